@@ -1,0 +1,39 @@
+"""What a model declares, as plain data: enough to run and label it without Lark or SymPy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from lampdsl.errors import Diagnostic, Span
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A param, state or let. `span` is where a state's rate is written, else where the name is declared."""
+
+    name: str
+    kind: Literal["param", "species", "state", "let"]
+    doc: str
+    span: Span
+    private: bool = False
+
+
+@dataclass(frozen=True)
+class Outline:
+    name: str
+    doc: str
+    params: tuple[Entry, ...]
+    states: tuple[Entry, ...]
+    lets: tuple[Entry, ...]
+    scenarios: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        """Everything that a user can name."""
+        return {entry.name: entry for entry in (*self.params, *self.states, *self.lets) if not entry.private}
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The states, then the lets."""
+        return tuple(entry.name for entry in (*self.states, *self.lets) if not entry.private)

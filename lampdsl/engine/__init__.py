@@ -1,0 +1,1 @@
+"""Runs compiled models, on SciPy or on the native steppers."""

@@ -1,0 +1,224 @@
+"""The functions that a System holds beside SymPy's smooth ones.
+
+SymPy's own Piecewise, Min, Abs and Mod reason over the complex numbers, rewrite their arguments and are slow
+to build. These stay as written, fold only on constants, and know their derivative away from their jumps.
+A condition is a number, 1 or 0.
+"""
+
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from sympy import Expr, S
+
+
+class RealFunction(sympy.Function):
+    """Subclasses give `fold`, the value for real constants, and `partials`, one for each argument."""
+
+    is_extended_real = True
+
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr | None:
+        if all(arg.is_number and arg.is_comparable for arg in args):
+            try:
+                return cls.fold(*args)
+            except (TypeError, ValueError):  # SymPy cannot decide a tie; floating point will.
+                return None
+        return None
+
+    @staticmethod
+    def fold(*args: Any) -> Expr | None:
+        raise NotImplementedError
+
+    def partials(self) -> tuple[Expr, ...]:
+        raise NotImplementedError
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return self.partials()[argindex - 1]
+
+
+class Stepwise(RealFunction):
+    """Constant between its jumps."""
+
+    def partials(self) -> tuple[Expr, ...]:
+        return (S.Zero,) * len(self.args)
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return S.Zero
+
+
+class Condition(Stepwise):
+    """1 where it holds, else 0."""
+
+
+def _truth(holds: object) -> Expr:
+    return S.One if holds else S.Zero
+
+
+class Less(Condition):
+    fold = staticmethod(lambda a, b: _truth(a < b))
+
+
+class LessEqual(Condition):
+    fold = staticmethod(lambda a, b: _truth(a <= b))
+
+
+class Equal(Condition):
+    fold = staticmethod(lambda a, b: _truth(a <= b and b <= a))
+
+
+class Negation(Condition):
+    """1 where its argument is 0."""
+
+    fold = staticmethod(lambda a: Equal(a, 0))
+
+
+class Both(Condition):
+    """1 where none of its arguments is 0."""
+
+    fold = staticmethod(lambda *args: _truth(not any(Equal(arg, 0) for arg in args)))
+
+
+class Either(Condition):
+    """1 where any of its arguments is not 0."""
+
+    fold = staticmethod(lambda *args: _truth(not all(Equal(arg, 0) for arg in args)))
+
+
+class Floor(Stepwise):
+    fold = staticmethod(sympy.floor)
+
+
+class Ceil(Stepwise):
+    fold = staticmethod(sympy.ceiling)
+
+
+class Round(Stepwise):
+    """Halves go to the even neighbour, as in R, Python and NumPy."""
+
+    fold = staticmethod(lambda a: sympy.Integer(round(Fraction(a.p, a.q))) if a.is_Rational else None)
+
+
+class Sign(Stepwise):
+    fold = staticmethod(sympy.sign)
+
+
+class Select(RealFunction):
+    """`Select(condition, a, b)` is `a` where the condition is not 0, else `b`."""
+
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr | None:
+        condition, chosen, otherwise = args
+        if condition.is_Number and condition is not S.NaN:
+            return otherwise if condition.is_zero else chosen
+        return chosen if chosen == otherwise else None
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        # The chain rule would multiply the unused branch by 0, and let its NaN through.
+        condition, chosen, otherwise = self.args
+        return Select(condition, chosen.diff(variable), otherwise.diff(variable))
+
+
+class Minimum(RealFunction):
+    """Of two arguments."""
+
+    fold = staticmethod(min)
+
+    def as_select(self) -> Expr:
+        return Select(LessEqual(*self.args), *self.args)
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return self.as_select().diff(variable)
+
+
+class Maximum(RealFunction):
+    """Of two arguments."""
+
+    fold = staticmethod(max)
+
+    def as_select(self) -> Expr:
+        return Select(LessEqual(*reversed(self.args)), *self.args)
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return self.as_select().diff(variable)
+
+
+class Magnitude(RealFunction):
+    fold = staticmethod(sympy.Abs)
+
+    def partials(self) -> tuple[Expr, ...]:
+        return (Sign(self.args[0]),)
+
+
+class Modulo(RealFunction):
+    """Takes the divisor's sign."""
+
+    fold = staticmethod(lambda a, b: a - b * sympy.floor(a / b) if a.is_finite and b.is_finite else None)
+
+    def partials(self) -> tuple[Expr, ...]:
+        return S.One, -Floor(self.args[0] / self.args[1])
+
+
+class Log10(RealFunction):
+    fold = staticmethod(lambda a: sympy.log(a, 10))
+
+    def partials(self) -> tuple[Expr, ...]:
+        return (1 / (self.args[0] * sympy.log(10)),)
+
+
+class Log2(RealFunction):
+    fold = staticmethod(lambda a: sympy.log(a, 2))
+
+    def partials(self) -> tuple[Expr, ...]:
+        return (1 / (self.args[0] * sympy.log(2)),)
+
+
+class Log1p(RealFunction):
+    fold = staticmethod(lambda a: sympy.log(1 + a) if a <= -1 or a.is_zero else None)
+
+    def partials(self) -> tuple[Expr, ...]:
+        return (1 / (1 + self.args[0]),)
+
+
+class Expm1(RealFunction):
+    fold = staticmethod(lambda a: S.Zero if a.is_zero else None)
+
+    def partials(self) -> tuple[Expr, ...]:
+        return (sympy.exp(self.args[0]),)
+
+
+class Atan2(RealFunction):
+    fold = staticmethod(lambda y, x: S.Zero if y.is_zero and x.is_zero else sympy.atan2(y, x))
+
+    def partials(self) -> tuple[Expr, ...]:
+        y, x = self.args
+        return x / (x**2 + y**2), -y / (x**2 + y**2)
+
+
+class Sigmoid(RealFunction):
+    """1 / (1 + exp(-x)), kept whole so that its derivative does not overflow."""
+
+    fold = staticmethod(lambda a: 1 / (1 + sympy.exp(-a)))
+
+    def partials(self) -> tuple[Expr, ...]:
+        return (self * Sigmoid(-self.args[0]),)
+
+
+class Probit(RealFunction):
+    """The inverse of the standard normal distribution function."""
+
+    @staticmethod
+    def fold(*args: Any) -> Expr | None:
+        exact = {S.Zero: S.NegativeInfinity, S.Half: S.Zero, S.One: S.Infinity}
+        return exact.get(args[0]) if 0 <= args[0] <= 1 else S.NaN
+
+    def partials(self) -> tuple[Expr, ...]:
+        return (sympy.sqrt(2 * sympy.pi) * sympy.exp(self**2 / 2),)
+
+
+# The SymPy functions that a System may hold. SymPy itself brings in `cot` and `Abs`.
+SMOOTH = (
+    *(sympy.exp, sympy.log, sympy.erf, sympy.erfc),
+    *(sympy.sin, sympy.cos, sympy.tan, sympy.cot, sympy.asin, sympy.acos, sympy.atan),
+    *(sympy.sinh, sympy.cosh, sympy.tanh, sympy.asinh, sympy.acosh, sympy.atanh),
+)

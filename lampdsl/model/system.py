@@ -1,0 +1,117 @@
+"""A checked model, free of sugar: what every later stage works from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import TopologicalSorter
+from typing import TypeVar
+
+import sympy
+
+from lampdsl.errors import Diagnostic, Source, Span
+
+
+def symbol(name: str) -> sympy.Symbol:
+    # Species are not declared nonnegative: SymPy would then fold `N >= 0` and `abs(N)` away.
+    return sympy.Symbol(name, real=True)
+
+
+TIME = symbol("t")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """A name and its definition. A private one is no output column, and cannot be set."""
+
+    name: str
+    value: sympy.Expr
+    span: Span
+    doc: str = ""
+    private: bool = False
+
+    @property
+    def symbol(self) -> sympy.Symbol:
+        return symbol(self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Param(Quantity):
+    """A constant. `value` uses params alone."""
+
+    range: tuple[sympy.Expr, sympy.Expr] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Let(Quantity):
+    """A derived quantity. `value` uses params, states, other lets and time."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(Quantity):
+    """`value` is the initial value; there, states, lets and time stand for their values at the start.
+
+    `rate` is the sum of all its terms. With no equation it is 0, and `rate_span` is None.
+    """
+
+    is_species: bool
+    rate: sympy.Expr = sympy.S.Zero
+    rate_span: Span | None = None
+
+
+@dataclass(frozen=True)
+class Change:
+    """A new definition for a param, an initial value or a let."""
+
+    name: str
+    value: sympy.Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    changes: tuple[Change, ...]
+    span: Span
+    doc: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """Quantities are in declaration order, and refer to each other by symbol. `def`s are written out.
+
+    `time` uses params alone. `sources` holds every file that was read, the model's own first.
+    """
+
+    name: str
+    doc: str = ""
+    params: tuple[Param, ...] = ()
+    states: tuple[State, ...] = ()
+    lets: tuple[Let, ...] = ()
+    time: tuple[sympy.Expr, sympy.Expr] | None = None
+    scenarios: tuple[Scenario, ...] = ()
+    sources: tuple[Source, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @cached_property
+    def quantities(self) -> dict[str, Quantity]:
+        return {quantity.name: quantity for quantity in (*self.params, *self.states, *self.lets)}
+
+
+Q = TypeVar("Q", bound=Quantity)
+
+
+def in_dependency_order(quantities: Iterable[Q]) -> list[Q]:
+    """Each quantity after those of the group that its value uses, and else in the order given."""
+    group = list(quantities)
+    position = {quantity.symbol: index for index, quantity in enumerate(group)}
+    uses = [sorted(position[s] for s in q.value.free_symbols if s in position) for q in group]
+    TopologicalSorter(dict(enumerate(uses))).prepare()  # A circle is a bug of the caller; do not loop on it.
+    placed: dict[int, None] = {}
+    pending = list(reversed(range(len(group))))
+    while pending:
+        missing = [index for index in uses[pending[-1]] if index not in placed]
+        if missing:
+            pending.extend(reversed(missing))
+        else:
+            placed.setdefault(pending.pop())
+    return [group[index] for index in placed]
