@@ -1,6 +1,19 @@
 """The error catalogue, and showing an error against its source."""
 
 from lampdsl.errors.diagnostic import Diagnostic, LampError, LampWarning, ModelError, RunError, UsageError
+from lampdsl.errors.rendering import render
 from lampdsl.errors.source import Source, Span
+from lampdsl.errors.spelling import did_you_mean
 
-__all__ = ["Diagnostic", "LampError", "LampWarning", "ModelError", "RunError", "Source", "Span", "UsageError"]
+__all__ = [
+    "Diagnostic",
+    "LampError",
+    "LampWarning",
+    "ModelError",
+    "RunError",
+    "Source",
+    "Span",
+    "UsageError",
+    "did_you_mean",
+    "render",
+]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from lampdsl.errors.rendering import render
 from lampdsl.errors.source import Span
 
 
@@ -20,9 +21,7 @@ class Diagnostic:
         return self.code.startswith("W")
 
     def __str__(self) -> str:
-        place = f"{self.span}: " if self.span else ""
-        hint = f"\n  hint: {self.hint}" if self.hint else ""
-        return f"{place}{'warning' if self.is_warning else 'error'} {self.code}: {self.message}{hint}"
+        return render(self)
 
 
 class LampError(Exception):

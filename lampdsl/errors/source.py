@@ -32,5 +32,8 @@ class Span:
     def column(self) -> int:
         return self.start - self.source.text.rfind("\n", 0, self.start)
 
+    def through(self, last: "Span") -> "Span":
+        return Span(self.source, self.start, last.end)
+
     def __str__(self) -> str:
         return f"{self.source.name}:{self.line}:{self.column}"

@@ -21,13 +21,17 @@ TIME = symbol("t")
 
 @dataclass(frozen=True, kw_only=True)
 class Quantity:
-    """A name and its definition. A private one is no output column, and cannot be set."""
+    """A name and its definition. A private one is no output column, and cannot be set.
+
+    A `fixed` one decides which members a family has, so it cannot be set either; a fixed param is private.
+    """
 
     name: str
     value: sympy.Expr
     span: Span
     doc: str = ""
     private: bool = False
+    fixed: bool = False
 
     @property
     def symbol(self) -> sympy.Symbol:
@@ -51,11 +55,24 @@ class State(Quantity):
     """`value` is the initial value; there, states, lets and time stand for their values at the start.
 
     `rate` is the sum of all its terms. With no equation it is 0, and `rate_span` is None.
+    `direct_span` is the place of its first term that is no flow, if it has one.
     """
 
     is_species: bool
     rate: sympy.Expr = sympy.S.Zero
     rate_span: Span | None = None
+    direct_span: Span | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """Each side holds the names of states with their yields. The states' rates include the flow already."""
+
+    name: str | None
+    reactants: tuple[tuple[str, sympy.Expr], ...]
+    products: tuple[tuple[str, sympy.Expr], ...]
+    rate: sympy.Expr
+    span: Span
 
 
 @dataclass(frozen=True)
@@ -87,6 +104,7 @@ class System:
     params: tuple[Param, ...] = ()
     states: tuple[State, ...] = ()
     lets: tuple[Let, ...] = ()
+    flows: tuple[Flow, ...] = ()
     time: tuple[sympy.Expr, sympy.Expr] | None = None
     scenarios: tuple[Scenario, ...] = ()
     sources: tuple[Source, ...] = ()

@@ -1,0 +1,15 @@
+"""The one spelling of each name."""
+
+import unicodedata
+
+
+def normal_name(name: str) -> str:
+    """In NFC, with the micro sign read as μ. `N[1, huron]` is `N[1,huron]`."""
+    if "[" in name:
+        name = "".join(name.split())
+    return name if name.isascii() else unicodedata.normalize("NFC", name).replace("\u00b5", "\u03bc")
+
+
+def pinned_name(name: str) -> str:
+    """The private param that holds a freed let's value. No model can declare it, as `in` is reserved."""
+    return f"{name}.in"

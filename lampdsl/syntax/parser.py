@@ -1,0 +1,133 @@
+"""Parses a file statement by statement, with Lark's LALR parser."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any
+
+from lark import Lark, UnexpectedToken
+from lark.lexer import Lexer
+
+from lampdsl.errors import Diagnostic, ModelError, Source, Span
+from lampdsl.syntax import mistakes, tree
+from lampdsl.syntax.shaping import Shaper
+from lampdsl.syntax.statements import KEYWORDS, opens_with_keyword, split
+from lampdsl.syntax.tokens import Token, tokenize
+
+MAX_FAULTS = 50
+
+_ENDS_OPERAND = frozenset(("NAME", "NUMBER", "STRING", ")", "]", "true", "false"))
+_INNER_KEYWORDS = frozenset(("to", "extends"))
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A statement that has a fault is `Broken`."""
+
+    statements: tuple[tree.Statement, ...]
+    faults: tuple[Diagnostic, ...]
+
+
+@lru_cache(maxsize=16)
+def parse(source: Source) -> Parsed:
+    faults: list[Diagnostic] = []
+    statements = _block(split(list(tokenize(source))), "statement", faults)
+    return Parsed(statements, tuple(faults))
+
+
+def parse_expression(source: Source) -> tree.Node:
+    """Raises ModelError."""
+    tokens = [token for token in tokenize(source) if token.kind != "\n"]
+    if not tokens:
+        raise ModelError(Diagnostic("E110", "a value is missing", Span(source, 0, 0)))
+    return _parse(tokens, "expression")
+
+
+def _block(lines: Sequence[list[Token]], start: str, faults: list[Diagnostic]) -> tuple[tree.Statement, ...]:
+    statements: list[tree.Statement] = []
+    for tokens in lines:
+        try:
+            result = _parse(tokens, start)
+        except ModelError as error:
+            faults.extend(error.diagnostics)
+            statements.append(_broken(tokens))
+            if len(faults) >= MAX_FAULTS:
+                return (*statements, tree.Broken(span=tokens[0].span, names=frozenset(), imports=True))
+            continue
+        statements.extend(result if isinstance(result, list) else [result])
+        if isinstance(last := statements[-1], tree.Process | tree.Scenario):
+            inner = "statement" if isinstance(last, tree.Process) else "changes"
+            last.body = _block(tokens[-1].content, inner, faults)
+    return tuple(statements)
+
+
+def _broken(tokens: list[Token]) -> tree.Broken:
+    """Notes the names that it seems to declare, so that their uses give no further errors."""
+    names = {token.text for token in tokens[:3] if token.kind == "NAME"}
+    if tokens[1:] and tokens[1].kind in ("'", "/"):
+        names = set()
+    for token, following in zip(tokens, [*tokens[1:], tokens[-1]], strict=True):
+        if token.kind == "NAME" and (following.kind in ("=", ":") or tokens[0].text == "index"):
+            names.add(token.text)
+    imports = tokens[0].text == "use" or any(token.text == "extends" or token.kind == "{" for token in tokens)
+    return tree.Broken(span=tokens[0].span, names=frozenset(names), imports=imports)
+
+
+def _parse(tokens: list[Token], start: str) -> Any:
+    lark, terminals = _grammar()
+    parser: Any = lark.parse_interactive(start=start)
+    position = 0
+    try:
+        for position, kind in enumerate(_kinds(tokens, start)):
+            token = tokens[position]
+            token.type = terminals.get(kind, kind)
+            parser.feed_token(token)
+        position = len(tokens)
+        return parser.feed_token(Token("", "", tokens[-1].span, "$END"))
+    except UnexpectedToken as error:
+        spelling = {name: text for text, name in terminals.items()}
+        expected = {spelling.get(name, name) for name in error.expected}
+        raise ModelError(mistakes.explain(tokens, position, expected, start)) from None
+
+
+def _kinds(tokens: list[Token], start: str) -> Iterator[str]:
+    """The kind of each token, where a word in a keyword's place is that keyword."""
+    opening = start == "statement"
+    previous = ""
+    for position, token in enumerate(tokens):
+        kind = token.kind
+        if opening and token.text in KEYWORDS and opens_with_keyword(tokens[position:]):
+            kind = token.text
+        elif kind == "NAME" and token.text in _INNER_KEYWORDS:
+            nameless = previous == "model" and token.text == "extends"
+            kind = token.text if previous in _ENDS_OPERAND or nameless else kind
+        elif kind == "," and position + 2 < len(tokens) and tokens[position + 2].kind == "in":
+            kind = "NEXT"
+        opening = kind in ("override", "private")
+        previous = kind
+        yield kind
+
+
+class _NoLexer(Lexer):
+    """Tokens are fed to the parser one by one."""
+
+    def __init__(self, configuration: object) -> None:
+        pass
+
+    def lex(self, *arguments: Any) -> Iterator[Any]:
+        return iter(())
+
+
+@cache
+def _grammar() -> tuple[Lark, dict[str, str]]:
+    """The parser, and its name for each sign and keyword."""
+    lark = Lark(
+        files("lampdsl.syntax").joinpath("grammar.lark").read_text(encoding="utf-8"),
+        parser="lalr",
+        lexer=_NoLexer,
+        start=["statement", "changes", "expression"],
+        transformer=Shaper(),
+        keep_all_tokens=True,
+    )
+    return lark, {terminal.pattern.value: terminal.name for terminal in lark.terminals}

@@ -1,0 +1,92 @@
+"""From a file's bytes to its text, however an editor saved it."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from lampdsl.errors import Diagnostic, ModelError, Source, UsageError, did_you_mean
+
+MAX_BYTES = 10_000_000
+
+# The mark of UTF-32 starts with that of UTF-16, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
+_BINARY = re.compile("[\x00-\x08\ud800-\udfff]")
+
+
+def read_source(path: str | os.PathLike[str]) -> Source:
+    name, file = os.fspath(path), Path(path)
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        hint = _nearby(file) if isinstance(error, FileNotFoundError) else None
+        raise UsageError(Diagnostic("E101", f"cannot read {name}: {cause.lower()}", hint=hint)) from None
+    _check_size(len(data), name)
+    return Source(name, decode(data, name), str(file.absolute()))
+
+
+def source_from_text(text: str, name: str = "model") -> Source:
+    _check_size(len(text), name)
+    return Source(name, _tidy(text, name))
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text of UTF-8, UTF-16, UTF-32 or Windows-1252 bytes, with `\\n` line ends."""
+    for encoding in _encodings(data):
+        try:
+            return _tidy(data.decode(encoding), name)
+        except UnicodeDecodeError:
+            continue
+    raise _not_text(name)
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    if 0 not in data:
+        return ("utf-8", "cp1252")
+    # With no mark, the zero bytes of ASCII characters show the width and the order.
+    zeros = [data[offset::4].count(0) for offset in range(4)]
+    if 4 * zeros[3] == len(data) and 8 * zeros[2] > len(data):
+        return ("utf-32-le",)
+    if 4 * zeros[0] == len(data) and 8 * zeros[1] > len(data):
+        return ("utf-32-be",)
+    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
+    if 10 * max(even, odd) < len(data):
+        return ()
+    return ("utf-16-le",) if odd > even else ("utf-16-be",)
+
+
+def _tidy(text: str, name: str) -> str:
+    if _BINARY.search(text):
+        raise _not_text(name)
+    return _LINE_END.sub("\n", text.lstrip("\ufeff").removesuffix("\x1a"))
+
+
+def _not_text(name: str) -> ModelError:
+    return ModelError(
+        Diagnostic("E103", f"{name} is not a text file", hint="save it as plain text, in UTF-8")
+    )
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        message = f"{name} is larger than {MAX_BYTES // 1_000_000} MB"
+        raise ModelError(Diagnostic("E102", message, hint="write repeated parts as a family or a process"))
+
+
+def _nearby(file: Path) -> str | None:
+    try:
+        return did_you_mean(file.name, sorted(other.name for other in file.parent.glob("*.lamp")))
+    except OSError:
+        return None

@@ -1,0 +1,220 @@
+"""Makes a node of the tree for each rule of grammar.lark, as the parser finishes it."""
+
+from dataclasses import replace
+from typing import Any
+
+from lark import Transformer
+
+from lampdsl.errors import Diagnostic, ModelError, Span
+from lampdsl.syntax import tree
+from lampdsl.syntax.tokens import Token
+
+Children = list[Any]
+
+
+def _span(children: Children) -> Span:
+    return children[0].span.through(children[-1].span)
+
+
+def _nodes(children: Children) -> tuple[Any, ...]:
+    return tuple(child for child in children if not isinstance(child, Token))
+
+
+def _text(token: Token | None) -> str:
+    return token.text if token else ""
+
+
+def _chain(kind: type[tree.Chain], children: Children) -> tree.Chain:
+    return kind(_span(children), tuple(children[::2]), tuple(token.text for token in children[1::2]))
+
+
+def _fault(message: str, span: Span, hint: str | None = None) -> ModelError:
+    return ModelError(Diagnostic("E110", message, span, hint))
+
+
+def _clauses(children: Children) -> dict[str, Any]:
+    """The doc, range and loops that end a statement, in any order."""
+    found: dict[str, Any] = {"loops": ()}
+    for child in children:
+        if isinstance(child, tuple):
+            found["loops"] += child
+            continue
+        key = "doc" if isinstance(child, Token) else "bounds"
+        if key in found:
+            raise _fault(f"this is a second {'description' if key == 'doc' else 'range'}", child.span)
+        found[key] = child.text if key == "doc" else child
+    return found
+
+
+class Shaper(Transformer[Token, Any]):
+    """A statement's rule gives one statement or a list. The parser fills in the bodies of blocks."""
+
+    def modified(self, children: Children) -> list[tree.Statement]:
+        word, inner = children
+        statements = inner if isinstance(inner, list) else [inner]
+        if word.text == "override":
+            return [replace(statement, override=True) for statement in statements]
+        if not isinstance(statements[0], tree.Declaration):
+            raise _fault("only a param, species, state or let can be private", word.span)
+        return [replace(statement, private=True) for statement in statements]
+
+    def header(self, children: Children) -> tree.Header:
+        word, name, doc, base = children
+        path, later_doc = base or (None, None)
+        return tree.Header(
+            span=word.span,
+            name=name,
+            doc=_text(doc or later_doc),
+            base=path and path.text,
+            base_span=path and path.span,
+        )
+
+    def model_name(self, children: Children) -> str:
+        return children[0].text
+
+    def base(self, children: Children) -> Children:
+        return children[1:]
+
+    def use(self, children: Children) -> tree.Use:
+        target = children[1]
+        return tree.Use(span=target.span, target=target.text, is_bundled=target.kind == "NAME")
+
+    def time(self, children: Children) -> tree.Time:
+        return tree.Time(span=_span(children), start=children[1], end=children[3])
+
+    def declarations(self, children: Children) -> list[tree.Declaration]:
+        for declaration in children[1::2]:
+            declaration.kind = children[0].text
+        return children[1::2]
+
+    def changes(self, children: Children) -> list[tree.Declaration]:
+        return children[::2]
+
+    def definition(self, children: Children) -> tree.Declaration:
+        target, _, value, *rest = children
+        return tree.Declaration(span=target.span, kind="", target=target, value=value, **_clauses(rest))
+
+    def bounds(self, children: Children) -> tree.Range:
+        return children[1]
+
+    def index(self, children: Children) -> tree.Index:
+        _, name, _, domain, doc = children
+        return tree.Index(span=name.span, name=name.text, domain=domain, doc=_text(doc))
+
+    def function(self, children: Children) -> tree.Function:
+        _, name, _, parameters, _, _, body, doc = children
+        return tree.Function(
+            span=name.span, name=name.text, parameters=parameters or (), body=body, doc=_text(doc)
+        )
+
+    def rate(self, children: Children) -> tree.Rate:
+        (target, span), operator, value, *rest = children
+        return tree.Rate(span=span, target=target, operator=operator.text, value=value, **_clauses(rest))
+
+    def derivative(self, children: Children) -> tuple[tree.Reference, Span]:
+        target, span = children[0], _span(children)
+        if len(children) == 2:
+            return target, span
+        first, *others = target.parts
+        name = first.name[1:]
+        if children[2].text != "dt" or not first.name.startswith("d") or not name:
+            raise _fault(f"`{span.text}` is no rate", span, "write the rate of N as `N'` or `dN/dt`")
+        place = replace(target.span, start=target.span.start + 1)
+        return tree.Reference(place, (replace(first, name=name), *others)), span
+
+    def flow(self, children: Children) -> tree.Flow:
+        word, label, reactants, arrow, products, _, rate, *rest = children
+        if not reactants and not products:
+            raise _fault("this flow moves nothing", arrow.span, "name a state on at least one side")
+        span = word.span.through(rate.span)
+        return tree.Flow(
+            span=span, label=label, reactants=reactants, products=products, rate=rate, **_clauses(rest)
+        )
+
+    def label(self, children: Children) -> tree.Reference:
+        return children[0]
+
+    def process(self, children: Children) -> tree.Process:
+        _, name, _, parameters, _, doc, _ = children
+        return tree.Process(
+            span=name.span, name=name.text, parameters=parameters or (), doc=_text(doc), body=()
+        )
+
+    def parameters(self, children: Children) -> tuple[tree.Named, ...]:
+        return _nodes(children)
+
+    def parameter(self, children: Children) -> tree.Named:
+        return tree.Named(children[0].span, children[0].text, children[2] if children[1:] else None)
+
+    def call_statement(self, children: Children) -> tree.ProcessCall:
+        label, call, *rest = children
+        return tree.ProcessCall(span=call.callee.span, label=label, call=call, **_clauses(rest))
+
+    def scenario(self, children: Children) -> tree.Scenario:
+        _, name, doc, _ = children
+        return tree.Scenario(span=name.span, name=name.text, doc=_text(doc), body=())
+
+    def loops(self, children: Children) -> tuple[tree.Loop, ...]:
+        *loops, last = children[1:-1:2]
+        return (*loops, replace(last, condition=children[-1]))
+
+    def binding(self, children: Children) -> tree.Loop:
+        return tree.Loop(children[0].span, children[0].text, children[2])
+
+    def filter(self, children: Children) -> tree.Node:
+        return children[1]
+
+    def range(self, children: Children) -> tree.Range:
+        return tree.Range(_span(children), children[0], children[2])
+
+    def conditional(self, children: Children) -> tree.Conditional:
+        return tree.Conditional(_span(children), *children[::2])
+
+    def disjunction(self, children: Children) -> tree.Chain:
+        return _chain(tree.Logic, children)
+
+    conjunction = disjunction
+
+    def comparison(self, children: Children) -> tree.Chain:
+        return _chain(tree.Comparison, children)
+
+    def sum(self, children: Children) -> tree.Chain:
+        return _chain(tree.Sum, children)
+
+    def product(self, children: Children) -> tree.Chain:
+        return _chain(tree.Product, children)
+
+    def unary(self, children: Children) -> tree.Unary:
+        return tree.Unary(_span(children), children[0].text, children[1])
+
+    def power(self, children: Children) -> tree.Power:
+        return tree.Power(_span(children), children[0], children[2])
+
+    def number(self, children: Children) -> tree.Number:
+        (token,) = children
+        return tree.Number(token.span, {"true": "1", "false": "0"}.get(token.text, token.text))
+
+    def group(self, children: Children) -> tree.Node:
+        inner = children[1]
+        return inner if isinstance(inner, tree.Reference) else replace(inner, span=_span(children))
+
+    def items(self, children: Children) -> tree.Items:
+        return tree.Items(_span(children), _nodes(children))
+
+    def reference(self, children: Children) -> tree.Reference:
+        return tree.Reference(_span(children) if children[1:] else children[0].span, tuple(children[::2]))
+
+    def part(self, children: Children) -> tree.Part:
+        if len(children) == 1:
+            return tree.Part(children[0].span, children[0].text)
+        return tree.Part(_span(children), children[0].text, _nodes(children))
+
+    def call(self, children: Children) -> tree.Call:
+        return tree.Call(_span(children), children[0], _nodes(children[1:]))
+
+    def named(self, children: Children) -> tree.Named:
+        return tree.Named(children[0].span, children[0].text, children[2])
+
+    def generator(self, children: Children) -> tree.Generator:
+        loops = _clauses(children[1:])["loops"]
+        return tree.Generator(children[0].span.through(loops[-1].domain.span), children[0], loops)

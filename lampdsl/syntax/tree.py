@@ -1,0 +1,230 @@
+"""The syntax tree. Chains of one operator are flat, so that no stage recurses on their length."""
+
+from dataclasses import dataclass
+from typing import TypeVar, dataclass_transform
+
+from lampdsl.errors import Span
+
+T = TypeVar("T")
+
+
+@dataclass_transform(eq_default=False)
+def _node(cls: type[T]) -> type[T]:
+    return dataclass(eq=False, slots=True)(cls)
+
+
+@_node
+class Node:
+    span: Span
+
+
+@_node
+class Number(Node):
+    """`digits` is a decimal literal."""
+
+    digits: str
+
+
+@_node
+class Part(Node):
+    name: str
+    subscripts: tuple[Node, ...] = ()
+
+
+@_node
+class Reference(Node):
+    """`N`, `N[a + 1]` or `hunt.eaten`."""
+
+    parts: tuple[Part, ...]
+
+    @property
+    def root(self) -> str:
+        return self.parts[0].name
+
+    @property
+    def is_plain(self) -> bool:
+        return len(self.parts) == 1 and not self.parts[0].subscripts
+
+
+@_node
+class Unary(Node):
+    operator: str
+    operand: Node
+
+
+@_node
+class Power(Node):
+    base: Node
+    exponent: Node
+
+
+@_node
+class Chain(Node):
+    """`operators[i]` stands between `operands[i]` and `operands[i + 1]`."""
+
+    operands: tuple[Node, ...]
+    operators: tuple[str, ...]
+
+
+@_node
+class Sum(Chain): ...
+
+
+@_node
+class Product(Chain): ...
+
+
+@_node
+class Comparison(Chain): ...
+
+
+@_node
+class Logic(Chain): ...
+
+
+@_node
+class Conditional(Node):
+    chosen: Node
+    condition: Node
+    otherwise: Node
+
+
+@_node
+class Items(Node):
+    items: tuple[Node, ...]
+
+
+@_node
+class Range(Node):
+    low: Node
+    high: Node
+
+
+@_node
+class Loop(Node):
+    """`name in domain`, and the `if` that follows it."""
+
+    name: str
+    domain: Node
+    condition: Node | None = None
+
+
+@_node
+class Generator(Node):
+    element: Node
+    loops: tuple[Loop, ...]
+
+
+@_node
+class Named(Node):
+    """An argument given by name, or a parameter with its default."""
+
+    name: str
+    value: Node | None
+
+
+@_node
+class Call(Node):
+    callee: Reference
+    arguments: tuple[Node, ...]
+
+
+@dataclass(eq=False, kw_only=True)
+class Statement:
+    span: Span
+    doc: str = ""
+    loops: tuple[Loop, ...] = ()
+    override: bool = False
+
+
+@dataclass_transform(eq_default=False, kw_only_default=True)
+def _statement(cls: type[T]) -> type[T]:
+    return dataclass(eq=False, kw_only=True)(cls)
+
+
+@_statement
+class Header(Statement):
+    name: str | None
+    base: str | None
+    base_span: Span | None
+
+
+@_statement
+class Use(Statement):
+    target: str
+    is_bundled: bool
+
+
+@_statement
+class Time(Statement):
+    start: Node
+    end: Node
+
+
+@_statement
+class Declaration(Statement):
+    """`kind` is param, species, state or let; in a scenario it is empty."""
+
+    kind: str
+    target: Reference
+    value: Node
+    bounds: Range | None = None
+    private: bool = False
+
+
+@_statement
+class Definition(Statement):
+    """A named thing that is no quantity. `span` is the place of its name."""
+
+    name: str
+
+
+@_statement
+class Index(Definition):
+    domain: Node
+
+
+@_statement
+class Function(Definition):
+    parameters: tuple[Named, ...]
+    body: Node
+
+
+@_statement
+class Process(Definition):
+    parameters: tuple[Named, ...]
+    body: tuple[Statement, ...]
+
+
+@_statement
+class Scenario(Definition):
+    body: tuple[Statement, ...]
+
+
+@_statement
+class Rate(Statement):
+    target: Reference
+    operator: str
+    value: Node
+
+
+@_statement
+class Flow(Statement):
+    label: Reference | None
+    reactants: Node | None
+    products: Node | None
+    rate: Node
+
+
+@_statement
+class ProcessCall(Statement):
+    label: Reference | None
+    call: Call
+
+
+@_statement
+class Broken(Statement):
+    """Did not parse. It may have declared any of `names`; or anything at all, if it `imports` a file."""
+
+    names: frozenset[str]
+    imports: bool = False
