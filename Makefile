@@ -1,0 +1,41 @@
+# Every target makes .venv and installs what it needs. `make demo PYTHON=python3.12` picks the interpreter.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: demo test lint bench generated
+
+demo: .venv/installed
+	$(BIN)/lampdsl simulate specs/resource/lamprey.lamp --every 250 --format table
+	$(BIN)/lampdsl simulate specs/resource/lamprey.lamp --out lamprey.csv --plot lamprey.png
+	@echo "Next: source $(BIN)/activate, and follow docs/tutorial.md"
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/lampdsl compile specs --check
+
+# `make bench ROWS=food_chain` runs one row.
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks $(ROWS)
+
+generated: .venv/installed
+	$(BIN)/lampdsl compile specs
+
+# On pip, not on python: a venv that was cut short has only the latter.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("lampdsl needs Python 3.11 or later: name one, as in `make demo PYTHON=python3.12`")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(INSTALL) .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[$*]'
+	@touch $@ .venv/installed

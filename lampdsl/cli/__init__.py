@@ -1,0 +1,93 @@
+"""The `lampdsl` command.
+
+To add a command, write a module with a Click command in it, and list it in COMMANDS. `options` has the
+options that commands share, `output` delivers tables and figures, and `console` prints. `--help` imports
+every command's module, so import NumPy and all that needs it inside the command. Raise a LampError to fail, or
+return an exit status.
+"""
+
+import importlib
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from lampdsl.cli import console
+from lampdsl.errors import Diagnostic, LampError, LampWarning, UsageError, did_you_mean
+
+# Each command, with the module that holds it, in the order of --help.
+COMMANDS = {
+    "check": "check",
+    "compile": "compile",
+    "simulate": "runs",
+    "sweep": "runs",
+    "examples": "examples",
+    "explain": "explain",
+}
+
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            module = importlib.import_module(f"{__name__}.{COMMANDS[cmd_name]}")
+            return next(
+                c for c in vars(module).values() if isinstance(c, click.Command) and c.name == cmd_name
+            )
+        if ctx.resilient_parsing or cmd_name.startswith("-"):
+            return None
+        hint = did_you_mean(cmd_name, COMMANDS) or f"the commands are {', '.join(COMMANDS)}"
+        if cmd_name.endswith(".lamp"):
+            hint = f"to run the model, write `lampdsl simulate {cmd_name}`"
+        raise UsageError(Diagnostic("E430", f"there is no command `{cmd_name}`", hint=hint))
+
+
+@click.group(
+    "lampdsl",
+    cls=_Commands,
+    invoke_without_command=True,
+    subcommand_metavar="COMMAND [ARGS]...",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="""\b
+To begin:
+  lampdsl examples
+  lampdsl simulate specs/resource/lamprey.lamp --plot lamprey.png""",
+)
+@click.version_option(package_name="lampdsl", message="lampdsl %(version)s")
+@click.pass_context
+def _lampdsl(context: click.Context) -> int:
+    """Check, compile, simulate and sweep population models written in .lamp files."""
+    if context.invoked_subcommand is None:
+        console.note(context.get_help())
+        return 2
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command, and returns its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", LampWarning)
+        warnings.showwarning = console.show_warning
+        try:
+            return _lampdsl.main(argv, prog_name="lampdsl", standalone_mode=False) or 0
+        except LampError as error:
+            return console.fail(error)
+        except click.ClickException as error:
+            return console.fail(_wrong_call(error))
+        except (click.Abort, KeyboardInterrupt):
+            console.note("interrupted")
+            return _INTERRUPTED
+        except MemoryError:
+            console.report(Diagnostic("E440", "out of memory", hint="ask for fewer members or output times"))
+            return 1
+
+
+def _wrong_call(error: click.ClickException) -> UsageError:
+    context = getattr(error, "ctx", None)
+    message = error.format_message().removesuffix(".")
+    hint = f"see `{context.command_path if context else 'lampdsl'} --help`"
+    return UsageError(Diagnostic("E430", message[:1].lower() + message[1:], hint=hint))

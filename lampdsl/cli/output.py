@@ -1,0 +1,109 @@
+"""Where a command's table and figure go: the options --out, --format and --plot."""
+
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from lampdsl.cli import console
+from lampdsl.cli.options import PATH, together
+from lampdsl.formats.files import cannot_write, check_writable, write_file
+from lampdsl.views.progress import Reporter, progress_reporter
+from lampdsl.views.saving import TABLE_FORMATS, figure_format, table_chunks, table_format
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from lampdsl.formats.table import Table
+
+table_options = together(
+    click.option("-o", "--out", type=PATH, metavar="FILE", help="Write a .csv, .tsv, .json or .txt file."),
+    click.option(
+        "--format",
+        type=click.Choice(list(TABLE_FORMATS), case_sensitive=False),
+        help="Default: a short table on a terminal, CSV in a pipe.",
+    ),
+)
+plot_option = click.option("--plot", type=PATH, metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
+
+
+@dataclass(frozen=True)
+class Output:
+    """`format` is None for the short table of a terminal."""
+
+    out: Path | None
+    format: str | None
+    plot: Path | None
+
+    @classmethod
+    def checked(
+        cls, *inputs: Path, out: Path | None = None, format: str | None = None, plot: Path | None = None
+    ) -> "Output":
+        """Call this before the work, so that none is lost to a wrong path."""
+        if out == Path("-"):
+            out = None
+        if out:
+            check_writable(out, spare=inputs)
+            format = table_format(out, format)
+        elif not console.is_terminal(sys.stdout):
+            format = format or "csv"
+        if plot:
+            check_writable(plot, spare=inputs)
+            figure_format(plot)
+            if out and out.resolve() == plot.resolve():
+                raise cannot_write(plot, "both --out and --plot name it")
+        return cls(out, format, plot)
+
+    def table(self, table: "Table", document: object = None) -> None:
+        """`document` is the command's own JSON, where that is not just the table's columns."""
+        if self.format is None:
+            from lampdsl.views.tables import short_text
+
+            advice = "--out FILE or --format table gives all"
+            console.say(short_text(table, shutil.get_terminal_size().columns, advice))
+        elif self.format == "json" and document is not None:
+            from lampdsl.formats.json import json_document
+
+            self.write([json_document(document)])
+        elif self.out:
+            with progress_reporter(None, f"Writing {self.out}") as report:
+                cells = len(table) * len(table.columns)
+                write_file(self.out, _reported(table_chunks(table, self.format), cells, report))
+            _announce(self.out)
+        else:
+            console.send(table_chunks(table, self.format))
+
+    def write(self, chunks: Iterable[bytes]) -> None:
+        """Text in UTF-8, to the file or to standard output."""
+        if self.out:
+            write_file(self.out, chunks)
+            _announce(self.out)
+        else:
+            console.send(chunks)
+
+    def figure(self, figure: "Figure") -> None:
+        from lampdsl.views.style import save_figure
+
+        if self.plot:
+            save_figure(figure, self.plot)
+            _announce(self.plot)
+
+
+def _reported(chunks: Iterable[bytes], cells: int, report: Reporter) -> Iterator[bytes]:
+    from lampdsl.formats.table import CELLS_IN_A_BLOCK
+
+    # Every format writes about a block of cells as one chunk, besides some short ones for its layout.
+    blocks = 0
+    for chunk in chunks:
+        yield chunk
+        blocks += len(chunk) >= CELLS_IN_A_BLOCK
+        report(min(1, blocks * CELLS_IN_A_BLOCK / max(1, cells)))
+
+
+def _announce(path: Path) -> None:
+    if console.is_terminal(sys.stderr):
+        console.note(f"wrote {path}")

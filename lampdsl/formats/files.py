@@ -1,0 +1,82 @@
+"""Writing files whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from lampdsl.errors import Diagnostic, UsageError
+
+
+def cannot_write(path: Path | str, cause: str | OSError, hint: str | None = None) -> UsageError:
+    if isinstance(cause, OSError):
+        cause = (cause.strerror or str(cause)).lower()
+    return UsageError(Diagnostic("E431", f"cannot write {path}: {cause}", hint=hint))
+
+
+def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:
+    """Refuses now what would fail after long work, and a path that is one of the files to `spare`."""
+    try:
+        if path.is_dir():
+            raise cannot_write(path, "it is a folder", "name a file in it")
+        if not path.parent.is_dir():
+            raise cannot_write(path, f"there is no folder {path.parent}", "make the folder first")
+        if path.exists():
+            if any(other.exists() and path.samefile(other) for other in spare):
+                raise cannot_write(path, "it is an input of this command", "choose another name")
+            if not os.access(path, os.W_OK):
+                raise cannot_write(path, "it is read-only")
+        if not _is_device(path):
+            draft = _draft_beside(_real(path))
+            draft.touch(exist_ok=False)
+            draft.unlink()
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[BinaryIO]:
+    """A stream whose bytes replace the file only once the block has ended without an error."""
+    try:
+        if _is_device(path):
+            with path.open("wb") as stream:
+                yield stream
+            return
+        target = _real(path)
+        draft = _draft_beside(target)
+        try:
+            with draft.open("xb") as stream:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                yield stream
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+
+
+def write_file(path: Path, chunks: Iterable[bytes], *, make_folders: bool = False) -> None:
+    if make_folders:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise cannot_write(path, error) from None
+    with written_whole(path) as stream:
+        stream.writelines(chunks)
+
+
+def _is_device(path: Path) -> bool:
+    """True of /dev/null or a named pipe, which must be written to and never replaced."""
+    return path.exists() and not path.is_file()
+
+
+def _real(path: Path) -> Path:
+    # Unlike Path.resolve before Python 3.13, this raises no RuntimeError on a circle of links.
+    return Path(os.path.realpath(path))
+
+
+def _draft_beside(path: Path) -> Path:
+    return path.with_name(f".lampdsl-{os.urandom(6).hex()}.part")

@@ -1,0 +1,59 @@
+"""Rows of named columns, which every tabular format is written from."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lampdsl.engine.batch import Batch
+
+CELLS_IN_A_BLOCK = 1 << 17
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of numbers or text, all of one shape, read in C order. The first `keys` of them name the row.
+
+    Columns may be broadcast views, so the times of a sweep are never repeated in memory.
+    """
+
+    columns: Mapping[str, NDArray[Any]]
+    keys: int = 0
+
+    @classmethod
+    def of(cls, columns: Mapping[str, ArrayLike], keys: int = 0) -> "Table":
+        arrays = [np.asarray(column) for column in columns.values()]
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        return cls({name: np.broadcast_to(a, shape) for name, a in zip(columns, arrays, strict=True)}, keys)
+
+    def __len__(self) -> int:
+        return next((column.size for column in self.columns.values()), 0)
+
+    def rows(self, start: int, stop: int) -> list[NDArray[Any]]:
+        """That stretch of each column."""
+        return [column.flat[start:stop] for column in self.columns.values()]
+
+    def blocks(self) -> Iterator[list[NDArray[Any]]]:
+        """All rows, in stretches that are small enough to hold as text."""
+        step = max(1, CELLS_IN_A_BLOCK // max(1, len(self.columns)))
+        return (self.rows(start, start + step) for start in range(0, len(self), step))
+
+
+def axis_name(batch: Batch, name: str) -> str:
+    """What a varied name is called in output: a state's own column holds its values over time."""
+    return f"initial({name})" if batch.outline.entries[name].kind in ("species", "state") else name
+
+
+def quantities(batch: Batch, names: Sequence[str] = ()) -> dict[str, NDArray[np.float64]]:
+    """Those named, or else the states and lets, less any that only repeats an axis."""
+    taken = {"t", *(axis_name(batch, name) for name in batch.axes)}
+    return {name: batch.column(name) for name in names or batch.outline.columns if name not in taken}
+
+
+def batch_table(batch: Batch, names: Sequence[str] = ()) -> Table:
+    """The varied values, the time, then the quantities. Rows go by member, then by time."""
+    labels = [*(axis_name(batch, name) for name in batch.axes), "t"]
+    keys = dict(zip(labels, np.ix_(*batch.axes.values(), batch.t), strict=True))
+    return Table.of(keys | quantities(batch, names), keys=len(keys))

@@ -1,0 +1,158 @@
+"""What `simulate` and `sweep` return."""
+
+import importlib
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import MappingProxyType, ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lampdsl.engine.batch import Batch
+from lampdsl.errors import Diagnostic, UsageError
+from lampdsl.formats.files import check_writable, write_file
+from lampdsl.formats.table import Table, axis_name, batch_table, quantities
+from lampdsl.views.plots import batch_figure
+from lampdsl.views.saving import table_chunks, table_format
+from lampdsl.views.tables import counted, short_html, short_text
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.figure import Figure
+
+
+class MissingPackage(UsageError, ImportError):
+    """An optional package is not installed."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The values of a run, or of every member of a sweep. It cannot be changed, and its arrays are read-only.
+
+    `result[name]` is a state, let or param over time, with one leading axis for each name that was varied.
+    """
+
+    _batch: Batch
+
+    @property
+    def t(self) -> NDArray[np.float64]:
+        """The output times."""
+        return _read_only(self._batch.t)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the states, then of the lets."""
+        return self._batch.outline.columns
+
+    @property
+    def axes(self) -> Mapping[str, NDArray[np.float64]]:
+        """The values of each varied name, in the order of the leading axes."""
+        return MappingProxyType({name: _read_only(values) for name, values in self._batch.axes.items()})
+
+    @property
+    def failed_at(self) -> NDArray[np.float64]:
+        """For each member, the time at which it failed, or NaN if it did not."""
+        return _read_only(self._batch.failed_at)
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """How many members failed and why, and whatever else needs a second look."""
+        return self._batch.warnings
+
+    @property
+    def settings(self) -> Mapping[str, str | float]:
+        """The engine, method, tolerances, scenario and changes that gave these values."""
+        return MappingProxyType(dict(self._batch.settings))
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        if name == "t":
+            return np.broadcast_to(self.t, (*self._batch.shape, len(self.t)))
+        return _read_only(self._batch.column(name))
+
+    def __contains__(self, name: object) -> bool:
+        return name == "t" or name in self._batch.outline.entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A new frame with the columns and rows of the CSV output."""
+        columns = batch_table(self._batch).columns
+        return _optional("pandas").DataFrame(
+            {n: column.flatten() for n, column in columns.items()}, copy=False
+        )
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """A new dataset, whose dimensions are the varied names and `t`. Docs become `long_name`s."""
+        batch = self._batch
+
+        def described(name: str) -> dict[str, str]:
+            return {"long_name": doc} if (doc := batch.outline.entries[name].doc) else {}
+
+        coords: dict[str, Any] = {}
+        for name, values in batch.axes.items():
+            coords[axis_name(batch, name)] = (axis_name(batch, name), values.copy(), described(name))
+        coords["t"] = ("t", batch.t.copy(), {"long_name": "time"})
+        data = {name: (list(coords), v.copy(), described(name)) for name, v in quantities(batch).items()}
+        return _optional("xarray").Dataset(data, coords, {"model": batch.outline.name, **batch.settings})
+
+    def plot(self, *names: str, log: bool | None = None) -> "Figure":
+        """A Matplotlib figure of the names given, or of all states and lets. Keep it with `.savefig(path)`.
+
+        `log` forces logarithmic or linear axes; by default they are chosen from the values.
+        """
+        return batch_figure(self._batch, names, log)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes all rows to a .csv, .tsv, .json or .txt file, whole or not at all."""
+        file = Path(path)
+        format = table_format(file)
+        check_writable(file)
+        write_file(file, table_chunks(batch_table(self._batch), format))
+
+    def __repr__(self) -> str:
+        return (
+            f"{self._summary()}\n{short_text(batch_table(self._batch), shutil.get_terminal_size().columns)}"
+        )
+
+    def _repr_html_(self) -> str:
+        return short_html(batch_table(self._batch), self._summary())
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._batch.outline.entries)
+
+    def _summary(self) -> str:
+        batch, t = self._batch, self.t
+        times = f"t = {t[0]:.10g}" + (f" to {t[-1]:.10g}" if len(t) > 1 else "")
+        if not batch.axes:
+            return f"Run of {batch.outline.name}, {times}"
+        failures = int(np.count_nonzero(~np.isnan(batch.failed_at)))
+        members = counted(batch.failed_at.size, "member") + (f" ({failures:,} failed)" if failures else "")
+        return f"Sweep of {batch.outline.name} over {' and '.join(batch.axes)}, {members}, {times}"
+
+
+def table_of(result: Result, names: Sequence[str] = ()) -> Table:
+    """The rows that the command line writes."""
+    return batch_table(result._batch, names)
+
+
+def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    # Arrays come out of a pickle writable, so the flag is set on the way out.
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def _optional(package: str) -> ModuleType:
+    try:
+        return importlib.import_module(package)
+    except ModuleNotFoundError as error:
+        if error.name != package:
+            raise
+        hint = f"run `pip install {package}`, or install lampdsl with its `all` extra"
+        raise MissingPackage(Diagnostic("E439", f"to_{package}() needs {package}", hint=hint)) from None

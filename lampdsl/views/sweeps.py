@@ -1,0 +1,163 @@
+"""The figures of a sweep, with a panel for each quantity."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.views import style
+from lampdsl.views.scales import Values, axis_scale, fits_log, needs_log, spacing
+
+_MOST_PANELS = 12
+_MOST_LINES = 60
+_MOST_IN_A_LEGEND = 6
+_FAILED_CELL = "#BBBBBB"
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`axes` are sorted, without repeats. `failed` has the grid's shape, and `series` has time besides."""
+
+    outline: Outline
+    title: str
+    t: Values
+    axes: Mapping[str, Values]
+    series: Mapping[str, Values]
+    failed: NDArray[np.bool_]
+    log: bool | None
+
+    def axis_label(self, name: str, width: int) -> str:
+        is_state = self.outline.entries[name].kind in ("species", "state")
+        return style.label(self.outline, name, width, prefix="initial " if is_state else "")
+
+    def is_log(self, values: Values) -> bool:
+        return needs_log(values) if self.log is None else self.log and fits_log(values)
+
+
+def lines_over_time(sweep: Sweep) -> Figure:
+    """A line for each member, coloured by the varied value. A cross marks where one failed."""
+    ((varied, values),) = sweep.axes.items()
+    shown = np.unique(np.linspace(0, len(values) - 1, _MOST_LINES).round().astype(int))
+    norm = (LogNorm if axis_scale(values) == "log" else Normalize)(values[0], values[-1])
+    scale = ScalarMappable(norm, matplotlib.colormaps[style.COLOUR_MAP])
+    few = len(values) <= _MOST_IN_A_LEGEND
+    colours = scale.cmap(np.linspace(0, 0.85, len(values))) if few else scale.to_rgba(values[shown])
+    note = f"{len(shown)} of {len(values):,} members" if len(shown) < len(values) else ""
+    with _panels(sweep, note, style.TIME_LABEL, _cross()) as (figure, panels):
+        for name, axes in panels.items():
+            members = sweep.series[name][shown]
+            if sweep.is_log(members):
+                axes.set_yscale("log", nonpositive="mask")
+            axes.set_prop_cycle(color=list(colours))
+            lines = axes.plot(sweep.t, members.T, linewidth=1.5 if few else 0.8)
+            for member in members[sweep.failed[shown]]:
+                last = np.flatnonzero(np.isfinite(member))[-1:]
+                axes.plot(sweep.t[last], member[last], "x", color=style.FAILURE_COLOUR, markersize=5)
+            axes.set_ylabel(style.label(sweep.outline, name, width=22))
+            axes.margins(x=0)
+        if few:
+            labels = [f"{value:.10g}" for value in values]
+            figure.legend(lines, labels, title=sweep.axis_label(varied, 16), loc="outside right center")
+        else:
+            figure.colorbar(scale, ax=list(panels.values()), label=sweep.axis_label(varied, 40), aspect=35)
+    return figure
+
+
+def last_values(sweep: Sweep) -> Figure:
+    """Each quantity's last value against the varied one. Crosses on the axis mark members that failed."""
+    ((varied, values),) = sweep.axes.items()
+    with _panels(sweep, _at_the_end(sweep), sweep.axis_label(varied, 36), _cross()) as (figure, panels):
+        for name, axes in panels.items():
+            last = sweep.series[name][:, -1]
+            axes.set_xscale(axis_scale(values))
+            if sweep.is_log(last):
+                axes.set_yscale("log", nonpositive="mask")
+            axes.plot(values, last, color=style.COLOURS[0], marker="o" if len(values) <= 40 else "", ms=3.5)
+            if (failed := values[sweep.failed]).size:
+                failed = failed[:: math.ceil(len(failed) / 500)]
+                on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+                axes.plot(failed, np.zeros_like(failed), "x", color=style.FAILURE_COLOUR, ms=5, **on_axis)
+            axes.set_ylabel(style.label(sweep.outline, name, width=22))
+    return figure
+
+
+def heat_maps(sweep: Sweep) -> Figure:
+    """Each quantity's last value over two varied names. Members that failed are grey."""
+    (x_name, x), (y_name, y) = sweep.axes.items()
+    colours = matplotlib.colormaps[style.COLOUR_MAP].with_extremes(bad=_FAILED_CELL)
+    key = Patch(color=_FAILED_CELL)
+    with _panels(sweep, _at_the_end(sweep), sweep.axis_label(x_name, 30), key, maps=True) as (figure, panels):
+        for name, axes in panels.items():
+            last = sweep.series[name][..., -1].T
+            # A zero has no logarithm, and would be grey like a failure.
+            norm = LogNorm() if sweep.is_log(last) and not (last == 0).any() else Normalize()
+            edges = _cell_edges(axes, "x", x), _cell_edges(axes, "y", y)
+            mesh = axes.pcolormesh(*edges, last, cmap=colours, norm=norm, rasterized=True)
+            figure.colorbar(mesh, ax=axes)
+            axes.set_title(style.label(sweep.outline, name, width=30))
+            axes.set_ylabel(sweep.axis_label(y_name, 28))
+    return figure
+
+
+def _cell_edges(axes: Axes, which: str, values: Values) -> Values:
+    """Sets the axis up so that all cells are of one size."""
+    kind = spacing(values)
+    if kind == "uneven" or len(values) <= 4:
+        ticks = np.arange(len(values))[:: math.ceil(len(values) / 6)]
+        getattr(axes, f"set_{which}ticks")(ticks, [f"{value:.4g}" for value in values[ticks]])
+        return np.arange(len(values) + 1) - 0.5
+    axes.set(**{f"{which}scale": axis_scale(values)})
+    points = np.log(values) if kind == "log" else values
+    half = (points[1] - points[0]) / 2
+    edges = np.append(points - half, points[-1] + half)
+    return np.exp(edges) if kind == "log" else edges
+
+
+def _cross() -> Artist:
+    return Line2D([], [], marker="x", linestyle="", color=style.FAILURE_COLOUR)
+
+
+def _at_the_end(sweep: Sweep) -> str:
+    return f"at t = {sweep.t[-1]:.10g}"
+
+
+@contextmanager
+def _panels(
+    sweep: Sweep, note: str, x_label: str, failure_key: Artist, maps: bool = False
+) -> Iterator[tuple[Figure, dict[str, Axes]]]:
+    names = list(sweep.series)[:_MOST_PANELS]
+    cut = (
+        f"the first {len(names)} of {len(sweep.series):,} quantities"
+        if len(names) < len(sweep.series)
+        else ""
+    )
+    columns = 1 if len(names) <= (1 if maps else 3) else 2 if len(names) <= 8 else 3
+    rows = math.ceil(len(names) / columns)
+    height = max(3.6, 0.8 + rows * (2.3 if maps else 1.5))
+    width = style.PAGE_WIDTH * {1: 0.8, 2: 1, 3: 1.35}[columns]
+    with style.paper_figure(", ".join(filter(None, [sweep.title, note, cut])), height, width) as figure:
+        panels: dict[str, Axes] = {}
+        for index, name in enumerate(names):
+            shared = None if maps else panels.get(names[0])
+            axes = panels[name] = figure.add_subplot(rows, columns, index + 1, sharex=shared)
+            if maps or index + columns >= len(names):
+                axes.set_xlabel(x_label)
+            else:
+                axes.tick_params(which="both", labelbottom=False)
+        yield figure, panels
+        if failures := int(sweep.failed.sum()):
+            text = f"failed ({failures:,} of {sweep.failed.size:,} members)"
+            figure.legend([failure_key], [text], loc="outside lower right")
+        figure.align_ylabels(list(panels.values()))
