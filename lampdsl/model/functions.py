@@ -8,6 +8,7 @@ A condition is a number, 1 or 0.
 from fractions import Fraction
 from typing import Any
 
+import mpmath
 import sympy
 from sympy import Expr, S
 
@@ -32,6 +33,20 @@ class RealFunction(sympy.Function):
 
     def partials(self) -> tuple[Expr, ...]:
         raise NotImplementedError
+
+    def _eval_evalf(self, precision: int) -> Expr | None:
+        """For the constants that do not fold, such as probit(0.3)."""
+        values = [arg._eval_evalf(precision + 20) for arg in self.args]
+        if not all(isinstance(value, sympy.Float) for value in values):
+            return None
+        with mpmath.workprec(precision + 20):
+            value = self.approximate(*map(mpmath.mpf, values))
+        return None if value is None else sympy.Expr._from_mpmath(value, precision)
+
+    def approximate(self, *args: Any) -> Any:
+        """In mpmath's numbers. A tie that SymPy could not decide is decided on doubles."""
+        value = self.fold(*(sympy.Rational(float(arg)) for arg in args))
+        return None if value is None else mpmath.mpmathify(value.evalf(30))
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return self.partials()[argindex - 1]
@@ -174,14 +189,20 @@ class Log2(RealFunction):
 
 
 class Log1p(RealFunction):
-    fold = staticmethod(lambda a: sympy.log(1 + a) if a <= -1 or a.is_zero else None)
+    fold = staticmethod(lambda a: sympy.log(1 + a) if a <= -1 or a.is_zero or a.is_infinite else None)
+
+    def approximate(self, *args: Any) -> Any:
+        return mpmath.log1p(*args)
 
     def partials(self) -> tuple[Expr, ...]:
         return (1 / (1 + self.args[0]),)
 
 
 class Expm1(RealFunction):
-    fold = staticmethod(lambda a: S.Zero if a.is_zero else None)
+    fold = staticmethod(lambda a: sympy.exp(a) - 1 if a.is_zero or a.is_infinite else None)
+
+    def approximate(self, *args: Any) -> Any:
+        return mpmath.expm1(*args)
 
     def partials(self) -> tuple[Expr, ...]:
         return (sympy.exp(self.args[0]),)
@@ -211,6 +232,10 @@ class Probit(RealFunction):
     def fold(*args: Any) -> Expr | None:
         exact = {S.Zero: S.NegativeInfinity, S.Half: S.Zero, S.One: S.Infinity}
         return exact.get(args[0]) if 0 <= args[0] <= 1 else S.NaN
+
+    def approximate(self, *args: Any) -> Any:
+        with mpmath.extraprec(1100):  # 2p - 1 must keep the digits of the smallest p
+            return mpmath.sqrt(2) * mpmath.erfinv(2 * args[0] - 1)
 
     def partials(self) -> tuple[Expr, ...]:
         return (sympy.sqrt(2 * sympy.pi) * sympy.exp(self**2 / 2),)

@@ -1,0 +1,88 @@
+"""The functions and constants that every model can use."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy import Add, Expr, S
+
+from lampdsl.model import functions as real
+from lampdsl.model.arithmetic import apply, power, product
+
+
+@dataclass(frozen=True)
+class Builtin:
+    """`forms` lists the ways to call it. One with an `identity` takes any number of arguments, or a loop."""
+
+    build: Callable[..., Expr]
+    forms: tuple[str, ...] = ("x",)
+    identity: Expr | None = None
+
+
+def _direct(function: Callable[..., Expr], *forms: str) -> Builtin:
+    return Builtin(lambda *arguments: apply(function, arguments), forms or ("x",))
+
+
+def _pairwise(function: Callable[..., Expr], values: Sequence[Expr]) -> Expr:
+    """A balanced tree, so that many arguments do not nest deeply."""
+    if len(values) == 1:
+        return values[0]
+    half = (len(values) + 1) // 2
+    return apply(function, [_pairwise(function, values[:half]), _pairwise(function, values[half:])])
+
+
+def _log(x: Expr, base: Expr = S.Exp1) -> Expr:
+    if x.is_Rational and base.is_Integer and base > 1:
+        return sympy.log(x, base)  # exact for a whole power
+    return apply(sympy.log, [x]) / apply(sympy.log, [base])
+
+
+def _round(x: Expr, digits: Expr = S.Zero) -> Expr:
+    scale = power(sympy.Integer(10), digits)
+    return apply(real.Round, [x * scale]) / scale
+
+
+# Each is one function of the System, and is printed by this name.
+DIRECT: dict[str, Callable[..., Expr]] = {
+    **{function.__name__: function for function in real.SMOOTH},
+    **{"abs": real.Magnitude, "sign": real.Sign, "floor": real.Floor, "ceil": real.Ceil, "round": real.Round},
+    **{"log10": real.Log10, "log2": real.Log2, "log1p": real.Log1p, "expm1": real.Expm1},
+    **{"min": real.Minimum, "max": real.Maximum, "mod": real.Modulo, "atan2": real.Atan2},
+    **{"sigmoid": real.Sigmoid, "probit": real.Probit},
+}
+_ANY = ("a, b, ...",)
+FUNCTIONS: dict[str, Builtin] = {
+    **{name: _direct(function) for name, function in DIRECT.items()},
+    "log": Builtin(_log, ("x", "x, base")),
+    "round": Builtin(_round, ("x", "x, digits")),
+    "mod": _direct(real.Modulo, "x, divisor"),
+    "atan2": _direct(real.Atan2, "y, x"),
+    "sqrt": Builtin(lambda x: power(x, S.Half)),
+    "hypot": Builtin(lambda x, y: power(power(x, S(2)) + power(y, S(2)), S.Half), ("x, y",)),
+    "logit": Builtin(lambda p: apply(sympy.log, [p]) - apply(real.Log1p, [-p])),
+    "clamp": Builtin(
+        lambda x, low, high: apply(real.Minimum, [apply(real.Maximum, [x, low]), high]), ("x, low, high",)
+    ),
+    "min": Builtin(lambda *values: _pairwise(real.Minimum, values), _ANY, S.Infinity),
+    "max": Builtin(lambda *values: _pairwise(real.Maximum, values), _ANY, S.NegativeInfinity),
+    "sum": Builtin(Add, _ANY, S.Zero),
+    "prod": Builtin(lambda *values: product(values), _ANY, S.One),
+}
+CONSTANTS: dict[str, Expr] = {"pi": S.Pi, "inf": S.Infinity}
+BUILTINS: dict[str, Builtin | Expr] = {**FUNCTIONS, **CONSTANTS}
+
+# What other languages and papers write, and what to write here.
+ELSEWHERE = {
+    **{"ln": "log(x)", "lg": "log10(x)", "pow": "x^y", "power": "x^y", "fabs": "abs(x)", "sgn": "sign(x)"},
+    **{"ceiling": "ceil(x)", "fmod": "mod(x, y)", "clip": "clamp(x, low, high)", "expit": "sigmoid(x)"},
+    **{"pmin": "min(a, b)", "pmax": "max(a, b)", "cbrt": "x^(1/3)", "sqr": "x^2"},
+    **{f"arc{name}": f"a{name}(x)" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **dict.fromkeys(("ifelse", "piecewise", "where"), "a if condition else b"),
+    **dict.fromkeys(("heav", "heaviside"), "(x >= 0)"),
+    **{"e": "exp(x)", "π": "pi", "time": "t", "True": "true", "False": "false", "Inf": "inf"},
+}
+PLANNED = {
+    **dict.fromkeys(("normal", "uniform", "lognormal", "bernoulli"), "random draws"),
+    **dict.fromkeys(("binomial", "poisson", "randint"), "random draws"),
+    **{"integral": "distributed delays", "table": "measured inputs"},
+}

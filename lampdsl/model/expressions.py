@@ -1,0 +1,300 @@
+"""From an expression's tree to SymPy, with names resolved, defs written out and constants checked."""
+
+import operator
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+from sympy import Add, Expr, Integer, S
+
+from lampdsl.model import arithmetic, calls, families, references
+from lampdsl.model.arithmetic import NotReal, OutOfRange
+from lampdsl.model.builtins import Builtin
+from lampdsl.model.faults import Fatal, Fault, Faults
+from lampdsl.model.functions import Both, Either, Equal, Less, LessEqual, Negation, Select
+from lampdsl.model.limits import MAX_DEPTH, MAX_SIZE
+from lampdsl.model.scopes import Argument, Closure, Label, Member, Scope, Table, Turn, Value
+from lampdsl.model.system import TIME, symbol
+from lampdsl.syntax import tree
+
+_COMPARISONS: dict[str, tuple[Callable[[Any, Any], bool], Callable[[Expr, Expr], Expr]]] = {
+    "<": (operator.lt, Less),
+    "<=": (operator.le, LessEqual),
+    ">": (operator.gt, lambda a, b: Less(b, a)),
+    ">=": (operator.ge, lambda a, b: LessEqual(b, a)),
+    "==": (operator.eq, Equal),
+    "!=": (operator.ne, lambda a, b: Negation(Equal(a, b))),
+}
+
+
+class Evaluator:
+    """Its methods raise Fault."""
+
+    def __init__(self, table: Table, faults: Faults) -> None:
+        self.table, self.faults = table, faults
+        self.gauge = arithmetic.Gauge()
+        self.indices: dict[Closure, families.Domain | None] = {}
+        self.called: set[tree.Definition] = set()
+        self.mentioned: set[str] = set()  # by text that was skipped
+        self.rounds = self.def_calls = self.open_defs = 0
+        self._depth = 0
+        self._guarded = False  # in a branch that a run might not use
+        self._folding = False  # params stand for their values
+        self._fixing: set[str] = set()
+        self._skipped: set[object] = set()
+
+    def value(self, node: tree.Node, scope: Scope) -> Value:
+        if self._depth > MAX_DEPTH:
+            raise _too_deep(node, scope)
+        self._depth += 1
+        try:
+            result = _RULES.get(type(node), _misplaced)(self, node, scope)
+            return (
+                result if isinstance(result, Label) or result.is_Symbol else self.checked(result, node, scope)
+            )
+        except (NotReal, ZeroDivisionError):
+            return self.checked(S.NaN, node, scope)
+        except OutOfRange:
+            raise _out_of_range(node, scope) from None
+        except RecursionError:
+            raise _too_deep(node, scope) from None
+        finally:
+            self._depth -= 1
+
+    def checked(self, expr: Expr, node: tree.Node, scope: Scope) -> Expr:
+        try:
+            expr = self.gauge.tidy(expr)
+            measure = self.gauge(expr)
+        except NotReal:
+            return self.checked(S.NaN, node, scope)
+        except OutOfRange:
+            raise _out_of_range(node, scope) from None
+        if expr is S.NaN and not self._guarded:
+            hint = "look for a division by zero, or a root, power or log of a number that has none"
+            raise scope.fault("E210", "this is not a real number", node.span, hint)
+        if measure.depth > MAX_DEPTH:
+            raise _too_deep(node, scope)
+        if measure.size > MAX_SIZE:
+            message = f"written out, this has more than {MAX_SIZE:,} parts"
+            raise scope.fatal("E209", message, node.span, "name the shared parts with `let`")
+        return expr
+
+    def number(self, node: tree.Node, scope: Scope, guarded: bool = False) -> Expr:
+        before = self._guarded
+        self._guarded = before or guarded
+        try:
+            return _no_label(self.value(node, scope), node, scope)
+        finally:
+            self._guarded = before
+
+    def constant(self, node: tree.Node, scope: Scope) -> Expr:
+        """A value that shapes the model. The params that it uses become fixed."""
+        return _no_label(self._folded(node, scope), node, scope)
+
+    def whole(self, node: tree.Node, scope: Scope) -> int:
+        return _whole(self.constant(node, scope), node, scope)
+
+    def label(self, node: tree.Node, scope: Scope) -> Label | None:
+        """The label that a bare word is. Where a member is wanted, it wins over a quantity of its name."""
+        node, scope, _ = references.origin(node, scope)
+        if (
+            isinstance(node, tree.Reference)
+            and node.is_plain
+            and not isinstance(scope.local(node.root), Turn)
+        ):
+            return self.table.labels.get(node.root)
+        return None
+
+    def subscript(self, node: tree.Node, scope: Scope) -> str:
+        value = self.label(node, scope) or self._folded(node, scope)
+        return value.name if isinstance(value, Label) else str(_whole(value, node, scope))
+
+    def definition(self, member: Member) -> Expr:
+        return self.number(*families.pick(member.statement.value, member.turns, member.scope))
+
+    def skip(self, nodes: Any, scope: Scope) -> None:
+        """Text that gives no value must still be spelt right."""
+        if nodes not in self._skipped:
+            self._skipped.add(nodes)
+            self.mentioned |= references.check_names(self, nodes, scope)
+
+    def _folded(self, node: tree.Node, scope: Scope) -> Value:
+        before = self._folding, self._guarded
+        self._folding, self._guarded = True, False
+        try:
+            return self.value(node, scope)
+        finally:
+            self._folding, self._guarded = before
+
+    def _operands(self, nodes: tuple[tree.Node, ...], scope: Scope) -> list[Expr]:
+        """A fault in one operand does not hide those in the next."""
+        values, failed = [], False
+        for node in nodes:
+            try:
+                values.append(_no_label(self.value(node, scope), node, scope))
+            except Fatal:
+                raise
+            except Fault as fault:
+                failed = True
+                if fault.diagnostic:
+                    self.faults.add(fault.diagnostic)
+        if failed:
+            raise Fault
+        return values
+
+    def _reference(self, node: tree.Reference, scope: Scope) -> Value:
+        meaning = references.resolve(self, node, scope)
+        if isinstance(meaning, Argument):
+            if self._folding not in meaning.values:
+                meaning.values[self._folding] = self.value(meaning.node, meaning.scope)
+            return meaning.values[self._folding]
+        if isinstance(meaning, str):
+            member = references.member(self.table, meaning, node, scope)
+            if member.fixed is not None:
+                return member.fixed
+            return self._fix(member, node, scope) if self._folding else symbol(meaning)
+        if isinstance(meaning, Builtin | Closure):
+            written, scope, used = references.origin(node, scope)
+            name = written.span.text
+            what, hint = "a function", f"call it: `{name}(...)`"
+            if isinstance(meaning, Closure) and isinstance(meaning.statement, tree.Index):
+                what, hint = "an index", f"go through its members with `for i in {name}`"
+            raise scope.fault("E208", f"{name} is {what}, not a value", written.span, hint, used)
+        if meaning is TIME and self._folding:
+            raise _not_constant("t", node, scope)
+        return meaning
+
+    def _fix(self, member: Member, node: tree.Node, scope: Scope) -> Expr:
+        if member.is_state:
+            raise _not_constant(member.name, node, scope)
+        if member.name in self._fixing:
+            raise scope.fault("E205", f"{member.name} depends on itself", node.span)
+        self._fixing.add(member.name)
+        try:
+            member.fixed = self.constant(*families.pick(member.statement.value, member.turns, member.scope))
+        finally:
+            self._fixing.remove(member.name)
+        return member.fixed
+
+    def _unary(self, node: tree.Unary, scope: Scope) -> Expr:
+        (operand,) = self._operands((node.operand,), scope)
+        if node.operator == "not":
+            return arithmetic.apply(Negation, [operand])
+        return -operand if node.operator == "-" else operand
+
+    def _power(self, node: tree.Power, scope: Scope) -> Expr:
+        return arithmetic.power(*self._operands((node.base, node.exponent), scope))
+
+    def _sum(self, node: tree.Sum, scope: Scope) -> Expr:
+        first, *rest = self._operands(node.operands, scope)
+        return Add(first, *(x if sign == "+" else -x for sign, x in zip(node.operators, rest, strict=True)))
+
+    def _product(self, node: tree.Product, scope: Scope) -> Expr:
+        first, *rest = self._operands(node.operands, scope)
+        factors = [first]
+        for sign, factor, place in zip(node.operators, rest, node.operands[1:], strict=True):
+            if sign == "/" and factor is S.Zero and not self._guarded:
+                place, home, used = references.origin(place, scope)
+                raise home.fault("E210", "division by zero", place.span, None, used)
+            factors.append(factor if sign == "*" else factor**S.NegativeOne)
+        return arithmetic.product(factors)
+
+    def _comparison(self, node: tree.Comparison, scope: Scope) -> Expr:
+        nodes = node.operands
+        labels = [self.label(operand, scope) for operand in nodes] if self.table.labels else []
+        if any(labels):  # A word that is both a label and a quantity is read as the other side is.
+            others = [self.value(x, scope) for x, label in zip(nodes, labels, strict=True) if not label]
+            labels = labels if any(isinstance(other, Label) for other in others) else []
+        values = [(labels and labels[i]) or self.value(x, scope) for i, x in enumerate(nodes)]
+        tests = []
+        for sign, (left, right) in zip(node.operators, pairwise(values), strict=True):
+            decide, build = _COMPARISONS[sign]
+            if isinstance(left, Label) and isinstance(right, Label):
+                holds = decide(left, right) if sign in ("==", "!=") else decide(left.rank, right.rank)
+                tests.append(Integer(int(holds)))
+            elif isinstance(left, Label) or isinstance(right, Label):
+                raise scope.fault("E208", "this compares a label with a number", node.span)
+            elif left.is_Rational and right.is_Rational:
+                tests.append(Integer(int(decide(left.p * right.q, right.p * left.q))))
+            else:
+                tests.append(arithmetic.apply(build, [left, right]))
+        return tests[0] if len(tests) == 1 else Both(*tests)
+
+    def _logic(self, node: tree.Logic, scope: Scope) -> Expr:
+        is_and = node.operators[0] == "and"
+        undecided: list[Expr] = []
+        for position, operand in enumerate(node.operands):
+            value = self.number(operand, scope, guarded=bool(undecided))
+            if not value.is_Rational:
+                undecided.append(value)
+            elif value.is_zero == is_and:
+                self.skip(node.operands[position + 1 :], scope)
+                return S.Zero if is_and else S.One
+        return (Both if is_and else Either)(*undecided)
+
+    def _conditional(self, node: tree.Conditional, scope: Scope) -> Value:
+        try:
+            condition = self.number(node.condition, scope)
+        except Fault:
+            self.skip((node.chosen, node.otherwise), scope)
+            raise
+        if condition.is_Rational:
+            used, unused = (
+                (node.otherwise, node.chosen) if condition.is_zero else (node.chosen, node.otherwise)
+            )
+            self.skip(unused, scope)
+            return self.value(used, scope)
+        before, self._guarded = self._guarded, True
+        try:
+            return Select(condition, *self._operands((node.chosen, node.otherwise), scope))
+        finally:
+            self._guarded = before
+
+
+_RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
+    tree.Number: lambda evaluator, node, scope: arithmetic.literal(node.digits),
+    tree.Reference: Evaluator._reference,
+    tree.Unary: Evaluator._unary,
+    tree.Power: Evaluator._power,
+    tree.Sum: Evaluator._sum,
+    tree.Product: Evaluator._product,
+    tree.Comparison: Evaluator._comparison,
+    tree.Logic: Evaluator._logic,
+    tree.Conditional: Evaluator._conditional,
+    tree.Call: calls.call,
+}
+
+
+def _misplaced(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Value:
+    if isinstance(node, tree.Items):
+        hint = "a list gives the values of a family: `param s[age] = [...]`; group with round brackets"
+        raise scope.fault("E312", "a list stands where one value should", node.span, hint)
+    raise scope.fault("E206", "only sum, prod, min and max take a loop", node.span)
+
+
+def _no_label(value: Value, node: tree.Node, scope: Scope) -> Expr:
+    if isinstance(value, Label):
+        hint = f"use it as an index, as in `N[{value}]`, or in a comparison"
+        raise scope.fault("E208", f"{value} is a label, not a number", node.span, hint)
+    return value
+
+
+def _whole(value: Expr, node: tree.Node, scope: Scope) -> int:
+    if not value.is_Integer:
+        raise scope.fault("E313", f"an index is a whole number, not {float(value):g}", node.span)
+    return int(value)
+
+
+def _not_constant(name: str, node: tree.Node, scope: Scope) -> Fault:
+    message = f"{name} changes during a run, so it cannot choose the members of a family"
+    return scope.fault("E315", message, node.span, "put the condition in the value: `a if condition else 0`")
+
+
+def _too_deep(node: tree.Node, scope: Scope) -> Fatal:
+    message = f"this expression is nested more than {MAX_DEPTH} deep"
+    return scope.fatal("E120", message, node.span, "name its parts with `let`")
+
+
+def _out_of_range(node: tree.Node, scope: Scope) -> Fault:
+    hint = "sizes run from about 5e-324 to 1.8e308; change the units, or write `inf`"
+    return scope.fault("E211", "this constant is beyond the range of a double", node.span, hint)

@@ -1,0 +1,200 @@
+"""Finds what a name refers to, and says what is wrong if it refers to nothing."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from sympy import Expr
+
+from lampdsl.errors import Span, did_you_mean
+from lampdsl.model.builtins import BUILTINS, ELSEWHERE, PLANNED, Builtin
+from lampdsl.model.faults import Fault, Trail, listed
+from lampdsl.model.scopes import Argument, Binding, Closure, Label, Member, Scope, Table, Turn
+from lampdsl.model.system import TIME
+from lampdsl.syntax import tree
+
+if TYPE_CHECKING:
+    from lampdsl.model.expressions import Evaluator
+
+Meaning = str | Argument | Closure | Builtin | Label | Expr
+
+
+def find(table: Table, name: str, scope: Scope, span: Span) -> Binding | Builtin | Label | Expr | None:
+    """A later file's names come last, so that extending a model cannot change what the base's words mean."""
+    if (binding := scope.local(name)) is not None:
+        return binding
+    if name == "t":
+        return TIME
+    if name in scope.namespace.own:
+        return scope.namespace.own[name]
+    if name in scope.namespace.used:
+        return only(scope.namespace.used[name], scope, span)
+    if name in BUILTINS:
+        return BUILTINS[name]
+    return table.names.get(name) or table.labels.get(name)
+
+
+def only(closures: list[Closure], scope: Scope, span: Span) -> Closure:
+    if len(closures) > 1:
+        places = tuple(("defined here", closure.statement.span) for closure in closures)
+        message = f"more than one used file defines {span.text}"
+        raise scope.fault("E202", message, span, "rename one, or define it in this file", places)
+    return closures[0]
+
+
+def resolve(evaluator: "Evaluator", node: tree.Reference, scope: Scope) -> Meaning:
+    """A string is a full name, which may yet be undeclared."""
+    table = evaluator.table
+    found = find(table, node.root, scope, node.span)
+    if (
+        node.root == "math"
+        and node.parts[-1].name in BUILTINS
+        and node.parts[1:]
+        and node.span.text not in table.members
+    ):
+        return BUILTINS[node.parts[-1].name]
+    if found is None:
+        raise unknown(evaluator, node.root, node.parts[0].span, scope)
+    if isinstance(found, Turn):
+        found = found.value
+    if isinstance(found, Argument):
+        found.is_used = True
+        if isinstance(found.node, tree.Reference):
+            found = resolve(evaluator, found.node, found.scope)
+    if node.is_plain:
+        return found
+    if not isinstance(found, str):
+        hint = "group with round brackets" if node.parts[0].subscripts else None
+        raise scope.fault("E310", f"{node.root} has no members", node.span, hint)
+    return full_name(
+        found, node, ([evaluator.subscript(item, scope) for item in part.subscripts] for part in node.parts)
+    )
+
+
+def full_name(root: str, node: tree.Reference, subscripts: Iterable[list[str]]) -> str:
+    names = [root, *(part.name for part in node.parts[1:])]
+    return ".".join(
+        f"{name}[{','.join(items)}]" if items else name for name, items in zip(names, subscripts, strict=True)
+    )
+
+
+def origin(node: tree.Node, scope: Scope) -> tuple[tree.Node, Scope, Trail]:
+    """Where a value was written, if `node` only passes an argument on; then also where it is used."""
+    used: Trail = ()
+    while isinstance(node, tree.Reference) and node.is_plain:
+        if not isinstance(argument := scope.local(node.root), Argument):
+            break
+        used = used or ((f"used here, as {node.root}", node.span),)
+        node, scope = argument.node, argument.scope
+    return node, scope, used
+
+
+def member(table: Table, name: str, node: tree.Node, scope: Scope) -> Member:
+    if name in table.members:
+        return table.members[name]
+    if table.excuses(name):
+        raise Fault
+    node, scope, used = origin(node, scope)
+    stem = name.rpartition("[")[0] if name.endswith("]") else name
+    family = [other for other in table.members if other.startswith(f"{stem}[")]
+    place = table.members.get(family[0] if family else stem)
+    also = (*used, ("declared here", place.statement.span)) if place else used
+    if family and stem == name:
+        hint = f"name one, as in `{family[0]}`, or add them up: `sum({name}[i] for i in ...)`"
+        raise scope.fault("E310", f"{name} is a family, and needs an index", node.span, hint, also)
+    if family:
+        raise scope.fault("E311", f"there is no {name}", node.span, f"the members are {listed(family)}", also)
+    if place:
+        raise scope.fault("E310", f"{stem} has no members", node.span, "group with round brackets", also)
+    label = name.rpartition(".")[0] or name
+    inner = [other for other in table.members if other.startswith(f"{label}.")]
+    advice = f"{label} has {listed(inner)}" if inner else did_you_mean(name, table.members)
+    raise scope.fault("E201", f"unknown name {name}", node.span, advice, used)
+
+
+def state(evaluator: "Evaluator", node: tree.Node, scope: Scope, level: int) -> Member | None:
+    """The state that a rate or a flow changes. None if a later file has made a param or a let of it."""
+    meaning = resolve(evaluator, node, scope) if isinstance(node, tree.Reference) else None
+    found = member(evaluator.table, meaning, node, scope) if isinstance(meaning, str) else None
+    if found and found.is_state:
+        return found
+    earlier = found
+    while earlier and earlier.level > level:
+        earlier = earlier.replaces
+    if earlier and earlier.is_state:
+        return None
+    node, scope, used = origin(node, scope)
+    if not found:
+        hint = "only a species or a state has a rate; a flow's sides are like `A + 2 * B`"
+        raise scope.fault("E203", f"`{node.span.text}` is not a state", node.span, hint, used)
+    message = f"{found.name} is a {found.statement.kind}, so it has no rate"
+    hint = "declare it with `species` or `state`"
+    raise scope.fault("E203", message, node.span, hint, (*used, ("declared here", found.statement.span)))
+
+
+def unknown(evaluator: "Evaluator", name: str, span: Span, scope: Scope) -> Fault:
+    table = evaluator.table
+    if table.excuses(name) or evaluator.faults.has("E201", span):
+        return Fault()
+    is_called = span.source.text.startswith("(", span.end)
+    if name in PLANNED and is_called:
+        return scope.fault("E119", f"this version of lampdsl has no {PLANNED[name]} (`{name}`)", span)
+    message = f"unknown {'function' if is_called else 'name'} {name}"
+    return scope.fault("E201", message, span, _advice(table, name, span, scope))
+
+
+def _advice(table: Table, name: str, span: Span, scope: Scope) -> str:
+    following = span.source.text[span.end : span.end + 2]
+    names = [*_local_names(scope), *scope.namespace.own, *table.names, *scope.namespace.used, "t"]
+    if name in ELSEWHERE and (name != "e" or "^" in following or "*" * 2 in following):
+        return f"write `{ELSEWHERE[name]}`"
+    if name in ("np", "numpy", "math", "Math") and span.source.text[span.end :].startswith("."):
+        return f"leave out `{name}.`"
+    if name in scope.namespace.processes:
+        return f"{name} is a process: call it on a line of its own"
+    known = set(names)
+    for cut in range(1, min(len(name), 40)):
+        if name[:cut] in known and name[cut:] in known and name[cut:] != "t":
+            return f"for a product, write `{name[:cut]} * {name[cut:]}`"
+    if nearest := did_you_mean(name, [*names, *BUILTINS, *table.labels]):
+        return nearest
+    for other in table.members.values():
+        if other.private and other.name.endswith(f".{name}"):
+            return (
+                f"{name} is private to a call; label it, as in `name: process(...)`, and write `name.{name}`"
+            )
+    if following.startswith("("):
+        return f"define it: `def {name}(x) = ...`"
+    return f"declare it: `{'species' if following[:1] in ('′', '’', chr(39)) else 'param'} {name} = ...`"
+
+
+def _local_names(scope: Scope | None) -> Iterator[str]:
+    while scope:
+        yield from scope.names
+        scope = scope.parent
+
+
+def check_names(evaluator: "Evaluator", top: Any, scope: Scope, bound: Iterable[str] = ()) -> set[str]:
+    """Reports the unknown names in text that is not evaluated, such as a def that nobody calls.
+
+    Returns the names that it holds.
+    """
+    known, references, pending = set(bound), [], [top]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, tuple):
+            pending.extend(node)
+        elif isinstance(node, tree.Node):
+            pending.extend(getattr(node, field.name) for field in fields(node))
+            if isinstance(node, tree.Reference):
+                references.append(node)
+            elif isinstance(node, tree.Loop):
+                known.add(node.name)
+    for node in references:
+        with evaluator.faults.noting():
+            if (
+                node.root not in (*known, "math")
+                and find(evaluator.table, node.root, scope, node.span) is None
+            ):
+                raise unknown(evaluator, node.root, node.parts[0].span, scope)
+    return {node.root for node in references}
