@@ -6,11 +6,11 @@ language:
 - `lamp`: a whole model, which must pass `lampdsl check`. If its first line is a comment that names a file
   (`# hare.lamp`), it is saved under that name for the blocks below it; otherwise as model.lamp. With the word
   `error` and a code (```lamp error E201) it must give that error, and with `warning W201` that warning.
-- `sh` or `bash`: every line that starts with `lampdsl` must exit with 0. These run in-process, so they have no pipes
-  or redirections. Other lines (make, pip, cd) are not run.
+- `sh` or `bash`: every line that starts with `lampdsl` must exit with 0. These run in-process, so they have
+  no pipes or redirections. Other lines (make, pip, cd) are not run.
 - `console`: the same for every line that starts with `$ lampdsl`. The lines under it must be what the command
-  prints on an 80-column terminal, in order; `...` alone on a line stands for any lines, and numbers may differ in the
-  fifth digit. The command must fail if, and only if, those lines show an error code.
+  prints on an 80-column terminal, in order; `...` alone on a line stands for any lines, and numbers may
+  differ in the sixth digit. The command must fail if, and only if, those lines show an error code.
 - `python`: all of a page's blocks share one namespace. A block with `>>>` prompts is checked as a doctest.
 
 Blocks of other languages (`text`) are not run, nor are those with the word `fragment` (```lamp fragment).

@@ -2,8 +2,8 @@
 
 To add a command, write a module with a Click command in it, and list it in COMMANDS. `options` has the
 options that commands share, `output` delivers tables and figures, and `console` prints. `--help` imports
-every command's module, so import NumPy and all that needs it inside the command. Raise a LampError to fail, or
-return an exit status.
+every command's module, so import NumPy and all that needs it inside the command. Raise a LampError to fail,
+or return an exit status.
 """
 
 import importlib

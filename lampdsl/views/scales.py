@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Values = NDArray[np.float64]
 
 _SHARED_AXIS_RATIO = 12  # A series whose peak is less than the tallest's over this gets another panel.
+_SOLVER_ERROR = 1e-6
 _INVISIBLE = 1 / 200  # of a linear axis
 
 
@@ -27,6 +28,14 @@ def needs_log(values: Values) -> bool:
     return fits_log(finite) and bool(
         (finite > 0).mean() > 0.9 and np.median(finite) < _INVISIBLE * finite.max()
     )
+
+
+def level_limits(values: Values) -> tuple[float, float] | None:
+    """Limits for values that are constant but for the solver's error, which an axis must not magnify."""
+    finite = values[np.isfinite(values)]
+    if not finite.size or finite.max() / 2 - finite.min() / 2 >= _SOLVER_ERROR * peak(finite):
+        return None
+    return finite[0] - abs(finite[0]) / 20, finite[0] + abs(finite[0]) / 20
 
 
 def by_magnitude(series: Mapping[str, Values], ratio: float = _SHARED_AXIS_RATIO) -> list[list[str]]:

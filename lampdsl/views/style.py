@@ -1,4 +1,4 @@
-"""The look that all figures share. Draw inside `with paper_figure(...)`, and pass a user's text through `plain`."""
+"""The look of all figures. Draw inside `with paper_figure(...)`, and pass a user's text through `plain`."""
 
 import io
 import math
@@ -17,7 +17,7 @@ from lampdsl.codegen.outline import Outline
 from lampdsl.formats.files import written_whole
 from lampdsl.views.saving import figure_format
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart, less its faint yellow.
+# Okabe and Ito's palette, which is safe under the common colour blindnesses, less its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", ":")
 COLOUR_MAP = "viridis"
@@ -77,7 +77,7 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(stream, format=format, metadata=undated.get(format))
 
 
-def plain(text: str, width: int = 60, lines: int = 2) -> str:
+def plain(text: str, width: int = 60, lines: int = 3) -> str:
     """Wrapped, and safe from being read as mathematics."""
     printable = "".join(sign if sign.isprintable() else " " for sign in text)
     return textwrap.fill(printable, width, max_lines=lines, placeholder=" …").replace("$", r"\$")

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.views import style
-from lampdsl.views.scales import Values, axis_scale, fits_log, needs_log, spacing
+from lampdsl.views.scales import Values, axis_scale, fits_log, level_limits, needs_log, spacing
 
 _MOST_PANELS = 12
 _MOST_LINES = 60
@@ -45,6 +45,13 @@ class Sweep:
     def is_log(self, values: Values) -> bool:
         return needs_log(values) if self.log is None else self.log and fits_log(values)
 
+    def set_y_axis(self, axes: Axes, name: str, values: Values) -> None:
+        axes.set_ylabel(style.label(self.outline, name, width=22))
+        if self.is_log(values):
+            axes.set_yscale("log", nonpositive="mask")
+        if limits := level_limits(values):
+            axes.set_ylim(limits)
+
 
 def lines_over_time(sweep: Sweep) -> Figure:
     """A line for each member, coloured by the varied value. A cross marks where one failed."""
@@ -58,14 +65,12 @@ def lines_over_time(sweep: Sweep) -> Figure:
     with _panels(sweep, note, style.TIME_LABEL, _cross()) as (figure, panels):
         for name, axes in panels.items():
             members = sweep.series[name][shown]
-            if sweep.is_log(members):
-                axes.set_yscale("log", nonpositive="mask")
+            sweep.set_y_axis(axes, name, members)
             axes.set_prop_cycle(color=list(colours))
             lines = axes.plot(sweep.t, members.T, linewidth=1.5 if few else 0.8)
             for member in members[sweep.failed[shown]]:
                 last = np.flatnonzero(np.isfinite(member))[-1:]
                 axes.plot(sweep.t[last], member[last], "x", color=style.FAILURE_COLOUR, markersize=5)
-            axes.set_ylabel(style.label(sweep.outline, name, width=22))
             axes.margins(x=0)
         if few:
             labels = [f"{value:.10g}" for value in values]
@@ -78,18 +83,16 @@ def lines_over_time(sweep: Sweep) -> Figure:
 def last_values(sweep: Sweep) -> Figure:
     """Each quantity's last value against the varied one. Crosses on the axis mark members that failed."""
     ((varied, values),) = sweep.axes.items()
-    with _panels(sweep, _at_the_end(sweep), sweep.axis_label(varied, 36), _cross()) as (figure, panels):
+    with _panels(sweep, _at_the_end(sweep), sweep.axis_label(varied, 44), _cross()) as (figure, panels):
         for name, axes in panels.items():
             last = sweep.series[name][:, -1]
             axes.set_xscale(axis_scale(values))
-            if sweep.is_log(last):
-                axes.set_yscale("log", nonpositive="mask")
+            sweep.set_y_axis(axes, name, last)
             axes.plot(values, last, color=style.COLOURS[0], marker="o" if len(values) <= 40 else "", ms=3.5)
             if (failed := values[sweep.failed]).size:
                 failed = failed[:: math.ceil(len(failed) / 500)]
                 on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
                 axes.plot(failed, np.zeros_like(failed), "x", color=style.FAILURE_COLOUR, ms=5, **on_axis)
-            axes.set_ylabel(style.label(sweep.outline, name, width=22))
     return figure
 
 
@@ -102,7 +105,8 @@ def heat_maps(sweep: Sweep) -> Figure:
         for name, axes in panels.items():
             last = sweep.series[name][..., -1].T
             # A zero has no logarithm, and would be grey like a failure.
-            norm = LogNorm() if sweep.is_log(last) and not (last == 0).any() else Normalize()
+            log = sweep.is_log(last) and not (last == 0).any()
+            norm = (LogNorm if log else Normalize)(*level_limits(last) or (None, None))
             edges = _cell_edges(axes, "x", x), _cell_edges(axes, "y", y)
             mesh = axes.pcolormesh(*edges, last, cmap=colours, norm=norm, rasterized=True)
             figure.colorbar(mesh, ax=axes)

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.views import style
-from lampdsl.views.scales import Values, by_magnitude, fits_log, needs_log
+from lampdsl.views.scales import Values, by_magnitude, fits_log, level_limits, needs_log
 
 _MOST_PANELS_OF_A_KIND = 3
 _MOST_IN_A_LEGEND = len(style.COLOURS) * len(style.DASHES)
@@ -47,6 +47,8 @@ def time_series_figure(
                 _draw_lines(axes, outline, t, panel.series, drawn if len(series) <= len(style.COLOURS) else 0)
             drawn += len(panel.series)
             axes.margins(x=0)
+            if limits := level_limits(np.concatenate(list(panel.series.values()))):
+                axes.set_ylim(limits)
         column[-1].set_xlabel(style.TIME_LABEL)
         figure.align_ylabels()
     return figure

@@ -1,0 +1,52 @@
+"""Timing, and printing a row."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`seconds` is for each member. If the solver cannot meet the row's bound, it is not `accurate`."""
+
+    solver: str
+    seconds: float
+    error: float
+    settings: str
+    accurate: bool = True
+
+
+def best_time(work: Callable[[], object], repeats: int = 3, seconds: float = 1.0) -> float:
+    """The fastest of at least `repeats` calls, which go on for at least `seconds`. Warm the work first."""
+    times: list[float] = []
+    while len(times) < repeats or sum(times) < seconds:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def log(text: str) -> None:
+    """What was tried on the way goes to standard error, so that standard output is the table alone."""
+    print(f"    {text}", file=sys.stderr, flush=True)
+
+
+def show_row(title: str, measurements: Iterable[Measurement]) -> bool:
+    """Returns whether ours, which comes first, is accurate."""
+    print(f"\n{title}", flush=True)
+    ours, *peers = measurements
+    print(f"  {'solver':<22}{'µs a member':>12}{'ratio':>9}{'error':>10}  settings")
+    for each in (ours, *peers):
+        figures = f"{each.seconds * 1e6:>12,.1f}{each.seconds / ours.seconds:>9,.1f}{each.error:>10.1e}"
+        print(
+            f"  {each.solver:<22}{figures}  {each.settings}{'' if each.accurate else ' MISSES THE ACCURACY'}"
+        )
+    fastest = min(peers, key=lambda peer: peer.seconds if peer.accurate else math.inf)
+    if ours.accurate and fastest.accurate:
+        print(
+            f"  {fastest.seconds / ours.seconds:.1f} × the speed of the fastest peer, {fastest.solver}",
+            flush=True,
+        )
+    return ours.accurate
