@@ -1,8 +1,9 @@
 """Races the solvers on one sweep, all under the same rules.
 
 The error is the largest difference from a reference, as a share of that state's range in that member, over
-all output times of 64 evenly spread members. Each method gets the loosest tolerance of a ladder that meets the
-bound, and each solver its fastest method. One that would take over a second is timed on evenly spread members.
+all output times of 64 evenly spread members. Each method gets the loosest tolerance of a ladder that meets
+the bound, and each solver its fastest method. One that would take over a second is timed on evenly spread
+members.
 """
 
 import math

@@ -95,16 +95,20 @@ def roadrunner_methods(work: OdeWork) -> list[Method]:
         raise ValueError(antimony.getLastError())
     sbml = antimony.getSBMLString(antimony.getMainModuleName())
 
-    def method(name: str, stiff: bool) -> Method:
-        runner = roadrunner.RoadRunner(sbml)
+    def method(name: str, integrator: str, **settings: float) -> Method:
+        runner: Any = roadrunner.RoadRunner(sbml)
         runner.timeCourseSelections = list(work.initial)
-        runner.integrator.stiff = stiff
-        runner.integrator.maximum_num_steps = _MOST_STEPS
+        runner.setIntegrator(integrator)
+        for key, value in settings.items():
+            runner.integrator.setValue(key, value)
         model = runner.model
 
         def solve(values: Values, rtol: float, atol: float) -> Values:
-            runner.integrator.relative_tolerance = rtol
-            runner.integrator.absolute_tolerance = atol
+            if integrator == "rk45":
+                runner.integrator.epsilon = rtol
+            else:
+                runner.integrator.relative_tolerance = rtol
+                runner.integrator.absolute_tolerance = atol
             rows = np.empty((len(values), len(work.times), len(work.initial)))
             for index, value in enumerate(values.tolist()):
                 model.reset()
@@ -114,7 +118,10 @@ def roadrunner_methods(work: OdeWork) -> list[Method]:
 
         return Method(name, solve)
 
-    return [method("CVODE BDF", stiff=True), method("CVODE Adams", stiff=False)]
+    bdf = method("CVODE BDF", "cvode", stiff=True, maximum_num_steps=_MOST_STEPS)
+    adams = method("CVODE Adams", "cvode", stiff=False, maximum_num_steps=_MOST_STEPS)
+    fehlberg = method("rk45", "rk45", variable_step_size=False, maximum_time_step=float(work.times[1]))
+    return [bdf] if work.stiff else [bdf, adams, fehlberg]
 
 
 def diffrax_methods(work: OdeWork) -> list[Method]:

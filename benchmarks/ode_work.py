@@ -16,7 +16,10 @@ Solve = Callable[[Values, float, float], Sequence[Values] | Values]
 
 @dataclass(frozen=True)
 class OdeWork:
-    """`rates` and `jacobian` take the time, the param, then the states, as floats or as JAX's tracers."""
+    """`rates` and `jacobian` take the time, the param, then the states, as floats or as JAX's tracers.
+
+    Write `antimony` with rate rules, which libRoadRunner runs faster than reactions.
+    """
 
     model: Path
     param: str

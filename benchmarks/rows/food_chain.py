@@ -11,12 +11,11 @@ from benchmarks.ode_work import OdeWork
 
 ANTIMONY = """
 plant = 0.8; grazer = 0.2; hunter = 8; b1 = 3
-species plant, grazer, hunter
-growth: -> plant; plant * (1 - plant)
-grazing: plant -> grazer; 5 * plant / (1 + b1 * plant) * grazer
-hunting: grazer -> hunter; 0.1 * grazer / (1 + 2 * grazer) * hunter
-grazer -> ; 0.4 * grazer
-hunter -> ; 0.01 * hunter
+grazing := 5 * plant / (1 + b1 * plant) * grazer
+hunting := 0.1 * grazer / (1 + 2 * grazer) * hunter
+plant' = plant * (1 - plant) - grazing
+grazer' = grazing - hunting - 0.4 * grazer
+hunter' = hunting - 0.01 * hunter
 """
 
 

@@ -12,9 +12,8 @@ from benchmarks.ode_work import OdeWork
 # With the spec's values, the female share 1 - S is 0.22 + 0.0011 R, and r / Rmax is 0.0005.
 ANTIMONY = """
 N = 100; R = 200; delta = 0.01
-species N, R
--> N; 0.0005 * N * (0.22 + 0.0011 * R) * (1 - N / 1000) * R - 0.001 * N
--> R; 200 - R - delta * N * R
+N' = 0.0005 * N * (0.22 + 0.0011 * R) * (1 - N / 1000) * R - 0.001 * N
+R' = 200 - R - delta * N * R
 """
 
 

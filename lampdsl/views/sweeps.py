@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -91,7 +92,11 @@ def last_values(sweep: Sweep) -> Figure:
             axes.plot(values, last, color=style.COLOURS[0], marker="o" if len(values) <= 40 else "", ms=3.5)
             if (failed := values[sweep.failed]).size:
                 failed = failed[:: math.ceil(len(failed) / 500)]
-                on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+                on_axis: dict[str, Any] = {
+                    "transform": axes.get_xaxis_transform(),
+                    "clip_on": False,
+                    "zorder": 3,
+                }
                 axes.plot(failed, np.zeros_like(failed), "x", color=style.FAILURE_COLOUR, ms=5, **on_axis)
     return figure
 
@@ -121,7 +126,7 @@ def _cell_edges(axes: Axes, which: str, values: Values) -> Values:
     if kind == "uneven" or len(values) <= 4:
         ticks = np.arange(len(values))[:: math.ceil(len(values) / 6)]
         getattr(axes, f"set_{which}ticks")(ticks, [f"{value:.4g}" for value in values[ticks]])
-        return np.arange(len(values) + 1) - 0.5
+        return np.arange(-0.5, len(values), dtype=np.float64)
     axes.set(**{f"{which}scale": axis_scale(values)})
     points = np.log(values) if kind == "log" else values
     half = (points[1] - points[0]) / 2

@@ -78,7 +78,7 @@ def _draw_lines(axes: Axes, outline: Outline, t: Values, series: Mapping[str, Va
         for index, values in enumerate(series.values(), first)
     ]
     if len(series) == 1:
-        axes.set_ylabel(style.label(outline, *series, width=20))
+        axes.set_ylabel(style.label(outline, next(iter(series)), width=20))
         return
     with_docs = len(series) <= _MOST_WITH_DOCS
     style.legend_beside(axes, lines, [style.label(outline, name) if with_docs else name for name in series])
