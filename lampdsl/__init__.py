@@ -1,0 +1,38 @@
+"""A small language for population and ecosystem models, and its compiler.
+
+The names here are the public interface; the modules below are not.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from lampdsl.errors import Diagnostic, LampError, LampWarning, ModelError, RunError, UsageError
+
+if TYPE_CHECKING:
+    from lampdsl.api import Model, load, loads
+    from lampdsl.results import Result
+
+__all__ = [
+    "Diagnostic",
+    "LampError",
+    "LampWarning",
+    "Model",
+    "ModelError",
+    "Result",
+    "RunError",
+    "UsageError",
+    "load",
+    "loads",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # NumPy is imported on first use, so that `lampdsl --help` does without it.
+    if name in __all__:
+        from lampdsl import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'lampdsl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,16 +6,24 @@ from typing import Literal
 
 from lampdsl.errors import Diagnostic, Span
 
+# The careful form of a model follows the logarithm of some species. This stands for that of zero.
+ABSENT = -1e30
+
 
 @dataclass(frozen=True)
 class Entry:
-    """A param, state or let. `span` is where a state's rate is written, else where the name is declared."""
+    """A param, state or let. `span` is where a state's rate is written, else where the name is declared.
+
+    A state is proportional if its rate has the form N * g(…).
+    """
 
     name: str
     kind: Literal["param", "species", "state", "let"]
     doc: str
     span: Span
     private: bool = False
+    fixed: bool = False
+    proportional: bool = False
 
 
 @dataclass(frozen=True)

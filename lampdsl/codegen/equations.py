@@ -1,0 +1,76 @@
+"""A System's rates, derivatives and lets as nodes of one graph."""
+
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from lampdsl.codegen.graph import Graph, Node
+from lampdsl.codegen.lowering import JUMPING, Lowering
+from lampdsl.model.derivatives import Differentiator
+from lampdsl.model.system import TIME, Let, System, in_dependency_order, symbol
+
+
+class Equations:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.graph = graph = Graph()
+        self.time = graph("input", data="t")
+        self.states = [graph("state", data=index) for index in range(len(system.states))]
+        self.params = [graph("param", data=index) for index in range(len(system.params))]
+        symbols = [TIME, *(quantity.symbol for quantity in (*system.states, *system.params))]
+        self.lower = Lowering(graph, dict(zip(symbols, [self.time, *self.states, *self.params], strict=True)))
+        self.ordered_lets = in_dependency_order(system.lets)
+        for let in self.ordered_lets:
+            self._define(let.name, let.value, exact=let.symbol in self._feed_jumps)
+
+    @cached_property
+    def rates(self) -> list[Node]:
+        return [self.lower(state.rate) for state in self.system.states]
+
+    @cached_property
+    def lets_in_rates(self) -> list[Let]:
+        """The lets that the rates use, each after those that it uses."""
+        used = set().union(*(state.rate.free_symbols for state in self.system.states))
+        for let in reversed(self.ordered_lets):
+            if let.symbol in used:
+                used |= let.value.free_symbols
+        return [let for let in self.ordered_lets if let.symbol in used]
+
+    @cached_property
+    def jacobian(self) -> dict[tuple[int, int], Node]:
+        """The entries that are not always zero, by row and column."""
+        return self._derivatives([state.symbol for state in self.system.states])
+
+    @cached_property
+    def time_derivatives(self) -> dict[int, Node]:
+        return {row: node for (row, _), node in self._derivatives([TIME]).items()}
+
+    def _derivatives(self, variables: list[Expr]) -> dict[tuple[int, int], Node]:
+        column = {variable: index for index, variable in enumerate(variables)}
+        gradient = Differentiator({variable: {variable: sympy.S.One} for variable in variables})
+        # The chain rule goes through named derivatives of the lets: written out, they can grow exponentially.
+        for let in self.lets_in_rates:
+            gradient.known[let.symbol] = {
+                variable: slope if slope.is_Atom else self._define(f"∂{let.name}/∂{variable.name}", slope)
+                for variable, slope in gradient(let.value).items()
+            }
+        return {
+            (row, column[variable]): self.lower(slope)
+            for row, state in enumerate(self.system.states)
+            for variable, slope in sorted(gradient(state.rate).items(), key=lambda item: column[item[0]])
+        }
+
+    def _define(self, name: str, value: Expr, exact: bool = False) -> Expr:
+        self.lower.symbols[symbol(name)] = self.graph("named", self.lower(value, exact), data=name)
+        return symbol(name)
+
+    @cached_property
+    def _feed_jumps(self) -> set[Expr]:
+        """The symbols on which a condition or a rounding depends."""
+        values = [q.value for q in self.system.quantities.values()] + [s.rate for s in self.system.states]
+        found = {name for value in values for jump in value.atoms(*JUMPING) for name in jump.free_symbols}
+        for let in reversed(self.ordered_lets):
+            if let.symbol in found:
+                found |= let.value.free_symbols
+        return found

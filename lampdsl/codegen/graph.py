@@ -1,0 +1,67 @@
+"""Floating-point operations in the order in which they run.
+
+Both printers work from these nodes, so the two engines do the same arithmetic. Equal operations are one
+node, which is how common subexpressions are found.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+TRUTH_VALUED = frozenset({"<", "<=", "==", "!=", "and", "or", "not"})
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Node:
+    """`op` is an operator, a NumPy function's name, or one of the following.
+
+    const: the number `data`. input: the argument called `data`, such as `t`. state, param: the one at index
+    `data`. named: its argument, which the model calls `data`. number: a truth value as 1 or 0.
+    """
+
+    op: str
+    args: tuple["Node", ...]
+    data: float | str | None
+    is_constant: bool
+
+    def __repr__(self) -> str:
+        return f"Node({self.op}, {self.data})"
+
+
+class Graph:
+    def __init__(self) -> None:
+        self._nodes: dict[tuple[object, ...], Node] = {}
+
+    def __call__(self, op: str, *args: Node | float, data: float | str | None = None) -> Node:
+        operands = tuple(arg if isinstance(arg, Node) else self.const(arg) for arg in args)
+        key = (op, repr(data), *operands)
+        if key not in self._nodes:
+            is_constant = all(arg.is_constant for arg in operands) if operands else op in ("const", "param")
+            self._nodes[key] = Node(op, operands, data, is_constant)
+        return self._nodes[key]
+
+    def const(self, value: float) -> Node:
+        return self("const", data=float(value))
+
+    def truth(self, node: Node) -> Node:
+        if node.op in TRUTH_VALUED:
+            return node
+        return node.args[0] if node.op == "number" else self("!=", node, 0)
+
+    def fold(self, op: str, nodes: Iterable[Node]) -> Node:
+        result, *rest = nodes
+        for node in rest:
+            result = self(op, result, node)
+        return result
+
+
+def schedule(outputs: Iterable[Node]) -> list[Node]:
+    """Every node that the outputs need, each soon before its first use."""
+    done: dict[Node, None] = {}
+    pending = list(outputs)[::-1]
+    while pending:
+        missing = [arg for arg in pending[-1].args if arg not in done]
+        if missing:
+            pending.extend(reversed(missing))
+        else:
+            done.setdefault(pending.pop())
+    return list(done)

@@ -1,0 +1,103 @@
+"""Rates of the form N * g(…), and the careful form of a model, which follows log N for such species."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from lampdsl.codegen.outline import ABSENT
+from lampdsl.model.functions import Less, Maximum, Minimum, Select
+from lampdsl.model.system import Let, State, System, in_dependency_order, symbol
+
+_LARGEST_LOG = 709
+
+
+class Factoring:
+    """Finds the states that divide their own rate, also through lets and conditions."""
+
+    def __init__(self, system: System) -> None:
+        self._lets = {let.symbol: let for let in system.lets}
+        self._orders: dict[Expr, dict[Expr, Expr]] = {
+            s.symbol: {s.symbol: sympy.S.One} for s in system.states
+        }
+        for let in in_dependency_order(system.lets):
+            self._orders[let.symbol] = self._order(let.value)
+        self.quotient_lets: dict[str, Let] = {}
+        self._pending: list[tuple[Let, Expr]] = []
+
+    def is_proportional(self, state: State) -> bool:
+        return self._divides(state.symbol, state.rate) and state.rate != 0
+
+    def per_capita(self, state: State) -> Expr:
+        """The rate over the state, with no division by it where that can be cancelled."""
+        quotient = self._divide(state.rate, state.symbol)
+        while self._pending:
+            let, factor = self._pending.pop()
+            name = f"{let.name}/{factor.name}"
+            if name not in self.quotient_lets:
+                value = self._divide(let.value, factor)
+                self.quotient_lets[name] = replace(let, name=name, value=value, private=True)
+        return quotient
+
+    def _divides(self, factor: Expr, expr: Expr) -> bool:
+        return bool(expr == 0 or self._order(expr).get(factor, 0) >= 1)
+
+    def _order(self, expr: Expr) -> dict[Expr, Expr]:
+        """For each state x, the k for which the expression goes as x^k near x = 0, unless k is 0."""
+        if expr not in self._orders:
+            self._orders[expr] = {state: k for state, k in self._find_order(expr).items() if k != 0}
+        return self._orders[expr]
+
+    def _find_order(self, expr: Expr) -> dict[Expr, Expr]:
+        if expr.is_Pow and expr.exp.is_Rational:
+            return {state: k * expr.exp for state, k in self._order(expr.base).items()}
+        if not (expr.is_Mul or expr.is_Add or isinstance(expr, Select | Minimum | Maximum)):
+            return {}
+        parts = [part for part in (expr.args[1:] if isinstance(expr, Select) else expr.args) if part != 0]
+        found = defaultdict(list)
+        for part in parts:
+            for state, k in self._order(part).items():
+                found[state].append(k)
+        if expr.is_Mul:
+            return {state: sum(ks) for state, ks in found.items()}
+        return {state: min(ks if len(ks) == len(parts) else [*ks, 0]) for state, ks in found.items()}
+
+    def _divide(self, expr: Expr, factor: Expr) -> Expr:
+        if expr in self._lets:
+            self._pending.append((self._lets[expr], factor))
+            return symbol(f"{expr.name}/{factor.name}")
+        if expr.is_Add or isinstance(expr, Minimum | Maximum):
+            return expr.func(*(self._divide(part, factor) for part in expr.args))
+        if isinstance(expr, Select):
+            return Select(expr.args[0], *(self._divide(part, factor) for part in expr.args[1:]))
+        if expr.is_Pow and expr.exp >= 1 and self._divides(factor, expr.base):
+            return self._divide(expr.base, factor) * expr.base ** (expr.exp - 1)
+        for index, part in enumerate(expr.args if expr.is_Mul else ()):
+            if self._divides(factor, part):
+                return sympy.Mul(*expr.args[:index], self._divide(part, factor), *expr.args[index + 1 :])
+        return expr / factor
+
+
+def careful_form(system: System) -> System:
+    """The same dynamics for runs that defeat the plain form; only its rates are meant for use.
+
+    A proportional species is replaced by its logarithm, which cannot underflow. Any other species is read as
+    zero while the solver's error holds it just below, so that its root is a number.
+    """
+    factoring = Factoring(system)
+    states, readings = [], []
+    for state in system.states:
+        if not state.is_species:
+            states.append(replace(state, value=sympy.S.Zero))
+            continue
+        followed = symbol(f"{state.name} as followed")
+        if factoring.is_proportional(state):
+            growth = Select(Less(followed, _LARGEST_LOG), factoring.per_capita(state), sympy.nan)
+            rate, reading = Select(Less(int(ABSENT / 2), followed), growth, 0), sympy.exp(followed)
+        else:
+            rate, reading = state.rate, Maximum(followed, 0)
+        states.append(replace(state, name=followed.name, value=sympy.S.Zero, rate=rate))
+        readings.append(Let(name=state.name, value=reading, span=state.span, private=True))
+    lets = (*readings, *system.lets, *factoring.quotient_lets.values())
+    return replace(system, states=tuple(states), lets=lets)

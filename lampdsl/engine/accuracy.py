@@ -1,0 +1,73 @@
+"""Chooses the tolerance that gives six right digits, by solving at two and comparing.
+
+A tolerance bounds the error of one step. How those errors add up depends on the model, so it is measured.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lampdsl.engine.attempts import Problem, solve
+from lampdsl.engine.rules import Status
+from lampdsl.engine.task import Floats, Members, Outcome, Progress
+from lampdsl.errors import Diagnostic
+
+LADDER = (1e-8, 1e-10, 1e-12)
+# A hundredth of the tolerance gives at least this much less error.
+_GAIN = 20
+_SIX_DIGITS = 2e-7
+# Near zero, a state that can reach zero is judged against this share of its largest size.
+_NEAR_ZERO = 1e-4
+
+
+@dataclass(frozen=True)
+class Calibration:
+    rtol: float
+    outcome: Outcome
+    warning: Diagnostic | None
+
+
+def calibrate(problem: Problem, members: Members, progress: Progress) -> Calibration:
+    def at(rung: int) -> Outcome:
+        y = np.empty((len(members.initial), len(members), len(problem.times)))
+        low, high = (0, 0.3, 0.9, 1)[rung : rung + 2]
+        return solve(problem, members, LADDER[rung], y, lambda share: progress(low + (high - low) * share))
+
+    rough = at(0)
+    if np.isin(rough.status, (Status.SLOW, Status.BAD_START)).all():
+        return Calibration(LADDER[0], rough, None)
+    for rung in range(1, len(LADDER)):
+        fine = at(rung)
+        if ((rough.status == Status.DONE) & np.isin(fine.status, (Status.STALLED, Status.SLOW))).any():
+            return Calibration(LADDER[rung - 1], rough, _unconfirmed(LADDER[rung - 1]))
+        errors = _estimated_errors(problem, rough, fine)
+        if errors.max(initial=0) <= _SIX_DIGITS:
+            return Calibration(LADDER[rung], fine, None)
+        rough = fine
+    return Calibration(LADDER[-1], fine, _inaccuracy(problem, errors, several=len(members) > 1))
+
+
+def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:
+    """Of the finer outcome, relative, as [state, time]."""
+    can_be_zero = np.array([not state.proportional for state in problem.program.outline.states], bool)
+    floor = _NEAR_ZERO * fine.peaks * can_be_zero[:, None] + 1e-290
+    errors = abs(rough.y - fine.y) / np.maximum(abs(fine.y), floor[:, :, None]) / _GAIN
+    return np.nan_to_num(errors[:, fine.status == Status.DONE]).max(axis=1, initial=0)
+
+
+def _inaccuracy(problem: Problem, errors: Floats, several: bool) -> Diagnostic:
+    first = int(np.argmax((errors > _SIX_DIGITS).any(axis=0)))
+    state = problem.program.outline.states[int(errors[:, first].argmax())]
+    lost = (errors * _GAIN > 0.1).any(axis=0)
+    message = f"from t = {problem.times[first]:.6g}, {state.name} may have fewer than six right digits"
+    message += " in some members" if several else ""
+    message += f", and from t = {problem.times[lost.argmax()]:.6g} perhaps none" if lost.any() else ""
+    hint = (
+        "small errors grow in this run, as in chaos or on the edge between two outcomes; trust its shape only"
+    )
+    return Diagnostic("W502", message, state.span, hint if lost.any() else "a shorter run keeps all six")
+
+
+def _unconfirmed(rtol: float) -> Diagnostic:
+    message = f"the accuracy at rtol {rtol:g} could not be confirmed, as the solver fails at a tighter one"
+    return Diagnostic("W502", message, hint="compare runs at two values of --rtol")

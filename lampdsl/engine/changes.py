@@ -1,0 +1,120 @@
+"""What a call sets and varies: numbers go to the compiled model, and expressions make a variant of it."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.engine.program import Program, program_of
+from lampdsl.engine.settings import finite, refuse
+from lampdsl.engine.task import Floats
+from lampdsl.syntax.names import normal_name, pinned_name
+
+Given = Mapping[str, float | str]
+
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?\s*")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A variant of a model, the numbers that are set in it, and the values of each varied name."""
+
+    program: Program
+    numbers: Mapping[str, float]
+    axes: Mapping[str, Floats]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    def given(self, members: ArrayLike) -> dict[str, Floats | float]:
+        """The set and varied values of these members of the grid."""
+        places = np.unravel_index(np.asarray(members), self.shape) if self.axes else ()
+        return {**self.numbers, **{n: v[i] for (n, v), i in zip(self.axes.items(), places, strict=True)}}
+
+
+def prepare(base: Program, scenario: str | None, given: Given | None, vary: Mapping[str, ArrayLike]) -> Setup:
+    values = _checked(base, given)
+    axes = {_known(base, name): _axis(name, axis) for name, axis in _items("vary", vary)}
+    if len(axes) < len(vary):
+        refuse("a name is varied twice, in two spellings", code="E401")
+    if both := axes.keys() & values.keys():
+        refuse(f"{min(both)} is both set and varied", "leave out one of the two", "E401")
+    texts = {name: value for name, value in values.items() if isinstance(value, str)}
+    fixed = {name: value for name, value in values.items() if not isinstance(value, str)}
+    free = sorted(name for name in (*fixed, *axes) if base.outline.entries[name].kind == "let")
+    return Setup(_variant(base, scenario, texts, tuple(free)), fixed, axes)
+
+
+def with_changes_written_in(base: Program, scenario: str | None, given: Given | None) -> Program:
+    """For symbolic work and for `compile`, where a number too must be part of the model."""
+    values = _checked(base, given)
+    return _variant(base, scenario, {name: str(value) for name, value in values.items()}, ())
+
+
+def for_parameters(outline: Outline, given: Mapping[str, Floats | float]) -> dict[str, Floats | float]:
+    """Those of the values that go to the generated `parameters`; the rest are initial values."""
+    kinds = {name: outline.entries[name].kind for name in given}
+    names = {name: pinned_name(name) if kind == "let" else name for name, kind in kinds.items()}
+    return {names[name]: value for name, value in given.items() if kinds[name] in ("param", "let")}
+
+
+def _variant(base: Program, scenario: str | None, texts: Mapping[str, str], free: tuple[str, ...]) -> Program:
+    if scenario is not None and not isinstance(scenario, str):
+        refuse(f"scenario must be a name, not {scenario!r}")
+    return program_of(
+        replace(base.recipe, scenario=scenario, changes=tuple(sorted(texts.items())), free=free)
+    )
+
+
+def _items(option: str, mapping: object) -> list[tuple[str, object]]:
+    if not isinstance(mapping, Mapping) or not all(isinstance(name, str) for name in mapping):
+        refuse(f'{option} must map names to values, as in {{"r": …}}')
+    return list(mapping.items())
+
+
+def _checked(base: Program, given: Given | None) -> dict[str, float | str]:
+    return {
+        _known(base, name): _value(name, value)
+        for name, value in _items("set", {} if given is None else given)
+    }
+
+
+def _value(name: str, value: object) -> float | str:
+    if isinstance(value, str):
+        return float(value) if len(value) < 100 and _PLAIN_NUMBER.fullmatch(value) else value
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if isinstance(value, bool | np.bool_) or (isinstance(value, float) and math.isinf(value)):
+        return float(value)
+    if not isinstance(value, numbers.Real):
+        refuse(
+            f"the value of {name} must be a number or the text of an expression", "to try several, use sweep"
+        )
+    return finite(f"the value of {name}", value)
+
+
+def _known(base: Program, name: str) -> str:
+    name = normal_name(name.strip())
+    entry = base.outline.entries.get(name)
+    if entry is None or entry.fixed:
+        from lampdsl.model.variants import variant
+
+        variant(base.system, free=[name])  # Raises the error that says why it cannot be set.
+    return name
+
+
+def _axis(name: str, values: object) -> Floats:
+    try:
+        given = np.asarray(values)
+        axis = np.array(given, float, ndmin=1) if given.dtype.kind in "biufO" else None
+    except (TypeError, ValueError, OverflowError):
+        axis = None
+    if axis is None or axis.ndim != 1 or not axis.size or np.isnan(axis).any():
+        refuse(f"the values of {name} must be a list of one or more numbers")
+    return axis

@@ -1,0 +1,1 @@
+"""The native engine: members side by side in SIMD lanes, each with its own step size."""

@@ -1,0 +1,69 @@
+"""From LLVM IR to object code for this processor, and from object code to functions that can be called."""
+
+import ctypes
+import os
+import threading
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+_LOADING = threading.Lock()
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """Its name and features. Numba's variables choose another, for instance to try one without AVX-512."""
+    name = os.environ.get("NUMBA_CPU_NAME")
+    if name:
+        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def target_machine(effort: int = 3) -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(
+        cpu=name, features=features, opt=effort, codemodel="jitdefault", jit=True
+    )
+
+
+def optimised(text: str, effort: int = 3, only: str | None = None) -> Any:
+    """The module of this IR. With `only`, whatever that function does not need is dropped."""
+    machine = target_machine(effort)
+    module = llvm.parse_assembly(text, llvm.create_context())
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    for value in (*module.functions, *module.global_variables) if only else ():
+        if not value.is_declaration and value.name != only:
+            value.linkage = "internal"
+    options = llvm.create_pipeline_tuning_options(speed_level=effort)
+    options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+    return module
+
+
+class Library:
+    """Object code in memory. Its addresses hold while it lives."""
+
+    def __init__(self, code: bytes) -> None:
+        with _LOADING:
+            if b"ndtri" in code:
+                llvm.add_symbol("ndtri", _scipy_function("ndtri"))
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        return self._engine.get_function_address(name)
+
+
+def _scipy_function(name: str) -> int:
+    from scipy import LowLevelCallable
+    from scipy.special import cython_special
+
+    function = LowLevelCallable.from_cython(cython_special, name)
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(function.function, function.signature.encode())

@@ -1,0 +1,135 @@
+"""The memory that Python and the compiled steppers share."""
+
+import ctypes
+from typing import Annotated, Any, TypeAlias, get_type_hints
+
+LANES = 32
+
+# One double for each lane, held in vector registers. Whole numbers that differ by lane are doubles too.
+Lanes: TypeAlias = Annotated[Any, "lanes"]
+Mask: TypeAlias = Annotated[Any, "mask"]
+# Pointers. `rows[i]` is a Lanes, and `rows[i, lane]` one double of it.
+Rows: TypeAlias = Annotated[Any, "rows"]
+Floats: TypeAlias = Annotated[Any, "floats"]
+Ints: TypeAlias = Annotated[Any, "ints"]
+# A function of the model: kernel(t, y, p, out), all Rows.
+Kernel: TypeAlias = Annotated[Any, "kernel"]
+
+
+class Job:
+    """One thread's view of a batch. `n` is the number of states."""
+
+    n: int
+    rates: Kernel
+    jacobian: Kernel
+    prepare: Kernel
+    uses_time: int
+
+    # The method. Combination r is the sum of weights[e] * stages[sources[e]] for e in starts[r]..starts[r + 1].
+    is_implicit: int
+    stage_count: int
+    extra_stage_count: int
+    degree: int
+    error_order: float
+    gamma: float
+    nodes: Floats
+    time_weights: Floats
+    starts: Ints
+    sources: Ints
+    weights: Floats
+    fixed_step: float
+    stiff_step_cost: float  # In explicit steps; 0 keeps the explicit method whatever happens.
+
+    # The sparse LU factors, by rows; see `SparsePlan`.
+    entry_count: int
+    entry_slots: Ints
+    pivot_rows: Ints
+    row_starts: Ints
+    diagonals: Ints
+    columns: Ints
+
+    # Error control, for each state; see `Controls`.
+    rtol: float
+    relative: Floats
+    memory: Floats
+    is_species: Ints
+    rarity: Floats
+
+    # The batch. Threads take members by raising queue[0]; a nonzero queue[1] ends them all.
+    member_count: int
+    queue: Ints
+    varied_count: int
+    varied_rows: Ints
+    varied_values: Floats
+    start: float
+    time_count: int
+    times: Floats
+    first_stops: Ints
+    stops: Floats
+    stop_margin: float
+
+    # Results. Member m writes to slots[m] of `slot_count`: out is [state, slot, time].
+    slots: Ints
+    slot_count: int
+    out: Floats
+    out_stride: int
+    statuses: Ints
+    step_counts: Ints
+    end_times: Floats
+    end_states: Floats
+    end_peaks: Floats
+
+    # Work space. `inputs` is the initial values, then `atol`, then `p`.
+    inputs: Rows
+    atol: Rows
+    p: Rows
+    y: Rows
+    y_new: Rows
+    trial: Rows
+    peak: Rows
+    clock: Rows
+    stages: Rows
+    dense: Rows
+    slopes: Rows
+    factors: Rows
+    scratch: Rows
+
+    # The lanes. `member` is -1 in an idle one. The model sees times from `earliest` to `latest` only.
+    member: Lanes
+    t: Lanes
+    h: Lanes
+    most_growth: Lanes
+    last_error: Lanes
+    last_step: Lanes
+    output: Lanes
+    output_time: Lanes
+    stop: Lanes
+    stop_time: Lanes
+    earliest: Lanes
+    latest: Lanes
+    grid_index: Lanes
+    attempts: Lanes
+    checked_time: Lanes
+    checked_attempts: Lanes
+    stiff_steps: Lanes
+    stiffness: Lanes  # The step times the size of the dominant eigenvalue, squared.
+    status: Lanes
+
+
+def field_kinds() -> dict[str, str]:
+    hints = get_type_hints(Job, include_extras=True)
+    return {
+        name: hint.__metadata__[0] if hint not in (int, float) else hint.__name__
+        for name, hint in hints.items()
+    }
+
+
+_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double, "lanes": ctypes.c_double * LANES}
+
+
+class JobMemory(ctypes.Structure):
+    # Lanes come first, so that they start on cache lines.
+    _fields_ = sorted(
+        ((name, _C_TYPES.get(kind, ctypes.c_void_p)) for name, kind in field_kinds().items()),
+        key=lambda field: -ctypes.sizeof(field[1]),
+    )

@@ -1,0 +1,51 @@
+"""Finds where in a step a species goes below zero, also if it is back above by the step's end."""
+
+from lampdsl.engine.native.steppers.lanes import compiled, every, lanes_in, larger, magnitude, smaller, where
+from lampdsl.engine.native.steppers.layout import Job, Lanes, Mask
+from lampdsl.engine.native.steppers.stages import interpolate
+from lampdsl.engine.rules import NEGATIVE_SLACK
+
+NEVER = 2.0
+_SAMPLES = 12
+
+
+@compiled
+def _lowest_point(job: Job, i: int) -> Lanes:
+    best, lowest = every(1.0), job.y_new[i]
+    centre, width = every(0.5), 1.0
+    for _ in range(4):
+        for sample in range(_SAMPLES + 1):
+            theta = smaller(larger(centre + width * (sample / _SAMPLES - 0.5), 0.0), 1.0)
+            value = interpolate(job, i, theta)
+            best = where(value < lowest, theta, best)
+            lowest = smaller(value, lowest)
+        centre, width = best, width * 2 / _SAMPLES
+    return best
+
+
+@compiled
+def first_negative(job: Job, moving: Mask) -> Lanes:
+    """The share of the step at which a species passes its allowance below zero; NEVER if none does."""
+    first = every(NEVER)
+    adaptive = job.fixed_step == 0
+    for i in range(job.n):
+        # Under error control, a proportional species cannot change its sign.
+        if not job.is_species[i] or (adaptive and job.rarity[i] > 0):
+            continue
+        floor = -NEGATIVE_SLACK * (job.atol[i] + job.rtol * job.peak[i])
+        bound = smaller(job.y[i], job.y_new[i])
+        for d in range(1, job.degree if adaptive else 0):
+            bound -= 0.25 * magnitude(job.dense[i * job.degree + d])
+        if not lanes_in(moving & (bound < floor)):
+            continue
+        below = _lowest_point(job, i) if adaptive else every(1.0)
+        sinks = moving & (interpolate(job, i, below) < floor)
+        if not lanes_in(sinks):
+            continue
+        above = every(0.0)
+        for _ in range(50):
+            middle = 0.5 * (above + below)
+            is_below = interpolate(job, i, middle) < floor
+            above, below = where(is_below, above, middle), where(is_below, middle, below)
+        first = where(sinks, smaller(below, first), first)
+    return first

@@ -1,0 +1,159 @@
+"""One variant of a model, and its compiled forms. Each is made on first use, and kept in the cache."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.engine import cache
+from lampdsl.errors import LampError, Source
+from lampdsl.syntax.reading import read_source
+
+if TYPE_CHECKING:
+    from lampdsl.codegen.equations import Equations
+    from lampdsl.model.system import System
+
+T = TypeVar("T")
+
+_COMPILER = ("errors", "syntax", "model", "codegen", "library", "engine"), ("lark", "sympy", "jinja2")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a variant's code. Plain numbers for params and states do not: they come later.
+
+    `changes` pairs names with the text of expressions. `free` names the lets that are given as numbers.
+    """
+
+    sources: tuple[Source, ...]
+    scenario: str | None = None
+    changes: tuple[tuple[str, str], ...] = ()
+    free: tuple[str, ...] = ()
+    careful: bool = False
+
+    @cached_property
+    def key(self) -> str:
+        files = [(source.name, source.path, source.text) for source in self.sources]
+        variant = (self.scenario, self.changes, self.free, self.careful)
+        return cache.key_of(cache.fingerprint(*_COMPILER), files, variant)
+
+
+@dataclass(frozen=True)
+class StopFinder:
+    """Both take windows of time and the params. One bounds the switches over each, one compares its ends."""
+
+    may_switch: Callable[..., Any]
+    differs: Callable[..., Any]
+    params: tuple[str, ...]
+
+
+class Program:
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self._forms: dict[object, object] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return program_of, (self.recipe,)
+
+    def form(self, kind: object, build: Callable[[], T]) -> T:
+        """The compiled form of this kind, from memory, from disk, or newly built."""
+        if kind not in self._forms:
+            self._forms[kind] = cache.cached(cache.key_of(self.recipe.key, kind), build)
+        return self._forms[kind]  # type: ignore[return-value]
+
+    @cached_property
+    def system(self) -> System:
+        from lampdsl.codegen.proportional import careful_form
+        from lampdsl.model.build import build_system
+        from lampdsl.model.variants import variant
+
+        recipe, base = self.recipe, Recipe(self.recipe.sources)
+        if recipe.careful:
+            return careful_form(program_of(replace(recipe, careful=False)).system)
+        if recipe != base:
+            return variant(program_of(base).system, recipe.scenario, dict(recipe.changes), recipe.free)
+        return build_system(recipe.sources[0], recipe.sources)
+
+    @cached_property
+    def equations(self) -> Equations:
+        from lampdsl.codegen.equations import Equations
+
+        return Equations(self.system)
+
+    @property
+    def careful(self) -> Program:
+        return program_of(replace(self.recipe, careful=True))
+
+    @property
+    def outline(self) -> Outline:
+        def build() -> Outline:
+            from lampdsl.codegen.outlining import outline_of
+
+            return outline_of(self.system)
+
+        return self.form("outline", build)
+
+    @property
+    def text(self) -> str:
+        """The standalone NumPy module."""
+
+        def build() -> str:
+            from lampdsl.codegen.numpy_module import numpy_module
+
+            return numpy_module(self.equations)
+
+        return self.form("module", build)
+
+    @cached_property
+    def module(self) -> ModuleType:
+        return _execute(self.text)
+
+    def stop_finder(self, with_landmarks: bool) -> StopFinder | None:
+        def build() -> tuple[str, tuple[str, ...]] | None:
+            from lampdsl.codegen.stop_finder import stop_finder
+
+            return stop_finder(self.equations, with_landmarks)
+
+        found = self.form(("stops", with_landmarks), build)
+        if found is None:
+            return None
+        module = _execute(found[0])
+        return StopFinder(module.may_switch, module.differs, found[1])
+
+
+@lru_cache(maxsize=64)
+def program_of(recipe: Recipe) -> Program:
+    return Program(recipe)
+
+
+def load_program(source: Source) -> Program:
+    """The checked model of this text and of the files that it names, as they are now."""
+    key = cache.key_of(Recipe((source,)).key, "sources")
+    sources = cache.read(key)
+    if sources and all(map(_is_unchanged, sources[1:])):
+        return program_of(Recipe(sources))
+
+    from lampdsl.model.build import build_system
+
+    system = build_system(source)
+    program = program_of(Recipe(system.sources))
+    program.system = system
+    cache.write(key, system.sources)
+    return program
+
+
+def _is_unchanged(source: Source) -> bool:
+    try:
+        return source.path is None or read_source(source.path).text == source.text
+    except LampError:
+        return False
+
+
+def _execute(text: str) -> ModuleType:
+    module = ModuleType("lampdsl_generated")
+    exec(compile(text, "<generated by lampdsl>", "exec"), module.__dict__)
+    return module

@@ -1,0 +1,31 @@
+"""What both engines agree on: how a run can end, and when."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """How a member's run ended."""
+
+    PENDING = 0
+    DONE = 1
+    STIFF = 2  # The stiff method would be faster.
+    RARE = 3  # A proportional species is so rare that only its logarithm can follow it.
+    NEGATIVE = 4
+    STALLED = 5  # No step is possible: a rate is not finite, or the step is below the resolution of time.
+    SLOW = 6  # At its present pace, the run would take more than MOST_STEPS.
+    BAD_START = 7  # A param or an initial value is not a number, or a species starts below zero.
+
+
+MOST_STEPS = 1e8
+# A species counts as negative below this many times its tolerance.
+NEGATIVE_SLACK = 10.0
+# Well above the range where doubles lose digits.
+RAREST = 1e-250
+# No step is longer than this share of the run, so that a quiet stretch cannot hide what follows it.
+LONGEST_STEP = 0.1
+FIRST_STEP = 1e-4
+# A fixed step that would end within this share of itself from a stop ends on the stop.
+GRID_SNAP = 1e-9
+# A jump of a rate is located to a few units in the last place. The model never sees a time this near to it,
+# relatively, so each step lies on one side.
+STOP_MARGIN = 2.0**-48

@@ -1,0 +1,126 @@
+"""The steps of one member from one stop to the next, by a SciPy solver or a fixed-step method."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lampdsl.engine.rules import GRID_SNAP
+from lampdsl.engine.tableaus import Tableau
+from lampdsl.engine.task import Floats
+
+SOLVERS = {
+    "auto": "LSODA",
+    "lsoda": "LSODA",
+    "dop853": "DOP853",
+    "rk45": "RK45",
+    "radau": "Radau",
+    "bdf": "BDF",
+}
+
+_FINEST_RTOL = 100 * float(np.finfo(float).eps)
+_RESCUE_STEPS = 20
+_MOST_IDLE_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Step:
+    """`at` gives the states at times within the step, as columns, until the next step is taken."""
+
+    end: float
+    y: Floats
+    at: Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Time counts from the leg's start, where doubles are finest. `atol` is asked again from time to time."""
+
+    rates: Callable[[float, Floats], Floats]
+    jacobian: Callable[[float, Floats], Floats]
+    length: float
+    first_step: float
+    longest_step: float
+    rtol: float
+    relative: Floats
+    atol: Callable[[], Floats]
+
+
+def adaptive_steps(leg: Leg, y: Floats, method: str) -> Iterator[Step]:
+    """Ends early if no step is possible."""
+    last = Step(0.0, y, lambda _: y)
+    name = SOLVERS[method]
+    # A start at first order cannot hold a state that leaves zero to a relative tolerance. Nor can LSODA
+    # reject a step that meets a NaN. DOP853 gets it past both.
+    helped = 1 if name in ("LSODA", "BDF") and not y.all() else 0
+    budget = 256
+    while last.end < leg.length:
+        atol = leg.atol()
+        solver = _solver(leg, "DOP853" if helped else name, last, atol)
+        for count, last in enumerate(_steps_of(solver), start=1):
+            yield last
+            # The solvers keep the tolerance that they started with, so they restart once it is outgrown.
+            if count == helped or (count % budget == 0 and (leg.atol() > 100 * atol).any()):
+                budget *= 1 if helped else 2
+                helped = 0
+                break
+        else:
+            if helped or name != "LSODA":
+                return
+            helped = _RESCUE_STEPS
+
+
+def _solver(leg: Leg, name: str, start: Step, atol: Floats) -> Any:
+    from scipy import integrate
+
+    options: dict[str, Any] = {"atol": atol, "max_step": leg.longest_step}
+    options["rtol"] = np.maximum(leg.rtol * (1 if name in ("Radau", "BDF") else leg.relative), _FINEST_RTOL)
+    if name in ("LSODA", "Radau", "BDF"):
+        options["jac"] = leg.jacobian
+    if name not in ("LSODA", "BDF"):
+        options["first_step"] = min(leg.first_step, leg.length - start.end)
+    return getattr(integrate, name)(leg.rates, start.end, start.y, leg.length, **options)
+
+
+def _steps_of(solver: Any) -> Iterator[Step]:
+    idle = 0
+    while solver.status == "running" and idle < _MOST_IDLE_STEPS:
+        solver.step()
+        if solver.status == "failed" or not np.isfinite(solver.y).all():
+            return
+        if solver.t > solver.t_old:
+            yield Step(solver.t, solver.y, lambda times: solver.dense_output()(times))
+        else:
+            idle += 1
+
+
+def fixed_steps(leg: Leg, y: Floats, tableau: Tableau, dt: float, offset: float) -> Iterator[Step]:
+    """Steps end on multiples of `dt` from the run's start, which lies `offset` before the leg's."""
+    t, rate = 0.0, leg.rates(0.0, y)
+    for index in itertools.count(math.floor(offset / dt + GRID_SNAP) + 1):
+        end = index * dt - offset
+        end = leg.length if end + GRID_SNAP * dt >= leg.length else end
+        h, stages = end - t, [rate]
+        for node, weights in zip(tableau.nodes[1:], tableau.combinations[1:], strict=True):
+            change = h * np.dot(weights, stages)
+            stages.append(leg.rates(t + node * h, y + change))
+        first = h * rate - change
+        higher = (first, change - h * stages[-1] - first) if tableau.degree > 1 else (0 * y, 0 * y)
+        if not np.isfinite(y + change + higher[1]).all():
+            return
+        yield Step(end, y + change, _cubic(t, h, np.array([y, change, *higher])))
+        if end == leg.length:
+            return
+        t, y, rate = end, y + change, stages[-1]
+
+
+def _cubic(start: float, h: float, coefficients: Floats) -> Callable[[Floats], Floats]:
+    def at(times: Floats) -> Floats:
+        theta = (times - start) / h
+        y, change, first, second = coefficients[:, :, None]
+        return y + theta * (change + (1 - theta) * (first + theta * second))
+
+    return at

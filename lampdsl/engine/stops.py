@@ -1,0 +1,91 @@
+"""Finds, before a run, the times at which its rates jump or a smooth pulse comes."""
+
+import numpy as np
+
+from lampdsl.engine.program import Program, StopFinder
+from lampdsl.engine.rules import STOP_MARGIN
+from lampdsl.engine.task import Floats, Ints, Members, Stops
+from lampdsl.errors import Diagnostic, RunError
+
+MOST_STOPS = 2_000_000
+# Near time zero, doubles are finer than any model needs.
+_FINEST_SHARE = 1e-30
+# A window this narrow that bounds still cannot decide is decided by its ends.
+_NARROW_SHARE = 1e-9
+
+
+def find_stops(program: Program, members: Members, start: float, end: float, with_landmarks: bool) -> Stops:
+    finder = program.stop_finder(with_landmarks)
+    if finder is None:
+        return Stops(np.array([end]), np.zeros(len(members), np.int64), 0.0)
+
+    # Members that agree on the params that matter here share their stops.
+    varied = [members.params[name] for name in finder.params if np.ndim(members.params[name])]
+    if varied:
+        _, examples, group = np.unique(np.array(varied), axis=1, return_index=True, return_inverse=True)
+    else:
+        examples, group = np.zeros(1, np.int64), np.zeros(len(members), np.int64)
+    margin = 4 * _FINEST_SHARE * (end - start)
+    lists = _search_in_batches(finder, members.take(examples), start, end)
+    lists = [_tidy(times, start, end, margin) for times in lists]
+    first = np.cumsum([0, *map(len, lists)])
+    return Stops(np.concatenate(lists), first[group.ravel()], margin)
+
+
+def _search_in_batches(finder: StopFinder, members: Members, start: float, end: float) -> list[Floats]:
+    lists: list[Floats] = []
+    size = 1
+    while len(lists) < len(members):
+        batch = members.take(np.arange(len(lists), min(len(lists) + size, len(members))))
+        with np.errstate(all="ignore"):
+            found = _search(finder, batch, start, end)
+        if found is None and size == 1:
+            raise RunError(
+                Diagnostic(
+                    "E507",
+                    f"the rates switch more than {MOST_STOPS:,} times between t = {start:g} and {end:g}, "
+                    "or a condition on t stays on the edge of true and false",
+                    hint="run a shorter span, or replace so fast a switching by its average",
+                )
+            )
+        if found is None:
+            size = max(size // 16, 1)
+            continue
+        owners, times = found
+        order = np.lexsort((times, owners))
+        lists += np.split(times[order], np.searchsorted(owners[order], np.arange(1, len(batch))))
+        size = min(
+            16 * size, max(20_000 * len(batch) // (len(times) + 1), 1)
+        )  # Keeps the arrays in the cache.
+    return lists
+
+
+def _search(finder: StopFinder, members: Members, start: float, end: float) -> tuple[Ints, Floats] | None:
+    """Halves every window of time in which a switch may jump, until it is as narrow as doubles allow."""
+    owners = np.arange(len(members))
+    low, high = np.full(len(members), start), np.full(len(members), end)
+    found_owners, found_times = [], []
+    while len(owners):
+        p = {
+            name: value[owners] if np.ndim(value := members.params[name]) else value for name in finder.params
+        }
+        undecided = np.broadcast_to(finder.may_switch(low, high, p), owners.shape)
+        if undecided.sum() > MOST_STOPS:
+            if (high - low).max() > _NARROW_SHARE * (end - start):
+                return None
+            undecided = undecided & finder.differs(low, high, p)
+            if undecided.sum() > MOST_STOPS:
+                return None
+        finest = high - low <= 2.0**-51 * np.maximum(abs(low), abs(high)) + _FINEST_SHARE * (end - start)
+        found_owners.append(owners[undecided & finest])
+        found_times.append(high[undecided & finest])
+        owners, low, high = (values[undecided & ~finest] for values in (owners, low, high))
+        middle = 0.5 * (low + high)
+        owners, low, high = np.tile(owners, 2), np.concatenate([low, middle]), np.concatenate([middle, high])
+    return np.concatenate(found_owners), np.concatenate(found_times)
+
+
+def _tidy(times: Floats, start: float, end: float, margin: float) -> Floats:
+    """Drops each stop that is within the margins of the one before it or of the end, and adds the end."""
+    gap = 2 * (STOP_MARGIN * abs(times) + margin)
+    return np.append(times[(np.diff(times, prepend=start) > gap) & (end - times > gap)], end)

@@ -1,0 +1,90 @@
+"""What an engine is asked to do, and where it puts the answer."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lampdsl.engine.program import Program
+from lampdsl.engine.rules import Status
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Progress: TypeAlias = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Members:
+    """Each param is a number or has a value for each member. `initial` is [state, member]."""
+
+    params: Mapping[str, Floats]
+    initial: Floats
+
+    def __len__(self) -> int:
+        return self.initial.shape[1]
+
+    def take(self, chosen: Ints) -> "Members":
+        params = {name: value[chosen] if np.ndim(value) else value for name, value in self.params.items()}
+        return Members(params, self.initial[:, chosen])
+
+    def params_of(self, member: int) -> dict[str, Floats]:
+        return {name: value[member] if np.ndim(value) else value for name, value in self.params.items()}
+
+
+@dataclass(frozen=True)
+class Controls:
+    """A step may err in state i by atol[i, member] + rtol · relative[i] · max(|y|, memory[i] · peak of |y|).
+
+    `is_species` marks what must not go below zero, and `is_proportional` what goes as N * g(…).
+    """
+
+    rtol: float
+    atol: Floats
+    relative: Floats
+    memory: Floats
+    is_species: Flags
+    is_proportional: Flags
+
+
+@dataclass(frozen=True)
+class Stops:
+    """The times that no step may cross. Member m's run from `times[first[m]]` on, up to its end time.
+
+    With a `margin`, the model sees no time within it, plus a relative `STOP_MARGIN`, of a stop or the start.
+    """
+
+    times: Floats
+    first: Ints
+    margin: float
+
+
+class Outcome:
+    """For each member: its states at the output times, and how, when and where it ended."""
+
+    def __init__(self, y: Floats) -> None:
+        states, members, _ = y.shape
+        self.y = y
+        self.status = np.full(members, Status.PENDING, np.int64)
+        self.step_counts = np.zeros(members, np.int64)
+        self.end_times = np.zeros(members)
+        self.end_states = np.zeros((states, members))
+        self.peaks = np.zeros((states, members))
+
+
+@dataclass(frozen=True)
+class Task:
+    """Member m of `members` is member `slots[m]` of the outcome."""
+
+    program: Program
+    members: Members
+    slots: Ints
+    start: float
+    times: Floats
+    stops: Stops
+    controls: Controls
+    method: str
+    dt: float | None
+    threads: int

@@ -1,0 +1,74 @@
+"""The span of a run, and the times of its outputs."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from lampdsl.engine.settings import count, finite, positive, refuse
+from lampdsl.engine.task import Floats
+
+DEFAULT_POINTS = 201
+MOST_VALUES = 250_000_000
+
+
+@dataclass(frozen=True)
+class Timing:
+    """As the user gave it."""
+
+    start: float | None = None
+    until: float | None = None
+    points: int | None = None
+    every: float | None = None
+    last_only: bool = False
+
+
+def check_size(values: float, what: str) -> None:
+    if values > MOST_VALUES:
+        hint = "ask for fewer rows or members, or only for the last row of each"
+        refuse(f"{what} would hold {values:.3g} numbers; the limit is {MOST_VALUES:.3g}", hint, "E403")
+
+
+def span_of(timing: Timing, default: tuple[Floats, Floats] | None) -> tuple[float, float]:
+    if timing.until is None and default is None:
+        refuse(
+            "the run has no end", "give --until, or add a line such as `time 0 to 100` to the model", "E402"
+        )
+
+    def settled(name: str, given: float | None, own: Floats | float) -> float:
+        if given is None and np.ptp(own) > 0:
+            refuse(f"the model's `time` differs between the members of this sweep: give {name}", code="E402")
+        return finite(name, np.ravel(own)[0] if given is None else given)
+
+    start = settled("the start", timing.start, default[0] if default else 0.0)
+    until = settled("until", timing.until, default[1] if default else 0.0)
+    if until < start:
+        refuse(f"the run would end at {until:g}, before its start at {start:g}", code="E402")
+    if 0 < until - start < max(1e-12 * abs(start), 1e-200) or not math.isfinite(until - start):
+        refuse(f"doubles cannot divide the span from {start!r} to {until!r} into steps", code="E402")
+    return start, until
+
+
+def output_times(timing: Timing, start: float, until: float, values_per_row: int) -> Floats:
+    """Each is the double nearest to the decimal that a person would write, and the last is `until`."""
+    if timing.points is not None and timing.every is not None:
+        refuse("points and every both set the output times", "give one of them", "E401")
+    first, last = Fraction(repr(start)), Fraction(repr(until))
+    if timing.every is None:
+        steps = count("points", DEFAULT_POINTS if timing.points is None else timing.points) - 1
+        spacing = (last - first) / max(steps, 1)
+    else:
+        spacing = Fraction(repr(positive("every", timing.every)))
+        # A time within rounding of the end is the end: 3 × 0.333333333333 is 1.
+        steps = max(math.ceil((last - first) / spacing * (1 - Fraction(1, 10**11))), 1)
+    steps = 0 if timing.last_only or start == until else steps
+    check_size(float(min(steps + 1, 10**300)) * values_per_row, "the result")
+
+    scale = math.lcm(first.denominator, spacing.denominator)
+    index = np.arange(steps, dtype=float)
+    if max(scale, scale * max(abs(first), abs(last), spacing)) < 2**52:
+        times = (float(first * scale) + float(spacing * scale) * index) / scale
+    else:
+        times = start + float(spacing) * index
+    return np.append(times[times < until], until)
