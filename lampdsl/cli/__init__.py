@@ -18,6 +18,7 @@ from lampdsl.errors import Diagnostic, LampError, LampWarning, UsageError, did_y
 # Each command, with the module that holds it, in the order of --help.
 COMMANDS = {
     "check": "check",
+    "show": "show",
     "compile": "compile",
     "simulate": "runs",
     "sweep": "runs",

@@ -1,0 +1,34 @@
+"""`show`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import click
+
+from lampdsl.cli import console
+from lampdsl.cli.options import PATH, model_file, variant_options
+from lampdsl.cli.output import Output
+from lampdsl.syntax.reading import read_source
+
+
+@click.command()
+@model_file
+@variant_options
+@click.option("--graph", type=PATH, metavar="FILE", help="Draw who affects whom, as .png, .pdf or .svg.")
+def show(file: Path, scenario: str | None, set: Mapping[str, str], graph: Path | None) -> None:
+    """Print a model with every rate written out.
+
+    Bases, processes, families and defs are gone, and the text is itself a model that gives the same results.
+    """
+    from lampdsl.model.build import build_system
+    from lampdsl.model.printing import model_text
+    from lampdsl.model.variants import variant
+
+    output = Output.checked(file, plot=graph)
+    system = variant(build_system(read_source(file)), scenario, set)
+    console.report(*system.warnings)
+    if graph:
+        from lampdsl.views.graph import graph_figure
+
+        output.figure(graph_figure(system))
+    output.write([model_text(system).encode()])
