@@ -7,12 +7,13 @@ SymPy evaluates as it builds: it works out 9^9^9 exactly, goes on into the compl
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy
 from sympy import Add, Expr, Mul, Pow, Rational, S
 
-from lampdsl.model.functions import SMOOTH, Maximum, RealFunction
+from lampdsl.model.functions import SMOOTH, Both, Condition, Either, Equal, Maximum, Negation, RealFunction
 
 _EXACT_BITS = 4096  # A longer fraction is rounded to a double.
 _CONSTANT_SIZE = 30  # So is a constant of more operations; SymPy's work on them can grow exponentially.
@@ -28,6 +29,7 @@ class OutOfRange(Exception):
     pass
 
 
+@lru_cache(maxsize=4096)
 def literal(digits: str) -> Expr:
     rounded = float(digits)
     if rounded == 0 and not digits.lower().partition("e")[0].strip("0."):
@@ -40,6 +42,19 @@ def literal(digits: str) -> Expr:
 def held(expr: Expr) -> Expr:
     """The same value, in a form that SymPy does not look into."""
     return Maximum(expr, S.NegativeInfinity)
+
+
+def truth(condition: Expr) -> bool | None:
+    """None if only a run can tell."""
+    if condition.is_Rational:
+        return condition.p != 0
+    return float(condition) != 0 if condition.is_number and not condition.has(S.NaN) else None
+
+
+def joined(connective: type[Both | Either], conditions: Sequence[Expr]) -> Expr:
+    if len(conditions) != 1:
+        return connective(*conditions)
+    return conditions[0] if isinstance(conditions[0], Condition) else Negation(Equal(conditions[0], 0))
 
 
 def product(factors: Sequence[Expr]) -> Expr:
@@ -123,7 +138,10 @@ def _decimal(number: float) -> Expr:
 
 
 def _double(constant: Expr) -> float:
-    value = constant.evalf(20, maxn=400)
+    try:
+        value = constant.evalf(20, maxn=400)
+    except OverflowError:
+        raise OutOfRange from None
     if not value.is_Number:
         raise NotReal
     if value.is_finite and math.isinf(float(value)):

@@ -92,7 +92,7 @@ def _marked(quantity: Quantity, expansion: Expansion) -> Quantity:
 def _range(expansion: Expansion, member: Member, quantities: dict[str, Quantity]) -> tuple[Expr, Expr] | None:
     if member.statement.kind != "param":
         if bounds := member.statement.bounds:
-            hint = f"give the range to a param, and start from that: `param {member.statement.target.root}0 = ...`"
+            hint = "declare a param with this range, and use it here"
             raise member.scope.fault("E213", "only a param has a range", bounds.span, hint)
         return None
     for version in _versions(member):

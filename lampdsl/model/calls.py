@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from sympy import Expr
 
 from lampdsl.errors import did_you_mean
+from lampdsl.model.arithmetic import joined
 from lampdsl.model.builtins import BUILTINS, PLANNED, Builtin
 from lampdsl.model.families import conditional_rounds, spend
 from lampdsl.model.faults import Fault, listed
@@ -56,8 +57,9 @@ def _builtin(evaluator: "Evaluator", function: Builtin, node: tree.Call, scope: 
         if isinstance(argument, tree.Generator) and function.identity is not None:
             for inner, conditions in conditional_rounds(evaluator, argument.loops, scope):
                 value = evaluator.number(argument.element, inner, guarded=bool(conditions))
-                condition = conditions[0] if len(conditions) == 1 else conditions and Both(*conditions)
-                values.append(Select(condition, value, function.identity) if conditions else value)
+                if conditions:
+                    value = Select(joined(Both, conditions), value, function.identity)
+                values.append(value)
         elif not isinstance(argument, tree.Named):
             values.append(evaluator.number(argument, scope))
     if any(isinstance(argument, tree.Named) for argument in arguments):

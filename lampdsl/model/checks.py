@@ -79,7 +79,7 @@ def _circle_fault(
     message = f"{name} depends on itself" + f": {listed([*circle, name], ' -> ')}" * bool(others)
     hint = None
     if not others and changed[name].value is not quantities[name].value:
-        hint = f"a new value replaces the old one, so it cannot use {name}; write the number, or add a factor param"
+        hint = f"a new value replaces the old one, so it cannot use {name}; write the number itself"
     elif any(isinstance(quantities[other], State) for other in circle):
         hint = "in an initial value, a state stands for its own initial value"
     related = tuple(

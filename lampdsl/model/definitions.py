@@ -1,11 +1,12 @@
 """Gives each file its view of names: the model's, those of the files it uses, and `override`."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from lampdsl.errors import Span
 from lampdsl.model.faults import Faults, Trail
 from lampdsl.model.files import File
-from lampdsl.model.scopes import Closure, Label, Namespace, Scope, Table
+from lampdsl.model.scopes import Binding, Closure, Label, Namespace, Scope, Table
 from lampdsl.syntax import tree
 
 
@@ -107,7 +108,7 @@ class Definitions:
             self._libraries[file] = self._lineage(file, Table(), {})[file].namespace
         return self._libraries[file]
 
-    def define(self, statement: tree.Definition, scope: Scope, names: dict) -> None:  # type: ignore[type-arg]
+    def define(self, statement: tree.Definition, scope: Scope, names: dict[str, Any]) -> None:
         name, earlier = statement.name, names.get(statement.name)
         if isinstance(statement, tree.Function | tree.Index):
             check_name(name, statement.span, scope)
@@ -132,11 +133,14 @@ class Definitions:
                     )
                 seen.add(parameter.name)
 
-    def claim(self, root: str, statement: tree.Statement, scope: Scope, names: dict, full: str) -> None:  # type: ignore[type-arg]
+    def claim(
+        self, root: str, statement: tree.Statement, scope: Scope, names: dict[str, Binding], full: str
+    ) -> None:
         """Makes `root` stand for the quantities whose names start with `full`."""
         check_name(root, statement.span, scope)
         earlier = names.setdefault(root, full)
         if isinstance(earlier, Closure):
+            self.table.doubtful.add(root)
             what = "an index" if isinstance(earlier.statement, tree.Index) else "a def"
             also = (("declared here", earlier.statement.span),)
             raise scope.fault(

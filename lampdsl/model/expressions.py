@@ -48,7 +48,7 @@ class Evaluator:
             raise _too_deep(node, scope)
         self._depth += 1
         try:
-            result = _RULES.get(type(node), _misplaced)(self, node, scope)
+            result = _RULES[type(node)](self, node, scope)
             return (
                 result if isinstance(result, Label) or result.is_Symbol else self.checked(result, node, scope)
             )
@@ -142,6 +142,9 @@ class Evaluator:
             raise Fault
         return values
 
+    def _number(self, node: tree.Number, scope: Scope) -> Expr:
+        return arithmetic.literal(node.digits)
+
     def _reference(self, node: tree.Reference, scope: Scope) -> Value:
         meaning = references.resolve(self, node, scope)
         if isinstance(meaning, Argument):
@@ -156,9 +159,11 @@ class Evaluator:
         if isinstance(meaning, Builtin | Closure):
             written, scope, used = references.origin(node, scope)
             name = written.span.text
+            if name in self.table.doubtful:
+                raise Fault
             what, hint = "a function", f"call it: `{name}(...)`"
             if isinstance(meaning, Closure) and isinstance(meaning.statement, tree.Index):
-                what, hint = "an index", f"go through its members with `for i in {name}`"
+                what, hint = "an index", f"loop over it: `... for {'j' if name == 'i' else 'i'} in {name}`"
             raise scope.fault("E208", f"{name} is {what}, not a value", written.span, hint, used)
         if meaning is TIME and self._folding:
             raise _not_constant("t", node, scope)
@@ -218,30 +223,29 @@ class Evaluator:
                 tests.append(Integer(int(decide(left.p * right.q, right.p * left.q))))
             else:
                 tests.append(arithmetic.apply(build, [left, right]))
-        return tests[0] if len(tests) == 1 else Both(*tests)
+        return tests[0] if len(tests) == 1 else arithmetic.apply(Both, tests)
 
     def _logic(self, node: tree.Logic, scope: Scope) -> Expr:
         is_and = node.operators[0] == "and"
         undecided: list[Expr] = []
         for position, operand in enumerate(node.operands):
             value = self.number(operand, scope, guarded=bool(undecided))
-            if not value.is_Rational:
+            if (holds := arithmetic.truth(value)) is None:
                 undecided.append(value)
-            elif value.is_zero == is_and:
+            elif holds != is_and:
                 self.skip(node.operands[position + 1 :], scope)
                 return S.Zero if is_and else S.One
-        return (Both if is_and else Either)(*undecided)
+        return arithmetic.joined(Both if is_and else Either, undecided)
 
     def _conditional(self, node: tree.Conditional, scope: Scope) -> Value:
         try:
             condition = self.number(node.condition, scope)
-        except Fault:
-            self.skip((node.chosen, node.otherwise), scope)
+        except Fault as fault:
+            if not isinstance(fault, Fatal):
+                self.skip((node.chosen, node.otherwise), scope)
             raise
-        if condition.is_Rational:
-            used, unused = (
-                (node.otherwise, node.chosen) if condition.is_zero else (node.chosen, node.otherwise)
-            )
+        if (holds := arithmetic.truth(condition)) is not None:
+            used, unused = (node.chosen, node.otherwise) if holds else (node.otherwise, node.chosen)
             self.skip(unused, scope)
             return self.value(used, scope)
         before, self._guarded = self._guarded, True
@@ -249,20 +253,6 @@ class Evaluator:
             return Select(condition, *self._operands((node.chosen, node.otherwise), scope))
         finally:
             self._guarded = before
-
-
-_RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
-    tree.Number: lambda evaluator, node, scope: arithmetic.literal(node.digits),
-    tree.Reference: Evaluator._reference,
-    tree.Unary: Evaluator._unary,
-    tree.Power: Evaluator._power,
-    tree.Sum: Evaluator._sum,
-    tree.Product: Evaluator._product,
-    tree.Comparison: Evaluator._comparison,
-    tree.Logic: Evaluator._logic,
-    tree.Conditional: Evaluator._conditional,
-    tree.Call: calls.call,
-}
 
 
 def _misplaced(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Value:
@@ -298,3 +288,19 @@ def _too_deep(node: tree.Node, scope: Scope) -> Fatal:
 def _out_of_range(node: tree.Node, scope: Scope) -> Fault:
     hint = "sizes run from about 5e-324 to 1.8e308; change the units, or write `inf`"
     return scope.fault("E211", "this constant is beyond the range of a double", node.span, hint)
+
+
+_RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
+    tree.Number: Evaluator._number,
+    tree.Reference: Evaluator._reference,
+    tree.Unary: Evaluator._unary,
+    tree.Power: Evaluator._power,
+    tree.Sum: Evaluator._sum,
+    tree.Product: Evaluator._product,
+    tree.Comparison: Evaluator._comparison,
+    tree.Logic: Evaluator._logic,
+    tree.Conditional: Evaluator._conditional,
+    tree.Call: calls.call,
+    tree.Items: _misplaced,
+    tree.Generator: _misplaced,
+}

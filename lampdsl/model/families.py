@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from sympy import Expr, Integer
 
 from lampdsl.errors import Span, did_you_mean
+from lampdsl.model.arithmetic import truth
 from lampdsl.model.faults import Fault, counted
 from lampdsl.model.limits import MAX_QUANTITIES, MAX_ROUNDS
 from lampdsl.model.references import find, full_name, origin, resolve
@@ -17,7 +18,7 @@ from lampdsl.syntax import tree
 if TYPE_CHECKING:
     from lampdsl.model.expressions import Evaluator
 
-Domain = Sequence[Value | Argument]
+Domain: TypeAlias = Sequence[Value | Argument]
 
 
 def index_members(evaluator: "Evaluator", index: Closure) -> Domain:
@@ -91,10 +92,10 @@ def conditional_rounds(
         inner = scope.binding(loop.name, turn, len(members))
         open_conditions: tuple[Expr, ...] = ()
         if loop.condition:
-            holds = (evaluator.number if may_vary else evaluator.constant)(loop.condition, inner)
-            if holds.is_number and holds.is_zero:
+            condition = (evaluator.number if may_vary else evaluator.constant)(loop.condition, inner)
+            if (holds := truth(condition)) is False:
                 continue
-            open_conditions = () if holds.is_number else (holds,)
+            open_conditions = () if holds else (condition,)
         for innermost, conditions in conditional_rounds(evaluator, others, inner, may_vary):
             yield innermost, (*open_conditions, *conditions)
 

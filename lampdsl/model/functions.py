@@ -12,6 +12,9 @@ import mpmath
 import sympy
 from sympy import Expr, S
 
+# What SymPy answers with when it runs out of precision.
+_UNDECIDED = (sympy.floor, sympy.ceiling, sympy.sign, sympy.atan2)
+
 
 class RealFunction(sympy.Function):
     """Subclasses give `fold`, the value for real constants, and `partials`, one for each argument."""
@@ -22,9 +25,10 @@ class RealFunction(sympy.Function):
     def eval(cls, *args: Expr) -> Expr | None:
         if all(arg.is_number and arg.is_comparable for arg in args):
             try:
-                return cls.fold(*args)
+                value = cls.fold(*args)
             except (TypeError, ValueError):  # SymPy cannot decide a tie; floating point will.
                 return None
+            return None if value is None or value.has(*_UNDECIDED) else value
         return None
 
     @staticmethod
@@ -36,16 +40,18 @@ class RealFunction(sympy.Function):
 
     def _eval_evalf(self, precision: int) -> Expr | None:
         """For the constants that do not fold, such as probit(0.3)."""
-        values = [arg._eval_evalf(precision + 20) for arg in self.args]
-        if not all(isinstance(value, sympy.Float) for value in values):
+        if not self.is_number:
+            return None
+        values = [arg.evalf(mpmath.libmp.prec_to_dps(precision) + 5) for arg in self.args]
+        if not all(value.is_Number and value is not S.NaN for value in values):
             return None
         with mpmath.workprec(precision + 20):
-            value = self.approximate(*map(mpmath.mpf, values))
+            value = self.approximate(*map(mpmath.mpmathify, values))
         return None if value is None else sympy.Expr._from_mpmath(value, precision)
 
     def approximate(self, *args: Any) -> Any:
         """In mpmath's numbers. A tie that SymPy could not decide is decided on doubles."""
-        value = self.fold(*(sympy.Rational(float(arg)) for arg in args))
+        value = self.fold(*(sympy.Rational(x) if mpmath.isfinite(x) else S(x) for x in map(float, args)))
         return None if value is None else mpmath.mpmathify(value.evalf(30))
 
     def fdiff(self, argindex: int = 1) -> Expr:
@@ -111,7 +117,10 @@ class Ceil(Stepwise):
 class Round(Stepwise):
     """Halves go to the even neighbour, as in R, Python and NumPy."""
 
-    fold = staticmethod(lambda a: sympy.Integer(round(Fraction(a.p, a.q))) if a.is_Rational else None)
+    @staticmethod
+    def fold(*args: Any) -> Expr | None:
+        (a,) = args
+        return sympy.Integer(round(Fraction(a.p, a.q))) if a.is_Rational else sympy.floor(a + S.Half)
 
 
 class Sign(Stepwise):
@@ -128,6 +137,12 @@ class Select(RealFunction):
             return otherwise if condition.is_zero else chosen
         return chosen if chosen == otherwise else None
 
+    def _eval_evalf(self, precision: int) -> Expr | None:
+        condition = self.args[0].evalf() if self.args[0].is_number else S.NaN
+        if not condition.is_Number or condition is S.NaN:
+            return None
+        return self.args[2 if condition.is_zero else 1].evalf(mpmath.libmp.prec_to_dps(precision))
+
     def _eval_derivative(self, variable: Expr) -> Expr:
         # The chain rule would multiply the unused branch by 0, and let its NaN through.
         condition, chosen, otherwise = self.args
@@ -137,7 +152,7 @@ class Select(RealFunction):
 class Minimum(RealFunction):
     """Of two arguments."""
 
-    fold = staticmethod(min)
+    fold = staticmethod(lambda a, b: min(a, b))
 
     def as_select(self) -> Expr:
         return Select(LessEqual(*self.args), *self.args)
@@ -149,7 +164,7 @@ class Minimum(RealFunction):
 class Maximum(RealFunction):
     """Of two arguments."""
 
-    fold = staticmethod(max)
+    fold = staticmethod(lambda a, b: max(a, b))
 
     def as_select(self) -> Expr:
         return Select(LessEqual(*reversed(self.args)), *self.args)
@@ -219,7 +234,10 @@ class Atan2(RealFunction):
 class Sigmoid(RealFunction):
     """1 / (1 + exp(-x)), kept whole so that its derivative does not overflow."""
 
-    fold = staticmethod(lambda a: 1 / (1 + sympy.exp(-a)))
+    fold = staticmethod(lambda a: 1 / (1 + sympy.exp(-a)) if a.is_zero or a.is_infinite else None)
+
+    def approximate(self, *args: Any) -> Any:
+        return 1 / (1 + mpmath.exp(-args[0]))
 
     def partials(self) -> tuple[Expr, ...]:
         return (self * Sigmoid(-self.args[0]),)

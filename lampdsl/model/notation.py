@@ -101,7 +101,7 @@ class Notation:
         divisors = [factor for factor in factors if _is_divisor(factor)]
         below = [self._divisor(factor) for factor in divisors]
         size = abs(coefficient)
-        if size.q > 1 and (size.p == 1 and size.q < 10 and above or not _decimal(size)):
+        if size.q > 1 and ((size.p == 1 and size.q < 10 and above) or not _decimal(size)):
             size, number = Rational(size.p), str(size.q)
             # SymPy would spread the number in `3 * (a + b)` over the sum.
             groups = [[number], below] if len(below) == 1 and below[0].startswith("(") else [[number, *below]]
@@ -128,12 +128,8 @@ class Notation:
 
     def _condition(self, expr: Expr) -> _Text:
         if isinstance(expr, real.Both | real.Either):
-            is_and = isinstance(expr, real.Both)
-            word, binding, neutral = (
-                (" and ", _Binding.AND, "true") if is_and else (" or ", _Binding.OR, "false")
-            )
-            parts = [self._within(arg, binding + 1) for arg in expr.args]
-            return word.join(parts if parts[1:] else [*parts, neutral]), binding
+            word, binding = (" and ", _Binding.AND) if isinstance(expr, real.Both) else (" or ", _Binding.OR)
+            return word.join(self._within(arg, binding + 1) for arg in expr.args), binding
         if isinstance(expr, real.Negation) and not isinstance(expr.args[0], real.Equal):
             return f"not {self._within(expr.args[0], _Binding.NOT)}", _Binding.NOT
         if isinstance(expr, real.Negation):
@@ -157,13 +153,13 @@ def _is_divisor(factor: Expr) -> bool:
 
 
 def _decimal(number: Rational) -> str | None:
-    """None if a fraction is the shorter way to write it exactly."""
+    """None if only a fraction is exact. A very long one is written as the double that a run uses."""
     try:
         value = Context(prec=20, traps=[Inexact]).divide(Decimal(number.p), Decimal(number.q)).normalize()
     except Inexact:
-        if number.q == 1:
-            return str(number.p)
-        return None if max(number.p, number.q) < 10**308 else repr(float(number))
+        if max(number.p, number.q) >= 10**40:
+            return repr(float(number)).replace("e+", "e")
+        return str(number.p) if number.q == 1 else None
     return (
         format(value, "f")
         if -5 < value.adjusted() < 7 or value.as_tuple().exponent == 0

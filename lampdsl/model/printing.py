@@ -35,7 +35,7 @@ def model_text(system: System) -> str:
 
 def _header(system: System) -> Iterator[str]:
     kinds = [token.kind for token in tokenize(source_from_text(printable(system.name)))]
-    is_name = kinds == ["NAME"] and system.name != "extends" and "#" not in system.name
+    is_name = kinds == ["NAME"] and system.name not in ("model", "extends") and "#" not in system.name
     if words := [system.name] * is_name + [_quoted(system.doc)] * bool(system.doc):
         yield " ".join(["model", *words])
 
@@ -57,7 +57,8 @@ def _labels(system: System) -> Iterator[str]:
 def _declarations(group: tuple[Quantity, ...], notation: Notation) -> list[str]:
     lines = []
     for quantity in group:
-        line = f"{'private ' * quantity.private}{kind_of(quantity)} {quantity.name} = {notation.text(quantity.value)}"
+        kind = "private " * quantity.private + kind_of(quantity)
+        line = f"{kind} {quantity.name} = {notation.text(quantity.value)}"
         if isinstance(quantity, Param) and quantity.range:
             line += " in " + "..".join(map(notation.range_end, quantity.range))
         lines.append(line)

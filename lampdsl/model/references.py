@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sympy import Expr
 
@@ -16,7 +16,7 @@ from lampdsl.syntax import tree
 if TYPE_CHECKING:
     from lampdsl.model.expressions import Evaluator
 
-Meaning = str | Argument | Closure | Builtin | Label | Expr
+Meaning: TypeAlias = str | Argument | Closure | Builtin | Label | Expr
 
 
 def find(table: Table, name: str, scope: Scope, span: Span) -> Binding | Builtin | Label | Expr | None:
@@ -63,7 +63,7 @@ def resolve(evaluator: "Evaluator", node: tree.Reference, scope: Scope) -> Meani
             found = resolve(evaluator, found.node, found.scope)
     if node.is_plain:
         return found
-    if not isinstance(found, str):
+    if not isinstance(found, str) or (found in table.members and not node.parts[1:]):
         hint = "group with round brackets" if node.parts[0].subscripts else None
         raise scope.fault("E310", f"{node.root} has no members", node.span, hint)
     return full_name(
@@ -148,7 +148,7 @@ def _advice(table: Table, name: str, span: Span, scope: Scope) -> str:
     names = [*_local_names(scope), *scope.namespace.own, *table.names, *scope.namespace.used, "t"]
     if name in ELSEWHERE and (name != "e" or "^" in following or "*" * 2 in following):
         return f"write `{ELSEWHERE[name]}`"
-    if name in ("np", "numpy", "math", "Math") and span.source.text[span.end :].startswith("."):
+    if name in ("np", "numpy", "math", "Math") and following.startswith("."):
         return f"leave out `{name}.`"
     if name in scope.namespace.processes:
         return f"{name} is a process: call it on a line of its own"
@@ -165,7 +165,8 @@ def _advice(table: Table, name: str, span: Span, scope: Scope) -> str:
             )
     if following.startswith("("):
         return f"define it: `def {name}(x) = ...`"
-    return f"declare it: `{'species' if following[:1] in ('′', '’', chr(39)) else 'param'} {name} = ...`"
+    has_rate = following.startswith(("'", "′", "’", "/d"))
+    return f"declare it: `{'species' if has_rate else 'param'} {name} = ...`"
 
 
 def _local_names(scope: Scope | None) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """What names stand for, at the top of a file and inside loops, defs and processes."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from sympy import Expr
 
@@ -20,7 +21,7 @@ class Label:
         return self.name
 
 
-Value = Expr | Label
+Value: TypeAlias = Expr | Label
 
 
 @dataclass(eq=False, slots=True)

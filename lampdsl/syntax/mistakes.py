@@ -27,7 +27,11 @@ _STRAY_HINTS = {
 _OTHER_LANGUAGES = {
     **dict.fromkeys(("par", "parameter", "parameters", "params", "const", "constant"), "param"),
     **dict.fromkeys(("var", "variable", "init", "population", "compartment"), "species"),
-    **{"aux": "let", "function": "def", "func": "def", "fn": "def", "reaction": "flow"},
+    "aux": "let",
+    "function": "def",
+    "func": "def",
+    "fn": "def",
+    "reaction": "flow",
     **dict.fromkeys(("import", "include"), "use"),
 }
 _FORMS = {
@@ -44,6 +48,7 @@ _FORMS = {
     "flow": "flow A + B -> 2 * B @ rate",
     "process": "process name(X, rate = 1) { ... }",
 }
+_FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt")
 _OPERAND_START = ("NAME", "NUMBER", "(")
 _OPERAND_END = ("NAME", "NUMBER", ")", "]")
 
@@ -165,10 +170,12 @@ def _bare_assignment(stop: _Stop) -> Diagnostic | None:
         return None
     name, sign = span.text, stop.at().text
     hint = f"write `{name}' {sign} ...` for a rate"
-    if "(" in before:
-        hint = (
-            f"write `species {first.text} = ...` for an initial value, or `def {name} = ...` for a function"
-        )
+    if name == "time":
+        hint = f"write `{_FORMS['time']}`"
+    elif "(" in before and "NUMBER" in before:
+        hint = f"write `species {first.text} = ...` for an initial value"
+    elif "(" in before:
+        hint = f"write `def {name} = ...` for a function, or `let {first.text} = ...` for a derived quantity"
     elif sign == "=":
         hint += f", `param {name} = ...` for a constant, or `let {name} = ...` for a derived quantity"
     return Diagnostic("E116", f"`{name} {sign}` does not say what {first.text} is", span, hint)
@@ -183,6 +190,8 @@ def _number(stop: _Stop) -> Diagnostic | None:
                 hint = f"write `{whole.text}{rest.text}` for thousands, or `{whole.text}.{rest.text}`"
             return Diagnostic("E113", "a number cannot hold a comma", whole.span.through(rest.span), hint)
     before, token = stop.at(-1), stop.at()
+    if before.kind == "NUMBER" and stop.touching(0) and token.kind == "NUMBER":
+        return Diagnostic("E113", "a number has one decimal point", before.span.through(token.span))
     grouped = token.kind == "NUMBER" and len(token.text) == 3 and token.text.isdigit()
     if before.kind == "NUMBER" and (grouped or (token.text[:1] == "_" and token.text[1:2].isdigit())):
         hint = f"write `{before.text}{token.text.replace('_', '')}`"
@@ -208,13 +217,16 @@ def _missing_product(stop: _Stop) -> Diagnostic | None:
         return Diagnostic("E110", f"a separator is missing before `{token.text}`", token.span, hint)
     if token.text in ("to", "then") or (stop.keyword == "time" and token.kind == "NUMBER"):
         return None
-    if "=" in stop.expected and not any(other.kind in ("=", "+=", "-=", "flow") for other in stop.tokens):
-        return None if stop.keyword != "flow" and stop.start != "expression" else _product(before, token)
-    return _product(before, token)
-
-
-def _product(before: Token, token: Token) -> Diagnostic:
-    hint = f"write `{before.span.text} * {token.span.text}{'...)' * (token.kind == '(')}`"
+    if before.text in _FUNCTIONS and token.kind != "(":
+        message = f"the argument of `{before.text}` needs brackets"
+        return Diagnostic("E111", message, before.span, f"write `{before.text}({token.text})`")
+    has_value = any(other.kind in ("=", "+=", "-=", "->") for other in stop.tokens[: stop.position])
+    if not (has_value or stop.keyword in ("flow", "time") or stop.start == "expression"):
+        return None
+    left = {")": "(...)", "]": "x[...]"}.get(before.kind, before.span.text)
+    hint = f"write `{left} * {'(...)' if token.kind == '(' else token.span.text}`"
+    if stop.keyword in ("param", "species", "state") and not stop.touching(0) and token.kind == "NAME":
+        hint += ", or put a description or unit in double quotes"
     message = f"an operator is missing between `{before.text}` and `{token.text}`"
     return Diagnostic("E111", message, before.span.through(token.span), hint)
 
@@ -264,6 +276,10 @@ def _unexpected(stop: _Stop) -> Diagnostic:
     wants_value = "NUMBER" in stop.expected and stop.position > 0
     if token.kind == "BLOCK" and (wants_value or "*" in stop.expected):
         hint = "group with round brackets: `x^(a + b)`"
+    elif token.kind == "" and before.kind == "]" and ".." in stop.expected and stop.keyword == "param":
+        return Diagnostic("E110", "a range is no list", before.span, "write `in 0..1`")
+    elif [other.text for other in stop.tokens[:3]] == ["d", "/", "dt"]:
+        hint = "write the rate of N as `N'` or `dN/dt`"
     elif token.kind == "[" and before.kind == "]":
         hint = "write two indices as `N[i, j]`"
     elif token.kind == "'":

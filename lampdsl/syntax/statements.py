@@ -16,8 +16,11 @@ PLANNED = {
     **dict.fromkeys(("at", "every", "when"), "events"),
     **dict.fromkeys(("next", "step"), "discrete steps"),
     **dict.fromkeys(("claim", "disputed"), "claims"),
-    **{"input": "measured inputs", "noise": "noise terms", "history": "delays"},
-    **{"agents": "individuals", "figure": "figures"},
+    "input": "measured inputs",
+    "noise": "noise terms",
+    "history": "delays",
+    "agents": "individuals",
+    "figure": "figures",
 }
 _CONTINUING = frozenset(
     (
