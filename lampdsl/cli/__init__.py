@@ -22,6 +22,9 @@ COMMANDS = {
     "compile": "compile",
     "simulate": "runs",
     "sweep": "runs",
+    "equilibria": "analysis",
+    "portrait": "analysis",
+    "invade": "analysis",
     "examples": "examples",
     "explain": "explain",
 }

@@ -1,0 +1,1 @@
+"""Questions about a model that a single run does not answer."""

@@ -1,0 +1,152 @@
+"""Every feasible equilibrium, in numbers and in closed form."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy import Add, Expr
+from sympy.logic.boolalg import Boolean
+
+from lampdsl.analysis import jobs
+from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.results import Equilibria, Equilibrium, Family, Formula, Run, Values
+from lampdsl.analysis.roots.faces import Face
+from lampdsl.analysis.roots.found import Continuum
+from lampdsl.analysis.stability import judge
+from lampdsl.analysis.survey import (
+    TIME_LIMIT,
+    Budget,
+    Ranges,
+    Survey,
+    checked_ranges,
+    listed,
+    prepared,
+    survey,
+)
+from lampdsl.errors import RunError
+from lampdsl.model.functions import Modulo, Stepwise
+from lampdsl.model.system import System
+
+_MOST_SYMBOLIC_FACES = 256
+
+
+def find_equilibria(
+    system: System,
+    run: Run,
+    *,
+    symbolic: bool = False,
+    box: Ranges | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Equilibria:
+    """`box` gives ranges of states for a proof by intervals; exact algebra needs none, and ignores it.
+
+    `time_limit` is in seconds, for the numbers, and again for the closed forms.
+    """
+    found = survey(system, run, judge, checked_ranges(system, box, "box"), time_limit)
+    result = summary(found, [equilibrium for outcome in found.outcomes for equilibrium in outcome.judged])
+    if found.reached is not None:
+        present = [name for name, value in found.reached.state.items() if value]
+        note = f"The run ends at the one with {len(present):,} of {len(system.states):,} states present."
+        result = replace(result, notes=(*result.notes, note))
+    if not symbolic:
+        return result
+    formulas, notes = _closed_forms(system, Budget(time_limit))
+    return replace(result, formulas=formulas, notes=(*result.notes, *notes))
+
+
+def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibria:
+    field, outcomes = found.vector_field, found.outcomes
+    families = tuple(_family(field, outcome.face, one) for outcome in outcomes for one in outcome.continua)
+    notes = list(found.notes)
+    if undefined := [outcome.face for outcome in outcomes if outcome.undefined]:
+        smallest = [face for face in undefined if not any(other < face for other in undefined)]
+        places = "; ".join(_absent(field, face) for face in smallest[:3])
+        notes.append(f"The rates as written have no value, and so no equilibrium, with {places}.")
+    if any(rate.has(Stepwise, Modulo) for rate in field.rates):
+        notes.append(
+            "A run may also come to rest on a switch, where the rates jump across 0; that is not listed."
+        )
+    if families:
+        notes.append("Which point of a family a run reaches, if any, depends on where it starts.")
+    box = None
+    if found.method == "intervals":
+        box = Values(_common_box(field, [outcome.box for outcome in outcomes if outcome.box]).items())
+    return Equilibria(
+        states=tuple(field.names),
+        equilibria=tuple(sorted(equilibria, key=order)),
+        families=families,
+        complete=found.method != "search",
+        method=found.method,
+        box=box or None,
+        conserved=tuple(
+            sympy.Eq(law.weighted_sum(field.states), law.total, evaluate=False) for law in field.laws
+        ),
+        notes=tuple(notes),
+    )
+
+
+def order(equilibrium: Equilibrium) -> tuple[Any, ...]:
+    """Fewest states present first."""
+    values = list(equilibrium.state.values())
+    return sum(map(bool, values)), [not value for value in values], values
+
+
+def _absent(field: VectorField, face: Face) -> str:
+    names = [field.names[index] for index in sorted(face)]
+    return f"{listed(names)} absent" if names else "nothing absent"
+
+
+def _common_box(field: VectorField, boxes: list[Any]) -> dict[str, tuple[float, float]]:
+    ranges = {name: [box[index] for box in boxes if index in box] for index, name in enumerate(field.names)}
+    return {name: (max(r[0] for r in each), min(r[1] for r in each)) for name, each in ranges.items() if each}
+
+
+def _sides(expr: Expr) -> tuple[Expr, Expr]:
+    """Its positive terms and its negative ones."""
+    terms = Add.make_args(expr)
+    less = -Add(*(term for term in terms if term.could_extract_minus_sign()))
+    return expr + less, less
+
+
+def _family(field: VectorField, face: Face, continuum: Continuum) -> Family:
+    conditions: list[Boolean] = []
+    for expr in (*continuum.zero, *(field.states[index] for index in sorted(face))):
+        left, right = _sides(expr)
+        conditions.append(sympy.Eq(*((right, left) if left.is_number else (left, right)), evaluate=False))
+    for expr in continuum.positive:
+        left, right = _sides(expr)
+        relation = (
+            sympy.Lt(right, left, evaluate=False) if left.is_number else sympy.Gt(left, right, evaluate=False)
+        )
+        conditions += [relation] if expr.free_symbols else []
+    example = Values(zip(field.names, continuum.example, strict=True))
+    return Family(dimension=continuum.dimension, conditions=tuple(conditions), example=example)
+
+
+def _closed_forms(system: System, budget: Budget) -> tuple[tuple[Formula, ...], list[str]]:
+    try:
+        field, faces = prepared(system, budget, symbolic=True)
+    except RunError as error:
+        return (), [f"No closed forms: with the params left open, {error.diagnostics[0].message}."]
+    if faces is None or len(faces) > _MOST_SYMBOLIC_FACES:
+        return (), [
+            f"No closed forms: there are over {_MOST_SYMBOLIC_FACES} sets of species present to write."
+        ]
+    outcomes = budget.spend(1, jobs.closed_forms, field, faces)
+    notes = []
+    exponents = [p for p in system.params if p.value.is_number and p.symbol not in field.params]
+    if exponents:
+        notes.append(
+            f"The closed forms take {listed([f'{p.name} = {float(p.value):g}' for p in exponents])}."
+        )
+    failures = {outcome.face: outcome.failure for outcome in outcomes}
+    missing: dict[str, list[Face]] = {}
+    for face in faces:
+        if reason := failures.get(face, f"the time limit of {budget.limit:g} s ran out"):
+            missing.setdefault(reason, []).append(face)
+    for reason, left in missing.items():
+        where = _absent(field, left[0]) if len(left) == 1 else f"{len(left)} of the sets of species present"
+        notes.append(f"No closed form, only numbers, with {where}: {reason}.")
+    outcomes.sort(key=lambda outcome: faces.index(outcome.face))
+    return tuple(formula for outcome in outcomes for formula in outcome.judged), notes

@@ -1,0 +1,1 @@
+"""Equilibria in terms of the params."""

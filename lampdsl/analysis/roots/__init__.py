@@ -1,0 +1,1 @@
+"""Finding where all the rates vanish. Nothing here knows of stability."""

@@ -1,0 +1,45 @@
+"""The sets of species that might be absent together at an equilibrium."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from lampdsl.analysis.arithmetic.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSITIVE, ZERO, Signs
+from lampdsl.analysis.field import VectorField
+
+# The species that are 0. All the others are above 0.
+Face = frozenset[int]
+
+MOST_FACES = 2**12
+_MOST_DEAD_ENDS = 2**14
+
+
+def possible_faces(field: VectorField) -> list[Face] | None:
+    """Fewest species present first; None if they are too many. Signs alone rule out a predator with no prey."""
+    visited = list(islice(_descend(field), MOST_FACES + _MOST_DEAD_ENDS + 1))
+    faces = [face for face in visited if face is not None]
+    if len(faces) > MOST_FACES or len(visited) > MOST_FACES + _MOST_DEAD_ENDS:
+        return None
+    return sorted(faces, key=lambda face: (-len(face), sorted(set(field.species) - face)))
+
+
+def _descend(field: VectorField) -> Iterator[Face | None]:
+    """Decides one species after another, and yields None at each dead end."""
+    species = [field.states[index] for index in field.species]
+    signs = dict.fromkeys(field.states, ANY) | dict.fromkeys(species, NOT_NEGATIVE)
+    signs |= {p: POSITIVE if v > 0 else NEGATIVE if v < 0 else ANY for p, v in field.params.items()}
+    uses = [(equation, equation.free_symbols) for equation in field.equations]
+    touched = {one: [equation for equation, symbols in uses if one in symbols] for one in species}
+    pending: list[tuple[frozenset[int], ...]] = [()]
+    while pending:
+        chosen = pending.pop()
+        if chosen:
+            sign = Signs(signs | dict(zip(species, chosen, strict=False)))
+            if any(0 not in sign(equation) for equation in touched[species[len(chosen) - 1]]):
+                yield None
+                continue
+        if len(chosen) == len(species):
+            yield frozenset(
+                index for index, choice in zip(field.species, chosen, strict=True) if choice is ZERO
+            )
+        else:
+            pending += [(*chosen, POSITIVE), (*chosen, ZERO)]

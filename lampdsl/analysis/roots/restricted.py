@@ -1,0 +1,169 @@
+"""The equations on one face, for the methods that work in numbers."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from flint import arb, arb_mat, fmpq
+from sympy import Add, Expr, Mul, S, Symbol
+
+from lampdsl.analysis.arithmetic.exact import Exact, Number, ball, nearest_float, sign_of
+from lampdsl.analysis.arithmetic.floats import Array, evaluate
+from lampdsl.analysis.arithmetic.walk import Undefined
+from lampdsl.analysis.field import VectorField, jacobian_of
+from lampdsl.analysis.roots.faces import Face
+from lampdsl.analysis.roots.found import Root
+from lampdsl.model.functions import Select
+
+_MOST_POLISHED = 60
+
+
+def divided(expr: Expr, factor: Symbol) -> Expr | None:
+    """`expr / factor`, if it shows as a factor of every term."""
+    if expr is S.Zero or expr == factor:
+        return expr / factor
+    if expr.is_Pow and expr.base == factor and expr.exp.is_number and expr.exp >= 1:
+        return factor ** (expr.exp - 1)
+    if expr.is_Mul:
+        for position, arg in enumerate(expr.args):
+            if (rest := divided(arg, factor)) is not None:
+                return Mul(*expr.args[:position], rest, *expr.args[position + 1 :])
+    if expr.is_Add or isinstance(expr, Select):
+        parts = [divided(arg, factor) for arg in (expr.args if expr.is_Add else expr.args[1:])]
+        if None not in parts:
+            return Add(*parts) if expr.is_Add else Select(expr.args[0], *parts)
+    return None
+
+
+@dataclass(frozen=True)
+class Restricted:
+    """`indices` are the states that are not 0 for sure. Rates are per head, so that the faces around are no roots."""
+
+    field: VectorField
+    indices: tuple[int, ...]
+    equations: tuple[Expr, ...]
+
+    @classmethod
+    def to(cls, field: VectorField, face: Face) -> "Restricted":
+        zeros = {field.states[index]: S.Zero for index in face}
+        present = {field.states[index] for index in field.species if index not in face}
+        equations = []
+        for equation in field.equations:
+            equation = equation.xreplace(zeros)
+            for species in sorted(equation.free_symbols & present, key=str):
+                while equation is not S.Zero and (rest := divided(equation, species)) is not None:
+                    equation = rest
+            if equation is not S.Zero:
+                equations.append(equation)
+        return cls(field, tuple(i for i in range(len(field.states)) if i not in face), tuple(equations))
+
+    @cached_property
+    def unknowns(self) -> tuple[Symbol, ...]:
+        return tuple(self.field.states[index] for index in self.indices)
+
+    @cached_property
+    def positive(self) -> Array:
+        return np.isin(self.indices, self.field.species)
+
+    @cached_property
+    def jacobian(self) -> dict[tuple[int, int], Expr]:
+        return jacobian_of(self.equations, self.unknowns)
+
+    def linearised(self, points: Array) -> tuple[Array, Array]:
+        """The equations and their Jacobian at each row of `points`."""
+        size = len(self.equations)
+        table = evaluate(
+            (*self.equations, *self.jacobian.values()), dict(zip(self.unknowns, points.T, strict=True))
+        )
+        slopes = np.zeros((len(points), size, len(self.unknowns)))
+        for (row, column), slope in zip(self.jacobian, table[size:], strict=True):
+            slopes[:, row, column] = slope
+        return table[:size].T, slopes
+
+    def polish(self, start: Array) -> Root | None:
+        """The root near `start`, to many digits; None if there is none, or if it belongs to another face."""
+        if len(start) > _MOST_POLISHED:
+            values, certain = [arb(x, abs(x) * 1e-12) for x in start], False
+        else:
+            try:
+                if (enclosed := self._enclose(start)) is None:
+                    return None
+                values, certain = enclosed
+            except (Undefined, ZeroDivisionError):
+                return None
+        if any(
+            positive and sign_of(value) != 1 for positive, value in zip(self.positive, values, strict=True)
+        ):
+            return None
+        known = dict(zip(self.indices, values, strict=True))
+        return Root(tuple(known.get(index, fmpq(0)) for index in range(len(self.field.states))), certain)
+
+    def _residual(self, values: list[Number]) -> list[Number]:
+        exact = Exact(dict(zip(self.unknowns, values, strict=True)))
+        return [exact.finite(equation) for equation in self.equations]
+
+    def _slopes(self, values: list[Number]) -> arb_mat:
+        exact, slopes = (
+            Exact(dict(zip(self.unknowns, values, strict=True))),
+            arb_mat(len(self.equations), len(values)),
+        )
+        for place, slope in self.jacobian.items():
+            slopes[place] = ball(exact.finite(slope))
+        return slopes
+
+    def _step(self, values: list[arb], slopes: arb_mat, *, damped: bool) -> list[arb]:
+        """Least squares, as equations may outnumber unknowns. Damping keeps it finite on a curve of roots."""
+        residual = arb_mat([[ball(value)] for value in self._residual(values)])
+        across = slopes.mid().transpose()
+        normal = across * slopes
+        if damped:
+            size = sum((value.abs_upper() ** 2 for value in residual.entries()), arb(0))
+            for index in range(len(values)):
+                normal[index, index] += (size + normal[index, index] * arb(2) ** -300 + arb(2) ** -4000).mid()
+        return normal.solve(across * residual).entries()
+
+    def _enclose(self, start: Array) -> tuple[list[Number], bool] | None:
+        if (simple := self._simple(list(start), [1e-14 * abs(x) for x in start])) is not None:
+            return simple, True
+        values = [arb(x) for x in start]
+        for _ in range(150):
+            steps = self._step(values, self._slopes(values), damped=True)
+            values = [(x - step).mid() for x, step in zip(values, steps, strict=True)]
+            if all(s.contains(0) or abs(s) < abs(x) * 2.0**-400 for x, s in zip(values, steps, strict=True)):
+                break
+        errors = [
+            100 * s.abs_upper() + abs(x) * 2.0**-400 + arb(2) ** -2000
+            for x, s in zip(values, steps, strict=True)
+        ]
+        if not all(
+            e < 1e-9 * (abs(x) + abs(x0)) + 1e-100 for e, x, x0 in zip(errors, values, start, strict=True)
+        ):
+            return None
+        if (simple := self._simple(values, errors)) is not None:
+            return simple, True
+        balls = [arb(x, error.abs_upper()) for x, error in zip(values, errors, strict=True)]
+        if any(map(sign_of, self._residual(balls))):
+            return None
+        try:  # An interval Newton step that stays inside the balls proves a root there.
+            steps = self._step(values, self._slopes(balls), damped=False)
+        except ZeroDivisionError:
+            return balls, False
+        return balls, all(abs(step) < error for step, error in zip(steps, errors, strict=True))
+
+    def _simple(self, values: list[Number], errors: list[Number]) -> list[Number] | None:
+        """Small fractions near the values, if they are a root exactly."""
+        near = [fmpq(*Fraction(nearest_float(x)).limit_denominator(10**6).as_integer_ratio()) for x in values]
+        if not all(abs(arb(x) - y) <= error for x, y, error in zip(values, near, errors, strict=True)):
+            return None
+        return near if all(sign_of(value) == 0 for value in self._residual(near)) else None
+
+
+def distinct(roots: list[Root]) -> list[Root]:
+    kept: list[Root] = []
+    for root in sorted(roots, key=lambda root: not root.certain):
+        if not any(
+            all(ball(a).overlaps(ball(b)) for a, b in zip(root.point, k.point, strict=True)) for k in kept
+        ):
+            kept.append(root)
+    return kept

@@ -1,0 +1,108 @@
+"""Roots by Newton's method from many starts. Whatever it finds is a root; it may miss some."""
+
+import numpy as np
+
+from lampdsl.analysis.arithmetic.exact import nearest_float
+from lampdsl.analysis.arithmetic.floats import Array, evaluate
+from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.roots.found import Continuum, Found
+from lampdsl.analysis.roots.restricted import Restricted, distinct
+
+_STARTS = 200
+# This many different roots with a singular Jacobian are taken for a curve of them.
+_CURVE = 12
+
+
+def searched_roots(problem: Restricted, known: Array) -> Found:
+    """Starts from each row of `known`, a whole state, and from points scattered around the first."""
+    size = len(problem.indices)
+    random = np.random.default_rng(0)
+    known = known[:, list(problem.indices)]
+    typical = np.where(np.isfinite(known[0]) & (known[0] != 0), abs(known[0]), 1.0)
+    count = min(_STARTS, 4000 // (size * size + 1))
+    scattered = typical * 10 ** (random.normal(size=(count, size)) * random.uniform(0, 3, size=(count, 1)))
+    scattered *= np.where(problem.positive, 1, random.choice([-1, 1], size=(count, size)))
+    return roots_from(
+        problem, np.concatenate([np.where(problem.positive & ~(known > 0), typical, known), scattered])
+    )
+
+
+def roots_from(problem: Restricted, starts: Array) -> Found:
+    found, size = Found(complete=False), len(problem.indices)
+    if not size:
+        found.roots = [root] if (root := problem.polish(np.zeros(0))) else []
+        return found
+    points: list[Array] = []
+    for point in _newton(problem, starts, keep_positive=True):
+        if not any(np.allclose(point, other, rtol=1e-9, atol=0) for other in points):
+            points.append(point)
+    if not points:
+        return found
+    ranks = [
+        _rank(slopes * np.maximum(abs(x), 1e-6))
+        for x, slopes in zip(points, problem.linearised(np.array(points))[1], strict=True)
+    ]
+    singular = [point for point, rank in zip(points, ranks, strict=True) if rank < size]
+    found.roots = [
+        root for x, rank in zip(points, ranks, strict=True) if rank == size and (root := problem.polish(x))
+    ]
+    doubtful = distinct([root for point in singular[: 2 * _CURVE] if (root := problem.polish(point))])
+    if len(doubtful) >= _CURVE:
+        example = tuple(map(nearest_float, doubtful[0].point))
+        positive = tuple(
+            x for x, positive in zip(problem.unknowns, problem.positive, strict=True) if positive
+        )
+        found.continua = [
+            Continuum(size - max(r for r in ranks if r < size), problem.equations, positive, example)
+        ]
+        doubtful = []
+    found.roots = distinct(found.roots + doubtful)
+    return found
+
+
+def settled_near(field: VectorField, state: Array) -> Found:
+    """The equilibrium that the end of a run is close to, whichever species it has lost."""
+    whole = Restricted(field, tuple(range(len(state))), tuple(e for e in field.equations if e != 0))
+    for point in _newton(whole, state[None], keep_positive=False, floor=1e-9 * abs(state).max()):
+        if np.allclose(point, state, rtol=0.1, atol=0.01 * abs(state).max()):
+            face = frozenset(index for index in field.species if point[index] <= 1e-12 * abs(state).max())
+            problem = Restricted.to(field, face)
+            return roots_from(problem, point[None, list(problem.indices)])
+    return Found(complete=False)
+
+
+def initial_state(field: VectorField) -> Array:
+    return evaluate(field.initial, {})
+
+
+def _balanced(slopes: Array) -> tuple[Array, Array]:
+    sizes = abs(slopes).max(axis=-1, keepdims=True, initial=0)
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    return slopes / sizes, sizes
+
+
+def _rank(slopes: Array) -> int:
+    return int(np.linalg.matrix_rank(_balanced(np.nan_to_num(slopes))[0], tol=1e-9)) if slopes.size else 0
+
+
+def _newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: float = 1e-12) -> list[Array]:
+    """Where the starts come to rest. A small residual would not do as the test: exp(-x) has one far out."""
+    rested: list[Array] = []
+    positive = problem.positive & keep_positive
+    with np.errstate(all="ignore"):
+        for _ in range(100):
+            residual, slopes = problem.linearised(points)
+            sizes = np.where(positive, points, np.maximum(abs(points), floor * 1e3))
+            slopes, scales = _balanced(slopes * sizes[:, None, :])
+            residual = residual / scales[..., 0]
+            alive = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
+            points, residual, sizes = points[alive], residual[alive], sizes[alive]
+            steps = (np.linalg.pinv(slopes[alive], rcond=1e-13) @ residual[..., None])[..., 0]
+            # No species loses more than nine tenths of itself in a step.
+            steps /= np.maximum(1, np.where(positive, steps, 0).max(axis=1, keepdims=True, initial=0) / 0.9)
+            points = points - steps * sizes
+            still = np.all(abs(steps) < 1e-7, axis=1)
+            rested += list(points[still & np.all(abs(residual) < 1e-5, axis=1)])
+            if not len(points := points[~still]):
+                break
+    return rested

@@ -1,0 +1,159 @@
+"""Phase portraits: nullclines, flow, equilibria and trajectories. A phase line for one state."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from contourpy import contour_generator
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
+from sympy import Expr
+
+from lampdsl.analysis.arithmetic.floats import Array
+from lampdsl.analysis.plane import Plane, phase_plane
+from lampdsl.analysis.results import Run
+from lampdsl.analysis.roots.restricted import divided
+from lampdsl.analysis.survey import TIME_LIMIT, Ranges, listed
+from lampdsl.codegen.outlining import outline_of
+from lampdsl.model.system import System
+from lampdsl.views.style import COLOURS, label, legend_beside, paper_figure, plain
+
+_GRID = 400
+_ARROWS = 19
+_MARKERS: dict[str, dict[str, Any]] = {
+    "stable": {"marker": "o", "markerfacecolor": "black"},
+    "unstable": {"marker": "o", "markerfacecolor": "white"},
+    "saddle": {"marker": MarkerStyle("o", "left"), "markerfacecolor": "black", "markerfacecoloralt": "white"},
+    "marginal": {"marker": "D", "markerfacecolor": "0.7", "markersize": 6},
+}
+
+Legend = dict[str, Artist]
+
+
+def draw_portrait(
+    system: System,
+    run: Run,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    box: Ranges | None = None,
+    at: Mapping[str, float] | None = None,
+    until: float | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Figure:
+    """`box` gives the axes' ranges, `at` the values of the states off the axes, and `until` the trajectories' end."""
+    plane = phase_plane(system, run, x, y, box, at, until, time_limit)
+    outline = outline_of(system)
+    height = 4.6 if len(plane.names) > 1 else 3.2
+    with paper_figure(system.doc or system.name, height) as figure, np.errstate(all="ignore"):
+        axes = figure.subplots()
+        legend = _phase_line(axes, plane) if len(plane.names) == 1 else _phase_plane(axes, plane)
+        legend |= _equilibria(axes, plane)
+        for axis, name, (low, high) in zip("xy", plane.names, plane.limits, strict=False):
+            margin = 0.015 * (high - low)
+            axes.set(
+                **{f"{axis}label": label(outline, name, 50), f"{axis}lim": (low - margin, high + margin)}
+            )
+        axes.set_title(plain(" ".join(_remarks(plane)), width=85))
+        if legend:
+            legend_beside(axes, list(legend.values()), list(legend))
+    return figure
+
+
+def _remarks(plane: Plane) -> Iterator[str]:
+    if plane.held:
+        yield f"A slice at {listed([f'{name} = {value:.4g}' for name, value in plane.held.items()], 6)}."
+    if plane.following:
+        yield f"Conserved totals give {listed(plane.following)}."
+    if plane.equilibria.families:
+        yield "There is a family of equilibria, which is not marked."
+    if not plane.equilibria.complete:
+        yield "There may be more equilibria."
+
+
+def _equilibria(axes: Axes, plane: Plane) -> Legend:
+    legend: Legend = {}
+    for stability, marker in _MARKERS.items():
+        points = [
+            [one[name] for name in plane.names] + [0] for one in plane.shown if one.stability == stability
+        ]
+        if points:
+            style = {"markersize": 7.5, "markeredgecolor": "black", "linestyle": "none", "zorder": 6} | marker
+            (legend[stability],) = axes.plot(*np.transpose(points)[:2], clip_on=False, **style)
+    return legend
+
+
+def _phase_line(axes: Axes, plane: Plane) -> Legend:
+    low, high = plane.limits[0]
+    x = np.linspace(low, high, 5 * _GRID)
+    rate = plane.evaluate(plane.rates, x)[0]
+    typical = np.percentile(abs(rate[np.isfinite(rate)]), 90) if np.isfinite(rate).any() else 0
+    axes.axhline(0, color="0.3", linewidth=0.8)
+    axes.plot(x, np.where(abs(rate) <= 5 * typical, rate, np.nan) if typical else rate, color=COLOURS[0])
+    stops = np.unique([low, high, *(one[plane.names[0]] for one in plane.shown)])
+    middles = (stops[1:] + stops[:-1]) / 2
+    for middle, speed in zip(middles, plane.evaluate(plane.rates, middles)[0], strict=True):
+        if abs(speed) > 0:
+            axes.plot(middle, 0, marker=">" if speed > 0 else "<", color=COLOURS[1], markersize=7)
+    axes.set_ylabel(f"rate ({plane.names[0]}′)")
+    return {}
+
+
+def _phase_plane(axes: Axes, plane: Plane) -> Legend:
+    legend: Legend = {}
+    sizes = np.diff(plane.limits)[:, 0]
+    x, y = np.meshgrid(*(np.linspace(low, high, 2 * _ARROWS + 1)[1::2] for low, high in plane.limits))
+    flow = plane.evaluate(plane.rates, x, y)
+    flow *= 0.55 / _ARROWS / np.hypot(flow[0] / sizes[0], flow[1] / sizes[1])
+    if (moving := np.isfinite(flow).all(axis=0)).any():
+        arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.0025}
+        axes.quiver(x[moving], y[moving], *flow[:, moving], color="0.75", **arrows)
+    for index, name in enumerate(plane.names):
+        for line in _nullclines(plane, index):
+            style = {
+                "color": COLOURS[index],
+                "linewidth": 1.8,
+                "linestyle": "--" if index else "-",
+                "zorder": 3,
+            }
+            (legend[f"{name}′ = 0"],) = axes.plot(*line.T, **style)
+    for number, path in enumerate(plane.trajectories):
+        colour, width = ("0.4", 0.6) if number else ("black", 1.0)
+        name = "other starts" if number else "the model's run" + ",\nprojected" * bool(plane.held)
+        (legend[name],) = axes.plot(*path, color=colour, linewidth=width, zorder=2 if number else 4)
+        _arrowhead(axes, path, plane, colour)
+    return legend
+
+
+def _nullclines(plane: Plane, index: int) -> Iterator[Array]:
+    rate: Expr = plane.rates[index]
+    for axis, state in enumerate(plane.symbols):
+        # A line along an axis shows no change of sign within the picture, so it is taken out as a factor.
+        if rate != 0 and divided(rate, state) is not None:
+            line = np.transpose(plane.limits) * (np.arange(2) != axis)
+            yield from [line] if plane.limits[axis][0] <= 0 <= plane.limits[axis][1] else []
+        while rate != 0 and (rest := divided(rate, state)) is not None:
+            rate = rest
+    x, y = np.meshgrid(*(np.linspace(low, high, _GRID) for low, high in plane.limits))
+    values = np.ma.masked_invalid(plane.evaluate([rate], x, y)[0])
+    nearby = np.diff(plane.limits).T * [[1, 0], [-1, 0], [0, 1], [0, -1]] * 3 / _GRID
+    for line in map(np.array, contour_generator(x, y, values).lines(0.0)):
+        # The sign changes across a pole too, but there the rate is larger than around it.
+        around = np.fmax.reduce(abs(plane.evaluate([rate], *(line[:, None] + nearby).T)[0]))
+        line[abs(plane.evaluate([rate], *line.T)[0]) > around] = np.nan
+        if np.isfinite(line).any():
+            yield line
+
+
+def _arrowhead(axes: Axes, path: Array, plane: Plane, colour: str) -> None:
+    """A little way along, within the picture."""
+    limits = np.array(plane.limits)
+    scaled = (path - limits[:, :1]) / np.diff(limits)
+    inside = np.all((scaled >= 0) & (scaled <= 1), axis=0)
+    steps = np.nan_to_num(np.hypot(*np.diff(scaled))) * (inside[1:] & inside[:-1])
+    if steps.sum() > 0.05:
+        step = int(np.searchsorted(np.cumsum(steps), min(0.15, steps.sum() / 2)))
+        style = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", tuple(path[:, step + 1]), tuple(path[:, step]), arrowprops=style)
