@@ -39,7 +39,7 @@ def lampdsl_methods(work: OdeWork) -> list[Method]:
 
         return Method(name, solve, block=len(work.values))
 
-    return [method(name) for name in ("auto",)]
+    return [method(name) for name in ("auto", "rodas5p" if work.stiff else "dop853")]
 
 
 def _one_by_one(name: str, run: Callable[[float, float, float], Values]) -> Method:

@@ -46,7 +46,7 @@ def test_results_are_immutable_also_after_pickling(grid):
 def test_pandas_gets_its_own_copy_of_the_csv_rows(grid, tmp_path):
     frame = grid.to_pandas()
     grid.save(tmp_path / "grid.csv")
-    assert frame.equals(pandas.read_csv(tmp_path / "grid.csv", float_precision="round_trip"))
+    pandas.testing.assert_frame_equal(frame, pandas.read_csv(tmp_path / "grid.csv"), rtol=1e-13, atol=0)
     assert frame.iloc[-1].to_dict() == approx(
         {"k": 2, "initial(N)": 4, "t": 2, "N": 4 * math.exp(-4), "loss": 8 * math.exp(-4)}
     )

@@ -24,6 +24,7 @@ COLOUR_MAP = "viridis"
 FAILURE_COLOUR = "#D55E00"
 PAGE_WIDTH = 6.8  # inches: a journal's two columns
 TIME_LABEL = "time (t)"
+TIME_MARGIN = 0.015  # With none, the axis line would hide a fast start.
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,

@@ -72,7 +72,7 @@ def lines_over_time(sweep: Sweep) -> Figure:
             for member in members[sweep.failed[shown]]:
                 last = np.flatnonzero(np.isfinite(member))[-1:]
                 axes.plot(sweep.t[last], member[last], "x", color=style.FAILURE_COLOUR, markersize=5)
-            axes.margins(x=0)
+            axes.margins(x=style.TIME_MARGIN)
         if few:
             labels = [f"{value:.10g}" for value in values]
             figure.legend(lines, labels, title=sweep.axis_label(varied, 16), loc="outside right center")

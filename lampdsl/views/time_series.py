@@ -46,7 +46,7 @@ def time_series_figure(
                 # While the colours last, none has two meanings in the figure.
                 _draw_lines(axes, outline, t, panel.series, drawn if len(series) <= len(style.COLOURS) else 0)
             drawn += len(panel.series)
-            axes.margins(x=0)
+            axes.margins(x=style.TIME_MARGIN)
             if limits := level_limits(np.concatenate(list(panel.series.values()))):
                 axes.set_ylim(limits)
         column[-1].set_xlabel(style.TIME_LABEL)
