@@ -32,12 +32,14 @@ def progress_reporter(progress: bool | Reporter | None, label: str) -> Iterator[
         return
 
     open_bar: Callable[[], AbstractContextManager[_Draw]] = _notebook_bar if notebook else _terminal_bar
-    next_frame = time.monotonic() + (0 if progress else _PATIENCE_SECONDS)
+    next_frame: float | None = None
     draw: _Draw | None = None
     with ExitStack() as shown:
 
         def report(fraction: float) -> None:
             nonlocal draw, next_frame
+            if next_frame is None:  # Counted from here, as imports before the first report are no work.
+                next_frame = time.monotonic() + (0 if progress else _PATIENCE_SECONDS)
             # Work that ends before its bar is due gets none.
             if time.monotonic() < next_frame or (draw is None and fraction >= 1 and not progress):
                 return

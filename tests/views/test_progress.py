@@ -18,7 +18,7 @@ def work(monkeypatch, capsys):
         monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
         monkeypatch.setenv("TERM", "xterm")
         with progress_reporter(choice, "Sweeping [x]") as report:
-            for fraction in (math.nan, 0.5, 1.0):
+            for fraction in (math.nan, math.nan, 0.5, 1.0):
                 report(fraction)
         return capsys.readouterr().err
 
