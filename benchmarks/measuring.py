@@ -36,7 +36,10 @@ def log(text: str) -> None:
 def show_row(title: str, measurements: Iterable[Measurement]) -> bool:
     """Returns whether ours, which comes first, is accurate."""
     print(f"\n{title}", flush=True)
+    wall, own = time.perf_counter(), time.process_time()
     ours, *peers = measurements
+    if (share := (time.process_time() - own) / (time.perf_counter() - wall)) < 0.9:
+        print(f"  Only {share:.0%} of the core was ours: do not trust these times.")
     print(f"  {'solver':<22}{'µs a member':>12}{'ratio':>9}{'error':>10}  settings")
     for each in (ours, *peers):
         figures = f"{each.seconds * 1e6:>12,.1f}{each.seconds / ours.seconds:>9,.1f}{each.error:>10.1e}"
