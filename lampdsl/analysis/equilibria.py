@@ -65,7 +65,7 @@ def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibria
         notes.append(f"The rates as written have no value, and so no equilibrium, with {places}.")
     if any(rate.has(Stepwise, Modulo) for rate in field.rates):
         notes.append(
-            "A run may also come to rest on a switch, where the rates jump across 0; that is not listed."
+            "A run may also come to rest on a switch, if the rates jump across 0 there; that is not listed."
         )
     if families:
         notes.append("Which point of a family a run reaches, if any, depends on where it starts.")
@@ -120,6 +120,7 @@ def _family(field: VectorField, face: Face, continuum: Continuum) -> Family:
             sympy.Lt(right, left, evaluate=False) if left.is_number else sympy.Gt(left, right, evaluate=False)
         )
         conditions += [relation] if expr.free_symbols else []
+    conditions += [sympy.Ne(*_sides(expr), evaluate=False) for expr in continuum.nonzero]
     example = Values(zip(field.names, continuum.example, strict=True))
     return Family(dimension=continuum.dimension, conditions=tuple(conditions), example=example)
 

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sympy import Expr, Pow, S, Symbol
+from sympy import Abs, Expr, Pow, S, Symbol
 
 from lampdsl.analysis.conservation import Law, conservation_laws
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.derivatives import Differentiator
+from lampdsl.model.functions import Magnitude, Maximum, Minimum, Modulo, Select, Stepwise
 from lampdsl.model.system import TIME, System, in_dependency_order
 
 
@@ -35,6 +36,12 @@ class VectorField:
     def equations(self) -> tuple[Expr, ...]:
         """What is 0 at an equilibrium that has the totals of the initial values."""
         return (*self.rates, *(law.weighted_sum(self.states) - law.total for law in self.laws))
+
+    @cached_property
+    def has_switches(self) -> bool:
+        return any(
+            rate.has(Stepwise, Select, Minimum, Maximum, Magnitude, Abs, Modulo) for rate in self.rates
+        )
 
     @cached_property
     def jacobian(self) -> dict[tuple[int, int], Expr]:

@@ -13,7 +13,7 @@ from lampdsl.analysis.arithmetic.walk import Undecided, Undefined
 from lampdsl.analysis.field import VectorField, vector_field
 from lampdsl.analysis.forms.inverted import inverted_formulas
 from lampdsl.analysis.forms.rational import rational_formulas
-from lampdsl.analysis.results import Formula, Method
+from lampdsl.analysis.results import Formula
 from lampdsl.analysis.roots.algebraic import algebraic_roots
 from lampdsl.analysis.roots.boxes import Box, boxed_roots
 from lampdsl.analysis.roots.branches import polynomial_context
@@ -47,14 +47,15 @@ def prepare(system: System, symbolic: bool) -> Iterator[VectorField | list[Face]
 
 
 def solve_faces(
-    field: VectorField, faces: list[Face], method: Method, judge: Judge[T], box: Box, starts: Array
+    field: VectorField, faces: list[Face], method: str, judge: Judge[T], box: Box, starts: Array
 ) -> Iterator[Outcome[T]]:
     ctx.prec = PRECISION
     context, initial = polynomial_context(field), initial_state(field)
     starts = np.concatenate([initial[None], starts])
     scale = float(np.nanmax([1.0, *abs(initial[np.isfinite(initial)])]))
-    finders: dict[Method, Callable[[Face], Found]] = {
-        "exact": lambda face: algebraic_roots(field, face, context),
+    finders: dict[str, Callable[[Face], Found]] = {
+        "exact": lambda face: algebraic_roots(field, face, context, patient=False),
+        "patient": lambda face: algebraic_roots(field, face, context, patient=True),
         "intervals": lambda face: boxed_roots(Restricted.to(field, face), box, scale),
         "search": lambda face: searched_roots(Restricted.to(field, face), starts),
     }

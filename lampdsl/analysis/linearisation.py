@@ -31,7 +31,7 @@ def linearise(field: VectorField, point: Sequence[Number]) -> Linearisation:
     exact = Exact(dict(zip(field.states, point, strict=True)))
     try:
         entries = {place: exact.finite(slope) for place, slope in field.jacobian.items()}
-        for rate in field.rates:
+        for rate in field.rates if field.has_switches else ():
             exact(rate)
         if not exact.on_switch:
             return Linearisation([_sparse(entries)], exact.guessed)

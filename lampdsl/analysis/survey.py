@@ -24,8 +24,8 @@ T = TypeVar("T")
 TIME_LIMIT = 30.0
 Ranges = Mapping[str, tuple[float, float]]
 
-# The share of the time that is left which each method may use.
-_SHARES: dict[Method, float] = {"exact": 0.6, "intervals": 0.6, "search": 1.0}
+# The methods in turn, with the share of the time that is left which each may use.
+_SHARES = {"exact": 0.75, "intervals": 0.5, "patient": 0.6, "search": 1.0}
 
 
 class Budget:
@@ -105,21 +105,21 @@ def survey(system: System, run: Run, judge: Judge[T], box: Box, time_limit: floa
     if faces is None:
         _offer_two(result, _run_end(run, vector_field), judge, budget)
         return result
-    reasons: list[str] = []
+    reason, timed_out = "", False
     starts = np.empty((0, len(system.states)))
     for method, share in _SHARES.items():
         if not faces:
             break
-        result.method = method
         if method == "search":
-            starts = _run_end(run, vector_field)
-            result.notes.append(f"This is a search, and may have missed some: {reasons[-1]}.")
+            result.method, starts = "search", _run_end(run, vector_field)
+            reason = f"a proof needs more than the time limit of {budget.limit:g} s" if timed_out else reason
+            result.notes.append(f"This is a search, and may have missed some: {reason}.")
         outcomes = budget.spend(share, jobs.solve_faces, vector_field, faces, method, judge, box, starts)
         result.outcomes += [outcome for outcome in outcomes if outcome.failure is None]
-        failures = [outcome.failure for outcome in outcomes if outcome.failure]
-        if len(outcomes) < len(faces) or (reasons and "time limit" in reasons[-1]):
-            failures.append(f"a proof needs more than the time limit of {budget.limit:g} s")
-        reasons += failures
+        timed_out |= len(outcomes) < len(faces)
+        if method == "intervals":
+            reason = next((outcome.failure for outcome in outcomes if outcome.failure), "")
+            result.method = "intervals" if any(outcome.box for outcome in outcomes) else "exact"
         done = {outcome.face for outcome in result.outcomes}
         faces = [face for face in faces if face not in done]
     if faces:

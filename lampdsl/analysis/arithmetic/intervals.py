@@ -22,7 +22,9 @@ _MONOTONIC = {
     **dict.fromkeys(("exp", "Expm1", "sinh", "tanh", "asinh", "atan", "erf", "erfc", "Sigmoid"), _ALL),
     **dict.fromkeys(("log", "Log10", "Log2"), (0.0, np.inf)),
     **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
-    "Log1p": (-1.0, np.inf), "acosh": (1.0, np.inf), "Probit": (0.0, 1.0),
+    "Log1p": (-1.0, np.inf),
+    "acosh": (1.0, np.inf),
+    "Probit": (0.0, 1.0),
 }
 
 

@@ -11,7 +11,7 @@ SignSet = frozenset[int]
 
 ZERO, POSITIVE, NEGATIVE = frozenset({0}), frozenset({1}), frozenset({-1})
 NOT_NEGATIVE, ANY = ZERO | POSITIVE, ZERO | POSITIVE | NEGATIVE
-_KEEP_SIGN = ("Sign", "tanh", "sinh", "asinh", "atan", "asin", "atanh", "erf", "Expm1", "Log1p")
+_KEEP_SIGN = ("Sign", "tanh", "sinh", "asinh", "atan", "asin", "erf", "Expm1")
 
 
 @cache
@@ -25,6 +25,9 @@ def _product(a: SignSet, b: SignSet) -> SignSet:
 
 
 class Signs(Evaluator[SignSet]):
+    # Whether anything so far may be infinite. After that, a reciprocal or an exponential may be 0.
+    unbounded = False
+
     def total(self, terms: list[SignSet]) -> SignSet:
         return reduce(_sum, terms)
 
@@ -34,38 +37,34 @@ class Signs(Evaluator[SignSet]):
     def atom(self, expr: Expr) -> SignSet:
         if expr.is_Rational:
             return POSITIVE if expr.p > 0 else NEGATIVE if expr.p else ZERO
+        self.unbounded |= not expr.is_NumberSymbol
         return POSITIVE if expr.is_NumberSymbol else ANY
 
     def power(self, expr: Expr) -> SignSet:
-        base = self(expr.base)
-        if 0 in base and self(expr.exp) != POSITIVE:
+        base, rising = self(expr.base), self(expr.exp) == POSITIVE
+        if 0 in base and not rising:
+            self.unbounded = True
             return ANY if -1 in base else NOT_NEGATIVE
         if expr.exp.is_Integer:
-            return base if expr.exp % 2 else frozenset(map(abs, base))
-        return ANY if -1 in base else base
+            signs = base if expr.exp.p % 2 else frozenset(map(abs, base))
+        else:
+            signs = ANY if -1 in base else base
+        return signs | ZERO if self.unbounded and not (rising and expr.exp.is_number) else signs
 
     def function(self, name: str, expr: Expr) -> SignSet:
         if isinstance(expr, Condition):
             return NOT_NEGATIVE
+        first, *others = map(self, expr.args)
         if name == "Select":
-            return self(expr.args[1]) | self(expr.args[2])
+            return others[0] | others[1]
         if name in ("exp", "Sigmoid", "cosh"):
-            # At a pole the first two can be 0.
-            return NOT_NEGATIVE if _may_be_infinite(expr) else POSITIVE
+            return NOT_NEGATIVE if self.unbounded else POSITIVE
         if name in _KEEP_SIGN:
-            return self(expr.args[0])
+            return first
         if name in ("Magnitude", "Abs"):
-            return frozenset(map(abs, self(expr.args[0])))
+            return frozenset(map(abs, first))
         if name in ("Minimum", "Maximum"):
             choose = min if name == "Minimum" else max
-            return frozenset(choose(x, y) for x in self(expr.args[0]) for y in self(expr.args[1]))
+            return frozenset(choose(x, y) for x in first for y in others[0])
+        self.unbounded = True
         return ANY
-
-
-def _may_be_infinite(expr: Expr) -> bool:
-    return any(
-        (arg.is_Pow and not arg.exp.is_positive)
-        or (arg.is_Function and not arg.is_number)
-        or _may_be_infinite(arg)
-        for arg in expr.args
-    )

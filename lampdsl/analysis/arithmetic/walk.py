@@ -33,15 +33,13 @@ class Evaluator(Generic[T]):
         return value
 
     def visit(self, expr: Expr) -> T:
+        if not (args := expr.args):
+            return self(self.definitions[expr]) if expr in self.definitions else self.atom(expr)
         if expr.is_Mul:
-            return self.product([self(arg) for arg in expr.args])
+            return self.product(list(map(self, args)))
         if expr.is_Add:
-            return self.total([self(arg) for arg in expr.args])
-        if expr.is_Pow:
-            return self.power(expr)
-        if expr.args:
-            return self.function(type(expr).__name__, expr)
-        return self(self.definitions[expr]) if expr in self.definitions else self.atom(expr)
+            return self.total(list(map(self, args)))
+        return self.power(expr) if expr.is_Pow else self.function(type(expr).__name__, expr)
 
     def total(self, terms: list[T]) -> T:
         return reduce(operator.add, terms)
@@ -107,10 +105,12 @@ class DecidingEvaluator(Evaluator[Any]):
         raise Undefined
 
     def total(self, terms: list[Any]) -> Any:
+        if float not in map(type, terms):
+            return super().total(terms)
         infinities = {term for term in terms if isinstance(term, float)}
         if len(infinities) > 1:
             raise Undefined
-        return infinities.pop() if infinities else super().total(terms)
+        return infinities.pop()
 
     def product(self, factors: list[Any]) -> Any:
         if float not in map(type, factors):

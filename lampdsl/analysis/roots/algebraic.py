@@ -9,7 +9,7 @@ from lampdsl.analysis.arithmetic.exact import PRECISION, Number, ball, nearest_f
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.field import VectorField
 from lampdsl.analysis.roots.branches import Branch, branches
-from lampdsl.analysis.roots.cells import borders, sample_points
+from lampdsl.analysis.roots.cells import borders, irreducible, sample_points
 from lampdsl.analysis.roots.elimination import Component, components
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.found import Continuum, Found, Root
@@ -28,12 +28,16 @@ Values = dict[int, Number]
 _TOO_CLOSE = "irrational constants leave a root too close to call"
 
 
-def algebraic_roots(field: VectorField, face: Face, context: fmpq_mpoly_ctx) -> Found:
-    """Raises Undecided where the rates are not algebraic, and Undefined if they have no value on the face."""
+def algebraic_roots(field: VectorField, face: Face, context: fmpq_mpoly_ctx, *, patient: bool) -> Found:
+    """Raises Undecided where the rates are not algebraic, and Undefined if they have no value on the face.
+
+    Unless `patient`, it also gives up on algebra that promises to be slow.
+    """
     found = Found()
     for branch in branches(field, face, context):
-        solver = _Solver(branch, len(field.states), found)
+        solver = _Solver(branch, len(field.states), found, patient)
         solver.solve(Component(branch.equations, branch.nonzero), triangular=False)
+        found.roots += [Root(solver.state(point)) for point in solver.points if solver.is_apart(point)]
     return found
 
 
@@ -49,9 +53,12 @@ def is_opaque(branch: Branch, part: Component) -> bool:
 
 
 class _Solver:
-    def __init__(self, branch: Branch, size: int, found: Found) -> None:
+    def __init__(self, branch: Branch, size: int, found: Found, patient: bool) -> None:
+        self.patient = patient
         self.branch, self.ring, self.size, self.found = branch, branch.ring, size, found
         self.constants = self.ring.constant_values()
+        self.points: list[Values] = []
+        self.continua: list[tuple[list[Poly], list[Poly]]] = []
 
     def solve(self, whole: Component, *, triangular: bool) -> None:
         for part in components(self.ring, whole, triangular=triangular):
@@ -60,10 +67,10 @@ class _Solver:
             left = [index for index in self.branch.unknowns if index not in dict(part.solved)]
             if (roots := self._isolated(part, left)) is not None:
                 points = (self._feasible(part, dict(zip(left, root, strict=True))) for root in roots)
-                self.found.roots += [Root(point) for point in points if point is not None]
+                self.points += [point for point in points if point is not None]
             elif len(part.core) < 2:
                 self._continuum(part, left)
-            elif not triangular:
+            elif not triangular and (self.patient or len(left) < 4):
                 self.solve(part, triangular=True)
             else:
                 raise Undecided("the equilibria may form a curve that has no simple description")
@@ -78,10 +85,14 @@ class _Solver:
             return None
         if self._is_rational(part.core):
             if len(left) > 1:
-                nonzero = [poly for poly in part.nonzero if self._is_rational([poly])]
-                return isolated_roots(
-                    part.core, nonzero + [self.ring.context.gen(i) for i in left if self.ring.signs[i]], left
-                )
+                known = [*part.nonzero, *self.branch.divisors, *(value.under for _, value in part.solved)]
+                known += [self.ring.context.gen(index) for index in left if self.ring.signs[index]]
+                known = [part.reduced(Ratio(poly)).over for poly in known]
+                if any(poly.is_zero() for poly in known):
+                    return []
+                nonzero = irreducible(known)
+                nonzero = [poly for poly in nonzero if set(variables_of(poly)) <= set(left)]
+                return isolated_roots(part.core, nonzero, left, patient=self.patient)
             # Two different irreducible polynomials have no root in common.
             return (
                 [[root] for root in real_roots(univariate(part.core[0], left[0]))]
@@ -105,22 +116,31 @@ class _Solver:
                     raise Undecided(_TOO_CLOSE)
                 yield root.real
 
-    def _feasible(self, part: Component, values: Values) -> tuple[Number, ...] | None:
-        """The states, if the values meet every condition."""
+    def _feasible(self, part: Component, values: Values) -> Values | None:
+        """Those of all the variables, if they meet every condition."""
         values = values | self.constants
+        if any(
+            self.ring.signs[index] and sign_of(values[index]) in (0, -1)
+            for index in self.branch.unknowns
+            if index in values
+        ):
+            return None
         signs = [sign_of(value_at(poly, values)) for poly in part.nonzero]
         if 0 in signs:
             return None
         if None in signs:
             raise Undecided(_TOO_CLOSE)
         for variable, solution in reversed(part.solved):
-            values[variable] = value_at(solution.over, values) * value_at(solution.under, values) ** -1
+            # The divisor is not 0 at any feasible point.
+            if sign_of(divisor := value_at(solution.under, values)) == 0:
+                return None
+            values[variable] = value_at(solution.over, values) * divisor**-1
         signs = [sign_of(value_at(poly, values)) for poly in self.branch.positive]
         if 0 in signs or -1 in signs:
             return None
         if None in signs:
             raise Undecided(_TOO_CLOSE)
-        return tuple(values.get(index, fmpq(0)) for index in range(self.size))
+        return values
 
     def _continuum(self, part: Component, left: list[int]) -> None:
         """Between the borders, the number of feasible roots over a point is the same all through each cell."""
@@ -143,7 +163,7 @@ class _Solver:
         for sample in sample_points(walls, free, {index for index in free if self.ring.signs[index]}):
             for values in [sample] if last is None else _over(part.core[0], last, sample):
                 if (point := self._feasible(part, values)) is not None:
-                    self.found.continua.append(self._described(part, len(free), point))
+                    self._record(part, len(free), point)
                     return
         if not exact:
             raise Undecided("irrational constants hide whether the equilibria form a curve")
@@ -154,15 +174,29 @@ class _Solver:
                 triangular=False,
             )
 
-    def _described(self, part: Component, dimension: int, example: tuple[Number, ...]) -> Continuum:
-        ring = self.ring
-        zero = [ring.expression(poly) for poly in part.core]
-        for variable, solution in part.solved:
-            value = part.reduced(solution)
-            zero.append(ring.expression(ring.context.gen(variable) * value.under - value.over))
-        positive = tuple(map(ring.expression, self.branch.positive))
-        return Continuum(
-            dimension, tuple(z for z in zero if z != 0), positive, tuple(map(nearest_float, example))
+    def _record(self, part: Component, dimension: int, example: Values) -> None:
+        """Describes all of the curve or surface, not just the piece that the splitting left in this part."""
+        ring, solved = self.ring, [(variable, part.reduced(value)) for variable, value in part.solved]
+        zero = part.core + [
+            ring.context.gen(variable) * value.under - value.over for variable, value in solved
+        ]
+        poles = irreducible([*self.branch.nonzero, *(value.under for _, value in solved)])
+        bounds = irreducible(self.branch.positive)
+        nonzero = [poly for poly in poles if poly not in bounds and not ring.never_zero(poly)]
+        self.continua.append((zero, nonzero))
+        written = (tuple(map(ring.expression, polys)) for polys in (zero, nonzero, self.branch.positive))
+        self.found.continua.append(
+            Continuum(dimension, tuple(map(nearest_float, self.state(example))), *written)
+        )
+
+    def state(self, values: Values) -> tuple[Number, ...]:
+        return tuple(values.get(index, fmpq(0)) for index in range(self.size))
+
+    def is_apart(self, values: Values) -> bool:
+        return not any(
+            all(sign_of(value_at(poly, values)) == 0 for poly in zero)
+            and all(sign_of(value_at(poly, values)) for poly in nonzero)
+            for zero, nonzero in self.continua
         )
 
 

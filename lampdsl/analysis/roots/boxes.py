@@ -40,8 +40,8 @@ def boxed_roots(problem: Restricted, box: Box, scale: float) -> Found:
             return Found(distinct([r for x in (*centres, *seen) if (r := problem.polish(x))]), box=ranges)
         if box.keys() >= set(problem.indices):
             break
-        # A root that a wider box showed is a root all the same.
-        seen += centres if len(centres) <= 10 else []
+        # A root that a wider box showed is a root all the same, unless they are without number.
+        seen = seen + centres if len(centres) <= 10 else []
     raise Undecided("interval arithmetic could not separate the roots: some may be multiple, or form a curve")
 
 

@@ -116,6 +116,7 @@ class Branch:
     equations: list[Poly]
     nonzero: list[Poly]
     positive: list[Poly]
+    divisors: list[Poly]
 
     @property
     def ring(self) -> Ring:
@@ -171,6 +172,7 @@ def _branch(quotients: Quotients, face: Face, values: Sequence[Ratio]) -> Branch
             *quotients.ties,
             *(p for p, signs in chosen if signs == (0,)),
         ],
+        divisors=[value.under for value in values],
         nonzero=[poly for poly, signs in chosen if signs != (0,)],
         positive=[ring.context.gen(index) for index in unknowns if ring.signs[index]]
         + [poly * signs[0] for poly, signs in chosen if signs in ((1,), (-1,))],

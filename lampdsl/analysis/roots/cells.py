@@ -10,15 +10,15 @@ from lampdsl.analysis.arithmetic.exact import real_roots, to_rational
 from lampdsl.analysis.roots.polynomials import Poly, coefficients_of, factors_of, univariate
 
 
-def _irreducible(polys: list[Poly]) -> list[Poly]:
+def irreducible(polys: list[Poly]) -> list[Poly]:
     return list({str(factor): factor for poly in polys for factor, _ in factors_of(poly)[1]}.values())
 
 
 def borders(polys: list[Poly], variable: int) -> list[Poly]:
     """Away from the zeros of these, the roots in `variable` neither meet, nor appear, nor run off to infinity."""
-    factors = _irreducible(polys)
+    factors = irreducible(polys)
     moving = [poly for poly in factors if poly.degrees()[variable] > 0]
-    return _irreducible(
+    return irreducible(
         [coefficients_of(poly, variable)[-1] for poly in factors]
         + [poly.discriminant(variable) for poly in moving if poly.degrees()[variable] > 1]
         + [a.resultant(b, variable) for a, b in combinations(moving, 2)]
@@ -32,7 +32,7 @@ def sample_points(polys: list[Poly], variables: list[int], positive: set[int]) -
         return
     *others, last = variables
     for sample in sample_points(borders(polys, last), others, positive):
-        factors = _irreducible([poly.subs(sample) for poly in polys])
+        factors = irreducible([poly.subs(sample) for poly in polys])
         cuts = sorted(
             to_rational(root) for factor in factors for root in real_roots(univariate(factor, last))
         )

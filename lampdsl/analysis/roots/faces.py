@@ -1,9 +1,10 @@
 """The sets of species that might be absent together at an equilibrium."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from itertools import compress, islice
 
-from lampdsl.analysis.arithmetic.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSITIVE, ZERO, Signs
+from lampdsl.analysis.arithmetic.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSITIVE, ZERO, Signs, SignSet
 from lampdsl.analysis.field import VectorField
 
 # The species that are 0. All the others are above 0.
@@ -11,6 +12,8 @@ Face = frozenset[int]
 
 MOST_FACES = 2**12
 _MOST_DEAD_ENDS = 2**14
+# After this many faces in a row that the signs allow, they are not asked again.
+_PATIENCE = 64
 
 
 def possible_faces(field: VectorField) -> list[Face] | None:
@@ -27,19 +30,22 @@ def _descend(field: VectorField) -> Iterator[Face | None]:
     species = [field.states[index] for index in field.species]
     signs = dict.fromkeys(field.states, ANY) | dict.fromkeys(species, NOT_NEGATIVE)
     signs |= {p: POSITIVE if v > 0 else NEGATIVE if v < 0 else ANY for p, v in field.params.items()}
-    uses = [(equation, equation.free_symbols) for equation in field.equations]
-    touched = {one: [equation for equation, symbols in uses if one in symbols] for one in species}
-    pending: list[tuple[frozenset[int], ...]] = [()]
+    touched = defaultdict(list)
+    for equation in field.equations:
+        for symbol in equation.free_symbols:
+            touched[symbol].append(equation)
+    pending: list[tuple[SignSet, ...]] = [()]
+    streak = 0
     while pending:
         chosen = pending.pop()
-        if chosen:
+        if chosen and streak < _PATIENCE:
             sign = Signs(signs | dict(zip(species, chosen, strict=False)))
             if any(0 not in sign(equation) for equation in touched[species[len(chosen) - 1]]):
+                streak = 0
                 yield None
                 continue
         if len(chosen) == len(species):
-            yield frozenset(
-                index for index, choice in zip(field.species, chosen, strict=True) if choice is ZERO
-            )
+            streak += 1
+            yield frozenset(compress(field.species, (choice is ZERO for choice in chosen)))
         else:
             pending += [(*chosen, POSITIVE), (*chosen, ZERO)]

@@ -17,19 +17,19 @@ class Root:
 
 @dataclass(frozen=True)
 class Continuum:
-    """Roots without number: where `zero` are 0 and `positive` above 0. `example` is one of them."""
+    """Roots without number: where `zero` are 0, `nonzero` are not, and `positive` are above 0."""
 
     dimension: int
-    zero: tuple[Expr, ...]
-    positive: tuple[Expr, ...]
     example: tuple[float, ...]
+    zero: tuple[Expr, ...]
+    nonzero: tuple[Expr, ...]
+    positive: tuple[Expr, ...]
 
 
 @dataclass
 class Found:
-    """The roots on one face. With `complete` there are no others, in `box` if there is one."""
+    """The roots on one face. `box` is where a proof by intervals holds."""
 
     roots: list[Root] = field(default_factory=list)
     continua: list[Continuum] = field(default_factory=list)
-    complete: bool = True
     box: dict[int, tuple[float, float]] | None = None

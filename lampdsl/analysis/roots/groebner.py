@@ -10,13 +10,18 @@ from itertools import count
 from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
 from lampdsl.analysis.arithmetic.exact import Algebraic, Number, real_roots
+from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.roots.polynomials import Poly
 
 Powers = tuple[int, ...]
 
+# The most polynomials in a basis, terms in each, and bits in a coefficient.
+_QUICK = (60, 300, 6000)
+_PATIENT = (2000, 20_000, 10**6)
+
 
 def isolated_roots(
-    equations: list[Poly], nonzero: list[Poly], unknowns: list[int]
+    equations: list[Poly], nonzero: list[Poly], unknowns: list[int], *, patient: bool
 ) -> list[list[Number]] | None:
     """None if there are infinitely many complex roots at which all of `nonzero` are not 0. Some may be 0 at these."""
     context = fmpz_mpoly_ctx.get(("x", len(unknowns) + 1), "degrevlex")
@@ -27,17 +32,22 @@ def isolated_roots(
         return context.from_dict({(*(m[i] for i in unknowns), 0): (c * scale).p for m, c in poly.terms()})
 
     system = [integral(poly) for poly in equations]
-    basis = _basis([*system, inverse])
+    basis = _basis([*system, inverse], patient)
     if _staircase(basis) is None and nonzero:
         # The equation 1 = inverse * product takes away the curves of roots that clearing denominators made.
-        basis = _basis([*system, math.prod(map(integral, nonzero), start=inverse) - 1])
+        basis = _basis([*system, math.prod(map(integral, nonzero), start=inverse) - 1], patient)
     if (monomials := _staircase(basis)) is None:
         return None
     return [root[:-1] for root in _solve(basis, monomials)] if monomials else []
 
 
-def _basis(polys: list[fmpz_mpoly]) -> list[fmpz_mpoly]:
-    return list(fmpz_mpoly_vec(polys, polys[0].context()).buchberger_naive().autoreduction())
+def _basis(polys: list[fmpz_mpoly], patient: bool = True) -> list[fmpz_mpoly]:
+    basis, finished = fmpz_mpoly_vec(polys, polys[0].context()).buchberger_naive(
+        _PATIENT if patient else _QUICK
+    )
+    if not finished:
+        raise Undecided("the polynomials grow too large")
+    return list(basis.autoreduction())
 
 
 def _divides(small: Powers, large: Powers) -> bool:

@@ -23,9 +23,16 @@ def factors_of(poly: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
     leading = poly.leading_coefficient()
     if poly.total_degree() < 2:
         return leading, [] if poly.is_constant() else [(poly / leading, 1)]
-    return leading, [
-        (factor / factor.leading_coefficient(), int(power)) for factor, power in poly.factor()[1]
-    ]
+    monomial = poly.term_content()
+    factors = [(poly.context().gen(i), int(power)) for i, power in enumerate(monomial.degrees()) if power > 0]
+    rest = poly / monomial
+    if 1 in (degrees := rest.degrees()):
+        # Much quicker than factoring: only one factor can hold a variable that occurs linearly.
+        content = rest.gcd(rest.derivative(degrees.index(1)))
+        parts = [(rest / content, 1), *factors_of(content)[1]]
+    else:
+        parts = [] if rest.is_constant() else rest.factor()[1]
+    return leading, factors + [(part / part.leading_coefficient(), int(power)) for part, power in parts]
 
 
 def coefficients_of(poly: Poly, variable: int) -> list[Poly]:

@@ -28,7 +28,7 @@ def searched_roots(problem: Restricted, known: Array) -> Found:
 
 
 def roots_from(problem: Restricted, starts: Array) -> Found:
-    found, size = Found(complete=False), len(problem.indices)
+    found, size = Found(), len(problem.indices)
     if not size:
         found.roots = [root] if (root := problem.polish(np.zeros(0))) else []
         return found
@@ -53,7 +53,7 @@ def roots_from(problem: Restricted, starts: Array) -> Found:
             x for x, positive in zip(problem.unknowns, problem.positive, strict=True) if positive
         )
         found.continua = [
-            Continuum(size - max(r for r in ranks if r < size), problem.equations, positive, example)
+            Continuum(size - max(r for r in ranks if r < size), example, problem.equations, (), positive)
         ]
         doubtful = []
     found.roots = distinct(found.roots + doubtful)
@@ -68,7 +68,7 @@ def settled_near(field: VectorField, state: Array) -> Found:
             face = frozenset(index for index in field.species if point[index] <= 1e-12 * abs(state).max())
             problem = Restricted.to(field, face)
             return roots_from(problem, point[None, list(problem.indices)])
-    return Found(complete=False)
+    return Found()
 
 
 def initial_state(field: VectorField) -> Array:
