@@ -64,6 +64,10 @@ def product(factors: Sequence[Expr]) -> Expr:
             others.append(factor)
         elif _bits(coefficient := coefficient * factor) > 4 * _EXACT_BITS:
             coefficient = _rounded(coefficient)
+    if len(others) == 1 and not coefficient.is_Integer:
+        inner, rest = others[0].as_coeff_Mul(rational=True)
+        if rest.is_Add and inner * coefficient != 1:  # (t - 1) / 7 is whole where t / 7 - 1 / 7 may not be
+            return Mul(inner * coefficient, rest, evaluate=False)
     return Mul(coefficient, *others) if coefficient is not S.One else Mul(*others)
 
 

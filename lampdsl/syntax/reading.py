@@ -46,7 +46,7 @@ def decode(data: bytes, name: str) -> str:
             return _tidy(data.decode(encoding), name)
         except UnicodeDecodeError:
             continue
-    raise _not_text(name)
+    raise _not_text(name, "its bytes are not UTF-8, UTF-16, UTF-32 or Windows-1252")
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:
@@ -68,15 +68,15 @@ def _encodings(data: bytes) -> tuple[str, ...]:
 
 
 def _tidy(text: str, name: str) -> str:
-    if _BINARY.search(text):
-        raise _not_text(name)
+    if found := _BINARY.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise _not_text(name, f"line {line} holds the control code U+{ord(found[0]):04X}")
     return _LINE_END.sub("\n", text.lstrip("\ufeff").removesuffix("\x1a"))
 
 
-def _not_text(name: str) -> ModelError:
-    return ModelError(
-        Diagnostic("E103", f"{name} is not a text file", hint="save it as plain text, in UTF-8")
-    )
+def _not_text(name: str, cause: str) -> ModelError:
+    message = f"{name} is not text that lampdsl can read: {cause}"
+    return ModelError(Diagnostic("E103", message, hint="save it as plain text, in UTF-8"))
 
 
 def _check_size(size: int, name: str) -> None:

@@ -59,7 +59,11 @@ def test_a_param_that_sizes_a_family_is_fixed(build):
 
 def test_an_overridden_index_resizes_its_families(build):
     base = "index lake = [a, b]; let x[lake] = [1, 2]; let y[lake] = 0"
-    text = 'model extends "base.lamp"; override index lake = [a, b, c]; override let x[lake] = [4, 5, 6], y[b] = 1'
+    text = """
+        model extends "base.lamp"
+        override index lake = [a, b, c]
+        override let x[lake] = [4, 5, 6], y[b] = 1
+    """
     assert list(values(build(text, base=base)).values()) == [4, 5, 6, 0, 1, 0]
 
 

@@ -64,6 +64,7 @@ def test_awkward_names_and_texts_survive(build):
             "-((1 + N) * (r + K))",
             "(N / K)^200",
             "exp(1)",
+            "floor((N - 1) / 7)",
         ),
         *("1 if N > 0 and not (r or K) else 0 / 0", "(1 if N else 2) if r != K else 3", "(N > r) == 1"),
     ],
