@@ -46,6 +46,13 @@ def test_a_folder_keeps_its_tree(call, folder, tree):
     assert call(f"compile {tree} --check").status == 0
 
 
+def test_a_folder_may_share_a_standard_modules_name(call, folder):
+    (folder / "resource").mkdir()
+    (folder / "decay.lamp").rename(folder / "resource/random.lamp")
+    call("compile .")
+    assert modules(folder / "generated") == ["resource/random_.py"]
+
+
 def test_check_finds_missing_stale_and_orphaned_modules(call, folder, tree):
     assert "is missing" in call("compile models --check").err
     assert not (folder / "generated").exists()
