@@ -16,12 +16,17 @@ LADDER = (1e-8, 1e-10, 1e-12)
 # A hundredth of the tolerance gives at least this much less error.
 _GAIN = 20
 _SIX_DIGITS = 2e-7
+# Members that were not probed may err this much more.
+_SPARE = 20
 # Near zero, a state that can reach zero is judged against this share of its largest size.
 _NEAR_ZERO = 1e-4
 
 
 @dataclass(frozen=True)
 class Calibration:
+    """`outcome` is the best one found, at `rtol`. Members like these need no more than `sufficient_rtol`."""
+
+    sufficient_rtol: float
     rtol: float
     outcome: Outcome
     warning: Diagnostic | None
@@ -35,16 +40,17 @@ def calibrate(problem: Problem, members: Members, progress: Progress) -> Calibra
 
     rough = at(0)
     if np.isin(rough.status, (Status.SLOW, Status.BAD_START)).all():
-        return Calibration(LADDER[0], rough, None)
+        return Calibration(LADDER[0], LADDER[0], rough, None)
     for rung in range(1, len(LADDER)):
         fine = at(rung)
         if ((rough.status == Status.DONE) & np.isin(fine.status, (Status.STALLED, Status.SLOW))).any():
-            return Calibration(LADDER[rung - 1], rough, _unconfirmed(LADDER[rung - 1]))
+            return Calibration(LADDER[rung - 1], LADDER[rung - 1], rough, _unconfirmed(LADDER[rung - 1]))
         errors = _estimated_errors(problem, rough, fine)
         if errors.max(initial=0) <= _SIX_DIGITS:
-            return Calibration(LADDER[rung], fine, None)
+            rough_suffices = errors.max(initial=0) * _GAIN * _SPARE <= _SIX_DIGITS and (fine.status == Status.DONE).any()
+            return Calibration(LADDER[rung - 1 if rough_suffices else rung], LADDER[rung], fine, None)
         rough = fine
-    return Calibration(LADDER[-1], fine, _inaccuracy(problem, errors, several=len(members) > 1))
+    return Calibration(LADDER[-1], LADDER[-1], fine, _inaccuracy(problem, errors, several=len(members) > 1))
 
 
 def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:

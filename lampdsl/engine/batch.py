@@ -68,7 +68,7 @@ class Batch:
         if entry is None:
             hint = did_you_mean(str(name), self.outline.entries)
             raise UnknownName(
-                Diagnostic("E404", f"the model has no param, state or let called {name}", hint=hint)
+                Diagnostic("E201", f"the model has no param, state or let called {name}", hint=hint)
             )
         values = {"param": self.params, "let": self.lets}.get(entry.kind, self.states)[entry.name]
         shaped = values.reshape(*self.shape, -1) if np.ndim(values) else values

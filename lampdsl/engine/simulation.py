@@ -101,7 +101,8 @@ def _solve_all(
         probes = members(np.arange(count) if count <= _PROBES else np.union1d(spread, [count - 1]))
         probe_share = 1.0 if count <= _PROBES else 2 * _PROBES / (2 * _PROBES + count)
         calibration = accuracy.calibrate(problem, probes, lambda share: progress(probe_share * share))
-        rtol, doubts = calibration.rtol, [calibration.warning] if calibration.warning else []
+        rtol = calibration.rtol if count <= _PROBES else calibration.sufficient_rtol
+        doubts = [calibration.warning] if calibration.warning else []
         if count <= _PROBES:
             outcome = calibration.outcome
             tally.add(problem, probes, outcome, 0)

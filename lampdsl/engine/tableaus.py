@@ -20,6 +20,7 @@ class Tableau:
     combinations: Sequence[ArrayLike]
     degree: int
     error_order: float = 0.0
+    safety: float = 0.85
     extra_stage_count: int = 0
     gamma: float = 0.0
     time_weights: Sequence[float] = ()
@@ -47,6 +48,7 @@ def dop853() -> Tableau:
         combinations=(*method.A, method.B, *method.A_EXTRA, method.E5, method.E3, *method.D),
         degree=7,
         error_order=8,
+        safety=0.7,  # Its error estimate is erratic; a bolder controller only adds rejected steps.
         extra_stage_count=len(method.C_EXTRA),
     )
 

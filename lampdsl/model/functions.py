@@ -265,3 +265,50 @@ SMOOTH = (
     *(sympy.sin, sympy.cos, sympy.tan, sympy.cot, sympy.asin, sympy.acos, sympy.atan),
     *(sympy.sinh, sympy.cosh, sympy.tanh, sympy.asinh, sympy.acosh, sympy.atanh),
 )
+
+
+class Lookup(RealFunction):
+    """`Lookup(k, time)` is the value of the System's series k."""
+
+    fold = staticmethod(lambda *_: None)
+
+    def partials(self) -> tuple[Expr, ...]:
+        return S.Zero, LookupSlope(*self.args)
+
+
+class LookupSlope(Stepwise):
+    fold = staticmethod(lambda *_: None)
+
+
+class Draw(RealFunction):
+    """`Normal(site, mean, sd)` and so on. The whole number `site` tells each draw in a model from the others."""
+
+    fold = staticmethod(lambda *_: None)
+
+
+class Normal(Draw):
+    pass
+
+
+class Uniform(Draw):
+    pass
+
+
+class Lognormal(Draw):
+    pass
+
+
+class Bernoulli(Draw):
+    pass
+
+
+class Binomial(Draw):
+    pass
+
+
+class Poisson(Draw):
+    pass
+
+
+class Randint(Draw):
+    pass

@@ -9,6 +9,7 @@ from typing import TypeVar
 import sympy
 
 from lampdsl.errors import Diagnostic, Source, Span
+from lampdsl.model.blocks import Agents, Census, Event, Step
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -17,6 +18,8 @@ def symbol(name: str) -> sympy.Symbol:
 
 
 TIME = symbol("t")
+# The time at which the run starts: a constant that no model can name.
+START = symbol("t.start")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +50,12 @@ class Param(Quantity):
 
 @dataclass(frozen=True, kw_only=True)
 class Let(Quantity):
-    """A derived quantity. `value` uses params, states, other lets and time."""
+    """A derived quantity. `value` uses params, states, other lets, time, delays and censuses.
+
+    An input is a let that is no output column.
+    """
+
+    is_input: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,12 +64,64 @@ class State(Quantity):
 
     `rate` is the sum of all its terms. With no equation it is 0, and `rate_span` is None.
     `direct_span` is the place of its first term that is no flow, if it has one.
+    `history` is its value before the start, in time and params; None keeps the initial value.
+    `diffusion` holds the factor of each noise in its rate; `rate` is what is left without them.
     """
 
     is_species: bool
     rate: sympy.Expr = sympy.S.Zero
     rate_span: Span | None = None
     direct_span: Span | None = None
+    history: sympy.Expr | None = None
+    diffusion: tuple[tuple[str, sympy.Expr], ...] = ()
+
+
+@dataclass(frozen=True)
+class Delay:
+    """The symbol `name` is the value that `state` had `lag` ago. The lag may use time and the present states."""
+
+    name: str
+    state: str
+    lag: sympy.Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Integral:
+    """The symbol `name` is a distributed delay that no chain of states gives exactly.
+
+    `integrand` uses `variable`, and `delays` whose lags use it. `model.quadrature` turns it into plain delays.
+    """
+
+    name: str
+    variable: sympy.Symbol
+    integrand: sympy.Expr
+    delays: tuple[Delay, ...]
+    lower: sympy.Expr
+    upper: sympy.Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Series:
+    """Measured values at rising times, joined by lines or, if `is_stepwise`, each held until the next.
+
+    Beyond the ends, `Lookup` holds the end values if `holds_ends`; otherwise such a time is an error.
+    """
+
+    name: str
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    is_stepwise: bool
+    holds_ends: bool
+    span: Span
+
+
+@dataclass(frozen=True)
+class Noise:
+    name: str
+    is_stratonovich: bool
+    span: Span
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +156,8 @@ class Scenario:
 class System:
     """Quantities are in declaration order, and refer to each other by symbol. `def`s are written out.
 
-    `time` uses params alone. `sources` holds every file that was read, the model's own first.
+    Events and steps are in the order in which they run. `time` uses params alone.
+    `sources` holds every file that was read, the model's own first.
     """
 
     name: str
@@ -105,10 +166,22 @@ class System:
     states: tuple[State, ...] = ()
     lets: tuple[Let, ...] = ()
     flows: tuple[Flow, ...] = ()
+    events: tuple[Event, ...] = ()
+    steps: tuple[Step, ...] = ()
+    delays: tuple[Delay, ...] = ()
+    integrals: tuple[Integral, ...] = ()
+    series: tuple[Series, ...] = ()
+    noises: tuple[Noise, ...] = ()
+    agents: tuple[Agents, ...] = ()
+    censuses: tuple[Census, ...] = ()
     time: tuple[sympy.Expr, sympy.Expr] | None = None
     scenarios: tuple[Scenario, ...] = ()
     sources: tuple[Source, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(self.steps or self.agents)
 
     @cached_property
     def quantities(self) -> dict[str, Quantity]:

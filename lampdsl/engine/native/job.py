@@ -85,7 +85,7 @@ def _method_fields(method: str, n: int) -> dict[str, Any]:
             name: getattr(tableau, name)
             for name in ("stage_count", "extra_stage_count", "degree", "error_order")
         },
-        **{name: getattr(tableau, name) for name in ("gamma", "nodes", "time_weights")},
+        **{name: getattr(tableau, name) for name in ("safety", "gamma", "nodes", "time_weights")},
         "starts": np.cumsum([0, *map(np.count_nonzero, rows)]),
         "sources": n * np.concatenate([np.flatnonzero(row) for row in rows]),
         "weights": np.concatenate([row[row != 0] for row in rows]),

@@ -31,6 +31,7 @@ class Job:
     extra_stage_count: int
     degree: int
     error_order: float
+    safety: float
     gamma: float
     nodes: Floats
     time_weights: Floats

@@ -24,7 +24,6 @@ from lampdsl.engine.rules import GRID_SNAP, LONGEST_STEP, MOST_STEPS, RAREST, ST
 _DONE, _STIFF, _RARE = float(Status.DONE), float(Status.STIFF), float(Status.RARE)
 _NEGATIVE, _STALLED, _SLOW = float(Status.NEGATIVE), float(Status.STALLED), float(Status.SLOW)
 
-_SAFETY = 0.85
 _STEPS_BETWEEN_PACE_CHECKS = 50_000
 # DOP853 is stable up to 6.1, but on a stiff problem at a tight tolerance it stays well below that.
 _STIFF_FROM = 1.5
@@ -107,7 +106,7 @@ def _advance(job: Job, accepted: Mask, t_new: Lanes) -> None:
 def _choose_step(job: Job, h: Lanes, error: Lanes, accepted: Mask, lands: Mask) -> None:
     """The usual controller, held back by Gustafsson's prediction where the error is on the rise."""
     level = rough_log2(larger(smaller(error, 1e30), 1e-30)) * (1.0 / job.error_order)
-    factor = _SAFETY * rough_exp2(-level)
+    factor = job.safety * rough_exp2(-level)
     trend = h / job.last_step * rough_exp2(job.last_error - level)
     factor *= where(accepted & (level > -1.0), smaller(trend, 1.0), 1.0)
     proposed = h * smaller(larger(factor, 0.2), job.most_growth)
