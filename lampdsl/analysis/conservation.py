@@ -17,7 +17,10 @@ _MOST_TERMS = 400
 
 @dataclass(frozen=True)
 class Law:
-    """The sum of weight times state stays at `total`. State `pivot` has weight 1 here, and 0 in the other laws."""
+    """The sum of weight times state stays at `total`.
+
+    State `pivot` has weight 1 here, and 0 in the other laws.
+    """
 
     pivot: int
     weights: dict[int, Expr]
@@ -30,7 +33,10 @@ class Law:
 def conservation_laws(
     states: Sequence[Expr], rates: Sequence[Expr], initial: Sequence[Expr]
 ) -> tuple[Law, ...]:
-    """A basis of the linear laws that show once products are multiplied out. A state with no rate has its own."""
+    """A basis of the linear laws that show once products are multiplied out.
+
+    A state with no rate has its own.
+    """
     varying = frozenset(states)
 
     @cache

@@ -56,7 +56,8 @@ class Description:
         lines = [*self._remarks(_MOST_ROWS), *([_FORMULAS] if self.formulas else [])]
         lines += [f"$${formula.latex()}$$" for formula in self.formulas]
         paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-        return f"<div><p><strong>{html.escape(self.headline)}</strong></p><table>{rows}</table>{paragraphs}</div>"
+        headline = html.escape(self.headline)
+        return f"<div><p><strong>{headline}</strong></p><table>{rows}</table>{paragraphs}</div>"
 
     def _shown(self, most: int | None) -> list[list[str]]:
         return self.rows[: most and most + 1] if len(self.rows) > 1 else []

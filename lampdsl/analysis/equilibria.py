@@ -94,7 +94,7 @@ def order(equilibrium: Equilibrium) -> tuple[Any, ...]:
 
 def _absent(field: VectorField, face: Face) -> str:
     names = [field.names[index] for index in sorted(face)]
-    return f"{listed(names)} absent" if names else "nothing absent"
+    return f"{listed(names)} absent" if names else "all species present"
 
 
 def _common_box(field: VectorField, boxes: list[Any]) -> dict[str, tuple[float, float]]:
@@ -112,6 +112,8 @@ def _sides(expr: Expr) -> tuple[Expr, Expr]:
 def _family(field: VectorField, face: Face, continuum: Continuum) -> Family:
     conditions: list[Boolean] = []
     for expr in (*continuum.zero, *(field.states[index] for index in sorted(face))):
+        if expr == 0:  # What ties a root to its base cancels.
+            continue
         left, right = _sides(expr)
         conditions.append(sympy.Eq(*((right, left) if left.is_number else (left, right)), evaluate=False))
     for expr in continuum.positive:

@@ -15,7 +15,10 @@ from lampdsl.model.system import TIME, System, in_dependency_order
 
 @dataclass(frozen=True)
 class VectorField:
-    """The lets are written out. In a `symbolic` field, `params` holds those that stay as symbols, with their values."""
+    """The lets are written out.
+
+    In a `symbolic` field, `params` holds those that stay as symbols, with their values.
+    """
 
     states: tuple[Symbol, ...]
     species: tuple[int, ...]
@@ -67,11 +70,13 @@ def param_values(system: System) -> dict[Expr, Expr]:
 
 
 def vector_field(system: System, *, symbolic: bool = False) -> VectorField:
-    """With `symbolic`, a param stays a symbol, unless it is infinite, follows from others or is a state's exponent."""
+    """With `symbolic`, a param stays a symbol, unless it is infinite, follows from others or is a state's
+    exponent.
+    """
     values = param_values(system)
     if not symbolic:
         return _written_out(system, values, {})
-    kept = {p.symbol: values[p.symbol] for p in system.params if p.value.is_number and p.value.is_finite}
+    kept = {p.symbol: values[p.symbol] for p in system.params if p.value.is_number and p.value.is_real}
     field = _written_out(system, values, kept)
     powers = [power for rate in field.rates for power in rate.atoms(Pow) if power.base.has(*field.states)]
     exponents = {symbol for power in powers for symbol in power.exp.free_symbols}
@@ -93,7 +98,7 @@ def _written_out(system: System, values: Mapping[Expr, Expr], kept: dict[Symbol,
     for state, rate in zip(system.states, rates, strict=True):
         if TIME in rate.free_symbols:
             message = f"the rate of {state.name} changes with t, so the model has no equilibria or fixed flow"
-            hint = "hold what varies at one value, with --set or a scenario: an amplitude at 0, or a let at its mean"
+            hint = "hold what varies with --set or a scenario: an amplitude at 0, or a let at its mean"
             raise RunError(Diagnostic("E601", message, state.rate_span, hint))
     return VectorField(
         states=tuple(state.symbol for state in system.states),

@@ -29,7 +29,10 @@ Judge = Callable[[VectorField, Root], T]
 
 @dataclass(frozen=True)
 class Outcome(Generic[T]):
-    """What came of one face. With a `failure`, nothing did. `undefined` says that the rates have no value there."""
+    """What came of one face.
+
+    With a `failure`, nothing did. `undefined` says that the rates have no value there.
+    """
 
     face: Face
     judged: Sequence[T] = ()

@@ -25,7 +25,9 @@ _STARTS = np.array(
 
 @dataclass(frozen=True)
 class Plane:
-    """The states on the axes, with their rates. Each other state is `held`, or is `following` a conserved total.
+    """The states on the axes, with their rates.
+
+    Each other state is `held`, or is `following` a conserved total.
 
     `shown` has the equilibria that lie in the picture. The first of `trajectories` is the model's own run.
     """
@@ -175,7 +177,7 @@ def _duration(equilibria: Equilibria) -> float:
 def _paths(
     run: Run, initial: dict[str, Array] | None, start: float, until: float | None, axes: list[int]
 ) -> list[Array]:
-    """Shorter runs fill in the beginning, where a stiff model crosses the picture between two output times."""
+    """Shorter runs fill in the beginning, where a stiff model crosses the picture between two outputs."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LampWarning)  # A start of our choosing may well blow up.
         try:
@@ -193,7 +195,10 @@ def _paths(
 def _limits(marks: Array, path: Array, is_species: bool) -> tuple[float, float]:
     """Around the equilibria and the start, and the run too, unless it runs away."""
     marks = np.append(marks[np.isfinite(marks)], [0.0] * is_species)
-    points = np.append(marks, path[abs(path) <= 30 * (abs(marks).max(initial=0) or 1.0)])
+    path = path[np.isfinite(path)]
+    if len(path) and abs(path[-1]) > 1.5 * abs(path[: 3 * len(path) // 4]).max(initial=0):
+        path = path[abs(path) <= 30 * (abs(marks).max(initial=0) or 1.0)]
+    points = np.append(marks, path)
     low, high = (float(points.min()), float(points.max())) if len(points) else (0.0, 0.0)
     margin = 0.2 * (high - low) or abs(high) or 1.0
     return 0.0 if is_species else low - margin, high + margin

@@ -19,12 +19,14 @@ from lampdsl.model.system import TIME, State, System, in_dependency_order
 
 _MOST_WARNINGS = 10
 _SAMPLES = 128
+_RUNGS = 40
+_SURROUNDINGS = 24
 # In subexpressions. It keeps a model in which every species meets all the others from taking minutes.
-_EFFORT = 150_000
+_EFFORT = 40_000
 
 
 def positivity_warnings(system: System) -> tuple[Diagnostic, ...]:
-    warnings = []
+    warnings: list[Diagnostic] = []
     with np.errstate(all="ignore"):
         model = _Model(system)
         for state in system.states:
@@ -49,7 +51,8 @@ def _warning(state: State, rate: float, others: dict[Expr, float]) -> Diagnostic
         "W601",
         f"{state.name} can be driven below zero: its rate is {rate:.4g} at {at}",
         state.rate_span,
-        f"a loss should vanish with {state.name}: is a factor {state.name} missing? If it may be negative, declare it with `state`",
+        f"a loss should vanish with {state.name}: is a factor {state.name} missing? "
+        "If it may be negative, declare it with `state`",
     )
 
 
@@ -91,7 +94,8 @@ class _Model:
 
     def _uses(self, expr: Expr, *, params: bool = False) -> list[Expr]:
         """The states and time that it depends on, through lets too."""
-        seen, pending = set(), [expr]
+        seen: set[Expr] = set()
+        pending = [expr]
         while pending:
             fresh = pending.pop().free_symbols - seen
             seen |= fresh
@@ -100,8 +104,9 @@ class _Model:
         return sorted(wanted, key=lambda symbol: symbol.name)
 
     @cached_property
-    def span(self) -> list[float]:
-        return [float(self.floats(end)) for end in self.system.time or (S.Zero, S(100))]
+    def span(self) -> tuple[float, float]:
+        start, end = self.system.time or (S.Zero, S(100))
+        return float(self.floats(start)), float(self.floats(end))
 
     @cached_property
     def initial(self) -> Floats:
@@ -110,6 +115,8 @@ class _Model:
 
     def _rate(self, state: State, values: dict[Expr, Any]) -> Any:
         """Its bounds, so that rounding alone shows no sign."""
+        if self.effort > _EFFORT:
+            raise Undecided("the model is too large")
         bounds = Intervals(
             {symbol: Interval(value, value) for symbol, value in values.items()}, self.definitions
         )
@@ -123,26 +130,32 @@ class _Model:
             return np.linspace(*self.span, 97)
         if symbol not in self.reach:
             state, start = self.states[symbol], float(self.initial(symbol))
-            steps = (abs(start) or 1.0) * 2.0 ** np.arange(-3, 21)
+            steps = (abs(start) or 1.0) * 2.0 ** (np.arange(_RUNGS) / 2 - 3)
             up = start + steps
-            down = start * 0.5 ** np.arange(1, 25) if state.is_species else start - steps
+            down = start * 0.5 ** (np.arange(1, _RUNGS + 1) / 2) if state.is_species else start - steps
             values = {other: self._surroundings(other) for other in self._uses(state.rate)}
             rate = self._rate(state, values | {symbol: np.concatenate([up, down])[:, None]})
             rises, falls = (
-                np.broadcast_to(test, (48, 32)).any(axis=1) for test in (rate.low > 0, rate.high < 0)
+                np.asarray(np.broadcast_to(test, (2 * _RUNGS, _SURROUNDINGS)).any(axis=1))
+                for test in (rate.low > 0, rate.high < 0)
             )
-            reached = [up[np.logical_and.accumulate(rises[:24])], down[np.logical_and.accumulate(falls[24:])]]
+            reached = [
+                up[np.logical_and.accumulate(rises[:_RUNGS])],
+                down[np.logical_and.accumulate(falls[_RUNGS:])],
+            ]
             self.reach[symbol] = np.concatenate([[start], *reached])
         return self.reach[symbol]
 
     def _surroundings(self, symbol: Expr) -> Array:
         """What another state might be while one rises or falls."""
         if symbol == TIME:
-            return self.random.uniform(*self.span, size=32)
+            return self.random.uniform(*self.span, _SURROUNDINGS)
         state, start = self.states[symbol], float(self.initial(symbol))
         size = abs(start) or 1.0
         options = [start, size * 1e-3, size * 30, size * 1e3] + [-size * 30] * (not state.is_species)
-        return np.concatenate([[start], self.random.choice(options if state.rate != 0 else [start], 31)])
+        return np.concatenate(
+            [[start], self.random.choice(options if state.rate != 0 else [start], _SURROUNDINGS - 1)]
+        )
 
     def witness(self, state: State) -> tuple[float, dict[Expr, float]] | None:
         """The rate, and the other values, as near to the initial ones as the samples allow."""

@@ -15,8 +15,8 @@ def as_text(item: Basic) -> str:
     """An expression or a condition, as it is written in a model."""
     if isinstance(item, Relational):
         return f"{as_text(item.lhs)} {'=' if isinstance(item, Eq) else item.rel_op} {as_text(item.rhs)}"
-    if item is S.false:
-        return "false"
+    if item is S.false or item is S.true:
+        return str(item).lower()
     return expression_text(item)
 
 

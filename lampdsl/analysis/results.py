@@ -42,8 +42,8 @@ class Values(Mapping[str, T]):
 class Equilibrium:
     """`eigenvalues` has the largest real part first, and lacks the zero that each conserved total adds.
 
-    `return_time` is the time in which a small disturbance shrinks by a factor e, and `period` that of the slowest
-    oscillation to fade. `proved` says that no rounding or sampling went into `stability`.
+    `return_time` is the time in which a small disturbance shrinks by a factor e, and `period` that of the
+    slowest oscillation to fade. `proved` says that no rounding or sampling went into `stability`.
     """
 
     state: Values[float]
@@ -69,13 +69,15 @@ class Family:
 
 @dataclass(frozen=True, kw_only=True)
 class Formula:
-    """An equilibrium in terms of the params. `short` is `state` with names for its long parts: a root goes by
-    its state's name, and the coefficients of its quadratic by those in `where`.
+    """An equilibrium in terms of the params.
 
-    A state that stands for itself solves the equations `defining`, or is free if there are none. All of `feasible`
-    must hold for the equilibrium to exist, and then all of `stable` for it to be stable; that is None where it is
-    too long to read, or where an eigenvalue always has the real part 0: `marginal` then says when none is above 0.
-    `growth` has the absent species' slopes, where they are short.
+    `short` is `state` with names for its long parts: a root goes by its state's name, and the coefficients of
+    its quadratic by those in `where`.
+
+    A state that stands for itself solves the equations `defining`, or is free if there are none. All of
+    `feasible` must hold for the equilibrium to exist, and then all of `stable` for it to be stable; that is
+    None where it is too long to read, or where an eigenvalue always has the real part 0: `marginal` then says
+    when none is above 0. `growth` has the absent species' slopes, where they are short.
     """
 
     state: Values[Expr]
@@ -101,7 +103,7 @@ class Formula:
 
 @dataclass(frozen=True, kw_only=True)
 class Invasion:
-    """How fast `invaders` grow while rare: one species, or the stages or patches that can only grow together."""
+    """How fast `invaders` grow while rare: one species, or stages or patches that only grow together."""
 
     resident: Equilibrium
     invaders: tuple[str, ...]
@@ -147,8 +149,8 @@ class _Listing(Sequence[T]):
 class Equilibria(_Listing[Equilibrium]):
     """With `complete` it is proved that there are no others: within `box`, unless that is None.
 
-    `conserved` has the totals that were taken from the initial values, and `formulas` the closed forms, if they
-    were asked for. `notes` says what else a reader should know.
+    `conserved` has the totals that were taken from the initial values, and `formulas` the closed forms, if
+    they were asked for. `notes` says what else a reader should know.
     """
 
     states: tuple[str, ...]

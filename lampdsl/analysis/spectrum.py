@@ -1,4 +1,4 @@
-"""A matrix's eigenvalues, and how many lie to each side of the imaginary axis, decided without a threshold."""
+"""A matrix's eigenvalues, and how many lie to each side of the imaginary axis, with no threshold."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly
 from sympy.utilities.iterables import strongly_connected_components
 
-from lampdsl.analysis.arithmetic.exact import Exact, Number, ball, nearest_float, to_rational
+from lampdsl.analysis.arithmetic.exact import Exact, Number, ball, nearest_float, sign_of, to_rational
 
 Matrix = list[list[Number]]
 # Coefficients, the highest power first.
@@ -20,7 +20,10 @@ _LARGEST_EXACT = 24
 
 @dataclass(frozen=True)
 class Spectrum:
-    """`decaying` and `growing` count real parts below and above 0. With `proved`, no rounding touched them."""
+    """`decaying` and `growing` count real parts below and above 0.
+
+    With `proved`, no rounding touched them.
+    """
 
     eigenvalues: tuple[complex, ...] = ()
     decaying: int = 0
@@ -45,8 +48,11 @@ def blocks(indices: Iterable[int], links: Iterable[tuple[int, int]]) -> list[lis
 
 
 def characteristic(matrix: list[list[Any]]) -> list[Any]:
-    """The coefficients of det(z - matrix) after the leading 1, by Faddeev and LeVerrier, in any kind of number."""
-    span, power, result = range(len(matrix)), matrix, []
+    """The coefficients of det(z - matrix) after the leading 1, by Faddeev and LeVerrier, in any kind of
+    number.
+    """
+    span, power = range(len(matrix)), matrix
+    result: list[Any] = []
     while True:
         result.append(sum(power[i][i] for i in span) * fmpq(-1, len(result) + 1))
         if len(result) == len(matrix):
@@ -59,6 +65,9 @@ def spectrum_of(matrix: Matrix) -> Spectrum:
     if len(matrix) > _LARGEST_EXACT:
         return _in_floats(matrix)
     kinds = {type(entry) for row in matrix for entry in row}
+    if len(matrix) == 1 and (sign := sign_of(matrix[0][0])) is not None:
+        return Spectrum((complex(nearest_float(matrix[0][0])),), int(sign < 0), int(sign > 0))
+    coefficients: Coefficients
     if kinds == {fmpq}:
         coefficients = fmpq_mat(matrix).charpoly().coeffs()[::-1]
     elif arb in kinds:
@@ -78,14 +87,16 @@ def spectrum_of(matrix: Matrix) -> Spectrum:
 
 def _roots(coefficients: Coefficients) -> list[complex]:
     with ctx.workprec(200):
-        found = fmpq_poly([to_rational(c) for c in reversed(coefficients)]).complex_roots()
+        found: Any = fmpq_poly([to_rational(c) for c in reversed(coefficients)]).complex_roots()
     roots = [complex(root.mid()) for root, multiplicity in found for _ in range(multiplicity)]
     # Rounding the coefficients can split a repeated real root into a pair.
     return [complex(z.real, z.imag if abs(z.imag) > 1e-16 * abs(z.real) else 0) for z in roots]
 
 
 def _routh_hurwitz(coefficients: Coefficients, sign: Callable[[Number], int]) -> tuple[int, int]:
-    """Counts by a Cauchy index, which needs no special case for a 0 in Routh's table (Gantmacher, chapter 15)."""
+    """Counts by a Cauchy index, which needs no special case for a 0 in Routh's table (Gantmacher, chapter
+    15).
+    """
     turned = [-c if position % 4 > 1 else c for position, c in enumerate(coefficients)]
     even = [fmpq(0) if position % 2 else c for position, c in enumerate(turned)]
     odd = [c if position % 2 else fmpq(0) for position, c in enumerate(turned)]

@@ -62,7 +62,9 @@ def _type(spectrum: Spectrum) -> str:
 
 
 def block_spectrum(sides: list[Entries], block: list[int]) -> tuple[Spectrum, bool]:
-    """The spectrum of the least stable side, with only such counts as hold for all; and whether the sides agree."""
+    """The spectrum of the least stable side, with only such counts as hold for all; and whether the sides
+    agree.
+    """
     matrices: list[Matrix] = []
     for side in sides or [{}]:
         matrix = [[side.get((row, column), fmpq(0)) for column in block] for row in block]

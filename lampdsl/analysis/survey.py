@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,9 @@ _SHARES = {"exact": 0.75, "intervals": 0.5, "patient": 0.6, "search": 1.0}
 
 class Budget:
     """Seconds of work, for several jobs in turn."""
+
+    limit: float
+    left: float
 
     def __init__(self, seconds: float) -> None:
         if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real) or not seconds > 0:
@@ -91,11 +94,11 @@ def prepared(system: System, budget: Budget, *, symbolic: bool) -> tuple[VectorF
         raise RunError(
             Diagnostic("E602", "the model has no states to analyse", hint="declare a `species` or a `state`")
         )
-    items = budget.spend(0.6, jobs.prepare, system, symbolic)
+    items: list[Any] = budget.spend(0.6, jobs.prepare, system, symbolic)
     if not items:
         message = f"the model's rates could not be written out within the time limit of {budget.limit:g} s"
         raise RunError(Diagnostic("E604", message, hint="raise --time-limit"))
-    return cast(VectorField, items[0]), items[1] if len(items) > 1 else None
+    return items[0], items[1] if len(items) > 1 else None
 
 
 def survey(system: System, run: Run, judge: Judge[T], box: Box, time_limit: float) -> Survey[T]:
@@ -148,7 +151,8 @@ def _offer_two(result: Survey[T], end: Array, judge: Judge[T], budget: Budget) -
     result.reached = reached[0].judged[0] if reached else None
     result.notes.append(
         f"{len(vector_field.species):,} species are too many to go through every set of them (the limit is "
-        f"{MOST_FACES:,} sets). This is a search for two equilibria: the one with all present, and the one that the run reaches."
+        f"{MOST_FACES:,} sets). This is a search for two equilibria: "
+        "the one with all present, and the one that the run reaches."
     )
     if not (inside or any(not outcome.face for outcome in reached)):
         result.notes.append("None with all present was found." if interior else "Time ran out for the first.")

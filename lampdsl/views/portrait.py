@@ -43,7 +43,9 @@ def draw_portrait(
     until: float | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> Figure:
-    """`box` gives the axes' ranges, `at` the values of the states off the axes, and `until` the trajectories' end."""
+    """`box` gives the axes' ranges, `at` the values of the states off the axes, and `until` the trajectories'
+    end.
+    """
     plane = phase_plane(system, run, x, y, box, at, until, time_limit)
     outline = outline_of(system)
     height = 4.6 if len(plane.names) > 1 else 3.2
@@ -80,7 +82,12 @@ def _equilibria(axes: Axes, plane: Plane) -> Legend:
             [one[name] for name in plane.names] + [0] for one in plane.shown if one.stability == stability
         ]
         if points:
-            style = {"markersize": 7.5, "markeredgecolor": "black", "linestyle": "none", "zorder": 6} | marker
+            style: dict[str, Any] = {
+                "markersize": 7.5,
+                "markeredgecolor": "black",
+                "linestyle": "none",
+                "zorder": 6,
+            } | marker
             (legend[stability],) = axes.plot(*np.transpose(points)[:2], clip_on=False, **style)
     return legend
 
@@ -108,11 +115,17 @@ def _phase_plane(axes: Axes, plane: Plane) -> Legend:
     flow = plane.evaluate(plane.rates, x, y)
     flow *= 0.55 / _ARROWS / np.hypot(flow[0] / sizes[0], flow[1] / sizes[1])
     if (moving := np.isfinite(flow).all(axis=0)).any():
-        arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.0025}
+        arrows: dict[str, Any] = {
+            "angles": "xy",
+            "scale_units": "xy",
+            "scale": 1,
+            "pivot": "middle",
+            "width": 0.0025,
+        }
         axes.quiver(x[moving], y[moving], *flow[:, moving], color="0.75", **arrows)
     for index, name in enumerate(plane.names):
         for line in _nullclines(plane, index):
-            style = {
+            style: dict[str, Any] = {
                 "color": COLOURS[index],
                 "linewidth": 1.8,
                 "linestyle": "--" if index else "-",
@@ -140,9 +153,9 @@ def _nullclines(plane: Plane, index: int) -> Iterator[Array]:
     values = np.ma.masked_invalid(plane.evaluate([rate], x, y)[0])
     nearby = np.diff(plane.limits).T * [[1, 0], [-1, 0], [0, 1], [0, -1]] * 3 / _GRID
     for line in map(np.array, contour_generator(x, y, values).lines(0.0)):
-        # The sign changes across a pole too, but there the rate is larger than around it.
-        around = np.fmax.reduce(abs(plane.evaluate([rate], *(line[:, None] + nearby).T)[0]))
-        line[abs(plane.evaluate([rate], *line.T)[0]) > around] = np.nan
+        # The sign changes across a pole or a jump too, but there the rate is no smaller than around it.
+        around = np.sort(abs(plane.evaluate([rate], *(line[:, None] + nearby).T)[0]), axis=0)[-2]
+        line[abs(plane.evaluate([rate], *line.T)[0]) > around / 2] = np.nan
         if np.isfinite(line).any():
             yield line
 

@@ -1,4 +1,4 @@
-"""Expressions at one point: exact while the numbers are rational or algebraic, and in Arb's balls after that."""
+"""Expressions at one point: exact while the numbers are algebraic, and in Arb's balls after that."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -17,7 +17,10 @@ Number = Any
 
 
 class Algebraic:
-    """`value`, a polynomial, at a real root of the irreducible `modulus`. `root` encloses that at a precision."""
+    """`value`, a polynomial, at a real root of the irreducible `modulus`.
+
+    `root` encloses that at a precision.
+    """
 
     def __init__(self, value: fmpq_poly, modulus: fmpq_poly, root: Callable[[int], arb]) -> None:
         self.value, self.modulus, self.root = value, modulus, root
@@ -57,7 +60,8 @@ def real_roots(irreducible: fmpq_poly) -> list[Number]:
     @cache
     def enclosures(precision: int) -> list[arb]:
         with ctx.workprec(precision):
-            return [root.real for root, _ in irreducible.complex_roots() if root.imag.is_zero()]
+            roots: Any = irreducible.complex_roots()
+            return [root.real for root, _ in roots if root.imag.is_zero()]
 
     def nth(index: int) -> Callable[[int], arb]:
         return lambda precision: enclosures(precision)[index]

@@ -11,6 +11,7 @@ from sympy import Expr
 from lampdsl.analysis.arithmetic.walk import Evaluator, Undecided
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name.lower()) for name in ("Log10", "Log2", "Log1p", "Expm1", "Atan2", "Abs")},

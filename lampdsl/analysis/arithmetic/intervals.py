@@ -1,7 +1,8 @@
 """Expressions over arrays of intervals, rounded outwards.
 
-An interval holds every value that the expression takes in a box, at the points where it has one. Bounds of NaN
-mean that it has none. Arb's balls would do for narrow boxes, but cannot hold [0, 1e100] without going negative.
+An interval holds every value that the expression takes in a box, at the points where it has one. Bounds of
+NaN mean that it has none. Arb's balls would do for narrow boxes, but cannot hold [0, 1e100] without going
+negative.
 """
 
 from collections.abc import Mapping
@@ -129,7 +130,7 @@ class Intervals(Evaluator[Interval]):
     def _select(self, condition: Expr, *branches: Expr) -> Interval:
         surely, maybe = (bound > 0 for bound in self._truth(self(condition)))
         # A branch is rough only where it may be taken, so each is evaluated apart.
-        low, high = np.nan, np.nan
+        low, high = Interval(np.nan, np.nan)
         for branch, taken in zip(branches, (maybe, ~surely), strict=True):
             inner = Intervals(self.known, self.definitions)
             value = inner(branch)

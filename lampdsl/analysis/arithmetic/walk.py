@@ -71,7 +71,8 @@ LOGARITHMS = ("log", "Log10", "Log2")
 class DecidingEvaluator(Evaluator[Any]):
     """For numbers whose sign can be asked: a condition takes one branch, and the other is never looked at.
 
-    The only floats are the two infinities. They act as they do in a run, so 1 / (1 + K / N) is 0 where N is 0.
+    The only floats are the two infinities. They act as they do in a run, so 1 / (1 + K / N) is 0 where N is
+    0.
     """
 
     def sign(self, value: Any) -> int:

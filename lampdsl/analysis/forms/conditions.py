@@ -18,7 +18,10 @@ _MOST_PAIRS = 40
 
 
 class Conditions:
-    """`new` has those that must hold beside the `given`. With `impossible`, the signs show that they cannot."""
+    """`new` has those that must hold beside the `given`.
+
+    With `impossible`, the signs show that they cannot.
+    """
 
     def __init__(self, tidier: Tidier, given: Iterable[Fact] = ()) -> None:
         self.tidier, self.ring, self.given = tidier, tidier.ring, list(given)
@@ -50,7 +53,7 @@ class Conditions:
         return sign, left
 
     def _implies(self, known: Poly, claim: Poly) -> bool:
-        """Whether a positive multiple of the claim is a multiple of what is known, plus something positive."""
+        """Whether a positive multiple of the claim is one of what is known, plus something positive."""
         if len(known) * len(claim) > _MOST_PAIRS:
             return False
         terms = ([poly.context().term(c, powers) for powers, c in poly.terms()] for poly in (known, claim))

@@ -1,4 +1,6 @@
-"""When an equilibrium in closed form is stable: Routh and Hurwitz's conditions, a block of the Jacobian at a time."""
+"""When an equilibrium in closed form is stable: Routh and Hurwitz's conditions, a block of the Jacobian at a
+time.
+"""
 
 from functools import cached_property
 

@@ -9,7 +9,7 @@ from lampdsl.analysis.results import Formula, Values
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.restricted import Restricted
 from lampdsl.analysis.spectrum import blocks
-from lampdsl.model.functions import RealFunction
+from lampdsl.model.functions import SMOOTH, RealFunction
 
 _READABLE = 25
 
@@ -32,7 +32,7 @@ def inverted_formulas(field: VectorField, face: Face) -> list[Formula]:
         feasible = _all_positive(
             [state[field.states[index]] for index in field.species if index not in face], plain
         )
-        unreal = any(value.has(S.ImaginaryUnit) for value in state.values())
+        unreal = any(value.has(S.ImaginaryUnit) or _is_foreign(value) for value in state.values())
         if solution.keys() == set(problem.unknowns) and not unreal and feasible != (S.false,):
             named = Values((x.name, value.xreplace(plain)) for x, value in state.items())
             tests = _hurwitz_tests(field, positive | state)
@@ -41,6 +41,11 @@ def inverted_formulas(field: VectorField, face: Face) -> list[Formula]:
             )
             found.append(Formula(state=named, short=named, feasible=feasible, stable=stable))
     return found
+
+
+def _is_foreign(expr: Expr) -> bool:
+    """Whether it uses a function that a model cannot, such as Lambert's W."""
+    return any(call.func not in SMOOTH for call in expr.atoms(sympy.Function))
 
 
 def _upright(expr: Expr) -> Expr:

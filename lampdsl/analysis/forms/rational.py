@@ -157,7 +157,8 @@ class _Writer:
             if meaning.is_Symbol:
                 known[meaning], short[meaning.name] = root.value.xreplace(known), root.value
             else:
-                # The states are polynomials in base^(1/n), which SymPy has written as other powers of the base.
+                # The states are polynomials in base^(1/n), which SymPy has written as other powers of the
+                # base.
                 base = meaning.base
                 stand_in = sympy.Dummy(positive=True)
                 raised = {

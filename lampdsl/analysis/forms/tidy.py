@@ -1,4 +1,4 @@
-"""Ratios of polynomials as one would print them: factored, with each factor the way round that is positive."""
+"""Ratios of polynomials as one would print them: factored, each factor the way round that is positive."""
 
 from functools import reduce
 

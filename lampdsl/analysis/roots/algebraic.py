@@ -143,7 +143,7 @@ class _Solver:
         return values
 
     def _continuum(self, part: Component, left: list[int]) -> None:
-        """Between the borders, the number of feasible roots over a point is the same all through each cell."""
+        """Between the borders, the number of feasible roots over a point is the same throughout a cell."""
         bounds = [part.reduced(Ratio(poly)) for poly in self.branch.positive]
         walls = [*part.nonzero, *(poly for bound in bounds for poly in (bound.over, bound.under))]
         if any(wall.is_zero() for wall in walls):
@@ -155,7 +155,7 @@ class _Solver:
             nearly = {
                 i: fmpq(*nearest_float(value).as_integer_ratio()) for i, value in self.constants.items()
             }
-            walls = [wall.subs(nearly) for wall in walls]
+            walls = [wall.subs(dict(nearly.items())) for wall in walls]
         free, last = left, None
         if part.core:
             last = variables_of(part.core[0])[0]
@@ -201,5 +201,5 @@ class _Solver:
 
 
 def _over(poly: Poly, variable: int, sample: Values) -> list[Values]:
-    factors = univariate(poly.subs(sample), variable).factor()[1]
+    factors = univariate(poly.subs(dict(sample.items())), variable).factor()[1]
     return [sample | {variable: root} for factor, _ in factors for root in real_roots(factor)]

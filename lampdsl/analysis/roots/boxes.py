@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
+from sympy import S
 
-from lampdsl.analysis.arithmetic.floats import Array
+from lampdsl.analysis.arithmetic.floats import Array, Mask
 from lampdsl.analysis.arithmetic.intervals import Interval, Intervals, add, multiply, negate
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.roots.found import Found
@@ -23,10 +25,12 @@ _KNEE = 1e-3
 
 
 def boxed_roots(problem: Restricted, box: Box, scale: float) -> Found:
-    """A state that `box` leaves open gets the widest range in which a proof succeeds. Raises Undecided if none."""
-    if not problem.indices:
-        root = problem.polish(np.zeros(0)) if not problem.equations else None
-        return Found([root] if root else [])
+    """A state that `box` leaves open gets the widest range in which a proof succeeds.
+
+    Raises Undecided if none.
+    """
+    if not problem.indices or any(equation.has(S.NaN, S.ComplexInfinity) for equation in problem.equations):
+        raise Undecided("where species are absent, the rates are at the edge of having a value")
     square = _square(problem)
     seen: list[Array] = []
     for reach in dict.fromkeys((_WIDEST, 1e3 * scale, 10 * scale)):
@@ -36,7 +40,7 @@ def boxed_roots(problem: Restricted, box: Box, scale: float) -> Found:
             ranges[index] = (max(low, 0.0) if positive else low, high)
         with np.errstate(all="ignore"):
             centres, settled = _subdivide(problem, square, np.array(list(ranges.values())))
-        if settled:
+        if settled and all(map(square.enclose, centres)):
             return Found(distinct([r for x in (*centres, *seen) if (r := problem.polish(x))]), box=ranges)
         if box.keys() >= set(problem.indices):
             break
@@ -70,7 +74,7 @@ def _over(problem: Restricted, parts: Interval) -> Intervals:
     return Intervals(dict(zip(problem.unknowns, map(Interval, parts.low.T, parts.high.T), strict=True)))
 
 
-def _rows(parts: Interval, chosen: Array) -> Interval:
+def _rows(parts: Interval, chosen: Any) -> Interval:
     return Interval(parts.low[chosen], parts.high[chosen])
 
 
@@ -115,7 +119,7 @@ def _times(matrix: Interval, vector: Interval) -> Interval:
     return reduce(add, map(Interval, np.moveaxis(terms.low, -1, 0), np.moveaxis(terms.high, -1, 0)))
 
 
-def _krawczyk(problem: Restricted, parts: Interval) -> tuple[Interval, Array]:
+def _krawczyk(problem: Restricted, parts: Interval) -> tuple[Interval, Mask]:
     """Boxes that hold all the roots of the parts (NaN where nothing is known), and which hold exactly one."""
     count, size = parts.low.shape
     middle = parts.low / 2 + parts.high / 2

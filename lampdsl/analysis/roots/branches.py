@@ -53,7 +53,9 @@ class Quotients(DecidingEvaluator):
     def _chosen(self, factor: Poly, options: tuple[tuple[int, ...], ...]) -> tuple[int, ...]:
         """The one of `options` that the factor's sign lies in."""
         sign = self.ring.evident_sign(factor)
-        possible = (sign,) if sign else (-1, 1) if self.ring.never_zero(factor) else (-1, 0, 1)
+        possible: tuple[int, ...] = (
+            (sign,) if sign else (-1, 1) if self.ring.never_zero(factor) else (-1, 0, 1)
+        )
         possible = self.choices.get(str(factor), (factor, possible))[1]
         left = [signs for option in options if (signs := tuple(s for s in option if s in possible))]
         if len(left) > 1:
@@ -109,7 +111,10 @@ class Quotients(DecidingEvaluator):
 
 @dataclass(frozen=True)
 class Branch:
-    """Where `equations` are 0, `nonzero` are not, and `positive` are above 0. `unknowns` are still to be found."""
+    """Where `equations` are 0, `nonzero` are not, and `positive` are above 0.
+
+    `unknowns` are still to be found.
+    """
 
     quotients: Quotients
     unknowns: list[int]
@@ -132,7 +137,10 @@ def polynomial_context(field: VectorField) -> fmpq_mpoly_ctx:
 
 
 def branches(field: VectorField, face: Face, context: fmpq_mpoly_ctx) -> Iterator[Branch]:
-    """They share no point, and cover the face wherever the rates have a value. Raises Undefined if that is nowhere."""
+    """They share no point, and cover the face wherever the rates have a value.
+
+    Raises Undefined if that is nowhere.
+    """
     pending: list[Choices] = [{}]
     defined = False
     while pending:

@@ -15,7 +15,9 @@ def irreducible(polys: list[Poly]) -> list[Poly]:
 
 
 def borders(polys: list[Poly], variable: int) -> list[Poly]:
-    """Away from the zeros of these, the roots in `variable` neither meet, nor appear, nor run off to infinity."""
+    """Away from the zeros of these, the roots in `variable` neither meet, nor appear, nor run off to
+    infinity.
+    """
     factors = irreducible(polys)
     moving = [poly for poly in factors if poly.degrees()[variable] > 0]
     return irreducible(
@@ -26,13 +28,16 @@ def borders(polys: list[Poly], variable: int) -> list[Poly]:
 
 
 def sample_points(polys: list[Poly], variables: list[int], positive: set[int]) -> Iterator[dict[int, fmpq]]:
-    """Regions in which a variable of `positive` is negative are left out. It must be among the polynomials."""
+    """Regions in which a variable of `positive` is negative are left out.
+
+    It must be among the polynomials.
+    """
     if not variables:
         yield {}
         return
     *others, last = variables
     for sample in sample_points(borders(polys, last), others, positive):
-        factors = irreducible([poly.subs(sample) for poly in polys])
+        factors = irreducible([poly.subs(dict(sample.items())) for poly in polys])
         cuts = sorted(
             to_rational(root) for factor in factors for root in real_roots(univariate(factor, last))
         )

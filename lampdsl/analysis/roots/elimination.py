@@ -11,7 +11,10 @@ from lampdsl.analysis.roots.polynomials import Poly, Ratio, Ring, coefficients_o
 
 @dataclass(frozen=True)
 class Component:
-    """Where `core` is 0 and `nonzero` is not. Each of `solved` follows from the core's variables and later ones."""
+    """Where `core` is 0 and `nonzero` is not.
+
+    Each of `solved` follows from the core's variables and later ones.
+    """
 
     core: list[Poly]
     nonzero: list[Poly]

@@ -17,7 +17,7 @@ _PATIENCE = 64
 
 
 def possible_faces(field: VectorField) -> list[Face] | None:
-    """Fewest species present first; None if they are too many. Signs alone rule out a predator with no prey."""
+    """Fewest species present first; None if they are too many. Signs rule out a predator with no prey."""
     visited = list(islice(_descend(field), MOST_FACES + _MOST_DEAD_ENDS + 1))
     faces = [face for face in visited if face is not None]
     if len(faces) > MOST_FACES or len(visited) > MOST_FACES + _MOST_DEAD_ENDS:

@@ -1,11 +1,12 @@
 """The real roots of a system that has finitely many complex ones, as exact algebraic numbers.
 
-A Gröbner basis turns multiplying by each unknown into a matrix. A weighted sum of the unknowns that differs from
-root to root then has one polynomial, and each unknown is a polynomial in that sum.
+A Gröbner basis turns multiplying by each unknown into a matrix. A weighted sum of the unknowns that differs
+from root to root then has one polynomial, and each unknown is a polynomial in that sum.
 """
 
 import math
 from itertools import count
+from typing import Any
 
 from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec
 
@@ -23,7 +24,10 @@ _PATIENT = (2000, 20_000, 10**6)
 def isolated_roots(
     equations: list[Poly], nonzero: list[Poly], unknowns: list[int], *, patient: bool
 ) -> list[list[Number]] | None:
-    """None if there are infinitely many complex roots at which all of `nonzero` are not 0. Some may be 0 at these."""
+    """None if there are infinitely many complex roots at which all of `nonzero` are not 0.
+
+    Some may be 0 at these.
+    """
     context = fmpz_mpoly_ctx.get(("x", len(unknowns) + 1), "degrevlex")
     inverse = context.gen(len(unknowns))
 
@@ -42,9 +46,8 @@ def isolated_roots(
 
 
 def _basis(polys: list[fmpz_mpoly], patient: bool = True) -> list[fmpz_mpoly]:
-    basis, finished = fmpz_mpoly_vec(polys, polys[0].context()).buchberger_naive(
-        _PATIENT if patient else _QUICK
-    )
+    generators: Any = fmpz_mpoly_vec(polys, polys[0].context())
+    basis, finished = generators.buchberger_naive(_PATIENT if patient else _QUICK)
     if not finished:
         raise Undecided("the polynomials grow too large")
     return list(basis.autoreduction())
@@ -80,7 +83,8 @@ def _multiplications(basis: list[fmpz_mpoly], monomials: list[Powers]) -> list[f
     marker = (0,) * size + (1,)
 
     def remainder(powers: Powers) -> list[fmpq]:
-        terms = context.from_dict({(*powers, 0): 1, marker: 1}).reduction_primitive_part(wider).to_dict()
+        marked: Any = context.from_dict({(*powers, 0): 1, marker: 1})
+        terms = marked.reduction_primitive_part(wider).to_dict()
         return [fmpq(terms.get((*monomial, 0), 0), terms[marker]) for monomial in monomials]
 
     return [fmpq_mat([remainder(_raised(m, x)) for m in monomials]).transpose() for x in range(size)]

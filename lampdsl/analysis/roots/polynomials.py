@@ -83,6 +83,8 @@ class Ratio:
     def __mul__(self, other: Any) -> "Ratio":
         if not isinstance(other, Ratio):
             return Ratio(self.over * other, self.under)
+        if other.under.is_one():
+            return Ratio(self.over * other.over, self.under)
         return Ratio(self.over * other.over, self.under * other.under)
 
     __radd__, __rmul__ = __add__, __mul__
@@ -102,6 +104,10 @@ class Ratio:
         if degree < 1:
             return self
 
+        if degree == 1 and self.under.is_one() and value.under.is_one():
+            shift = value.over - self.over.context().gen(variable)
+            return Ratio(self.over + self.over.derivative(variable) * shift, self.under)
+
         def cleared(poly: Poly) -> Poly:
             parts = enumerate(coefficients_of(poly, variable))
             return sum((c * value.over**k * value.under ** (degree - k) for k, c in parts), poly * 0)
@@ -114,8 +120,8 @@ class Ring:
     """The variables of a problem. Each stands for an expression, and has a sign (0 if that is not known).
 
     The `constants` are params and irrational numbers; all others are unknowns. An `opaque` one is a function
-    of the states, such as exp(N), that no polynomial ties to them. With `generic`, a polynomial in the constants
-    is taken not to vanish; without, that has to be shown.
+    of the states, such as exp(N), that no polynomial ties to them. With `generic`, a polynomial in the
+    constants is taken not to vanish; without, that has to be shown.
     """
 
     context: fmpq_mpoly_ctx

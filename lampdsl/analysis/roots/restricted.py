@@ -9,7 +9,7 @@ from flint import arb, arb_mat, fmpq
 from sympy import Add, Expr, Mul, S, Symbol
 
 from lampdsl.analysis.arithmetic.exact import Exact, Number, ball, nearest_float, sign_of
-from lampdsl.analysis.arithmetic.floats import Array, evaluate
+from lampdsl.analysis.arithmetic.floats import Array, Mask, evaluate
 from lampdsl.analysis.arithmetic.walk import Undefined
 from lampdsl.analysis.field import VectorField, jacobian_of
 from lampdsl.analysis.roots.faces import Face
@@ -38,7 +38,10 @@ def divided(expr: Expr, factor: Symbol) -> Expr | None:
 
 @dataclass(frozen=True)
 class Restricted:
-    """`indices` are the states that are not 0 for sure. Rates are per head, so that the faces around are no roots."""
+    """`indices` are the states that are not 0 for sure.
+
+    Rates are per head, so that the faces around are no roots.
+    """
 
     field: VectorField
     indices: tuple[int, ...]
@@ -63,7 +66,7 @@ class Restricted:
         return tuple(self.field.states[index] for index in self.indices)
 
     @cached_property
-    def positive(self) -> Array:
+    def positive(self) -> Mask:
         return np.isin(self.indices, self.field.species)
 
     @cached_property
@@ -86,12 +89,9 @@ class Restricted:
         if len(start) > _MOST_POLISHED:
             values, certain = [arb(x, abs(x) * 1e-12) for x in start], False
         else:
-            try:
-                if (enclosed := self._enclose(start)) is None:
-                    return None
-                values, certain = enclosed
-            except (Undefined, ZeroDivisionError):
+            if (enclosed := self.enclose(start)) is None:
                 return None
+            values, certain = enclosed
         if any(
             positive and sign_of(value) != 1 for positive, value in zip(self.positive, values, strict=True)
         ):
@@ -122,6 +122,13 @@ class Restricted:
             for index in range(len(values)):
                 normal[index, index] += (size + normal[index, index] * arb(2) ** -300 + arb(2) ** -4000).mid()
         return normal.solve(across * residual).entries()
+
+    def enclose(self, start: Array) -> tuple[list[Number], bool] | None:
+        """Balls around the root near `start`, of whatever sign, and whether it is proved to be in them."""
+        try:
+            return self._enclose(start)
+        except (Undefined, ZeroDivisionError):
+            return None
 
     def _enclose(self, start: Array) -> tuple[list[Number], bool] | None:
         if (simple := self._simple(list(start), [1e-14 * abs(x) for x in start])) is not None:
