@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy import Basic, S
 
-from lampdsl.analysis.records import as_text
+from lampdsl.analysis.records import as_text, defining_texts
 from lampdsl.analysis.results import Equilibria, Equilibrium, Formula, Invasions
 
 _MOST_ROWS = 64
@@ -178,7 +178,7 @@ def _verdicts(formula: Formula) -> list[tuple[str, tuple[Basic, ...]]]:
 
 def _formula_lines(formula: Formula) -> list[str]:
     pairs = _definitions(formula)
-    lines = list(map(as_text, formula.defining))
+    lines = defining_texts(formula)
     lines += [f"{name} = {as_text(value)}" for name, value in pairs if value != 0]
     if zero := [name for name, value in pairs if value == 0]:
         lines.append(" = ".join([*zero, "0"]))

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from sympy import Basic, Eq, S
+from sympy import Add, Basic, Eq, Expr, S
 from sympy.core.relational import Relational
 
 from lampdsl.analysis.results import Equilibria, Equilibrium, Formula, Invasions
@@ -18,6 +18,16 @@ def as_text(item: Basic) -> str:
     if item is S.false or item is S.true:
         return str(item).lower()
     return expression_text(item)
+
+
+def defining_texts(formula: Formula) -> list[str]:
+    """Its polynomials, from the highest power down."""
+
+    def degree(term: Expr) -> int:
+        return sum(power for base, power in term.as_powers_dict().items() if str(base) in formula.short)
+
+    sums = (sorted(Add.make_args(equation.lhs), key=degree, reverse=True) for equation in formula.defining)
+    return [" + ".join(map(as_text, terms)).replace(" + -", " - ") + " = 0" for terms in sums]
 
 
 def _table(states: tuple[str, ...], at: list[Equilibrium], others: dict[str, list[Any]]) -> Table:
@@ -59,7 +69,7 @@ def _formula(formula: Formula) -> dict[str, Any]:
     return {
         "state": {name: as_text(value) for name, value in formula.state.items()},
         "where": {name: as_text(value) for name, value in formula.where.items()},
-        "defining": list(map(as_text, formula.defining)),
+        "defining": defining_texts(formula),
         "feasible": list(map(as_text, formula.feasible)),
         "stable": None if formula.stable is None else list(map(as_text, formula.stable)),
         "marginal": None if formula.marginal is None else list(map(as_text, formula.marginal)),

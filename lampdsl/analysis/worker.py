@@ -23,6 +23,7 @@ from lampdsl.errors import Diagnostic, LampError, RunError
 T = TypeVar("T")
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; from lampdsl.analysis.worker import serve; serve()"
+_TOO_DEEP = Diagnostic("E605", "with their lets written out, the rates are nested too deeply to analyse")
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,10 @@ def within(seconds: float, job: Callable[..., Iterable[T]], *arguments: Any) -> 
     """Collects what `job(*arguments)` yields until it ends or its time is up. All of it must pickle."""
     if seconds <= 0:
         return Progress([], False, 0.0)
-    request = pickle.dumps((seconds, pickle.dumps((job, arguments))))
+    try:
+        request = pickle.dumps((seconds, pickle.dumps((job, arguments))))
+    except RecursionError:
+        raise RunError(_TOO_DEEP) from None
     worker, items, started, reusable = _take(), [], False, False
     try:
         worker.jobs.write(request)
@@ -121,7 +125,6 @@ def serve() -> None:
         answers.write(pickle.dumps((word, content)))
         answers.flush()
 
-    sys.setrecursionlimit(10_000)
     sys.set_int_max_str_digits(0)
     while True:
         seconds, request = pickle.load(sys.stdin.buffer)
@@ -133,8 +136,10 @@ def serve() -> None:
             for item in job(*arguments):
                 send("item", item)
             last: tuple[str, object] = ("end", time.monotonic() - began)
-        except (MemoryError, RecursionError):
+        except MemoryError:
             return
+        except RecursionError:
+            last = ("error", RunError(_TOO_DEEP))
         except Exception as error:
             last = ("error", error if isinstance(error, LampError) else RuntimeError(traceback.format_exc()))
         faulthandler.cancel_dump_traceback_later()

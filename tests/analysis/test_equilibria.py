@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import lambertw
+from scipy.special import lambertw, ndtri
 
 import lampdsl
 from lampdsl.errors import RunError, UsageError
@@ -59,6 +59,7 @@ EXACT = {
     "double irrational root": ("state x = 0; x' = x^2 - 2 * sqrt(2) * x + 2", [(ROOT2, M)]),
     "pi": ("state x = 0; x' = x^2 - pi", [(-math.sqrt(math.pi), S), (math.sqrt(math.pi), U)]),
     "survival": ("species x = 1; x' = exp(-1) * x - x^2", [(0, U), (1 / math.e, S)]),
+    "other constants": ("state x = 1; x' = probit(0.3) + log10(3) - x", [(ndtri(0.3) + math.log10(3), S)]),
     "root at zero": ("species x = 1; x' = sqrt(x) - x", [(0, U), (1, S)]),
     "power at zero": ("species x = 1; x' = x^1.5 - x", [(0, S), (1, U)]),
     "theta-logistic": ("species x = 1; x' = x * (1 - (x / 10)^1.37)", [(0, U), (10, S)]),

@@ -8,7 +8,7 @@ from typing import Any
 from flint import arb, ctx, fmpq, fmpq_poly
 from sympy import Expr, S
 
-from lampdsl.analysis.arithmetic.walk import DecidingEvaluator, Undecided, Undefined
+from lampdsl.analysis.arithmetic.walk import LARGEST_EXPONENT, DecidingEvaluator, Undecided, Undefined
 
 PRECISION = 512
 
@@ -149,6 +149,8 @@ class Exact(DecidingEvaluator):
         base = self(expr.base)
         if isinstance(base, arb) and expr.exp.is_Integer and expr.exp > 0 and base.contains(0):
             return arb(0, base.abs_upper() ** int(expr.exp))  # Arb's own power of such a ball is NaN.
+        if expr.exp.is_Integer and abs(expr.exp) > LARGEST_EXPONENT and not isinstance(base, float):
+            return ball(base) ** int(expr.exp)
         return super().power(expr)
 
     def fraction_power(self, base: Number, exponent: Number, expr: Expr) -> Number:

@@ -65,6 +65,7 @@ _AT_INFINITY = {
     "Sigmoid": (0, 1),
     "erf": (-1, 1),
 }
+LARGEST_EXPONENT = 10_000
 LOGARITHMS = ("log", "Log10", "Log2")
 
 
@@ -132,7 +133,7 @@ class DecidingEvaluator(Evaluator[Any]):
                 else self(S(direction + 1))
             )
         if whole:
-            if abs(expr.exp) > 10_000:
+            if abs(expr.exp) > LARGEST_EXPONENT:
                 raise Undecided(f"an exponent of {expr.exp} is too large for exact algebra")
             return math.inf if expr.exp < 0 and self.is_zero(base) else base ** int(expr.exp)
         exponent, sign = self.finite(expr.exp), self.sign(base)

@@ -54,7 +54,11 @@ def _upright(expr: Expr) -> Expr:
         lambda node: isinstance(node, sympy.log) and node.args[0].is_Pow and node.args[0].base.is_positive,
         lambda node: node.args[0].exp * sympy.log(node.args[0].base),
     )
-    factors = list(Mul.make_args(expr := sympy.factor_terms(expr)))
+    expr = sympy.factor_terms(expr).replace(
+        lambda node: node.is_Add and all(sympy.log in (term.func, (-term).func) for term in node.args),
+        sympy.logcombine,
+    )
+    factors = list(Mul.make_args(expr))
     for position, factor in enumerate(factors):
         if isinstance(factor, sympy.log) and expr.could_extract_minus_sign():
             return -Mul(*factors[:position], sympy.log(1 / factor.args[0]), *factors[position + 1 :])

@@ -84,7 +84,7 @@ class Quotients(DecidingEvaluator):
         return not any(self.ring.unknowns_of(poly) for value in values for poly in (value.over, value.under))
 
     def _stand_in(self, meaning: Expr, sign: int, *arguments: Ratio) -> Any:
-        if meaning.is_Rational or (meaning.is_number and not meaning.is_real):
+        if meaning.is_Rational or (meaning.is_number and meaning.is_real is False):
             return self.atom(meaning if meaning.is_Atom else S.NaN)
         among = self.ring.constants if self._is_constant(*arguments) else self.ring.opaque
         return self.ring.declare(meaning, sign, among=among)
