@@ -135,6 +135,13 @@ def test_a_search_says_so(solve):
     assert_points(found, [(0, M)])
 
 
+def test_a_search_sees_a_curve(solve):
+    found = solve("species x = 1, y = 1; let g = exp(-x) - y; x' = x * g; y' = y * g * (1 + x)")
+    (family,) = found.families
+    assert not found.complete and family.dimension == 1
+    assert family.example["y"] == pytest.approx(math.exp(-family.example["x"]))
+
+
 @pytest.mark.parametrize(
     ("text", "dimension", "isolated", "holds"),
     [

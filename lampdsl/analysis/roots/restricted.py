@@ -134,6 +134,8 @@ class Restricted:
         if (simple := self._simple(list(start), [1e-14 * abs(x) for x in start])) is not None:
             return simple, True
         values = [arb(x) for x in start]
+        if not self.equations:
+            return values, True
         for _ in range(150):
             steps = self._step(values, self._slopes(values), damped=True)
             values = [(x - step).mid() for x, step in zip(values, steps, strict=True)]
