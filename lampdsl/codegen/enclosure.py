@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from lampdsl.codegen.graph import TRUTH_VALUED, Graph, Node, schedule
+from lampdsl.codegen.graph import TABLE_OPS, TRUTH_VALUED, Graph, Node, schedule
 
 # Stands for infinity, but gives no NaN when it is multiplied by zero.
 _HUGE = 1e300
@@ -15,7 +15,11 @@ _RISING = {
     **dict.fromkeys(("exp", "expm1", "sinh", "tanh", "arctan", "arcsinh", "erf", "expit"), (None, None)),
     **dict.fromkeys(("floor", "ceil", "rint", "sign", "number"), (None, None)),
     **dict.fromkeys(("sqrt", "log", "log2", "log10"), (0, None)),
-    "log1p": (-1, None), "arccosh": (1, None), "arcsin": (-1, 1), "arctanh": (-1, 1), "ndtri": (0, 1),
+    "log1p": (-1, None),
+    "arccosh": (1, None),
+    "arcsin": (-1, 1),
+    "arctanh": (-1, 1),
+    "ndtri": (0, 1),
 }
 _FALLING = {"erfc": (None, None), "negative": (None, None), "not": (None, None), "arccos": (-1, 1)}
 
@@ -43,7 +47,7 @@ class Enclosure:
             if node not in self._bounds:
                 args = [self._bounds[arg] for arg in node.args]
                 if all(arg.is_point for arg in args):
-                    point = self._with_args(node, tuple(arg.low for arg in args))
+                    point = self.graph.with_args(node, tuple(arg.low for arg in args))
                     self._bounds[node] = Bounds(point, point)
                 else:
                     self._bounds[node] = self._enclose(node, *args)
@@ -58,15 +62,12 @@ class Enclosure:
             verdicts.append(g("and", high, g("not", low)) if switch.op in TRUTH_VALUED else g("<", low, high))
         return g.fold("or", verdicts)
 
-    def _with_args(self, node: Node, args: tuple[Node, ...]) -> Node:
-        if args == node.args:
-            return node
-        return args[0] if node.op == "named" else self.graph(node.op, *args)
-
     def _enclose(self, node: Node, *args: Bounds) -> Bounds:
         g, op, a, b = self.graph, node.op, args[0], args[-1]
         if op == "named":
             return a
+        if op in TABLE_OPS:
+            return self._table(node, a)
         if op in _RISING:
             return Bounds(*(g(op, self._clip(end, *_RISING[op])) for end in a))
         if op in _FALLING:
@@ -101,6 +102,15 @@ class Enclosure:
             crosses_cut = g("and", self._spans_zero(a), g("<=", b.low, 0))
             return self._unless(crosses_cut, math.pi, self._corners(op, a, b))
         return self._trigonometric(op, a)
+
+    def _table(self, node: Node, time: Bounds) -> Bounds:
+        g = self.graph
+        segments = Bounds(*(g("segment", end, data=node.data) for end in time))
+        if node.op == "segment":
+            return segments
+        ends = self._hull(g(node.op, end, data=node.data) for end in time)
+        anywhere = g.table_ranges[int(node.data or 0)] if node.op == "lookup" else (-_HUGE, _HUGE)
+        return Bounds(*(g("where", g("==", *segments), *pair) for pair in zip(ends, anywhere, strict=True)))
 
     def _clip(self, node: Node, lowest: float | None, highest: float | None) -> Node:
         node = node if lowest is None else self.graph("maximum", node, lowest)

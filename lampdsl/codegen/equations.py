@@ -1,5 +1,6 @@
 """A System's rates, derivatives and lets as nodes of one graph."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import sympy
@@ -14,15 +15,42 @@ from lampdsl.model.system import TIME, Let, System, in_dependency_order, symbol
 class Equations:
     def __init__(self, system: System) -> None:
         self.system = system
-        self.graph = graph = Graph()
+        self.graph = graph = Graph([(min(series.values), max(series.values)) for series in system.series])
         self.time = graph("input", data="t")
         self.states = [graph("state", data=index) for index in range(len(system.states))]
         self.params = [graph("param", data=index) for index in range(len(system.params))]
-        symbols = [TIME, *(quantity.symbol for quantity in (*system.states, *system.params))]
-        self.lower = Lowering(graph, dict(zip(symbols, [self.time, *self.states, *self.params], strict=True)))
+        symbols = {
+            TIME: self.time,
+            **{
+                symbol(each.name): graph("input", data=each.name)
+                for each in (*system.delays, *system.censuses)
+            },
+            **{
+                q.symbol: node
+                for q, node in zip((*system.states, *system.params), self.states + self.params, strict=True)
+            },
+        }
+        self.lower = self.lowering(symbols, graph.const(-1))
+        self._versions: dict[str, dict[Node, str]] = {
+            state.name: {node: state.name} for state, node in zip(system.states, self.states, strict=True)
+        }
         self.ordered_lets = in_dependency_order(system.lets)
         for let in self.ordered_lets:
-            self._define(let.name, let.value, exact=let.symbol in self._feed_jumps)
+            self.lower.symbols[let.symbol] = self.named(let.name, self.let_value(let, self.lower))
+
+    def lowering(self, symbols: Mapping[Expr, Node], tick: Node) -> Lowering:
+        return Lowering(self.graph, symbols, self.system.series, tick)
+
+    def let_value(self, let: Let, lower: Lowering) -> Node:
+        return lower(let.value, exact=let.symbol in self._feed_jumps)
+
+    def named(self, name: str, value: Node) -> Node:
+        """A block gives a name several values in turn; each after the first is numbered."""
+        versions = self._versions.setdefault(name, {})
+        if value.op == "state" and value in versions:
+            return value
+        label = versions.setdefault(value, f"{name} {len(versions) + 1}" if versions else name)
+        return self.graph("named", value, data=label)
 
     @cached_property
     def rates(self) -> list[Node]:
@@ -61,13 +89,15 @@ class Equations:
             for variable, slope in sorted(gradient(state.rate).items(), key=lambda item: column[item[0]])
         }
 
-    def _define(self, name: str, value: Expr, exact: bool = False) -> Expr:
-        self.lower.symbols[symbol(name)] = self.graph("named", self.lower(value, exact), data=name)
+    def _define(self, name: str, value: Expr) -> Expr:
+        self.lower.symbols[symbol(name)] = self.named(name, self.lower(value))
         return symbol(name)
 
     @cached_property
     def _feed_jumps(self) -> set[Expr]:
         """The symbols on which a condition or a rounding depends."""
+        if self.system.events or self.system.is_discrete:
+            return {let.symbol for let in self.system.lets}
         values = [q.value for q in self.system.quantities.values()] + [s.rate for s in self.system.states]
         found = {name for value in values for jump in value.atoms(*JUMPING) for name in jump.free_symbols}
         for let in reversed(self.ordered_lets):

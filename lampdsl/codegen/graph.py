@@ -4,10 +4,12 @@ Both printers work from these nodes, so the two engines do the same arithmetic. 
 node, which is how common subexpressions are found.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 TRUTH_VALUED = frozenset({"<", "<=", "==", "!=", "and", "or", "not"})
+# Of the series with the index `data`, at a time: its value, its slope, and how many of its times have passed.
+TABLE_OPS = frozenset({"lookup", "slope", "segment"})
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -28,7 +30,10 @@ class Node:
 
 
 class Graph:
-    def __init__(self) -> None:
+    """`table_ranges` holds the lowest and highest value of each series."""
+
+    def __init__(self, table_ranges: Sequence[tuple[float, float]] = ()) -> None:
+        self.table_ranges = table_ranges
         self._nodes: dict[tuple[object, ...], Node] = {}
 
     def __call__(self, op: str, *args: Node | float, data: float | str | None = None) -> Node:
@@ -46,6 +51,19 @@ class Graph:
         if node.op in TRUTH_VALUED:
             return node
         return node.args[0] if node.op == "number" else self("!=", node, 0)
+
+    def with_args(self, node: Node, args: tuple[Node, ...]) -> Node:
+        """The same operation on other values. A name does not carry over to them."""
+        if args == node.args:
+            return node
+        return args[0] if node.op == "named" else self(node.op, *args, data=node.data)
+
+    def rewrite(self, outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+        done = dict(replacements)
+        for node in schedule(outputs):
+            if node not in done:
+                done[node] = self.with_args(node, tuple(done[arg] for arg in node.args))
+        return [done[node] for node in outputs]
 
     def fold(self, op: str, nodes: Iterable[Node]) -> Node:
         result, *rest = nodes

@@ -6,7 +6,25 @@ import unicodedata
 from collections.abc import Iterable
 
 # What the functions of a generated module refer to. Its own further names start with an underscore.
-_TAKEN = frozenset({"np", "special", "t", "y", "p", "given", "float", "__debug__", *keyword.kwlist})
+_TAKEN = frozenset(
+    {
+        "np",
+        "special",
+        "t",
+        "y",
+        "p",
+        "given",
+        "float",
+        "map",
+        "delayed",
+        "TABLES",
+        "PARAMS",
+        "STATES",
+        "time_span",
+        "__debug__",
+        *keyword.kwlist,
+    }
+)
 
 
 def _spelling(name: str) -> str:

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Callable
 
-from lampdsl.codegen.graph import Node
+from lampdsl.codegen.graph import TABLE_OPS, Node
 
 WIDTH = 8
 VECTOR = f"<{WIDTH} x double>"
@@ -15,8 +15,12 @@ _INTRINSICS = {"abs": "fabs", **{op: op for op in ("sqrt", "floor", "ceil", "rin
 _HIGHEST_UNROLLED_POWER = 32
 
 
+def double(value: float) -> str:
+    return f"double 0x{struct.pack('>d', value).hex()}"
+
+
 def _constant(value: float) -> str:
-    return f"splat (double 0x{struct.pack('>d', value).hex()})"
+    return f"splat ({double(value)})"
 
 
 class Instructions:
@@ -78,6 +82,8 @@ class Instructions:
             return self._select(*args)
         if op in _INTRINSICS:
             return self._call(self.intrinsics, _INTRINSICS[op], f"llvm.{{}}.v{WIDTH}f64", *args)
+        if op in TABLE_OPS:
+            return self.emit(f"call {VECTOR} @table{node.data}.{op}({VECTOR} {args[0]})")
         if op == "**":
             return self._power(node.args[1].data if node.args[1].op == "const" else None, *args)
         return self._function(op, *args)

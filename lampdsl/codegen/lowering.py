@@ -1,7 +1,7 @@
 """From SymPy expressions to operations, ordered as a person would write them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import sympy
@@ -9,6 +9,7 @@ from sympy import Expr
 
 from lampdsl.codegen.graph import Graph, Node
 from lampdsl.model import functions as fn
+from lampdsl.model.system import Series
 
 _FUNCTIONS: dict[type, str] = {
     **{function: function.__name__ for function in fn.SMOOTH},
@@ -42,10 +43,13 @@ JUMPING = (fn.Stepwise, fn.Modulo)
 
 
 class Lowering:
-    """`symbols` gives the node of each symbol, and may grow between calls."""
+    """`symbols` gives the node of each symbol, and may grow between calls. `tick` is for random draws."""
 
-    def __init__(self, graph: Graph, symbols: Mapping[Expr, Node]) -> None:
-        self.graph = graph
+    def __init__(
+        self, graph: Graph, symbols: Mapping[Expr, Node], series: Sequence[Series], tick: Node
+    ) -> None:
+        self.graph, self.tick = graph, tick
+        self._series = series
         self.symbols = dict(symbols)
         self._done: dict[tuple[Expr, bool], Node] = {}
 
@@ -77,9 +81,26 @@ class Lowering:
             return graph("where", graph.truth(args[0]), *args[1:])
         if isinstance(expr, fn.Condition):
             return graph("number", self._condition(expr, args))
+        if isinstance(expr, fn.Maximum) and -sympy.oo in expr.args:  # It only kept SymPy from rewriting.
+            return args[1 - expr.args.index(-sympy.oo)]
+        if isinstance(expr, fn.Lookup | fn.LookupSlope):
+            return self._lookup(
+                "lookup" if isinstance(expr, fn.Lookup) else "slope", int(expr.args[0]), args[1]
+            )
         if isinstance(expr, sympy.cot):
             return graph("/", 1, graph("tan", *args))
         return graph(_FUNCTIONS[type(expr)], *args)
+
+    def _lookup(self, op: str, index: int, time: Node) -> Node:
+        graph, series = self.graph, self._series[index]
+        value = graph(op, time, data=index)
+        if series.holds_ends or op == "slope":
+            return value
+        slack = 1e-12 * (series.times[-1] - series.times[0])
+        inside = graph(
+            "and", graph("<=", series.times[0] - slack, time), graph("<=", time, series.times[-1] + slack)
+        )
+        return graph("where", inside, value, math.nan)
 
     def _condition(self, expr: Expr, args: list[Node]) -> Node:
         if type(expr) in _COMPARISONS:

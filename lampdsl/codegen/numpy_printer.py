@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from lampdsl.codegen.graph import Node, schedule
+from lampdsl.codegen.graph import TABLE_OPS, Node, schedule
 
 WIDTH = 100
 _LONGEST_OPERAND = 80
@@ -15,7 +15,12 @@ _MOST_TERMS = 200  # Python's compiler recurses once for each term of a sum.
 _COMPARE, _OR, _AND, _SUM, _PRODUCT, _UNARY, _POWER, _ATOM = range(8)
 _BINARY = {
     **dict.fromkeys(("<", "<=", "==", "!="), _COMPARE),
-    "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT,
+    "or": _OR,
+    "and": _AND,
+    "+": _SUM,
+    "-": _SUM,
+    "*": _PRODUCT,
+    "/": _PRODUCT,
 }
 _SIGNS = {"or": "|", "and": "&"}
 SPECIAL_FUNCTIONS = frozenset({"erf", "erfc", "expit", "ndtri"})
@@ -123,6 +128,8 @@ class Body:
             return Code((number_literal(node.data),), _UNARY if node.data < 0 else _ATOM)
         if op == "named" or not args:
             return Code((self._name_of(node),))
+        if op in TABLE_OPS:
+            return Code((f"_{op}(TABLES[{node.data}], {self._operand(args[0])})",))
         if op in _BINARY:
             return self._binary(node)
         if op == "**":

@@ -8,6 +8,8 @@ from lampdsl.errors import Diagnostic, Span
 
 # The careful form of a model follows the logarithm of some species. This stands for that of zero.
 ABSENT = -1e30
+# Times that differ by less, relatively, are one instant: 3 × 0.1 and 0.3.
+SAME_INSTANT = 2.0**-47
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ def switch_of(graph: Graph, node: Node) -> Node | None:
     """The switch that tells on which smooth piece the node is."""
     if node.op in ("<", "<=", "floor", "ceil", "rint", "sign"):
         return node
+    if node.op == "lookup":
+        return graph("segment", *node.args, data=node.data)
     if node.op == "mod":
         return graph("floor", graph("/", *node.args))
     if node.op in ("minimum", "maximum"):
@@ -25,14 +27,13 @@ def switch_of(graph: Graph, node: Node) -> Node | None:
 
 
 def of_time_alone(nodes: Sequence[Node]) -> set[Node]:
-    """Those of the scheduled nodes that vary with time, and not with the states."""
+    """Those of the scheduled nodes that vary with time, and with nothing else."""
     found: set[Node] = set()
     for node in nodes:
-        if (
-            not node.is_constant
-            and node.op != "state"
-            and all(a.is_constant or a in found for a in node.args)
-        ):
+        follows = (
+            bool(node.args) and not node.is_constant and all(a.is_constant or a in found for a in node.args)
+        )
+        if follows or (node.op, node.data) == ("input", "t"):
             found.add(node)
     return found
 

@@ -47,7 +47,9 @@ def calibrate(problem: Problem, members: Members, progress: Progress) -> Calibra
             return Calibration(LADDER[rung - 1], LADDER[rung - 1], rough, _unconfirmed(LADDER[rung - 1]))
         errors = _estimated_errors(problem, rough, fine)
         if errors.max(initial=0) <= _SIX_DIGITS:
-            rough_suffices = errors.max(initial=0) * _GAIN * _SPARE <= _SIX_DIGITS and (fine.status == Status.DONE).any()
+            rough_suffices = (
+                errors.max(initial=0) * _GAIN * _SPARE <= _SIX_DIGITS and (fine.status == Status.DONE).any()
+            )
             return Calibration(LADDER[rung - 1 if rough_suffices else rung], LADDER[rung], fine, None)
         rough = fine
     return Calibration(LADDER[-1], LADDER[-1], fine, _inaccuracy(problem, errors, several=len(members) > 1))

@@ -118,3 +118,7 @@ def rodas5p() -> Tableau:
         gamma=_GAMMA,
         time_weights=(0, *_TIME_WEIGHTS),
     )
+
+
+def named(method: str) -> Tableau:
+    return FIXED_STEP.get(method) or {"dop853": dop853, "rodas5p": rodas5p}[method]()

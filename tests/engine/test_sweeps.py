@@ -69,9 +69,12 @@ def test_an_interrupt_stops_the_threads(engine):
 
 def test_lane_loops_are_vector_code_that_needs_no_runtime(lamprey):
     from lampdsl.codegen.kernel import kernel_source
+    from lampdsl.engine.native.engine import MARCH
 
-    steppers, _ = compilation.stepper_module()
-    model, _ = compilation.kernel_module(kernel_source(lamprey._program.equations, 32).text)
+    equations = lamprey._program.equations
+    functions = {"rates": equations.rates, "jacobian": [*equations.jacobian.values()]}
+    steppers, _ = MARCH.llvm_module()
+    model, _ = compilation.kernel_module(kernel_source(equations, functions, ["t"], 32).text)
     for module in (steppers, model):
         assert all(f.name.startswith("llvm.") for f in module.functions if f.is_declaration)
         assembly = target_machine().emit_assembly(module)

@@ -1,64 +1,75 @@
-"""The machine code of the steppers, compiled once, and of each model."""
+"""The machine code of the steppers, each compiled once, and of each model."""
 
 from __future__ import annotations
 
 import ctypes
+import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache as remembered
-from functools import lru_cache
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, get_type_hints
 
-from lampdsl.engine import cache, tableaus
+from lampdsl.engine import cache
 from lampdsl.engine.native.machine_code import Library, optimised, processor, target_machine
-from lampdsl.engine.native.sparse_plan import SparsePlan, plan_factors
-from lampdsl.engine.native.steppers.layout import LANES
+from lampdsl.engine.native.simd.kinds import LANES
 from lampdsl.engine.program import Program
 
-_STEPPER_SOURCES = ("engine/native", "engine/rules.py", "engine/tableaus.py"), ("numba", "llvmlite", "scipy")
+if TYPE_CHECKING:
+    from lampdsl.codegen.kernel import KernelSource
+
+_SHARED_SOURCES = ("engine/native/simd", "engine/native/machine_code.py", "engine/rules.py")
 # Above this many characters of IR, optimising a model takes longer than it saves.
 _LONGEST_OPTIMISED = 3_000_000
 
 
-def stepper_module() -> tuple[Any, str]:
-    """The steppers as an LLVM module that needs nothing of Numba to run, and the name of its entry."""
-    import numba
+@dataclass(frozen=True)
+class Stepper:
+    """The function `name(job)` of a module. `sources` lists, within the package, all that it is made of."""
 
-    from lampdsl.engine.native.steppers import lane_types, lanes
-    from lampdsl.engine.native.steppers.march import march
+    module: str
+    name: str
+    sources: tuple[str, ...]
 
-    entry = numba.cfunc(numba.void(lane_types.job), **lanes.OPTIONS)(march)
-    return optimised(entry.inspect_llvm(), only=entry.native_name), entry.native_name
+    def llvm_module(self) -> tuple[Any, str]:
+        """An LLVM module that needs nothing of Numba to run, and the name of its entry."""
+        import numba
 
+        from lampdsl.engine.native.simd import lane_types, lanes
 
-def _compile_steppers() -> tuple[bytes, str, dict[str, tableaus.Tableau]]:
-    module, entry = stepper_module()
-    methods = {"dop853": tableaus.dop853(), "rodas5p": tableaus.rodas5p(), **tableaus.FIXED_STEP}
-    return target_machine().emit_object(module), entry, methods
+        function = getattr(importlib.import_module(self.module), self.name)
+        job = lane_types.JobType(get_type_hints(function)["job"])
+        entry = numba.cfunc(numba.void(job), **lanes.OPTIONS)(function)
+        return optimised(entry.inspect_llvm(), only=entry.native_name), entry.native_name
+
+    @cached_property
+    def _loaded(self) -> tuple[Library, str]:
+        def build() -> tuple[bytes, str]:
+            module, entry = self.llvm_module()
+            return target_machine().emit_object(module), entry
+
+        sources = cache.fingerprint((*_SHARED_SOURCES, *self.sources), ("numba", "llvmlite", "scipy"))
+        code, entry = cache.cached(cache.key_of(self.module, self.name, sources, processor()), build)
+        return Library(code), entry
+
+    def load(self) -> Callable[[int], None]:
+        """The function, which takes a job's address and releases the GIL."""
+        library, entry = self._loaded
+        return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library.address(entry))
 
 
 @dataclass(frozen=True)
-class Steppers:
-    library: Library
-    march: Callable[[int], None]
-    methods: dict[str, tableaus.Tableau]
+class Kernel:
+    """A model's functions. `p` has `constant_rows` rows, `params` first; `details` is the builder's own."""
 
-
-@remembered
-def steppers() -> Steppers:
-    key = cache.key_of(cache.fingerprint(*_STEPPER_SOURCES), processor())
-    code, entry, methods = cache.cached(key, _compile_steppers)
-    library = Library(code)
-    return Steppers(library, ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library.address(entry)), methods)
-
-
-@dataclass(frozen=True)
-class KernelCode:
     code: bytes
     params: tuple[str, ...]
     constant_rows: int
-    uses_time: bool
-    plan: SparsePlan
+    details: Any
+    library: Library | None = None
+
+    def address(self, function: str) -> int:
+        assert self.library is not None
+        return self.library.address(function)
 
 
 def kernel_module(text: str) -> tuple[Any, int]:
@@ -67,15 +78,22 @@ def kernel_module(text: str) -> tuple[Any, int]:
 
 
 @lru_cache(maxsize=64)
-def kernel(program: Program) -> tuple[Library, KernelCode]:
-    def build() -> KernelCode:
-        from lampdsl.codegen.kernel import kernel_source
+def kernel(program: Program, describe: Callable[..., tuple[KernelSource, Any]], *options: object) -> Kernel:
+    """`describe(program, lanes, *options)` gives the IR, and details that pickle. A cache hit does without it."""
 
-        source = kernel_source(program.equations, LANES)
+    def build() -> Kernel:
+        source, details = describe(program, LANES, *options)
         module, effort = kernel_module(source.text)
-        plan = plan_factors(len(program.system.states), source.pattern)
-        code = target_machine(effort).emit_object(module)
-        return KernelCode(code, source.params, source.constant_rows, source.uses_time, plan)
+        return Kernel(
+            target_machine(effort).emit_object(module), source.params, source.constant_rows, details
+        )
 
-    compiled = program.form(("kernel", processor(), cache.fingerprint((), ("llvmlite",))), build)
-    return Library(compiled.code), compiled
+    kind = (
+        describe.__module__,
+        describe.__name__,
+        options,
+        processor(),
+        cache.fingerprint((), ("llvmlite",)),
+    )
+    compiled = program.form(kind, build)
+    return replace(compiled, library=Library(compiled.code))

@@ -1,28 +1,52 @@
 """Lays a task out in the memory that the steppers read; `steppers/layout.py` describes each field."""
 
-import ctypes
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from lampdsl.engine.native.compilation import KernelCode, kernel, steppers
-from lampdsl.engine.native.steppers.layout import LANES, JobMemory, field_kinds
+from lampdsl.engine import cache, tableaus
+from lampdsl.engine.native.compilation import Kernel, kernel
+from lampdsl.engine.native.memory import Memory, row_blocks
+from lampdsl.engine.native.simd.kinds import LANES
+from lampdsl.engine.native.sparse_plan import SparsePlan, plan_factors
+from lampdsl.engine.native.steppers.layout import Job
+from lampdsl.engine.program import Program
 from lampdsl.engine.task import Floats, Ints, Outcome, Task
 
-_KINDS = field_kinds()
-_CACHE_LINE = 64
 # The explicit method follows a falling species cheaply, so it need hand over to logarithms only late.
 _RARITY = 1e-60
+
+
+@dataclass(frozen=True)
+class Details:
+    uses_time: bool
+    plan: SparsePlan
+
+
+def _describe(program: Program, lanes: int) -> tuple[Any, Details]:
+    from lampdsl.codegen.kernel import kernel_source
+
+    equations = program.equations
+    slopes = equations.time_derivatives
+    by_time = [slopes.get(row, equations.graph.const(0)) for row in range(len(equations.states)) if slopes]
+    functions = {"rates": equations.rates, "jacobian": [*equations.jacobian.values(), *by_time]}
+    plan = plan_factors(len(equations.states), tuple(equations.jacobian))
+    return kernel_source(equations, functions, ["t"], lanes), Details(bool(slopes), plan)
+
+
+def model_kernel(program: Program) -> Kernel:
+    return kernel(program, _describe)
 
 
 def shared_fields(
     task: Task, chosen: Ints, outcome: Outcome, may_give_up: bool
 ) -> tuple[dict[str, Any], Floats]:
     """The fields that all threads share, and the values of the input rows that no member changes."""
-    library, code = kernel(task.program)
-    controls, plan = task.controls, code.plan
+    code = model_kernel(task.program)
+    controls, plan = task.controls, code.details.plan
     n = len(controls.relative)
     rows = [
         *task.members.initial,
@@ -34,8 +58,8 @@ def shared_fields(
     inputs[: len(rows)] = [row[0] for row in rows]
     fields = {
         "n": n,
-        **{name: library.address(name) for name in ("rates", "jacobian", "prepare")},
-        "uses_time": code.uses_time,
+        **{name: code.address(name) for name in ("rates", "jacobian", "prepare")},
+        "uses_time": code.details.uses_time,
         **_method_fields(task.method, n),
         "fixed_step": task.dt or 0.0,
         "stiff_step_cost": _stiff_step_cost(code, n) if may_give_up else 0.0,
@@ -69,15 +93,15 @@ def shared_fields(
         "end_states": outcome.end_states,
         "end_peaks": outcome.peaks,
     }
-    types = {"floats": np.float64, "ints": np.int64}
-    return {
-        k: np.asarray(v, types[_KINDS[k]]) if _KINDS[k] in types else v for k, v in fields.items()
-    }, inputs
+    return fields, inputs
 
 
 @lru_cache(maxsize=64)
 def _method_fields(method: str, n: int) -> dict[str, Any]:
-    tableau = steppers().methods[method]
+    tableau = cache.cached(
+        cache.key_of(cache.fingerprint(("engine/tableaus.py",), ("scipy",)), method),
+        lambda: tableaus.named(method),
+    )
     rows = [np.asarray(row, float) for row in tableau.combinations]
     return {
         "is_implicit": tableau.gamma > 0,
@@ -92,24 +116,17 @@ def _method_fields(method: str, n: int) -> dict[str, Any]:
     }
 
 
-def _stiff_step_cost(code: KernelCode, n: int) -> float:
+def _stiff_step_cost(code: Kernel, n: int) -> float:
     """By counting multiplications, with the rates taken to cost about three for each entry of the Jacobian."""
-    plan = code.plan
+    plan = code.details.plan
     rates = 3 * len(plan.entry_slots)
     return (plan.operations + 12 * len(plan.columns) + 12 * rates + 110 * n) / (15 * rates + 150 * n)
 
 
-def _aligned_zeros(count: int) -> Floats:
-    room = np.zeros(count + _CACHE_LINE // 8)
-    return room[-room.ctypes.data % _CACHE_LINE // 8 :][:count]
-
-
-class Job:
-    """One thread's memory."""
-
-    def __init__(self, fields: Mapping[str, Any], inputs: Floats) -> None:
-        n, implicit = fields["n"], fields["is_implicit"]
-        sizes = {
+def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
+    n, implicit = fields["n"], fields["is_implicit"]
+    blocks = row_blocks(
+        {
             **dict.fromkeys(("y", "y_new", "trial", "peak", "scratch"), n),
             "inputs": len(inputs),
             "clock": 1,
@@ -118,20 +135,8 @@ class Job:
             "slopes": implicit * (fields["entry_count"] + n),
             "factors": implicit * len(fields["columns"]),
         }
-        room = _aligned_zeros(sum(sizes.values()) * LANES).reshape(-1, LANES)
-        blocks = dict(zip(sizes, np.split(room, np.cumsum([*sizes.values()])[:-1]), strict=True))
-        blocks["inputs"][:] = inputs[:, None]
-        blocks.update(atol=blocks["inputs"][n:], p=blocks["inputs"][2 * n :])
-
-        self._values = {**fields, **blocks}  # The steppers hold only their addresses.
-        self._memory = JobMemory.from_buffer(_aligned_zeros(ctypes.sizeof(JobMemory) // 8))
-        for name, kind in _KINDS.items():
-            if kind != "lanes":
-                value = self._values[name]
-                setattr(self._memory, name, value.ctypes.data if isinstance(value, np.ndarray) else value)
-        self._memory.member[:] = [-1.0] * LANES
-        self.address = ctypes.addressof(self._memory)
-
-    def lane_times(self) -> Floats:
-        """How far the members now in the lanes have come."""
-        return np.array(self._memory.t)[np.array(self._memory.member) >= 0]
+    )
+    blocks["inputs"][:] = inputs[:, None]
+    memory = Memory(Job, {**fields, **blocks, "atol": blocks["inputs"][n:], "p": blocks["inputs"][2 * n :]})
+    memory.fields.member[:] = [-1.0] * LANES
+    return memory

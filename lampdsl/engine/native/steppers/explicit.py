@@ -1,7 +1,8 @@
 """One step of an explicit Runge–Kutta method: DOP853, or a classical one without an error estimate."""
 
-from lampdsl.engine.native.steppers.lanes import compiled, every, inlined, root
-from lampdsl.engine.native.steppers.layout import Job, Lanes
+from lampdsl.engine.native.simd.kinds import Lanes
+from lampdsl.engine.native.simd.lanes import compiled, every, inlined, root
+from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.stages import combine, evaluate, tolerance
 
 

@@ -1,19 +1,6 @@
 """The memory that Python and the compiled steppers share."""
 
-import ctypes
-from typing import Annotated, Any, TypeAlias, get_type_hints
-
-LANES = 32
-
-# One double for each lane, held in vector registers. Whole numbers that differ by lane are doubles too.
-Lanes: TypeAlias = Annotated[Any, "lanes"]
-Mask: TypeAlias = Annotated[Any, "mask"]
-# Pointers. `rows[i]` is a Lanes, and `rows[i, lane]` one double of it.
-Rows: TypeAlias = Annotated[Any, "rows"]
-Floats: TypeAlias = Annotated[Any, "floats"]
-Ints: TypeAlias = Annotated[Any, "ints"]
-# A function of the model: kernel(t, y, p, out), all Rows.
-Kernel: TypeAlias = Annotated[Any, "kernel"]
+from lampdsl.engine.native.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
 
 
 class Job:
@@ -115,22 +102,3 @@ class Job:
     stiff_steps: Lanes
     stiffness: Lanes  # The step times the size of the dominant eigenvalue, squared.
     status: Lanes
-
-
-def field_kinds() -> dict[str, str]:
-    hints = get_type_hints(Job, include_extras=True)
-    return {
-        name: hint.__metadata__[0] if hint not in (int, float) else hint.__name__
-        for name, hint in hints.items()
-    }
-
-
-_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double, "lanes": ctypes.c_double * LANES}
-
-
-class JobMemory(ctypes.Structure):
-    # Lanes come first, so that they start on cache lines.
-    _fields_ = sorted(
-        ((name, _C_TYPES.get(kind, ctypes.c_void_p)) for name, kind in field_kinds().items()),
-        key=lambda field: -ctypes.sizeof(field[1]),
-    )

@@ -1,7 +1,7 @@
 """The loop that takes a batch of members from start to end. A lane gets a new member as soon as it is free."""
 
-from lampdsl.engine.native.steppers.explicit import explicit_step
-from lampdsl.engine.native.steppers.lanes import (
+from lampdsl.engine.native.simd.kinds import Lanes, Mask
+from lampdsl.engine.native.simd.lanes import (
     compiled,
     every,
     inlined,
@@ -14,7 +14,8 @@ from lampdsl.engine.native.steppers.lanes import (
     smaller,
     where,
 )
-from lampdsl.engine.native.steppers.layout import Job, Lanes, Mask
+from lampdsl.engine.native.steppers.explicit import explicit_step
+from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.members import end_members, pass_stops, start_members, write_outputs
 from lampdsl.engine.native.steppers.negatives import NEVER, first_negative
 from lampdsl.engine.native.steppers.rosenbrock import rosenbrock_step

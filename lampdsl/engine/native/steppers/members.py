@@ -1,6 +1,7 @@
 """A member's way through a lane: its start, its outputs, its stops and its end."""
 
-from lampdsl.engine.native.steppers.lanes import (
+from lampdsl.engine.native.simd.kinds import Lanes, Mask
+from lampdsl.engine.native.simd.lanes import (
     by_lane,
     call,
     compiled,
@@ -17,7 +18,7 @@ from lampdsl.engine.native.steppers.lanes import (
     smaller,
     where,
 )
-from lampdsl.engine.native.steppers.layout import Job, Lanes, Mask
+from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.stages import evaluate, interpolate
 from lampdsl.engine.rules import FIRST_STEP, STOP_MARGIN
 

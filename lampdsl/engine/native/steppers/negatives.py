@@ -1,7 +1,8 @@
 """Finds where in a step a species goes below zero, also if it is back above by the step's end."""
 
-from lampdsl.engine.native.steppers.lanes import compiled, every, lanes_in, larger, magnitude, smaller, where
-from lampdsl.engine.native.steppers.layout import Job, Lanes, Mask
+from lampdsl.engine.native.simd.kinds import Lanes, Mask
+from lampdsl.engine.native.simd.lanes import compiled, every, lanes_in, larger, magnitude, smaller, where
+from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.stages import interpolate
 from lampdsl.engine.rules import NEGATIVE_SLACK
 

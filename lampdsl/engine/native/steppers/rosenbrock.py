@@ -2,7 +2,8 @@
 
 import math
 
-from lampdsl.engine.native.steppers.lanes import (
+from lampdsl.engine.native.simd.kinds import Lanes, Rows
+from lampdsl.engine.native.simd.lanes import (
     call,
     compiled,
     every,
@@ -12,7 +13,7 @@ from lampdsl.engine.native.steppers.lanes import (
     smaller,
     where,
 )
-from lampdsl.engine.native.steppers.layout import Job, Lanes, Rows
+from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.stages import combine, evaluate, set_clock, tolerance
 
 # Lanes cannot each exchange rows. A pivot this far below 1/(γh) rejects the step: a shorter one restores it.

@@ -1,7 +1,8 @@
 """What the methods share: sums over stages, error scales, and the polynomial that spans a step."""
 
-from lampdsl.engine.native.steppers.lanes import call, every, inlined, larger, magnitude, smaller
-from lampdsl.engine.native.steppers.layout import Job, Lanes, Rows
+from lampdsl.engine.native.simd.kinds import Lanes, Rows
+from lampdsl.engine.native.simd.lanes import call, every, inlined, larger, magnitude, smaller
+from lampdsl.engine.native.steppers.layout import Job
 
 
 @inlined

@@ -10,17 +10,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lampdsl.engine.native.steppers.lane_types import (
-    INDEX,
-    VECTOR,
-    job,
-    job_by_lane,
-    kernel,
-    lanes,
-    mask,
-    rows,
-)
-from lampdsl.engine.native.steppers.layout import LANES, Lanes, Mask
+from lampdsl.engine.native.simd.kinds import LANES, Lanes, Mask
+from lampdsl.engine.native.simd.lane_types import INDEX, VECTOR, JobType, kernel, lanes, mask, rows
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,7 +29,7 @@ def inlined(function: F) -> F:
     return numba.njit(no_cfunc_wrapper=True, forceinline=True, **OPTIONS)(function)
 
 
-def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+def operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
     """Turns `emit(builder, *values)` into a function for compiled code. A number may stand for a Lanes."""
 
     def define(emit: Callable[..., Any]) -> Any:
@@ -61,40 +52,40 @@ def _llvm(builder: Any, name: str, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), args)
 
 
-@_operation(lanes, lanes)
+@operation(lanes, lanes)
 def every(builder: Any, value: Any) -> Any:
     """A number, in every lane."""
     return value
 
 
-@_operation(lanes, mask, lanes, lanes)
+@operation(lanes, mask, lanes, lanes)
 def where(builder: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return builder.select(condition, chosen, otherwise)
 
 
-@_operation(lanes, lanes, lanes)
+@operation(lanes, lanes, lanes)
 def larger(builder: Any, a: Any, b: Any) -> Any:
     """`b` where either is NaN."""
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@_operation(lanes, lanes, lanes)
+@operation(lanes, lanes, lanes)
 def smaller(builder: Any, a: Any, b: Any) -> Any:
     """`b` where either is NaN."""
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-@_operation(lanes, lanes)
+@operation(lanes, lanes)
 def magnitude(builder: Any, a: Any) -> Any:
     return _llvm(builder, f"fabs.v{LANES}f64", a)
 
 
-@_operation(lanes, lanes)
+@operation(lanes, lanes)
 def root(builder: Any, a: Any) -> Any:
     return _llvm(builder, f"sqrt.v{LANES}f64", a)
 
 
-@_operation(lanes, lanes)
+@operation(lanes, lanes)
 def rough_log2(builder: Any, a: Any) -> Any:
     """Within 0.09 of the logarithm, read off the bits of the double: enough to choose a step size."""
     high = builder.lshr(builder.bitcast(a, _INDICES), ir.Constant(_INDICES, [32] * LANES))
@@ -102,7 +93,7 @@ def rough_log2(builder: Any, a: Any) -> Any:
     return builder.fsub(builder.fmul(bits, _splat(2.0**-20)), _splat(1023.0))
 
 
-@_operation(lanes, lanes)
+@operation(lanes, lanes)
 def rough_exp2(builder: Any, a: Any) -> Any:
     """The inverse of `rough_log2`, for arguments within ±1000."""
     bits = builder.fmul(builder.fadd(a, _splat(1023.0)), _splat(2.0**20))
@@ -114,44 +105,47 @@ def _splat(value: float) -> Any:
     return ir.Constant(VECTOR, [value] * LANES)
 
 
-@_operation(types.int64, mask)
+@operation(types.int64, mask)
 def lanes_in(builder: Any, condition: Any) -> Any:
     """The set of lanes where it holds, as bits. Go through it with `first_lane` and `other_lanes`."""
     return builder.zext(builder.bitcast(condition, ir.IntType(LANES)), INDEX)
 
 
-@_operation(mask, types.int64)
+@operation(mask, types.int64)
 def mask_of(builder: Any, chosen: Any) -> Any:
     return builder.bitcast(builder.trunc(chosen, ir.IntType(LANES)), mask.machine)
 
 
-@_operation(types.int64, types.int64)
+@operation(types.int64, types.int64)
 def first_lane(builder: Any, chosen: Any) -> Any:
     return builder.cttz(chosen, ir.IntType(1)(1))
 
 
-@_operation(types.int64, types.int64)
+@operation(types.int64, types.int64)
 def other_lanes(builder: Any, chosen: Any) -> Any:
     return builder.and_(chosen, builder.sub(chosen, INDEX(1)))
 
 
-@_operation(job_by_lane, job)
-def by_lane(builder: Any, memory: Any) -> Any:
-    """The job with its Lanes as arrays, to write one lane: `by_lane(job).t[lane] = 0`."""
-    return memory
+@intrinsic
+def _by_lane(_: Any, job: JobType) -> Any:
+    return JobType(job.job, by_lane=True)(job), lambda context, builder, sig, args: args[0]
 
 
-@_operation(types.none, kernel, rows, rows, rows, rows)
+# The job with its Lanes as arrays, to read or write one lane: `by_lane(job).t[lane] = 0`.
+by_lane: Any = _by_lane
+
+
+@operation(types.none, kernel, rows, rows, rows, rows)
 def call(builder: Any, function: Any, *blocks: Any) -> Any:
     return builder.call(function, blocks)
 
 
-@_operation(types.int64, types.CPointer(types.int64), types.int64, types.int64)
+@operation(types.int64, types.CPointer(types.int64), types.int64, types.int64)
 def fetch_and_add(builder: Any, values: Any, index: Any, amount: Any) -> Any:
     return builder.atomic_rmw("add", builder.gep(values, [index]), amount, "monotonic")
 
 
-@_operation(types.int64, types.CPointer(types.int64), types.int64)
+@operation(types.int64, types.CPointer(types.int64), types.int64)
 def read_shared(builder: Any, values: Any, index: Any) -> Any:
     """Reads what another thread may write."""
     return builder.load_atomic(builder.gep(values, [index]), "monotonic", 8)

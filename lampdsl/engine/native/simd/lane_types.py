@@ -1,4 +1,4 @@
-"""Teaches Numba the types of `layout`: arithmetic on Lanes is vector code by construction."""
+"""Teaches Numba the types of `kinds`: arithmetic on Lanes is vector code by construction."""
 
 import operator
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from numba.extending import (
     register_model,
 )
 
-from lampdsl.engine.native.steppers.layout import LANES, JobMemory, field_kinds
+from lampdsl.engine.native.simd.kinds import LANES, field_kinds, structure_of
 
 DOUBLE, INDEX = ir.DoubleType(), ir.IntType(64)
 VECTOR = ir.VectorType(DOUBLE, LANES)
@@ -47,21 +47,30 @@ class RowsType(MachineType):
 
 
 class JobType(MachineType):
-    pass
+    """A pointer to the memory of a job class. `by_lane` shows its Lanes as arrays."""
+
+    def __init__(self, job: type, by_lane: bool = False) -> None:
+        super().__init__(f"{job.__module__}.{job.__name__}{' by lane' * by_lane}", ir.IntType(8).as_pointer())
+        self.job, self.by_lane = job, by_lane
+
+    def field(self, name: str) -> Any:
+        return _KINDS.get(field_kinds(self.job).get(name, ""))
 
 
 lanes = LanesType("Lanes", VECTOR)
 mask = MaskType("Mask", ir.VectorType(ir.IntType(1), LANES))
 rows = RowsType("Rows", VECTOR.as_pointer())
-job = JobType("Job", ir.IntType(8).as_pointer())
-job_by_lane = JobType("JobByLane", job.machine)
 kernel = MachineType("Kernel", ir.FunctionType(ir.VoidType(), [rows.machine] * 4).as_pointer())
 
 _KINDS = {
-    "int": types.int64, "float": types.float64, "lanes": lanes, "rows": rows, "kernel": kernel,
-    "floats": types.CPointer(types.float64), "ints": types.CPointer(types.int64),
+    "int": types.int64,
+    "float": types.float64,
+    "lanes": lanes,
+    "rows": rows,
+    "kernel": kernel,
+    "floats": types.CPointer(types.float64),
+    "ints": types.CPointer(types.int64),
 }
-_FIELDS = {name: _KINDS[kind] for name, kind in field_kinds().items()}
 
 
 class _Model(models.PrimitiveModel):
@@ -160,29 +169,29 @@ _define(
 class _JobFields(AttributeTemplate):
     key = JobType
 
-    def generic_resolve(self, view: Any, name: str) -> Any:
-        return _KINDS["floats"] if view == job_by_lane and _FIELDS.get(name) is lanes else _FIELDS.get(name)
+    def generic_resolve(self, view: JobType, name: str) -> Any:
+        return _KINDS["floats"] if view.by_lane and view.field(name) is lanes else view.field(name)
 
 
-def _field(context: Any, builder: Any, memory: Any, name: str) -> Any:
-    address = builder.gep(memory, [INDEX(getattr(JobMemory, name).offset)])
-    return builder.bitcast(address, context.get_value_type(_FIELDS[name]).as_pointer())
+def _address(context: Any, builder: Any, view: JobType, memory: Any, name: str) -> Any:
+    address = builder.gep(memory, [INDEX(getattr(structure_of(view.job), name).offset)])
+    return builder.bitcast(address, context.get_value_type(view.field(name)).as_pointer())
 
 
 @lower_getattr_generic(JobType)
-def _read_field(context: Any, builder: Any, view: Any, memory: Any, name: str) -> Any:
-    if view == job_by_lane and _FIELDS[name] is lanes:
-        return builder.bitcast(_field(context, builder, memory, name), DOUBLE.as_pointer())
-    value = builder.load(_field(context, builder, memory, name), align=8)
-    if _FIELDS[name] is not lanes:  # Only lanes change during a run, so the rest can stay in registers.
+def _read_field(context: Any, builder: Any, view: JobType, memory: Any, name: str) -> Any:
+    address = _address(context, builder, view, memory, name)
+    if view.by_lane and view.field(name) is lanes:
+        return builder.bitcast(address, DOUBLE.as_pointer())
+    value = builder.load(address, align=8)
+    if view.field(name) is not lanes:  # Only lanes change during a run, so the rest can stay in registers.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
 
 
 @lower_setattr_generic(JobType)
 def _write_field(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
-    if _FIELDS[name] is not lanes:
-        raise TypeError(f"Job.{name} is fixed during a run")
-    builder.store(
-        context.cast(builder, args[1], sig.args[1], lanes), _field(context, builder, args[0], name), align=8
-    )
+    if sig.args[0].field(name) is not lanes:
+        raise TypeError(f"{name} is fixed during a run")
+    value = context.cast(builder, args[1], sig.args[1], lanes)
+    builder.store(value, _address(context, builder, sig.args[0], args[0], name), align=8)

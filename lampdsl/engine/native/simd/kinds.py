@@ -1,0 +1,33 @@
+"""The kinds of field in a job: a class of annotations that Python fills and a compiled stepper reads."""
+
+import ctypes
+from functools import cache
+from typing import Annotated, Any, TypeAlias, get_type_hints
+
+LANES = 32
+
+# One double for each lane, held in vector registers. Whole numbers that differ by lane are doubles too.
+Lanes: TypeAlias = Annotated[Any, "lanes"]
+Mask: TypeAlias = Annotated[Any, "mask"]
+# Pointers. `rows[i]` is a Lanes, and `rows[i, lane]` one double of it.
+Rows: TypeAlias = Annotated[Any, "rows"]
+Floats: TypeAlias = Annotated[Any, "floats"]
+Ints: TypeAlias = Annotated[Any, "ints"]
+# A function of the model: kernel(t, y, p, out), all Rows.
+Kernel: TypeAlias = Annotated[Any, "kernel"]
+
+_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double, "lanes": ctypes.c_double * LANES}
+
+
+@cache
+def field_kinds(job: type) -> dict[str, str]:
+    hints = get_type_hints(job, include_extras=True).items()
+    return {name: hint.__name__ if hint in (int, float) else hint.__metadata__[0] for name, hint in hints}
+
+
+@cache
+def structure_of(job: type) -> Any:
+    """Lanes come first, so that they start on cache lines."""
+    fields = [(name, _C_TYPES.get(kind, ctypes.c_void_p)) for name, kind in field_kinds(job).items()]
+    fields.sort(key=lambda field: -ctypes.sizeof(field[1]))
+    return type(f"{job.__name__}Memory", (ctypes.Structure,), {"_fields_": fields})
