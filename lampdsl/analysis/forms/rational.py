@@ -23,6 +23,7 @@ from lampdsl.analysis.roots.polynomials import Poly, Ratio, coefficients_of
 from lampdsl.model.system import symbol
 
 _MOST_TERMS = 2000
+_MOST_CONDITION_TERMS = 30
 # A quadratic whose discriminant is longer gets names for its coefficients.
 _LONGEST_RADICAL = 16
 
@@ -71,7 +72,7 @@ class _Writer:
         if self.feasible.impossible:
             return
         short = Values(zip(self.field.names, map(self.tidier.expression, states), strict=True))
-        common = Formula(state=short, short=short, feasible=self.feasible.written())
+        common = Formula(state=short, short=short, feasible=self._feasibility())
         core = dict(
             sorted(((self.ring.unknowns_of(p)[0], p) for p in self.part.core), key=lambda pair: -pair[0])
         )
@@ -80,11 +81,22 @@ class _Writer:
                 sympy.Eq(self._collected(x, poly), 0, evaluate=False) for x, poly in core.items()
             )
             positive = tuple(need for x in core for need in self._positive(x))
-            yield self._judged(replace(common, defining=defining, feasible=(*positive, *common.feasible)), 0)
+            yield self._judged(
+                replace(
+                    common, defining=defining, feasible=tuple(dict.fromkeys((*positive, *common.feasible)))
+                ),
+                0,
+            )
             return
         for roots in product(*(self._roots(x, poly) for x, poly in core.items())):
             formula = self._at(common, dict(zip(core, roots, strict=True)))
             yield self._judged(formula, roots[0].slope_sign if len(roots) == 1 else 0)
+
+    def _feasibility(self) -> tuple[Boolean, ...]:
+        """In the params if that can be read, and else in the states."""
+        if sum(len(poly) for _, factors in self.feasible.new for poly in factors) <= _MOST_CONDITION_TERMS:
+            return self.feasible.written()
+        return tuple(sympy.Gt(self.ring.expression(poly), 0, evaluate=False) for poly in self.branch.positive)
 
     def _judged(self, formula: Formula, slope_sign: int) -> Formula:
         if len(self.part.core) + len(self.part.solved) < len(self.branch.unknowns):
@@ -165,12 +177,13 @@ class _Writer:
                     name: value.subs(base, stand_in ** (1 / meaning.exp)) for name, value in short.items()
                 }
                 short = {name: value.xreplace({stand_in: root.value}) for name, value in raised.items()}
+        needs = [need for root in roots.values() for need in root.needs]
         return replace(
             common,
             state=Values((name, value.xreplace(known)) for name, value in short.items()),
             short=Values(short.items()),
             where=Values((name.name, value) for root in roots.values() for name, value in root.where.items()),
-            feasible=(*(need for root in roots.values() for need in root.needs), *common.feasible),
+            feasible=tuple(dict.fromkeys((*needs, *common.feasible))),
         )
 
 
