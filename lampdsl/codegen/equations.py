@@ -11,6 +11,8 @@ from lampdsl.codegen.lowering import JUMPING, Lowering
 from lampdsl.model.derivatives import Differentiator
 from lampdsl.model.system import TIME, Let, System, in_dependency_order, symbol
 
+_MOST_TRACKED_DELAYS = 16
+
 
 class Equations:
     def __init__(self, system: System) -> None:
@@ -55,6 +57,27 @@ class Equations:
     @cached_property
     def rates(self) -> list[Node]:
         return [self.lower(state.rate) for state in self.system.states]
+
+    @cached_property
+    def diffusion(self) -> list[Node]:
+        """The factors of the noises, state by state."""
+        return [self.lower(factor) for state in self.system.states for _, factor in state.diffusion]
+
+    @cached_property
+    def pasts(self) -> list[Node | None]:
+        """For each delay, what the history gives it while it reaches before the start; None if there is none."""
+        graph, histories = self.graph, {state.name: state.history for state in self.system.states}
+        found: list[Node | None] = []
+        for delay in self.system.delays:
+            then = graph("-", self.time, self.lower(delay.lag))
+            history = histories[delay.state]
+            found += [None] if history is None else graph.rewrite([self.lower(history)], {self.time: then})
+        return found
+
+    @property
+    def pasts_with_switches(self) -> list[Node]:
+        """Those whose own jumps are worth stopping for. The many nodes of a quadrature are not."""
+        return [past for past in self.pasts if past] if len(self.pasts) <= _MOST_TRACKED_DELAYS else []
 
     @cached_property
     def lets_in_rates(self) -> list[Let]:

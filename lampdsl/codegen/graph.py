@@ -10,6 +10,8 @@ from dataclasses import dataclass
 TRUTH_VALUED = frozenset({"<", "<=", "==", "!=", "and", "or", "not"})
 # Of the series with the index `data`, at a time: its value, its slope, and how many of its times have passed.
 TABLE_OPS = frozenset({"lookup", "slope", "segment"})
+# The arguments are the tick and then the distribution's own; `data` is the site. See `lowering`.
+DRAW_OPS = frozenset({"normal", "uniform", "lognormal", "bernoulli", "binomial", "poisson", "randint"})
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -41,7 +43,7 @@ class Graph:
         key = (op, repr(data), *operands)
         if key not in self._nodes:
             is_constant = all(arg.is_constant for arg in operands) if operands else op in ("const", "param")
-            self._nodes[key] = Node(op, operands, data, is_constant)
+            self._nodes[key] = Node(op, operands, data, is_constant and op not in DRAW_OPS)
         return self._nodes[key]
 
     def const(self, value: float) -> Node:

@@ -22,8 +22,8 @@ def _names(names: Iterable[str]) -> str:
     return _bracket("(", map(string_literal, names), ")", indent=0)
 
 
-def _sequence(results: Mapping[str, str]) -> str:
-    return _bracket("[", results.values(), "]")
+def _sequence(results: Mapping[str, str], without: str | None = None) -> str:
+    return _bracket("[", (value for key, value in results.items() if key != without), "]")
 
 
 def _mapping(results: Mapping[str, str]) -> str:

@@ -2,164 +2,178 @@
 
 import keyword
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from lampdsl.codegen.blocks import Execution
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import Node, schedule
-from lampdsl.codegen.identifiers import Identifiers
 from lampdsl.codegen.layout import render
-from lampdsl.codegen.numpy_printer import (
-    SPECIAL_FUNCTIONS,
-    WIDTH,
-    Assignment,
-    Body,
-    Code,
-    printable,
-    string_literal,
-)
+from lampdsl.codegen.numpy_functions import Function, FunctionPrinter, Output
+from lampdsl.codegen.numpy_printer import WIDTH, number_literal, printable, string_literal
 from lampdsl.codegen.switches import time_landmarks, time_switches
-from lampdsl.model.system import Let, Quantity, in_dependency_order
+from lampdsl.model.blocks import At, Block, Event, When
+from lampdsl.model.system import Quantity, Series
 
 
 @dataclass(frozen=True)
-class Function:
-    """A printed body, and the variable or expression of each result, by the code of its key."""
+class _Part:
+    """A function of `t`, `y` and `p`. `layout` names the template's way of returning its results."""
 
-    lines: Sequence[str]
-    results: Mapping[str, str]
-    nodes: Sequence[Node]
-
-    @property
-    def has_branches(self) -> bool:
-        return any(node.op in ("where", "and", "or") for node in self.nodes)
-
-    @property
-    def uses_time(self) -> bool:
-        return any(node.data == "t" for node in self.nodes)
-
-    @property
-    def needs_special(self) -> bool:
-        return any(node.op in SPECIAL_FUNCTIONS for node in self.nodes)
-
-
-@dataclass(frozen=True)
-class Output:
-    """A result. One with a `variable` is assigned to it; the others are written where they are returned."""
-
-    key: str
-    node: Node
-    variable: str = ""
-
-
-class FunctionPrinter:
-    def __init__(self, equations: Equations) -> None:
-        self.equations = equations
-        self.system = equations.system
-        self.names = Identifiers(self.system.quantities)
-        for name in self.system.quantities:
-            self.names[name]  # Settle clashes in declaration order, the same for every function.
-
-    def function(self, outputs: Iterable[Output], takes_states: bool = True) -> Function:
-        outputs = list(outputs)
-        body = Body((output.node for output in outputs), self._name_of, self._doc_of)
-        results = {}
-        for output in outputs:
-            if output.variable:
-                body.assign(self.names[output.variable], output.node)
-            results[output.key] = (
-                self.names[output.variable] if output.variable else str(body.code(output.node))
-            )
-        opening = self._unpack_states() if takes_states else []
-        return self._finish([*opening, *self._unpack(body.nodes)], body, results)
-
-    def definitions(self, settable: Sequence[Quantity], lets: Sequence[Let] = ()) -> Function:
-        """Each settable quantity takes the value given for it, else that of its definition."""
-        lower = self.equations.lower
-        ordered = [q for q in in_dependency_order([*settable, *lets]) if not isinstance(q, Let)]
-        defaults = [lower(quantity.value, exact=True) for quantity in ordered]
-        body = Body(defaults, self._name_of, self._doc_of)
-        for quantity, default in zip(ordered, defaults, strict=True):
-            code = Code((f"_value(given, {string_literal(quantity.name)}, {body.code(default)})",))
-            body.statements.append(Assignment(self.names[quantity.name], code, quantity.doc))
-        defined = {lower(quantity.symbol) for quantity in settable}
-        results = {string_literal(quantity.name): self.names[quantity.name] for quantity in settable}
-        return self._finish(self._unpack([node for node in body.nodes if node not in defined]), body, results)
-
-    def _finish(self, opening: list[str], body: Body, results: Mapping[str, str]) -> Function:
-        statements = [line for statement in body.statements for line in statement.lines()]
-        return Function(
-            [*opening, *([""] if opening and statements else []), *statements], results, body.nodes
-        )
-
-    def _unpack_states(self) -> list[str]:
-        names = [self.names[state.name] for state in self.system.states]
-        targets = f"({names[0]},)" if len(names) == 1 else ", ".join(names) or "()"
-        ending = " = y = np.asarray(y, float)"
-        if len(targets + ending) + 4 <= WIDTH:
-            return [targets + ending]
-        return [
-            "(",
-            *(f"    {line}" for line in textwrap.wrap(targets, WIDTH - 8, break_long_words=False)),
-            f"){ending}",
-        ]
-
-    def _unpack(self, nodes: Sequence[Node]) -> list[str]:
-        used = set(nodes)
-        lines = ["t = np.asarray(t, float)[()]"] if self.equations.time in used else []
-        for node, param in zip(self.equations.params, self.system.params, strict=True):
-            if node in used:
-                lines.append(f"{self.names[param.name]} = p[{string_literal(param.name)}]")
-        return lines
-
-    def _name_of(self, node: Node) -> str:
-        if isinstance(node.data, int):
-            return self.names[
-                (self.system.states if node.op == "state" else self.system.params)[node.data].name
-            ]
-        return self.names[str(node.data)] if node.op == "named" else str(node.data)
-
-    def _doc_of(self, node: Node) -> str:
-        quantity = self.system.quantities.get(str(node.data))
-        return quantity.doc if quantity else ""
+    name: str
+    doc: str
+    function: Function
+    layout: str = "stack"
+    takes_given: bool = False
 
 
 def numpy_module(equations: Equations) -> str:
-    system, lower = equations.system, equations.lower
+    system = equations.system
     printer = FunctionPrinter(equations)
-    states = [state.name for state in system.states]
-    functions = {
+    setup = {
         "parameters": printer.definitions(system.params),
         "initial": printer.definitions(system.states, system.lets),
-        "rhs": printer.function(
-            Output(name, rate, f"d{name}/dt") for name, rate in zip(states, equations.rates, strict=True)
-        ),
-        "jacobian": printer.function(
-            Output(str((row, column)), node, f"∂{states[row]}/∂{states[column]}")
-            for (row, column), node in equations.jacobian.items()
-        ),
-        "observe": printer.function(
-            Output(string_literal(let.name), lower(let.symbol)) for let in system.lets if not let.private
-        ),
     }
     if system.time:
-        ends = (Output(str(index), lower(end, exact=True)) for index, end in enumerate(system.time))
-        functions["time_span"] = printer.function(ends, takes_states=False)
-    title = printable(f"{system.name}: {system.doc}" if system.doc else system.name)
+        setup["time_span"] = printer.function(
+            _unnamed(equations.lower(end, True) for end in system.time), False
+        )
+    parts = _Parts(printer).all()
+    functions = [*setup.values(), *(part.function for part in parts)]
     rates = schedule(equations.rates)
     return render(
         "module.py.jinja",
-        **{"time_span": None, **functions},
+        **{"time_span": None, **setup},
+        parts=parts,
+        system=system,
         file=printable(PurePath(system.sources[0].name).name).replace(":", " ").replace("=", " "),
-        title=title.replace("\\", "\\\\").replace('"', '\\"'),
-        states=states,
-        params=[param.name for param in system.params],
+        title=_in_docstring(f"{system.name}: {system.doc}" if system.doc else system.name),
         param_aliases=_keyword_aliases(system.params),
         state_aliases=_keyword_aliases(system.states),
-        needs_special=any(function.needs_special for function in functions.values()),
+        given=[each.name for each in (*system.delays, *system.censuses)],
+        tables=[_table(series) for series in system.series],
+        needs_special=any(function.needs_special for function in functions),
+        has_draws=any(function.has_draws for function in functions),
         has_pulses=bool(time_switches(equations.graph, rates) or time_landmarks(equations.graph, rates)),
     )
+
+
+class _Parts:
+    def __init__(self, printer: FunctionPrinter) -> None:
+        self.printer, self.equations, self.system = printer, printer.equations, printer.system
+        self.states = [state.name for state in self.system.states]
+        self.given = [each.name for each in (*self.system.delays, *self.system.censuses)]
+
+    def all(self) -> list[_Part]:
+        system, lower = self.system, self.equations.lower
+        steps = tuple(statement for step in system.steps for statement in step.block)
+        parts = (
+            [self._block("step", "The states one step after `t`", steps)]
+            if system.is_discrete
+            else self._rates()
+        )
+        for number, event in enumerate(system.events, start=1):
+            parts += self._event(f"event_{number}", event)
+        lets = (Output(string_literal(let.name), lower(let.symbol)) for let in system.lets if not let.private)
+        return [*parts, self._part("observe", "The derived quantities, by name.", lets, "named")]
+
+    def _part(self, name: str, doc: str, outputs: Iterable[Output], layout: str = "stack") -> _Part:
+        takes_given = bool(self.given) and name not in ("lags", "history")
+        return _Part(name, doc, self.printer.function(outputs, given=self.given), layout, takes_given)
+
+    def _rates(self) -> list[_Part]:
+        system, equations, lower, states = self.system, self.equations, self.equations.lower, self.states
+        rates = (
+            Output(name, rate, f"d{name}/dt") for name, rate in zip(states, equations.rates, strict=True)
+        )
+        slopes = (
+            Output(str((i, j)), node, f"∂{states[i]}/∂{states[j]}")
+            for (i, j), node in equations.jacobian.items()
+        )
+        parts = [
+            self._part(
+                "rhs", f"The rate of change of each state{', without noise' * bool(system.noises)}.", rates
+            ),
+            self._part(
+                "jacobian",
+                "The exact derivative of rate i with respect to state j, at [i, j].",
+                slopes,
+                "matrix",
+            ),
+        ]
+        if system.noises:
+            column = {noise.name: index for index, noise in enumerate(system.noises)}
+            factors = (
+                Output(str((row, column[noise])), lower(factor))
+                for row, state in enumerate(system.states)
+                for noise, factor in state.diffusion
+            )
+            parts.append(
+                self._part("diffusion", "The factor of noise k in rate i, at [i, k].", factors, "noises")
+            )
+        if system.flows and not any(state.direct_span for state in system.states):
+            flows = _unnamed(lower(flow.rate) for flow in system.flows)
+            parts.append(self._part("propensities", "The rate of each flow, in the order written.", flows))
+        if system.delays:
+            lags = _unnamed(lower(delay.lag) for delay in system.delays)
+            doc = "How long ago each value in GIVEN is taken."
+            past = (
+                Output(string_literal(s.name), lower(s.history))
+                for s in system.states
+                if s.history is not None
+            )
+            before = "Values before the start, by name. Other states keep their initial value."
+            parts += [self._part("lags", doc, lags), self._part("history", before, past, "named")]
+        return parts
+
+    def _event(self, name: str, event: Event) -> list[_Part]:
+        lower, trigger = self.equations.lower, event.trigger
+        label = _in_docstring(event.span.text.split("{")[0])
+        if isinstance(trigger, When):
+            doc, values = "It fires when this turns from 0 to 1", [trigger.condition]
+        elif isinstance(trigger, At):
+            doc, values = "The times at which it fires", list(trigger.times)
+        else:
+            doc = "Its period" + ("" if trigger.first is None else ", and when it first fires")
+            values = [trigger.period, *([] if trigger.first is None else [trigger.first])]
+        return [
+            self._part(
+                f"{name}_trigger", f"{doc}: `{label}`.", _unnamed(lower(value, True) for value in values)
+            ),
+            self._block(name, f"The states after `{label}`", event.block),
+        ]
+
+    def _block(self, name: str, doc: str, block: Block) -> _Part:
+        execution = Execution(self.equations, self.equations.graph.const(0))
+        execution.run(block)
+        if execution.stopped is None:
+            return self._part(name, f"{doc}.", _unnamed(execution.states))
+        outputs = [*_unnamed(execution.states), Output("stops", execution.stopped, "run stops")]
+        return self._part(name, f"{doc}, and whether the run stops there.", outputs, "stopping")
+
+
+def _unnamed(nodes: Iterable[Node]) -> list[Output]:
+    return [Output(str(index), node) for index, node in enumerate(nodes)]
+
+
+def _in_docstring(text: str) -> str:
+    return " ".join(printable(text).split()).replace("\\", "\\\\").replace('"', '\\"')
+
+
+def _table(series: Series) -> dict[str, object]:
+    def lines(values: Sequence[float]) -> list[str]:
+        return textwrap.wrap(
+            " ".join(f"{number_literal(value, True)}," for value in values),
+            WIDTH - 12,
+            break_on_hyphens=False,
+        )
+
+    return {
+        "name": series.name,
+        "columns": [lines(series.times), lines(series.values)],
+        "stepwise": series.is_stepwise,
+    }
 
 
 def _keyword_aliases(quantities: Sequence[Quantity]) -> str:

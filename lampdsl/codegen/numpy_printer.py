@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from lampdsl.codegen.graph import TABLE_OPS, Node, schedule
+from lampdsl.codegen.graph import DRAW_OPS, TABLE_OPS, Node, schedule
 
 WIDTH = 100
 _LONGEST_OPERAND = 80
@@ -130,6 +130,8 @@ class Body:
             return Code((self._name_of(node),))
         if op in TABLE_OPS:
             return Code((f"_{op}(TABLES[{node.data}], {self._operand(args[0])})",))
+        if op in DRAW_OPS:
+            return self._call(f"_draw.{op}", args[1:])
         if op in _BINARY:
             return self._binary(node)
         if op == "**":

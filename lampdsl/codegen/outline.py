@@ -26,10 +26,16 @@ class Entry:
     private: bool = False
     fixed: bool = False
     proportional: bool = False
+    is_input: bool = False
 
 
 @dataclass(frozen=True)
 class Outline:
+    """`extras` names the delays and censuses that the columns use; an engine records them after the states.
+
+    `events` and `delays` give each one's description and place.
+    """
+
     name: str
     doc: str
     params: tuple[Entry, ...]
@@ -37,6 +43,14 @@ class Outline:
     lets: tuple[Entry, ...]
     scenarios: tuple[str, ...]
     warnings: tuple[Diagnostic, ...]
+    extras: tuple[str, ...] = ()
+    events: tuple[tuple[str, Span], ...] = ()
+    delays: tuple[tuple[str, Span], ...] = ()
+    is_discrete: bool = False
+    has_agents: bool = False
+    has_noise: bool = False
+    has_draws: bool = False
+    has_integrals: bool = False
 
     @cached_property
     def entries(self) -> dict[str, Entry]:
@@ -46,4 +60,6 @@ class Outline:
     @property
     def columns(self) -> tuple[str, ...]:
         """The states, then the lets."""
-        return tuple(entry.name for entry in (*self.states, *self.lets) if not entry.private)
+        return tuple(
+            entry.name for entry in (*self.states, *self.lets) if not (entry.private or entry.is_input)
+        )

@@ -1,8 +1,14 @@
 """From a System to its Outline."""
 
+from collections.abc import Iterator
+
+from sympy import Expr
+
 from lampdsl.codegen.outline import Entry, Outline
 from lampdsl.codegen.proportional import Factoring
-from lampdsl.model.system import System
+from lampdsl.model.blocks import Assign, Branch, Event, Spawn
+from lampdsl.model.functions import Draw
+from lampdsl.model.system import System, in_dependency_order, symbol
 
 
 def outline_of(system: System) -> Outline:
@@ -23,7 +29,47 @@ def outline_of(system: System) -> Outline:
             )
             for state in system.states
         ),
-        lets=tuple(Entry(q.name, "let", q.doc, q.span, q.private, q.fixed) for q in system.lets),
+        lets=tuple(
+            Entry(q.name, "let", q.doc, q.span, q.private, q.fixed, is_input=q.is_input) for q in system.lets
+        ),
         scenarios=tuple(scenario.name for scenario in system.scenarios),
         warnings=system.warnings,
+        extras=extras_of(system),
+        events=tuple((_describe(event), event.span) for event in system.events),
+        delays=tuple((f"the delay of {delay.state}", delay.span) for delay in system.delays),
+        is_discrete=system.is_discrete,
+        has_agents=bool(system.agents),
+        has_noise=bool(system.noises),
+        has_draws=any(value.has(Draw) for value in _instant_values(system)),
     )
+
+
+def extras_of(system: System) -> tuple[str, ...]:
+    used = {let.symbol for let in system.lets if not let.private}
+    for let in reversed(in_dependency_order(system.lets)):
+        if let.symbol in used:
+            used |= let.value.free_symbols
+    return tuple(each.name for each in (*system.delays, *system.censuses) if symbol(each.name) in used)
+
+
+def _describe(event: Event) -> str:
+    return f"the event {event.name}" if event.name else f"the event `{event.span.text.split('{')[0].strip()}`"
+
+
+def _instant_values(system: System) -> Iterator[Expr]:
+    yield from (state.value for state in system.states)
+    yield from (kind.count for kind in system.agents)
+    pending = [
+        statement for each in (*system.events, *system.steps, *system.agents) for statement in each.block
+    ]
+    pending += [trait for kind in system.agents for trait in kind.traits]
+    while pending:
+        match pending.pop():
+            case Assign(value=value):
+                yield value
+            case Branch(condition, then, otherwise):
+                yield condition
+                pending += [*then, *otherwise]
+            case Spawn(count, traits):
+                yield count
+                pending += traits

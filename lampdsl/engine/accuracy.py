@@ -3,7 +3,7 @@
 A tolerance bounds the error of one step. How those errors add up depends on the model, so it is measured.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _SIX_DIGITS = 2e-7
 _SPARE = 20
 # Near zero, a state that can reach zero is judged against this share of its largest size.
 _NEAR_ZERO = 1e-4
+_MOST_NODES = 192
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,9 @@ class Calibration:
 
 def calibrate(problem: Problem, members: Members, progress: Progress) -> Calibration:
     def at(rung: int) -> Outcome:
-        y = np.empty((len(members.initial), len(members), len(problem.times)))
+        y = np.empty(
+            (len(members.initial) + len(problem.program.outline.extras), len(members), len(problem.times))
+        )
         low, high = (0, 0.3, 0.9, 1)[rung : rung + 2]
         return solve(problem, members, LADDER[rung], y, lambda share: progress(low + (high - low) * share))
 
@@ -43,13 +46,11 @@ def calibrate(problem: Problem, members: Members, progress: Progress) -> Calibra
         return Calibration(LADDER[0], LADDER[0], rough, None)
     for rung in range(1, len(LADDER)):
         fine = at(rung)
-        if ((rough.status == Status.DONE) & np.isin(fine.status, (Status.STALLED, Status.SLOW))).any():
+        if (rough.succeeded & np.isin(fine.status, (Status.STALLED, Status.SLOW))).any():
             return Calibration(LADDER[rung - 1], LADDER[rung - 1], rough, _unconfirmed(LADDER[rung - 1]))
         errors = _estimated_errors(problem, rough, fine)
         if errors.max(initial=0) <= _SIX_DIGITS:
-            rough_suffices = (
-                errors.max(initial=0) * _GAIN * _SPARE <= _SIX_DIGITS and (fine.status == Status.DONE).any()
-            )
+            rough_suffices = errors.max(initial=0) * _GAIN * _SPARE <= _SIX_DIGITS and fine.succeeded.any()
             return Calibration(LADDER[rung - 1 if rough_suffices else rung], LADDER[rung], fine, None)
         rough = fine
     return Calibration(LADDER[-1], LADDER[-1], fine, _inaccuracy(problem, errors, several=len(members) > 1))
@@ -58,9 +59,10 @@ def calibrate(problem: Problem, members: Members, progress: Progress) -> Calibra
 def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:
     """Of the finer outcome, relative, as [state, time]."""
     can_be_zero = np.array([not state.proportional for state in problem.program.outline.states], bool)
-    floor = _NEAR_ZERO * fine.peaks * can_be_zero[:, None] + 1e-290
-    errors = abs(rough.y - fine.y) / np.maximum(abs(fine.y), floor[:, :, None]) / _GAIN
-    return np.nan_to_num(errors[:, fine.status == Status.DONE]).max(axis=1, initial=0)
+    n = len(can_be_zero)
+    floor = _NEAR_ZERO * fine.peaks[:n] * can_be_zero[:, None] + 1e-290
+    errors = abs(rough.y[:n] - fine.y[:n]) / np.maximum(abs(fine.y[:n]), floor[:, :, None]) / _GAIN
+    return np.nan_to_num(errors[:, fine.succeeded]).max(axis=1, initial=0)
 
 
 def _inaccuracy(problem: Problem, errors: Floats, several: bool) -> Diagnostic:
@@ -79,3 +81,30 @@ def _inaccuracy(problem: Problem, errors: Floats, several: bool) -> Diagnostic:
 def _unconfirmed(rtol: float) -> Diagnostic:
     message = f"the accuracy at rtol {rtol:g} could not be confirmed, as the solver fails at a tighter one"
     return Diagnostic("W502", message, hint="compare runs at two values of --rtol")
+
+
+def converge_quadrature(
+    problem: Problem, members: Members, progress: Progress
+) -> tuple[Problem, list[Diagnostic]]:
+    """Doubles the nodes of the distributed delays until the runs agree."""
+    rtol = problem.settings.rtol or LADDER[0] / 10
+
+    def outcome_of(attempt: Problem) -> Outcome:
+        rows = len(members.initial) + len(attempt.program.outline.extras)
+        return solve(
+            attempt, members, rtol, np.empty((rows, len(members), len(problem.times))), lambda _: progress(0)
+        )
+
+    rough = outcome_of(problem)
+    while True:
+        problem = replace(problem, program=problem.program.with_nodes(2 * problem.program.recipe.nodes))
+        fine = outcome_of(problem)
+        # Where the past has kinks, twice the nodes give as little as a quarter of the error.
+        error = _estimated_errors(problem, rough, fine).max(initial=0) * _GAIN / 3
+        if error <= max(_SIX_DIGITS, 100 * rtol):
+            return problem, []
+        if problem.program.recipe.nodes >= _MOST_NODES:
+            message = f"the quadrature of a distributed delay leaves a relative error of about {error:.0e}"
+            hint = "a kernel that is a polynomial times an exponential, from 0 to inf, is solved exactly"
+            return problem, [Diagnostic("W502", message, hint=hint)]
+        rough = fine

@@ -30,12 +30,13 @@ class Problem:
     start: float
     times: Floats
     settings: Settings
+    seed: int = 0
 
 
 def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: Progress) -> Outcome:
     """Fills `y`, which is [state, member, time], with NaN after each failure."""
     outcome = Outcome(y)
-    outcome.end_times[:], outcome.end_states[:] = problem.start, members.initial
+    outcome.end_times[:], outcome.end_states[: len(members.initial)] = problem.start, members.initial
     is_species = _flags(problem.program.outline)[0]
     sound = (np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))).all(axis=0)
     outcome.status[~sound] = Status.BAD_START
@@ -56,13 +57,12 @@ def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: 
         attempt(outcome.status == Status.RARE, careful=True, coarse=False)
         attempt(np.isin(outcome.status, (Status.STALLED, Status.SLOW)), careful=True, coarse=True)
 
-    for member in np.flatnonzero(outcome.status != Status.DONE):
+    outcome.fill_rest(problem.times)
+    for member in np.flatnonzero(outcome.status == Status.STALLED):
         end = outcome.end_times[member]
-        doubt = _DOUBTFUL_END * (end - problem.start) if outcome.status[member] == Status.STALLED else 0.0
-        kept = np.searchsorted(problem.times, end - doubt, side="right") if sound[member] else 0
-        if kept and problem.times[0] == problem.start:
-            y[:, member, 0] = members.initial[:, member]
-        y[:, member, kept:] = np.nan
+        y[:, member, problem.times > end - _DOUBTFUL_END * (end - problem.start)] = np.nan
+        if problem.times[0] == problem.start:
+            y[: len(members.initial), member, 0] = members.initial[:, member]
     return outcome
 
 
@@ -107,7 +107,7 @@ def _attempt(
     initial[logs] = np.log(initial[logs], where=initial[logs] > 0, out=np.full_like(initial[logs], ABSENT))
     task = Task(
         program=problem.program.careful if careful and is_species.any() else problem.program,
-        members=Members(members.params, initial),
+        members=Members(members.params, initial, members.runs),
         slots=slots,
         start=problem.start,
         times=problem.times,

@@ -137,7 +137,7 @@ class FailureTally:
         self._causes: dict[object, list[Diagnostic]] = {}
 
     def add(self, problem: Problem, members: Members, outcome: Outcome, first_member: int) -> None:
-        failed = np.flatnonzero(outcome.status != Status.DONE)
+        failed = np.flatnonzero(~outcome.succeeded)
         first_of_each_kind = failed[np.unique(outcome.status[failed], return_index=True)[1]]
         for member in np.union1d(failed[: max(_MOST_EXAMINED - self.count, 0)], first_of_each_kind):
             cause = diagnose(problem, members, outcome, member)

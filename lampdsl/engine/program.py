@@ -8,6 +8,8 @@ from functools import cached_property, lru_cache
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
 from lampdsl.codegen.outline import Outline
 from lampdsl.engine import cache
 from lampdsl.errors import LampError, Source
@@ -27,6 +29,7 @@ class Recipe:
     """Everything that decides a variant's code. Plain numbers for params and states do not: they come later.
 
     `changes` pairs names with the text of expressions. `free` names the lets that are given as numbers.
+    `nodes` is the size of the quadrature of each distributed delay.
     """
 
     sources: tuple[Source, ...]
@@ -34,20 +37,20 @@ class Recipe:
     changes: tuple[tuple[str, str], ...] = ()
     free: tuple[str, ...] = ()
     careful: bool = False
+    nodes: int = 24
 
     @cached_property
     def key(self) -> str:
         files = [(source.name, source.path, source.text) for source in self.sources]
-        variant = (self.scenario, self.changes, self.free, self.careful)
+        variant = (self.scenario, self.changes, self.free, self.careful, self.nodes)
         return cache.key_of(cache.fingerprint(*_COMPILER), files, variant)
 
 
 @dataclass(frozen=True)
 class StopFinder:
-    """Both take windows of time and the params. One bounds the switches over each, one compares its ends."""
+    """`module` has the functions of `codegen.support.stop_finder`."""
 
-    may_switch: Callable[..., Any]
-    differs: Callable[..., Any]
+    module: ModuleType
     params: tuple[str, ...]
 
 
@@ -67,22 +70,33 @@ class Program:
 
     @cached_property
     def system(self) -> System:
-        from lampdsl.codegen.proportional import careful_form
+        """The model as declared, with the scenario and changes applied."""
         from lampdsl.model.build import build_system
         from lampdsl.model.variants import variant
 
-        recipe, base = self.recipe, Recipe(self.recipe.sources)
-        if recipe.careful:
-            return careful_form(program_of(replace(recipe, careful=False)).system)
-        if recipe != base:
+        recipe = self.recipe
+        if recipe != (declared := Recipe(recipe.sources, recipe.scenario, recipe.changes, recipe.free)):
+            return program_of(declared).system
+        if recipe != (base := Recipe(recipe.sources)):
             return variant(program_of(base).system, recipe.scenario, dict(recipe.changes), recipe.free)
         return build_system(recipe.sources[0], recipe.sources)
+
+    @cached_property
+    def runnable(self) -> System:
+        from lampdsl.codegen.proportional import careful_form
+        from lampdsl.codegen.runnable import runnable
+
+        system = runnable(self.system, self.recipe.nodes)
+        return careful_form(system) if self.recipe.careful else system
 
     @cached_property
     def equations(self) -> Equations:
         from lampdsl.codegen.equations import Equations
 
-        return Equations(self.system)
+        return Equations(self.runnable)
+
+    def with_nodes(self, nodes: int) -> Program:
+        return program_of(replace(self.recipe, nodes=nodes))
 
     @property
     def careful(self) -> Program:
@@ -93,7 +107,7 @@ class Program:
         def build() -> Outline:
             from lampdsl.codegen.outlining import outline_of
 
-            return outline_of(self.system)
+            return replace(outline_of(self.runnable), has_integrals=bool(self.system.integrals))
 
         return self.form("outline", build)
 
@@ -112,17 +126,29 @@ class Program:
     def module(self) -> ModuleType:
         return _execute(self.text)
 
+    def observe(self, t: Any, rows: Any, p: Any) -> dict[str, Any]:
+        """The public lets, from rows of the states and then the outline's extras."""
+        module, n = self.module, len(self.outline.states)
+        extras = dict(zip(self.outline.extras, rows[n:], strict=True))
+        given = [[extras.get(name, np.nan) for name in module.GIVEN]] if hasattr(module, "GIVEN") else []
+        with np.errstate(all="ignore"):
+            return module.observe(t, rows[:n], p, *given)
+
+    def support(self, kind: object, build: Callable[[], Any]) -> tuple[ModuleType, Any] | None:
+        """`build` gives None, or the text of `codegen.support` code and details that pickle."""
+        if ("run", kind) not in self._forms:
+            found = self.form(kind, build)
+            self._forms["run", kind] = found and (_execute(found[0], self.module), found[1])
+        return self._forms["run", kind]  # type: ignore[return-value]
+
     def stop_finder(self, with_landmarks: bool) -> StopFinder | None:
-        def build() -> tuple[str, tuple[str, ...]] | None:
-            from lampdsl.codegen.stop_finder import stop_finder
+        def build() -> object:
+            from lampdsl.codegen.support import stop_finder
 
             return stop_finder(self.equations, with_landmarks)
 
-        found = self.form(("stops", with_landmarks), build)
-        if found is None:
-            return None
-        module = _execute(found[0])
-        return StopFinder(module.may_switch, module.differs, found[1])
+        found = self.support(("stops", with_landmarks), build)
+        return found and StopFinder(*found)
 
 
 @lru_cache(maxsize=64)
@@ -153,7 +179,9 @@ def _is_unchanged(source: Source) -> bool:
         return False
 
 
-def _execute(text: str) -> ModuleType:
+def _execute(text: str, within: ModuleType | None = None) -> ModuleType:
+    """With `within`, the code sees that module's imports, tables and helpers."""
     module = ModuleType("lampdsl_generated")
+    module.__dict__.update(vars(within) if within else {})
     exec(compile(text, "<generated by lampdsl>", "exec"), module.__dict__)
     return module

@@ -14,9 +14,16 @@ class Status(IntEnum):
     STALLED = 5  # No step is possible: a rate is not finite, or the step is below the resolution of time.
     SLOW = 6  # At its present pace, the run would take more than MOST_STEPS.
     BAD_START = 7  # A param or an initial value is not a number, or a species starts below zero.
+    STOPPED = 8  # By the model's own `stop`: no failure.
+    CHATTER = 9  # The event or switch at the outcome's `culprit` recurs without end.
+    FORGOTTEN = 10  # A delay reaches further back than the history that was kept.
+    BAD_DELAY = 11  # The lag of the delay at `culprit` is negative or not a number.
+    BAD_VALUE = 12  # A step or an event left a state that is not finite.
+    CROWDED = 13  # There are more individuals of the kind at `culprit` than the limit.
 
 
 MOST_STEPS = 1e8
+MOST_ROUNDS = 1000  # Of events at one instant.
 # A species counts as negative below this many times its tolerance.
 NEGATIVE_SLACK = 10.0
 # Well above the range where doubles lose digits.

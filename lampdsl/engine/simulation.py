@@ -13,9 +13,9 @@ from lampdsl.engine.batch import Batch, LazyColumns
 from lampdsl.engine.changes import Setup, for_parameters
 from lampdsl.engine.failures import FailureTally
 from lampdsl.engine.program import Program
-from lampdsl.engine.rules import Status
+from lampdsl.engine.series_check import check_series
 from lampdsl.engine.settings import Options, Settings, settle
-from lampdsl.engine.task import Floats, Ints, Members, Progress
+from lampdsl.engine.task import Flags, Floats, Ints, Members, Progress
 from lampdsl.engine.timeline import Timing, check_size, output_times, span_of
 from lampdsl.errors import Diagnostic, RunError
 
@@ -29,6 +29,7 @@ _LET_BLOCK_VALUES = 200_000
 _PROBES = 32
 _FIXED_STEP_RTOL = 1e-10
 _ANALYSIS_RTOL = 1e-8
+_START = "t.start"
 
 
 def run_grid(setup: Setup, timing: Timing, options: Options, progress: Progress) -> Batch:
@@ -64,6 +65,8 @@ def _run_members(
     with np.errstate(all="ignore"):
         params = module.parameters(**for_parameters(outline, values(np.arange(count))))
         start, until = span_of(timing, module.time_span(params) if hasattr(module, "time_span") else None)
+        if _START in params:
+            params[_START] = np.float64(start)
     times = output_times(timing, start, until, count * (len(outline.states) + len(outline.lets) + 1))
     problem = Problem(program, start, times, settle(options, count, len(outline.states), until - start))
 
@@ -75,45 +78,65 @@ def _run_members(
         return Members(own, np.broadcast_to(initial.T, (len(chosen), len(initial))).T.copy())
 
     tally = FailureTally(axes)
-    y, failed_at, rtol, doubts = _solve_all(problem, count, members, tally, progress)
+    check_series(problem, params)
+    doubts: list[Diagnostic] = []
+    if outline.has_integrals:
+        problem, doubts = accuracy.converge_quadrature(problem, members(_probes(count)), progress)
+    y, end_times, succeeded, rtol = _solve_all(problem, count, members, tally, doubts, progress)
+    if not axes and count == 1 and succeeded[0] and end_times[0] < until:  # One run that stops ends there.
+        times = np.append(times[times < end_times[0]], end_times[0])
+        y = y[:, :, : len(times)]
     batch = Batch(
         outline=outline,
         t=times,
         axes=axes,
-        failed_at=failed_at,
+        failed_at=np.where(succeeded, np.nan, end_times),
         warnings=tuple(doubts),
         settings=_described(problem.settings, rtol),
-        states={state.name: rows for state, rows in zip(outline.states, y, strict=True)},
-        lets=LazyColumns(lambda: _observe(program, times, y, params)),
+        states={state.name: rows for state, rows in zip(outline.states, y, strict=False)},
+        lets=LazyColumns(lambda: _observe(problem.program, times, end_times, y, params)),
         params=params,
     )
     return batch, tally
 
 
+def _probes(count: int) -> Ints:
+    # Spread by the golden ratio, the probes do not fall into step with the rows of a grid.
+    spread = (np.arange(_PROBES - 1) * (math.sqrt(5) - 1) / 2 % 1 * count).astype(np.int64)
+    return np.arange(count) if count <= _PROBES else np.union1d(spread, [count - 1])
+
+
 def _solve_all(
-    problem: Problem, count: int, members: Callable[[Ints], Members], tally: FailureTally, progress: Progress
-) -> tuple[Floats, Floats, float, list[Diagnostic]]:
-    settings, states = problem.settings, len(problem.program.outline.states)
-    rtol, doubts, probe_share = settings.rtol or _FIXED_STEP_RTOL, [], 0.0
+    problem: Problem,
+    count: int,
+    members: Callable[[Ints], Members],
+    tally: FailureTally,
+    doubts: list[Diagnostic],
+    progress: Progress,
+) -> tuple[Floats, Floats, Flags, float]:
+    """The values, each member's end time and whether it succeeded, and the tolerance that was used."""
+    settings, outline = problem.settings, problem.program.outline
+    rtol, probe_share = settings.rtol or _FIXED_STEP_RTOL, 0.0
     if settings.rtol is None and not settings.dt:
-        # Spread by the golden ratio, the probes do not fall into step with the rows of a grid.
-        spread = (np.arange(_PROBES - 1) * (math.sqrt(5) - 1) / 2 % 1 * count).astype(np.int64)
-        probes = members(np.arange(count) if count <= _PROBES else np.union1d(spread, [count - 1]))
+        probes = members(_probes(count))
         probe_share = 1.0 if count <= _PROBES else 2 * _PROBES / (2 * _PROBES + count)
         calibration = accuracy.calibrate(problem, probes, lambda share: progress(probe_share * share))
         rtol = calibration.rtol if count <= _PROBES else calibration.sufficient_rtol
-        doubts = [calibration.warning] if calibration.warning else []
+        doubts += [calibration.warning] if calibration.warning else []
         if count <= _PROBES:
             outcome = calibration.outcome
             tally.add(problem, probes, outcome, 0)
             progress(1.0)
-            return outcome.y, np.where(outcome.status == Status.DONE, np.nan, outcome.end_times), rtol, doubts
+            return outcome.y, outcome.end_times, outcome.succeeded, rtol
 
-    y, failed_at = np.empty((states, count, len(problem.times))), np.empty(count)
-    has_stops = problem.program.stop_finder(with_landmarks=not settings.dt) is not None
-    size = (
-        _BLOCK_WITH_OWN_STOPS * settings.threads if has_stops else max(_BLOCK_STATES // max(states, 1), 256)
+    rows = len(outline.states) + len(outline.extras)
+    y, end_times, succeeded = (
+        np.empty((rows, count, len(problem.times))),
+        np.empty(count),
+        np.empty(count, bool),
     )
+    has_stops = problem.program.stop_finder(with_landmarks=not settings.dt) is not None
+    size = _BLOCK_WITH_OWN_STOPS * settings.threads if has_stops else max(_BLOCK_STATES // max(rows, 1), 256)
     for first in range(0, count, size):
         block = members(np.arange(first, min(first + size, count)))
 
@@ -122,19 +145,24 @@ def _solve_all(
 
         outcome = solve(problem, block, rtol, y[:, first : first + size], report)
         tally.add(problem, block, outcome, first)
-        failed_at[first : first + size] = np.where(outcome.status == Status.DONE, np.nan, outcome.end_times)
+        end_times[first : first + size], succeeded[first : first + size] = (
+            outcome.end_times,
+            outcome.succeeded,
+        )
         report(1.0)
-    return y, failed_at, rtol, doubts
+    return y, end_times, succeeded, rtol
 
 
-def _observe(program: Program, times: Floats, y: Floats, params: Mapping[str, Floats]) -> dict[str, Floats]:
+def _observe(
+    program: Program, times: Floats, end_times: Floats, y: Floats, params: Mapping[str, Floats]
+) -> dict[str, Floats]:
     lets = {let.name: np.empty(y.shape[1:]) for let in program.outline.lets if not let.private}
     size = max(_LET_BLOCK_VALUES // len(times), 1)
     for first in range(0, y.shape[1], size):
         block = slice(first, first + size)
         own = {name: value[block, None] if np.ndim(value) else value for name, value in params.items()}
-        with np.errstate(all="ignore"):
-            found = program.module.observe(times, y[:, block], own)
+        # For a member that has stopped, time stands still as well.
+        found = program.observe(np.minimum(times, end_times[block, None]), y[:, block], own)
         has_failed = np.isnan(y[:1, block]).any(axis=0)
         for name, values in found.items():
             lets[name][block] = np.where(has_failed, np.nan, values)

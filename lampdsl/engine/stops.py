@@ -69,11 +69,11 @@ def _search(finder: StopFinder, members: Members, start: float, end: float) -> t
         p = {
             name: value[owners] if np.ndim(value := members.params[name]) else value for name in finder.params
         }
-        undecided = np.broadcast_to(finder.may_switch(low, high, p), owners.shape)
+        undecided = np.broadcast_to(finder.module.may_switch(low, high, p)[0], owners.shape)
         if undecided.sum() > MOST_STOPS:
             if (high - low).max() > _NARROW_SHARE * (end - start):
                 return None
-            undecided = undecided & finder.differs(low, high, p)
+            undecided = undecided & finder.module.differs(low, high, p)[0]
             if undecided.sum() > MOST_STOPS:
                 return None
         finest = high - low <= 2.0**-51 * np.maximum(abs(low), abs(high)) + _FINEST_SHARE * (end - start)

@@ -18,17 +18,21 @@ Progress: TypeAlias = Callable[[float], None]
 
 @dataclass(frozen=True)
 class Members:
-    """Each param is a number or has a value for each member. `initial` is [state, member]."""
+    """Each param is a number or has a value for each member. `initial` is [state, member].
+
+    In a random model, `runs` gives each member's run number: with the seed, it picks the member's stream.
+    """
 
     params: Mapping[str, Floats]
     initial: Floats
+    runs: Ints | None = None
 
     def __len__(self) -> int:
         return self.initial.shape[1]
 
     def take(self, chosen: Ints) -> "Members":
         params = {name: value[chosen] if np.ndim(value) else value for name, value in self.params.items()}
-        return Members(params, self.initial[:, chosen])
+        return Members(params, self.initial[:, chosen], None if self.runs is None else self.runs[chosen])
 
     def params_of(self, member: int) -> dict[str, Floats]:
         return {name: value[member] if np.ndim(value) else value for name, value in self.params.items()}
@@ -62,16 +66,34 @@ class Stops:
 
 
 class Outcome:
-    """For each member: its states at the output times, and how, when and where it ended."""
+    """For each member: its values at the output times, and how, when and where it ended.
+
+    `y` is [row, member, time]. Its rows, like those of `end_states`, are the states and then the outline's extras.
+    """
 
     def __init__(self, y: Floats) -> None:
-        states, members, _ = y.shape
+        rows, members, _ = y.shape
         self.y = y
         self.status = np.full(members, Status.PENDING, np.int64)
+        self.culprits = np.zeros(members, np.int64)
         self.step_counts = np.zeros(members, np.int64)
         self.end_times = np.zeros(members)
-        self.end_states = np.zeros((states, members))
-        self.peaks = np.zeros((states, members))
+        self.end_states = np.zeros((rows, members))
+        self.peaks = np.zeros((rows, members))
+
+    @property
+    def succeeded(self) -> Flags:
+        return (self.status == Status.DONE) | (self.status == Status.STOPPED)
+
+    def fill_rest(self, times: Floats) -> None:
+        """From its end on, a member that stopped keeps its last values, and one that failed is NaN."""
+        for member in np.flatnonzero(self.status != Status.DONE):
+            status, end = self.status[member], self.end_times[member]
+            if status == Status.STOPPED:
+                self.y[:, member, np.searchsorted(times, end) :] = self.end_states[:, member, None]
+            else:
+                is_end_sound = status in (Status.NEGATIVE, Status.STALLED, Status.SLOW)
+                self.y[:, member, np.searchsorted(times, end, "right" if is_end_sound else "left") :] = np.nan
 
 
 @dataclass(frozen=True)

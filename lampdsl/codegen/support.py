@@ -1,0 +1,90 @@
+"""NumPy code that only the engines use. It runs within a model's module, and each function returns a list."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lampdsl.codegen.blocks import Execution
+from lampdsl.codegen.enclosure import Bounds, Enclosure
+from lampdsl.codegen.equations import Equations
+from lampdsl.codegen.graph import Node, schedule
+from lampdsl.codegen.layout import render
+from lampdsl.codegen.numpy_functions import FunctionPrinter, Output
+from lampdsl.codegen.switches import of_time_alone, time_landmarks, time_switches
+from lampdsl.model.blocks import When
+
+
+def support_text(
+    equations: Equations, functions: Mapping[str, Sequence[Node]], given: Sequence[str] = ()
+) -> str:
+    """The keys are signatures, of `t`, `y`, `p`, `given` and the window of time `_from`, `_to`."""
+    printer = FunctionPrinter(equations)
+    printed = {
+        signature: printer.function(
+            (Output(str(i), node) for i, node in enumerate(nodes)), " y," in signature, given
+        )
+        for signature, nodes in functions.items()
+    }
+    return render(
+        "support.py.jinja", functions=printed, needs_special=any(f.needs_special for f in printed.values())
+    )
+
+
+def _window(equations: Equations) -> Bounds:
+    return Bounds(equations.graph("input", data="_from"), equations.graph("input", data="_to"))
+
+
+def stop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[str, ...]] | None:
+    """Finds where the rates switch in time: `may_switch` by bounds, `differs` by a window's ends.
+
+    Also gives the params that they read. None if nothing switches.
+    """
+    graph = equations.graph
+    nodes = schedule([*equations.rates, *equations.diffusion, *equations.pasts_with_switches])
+    switches = time_switches(graph, nodes) + (time_landmarks(graph, nodes) if with_landmarks else [])
+    if not switches:
+        return None
+    window = _window(equations)
+    before, after = (graph.rewrite(switches, {equations.time: end}) for end in window)
+    may_switch = Enclosure(graph, {equations.time: window}).may_jump(switches)
+    differs = graph.fold("or", (graph("!=", *pair) for pair in zip(before, after, strict=True)))
+    text = support_text(
+        equations, {"may_switch(_from, _to, p)": [may_switch], "differs(_from, _to, p)": [differs]}
+    )
+    used = set(schedule(switches))
+    params = zip(equations.system.params, equations.params, strict=True)
+    return text, tuple(param.name for param, node in params if node in used)
+
+
+def series_reach(equations: Equations) -> tuple[str, list[Any]] | None:
+    """`reach` bounds the time of each reading of a series that is made whatever the conditions."""
+    system, lower = equations.system, equations.lower
+    if all(series.holds_ends for series in system.series):
+        return None
+    columns = [lower(let.symbol) for let in system.lets if not (let.private or let.is_input)]
+    conditions = [lower(e.trigger.condition, True) for e in system.events if isinstance(e.trigger, When)]
+    steps = Execution(equations, equations.graph.const(0))
+    steps.run(tuple(statement for step in system.steps for statement in step.block))
+    enclosure = Enclosure(equations.graph, {equations.time: _window(equations)})
+    ends: list[Node] = []
+    readings = []
+    for is_in_step, outputs in enumerate(
+        ([*equations.rates, *equations.diffusion, *columns, *conditions], steps.states)
+    ):
+        timed = of_time_alone(schedule(outputs))
+        for node in _always_computed(outputs):
+            series = system.series[int(node.data or 0)] if node.op == "lookup" else None
+            if series and not series.holds_ends and (node in timed or node.is_constant):
+                ends += enclosure(node.args[0])
+                readings.append((series.name, series.times[0], series.times[-1], series.span, is_in_step))
+    return support_text(equations, {"reach(_from, _to, p)": ends}), readings
+
+
+def _always_computed(outputs: Sequence[Node]) -> list[Node]:
+    needed = set(outputs)
+    for node in reversed(nodes := schedule(outputs)):
+        if node in needed:
+            guards_table = node.op == "where" and node.args[1].op == "lookup" and node.args[2].op == "const"
+            needed.update(
+                node.args[:1] if node.op in ("where", "and", "or") and not guards_table else node.args
+            )
+    return [node for node in nodes if node in needed]

@@ -1,0 +1,34 @@
+"""Refuses a run that would read a measured series outside its table."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lampdsl.engine.attempts import Problem
+from lampdsl.engine.task import Floats
+from lampdsl.errors import Diagnostic, RunError
+
+
+def check_series(problem: Problem, params: Mapping[str, Floats]) -> None:
+    """Covers the readings that every run makes. Any other is NaN outside the table, and fails the run there."""
+    program = problem.program
+
+    def build() -> object:
+        from lampdsl.codegen.support import series_reach
+
+        return series_reach(program.equations)
+
+    if (found := program.support("series", build)) is None:
+        return
+    module, readings = found
+    end = problem.times[-1]
+    with np.errstate(all="ignore"):
+        reach = [module.reach(np.float64(problem.start), np.float64(last), params) for last in (end, end - 1)]
+    for index, (name, first, last, span, is_in_step) in enumerate(readings):
+        low, high = np.min(reach[is_in_step][2 * index]), np.max(reach[is_in_step][2 * index + 1])
+        slack = 1e-12 * (last - first)
+        if (low < first - slack or high > last + slack) and not (is_in_step and end == problem.start):
+            needed = low if low < first - slack else high
+            message = f"the run needs {name} at t = {needed:.10g}, but its table goes from {first:.10g} to {last:.10g}"
+            hint = "keep --from and --until within the table, or let the input hold its ends: see `lampdsl explain E508`"
+            raise RunError(Diagnostic("E508", message, span, hint))
