@@ -197,6 +197,6 @@ class Gauge:
         if not expr.args:
             return Measure(1, 0, not expr.is_Symbol and expr is not S.NaN)
         sizes, depths, constants, longs = zip(*map(self, expr.args), strict=True)
-        if all(constants):
+        if is_constant := all(constants) and expr.is_number:
             _double(expr)
-        return Measure(1 + sum(sizes), 1 + max(depths), all(constants), any(longs))
+        return Measure(1 + sum(sizes), 1 + max(depths), is_constant, any(longs))

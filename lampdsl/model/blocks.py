@@ -49,7 +49,8 @@ class Spawn:
     span: Span
 
 
-Block: TypeAlias = tuple[Assign | Branch | Stop | Die | Spawn, ...]
+Action: TypeAlias = Assign | Branch | Stop | Die | Spawn
+Block: TypeAlias = tuple[Action, ...]
 
 
 @dataclass(frozen=True)

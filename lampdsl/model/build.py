@@ -6,29 +6,37 @@ from pathlib import PurePath
 
 from sympy import Expr, S
 
-from lampdsl.errors import Diagnostic, Source, Span
-from lampdsl.model import checks, families, references
+from lampdsl.errors import Diagnostic, ModelError, Source, Span
+from lampdsl.model import checks, families, references, settings
 from lampdsl.model.calls import skip_unused
 from lampdsl.model.expansion import Expansion
+from lampdsl.model.lowering import lowered
 from lampdsl.model.rates import Rates
+from lampdsl.model.schedule import Schedule
 from lampdsl.model.scopes import Closure, Member, Scope
-from lampdsl.model.system import Change, Let, Param, Quantity, Scenario, State, System
+from lampdsl.model.system import Change, Let, Noise, Param, Quantity, Scenario, State, System
 from lampdsl.model.unused import check_unused
+from lampdsl.model.variants import changed
+from lampdsl.model.warnings import warnings
 from lampdsl.syntax import tree
 
 
 def build_system(source: Source, known: Iterable[Source] = ()) -> System:
     """Raises ModelError with all the faults that it finds. Sources in `known` stand in for their files."""
     expansion = Expansion(source, known)
-    rates = Rates(expansion)
+    marks = expansion.evaluator.marks
+    marks.loader = expansion.loader
+    schedule, rates = Schedule(expansion), Rates(expansion)
     quantities = _quantities(expansion, rates)
+    for name, history in schedule.histories.items():
+        quantities[name] = replace(quantities[name], history=history)  # type: ignore[call-arg]
     time = _time(expansion, quantities)
     scenarios = tuple(_scenarios(expansion))
     quantities = {name: _marked(quantity, expansion) for name, quantity in quantities.items()}
     for scope in expansion.calls:
         skip_unused(expansion.evaluator, scope)
     check_unused(expansion)
-    for diagnostic in _faults(expansion, quantities, scenarios):
+    for diagnostic in (*_faults(expansion, quantities, scenarios), *schedule.check_clock(quantities)):
         expansion.faults.add(diagnostic)
     expansion.faults.raise_any()
 
@@ -40,16 +48,37 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
         states=tuple(item for item in quantities.values() if isinstance(item, State)),
         lets=tuple(item for item in quantities.values() if isinstance(item, Let)),
         flows=tuple(rates.flows),
+        events=schedule.events,
+        steps=schedule.steps,
+        series=tuple(marks.series),
+        noises=tuple(_noises(expansion)),
+        agents=schedule.agents,
         time=time,
         scenarios=scenarios,
-        sources=expansion.sources,
+        sources=tuple(expansion.loader.sources.values()),
+        places=marks.places,
     )
-    return replace(system, warnings=tuple(checks.warnings(system, expansion.evaluator.mentioned)))
+    system = replace(system, warnings=tuple(warnings(system, expansion.evaluator.mentioned)))
+    result = lowered(system)
+    for scenario in scenarios if system.places else ():
+        try:
+            lowered(changed(system, scenario.changes))
+        except ModelError as error:
+            also = (f"in the scenario {scenario.name}", scenario.span)
+            raise ModelError(*(replace(d, related=(*d.related, also)) for d in error.diagnostics)) from None
+    return result
+
+
+def _noises(expansion: Expansion) -> Iterator[Noise]:
+    for member in sorted(expansion.table.members.values(), key=lambda member: member.order):
+        if member.statement.kind == "noise":
+            yield Noise(member.name, member.statement.is_stratonovich, member.statement.span)
 
 
 def _quantities(expansion: Expansion, rates: Rates) -> dict[str, Quantity]:
     quantities: dict[str, Quantity] = {}
     members = sorted(expansion.table.members.values(), key=lambda member: member.order)
+    members = [member for member in members if member.statement.kind != "noise"]
     for member in members:
         value = S.One  # stands in after a fault, so that the other checks can go on
         with expansion.faults.noting():
@@ -80,6 +109,8 @@ def _quantity(member: Member, value: Expr) -> Quantity:
         return State(
             name=name, value=value, span=span, doc=doc, private=private, is_species=kind == "species"
         )
+    if kind == "input":
+        return Let(name=name, value=value, span=span, doc=doc, private=private, is_input=True)
     return (Param if kind == "param" else Let)(name=name, value=value, span=span, doc=doc, private=private)
 
 
@@ -120,7 +151,7 @@ def _time(expansion: Expansion, quantities: dict[str, Quantity]) -> tuple[Expr, 
 def _interval(
     expansion: Expansion, what: str, ends: tree.Range, scope: Scope, quantities: dict[str, Quantity]
 ) -> tuple[Expr, Expr]:
-    low, high = (expansion.evaluator.number(end, scope) for end in (ends.low, ends.high))
+    low, high = (expansion.evaluator.within(settings.CONSTANT, end, scope) for end in (ends.low, ends.high))
     for value, end in ((low, ends.low), (high, ends.high)):
         for diagnostic in checks.check_constant(what, value, end.span, quantities):
             expansion.faults.add(replace(diagnostic, related=(*diagnostic.related, *scope.trail)))
@@ -151,11 +182,16 @@ def _add_changes(
         evaluator.skip(line.value, scope)
         raise references.unknown(evaluator, target.root, target.parts[0].span, scope)
     for name, inner, turns in families.members(evaluator, target.root, target, line.loops, scope):
-        references.member(expansion.table, name, target, inner)
+        kind = references.member(expansion.table, name, target, inner).statement.kind
+        if kind == "noise":
+            hint = "multiply it by a param, and set that"
+            raise scope.fault("E316", f"{name} is a noise, so it cannot be set", line.span, hint)
         if name in changes:
             also = (("first set here", changes[name].span),)
             raise scope.fault("E202", f"the scenario sets {name} twice", line.span, None, also)
-        changes[name] = Change(name, evaluator.number(*families.pick(line.value, turns, inner)), line.span)
+        evaluator.marks.subject = name
+        value = evaluator.within(settings.of_kind(kind), *families.pick(line.value, turns, inner))
+        changes[name] = Change(name, value, line.span)
 
 
 def _faults(

@@ -19,6 +19,13 @@ class Builtin:
     identity: Expr | None = None
 
 
+@dataclass(frozen=True)
+class Form:
+    """A built-in that reads its arguments in a way of its own."""
+
+    name: str
+
+
 def _direct(function: Callable[..., Expr], *forms: str) -> Builtin:
     return Builtin(lambda *arguments: apply(function, arguments), forms or ("x",))
 
@@ -80,7 +87,18 @@ FUNCTIONS: dict[str, Builtin] = {
     "prod": Builtin(lambda *values: product(values), _ANY, S.One),
 }
 CONSTANTS: dict[str, Expr] = {"pi": S.Pi, "inf": S.Infinity}
-BUILTINS: dict[str, Builtin | Expr] = {**FUNCTIONS, **CONSTANTS}
+# Each draw, and the names of its arguments.
+DRAWS: dict[str, tuple[type[real.Draw], tuple[str, ...]]] = {
+    "normal": (real.Normal, ("mean", "sd")),
+    "uniform": (real.Uniform, ("low", "high")),
+    "lognormal": (real.Lognormal, ("mean", "sd")),
+    "bernoulli": (real.Bernoulli, ("p",)),
+    "binomial": (real.Binomial, ("n", "p")),
+    "poisson": (real.Poisson, ("mean",)),
+    "randint": (real.Randint, ("low", "high")),
+}
+FORMS = {name: Form(name) for name in (*DRAWS, "integral", "table", "count", "mean")}
+BUILTINS: dict[str, Builtin | Form | Expr] = {**FUNCTIONS, **FORMS, **CONSTANTS}
 
 # What other languages and papers write, and what to write here.
 ELSEWHERE = {
@@ -101,16 +119,15 @@ ELSEWHERE = {
     **{f"arc{name}": f"a{name}(x)" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **dict.fromkeys(("ifelse", "piecewise", "where"), "a if condition else b"),
     **dict.fromkeys(("heav", "heaviside"), "(x >= 0)"),
+    **dict.fromkeys(("rnorm", "randn", "gauss"), "normal(mean, sd)"),
+    **dict.fromkeys(("runif", "rand", "random"), "uniform(0, 1)"),
+    "rpois": "poisson(mean)",
+    "rbinom": "binomial(n, p)",
+    **dict.fromkeys(("delay", "lag", "lagvalue"), "N(t - tau)"),
     "e": "exp(x)",
     "π": "pi",
     "time": "t",
     "True": "true",
     "False": "false",
     "Inf": "inf",
-}
-PLANNED = {
-    **dict.fromkeys(("normal", "uniform", "lognormal", "bernoulli"), "random draws"),
-    **dict.fromkeys(("binomial", "poisson", "randint"), "random draws"),
-    "integral": "distributed delays",
-    "table": "measured inputs",
 }

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 from sympy import Expr
 
 from lampdsl.errors import did_you_mean
+from lampdsl.model import censuses, forms
 from lampdsl.model.arithmetic import joined
-from lampdsl.model.builtins import BUILTINS, PLANNED, Builtin
+from lampdsl.model.builtins import BUILTINS, FUNCTIONS, Builtin, Form
 from lampdsl.model.families import conditional_rounds, spend
-from lampdsl.model.faults import Fault, listed
+from lampdsl.model.faults import Fault, listed, with_article
 from lampdsl.model.functions import Both, Select
 from lampdsl.model.limits import MAX_DEF_CALLS
 from lampdsl.model.references import member, resolve
@@ -23,9 +24,12 @@ def call(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Value:
     try:
         callee = resolve(evaluator, node.callee, scope)
     except Fault:
-        if node.callee.root not in PLANNED:
-            evaluator.skip(node.arguments, scope)
+        evaluator.skip(node.arguments, scope)
         raise
+    if callee is FUNCTIONS["sum"] and censuses.kind_in(evaluator, node, scope):
+        return censuses.census(evaluator, "sum", node, scope)
+    if isinstance(callee, Form):
+        return forms.call(evaluator, callee.name, node, scope)
     if isinstance(callee, Builtin):
         return _builtin(evaluator, callee, node, scope)
     if isinstance(callee, Closure) and isinstance(callee.statement, tree.Function):
@@ -36,18 +40,15 @@ def call(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Value:
     hint = f"for a product, write `{name} * {inside if len(inside) < 40 else '(...)'}`"
     if found and name in BUILTINS:
         hint += f"; the built-in function that it hides is `math.{name}`"
-    if found and found.statement.kind != "param" and len(node.arguments) == 1:
-        time = node.arguments[0]
-        if _is_time(time):
+    if found and found.statement.kind not in ("param", "noise") and len(node.arguments) == 1:
+        if (past := forms.delayed(evaluator, found, node, scope)) is not None:
+            return past
+        if forms.is_time(node.arguments[0], scope):
             hint = f"write `{name}` for its present value"
-        elif isinstance(time, tree.Sum) and _is_time(time.operands[0]) and time.operators[0] == "-":
-            raise scope.fault("E119", "this version of lampdsl has no delays", node.span, hint)
-    what = f"a {found.statement.kind}, not a function" if found else "not a function"
+        elif "t" in evaluator.names_in(node.arguments, scope):
+            hint += f"; a past value is written `{name}(t - tau)`"
+    what = f"{with_article(found.statement.kind)}, not a function" if found else "not a function"
     raise scope.fault("E111", f"{name} is {what}", node.span, hint)
-
-
-def _is_time(node: tree.Node) -> bool:
-    return isinstance(node, tree.Reference) and node.is_plain and node.root == "t"
 
 
 def _builtin(evaluator: "Evaluator", function: Builtin, node: tree.Call, scope: Scope) -> Expr:

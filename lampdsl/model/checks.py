@@ -1,13 +1,12 @@
 """What must hold between the definitions of a System, and what deserves a warning."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, Span
-from lampdsl.model.faults import listed
-from lampdsl.model.system import Change, Let, Param, Quantity, State, System
+from lampdsl.model.faults import listed, with_article
+from lampdsl.model.system import Change, Let, Param, Quantity, State
 
 
 def names_in(expr: Expr) -> list[str]:
@@ -17,7 +16,9 @@ def names_in(expr: Expr) -> list[str]:
 def kind_of(quantity: Quantity) -> str:
     if isinstance(quantity, State):
         return "species" if quantity.is_species else "state"
-    return "let" if isinstance(quantity, Let) else "param"
+    if isinstance(quantity, Let):
+        return "input" if quantity.is_input else "let"
+    return "param"
 
 
 def check_constant(
@@ -27,7 +28,7 @@ def check_constant(
         other = quantities.get(name)
         if name == "t" or (other and not isinstance(other, Param)):
             message = (
-                f"{what} may use params only, and {name} is {f'a {kind_of(other)}' if other else 'time'}"
+                f"{what} may use params only, and {name} is {with_article(kind_of(other)) if other else 'time'}"
             )
             yield Diagnostic("E204", message, span, hint, (("declared here", other.span),) if other else ())
             return
@@ -97,55 +98,3 @@ def check_settable(quantity: Quantity, span: Span | None) -> Iterator[Diagnostic
     elif quantity.private:
         hint = "the names of a process call can be set if it has a label: `hunt: predation(...)`"
         yield Diagnostic("E316", f"{quantity.name} is private, so it cannot be set", span, hint, related)
-
-
-def warnings(system: System, mentioned: Collection[str]) -> Iterator[Diagnostic]:
-    """Of the model's own file. `mentioned` holds names that only unused branches and arguments use."""
-    live = _live(system)
-    own = [quantity for quantity in system.quantities.values() if quantity.span.source == system.sources[0]]
-    declarations: dict[Span, list[Quantity]] = defaultdict(list)
-    for quantity in own:
-        declarations[quantity.span].append(quantity)
-    live_families = {name.partition("[")[0] for name in live}.union(mentioned)
-    found = []
-    for span, group in declarations.items():
-        family = group[0].name.partition("[")[0]
-        if isinstance(group[0], Param) and not any(
-            param.fixed or param.name.partition("[")[0] in live_families for param in group
-        ):
-            found.append(
-                Diagnostic("W201", f"the param {family} has no effect", span, "use it, or remove it")
-            )
-        if idle := [state.name for state in group if isinstance(state, State) and not state.rate_span]:
-            message = (
-                f"{listed(idle)} {'has' if len(idle) == 1 else 'have'} no equation, and will stay constant"
-            )
-            found.append(Diagnostic("W202", message, span, f"write `{idle[0]}' = 0` if that is meant"))
-    yield from sorted(found, key=lambda warning: warning.span.start if warning.span else 0)
-    for scenario in system.scenarios:
-        changes = [change for change in scenario.changes if change.name in live]
-        if scenario.span.source == system.sources[0] and all(
-            change.value == system.quantities[change.name].value for change in changes
-        ):
-            hint = "its values are the model's own, or set params that have no effect"
-            yield Diagnostic("W203", f"the scenario {scenario.name} changes nothing", scenario.span, hint)
-
-
-def _live(system: System) -> set[str]:
-    """The names that can affect an output, in any scenario."""
-    values = {name: [quantity.value] for name, quantity in system.quantities.items()}
-    for scenario in system.scenarios:
-        for change in scenario.changes:
-            values[change.name].append(change.value)
-    for state in system.states:
-        values[state.name].append(state.rate)
-    for param in system.params:
-        values[param.name].extend(param.range or ())
-    pending = [quantity.name for quantity in (*system.states, *system.lets)]
-    pending += [name for end in system.time or () for name in names_in(end)]
-    live: set[str] = set()
-    while pending:
-        if (name := pending.pop()) not in live:
-            live.add(name)
-            pending.extend(symbol.name for value in values.get(name, ()) for symbol in value.free_symbols)
-    return live

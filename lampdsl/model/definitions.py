@@ -9,6 +9,8 @@ from lampdsl.model.files import File
 from lampdsl.model.scopes import Binding, Closure, Label, Namespace, Scope, Table
 from lampdsl.syntax import tree
 
+_KINDS: dict[type, str] = {tree.Index: "an index", tree.Agents: "a kind of individual"}
+
 
 def check_replacement(
     name: str, statement: tree.Statement, scope: Scope, level: int, earlier: tuple[Span, int] | None
@@ -80,7 +82,7 @@ class Definitions:
     ) -> None:
         defined = [statement for statement in file.statements if isinstance(statement, tree.Definition)]
         names = [*above.own, *(root for root, _ in roots(file.statements))]
-        names += [item.name for item in defined if isinstance(item, tree.Function | tree.Index)]
+        names += [item.name for item in defined if isinstance(item, tree.Function | tree.Index | tree.Agents)]
         view.own = {name: table.names[name] for name in names if name in table.names}
         view.used, view.processes = dict(above.used), dict(above.processes)
         for used in file.used:
@@ -110,7 +112,7 @@ class Definitions:
 
     def define(self, statement: tree.Definition, scope: Scope, names: dict[str, Any]) -> None:
         name, earlier = statement.name, names.get(statement.name)
-        if isinstance(statement, tree.Function | tree.Index):
+        if isinstance(statement, tree.Function | tree.Index | tree.Agents):
             check_name(name, statement.span, scope)
         place = (
             (earlier.statement.span, earlier.scope.namespace.level) if isinstance(earlier, Closure) else None
@@ -141,7 +143,7 @@ class Definitions:
         earlier = names.setdefault(root, full)
         if isinstance(earlier, Closure):
             self.table.doubtful.add(root)
-            what = "an index" if isinstance(earlier.statement, tree.Index) else "a def"
+            what = _KINDS.get(type(earlier.statement), "a def")
             also = (("declared here", earlier.statement.span),)
             raise scope.fault(
                 "E202", f"{root} is {what} already", statement.span, "choose another name", also

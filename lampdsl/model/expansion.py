@@ -30,7 +30,7 @@ class Site:
 
 
 Placed = tuple[tree.Statement, Site, tuple[int, ...]]
-_TOP_ONLY = (tree.Header, tree.Use, tree.Time, tree.Scenario, tree.Process)
+_TOP_ONLY = (tree.Header, tree.Use, tree.Time, tree.Scenario, tree.Process, tree.Agents)
 
 
 class Expansion:
@@ -38,14 +38,14 @@ class Expansion:
 
     def __init__(self, source: Source, known: Iterable[Source] = ()) -> None:
         self.faults = Faults()
-        loader = Loader(known, self.faults)
-        self.main = loader.load(source)
-        self.sources = tuple(loader.sources.values())
+        self.loader = Loader(known, self.faults)
+        self.main = self.loader.load(source)
         self.table = Table(is_whole=self.main.is_whole)
         self.evaluator = Evaluator(self.table, self.faults)
         self.definitions = Definitions(self.main, self.table, self.faults)
         self.scope = self.definitions.scopes[self.main]
         self.equations: list[Placed] = []
+        self.timed: list[Placed] = []
         self.calls: list[Scope] = []
         self._serial = count()
         self._shapes: dict[str, tuple[int, Member]] = {}
@@ -59,6 +59,7 @@ class Expansion:
         ]
         self._expand(placed)
         self.equations.sort(key=lambda item: item[2])
+        self.timed.sort(key=lambda item: item[2])
 
     def _expand(self, placed: Sequence[Placed]) -> None:
         """In the order in which one kind can need another. A name like `hunt.x` may replace a call's."""
@@ -74,6 +75,8 @@ class Expansion:
                 stages[3].append(item)
             elif isinstance(statement, tree.Rate | tree.Flow):
                 self.equations.append(item)
+            elif isinstance(statement, tree.Timed | tree.Assignment):
+                self.timed.append(item)
         for number, stage in enumerate(stages):
             for statement, site, _ in stage if number == 3 else ():
                 if statement.override and isinstance(statement, tree.ProcessCall):

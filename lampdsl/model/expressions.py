@@ -7,12 +7,13 @@ from typing import Any
 
 from sympy import Add, Expr, Integer, S
 
-from lampdsl.model import arithmetic, calls, families, references
+from lampdsl.model import arithmetic, calls, families, references, settings
 from lampdsl.model.arithmetic import NotReal, OutOfRange
-from lampdsl.model.builtins import Builtin
+from lampdsl.model.builtins import Builtin, Form
 from lampdsl.model.faults import Fatal, Fault, Faults
-from lampdsl.model.functions import Both, Either, Equal, Less, LessEqual, Negation, Select
+from lampdsl.model.functions import Both, Draw, Either, Equal, Less, LessEqual, Negation, Select
 from lampdsl.model.limits import MAX_DEPTH, MAX_SIZE
+from lampdsl.model.marks import Marks
 from lampdsl.model.scopes import Argument, Closure, Label, Member, Scope, Table, Turn, Value
 from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
@@ -32,15 +33,17 @@ class Evaluator:
 
     def __init__(self, table: Table, faults: Faults) -> None:
         self.table, self.faults = table, faults
+        self.marks = Marks()
         self.gauge = arithmetic.Gauge()
         self.indices: dict[Closure, families.Domain | None] = {}
         self.called: set[tree.Definition] = set()
         self.mentioned: set[str] = set()  # by text that was skipped
         self.rounds = self.def_calls = self.open_defs = 0
         self._depth = 0
-        self._guarded = False  # in a branch that a run might not use
+        self.is_guarded = False  # in a branch that a run might not use
         self._folding = False  # params stand for their values
         self._fixing: set[str] = set()
+        self._drawn: list[Argument] = []
         self._skipped: set[object] = set()
 
     def value(self, node: tree.Node, scope: Scope) -> Value:
@@ -60,6 +63,8 @@ class Evaluator:
             raise _too_deep(node, scope) from None
         finally:
             self._depth -= 1
+            while self._drawn and not self._depth:  # Each line that uses a process's argument draws anew.
+                self._drawn.pop().values.clear()
 
     def checked(self, expr: Expr, node: tree.Node, scope: Scope) -> Expr:
         try:
@@ -69,7 +74,7 @@ class Evaluator:
             return self.checked(S.NaN, node, scope)
         except OutOfRange:
             raise _out_of_range(node, scope) from None
-        if expr is S.NaN and not self._guarded:
+        if expr is S.NaN and not self.is_guarded:
             hint = "look for a division by zero, or a root, power or log of a number that has none"
             raise scope.fault("E210", "this is not a real number", node.span, hint)
         if measure.depth > MAX_DEPTH:
@@ -80,12 +85,18 @@ class Evaluator:
         return expr
 
     def number(self, node: tree.Node, scope: Scope, guarded: bool = False) -> Expr:
-        before = self._guarded
-        self._guarded = before or guarded
+        before = self.is_guarded
+        self.is_guarded = before or guarded
         try:
             return _no_label(self.value(node, scope), node, scope)
         finally:
-            self._guarded = before
+            self.is_guarded = before
+
+    def within(self, setting: settings.Setting, node: tree.Node, scope: Scope) -> Expr:
+        """A whole expression, which may hold only what its setting allows."""
+        value = self.number(node, scope)
+        settings.check(self, setting, value, node, scope)
+        return value
 
     def constant(self, node: tree.Node, scope: Scope) -> Expr:
         """A value that shapes the model. The params that it uses become fixed."""
@@ -110,7 +121,12 @@ class Evaluator:
         return value.name if isinstance(value, Label) else str(_whole(value, node, scope))
 
     def definition(self, member: Member) -> Expr:
-        return self.number(*families.pick(member.statement.value, member.turns, member.scope))
+        self.marks.subject = member.name
+        setting = settings.of_kind(member.statement.kind)
+        return self.within(setting, *families.pick(member.statement.value, member.turns, member.scope))
+
+    def names_in(self, nodes: Any, scope: Scope) -> set[str]:
+        return references.check_names(self, nodes, scope)
 
     def skip(self, nodes: Any, scope: Scope) -> None:
         """Text that gives no value must still be spelt right."""
@@ -119,12 +135,15 @@ class Evaluator:
             self.mentioned |= references.check_names(self, nodes, scope)
 
     def _folded(self, node: tree.Node, scope: Scope) -> Value:
-        before = self._folding, self._guarded
-        self._folding, self._guarded = True, False
+        before = self._folding, self.is_guarded
+        self._folding, self.is_guarded = True, False
         try:
-            return self.value(node, scope)
+            value = self.value(node, scope)
         finally:
-            self._folding, self._guarded = before
+            self._folding, self.is_guarded = before
+        if not isinstance(value, Label) and not value.is_number:
+            raise _not_constant(f"`{node.span.text}`", node, scope)
+        return value
 
     def _operands(self, nodes: tuple[tree.Node, ...], scope: Scope) -> list[Expr]:
         """A fault in one operand does not hide those in the next."""
@@ -150,13 +169,18 @@ class Evaluator:
         if isinstance(meaning, Argument):
             if self._folding not in meaning.values:
                 meaning.values[self._folding] = self.value(meaning.node, meaning.scope)
+                value = meaning.values[self._folding]
+                if self.marks.sites and not isinstance(value, Label) and value.has(Draw):
+                    self._drawn.append(meaning)
             return meaning.values[self._folding]
         if isinstance(meaning, str):
             member = references.member(self.table, meaning, node, scope)
             if member.fixed is not None:
                 return member.fixed
+            if member.statement.kind == "noise":
+                self.marks.places[symbol(meaning)] = node.span
             return self._fix(member, node, scope) if self._folding else symbol(meaning)
-        if isinstance(meaning, Builtin | Closure):
+        if isinstance(meaning, Builtin | Form | Closure):
             written, scope, used = references.origin(node, scope)
             name = written.span.text
             if name in self.table.doubtful:
@@ -164,13 +188,15 @@ class Evaluator:
             what, hint = "a function", f"call it: `{name}(...)`"
             if isinstance(meaning, Closure) and isinstance(meaning.statement, tree.Index):
                 what, hint = "an index", f"loop over it: `... for {'j' if name == 'i' else 'i'} in {name}`"
+            elif isinstance(meaning, Closure) and isinstance(meaning.statement, tree.Agents):
+                what, hint = "a kind of individual", f"write `count({name})` for their number"
             raise scope.fault("E208", f"{name} is {what}, not a value", written.span, hint, used)
         if meaning is TIME and self._folding:
             raise _not_constant("t", node, scope)
         return meaning
 
     def _fix(self, member: Member, node: tree.Node, scope: Scope) -> Expr:
-        if member.is_state:
+        if member.is_state or member.statement.kind == "noise":
             raise _not_constant(member.name, node, scope)
         if member.name in self._fixing:
             raise scope.fault("E205", f"{member.name} depends on itself", node.span)
@@ -198,7 +224,7 @@ class Evaluator:
         first, *rest = self._operands(node.operands, scope)
         factors = [first]
         for sign, factor, place in zip(node.operators, rest, node.operands[1:], strict=True):
-            if sign == "/" and factor is S.Zero and not self._guarded:
+            if sign == "/" and factor is S.Zero and not self.is_guarded:
                 place, home, used = references.origin(place, scope)
                 raise home.fault("E210", "division by zero", place.span, None, used)
             factors.append(factor if sign == "*" else factor**S.NegativeOne)
@@ -248,18 +274,23 @@ class Evaluator:
             used, unused = (node.chosen, node.otherwise) if holds else (node.otherwise, node.chosen)
             self.skip(unused, scope)
             return self.value(used, scope)
-        before, self._guarded = self._guarded, True
+        before, self.is_guarded = self.is_guarded, True
         try:
             return Select(condition, *self._operands((node.chosen, node.otherwise), scope))
         finally:
-            self._guarded = before
+            self.is_guarded = before
 
 
 def _misplaced(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Value:
     if isinstance(node, tree.Items):
         hint = "a list gives the values of a family: `param s[age] = [...]`; group with round brackets"
         raise scope.fault("E312", "a list stands where one value should", node.span, hint)
-    raise scope.fault("E206", "only sum, prod, min and max take a loop", node.span)
+    if isinstance(node, tree.Text):
+        raise scope.fault("E208", "text stands where a number should", node.span, "only `table` takes text")
+    if isinstance(node, tree.Selection):
+        hint = "write `count(Fish where age > 1)`; for a family, `sum(N[a] for a in age if a > 1)`"
+        raise scope.fault("E206", "only count, sum and mean of individuals take `where`", node.span, hint)
+    raise scope.fault("E206", "only sum, prod, mean, min and max take a loop", node.span)
 
 
 def _no_label(value: Value, node: tree.Node, scope: Scope) -> Expr:
@@ -303,4 +334,6 @@ _RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
     tree.Call: calls.call,
     tree.Items: _misplaced,
     tree.Generator: _misplaced,
+    tree.Text: _misplaced,
+    tree.Selection: _misplaced,
 }

@@ -129,6 +129,14 @@ def implied_loops(evaluator: "Evaluator", targets: Sequence[tree.Reference], sco
     return list(loops.values())
 
 
+def each(
+    evaluator: "Evaluator", loops: Sequence[tree.Loop], targets: Sequence[tree.Reference], scope: Scope
+) -> Iterator[Scope]:
+    """The scope of each round of a statement's loops, and of those that its targets imply."""
+    for outer in rounds(evaluator, loops, scope):
+        yield from rounds(evaluator, implied_loops(evaluator, targets, outer), outer)
+
+
 def members(
     evaluator: "Evaluator", root: str, target: tree.Reference, loops: Sequence[tree.Loop], scope: Scope
 ) -> Iterator[tuple[str, Scope, tuple[Turn, ...]]]:

@@ -70,3 +70,7 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: list[str], separator: str = ", ") -> str:
     return separator.join(names if len(names) <= 10 else [*names[:6], "...", *names[-2:]])
+
+
+def with_article(noun: str) -> str:
+    return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"

@@ -1,7 +1,7 @@
 """Reads and parses the files that a model extends and uses."""
 
 import os.path
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from lampdsl.model.faults import Faults, Trail, diagnose, listed
 from lampdsl.model.limits import MAX_NESTING
 from lampdsl.syntax import tree
 from lampdsl.syntax.parser import parse
-from lampdsl.syntax.reading import read_source
+from lampdsl.syntax.reading import read_data, read_source
 
 _LIBRARY = Path(__file__).parent.parent / "library"
 
@@ -103,7 +103,11 @@ class Loader:
             raise LampError(diagnose("E301", f"there is no bundled library {target}", span, hint, ()))
         return replace(read_source(_LIBRARY / f"{target}.lamp"), name=name)
 
-    def _beside(self, source: Source, target: str) -> Source:
+    def data(self, beside: Source, target: str) -> Source:
+        source = self._beside(beside, target, read_data)
+        return self.sources.setdefault(source.name, source)
+
+    def _beside(self, source: Source, target: str, read: Callable[[Path], Source] = read_source) -> Source:
         target = target.replace("\\", "/")
         name = os.path.normpath(Path(source.name).parent / target)
         if name in self.known:
@@ -111,7 +115,7 @@ class Loader:
         path = Path(source.path).parent / target if source.path else Path(target)
         if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113  (these never raise)
             raise LampError(diagnose("E301", f"{name} is not a file", Span(source, 0, 0), None, ()))
-        return replace(read_source(path), name=name)
+        return replace(read(path), name=name)
 
 
 def _identity(source: Source) -> str:

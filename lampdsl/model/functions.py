@@ -270,6 +270,7 @@ SMOOTH = (
 class Lookup(RealFunction):
     """`Lookup(k, time)` is the value of the System's series k."""
 
+    is_number = False
     fold = staticmethod(lambda *_: None)
 
     def partials(self) -> tuple[Expr, ...]:
@@ -277,12 +278,14 @@ class Lookup(RealFunction):
 
 
 class LookupSlope(Stepwise):
+    is_number = False
     fold = staticmethod(lambda *_: None)
 
 
 class Draw(RealFunction):
     """`Normal(site, mean, sd)` and so on. The whole number `site` tells each draw in a model from the others."""
 
+    is_number = False
     fold = staticmethod(lambda *_: None)
 
 

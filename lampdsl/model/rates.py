@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from sympy import Add, Expr, S
 
 from lampdsl.errors import Span
-from lampdsl.model import families, references
+from lampdsl.model import families, references, settings
 from lampdsl.model.definitions import check_replacement
 from lampdsl.model.expansion import Expansion, Site
 from lampdsl.model.faults import Fault
@@ -71,10 +71,8 @@ class Rates:
         if statement.override and not is_named:
             message = "only an `=` line or a named flow can be overridden"
             raise site.scope.fault("E304", message, statement.span, "leave out `override` to add a term")
-        for outer in families.rounds(self.evaluator, statement.loops, site.scope):
-            implied = families.implied_loops(self.evaluator, targets, outer)
-            for scope in families.rounds(self.evaluator, implied, outer):
-                self._note(statement, scope, site, is_named)
+        for scope in families.each(self.evaluator, statement.loops, targets, site.scope):
+            self._note(statement, scope, site, is_named)
 
     def _note(self, statement: tree.Rate | tree.Flow, scope: Scope, site: Site, is_named: bool) -> None:
         name = None
@@ -95,14 +93,14 @@ class Rates:
 
     def _add_term(self, statement: tree.Rate, line: _Line) -> None:
         assert line.name
-        value = self.evaluator.number(statement.value, line.scope)
+        value = self.evaluator.within(settings.RATE, statement.value, line.scope)
         self._terms[line.name].append(-value if statement.operator == "-=" else value)
         self._direct_spans.setdefault(line.name, _outermost(line))
         if statement.operator == "=" or line.name not in self._spans:
             self._spans[line.name] = _outermost(line)
 
     def _add_flow(self, statement: tree.Flow, line: _Line) -> None:
-        rate = self.evaluator.number(statement.rate, line.scope)
+        rate = self.evaluator.within(settings.RATE, statement.rate, line.scope)
         reactants, products = self._yields(statement.reactants, line), self._yields(statement.products, line)
         span = _outermost(line)
         for name in reactants | products:
@@ -114,7 +112,7 @@ class Rates:
     def _yields(self, side: tree.Node | None, line: _Line) -> dict[str, Expr]:
         yields: dict[str, Expr] = {}
         for node, factor in _side(side, line.scope):
-            amount = self.evaluator.number(factor, line.scope) if factor else S.One
+            amount = self.evaluator.within(settings.YIELD, factor, line.scope) if factor else S.One
             if factor and amount.is_number and amount.is_negative:
                 hint = "move the state to the other side"
                 raise line.scope.fault("E309", "a yield cannot be negative", factor.span, hint)
@@ -124,9 +122,7 @@ class Rates:
 
 
 def _outermost(line: _Line) -> Span:
-    """For a line of a process, the model's own call: that is what its author can change."""
-    depth = len(line.scope.within)
-    return line.scope.trail[depth - 1][1] if depth else line.statement.span
+    return line.scope.outermost(line.statement.span)
 
 
 def _side(side: tree.Node | None, scope: Scope) -> Iterator[tuple[tree.Reference, tree.Node | None]]:

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from sympy import Expr
 
 from lampdsl.errors import Span, did_you_mean
-from lampdsl.model.builtins import BUILTINS, ELSEWHERE, PLANNED, Builtin
-from lampdsl.model.faults import Fault, Trail, listed
-from lampdsl.model.scopes import Argument, Binding, Closure, Label, Member, Scope, Table, Turn
-from lampdsl.model.system import TIME
+from lampdsl.model.builtins import BUILTINS, ELSEWHERE, Builtin, Form
+from lampdsl.model.faults import Fault, Trail, listed, with_article
+from lampdsl.model.scopes import Argument, Binding, Closure, Label, Local, Member, Scope, Table, Turn
+from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
 
 if TYPE_CHECKING:
     from lampdsl.model.expressions import Evaluator
 
-Meaning: TypeAlias = str | Argument | Closure | Builtin | Label | Expr
+Meaning: TypeAlias = str | Argument | Closure | Builtin | Form | Label | Expr
 
 
-def find(table: Table, name: str, scope: Scope, span: Span) -> Binding | Builtin | Label | Expr | None:
+def find(table: Table, name: str, scope: Scope, span: Span) -> Binding | Builtin | Form | Label | Expr | None:
     """A later file's names come last, so that extending a model cannot change what the base's words mean."""
     if (binding := scope.local(name)) is not None:
         return binding
@@ -61,14 +61,38 @@ def resolve(evaluator: "Evaluator", node: tree.Reference, scope: Scope) -> Meani
         found.is_used = True
         if isinstance(found.node, tree.Reference):
             found = resolve(evaluator, found.node, found.scope)
+    if isinstance(found, Local):
+        return _local(evaluator, found, node, scope)
     if node.is_plain:
         return found
+    if isinstance(found, Closure) and isinstance(found.statement, tree.Agents):
+        return _trait(evaluator, found.statement, node, scope)
     if not isinstance(found, str) or (found in table.members and not node.parts[1:]):
         hint = "group with round brackets" if node.parts[0].subscripts else None
         raise scope.fault("E310", f"{node.root} has no members", node.span, hint)
     return full_name(
         found, node, ([evaluator.subscript(item, scope) for item in part.subscripts] for part in node.parts)
     )
+
+
+def _local(evaluator: "Evaluator", local: Local, node: tree.Reference, scope: Scope) -> Expr:
+    subscripts = ([evaluator.subscript(item, scope) for item in part.subscripts] for part in node.parts)
+    if (name := full_name(node.root, node, subscripts)) not in local.symbols:
+        raise scope.fault("E311", f"there is no {name}", node.span, f"there is {listed(list(local.symbols))}")
+    evaluator.marks.places[local.symbols[name]] = node.span
+    return local.symbols[name]
+
+
+def _trait(evaluator: "Evaluator", kind: tree.Agents, node: tree.Reference, scope: Scope) -> Expr:
+    traits, name = [trait.target.root for trait in kind.traits], node.parts[-1].name
+    if name not in traits or len(node.parts) != 2 or any(part.subscripts for part in node.parts):
+        if any(isinstance(line, tree.Broken) for line in kind.body):
+            raise Fault
+        hint = did_you_mean(name, traits) or f"its traits are: {listed(traits) or 'none'}"
+        raise scope.fault("E201", f"`{node.span.text}` is no trait of {kind.name}", node.span, hint)
+    trait = symbol(f"{kind.name}.{name}")
+    evaluator.marks.places[trait] = node.span
+    return trait
 
 
 def full_name(root: str, node: tree.Reference, subscripts: Iterable[list[str]]) -> str:
@@ -112,8 +136,10 @@ def member(table: Table, name: str, node: tree.Node, scope: Scope) -> Member:
     raise scope.fault("E201", f"unknown name {name}", node.span, advice, used)
 
 
-def state(evaluator: "Evaluator", node: tree.Node, scope: Scope, level: int) -> Member | None:
-    """The state that a rate or a flow changes. None if a later file has made a param or a let of it."""
+def state(
+    evaluator: "Evaluator", node: tree.Node, scope: Scope, level: int, lack: str = "has no rate"
+) -> Member | None:
+    """The state that a rate, a flow or a block changes. None if a later file has made a param or a let of it."""
     meaning = resolve(evaluator, node, scope) if isinstance(node, tree.Reference) else None
     found = member(evaluator.table, meaning, node, scope) if isinstance(meaning, str) else None
     if found and found.is_state:
@@ -126,8 +152,9 @@ def state(evaluator: "Evaluator", node: tree.Node, scope: Scope, level: int) -> 
     node, scope, used = origin(node, scope)
     if not found:
         hint = "only a species or a state has a rate; a flow's sides are like `A + 2 * B`"
+        hint = hint if "rate" in lack else "name a species or a state"
         raise scope.fault("E203", f"`{node.span.text}` is not a state", node.span, hint, used)
-    message = f"{found.name} is a {found.statement.kind}, so it has no rate"
+    message = f"{found.name} is {with_article(found.statement.kind)}, so it {lack}"
     hint = "declare it with `species` or `state`"
     raise scope.fault("E203", message, node.span, hint, (*used, ("declared here", found.statement.span)))
 
@@ -137,8 +164,6 @@ def unknown(evaluator: "Evaluator", name: str, span: Span, scope: Scope) -> Faul
     if table.excuses(name) or evaluator.faults.has("E201", span):
         return Fault()
     is_called = span.source.text.startswith("(", span.end)
-    if name in PLANNED and is_called:
-        return scope.fault("E119", f"this version of lampdsl has no {PLANNED[name]} (`{name}`)", span)
     message = f"unknown {'function' if is_called else 'name'} {name}"
     return scope.fault("E201", message, span, _advice(table, name, span, scope))
 
@@ -152,6 +177,9 @@ def _advice(table: Table, name: str, span: Span, scope: Scope) -> str:
         return f"leave out `{name}.`"
     if name in scope.namespace.processes:
         return f"{name} is a process: call it on a line of its own"
+    for kind in table.kinds:
+        if any(trait.target.root == name for trait in kind.traits):
+            return f"{name} is a trait: write `mean({kind.name}.{name})` or `count({kind.name} where ...)`"
     known = set(names)
     for cut in range(1, min(len(name), 40)):
         if name[:cut] in known and name[cut:] in known and name[cut:] != "t":
@@ -175,6 +203,11 @@ def _local_names(scope: Scope | None) -> Iterator[str]:
         scope = scope.parent
 
 
+def parts(node: tree.Node | tree.Statement) -> tuple[Any, ...]:
+    """All that it holds, but for the names of flows, calls, steps and events."""
+    return tuple(getattr(node, field.name) for field in fields(node) if field.name not in ("label", "placing"))
+
+
 def check_names(evaluator: "Evaluator", top: Any, scope: Scope, bound: Iterable[str] = ()) -> set[str]:
     """Reports the unknown names in text that is not evaluated, such as a def that nobody calls.
 
@@ -185,12 +218,20 @@ def check_names(evaluator: "Evaluator", top: Any, scope: Scope, bound: Iterable[
         node = pending.pop()
         if isinstance(node, tuple):
             pending.extend(node)
-        elif isinstance(node, tree.Node):
-            pending.extend(getattr(node, field.name) for field in fields(node))
+        elif isinstance(node, tree.Broken):
+            known |= node.names
+        elif isinstance(node, tree.Node | tree.Statement):
+            pending.extend(parts(node))
             if isinstance(node, tree.Reference):
                 references.append(node)
             elif isinstance(node, tree.Loop):
                 known.add(node.name)
+            elif isinstance(node, tree.Declaration):
+                known.add(node.target.root)
+            elif isinstance(node, tree.Call) and node.callee.root == "integral":
+                known.update(item.root for item in node.arguments[1:2] if isinstance(item, tree.Reference))
+            elif isinstance(node, tree.Selection):
+                known.update(trait.target.root for kind in evaluator.table.kinds for trait in kind.traits)
     for node in references:
         with evaluator.faults.noting():
             if (

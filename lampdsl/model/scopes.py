@@ -46,14 +46,22 @@ class Turn:
 
 @dataclass(eq=False, slots=True)
 class Closure:
-    """A def, process, index or scenario, and where it was written."""
+    """A def, process, index, scenario or kind of individual, and where it was written."""
 
     statement: tree.Definition
     scope: "Scope"
 
 
+@dataclass(eq=False, slots=True)
+class Local:
+    """A block's own `let`, a trait or an integral's variable: the symbol for each way to write it."""
+
+    symbols: dict[str, Expr]
+    span: Span
+
+
 # A string is the full name of a quantity, or the start of one: a family, or the label of a call.
-Binding = str | Argument | Turn | Closure
+Binding = str | Argument | Turn | Closure | Local
 
 
 @dataclass(eq=False, slots=True)
@@ -97,6 +105,10 @@ class Scope:
     def fault(self, code: str, message: str, span: Span, hint: str | None = None, also: Trail = ()) -> Fault:
         return Fault(diagnose(code, message, span, hint, (*also, *self.trail)))
 
+    def outermost(self, span: Span) -> Span:
+        """For a line of a process, the model's own call: that is what its author can change."""
+        return self.trail[len(self.within) - 1][1] if self.within else span
+
     def fatal(self, code: str, message: str, span: Span, hint: str | None = None) -> Fatal:
         return Fatal(self.diagnose(code, message, span, hint))
 
@@ -119,6 +131,10 @@ class Member:
     def is_state(self) -> bool:
         return self.statement.kind in ("species", "state")
 
+    @property
+    def is_derived(self) -> bool:
+        return self.statement.kind in ("let", "input")
+
 
 @dataclass(eq=False)
 class Table:
@@ -130,6 +146,11 @@ class Table:
     # Names that a faulty statement may have declared. Their uses give no errors of their own.
     doubtful: set[str] = field(default_factory=set)
     is_whole: bool = True
+
+    @property
+    def kinds(self) -> list[tree.Agents]:
+        closures = (item for item in self.names.values() if isinstance(item, Closure))
+        return [item.statement for item in closures if isinstance(item.statement, tree.Agents)]
 
     def excuses(self, name: str) -> bool:
         return not self.is_whole or name.partition("[")[0].partition(".")[0] in self.doubtful

@@ -1,7 +1,7 @@
 """A checked model, free of sugar: what every later stage works from."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import TypeVar
@@ -43,8 +43,12 @@ class Quantity:
 
 @dataclass(frozen=True, kw_only=True)
 class Param(Quantity):
-    """A constant. `value` uses params alone."""
+    """A constant. `value` uses params alone.
 
+    One that `is_built_in` sets the number of some helper states, so only `variants.variant` can change it.
+    """
+
+    is_built_in: bool = False
     range: tuple[sympy.Expr, sympy.Expr] | None = None
 
 
@@ -158,6 +162,8 @@ class System:
 
     Events and steps are in the order in which they run. `time` uses params alone.
     `sources` holds every file that was read, the model's own first.
+    `written` is the model before its delays, integrals, noises and censuses were taken out of its expressions, if
+    it has any; only `model` reads it, and `places`, which says where each of those was written.
     """
 
     name: str
@@ -178,6 +184,8 @@ class System:
     scenarios: tuple[Scenario, ...] = ()
     sources: tuple[Source, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
+    written: "System | None" = field(default=None, compare=False, repr=False)
+    places: Mapping[sympy.Expr, Span] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def is_discrete(self) -> bool:

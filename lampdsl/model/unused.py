@@ -1,10 +1,8 @@
 """Checks the spelling in the defs and processes that nothing calls, as in a library of one's own."""
 
-from dataclasses import fields
-
 from lampdsl.model.definitions import roots
 from lampdsl.model.expansion import Expansion
-from lampdsl.model.references import check_names
+from lampdsl.model.references import check_names, parts
 from lampdsl.model.scopes import Scope
 from lampdsl.syntax import tree
 
@@ -36,5 +34,4 @@ def _check(expansion: Expansion, statement: tree.Statement, scope: Scope, bound:
     elif isinstance(statement, tree.ProcessCall):
         check_names(expansion.evaluator, (statement.call.arguments, statement.loops), scope, bound)
     else:
-        nodes = tuple(getattr(statement, field.name) for field in fields(statement) if field.name != "label")
-        check_names(expansion.evaluator, nodes, scope, bound)
+        check_names(expansion.evaluator, parts(statement), scope, bound)

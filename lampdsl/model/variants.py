@@ -6,9 +6,12 @@ from dataclasses import replace
 from sympy import S
 
 from lampdsl.errors import Diagnostic, ModelError, Span, UsageError, did_you_mean
-from lampdsl.model import checks
+from lampdsl.model import checks, settings
 from lampdsl.model.expansion import Expansion
 from lampdsl.model.faults import listed
+from lampdsl.model.functions import Draw
+from lampdsl.model.lowering import lowered
+from lampdsl.model.marks import Marks
 from lampdsl.model.system import Change, Let, Param, Q, Quantity, System
 from lampdsl.syntax.names import normal_name, pinned_name
 from lampdsl.syntax.parser import parse_expression
@@ -25,26 +28,42 @@ def variant(
 
     Each let in `free` then takes the value of a new private param, `pinned_name(name)`.
     """
-    applied = {change.name: change for change in _scenario(system, scenario)}
+    written = system.written or system
+    applied = {change.name: change for change in _scenario(written, scenario)}
     try:
-        applied |= {change.name: change for change in _parsed(system, changes)} if changes else {}
+        if changes:
+            marks = Marks(places=dict(written.places), sites=_sites(written))
+            applied |= {change.name: change for change in _parsed(written, changes, marks)}
+            written = replace(written, places=marks.places)
+        pins = []
+        for name in dict.fromkeys(map(normal_name, free)):
+            if isinstance(let := _settable(written, name), Let):
+                pin = Param(name=pinned_name(name), value=S.Zero, span=let.span, doc=let.doc, private=True)
+                pins += [pin] if pin.name not in written.quantities else []
+                applied[name] = Change(name, pin.symbol, let.span)
+        if not applied:
+            return system
+        if faults := list(checks.check_values(applied.values(), written.quantities)):
+            raise UsageError(*faults)
+        return lowered(changed(replace(written, params=(*written.params, *pins)), applied.values()))
     except ModelError as error:
         raise UsageError(*error.diagnostics) from None
-    pins = []
-    for name in dict.fromkeys(map(normal_name, free)):
-        if isinstance(let := _settable(system, name), Let):
-            pins.append(Param(name=pinned_name(name), value=S.Zero, span=let.span, doc=let.doc, private=True))
-            applied[name] = Change(name, pins[-1].symbol, let.span)
-    if not applied:
-        return system
-    if faults := list(checks.check_values(applied.values(), system.quantities)):
-        raise UsageError(*faults)
 
-    def changed(group: tuple[Q, ...]) -> tuple[Q, ...]:
-        return tuple(replace(q, value=applied[q.name].value) if q.name in applied else q for q in group)
 
-    params = (*changed(system.params), *(pin for pin in pins if pin.name not in system.quantities))
-    return replace(system, params=params, states=changed(system.states), lets=changed(system.lets))
+def changed(system: System, changes: Iterable[Change]) -> System:
+    values = {change.name: change.value for change in changes}
+
+    def renewed(group: tuple[Q, ...]) -> tuple[Q, ...]:
+        return tuple(replace(q, value=values[q.name]) if q.name in values else q for q in group)
+
+    return replace(
+        system, params=renewed(system.params), states=renewed(system.states), lets=renewed(system.lets)
+    )
+
+
+def _sites(system: System) -> int:
+    """The first site that no draw has."""
+    return 1 + max((int(node.args[0]) for node in system.places if isinstance(node, Draw)), default=-1)
 
 
 def _scenario(system: System, name: str | None) -> tuple[Change, ...]:
@@ -68,13 +87,15 @@ def _settable(system: System, name: str) -> Quantity:
     return quantity
 
 
-def _parsed(system: System, changes: Mapping[str, str]) -> Iterator[Change]:
+def _parsed(system: System, changes: Mapping[str, str], marks: Marks) -> Iterator[Change]:
     expansion = Expansion(system.sources[0], system.sources)  # for the defs, which a System does not keep
+    expansion.evaluator.marks = marks
     for key, text in changes.items():
-        name = _settable(system, normal_name(key.strip())).name
+        quantity = _settable(system, normal_name(key.strip()))
+        name, setting = quantity.name, settings.of_kind(checks.kind_of(quantity))
         source = source_from_text(text, f"the value of {name}")
         with expansion.faults.noting():
-            value = expansion.evaluator.number(parse_expression(source), expansion.scope)
+            value = expansion.evaluator.within(setting, parse_expression(source), expansion.scope)
             yield Change(name, value, Span(source, 0, len(source.text)))
     for member in expansion.table.members.values():
         if member.fixed is not None and not system.quantities[member.name].fixed:

@@ -12,13 +12,15 @@ from lark.lexer import Lexer
 from lampdsl.errors import Diagnostic, ModelError, Source, Span
 from lampdsl.syntax import mistakes, tree
 from lampdsl.syntax.shaping import Shaper
-from lampdsl.syntax.statements import KEYWORDS, opens_with_keyword, split
+from lampdsl.syntax.statements import OPENERS, opens_with_keyword, split
 from lampdsl.syntax.tokens import Token, tokenize
 
 MAX_FAULTS = 50
 
 _ENDS_OPERAND = frozenset(("NAME", "NUMBER", "STRING", ")", "]", "true", "false"))
-_INNER_KEYWORDS = frozenset(("to", "extends"))
+_INNER_KEYWORDS = frozenset(("to", "extends", "from", "before", "after", "where", "ito", "stratonovich"))
+# What the lines of a keyword's block are. All other blocks hold actions.
+_CONTENTS = {"process": "statement", "scenario": "changes", "agents": "agent_part"}
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ def parse_expression(source: Source) -> tree.Node:
 def _block(lines: Sequence[list[Token]], start: str, faults: list[Diagnostic]) -> tuple[tree.Statement, ...]:
     statements: list[tree.Statement] = []
     for tokens in lines:
+        inner: list[Diagnostic] = []  # Braces in a faulty statement may be no block at all.
+        for token in tokens:
+            if token.kind == "BLOCK":
+                keyword = tokens[tokens[0].text == "override"].text
+                token.body = _block(token.content, _CONTENTS.get(keyword, "action"), inner)
         try:
             result = _parse(tokens, start)
         except ModelError as error:
@@ -56,9 +63,7 @@ def _block(lines: Sequence[list[Token]], start: str, faults: list[Diagnostic]) -
                 return (*statements, tree.Broken(span=tokens[0].span, names=frozenset(), imports=True))
             continue
         statements.extend(result if isinstance(result, list) else [result])
-        if isinstance(last := statements[-1], tree.Process | tree.Scenario):
-            inner = "statement" if isinstance(last, tree.Process) else "changes"
-            last.body = _block(tokens[-1].content, inner, faults)
+        faults.extend(inner)
     return tuple(statements)
 
 
@@ -93,20 +98,28 @@ def _parse(tokens: list[Token], start: str) -> Any:
 
 def _kinds(tokens: list[Token], start: str) -> Iterator[str]:
     """The kind of each token, where a word in a keyword's place is that keyword."""
-    opening = start == "statement"
+    opening = True
     previous = ""
     for position, token in enumerate(tokens):
         kind = token.kind
-        if opening and token.text in KEYWORDS and opens_with_keyword(tokens[position:]):
+        if opening and token.text in OPENERS.get(start, ()) and _is_keyword(tokens[position:], start):
             kind = token.text
         elif kind == "NAME" and token.text in _INNER_KEYWORDS:
             nameless = previous == "model" and token.text == "extends"
+            if previous == "step" and position + 1 < len(tokens):
+                nameless = tokens[position + 1].kind == "NAME"
             kind = token.text if previous in _ENDS_OPERAND or nameless else kind
         elif kind == "," and position + 2 < len(tokens) and tokens[position + 2].kind == "in":
             kind = "NEXT"
         opening = kind in ("override", "private")
         previous = kind
         yield kind
+
+
+def _is_keyword(tokens: list[Token], start: str) -> bool:
+    if start == "action" and tokens[0].kind == "NAME" and (not tokens[1:] or tokens[1].kind == "("):
+        return True  # A block holds no calls.
+    return opens_with_keyword(tokens)
 
 
 class _NoLexer(Lexer):
@@ -126,7 +139,7 @@ def _grammar() -> tuple[Lark, dict[str, str]]:
         files("lampdsl.syntax").joinpath("grammar.lark").read_text(encoding="utf-8"),
         parser="lalr",
         lexer=_NoLexer,
-        start=["statement", "changes", "expression"],
+        start=["statement", "changes", "action", "agent_part", "expression"],
         transformer=Shaper(),
         keep_all_tokens=True,
     )

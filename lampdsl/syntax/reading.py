@@ -5,9 +5,10 @@ import os
 import re
 from pathlib import Path
 
-from lampdsl.errors import Diagnostic, ModelError, Source, UsageError, did_you_mean
+from lampdsl.errors import Diagnostic, LampError, ModelError, Source, UsageError, did_you_mean
 
 MAX_BYTES = 10_000_000
+MAX_DATA_BYTES = 50_000_000
 
 # The mark of UTF-32 starts with that of UTF-16, so it comes first.
 _MARKS = (
@@ -17,21 +18,47 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _BINARY = re.compile("[\x00-\x08\ud800-\udfff]")
 
 
 def read_source(path: str | os.PathLike[str]) -> Source:
-    name, file = os.fspath(path), Path(path)
+    name = os.fspath(path)
+    data = _read(name, MAX_BYTES)
+    _check_size(len(data), name)
+    return Source(name, decode(data, name), str(Path(path).absolute()))
+
+
+def read_data(path: str | os.PathLike[str]) -> Source:
+    """A table's file, which may be no text: each character of the source is one of its bytes."""
+    name = os.fspath(path)
+    if len(data := _read(name, MAX_DATA_BYTES)) > MAX_DATA_BYTES:
+        message = f"{name} is larger than {MAX_DATA_BYTES // 1_000_000} MB"
+        raise ModelError(Diagnostic("E102", message, hint="save only the columns that are needed"))
+    return Source(name, data.decode("latin-1"), str(Path(path).absolute()))
+
+
+def is_unchanged(source: Source) -> bool:
+    """Whether its file, a model or a table, still holds the same. True of text that has no file."""
+    if source.path is None:
+        return True
+    try:
+        data = _read(source.path, MAX_DATA_BYTES)
+        return data.decode("latin-1") == source.text or decode(data, source.name) == source.text
+    except LampError:
+        return False
+
+
+def _read(name: str, limit: int) -> bytes:
+    file = Path(name)
     try:
         with file.open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
+            return stream.read(limit + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         hint = _nearby(file) if isinstance(error, FileNotFoundError) else None
         raise UsageError(Diagnostic("E101", f"cannot read {name}: {cause.lower()}", hint=hint)) from None
-    _check_size(len(data), name)
-    return Source(name, decode(data, name), str(file.absolute()))
 
 
 def source_from_text(text: str, name: str = "model") -> Source:
@@ -86,7 +113,8 @@ def _check_size(size: int, name: str) -> None:
 
 
 def _nearby(file: Path) -> str | None:
+    kinds = _TABLES if file.suffix in _TABLES else (".lamp",)
     try:
-        return did_you_mean(file.name, sorted(other.name for other in file.parent.glob("*.lamp")))
+        return did_you_mean(file.name, sorted(o.name for o in file.parent.iterdir() if o.suffix in kinds))
     except OSError:
         return None

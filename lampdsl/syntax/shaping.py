@@ -11,6 +11,8 @@ from lampdsl.syntax.tokens import Token
 
 Children = list[Any]
 
+_CLAUSES = {"doc": "description", "bounds": "range", "placing": "place"}
+
 
 def _span(children: Children) -> Span:
     return children[0].span.through(children[-1].span)
@@ -33,21 +35,24 @@ def _fault(message: str, span: Span, hint: str | None = None) -> ModelError:
 
 
 def _clauses(children: Children) -> dict[str, Any]:
-    """The doc, range and loops that end a statement, in any order."""
+    """The doc, range, place, block and loops that end a statement, in any order."""
     found: dict[str, Any] = {"loops": ()}
     for child in children:
         if isinstance(child, tuple):
             found["loops"] += child
             continue
-        key = "doc" if isinstance(child, Token) else "bounds"
+        if isinstance(child, Token):
+            key, value = ("body", child.body) if child.kind == "BLOCK" else ("doc", child.text)
+        else:
+            key, value = "placing" if isinstance(child, tree.Placing) else "bounds", child
         if key in found:
-            raise _fault(f"this is a second {'description' if key == 'doc' else 'range'}", child.span)
-        found[key] = child.text if key == "doc" else child
+            raise _fault(f"this is a second {_CLAUSES[key]}", child.span)
+        found[key] = value
     return found
 
 
 class Shaper(Transformer[Token, Any]):
-    """A statement's rule gives one statement or a list. The parser fills in the bodies of blocks."""
+    """A statement's rule gives one statement or a list."""
 
     def modified(self, children: Children) -> list[tree.Statement]:
         word, inner = children
@@ -135,9 +140,9 @@ class Shaper(Transformer[Token, Any]):
         return children[0]
 
     def process(self, children: Children) -> tree.Process:
-        _, name, _, parameters, _, doc, _ = children
+        _, name, _, parameters, _, doc, block = children
         return tree.Process(
-            span=name.span, name=name.text, parameters=parameters or (), doc=_text(doc), body=()
+            span=name.span, name=name.text, parameters=parameters or (), doc=_text(doc), body=block.body
         )
 
     def parameters(self, children: Children) -> tuple[tree.Named, ...]:
@@ -151,8 +156,71 @@ class Shaper(Transformer[Token, Any]):
         return tree.ProcessCall(span=call.callee.span, label=label, call=call, **_clauses(rest))
 
     def scenario(self, children: Children) -> tree.Scenario:
-        _, name, doc, _ = children
-        return tree.Scenario(span=name.span, name=name.text, doc=_text(doc), body=())
+        _, name, doc, block = children
+        return tree.Scenario(span=name.span, name=name.text, doc=_text(doc), body=block.body)
+
+    def event(self, children: Children) -> tree.Timed:
+        (word, label, *rest), *clauses = children
+        span = word.span.through(rest[-1].span)
+        return tree.Timed(span=span, word=word.text, label=label, values=_nodes(rest), **_clauses(clauses))
+
+    def trigger(self, children: Children) -> Children:
+        return children
+
+    def step(self, children: Children) -> tree.Timed:
+        word, label, *clauses = children
+        span = word.span.through((label or word).span)
+        return tree.Timed(span=span, word=word.text, label=label, **_clauses(clauses))
+
+    def placing(self, children: Children) -> tree.Placing:
+        return tree.Placing(_span(children), children[0].text, children[1])
+
+    def next(self, children: Children) -> tree.Assignment:
+        word, target, _, value, *rest = children
+        span = word.span.through(target.span)
+        return tree.Assignment(span=span, target=target, operator=word.text, value=value, **_clauses(rest))
+
+    history = next
+
+    def noises(self, children: Children) -> list[tree.Declaration]:
+        return children[1::2]
+
+    def noise(self, children: Children) -> tree.Declaration:
+        target, calculus, *rest = children
+        return tree.Declaration(
+            span=target.span,
+            kind="noise",
+            target=target,
+            value=tree.Number(target.span, "0"),
+            is_stratonovich=_text(calculus) == "stratonovich",
+            **_clauses(rest),
+        )
+
+    def agents(self, children: Children) -> tree.Agents:
+        _, name, _, count, doc, block = children
+        return tree.Agents(span=name.span, name=name.text, count=count, doc=_text(doc), body=block.body)
+
+    def assignment(self, children: Children) -> tree.Assignment:
+        target, sign, value, *rest = children
+        span = target.span.through(value.span)
+        return tree.Assignment(span=span, target=target, operator=sign.text, value=value, **_clauses(rest))
+
+    def branch(self, children: Children) -> tree.Branch:
+        word, condition, block, *rest = children
+        otherwise = () if not rest else rest[1].body if isinstance(rest[1], Token) else (rest[1],)
+        span = word.span.through(condition.span)
+        return tree.Branch(span=span, condition=condition, then=block.body, otherwise=otherwise)
+
+    def repeat(self, children: Children) -> tree.Repeat:
+        return tree.Repeat(span=children[0][0].span, **_clauses(children))
+
+    def spawn(self, children: Children) -> tree.Spawn:
+        word, count, block = children
+        span = word.span.through((count or word).span)
+        return tree.Spawn(span=span, count=count, body=block.body if block else ())
+
+    def ending(self, children: Children) -> tree.Ending:
+        return tree.Ending(span=children[0].span, word=children[0].text)
 
     def loops(self, children: Children) -> tuple[tree.Loop, ...]:
         *loops, last = children[1:-1:2]
@@ -214,6 +282,12 @@ class Shaper(Transformer[Token, Any]):
 
     def named(self, children: Children) -> tree.Named:
         return tree.Named(children[0].span, children[0].text, children[2])
+
+    def text(self, children: Children) -> tree.Text:
+        return tree.Text(children[0].span, children[0].text)
+
+    def selection(self, children: Children) -> tree.Selection:
+        return tree.Selection(_span(children), children[0], children[2])
 
     def generator(self, children: Children) -> tree.Generator:
         loops = _clauses(children[1:])["loops"]

@@ -10,22 +10,16 @@ MAX_BLOCK_DEPTH = 20
 KEYWORDS = (
     *("model", "use", "param", "species", "state", "let", "def", "index", "time", "scenario"),
     *("flow", "process", "override", "private"),
+    *("at", "every", "when", "step", "next", "history", "noise", "input", "agents"),
 )
+# The words that open a line, in a file and in each kind of block.
+OPENERS = {"statement": KEYWORDS, "action": ("let", "spawn", "stop", "die"), "agent_part": ("trait", "step")}
 # Statements that the language sets aside, and what they are for.
-PLANNED = {
-    **dict.fromkeys(("at", "every", "when"), "events"),
-    **dict.fromkeys(("next", "step"), "discrete steps"),
-    **dict.fromkeys(("claim", "disputed"), "claims"),
-    "input": "measured inputs",
-    "noise": "noise terms",
-    "history": "delays",
-    "agents": "individuals",
-    "figure": "figures",
-}
+PLANNED = {**dict.fromkeys(("claim", "disputed"), "claims"), "figure": "figures"}
 _CONTINUING = frozenset(
     (
         *("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "=", "+=", "-=", "->", "@", "..", ","),
-        *(":", "and", "or", "not", "if", "else", "for", "in"),
+        *("*=", "/=", ":", "and", "or", "not", "if", "else", "for", "in"),
     )
 )
 
@@ -72,7 +66,7 @@ def split(tokens: Sequence[Token]) -> list[list[Token]]:
 
 def _goes_on(last: Token, depth: int, tokens: Sequence[Token], position: int) -> bool:
     ahead = tokens[position : position + 4]
-    if ahead and ahead[0].kind == "{":
+    if ahead and (ahead[0].kind == "{" or (ahead[0].kind == "else" and last.kind == "BLOCK")):
         return True
     return (depth > 0 or last.kind in _CONTINUING) and not _starts_statement(ahead)
 
@@ -96,4 +90,4 @@ def opens_with_keyword(tokens: Sequence[Token]) -> bool:
             depth += (token.kind == "(") - (token.kind == ")")
             if depth == 0:
                 return position < len(tokens) and tokens[position].kind not in ("for", "=")
-    return tokens[1].kind not in ("'", "=", "+=", "-=", "[", ":", ".", "/")
+    return tokens[1].kind not in ("'", "=", "+=", "-=", "*=", "/=", "[", ":", ".", "/")

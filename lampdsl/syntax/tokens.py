@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from lampdsl.errors import Source, Span
 from lampdsl.syntax.names import normal_name
+from lampdsl.syntax.tree import Statement
 
 RESERVED = frozenset(("if", "else", "and", "or", "not", "for", "in", "true", "false"))
 
@@ -27,7 +28,7 @@ _TWINS = {
     "−>": "->",
     "–>": "->",
 }
-_SIGNS = (*_TWINS, "<=", ">=", "==", "!=", "+=", "-=", "->", "..", *"-+*/^<>=()[]{},;:.'@\n")
+_SIGNS = (*_TWINS, "<=", ">=", "==", "!=", "+=", "-=", "*=", "/=", "->", "..", *"-+*/^<>=()[]{},;:.'@\n")
 _TOKEN = re.compile(
     r"(?:[^\S\n]|\#[^\n]*)*+(?:"
     r"(?P<NUMBER>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
@@ -44,7 +45,8 @@ _SUPERSCRIPT = re.compile("[⁺⁻⁰¹²³⁴-⁹]+")
 class Token:
     """`kind` is NAME, NUMBER, STRING, BLOCK, UNCLOSED or STRAY; for a sign or a reserved word, its text.
 
-    `type` is the parser's name for it. A BLOCK holds the tokens of each statement within it as `content`.
+    `type` is the parser's name for it. A BLOCK holds the tokens of each statement within it as `content`,
+    and those statements, once parsed, as `body`.
     """
 
     kind: str
@@ -52,6 +54,7 @@ class Token:
     span: Span
     type: str = ""
     content: tuple[list["Token"], ...] = ()
+    body: tuple[Statement, ...] = ()
 
 
 def tokenize(source: Source) -> Iterator[Token]:

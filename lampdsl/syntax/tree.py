@@ -129,6 +129,27 @@ class Call(Node):
     arguments: tuple[Node, ...]
 
 
+@_node
+class Text(Node):
+    text: str
+
+
+@_node
+class Selection(Node):
+    """`value where condition`, of individuals."""
+
+    value: Node
+    condition: Node
+
+
+@_node
+class Placing(Node):
+    """`word` is before or after."""
+
+    word: str
+    anchor: Reference
+
+
 @dataclass(eq=False, kw_only=True)
 class Statement:
     span: Span
@@ -163,13 +184,14 @@ class Time(Statement):
 
 @_statement
 class Declaration(Statement):
-    """`kind` is param, species, state or let; in a scenario it is empty."""
+    """`kind` is param, species, state, let, input, noise or trait; in a scenario it is empty."""
 
     kind: str
     target: Reference
     value: Node
     bounds: Range | None = None
     private: bool = False
+    is_stratonovich: bool = False
 
 
 @_statement
@@ -220,6 +242,61 @@ class Flow(Statement):
 class ProcessCall(Statement):
     label: Reference | None
     call: Call
+
+
+@_statement
+class Timed(Statement):
+    """An event or a step. `word` is at, every, when or step, and `values` are those that follow it."""
+
+    word: str
+    label: Reference | None
+    values: tuple[Node, ...] = ()
+    placing: Placing | None = None
+    body: tuple[Statement, ...]
+
+
+@_statement
+class Assignment(Statement):
+    """A line of a block, whose `operator` is its sign; or a line that starts with next or history."""
+
+    target: Reference
+    operator: str
+    value: Node
+
+
+@_statement
+class Branch(Statement):
+    condition: Node
+    then: tuple[Statement, ...]
+    otherwise: tuple[Statement, ...]
+
+
+@_statement
+class Repeat(Statement):
+    body: tuple[Statement, ...]
+
+
+@_statement
+class Spawn(Statement):
+    count: Node | None
+    body: tuple[Statement, ...]
+
+
+@_statement
+class Ending(Statement):
+    """`word` is stop or die."""
+
+    word: str
+
+
+@_statement
+class Agents(Definition):
+    count: Node
+    body: tuple[Statement, ...]
+
+    @property
+    def traits(self) -> list[Declaration]:
+        return [line for line in self.body if isinstance(line, Declaration)]
 
 
 @_statement

@@ -1,0 +1,72 @@
+"""What is allowed in a model, but is more often a slip."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+
+from lampdsl.errors import Diagnostic, Span
+from lampdsl.model.blocks import Assign
+from lampdsl.model.checks import names_in
+from lampdsl.model.faults import listed
+from lampdsl.model.functions import Draw
+from lampdsl.model.rewriting import actions, timed_expressions
+from lampdsl.model.system import Param, Quantity, State, System
+
+
+def warnings(system: System, mentioned: Collection[str]) -> Iterator[Diagnostic]:
+    """Of the model's own file. `mentioned` holds names that only unused branches and arguments use."""
+    live = _live(system)
+    own = [quantity for quantity in system.quantities.values() if quantity.span.source == system.sources[0]]
+    declarations: dict[Span, list[Quantity]] = defaultdict(list)
+    for quantity in own:
+        declarations[quantity.span].append(quantity)
+    live_families = {name.partition("[")[0] for name in live}.union(mentioned)
+    assigned = {line.name for line in actions(system) if isinstance(line, Assign)}
+    found = [
+        Diagnostic("W201", f"the noise {noise.name} has no effect", noise.span, "use it in a rate, or remove it")
+        for noise in system.noises
+        if noise.name.partition("[")[0] not in live_families and noise.span.source == system.sources[0]
+    ]
+    for span, group in declarations.items():
+        family = group[0].name.partition("[")[0]
+        if isinstance(group[0], Param) and not any(
+            param.fixed or param.name.partition("[")[0] in live_families for param in group
+        ):
+            found.append(
+                Diagnostic("W201", f"the param {family} has no effect", span, "use it, or remove it")
+            )
+        states = [state for state in group if isinstance(state, State) and not state.value.has(Draw)]
+        if idle := [state.name for state in states if not state.rate_span and state.name not in assigned]:
+            message = (
+                f"{listed(idle)} {'has' if len(idle) == 1 else 'have'} no equation, and will stay constant"
+            )
+            line = f"next {idle[0]} = {idle[0]}" if system.is_discrete else f"{idle[0]}' = 0"
+            found.append(Diagnostic("W202", message, span, f"write `{line}` if that is meant"))
+    yield from sorted(found, key=lambda warning: warning.span.start if warning.span else 0)
+    for scenario in system.scenarios:
+        changes = [change for change in scenario.changes if change.name in live]
+        if scenario.span.source == system.sources[0] and all(
+            change.value == system.quantities[change.name].value for change in changes
+        ):
+            hint = "its values are the model's own, or set params that have no effect"
+            yield Diagnostic("W203", f"the scenario {scenario.name} changes nothing", scenario.span, hint)
+
+
+def _live(system: System) -> set[str]:
+    """The names that can affect an output, in any scenario."""
+    values = {name: [quantity.value] for name, quantity in system.quantities.items()}
+    for scenario in system.scenarios:
+        for change in scenario.changes:
+            values[change.name].append(change.value)
+    for state in system.states:
+        values[state.name].extend([state.rate] if state.history is None else [state.rate, state.history])
+    for param in system.params:
+        values[param.name].extend(param.range or ())
+    pending = [quantity.name for quantity in (*system.states, *system.lets)]
+    pending += [name for end in system.time or () for name in names_in(end)]
+    pending += [name for value in timed_expressions(system) for name in names_in(value)]
+    live: set[str] = set()
+    while pending:
+        if (name := pending.pop()) not in live:
+            live.add(name)
+            pending.extend(symbol.name for value in values.get(name, ()) for symbol in value.free_symbols)
+    return live
