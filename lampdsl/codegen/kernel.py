@@ -4,18 +4,22 @@ Each is `void f(t, y, p, out)` over rows of lanes. `prepare` fills the rows of `
 with the terms that depend on params alone, so that the others need not compute them at each call.
 """
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import TRUTH_VALUED, Node, schedule
 from lampdsl.codegen.layout import render
-from lampdsl.codegen.llvm_printer import VECTOR, WIDTH, Instructions, double
+from lampdsl.codegen.llvm_printer import Instructions
+from lampdsl.codegen.vector.code import Code, Routine, double
 from lampdsl.model.system import Series
 
 # LLVM's time grows faster than a function's length, so long ones are cut into parts.
 _PART_LENGTH = 1500
+# A light routine is copied into its callers if all such routines together have no more calls than this.
+_MOST_COPIES = 16
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,17 @@ class KernelSource:
 
 
 def kernel_source(
-    equations: Equations, outputs: Mapping[str, Sequence[Node]], inputs: Sequence[str], lanes: int
+    equations: Equations,
+    outputs: Mapping[str, Sequence[Node]],
+    inputs: Sequence[str],
+    lanes: int,
+    width: int = 8,
 ) -> KernelSource:
-    """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first."""
+    """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first.
+
+    Draws need the inputs `t.seed` and `t.run`; `t.who` is 0 unless it is given. A function takes `width`
+    lanes at a time: more of them fill the waits in a long chain of operations, but take longer to compile.
+    """
     wanted = [node for nodes in outputs.values() for node in nodes]
     nodes = schedule(wanted)
     params = [node for node in nodes if node.op == "param"]
@@ -39,26 +51,52 @@ def kernel_source(
         **{node: ("y", node.data) for node in nodes if node.op == "state" and isinstance(node.data, int)},
     }
 
+    graph = equations.graph
+    who = graph("input", data="t.who") if "t.who" in inputs else graph.const(0)
+    stream = (graph("input", data="t.seed"), graph("input", data="t.run"), who)
+
+    def parts(
+        values: Mapping[int, Node], block: str, known: Mapping[Node, tuple[str, int]]
+    ) -> list[Instructions]:
+        offsets = {node: (source, row * lanes) for node, (source, row) in known.items()}
+        stores = [(node, block, row * lanes) for row, node in values.items()]
+        return _in_parts(stores, lambda: Instructions(width, offsets, stream))
+
     functions = {
-        name: _parts(dict(enumerate(values)), "out", places | constants, lanes)
-        for name, values in outputs.items()
+        name: parts(dict(enumerate(values)), "out", places | constants) for name, values in outputs.items()
     }
-    functions["prepare"] = _parts(
-        {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}, lanes
+    functions["prepare"] = parts(
+        {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}
     )
-    parts = [part for function in functions.values() for part in function]
-    text = render(
-        "kernel.ll.jinja",
-        functions=functions,
-        intrinsics={name: count for part in parts for name, count in part.intrinsics.items()},
-        library={name: count for part in parts for name, count in part.library.items()},
-        tables=[_table(index, series) for index, series in enumerate(equations.system.series)],
-        lanes=lanes,
-        width=WIDTH,
-        vector=VECTOR,
-    )
+    tables = [_table(index, series) for index, series in enumerate(equations.system.series)]
+    text = module_text(functions, tables, lanes, width)
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
     return KernelSource(text, tuple(names[node] for node in params), len(constants))
+
+
+def module_text(
+    functions: Mapping[str, Sequence[Code]], tables: Sequence[object], lanes: int, width: int
+) -> str:
+    """The functions, each a list of parts, and all the routines that they need."""
+    bodies = [part for parts in functions.values() for part in parts]
+    calls: Counter[Routine] = Counter()
+    routines = {}
+    for body in bodies:  # It grows.
+        calls += body.routines
+        for routine in (each for each in body.routines if each not in routines):
+            routines[routine] = routine.define(width)
+            bodies.append(routines[routine][0])
+    return render(
+        "kernel.ll.jinja",
+        functions=functions,
+        routines=routines,
+        copies_light=sum(count for routine, count in calls.items() if routine.is_light) <= _MOST_COPIES,
+        library=sorted({each for body in bodies for each in body.library}),
+        tables=tables,
+        lanes=lanes,
+        width=width,
+        vector=Code(width).type(),
+    )
 
 
 def _table(index: int, series: Series) -> dict[str, object]:
@@ -85,22 +123,16 @@ def _constant_terms(nodes: Sequence[Node], outputs: Sequence[Node]) -> list[Node
     return [node for node in candidates if node.is_constant and node.args and node.op not in TRUTH_VALUED]
 
 
-def _parts(
-    outputs: Mapping[int, Node], block: str, places: Mapping[Node, tuple[str, int]], lanes: int
+def _in_parts(
+    stores: Sequence[tuple[Node, str, int]], new_part: Callable[[], Instructions]
 ) -> list[Instructions]:
-    def load(node: Node) -> str | None:
-        if node not in places:
-            return None
-        source, row = places[node]
-        return parts[-1].emit(f"load {VECTOR}, ptr {parts[-1].address(source, row * lanes)}, align 8")
-
-    parts = [Instructions(load)]
+    parts = [new_part()]
     room = _PART_LENGTH
-    for row, node in outputs.items():
+    for store in stores:
+        if len(parts[-1].lines) > room:
+            parts.append(new_part())
         starts_part = not parts[-1].lines
-        parts[-1].store(node, block, row * lanes)
+        parts[-1].store(*store)
         # A new part computes shared terms again. One that starts with many of them gets more room.
         room = max(_PART_LENGTH, 8 * len(parts[-1].lines)) if starts_part else room
-        if len(parts[-1].lines) > room:
-            parts.append(Instructions(load))
     return parts
