@@ -60,6 +60,10 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
     )
     system = replace(system, warnings=tuple(warnings(system, expansion.evaluator.mentioned)))
     result = lowered(system)
+    if result.integrals:
+        from lampdsl.model.quadrature import with_quadrature
+
+        with_quadrature(result, 1)  # for its refusals
     for scenario in scenarios if system.places else ():
         try:
             lowered(changed(system, scenario.changes))
