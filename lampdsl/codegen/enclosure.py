@@ -41,6 +41,7 @@ class Enclosure:
     def __init__(self, graph: Graph, ranges: Mapping[Node, Bounds]) -> None:
         self.graph = graph
         self._bounds = dict(ranges)
+        self._undefined: dict[Node, Bounds] = {}  # The truth of "it is NaN", where that can be.
 
     def __call__(self, output: Node) -> Bounds:
         for node in schedule([output]):
@@ -50,8 +51,46 @@ class Enclosure:
                     point = self.graph.with_args(node, tuple(arg.low for arg in args))
                     self._bounds[node] = Bounds(point, point)
                 else:
-                    self._bounds[node] = self._enclose(node, *args)
+                    self._bounds[node] = self._allow_for_nan(node, self._enclose(node, *args))
         return self._bounds[output]
+
+    def _allow_for_nan(self, node: Node, bounds: Bounds) -> Bounds:
+        """Bounds cover the values that are numbers. A comparison with any other is false."""
+        g = self.graph
+        causes = [self._undefined[arg] for arg in node.args if arg in self._undefined]
+        causes += self._outside_domain(node)
+        if not causes:
+            return bounds
+        must, may = (g.fold("or", ends) for ends in zip(*causes, strict=True))
+        if node.op == "!=":
+            return Bounds(g("or", bounds.low, must), g("or", bounds.high, may))
+        if node.op in TRUTH_VALUED:
+            return Bounds(g("and", bounds.low, g("not", may)), g("and", bounds.high, g("not", must)))
+        if node.op == "where":
+            condition, never = self._bounds[node.args[0]], Bounds(g("!=", 0, 0), g("!=", 0, 0))
+            first, second = (self._undefined.get(arg, never) for arg in node.args[1:])
+            must = g("or", g("and", condition.low, first.low), g("and", g("not", condition.high), second.low))
+            may = g(
+                "or", g("and", condition.high, first.high), g("and", g("not", condition.low), second.high)
+            )
+        self._undefined[node] = Bounds(must, may)
+        return bounds
+
+    def _outside_domain(self, node: Node) -> list[Bounds]:
+        g, a = self.graph, self._bounds[node.args[0]]
+        if node.op == "**":
+            exponent = self._bounds[node.args[1]]
+            if exponent.low.op == "const" and float(exponent.low.data or 0).is_integer():
+                return []
+            fractional = g("not", self._is_whole(exponent))
+            return [Bounds(*(g("and", fractional, g("<", end, 0)) for end in reversed(a)))]
+        lowest, highest = (_RISING | _FALLING).get(node.op, (None, None))
+        below = [] if lowest is None else [Bounds(g("<", a.high, lowest), g("<", a.low, lowest))]
+        return below + ([] if highest is None else [Bounds(g("<", highest, a.low), g("<", highest, a.high))])
+
+    def _is_whole(self, a: Bounds) -> Node:
+        g = self.graph
+        return g("and", g("==", a.low, a.high), g("==", g("floor", a.low), a.low))
 
     def may_jump(self, switches: Iterable[Node]) -> Node:
         """Whether any of the switches may take more than one value."""
@@ -138,9 +177,7 @@ class Enclosure:
     def _power(self, base: Bounds, exponent: Bounds) -> Bounds:
         g = self.graph
         # Only a whole power is defined below zero. A power is monotone on either side of zero.
-        whole = g(
-            "and", g("==", exponent.low, exponent.high), g("==", g("floor", exponent.low), exponent.low)
-        )
+        whole = self._is_whole(exponent)
         low, high = (g("where", whole, end, g("maximum", end, 0)) for end in base)
         nearest = g("minimum", g("maximum", low, 0), high)
         usual = self._hull(g("**", value, power) for value in (low, high, nearest) for power in exponent)

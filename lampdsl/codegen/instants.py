@@ -5,7 +5,7 @@ An engine keeps the values named in `held`, zero at first, and passes them as in
 again, taking over the new states and held values, until nothing fires.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from lampdsl.codegen.blocks import Execution
 from lampdsl.codegen.enclosure import Enclosure
@@ -14,29 +14,35 @@ from lampdsl.codegen.graph import TRUTH_VALUED, Node
 from lampdsl.codegen.outline import SAME_INSTANT
 from lampdsl.model.blocks import At, Every, When
 
-# Something that recurs this many times in a row, each within this share of the run, will never end.
+# Something that recurs this many times in a row, each within this share of the time so far, will never end.
 _CHATTER_COUNT = 6
 _CHATTER_GAP = 1e-8
 # Within one instant a chain of events may be long, and still end.
 _WEIGHT_WITHIN_AN_INSTANT = 0.05
 _WEIGHT_OF_A_SWITCH = 0.2
+# A switch that is only held for accuracy is let go once it keeps changing within this share of the run.
+_RELEASE_GAP = 1e-4
 
 
 class Instants:
     """`switches` are nodes of the rates whose values are to be held between instants; see `held_value`.
 
+    Each comes with the state to blame if it chatters, or with None if it is then simply let go.
+
     `round` gives the states, the held values, and then: 1 if anything fired; 1 if the run stops; and, if
-    something chatters, 1 + its index among the events and then the switches.
+    something chatters, 1 + its index among the events and then the states. `blamed` is the last event of the
+    round to leave a species below zero or a state not finite.
     """
 
-    def __init__(self, equations: Equations, switches: Sequence[Node] = ()) -> None:
+    def __init__(self, equations: Equations, switches: Mapping[Node, int | None] | None = None) -> None:
         self.graph = g = equations.graph
         self._equations, self._t = equations, equations.time
         self._start, self._span = g("input", data="t.start"), g("input", data="t.span")
         self._margin = g("*", SAME_INSTANT, g("maximum", g("abs", self._t), g("abs", self._start)))
         self._updates: dict[str, Node] = {}
         self._watched: dict[Node, Node] = {}
-        self._chatter = g.const(0)
+        self._released: dict[Node, Node] = {}
+        self._chatter = self.blamed = g.const(0)
         self.next_time = g.const(float("inf"))
 
         events = equations.system.events
@@ -47,8 +53,13 @@ class Instants:
             count = self._held(f"count {index}")
             self._updates[f"count {index}"] = g("+", count, g("number", fired))
             execution.set_tick(count)
+            before = execution.states
             execution.run(event.block, fired)
-        self._values = {switch: self._hold(len(events) + k, switch) for k, switch in enumerate(switches)}
+            self._blame(index, before, execution.states)
+        self._values = {
+            switch: self._hold(len(events) + k, switch, owner if owner is None else len(events) + owner)
+            for k, (switch, owner) in enumerate((switches or {}).items())
+        }
 
         never = g("!=", 0, 0)
         flags = (g.fold("or", fires or [never]), execution.stopped or never)
@@ -69,18 +80,28 @@ class Instants:
         return list(self._watched)
 
     def has_changed(self) -> Node:
-        g = self.graph
-        changes = [self._differs(self._number(node), held) for node, held in self._watched.items()]
-        return g("number", g.fold("or", changes or [g("!=", 0, 0)]))
+        return self._any_differs([(node, node) for node in self._watched])
 
     def may_change(self, enclosure: Enclosure) -> Node:
+        return self._any_differs([(node, end) for node in self._watched for end in enclosure(node)])
+
+    def _any_differs(self, values: list[tuple[Node, Node]]) -> Node:
         g = self.graph
-        changes = [
-            self._differs(self._number(end), held)
-            for node, held in self._watched.items()
-            for end in enclosure(node)
-        ]
+        changes = []
+        for node, value in values:
+            differs = self._differs(self._number(value), self._watched[node])
+            released = self._released.get(node)
+            changes.append(differs if released is None else g("and", differs, g("not", released)))
         return g("number", g.fold("or", changes or [g("!=", 0, 0)]))
+
+    def _blame(self, index: int, before: list[Node], after: list[Node]) -> None:
+        g = self.graph
+        for state, old, new in zip(self._equations.system.states, before, after, strict=True):
+            if new is not old:
+                is_faulty = g("not", g("<", g("abs", new), float("inf")))
+                is_faulty = g("or", is_faulty, g("<", new, 0)) if state.is_species else is_faulty
+                is_changed = g("and", g("!=", old, new), g("==", old, old))
+                self.blamed = g("where", g("and", is_faulty, is_changed), index, self.blamed)
 
     def _differs(self, value: Node, held: Node) -> Node:
         """A NaN is no change: it has no place to find."""
@@ -96,10 +117,11 @@ class Instants:
         g, lower = self.graph, self._equations.lower
         if isinstance(trigger, When):
             holds, held = g.truth(lower(trigger.condition, exact=True)), self._held(f"held {index}")
+            # Events may share a condition; they then hold the same value.
             self._watched[holds] = held
             self._updates[f"held {index}"] = g("number", holds)
             fires = g("and", holds, g("==", held, 0))
-            self._count_chatter(index, fires, 1.0)
+            self._report(self._count_haste(index, fires, 1.0, self._hasty_gap), index)
             return fires
 
         last, has_fired = self._held(f"last {index}"), g.truth(self._held(f"count {index}"))
@@ -121,18 +143,41 @@ class Instants:
         self.next_time = g("minimum", self.next_time, due)
         return fires
 
-    def _hold(self, index: int, switch: Node) -> Node:
+    def _hold(self, index: int, switch: Node, culprit: int | None) -> Node:
         g, held = self.graph, self._held(f"held {index}")
+        happens = self._differs(self._number(switch), held)
+        value = g.truth(held) if switch.op in TRUTH_VALUED else held
+        is_also_an_event = switch in self._watched
         self._watched[switch] = held
         self._updates[f"held {index}"] = self._number(switch)
-        self._count_chatter(index, self._differs(self._number(switch), held), _WEIGHT_OF_A_SWITCH)
-        return g.truth(held) if switch.op in TRUTH_VALUED else held
+        if culprit is not None:
+            self._report(self._count_haste(index, happens, _WEIGHT_OF_A_SWITCH, self._hasty_gap), culprit)
+        if culprit is not None or is_also_an_event:
+            return value
+        released = self._released[switch] = g("<=", _CHATTER_COUNT, self._held(f"haste {index}"))
+        happens = g("and", happens, g("not", released))
+        self._count_haste(index, happens, _WEIGHT_OF_A_SWITCH, g("*", _RELEASE_GAP, self._span))
+        chosen = g("where", released, self._number(switch), held)
+        return g.truth(chosen) if switch.op in TRUTH_VALUED else chosen
 
-    def _count_chatter(self, index: int, happens: Node, weight: float) -> None:
+    @property
+    def _hasty_gap(self) -> Node:
+        g = self.graph
+        elapsed = g("+", g("-", self._t, self._start), g("*", 1e-6, self._span))
+        return g("+", g("*", _CHATTER_GAP, elapsed), g("*", 100, self._margin))
+
+    def _count_haste(self, index: int, happens: Node, weight: float, hasty_gap: Node) -> Node:
         g, last, count = self.graph, self._held(f"last {index}"), self._held(f"haste {index}")
         gap = g("abs", g("-", self._t, last))
-        more = g("+", count, g("where", g("==", gap, 0), _WEIGHT_WITHIN_AN_INSTANT, weight))
-        is_hasty = g("<=", gap, g("+", g("*", _CHATTER_GAP, self._span), g("*", 100, self._margin)))
-        self._updates[f"haste {index}"] = count = g("where", happens, g("where", is_hasty, more, 0), count)
+        # Gaps that shrink fast would reach the resolution of time before the count is full.
+        weighed = g("where", g("<", g("*", 1000, gap), hasty_gap), 3 * weight, weight)
+        more = g("+", count, g("where", g("==", gap, 0), _WEIGHT_WITHIN_AN_INSTANT, weighed))
+        count = g("where", happens, g("where", g("<=", gap, hasty_gap), more, 0), count)
+        self._updates[f"haste {index}"] = count
         self._updates[f"last {index}"] = g("where", happens, self._t, last)
-        self._chatter = g("where", g("<=", _CHATTER_COUNT, count), index + 1, self._chatter)
+        return count
+
+    def _report(self, haste: Node, culprit: int) -> None:
+        self._chatter = self.graph(
+            "where", self.graph("<=", _CHATTER_COUNT, haste), culprit + 1, self._chatter
+        )

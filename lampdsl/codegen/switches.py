@@ -6,8 +6,9 @@ switches of a model hold their values, its rates are smooth.
 
 from collections.abc import Iterator, Sequence
 
-from lampdsl.codegen.graph import Graph, Node
+from lampdsl.codegen.graph import TRUTH_VALUED, Graph, Node
 
+STEPWISE = TRUTH_VALUED | {"floor", "ceil", "rint", "sign"}
 # exp(-4) is 2%: where a bell-shaped pulse has clearly begun.
 _BELL_FOOT = -4
 _HIGHEST_GENTLE_POWER = 8
@@ -15,14 +16,14 @@ _HIGHEST_GENTLE_POWER = 8
 
 def switch_of(graph: Graph, node: Node) -> Node | None:
     """The switch that tells on which smooth piece the node is."""
-    if node.op in ("<", "<=", "floor", "ceil", "rint", "sign"):
+    if node.op in STEPWISE:
         return node
     if node.op == "lookup":
         return graph("segment", *node.args, data=node.data)
     if node.op == "mod":
         return graph("floor", graph("/", *node.args))
     if node.op in ("minimum", "maximum"):
-        return graph("<", *node.args)
+        return graph("<", *node.args) if node.args[0] is not node.args[1] else None
     return graph("<", node.args[0], 0) if node.op == "abs" else None
 
 
@@ -39,8 +40,14 @@ def of_time_alone(nodes: Sequence[Node]) -> set[Node]:
 
 
 def time_switches(graph: Graph, nodes: Sequence[Node]) -> list[Node]:
+    """The outermost ones: `floor(t) == 7` jumps twice, however often the floor within it does."""
     timed = of_time_alone(nodes)
-    return list(dict.fromkeys(s for node in nodes if node in timed and (s := switch_of(graph, node))))
+    visible = set(nodes) - {arg for node in nodes for arg in node.args}
+    for node in reversed(nodes):
+        if node in visible and not (node in timed and node.op in STEPWISE):
+            visible.update(node.args)
+    found = (switch_of(graph, node) for node in nodes if node in timed and node in visible)
+    return list(dict.fromkeys(switch for switch in found if switch))
 
 
 def time_landmarks(graph: Graph, nodes: Sequence[Node]) -> list[Node]:

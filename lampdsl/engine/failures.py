@@ -1,16 +1,16 @@
 """Says why a run failed: which state, when, and what to try. It looks at the rates where the run ended."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lampdsl.engine.attempts import Problem
+from lampdsl.engine.instant_failures import bad_start, bad_value, chatter, undefined_among
 from lampdsl.engine.rules import MOST_STEPS, Status
 from lampdsl.engine.task import Floats, Members, Outcome
 from lampdsl.errors import Diagnostic
 
-_MOST_EXAMINED = 100
 # A rate that would change its state by this many times its size over the run is beyond any solver.
 _UNBOUNDED = 1e7
 
@@ -39,25 +39,19 @@ class _End:
 
 
 def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
+    if outcome.status[member] == Status.BAD_START:
+        return bad_start(problem, members, outcome, member)
+    if outcome.status[member] in (Status.CHATTER, Status.BAD_VALUE):
+        return (chatter if outcome.status[member] == Status.CHATTER else bad_value)(problem, outcome, member)
     where = float(outcome.end_times[member]), outcome.end_states[:, member], outcome.peaks[:, member]
     end = _End(problem, members.params_of(member), *where)
-    explain = {Status.BAD_START: _bad_start, Status.NEGATIVE: _negative, Status.SLOW: _slow}
+    explain = {Status.NEGATIVE: _negative, Status.SLOW: _slow}
     with np.errstate(all="ignore"):
         return explain.get(Status(outcome.status[member]), _stalled)(end)
 
 
 def _is_species(end: _End) -> Floats:
     return np.array([state.kind == "species" for state in end.problem.program.outline.states], float)
-
-
-def _bad_start(end: _End) -> Diagnostic:
-    if not np.isfinite(end.y).all():
-        message = "the initial value of {name} is {value}"
-        return end.fault("E506", np.isfinite(end.y).argmin(), message, _culprit(end) or "check its params")
-    hint = "start it at zero or above, or declare it with `state` if it may be negative"
-    return end.fault(
-        "E506", (end.y * _is_species(end)).argmin(), "the species {name} starts at {value}", hint
-    )
 
 
 def _negative(end: _End) -> Diagnostic:
@@ -115,53 +109,5 @@ def _most_abrupt(end: _End) -> np.intp:
     return np.argmax(np.nan_to_num(change / (end.peak + 1e-300)))
 
 
-def _culprit(end: _End, later: float = 0.0, y: Floats | None = None) -> str | None:
-    """Names the params or lets that are not finite: the fault lies in their definition."""
-    params = {name: value for name, value in end.p.items() if np.isnan(value)}
-    lets = {} if y is None else end.problem.program.module.observe(end.t + later, y, end.p)
-    faulty = params or {name: value for name, value in lets.items() if not np.isfinite(value)}
-    listed = ", ".join(f"{name} is {value}" for name, value in list(faulty.items())[:3])
-    return (
-        f"there, {listed}: look for a root or logarithm of a negative number, or a division by zero"
-        if faulty
-        else None
-    )
-
-
-class FailureTally:
-    """The causes of failure in a sweep, each with its first member. Only the first failures are examined."""
-
-    def __init__(self, axes: Mapping[str, Floats]) -> None:
-        self._axes = axes
-        self.count = 0
-        self._causes: dict[object, list[Diagnostic]] = {}
-
-    def add(self, problem: Problem, members: Members, outcome: Outcome, first_member: int) -> None:
-        failed = np.flatnonzero(~outcome.succeeded)
-        first_of_each_kind = failed[np.unique(outcome.status[failed], return_index=True)[1]]
-        for member in np.union1d(failed[: max(_MOST_EXAMINED - self.count, 0)], first_of_each_kind):
-            cause = diagnose(problem, members, outcome, member)
-            shape = [len(values) for values in self._axes.values()]
-            place = np.unravel_index(first_member + member, shape) if shape else ()
-            values = ", ".join(
-                f"{n} = {v[i]:.6g}" for (n, v), i in zip(self._axes.items(), place, strict=True)
-            )
-            found = replace(cause, message=f"with {values}, {cause.message}") if values else cause
-            self._causes.setdefault((cause.code, cause.span), []).append(found)
-        self.count += len(failed)
-
-    def errors(self, total: int) -> list[Diagnostic]:
-        """For when every member has failed."""
-        prefix = f"all {total:,} members failed: " if total > 1 else ""
-        return [replace(first, message=prefix + first.message) for first, *_ in self._causes.values()]
-
-    def warnings(self, total: int) -> list[Diagnostic]:
-        found = []
-        for first, *others in self._causes.values():
-            counted = len(self._causes) > 1 and self.count <= _MOST_EXAMINED
-            message = (
-                f"{self.count:,} of {total:,} members failed{f', {len(others) + 1} in this way' if counted else ''} "
-                f"({first.code}); their values are NaN from then on. The first: {first.message}"
-            )
-            found.append(replace(first, code="W501", message=message))
-        return found
+def _culprit(end: _End, later: float, y: Floats) -> str | None:
+    return undefined_among(end.p, end.problem.program.module.observe(end.t + later, y, end.p))

@@ -10,7 +10,7 @@ from scipy import special
 
 import lampdsl
 from lampdsl.codegen.enclosure import Bounds, Enclosure
-from lampdsl.codegen.numpy_module import FunctionPrinter, Output
+from lampdsl.codegen.numpy_functions import FunctionPrinter, Output
 
 SMOOTH = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "tanh", "atan", "asinh", "erf", "erfc")},
