@@ -35,7 +35,7 @@ def conservation_laws(
 ) -> tuple[Law, ...]:
     """A basis of the linear laws that show once products are multiplied out.
 
-    A state with no rate has its own.
+    A state with no rate has its own. `states` may go on with other things that vary.
     """
     varying = frozenset(states)
 
@@ -66,7 +66,7 @@ def conservation_laws(
     for index, rate in enumerate(rates):
         for term, coefficient in terms(rate).items():
             rows[term][index] = coefficient
-    left = _without_loners(list(rows.values()), len(states))
+    left = _without_loners(list(rows.values()), len(rates))
     if not left:
         return ()
     column = {index: position for position, index in enumerate(left)}

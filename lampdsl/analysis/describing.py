@@ -14,6 +14,7 @@ from lampdsl.analysis.results import Equilibria, Equilibrium, Formula, Invasions
 _MOST_ROWS = 64
 _MOST_STATES = 12
 _MOST_EIGENVALUES = 3
+_SPECTRA = {"eigenvalues": "eigenvalues", "multipliers": "multipliers", "roots": "rightmost roots"}
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def _equilibria(result: Equilibria) -> Description:
         sorted(result, key=lambda e: e.stability != "stable") if len(result) > _MOST_ROWS else list(result)
     )
     states = result.states[:_MOST_STATES]
-    rows = [[*states, "stability", "type", "return time", "period", "eigenvalues"]]
+    rows = [[*states, "stability", "type", "return time", "period", _SPECTRA[result.judged_by]]]
     for one, cells in zip(listed, _state_cells(listed, states), strict=True):
         times = [f"{time:.4g}" if time is not None else "" for time in (one.return_time, one.period)]
         rows.append([*cells, one.stability + "?" * (not one.proved), one.type, *times, _eigenvalues(one)])
@@ -92,8 +93,15 @@ def _equilibria(result: Equilibria) -> Description:
         shape = {1: "curve", 2: "surface"}.get(family.dimension, f"{family.dimension}-dimensional set")
         remarks.append(f"A {shape} of equilibria: {_joined(family.conditions, ', ') or 'every state'}.")
     if not all(one.proved for one in result):
-        remarks.append("? marks a verdict that rests on rounded numbers, or on samples around a corner.")
-    headline = _counted(len(result), "equilibrium", "equilibria")
+        remarks.append(
+            "? marks a verdict that rests on rounded numbers, on quadrature, or on samples around a corner."
+        )
+    nouns = (
+        ("fixed point", "fixed points")
+        if result.judged_by == "multipliers"
+        else ("equilibrium", "equilibria")
+    )
+    headline = _counted(len(result), *nouns)
     headline += f" and {_counted(len(result.families), 'family', 'families')}" * bool(result.families)
     rows = [[row[k] for k in used] for row in rows]
     remarks += [*_cut(result.states), *result.notes]

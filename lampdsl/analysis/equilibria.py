@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import sympy
-from sympy import Add, Expr
 from sympy.logic.boolalg import Boolean
 
 from lampdsl.analysis import jobs
 from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.forms.conditions import exceeds, sides_of
 from lampdsl.analysis.results import Equilibria, Equilibrium, Family, Formula, Run, Values
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.found import Continuum
@@ -47,7 +47,7 @@ def find_equilibria(
     result = summary(found, [equilibrium for outcome in found.outcomes for equilibrium in outcome.judged])
     if found.reached is not None:
         present = [name for name, value in found.reached.state.items() if value]
-        note = f"The run ends at the one with {len(present):,} of {len(system.states):,} states present."
+        note = f"The run ends at the one with {len(present):,} of {len(result.states):,} states present."
         result = replace(result, notes=(*result.notes, note))
     if not symbolic:
         return result
@@ -58,30 +58,39 @@ def find_equilibria(
 def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibria:
     field, outcomes = found.vector_field, found.outcomes
     families = tuple(_family(field, outcome.face, one) for outcome in outcomes for one in outcome.continua)
-    notes = list(found.notes)
+    notes = [*field.notes, *found.notes]
+    equilibria = sorted(equilibria, key=order)
     if undefined := [outcome.face for outcome in outcomes if outcome.undefined]:
         smallest = [face for face in undefined if not any(other < face for other in undefined)]
         places = "; ".join(_absent(field, face) for face in smallest[:3])
         notes.append(f"The rates as written have no value, and so no equilibrium, with {places}.")
-    if any(rate.has(Stepwise, Modulo) for rate in field.rates):
+    if not field.dynamics.is_map and any(rate.has(Stepwise, Modulo) for rate in field.rates):
         notes.append(
             "A run may also come to rest on a switch, if the rates jump across 0 there; that is not listed."
         )
     if families:
         notes.append("Which point of a family a run reaches, if any, depends on where it starts.")
+    if any(one.type == "undecided" for one in equilibria):
+        notes.append(
+            "Where the type is undecided, the characteristic roots could not all be counted, so `marginal` "
+            "is no verdict: a delay is negative there or very long, or a slope is infinite."
+        )
     box = None
     if found.method == "intervals":
         box = Values(_common_box(field, [outcome.box for outcome in outcomes if outcome.box]).items())
     return Equilibria(
         states=tuple(field.names),
-        equilibria=tuple(sorted(equilibria, key=order)),
+        equilibria=tuple(equilibria),
         families=families,
         complete=found.method != "search",
         method=found.method,
+        judged_by="multipliers"
+        if field.dynamics.is_map
+        else "roots"
+        if field.dynamics.resting
+        else "eigenvalues",
         box=box or None,
-        conserved=tuple(
-            sympy.Eq(law.weighted_sum(field.states), law.total, evaluate=False) for law in field.laws
-        ),
+        conserved=tuple(sympy.Eq(field.conserved(law), law.total, evaluate=False) for law in field.laws),
         notes=tuple(notes),
     )
 
@@ -102,27 +111,15 @@ def _common_box(field: VectorField, boxes: list[Any]) -> dict[str, tuple[float, 
     return {name: (max(r[0] for r in each), min(r[1] for r in each)) for name, each in ranges.items() if each}
 
 
-def _sides(expr: Expr) -> tuple[Expr, Expr]:
-    """Its positive terms and its negative ones."""
-    terms = Add.make_args(expr)
-    less = -Add(*(term for term in terms if term.could_extract_minus_sign()))
-    return expr + less, less
-
-
 def _family(field: VectorField, face: Face, continuum: Continuum) -> Family:
     conditions: list[Boolean] = []
     for expr in (*continuum.zero, *(field.states[index] for index in sorted(face))):
         if expr == 0:  # What ties a root to its base cancels.
             continue
-        left, right = _sides(expr)
+        left, right = sides_of(expr)
         conditions.append(sympy.Eq(*((right, left) if left.is_number else (left, right)), evaluate=False))
-    for expr in continuum.positive:
-        left, right = _sides(expr)
-        relation = (
-            sympy.Lt(right, left, evaluate=False) if left.is_number else sympy.Gt(left, right, evaluate=False)
-        )
-        conditions += [relation] if expr.free_symbols else []
-    conditions += [sympy.Ne(*_sides(expr), evaluate=False) for expr in continuum.nonzero]
+    conditions += [exceeds(*sides_of(expr)) for expr in continuum.positive if expr.free_symbols]
+    conditions += [sympy.Ne(*sides_of(expr), evaluate=False) for expr in continuum.nonzero]
     example = Values(zip(field.names, continuum.example, strict=True))
     return Family(dimension=continuum.dimension, conditions=tuple(conditions), example=example)
 

@@ -1,54 +1,96 @@
-"""A model's rates as functions of its states alone."""
+"""A model as functions of its states alone: what is 0 at an equilibrium, and how it moves nearby."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sympy import Abs, Expr, Pow, S, Symbol
 
+from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.conservation import Law, conservation_laws
+from lampdsl.analysis.dynamics import Dynamics, dynamics_of
+from lampdsl.analysis.omissions import omissions
+from lampdsl.analysis.skeleton import at_rest, has_memory, in_motion
+from lampdsl.analysis.spectrum import blocks
+from lampdsl.analysis.writing import Writer
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.derivatives import Differentiator
-from lampdsl.model.functions import Magnitude, Maximum, Minimum, Modulo, Select, Stepwise
+from lampdsl.model.functions import Lookup, Magnitude, Maximum, Minimum, Modulo, Select, Stepwise
 from lampdsl.model.system import TIME, System, in_dependency_order
 
 
 @dataclass(frozen=True)
 class VectorField:
-    """The lets are written out.
+    """`rates` use `states`, the model's own, and are all 0 just at an equilibrium, whatever the kind of
+    model.
 
-    In a `symbolic` field, `params` holds those that stay as symbols, with their values.
+    They are what to solve, continue or differentiate by a param. Only `dynamics` tells stability: see
+    `stability.judge`. In a `symbolic` field, `params` holds those that stay as symbols, with their values.
+    `notes` says what of the model is left out.
     """
 
     states: tuple[Symbol, ...]
     species: tuple[int, ...]
     rates: tuple[Expr, ...]
-    initial: tuple[Expr, ...]
+    dynamics: Dynamics
     params: dict[Symbol, Expr]
     symbolic: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str]:
         return [state.name for state in self.states]
 
+    @property
+    def initial(self) -> tuple[Expr, ...]:
+        return self.dynamics.initial[: len(self.states)]
+
+    @property
+    def size(self) -> int:
+        """The number of states, with the helpers."""
+        return len(self.dynamics.changes)
+
     @cached_property
     def laws(self) -> tuple[Law, ...]:
-        return conservation_laws(self.states, self.rates, self.initial)
+        return conservation_laws(self.dynamics.variables, self.dynamics.changes, self.dynamics.initial)
+
+    def conserved(self, law: Law) -> Expr:
+        """What is the law's total at an equilibrium."""
+        return law.weighted_sum(self.dynamics.variables).xreplace(self.dynamics.resting)
 
     @cached_property
     def equations(self) -> tuple[Expr, ...]:
         """What is 0 at an equilibrium that has the totals of the initial values."""
-        return (*self.rates, *(law.weighted_sum(self.states) - law.total for law in self.laws))
+        return (*self.rates, *(self.conserved(law) - law.total for law in self.laws))
 
     @cached_property
     def has_switches(self) -> bool:
-        return any(
-            rate.has(Stepwise, Select, Minimum, Maximum, Magnitude, Abs, Modulo) for rate in self.rates
-        )
+        switches = (Stepwise, Select, Minimum, Maximum, Magnitude, Abs, Modulo)
+        return any(change.has(*switches) for change in self.dynamics.changes)
 
     @cached_property
     def jacobian(self) -> dict[tuple[int, int], Expr]:
-        return jacobian_of(self.rates, self.states)
+        """Of the dynamics' changes by its variables, and in terms of them."""
+        return jacobian_of(self.dynamics.changes, self.dynamics.variables)
+
+    @cached_property
+    def resting_jacobian(self) -> dict[tuple[int, int], Expr]:
+        """The same in terms of the states. It does not show a corner between a state and its past."""
+        return {place: slope.xreplace(self.dynamics.resting) for place, slope in self.jacobian.items()}
+
+    def blocks(
+        self, places: Iterable[tuple[int, int]], among: Iterable[int] | None = None
+    ) -> list[tuple[list[int], bool]]:
+        """The groups of states that feed back on themselves, if the Jacobian has entries at these places,
+        each with whether a delay acts within it. By default, among all that the conservation laws leave free.
+        """
+        laws = {law.pivot: law.weights for law in self.laws if among is None}
+        links, taps = set(places), self.dynamics.taps
+        echoes = {
+            (i, k) for i, j in links for tap in taps.get(j, ()) for k in laws.get(tap.column, [tap.column])
+        }
+        groups = blocks(set(range(self.size)) - laws.keys() if among is None else among, links | echoes)
+        return [(group, any(i in group and j in group for i, j in echoes)) for group in groups]
 
 
 def jacobian_of(functions: tuple[Expr, ...], variables: tuple[Symbol, ...]) -> dict[tuple[int, int], Expr]:
@@ -70,40 +112,53 @@ def param_values(system: System) -> dict[Expr, Expr]:
 
 
 def vector_field(system: System, *, symbolic: bool = False) -> VectorField:
-    """With `symbolic`, a param stays a symbol, unless it is infinite, follows from others or is a state's
-    exponent.
+    """With `symbolic`, a param stays a symbol, unless it is infinite, follows from others, is a state's
+    exponent or sets the number of helper states.
     """
-    values = param_values(system)
     if not symbolic:
-        return _written_out(system, values, {})
-    kept = {p.symbol: values[p.symbol] for p in system.params if p.value.is_number and p.value.is_real}
-    field = _written_out(system, values, kept)
+        return field_in(system, {})
+    kept = {
+        p.symbol: p.value
+        for p in system.params
+        if p.value.is_number and p.value.is_real and not p.is_built_in
+    }
+    field = field_in(system, kept)
     powers = [power for rate in field.rates for power in rate.atoms(Pow) if power.base.has(*field.states)]
     exponents = {symbol for power in powers for symbol in power.exp.free_symbols}
     if exponents & kept.keys():
-        field = _written_out(system, values, {p: value for p, value in kept.items() if p not in exponents})
+        field = field_in(system, {p: value for p, value in kept.items() if p not in exponents})
     return replace(field, symbolic=True)
 
 
-def _written_out(system: System, values: Mapping[Expr, Expr], kept: dict[Symbol, Expr]) -> VectorField:
-    meaning: dict[Expr, Expr] = {}
-    for quantity in in_dependency_order((*system.params, *system.lets)):
-        if quantity.symbol not in kept:
-            meaning[quantity.symbol] = quantity.value.xreplace(meaning)
-    rates = tuple(state.rate.xreplace(meaning) for state in system.states)
-    start = {TIME: system.time[0].xreplace(meaning) if system.time else S.Zero}
-    start |= {param: meaning[param] for param in values if param not in kept}
-    for quantity in in_dependency_order((*system.states, *system.lets)):
-        start[quantity.symbol] = quantity.value.xreplace(start)
-    for state, rate in zip(system.states, rates, strict=True):
-        if TIME in rate.free_symbols:
-            message = f"the rate of {state.name} changes with t, so the model has no equilibria or fixed flow"
+def field_in(system: System, kept: dict[Symbol, Expr]) -> VectorField:
+    """The params of `kept` stay symbols. Raises RunError for a model that has no equilibria to speak of."""
+    rest = Writer(at_rest(system), kept)
+    states = tuple(state.symbol for state in rest.system.states)
+    try:
+        rates = tuple(rest.steady(state.rate) for state in rest.system.states)
+        if system.is_discrete or has_memory(system):
+            moving = Writer(in_motion(system), kept)
+            dynamics = dynamics_of(
+                moving, rest, Writer(moving.system) if kept else moving, system.is_discrete
+            )
+        else:
+            dynamics = Dynamics(False, states, rates, tuple(rest.initial().values()), {}, {})
+    except Undecided as reason:
+        hint = "let the shape of the kernel depend on the variable and params alone"
+        raise RunError(Diagnostic("E608", str(reason), system.integrals[0].span, hint)) from None
+    for state, rate, change in zip(rest.system.states, rates, dynamics.changes, strict=False):
+        if TIME in rate.free_symbols or (change is not rate and TIME in change.free_symbols):
+            what = "step" if system.is_discrete else "rate"
+            message = (
+                f"the {what} of {state.name} changes with t, so the model has no equilibria or fixed flow"
+            )
             hint = "hold what varies with --set or a scenario: an amplitude at 0, or a let at its mean"
+            if rate.has(Lookup):
+                name = system.series[int(min(rate.atoms(Lookup), key=str).args[0])].name
+                hint = f"hold the input at one value, as with `--set {name}=1`"
             raise RunError(Diagnostic("E601", message, state.rate_span, hint))
-    return VectorField(
-        states=tuple(state.symbol for state in system.states),
-        species=tuple(index for index, state in enumerate(system.states) if state.is_species),
-        rates=rates,
-        initial=tuple(start[state.symbol] for state in system.states),
-        params=kept,
-    )
+    for helper, value in list(zip(system.states, dynamics.initial, strict=True))[len(states) :]:
+        if value is S.NaN and not system.is_discrete:
+            raise RunError(Diagnostic("E608", "this integral does not converge", helper.span))
+    species = tuple(index for index, state in enumerate(rest.system.states) if state.is_species)
+    return VectorField(states, species, rates, dynamics, kept, notes=tuple(omissions(system)))

@@ -1,5 +1,6 @@
 """Whether each absent species can grow when rare, at each equilibrium of the others."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,11 +11,10 @@ from lampdsl.analysis import jobs
 from lampdsl.analysis.arithmetic.exact import sign_of
 from lampdsl.analysis.equilibria import order, summary
 from lampdsl.analysis.field import VectorField
-from lampdsl.analysis.linearisation import linearise
+from lampdsl.analysis.response import Response
 from lampdsl.analysis.results import Equilibrium, Invasion, Invasions, Run
 from lampdsl.analysis.roots.found import Root
-from lampdsl.analysis.spectrum import blocks
-from lampdsl.analysis.stability import attempts, block_spectrum, judge
+from lampdsl.analysis.stability import attempts, judge
 from lampdsl.analysis.survey import TIME_LIMIT, Budget, Ranges, checked_ranges, prepared, survey
 from lampdsl.errors import RunError
 from lampdsl.model.system import System
@@ -36,6 +36,10 @@ def find_invasions(
     notes = list(residents.notes)
     if residents.families:
         notes.append("Families of equilibria are left out: `equilibria` lists them.")
+    if invasions and found.vector_field.dynamics.is_map:
+        notes.append("A growth rate is the logarithm of the factor by which the invader grows in a step.")
+    if any(math.isnan(invasion.growth_rate) for invasion in invasions):
+        notes.append("Where the growth rate is nan, it could not be found, and `neutral` is no verdict.")
     if invasions:
         invasions = _with_formulas(system, found.vector_field, invasions, Budget(time_limit))
     return Invasions(invasions=tuple(invasions), residents=residents, notes=tuple(notes))
@@ -43,28 +47,26 @@ def find_invasions(
 
 def _invasions_at(field: VectorField, root: Root) -> tuple[Equilibrium, list[Invasion]]:
     """Absent species that make more of each other grow as one, at the leading eigenvalue of their block."""
-    resident = judge(field, root)
-    unchanging = {index for index, rate in enumerate(field.rates) if rate == 0}
-    absent = {index for index in field.species if sign_of(root.point[index]) == 0} - unchanging
+    resident, own = judge(field, root), len(field.states)
+    absent = {i for i in field.species if sign_of(root.point[i]) == 0 and field.dynamics.changes[i] != 0}
     for point in attempts(root.point):
-        sides = linearise(field, point).sides
-        groups = blocks(absent, {place for side in sides for place in side})
-        spectra = [block_spectrum(sides, group)[0] for group in groups]
+        response = Response(field, point, totals=False)
+        groups = [group for group in response.blocks([*absent, *range(own, field.size)]) if group[0] < own]
+        spectra = [response.spectrum(group)[0] for group in groups]
         if all(spectrum.proved for spectrum in spectra):
             break
-    return resident, [
-        Invasion(
-            resident=resident,
-            invaders=tuple(field.names[index] for index in group),
-            growth_rate=spectrum.eigenvalues[0].real,
-            outcome="invades"
-            if spectrum.growing
-            else "fails"
-            if spectrum.decaying == len(group)
-            else "neutral",
+    invasions = []
+    for group, spectrum in zip(groups, spectra, strict=True):
+        fails = spectrum.is_whole and spectrum.decaying == len(spectrum.eigenvalues)
+        invasions.append(
+            Invasion(
+                resident=resident,
+                invaders=tuple(field.names[index] for index in group if index < own),
+                growth_rate=spectrum.abscissa if spectrum.is_whole else math.nan,
+                outcome="invades" if spectrum.growing else "fails" if fails else "neutral",
+            )
         )
-        for group, spectrum in zip(groups, spectra, strict=True)
-    ]
+    return resident, invasions
 
 
 def _with_formulas(
@@ -91,8 +93,8 @@ def _with_formulas(
             for f in closed.get(face, ())
             if name in f.growth and not others and jobs.matches(f, field, state)
         ]
-        if fitting:
-            invasions[position] = replace(invasion, formula=fitting[0].growth[name])
+        if fitting and invasion.formula is not None:
+            invasions[position] = replace(invasion, formula=_as_rate(field, fitting[0].growth[name]))
     return invasions
 
 
@@ -106,11 +108,28 @@ def _in_densities(field: VectorField, invasions: list[Invasion]) -> Iterator[Exp
     for invasion in invasions:
         zeros = {field.states[i]: S.Zero for i in _face(field, invasion.resident)}
         group = [index[name] for name in invasion.invaders]
-        slopes = [field.jacobian.get((i, j), S.Zero).xreplace(zeros) for i in group[:2] for j in group[:2]]
-        if len(group) > 2 or any(slope.has(S.NaN, S.ComplexInfinity, S.Infinity) for slope in slopes):
+        slopes = {
+            (i, j): slope
+            for (i, j), general in field.resting_jacobian.items()
+            if (i in group or i >= len(index)) and (slope := general.xreplace(zeros)) != 0
+        }
+        among = [*group, *range(len(index), field.size)]
+        # With its own past in play, a group's rate solves a characteristic equation, and has no such formula.
+        if len(group) > 2 or (group, False) not in field.blocks(slopes, among):
+            yield None
+            continue
+        kept = int(field.dynamics.is_map)
+        own = [slopes.get((i, j), S.Zero) + kept * (i == j) for i in group for j in group]
+        if any(slope.has(S.NaN, S.ComplexInfinity, S.Infinity) for slope in own):
             yield None
         elif len(group) == 1:
-            yield slopes[0]
+            yield _as_rate(field, own[0])
         else:
-            a, b, c, d = slopes
-            yield (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2
+            a, b, c, d = own
+            yield _as_rate(field, (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2)
+
+
+def _as_rate(field: VectorField, eigenvalue: Expr) -> Expr:
+    if not field.dynamics.is_map:
+        return eigenvalue
+    return eigenvalue.args[0] if isinstance(eigenvalue, sympy.exp) else sympy.log(eigenvalue)

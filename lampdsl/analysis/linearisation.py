@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from flint import arb, fmpq
 
 from lampdsl.analysis.arithmetic.exact import Exact, Number, ball, sign_of
+from lampdsl.analysis.arithmetic.signs import ANY, NOT_NEGATIVE, Signs
 from lampdsl.analysis.arithmetic.walk import Undefined
 from lampdsl.analysis.field import VectorField
 
@@ -28,10 +29,16 @@ class Linearisation:
 
 
 def linearise(field: VectorField, point: Sequence[Number]) -> Linearisation:
+    """Its columns are the dynamics' variables."""
     exact = Exact(dict(zip(field.states, point, strict=True)))
     try:
+        point = [*point, *map(exact.finite, field.dynamics.resting.values())]
+    except Undefined:
+        return Linearisation([], guessed=True)
+    exact.known |= dict(zip(field.dynamics.variables, point, strict=True))
+    try:
         entries = {place: exact.finite(slope) for place, slope in field.jacobian.items()}
-        for rate in field.rates if field.has_switches else ():
+        for rate in field.dynamics.changes if field.has_switches else ():
             exact(rate)
         if not exact.on_switch:
             return Linearisation([_sparse(entries)], exact.guessed)
@@ -69,7 +76,13 @@ def _sparse(entries: Entries) -> Entries:
 def _directions(field: VectorField, point: Sequence[Number]) -> list[list[Number]]:
     """Ways out of the point that keep the totals, and take no species below 0."""
     generator, exact = random.Random(0), Exact({})
-    absent = [index for index in field.species if sign_of(point[index]) == 0]
+    # What recalls a species is no more negative than the species.
+    recalled = Signs(
+        dict.fromkeys(field.states, ANY) | {field.states[i]: NOT_NEGATIVE for i in field.species}
+    )
+    inner = enumerate(field.dynamics.resting.values(), len(field.states))
+    bounded = [*field.species, *(index for index, value in inner if -1 not in recalled(value))]
+    absent = [index for index in bounded if sign_of(point[index]) == 0]
     directions = []
     for _ in range(20 * _SIDES):
         direction = [
@@ -96,7 +109,10 @@ def _limit(field: VectorField, point: Sequence[Number], direction: Sequence[Numb
     """Tells what each slope tends to from its values at two distances, the second vanishingly smaller."""
     near, nearer = (
         Exact(
-            {x: ball(at + distance * way) for x, at, way in zip(field.states, point, direction, strict=True)}
+            {
+                x: ball(at + distance * way)
+                for x, at, way in zip(field.dynamics.variables, point, direction, strict=True)
+            }
         )
         for distance in (_NEAR, _NEAR**2)
     )
@@ -107,7 +123,7 @@ def _limit(field: VectorField, point: Sequence[Number], direction: Sequence[Numb
             entries[place] = STEEP * nearer.sign(second)
         elif abs(second) > abs(first) / 1.5:
             entries[place] = arb(second.mid(), (abs(second - first) + abs(second) * 2.0**-150).abs_upper())
-    for index, rate in enumerate(field.rates):
+    for index, rate in enumerate(field.dynamics.changes):
         first, second = ball(near.finite(rate)), ball(nearer.finite(rate))
         if abs(second) > abs(first) / 1.5 and sign_of(direction[index]):  # The rate jumps.
             entries[index, index] = STEEP * nearer.sign(second) * nearer.sign(direction[index])

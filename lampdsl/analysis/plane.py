@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -13,6 +14,7 @@ from lampdsl.analysis.equilibria import find_equilibria
 from lampdsl.analysis.field import VectorField, param_values
 from lampdsl.analysis.results import Equilibria, Equilibrium, Run
 from lampdsl.analysis.roots.search import initial_state
+from lampdsl.analysis.skeleton import in_motion, own_states
 from lampdsl.analysis.survey import Budget, Ranges, checked_ranges, prepared, state_index
 from lampdsl.errors import Diagnostic, LampWarning, RunError, UsageError
 from lampdsl.model.system import System
@@ -21,6 +23,9 @@ from lampdsl.model.system import System
 _STARTS = np.array(
     [(0.03, 0.03), (0.5, 0.02), (0.97, 0.1), (0.97, 0.6), (0.85, 0.97), (0.35, 0.97), (0.02, 0.5)]
 )
+_STEPS = 100
+
+Starts = dict[str, Array] | None
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Plane:
 
     Each other state is `held`, or is `following` a conserved total.
 
+    A map's rates are what a step adds. With memory they hold only if the past was level, and are no flow.
     `shown` has the equilibria that lie in the picture. The first of `trajectories` is the model's own run.
     """
 
@@ -39,6 +45,9 @@ class Plane:
     others: dict[Symbol, Expr]
     species: list[Symbol]
     equilibria: Equilibria
+    is_map: bool
+    has_memory: bool
+    omissions: tuple[str, ...]
     shown: Sequence[Equilibrium] = ()
     limits: Sequence[tuple[float, float]] = ()
     trajectories: Sequence[Array] = ()
@@ -76,7 +85,10 @@ def phase_plane(
     if stray := [system.states[index].name for index in ranges if index not in axes]:
         raise UsageError(Diagnostic("E610", f"a range is given for {stray[0]}, which is not on an axis"))
     # With the axes and the states asked for last, the conservation laws are solved for the others.
-    order = sorted(range(len(system.states)), key=lambda i: (i in axes, system.states[i].name in asked))
+    own = len(own_states(system))
+    order = sorted(
+        range(len(system.states)), key=lambda i: (i >= own, i in axes, system.states[i].name in asked)
+    )
     turned = replace(system, states=tuple(system.states[index] for index in order))
     field, _ = prepared(turned, Budget(time_limit), symbolic=False)
     equilibria = find_equilibria(system, run, time_limit=time_limit)
@@ -88,8 +100,9 @@ def phase_plane(
 
     start = float(evaluate([system.time[0].xreplace(param_values(system))], {})[0]) if system.time else 0.0
     if until is None and system.time is None:
-        until = _duration(equilibria)
-    paths = _paths(run, None, start, until, axes) if len(axes) > 1 else []
+        until = _STEPS if plane.is_map else _duration(equilibria)
+    trace = partial(_iterates if plane.is_map else partial(_paths, start=start), run, until=until, axes=axes)
+    paths = _traced(trace, None) if len(axes) > 1 or plane.is_map or plane.has_memory else []
     limits = []
     for position, (index, name) in enumerate(zip(axes, plane.names, strict=True)):
         marks = [
@@ -99,13 +112,13 @@ def phase_plane(
         ]
         path = paths[0][position] if paths else np.empty(0)
         limits.append(ranges.get(index) or _limits(np.array(marks), path, system.states[index].is_species))
-    if paths and not plane.held:
+    if paths and len(axes) > 1 and not plane.held:
         starts = plane.states(
             *(low + (high - low) * s for (low, high), s in zip(limits, _STARTS.T, strict=True))
         )
         usable = np.all([starts[species] >= 0 for species in plane.species] + [[True] * len(_STARTS)], axis=0)
         if usable.any():
-            paths += _paths(run, {s.name: values[usable] for s, values in starts.items()}, start, until, axes)
+            paths += _traced(trace, {s.name: values[usable] for s, values in starts.items()})
     shown = [
         one for one in shown if all(a <= one[n] <= b for n, (a, b) in zip(plane.names, limits, strict=True))
     ]
@@ -117,8 +130,9 @@ def _axes(system: System, x: str | None, y: str | None) -> list[int]:
     named = [None if name is None else state_index(system, name) for name in (x, y)]
     if x is not None and x == y:
         raise UsageError(Diagnostic("E610", f"{x} cannot be on both axes"))
-    moving = [index for index, state in enumerate(system.states) if state.rate != 0]
-    spare = iter(index for index in moving or range(len(system.states)) if index not in named)
+    states = own_states(in_motion(system))
+    moving = [index for index, state in enumerate(states) if state.rate != 0]
+    spare = iter(index for index in moving or range(len(states)) if index not in named)
     axes = [next(spare, None) if index is None else index for index in named]
     return [index for index in axes if index is not None]
 
@@ -149,14 +163,16 @@ def _slice(
         equilibria.stable or equilibria, key=lambda one: sum(map(bool, one.state.values())), default=None
     )
     values = {**(best.state if best else initial), **asked}
-    laws = {field.states[law.pivot]: law for law in field.laws}
+    # A total that counts what is in the past does not tie the present states together.
+    laws = {field.states[law.pivot]: law for law in field.laws if max(law.weights) < len(field.states)}
     laws = {
         x: law for x, law in laws.items() if x not in axes and x.name not in asked and len(law.weights) > 1
     }
     held = {x: values[x.name] for x in field.states if x not in axes and x not in laws}
-    others = {x: (x + law.total - law.weighted_sum(field.states)).subs(held) for x, law in laws.items()}
+    others = {x: (x + law.total - field.conserved(law)).subs(held) for x, law in laws.items()}
     others |= {x: x.subs(x, value) for x, value in held.items()}
-    rates = dict(zip(field.states, field.rates, strict=True))
+    changes = (change.xreplace(field.dynamics.resting) for change in field.dynamics.changes)
+    rates = dict(zip(field.states, changes, strict=False))
     return Plane(
         symbols=axes,
         rates=[rates[x] for x in axes],
@@ -165,6 +181,9 @@ def _slice(
         others=others,
         species=[field.states[index] for index in field.species],
         equilibria=equilibria,
+        is_map=field.dynamics.is_map,
+        has_memory=bool(field.dynamics.resting),
+        omissions=field.notes,
     )
 
 
@@ -174,22 +193,26 @@ def _duration(equilibria: Equilibria) -> float:
     return 30 / min(speeds, default=1.0)
 
 
-def _paths(
-    run: Run, initial: dict[str, Array] | None, start: float, until: float | None, axes: list[int]
-) -> list[Array]:
-    """Shorter runs fill in the beginning, where a stiff model crosses the picture between two outputs."""
+def _traced(trace: Callable[[Starts], Array], initial: Starts) -> list[Array]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LampWarning)  # A start of our choosing may well blow up.
         try:
-            t, y = run(initial=initial, until=until, points=4001)
+            return list(np.swapaxes(trace(initial), 0, 1))
         except RunError:
-            if initial is not None:
-                return []
-            return [np.empty((2, 0))]
-        for _ in range(2):
-            _, early = run(initial=initial, until=start + (t[40] - start), points=401)
-            y, t = np.concatenate([early, y[..., 41:]], axis=-1), np.linspace(start, t[40], 401)
-    return list(np.swapaxes(y[axes], 0, 1))
+            return [np.empty((2, 0))] * (initial is None)
+
+
+def _iterates(run: Run, initial: Starts, until: float | None, axes: list[int]) -> Array:
+    return np.asarray(run(initial=initial, until=until, points=None)[1][axes])
+
+
+def _paths(run: Run, initial: Starts, start: float, until: float | None, axes: list[int]) -> Array:
+    """Shorter runs fill in the beginning, where a stiff model crosses the picture between two outputs."""
+    t, y = run(initial=initial, until=until, points=4001)
+    for _ in range(2):
+        _, early = run(initial=initial, until=t[40], points=401)
+        y, t = np.concatenate([early, y[..., 41:]], axis=-1), np.linspace(start, t[40], 401)
+    return np.asarray(y[axes])
 
 
 def _limits(marks: Array, path: Array, is_species: bool) -> tuple[float, float]:

@@ -1,9 +1,12 @@
 """Warns of a species whose rate can be negative when it is 0, and so can drive it below 0.
 
 A warning needs a witness: a state in which the rate is certainly negative, and whose other values the rates
-could lead to. So R' = g * (N - S - R) passes where S cannot rise above N.
+could lead to. So R' = g * (N - S - R) passes where S cannot rise above N. A map's rate is what a step adds.
+With delays, the species has come down to 0 from its initial value, and the others have been level.
 """
 
+from collections import defaultdict
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +17,9 @@ from lampdsl.analysis.arithmetic.floats import Array, Floats
 from lampdsl.analysis.arithmetic.intervals import Interval, Intervals
 from lampdsl.analysis.arithmetic.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSITIVE, ZERO, Signs, SignSet
 from lampdsl.analysis.arithmetic.walk import Undecided
+from lampdsl.analysis.skeleton import at_rest
 from lampdsl.errors import Diagnostic
+from lampdsl.model.blocks import When
 from lampdsl.model.system import TIME, State, System, in_dependency_order
 
 _MOST_WARNINGS = 10
@@ -26,6 +31,8 @@ _EFFORT = 40_000
 
 
 def positivity_warnings(system: System) -> tuple[Diagnostic, ...]:
+    if system.agents:
+        return ()
     warnings: list[Diagnostic] = []
     with np.errstate(all="ignore"):
         model = _Model(system)
@@ -33,31 +40,36 @@ def positivity_warnings(system: System) -> tuple[Diagnostic, ...]:
             if len(warnings) == _MOST_WARNINGS or model.effort > _EFFORT:
                 break
             try:
-                if (
-                    state.is_species
-                    and model.may_fall(state)
-                    and (witness := model.witness(state)) is not None
-                ):
-                    warnings.append(_warning(state, *witness))
+                if state.is_species and state.symbol not in model.watched:
+                    warnings += _warnings(model, state, system.is_discrete)
             except (Undecided, RecursionError):
                 continue
     return tuple(warnings)
 
 
-def _warning(state: State, rate: float, others: dict[Expr, float]) -> Diagnostic:
-    shown = [f"{symbol} = {value:.4g}" for symbol, value in [(state.symbol, 0), *others.items()]]
-    at = ", ".join(shown[:6] + ["..."] * (len(shown) > 6))
-    return Diagnostic(
-        "W601",
-        f"{state.name} can be driven below zero: its rate is {rate:.4g} at {at}",
-        state.rate_span,
-        f"a loss should vanish with {state.name}: is a factor {state.name} missing? "
-        "If it may be negative, declare it with `state`",
-    )
+def _warnings(model: "_Model", written: State, is_map: bool) -> list[Diagnostic]:
+    state = model.states[written.symbol]
+    places = {noise.name: noise.span for noise in model.system.noises}
+    fall = "its next value is {:.4g}" if is_map else "its rate is {:.4g}"
+    causes = [(state.rate, "a loss", fall, state.rate_span)]
+    causes += [(-(g**2), "noise", "its noise is not 0", places[name]) for name, g in written.diffusion]
+    for rate, what, words, span in causes:
+        tried = replace(state, rate=rate)
+        if model.may_fall(tried) and (witness := model.witness(tried)):
+            shown = [f"{symbol} = {value:.4g}" for symbol, value in [(state.symbol, 0), *witness[1].items()]]
+            at = ", ".join(shown[:6] + ["..."] * (len(shown) > 6))
+            message = f"{state.name} can be driven below zero: {words.format(witness[0])} at {at}"
+            hint = (
+                f"{what} should vanish with {state.name}: is a factor {state.name} missing? "
+                "If it may be negative, declare it with `state`"
+            )
+            return [Diagnostic("W601", message, span, hint)]
+    return []
 
 
 class _Model:
-    def __init__(self, system: System) -> None:
+    def __init__(self, written: System) -> None:
+        system = at_rest(written, settled=False)
         self.system, self.effort = system, 0
         self.states = {state.symbol: state for state in system.states}
         self.lets = {let.symbol: let.value for let in system.lets}
@@ -76,6 +88,15 @@ class _Model:
             )
         self.anywhere = Signs(self.signs, self.lets)
         self.definitions = self.lets | {param.symbol: param.value for param in system.params}
+        # A `when` on a species may well be there to stop its fall.
+        conditions = [event.trigger.condition for event in system.events if isinstance(event.trigger, When)]
+        self.watched = {symbol for condition in conditions for symbol in self._uses(condition)}
+        self.pasts: dict[Expr, list[Expr]] = defaultdict(list)
+        names = [delay.name for delay in written.delays] + [integral.name for integral in written.integrals]
+        for name in names + [helper.name for helper in written.states[len(system.states) :]]:
+            recalled = system.quantities[name].symbol
+            for source in self._uses(recalled):
+                self.pasts[source].append(recalled)
 
     def may_fall(self, state: State) -> bool:
         """Most rates are cleared by signs alone, without a look inside the lets, which may be large."""
@@ -84,10 +105,9 @@ class _Model:
             state.rate
         ):
             return False
-        signs = Signs(
-            {s: self.signs.get(s, ANY) for s in self._uses(state.rate, params=True)} | {state.symbol: ZERO},
-            self.lets,
-        )
+        known = {s: self.signs.get(s, ANY) for s in self._uses(state.rate, params=True)}
+        known |= {past: self.anywhere(past) for past in self.pasts[state.symbol]}
+        signs = Signs(known | {state.symbol: ZERO}, self.lets)
         falls = -1 in signs(state.rate)
         self.effort += len(signs.known) // 4
         return falls
@@ -161,10 +181,11 @@ class _Model:
         """The rate, and the other values, as near to the initial ones as the samples allow."""
         others = [symbol for symbol in self._uses(state.rate) if symbol != state.symbol]
         tries = {symbol: np.array([self.initial(symbol)], dtype=float) for symbol in others}
+        own = {past: self.initial(past) for past in self.pasts[state.symbol]} | {state.symbol: np.float64(0)}
         for wider in (False, True):
             if wider:
                 tries = {symbol: self._drawn(symbol) for symbol in others}
-            rate = np.atleast_1d(self._rate(state, tries | {state.symbol: np.float64(0)}).high)
+            rate = np.atleast_1d(self._rate(state, tries | own).high)
             if (negative := np.flatnonzero(rate < 0)).size:
                 return float(rate[negative[0]]), {
                     symbol: float(tries[symbol][negative[0]]) for symbol in others

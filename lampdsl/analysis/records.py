@@ -1,6 +1,7 @@
 """Results as data: a table for CSV, and a document for JSON."""
 
 import math
+from itertools import zip_longest
 from typing import Any
 
 from sympy import Add, Basic, Eq, Expr, S
@@ -54,9 +55,10 @@ def table(result: Equilibria | Invasions) -> Table:
         "return_time": [math.nan if e.return_time is None else e.return_time for e in result],
         "period": [math.nan if e.period is None else e.period for e in result],
     }
-    for rank, values in enumerate(zip(*(equilibrium.eigenvalues for equilibrium in result), strict=True), 1):
-        columns[f"eigenvalue{rank}_re"] = [value.real for value in values]
-        columns[f"eigenvalue{rank}_im"] = [value.imag for value in values]
+    spectra = zip_longest(*(one.eigenvalues for one in result), fillvalue=complex(math.nan, math.nan))
+    for rank, values in enumerate(spectra, 1):
+        columns[f"{result.judged_by[:-1]}{rank}_re"] = [value.real for value in values]
+        columns[f"{result.judged_by[:-1]}{rank}_im"] = [value.imag for value in values]
     return _table(result.states, list(result), columns)
 
 
@@ -94,6 +96,7 @@ def document(result: Any) -> dict[str, Any]:
     return {
         "complete": result.complete,
         "method": result.method,
+        "judged_by": result.judged_by,
         "box": result.box and {name: list(ends) for name, ends in result.box.items()},
         "conserved": list(map(as_text, result.conserved)),
         "equilibria": list(map(_equilibrium, result)),

@@ -40,7 +40,8 @@ class Values(Mapping[str, T]):
 
 @dataclass(frozen=True, kw_only=True)
 class Equilibrium:
-    """`eigenvalues` has the largest real part first, and lacks the zero that each conserved total adds.
+    """`eigenvalues` has the largest real part first, and lacks the zero that each conserved total adds. For a
+    map they are the multipliers, the largest first; with delays, the rightmost characteristic roots.
 
     `return_time` is the time in which a small disturbance shrinks by a factor e, and `period` that of the
     slowest oscillation to fade. `proved` says that no rounding or sampling went into `stability`.
@@ -77,7 +78,7 @@ class Formula:
     A state that stands for itself solves the equations `defining`, or is free if there are none. All of
     `feasible` must hold for the equilibrium to exist, and then all of `stable` for it to be stable; that is
     None where it is too long to read, or where an eigenvalue always has the real part 0: `marginal` then says
-    when none is above 0. `growth` has the absent species' slopes, where they are short.
+    when none is above 0. `growth` has the absent species' slopes or multipliers, where they are short.
     """
 
     state: Values[Expr]
@@ -103,7 +104,10 @@ class Formula:
 
 @dataclass(frozen=True, kw_only=True)
 class Invasion:
-    """How fast `invaders` grow while rare: one species, or stages or patches that only grow together."""
+    """How fast `invaders` grow while rare: one species, or stages or patches that only grow together.
+
+    In a map, `growth_rate` is the logarithm of the factor by which they grow in a step.
+    """
 
     resident: Equilibrium
     invaders: tuple[str, ...]
@@ -158,6 +162,7 @@ class Equilibria(_Listing[Equilibrium]):
     families: tuple[Family, ...]
     complete: bool
     method: Method
+    judged_by: Literal["eigenvalues", "multipliers", "roots"]
     box: Values[tuple[float, float]] | None
     conserved: tuple[Boolean, ...]
     notes: tuple[str, ...]

@@ -15,6 +15,7 @@ from lampdsl.analysis.jobs import Judge, Outcome
 from lampdsl.analysis.results import Method, Run
 from lampdsl.analysis.roots.boxes import Box
 from lampdsl.analysis.roots.faces import MOST_FACES, Face
+from lampdsl.analysis.skeleton import own_states, refuse_individuals
 from lampdsl.analysis.worker import within
 from lampdsl.errors import Diagnostic, LampError, RunError, UsageError, did_you_mean
 from lampdsl.model.system import System
@@ -61,7 +62,7 @@ class Survey(Generic[T]):
 
 def checked_ranges(system: System, ranges: Ranges | None, option: str) -> dict[int, tuple[float, float]]:
     """By the index of the state."""
-    names, checked = [state.name for state in system.states], {}
+    names, checked = [state.name for state in own_states(system)], {}
     if not isinstance(ranges, Mapping | None):
         raise UsageError(Diagnostic("E610", f"`{option}` must map each state's name to its (low, high)"))
     for name, ends in (ranges or {}).items():
@@ -78,7 +79,7 @@ def checked_ranges(system: System, ranges: Ranges | None, option: str) -> dict[i
 
 
 def state_index(system: System, name: str) -> int:
-    names = [state.name for state in system.states]
+    names = [state.name for state in own_states(system)]
     if name not in names:
         hint = did_you_mean(str(name), names) or f"the states are {listed(names)}"
         raise UsageError(Diagnostic("E610", f"the model has no state `{name}`", hint=hint))
@@ -90,6 +91,7 @@ def listed(names: Sequence[str], most: int = 8) -> str:
 
 
 def prepared(system: System, budget: Budget, *, symbolic: bool) -> tuple[VectorField, list[Face] | None]:
+    refuse_individuals(system)
     if not system.states:
         raise RunError(
             Diagnostic("E602", "the model has no states to analyse", hint="declare a `species` or a `state`")
@@ -109,7 +111,7 @@ def survey(system: System, run: Run, judge: Judge[T], box: Box, time_limit: floa
         _offer_two(result, _run_end(run, vector_field), judge, budget)
         return result
     reason, timed_out = "", False
-    starts = np.empty((0, len(system.states)))
+    starts = np.empty((0, len(vector_field.states)))
     for method, share in _SHARES.items():
         if not faces:
             break
@@ -133,7 +135,7 @@ def survey(system: System, run: Run, judge: Judge[T], box: Box, time_limit: floa
 def _run_end(run: Run, vector_field: VectorField) -> Array:
     """One row, or none if the model has no time span or its run fails."""
     try:
-        end = np.asarray(run(points=2)[1], dtype=float)[:, :1, -1].T
+        end = np.asarray(run(points=2)[1], dtype=float)[: len(vector_field.states), :1, -1].T
     except LampError:
         return np.empty((0, len(vector_field.states)))
     return end[np.isfinite(end).all(axis=1)]

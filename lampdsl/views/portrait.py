@@ -1,4 +1,4 @@
-"""Phase portraits: nullclines, flow, equilibria and trajectories. A phase line for one state."""
+"""Phase portraits: nullclines, flow, equilibria and trajectories. A phase line or cobweb for one state."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -22,6 +22,7 @@ from lampdsl.views.style import COLOURS, label, legend_beside, paper_figure, pla
 
 _GRID = 400
 _ARROWS = 19
+_MOST_ITERATES = 200
 _MARKERS: dict[str, dict[str, Any]] = {
     "stable": {"marker": "o", "markerfacecolor": "black"},
     "unstable": {"marker": "o", "markerfacecolor": "white"},
@@ -48,17 +49,18 @@ def draw_portrait(
     """
     plane = phase_plane(system, run, x, y, box, at, until, time_limit)
     outline = outline_of(system)
-    height = 4.6 if len(plane.names) > 1 else 3.2
+    height = 4.6 if len(plane.names) > 1 or plane.is_map else 3.2
     with paper_figure(system.doc or system.name, height) as figure, np.errstate(all="ignore"):
         axes = figure.subplots()
-        legend = _phase_line(axes, plane) if len(plane.names) == 1 else _phase_plane(axes, plane)
+        draw = _phase_plane if len(plane.names) > 1 else _cobweb if plane.is_map else _phase_line
+        legend = draw(axes, plane)
         legend |= _equilibria(axes, plane)
         for axis, name, (low, high) in zip("xy", plane.names, plane.limits, strict=False):
             margin = 0.015 * (high - low)
             axes.set(
                 **{f"{axis}label": label(outline, name, 50), f"{axis}lim": (low - margin, high + margin)}
             )
-        axes.set_title(plain(" ".join(_remarks(plane)), width=85))
+        axes.set_title(plain(" ".join(_remarks(plane)), width=85, lines=6))
         if legend:
             legend_beside(axes, list(legend.values()), list(legend))
     return figure
@@ -73,14 +75,17 @@ def _remarks(plane: Plane) -> Iterator[str]:
         yield "There is a family of equilibria, which is not marked."
     if not plane.equilibria.complete:
         yield "There may be more equilibria."
+    if plane.has_memory:
+        yield "With delays there is no flow: curves assume a level past, but stability counts the delays."
+    if plane.omissions:
+        yield "Curves and equilibria leave out the model's events and chance; runs include them."
 
 
 def _equilibria(axes: Axes, plane: Plane) -> Legend:
     legend: Legend = {}
     for stability, marker in _MARKERS.items():
-        points = [
-            [one[name] for name in plane.names] + [0] for one in plane.shown if one.stability == stability
-        ]
+        chosen = [[one[name] for name in plane.names] for one in plane.shown if one.stability == stability]
+        points = [[*point, point[0] if plane.is_map else 0] for point in chosen]
         if points:
             style: dict[str, Any] = {
                 "markersize": 7.5,
@@ -99,13 +104,34 @@ def _phase_line(axes: Axes, plane: Plane) -> Legend:
     typical = np.percentile(abs(rate[np.isfinite(rate)]), 90) if np.isfinite(rate).any() else 0
     axes.axhline(0, color="0.3", linewidth=0.8)
     axes.plot(x, np.where(abs(rate) <= 5 * typical, rate, np.nan) if typical else rate, color=COLOURS[0])
+    axes.set_ylabel(f"rate ({plane.names[0]}′)")
+    if plane.has_memory:
+        late = plane.trajectories[0][0, -2000:]
+        if not np.isfinite(late).any():
+            return {}
+        (band,) = axes.plot(
+            [np.nanmin(late), np.nanmax(late)], [0, 0], color=COLOURS[1], linewidth=5, alpha=0.5
+        )
+        return {"range of the run's\nsecond half": band}
     stops = np.unique([low, high, *(one[plane.names[0]] for one in plane.shown)])
     middles = (stops[1:] + stops[:-1]) / 2
     for middle, speed in zip(middles, plane.evaluate(plane.rates, middles)[0], strict=True):
         if abs(speed) > 0:
             axes.plot(middle, 0, marker=">" if speed > 0 else "<", color=COLOURS[1], markersize=7)
-    axes.set_ylabel(f"rate ({plane.names[0]}′)")
     return {}
+
+
+def _cobweb(axes: Axes, plane: Plane) -> Legend:
+    name, (low, high) = plane.names[0], plane.limits[0]
+    x, legend = np.linspace(low, high, 5 * _GRID), Legend()
+    following = x + plane.evaluate(plane.rates, x)[0]
+    (legend[f"next {name}"],) = axes.plot(x, following, color=COLOURS[0], zorder=3)
+    (legend["no change"],) = axes.plot(x, x, color="0.3", linewidth=0.8)
+    corners = np.repeat(plane.trajectories[0][0, :_MOST_ITERATES], 2)
+    (legend["the model's run"],) = axes.plot(corners[:-1], corners[1:], color=COLOURS[1], linewidth=0.7)
+    top = np.clip(following[np.isfinite(following)].max(initial=low) * 1.05, high, 2 * high - low)
+    axes.set(ylabel=f"next {name}", ylim=(low - 0.015 * (top - low), top))
+    return legend
 
 
 def _phase_plane(axes: Axes, plane: Plane) -> Legend:
@@ -114,7 +140,7 @@ def _phase_plane(axes: Axes, plane: Plane) -> Legend:
     x, y = np.meshgrid(*(np.linspace(low, high, 2 * _ARROWS + 1)[1::2] for low, high in plane.limits))
     flow = plane.evaluate(plane.rates, x, y)
     flow *= 0.55 / _ARROWS / np.hypot(flow[0] / sizes[0], flow[1] / sizes[1])
-    if (moving := np.isfinite(flow).all(axis=0)).any():
+    if (moving := np.isfinite(flow).all(axis=0)).any() and not plane.has_memory:
         arrows: dict[str, Any] = {
             "angles": "xy",
             "scale_units": "xy",
@@ -131,11 +157,15 @@ def _phase_plane(axes: Axes, plane: Plane) -> Legend:
                 "linestyle": "--" if index else "-",
                 "zorder": 3,
             }
-            (legend[f"{name}′ = 0"],) = axes.plot(*line.T, **style)
+            (legend[f"next {name} = {name}" if plane.is_map else f"{name}′ = 0"],) = axes.plot(
+                *line.T, **style
+            )
     for number, path in enumerate(plane.trajectories):
         colour, width = ("0.4", 0.6) if number else ("black", 1.0)
         name = "other starts" if number else "the model's run" + ",\nprojected" * bool(plane.held)
-        (legend[name],) = axes.plot(*path, color=colour, linewidth=width, zorder=2 if number else 4)
+        dots: dict[str, Any] = {"marker": ".", "markersize": 3.5 * width, "linewidth": 0.25 * width}
+        style = {"color": colour, "linewidth": width, "zorder": 2 if number else 4}
+        (legend[name],) = axes.plot(*path, **(style | dots if plane.is_map else style))
         _arrowhead(axes, path, plane, colour)
     return legend
 

@@ -34,3 +34,23 @@ def test_a_slice_goes_through_the_stable_equilibrium_unless_told():
     text = "species x = 1, y = 1, z = 1; x' = z - x; y' = 1 - y; z' = 3 - z; time 0 to 5"
     assert "z = 3" in drawn(text).get_title()
     assert nullcline(drawn(text, "y", "x", at={"z": 2}), 1)[1] == pytest.approx(2)
+
+
+def test_a_map_of_one_state_is_a_cobweb():
+    curve, _, run, *marks = drawn("species x = 0.1; next x = 2.5 * x * (1 - x); time 0 to 20").lines
+    x, following = curve.get_data()
+    assert following == pytest.approx(2.5 * x * (1 - x))
+    assert run.get_xydata()[:3].ravel() == pytest.approx([0.1, 0.1, 0.1, 0.225, 0.225, 0.225])
+    assert marks[0].get_xydata().tolist() == [[0.6, 0.6]]
+
+
+def test_the_curves_of_a_map_follow_its_lines_in_order():
+    axes = drawn("state x = 1, y = 1; step { x /= 2; y = x }", until=5)
+    x, y = nullcline(axes, 1)
+    assert y == pytest.approx(x / 2)
+
+
+def test_a_model_with_delays_has_no_flow():
+    axes = drawn("species x = 1, y = 2; x' = x * (1 - x(t - 2)); y' = x - y; time 0 to 10")
+    assert not axes.collections and "no flow" in axes.get_title()
+    assert "stable" not in [text.get_text() for text in axes.get_legend().get_texts()]

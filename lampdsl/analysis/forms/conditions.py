@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import product
 
 import sympy
-from sympy import Mul, S
+from sympy import Add, Expr, Mul, S
 from sympy.logic.boolalg import Boolean
 
 from lampdsl.analysis.forms.tidy import Tidier
@@ -86,10 +86,25 @@ class Conditions:
             more = poly.context().from_dict({powers: c for powers, c in poly.terms() if c > 0})
             if len(poly) < 3 or tidier.length(more) + tidier.length(more - poly) <= tidier.length(poly) + 2:
                 larger, smaller = (tidier.expression(Ratio(side)) for side in (more, more - poly))
-                if larger.is_number:
-                    return sympy.Lt(smaller, larger, evaluate=False)
-                return sympy.Gt(larger, smaller, evaluate=False)
+                return exceeds(larger, smaller)
         return (sympy.Gt if sign > 0 else sympy.Lt)(Mul(*map(tidier.polynomial, factors)), 0, evaluate=False)
+
+
+def sides_of(expr: Expr) -> tuple[Expr, Expr]:
+    """Its positive terms and its negative ones."""
+    less = -Add(*(term for term in Add.make_args(expr) if term.could_extract_minus_sign()))
+    return expr + less, less
+
+
+def exceeds(larger: Expr, smaller: Expr) -> Boolean:
+    """With a number on the right."""
+    if isinstance(larger, sympy.exp) and smaller == 1:
+        return exceeds(*sides_of(larger.args[0]))
+    if isinstance(smaller, sympy.exp) and larger == 1:
+        return exceeds(*sides_of(-smaller.args[0]))
+    if larger.is_number:
+        return sympy.Lt(smaller, larger, evaluate=False)
+    return sympy.Gt(larger, smaller, evaluate=False)
 
 
 def as_ratio(fact: Fact, one: Poly) -> Ratio:

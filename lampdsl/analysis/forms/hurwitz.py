@@ -1,5 +1,5 @@
-"""When an equilibrium in closed form is stable: Routh and Hurwitz's conditions, a block of the Jacobian at a
-time.
+"""When an equilibrium in closed form is stable: Routh and Hurwitz's conditions, or Jury's, a block of the
+Jacobian at a time.
 """
 
 from functools import cached_property
@@ -15,7 +15,7 @@ from lampdsl.analysis.roots.branches import Branch, value_on
 from lampdsl.analysis.roots.elimination import Component
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.polynomials import Poly, Ratio, coefficients_of
-from lampdsl.analysis.spectrum import blocks, characteristic
+from lampdsl.analysis.spectrum import characteristic, stability_tests
 
 Verdict = tuple[Boolean, ...] | None
 
@@ -32,8 +32,8 @@ class Hurwitz:
         self.ring, self.one = branch.ring, branch.ring.context.constant(1)
 
     def _slope(self, row: int, column: int) -> Ratio | None:
-        slope = value_on(self.branch, self.field.jacobian.get((row, column), S.Zero))
-        if slope is None or row != column or row in self.face or not self.ring.signs[row]:
+        slope = value_on(self.branch, self.field.resting_jacobian.get((row, column), S.Zero))
+        if slope is None or row != column or row in self.face or row not in self.field.species:
             return slope
         # The rate is 0 here, so taking away rate / N changes nothing; it leaves N times the slope per head.
         rate, state = value_on(self.branch, self.field.rates[row]), self.ring.context.gen(row)
@@ -44,6 +44,8 @@ class Hurwitz:
     @cached_property
     def _jacobian(self) -> dict[tuple[int, int], Ratio] | None:
         """Of the states that the conservation laws leave free. None at a corner or an infinite slope."""
+        if self.field.dynamics.resting and self.field.has_switches:
+            return None
         if any(signs == (0,) for _, signs in self.branch.quotients.choices.values()):
             return None
         laws = {law.pivot: law.weights for law in self.field.laws}
@@ -61,7 +63,8 @@ class Hurwitz:
 
     def growth(self) -> Values[Expr]:
         slopes = {self.field.names[index]: self._slope(index, index) for index in sorted(self.face)}
-        rates = {name: self.part.reduced(slope) for name, slope in slopes.items() if slope is not None}
+        kept = int(self.field.dynamics.is_map)
+        rates = {name: self.part.reduced(slope + kept) for name, slope in slopes.items() if slope is not None}
         return Values(
             (name, self.tidier.expression(r)) for name, r in rates.items() if self._length(r) <= _READABLE
         )
@@ -81,19 +84,20 @@ class Hurwitz:
         """
         if (jacobian := self._jacobian) is None:
             return None, None
-        free = set(range(len(self.field.states))) - {law.pivot for law in self.field.laws}
+        is_map = self.field.dynamics.is_map
         conditions, needed, whole, neutral = Conditions(self.tidier, given), [], True, False
-        for block in sorted(blocks(free, jacobian), key=len):
-            if len(block) > _LARGEST_BLOCK:
+        for block, is_delayed in sorted(self.field.blocks(jacobian), key=lambda pair: len(pair[0])):
+            matrix = [[jacobian.get((i, j), Ratio(self.one * 0)) for j in block] for i in block]
+            if len(block) > _LARGEST_BLOCK or (
+                is_delayed and not self._add_feedbacks(matrix, block, jacobian)
+            ):
                 whole = False
                 continue
-            tests = characteristic(
-                [[jacobian.get((i, j), Ratio(self.one * 0)) for j in block] for i in block]
-            )
-            if len(block) == 3 and not tests[0].over.is_zero():
-                tests[1] = tests[0] * tests[1] + -tests[2]
-            elif len(block) == 3:
-                tests.append(-tests[2])
+            tests = stability_tests(matrix, is_map)
+            if len(block) == 3 and is_map:
+                whole &= not any(test.over.is_zero() for test in tests)
+            elif len(block) == 3 and tests[0].over.is_zero():
+                tests = [*characteristic(matrix), -tests[2]]
             for test in tests:
                 if (short := self._shortest(conditions, test, slope_sign)) is None:
                     whole = False
@@ -108,6 +112,28 @@ class Hurwitz:
             return (S.false,), None
         written = conditions.written() if whole else None
         return (None, written) if neutral else (written, None)
+
+    def _add_feedbacks(
+        self, matrix: list[list[Ratio]], block: list[int], jacobian: dict[tuple[int, int], Ratio]
+    ) -> bool:
+        """Where every delayed effect, and every effect on another state, is positive, the lengths of the
+        delays do not matter to stability (Smith, Monotone Dynamical Systems, chapter 5). Says whether that is
+        so.
+        """
+        for (row, column), slope in jacobian.items():
+            taps = self.field.dynamics.taps.get(column, ())
+            if row not in block or row == column or not (taps or column in block):
+                continue
+            is_positive = self.ring.evident_sign(slope.over) * self.ring.evident_sign(slope.under) > 0
+            if self.field.laws or any(tap.over for tap in taps):
+                return False
+            if taps and taps[0].column not in block:
+                continue
+            if not is_positive:
+                return False
+            if taps:
+                matrix[block.index(row)][block.index(taps[0].column)] += slope
+        return True
 
     def _shortest(self, conditions: Conditions, test: Ratio, slope_sign: int) -> Ratio | None:
         """Something with the test's sign: in the params if that can be read, and else in the states too."""

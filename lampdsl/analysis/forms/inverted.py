@@ -5,10 +5,11 @@ from sympy import Expr, Mul, S
 from sympy.logic.boolalg import Boolean
 
 from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.forms.conditions import exceeds, sides_of
 from lampdsl.analysis.results import Formula, Values
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.restricted import Restricted
-from lampdsl.analysis.spectrum import blocks
+from lampdsl.analysis.spectrum import stability_tests
 from lampdsl.model.functions import SMOOTH, RealFunction
 
 _READABLE = 25
@@ -66,13 +67,15 @@ def _upright(expr: Expr) -> Expr:
 
 
 def _hurwitz_tests(field: VectorField, at: dict[Expr, Expr]) -> list[Expr] | None:
-    slopes = {place: sympy.factor_terms(slope.xreplace(at)) for place, slope in field.jacobian.items()}
-    groups, tests = blocks(range(len(field.states)), [p for p, slope in slopes.items() if slope != 0]), []
-    if field.laws or max(map(len, groups)) > 2:
+    slopes = {
+        place: sympy.factor_terms(slope.xreplace(at)) for place, slope in field.resting_jacobian.items()
+    }
+    groups, tests = field.blocks(p for p, slope in slopes.items() if slope != 0), []
+    if field.laws or field.has_switches or any(len(group) > 2 or is_delayed for group, is_delayed in groups):
         return None
-    for group in groups:
-        matrix = sympy.Matrix([[slopes.get((i, j), 0) for j in group] for i in group])
-        tests += [_upright(sympy.factor(test)) for test in (-matrix.trace(), matrix.det())[: len(group)]]
+    for group, _ in groups:
+        matrix = [[slopes.get((i, j), S.Zero) for j in group] for i in group]
+        tests += [_upright(sympy.factor(test)) for test in stability_tests(matrix, field.dynamics.is_map)]
     unfit = (
         test == 0 or test.has(S.NaN, S.ComplexInfinity) or test.count_ops() > _READABLE for test in tests
     )
@@ -88,5 +91,7 @@ def _all_positive(values: list[Expr], plain: dict[Expr, Expr]) -> tuple[Boolean,
         if not rest.is_positive:
             sides = sympy.fraction(rest.args[0]) if isinstance(rest, sympy.log) else (rest, S.Zero)
             sides = sides if sides[1].is_nonnegative else (rest, S.Zero)
-            conditions.append(sympy.Gt(*(side.xreplace(plain) for side in sides), evaluate=False))
+            conditions.append(
+                exceeds(*(side.xreplace(plain) for side in (sides if sides[1] else sides_of(rest))))
+            )
     return tuple(conditions)

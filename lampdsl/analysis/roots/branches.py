@@ -130,7 +130,7 @@ class Branch:
 
 def polynomial_context(field: VectorField) -> fmpq_mpoly_ctx:
     """Has a variable to spare for each subexpression that may need one, and one more."""
-    everything = Tuple(*field.equations, *(field.jacobian.values() if field.symbolic else ()))
+    everything = Tuple(*field.equations, *(field.resting_jacobian.values() if field.symbolic else ()))
     nodes = everything.atoms(Function, NumberSymbol, Pow)
     spare = sum(not (node.is_Pow and node.exp.is_Integer) for node in nodes)
     return fmpq_mpoly_ctx.get(("x", len(field.states) + len(field.params) + spare + 1), "degrevlex")

@@ -1,0 +1,64 @@
+"""What an analysis leaves out of a model: it says so where that is harmless, and refuses where it is not."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy
+
+from lampdsl.analysis.skeleton import step_block
+from lampdsl.analysis.stepping import Unrolling
+from lampdsl.analysis.writing import Writer
+from lampdsl.errors import Diagnostic, RunError
+from lampdsl.model.blocks import Event, Every, Stop, When
+from lampdsl.model.functions import Ceil, Draw, Floor, Lookup, Modulo, Round
+from lampdsl.model.rewriting import actions, timed_expressions
+from lampdsl.model.system import TIME, System
+
+_RECURRING = (Modulo, Floor, Ceil, Round, Lookup, sympy.sin, sympy.cos, sympy.tan)
+
+
+def omissions(system: System) -> Iterator[str]:
+    """Raises RunError."""
+    if system.steps and (gambles := Unrolling(system, step_block(system)).gambles):
+        message = (
+            "a random draw decides this condition, so the model has no skeleton with its draws at their means"
+        )
+        hint = (
+            "write the mean effect instead, as in `N *= 1 - p * loss`, or average runs with `simulate --runs`"
+        )
+        raise RunError(Diagnostic("E609", message, gambles[0], hint))
+    acting = [event for event in system.events if _acts(system, event)]
+    for event in acting:
+        if _recurs(system, event):
+            message = "this event recurs for ever, so the model does not come to rest"
+            hint = "switch it off with --set, or write the change from one pulse to the next as a map"
+            raise RunError(Diagnostic("E606", message, event.span, hint))
+    if acting:
+        yield (
+            "Events are left out: this is the model between them. "
+            "States with no equation, and conserved totals, are as before the first."
+        )
+    if any(isinstance(line, Stop) for line in actions(system)):
+        yield "`stop` is left out: a run may end before it reaches an equilibrium."
+    chance = "; chance can change who persists, and at what mean."
+    if any(state.diffusion for state in system.states):
+        yield "This is the model with its noise at 0" + chance
+    if any(value.has(Draw) for value in timed_expressions(replace(system, events=()))):
+        yield "This is the model with each random draw at its mean" + chance
+    if any(state.value.has(Draw) for state in system.states):
+        yield "Random initial values are taken at their means."
+
+
+def _acts(system: System, event: Event) -> bool:
+    """Whether it changes a state, at the present values of the params."""
+    block = Unrolling(system, event.block)
+    write = Writer(replace(system, lets=(*system.lets, *block.lets)))
+    if isinstance(event.trigger, When) and write(event.trigger.condition) == 0:
+        return False
+    return bool(block.gambles) or any(write(change) != 0 for change in block.changes.values())
+
+
+def _recurs(system: System, event: Event) -> bool:
+    if isinstance(event.trigger, When):
+        return any(part.has(TIME) for part in Writer(system)(event.trigger.condition).atoms(*_RECURRING))
+    return isinstance(event.trigger, Every)

@@ -1,0 +1,58 @@
+"""A model's expressions with its lets and params written out."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from sympy import Expr, Rational, S
+
+from lampdsl.analysis.integrals import with_areas
+from lampdsl.model.functions import Lookup
+from lampdsl.model.system import START, TIME, Quantity, System, in_dependency_order
+
+
+class Writer:
+    """The params in `kept` stay symbols. Raises Undecided for an integral that cannot be worked out."""
+
+    def __init__(self, system: System, kept: Collection[Expr] = ()) -> None:
+        self.system = system
+        self._may_have_areas = system.written is not None
+        self._meaning: dict[Expr, Expr] = {}
+        self._define(param for param in system.params if param.symbol not in kept)
+        self.start = self._meaning[START] = self(system.time[0]) if system.time else S.Zero
+        self._constants = dict(self._meaning)
+        self._define(system.lets)
+
+    def __call__(self, expr: Expr) -> Expr:
+        return self._written(expr, self._meaning)
+
+    def _define(self, quantities: Iterable[Quantity]) -> None:
+        for quantity in in_dependency_order(quantities):
+            self._meaning[quantity.symbol] = quantity.value.xreplace(self._meaning)
+
+    def _written(self, expr: Expr, meaning: dict[Expr, Expr]) -> Expr:
+        expr = expr.xreplace(meaning)
+        if self.system.series:
+            expr = expr.replace(
+                lambda node: isinstance(node, Lookup) and node.args[1].is_number, self._looked_up
+            )
+        return expr
+
+    def _looked_up(self, node: Expr) -> Expr:
+        series, time = self.system.series[int(node.args[0])], float(node.args[1])
+        if not (series.holds_ends or series.times[0] <= time <= series.times[-1]):
+            return S.NaN
+        if series.is_stepwise:
+            time = series.times[max(int(np.searchsorted(series.times, time, "right")) - 1, 0)]
+        return Rational(repr(float(np.interp(time, series.times, series.values))))
+
+    def steady(self, expr: Expr) -> Expr:
+        """For a model at rest, whose integrals are areas."""
+        return with_areas(self(expr)) if self._may_have_areas else self(expr)
+
+    def initial(self, others: Iterable[Quantity] = ()) -> dict[Expr, Expr]:
+        """Of the states, and of `others`, which may use them."""
+        start = self._constants | {TIME: self.start}
+        for quantity in in_dependency_order((*self.system.states, *self.system.lets)):
+            start[quantity.symbol] = quantity.value.xreplace(start)
+        values = {q.symbol: self._written(q.value, start) for q in (*self.system.states, *others)}
+        return {name: with_areas(value) for name, value in values.items()} if self._may_have_areas else values
