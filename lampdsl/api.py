@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from lampdsl.engine.changes import Given, prepare, with_changes_written_in
+from lampdsl.engine.changes import Given, Scenarios, prepare_each, with_changes_written_in
 from lampdsl.engine.program import Program, load_program
-from lampdsl.engine.settings import Options, refuse
+from lampdsl.engine.settings import Options
 from lampdsl.engine.simulation import run_from, run_grid
 from lampdsl.engine.timeline import Timing
 from lampdsl.errors import Diagnostic, LampWarning
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from lampdsl.analysis.invasion import Invasions
     from lampdsl.analysis.results import Equilibria
+    from lampdsl.analysis.survey import Ranges
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -89,8 +90,11 @@ class Model:
         start: float | None = None,
         points: int | None = None,
         every: float | None = None,
-        scenario: str | None = None,
+        scenario: Scenarios = None,
         set: Given | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        summary: bool = False,
         method: str = "auto",
         dt: float | None = None,
         rtol: float | None = None,
@@ -99,9 +103,12 @@ class Model:
         threads: int | None = None,
         progress: bool | Reporter | None = None,
     ) -> Result:
-        """One run. With no `rtol`, it has six right digits or warns. Raises RunError if it fails."""
-        options = Options(method, dt, rtol, atol, engine, threads)
-        return self._run({}, scenario, set, Timing(start, until, points, every), options, progress)
+        """One run, or `runs` of a random model, or their `summary`. A list of scenarios runs each of them.
+
+        With no `rtol`, an ODE has six right digits or warns. Raises RunError if every run fails.
+        """
+        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary)
+        return self._run(None, scenario, set, Timing(start, until, points, every), options, progress)
 
     def sweep(
         self,
@@ -112,8 +119,11 @@ class Model:
         start: float | None = None,
         points: int | None = None,
         every: float | None = None,
-        scenario: str | None = None,
+        scenario: Scenarios = None,
         set: Given | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        summary: bool = False,
         method: str = "auto",
         dt: float | None = None,
         rtol: float | None = None,
@@ -123,26 +133,41 @@ class Model:
         progress: bool | Reporter | None = None,
     ) -> Result:
         """A run for each combination of the values in `vary`. A member that fails is NaN from then on."""
-        if isinstance(vary, Mapping) and not vary:
-            refuse("a sweep needs a name to vary", "for one run, use simulate")
-        options = Options(method, dt, rtol, atol, engine, threads)
+        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary)
         return self._run(
             vary, scenario, set, Timing(start, until, points, every, last_only), options, progress
         )
 
     def equilibria(
-        self, *, scenario: str | None = None, set: Given | None = None, symbolic: bool = False, **options: Any
+        self,
+        *,
+        scenario: str | None = None,
+        set: Given | None = None,
+        symbolic: bool = False,
+        box: Ranges | None = None,
+        time_limit: float = 30.0,
     ) -> Equilibria:
-        """Every feasible equilibrium with its stability; with `symbolic`, also as closed forms."""
+        """Every feasible equilibrium with its stability; with `symbolic`, also as closed forms.
+
+        `box` gives ranges of states in which to prove that none is missing, if the rates are not algebraic.
+        """
         from lampdsl.analysis.equilibria import find_equilibria
 
-        return find_equilibria(*self._analysed(scenario, set), symbolic=symbolic, **options)
+        system, run = self._analysed(scenario, set)
+        return find_equilibria(system, run, symbolic=symbolic, box=box, time_limit=time_limit)
 
-    def invade(self, *, scenario: str | None = None, set: Given | None = None, **options: Any) -> Invasions:
+    def invade(
+        self,
+        *,
+        scenario: str | None = None,
+        set: Given | None = None,
+        box: Ranges | None = None,
+        time_limit: float = 30.0,
+    ) -> Invasions:
         """Each absent species' growth rate when rare, at each resident equilibrium."""
         from lampdsl.analysis.invasion import find_invasions
 
-        return find_invasions(*self._analysed(scenario, set), **options)
+        return find_invasions(*self._analysed(scenario, set), box=box, time_limit=time_limit)
 
     def portrait(
         self,
@@ -151,24 +176,31 @@ class Model:
         *,
         scenario: str | None = None,
         set: Given | None = None,
-        **options: Any,
+        box: Ranges | None = None,
+        at: Mapping[str, float] | None = None,
+        until: float | None = None,
+        time_limit: float = 30.0,
     ) -> Figure:
-        """Nullclines, flow, equilibria and trajectories in the plane of two states."""
+        """Nullclines, flow, equilibria and trajectories in the plane of two states.
+
+        `box` gives the axes' ranges, `at` the values of the other states, and `until` the trajectories' end.
+        """
         from lampdsl.views.portrait import draw_portrait
 
-        return draw_portrait(*self._analysed(scenario, set), x, y, **options)
+        system, run = self._analysed(scenario, set)
+        return draw_portrait(system, run, x, y, box=box, at=at, until=until, time_limit=time_limit)
 
     def _run(
         self,
-        vary: Mapping[str, ArrayLike],
-        scenario: str | None,
+        vary: Mapping[str, ArrayLike] | None,
+        scenario: Scenarios,
         given: Given | None,
         timing: Timing,
         options: Options,
         progress: bool | Reporter | None,
     ) -> Result:
         with progress_reporter(progress, self.name) as report:
-            batch = run_grid(prepare(self._program, scenario, given, vary), timing, options, report)
+            batch = run_grid(prepare_each(self._program, scenario, given, vary), timing, options, report)
         for warning in batch.warnings:
             warnings.warn(LampWarning(warning), stacklevel=3)
         return Result(batch)

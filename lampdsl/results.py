@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from lampdsl.engine.batch import Batch
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.formats.files import check_writable, write_file
-from lampdsl.formats.table import Table, axis_name, batch_table, quantities
+from lampdsl.formats.table import Table, axis_name, batch_table, dimensions, quantities
 from lampdsl.views.plots import batch_figure
 from lampdsl.views.saving import table_chunks, table_format
 from lampdsl.views.tables import counted, short_html, short_text
@@ -34,7 +34,8 @@ class MissingPackage(UsageError, ImportError):
 class Result:
     """The values of a run, or of every member of a sweep. It cannot be changed, and its arrays are read-only.
 
-    `result[name]` is a state, let or param over time, with one leading axis for each name that was varied.
+    `result[name]` is a state, let or param over time. Its leading axes are a list of scenarios, each name that
+    was varied, and the runs, as far as the call had them. A summary holds names such as `mean(N)`.
     """
 
     _batch: Batch
@@ -46,17 +47,23 @@ class Result:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of the states, then of the lets."""
-        return self._batch.outline.columns
+        """The names of the states, then of the lets; or those of a summary's statistics."""
+        return tuple(self._batch.statistics() if self._batch.summary else self._batch.outline.columns)
 
     @property
     def axes(self) -> Mapping[str, NDArray[np.float64]]:
-        """The values of each varied name, in the order of the leading axes."""
-        return MappingProxyType({name: _read_only(values) for name, values in self._batch.axes.items()})
+        """The values of each varied name, in the order of their axes."""
+        return MappingProxyType({name: _read_only(values) for name, values in self._batch.grid.axes.items()})
+
+    @property
+    def seed(self) -> int | None:
+        """What repeats a random result. It is None if nothing was random."""
+        seed = self._batch.settings.get("seed")
+        return None if seed is None else int(seed)
 
     @property
     def failed_at(self) -> NDArray[np.float64]:
-        """For each member, the time at which it failed, or NaN if it did not."""
+        """For each member, the time at which it failed, or NaN if it did not. In a summary, the earliest."""
         return _read_only(self._batch.failed_at)
 
     @property
@@ -66,7 +73,7 @@ class Result:
 
     @property
     def settings(self) -> Mapping[str, str | float]:
-        """The engine, method, tolerances, scenario and changes that gave these values."""
+        """The engine, method, tolerances, seed, scenario and changes that gave these values."""
         return MappingProxyType(dict(self._batch.settings))
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
@@ -75,7 +82,7 @@ class Result:
         return _read_only(self._batch.column(name))
 
     def __contains__(self, name: object) -> bool:
-        return name == "t" or name in self._batch.outline.entries
+        return name == "t" or name in self._batch.names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -88,16 +95,17 @@ class Result:
         )
 
     def to_xarray(self) -> "xarray.Dataset":
-        """A new dataset, whose dimensions are the varied names and `t`. Docs become `long_name`s."""
+        """A new dataset, whose dimensions are the leading axes and `t`. Docs become `long_name`s."""
         batch = self._batch
+        docs = {name: entry.doc for name, entry in batch.outline.entries.items()} | {"t": "time"}
+        docs |= {axis_name(batch, name): docs[name] for name in batch.grid.axes}
 
         def described(name: str) -> dict[str, str]:
-            return {"long_name": doc} if (doc := batch.outline.entries[name].doc) else {}
+            return {"long_name": docs[name]} if docs.get(name) else {}
 
-        coords: dict[str, Any] = {}
-        for name, values in batch.axes.items():
-            coords[axis_name(batch, name)] = (axis_name(batch, name), values.copy(), described(name))
-        coords["t"] = ("t", batch.t.copy(), {"long_name": "time"})
+        coords: dict[str, Any] = {
+            name: (name, v.copy(), described(name)) for name, v in dimensions(batch).items()
+        }
         data = {name: (list(coords), v.copy(), described(name)) for name, v in quantities(batch).items()}
         return _optional("xarray").Dataset(data, coords, {"model": batch.outline.name, **batch.settings})
 
@@ -117,23 +125,27 @@ class Result:
 
     def __repr__(self) -> str:
         return (
-            f"{self._summary()}\n{short_text(batch_table(self._batch), shutil.get_terminal_size().columns)}"
+            f"{self._caption()}\n{short_text(batch_table(self._batch), shutil.get_terminal_size().columns)}"
         )
 
     def _repr_html_(self) -> str:
-        return short_html(batch_table(self._batch), self._summary())
+        return short_html(batch_table(self._batch), self._caption())
 
     def _ipython_key_completions_(self) -> list[str]:
-        return list(self._batch.outline.entries)
+        return self._batch.names
 
-    def _summary(self) -> str:
+    def _caption(self) -> str:
         batch, t = self._batch, self.t
         times = f"t = {t[0]:.10g}" + (f" to {t[-1]:.10g}" if len(t) > 1 else "")
-        if not batch.axes:
-            return f"Run of {batch.outline.name}, {times}"
-        failures = int(np.count_nonzero(~np.isnan(batch.failed_at)))
-        members = counted(batch.failed_at.size, "member") + (f" ({failures:,} failed)" if failures else "")
-        return f"Sweep of {batch.outline.name} over {' and '.join(batch.axes)}, {members}, {times}"
+        grid, runs = batch.grid, int(batch.settings.get("runs", 0))
+        over = [*["scenarios"] * bool(grid.scenarios), *grid.axes]
+        kind = "Summary" if batch.summary else "Sweep" if over else "Ensemble" if runs else "Run"
+        parts = [f"{kind} of {batch.outline.name}" + (f" over {' and '.join(over)}" if over else "")]
+        parts += [counted(batch.failed_at.size // (grid.runs or 1), "member")] if over else []
+        parts += [counted(runs, "run") + " each" * bool(over)] if runs else []
+        if not batch.summary and (failures := np.count_nonzero(~np.isnan(batch.failed_at))):
+            parts[-1] += f" ({failures:,} failed)"
+        return ", ".join([*parts, *([] if self.seed is None else [f"seed {self.seed}"]), times])
 
 
 def table_of(result: Result, names: Sequence[str] = ()) -> Table:

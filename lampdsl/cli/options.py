@@ -43,30 +43,45 @@ def _changes(context: click.Context, option: click.Parameter, texts: Iterable[st
     return dict(assignment("--set", text, "r=0.2") for text in texts)
 
 
+def _scenarios(context: click.Context, option: click.Parameter, names: Sequence[str]) -> object:
+    return names if len(names) > 1 else next(iter(names), None)
+
+
 model_file = click.argument("file", type=PATH)
 model_paths = click.argument("paths", metavar="FILE-OR-DIR...", type=PATH, nargs=-1, required=True)
 
+_set_option = click.option(
+    "--set",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=_changes,
+    help="Change a param, an initial value or a let. Repeatable.",
+)
 variant_options = together(
-    click.option("--scenario", metavar="NAME", help="Use one of the model's scenarios."),
-    click.option(
-        "--set",
-        metavar="NAME=VALUE",
-        multiple=True,
-        callback=_changes,
-        help="Change a param, an initial value or a let. Repeatable.",
-    ),
+    click.option("--scenario", metavar="NAME", help="Use one of the model's scenarios."), _set_option
+)
+_scenarios_option = click.option(
+    "--scenario",
+    metavar="NAME",
+    multiple=True,
+    callback=_scenarios,
+    help="Use one of the model's scenarios. Repeat it to compare them; `base` is the model without one.",
 )
 
 time_options = together(
     click.option("--from", "start", type=float, metavar="T", help="Start time. Default: the model's, or 0."),
     click.option("--until", type=float, metavar="T", help="End time. Default: the model's."),
-    click.option("--points", type=int, metavar="N", help="Number of output times. Default: 201."),
+    click.option(
+        "--points", type=int, metavar="N", help="Number of output times. Default: 201, or every step."
+    ),
     click.option("--every", type=float, metavar="DT", help="Time between outputs, in place of --points."),
 )
 
 solver_options = together(
-    click.option("--method", default="auto", metavar="NAME", help="Solver. Default: chosen by stiffness."),
-    click.option("--dt", type=float, metavar="DT", help="Step of the methods euler, heun and rk4."),
+    click.option("--method", default="auto", metavar="NAME", help="Solver; gillespie or tau-leap for flows."),
+    click.option(
+        "--dt", type=float, metavar="DT", help="Step of euler, heun and rk4, and of a model with noise."
+    ),
     click.option(
         "--rtol", type=float, metavar="X", help="Relative tolerance. Default: for six right digits."
     ),
@@ -77,7 +92,17 @@ solver_options = together(
     ),
 )
 
-run_options = together(variant_options, time_options, solver_options)
+chance_options = together(
+    click.option("--runs", type=int, metavar="N", help="Run a random model N times."),
+    click.option(
+        "--seed", type=int, metavar="N", help="Repeat a random result. Default: drawn, and printed."
+    ),
+    click.option(
+        "--summary", is_flag=True, help="In place of the runs: their mean, sd, quantiles and share extinct."
+    ),
+)
+
+run_options = together(_scenarios_option, _set_option, time_options, chance_options, solver_options)
 
 
 def models_under(path: Path) -> Sequence[Path]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import lampdsl
+from lampdsl.cli import console
 from lampdsl.cli.options import model_file, run_options, together
 from lampdsl.cli.output import Output, plot_option, table_options
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
@@ -31,16 +32,17 @@ _result_options = together(
 def simulate(
     file: Path, columns: str | None, out: Path | None, format: str | None, plot: Path | None, **options: Any
 ) -> None:
-    """Run a model once, and print its values over time.
+    """Run a model, and print its values over time.
 
     \b
-    Example:
+    Examples:
       lampdsl simulate lamprey.lamp --until 500 --set r=0.2 --plot lamprey.png
+      lampdsl simulate sir.lamp --method gillespie --runs 1000 --summary
     """
     output = Output.checked(file, out=out, format=format, plot=plot)
     model = lampdsl.load(file)
     names = _chosen(model, columns)
-    _deliver(model.simulate(**options), names, output)
+    _deliver(model.simulate(**options), names, output, options["seed"])
 
 
 @click.command()
@@ -80,7 +82,7 @@ def sweep(
         check_drawable(axes.values())
     model = lampdsl.load(file)
     names = _chosen(model, columns)
-    _deliver(model.sweep(axes, last_only=not all_times, **options), names, output)
+    _deliver(model.sweep(axes, last_only=not all_times, **options), names, output, options["seed"])
 
 
 def _chosen(model: "Model", columns: str | None) -> list[str]:
@@ -95,9 +97,13 @@ def _chosen(model: "Model", columns: str | None) -> list[str]:
     return names
 
 
-def _deliver(result: "Result", names: Sequence[str], output: Output) -> None:
+def _deliver(result: "Result", names: Sequence[str], output: Output, seed: int | None) -> None:
     from lampdsl.results import table_of
 
+    if seed is None and result.seed is not None:
+        console.note(f"seed {result.seed} (--seed {result.seed} repeats this result)")
+    if error := result.settings.get("rank_error"):
+        console.note(f"each quantile is within {100 * float(error):.2g}% of the runs of its exact rank")
     output.table(table_of(result, names))
     if output.plot:
         output.figure(result.plot(*names))

@@ -1,12 +1,13 @@
 """The numbers that a run or a sweep gives."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from lampdsl.codegen.outline import Outline
+from lampdsl.engine.summary import Summary
 from lampdsl.engine.task import Floats
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
 from lampdsl.syntax.names import normal_name
@@ -40,36 +41,81 @@ class LazyColumns(Mapping[str, Floats]):
 
 
 @dataclass(frozen=True)
+class Grid:
+    """Members go by scenario, then by the values of each varied name, then by run. One run has none of these."""
+
+    scenarios: tuple[str, ...]
+    axes: Mapping[str, Floats]
+    runs: int | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        sizes = (len(self.scenarios), *map(len, self.axes.values()), self.runs)
+        return tuple(size for size in sizes if size)
+
+
+@dataclass(frozen=True)
 class Batch:
-    """Members lie on the grid of `axes`, the last axis varying fastest. One run has no axes.
+    """It holds the `states` and `lets` of every member, or else a `summary` of the runs, which are then no axis.
 
     `failed_at` has the grid's shape: the time at which each member failed, else NaN. `warnings` says how many
-    failed and why, and anything else that needs a second look. `settings` names the engine, method and
-    tolerances that were used, and the scenario and changes. Read the values through `column`.
+    failed and why, and anything else that needs a second look. `settings` names the engine, method, tolerances
+    and seed that were used, and the scenario and changes. Read the values through `column`.
     """
 
     outline: Outline
     t: Floats
-    axes: Mapping[str, Floats]
+    grid: Grid
     failed_at: Floats
-    warnings: tuple[Diagnostic, ...]
-    settings: Mapping[str, str | float]
-    states: Mapping[str, Floats]
-    lets: Mapping[str, Floats]
     params: Mapping[str, Floats]
+    states: Mapping[str, Floats] = field(default_factory=dict)
+    lets: Mapping[str, Floats] = field(default_factory=dict)
+    summary: Summary | None = None
+    warnings: tuple[Diagnostic, ...] = ()
+    settings: Mapping[str, str | float] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(values) for values in self.axes.values())
+        return self.grid.shape
+
+    @property
+    def names(self) -> list[str]:
+        """All that `column` takes."""
+        entries = self.outline.entries
+        if self.summary is None:
+            return list(entries)
+        return [*self.statistics(), *(name for name in entries if entries[name].kind == "param")]
+
+    def label(self, word: str) -> str:
+        """The name of a column of our own, such as `run`, which must not hide one of the model's."""
+        return f"({word})" if word in self.outline.entries else word
+
+    def statistics(self, names: Sequence[str] = ()) -> dict[str, Floats]:
+        """The columns of a summary, for the quantities named or for all."""
+        assert self.summary is not None
+        found = {self.label("runs"): self.summary.sound_runs}
+        for name in names or self.summary.statistics:
+            if name in self.summary.statistics:
+                found |= {f"{kind}({name})": each for kind, each in self.summary.statistics[name].items()}
+            else:
+                found[name] = self.column(name)
+        return found
 
     def column(self, name: str) -> Floats:
-        """A state, let or param, read-only, of shape `(*shape, len(t))`. Raises UsageError for other names."""
-        entry = self.outline.entries.get(normal_name(str(name)))
-        if entry is None:
-            hint = did_you_mean(str(name), self.outline.entries)
+        """Read-only, of shape `(*shape, len(t))`. Raises UsageError for a name that is not among `names`."""
+        name = normal_name(str(name))
+        entry = self.outline.entries.get(name)
+        held: Mapping[str, Floats]
+        if self.summary is not None and not (entry and entry.kind == "param"):
+            if name not in (held := self.statistics()):
+                hint = f"it holds statistics, such as mean({name})" if f"mean({name})" in held else None
+                message = f"the summary has no column called {name}"
+                raise UnknownName(Diagnostic("E201", message, hint=hint or did_you_mean(name, held)))
+        elif entry is None:
+            hint = did_you_mean(name, self.outline.entries)
             raise UnknownName(
                 Diagnostic("E201", f"the model has no param, state or let called {name}", hint=hint)
             )
-        values = {"param": self.params, "let": self.lets}.get(entry.kind, self.states)[entry.name]
-        shaped = values.reshape(*self.shape, -1) if np.ndim(values) else values
-        return np.broadcast_to(shaped, (*self.shape, len(self.t)))
+        else:
+            held = {"param": self.params, "let": self.lets}.get(entry.kind, self.states)
+        return np.broadcast_to(held[name], (*self.shape, len(self.t)))

@@ -3,19 +3,23 @@
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lampdsl.codegen.outline import Outline
-from lampdsl.engine.program import Program, program_of
+from lampdsl.engine.program import Program, Recipe, program_of
 from lampdsl.engine.settings import finite, refuse
 from lampdsl.engine.task import Floats
 from lampdsl.syntax.names import normal_name, pinned_name
 
 Given = Mapping[str, float | str]
+Scenarios = str | Sequence[str | None] | None
+
+# Among scenarios, the model as it is declared, unless it has a scenario of this name.
+BASE = "base"
 
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?\s*")
 
@@ -32,13 +36,40 @@ class Setup:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.axes.values())
 
+    @property
+    def declared(self) -> Outline:
+        """The model before any change."""
+        return program_of(Recipe(self.program.recipe.sources)).outline
+
     def given(self, members: ArrayLike) -> dict[str, Floats | float]:
         """The set and varied values of these members of the grid."""
         places = np.unravel_index(np.asarray(members), self.shape) if self.axes else ()
         return {**self.numbers, **{n: v[i] for (n, v), i in zip(self.axes.items(), places, strict=True)}}
 
 
-def prepare(base: Program, scenario: str | None, given: Given | None, vary: Mapping[str, ArrayLike]) -> Setup:
+def prepare_each(
+    base: Program, scenarios: Scenarios, given: Given | None, vary: Mapping[str, ArrayLike] | None
+) -> dict[str | None, Setup]:
+    """The setups of a list of scenarios by their labels. A scenario that is in no list has the label None."""
+    if isinstance(vary, Mapping) and not vary:
+        refuse("a sweep needs a name to vary", "for one run, use simulate")
+    axes = {} if vary is None else vary
+    if isinstance(scenarios, str) or not isinstance(scenarios, Sequence):
+        return {None: _prepare(base, scenarios, given, axes)}
+    setups: dict[str | None, Setup] = {}
+    for scenario in scenarios:
+        setup = _prepare(base, scenario, given, axes)
+        label = setup.program.recipe.scenario or (f"({BASE})" if BASE in base.outline.scenarios else BASE)
+        if setups.setdefault(label, setup) is not setup:
+            refuse(f"the scenario {label} is named twice", code="E401")
+    if not setups:
+        refuse("the list of scenarios is empty")
+    return setups
+
+
+def _prepare(
+    base: Program, scenario: str | None, given: Given | None, vary: Mapping[str, ArrayLike]
+) -> Setup:
     values = _checked(base, given)
     axes = {_known(base, name): _axis(name, axis) for name, axis in _items("vary", vary)}
     if len(axes) < len(vary):
@@ -67,6 +98,8 @@ def for_parameters(outline: Outline, given: Mapping[str, Floats | float]) -> dic
 def _variant(base: Program, scenario: str | None, texts: Mapping[str, str], free: tuple[str, ...]) -> Program:
     if scenario is not None and not isinstance(scenario, str):
         refuse(f"scenario must be a name, not {scenario!r}")
+    if scenario == BASE and BASE not in base.outline.scenarios:
+        scenario = None
     return program_of(
         replace(base.recipe, scenario=scenario, changes=tuple(sorted(texts.items())), free=free)
     )

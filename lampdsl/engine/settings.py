@@ -3,10 +3,13 @@
 import math
 import numbers
 import os
+import secrets
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
+from lampdsl.codegen.outline import Outline
+from lampdsl.engine.dispatch import JUMP_METHODS, engine_of, is_random
 from lampdsl.engine.rules import MOST_STEPS
 from lampdsl.engine.scipy_steps import SOLVERS
 from lampdsl.engine.tableaus import FIXED_STEP
@@ -15,6 +18,8 @@ from lampdsl.errors import Diagnostic, UsageError, did_you_mean
 METHODS = {"scipy": (*SOLVERS, *FIXED_STEP), "native": ("auto", "dop853", "rodas5p", *FIXED_STEP)}
 
 FINEST_RTOL = 1e-14
+_SEEDS = 2**53
+_DRAWN_SEEDS = 10**9  # Short enough to copy by hand.
 # From these on, the native engine repays the wait for its compiler: sooner where SciPy has far to go.
 _NATIVE_FROM_MEMBERS = 3
 _NATIVE_FROM_FIXED_STEPS = 50_000
@@ -68,11 +73,14 @@ class Options:
     atol: float | None = None
     engine: str = "auto"
     threads: int | None = None
+    runs: int | None = None
+    seed: int | None = None
+    summary: bool = False
 
 
 @dataclass(frozen=True)
 class Settings:
-    """A tolerance of None is chosen from the run itself."""
+    """A tolerance, or the step of a model with noise, that is None is chosen from the run itself."""
 
     engine: str
     method: str
@@ -82,9 +90,28 @@ class Settings:
     threads: int
 
 
-def settle(options: Options, members: int, states: int, span: float) -> Settings:
-    method = _choice("method", options.method, dict.fromkeys(m for each in METHODS.values() for m in each))
-    engine = _choice("engine", options.engine, ("auto", *METHODS))
+def with_seed(options: Options, outlines: Collection[Outline]) -> Options:
+    """Checks the options of an ensemble. The seed is then a number if any of the outlines is random, else None."""
+    seed = options.seed
+    is_whole = isinstance(seed, numbers.Integral) and not isinstance(seed, bool)
+    if seed is not None and not (is_whole and 0 <= seed < _SEEDS):
+        refuse(f"seed must be a whole number from 0 to {_SEEDS - 1}, not {seed!r}")
+    runs = None if options.runs is None else count("runs", options.runs)
+    if runs is not None and runs > 10**12:
+        refuse(f"runs must be at most 1e12, not {runs:.3g}")
+    if any(is_random(outline, _spelled(options.method)) for outline in outlines):
+        seed = secrets.randbelow(_DRAWN_SEEDS) if seed is None else int(seed)
+    elif runs is None:
+        seed = None
+    else:
+        hint = "leave out --runs, or add chance: `noise`, a draw such as normal(0, 1), or --method gillespie"
+        refuse("the model has nothing random in it, so all its runs would be the same", hint, "E404")
+    if options.summary and runs is None:
+        refuse("a summary is made of many runs of a random model", "give their number with --runs", "E404")
+    return replace(options, runs=runs, seed=seed)
+
+
+def settle(options: Options, outline: Outline, members: int, span: float) -> Settings:
     dt = None if options.dt is None else positive("dt", options.dt)
     rtol = None if options.rtol is None else positive("rtol", options.rtol)
     atol = None if options.atol is None else finite("atol", options.atol)
@@ -93,19 +120,76 @@ def settle(options: Options, members: int, states: int, span: float) -> Settings
         refuse(f"rtol must be at least {FINEST_RTOL:g} and below 1, not {rtol:g}")
     if atol is not None and atol < 0:
         refuse(f"atol must not be negative, as {atol:g} is")
+    if dt is not None and span / dt > 10 * MOST_STEPS and not outline.is_discrete:
+        refuse(
+            f"dt = {dt:g} needs {span / dt:.3g} steps; the limit is {10 * MOST_STEPS:g}", "use a larger dt"
+        )
+    engine = _choice("engine", options.engine, ("auto", *METHODS))
+    asked = Settings(engine, _spelled(options.method), dt, rtol, atol, threads)
 
+    if outline.is_discrete:
+        return _native(_for_steps(asked), "a model in discrete time")
+    if asked.method in JUMP_METHODS:
+        return _native(_for_jumps(asked), f"the method {asked.method}")
+    if outline.has_noise:
+        return _native(_for_noise(asked, outline), "a model with noise")
+    if outline.delays or outline.has_draws:
+        asked = _native(asked, f"a model with {'delays' if outline.delays else 'random draws'}")
+    return _for_rates(asked, members, len(outline.states), span)
+
+
+def _spelled(method: object) -> str:
+    return str(method).lower().replace("_", "-")
+
+
+def _native(asked: Settings, what: str) -> Settings:
+    if asked.engine == "scipy":
+        refuse(f"only the native engine runs {what}", "leave out --engine", "E401")
+    return replace(asked, engine="native")
+
+
+def _refuse_any(asked: Settings, names: Collection[str], reason: str, hint: str = "") -> None:
+    for name in names:
+        if getattr(asked, name) not in (None, "auto"):
+            refuse(f"{name} does not apply: {reason}", f"leave out --{name}{hint and '; '}{hint}", "E401")
+
+
+def _for_steps(asked: Settings) -> Settings:
+    reason = "the model is in discrete time, and takes exact steps of 1"
+    _refuse_any(asked, ["dt"], reason, "for fewer rows, use --every")
+    _refuse_any(asked, ["method", "rtol", "atol"], reason)
+    return asked
+
+
+def _for_jumps(asked: Settings) -> Settings:
+    if asked.method == "gillespie":
+        reason = "the method gillespie is exact, and has neither a step nor a tolerance"
+        _refuse_any(asked, ["dt"], reason, "for the times of the output, use --every")
+        _refuse_any(asked, ["rtol", "atol"], reason)
+    _refuse_any(asked, ["atol"], "the method tau-leap counts whole individuals", "--rtol sets its accuracy")
+    return asked
+
+
+def _for_noise(asked: Settings, outline: Outline) -> Settings:
+    methods = dict.fromkeys(["auto", *getattr(engine_of(outline, asked.method), "METHODS", ())])
+    if asked.method not in methods and any(asked.method in each for each in METHODS.values()):
+        refuse(f"the method {asked.method} cannot follow noise", f"choose from {', '.join(methods)}", "E401")
+    _choice("method", asked.method, methods)
+    _refuse_any(asked, ["rtol", "atol"], "noise is followed in steps of one size", "--dt sets their size")
+    return asked
+
+
+def _for_rates(asked: Settings, members: int, states: int, span: float) -> Settings:
+    known = dict.fromkeys(method for each in (*METHODS.values(), JUMP_METHODS) for method in each)
+    method, engine, dt = _choice("method", asked.method, known), asked.engine, asked.dt
     if method in FIXED_STEP and dt is None:
         refuse(f"the method {method} takes steps of one size", "give it with --dt", "E401")
     if method not in FIXED_STEP and dt is not None:
         hint = f"add --method {' or '.join(FIXED_STEP)}; for the times of the output, use --every"
         refuse(f"dt is for fixed steps, and the method {method} chooses its own", hint, "E401")
-    if dt is not None and (rtol, atol) != (None, None):
+    if dt is not None and (asked.rtol, asked.atol) != (None, None):
         refuse(
             f"the method {method} has no error control", "leave out --rtol and --atol, or --method", "E401"
-        )
-    if dt is not None and span / dt > 10 * MOST_STEPS:
-        refuse(
-            f"dt = {dt:g} needs {span / dt:.3g} steps; the limit is {10 * MOST_STEPS:g}", "use a larger dt"
         )
 
     able = [name for name, methods in METHODS.items() if method in methods]
@@ -115,4 +199,4 @@ def settle(options: Options, members: int, states: int, span: float) -> Settings
         engine = able[0] if len(able) == 1 else "native" if many or long else "scipy"
     if engine not in able:
         refuse(f"the {engine} engine has no method {method}", f"it has {', '.join(METHODS[engine])}", "E401")
-    return Settings(engine, method, dt, rtol, atol, threads)
+    return replace(asked, engine=engine)

@@ -1,188 +1,61 @@
-"""From a call to its numbers: the members, their tolerance, the runs, and what went wrong."""
+"""From a call to its numbers: a plan for each scenario, its members solved, and what went wrong."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lampdsl.engine import accuracy
-from lampdsl.engine.attempts import Problem, solve
-from lampdsl.engine.batch import Batch, LazyColumns
-from lampdsl.engine.changes import Setup, for_parameters
-from lampdsl.engine.failures import FailureTally
+from lampdsl.engine.batch import Batch, Grid, LazyColumns
+from lampdsl.engine.changes import Setup
+from lampdsl.engine.paths import Paths, solve_paths
+from lampdsl.engine.plan import PROBES, Plan, calibrated, draft, within
 from lampdsl.engine.program import Program
-from lampdsl.engine.series_check import check_series
-from lampdsl.engine.settings import Options, Settings, settle
-from lampdsl.engine.task import Flags, Floats, Ints, Members, Progress
-from lampdsl.engine.timeline import Timing, check_size, output_times, span_of
+from lampdsl.engine.settings import Options, refuse, with_seed
+from lampdsl.engine.summary import EXAMPLES, STATISTICS, Summary, joined, summarise
+from lampdsl.engine.tally import Tally
+from lampdsl.engine.task import Floats, Ints, Progress
+from lampdsl.engine.timeline import Timing
 from lampdsl.errors import Diagnostic, RunError
 
-Values = Callable[[Ints], Mapping[str, Floats | float]]
-
-# Members are solved in blocks, so that memory follows the output and not the work.
-_BLOCK_STATES = 200_000
-_BLOCK_WITH_OWN_STOPS = 1024
-_LET_BLOCK_VALUES = 200_000
-# The members of a sweep on which its tolerance is calibrated.
-_PROBES = 32
-_FIXED_STEP_RTOL = 1e-10
 _ANALYSIS_RTOL = 1e-8
-_START = "t.start"
 
 
-def run_grid(setup: Setup, timing: Timing, options: Options, progress: Progress) -> Batch:
-    """Raises RunError if every member fails."""
-    program, count = setup.program, math.prod(setup.shape)
-    check_size(float(min(count, 10**300)) * (len(program.outline.columns) + 1), "the result")
-    batch, tally = _run_members(program, count, setup.given, setup.axes, timing, options, progress)
-    if tally.count == count:
-        raise RunError(*tally.errors(count))
-    undefined = () if setup.axes else _undefined_lets(program, batch.t, batch.lets)
-    recipe = program.recipe
-    changes = "; ".join(f"{name} = {value}" for name, value in (*recipe.changes, *setup.numbers.items()))
-    described = {"scenario": recipe.scenario, "set": changes}
-    return replace(
-        batch,
-        failed_at=batch.failed_at.reshape(setup.shape),
-        warnings=(*tally.warnings(count), *batch.warnings, *undefined),
-        settings={**batch.settings, **{key: value for key, value in described.items() if value}},
-    )
+def run_grid(
+    setups: Mapping[str | None, Setup], timing: Timing, options: Options, progress: Progress
+) -> Batch:
+    """`setups` is as `changes.prepare_each` gives it. Raises RunError if every member fails."""
+    first = next(iter(setups.values()))
+    options = with_seed(options, [first.declared, *(setup.program.outline for setup in setups.values())])
+    grid = Grid(tuple(label for label in setups if label), first.axes, options.runs)
+    plans = _plans(setups, timing, options, progress)
+    tally = Tally(sum(map(len, plans)), "runs" if options.runs else "members")
 
-
-def _run_members(
-    program: Program,
-    count: int,
-    values: Values,
-    axes: Mapping[str, Floats],
-    timing: Timing,
-    options: Options,
-    progress: Progress,
-) -> tuple[Batch, FailureTally]:
-    """`values` gives what is set in some of the `count` members."""
-    outline, module = program.outline, program.module
-    with np.errstate(all="ignore"):
-        params = module.parameters(**for_parameters(outline, values(np.arange(count))))
-        start, until = span_of(timing, module.time_span(params) if hasattr(module, "time_span") else None)
-        if _START in params:
-            params[_START] = np.float64(start)
-    times = output_times(timing, start, until, count * (len(outline.states) + len(outline.lets) + 1))
-    problem = Problem(program, start, times, settle(options, count, len(outline.states), until - start))
-
-    def members(chosen: Ints) -> Members:
-        own = {name: value[chosen] if np.ndim(value) else value for name, value in params.items()}
-        starts = {name: value for name, value in values(chosen).items() if name in module.STATES}
-        with np.errstate(all="ignore"):
-            initial = module.initial(own, start, **starts)
-        return Members(own, np.broadcast_to(initial.T, (len(chosen), len(initial))).T.copy())
-
-    tally = FailureTally(axes)
-    check_series(problem, params)
-    doubts: list[Diagnostic] = []
-    if outline.has_integrals:
-        problem, doubts = accuracy.converge_quadrature(problem, members(_probes(count)), progress)
-    y, end_times, succeeded, rtol = _solve_all(problem, count, members, tally, doubts, progress)
-    if not axes and count == 1 and succeeded[0] and end_times[0] < until:  # One run that stops ends there.
-        times = np.append(times[times < end_times[0]], end_times[0])
-        y = y[:, :, : len(times)]
-    batch = Batch(
-        outline=outline,
-        t=times,
-        axes=axes,
-        failed_at=np.where(succeeded, np.nan, end_times),
-        warnings=tuple(doubts),
-        settings=_described(problem.settings, rtol),
-        states={state.name: rows for state, rows in zip(outline.states, y, strict=False)},
-        lets=LazyColumns(lambda: _observe(problem.program, times, end_times, y, params)),
-        params=params,
-    )
-    return batch, tally
-
-
-def _probes(count: int) -> Ints:
-    # Spread by the golden ratio, the probes do not fall into step with the rows of a grid.
-    spread = (np.arange(_PROBES - 1) * (math.sqrt(5) - 1) / 2 % 1 * count).astype(np.int64)
-    return np.arange(count) if count <= _PROBES else np.union1d(spread, [count - 1])
-
-
-def _solve_all(
-    problem: Problem,
-    count: int,
-    members: Callable[[Ints], Members],
-    tally: FailureTally,
-    doubts: list[Diagnostic],
-    progress: Progress,
-) -> tuple[Floats, Floats, Flags, float]:
-    """The values, each member's end time and whether it succeeded, and the tolerance that was used."""
-    settings, outline = problem.settings, problem.program.outline
-    rtol, probe_share = settings.rtol or _FIXED_STEP_RTOL, 0.0
-    if settings.rtol is None and not settings.dt:
-        probes = members(_probes(count))
-        probe_share = 1.0 if count <= _PROBES else 2 * _PROBES / (2 * _PROBES + count)
-        calibration = accuracy.calibrate(problem, probes, lambda share: progress(probe_share * share))
-        rtol = calibration.rtol if count <= _PROBES else calibration.sufficient_rtol
-        doubts += [calibration.warning] if calibration.warning else []
-        if count <= _PROBES:
-            outcome = calibration.outcome
-            tally.add(problem, probes, outcome, 0)
-            progress(1.0)
-            return outcome.y, outcome.end_times, outcome.succeeded, rtol
-
-    rows = len(outline.states) + len(outline.extras)
-    y, end_times, succeeded = (
-        np.empty((rows, count, len(problem.times))),
-        np.empty(count),
-        np.empty(count, bool),
-    )
-    has_stops = problem.program.stop_finder(with_landmarks=not settings.dt) is not None
-    size = _BLOCK_WITH_OWN_STOPS * settings.threads if has_stops else max(_BLOCK_STATES // max(rows, 1), 256)
-    for first in range(0, count, size):
-        block = members(np.arange(first, min(first + size, count)))
-
-        def report(share: float, first: int = first, length: int = len(block)) -> None:
-            progress(probe_share + (1 - probe_share) * (first + share * length) / count)
-
-        outcome = solve(problem, block, rtol, y[:, first : first + size], report)
-        tally.add(problem, block, outcome, first)
-        end_times[first : first + size], succeeded[first : first + size] = (
-            outcome.end_times,
-            outcome.succeeded,
+    paths: list[Paths] = []
+    summaries: list[Summary] = []
+    for index, plan in enumerate(plans):
+        report = within(
+            within(progress, plan.calibration_share, 1), *np.divide([index, index + 1], len(plans))
         )
-        report(1.0)
-    return y, end_times, succeeded, rtol
+        examine = partial(tally.add, naming=partial(_naming, grid, options.seed, index * len(plan)))
+        tally.doubt(plan.doubts)
+        if options.summary:
+            summary, doubts = summarise(plan, examine, report)
+            summaries.append(summary)
+            tally.doubt(doubts)
+        else:
+            paths.append(solve_paths(plan, np.arange(len(plan)), examine, report))
+    if tally.failed == tally.total:
+        raise RunError(*tally.errors())
 
-
-def _observe(
-    program: Program, times: Floats, end_times: Floats, y: Floats, params: Mapping[str, Floats]
-) -> dict[str, Floats]:
-    lets = {let.name: np.empty(y.shape[1:]) for let in program.outline.lets if not let.private}
-    size = max(_LET_BLOCK_VALUES // len(times), 1)
-    for first in range(0, y.shape[1], size):
-        block = slice(first, first + size)
-        own = {name: value[block, None] if np.ndim(value) else value for name, value in params.items()}
-        # For a member that has stopped, time stands still as well.
-        found = program.observe(np.minimum(times, end_times[block, None]), y[:, block], own)
-        has_failed = np.isnan(y[:1, block]).any(axis=0)
-        for name, values in found.items():
-            lets[name][block] = np.where(has_failed, np.nan, values)
-    return lets
-
-
-def _undefined_lets(program: Program, times: Floats, lets: Mapping[str, Floats]) -> list[Diagnostic]:
-    found = []
-    for name, values in lets.items():
-        if (undefined := np.isnan(values[0])).any():
-            message = f"{name} is not a number in {undefined.sum()} of the rows, first at t = {times[undefined][0]:.6g}"
-            hint = "guard the division, root or logarithm with `… if … else …`"
-            found.append(Diagnostic("W503", message, program.outline.entries[name].span, hint))
-    return found[:5]
-
-
-def _described(settings: Settings, rtol: float) -> dict[str, str | float]:
-    steps = {"dt": settings.dt} if settings.dt else {"rtol": rtol}
-    atol = {} if settings.atol is None else {"atol": settings.atol}
-    return {"engine": settings.engine, "method": settings.method, **steps, **atol}
+    batch = _summarised(grid, plans, summaries) if options.summary else _kept(grid, plans, paths)
+    if not batch.shape and not options.summary:
+        tally.doubt(_undefined_lets(batch))
+    warnings = tally.warnings("the summary leaves them out" if options.summary else "their values are NaN")
+    settings = {**_described(plans, first, grid, options), **batch.settings}
+    return replace(batch, warnings=tuple(warnings), settings=settings)
 
 
 def run_from(
@@ -198,6 +71,133 @@ def run_from(
     def values(chosen: Ints) -> dict[str, Floats]:
         return {name: np.broadcast_to(start, count)[chosen] for name, start in starts.items()}
 
-    options = Options(rtol=_ANALYSIS_RTOL, engine="scipy" if count <= _PROBES else "auto")
-    batch, _ = _run_members(program, count, values, {}, Timing(None, until, points), options, lambda _: None)
-    return batch.t, np.array([*batch.states.values()])
+    outline = program.outline
+    has_tolerance = not (outline.is_discrete or outline.has_noise)
+    suits_scipy = has_tolerance and count <= PROBES and not (outline.delays or outline.has_draws)
+    options = Options(
+        rtol=_ANALYSIS_RTOL if has_tolerance else None, engine="scipy" if suits_scipy else "auto", seed=0
+    )
+    plan = draft(program, count, values, Timing(None, until, points), with_seed(options, [outline]), count)
+    paths = solve_paths(calibrated(plan, lambda _: None), np.arange(count), lambda _: None, lambda _: None)
+    return paths.times, paths.y[: len(outline.states)]
+
+
+def _plans(
+    setups: Mapping[str | None, Setup], timing: Timing, options: Options, progress: Progress
+) -> list[Plan]:
+    drafts = []
+    for setup in setups.values():
+        points = math.prod(setup.shape)
+        kept = len(setups) * points * (len(STATISTICS) + EXAMPLES if options.summary else options.runs or 1)
+        drafts.append(draft(setup.program, points, setup.given, timing, options, kept))
+    if len({(plan.problem.start, plan.problem.times[-1]) for plan in drafts}) > 1:
+        refuse("the model's `time` differs between these scenarios", "give --from and --until", "E402")
+    if len({plan.problem.program.outline.columns for plan in drafts}) > 1:
+        refuse("these scenarios do not have the same columns", "run them one at a time", "E401")
+    plans = [
+        calibrated(plan, within(progress, *np.divide([i, i + 1], len(drafts)) * plan.calibration_share))
+        for i, plan in enumerate(drafts)
+    ]
+    # Scenarios meet the same noise only if they take the same steps.
+    step = min((plan.problem.settings.dt or math.inf) for plan in plans)
+    return [plan.with_step(step) if plan.problem.settings.dt else plan for plan in plans]
+
+
+def _naming(grid: Grid, seed: int | None, first: int, member: int) -> str:
+    places = iter(np.unravel_index(first + member, grid.shape) if grid.shape else ())
+    words = [f"in the scenario {grid.scenarios[next(places)]}"] if grid.scenarios else []
+    if grid.axes:
+        words += [
+            "with " + ", ".join(f"{name} = {axis[next(places)]:.6g}" for name, axis in grid.axes.items())
+        ]
+    if seed is not None:
+        words += [f"in run {next(places)} of seed {seed}" if grid.runs else f"with seed {seed}"]
+    return ", ".join(words)
+
+
+def _joiner(grid: Grid) -> Callable[[list[Floats]], Floats]:
+    """Makes one array of those of the scenarios, whose first axis counts members, and gives it the grid's shape."""
+
+    def join(parts: list[Floats]) -> Floats:
+        whole = parts[0] if len(parts) == 1 else np.stack(parts)
+        return whole.reshape((*grid.shape, *parts[0].shape[1:]))
+
+    return join
+
+
+def _params(grid: Grid, plans: Sequence[Plan]) -> dict[str, Floats]:
+    """Each broadcasts against the grid's shape and the times."""
+    points = replace(grid, runs=grid.runs and 1)
+    join = _joiner(points)
+    shared = (name for name in plans[0].params if all(name in plan.params for plan in plans))
+    return {
+        name: plans[0].params[name]
+        if len(plans) == 1 and not np.ndim(plans[0].params[name])
+        else join([np.broadcast_to(plan.params[name], plan.points) for plan in plans])[..., None]
+        for name in shared
+    }
+
+
+def _kept(grid: Grid, plans: Sequence[Plan], paths: list[Paths]) -> Batch:
+    first, join = paths[0], _joiner(grid)
+    if not grid.shape and first.succeeded[0] and first.end_times[0] < first.times[-1]:
+        # One run that stops ends there.
+        times = np.append(first.times[first.times < first.end_times[0]], first.end_times[0])
+        paths = [replace(first, times=times, y=first.y[:, :, : len(times)])]
+
+    def columns(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+        shared = (name for name in parts[0] if all(name in part for part in parts))
+        return {name: join([part[name] for part in parts]) for name in shared}
+
+    return Batch(
+        outline=plans[0].problem.program.outline,
+        t=paths[0].times,
+        grid=grid,
+        failed_at=join([each.failed_at for each in paths]),
+        states=columns([each.states() for each in paths]),
+        lets=LazyColumns(lambda: columns([each.lets() for each in paths])),
+        params=_params(grid, plans),
+    )
+
+
+def _summarised(grid: Grid, plans: Sequence[Plan], summaries: list[Summary]) -> Batch:
+    grid = replace(grid, runs=None)
+    summary, problem = joined(summaries, _joiner(grid)), plans[0].problem
+    return Batch(
+        outline=problem.program.outline,
+        t=problem.times,
+        grid=grid,
+        failed_at=summary.failed_at,
+        params=_params(grid, plans),
+        summary=summary,
+        settings={"rank_error": summary.rank_error},
+    )
+
+
+def _undefined_lets(batch: Batch) -> list[Diagnostic]:
+    found = []
+    for name, values in batch.lets.items():
+        if (undefined := np.isnan(values)).any():
+            where = f"{undefined.sum()} of the rows, first at t = {batch.t[undefined][0]:.6g}"
+            hint = "guard the division, root or logarithm with `… if … else …`"
+            span = batch.outline.entries[name].span
+            found.append(Diagnostic("W503", f"{name} is not a number in {where}", span, hint))
+    return found[:5]
+
+
+def _described(plans: Sequence[Plan], setup: Setup, grid: Grid, options: Options) -> dict[str, str | float]:
+    settings, recipe = plans[0].problem.settings, setup.program.recipe
+    has_tolerance = plans[0].engine is None and not settings.dt
+    changes = "; ".join(f"{name} = {value}" for name, value in (*recipe.changes, *setup.numbers.items()))
+    described = {
+        "engine": settings.engine,
+        "method": settings.method,
+        "dt": settings.dt,
+        "rtol": max(plan.rtol for plan in plans) if has_tolerance else settings.rtol,
+        "atol": settings.atol,
+        "runs": options.runs,
+        "seed": options.seed,
+        "scenario": None if grid.scenarios else recipe.scenario,
+        "set": changes or None,
+    }
+    return {key: value for key, value in described.items() if value is not None}

@@ -1,7 +1,7 @@
 """The span of a run, and the times of its outputs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -11,6 +11,7 @@ from lampdsl.engine.task import Floats
 
 DEFAULT_POINTS = 201
 MOST_VALUES = 250_000_000
+MOST_DISCRETE_STEPS = 10**10
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,10 @@ class Timing:
     last_only: bool = False
 
 
-def check_size(values: float, what: str) -> None:
+def check_size(values: float) -> None:
     if values > MOST_VALUES:
-        hint = "ask for fewer rows or members, or only for the last row of each"
-        refuse(f"{what} would hold {values:.3g} numbers; the limit is {MOST_VALUES:.3g}", hint, "E403")
+        hint = "ask for fewer rows or members, for the last row of each, or for a --summary of the runs"
+        refuse(f"the result would hold {values:.3g} numbers; the limit is {MOST_VALUES:.3g}", hint, "E403")
 
 
 def span_of(timing: Timing, default: tuple[Floats, Floats] | None) -> tuple[float, float]:
@@ -50,6 +51,22 @@ def span_of(timing: Timing, default: tuple[Floats, Floats] | None) -> tuple[floa
     return start, until
 
 
+def step_times(timing: Timing, start: float, until: float, values_per_row: int) -> Floats:
+    """In discrete time: every step, or the steps nearest to the times asked for."""
+    steps = Fraction(repr(until)) - Fraction(repr(start))
+    if steps.denominator != 1:
+        hint = f"end it at {start + math.floor(steps):.15g} or {start + math.ceil(steps):.15g}"
+        refuse(f"from {start:.15g} to {until:.15g} is not a whole number of steps", hint, "E405")
+    if steps > MOST_DISCRETE_STEPS:
+        refuse(f"the run has {float(steps):.3g} steps; the limit is {MOST_DISCRETE_STEPS:g}", code="E402")
+    if timing.every is not None and not positive("every", timing.every).is_integer():
+        hint = "the model is in discrete time, and has values at whole steps only"
+        refuse(f"every must be a whole number of steps, not {timing.every:g}", hint, "E405")
+    if timing.every is None and (timing.points is None or count("points", timing.points) > steps):
+        timing = replace(timing, points=None, every=1)
+    return start + np.round(output_times(timing, 0.0, float(steps), values_per_row))
+
+
 def output_times(timing: Timing, start: float, until: float, values_per_row: int) -> Floats:
     """Each is the double nearest to the decimal that a person would write, and the last is `until`."""
     if timing.points is not None and timing.every is not None:
@@ -63,7 +80,7 @@ def output_times(timing: Timing, start: float, until: float, values_per_row: int
         # A time within rounding of the end is the end: 3 × 0.333333333333 is 1.
         steps = max(math.ceil((last - first) / spacing * (1 - Fraction(1, 10**11))), 1)
     steps = 0 if timing.last_only or start == until else steps
-    check_size(float(min(steps + 1, 10**300)) * values_per_row, "the result")
+    check_size(float(min(steps + 1, 10**300)) * values_per_row)
 
     scale = math.lcm(first.denominator, spacing.denominator)
     index = np.arange(steps, dtype=float)

@@ -46,14 +46,33 @@ def axis_name(batch: Batch, name: str) -> str:
     return f"initial({name})" if batch.outline.entries[name].kind in ("species", "state") else name
 
 
-def quantities(batch: Batch, names: Sequence[str] = ()) -> dict[str, NDArray[np.float64]]:
-    """Those named, or else the states and lets, less any that only repeats an axis."""
-    taken = {"t", *(axis_name(batch, name) for name in batch.axes)}
-    return {name: batch.column(name) for name in names or batch.outline.columns if name not in taken}
+def dimensions(batch: Batch) -> dict[str, NDArray[Any]]:
+    """The name and the values of each axis of the batch's columns, in order."""
+    grid = batch.grid
+    return {
+        **({batch.label("scenario"): np.array(grid.scenarios)} if grid.scenarios else {}),
+        **{axis_name(batch, name): values for name, values in grid.axes.items()},
+        **({batch.label("run"): np.arange(grid.runs)} if grid.runs else {}),
+        "t": batch.t,
+    }
+
+
+def shown_names(batch: Batch, names: Sequence[str] = ()) -> list[str]:
+    """Those given, or else the states and lets, less any that only repeats an axis."""
+    taken = {"t", *(axis_name(batch, name) for name in batch.grid.axes)}
+    return [name for name in names or batch.outline.columns if name not in taken]
+
+
+def quantities(batch: Batch, names: Sequence[str] = ()) -> dict[str, NDArray[Any]]:
+    """The values of the `shown_names`, or in a summary their statistics."""
+    shown = shown_names(batch, names)
+    if batch.summary is None:
+        return {name: batch.column(name) for name in shown}
+    return batch.statistics(shown) | {batch.label("runs"): batch.summary.sound_runs.astype(np.int64)}
 
 
 def batch_table(batch: Batch, names: Sequence[str] = ()) -> Table:
-    """The varied values, the time, then the quantities. Rows go by member, then by time."""
-    labels = [*(axis_name(batch, name) for name in batch.axes), "t"]
-    keys = dict(zip(labels, np.ix_(*batch.axes.values(), batch.t), strict=True))
+    """The scenario, the varied values, the run and the time, then the quantities. Rows go in that order."""
+    axes = dimensions(batch)
+    keys = dict(zip(axes, np.ix_(*axes.values()), strict=True))
     return Table.of(keys | quantities(batch, names), keys=len(keys))

@@ -23,12 +23,12 @@ def check_drawable(axes: Iterable[Sequence[float] | np.ndarray]) -> None:
 def batch_figure(batch: Batch, names: Sequence[str] = (), log: bool | None = None) -> "Figure":
     from lampdsl.views import sweeps, time_series
 
-    check_drawable(batch.axes.values())
+    check_drawable(batch.grid.axes.values())
     if not (columns := quantities(batch, names)):
         raise UsageError(Diagnostic("E434", "there is nothing to draw", hint="name a state or a let"))
 
     # Values may come in any order, and twice. A name with one value is no axis: it goes into the title.
-    distinct = {name: np.unique(values, return_index=True) for name, values in batch.axes.items()}
+    distinct = {name: np.unique(values, return_index=True) for name, values in batch.grid.axes.items()}
     axes = {name: values for name, (values, _) in distinct.items() if len(values) > 1}
     held = [f"{name} = {values[0]:.10g}" for name, (values, _) in distinct.items() if name not in axes]
     members = np.ix_(*(first for _, first in distinct.values()))

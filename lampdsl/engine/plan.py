@@ -1,0 +1,183 @@
+"""Everything that must be decided before the members of a job are solved, so that each can be solved alone.
+
+A job has points, which differ in their params or initial values, and runs of each. Member number
+`point * runs + run` depends on no other, so members can be solved in any chunks, in any order and anywhere.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from types import ModuleType
+
+import numpy as np
+
+from lampdsl.engine import accuracy, attempts, failures
+from lampdsl.engine.attempts import Problem
+from lampdsl.engine.changes import for_parameters
+from lampdsl.engine.dispatch import engine_of
+from lampdsl.engine.program import Program
+from lampdsl.engine.rules import Status
+from lampdsl.engine.series_check import check_series
+from lampdsl.engine.settings import Options, settle
+from lampdsl.engine.task import Floats, Ints, Members, Outcome, Progress
+from lampdsl.engine.timeline import Timing, check_size, output_times, span_of, step_times
+from lampdsl.errors import Diagnostic
+
+Values = Callable[[Ints], Mapping[str, Floats | float]]
+
+# The members on which a tolerance or a step is calibrated.
+PROBES = 32
+# Members are solved in blocks, so that memory follows the output and not the work.
+_BLOCK_STATES = 200_000
+_BLOCK_WITH_OWN_STOPS = 1024
+_FIXED_STEP_RTOL = 1e-10
+_START = "t.start"
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some members of a job, solved. `chosen` gives their numbers."""
+
+    plan: "Plan"
+    chosen: Ints
+    members: Members
+    outcome: Outcome
+
+    def diagnose(self, member: int) -> Diagnostic:
+        return (self.plan.engine or failures).diagnose(self.plan.problem, self.members, self.outcome, member)
+
+    def warnings(self) -> list[Diagnostic]:
+        find = getattr(self.plan.engine, "warnings", None)
+        return find(self.plan.problem, self.members, self.outcome) if find else []
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`values` gives what is set at some of the points. Each of `params` is a number, or has one for each point.
+
+    `solved` is the outcome of all members, if calibrating the tolerance has found it already.
+    """
+
+    problem: Problem
+    points: int
+    runs: int
+    is_random: bool
+    values: Values
+    params: Mapping[str, Floats]
+    rtol: float = _FIXED_STEP_RTOL
+    doubts: tuple[Diagnostic, ...] = ()
+    solved: Outcome | None = None
+
+    def __len__(self) -> int:
+        return self.points * self.runs
+
+    @property
+    def engine(self) -> ModuleType | None:
+        return engine_of(self.problem.program.outline, self.problem.settings.method)
+
+    @property
+    def rows(self) -> int:
+        outline = self.problem.program.outline
+        return len(outline.states) + len(outline.extras)
+
+    @property
+    def block_size(self) -> int:
+        """How many members to solve at once."""
+        program, settings = self.problem.program, self.problem.settings
+        if self.engine is None and program.stop_finder(with_landmarks=not settings.dt) is not None:
+            return _BLOCK_WITH_OWN_STOPS * settings.threads
+        return max(_BLOCK_STATES // max(self.rows, 1), 256)
+
+    @property
+    def calibration_share(self) -> float:
+        """Of the whole work, roughly."""
+        if self.engine or self.problem.settings.rtol or self.problem.settings.dt:
+            return 0.0
+        return 1.0 if len(self) <= PROBES and not self.is_random else 2 * PROBES / (2 * PROBES + len(self))
+
+    def params_at(self, points: Ints) -> dict[str, Floats]:
+        return {name: value[points] if np.ndim(value) else value for name, value in self.params.items()}
+
+    def members(self, points: Ints, runs: Ints) -> Members:
+        program, start = self.problem.program, self.problem.start
+        params = self.params_at(points)
+        given = {name: value for name, value in self.values(points).items() if name in program.module.STATES}
+        if "rng" in inspect.signature(program.module.initial).parameters:
+            from lampdsl.engine.lockstep.initial import drawn_initial
+
+            return Members(
+                params, drawn_initial(program, params, start, given, self.problem.seed, runs), runs
+            )
+        with np.errstate(all="ignore"):
+            initial = program.module.initial(params, start, **given)
+        initial = np.broadcast_to(initial.T, (len(points), len(initial))).T.copy()
+        return Members(params, initial, runs if self.is_random or self.engine else None)
+
+    def probes(self) -> Members:
+        """Members that stand for all. They are the same whatever the count of runs."""
+        if self.points <= PROBES:
+            points = np.arange(PROBES if self.is_random else self.points) % self.points
+        else:
+            # Spread by the golden ratio, the probes do not fall into step with the rows of a grid.
+            spread = np.arange(PROBES - 1) * (math.sqrt(5) - 1) / 2 % 1 * self.points
+            points = np.union1d(spread.astype(np.int64), [self.points - 1])
+        return self.members(points, np.arange(len(points)))
+
+    def solve(self, chosen: Ints, y: Floats, progress: Progress) -> Chunk:
+        """Fills `y`, which is [row, member, time]."""
+        members = self.members(*np.divmod(chosen, self.runs))
+        if self.solved is not None and len(chosen) == len(self):
+            y[:], outcome = self.solved.y, self.solved
+        elif self.engine:
+            outcome = self.engine.solve(self.problem, members, y, progress)
+        else:
+            outcome = attempts.solve(self.problem, members, self.rtol, y, progress)
+        outcome.end_times[outcome.status == Status.DONE] = self.problem.times[-1]
+        progress(1.0)
+        return Chunk(self, chosen, members, outcome)
+
+    def with_step(self, dt: float) -> "Plan":
+        return replace(self, problem=replace(self.problem, settings=replace(self.problem.settings, dt=dt)))
+
+
+def draft(program: Program, points: int, values: Values, timing: Timing, options: Options, kept: int) -> Plan:
+    """Checks all that can be checked before any work. The result will hold `kept` rows for each output time."""
+    outline, module = program.outline, program.module
+    values_per_row = min(kept, 10**200) * (len(outline.states) + len(outline.lets) + 1)
+    check_size(values_per_row)
+    with np.errstate(all="ignore"):
+        params = module.parameters(**for_parameters(outline, values(np.arange(points))))
+        start, until = span_of(timing, module.time_span(params) if hasattr(module, "time_span") else None)
+        if _START in params:
+            params[_START] = np.float64(start)
+    times = (step_times if outline.is_discrete else output_times)(timing, start, until, values_per_row)
+    runs = options.runs or 1
+    settings = settle(options, outline, points * runs, until - start)
+    problem = Problem(program, start, times, settings, options.seed or 0)
+    check_series(problem, params)
+    return Plan(problem, points, runs, options.seed is not None, values, params)
+
+
+def calibrated(plan: Plan, progress: Progress) -> Plan:
+    """With the quadrature, and the tolerance or step, that its probes need."""
+    problem, doubts = plan.problem, []
+    settings, outline = problem.settings, problem.program.outline
+    if plan.engine:
+        needs_step = outline.has_noise and settings.dt is None and hasattr(plan.engine, "default_step")
+        return plan.with_step(plan.engine.default_step(problem, plan.probes())) if needs_step else plan
+    if outline.has_integrals:
+        problem, doubts = accuracy.converge_quadrature(problem, plan.probes(), progress)
+    plan = replace(plan, problem=problem, doubts=tuple(doubts), rtol=settings.rtol or _FIXED_STEP_RTOL)
+    if not plan.calibration_share:
+        return plan
+    found = accuracy.calibrate(problem, plan.probes(), progress)
+    plan = replace(plan, doubts=(*doubts, found.warning) if found.warning else plan.doubts)
+    if plan.calibration_share == 1:
+        return replace(plan, rtol=found.rtol, solved=found.outcome)
+    return replace(plan, rtol=found.sufficient_rtol)
+
+
+def within(progress: Progress, low: float, high: float) -> Progress:
+    """For a part of the work."""
+    return lambda share: progress(low + (high - low) * share)

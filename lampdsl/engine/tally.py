@@ -1,0 +1,56 @@
+"""Counts the members that fail, and keeps the first of each cause."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from lampdsl.engine.plan import Chunk
+from lampdsl.errors import Diagnostic
+
+_MOST_EXAMINED = 100
+
+
+class Tally:
+    """Only the first failures are examined. `noun` is what the members are called."""
+
+    def __init__(self, total: int, noun: str) -> None:
+        self.total, self.failed = total, 0
+        self._noun = noun
+        self._causes: dict[object, list[Diagnostic]] = {}
+        self._doubts: dict[object, Diagnostic] = {}
+
+    def add(self, chunk: Chunk, naming: Callable[[int], str]) -> None:
+        """`naming` gives the words that tell a member from the others, if any."""
+        outcome = chunk.outcome
+        failed = np.flatnonzero(~outcome.succeeded)
+        first_of_each_kind = failed[np.unique(outcome.status[failed], return_index=True)[1]]
+        for member in np.union1d(failed[: max(_MOST_EXAMINED - self.failed, 0)], first_of_each_kind):
+            cause = chunk.diagnose(int(member))
+            if name := naming(int(chunk.chosen[member])):
+                cause = replace(cause, message=f"{name}, {cause.message}")
+            self._causes.setdefault((cause.code, cause.span), []).append(cause)
+        self.failed += len(failed)
+        self.doubt(chunk.warnings())
+
+    def doubt(self, warnings: Iterable[Diagnostic]) -> None:
+        """Keeps the first warning of each kind and place."""
+        for warning in warnings:
+            self._doubts.setdefault((warning.code, warning.span), warning)
+
+    def errors(self) -> list[Diagnostic]:
+        """For when every member has failed."""
+        prefix = f"all {self.total:,} {self._noun} failed: " if self.total > 1 else ""
+        return [replace(first, message=prefix + first.message) for first, *_ in self._causes.values()]
+
+    def warnings(self, consequence: str) -> list[Diagnostic]:
+        found = []
+        for first, *others in self._causes.values():
+            counted = len(self._causes) > 1 and self.failed <= _MOST_EXAMINED
+            share = f", {len(others) + 1} in this way" if counted else ""
+            message = (
+                f"{self.failed:,} of {self.total:,} {self._noun} failed{share} ({first.code}); "
+                f"{consequence} from then on. The first: {first.message}"
+            )
+            found.append(replace(first, code="W501", message=message))
+        return [*found, *self._doubts.values()]
