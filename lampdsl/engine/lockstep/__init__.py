@@ -1,0 +1,1 @@
+"""The native engine in which all lanes share one clock: maps, and rates with noise."""

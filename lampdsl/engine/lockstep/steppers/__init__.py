@@ -1,0 +1,1 @@
+"""Numba source, compiled once. Only `layout` is needed to run it."""
