@@ -18,6 +18,7 @@ from lampdsl.errors import Diagnostic, UsageError, did_you_mean
 METHODS = {"scipy": (*SOLVERS, *FIXED_STEP), "native": ("auto", "dop853", "rodas5p", *FIXED_STEP)}
 
 FINEST_RTOL = 1e-14
+_LEAP_RTOL = 0.05  # The most that a rate may change within a leap.
 _SEEDS = 2**53
 _DRAWN_SEEDS = 10**9  # Short enough to copy by hand.
 # From these on, the native engine repays the wait for its compiler: sooner where SciPy has far to go.
@@ -166,8 +167,9 @@ def _for_jumps(asked: Settings) -> Settings:
         reason = "the method gillespie is exact, and has neither a step nor a tolerance"
         _refuse_any(asked, ["dt"], reason, "for the times of the output, use --every")
         _refuse_any(asked, ["rtol", "atol"], reason)
+        return asked
     _refuse_any(asked, ["atol"], "the method tau-leap counts whole individuals", "--rtol sets its accuracy")
-    return asked
+    return replace(asked, rtol=asked.rtol or _LEAP_RTOL)
 
 
 def _for_noise(asked: Settings, outline: Outline) -> Settings:

@@ -1,0 +1,1 @@
+"""Flows as jumps of whole individuals: the methods gillespie and tau-leap."""

@@ -1,0 +1,1 @@
+"""A model's own functions for jumps, as nodes. Only a miss of the cache imports them."""

@@ -1,0 +1,43 @@
+"""The functions of a model that the stepper calls; `stepper.layout` gives their rows."""
+
+import math
+
+from lampdsl.codegen.graph import Node
+from lampdsl.codegen.instants import Instants
+from lampdsl.codegen.kernel import KernelSource, kernel_source
+from lampdsl.engine.jumps.code.attempts import attempt
+from lampdsl.engine.jumps.code.flows import Flows
+from lampdsl.engine.jumps.code.suitability import check_made_of_flows
+from lampdsl.engine.jumps.details import Details, FlowDetails
+from lampdsl.engine.jumps.stepper.layout import INPUTS
+from lampdsl.engine.program import Program
+from lampdsl.engine.rules import NEGATIVE_AT_INSTANTS
+
+
+def jump_functions(program: Program, lanes: int, method: str) -> tuple[KernelSource, Details]:
+    check_made_of_flows(program.system, method)
+    equations = program.equations
+    flows, instants = Flows(equations), Instants(equations)
+    functions = {
+        "attempt": attempt(flows, instants, leaps=method == "tau-leap"),
+        "round": _round(flows, instants),
+        "settle": flows.settled(),
+    }
+    source = kernel_source(equations, functions, [*INPUTS, *instants.held], lanes)
+    described = (
+        FlowDetails(flow.name, flow.span, flows.states_read(jump))
+        for flow, jump in zip(equations.system.flows, flows.jumps, strict=True)
+    )
+    return source, Details(len(instants.held), tuple(flows.counted), tuple(described))
+
+
+def _round(flows: Flows, instants: Instants) -> list[Node]:
+    g, states = flows.graph, flows.equations.system.states
+    *values, fired, stops, chatters = instants.round
+    is_sound = [g("==", 0, 0)]
+    for state, old, new in zip(states, flows.y, values, strict=False):
+        if new is not old:
+            lowest = g("*", -NEGATIVE_AT_INSTANTS, old) if state.is_species else -math.inf
+            is_sound += [g("<=", lowest, new), g("<", g("abs", new), math.inf)]
+    spoils = g("where", g.fold("and", is_sound), 0, g("+", instants.blamed, 1))
+    return [*values, fired, stops, instants.next_time, chatters, spoils]

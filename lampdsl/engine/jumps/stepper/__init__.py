@@ -1,0 +1,1 @@
+"""The compiled loop that takes members through their jumps, and its memory."""
