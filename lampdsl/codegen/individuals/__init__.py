@@ -1,0 +1,1 @@
+"""Individuals: their steps as nodes, and as loops over arrays of traits."""
