@@ -7,7 +7,7 @@ again, taking over the new states and held values, until nothing fires.
 
 from collections.abc import Mapping
 
-from lampdsl.codegen.blocks import Execution
+from lampdsl.codegen.checked import CheckedExecution
 from lampdsl.codegen.enclosure import Enclosure
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import TRUTH_VALUED, Node
@@ -48,7 +48,7 @@ class Instants:
         events = equations.system.events
         # Who fires is settled before any block runs, so no event of an instant can prevent another.
         fires = [self._trigger(index, event.trigger) for index, event in enumerate(events)]
-        execution = Execution(equations, g.const(0))
+        execution = CheckedExecution(equations, g.const(0))
         for index, (event, fired) in enumerate(zip(events, fires, strict=True)):
             count = self._held(f"count {index}")
             self._updates[f"count {index}"] = g("+", count, g("number", fired))
@@ -63,7 +63,7 @@ class Instants:
 
         never = g("!=", 0, 0)
         flags = (g.fold("or", fires or [never]), execution.stopped or never)
-        self.held = list(self._updates)
+        self.held = [str(self._held(name).data) for name in self._updates]
         self.round = [
             *execution.states,
             *self._updates.values(),
@@ -111,7 +111,7 @@ class Instants:
         return self.graph("number", node) if node.op in TRUTH_VALUED else node
 
     def _held(self, name: str) -> Node:
-        return self.graph("input", data=name)
+        return self.graph("input", data=f"t.{name}")  # No quantity has such a name.
 
     def _trigger(self, index: int, trigger: At | Every | When) -> Node:
         g, lower = self.graph, self._equations.lower

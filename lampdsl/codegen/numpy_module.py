@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 from lampdsl.codegen.blocks import Execution
 from lampdsl.codegen.equations import Equations
-from lampdsl.codegen.graph import Node, schedule
+from lampdsl.codegen.graph import Node
 from lampdsl.codegen.layout import render
 from lampdsl.codegen.numpy_functions import Function, FunctionPrinter, Output
 from lampdsl.codegen.numpy_printer import WIDTH, number_literal, printable, string_literal
@@ -41,7 +41,7 @@ def numpy_module(equations: Equations) -> str:
         )
     parts = _Parts(printer).all()
     functions = [*setup.values(), *(part.function for part in parts)]
-    rates = schedule(equations.rates)
+    rates = equations.rates
     return render(
         "module.py.jinja",
         **{"time_span": None, **setup},

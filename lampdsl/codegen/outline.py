@@ -8,6 +8,7 @@ from lampdsl.errors import Diagnostic, Span
 
 # The careful form of a model follows the logarithm of some species. This stands for that of zero.
 ABSENT = -1e30
+LARGEST_LOG = 709.5
 # Times that differ by less, relatively, are one instant: 3 × 0.1 and 0.3.
 SAME_INSTANT = 2.0**-47
 
@@ -33,7 +34,8 @@ class Entry:
 class Outline:
     """`extras` names the delays and censuses that the columns use; an engine records them after the states.
 
-    `events` and `delays` give each one's description and place.
+    `events` and `delays` give each one's description and place. `delayed_states` has each delay's state, and
+    `extra_delays` the delays that are extras, by index.
     """
 
     name: str
@@ -46,6 +48,8 @@ class Outline:
     extras: tuple[str, ...] = ()
     events: tuple[tuple[str, Span], ...] = ()
     delays: tuple[tuple[str, Span], ...] = ()
+    delayed_states: tuple[int, ...] = ()
+    extra_delays: tuple[int, ...] = ()
     is_discrete: bool = False
     has_agents: bool = False
     has_noise: bool = False

@@ -12,7 +12,8 @@ from lampdsl.model.system import System, in_dependency_order, symbol
 
 
 def outline_of(system: System) -> Outline:
-    factoring = Factoring(system)
+    factoring, extras = Factoring(system), extras_of(system)
+    rows = {state.name: row for row, state in enumerate(system.states)}
     return Outline(
         name=system.name,
         doc=system.doc,
@@ -34,9 +35,11 @@ def outline_of(system: System) -> Outline:
         ),
         scenarios=tuple(scenario.name for scenario in system.scenarios),
         warnings=system.warnings,
-        extras=extras_of(system),
+        extras=extras,
         events=tuple((_describe(event), event.span) for event in system.events),
         delays=tuple((f"the delay of {delay.state}", delay.span) for delay in system.delays),
+        delayed_states=tuple(rows[delay.state] for delay in system.delays),
+        extra_delays=tuple(index for index, delay in enumerate(system.delays) if delay.name in extras),
         is_discrete=system.is_discrete,
         has_agents=bool(system.agents),
         has_noise=bool(system.noises),

@@ -1,4 +1,4 @@
-"""Rates of the form N * g(…), and the careful form of a model, which follows log N for such species."""
+"""Rates of the form N * g(…)."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -6,11 +6,8 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from lampdsl.codegen.outline import ABSENT
-from lampdsl.model.functions import Less, Maximum, Minimum, Select
+from lampdsl.model.functions import Maximum, Minimum, Select
 from lampdsl.model.system import Let, State, System, in_dependency_order, symbol
-
-_LARGEST_LOG = 709
 
 
 class Factoring:
@@ -27,11 +24,11 @@ class Factoring:
         self._pending: list[tuple[Let, Expr]] = []
 
     def is_proportional(self, state: State) -> bool:
-        return self._divides(state.symbol, state.rate) and state.rate != 0
+        return self.divides(state.symbol, state.rate) and state.rate != 0
 
-    def per_capita(self, state: State) -> Expr:
-        """The rate over the state, with no division by it where that can be cancelled."""
-        quotient = self._divide(state.rate, state.symbol)
+    def per_capita(self, value: Expr, state: Expr) -> Expr:
+        """The value over the state, with no division by it where that can be cancelled."""
+        quotient = self._divide(value, state)
         while self._pending:
             let, factor = self._pending.pop()
             name = f"{let.name}/{factor.name}"
@@ -40,7 +37,7 @@ class Factoring:
                 self.quotient_lets[name] = replace(let, name=name, value=value, private=True)
         return quotient
 
-    def _divides(self, factor: Expr, expr: Expr) -> bool:
+    def divides(self, factor: Expr, expr: Expr) -> bool:
         return bool(expr == 0 or self._order(expr).get(factor, 0) >= 1)
 
     def _order(self, expr: Expr) -> dict[Expr, Expr]:
@@ -71,33 +68,9 @@ class Factoring:
             return expr.func(*(self._divide(part, factor) for part in expr.args))
         if isinstance(expr, Select):
             return Select(expr.args[0], *(self._divide(part, factor) for part in expr.args[1:]))
-        if expr.is_Pow and expr.exp >= 1 and self._divides(factor, expr.base):
+        if expr.is_Pow and expr.exp >= 1 and self.divides(factor, expr.base):
             return self._divide(expr.base, factor) * expr.base ** (expr.exp - 1)
         for index, part in enumerate(expr.args if expr.is_Mul else ()):
-            if self._divides(factor, part):
+            if self.divides(factor, part):
                 return sympy.Mul(*expr.args[:index], self._divide(part, factor), *expr.args[index + 1 :])
         return expr / factor
-
-
-def careful_form(system: System) -> System:
-    """The same dynamics for runs that defeat the plain form; only its rates are meant for use.
-
-    A proportional species is replaced by its logarithm, which cannot underflow. Any other species is read as
-    zero while the solver's error holds it just below, so that its root is a number.
-    """
-    factoring = Factoring(system)
-    states, readings = [], []
-    for state in system.states:
-        if not state.is_species:
-            states.append(replace(state, value=sympy.S.Zero))
-            continue
-        followed = symbol(f"{state.name} as followed")
-        if factoring.is_proportional(state):
-            growth = Select(Less(followed, _LARGEST_LOG), factoring.per_capita(state), sympy.nan)
-            rate, reading = Select(Less(int(ABSENT / 2), followed), growth, 0), sympy.exp(followed)
-        else:
-            rate, reading = state.rate, Maximum(followed, 0)
-        states.append(replace(state, name=followed.name, value=sympy.S.Zero, rate=rate))
-        readings.append(Let(name=state.name, value=reading, span=state.span, private=True))
-    lets = (*readings, *system.lets, *factoring.quotient_lets.values())
-    return replace(system, states=tuple(states), lets=lets)

@@ -9,7 +9,7 @@ from lampdsl.model.system import START, Param, System
 
 
 def runnable(system: System, nodes: int) -> System:
-    """Distributed delays become sums over plain ones, and the start of the run a param that the engine sets."""
+    """Distributed delays become sums over plain ones, and the run's start a param that the engine sets."""
     if system.integrals:
         from lampdsl.model.quadrature import with_quadrature
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lampdsl.codegen.blocks import Execution
+from lampdsl.codegen.dynamics import Dynamics
 from lampdsl.codegen.enclosure import Bounds, Enclosure
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import Node, schedule
@@ -33,13 +34,21 @@ def _window(equations: Equations) -> Bounds:
     return Bounds(equations.graph("input", data="_from"), equations.graph("input", data="_to"))
 
 
+def _conditions(equations: Equations) -> list[Node]:
+    triggers = (event.trigger for event in equations.system.events)
+    return [equations.lower(trigger.condition, True) for trigger in triggers if isinstance(trigger, When)]
+
+
 def stop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[str, ...]] | None:
     """Finds where the rates switch in time: `may_switch` by bounds, `differs` by a window's ends.
 
     Also gives the params that they read. None if nothing switches.
     """
     graph = equations.graph
-    nodes = schedule([*equations.rates, *equations.diffusion, *equations.pasts_with_switches])
+    lags = [equations.lower(delay.lag) for delay in equations.system.delays if not delay.lag.is_number]
+    nodes = [*equations.rates, *equations.diffusion, *equations.pasts_with_switches, *lags]
+    if equations.system.noises:  # Steps with noise have no polynomial on which to locate `when t > 5`.
+        nodes += _conditions(equations)
     switches = time_switches(graph, nodes) + (time_landmarks(graph, nodes) if with_landmarks else [])
     if not switches:
         return None
@@ -55,20 +64,37 @@ def stop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[
     return text, tuple(param.name for param, node in params if node in used)
 
 
+def instant_code(equations: Equations) -> tuple[str, tuple[int, list[int] | None]] | None:
+    """The `rates`, `settle` and `watch` of `Dynamics`; the count of held values, and the watched states.
+
+    `given` holds the start, the span, the held values and the bounds. None if the model has no instants.
+    """
+    dynamics = Dynamics(equations)
+    if not dynamics.has_instants:
+        return None
+    functions = {
+        "rates(t, y, p, given)": dynamics.rates,
+        "settle(t, y, p, given)": dynamics.round,
+        "watch(_from, t, y, p, given)": dynamics.watch,
+    }
+    held = dynamics.instants.held
+    text = support_text(equations, functions, ["t.start", "t.span", *held, *dynamics.bounds])
+    return text, (len(held), dynamics.watched if dynamics.instants.watched else None)
+
+
 def series_reach(equations: Equations) -> tuple[str, list[Any]] | None:
     """`reach` bounds the time of each reading of a series that is made whatever the conditions."""
     system, lower = equations.system, equations.lower
     if all(series.holds_ends for series in system.series):
         return None
     columns = [lower(let.symbol) for let in system.lets if not (let.private or let.is_input)]
-    conditions = [lower(e.trigger.condition, True) for e in system.events if isinstance(e.trigger, When)]
     steps = Execution(equations, equations.graph.const(0))
     steps.run(tuple(statement for step in system.steps for statement in step.block))
     enclosure = Enclosure(equations.graph, {equations.time: _window(equations)})
     ends: list[Node] = []
     readings = []
     for is_in_step, outputs in enumerate(
-        ([*equations.rates, *equations.diffusion, *columns, *conditions], steps.states)
+        ([*equations.rates, *equations.diffusion, *columns, *_conditions(equations)], steps.states)
     ):
         timed = of_time_alone(schedule(outputs))
         for node in _always_computed(outputs):

@@ -6,7 +6,7 @@ switches of a model hold their values, its rates are smooth.
 
 from collections.abc import Iterator, Sequence
 
-from lampdsl.codegen.graph import TRUTH_VALUED, Graph, Node
+from lampdsl.codegen.graph import TRUTH_VALUED, Graph, Node, schedule
 
 STEPWISE = TRUTH_VALUED | {"floor", "ceil", "rint", "sign"}
 # exp(-4) is 2%: where a bell-shaped pulse has clearly begun.
@@ -39,10 +39,10 @@ def of_time_alone(nodes: Sequence[Node]) -> set[Node]:
     return found
 
 
-def time_switches(graph: Graph, nodes: Sequence[Node]) -> list[Node]:
+def time_switches(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
     """The outermost ones: `floor(t) == 7` jumps twice, however often the floor within it does."""
-    timed = of_time_alone(nodes)
-    visible = set(nodes) - {arg for node in nodes for arg in node.args}
+    nodes = schedule(outputs)
+    timed, visible = of_time_alone(nodes), set(outputs)
     for node in reversed(nodes):
         if node in visible and not (node in timed and node.op in STEPWISE):
             visible.update(node.args)
@@ -50,8 +50,9 @@ def time_switches(graph: Graph, nodes: Sequence[Node]) -> list[Node]:
     return list(dict.fromkeys(switch for switch in found if switch))
 
 
-def time_landmarks(graph: Graph, nodes: Sequence[Node]) -> list[Node]:
+def time_landmarks(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
     """Switches that mark smooth pulses: the peak and feet of a bell, the middle of a sigmoid."""
+    nodes = schedule(outputs)
     timed = of_time_alone(nodes)
     sharpened: set[Node] = set()
     for node in reversed(nodes):

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.codegen.outline import ABSENT, Outline
+from lampdsl.codegen.outline import ABSENT, SAME_INSTANT, Outline
 from lampdsl.engine.program import Program
-from lampdsl.engine.rules import Status
+from lampdsl.engine.rules import NEGATIVE_AT_INSTANTS, NEGATIVE_SLACK, Status
 from lampdsl.engine.settings import Settings
 from lampdsl.engine.stops import find_stops
 from lampdsl.engine.task import Controls, Flags, Floats, Ints, Members, Outcome, Progress, Task
@@ -34,10 +34,11 @@ class Problem:
 
 
 def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: Progress) -> Outcome:
-    """Fills `y`, which is [state, member, time], with NaN after each failure."""
-    outcome = Outcome(y)
+    """Fills `y`, which is [row, member, time], with NaN after each failure."""
+    outline = problem.program.outline
+    outcome = Outcome(y, len(outline.delays))
     outcome.end_times[:], outcome.end_states[: len(members.initial)] = problem.start, members.initial
-    is_species = _flags(problem.program.outline)[0]
+    is_species = _flags(outline)[0]
     sound = (np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))).all(axis=0)
     outcome.status[~sound] = Status.BAD_START
 
@@ -49,21 +50,36 @@ def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: 
                 problem, members, slots, rtol, careful, coarse, outcome, lambda f: progress(done + share * f)
             )
 
-    if problem.times[-1] == problem.start or not len(members.initial):
+    is_still = problem.times[-1] == problem.start or not len(members.initial)
+    if is_still and not (outline.events or outline.delays):
         y[:], outcome.status[sound] = members.initial[:, :, None], Status.DONE
+        outcome.end_times[sound] = problem.times[-1]
     else:
         attempt(sound, careful=False, coarse=False)
     if not problem.settings.dt:
         attempt(outcome.status == Status.RARE, careful=True, coarse=False)
         attempt(np.isin(outcome.status, (Status.STALLED, Status.SLOW)), careful=True, coarse=True)
 
-    outcome.fill_rest(problem.times)
-    for member in np.flatnonzero(outcome.status == Status.STALLED):
-        end = outcome.end_times[member]
-        y[:, member, problem.times > end - _DOUBTFUL_END * (end - problem.start)] = np.nan
-        if problem.times[0] == problem.start:
-            y[: len(members.initial), member, 0] = members.initial[:, member]
+    _tidy_ends(problem, outcome, is_species)
     return outcome
+
+
+def _tidy_ends(problem: Problem, outcome: Outcome, is_species: Flags) -> None:
+    times, n = problem.times, len(is_species)
+    outcome.end_states[n:] = outcome.end_delays[list(problem.program.outline.extra_delays)]
+    stopped = np.flatnonzero(outcome.status == Status.STOPPED)
+    rows = np.ix_(np.flatnonzero(is_species), stopped)
+    outcome.end_states[rows] = np.maximum(outcome.end_states[rows], 0.0)
+    # A run that stops at 3 × 0.1 has one row there, not another at 0.3.
+    ends = outcome.end_times[stopped]
+    width = SAME_INSTANT * np.maximum(abs(ends), abs(problem.start))
+    nearest = times[np.minimum(np.searchsorted(times, ends - width), len(times) - 1)]
+    outcome.end_times[stopped] = np.where(abs(nearest - ends) <= width, nearest, ends)
+
+    outcome.fill_rest(times)
+    for member in np.flatnonzero((outcome.status == Status.STALLED) | (outcome.status == Status.SLOW)):
+        end = outcome.end_times[member]
+        outcome.y[:, member, times > end - _DOUBTFUL_END * (end - problem.start)] = np.nan
 
 
 def _flags(outline: Outline) -> tuple[Flags, Flags]:
@@ -98,7 +114,10 @@ def _attempt(
     atol[is_proportional & (is_species | (not coarse and not settings.atol))] = _NO_ATOL
     atol[logs] = rtol
     memory = np.where(is_species | is_proportional | (settings.atol is not None), 0.0, _MEMORY)
-    controls = Controls(rtol, atol, 1.0 - logs, memory, is_species & ~logs, is_proportional & ~logs)
+    allowance = max(NEGATIVE_SLACK * rtol, NEGATIVE_AT_INSTANTS)
+    controls = Controls(
+        rtol, allowance, atol, 1.0 - logs, memory, is_species & ~logs, is_proportional & ~logs
+    )
 
     stops = find_stops(
         problem.program, members, problem.start, problem.times[-1], with_landmarks=not settings.dt
@@ -116,6 +135,7 @@ def _attempt(
         method=settings.method,
         dt=settings.dt,
         threads=settings.threads,
+        seed=problem.seed,
     )
     if settings.engine == "native":
         from lampdsl.engine.native.engine import integrate
@@ -123,12 +143,21 @@ def _attempt(
         from lampdsl.engine.scipy_engine import integrate
     integrate(task, outcome, progress)
 
-    for state in np.flatnonzero(logs):
-        with np.errstate(all="ignore"):  # What a failed member did not write is arbitrary.
-            outcome.y[state, slots] = np.exp(outcome.y[state, slots])
-            outcome.end_states[state, slots] = np.exp(outcome.end_states[state, slots])
-        if problem.times[0] == problem.start:
-            outcome.y[state, slots, 0] = members.initial[state]
-        outcome.peaks[state, slots] = np.maximum(members.initial[state], outcome.end_states[state, slots])
+    if logs.any():
+        _from_logarithms(problem, members, slots, logs, outcome)
     if coarse:
         outcome.peaks[:, slots] = np.maximum(outcome.peaks[:, slots], _typical_sizes(members.initial))
+
+
+def _from_logarithms(problem: Problem, members: Members, slots: Ints, logs: Flags, outcome: Outcome) -> None:
+    outline = problem.program.outline
+    delays = logs[list(outline.delayed_states)]
+    rows = np.flatnonzero(np.append(logs, delays[list(outline.extra_delays)]))
+    with np.errstate(all="ignore"):  # What a failed member did not write is arbitrary.
+        for values, chosen in ((outcome.y, rows), (outcome.end_states, rows), (outcome.end_delays, delays)):
+            values[np.ix_(chosen, slots)] = np.exp(values[np.ix_(chosen, slots)])
+    for state in np.flatnonzero(logs):
+        initial, first = members.initial[state], outcome.y[state, slots, 0]
+        if problem.times[0] == problem.start:  # exp(log(100)) is not 100.
+            outcome.y[state, slots, 0] = np.where(abs(first - initial) <= 1e-12 * initial, initial, first)
+        outcome.peaks[state, slots] = np.maximum(initial, outcome.end_states[state, slots])

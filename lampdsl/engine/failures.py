@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lampdsl.engine.attempts import Problem
-from lampdsl.engine.instant_failures import bad_start, bad_value, chatter, undefined_among
+from lampdsl.engine.instant_failures import UNDEFINED_HINT, bad_start, bad_value, chatter, undefined_among
 from lampdsl.engine.rules import MOST_STEPS, Status
-from lampdsl.engine.task import Floats, Members, Outcome
+from lampdsl.engine.task import Flags, Floats, Members, Outcome
 from lampdsl.errors import Diagnostic
 
 # A rate that would change its state by this many times its size over the run is beyond any solver.
@@ -22,13 +23,20 @@ class _End:
     t: float
     y: Floats
     peak: Floats
+    delayed: Floats
+    culprit: int
 
     @property
     def span(self) -> float:
         return float(self.problem.times[-1] - self.problem.start)
 
+    def call(self, function: str, later: float = 0.0, y: Floats | None = None) -> Any:
+        given = [self.delayed] if len(self.delayed) else []
+        found = getattr(self.problem.program.module, function)
+        return found(self.t + later, self.y if y is None else y, self.p, *given)
+
     def rates(self, later: float = 0.0, y: Floats | None = None) -> Floats:
-        return self.problem.program.module.rhs(self.t + later, self.y if y is None else y, self.p)
+        return self.call("rhs", later, y)
 
     def fault(self, code: str, state: int | np.intp, message: str, hint: str) -> Diagnostic:
         entry = self.problem.program.outline.states[state]
@@ -43,9 +51,17 @@ def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) 
         return bad_start(problem, members, outcome, member)
     if outcome.status[member] in (Status.CHATTER, Status.BAD_VALUE):
         return (chatter if outcome.status[member] == Status.CHATTER else bad_value)(problem, outcome, member)
-    where = float(outcome.end_times[member]), outcome.end_states[:, member], outcome.peaks[:, member]
-    end = _End(problem, members.params_of(member), *where)
-    explain = {Status.NEGATIVE: _negative, Status.SLOW: _slow}
+    n = len(members.initial)
+    where = float(outcome.end_times[member]), outcome.end_states[:n, member], outcome.peaks[:n, member]
+    end = _End(
+        problem, members.params_of(member), *where, outcome.end_delays[:, member], outcome.culprits[member]
+    )
+    explain = {
+        Status.NEGATIVE: _negative,
+        Status.SLOW: _slow,
+        Status.BAD_DELAY: _bad_delay,
+        Status.FORGOTTEN: _forgotten,
+    }
     with np.errstate(all="ignore"):
         return explain.get(Status(outcome.status[member]), _stalled)(end)
 
@@ -56,33 +72,48 @@ def _is_species(end: _End) -> Floats:
 
 def _negative(end: _End) -> Diagnostic:
     state = np.argmin(end.y * _is_species(end) / (end.peak + 1e-300))
-    hint = "make its losses vanish with it (a factor {name}, or `… if {name} > 0 else 0`), or declare it with `state`"
+    hint = (
+        "make its losses vanish with it (a factor {name}, or `… if {name} > 0 else 0`), "
+        "end them with a `when`, or declare it with `state`"
+    )
     return end.fault("E503", state, "the species {name} goes below zero at {t}", hint)
 
 
-def _stalled(end: _End) -> Diagnostic:
-    rates = end.rates()
-    speed = np.nan_to_num(abs(rates) / (end.peak + 1e-300), nan=0.0) * end.span
+def _speeds(end: _End) -> Floats:
+    return np.nan_to_num(abs(end.rates()) / (end.peak + 1e-300), nan=0.0) * end.span
+
+
+def _explosion(end: _End, suspects: Flags) -> Diagnostic | None:
     has_grown = (abs(end.y) >= 0.5 * end.peak) & (end.t > end.problem.start)
-    explodes = has_grown & ((abs(end.y) > 1e100) | (speed > _UNBOUNDED))
-    if explodes.any():
-        hint = "check the signs in its rate, add a term that limits it, or end the run sooner with --until"
-        state = np.argmax(explodes * (np.log1p(speed) + abs(end.y)))
-        return end.fault("E502", state, "{name} grows without bound near {t}, where it is {value}", hint)
+    if not (explodes := has_grown & suspects).any():
+        return None
+    hint = "check the signs in its rate, add a term that limits it, or end the run sooner with --until"
+    state = np.argmax(explodes * (np.log1p(_speeds(end)) + abs(end.y)))
+    return end.fault("E502", state, "{name} grows without bound near {t}, where it is {value}", hint)
+
+
+def _stalled(end: _End) -> Diagnostic:
+    rates, speed = end.rates(), _speeds(end)
+    if found := _explosion(end, (abs(end.y) > 1e100) | (speed > _UNBOUNDED)):
+        return found
+    if found := _undefined_history(end):
+        return found
 
     # The run stopped just short of the trouble, so look a little further along the rates.
     reach = end.problem.settings.dt or 1e-7 * end.span
     for later in (0.0, *(reach * np.logspace(-10, 0, 11))):
         ahead = end.y + later * rates if later else end.y
         ahead = np.where(_is_species(end) > 0, np.maximum(ahead, 0), ahead)
-        if not np.isfinite(found := end.rates(later, ahead)).all():
-            state = np.isfinite(found).argmin()
-            what = "not a number" if np.isnan(found[state]) else "infinite"
+        if not np.isfinite(further := end.rates(later, ahead)).all():
+            state = np.isfinite(further).argmin()
+            what = "not a number" if np.isnan(further[state]) else "infinite"
             hint = (
                 "look for a root or logarithm of a negative number, or a division by zero; guard it with `if`"
             )
             message = f"the rate of {{name}} is {what} at {{t}}, where {{name}} = {{value}}"
-            return end.fault("E501", state, message, _culprit(end, later, ahead) or hint)
+            return end.fault(
+                "E501", state, message, undefined_among(end.p, end.call("observe", later, ahead)) or hint
+            )
     if speed.max() > _UNBOUNDED / 100:
         hint = "look for a division by something that nears zero"
         message = "the rate of {name} grows without bound near {t}, where {name} = {value}"
@@ -94,10 +125,18 @@ def _stalled(end: _End) -> Diagnostic:
 
 
 def _slow(end: _End) -> Diagnostic:
+    is_growing = (abs(end.y) == end.peak) & (end.rates() * end.y > 0)
+    so_far = (end.t - end.problem.start) / end.span
+    if found := _explosion(end, is_growing & (_speeds(end) * so_far > _UNBOUNDED)):
+        return found
     message = (
         f"from {{t}}, the rate of {{name}} changes so fast that the run would take over {MOST_STEPS:g} steps"
     )
-    hint = "if a condition flips back and forth at {name} = {value}, smooth it with sigmoid; else run a shorter span"
+    hint = "run a shorter span, or replace the fastest process by its average or its equilibrium"
+    if events := end.problem.program.outline.events:
+        message = f"from t = {end.t:.6g}, the run would take over {MOST_STEPS:g} steps"
+        hint = "if an event recurs very often, replace it by a rate; else run a shorter span"
+        return Diagnostic("E505", message, events[0][1] if len(events) == 1 else None, hint)
     if end.problem.settings.method in ("dop853", "rk45"):
         hint = "the model may be stiff: leave out --method"
     return end.fault("E505", _most_abrupt(end), message, hint)
@@ -109,5 +148,39 @@ def _most_abrupt(end: _End) -> np.intp:
     return np.argmax(np.nan_to_num(change / (end.peak + 1e-300)))
 
 
-def _culprit(end: _End, later: float, y: Floats) -> str | None:
-    return undefined_among(end.p, end.problem.program.module.observe(end.t + later, y, end.p))
+def _undefined_history(end: _End) -> Diagnostic | None:
+    program = end.problem.program
+    for later in (0.0, 1e-7 * end.span) if len(end.delayed) else ():
+        thens = end.t + later - program.module.lags(end.t + later, end.y, end.p)
+        for then, state, (_, span) in zip(
+            thens, program.outline.delayed_states, program.outline.delays, strict=True
+        ):
+            name = program.outline.states[state].name
+            value = program.module.history(then, end.y, end.p).get(name, 0.0)
+            if then < end.problem.start and not np.isfinite(value):
+                message = f"the history of {name} is {value} at t = {then:.6g}"
+                return Diagnostic("E501", message, span, UNDEFINED_HINT)
+    return None
+
+
+def _bad_delay(end: _End) -> Diagnostic:
+    delay, span = end.problem.program.outline.delays[end.culprit]
+    lag = end.problem.program.module.lags(end.t, end.y, end.p)[end.culprit]
+    what = (
+        "is not a number"
+        if np.isnan(lag)
+        else f"is {lag:.6g}"
+        if lag < -1e-9 * end.span
+        else "falls below zero"
+    )
+    hint = (
+        undefined_among(end.p, {})
+        or "a model cannot read the future: keep the lag at zero or above, as with max(…, 0)"
+    )
+    return Diagnostic("E511", f"{delay} {what} at t = {end.t:.6g}", span, hint)
+
+
+def _forgotten(end: _End) -> Diagnostic:
+    delay, span = end.problem.program.outline.delays[end.culprit]
+    message = f"at t = {end.t:.6g}, {delay} reaches back over more steps than fit in 1 GB"
+    return Diagnostic("E512", message, span, "use a shorter delay, a larger --rtol or a larger --dt")

@@ -12,8 +12,8 @@ import numpy as np
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.engine import cache
-from lampdsl.errors import LampError, Source
-from lampdsl.syntax.reading import read_source
+from lampdsl.errors import Source
+from lampdsl.syntax.reading import is_unchanged
 
 if TYPE_CHECKING:
     from lampdsl.codegen.equations import Equations
@@ -54,6 +54,18 @@ class StopFinder:
     params: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class InstantCode:
+    """`module` has the functions of `codegen.support.instant_code`.
+
+    `watched` is None if nothing is located.
+    """
+
+    module: ModuleType
+    held_count: int
+    watched: list[int] | None
+
+
 class Program:
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
@@ -83,7 +95,7 @@ class Program:
 
     @cached_property
     def runnable(self) -> System:
-        from lampdsl.codegen.proportional import careful_form
+        from lampdsl.codegen.careful import careful_form
         from lampdsl.codegen.runnable import runnable
 
         system = runnable(self.system, self.recipe.nodes)
@@ -101,6 +113,10 @@ class Program:
     @property
     def careful(self) -> Program:
         return program_of(replace(self.recipe, careful=True))
+
+    @property
+    def plain(self) -> Program:
+        return program_of(replace(self.recipe, careful=False))
 
     @property
     def outline(self) -> Outline:
@@ -150,6 +166,16 @@ class Program:
         found = self.support(("stops", with_landmarks), build)
         return found and StopFinder(*found)
 
+    @property
+    def instant_code(self) -> InstantCode | None:
+        def build() -> object:
+            from lampdsl.codegen.support import instant_code
+
+            return instant_code(self.equations)
+
+        found = self.support("instants", build)
+        return found and InstantCode(found[0], *found[1])
+
 
 @lru_cache(maxsize=64)
 def program_of(recipe: Recipe) -> Program:
@@ -160,7 +186,7 @@ def load_program(source: Source) -> Program:
     """The checked model of this text and of the files that it names, as they are now."""
     key = cache.key_of(Recipe((source,)).key, "sources")
     sources = cache.read(key)
-    if sources and all(map(_is_unchanged, sources[1:])):
+    if sources and all(map(is_unchanged, sources[1:])):
         return program_of(Recipe(sources))
 
     from lampdsl.model.build import build_system
@@ -170,13 +196,6 @@ def load_program(source: Source) -> Program:
     program.system = system
     cache.write(key, system.sources)
     return program
-
-
-def _is_unchanged(source: Source) -> bool:
-    try:
-        return source.path is None or read_source(source.path).text == source.text
-    except LampError:
-        return False
 
 
 def _execute(text: str, within: ModuleType | None = None) -> ModuleType:

@@ -36,3 +36,10 @@ GRID_SNAP = 1e-9
 # A jump of a rate is located to a few units in the last place. The model never sees a time this near to it,
 # relatively, so each step lies on one side.
 STOP_MARGIN = 2.0**-48
+# An event fires a little after its crossing, so that crossings which only rounding parts are one instant.
+# That is by this share of the time so far, but by no more than this share of the step.
+OVERSHOOT, MOST_OVERSHOOT = 2.0**-43, 2.0**-36
+# So a species may be this share of its peak below zero when its condition turns.
+NEGATIVE_AT_INSTANTS = 1e-9
+# The search for a condition that holds only briefly goes down to this share of a step.
+FINEST_WINDOW = 2.0**-30

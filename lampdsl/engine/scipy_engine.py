@@ -9,7 +9,8 @@ import numpy as np
 from lampdsl.codegen.outline import ABSENT
 from lampdsl.engine import rules
 from lampdsl.engine.rules import Status
-from lampdsl.engine.scipy_steps import Leg, Step, adaptive_steps, fixed_steps
+from lampdsl.engine.scipy_instants import Instants
+from lampdsl.engine.scipy_steps import Leg, Step, adaptive_steps, first_below, fixed_steps
 from lampdsl.engine.tableaus import FIXED_STEP
 from lampdsl.engine.task import Floats, Outcome, Progress, Task
 from lampdsl.engine.waiting import POLL_SECONDS
@@ -29,137 +30,172 @@ def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
             next_report = time.monotonic() + POLL_SECONDS
 
     for member, slot in enumerate(task.slots):
-        run = _Run(task, member, outcome.y[:, slot])
+        run = _Run(task, member, outcome.y[:, slot], report)
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="scipy")  # A failure is reported through the status.
-            outcome.status[slot] = run.to_end(report)
+            outcome.status[slot] = run.to_end()
         outcome.end_times[slot], outcome.step_counts[slot] = run.t, run.steps
-        outcome.end_states[:, slot], outcome.peaks[:, slot] = run.whole(run.y), run.whole(run.peak)
+        outcome.end_states[:, slot], outcome.peaks[:, slot] = run.y, run.peak
+        outcome.culprits[slot] = run.instants.culprit if run.instants else 0
 
 
 class _Run:
-    """The solver sees only the states that are present: an absent species must stay exactly zero."""
+    """It goes in legs, each from one stop or instant to the next."""
 
-    def __init__(self, task: Task, member: int, out: Floats) -> None:
-        controls = task.controls
-        self.task, self.member, self.out = task, member, out
-        self.initial = task.members.initial[:, member]
-        absent = (controls.is_proportional & (self.initial == 0)) | (
-            (controls.relative == 0) & (self.initial == ABSENT)
-        )
-        self.present = np.flatnonzero(~absent)
-        self.atol, self.memory = controls.atol[self.present, member], controls.memory[self.present]
-        species, proportional = controls.is_species[self.present], controls.is_proportional[self.present]
-        self.species = species
+    def __init__(self, task: Task, member: int, out: Floats, report: Callable[[float], None]) -> None:
+        self.task, self.out, self.report, self.controls = task, out, report, task.controls
+        self.p, self.atol = task.members.params_of(member), task.controls.atol[:, member]
+        code = task.program.instant_code
+        self.instants = code and Instants(code, task, self.p)
+        species, proportional = self.controls.is_species, self.controls.is_proportional
         self.may_sink = np.flatnonzero(species if task.dt else species & ~proportional)
         self.may_vanish = np.flatnonzero(species & proportional & (not task.dt))
-        self.t, self.y = task.start, self.initial[self.present]
+        self.t, self.y, self.end = task.start, task.members.initial[:, member], task.times[-1]
         self.peak = abs(self.y)
+        self.stop, self.last_stop = task.stops.first[member], task.start
+        self.checked_time, self.first_step = self.t, np.inf
         self.written = self.steps = 0
 
-    def whole(self, y: Floats) -> Floats:
-        if len(y) == len(self.initial):
-            return y
-        full = self.initial.copy()
-        full[self.present] = y
-        return full
+    @property
+    def lowest(self) -> Floats:
+        return -(rules.NEGATIVE_SLACK * self.atol + self.controls.allowance * self.peak)
 
-    def to_end(self, report: Callable[[float], None]) -> Status:
-        task, end = self.task, self.task.times[-1]
-        self.out[:] = self.initial[:, None]
-        checked_time = self.t
-        for stop in task.stops.times[task.stops.first[self.member] :] if len(self.y) else ():
-            origin, before, slope = self.t, 0.0, np.zeros(len(self.may_sink))
-            for step in self._steps(stop):
-                negative_at = self._first_negative(step, before, slope) if len(self.may_sink) else None
+    def to_end(self) -> Status:
+        status = self._meet_instant()
+        while status == Status.PENDING and self.t < self.end:
+            if self.t >= self.task.stops.times[self.stop]:
+                self.stop, self.last_stop = self.stop + 1, self.t
+            status = self._leg()
+        return Status.DONE if status == Status.PENDING else status
+
+    def _meet_instant(self) -> Status:
+        status, until = Status.PENDING, self.t
+        if self.instants:
+            self.y, status = self.instants.settle(self.t, self.y, self.lowest)
+            self.peak, until = np.fmax(self.peak, abs(self.y)), self.t + self.instants.width(self.t)
+        self._write(until, lambda times: np.tile(self.y[:, None], len(times)))
+        return status
+
+    def _leg(self) -> Status:
+        instants, origin, before = self.instants, self.t, 0.0
+        goal = min(self.task.stops.times[self.stop], instants.next_time if instants else np.inf)
+        slope = np.zeros(len(self.may_sink))
+        for step in self._steps(goal):
+            t_new = goal if step.end >= goal - origin else min(origin + step.end, np.nextafter(goal, origin))
+            h, whole = step.end - before, step
+            found = instants and instants.locate(lambda s: whole.at(before + s * h), self.t, t_new, h)  # noqa: B023
+            if found:
+                step, t_new = step.cut(before + found[0] * h), found[1]
+                self.first_step = h * max(16 * found[0], 1e-3)
+            if len(self.may_sink):
+                negative_at = self._first_negative(step, before, slope)
                 if negative_at is not None:
-                    self._accept(
-                        Step(negative_at, step.at(np.array([negative_at]))[:, 0], step.at), origin, stop
-                    )
+                    self._accept(step.cut(negative_at), origin, origin + negative_at, origin + negative_at)
                     return Status.NEGATIVE
-                if len(self.may_sink):
-                    slope, before = (step.y - self.y)[self.may_sink] / (step.end - before), step.end
-                self._accept(step, origin, stop)
-                report(self.t)
-                rare = self.y < np.maximum(_RARITY * self.peak, rules.RAREST)
-                if rare[self.may_vanish].any():
-                    return Status.RARE
-                if self.steps % _STEPS_BETWEEN_PACE_CHECKS == 0 and not task.dt:
-                    if (end - self.t) * _STEPS_BETWEEN_PACE_CHECKS > rules.MOST_STEPS * (
-                        self.t - checked_time
-                    ):
-                        return Status.SLOW
-                    checked_time = self.t
-            if self.t < stop:
-                return Status.STALLED
-            if stop == end:
-                break
-        self.t = end
-        return Status.DONE
+                slope = (step.y - self.y)[self.may_sink] / (step.end - before)
+            is_instant = instants and (found or t_new + instants.width(t_new) >= instants.next_time)
+            self._accept(
+                step, origin, t_new, t_new - instants.width(t_new) if instants and is_instant else t_new
+            )
+            if status := self._trouble():
+                return status
+            if is_instant:
+                return self._meet_instant()
+            before = step.end
+        return Status.PENDING if self.t == goal else Status.STALLED
 
-    def _steps(self, stop: float) -> Iterator[Step]:
-        task, origin, present = self.task, self.t, self.present
-        module, p = task.program.module, task.members.params_of(self.member)
-        share = rules.STOP_MARGIN if task.stops.margin else 0.0
-        earliest = origin + share * abs(origin) + task.stops.margin
-        latest = stop - share * abs(stop) - task.stops.margin
+    def _trouble(self) -> Status:
+        self.report(self.t)
+        y, peak = self.y[self.may_vanish], self.peak[self.may_vanish]
+        if ((y < np.maximum(_RARITY * peak, rules.RAREST)) & (y != 0)).any():
+            return Status.RARE
+        if self.steps % _STEPS_BETWEEN_PACE_CHECKS == 0:
+            most = rules.MOST_STEPS * (20 if self.task.dt else 1)
+            if (self.end - self.t) * _STEPS_BETWEEN_PACE_CHECKS > most * (self.t - self.checked_time):
+                return Status.SLOW
+            self.checked_time = self.t
+        return Status.PENDING
+
+    def _steps(self, goal: float) -> Iterator[Step]:
+        """The solver sees only the states that are present: an absent species must stay exactly zero."""
+        controls, start, length = self.controls, self.y, goal - self.t
+        absent = (controls.is_proportional & (start == 0)) | ((controls.relative == 0) & (start == ABSENT))
+        present = np.flatnonzero(~absent)
+
+        def whole(y: Floats) -> Floats:
+            if len(y) == len(start):
+                return y
+            full = start.copy() if y.ndim == 1 else np.tile(start[:, None], y.shape[1])
+            full[present] = y
+            return full
+
+        if not len(present):
+            yield Step(length, start, lambda times: whole(np.empty((0, len(times)))))
+            return
+        task, leg = self.task, self._describe(length, present, whole)
+        if not np.isfinite(leg.rates(0.0, start[present])).all():
+            return
+        if task.dt:
+            steps = fixed_steps(leg, start[present], FIXED_STEP[task.method], task.dt, self.t - task.start)
+        else:
+            steps = adaptive_steps(leg, start[present], task.method)
+        for step in steps:
+            yield Step(step.end, whole(step.y), lambda times, at=step.at: whole(at(times)))  # type: ignore[misc]
+
+    def _describe(self, length: float, present: np.ndarray, whole: Callable[[Floats], Floats]) -> Leg:
+        task, origin, p, stops = self.task, self.t, self.p, self.task.stops
+        module, instants, rtol = task.program.module, self.instants, self.controls.rtol
+        share, stop = rules.STOP_MARGIN if stops.margin else 0.0, stops.times[self.stop]
+        earliest = self.last_stop + share * abs(self.last_stop) + stops.margin
+        latest = earliest if stops.is_blurred[self.stop] else stop - share * abs(stop) - stops.margin
 
         def rates(t: float, y: Floats) -> Floats:
-            return module.rhs(min(max(origin + t, earliest), latest), self.whole(y), p)[present]
+            t = min(max(origin + t, earliest), latest)
+            return (instants.rates(t, whole(y)) if instants else module.rhs(t, whole(y), p))[present]
 
         def jacobian(t: float, y: Floats) -> Floats:
-            matrix = module.jacobian(min(max(origin + t, earliest), latest), self.whole(y), p)
+            matrix = module.jacobian(min(max(origin + t, earliest), latest), whole(y), p)
             # An infinite slope, as of a root at zero, holds at one point only.
             return np.nan_to_num(matrix[np.ix_(present, present)], nan=0.0, posinf=0.0, neginf=0.0)
 
-        span, rtol = task.times[-1] - task.start, task.controls.rtol
-        leg = Leg(
+        first_step, self.first_step = min(rules.FIRST_STEP * length, self.first_step), np.inf
+        return Leg(
             rates,
             jacobian,
-            length=stop - origin,
-            first_step=rules.FIRST_STEP * (stop - origin),
-            longest_step=rules.LONGEST_STEP * span,
+            length=length,
+            first_step=first_step,
+            longest_step=rules.LONGEST_STEP * (self.end - task.start),
             rtol=rtol,
-            relative=task.controls.relative[present],
-            atol=lambda: self.atol + rtol * self.memory * self.peak,
+            relative=self.controls.relative[present],
+            atol=lambda: (self.atol + rtol * self.controls.memory * self.peak)[present],
         )
-        if not np.isfinite(rates(0.0, self.y)).all():
-            return iter(())
-        if task.dt:
-            return fixed_steps(leg, self.y, FIXED_STEP[task.method], task.dt, origin - task.start)
-        return adaptive_steps(leg, self.y, task.method)
 
-    def _accept(self, step: Step, origin: float, stop: float) -> None:
-        times = self.task.times
-        self.t = stop if step.end >= stop - origin else min(origin + step.end, np.nextafter(stop, origin))
-        self.y, self.peak = step.y, np.maximum(self.peak, abs(step.y))
+    def _accept(self, step: Step, origin: float, t: float, until: float) -> None:
+        self.t, self.y, self.peak = t, step.y, np.maximum(self.peak, abs(step.y))
         self.steps += 1
-        if self.written < len(times) and times[self.written] <= self.t:
-            first = self.written + (times[self.written] == self.task.start)
-            self.written = int(np.searchsorted(times, self.t, side="right"))
-            if first < self.written:
-                values = step.at(times[first : self.written] - origin)
-                values[self.species] = np.maximum(values[self.species], 0.0)
-                self.out[self.present, first : self.written] = values
+        self._write(until, lambda times: step.at(times - origin))
+
+    def _write(self, until: float, states_at: Callable[[Floats], Floats]) -> None:
+        times, first = self.task.times, self.written
+        if first < len(times) and times[first] <= until:
+            self.written = int(np.searchsorted(times, until, side="right"))
+            values, species = states_at(times[first : self.written]), self.controls.is_species
+            values[species] = np.maximum(values[species], 0.0)
+            self.out[:, first : self.written] = values
 
     def _first_negative(self, step: Step, before: float, slope: Floats) -> float | None:
-        """When a species passes its allowance below zero in this step, also if it is back by the step's end."""
+        """When a species passes its allowance below zero in this step, also if it is back by the end."""
         chosen = self.may_sink
-        floor = -rules.NEGATIVE_SLACK * (self.atol + self.task.controls.rtol * self.peak)[chosen]
+        floor = self.lowest[chosen]
         ends_below = (step.y[chosen] < floor).any()
         may_dip = not self.task.dt and (self.y[chosen] + 2 * slope * (step.end - before) < floor).any()
         if not (ends_below or may_dip):
             return None
-        low, high, found = before, step.end, None
-        for _ in range(12 if ends_below else 3):
-            times = np.linspace(low, high, 33)
-            height = (
-                (step.at(times)[chosen] - floor[:, None]) / (self.peak[chosen, None] - floor[:, None])
-            ).min(axis=0)
-            if (height < 0).any():
-                index = int(np.argmax(height < 0))
-                low, high, found = times[max(index - 1, 0)], times[index], times[index]
-            else:
-                index = int(np.argmin(height))
-                low, high = times[max(index - 1, 0)], times[min(index + 1, 32)]
+        scale = (self.peak[chosen] - floor)[:, None]
+        found = first_below(
+            lambda times: ((step.at(times)[chosen] - floor[:, None]) / scale).min(axis=0),
+            before,
+            step.end,
+            rounds=12 if ends_below else 3,
+        )
         return step.end if found is None and ends_below else found

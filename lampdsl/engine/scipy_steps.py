@@ -34,6 +34,9 @@ class Step:
     y: Floats
     at: Callable[[Floats], Floats]
 
+    def cut(self, end: float) -> "Step":
+        return Step(end, self.at(np.array([end]))[:, 0], self.at)
+
 
 @dataclass(frozen=True)
 class Leg:
@@ -124,3 +127,18 @@ def _cubic(start: float, h: float, coefficients: Floats) -> Callable[[Floats], F
         return y + theta * (change + (1 - theta) * (first + theta * second))
 
     return at
+
+
+def first_below(height: Callable[[Floats], Floats], low: float, high: float, rounds: int) -> float | None:
+    """Zooms in on the first time at which the height is negative, or else on its lowest point."""
+    found = None
+    for _ in range(rounds):
+        times = np.linspace(low, high, 33)
+        heights = height(times)
+        if (heights < 0).any():
+            index = int(np.argmax(heights < 0))
+            low, high, found = times[max(index - 1, 0)], times[index], times[index]
+        else:
+            index = int(np.argmin(heights))
+            low, high = times[max(index - 1, 0)], times[min(index + 1, 32)]
+    return found

@@ -10,7 +10,10 @@ from lampdsl.errors import Diagnostic, RunError
 
 
 def check_series(problem: Problem, params: Mapping[str, Floats]) -> None:
-    """Covers the readings that every run makes. Any other is NaN outside the table, and fails the run there."""
+    """Covers the readings that every run makes.
+
+    Any other is NaN outside the table, and fails the run there.
+    """
     program = problem.program
 
     def build() -> object:
@@ -29,6 +32,7 @@ def check_series(problem: Problem, params: Mapping[str, Floats]) -> None:
         slack = 1e-12 * (last - first)
         if (low < first - slack or high > last + slack) and not (is_in_step and end == problem.start):
             needed = low if low < first - slack else high
-            message = f"the run needs {name} at t = {needed:.10g}, but its table goes from {first:.10g} to {last:.10g}"
-            hint = "keep --from and --until within the table, or let the input hold its ends: see `lampdsl explain E508`"
+            message = f"the run needs {name} at t = {needed:.10g}, "
+            message += f"but its table goes from {first:.10g} to {last:.10g}"
+            hint = 'keep the run within the table, or add `outside = "hold"` or `outside = 0` to table(…)'
             raise RunError(Diagnostic("E508", message, span, hint))

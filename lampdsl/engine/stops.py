@@ -4,7 +4,7 @@ import numpy as np
 
 from lampdsl.engine.program import Program, StopFinder
 from lampdsl.engine.rules import STOP_MARGIN
-from lampdsl.engine.task import Floats, Ints, Members, Stops
+from lampdsl.engine.task import Flags, Floats, Ints, Members, Stops
 from lampdsl.errors import Diagnostic, RunError
 
 MOST_STOPS = 2_000_000
@@ -17,7 +17,7 @@ _NARROW_SHARE = 1e-9
 def find_stops(program: Program, members: Members, start: float, end: float, with_landmarks: bool) -> Stops:
     finder = program.stop_finder(with_landmarks)
     if finder is None:
-        return Stops(np.array([end]), np.zeros(len(members), np.int64), 0.0)
+        return Stops(np.array([end]), np.zeros(len(members), np.int64), 0.0, np.zeros(1, bool))
 
     # Members that agree on the params that matter here share their stops.
     varied = [members.params[name] for name in finder.params if np.ndim(members.params[name])]
@@ -27,9 +27,9 @@ def find_stops(program: Program, members: Members, start: float, end: float, wit
         examples, group = np.zeros(1, np.int64), np.zeros(len(members), np.int64)
     margin = 4 * _FINEST_SHARE * (end - start)
     lists = _search_in_batches(finder, members.take(examples), start, end)
-    lists = [_tidy(times, start, end, margin) for times in lists]
-    first = np.cumsum([0, *map(len, lists)])
-    return Stops(np.concatenate(lists), first[group.ravel()], margin)
+    times, is_blurred = zip(*(_tidy(found, start, end, margin) for found in lists), strict=True)
+    first = np.cumsum([0, *map(len, times)])
+    return Stops(np.concatenate(times), first[group.ravel()], margin, np.concatenate(is_blurred))
 
 
 def _search_in_batches(finder: StopFinder, members: Members, start: float, end: float) -> list[Floats]:
@@ -85,7 +85,10 @@ def _search(finder: StopFinder, members: Members, start: float, end: float) -> t
     return np.concatenate(found_owners), np.concatenate(found_times)
 
 
-def _tidy(times: Floats, start: float, end: float, margin: float) -> Floats:
-    """Drops each stop that is within the margins of the one before it or of the end, and adds the end."""
+def _tidy(times: Floats, start: float, end: float, margin: float) -> tuple[Floats, Flags]:
+    """Of each chain of times that rounding alone parts, keeps the first and the last. Adds the end."""
     gap = 2 * (STOP_MARGIN * abs(times) + margin)
-    return np.append(times[(np.diff(times, prepend=start) > gap) & (end - times > gap)], end)
+    times = np.append(times[(times - start > gap) & (end - times > gap)], end)
+    follows = np.diff(times, prepend=start) <= 2 * (STOP_MARGIN * abs(times) + margin)
+    is_kept = ~(follows & np.append(follows[1:], False))
+    return times[is_kept], follows[is_kept]

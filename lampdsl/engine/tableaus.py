@@ -36,6 +36,7 @@ FIXED_STEP = {
         degree=3,
     ),
 }
+EXPLICIT = ("dop853", *FIXED_STEP)
 
 
 def dop853() -> Tableau:

@@ -42,10 +42,12 @@ class Members:
 class Controls:
     """A step may err in state i by atol[i, member] + rtol · relative[i] · max(|y|, memory[i] · peak of |y|).
 
-    `is_species` marks what must not go below zero, and `is_proportional` what goes as N * g(…).
+    A species may fall below zero by `allowance` times its peak. `is_species` marks what must not go below
+    zero, and `is_proportional` what goes as N * g(…).
     """
 
     rtol: float
+    allowance: float
     atol: Floats
     relative: Floats
     memory: Floats
@@ -58,20 +60,24 @@ class Stops:
     """The times that no step may cross. Member m's run from `times[first[m]]` on, up to its end time.
 
     With a `margin`, the model sees no time within it, plus a relative `STOP_MARGIN`, of a stop or the start.
+    Up to a stop that `is_blurred`, rounding flips a condition at random, so there the model's clock stands
+    still.
     """
 
     times: Floats
     first: Ints
     margin: float
+    is_blurred: Flags
 
 
 class Outcome:
     """For each member: its values at the output times, and how, when and where it ended.
 
-    `y` is [row, member, time]. Its rows, like those of `end_states`, are the states and then the outline's extras.
+    `y` is [row, member, time]. Its rows, like those of `end_states`, are the states and then the outline's
+    extras. `end_delays` has a row for every delay.
     """
 
-    def __init__(self, y: Floats) -> None:
+    def __init__(self, y: Floats, delays: int = 0) -> None:
         rows, members, _ = y.shape
         self.y = y
         self.status = np.full(members, Status.PENDING, np.int64)
@@ -79,6 +85,7 @@ class Outcome:
         self.step_counts = np.zeros(members, np.int64)
         self.end_times = np.zeros(members)
         self.end_states = np.zeros((rows, members))
+        self.end_delays = np.zeros((delays, members))
         self.peaks = np.zeros((rows, members))
 
     @property
@@ -110,3 +117,4 @@ class Task:
     method: str
     dt: float | None
     threads: int
+    seed: int

@@ -29,7 +29,11 @@ def test_it_fits_solve_ivp(lamprey):
 
 
 def test_it_imports_numpy_alone(lamprey):
-    imports = [node for node in ast.walk(ast.parse(lamprey.compile())) if isinstance(node, ast.Import | ast.ImportFrom)]
+    imports = [
+        node
+        for node in ast.walk(ast.parse(lamprey.compile()))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    ]
     assert [ast.unparse(node) for node in imports] == ["import numpy as np"]
 
 
@@ -48,12 +52,12 @@ def test_arrays_broadcast_also_through_constant_rows():
 
 
 def test_names_that_python_has_a_use_for():
-    names = "lambda lambda_ np p y class None given float special _x1 _stack K₁ K1 K_1 ﬁ fi dx_dt rhs map β".split()
+    names = ["lambda", "lambda_", "np", "p", "y", "class", "None", "given", "float", "special", "_x1", "_stack", "K₁", "K1", "K_1", "ﬁ", "fi", "dx_dt", "rhs", "map", "β"]
     declared = ", ".join(f"{name} = {index + 1}" for index, name in enumerate(names))
     rate = " + ".join(f"{100**index} * {name} / 100^{index} * {index}" for index, name in enumerate(names))
     m = module_of(f"param {declared}\nstate x = map\nx' = erf(x) * ({rate})")
     p = m.parameters(class_=6)
-    assert m.PARAMS == tuple(names) and m.initial(p).tolist() == [20]
+    assert tuple(names) == m.PARAMS and m.initial(p).tolist() == [20]
     assert m.rhs(0, [99], p).tolist() == [sum(index * (index + 1) for index in range(len(names)))]
 
 

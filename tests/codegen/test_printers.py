@@ -14,9 +14,12 @@ from lampdsl.codegen.numpy_functions import FunctionPrinter, Output
 
 SMOOTH = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "tanh", "atan", "asinh", "erf", "erfc")},
-    **{name: getattr(math, name) for name in ("exp", "expm1", "sinh", "cosh", "sqrt", "log", "log10", "log1p")},
-    **{"asin": math.asin, "acos": math.acos, "atanh": math.atanh, "acosh": math.acosh, "log2": math.log2},
-    **{"sigmoid": special.expit, "probit": special.ndtri, "logit": special.logit},
+    **{
+        name: getattr(math, name)
+        for name in ("exp", "expm1", "sinh", "cosh", "sqrt", "log", "log10", "log1p")
+    },
+    "asin": math.asin, "acos": math.acos, "atanh": math.atanh, "acosh": math.acosh, "log2": math.log2,
+    "sigmoid": special.expit, "probit": special.ndtri, "logit": special.logit,
 }
 ROUGH = {"abs": abs, "floor": math.floor, "ceil": math.ceil, "round": round, "sign": np.sign}
 BINARY = {"min": min, "max": max, "mod": lambda a, b: a % b, "atan2": math.atan2}
@@ -26,8 +29,12 @@ POINT = {"x": 0.7310585, "y": -1.3862943, "a": 0.4342944, "t": 2.7182818}
 
 def grow(parts):
     return st.one_of(
-        st.tuples(parts, st.sampled_from(["+", "-", "*", "/"]), parts).map(lambda p: f"({p[0]} {p[1]} {p[2]})"),
-        st.tuples(parts, st.sampled_from(["2", "3", "-1", "-2", "0.5", "1.5", "a"])).map("({0[0]} ** {0[1]})".format),
+        st.tuples(parts, st.sampled_from(["+", "-", "*", "/"]), parts).map(
+            lambda p: f"({p[0]} {p[1]} {p[2]})"
+        ),
+        st.tuples(parts, st.sampled_from(["2", "3", "-1", "-2", "0.5", "1.5", "a"])).map(
+            "({0[0]} ** {0[1]})".format
+        ),
         parts.map("(-{})".format),
         st.tuples(st.sampled_from([*SMOOTH, *ROUGH]), parts).map("{0[0]}({0[1]})".format),
         st.tuples(st.sampled_from([*BINARY]), parts, parts).map("{0[0]}({0[1]}, {0[2]})".format),
@@ -75,7 +82,9 @@ def test_values_and_slopes(text):
         assert slope == pytest.approx((near[2] - near[0]) / 2e-6, rel=1e-4, abs=1e-7 * (1 + abs(near[1])))
 
     dt = 2.0**-20
-    step = model.simulate(start=POINT["t"], until=POINT["t"] + dt, method="euler", dt=dt, points=1, engine="native")
+    step = model.simulate(
+        start=POINT["t"], until=POINT["t"] + dt, method="euler", dt=dt, points=1, engine="native"
+    )
     assert step["z"][0] / dt == pytest.approx(near[1], rel=1e-8, abs=1e-11)
 
 
@@ -87,7 +96,12 @@ def test_bounds_hold_every_value(text, low, width):
     window = Bounds(graph("input", data="_from"), graph("input", data="_to"))
     nodes = [equations.rates[2], *Enclosure(graph, {equations.time: window})(equations.rates[2])]
     function = FunctionPrinter(equations).function(Output(str(i), node) for i, node in enumerate(nodes))
-    scope = {"np": np, "special": special, "p": {"a": np.float64(POINT["a"])}, "y": [POINT["x"], POINT["y"], 0]}
+    scope = {
+        "np": np,
+        "special": special,
+        "p": {"a": np.float64(POINT["a"])},
+        "y": [POINT["x"], POINT["y"], 0],
+    }
     scope.update(t=np.linspace(low, low + width, 200), _from=np.float64(low), _to=np.float64(low + width))
     with np.errstate(all="ignore"):
         exec("\n".join(function.lines), scope)

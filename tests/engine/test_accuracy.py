@@ -94,7 +94,9 @@ def test_an_absent_species_stays_absent(engine):
 
 
 def test_a_run_stays_on_an_unstable_equilibrium(engine):
-    model = lampdsl.loads("param A = 49\nspecies N = A; species M = 10\nN' = N * (N / A - 1)\nM' = M / 10 - 1")
+    model = lampdsl.loads(
+        "param A = 49\nspecies N = A; species M = 10\nN' = N * (N / A - 1)\nM' = M / 10 - 1"
+    )
     run = model.simulate(until=1000, engine=engine)
     assert (run["N"][-1], run["M"][-1]) == (49, 10)
 
@@ -105,7 +107,11 @@ def test_a_species_that_dies_out_in_finite_time_stays_at_zero(engine):
 
 
 def test_a_chain_of_stages_fills_from_zero(engine):
-    lines = ["species s0 = 1", "s0' = 0", *(f"species s{i} = 0; s{i}' = s{i - 1} - s{i}" for i in range(1, 31))]
+    lines = [
+        "species s0 = 1",
+        "s0' = 0",
+        *(f"species s{i} = 0; s{i}' = s{i - 1} - s{i}" for i in range(1, 31)),
+    ]
     run = lampdsl.loads("\n".join(lines)).simulate(start=1990, until=2050, points=7, engine=engine)
     assert_allclose(run["s30"], gammainc(30, run.t - 1990), rtol=5e-7)
 

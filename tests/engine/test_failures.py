@@ -38,7 +38,9 @@ def test_cause_state_and_time(text, engine):
         )
     (found,) = caught.value.diagnostics
     assert found.code == code
-    assert re.search(r"\bx\b", found.message) and "x'" in found.span.source.text.split("\n")[found.span.line - 1]
+    assert (
+        re.search(r"\bx\b", found.message) and "x'" in found.span.source.text.split("\n")[found.span.line - 1]
+    )
     assert float(re.search(r"t = ([-+.e\d]*\d)", found.message)[1]) == pytest.approx(time, abs=1e-5)
     assert found.hint
 
@@ -50,7 +52,9 @@ def test_overflow_is_a_blow_up(engine):
 
 def test_the_hint_names_the_let_at_fault(engine):
     with pytest.raises(lampdsl.RunError, match="share is nan"):
-        lampdsl.loads("species F = 0\nlet share = F / (F + t)\nF' = share + 1").simulate(until=1, engine=engine)
+        lampdsl.loads("species F = 0\nlet share = F / (F + t)\nF' = share + 1").simulate(
+            until=1, engine=engine
+        )
 
 
 def test_a_fixed_step_that_is_too_long_says_so(engine):

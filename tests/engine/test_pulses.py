@@ -63,4 +63,6 @@ def test_each_member_has_its_own_pulses():
     """)
     periods, widths = np.array([0.7, 3.1, 9.9, 200]), np.linspace(1e-4, 1e-3, 20)
     grid = model.sweep({"period": periods, "width": widths, "height": [1, 2]}, until=100, last_only=True)
-    assert_allclose(grid["x"][..., 0], np.ceil(100 / periods)[:, None, None] * widths[:, None] * [1, 2], rtol=1e-7)
+    assert_allclose(
+        grid["x"][..., 0], np.ceil(100 / periods)[:, None, None] * widths[:, None] * [1, 2], rtol=1e-7
+    )

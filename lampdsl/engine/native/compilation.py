@@ -24,7 +24,10 @@ _LONGEST_OPTIMISED = 3_000_000
 
 @dataclass(frozen=True)
 class Stepper:
-    """The function `name(job)` of a module. `sources` lists, within the package, all that it is made of."""
+    """The function `name(job, *rows)` of a module.
+
+    `sources` lists, within the package, all that it is made of.
+    """
 
     module: str
     name: str
@@ -38,7 +41,8 @@ class Stepper:
 
         function = getattr(importlib.import_module(self.module), self.name)
         job = lane_types.JobType(get_type_hints(function)["job"])
-        entry = numba.cfunc(numba.void(job), **lanes.OPTIONS)(function)
+        rows = [lane_types.rows] * (function.__code__.co_argcount - 1)
+        entry = numba.cfunc(numba.void(job, *rows), **lanes.OPTIONS)(function)
         return optimised(entry.inspect_llvm(), only=entry.native_name), entry.native_name
 
     @cached_property
@@ -51,10 +55,14 @@ class Stepper:
         code, entry = cache.cached(cache.key_of(self.module, self.name, sources, processor()), build)
         return Library(code), entry
 
+    @property
+    def address(self) -> int:
+        library, entry = self._loaded
+        return library.address(entry)
+
     def load(self) -> Callable[[int], None]:
         """The function, which takes a job's address and releases the GIL."""
-        library, entry = self._loaded
-        return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library.address(entry))
+        return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)
 
 
 @dataclass(frozen=True)
@@ -79,7 +87,10 @@ def kernel_module(text: str) -> tuple[Any, int]:
 
 @lru_cache(maxsize=64)
 def kernel(program: Program, describe: Callable[..., tuple[KernelSource, Any]], *options: object) -> Kernel:
-    """`describe(program, lanes, *options)` gives the IR, and details that pickle. A cache hit does without it."""
+    """`describe(program, lanes, *options)` gives the IR, and details that pickle.
+
+    A cache hit does without it.
+    """
 
     def build() -> Kernel:
         source, details = describe(program, LANES, *options)

@@ -2,25 +2,27 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from lampdsl.engine.native.compilation import Stepper
-from lampdsl.engine.native.job import model_kernel, shared_fields, thread_memory
+from lampdsl.engine.native.job import batch_fields, code_fields, thread_memory
 from lampdsl.engine.native.memory import run_on_threads
+from lampdsl.engine.native.routines import MARCH
 from lampdsl.engine.native.simd.kinds import LANES
 from lampdsl.engine.rules import Status
 from lampdsl.engine.task import Ints, Outcome, Progress, Task
 from lampdsl.engine.waiting import while_reporting
 
-MARCH = Stepper(
-    "lampdsl.engine.native.steppers.march", "march", ("engine/native/steppers", "engine/tableaus.py")
-)
+# Of the steps that a member with delays keeps at first. One that needs more starts again with more.
+_FIRST_CAPACITY = 512
+_CAPACITY_GROWTH = 16
+_MOST_HISTORY_BYTES = 2**30
+_UNFINISHED = (Status.PENDING, Status.STIFF, Status.FORGOTTEN)
 
 
 def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
-    """With the method `auto`, each member starts on the explicit method, and again on the stiff one if need be."""
-    while_reporting(lambda: (MARCH.load(), model_kernel(task.program)), lambda: progress(math.nan))
+    """With `auto`, each member starts on the explicit method, and again on the stiff one if need be."""
     everyone = np.arange(len(task.members))
     if task.method != "auto":
         _run(task, everyone, outcome, progress, may_give_up=False)
@@ -32,16 +34,35 @@ def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
 
 
 def _run(task: Task, chosen: Ints, outcome: Outcome, progress: Progress, may_give_up: bool) -> None:
+    _, fields = while_reporting(
+        lambda: (MARCH.address, code_fields(task, may_give_up)), lambda: progress(math.nan)
+    )
+    if not fields["delay_count"]:
+        _march(task, {**fields, "capacity": 0}, chosen, outcome, progress)
+        return
+    most_records, capacity = _MOST_HISTORY_BYTES // (8 * (fields["record_size"] + 2)), _FIRST_CAPACITY
+    while chosen.size:
+        room = max(most_records // capacity, 1)
+        size = len(chosen) if room >= LANES * task.threads else max(room // task.threads, 1)
+        for first in range(0, len(chosen), size):
+            _march(task, {**fields, "capacity": capacity}, chosen[first : first + size], outcome, progress)
+        if 2 * capacity > most_records:
+            return
+        chosen = chosen[outcome.status[task.slots[chosen]] == Status.FORGOTTEN]
+        capacity = min(capacity * _CAPACITY_GROWTH, 1 << most_records.bit_length() - 1)
+
+
+def _march(task: Task, code: dict[str, Any], chosen: Ints, outcome: Outcome, progress: Progress) -> None:
     outcome.status[task.slots[chosen]] = Status.PENDING
     queue = np.zeros(2, np.int64)
-    fields, inputs = shared_fields(task, chosen, outcome, may_give_up)
+    fields, inputs = batch_fields(task, chosen, outcome)
     threads = min(task.threads, math.ceil(len(chosen) / LANES))
-    jobs = [thread_memory({**fields, "queue": queue}, inputs) for _ in range(threads)]
+    jobs = [thread_memory({**code, **fields, "queue": queue}, inputs) for _ in range(threads)]
 
     def report() -> None:
-        ended = np.isin(outcome.status[task.slots], (Status.PENDING, Status.STIFF), invert=True).sum()
+        ended = np.isin(outcome.status[task.slots], _UNFINISHED, invert=True).sum()
         times = [t for job in jobs for t, m in zip(job.fields.t, job.fields.member, strict=True) if m >= 0]
-        under_way = sum(t - task.start for t in times) / (task.times[-1] - task.start)
+        under_way = sum(t - task.start for t in times) / (task.times[-1] - task.start or 1.0)
         progress((ended + under_way) / len(task.members))
 
     run_on_threads(MARCH.load(), jobs, queue, report)

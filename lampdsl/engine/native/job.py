@@ -1,74 +1,63 @@
 """Lays a task out in the memory that the steppers read; `steppers/layout.py` describes each field."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from lampdsl.engine import cache, tableaus
-from lampdsl.engine.native.compilation import Kernel, kernel
+from lampdsl.engine.native import routines
+from lampdsl.engine.native.compilation import Kernel
 from lampdsl.engine.native.memory import Memory, row_blocks
+from lampdsl.engine.native.model_code import model_kernel
 from lampdsl.engine.native.simd.kinds import LANES
-from lampdsl.engine.native.sparse_plan import SparsePlan, plan_factors
-from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.program import Program
+from lampdsl.engine.native.steppers.layout import AIM_ROWS, CLOCK, PER_STEP, SPAN_ROWS, Job
 from lampdsl.engine.task import Floats, Ints, Outcome, Task
 
 # The explicit method follows a falling species cheaply, so it need hand over to logarithms only late.
 _RARITY = 1e-60
+_KERNELS = ("rates", "jacobian", "round", "watch", "lags", "pasts")
+_PLAN_FIELDS = ("entry_slots", "pivot_rows", "row_starts", "diagonals", "columns")
+_ROUND_FLAGS = 5
 
 
-@dataclass(frozen=True)
-class Details:
-    uses_time: bool
-    plan: SparsePlan
-
-
-def _describe(program: Program, lanes: int) -> tuple[Any, Details]:
-    from lampdsl.codegen.kernel import kernel_source
-
-    equations = program.equations
-    slopes = equations.time_derivatives
-    by_time = [slopes.get(row, equations.graph.const(0)) for row in range(len(equations.states)) if slopes]
-    functions = {"rates": equations.rates, "jacobian": [*equations.jacobian.values(), *by_time]}
-    plan = plan_factors(len(equations.states), tuple(equations.jacobian))
-    return kernel_source(equations, functions, ["t"], lanes), Details(bool(slopes), plan)
-
-
-def model_kernel(program: Program) -> Kernel:
-    return kernel(program, _describe)
-
-
-def shared_fields(
-    task: Task, chosen: Ints, outcome: Outcome, may_give_up: bool
-) -> tuple[dict[str, Any], Floats]:
-    """The fields that all threads share, and the values of the input rows that no member changes."""
+def code_fields(task: Task, may_give_up: bool) -> dict[str, Any]:
+    """The fields that follow from the model and the method. This may wait for the compiler."""
     code = model_kernel(task.program)
-    controls, plan = task.controls, code.details.plan
-    n = len(controls.relative)
-    rows = [
-        *task.members.initial,
-        *controls.atol,
-        *(np.atleast_1d(task.members.params[p]) for p in code.params),
-    ]
-    varied = [index for index, row in enumerate(rows) if (row != row[0]).any()]
-    inputs = np.zeros(2 * n + code.constant_rows)
-    inputs[: len(rows)] = [row[0] for row in rows]
-    fields = {
-        "n": n,
-        **{name: code.address(name) for name in ("rates", "jacobian", "prepare")},
-        "uses_time": code.details.uses_time,
-        **_method_fields(task.method, n),
+    details, method = code.details, _method_fields(task.method)
+    return {
+        **details.fields,
+        **method,
+        **{name: code.address(name) if name in details.functions else 0 for name in _KERNELS},
+        **routines.addresses(details, method["is_implicit"]),
+        **{name: getattr(details.plan, name) for name in _PLAN_FIELDS},
+        "prepare": code.address("prepare"),
+        "entry_count": len(details.plan.entry_slots),
+        "stiff_step_cost": _stiff_step_cost(code) if may_give_up else 0.0,
+        "record_size": PER_STEP + 1 + details.fields["kept_count"] * (method["degree"] + 1),
+    }
+
+
+def batch_fields(task: Task, chosen: Ints, outcome: Outcome) -> tuple[dict[str, Any], Floats]:
+    """The other fields that all threads share, and the values of the input rows that no member changes."""
+    code, controls, members = model_kernel(task.program), task.controls, task.members
+    given = [*members.initial, *controls.atol, *(members.params[name] for name in code.params)]
+    clock = 2 * len(members.initial) + code.constant_rows
+    known = {"t.start": task.start, "t.span": task.times[-1] - task.start, "t.seed": task.seed}
+    known |= {"t.run": 0 if members.runs is None else members.runs}
+    rows = dict(enumerate(given)) | {clock + CLOCK.index(name): value for name, value in known.items()}
+    varied = [row for row, value in rows.items() if np.ndim(value) and (value != value[0]).any()]
+    fields = code.details.fields
+    inputs = np.zeros(
+        clock + len(CLOCK) + fields["held_count"] + fields["delay_count"] + 2 * fields["watched_count"]
+    )
+    inputs[list(rows)] = [np.ravel(value)[0] for value in rows.values()]
+    return {
+        "clock_row": clock,
         "fixed_step": task.dt or 0.0,
-        "stiff_step_cost": _stiff_step_cost(code, n) if may_give_up else 0.0,
-        "entry_count": len(plan.entry_slots),
-        **{
-            name: getattr(plan, name)
-            for name in ("entry_slots", "pivot_rows", "row_starts", "diagonals", "columns")
-        },
         "rtol": controls.rtol,
+        "allowance": controls.allowance,
         "relative": controls.relative,
         "memory": controls.memory,
         "is_species": controls.is_species,
@@ -76,67 +65,83 @@ def shared_fields(
         "member_count": len(chosen),
         "varied_count": len(varied),
         "varied_rows": varied,
-        "varied_values": [rows[index][chosen] for index in varied],
+        "varied_values": [rows[row][chosen] for row in varied],
         "start": task.start,
+        "end": task.times[-1],
         "time_count": len(task.times),
         "times": np.append(task.times, np.inf),
         "first_stops": task.stops.first[chosen],
         "stops": task.stops.times,
+        "is_blurred": task.stops.is_blurred,
         "stop_margin": task.stops.margin,
         "slots": task.slots[chosen],
         "slot_count": len(outcome.status),
         "out": outcome.y,
         "out_stride": outcome.y.strides[0] // outcome.y.itemsize,
         "statuses": outcome.status,
+        "culprits": outcome.culprits,
         "step_counts": outcome.step_counts,
         "end_times": outcome.end_times,
         "end_states": outcome.end_states,
         "end_peaks": outcome.peaks,
-    }
-    return fields, inputs
+        "end_delays": outcome.end_delays,
+    }, inputs
 
 
-@lru_cache(maxsize=64)
-def _method_fields(method: str, n: int) -> dict[str, Any]:
-    tableau = cache.cached(
-        cache.key_of(cache.fingerprint(("engine/tableaus.py",), ("scipy",)), method),
-        lambda: tableaus.named(method),
-    )
-    rows = [np.asarray(row, float) for row in tableau.combinations]
-    return {
-        "is_implicit": tableau.gamma > 0,
-        **{
-            name: getattr(tableau, name)
-            for name in ("stage_count", "extra_stage_count", "degree", "error_order")
-        },
-        **{name: getattr(tableau, name) for name in ("safety", "gamma", "nodes", "time_weights")},
-        "starts": np.cumsum([0, *map(np.count_nonzero, rows)]),
-        "sources": n * np.concatenate([np.flatnonzero(row) for row in rows]),
-        "weights": np.concatenate([row[row != 0] for row in rows]),
-    }
+@lru_cache(maxsize=8)
+def _method_fields(method: str) -> dict[str, Any]:
+    def build() -> dict[str, Any]:
+        tableau, explicit = tableaus.named(method), tableaus.EXPLICIT
+        earlier = explicit[: explicit.index(method)] if method in explicit else ()
+        names = ("stage_count", "extra_stage_count", "degree", "error_order", "safety", "gamma", "nodes")
+        return {
+            "is_implicit": tableau.gamma > 0,
+            "first_combination": sum(len(tableaus.named(each).combinations) for each in earlier),
+            **{name: getattr(tableau, name) for name in (*names, "time_weights")},
+        }
+
+    sources = cache.fingerprint(("engine/tableaus.py", "engine/native/job.py"), ("scipy",))
+    return cache.cached(cache.key_of(sources, method), build)
 
 
-def _stiff_step_cost(code: Kernel, n: int) -> float:
-    """By counting multiplications, with the rates taken to cost about three for each entry of the Jacobian."""
-    plan = code.details.plan
+def _stiff_step_cost(code: Kernel) -> float:
+    """By counting multiplications, taking the rates to cost about three for each entry of the Jacobian."""
+    plan, n = code.details.plan, max(code.details.fields["n"], 1)
     rates = 3 * len(plan.entry_slots)
     return (plan.operations + 12 * len(plan.columns) + 12 * rates + 110 * n) / (15 * rates + 150 * n)
 
 
 def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
-    n, implicit = fields["n"], fields["is_implicit"]
+    n, implicit, degree = fields["n"], fields["is_implicit"], fields["degree"]
+    delays, lags, held = fields["delay_count"], fields["lag_count"], fields["held_count"]
     blocks = row_blocks(
         {
-            **dict.fromkeys(("y", "y_new", "trial", "peak", "scratch"), n),
+            **dict.fromkeys(("y", "y_new", "peak"), n),
+            "trial": n + fields["extra_count"],
             "inputs": len(inputs),
-            "clock": 1,
             "stages": n * (fields["stage_count"] + fields["extra_stage_count"] + 1),
-            "dense": n * fields["degree"],
+            "dense": n * degree,
+            "scratch": implicit * n,
             "slopes": implicit * (fields["entry_count"] + n),
             "factors": implicit * len(fields["columns"]),
+            "results": n + held + _ROUND_FLAGS,
+            "lows": 2 * fields["watched_count"],
+            "lag": lags,
+            "past": delays,
+            "spans": lags * SPAN_ROWS,
+            "pieces": delays * (degree + 1),
+            "guess": fields["kept_count"] * degree,
+            "aims": fields["tracked_count"] * AIM_ROWS,
         }
     )
     blocks["inputs"][:] = inputs[:, None]
-    memory = Memory(Job, {**fields, **blocks, "atol": blocks["inputs"][n:], "p": blocks["inputs"][2 * n :]})
+    first_held = fields["clock_row"] + len(CLOCK)
+    starts = {"atol": n, "p": 2 * n, "clock": fields["clock_row"], "held": first_held}
+    starts |= {"delayed": first_held + held, "bounds": first_held + held + delays}
+    # Members fill the lowest lanes first, so the others need no past.
+    slots = fields["capacity"] * min(LANES, fields["member_count"]) * (delays > 0)
+    rings = {"records": np.empty(slots * fields["record_size"]), "marks": np.empty(2 * slots)}
+    views = {name: blocks["inputs"][row:] for name, row in starts.items()}
+    memory = Memory(Job, {**fields, **blocks, **views, **rings})
     memory.fields.member[:] = [-1.0] * LANES
     return memory

@@ -2,18 +2,45 @@
 
 from lampdsl.engine.native.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
 
+# The first rows of `clock`, which holds the inputs of the model's functions.
+CLOCK = ("t", "t.start", "t.span", "t.seed", "t.run", "_from")
+WINDOW_START = CLOCK.index("_from")
+# The rows of `spans` for each lag: of the piece of the past that it last read, and the time that it looks
+# for.
+START, END, PER_STEP, RECORD, SOUGHT, SPAN_ROWS = range(6)
+# The rows of `aims` for each tracked lag: the next mark and its time; the time read now, and its rate of
+# change.
+MARK, MARK_TIME, THEN, PACE, AIM_ROWS = range(5)
+SMOOTH = 99.0
+
 
 class Job:
     """One thread's view of a batch. `n` is the number of states."""
 
+    # The model's functions; see `codegen.dynamics`.
     n: int
     rates: Kernel
     jacobian: Kernel
     prepare: Kernel
+    round: Kernel
+    watch: Kernel
+    lags: Kernel
+    pasts: Kernel
     uses_time: int
 
-    # The method. Combination r is the sum of weights[e] * stages[sources[e]] for e in starts[r]..starts[r + 1].
+    # The addresses of routines that are compiled apart, and only if a job needs them; otherwise 0.
+    attempt: int  # The method's step, or `delayed_step` around it.
+    method_step: int
+    locate: int
+    settle: int
+    recall: int
+    record: int
+    forget: int
+    aim: int
+
+    # The method; see `Tableau`.
     is_implicit: int
+    first_combination: int
     stage_count: int
     extra_stage_count: int
     degree: int
@@ -22,9 +49,6 @@ class Job:
     gamma: float
     nodes: Floats
     time_weights: Floats
-    starts: Ints
-    sources: Ints
-    weights: Floats
     fixed_step: float
     stiff_step_cost: float  # In explicit steps; 0 keeps the explicit method whatever happens.
 
@@ -38,10 +62,38 @@ class Job:
 
     # Error control, for each state; see `Controls`.
     rtol: float
+    allowance: float
     relative: Floats
     memory: Floats
     is_species: Ints
     rarity: Floats
+
+    # Instants. `watched` counts the states, and then the delays.
+    held_count: int
+    watched_count: int
+    watched: Ints
+    watches_delays: int
+
+    # Delays. Lag g serves `lag_delays[lag_starts[g] : lag_starts[g + 1]]`; the first `tracked_count` lags
+    # carry marks. Delay d reads the state `kept_states[kept_of[d]]`.
+    delay_count: int
+    lag_count: int
+    tracked_count: int
+    lag_starts: Ints
+    lag_delays: Ints
+    is_varying: Ints
+    has_past: Ints
+    kept_count: int
+    kept_states: Ints
+    kept_of: Ints
+    extra_count: int
+    extra_delays: Ints
+    deepest_mark: float
+    # Each lane has a ring of `capacity` records, and one of as many marks; see `history` and `marks`.
+    capacity: int
+    record_size: int
+    records: Floats
+    marks: Floats
 
     # The batch. Threads take members by raising queue[0]; a nonzero queue[1] ends them all.
     member_count: int
@@ -50,39 +102,54 @@ class Job:
     varied_rows: Ints
     varied_values: Floats
     start: float
+    end: float
     time_count: int
     times: Floats
     first_stops: Ints
     stops: Floats
+    is_blurred: Ints
     stop_margin: float
 
-    # Results. Member m writes to slots[m] of `slot_count`: out is [state, slot, time].
+    # Results. Member m writes to slots[m] of `slot_count`: out is [row, slot, time].
     slots: Ints
     slot_count: int
     out: Floats
     out_stride: int
     statuses: Ints
+    culprits: Ints
     step_counts: Ints
     end_times: Floats
     end_states: Floats
     end_peaks: Floats
+    end_delays: Floats
 
-    # Work space. `inputs` is the initial values, then `atol`, then `p`.
+    # Work space. `inputs` is the initial values, `atol`, `p` and `clock`, which ends in the next three.
     inputs: Rows
     atol: Rows
     p: Rows
+    clock: Rows
+    held: Rows
+    delayed: Rows
+    bounds: Rows
     y: Rows
     y_new: Rows
     trial: Rows
     peak: Rows
-    clock: Rows
     stages: Rows
     dense: Rows
     slopes: Rows
     factors: Rows
     scratch: Rows
+    results: Rows
+    lows: Rows
+    lag: Rows
+    past: Rows
+    spans: Rows
+    pieces: Rows
+    guess: Rows
+    aims: Rows
 
-    # The lanes. `member` is -1 in an idle one. The model sees times from `earliest` to `latest` only.
+    # The lanes. `member` is -1 in an idle one. The rates see times from `earliest` to `latest` only.
     member: Lanes
     t: Lanes
     h: Lanes
@@ -100,5 +167,21 @@ class Job:
     checked_time: Lanes
     checked_attempts: Lanes
     stiff_steps: Lanes
-    stiffness: Lanes  # The step times the size of the dominant eigenvalue, squared.
     status: Lanes
+    culprit: Lanes
+    event_time: Lanes  # Of the next `at` or `every`.
+    due_time: Lanes  # Of that or the next mark.
+    record_count: Lanes
+    mark_count: Lanes
+    order: Lanes  # Of the lowest derivative that jumps at `t`, or SMOOTH.
+
+    # What the routines tell each other about one step.
+    step: Lanes
+    t_new: Lanes
+    error: Lanes
+    stiffness: Lanes  # The step times the size of the dominant eigenvalue, squared.
+    chosen: Lanes  # 1 in the lanes to work on.
+    share: Lanes  # Of the step, at which an instant cuts it.
+    nudge: Lanes  # At a jump in the past, its sign says which side to read.
+    overlaps: Lanes  # 1 if a delay has read within the step itself.
+    trouble: Lanes  # 1 + a delay whose lag is not allowed, or minus that if it reaches beyond the records.

@@ -1,4 +1,8 @@
-"""A member's way through a lane: its start, its outputs, its stops and its end."""
+"""A member's way through a lane: its start, its outputs, its stops and instants, and its end."""
+
+import math
+
+import numpy as np
 
 from lampdsl.engine.native.simd.kinds import Lanes, Mask
 from lampdsl.engine.native.simd.lanes import (
@@ -18,9 +22,18 @@ from lampdsl.engine.native.simd.lanes import (
     smaller,
     where,
 )
+from lampdsl.engine.native.steppers.intrinsics import run
 from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.native.steppers.stages import evaluate, interpolate
-from lampdsl.engine.rules import FIRST_STEP, STOP_MARGIN
+from lampdsl.engine.native.steppers.stages import (
+    between_stops,
+    end_with,
+    instant_width,
+    interpolate,
+    set_time,
+)
+from lampdsl.engine.rules import FIRST_STEP, STOP_MARGIN, Status
+
+_DONE = float(Status.DONE)
 
 
 @compiled
@@ -39,6 +52,12 @@ def start_members(job: Job, idle: int) -> None:
             job.inputs[job.varied_rows[varied], lane] = job.varied_values[varied * job.member_count + member]
         lanes.member[lane] = member
         lanes.stop[lane] = job.first_stops[member] - 1
+        lanes.t[lane] = lanes.checked_time[lane] = lanes.stop_time[lane] = job.start
+        lanes.output_time[lane] = job.times[0]
+        lanes.grid_index[lane] = 1.0
+        lanes.event_time[lane] = lanes.due_time[lane] = math.inf
+        lanes.output[lane] = lanes.attempts[lane] = lanes.checked_attempts[lane] = 0.0
+        lanes.stiff_steps[lane] = lanes.status[lane] = lanes.culprit[lane] = 0.0
     if not started:
         return
 
@@ -46,24 +65,21 @@ def start_members(job: Job, idle: int) -> None:
     for i in range(job.n):
         job.y[i] = where(fresh, job.inputs[i], job.y[i])
         job.peak[i] = where(fresh, magnitude(job.inputs[i]), job.peak[i])
-    job.t = where(fresh, job.start, job.t)
-    job.checked_time = where(fresh, job.start, job.checked_time)
-    job.output = where(fresh, 0.0, job.output)
-    job.output_time = where(fresh, job.times[0], job.output_time)
-    job.grid_index = where(fresh, 1.0, job.grid_index)
-    job.attempts = where(fresh, 0.0, job.attempts)
-    job.checked_attempts = where(fresh, 0.0, job.checked_attempts)
-    job.stiff_steps = where(fresh, 0.0, job.stiff_steps)
-    job.status = where(fresh, 0.0, job.status)
+    for k in range(job.held_count):
+        job.held[k] = where(fresh, 0.0, job.held[k])
     call(job.prepare, job.clock, job.y, job.p, job.trial)
-    pass_stops(job, started)
+    if job.forget:
+        job.chosen = where(fresh, 1.0, 0.0)
+        run(job.forget, job)
+    meet_instant(job, fresh)
+    restart(job, fresh)
     job.h = where(fresh, _first_step(job), job.h)
 
 
 @inlined
 def _first_step(job: Job) -> Lanes:
     """A short step, in which no state changes by more than a few percent."""
-    span = job.times[job.time_count - 1] - job.start
+    span = job.end - job.start
     h = every(FIRST_STEP * span)
     for i in range(job.n):
         size = magnitude(job.y[i]) if job.relative[i] else every(1.0)
@@ -72,50 +88,70 @@ def _first_step(job: Job) -> Lanes:
 
 
 @compiled
-def pass_stops(job: Job, chosen: int) -> None:
-    """Aims these lanes at their next stop, and evaluates the rates on this side of the last one."""
-    lanes = by_lane(job)
-    passing = mask_of(chosen)
-    while chosen:
-        lane = first_lane(chosen)
-        chosen = other_lanes(chosen)
-        lanes.stop[lane] += 1
-        lanes.stop_time[lane] = job.stops[int(lanes.stop[lane])]
-    share = STOP_MARGIN if job.stop_margin else 0.0
-    job.earliest = where(passing, job.t + (share * magnitude(job.t) + job.stop_margin), job.earliest)
-    job.latest = job.stop_time - (share * magnitude(job.stop_time) + job.stop_margin)
-    job.most_growth = where(passing, 100.0, job.most_growth)
-    job.last_step = where(passing, 0.0, job.last_step)
-    evaluate(job, job.t, job.y, job.trial)
-    for i in range(job.n):
-        job.stages[i] = where(passing, job.trial[i], job.stages[i])
+def meet_instant(job: Job, chosen: Mask) -> None:
+    """Runs the events of this moment, and then writes its outputs."""
+    if job.settle:
+        job.chosen = where(chosen, 1.0, 0.0)
+        run(job.settle, job)
+    write_outputs(
+        job, job.t + (instant_width(job, job.t) if job.settle or job.aim else every(0.0)), chosen, np.False_
+    )
+    end_with(job, chosen & (job.t >= job.end), _DONE)
 
 
 @compiled
-def write_outputs(job: Job, h: Lanes, until: Lanes, moving: Mask) -> None:
-    """Writes the outputs that fall in this step, up to the time `until`."""
+def restart(job: Job, chosen: Mask) -> None:
+    """Aims the lanes that are at a stop at the next, and evaluates the rates on this side of the moment."""
     lanes = by_lane(job)
-    due = lanes_in(moving & (job.output_time <= until))
+    passing = lanes_in(chosen & (job.t >= job.stop_time) & (job.status == 0.0))
+    share = STOP_MARGIN if job.stop_margin else 0.0
+    while passing:
+        lane = first_lane(passing)
+        passing = other_lanes(passing)
+        stop = int(lanes.stop[lane]) + 1
+        earliest = lanes.t[lane] + (share * abs(lanes.t[lane]) + job.stop_margin)
+        latest = job.stops[stop] - (share * abs(job.stops[stop]) + job.stop_margin)
+        lanes.stop[lane], lanes.stop_time[lane] = stop, job.stops[stop]
+        lanes.earliest[lane], lanes.latest[lane] = earliest, earliest if job.is_blurred[stop] else latest
+        lanes.order[lane] = min(lanes.order[lane], 1.0)
+    job.most_growth = where(chosen, 100.0, job.most_growth)
+    job.last_step = where(chosen, 0.0, job.last_step)
+    set_time(job, between_stops(job, job.t), job.y, 1.0)
+    call(job.rates, job.clock, job.y, job.p, job.trial)
+    for i in range(job.n):
+        job.stages[i] = where(chosen, job.trial[i], job.stages[i])
+
+
+@compiled
+def write_outputs(job: Job, until: Lanes, chosen: Mask, is_within_step: np.bool_) -> None:
+    """Writes the outputs up to the time `until`, from the step's polynomial or else from the states."""
+    lanes = by_lane(job)
+    due = lanes_in(chosen & (job.output_time <= until))
     while due:
-        theta = (job.output_time - job.t) / h
+        theta = (job.output_time - job.t) / job.step
         for i in range(job.n):
-            value = interpolate(job, i, theta)
+            value = interpolate(job, i, theta) if is_within_step else job.y[i]
             job.trial[i] = larger(value, 0.0) if job.is_species[i] else value
+        if job.extra_count:
+            set_time(job, job.output_time, job.trial, 1.0)
+            for k in range(job.extra_count):
+                job.trial[job.n + k] = job.delayed[job.extra_delays[k]]
         while due:
             lane = first_lane(due)
             due = other_lanes(due)
             output = int(lanes.output[lane])
             place = job.slots[int(lanes.member[lane])] * job.time_count + output
-            for i in range(job.n):
+            for i in range(job.n + job.extra_count):
                 job.out[place + i * job.out_stride] = job.trial[i, lane]
             lanes.output[lane] = output + 1
             lanes.output_time[lane] = job.times[output + 1]
-        due = lanes_in(moving & (job.output_time <= until))
+        due = lanes_in(chosen & (job.output_time <= until))
 
 
 @compiled
 def end_members(job: Job, chosen: int) -> None:
     lanes = by_lane(job)
+    set_time(job, job.t, job.y, 1.0)
     while chosen:
         lane = first_lane(chosen)
         chosen = other_lanes(chosen)
@@ -123,7 +159,10 @@ def end_members(job: Job, chosen: int) -> None:
         for i in range(job.n):
             job.end_states[i * job.slot_count + slot] = job.y[i, lane]
             job.end_peaks[i * job.slot_count + slot] = job.peak[i, lane]
+        for d in range(job.delay_count):
+            job.end_delays[d * job.slot_count + slot] = job.delayed[d, lane]
         job.end_times[slot] = lanes.t[lane]
         job.step_counts[slot] = int(lanes.attempts[lane])
+        job.culprits[slot] = int(lanes.culprit[lane])
         job.statuses[slot] = int(lanes.status[lane])
         lanes.member[lane] = -1.0

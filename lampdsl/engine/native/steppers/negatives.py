@@ -3,8 +3,7 @@
 from lampdsl.engine.native.simd.kinds import Lanes, Mask
 from lampdsl.engine.native.simd.lanes import compiled, every, lanes_in, larger, magnitude, smaller, where
 from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.native.steppers.stages import interpolate
-from lampdsl.engine.rules import NEGATIVE_SLACK
+from lampdsl.engine.native.steppers.stages import interpolate, lowest_allowed
 
 NEVER = 2.0
 _SAMPLES = 12
@@ -33,7 +32,7 @@ def first_negative(job: Job, moving: Mask) -> Lanes:
         # Under error control, a proportional species cannot change its sign.
         if not job.is_species[i] or (adaptive and job.rarity[i] > 0):
             continue
-        floor = -NEGATIVE_SLACK * (job.atol[i] + job.rtol * job.peak[i])
+        floor = lowest_allowed(job, i)
         bound = smaller(job.y[i], job.y_new[i])
         for d in range(1, job.degree if adaptive else 0):
             bound -= 0.25 * magnitude(job.dense[i * job.degree + d])

@@ -1,27 +1,47 @@
-"""What the methods share: sums over stages, error scales, and the polynomial that spans a step."""
+"""What the routines share: evaluating the model, error scales, and the polynomial that spans a step."""
 
-from lampdsl.engine.native.simd.kinds import Lanes, Rows
-from lampdsl.engine.native.simd.lanes import call, every, inlined, larger, magnitude, smaller
+from lampdsl.codegen.outline import SAME_INSTANT
+from lampdsl.engine.native.simd.kinds import Lanes, Mask, Rows
+from lampdsl.engine.native.simd.lanes import call, inlined, larger, magnitude, smaller, where
+from lampdsl.engine.native.steppers.intrinsics import run
 from lampdsl.engine.native.steppers.layout import Job
+from lampdsl.engine.rules import NEGATIVE_SLACK
 
 
 @inlined
-def combine(job: Job, combination: int, i: int) -> Lanes:
-    total = every(0.0)
-    stages = job.stages + i
-    for term in range(job.starts[combination], job.starts[combination + 1]):
-        total += job.weights[term] * stages[job.sources[term]]
-    return total
+def end_with(job: Job, chosen: Mask, status: float) -> None:
+    job.status = where(chosen & (job.status == 0.0), status, job.status)
 
 
 @inlined
-def set_clock(job: Job, t: Lanes) -> None:
-    job.clock[0] = smaller(larger(t, job.earliest), job.latest)
+def instant_width(job: Job, t: Lanes) -> Lanes:
+    return SAME_INSTANT * larger(magnitude(t), abs(job.start))
 
 
 @inlined
-def evaluate(job: Job, t: Lanes, y: Rows, out: Rows) -> None:
-    set_clock(job, t)
+def lag_slack(job: Job, t: Lanes) -> Lanes:
+    """How far rounding may put a delayed time on the wrong side of a jump."""
+    return 2.0**-44 * (magnitude(t) + (abs(job.start) + 1e-15 * (job.end - job.start)))
+
+
+@inlined
+def set_time(job: Job, t: Lanes, y: Rows, side: float) -> None:
+    """Sets the model's inputs for this moment. A delay reads after a jump if `side` is 1, before it if -1."""
+    job.clock[0] = t
+    if job.recall:
+        job.nudge = side * lag_slack(job, t)
+        run(job.recall, job, y)
+
+
+@inlined
+def between_stops(job: Job, t: Lanes) -> Lanes:
+    return smaller(larger(t, job.earliest), job.latest)
+
+
+@inlined
+def evaluate(job: Job, node: float, y: Rows, out: Rows) -> None:
+    """The rates at the share `node` of the step."""
+    set_time(job, between_stops(job, job.t + node * job.step), y, 1.0 if node < 0.5 else -1.0)
     call(job.rates, job.clock, y, job.p, out)
 
 
@@ -32,11 +52,23 @@ def tolerance(job: Job, i: int) -> Lanes:
 
 
 @inlined
-def interpolate(job: Job, i: int, theta: Lanes) -> Lanes:
-    """State i at the share `theta` of the step: y + θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …)))."""
+def lowest_allowed(job: Job, i: int) -> Lanes:
+    return -(NEGATIVE_SLACK * job.atol[i] + job.allowance * job.peak[i])
+
+
+@inlined
+def polynomial(coefficients: Rows, degree: int, theta: Lanes) -> Lanes:
+    """θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …))). The degree is odd."""
     rest = 1.0 - theta
-    coefficients = job.dense + i * job.degree
-    total = coefficients[job.degree - 1]
-    for d in range(job.degree - 2, 0, -2):  # The degree is odd.
+    total = coefficients[degree - 1]
+    d = degree - 2
+    while d > 0:
         total = coefficients[d - 1] + rest * (coefficients[d] + theta * total)
-    return job.y[i] + theta * total
+        d -= 2
+    return theta * total
+
+
+@inlined
+def interpolate(job: Job, i: int, theta: Lanes) -> Lanes:
+    """State i at the share `theta` of the step."""
+    return job.y[i] + polynomial(job.dense + i * job.degree, job.degree, theta)

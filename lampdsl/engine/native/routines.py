@@ -1,0 +1,37 @@
+"""The separately compiled routines of the adaptive steppers. A job loads only those that it needs."""
+
+from lampdsl.engine.native.compilation import Stepper
+from lampdsl.engine.native.model_code import Details
+
+_FOLDER = "engine/native/steppers"
+_COMMON = ("layout", "stages", "intrinsics")
+
+
+def _routine(module: str, name: str, *others: str) -> Stepper:
+    sources = (*(f"{_FOLDER}/{each}.py" for each in (module, *others, *_COMMON)), "engine/tableaus.py")
+    return Stepper(f"lampdsl.{_FOLDER.replace('/', '.')}.{module}", name, sources)
+
+
+MARCH = _routine("march", "march", "members", "negatives")
+_EXPLICIT = _routine("explicit", "explicit_step")
+_ROSENBROCK = _routine("rosenbrock", "rosenbrock_step")
+_LOCATE = _routine("crossings", "locate")
+_SETTLE = _routine("events", "settle")
+_DELAYS = {
+    "attempt": _routine("delayed", "delayed_step", "marks"),
+    "aim": _routine("marks", "aim"),
+    **{name: _routine("history", name) for name in ("recall", "record", "forget")},
+}
+
+
+def addresses(details: Details, is_implicit: bool) -> dict[str, int]:
+    """By the field of `Job`."""
+    method = (_ROSENBROCK if is_implicit else _EXPLICIT).address
+    has_delays = "lags" in details.functions
+    return {
+        **{name: routine.address if has_delays else 0 for name, routine in _DELAYS.items()},
+        **({} if has_delays else {"attempt": method}),
+        "method_step": method,
+        "locate": _LOCATE.address if details.has_watch else 0,
+        "settle": _SETTLE.address if "round" in details.functions else 0,
+    }
