@@ -68,7 +68,7 @@ def kernel_source(
     functions["prepare"] = parts(
         {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}
     )
-    tables = [_table(index, series) for index, series in enumerate(equations.system.series)]
+    tables = [table_of(index, series) for index, series in enumerate(equations.system.series)]
     text = module_text(functions, tables, lanes, width)
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
     return KernelSource(text, tuple(names[node] for node in params), len(constants))
@@ -99,7 +99,7 @@ def module_text(
     )
 
 
-def _table(index: int, series: Series) -> dict[str, object]:
+def table_of(index: int, series: Series) -> dict[str, object]:
     """Segment k, after k of the times, gives values[k] + slopes[k] · (t − origins[k])."""
     times, values = series.times, series.values
     rises = [(b - a) / (end - start) for (start, a), (end, b) in pairwise(zip(times, values, strict=True))]

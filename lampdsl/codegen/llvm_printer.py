@@ -1,4 +1,7 @@
-"""Operations as LLVM instructions on vectors of doubles, one member in each element."""
+"""Operations as LLVM instructions on vectors of doubles, one member in each element.
+
+Three serve the steps of noise alone: `fma` is a · b + c, `growth` a cheaper exp, and `shock` a normal number.
+"""
 
 import math
 import operator
@@ -6,6 +9,8 @@ from collections.abc import Callable, Sequence
 
 from lampdsl.codegen.graph import DRAW_OPS, TABLE_OPS, Node
 from lampdsl.codegen.vector import counts, maths, streams
+from lampdsl.codegen.vector.series import multiply_add
+from lampdsl.codegen.vector.shocks import shocks
 from lampdsl.codegen.vector.code import Code, Routine, Value, where
 
 _OPERATORS: dict[str, Callable[..., Value]] = {
@@ -13,6 +18,9 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     **{"<": operator.lt, "<=": operator.le, "==": Value.equals, "!=": Value.differs},
     **{"and": operator.and_, "or": operator.or_, "not": operator.invert, "negative": operator.neg},
     "abs": operator.abs,
+    "fma": multiply_add,
+    "minimum": lambda a, b: where((a < b) | a.differs(a), a, b),
+    "maximum": lambda a, b: where((a > b) | a.differs(a), a, b),
     "where": where,
     "named": lambda x: x,
     "number": lambda holds: where(holds, 1.0, 0.0),
@@ -20,7 +28,7 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "expit": lambda x: 1 / (1 + maths.exp(-x)),
     **maths.FUNCTIONS,
 }
-_INTRINSICS = ("sqrt", "floor", "ceil", "rint", "minimum", "maximum")
+_INTRINSICS = ("sqrt", "floor", "ceil", "rint")
 _COUNTS = {"poisson": counts.poisson, "binomial": counts.binomial, "randint": counts.randint}
 _HIGHEST_UNROLLED_POWER = 32
 
@@ -36,6 +44,7 @@ class Instructions(Code):
         self._places, self._stream = places, stream
         self._values: dict[Node, Value] = {}
         self._pairs: dict[tuple[Routine, Value, int], list[Value]] = {}
+        self._shocks: dict[tuple[Value, int], list[Value]] = {}
 
     def _address(self, block: str, offset: int) -> str:
         return self.emit(f"getelementptr inbounds double, ptr %{block}, i64 {offset}")
@@ -77,12 +86,17 @@ class Instructions(Code):
             return args[0].apply(op, *args[1:])
         if op in TABLE_OPS:
             return self.compute(f"call {self.type()} @table{node.data}.{op}({args[0]})")
-        if op in DRAW_OPS:
+        if op in DRAW_OPS or op == "shock":
             assert isinstance(node.data, int)
             return self._draw(op, node.data, *args)
         return self.from_library(op.replace("arc", "a"), *args)
 
     def _draw(self, op: str, site: int, tick: Value, *args: Value) -> Value:
+        if op == "shock":  # Sites 4k to 4k + 3 share out one block.
+            if (tick, site // 4) not in self._shocks:
+                seed, run, who = map(self.value, self._stream)
+                self._shocks[tick, site // 4] = shocks(seed, run, who, tick, site // 4)
+            return self._shocks[tick, site // 4][site % 4]
         if op in _COUNTS:
             return _COUNTS[op](*map(self.value, self._stream), tick, site, *args)
         if op in ("normal", "lognormal"):

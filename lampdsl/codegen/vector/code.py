@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeAlias
 
-REAL, WORD, TRUTH = "double", "i64", "i1"
+REAL, SINGLE, WORD, HALF_WORD, TRUTH = "double", "float", "i64", "i32", "i1"
+_REALS = {REAL: "f64", SINGLE: "f32"}
 
 Operand: TypeAlias = "Value | float"
 
@@ -22,7 +23,7 @@ def _operator(on_reals: str, on_words: str = "", swapped: bool = False) -> Calla
     def apply(self: Value, other: Operand) -> Value:
         left, right = self, self.code.value_of(other, self.kind)
         left, right = (right, left) if swapped else (left, right)
-        instruction = on_reals if self.kind == REAL else on_words
+        instruction = on_reals if self.kind in _REALS else on_words
         return self.code.compute(
             f"{instruction} {left}, {right.name}", TRUTH if "cmp" in instruction else self.kind
         )
@@ -32,7 +33,7 @@ def _operator(on_reals: str, on_words: str = "", swapped: bool = False) -> Calla
 
 @dataclass(frozen=True, eq=False)
 class Value:
-    """A vector of doubles, of unsigned 64-bit words or of truth values. A number stands for it in each element."""
+    """A vector of reals, of unsigned words or of truth values. A number stands for it in each element."""
 
     code: Code
     kind: str
@@ -62,7 +63,7 @@ class Value:
 
     def apply(self, intrinsic: str, *others: Operand) -> Value:
         args = ", ".join(str(self.code.value_of(arg, self.kind)) for arg in (self, *others))
-        name = f"@llvm.{intrinsic}.v{self.code.width}{'f64' if self.kind == REAL else self.kind}"
+        name = f"@llvm.{intrinsic}.v{self.code.width}{_REALS.get(self.kind, self.kind)}"
         return self.code.compute(f"call {self.code.type(self.kind)} {name}({args})", self.kind)
 
     def convert(self, instruction: str, kind: str) -> Value:
@@ -121,7 +122,10 @@ class Code:
     def value_of(self, operand: Operand, kind: str = REAL) -> Value:
         if isinstance(operand, Value):
             return operand
-        return Value(self, kind, f"splat ({double(operand) if kind == REAL else f'{kind} {operand}'})")
+        if kind == SINGLE:  # It is written as the double that equals it.
+            operand = struct.unpack("f", struct.pack("f", operand))[0]
+        literal = double(operand).removeprefix("double ") if kind in _REALS else operand
+        return Value(self, kind, f"splat ({kind} {literal})")
 
     def _set_of(self, mask: Value) -> str:
         return self.emit(f"bitcast {mask} to i{self.width}")

@@ -5,7 +5,7 @@ import sys
 from decimal import Decimal
 from fractions import Fraction
 
-from lampdsl.codegen.vector.code import Value, light, where
+from lampdsl.codegen.vector.code import Value, Variable, light, where
 from lampdsl.codegen.vector.series import (
     economised,
     exact_product,
@@ -39,6 +39,8 @@ _LARGEST_ANGLE = 1e9
 
 # What is left of each series after its leading terms: in r for exp, and in the square for the others.
 _EXP = economised((Fraction(1, math.factorial(k)) for k in range(2, 16)), 11, -0.35, 0.35)
+_GENTLE = 0.25
+_GENTLE_EXP = economised((Fraction(1, math.factorial(k)) for k in range(2, 14)), 6, -_GENTLE, _GENTLE)
 _ATANH = economised((Fraction(2, k) for k in range(3, 27, 2)), 7, 0, 0.0295)
 _FINE_ATANH = economised((Fraction(2, k) for k in range(5, 31, 2)), 8, 0, 0.0295)
 _SIN = economised((Fraction((-1) ** k, math.factorial(2 * k + 1)) for k in range(1, 11)), 6, 0, 0.617)
@@ -81,6 +83,15 @@ def exp(x: Value) -> Value:
     k, high, low = _reduced_exponent(_clamp(x, -750, 750))
     r = high + low
     return _times_power_of_two(multiply_add(r * r, polynomial(r, _EXP), r) + 1, k)
+
+
+def growth(x: Value) -> Value:
+    """exp, for an argument that is mostly small, and with an error below 1e-9 x² there."""
+    is_gentle = abs(x) < _GENTLE
+    value = Variable(x.code, polynomial(x, [1, 1, *_GENTLE_EXP]))
+    with x.code.if_any(~is_gentle):
+        value.set(where(is_gentle, value.get(), exp(x)))
+    return value.get()
 
 
 def _moderate_expm1(x: Value) -> Value:
@@ -230,5 +241,5 @@ def mod(x: Value, y: Value) -> Value:
 
 FUNCTIONS = {
     **{"exp": exp, "expm1": expm1, "log": log, "log1p": log1p, "log2": log2, "log10": log10},
-    **{"sin": sin, "cos": cos, "tan": tan, "tanh": tanh, "mod": mod, "**": power},
+    **{"sin": sin, "cos": cos, "tan": tan, "tanh": tanh, "mod": mod, "**": power, "growth": growth},
 }

@@ -35,7 +35,9 @@ def fused(a: Value, b: Operand, c: Operand) -> Value:
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     """Horner's rule in x², on pairs of terms, halves the wait for the result. Lowest power first."""
     pairs = [coefficients[i : i + 2] for i in range(0, len(coefficients), 2)]
-    *lower, total = (multiply_add(x, p[1], p[0]) if len(p) == 2 else x.code.value_of(p[0]) for p in pairs)
+    *lower, total = (
+        multiply_add(x, p[1], p[0]) if len(p) == 2 else x.code.value_of(p[0], x.kind) for p in pairs
+    )
     square = x * x
     for term in reversed(lower):
         total = multiply_add(total, square, term)

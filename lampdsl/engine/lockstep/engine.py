@@ -1,0 +1,77 @@
+"""What the rest of the package asks of this engine."""
+
+import numpy as np
+
+from lampdsl.engine import instant_failures
+from lampdsl.engine.attempts import Problem
+from lampdsl.engine.lockstep.job import MOST_RECORD_BYTES, Ending, march
+from lampdsl.engine.lockstep.step_size import UNSTABLE, default_step
+from lampdsl.engine.lockstep.steppers.layout import BY_THE_STEP
+from lampdsl.engine.rules import Status
+from lampdsl.engine.task import Floats, Members, Outcome, Progress
+from lampdsl.errors import Diagnostic
+
+__all__ = ["METHODS", "default_step", "diagnose", "solve", "warnings"]
+
+METHODS = ("platen", "euler")
+
+# Noise may take a few runs, for a moment, to where rates are that fast.
+_NEGLIGIBLE_SHARE = 0.01
+
+
+def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> Outcome:
+    return march(problem, members, y, progress)
+
+
+def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
+    assert isinstance(outcome, Ending)
+    status, culprit = outcome.status[member], outcome.culprits[member]
+    if status == Status.BAD_START:
+        return instant_failures.bad_start(problem, members, outcome, member)
+    if status == Status.CHATTER:
+        return instant_failures.chatter(problem, outcome, member)
+    if status in (Status.BAD_DELAY, Status.FORGOTTEN):
+        return _bad_delay(problem, outcome, member)
+    if culprit != BY_THE_STEP:
+        return instant_failures.bad_value(problem, outcome, member)
+    from lampdsl.engine.lockstep.autopsy import bad_step
+
+    return bad_step(problem, members, outcome, member)
+
+
+def _bad_delay(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
+    delay, span = problem.program.outline.delays[outcome.culprits[member]]
+    when = f"at t = {outcome.end_times[member]:.6g}"
+    if outcome.status[member] == Status.BAD_DELAY:
+        hint = "a model cannot read the future; bound the lag with max(…, 0)"
+        return Diagnostic("E522", f"{delay} is negative or not a number {when}", span, hint)
+    message = f"{when}, {delay} reaches over more steps than {MOST_RECORD_BYTES / 2**30:g} GB can hold"
+    return Diagnostic("E522", message, span, "use a larger --dt")
+
+
+def warnings(problem: Problem, members: Members, outcome: Outcome) -> list[Diagnostic]:
+    assert isinstance(outcome, Ending)
+    if not (dt := problem.settings.dt):
+        return []
+    found, shape = [], outcome.shape
+    for index, marks in zip(shape.marked, outcome.marks, strict=True):
+        if not marks.any():
+            continue
+        state = problem.program.outline.states[index]
+        share = f" in {np.count_nonzero(marks):,} of {len(marks):,} runs examined" * (len(marks) > 1)
+        when = f"{share}, first at t = {problem.start + marks[marks > 0].min():.6g}"
+        if index in shape.reaching:
+            hint = "it stays there unless its rate without noise lifts it; see `lampdsl explain W520`"
+            found.append(Diagnostic("W520", f"noise takes {state.name} to zero{when}", state.span, hint))
+        else:
+            message = (
+                f"a step of {dt:g} would take {state.name} below zero{when}; it was left a tenth of its size"
+            )
+            found.append(Diagnostic("W521", message, state.span, "use a smaller --dt"))
+    rates = outcome.paces[0, outcome.succeeded]
+    if np.count_nonzero(dt * rates > UNSTABLE) > _NEGLIGIBLE_SHARE * len(rates):
+        message = (
+            f"a step of {dt:g} is too long for the model's fastest rate, which reaches {rates.max():.3g}"
+        )
+        found.append(Diagnostic("W521", message, hint="do not trust these values: use a smaller --dt"))
+    return found

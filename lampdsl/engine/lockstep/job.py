@@ -1,0 +1,205 @@
+"""Lays members out in the memory that the steppers read, and runs them on threads."""
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lampdsl.engine.attempts import Problem
+from lampdsl.engine.lockstep.shape import Shape
+from lampdsl.engine.lockstep.steppers.layout import CLOCK, SHOCKS_AT_ONCE, Job
+from lampdsl.engine.native.compilation import Kernel, Stepper, kernel
+from lampdsl.engine.native.memory import Memory, row_blocks, run_on_threads
+from lampdsl.engine.native.simd.kinds import LANES, field_kinds
+from lampdsl.engine.program import Program
+from lampdsl.engine.rules import GRID_SNAP, STOP_MARGIN, Status
+from lampdsl.engine.stops import find_stops
+from lampdsl.engine.task import Floats, Members, Outcome, Progress
+from lampdsl.engine.waiting import while_reporting
+
+_SOURCES = ("engine/lockstep/steppers",)
+_MAPS = Stepper("lampdsl.engine.lockstep.steppers.maps", "iterate", _SOURCES)
+_NOISE = Stepper("lampdsl.engine.lockstep.steppers.noise", "diffuse", _SOURCES)
+
+MOST_RECORD_BYTES = 2**30
+_FIRST_RECORDS = 1024
+_ROUND_FLAGS = 5
+
+
+class Ending(Outcome):
+    """Also the marks of `Shape`, the peaks of `pace`, and the inputs of a step that failed: all [row, member]."""
+
+    def __init__(self, y: Floats, shape: Shape) -> None:
+        super().__init__(y)
+        members = y.shape[1]
+        self.marks = np.zeros((len(shape.marked), members))
+        self.paces = np.zeros((2, members))
+        self.inputs = np.zeros((shape.input_count, members))
+        self.shape = shape
+
+
+def _describe(program: Program, lanes: int, method: str) -> tuple[Any, Shape]:
+    from lampdsl.engine.lockstep.functions import functions_of
+
+    functions = functions_of(program, method)
+    return functions.source(lanes), functions.shape
+
+
+def method_of(problem: Problem) -> str:
+    return "platen" if problem.settings.method == "auto" else problem.settings.method
+
+
+def march(problem: Problem, members: Members, y: Floats, progress: Progress, loudness: float = 1.0) -> Ending:
+    """Fills `y`, which is [row, member, time]."""
+    stepper = _MAPS if problem.program.outline.is_discrete else _NOISE
+    function, code = while_reporting(
+        lambda: (stepper.load(), kernel(problem.program, _describe, method_of(problem))),
+        lambda: progress(math.nan),
+    )
+    work = _Work(problem, members, code, loudness)
+    records = min(_FIRST_RECORDS, work.most_records)
+    while True:
+        ending = Ending(y, code.details)
+        work.run(function, ending, records, progress)
+        # A lag has outgrown the records. More of them change no member that did not need them.
+        if not (ending.status == Status.FORGOTTEN).any() or records >= work.most_records:
+            ending.fill_rest(problem.times)
+            return ending
+        records = min(4 * records, work.most_records)
+
+
+@dataclass(frozen=True)
+class _Work:
+    problem: Problem
+    members: Members
+    code: Kernel
+    loudness: float
+
+    @property
+    def span(self) -> float:
+        return float(self.problem.times[-1] - self.problem.start)
+
+    @property
+    def dt(self) -> float:
+        return self.problem.settings.dt or 1.0
+
+    @property
+    def kept(self) -> list[int]:
+        return sorted(set(self.code.details.delayed))
+
+    @property
+    def most_records(self) -> int:
+        return 2 ** int(math.log2(MOST_RECORD_BYTES / (16 * LANES * max(len(self.kept), 1))))
+
+    def run(self, function: Any, ending: Ending, records: int, progress: Progress) -> None:
+        count, queue = len(self.members), np.zeros(2, np.int64)
+        given, varied = self._member_fields()
+        fields = {**self._model_fields(), **self._clock_fields(), **varied, **_result_fields(ending)}
+        fields |= {"queue": queue, "record_count": records}
+        jobs = [
+            self._memory(fields, given) for _ in range(min(self.problem.settings.threads, -(-count // LANES)))
+        ]
+
+        def report() -> None:
+            times = [
+                t for job in jobs for t, alive in zip(job.fields.t, job.fields.alive, strict=True) if alive
+            ]
+            under_way = sum(t - self.problem.start for t in times) / (self.span or 1.0)
+            progress((np.count_nonzero(ending.status) + under_way) / count)
+
+        run_on_threads(function, jobs, queue, report)
+
+    def _model_fields(self) -> dict[str, Any]:
+        shape, states = self.code.details, self.problem.program.outline.states
+        present = ("prepare", *shape.functions)
+        lowest = [0.0 if state.kind == "species" else -sys.float_info.max for state in states]
+        return {
+            **{
+                name: self.code.address(name) if name in present else 0
+                for name, kind in field_kinds(Job).items()
+                if kind == "kernel"
+            },
+            **{
+                name: getattr(shape, name)
+                for name in ("may_stop", "held_count", "noise_count", "delay_depth", "has_history", "extras")
+            },
+            "n": len(states),
+            "carried": len(states) + len(shape.marked),
+            "lowest": lowest + [0.0] * len(shape.marked),
+            "is_watching": "watch" in present,
+            "input_count": shape.input_count,
+            "delay_count": len(shape.delayed),
+            "delay_slots": [*map(self.kept.index, shape.delayed)],
+            "kept_count": len(self.kept),
+            "kept": self.kept,
+            "extra_count": len(shape.extras),
+        }
+
+    def _clock_fields(self) -> dict[str, Any]:
+        problem, start, end = self.problem, self.problem.start, self.problem.times[-1]
+        stops = None
+        if problem.program.outline.has_noise and self.span:
+            stops = find_stops(problem.program, self.members, start, end, with_landmarks=True)
+        return {
+            "start": start,
+            "time_count": len(problem.times),
+            "times": np.ascontiguousarray(problem.times),
+            "dt": self.dt,
+            "snap": GRID_SNAP * min(self.dt, self.span) + 2 * STOP_MARGIN * max(abs(start), abs(end)),
+            "loudness": self.loudness,
+            "first_stops": stops.first if stops else np.zeros(len(self.members), np.int64),
+            "stops": stops.times if stops else [end],
+            "stop_share": STOP_MARGIN if stops and stops.margin else 0.0,
+            "stop_margin": stops.margin if stops else 0.0,
+        }
+
+    def _member_fields(self) -> tuple[Floats, dict[str, Any]]:
+        """Also the first member's initial values and params, which stand for those that do not vary."""
+        members = self.members
+        rows = [*members.initial, *(np.atleast_1d(members.params[name]) for name in self.code.params)]
+        varied = [index for index, row in enumerate(rows) if len(row) > 1 and (row != row[0]).any()]
+        runs = np.zeros(len(members), np.int64) if members.runs is None else members.runs
+        return np.array([row[0] for row in rows], float), {
+            "member_count": len(members),
+            "runs": np.ascontiguousarray(runs),
+            "varied_count": len(varied),
+            "varied_rows": varied,
+            "varied_values": [rows[index] for index in varied],
+        }
+
+    def _memory(self, fields: dict[str, Any], given: Floats) -> Memory:
+        n, noises, delays, held = (fields[key] for key in ("n", "noise_count", "delay_count", "held_count"))
+        blocks = row_blocks(
+            {
+                **{"initial": n, "p": self.code.constant_rows, "inputs": len(CLOCK), "shocks": noises},
+                **{"delayed": delays, "next_delayed": delays, "held": held, "y": fields["carried"]},
+                "y_new": fields["carried"] + held + _ROUND_FLAGS,
+                "scratch": max(2, 2 * delays, SHOCKS_AT_ONCE * noises),
+                **{"drawn": SHOCKS_AT_ONCE * noises, "rest": noises, "ends": 2},
+                "records": 2 * fields["record_count"] * fields["kept_count"],
+            }
+        )
+        blocks["initial"][:], blocks["p"][: len(given) - n] = given[:n, None], given[n:, None]
+        for name, value in {
+            "t.seed": self.problem.seed,
+            "t.start": self.problem.start,
+            "t.span": self.span,
+        }.items():
+            blocks["inputs"][CLOCK.index(name)] = value
+        return Memory(Job, {**fields, **blocks})
+
+
+def _result_fields(ending: Ending) -> dict[str, Any]:
+    return {
+        "out": ending.y,
+        "out_stride": ending.y.strides[0] // ending.y.itemsize,
+        "statuses": ending.status,
+        "culprits": ending.culprits,
+        "end_times": ending.end_times,
+        "end_states": ending.end_states,
+        "end_marks": ending.marks,
+        "end_paces": ending.paces,
+        "end_inputs": ending.inputs,
+    }

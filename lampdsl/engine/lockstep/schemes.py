@@ -1,0 +1,163 @@
+"""One step of rates with noise, as nodes: Euler and Maruyama's, or Platen's explicit scheme of weak order 2.
+
+The latter is (15.1.3) of Kloeden and Platen (1992), "Numerical Solution of Stochastic Differential Equations".
+Here a shock is a standard normal number, and a swing is a noise's factor times the root of the step.
+"""
+
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+
+from lampdsl.codegen.graph import Node
+from lampdsl.engine.lockstep.ito import ItoForm, states_in
+from lampdsl.engine.lockstep.steppers.layout import SHOCKS_AT_ONCE
+from lampdsl.engine.lockstep.zero import AtZero
+from lampdsl.model.system import System, symbol
+
+_SHOCK_SITES, _AREA_SITES = 2**20, 2**22
+# Below this, the series of exp to its fourth power would rise again.
+_STEEPEST_GUESS = -1.5
+
+
+class Scheme:
+    """`later` maps the time and the delayed values to those at the end of the step."""
+
+    def __init__(self, system: System, method: str) -> None:
+        self._is_euler = method == "euler"
+        self.form = form = ItoForm(system, logs=not self._is_euler)
+        self.graph = g = form.equations.graph
+        self._y, self._h, self._root = (
+            form.equations.states,
+            g("input", data="t.h"),
+            g("input", data="t.root"),
+        )
+        self.shocks = [g("input", data=f"t.shock {j}") for j in range(len(system.noises))]
+        self.later = {form.equations.time: g("input", data="t.next")} | {
+            form.equations.lower(symbol(d.name)): g("input", data=f"t.next {d.name}") for d in system.delays
+        }
+        self._swings = [{j: g("*", f, self._root) for j, f in s.factors.items()} for s in form.states]
+        self._drifts = [self._drift(i) for i in range(len(self._y))]
+        guesses = [self._sum(drift, self._noise(i)) for i, drift in enumerate(self._drifts)]
+        self.predicted = [self._predicted(i, guess) for i, guess in enumerate(guesses)]
+
+        changes = guesses if self._is_euler else self._platen()
+        moved = [self._moved(i, change) for i, change in enumerate(changes)]
+        at_zero = AtZero(form, moved, self.later, bridges=not self._is_euler)
+        self.marked = at_zero.marked
+        self.step = [*at_zero.states, *at_zero.marks]
+
+    def shake(self) -> list[Node]:
+        g, first = self.graph, SHOCKS_AT_ONCE * _SHOCK_SITES
+        count = SHOCKS_AT_ONCE * len(self.shocks)
+        return [g("shock", g("input", data="t.tick"), data=first + k) for k in range(count)]
+
+    def pace(self) -> list[Node]:
+        """Gershgorin's bound on the Jacobian's eigenvalues, with each pair of entries balanced to be free of units."""
+        g, jacobian = self.graph, self.form.equations.jacobian
+        parts: list[list[Node]] = [[] for _ in self._y]
+        for (i, j), entry in jacobian.items():
+            if i == j:
+                terms = self.form.states[i]
+                parts[i].append(g("abs", g("-", entry, terms.drift) if terms.is_logged else entry))
+            elif (j, i) in jacobian:
+                parts[i].append(g("sqrt", g("abs", g("*", entry, jacobian[j, i]))))
+        fastest = [g.const(0), g.const(0)]
+        for terms, part in zip(self.form.states, parts, strict=True):
+            squares = [] if terms.can_reach_zero else [g("*", slope, slope) for slope in terms.slopes]
+            for k, rates in enumerate([part, part + squares] if terms.factors else [part]):
+                rate = g.fold("+", rates or [g.const(0)])
+                is_faster = g("and", g("<", fastest[k], rate), g("<", rate, math.inf))
+                fastest[k] = g("where", is_faster, rate, fastest[k])
+        return fastest
+
+    def _sum(self, first: Node, products: Sequence[tuple[Node, Node | float]]) -> Node:
+        for a, b in products:
+            first = self.graph("fma", a, b, first)
+        return first
+
+    def _noise(self, i: int) -> list[tuple[Node, Node]]:
+        return [(swing, self.shocks[j]) for j, swing in self._swings[i].items()]
+
+    def _drift(self, i: int) -> Node:
+        """Over the whole step. That of a logarithm has Itô's term."""
+        g, terms = self.graph, self.form.states[i]
+        halves = [(g("*", -0.5, f), f) for f in terms.factors.values() if terms.is_logged]
+        if not halves:
+            return g("*", terms.drift, self._h)
+        lost = g.fold("+", (g("*", *pair) for pair in halves))
+        return g("fma", terms.drift, self._h, g("*", lost, g("*", self._root, self._root)))
+
+    def _moved(self, i: int, change: Node) -> Node:
+        g, y = self.graph, self._y[i]
+        if not self.form.states[i].is_logged:
+            return g("+", y, change)
+        value = g("*", y, g("growth", change))
+        return g(
+            "where", g("<", 0, y), g("where", g("<", value, sys.float_info.min), sys.float_info.min, value), y
+        )
+
+    def _support(self, i: int, change: Node) -> Node:
+        """A point at which the scheme reads the model. It need not be exact, but no species is negative there."""
+        g, y, terms = self.graph, self._y[i], self.form.states[i]
+        if terms.is_logged:
+            change, series = (
+                g("where", g("<", _STEEPEST_GUESS, change), change, _STEEPEST_GUESS),
+                g.const(1 / 24),
+            )
+            for coefficient in (1 / 6, 1 / 2, 1, 1):
+                series = g("fma", series, change, coefficient)
+            return g("*", y, series)
+        value = g("+", y, change)
+        return g("where", g("<", value, 0), 0, value) if terms.is_species else value
+
+    def _predicted(self, i: int, change: Node) -> Node:
+        g, terms, value = self.graph, self.form.states[i], self._support(i, change)
+        if not (terms.can_reach_zero and terms.may_act_at_zero):
+            return value
+        return g("where", g("and", g("<=", self._y[i], 0), g("<=", terms.drift, 0)), 0, value)
+
+    def _platen(self) -> list[Node]:
+        g = self.graph
+        ends = g.rewrite(self._drifts, self.later | dict(zip(self._y, self.predicted, strict=True)))
+        changes = []
+        for i, (start, end) in enumerate(zip(self._drifts, ends, strict=True)):
+            noise = [term for j in self._swings[i] for term in self._noise_terms(self._swings[i][j], j)]
+            changes.append(self._sum(start if start is end else g("*", 0.5, g("+", start, end)), noise))
+        return changes
+
+    def _noise_terms(self, swing: Node, j: int) -> Iterator[tuple[Node, Node]]:
+        """What noise j adds to one state. A swing that no noise moves needs the first term alone."""
+        g, shock, used = self.graph, self.shocks[j], states_in(swing)
+        time = self.form.equations.time
+        plus, minus = self._either_way(swing, used, j, {time: self.later[time]}, self._drifts)
+        is_steady = plus is swing and minus is swing
+        yield (swing if is_steady else g("fma", 0.25, g("+", plus, minus), g("*", 0.5, swing))), shock
+        if plus is not minus:
+            yield g("-", plus, minus), g("*", 0.25, g("fma", shock, shock, -1))
+        for other in sorted({r for k in used for r in self._swings[k]} - {j}):
+            plus, minus = self._either_way(swing, used, other, {}, None)
+            yield g("fma", -2, swing, g("+", plus, minus)), g("*", 0.25, shock)
+            yield g("-", plus, minus), g("*", 0.25, g("fma", shock, self.shocks[other], self._area(other, j)))
+
+    def _either_way(
+        self, swing: Node, used: set[int], j: int, times: Mapping[Node, Node], drifts: Sequence[Node] | None
+    ) -> list[Node]:
+        """The swing at the two points to which a shock of ±1 in noise j, and the drifts if given, would lead."""
+        g, found = self.graph, []
+        for sign in ("+", "-"):
+            point = dict(times)
+            for k in used:
+                change = drifts[k] if drifts else None
+                if j in self._swings[k]:
+                    change = g(sign, change or 0, self._swings[k][j])
+                if change:
+                    point[self._y[k]] = self._support(k, change)
+            found += g.rewrite([swing], point)
+        return found
+
+    def _area(self, first: int, second: int) -> Node:
+        """Stands for Lévy's area of two noises: ±1 has the moments that weak order 2 needs."""
+        g, (low, high) = self.graph, sorted((first, second))
+        toss = g("uniform", self.form.equations.time, 0, 1, data=_AREA_SITES + high * (high - 1) // 2 + low)
+        sign = 1 if first < second else -1
+        return g("where", g("<", toss, 0.5), sign, -sign)

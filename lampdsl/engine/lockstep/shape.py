@@ -1,0 +1,29 @@
+"""What a job must know of a model's compiled functions."""
+
+from dataclasses import dataclass
+
+from lampdsl.engine.lockstep.steppers.layout import CLOCK
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`delayed` gives each delay's state.
+
+    After the states, a step carries a mark for each of `marked`: how long after the start it first met zero.
+    Those that are `reaching` can do so in truth, and the others only in a step that is too long.
+    """
+
+    functions: tuple[str, ...]
+    held_count: int
+    may_stop: bool = False
+    noise_count: int = 0
+    marked: tuple[int, ...] = ()
+    reaching: tuple[int, ...] = ()
+    delayed: tuple[int, ...] = ()
+    has_history: tuple[bool, ...] = ()
+    delay_depth: int = 0
+    extras: tuple[int, ...] = ()
+
+    @property
+    def input_count(self) -> int:
+        return len(CLOCK) + self.noise_count + 2 * len(self.delayed) + self.held_count
