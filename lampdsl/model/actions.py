@@ -107,13 +107,15 @@ class BlockBuilder:
 
     def _target(self, target: tree.Reference, scope: Scope) -> str | None:
         meaning = references.resolve(self.evaluator, target, scope)
-        if isinstance(meaning, Expr) and meaning.is_Symbol:
-            if meaning.name in self.evaluator.marks.locals or meaning.name.startswith(f"{self.kind}."):
-                return str(meaning.name)
+        name = meaning.name if isinstance(meaning, Expr) and meaning.is_Symbol else ""
+        if name in self.evaluator.marks.locals or name.startswith(f"{self.kind}."):
+            return name
         state = references.state(self.evaluator, target, scope, self.level, "cannot be assigned")
         if state and self.kind:
             hint = f"keep its share in a trait, and add `sum({self.kind}.trait)` in the model's own step"
-            raise scope.fault("E230", f"an individual cannot change the state {state.name}", target.span, hint)
+            raise scope.fault(
+                "E230", f"an individual cannot change the state {state.name}", target.span, hint
+            )
         return state.name if state else None
 
     def _let(self, line: tree.Declaration, scope: Scope) -> Iterator[Assign]:
@@ -155,7 +157,9 @@ class BlockBuilder:
             self.evaluator.skip((line.then, line.otherwise), scope)
             raise
         if (holds := truth(condition)) is None:
-            return (Branch(condition, self.block(line.then, scope), self.block(line.otherwise, scope), line.span),)
+            return (
+                Branch(condition, self.block(line.then, scope), self.block(line.otherwise, scope), line.span),
+            )
         self.evaluator.skip(line.otherwise if holds else line.then, scope)
         return self.block(line.then if holds else line.otherwise, scope)
 

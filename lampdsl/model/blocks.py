@@ -42,7 +42,7 @@ class Die:
 
 @dataclass(frozen=True)
 class Spawn:
-    """`count` newborns of the parent's kind. Each value in `traits` is drawn anew, from the parent's traits."""
+    """`count` newborns of the parent's kind. Each of `traits` is drawn anew, from the parent's traits."""
 
     count: Expr
     traits: tuple[Assign, ...]

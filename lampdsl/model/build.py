@@ -28,8 +28,8 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
     marks.loader = expansion.loader
     schedule, rates = Schedule(expansion), Rates(expansion)
     quantities = _quantities(expansion, rates)
-    for name, history in schedule.histories.items():
-        quantities[name] = replace(quantities[name], history=history)  # type: ignore[call-arg]
+    for name, (history, span) in schedule.histories.items():
+        quantities[name] = replace(quantities[name], history=history, history_span=span)  # type: ignore[call-arg]
     time = _time(expansion, quantities)
     scenarios = tuple(_scenarios(expansion))
     quantities = {name: _marked(quantity, expansion) for name, quantity in quantities.items()}

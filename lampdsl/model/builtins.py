@@ -121,6 +121,7 @@ ELSEWHERE = {
     **dict.fromkeys(("heav", "heaviside"), "(x >= 0)"),
     **dict.fromkeys(("rnorm", "randn", "gauss"), "normal(mean, sd)"),
     **dict.fromkeys(("runif", "rand", "random"), "uniform(0, 1)"),
+    **dict.fromkeys(("exponential", "rexp"), "-mean * log(uniform(0, 1))"),
     "rpois": "poisson(mean)",
     "rbinom": "binomial(n, p)",
     **dict.fromkeys(("delay", "lag", "lagvalue"), "N(t - tau)"),

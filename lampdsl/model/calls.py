@@ -13,7 +13,7 @@ from lampdsl.model.faults import Fault, listed, with_article
 from lampdsl.model.functions import Both, Select
 from lampdsl.model.limits import MAX_DEF_CALLS
 from lampdsl.model.references import member, resolve
-from lampdsl.model.scopes import Argument, Closure, Scope, Value
+from lampdsl.model.scopes import Argument, Closure, Local, Scope, Value
 from lampdsl.syntax import tree
 
 if TYPE_CHECKING:
@@ -45,6 +45,8 @@ def call(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Value:
             return past
         if forms.is_time(node.arguments[0], scope):
             hint = f"write `{name}` for its present value"
+        elif any(isinstance(scope.local(word), Local) for word in evaluator.names_in(node.arguments, scope)):
+            hint += f"; in an integral, a past value is written `{name}(t - s)`"
         elif "t" in evaluator.names_in(node.arguments, scope):
             hint += f"; a past value is written `{name}(t - tau)`"
     what = f"{with_article(found.statement.kind)}, not a function" if found else "not a function"

@@ -43,6 +43,12 @@ def kind_in(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> tree.Agent
             if isinstance(found, Closure) and isinstance(found.statement, tree.Agents):
                 return found.statement
             pending += [(found.node, found.scope)] if isinstance(found, Argument) else []
+        elif (
+            isinstance(item, tree.Call)
+            and item.callee.parts[-1].name in _USAGE
+            and kind_in(evaluator, item, home)
+        ):
+            continue  # A census inside this one has a kind of its own.
         elif isinstance(item, tuple | tree.Node):
             pending += [(part, home) for part in reversed(item if isinstance(item, tuple) else parts(item))]
     return None
@@ -51,7 +57,9 @@ def kind_in(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> tree.Agent
 def census(evaluator: "Evaluator", word: str, node: tree.Call, scope: Scope) -> Expr:
     usage = f"write `{_USAGE[word]}`"
     if (kind := kind_in(evaluator, node, scope)) is None:
-        if word == "mean" and (node.arguments[1:] or any(isinstance(a, tree.Generator) for a in node.arguments)):
+        if word == "mean" and (
+            node.arguments[1:] or any(isinstance(a, tree.Generator) for a in node.arguments)
+        ):
             return _family_mean(evaluator, node, scope)
         evaluator.skip(node.arguments, scope)
         raise scope.fault("E206", f"this {word} names no kind of individual", node.span, usage)
@@ -68,7 +76,7 @@ def census(evaluator: "Evaluator", word: str, node: tree.Call, scope: Scope) -> 
 
     chosen: Expr = S.One
     if isinstance(argument, tree.Selection):
-        argument, condition = argument.value, read(argument.condition)
+        condition, argument = read(argument.condition), argument.value
         chosen = joined(Both, [condition]) if (holds := truth(condition)) is None else S(int(holds))
     named = origin(argument, scope)[0]
     is_kind = isinstance(named, tree.Reference) and named.is_plain
@@ -90,7 +98,9 @@ def _family_mean(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Expr:
     for argument in node.arguments:
         if isinstance(argument, tree.Named):
             raise scope.fault("E206", "mean takes no arguments by name", argument.span)
-        element, loops = (argument.element, argument.loops) if isinstance(argument, tree.Generator) else (argument, ())
+        element, loops = (
+            (argument.element, argument.loops) if isinstance(argument, tree.Generator) else (argument, ())
+        )
         for inner, conditions in conditional_rounds(evaluator, loops, scope):
             counts.append(joined(Both, conditions) if conditions else S.One)
             values.append(Select(counts[-1], evaluator.number(element, inner, bool(conditions)), S.Zero))

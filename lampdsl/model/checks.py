@@ -27,9 +27,8 @@ def check_constant(
     for name in names_in(value):
         other = quantities.get(name)
         if name == "t" or (other and not isinstance(other, Param)):
-            message = (
-                f"{what} may use params only, and {name} is {with_article(kind_of(other)) if other else 'time'}"
-            )
+            kind = with_article(kind_of(other)) if other else "time"
+            message = f"{what} may use params only, and {name} is {kind}"
             yield Diagnostic("E204", message, span, hint, (("declared here", other.span),) if other else ())
             return
 

@@ -18,7 +18,7 @@ def check_replacement(
     """`earlier` is the place and level of what already has the name."""
     if earlier is None:
         if statement.override:
-            message = f"there is no inherited {name} to override"
+            message = f"there is no inherited {name.removeprefix('the ')} to override"
             raise scope.fault("E304", message, statement.span, "check the spelling, or leave out `override`")
         return
     span, earlier_level = earlier

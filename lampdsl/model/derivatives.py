@@ -12,7 +12,7 @@ Gradient = Mapping[Expr, Expr]
 
 
 class Differentiator:
-    """`seeds` gives the gradient of each symbol that varies; add a let's to apply the chain rule through it."""
+    """`seeds` gives the gradient of each symbol that varies; add a let's for the chain rule through it."""
 
     def __init__(self, seeds: Mapping[Expr, Gradient]) -> None:
         self.known: dict[Expr, Gradient] = dict(seeds)

@@ -11,6 +11,7 @@ from lampdsl.model import censuses, inputs
 from lampdsl.model.builtins import DRAWS
 from lampdsl.model.definitions import check_name
 from lampdsl.model.functions import Draw
+from lampdsl.model.limits import MAX_SITES
 from lampdsl.model.marks import AGO, Past, Spread
 from lampdsl.model.references import origin
 from lampdsl.model.scopes import Local, Member, Scope
@@ -58,7 +59,10 @@ def _arguments(
 
 def _draw(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> Expr:
     function, names = DRAWS[name]
-    given = _arguments(name, names, len(names), node, scope)
+    given = _arguments(name, (*names, "site"), len(names), node, scope, f"{name}({', '.join(names)})")
+    if extra := [item for item in node.arguments[len(names) :] if not isinstance(item, tree.Named)]:
+        hint = f"write `{name}({', '.join(names)})`"
+        raise scope.fault("E206", f"{name} has no place for this argument", extra[0].span, hint)
     values = {key: evaluator.number(given[key], scope) for key in names}
     if S.NaN in values.values():
         return S.NaN
@@ -66,9 +70,20 @@ def _draw(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> E
     for key, value in known.items():
         if not evaluator.is_guarded and (rule := _broken_rule(name, key, value, known)):
             raise scope.fault("E221", f"the {key} of {name} must be {rule}, not {value:g}", given[key].span)
+    site = _site(evaluator, given.get("site"), scope)
+    return evaluator.marks.placed(function(Integer(site), *values.values()), node.span)
+
+
+def _site(evaluator: "Evaluator", given: tree.Node | None, scope: Scope) -> int:
     marks = evaluator.marks
-    marks.sites += 1
-    return marks.placed(function(Integer(marks.sites - 1), *values.values()), node.span)
+    site = evaluator.whole(given, scope) if given else marks.sites
+    if given and (not 0 <= site < MAX_SITES or site in marks.counted_sites):
+        message = f"a site is a number from 0 to {MAX_SITES - 1:,} that no draw without `site` has"
+        raise scope.fault("E221", message, given.span, "give a site to every draw, or to none")
+    if not given:
+        marks.counted_sites.add(site)
+    marks.sites = max(marks.sites, site + 1)
+    return site
 
 
 def _broken_rule(name: str, key: str, value: float, known: dict[str, float]) -> str | None:
@@ -89,17 +104,21 @@ def is_time(node: tree.Node, scope: Scope) -> bool:
 
 
 def delayed(evaluator: "Evaluator", member: Member, node: tree.Call, scope: Scope) -> Expr | None:
-    """None unless the argument is `t - ...`. An input is known at all times, so it takes any."""
+    """None unless the argument is `t - ...`. An input, known at all times, takes any other time too."""
     time, home, _ = origin(node.arguments[0], scope)
     is_input = member.statement.kind == "input"
     if isinstance(time, tree.Sum) and is_time(time.operands[0], home):
         if time.operators[0] != "-" and not is_input:
-            hint = f"a past value is written `{member.name}(t - tau)`; for a product, put `*` before the bracket"
+            hint = (
+                f"a past value is written `{member.name}(t - tau)`; for a product, put `*` before the bracket"
+            )
             raise scope.fault("E223", f"the future of {member.name} is not known", node.span, hint)
         zero = tree.Number(time.span, "0")
         lag = -evaluator.number(replace(time, operands=(zero, *time.operands[1:])), home)
-    elif is_input and is_time(time, home):
-        lag = S.Zero
+    elif is_input and (
+        isinstance(time, tree.Number | tree.Reference) or "t" in evaluator.names_in(time, home)
+    ):
+        lag = TIME - evaluator.number(time, home)
     else:
         return None
     if lag.is_number and (not lag.is_finite or (lag.is_negative and not is_input)):

@@ -283,7 +283,7 @@ class LookupSlope(Stepwise):
 
 
 class Draw(RealFunction):
-    """`Normal(site, mean, sd)` and so on. The whole number `site` tells each draw in a model from the others."""
+    """`Normal(site, mean, sd)` and so on. The whole number `site` tells a draw from the others."""
 
     is_number = False
     fold = staticmethod(lambda *_: None)

@@ -36,7 +36,7 @@ class NoChain(Exception):
 class Expander:
     """Gives each term with its factor, which does not depend on s. Raises NoChain.
 
-    `is_constant` tells what stays the same in a run; `whole` gives an exponent's value, if it may be built in.
+    `is_constant` tells what stays the same in a run; `whole` gives an exponent that may be built in.
     """
 
     def __init__(self, is_constant: Callable[[Expr], bool], whole: Callable[[Expr], int | None]) -> None:
@@ -103,6 +103,13 @@ class Expander:
         return substituted(value, {**present, AGO: S.Zero})
 
 
+class _HistoryExpander(Expander):
+    """At the start, time is one more constant, and drives nothing."""
+
+    def _driver(self, value: Expr) -> None:
+        return None
+
+
 def _collected(items: list[tuple[Term, Expr]]) -> Terms:
     factors: dict[Term, list[Expr]] = defaultdict(list)
     for term, factor in items:
@@ -125,7 +132,7 @@ def if_decaying(decay: Expr, value: Expr) -> Expr:
 
 def weighted_past(degree: int, decay: Expr, past: Expr) -> Expr:
     """The integral of s^degree * exp(-decay * s) * past over 0..inf, in closed form. Raises NoChain."""
-    expander = Expander(lambda value: not value.has(AGO), lambda n: int(n) if n.is_Integer else None)
+    expander = _HistoryExpander(lambda value: not value.has(AGO), lambda n: int(n) if n.is_Integer else None)
     parts = []
     for part in Add.make_args(sympy.expand_mul(past, deep=False)):
         factors = sympy.Mul.make_args(part)
@@ -133,12 +140,12 @@ def weighted_past(degree: int, decay: Expr, past: Expr) -> Expr:
         rest = product([factor for factor in factors if factor is not wave])
         for term, factor in expander.terms(rest).items():
             order, rate = degree + term.degree, decay + term.decay
-            if term.driver != 1:
-                raise NoChain
             if wave is None:
                 parts.append(factor * moment(order, rate))
                 continue
             phase, speed = expander.line(wave.args[0])
             size = sympy.factorial(order) * power(rate**2 + speed**2, -S(order + 1) / 2)
-            parts.append(factor * if_decaying(rate, size * wave.func(phase + (order + 1) * Atan2(speed, rate))))
+            parts.append(
+                factor * if_decaying(rate, size * wave.func(phase + (order + 1) * Atan2(speed, rate)))
+            )
     return Add(*parts)

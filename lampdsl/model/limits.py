@@ -8,4 +8,5 @@ MAX_PROCESS_CALLS = 100_000
 MAX_ROUNDS = 1_000_000  # of all loops, and calls of defs, together
 MAX_NESTING = 40  # of files, and of process calls
 MAX_LAG = 1_000  # steps that a map looks back
+MAX_SITES = 1 << 19  # of draws; the engines' own come after
 MAX_FAULTS = 50

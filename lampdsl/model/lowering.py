@@ -3,8 +3,8 @@
 This runs again after a scenario or `--set` has changed a definition, so that what is derived from it follows.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import sympy
 from sympy import Add, Expr, S
@@ -18,7 +18,7 @@ from lampdsl.model.marks import AGO, Mark, Past, Spread, Tally
 from lampdsl.model.noises import with_noise_apart
 from lampdsl.model.rewriting import rebuilt, with_timed
 from lampdsl.model.shifting import Shifter, substituted
-from lampdsl.model.system import TIME, Delay, Flow, Integral, State, System, symbol
+from lampdsl.model.system import Delay, Flow, Integral, State, System, symbol
 
 
 def lowered(written: System) -> System:
@@ -55,7 +55,9 @@ class _Lowering:
         system = with_timed(system, self.during, self._count, self._time)
         return replace(
             system,
-            params=tuple(replace(p, is_built_in=True) if p.name in self.built_in else p for p in system.params),
+            params=tuple(
+                replace(p, is_built_in=True) if p.name in self.built_in else p for p in system.params
+            ),
             states=(*states, *self.helpers),
             lets=lets,
             flows=flows,
@@ -87,13 +89,17 @@ class _Lowering:
     def _time(self, value: Expr, span: Span) -> Expr:
         if not self.shifter.is_constant(value):
             name = min(item.name for item in value.free_symbols - self.shifter.constants)
-            hint = "for a condition, write `when`"
-            raise ModelError(Diagnostic("E204", f"an event's time may use params only, not {name}", span, hint))
+            hint = "write `at 50 { ... }` for a time, and `when N < 10 { ... }` for a condition"
+            raise ModelError(
+                Diagnostic("E204", f"an event's time may use params only, not {name}", span, hint)
+            )
         return self.shifter.inlined(value)
 
     def _count(self, value: Expr, span: Span) -> Expr:
-        if self.shifter.inlined(value).has(Tally):
-            raise ModelError(Diagnostic("E205", "nobody can be counted before the individuals are made", span))
+        if any(part.has(Tally) for part in self.shifter.at_start(value)):
+            raise ModelError(
+                Diagnostic("E205", "nobody can be counted before the individuals are made", span)
+            )
         return self.initial(value, span)
 
     def during(self, value: Expr, span: Span) -> Expr:
@@ -140,10 +146,7 @@ class _Lowering:
         """The value of a constant, if it is whole. It then cannot change without a new lowering."""
         if not self.shifter.is_constant(value):
             return None
-        used: set[str] = set()
-        while symbols := value.free_symbols:
-            used.update(item.name for item in symbols)
-            value = substituted(value, {item: self.system.quantities[item.name].value for item in symbols})
+        value, used = self.shifter.worked_out(value)
         if not value.is_Integer or any(name.endswith(".in") for name in used):
             return None
         self.built_in |= used
@@ -151,13 +154,14 @@ class _Lowering:
 
     def _past(self, state: Expr, lag: Expr, span: Span) -> Expr:
         if not self.system.is_discrete:
+            self.shifter.check_lag(lag, span)
             lag = self.during(lag, span)
             self.delays.append(Delay(self._name(f"{state.name}.past"), state.name, lag, span))
             return symbol(self.delays[-1].name)
         steps = self._whole(lag)
         if steps is None or not 0 <= steps <= MAX_LAG:
             message = f"in a model that steps, a delay is a constant whole number from 0 to {MAX_LAG:,}"
-            raise ModelError(Diagnostic("E223", message, span))
+            raise ModelError(Diagnostic("E223", message, span, "count steps back: `N(t - 2)`"))
         memory = self._memories.setdefault(state, [state])
         while len(memory) <= steps:
             start = self.shifter.before_start(state, S(len(memory)))
@@ -167,7 +171,9 @@ class _Lowering:
     def _helper(self, stem: str, value: Expr, span: Span) -> State:
         while stem in self.system.quantities:
             stem += "_"
-        self.helpers.append(State(name=self._name(stem), value=value, span=span, private=True, is_species=False))
+        self.helpers.append(
+            State(name=self._name(stem), value=value, span=span, private=True, is_species=False)
+        )
         return self.helpers[-1]
 
     def _remembering(self, steps: tuple[Step, ...]) -> tuple[Step, ...]:
@@ -175,10 +181,11 @@ class _Lowering:
         if not self._memories:
             return steps
         span = self.helpers[0].span if self.helpers else self.system.states[0].span
-        notes, moves = [], []
+        notes, moves = list[Assign](), list[Assign]()
         for state, memory in self._memories.items():
             notes.append(Assign(self._name(f"{state.name}.was"), state, span))
-            moves += reversed(list(_moves([symbol(notes[-1].name), *memory[1:]], span)))
+            was = symbol(notes[-1].name)
+            moves += reversed([Assign(old.name, new, span) for new, old in pairwise([was, *memory[1:]])])
         block = (*notes, *(line for step in steps for line in step.block), *moves)
         return (Step(steps[0].name if len(steps) == 1 else None, block, steps[0].span if steps else span),)
 
@@ -209,6 +216,8 @@ class _Lowering:
                 known[part] = rebuilt(part, lower_part)
                 if isinstance(part, Past):
                     state, lag = known[part].args
+                    for end in filter(lambda end: not end.is_infinite, (lower, upper)):
+                        self.shifter.check_lag(substituted(lag, {AGO: end}), span)
                     delays.append(Delay(self._name(f"{name}.{state.name}"), state.name, lag, span))
                     known[part] = symbol(delays[-1].name)
             return known[part]
@@ -249,8 +258,3 @@ class _Lowering:
             message = "the history grows into the past faster than the kernel of this integral decays"
             raise ModelError(Diagnostic("E225", message, span))
         return kernels.if_decaying(decay, scale * total)
-
-
-def _moves(memory: list[Expr], span: Span) -> Iterator[Assign]:
-    for newer, older in zip(memory, memory[1:], strict=False):
-        yield Assign(older.name, newer, span)

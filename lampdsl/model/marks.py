@@ -42,6 +42,7 @@ class Marks:
 
     places: dict[Expr, Span] = field(default_factory=dict)
     sites: int = 0
+    counted_sites: set[int] = field(default_factory=set)
     series: list[Series] = field(default_factory=list)
     locals: dict[str, int] = field(default_factory=dict)
     subject: str = ""

@@ -40,7 +40,9 @@ def with_noise_apart(system: System) -> System:
     with_timed(system, splitter.certain, splitter.certain, splitter.certain)
     if system.is_discrete:
         hint = "draw in the step instead: `N += sigma * N * normal(0, 1)`"
-        raise ModelError(Diagnostic("E222", "a model that steps has no white noise", system.noises[0].span, hint))
+        raise ModelError(
+            Diagnostic("E222", "a model that steps has no white noise", system.noises[0].span, hint)
+        )
     lets = tuple(replace(let, value=values[let.name]) for let in system.lets)
     return replace(system, states=tuple(states), lets=lets, flows=tuple(flows))
 
@@ -55,7 +57,9 @@ class _Splitter:
     def certain(self, value: Expr, span: Span) -> Expr:
         if names := sorted(item.name for item in value.free_symbols if item in self.noisy):
             message = f"{names[0]} holds white noise, so only rates and lets can use it"
-            raise ModelError(Diagnostic("E222", message, span, "give the part without noise a let of its own"))
+            raise ModelError(
+                Diagnostic("E222", message, span, "give the part without noise a let of its own")
+            )
         return value
 
     def split(self, value: Expr, span: Span) -> tuple[Expr, Factors]:

@@ -1,6 +1,7 @@
 """SymPy expressions in the language's own notation, with no more brackets than their meaning needs."""
 
 import re
+from copy import copy
 from decimal import Context, Decimal, Inexact
 from enum import IntEnum
 
@@ -8,8 +9,9 @@ import sympy
 from sympy import Expr, Mul, Rational, S
 
 from lampdsl.model import functions as real
-from lampdsl.model.builtins import DIRECT
-from lampdsl.model.system import System
+from lampdsl.model.builtins import DIRECT, DRAWS
+from lampdsl.model.marks import AGO, Mark, Past, Spread, Tally
+from lampdsl.model.system import TIME, Series, System
 
 
 class _Binding(IntEnum):
@@ -18,17 +20,50 @@ class _Binding(IntEnum):
 
 _Text = tuple[str, _Binding]
 _NAMES = {function: name for name, function in DIRECT.items()} | {sympy.Abs: "abs"}
+_DRAWS = {function: name for name, (function, _) in DRAWS.items()}
 _SIGNS = {real.Less: ("<", ">"), real.LessEqual: ("<=", ">="), real.Equal: ("==", "==")}
 
 
 class Notation:
-    def __init__(self, system: System | None = None) -> None:
+    """`with_sites` writes the site of each draw."""
+
+    def __init__(self, system: System | None = None, with_sites: bool = False) -> None:
         quantities = (*system.params, *system.lets, *system.states) if system else ()
         self._rank = {quantity.name: rank for rank, quantity in enumerate(quantities)}
-        self._hidden = {re.split(r"[\[.]", name)[0] for name in self._rank}
+        self._series, self._with_sites = system.series if system else (), with_sites
+        self._inputs = {let.symbol for let in system.lets if let.is_input} if system else set()
+        others = [n.name for n in system.noises] + [kind.name for kind in system.agents] if system else []
+        self._hidden = {re.split(r"[\[.]", name)[0] for name in (*self._rank, *others)}
+        self._traits: dict[str, str] = {}
+        for trait in (trait for kind in (system.agents if system else ()) for trait in kind.traits):
+            self._traits[trait.name] = self._free(trait.name.partition(".")[2])
+        self._hidden |= set(self._traits.values())
+        self._kind: str | None = None
+        self._variable = "s"
+
+    def _free(self, name: str) -> str:
+        return self._free(f"{name}_") if name in self._hidden else name
+
+    def inside(self, kind: str | None) -> "Notation":
+        """Where the traits of this kind go by their short names."""
+        inner = copy(self)
+        inner._kind = kind
+        return inner
+
+    def name(self, name: str) -> str:
+        if name not in self._traits:
+            return self._variable if name == AGO.name else name
+        kind = name.partition(".")[0]
+        return self._traits[name] if kind == self._kind else f"{kind}.{self._traits[name]}"
+
+    def condition(self, expr: Expr) -> str:
+        return self._within(expr, _Binding.OR)
 
     def text(self, expr: Expr) -> str:
         return self._write(expr)[0]
+
+    def factor(self, expr: Expr) -> str:
+        return self._within(expr, _Binding.PRODUCT)
 
     def range_end(self, expr: Expr) -> str:
         return self._within(expr, _Binding.SUM)
@@ -62,7 +97,7 @@ class Notation:
 
     def _write(self, expr: Expr) -> _Text:
         if expr.is_Symbol:
-            return expr.name, _Binding.ATOM
+            return self.name(expr.name), _Binding.ATOM
         if expr.is_Atom:
             return self._constant(expr)
         if expr.is_Add:
@@ -73,12 +108,63 @@ class Notation:
             return self._power(*expr.args)
         if isinstance(expr, real.Maximum) and expr.args[1] is S.NegativeInfinity:
             return self._write(expr.args[0])
+        if isinstance(expr, Mark | real.Draw | real.Lookup):
+            return self._form(expr)
+        if isinstance(expr, real.Select) and (mean := self._mean(expr)):
+            return mean
         if isinstance(expr, real.Select):
             condition, chosen = (self._within(arg, _Binding.OR) for arg in expr.args[:2])
             return f"{chosen} if {condition} else {self.text(expr.args[2])}", _Binding.CONDITIONAL
         if isinstance(expr, real.Condition):
             return self._condition(expr)
         return self._builtin(_NAMES[expr.func], *expr.args)
+
+    def _call(self, name: str, *arguments: str) -> _Text:
+        return f"{self._builtin(name)[0]}({', '.join(arguments)})", _Binding.ATOM
+
+    def _form(self, expr: Expr) -> _Text:
+        first, *others = expr.args
+        if isinstance(expr, Past):
+            time = TIME - others[0]
+            if first in self._inputs and time.has(TIME):
+                return f"{first.name}({self.text(time)})", _Binding.ATOM
+            return f"{first.name}(t - {self._within(others[0], _Binding.PRODUCT)})", _Binding.ATOM
+        if isinstance(expr, Spread):
+            taken, variable = {item.name for item in expr.free_symbols}, self._free("s")
+            while variable in taken:
+                variable = self._free(f"{variable}_")
+            inner = copy(self)
+            inner._variable = variable
+            integrand = inner.text(first)
+            return self._call("integral", integrand, variable, *map(self.text, others))
+        if isinstance(expr, Tally):
+            return self._census(first.name, others[0])
+        if isinstance(expr, real.Lookup):
+            return self._call("table", *_table_arguments(self._series[int(first)]))
+        site = [f"site = {first}"] * self._with_sites
+        return self._call(_DRAWS[expr.func], *map(self.text, others), *site)
+
+    def _census(self, kind: str, summed: Expr, word: str = "sum") -> _Text:
+        chosen, value = _selection(summed)
+        where = f" where {self.inside(kind).text(chosen)}" * (chosen != 1)
+        if any(item.name.startswith(f"{kind}.") for item in value.free_symbols):
+            return self._call(word, self.inside(None).text(value) + where)
+        count = self._call("count", kind + where)
+        return (
+            count if value == 1 else (f"{self._within(value, _Binding.POWER)} * {count[0]}", _Binding.PRODUCT)
+        )
+
+    def _mean(self, expr: Expr) -> _Text | None:
+        count, share, otherwise = expr.args
+        if not (isinstance(count, Tally) and otherwise == 0 and isinstance(total := share * count, Tally)):
+            return None
+        kind, (chosen, value) = total.args[0], _selection(total.args[1])
+        has_trait = any(item.name.startswith(f"{kind}.") for item in value.free_symbols)
+        return (
+            self._census(kind.name, total.args[1], "mean")
+            if has_trait and count.args == (kind, chosen)
+            else None
+        )
 
     def _constant(self, expr: Expr) -> _Text:
         if expr is S.NaN:
@@ -142,6 +228,19 @@ class Notation:
             f"{self._within(left, _Binding.SUM)} {sign} {self._within(right, _Binding.SUM)}",
             _Binding.COMPARISON,
         )
+
+
+def _selection(summed: Expr) -> tuple[Expr, Expr]:
+    """Who is counted, and what each of them adds."""
+    if isinstance(summed, real.Select) and isinstance(summed.args[0], real.Condition) and summed.args[2] == 0:
+        return summed.args[:2]
+    return (summed, S.One) if isinstance(summed, real.Condition) else (S.One, summed)
+
+
+def _table_arguments(series: Series) -> list[str]:
+    columns = (series.times, series.values)
+    lists = [f"[{', '.join(repr(number).removesuffix('.0') for number in column)}]" for column in columns]
+    return lists + ['between = "steps"'] * series.is_stepwise + ['outside = "hold"'] * series.holds_ends
 
 
 def _is_negative(term: Expr) -> bool:

@@ -3,12 +3,15 @@
 import re
 from collections.abc import Iterator
 
-from sympy import Expr
+from sympy import Add, Expr
 
 from lampdsl.errors.rendering import printable
+from lampdsl.model.blocks import Agents, Assign, At, Block, Branch, Event, Spawn, Step, Stop, When
+from lampdsl.model.build import build_system
 from lampdsl.model.checks import kind_of
+from lampdsl.model.functions import Draw
 from lampdsl.model.notation import Notation
-from lampdsl.model.system import Param, Quantity, Scenario, System
+from lampdsl.model.system import Flow, Noise, Param, Quantity, Scenario, System, symbol
 from lampdsl.syntax.reading import source_from_text
 from lampdsl.syntax.tokens import tokenize
 
@@ -21,12 +24,28 @@ def expression_text(expr: Expr, system: System | None = None) -> str:
 
 
 def model_text(system: System) -> str:
-    notation = Notation(system)
+    """The sites of draws are written only if the text would otherwise number them differently."""
+    system = system.written or system
+    text = _text(system, Notation(system))
+    if not any(isinstance(node, Draw) for node in system.places):
+        return text
+    reread = build_system(source_from_text(text))
+    old, new = (_text(item, Notation(item, with_sites=True)) for item in (system, reread.written or reread))
+    return text if old.endswith(new) else old
+
+
+def _text(system: System, notation: Notation) -> str:
+    states, known = system.states, set(system.quantities)
     sections = [
         list(_header(system)),
         list(_labels(system)),
         *(_declarations(group, notation) for group in (system.params, system.states, system.lets)),
-        [_rate(state.name, state.rate, notation) for state in system.states if state.rate_span],
+        [f"noise {noise.name}" + " stratonovich" * noise.is_stratonovich for noise in system.noises],
+        list(_rates(system, notation)),
+        [f"history {s.name} = {notation.text(s.history)}" for s in states if s.history is not None],
+        *(_agents(kind, notation.inside(kind.name), known) for kind in system.agents),
+        *(_block(f"step {step.name or ''}".rstrip(), step.block, notation, known) for step in system.steps),
+        [line for e in system.events for line in _block(_trigger(e, notation), e.block, notation, known)],
         ["time " + " to ".join(map(notation.text, system.time))] if system.time else [],
         [_scenario(scenario, notation) for scenario in system.scenarios],
     ]
@@ -42,11 +61,14 @@ def _header(system: System) -> Iterator[str]:
 
 def _labels(system: System) -> Iterator[str]:
     """Members are declared one by one, and a label must belong to some index."""
-    subscripts = (part for name in system.quantities for part in re.findall(r"\[(.*?)\]", name))
+    named: tuple[Noise | Flow | Step | Event | Agents, ...]
+    named = (*system.noises, *system.flows, *system.steps, *system.events, *system.agents)
+    names = [*system.quantities, *(item.name for item in named if item.name)]
+    subscripts = (part for name in names for part in re.findall(r"\[(.*?)\]", name))
     labels = dict.fromkeys(
         word for part in subscripts for word in part.split(",") if word[0] not in "-0123456789"
     )
-    taken = {re.split(r"[\[.]", name)[0] for name in system.quantities}.union(labels)
+    taken = {re.split(r"[\[.]", name)[0] for name in names}.union(labels)
     name = "labels"
     while name in taken:
         name += "_"
@@ -61,6 +83,8 @@ def _declarations(group: tuple[Quantity, ...], notation: Notation) -> list[str]:
         line = f"{kind} {quantity.name} = {notation.text(quantity.value)}"
         if isinstance(quantity, Param) and quantity.range:
             line += " in " + "..".join(map(notation.range_end, quantity.range))
+        if "table([" in line:  # A line may end after a comma.
+            line = re.sub(r"(.{80,}?,) ", "\\1\n  ", line)
         lines.append(line)
     width = max(
         (len(line) for line, item in zip(lines, group, strict=True) if item.doc and len(line) < 50), default=0
@@ -71,6 +95,28 @@ def _declarations(group: tuple[Quantity, ...], notation: Notation) -> list[str]:
     ]
 
 
+def _rates(system: System, notation: Notation) -> Iterator[str]:
+    """A model made of flows keeps them, as an exact run needs them. Their sums are then comments."""
+    moved = {name for flow in system.flows for name, _ in (*flow.reactants, *flow.products)}
+    direct = [state for state in system.states if state.direct_span]
+    keeps_flows = all(state.rate == 0 and state.name not in moved for state in direct)
+    if keeps_flows:
+        yield from (_flow(flow, notation) for flow in system.flows)
+    for state in system.states:
+        if state.rate_span:
+            text = _rate(state.name, state.rate, notation)
+            yield re.sub("(?m)^", "# ", text) if keeps_flows and state.name in moved else text
+
+
+def _flow(flow: Flow, notation: Notation) -> str:
+    reactants, products = (
+        " + ".join(name if amount == 1 else f"{notation.factor(amount)} * {name}" for name, amount in side)
+        for side in (flow.reactants, flow.products)
+    )
+    words = ("flow", flow.name and f"{flow.name}:", reactants, "->", products, "@", notation.text(flow.rate))
+    return " ".join(filter(None, words))
+
+
 def _rate(name: str, rate: Expr, notation: Notation) -> str:
     start = f"{name}' = "
     first, *others = notation.terms(rate) if rate.is_Add else [notation.text(rate)]
@@ -78,6 +124,60 @@ def _rate(name: str, rate: Expr, notation: Notation) -> str:
         return line
     indent = " " * min(len(start), 24)
     return start + first + "".join(f" {term[0]}\n{indent}{term[2:]}" for term in others)
+
+
+def _trigger(event: Event, notation: Notation) -> str:
+    trigger, label = event.trigger, f"{event.name}: " if event.name else ""
+    if isinstance(trigger, When):
+        return f"when {label}{notation.text(trigger.condition)}"
+    if isinstance(trigger, At):
+        return f"at {label}{', '.join(map(notation.text, trigger.times))}"
+    first = "" if trigger.first is None else f" from {notation.text(trigger.first)}"
+    return f"every {label}{notation.text(trigger.period)}{first}"
+
+
+def _agents(kind: Agents, notation: Notation, known: set[str]) -> list[str]:
+    known.update(trait.name for trait in kind.traits)
+    lines = [f"trait {notation.name(trait.name)} = {notation.text(trait.value)}" for trait in kind.traits]
+    start = f"agents {kind.name} = {notation.text(kind.count)}" + f" {_quoted(kind.doc)}" * bool(kind.doc)
+    return _braced(start, [*lines, *_block("step", kind.block, notation, known)])
+
+
+def _block(start: str, block: Block, notation: Notation, known: set[str]) -> list[str]:
+    """`known` gains each let of a block, which its first assignment declares."""
+    lines: list[str] = []
+    for action in block:
+        if isinstance(action, Assign):
+            lines.append("let " * (action.name not in known) + _assignment(action, notation))
+            known.add(action.name)
+        elif isinstance(action, Branch):
+            lines += _block(f"if {notation.condition(action.condition)}", action.then, notation, known)
+            if action.otherwise:
+                lines += _block(f"{lines.pop()} else", action.otherwise, notation, known)
+        elif isinstance(action, Spawn):
+            spawn = f"spawn {notation.text(action.count)}"
+            traits = [
+                f"{notation.name(trait.name)} = {notation.text(trait.value)}" for trait in action.traits
+            ]
+            lines += _braced(spawn, traits) if traits else [spawn]
+        else:
+            lines.append("stop" if isinstance(action, Stop) else "die")
+    return _braced(start, lines)
+
+
+def _assignment(line: Assign, notation: Notation) -> str:
+    name, terms = notation.name(line.name), Add.make_args(line.value)
+    if len(terms) == 1 or symbol(line.name) not in terms:
+        return f"{name} = {notation.text(line.value)}"
+    change = line.value - symbol(line.name)
+    is_loss = change.as_coeff_Mul()[0].is_extended_negative
+    return f"{name} -= {notation.text(-change)}" if is_loss else f"{name} += {notation.text(change)}"
+
+
+def _braced(start: str, lines: list[str]) -> list[str]:
+    if len(lines) < 2 and len(line := " ".join([start, "{", *lines, "}"])) <= _WIDTH:
+        return [line]
+    return [f"{start} {{", *(f"  {line}" for line in lines), "}"]
 
 
 def _scenario(scenario: Scenario, notation: Notation) -> str:

@@ -1,5 +1,6 @@
 """Finds what a name refers to, and says what is wrong if it refers to nothing."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from lampdsl.model.expressions import Evaluator
 
 Meaning: TypeAlias = str | Argument | Closure | Builtin | Form | Label | Expr
+_CHANGE = re.compile(r"['′’]|/d| *[-+*/]?=(?!=)")
 
 
 def find(table: Table, name: str, scope: Scope, span: Span) -> Binding | Builtin | Form | Label | Expr | None:
@@ -69,6 +71,8 @@ def resolve(evaluator: "Evaluator", node: tree.Reference, scope: Scope) -> Meani
         return _trait(evaluator, found.statement, node, scope)
     if not isinstance(found, str) or (found in table.members and not node.parts[1:]):
         hint = "group with round brackets" if node.parts[0].subscripts else None
+        if any(item.span.text.replace(" ", "").startswith("t-") for item in node.parts[0].subscripts):
+            hint = f"a past value is written `{node.root}(t - tau)`"
         raise scope.fault("E310", f"{node.root} has no members", node.span, hint)
     return full_name(
         found, node, ([evaluator.subscript(item, scope) for item in part.subscripts] for part in node.parts)
@@ -139,7 +143,7 @@ def member(table: Table, name: str, node: tree.Node, scope: Scope) -> Member:
 def state(
     evaluator: "Evaluator", node: tree.Node, scope: Scope, level: int, lack: str = "has no rate"
 ) -> Member | None:
-    """The state that a rate, a flow or a block changes. None if a later file has made a param or a let of it."""
+    """The state that a rate, a flow or a block changes. None if a later file made it a param or a let."""
     meaning = resolve(evaluator, node, scope) if isinstance(node, tree.Reference) else None
     found = member(evaluator.table, meaning, node, scope) if isinstance(meaning, str) else None
     if found and found.is_state:
@@ -179,6 +183,11 @@ def _advice(table: Table, name: str, span: Span, scope: Scope) -> str:
         return f"{name} is a process: call it on a line of its own"
     for kind in table.kinds:
         if any(trait.target.root == name for trait in kind.traits):
+            if any(
+                t.span.source == span.source and t.span.start < span.start < t.value.span.end
+                for t in kind.traits
+            ):
+                return "a trait's initial value may use only the traits above it"
             return f"{name} is a trait: write `mean({kind.name}.{name})` or `count({kind.name} where ...)`"
     known = set(names)
     for cut in range(1, min(len(name), 40)):
@@ -193,8 +202,8 @@ def _advice(table: Table, name: str, span: Span, scope: Scope) -> str:
             )
     if following.startswith("("):
         return f"define it: `def {name}(x) = ...`"
-    has_rate = following.startswith(("'", "′", "’", "/d"))
-    return f"declare it: `{'species' if has_rate else 'param'} {name} = ...`"
+    changes = _CHANGE.match(span.source.text, span.end)
+    return f"declare it: `{'species' if changes else 'param'} {name} = ...`"
 
 
 def _local_names(scope: Scope | None) -> Iterator[str]:
@@ -205,7 +214,9 @@ def _local_names(scope: Scope | None) -> Iterator[str]:
 
 def parts(node: tree.Node | tree.Statement) -> tuple[Any, ...]:
     """All that it holds, but for the names of flows, calls, steps and events."""
-    return tuple(getattr(node, field.name) for field in fields(node) if field.name not in ("label", "placing"))
+    return tuple(
+        getattr(node, field.name) for field in fields(node) if field.name not in ("label", "placing")
+    )
 
 
 def check_names(evaluator: "Evaluator", top: Any, scope: Scope, bound: Iterable[str] = ()) -> set[str]:

@@ -7,7 +7,7 @@ from sympy import Expr
 
 from lampdsl.errors import Span
 from lampdsl.model.arithmetic import apply, power, product
-from lampdsl.model.blocks import Action, Assign, At, Block, Branch, Event, Every, Spawn, When
+from lampdsl.model.blocks import Action, Agents, Assign, At, Block, Branch, Event, Every, Spawn, Step, When
 from lampdsl.model.functions import SMOOTH
 from lampdsl.model.system import System
 
@@ -16,7 +16,8 @@ Rewrite = Callable[[Expr, Span], Expr]
 
 def actions(system: System) -> Iterator[Action]:
     """Every line of every block, at any depth."""
-    pending = [line for part in (*system.agents, *system.steps, *system.events) for line in part.block]
+    parts: list[Agents | Step | Event] = [*system.agents, *system.steps, *system.events]
+    pending = [line for part in parts for line in part.block]
     while pending:
         yield (line := pending.pop())
         if isinstance(line, Branch):
@@ -35,7 +36,7 @@ def timed_expressions(system: System) -> list[Expr]:
 
 
 def with_timed(system: System, during: Rewrite, initial: Rewrite, times: Rewrite) -> System:
-    """`initial` rewrites the numbers of individuals, `times` those of `at` and `every`, and `during` the rest."""
+    """`initial` rewrites the numbers of founders, `times` those of `at` and `every`, `during` the rest."""
     return replace(
         system,
         agents=tuple(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from sympy import Expr
 
-from lampdsl.errors import Diagnostic, did_you_mean
+from lampdsl.errors import Diagnostic, Span, did_you_mean
 from lampdsl.model import families, references, settings
 from lampdsl.model.actions import BlockBuilder, Update, check_count
 from lampdsl.model.blocks import Agents, Assign, At, Event, Every, Step, When
@@ -43,20 +43,28 @@ class _Entry:
 class Schedule:
     def __init__(self, expansion: Expansion) -> None:
         self.evaluator, self.faults = expansion.evaluator, expansion.faults
-        self.histories: dict[str, Expr] = {}
+        self.histories: dict[str, tuple[Expr, Span]] = {}
         entries = self._entries((statement, site) for statement, site, _ in expansion.timed)
         closures = [expansion.table.names[kind.name] for kind in expansion.table.kinds]
         self.agents = tuple(found for closure in closures for found in self._agents(closure))  # type: ignore[arg-type]
         self.steps = tuple(self._steps([entry for entry in entries if entry.word in ("step", "next")]))
-        self.events = tuple(self._events([entry for entry in entries if entry.word in ("at", "every", "when")]))
+        self.events = tuple(
+            self._events([entry for entry in entries if entry.word in ("at", "every", "when")])
+        )
         for entry in entries:
-            if isinstance(line := entry.statement, tree.Assignment) and entry.word == "history" and entry.name:
+            if (
+                isinstance(line := entry.statement, tree.Assignment)
+                and entry.word == "history"
+                and entry.name
+            ):
                 with self.faults.noting():
-                    self.histories[entry.name] = self.evaluator.within(settings.HISTORY, line.value, entry.site.scope)
+                    history = self.evaluator.within(settings.HISTORY, line.value, entry.site.scope)
+                    self.histories[entry.name] = history, line.value.span
 
     def check_clock(self, quantities: Mapping[str, Quantity]) -> Iterator[Diagnostic]:
         rates = [item.rate_span for item in quantities.values() if isinstance(item, State) and item.rate_span]
-        if rates and (stepping := [*self.steps, *self.agents]):
+        stepping: list[Step | Agents] = [*self.steps, *self.agents]
+        if rates and stepping:
             hint = "for a pulse in continuous time write `every 1 { ... }`; in a step, `N += ...`"
             related = (("it steps here", stepping[0].span),)
             yield Diagnostic("E226", "a model has rates or steps, not both", rates[0], hint, related)
@@ -71,7 +79,9 @@ class Schedule:
                     hint = "name it in both files: `step breed { ... }`, `when crash: N < 10 { ... }`"
                     message = "only a named step or event can be overridden"
                     raise site.scope.fault("E304", message, statement.span, hint)
-                for scope in families.each(self.evaluator, statement.loops, [target] if target else [], site.scope):
+                for scope in families.each(
+                    self.evaluator, statement.loops, [target] if target else [], site.scope
+                ):
                     self._enter(_Entry(statement, replace(site, scope=scope), None), target, entries)
         return list(entries.values())
 
@@ -90,7 +100,11 @@ class Schedule:
             return
         earlier = entry.replaces = entries.get(what)
         if earlier or self.evaluator.table.is_whole:
-            place = (earlier.site.scope.outermost(earlier.statement.span), earlier.site.level) if earlier else None
+            place = (
+                (earlier.site.scope.outermost(earlier.statement.span), earlier.site.level)
+                if earlier
+                else None
+            )
             check_replacement(what, statement, scope, level, place)
         entries[what] = entry
 
@@ -117,8 +131,10 @@ class Schedule:
             pending += [(item, item is entry) for item in reversed(group)]
         for entry in entries:
             if entry not in ordered and (placed := entry.placed):
-                message = f"this {what} is placed by one whose own place is not settled"
-                self.faults.add(placed[1].scope.diagnose("E317", message, placed[0].span, "leave one unplaced"))
+                message = f"{what}s are placed by each other in a circle"
+                self.faults.add(
+                    placed[1].scope.diagnose("E317", message, placed[0].span, "leave one unplaced")
+                )
                 break
         return list(ordered)
 
@@ -126,7 +142,9 @@ class Schedule:
         if not entry.placed:
             return None
         placing, site = entry.placed
-        written, *_ = next(families.members(self.evaluator, placing.anchor.root, placing.anchor, (), site.scope))
+        written, *_ = next(
+            families.members(self.evaluator, placing.anchor.root, placing.anchor, (), site.scope)
+        )
         named = {item.name: item for item in entries if item.name and item.word != "next"}
         for name in (site.prefix + written, written):
             found = [item for key, item in named.items() if name in (key, key.rpartition("[")[0])]
@@ -134,14 +152,20 @@ class Schedule:
                 return found[0 if placing.word == "before" else -1], placing.word
         if not self.evaluator.table.is_whole:
             return None
-        hint = did_you_mean(written, named) or f"the named {what}s are: {listed(list(named)) or 'none'}"
+        hint = (
+            did_you_mean(written, named)
+            or f"the other named {what}s are: {listed([n for n in named if n != entry.name]) or 'none'}"
+        )
         raise site.scope.fault("E317", f"there is no {what} {written}", placing.anchor.span, hint)
 
     def _steps(self, entries: Sequence[_Entry], kind: str | None = None) -> Iterator[Step]:
         nexts = [entry for entry in entries if entry.word == "next"]
         for entry in self._in_order([e for e in entries if e.word == "step" or e is nexts[0]], "step"):
             statement, scope = entry.statement, entry.site.scope
-            builder, span = BlockBuilder(self.evaluator, entry.site.level, kind), scope.outermost(statement.span)
+            builder, span = (
+                BlockBuilder(self.evaluator, entry.site.level, kind),
+                scope.outermost(statement.span),
+            )
             if isinstance(statement, tree.Timed):
                 yield Step(entry.name, builder.block(statement.body, scope), span)
                 continue
@@ -159,7 +183,9 @@ class Schedule:
             assert isinstance(statement, tree.Timed)
             block = BlockBuilder(self.evaluator, entry.site.level).block(statement.body, scope)
             with self.faults.noting():
-                yield Event(entry.name, self._trigger(statement, scope), block, scope.outermost(statement.span))
+                yield Event(
+                    entry.name, self._trigger(statement, scope), block, scope.outermost(statement.span)
+                )
 
     def _trigger(self, event: tree.Timed, scope: Scope) -> At | Every | When:
         nodes = [(node, scope) for node in event.values]
@@ -191,7 +217,7 @@ class Schedule:
                 value = self.evaluator.within(replace(settings.INITIAL, kind=kind.name), trait.value, inner)
                 for later in kind.traits[position:]:
                     if any(item.name == f"{kind.name}.{later.target.root}" for item in value.free_symbols):
-                        message = f"a trait's initial value may use only the traits above it, not {later.target.root}"
+                        message = f"a trait may start only from those above it, not from {later.target.root}"
                         raise scope.fault("E205", message, trait.value.span)
                 traits[name] = Assign(name, value, trait.span)
         site = Site(with_traits(kind, kind.traits, scope), scope.namespace.level, ())

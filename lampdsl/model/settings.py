@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Setting:
-    """`instead` says what to do in place of a draw, where none may stand. `kind` is whose traits are at hand."""
+    """`instead` is the advice where no draw may stand. `kind` is whose traits are at hand."""
 
     what: str
     instead: str | None = None
@@ -27,7 +27,9 @@ class Setting:
 
 
 _IN_A_STATE = "draw it in a state's initial value, or assign it to a state in a step or an event"
-CONSTANT = Setting("a constant", "for one draw a run, make it the initial value of a `state`", is_constant=True)
+CONSTANT = Setting(
+    "a constant", "for one draw a run, make it the initial value of a `state`", is_constant=True
+)
 RATE = Setting("a rate", "declare `noise xi`, and add a term such as `sigma * N * xi`", has_noise=True)
 LET = Setting("a let of the model", f"{_IN_A_STATE}; a `let` inside a block may draw", has_noise=True)
 YIELD = Setting("a yield", _IN_A_STATE)

@@ -1,5 +1,6 @@
 """The value that an expression had some time ago, and before the start."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 from sympy import Expr, S
@@ -32,6 +33,28 @@ class Shifter:
 
     def is_constant(self, value: Expr) -> bool:
         return bool(value.free_symbols <= self.constants)
+
+    def worked_out(self, value: Expr) -> tuple[Expr, set[str]]:
+        """The number that a constant is, and the names that it comes from."""
+        used: set[str] = set()
+        while symbols := value.free_symbols:
+            used.update(item.name for item in symbols)
+            value = substituted(value, {item: self.system.quantities[item.name].value for item in symbols})
+        return value, used
+
+    def check_lag(self, lag: Expr, span: Span) -> None:
+        if self.is_constant(lag) and (value := self.worked_out(lag)[0]).is_extended_negative:
+            message = f"this reaches into the future: its delay is {float(value):g}"
+            raise ModelError(Diagnostic("E223", message, span, "a delay must be at least 0"))
+
+    def at_start(self, value: Expr) -> Iterator[Expr]:
+        """It, and each definition that its value at the start rests on."""
+        pending, seen = [value], set[Expr]()
+        while pending:
+            yield (value := pending.pop())
+            names = value.free_symbols - seen
+            seen |= names
+            pending += [q.value for name in names if (q := self.system.quantities.get(name.name))]
 
     def inlined(self, value: Expr) -> Expr:
         """With each let's definition in its place."""
@@ -71,10 +94,16 @@ class Shifter:
         if state.history is None:
             return None
         value = self.inlined(self.shifted(state.history, S.Zero, state.span))
+        place = state.history_span or state.span
         if others := sorted(s.name for s in value.free_symbols - self.constants - {TIME}):
             message = f"the history of {state.name} may use only time, params and inputs, not {others[0]}"
             hint = "to share an initial value with it, declare that as a param"
-            raise ModelError(Diagnostic("E224", message, self.system.places.get(state.history, state.span), hint))
+            raise ModelError(Diagnostic("E224", message, place, hint))
+        if state.is_species and value.is_number and value.is_negative:
+            message = f"the history of the species {state.name} cannot be below zero"
+            raise ModelError(
+                Diagnostic("E212", message, place, "declare it with `state` if it may be negative")
+            )
         return value
 
     def before_start(self, state: Expr, lag: Expr) -> Expr:

@@ -77,12 +77,13 @@ class State(Quantity):
     rate_span: Span | None = None
     direct_span: Span | None = None
     history: sympy.Expr | None = None
+    history_span: Span | None = None
     diffusion: tuple[tuple[str, sympy.Expr], ...] = ()
 
 
 @dataclass(frozen=True)
 class Delay:
-    """The symbol `name` is the value that `state` had `lag` ago. The lag may use time and the present states."""
+    """The symbol `name` is the value that `state` had `lag` ago. The lag may use time and states."""
 
     name: str
     state: str
@@ -94,7 +95,7 @@ class Delay:
 class Integral:
     """The symbol `name` is a distributed delay that no chain of states gives exactly.
 
-    `integrand` uses `variable`, and `delays` whose lags use it. `model.quadrature` turns it into plain delays.
+    `integrand` uses `variable`, and `delays` whose lags use it. `model.quadrature` makes plain delays of it.
     """
 
     name: str
@@ -162,8 +163,8 @@ class System:
 
     Events and steps are in the order in which they run. `time` uses params alone.
     `sources` holds every file that was read, the model's own first.
-    `written` is the model before its delays, integrals, noises and censuses were taken out of its expressions, if
-    it has any; only `model` reads it, and `places`, which says where each of those was written.
+    `written` is the model before its delays, integrals, noises and censuses were taken out of its expressions,
+    if it has any; only `model` reads it, and `places`, which says where each of those was written.
     """
 
     name: str

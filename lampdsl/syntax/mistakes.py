@@ -2,10 +2,11 @@
 
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from lampdsl.errors import Diagnostic, Span, did_you_mean
-from lampdsl.syntax.statements import KEYWORDS, PLANNED, opens_with_keyword
+from lampdsl.errors import Diagnostic, did_you_mean
+from lampdsl.syntax import timed_mistakes
+from lampdsl.syntax.statements import KEYWORDS, PLANNED
+from lampdsl.syntax.stop import Stop
 from lampdsl.syntax.tokens import RESERVED, Token
 
 _PARTNER = {"(": ")", "[": "]", "{": "}"}
@@ -32,6 +33,8 @@ _OTHER_LANGUAGES = {
     "func": "def",
     "fn": "def",
     "reaction": "flow",
+    **dict.fromkeys(("event", "on", "global"), "when"),
+    "wiener": "noise",
     **dict.fromkeys(("import", "include"), "use"),
 }
 _FORMS = {
@@ -47,56 +50,26 @@ _FORMS = {
     "scenario": "scenario name { r = 0.2; N = 5 }",
     "flow": "flow A + B -> 2 * B @ rate",
     "process": "process name(X, rate = 1) { ... }",
+    **timed_mistakes.FORMS,
 }
 _FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt")
 _OPERAND_START = ("NAME", "NUMBER", "(")
 _OPERAND_END = ("NAME", "NUMBER", ")", "]")
 
 
-@dataclass(frozen=True)
-class _Stop:
-    """The parser could not take `tokens[position]`, which may lie past the end."""
-
-    tokens: list[Token]
-    position: int
-    expected: set[str]
-    start: str
-
-    def at(self, offset: int = 0) -> Token:
-        """Beyond either end, an empty token just after the statement."""
-        if 0 <= self.position + offset < len(self.tokens):
-            return self.tokens[self.position + offset]
-        last = self.tokens[-1].span
-        return Token("", "", Span(last.source, last.end, last.end))
-
-    def kinds(self, first: int, last: int) -> tuple[str, ...]:
-        return tuple(self.at(offset).kind for offset in range(first, last + 1))
-
-    def touching(self, offset: int) -> bool:
-        """Whether no space comes before that token."""
-        return self.at(offset - 1).span.end == self.at(offset).span.start
-
-    @property
-    def keyword(self) -> str:
-        """The word in the keyword's place, after any `override`."""
-        skipped = self.tokens[0].text in ("override", "private") and opens_with_keyword(self.tokens)
-        tokens = self.tokens[skipped:]
-        return tokens[0].text if self.start == "statement" and opens_with_keyword(tokens) else ""
-
-
 def explain(tokens: list[Token], position: int, expected: set[str], start: str) -> Diagnostic:
-    stop = _Stop(tokens, position, expected, start)
+    stop = Stop(tokens, position, expected, start)
     return next(filter(None, (rule(stop) for rule in _RULES)), None) or _unexpected(stop)
 
 
-def _planned(stop: _Stop) -> Diagnostic | None:
+def _planned(stop: Stop) -> Diagnostic | None:
     if stop.keyword not in PLANNED:
         return None
     message = f"this version of lampdsl has no {PLANNED[stop.keyword]} (`{stop.keyword}`)"
     return Diagnostic("E119", message, stop.tokens[0].span)
 
 
-def _character(stop: _Stop) -> Diagnostic | None:
+def _character(stop: Stop) -> Diagnostic | None:
     token = stop.at()
     if token.kind == "UNCLOSED":
         return Diagnostic(
@@ -117,7 +90,7 @@ def _character(stop: _Stop) -> Diagnostic | None:
     return Diagnostic("E104", f"{shown} has no meaning here", token.span, hint)
 
 
-def _unknown_statement(stop: _Stop) -> Diagnostic | None:
+def _unknown_statement(stop: Stop) -> Diagnostic | None:
     first = stop.tokens[0]
     if stop.start != "statement" or stop.position > 1:
         return None
@@ -148,7 +121,7 @@ def _unknown_statement(stop: _Stop) -> Diagnostic | None:
     return Diagnostic("E115", f"no statement starts with `{first.text}`", first.span, hint)
 
 
-def _bare_assignment(stop: _Stop) -> Diagnostic | None:
+def _bare_assignment(stop: Stop) -> Diagnostic | None:
     if stop.start == "changes":
         if stop.at().kind == "'" or (stop.position == 1 and stop.tokens[0].text in KEYWORDS):
             hint = "it holds lines such as `r = 0.2`; to change more, write a model that `extends` this one"
@@ -172,6 +145,8 @@ def _bare_assignment(stop: _Stop) -> Diagnostic | None:
     hint = f"write `{name}' {sign} ...` for a rate"
     if name == "time":
         hint = f"write `{_FORMS['time']}`"
+    elif name.replace(" ", "")[len(first.text) + 1 : -1] == "t+1":
+        hint = f"write `next {first.text} = ...`, with plain `{first.text}` for its value at t"
     elif "(" in before and "NUMBER" in before:
         hint = f"write `species {first.text} = ...` for an initial value"
     elif "(" in before:
@@ -181,7 +156,7 @@ def _bare_assignment(stop: _Stop) -> Diagnostic | None:
     return Diagnostic("E116", f"`{name} {sign}` does not say what {first.text} is", span, hint)
 
 
-def _number(stop: _Stop) -> Diagnostic | None:
+def _number(stop: Stop) -> Diagnostic | None:
     for first in (-1, -2):
         if stop.kinds(first, first + 2) == ("NUMBER", ",", "NUMBER") and stop.touching(first + 2):
             whole, rest = stop.at(first), stop.at(first + 2)
@@ -201,14 +176,14 @@ def _number(stop: _Stop) -> Diagnostic | None:
     return None
 
 
-def _reserved(stop: _Stop) -> Diagnostic | None:
+def _reserved(stop: Stop) -> Diagnostic | None:
     token = stop.at()
     if token.kind in RESERVED and "NAME" in stop.expected and "NUMBER" not in stop.expected:
         return Diagnostic("E117", f"`{token.text}` is reserved", token.span, "choose another name")
     return None
 
 
-def _missing_product(stop: _Stop) -> Diagnostic | None:
+def _missing_product(stop: Stop) -> Diagnostic | None:
     before, token = stop.at(-1), stop.at()
     if before.kind not in _OPERAND_END or token.kind not in _OPERAND_START or "*" not in stop.expected:
         return None
@@ -231,7 +206,7 @@ def _missing_product(stop: _Stop) -> Diagnostic | None:
     return Diagnostic("E111", message, before.span.through(token.span), hint)
 
 
-def _brackets(stop: _Stop) -> Diagnostic | None:
+def _brackets(stop: Stop) -> Diagnostic | None:
     token, opened = stop.at(), []
     for other in stop.tokens[: stop.position]:
         if other.kind in _PARTNER:
@@ -249,7 +224,7 @@ def _brackets(stop: _Stop) -> Diagnostic | None:
     return Diagnostic("E112", f"this `{bracket.text}` is never closed", bracket.span, hint)
 
 
-def _condition(stop: _Stop) -> Diagnostic | None:
+def _condition(stop: Stop) -> Diagnostic | None:
     token = stop.at()
     pair = stop.at(-1).kind + token.kind
     mended = {"<>": "!=", "=<": "<=", "=>": ">="}
@@ -258,11 +233,11 @@ def _condition(stop: _Stop) -> Diagnostic | None:
     if (
         token.kind == "="
         and "==" in stop.expected
-        and any(t.kind == "if" for t in stop.tokens[: stop.position])
+        and any(t.kind == "if" or t.text in ("when", "where") for t in stop.tokens[: stop.position])
     ):
         sign = mended.get("=" + stop.at(1).kind, "==")
         return Diagnostic("E118", "`=` does not compare", token.span, f"write `{sign}`")
-    kinds = [other.kind for other in stop.tokens[: stop.position]]
+    kinds = [other.kind for other in stop.tokens[1 : stop.position]]
     unfinished = kinds.count("if") > kinds.count("else") and "for" not in kinds
     if token.kind == "if" or (unfinished and token.kind in ("", ")", "STRING", ":")):
         message = "this `if` has no value before it" if token.kind == "if" else "`else` is missing"
@@ -270,11 +245,15 @@ def _condition(stop: _Stop) -> Diagnostic | None:
     return None
 
 
-def _unexpected(stop: _Stop) -> Diagnostic:
+def _unexpected(stop: Stop) -> Diagnostic:
     token, before = stop.at(), stop.at(-1)
     hint = f"write `{_FORMS[stop.keyword]}`" if stop.keyword in _FORMS else None
     wants_value = "NUMBER" in stop.expected and stop.position > 0
-    if token.kind == "BLOCK" and (wants_value or "*" in stop.expected):
+    if (
+        token.kind == "BLOCK"
+        and (wants_value or "*" in stop.expected)
+        and stop.keyword not in timed_mistakes.FORMS
+    ):
         hint = "group with round brackets: `x^(a + b)`"
     elif token.kind == "" and before.kind == "]" and ".." in stop.expected and stop.keyword == "param":
         return Diagnostic("E110", "a range is no list", before.span, "write `in 0..1`")
@@ -301,9 +280,12 @@ def _unexpected(stop: _Stop) -> Diagnostic:
     return Diagnostic("E110", message, token.span, hint)
 
 
-_RULES: tuple[Callable[[_Stop], Diagnostic | None], ...] = (
+_RULES: tuple[Callable[[Stop], Diagnostic | None], ...] = (
     _planned,
     _character,
+    timed_mistakes.outside_a_block,
+    timed_mistakes.in_a_block,
+    timed_mistakes.trigger,
     _unknown_statement,
     _bare_assignment,
     _number,

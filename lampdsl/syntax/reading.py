@@ -68,7 +68,7 @@ def source_from_text(text: str, name: str = "model") -> Source:
 
 def decode(data: bytes, name: str) -> str:
     """The text of UTF-8, UTF-16, UTF-32 or Windows-1252 bytes, with `\\n` line ends."""
-    for encoding in _encodings(data):
+    for encoding in likely_encodings(data):
         try:
             return _tidy(data.decode(encoding), name)
         except UnicodeDecodeError:
@@ -76,7 +76,7 @@ def decode(data: bytes, name: str) -> str:
     raise _not_text(name, "its bytes are not UTF-8, UTF-16, UTF-32 or Windows-1252")
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
+def likely_encodings(data: bytes) -> tuple[str, ...]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return (encoding,)

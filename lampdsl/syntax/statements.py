@@ -90,4 +90,6 @@ def opens_with_keyword(tokens: Sequence[Token]) -> bool:
             depth += (token.kind == "(") - (token.kind == ")")
             if depth == 0:
                 return position < len(tokens) and tokens[position].kind not in ("for", "=")
+    if tokens[0].text == "at" and tokens[1].kind == "[":
+        return any(token.kind == "BLOCK" for token in tokens)
     return tokens[1].kind not in ("'", "=", "+=", "-=", "*=", "/=", "[", ":", ".", "/")

@@ -94,7 +94,7 @@ def test_rewriting_keeps_the_value(expression, text, x, a, value):
         ("E201", "z if false else 1; false and z; ln(x); np.exp(x)"),
         ("E206", "sin(1, 2); sin(); min(1); sin(x = 1); sin(i for i in 1..2)"),
         ("E111", "a(1 - x); x(1 - x); x(t); pi(2)"),
-        ("E119", "x(t - 1); normal(0, 1)"),
+        ("E220", "normal(0, 1)"),
     ],
 )
 def test_refusals(faults, code, texts):

@@ -51,7 +51,7 @@ def test_a_mistake_gets_its_place_and_its_fix(line, code, place, hint):
 
 
 def test_each_faulty_statement_is_reported():
-    text = "a' = (1 +\nparam b = 2x\nc' = 1 *\nd' = 1\nscenario s { a = ; b = 1; c = 2 2 }\nat 5 { a = 1 }"
+    text = "a' = (1 +\nparam b = 2x\nc' = 1 *\nd' = 1\nscenario s { a = ; b = 1; c = 2 2 }\nat 5 { a == 1 }"
     assert [fault.span.line for fault in faults(text)] == [1, 2, 3, 5, 5, 6]
 
 

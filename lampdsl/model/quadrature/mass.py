@@ -72,16 +72,15 @@ class Search:
             return self._define(point(self._bisect(is_inside, Float(1e-9), S(500), _EDGE_STEPS, span)), span)
 
         mass = Mass(edge(-1, low), peak, edge(1, high))
-        self._check(shape, *(self.value(place) for place in (low, *mass, high)), span)
+        self._check(shape, [self.value(place) for place in (low, *mass, high)], span)
         if is_fixed:
             del self.params[first:]
             return Mass(*(Float(self.value(place)) for place in mass))
         return mass
 
-    def _check(
-        self, shape: Expr, low: float, left: float, peak: float, right: float, high: float, span: Span
-    ) -> None:
+    def _check(self, shape: Expr, places: list[float], span: Span) -> None:
         """Refuses a kernel that every number of nodes would miss alike."""
+        low, left, peak, right, high = places
         if low <= NEAREST and left <= low and right > left:
             message = "the kernel of this integral is too steep at its lower end to have a finite area"
             raise ModelError(Diagnostic("E225", message, span, "start the integral a little later"))

@@ -85,7 +85,9 @@ class _Rule:
             kernels = shapes.shapes(self.integrand, self.constants)
             if self.lower == 0 and not self._is_gentle():
                 masses += [self.search.mass(shape, S.Zero, high, self.span) for shape in kernels[:_MOST_CUTS]]
-        cuts += [place for mass in masses for place in (mass[:2] if is_endless and len(masses) == 1 else mass)]
+        cuts += [
+            place for mass in masses for place in (mass[:2] if is_endless and len(masses) == 1 else mass)
+        ]
         if masses and shapes.is_rough(self.integrand):
             self.scale = self._let(reduce(Minimum, [mass.left for mass in masses]))
             cuts.append(masses[-1].peak / 50)
@@ -94,7 +96,9 @@ class _Rule:
         lines = filter(None, (shapes.line(lag, self.pasts) for lag in dict.fromkeys(self.lags)))
         cuts += [(TIME - START - level) / slope for level, slope in lines]
         if len(cuts) > _MOST_CUTS:
-            raise self._refusal("this integral has too many corners and peaks", "write it as several integrals")
+            raise self._refusal(
+                "this integral has too many corners and peaks", "write it as several integrals"
+            )
         return cuts
 
     def _is_gentle(self) -> bool:
