@@ -1,22 +1,20 @@
 """Agents: the ESC lampreys, about 100,000 of them for 30 steps. The error is that of their mean number."""
 
+import gc
 import statistics
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import mesa
-import numpy as np
 
 import lampdsl
+from benchmarks.lamprey_stages import FOOD, FOUNDERS, SPEC, STEPS, expected_counts
 from benchmarks.measuring import Measurement, best_time
 
-SPEC = Path(__file__).parents[2] / "specs" / "esc" / "agents.lamp"
-FOUNDERS, FOOD, STEPS = 100_000, 340_000, 30
 # One run's mean number has a standard deviation of about 0.1%.
 TOLERANCE = 0.01
 
 
-class Lamprey(mesa.Agent):  # type: ignore[type-arg]
+class Lamprey(mesa.Agent):
     def __init__(self, model: "River", stage: int, female: bool) -> None:
         super().__init__(model)
         self.stage, self.female = stage, female
@@ -35,7 +33,7 @@ class Lamprey(mesa.Agent):  # type: ignore[type-arg]
                 self.female = random() < river.maturing_female
 
 
-class River(mesa.Model):  # type: ignore[misc]
+class River(mesa.Model):
     """What all share is worked out once a step, and nothing is shuffled or collected but the count."""
 
     def __init__(self, seed: int) -> None:
@@ -46,8 +44,7 @@ class River(mesa.Model):  # type: ignore[misc]
         self.counts = [FOUNDERS]
 
     def step(self) -> None:
-        # The model's own list of its agents is quicker to go through than an AgentSet's weak references.
-        lampreys = list(self._agents)
+        lampreys = list(self.agents)
         adults = [lamprey.female for lamprey in lampreys if lamprey.stage >= 5]
         share = sum(adults) / len(adults)
         load = len(lampreys) * (4 * share + 1) / FOOD
@@ -56,30 +53,18 @@ class River(mesa.Model):  # type: ignore[misc]
         random = self.random.random
         for lamprey in lampreys:
             lamprey.step(self, random)
-        self.counts.append(len(self._agents))
+        self.counts.append(len(self.agents))
 
 
 def with_mesa() -> list[int]:
-    river = River(seed=1)
-    for _ in range(STEPS):
-        river.step()
+    gc.disable()  # The collector would go through all the living again and again.
+    try:
+        river = River(seed=1)
+        for _ in range(STEPS):
+            river.step()
+    finally:
+        gc.enable()
     return river.counts
-
-
-def expected_counts() -> list[float]:
-    """The same rules for an infinite population: a Leslie matrix that depends on the numbers."""
-    males, females = np.full(7, FOUNDERS / 7), np.zeros(7)
-    males[4:] = females[4:] = FOUNDERS / 14
-    counts = [float(FOUNDERS)]
-    for _ in range(STEPS):
-        share = females[4:].sum() / (males + females)[4:].sum()
-        load = counts[-1] * (4 * share + 1) / FOOD
-        born = females[6] * 12 * (1 - share) * (share + 0.5) * np.clip(2 * (1 - load), 0, 1)
-        males, females = np.append(born, 0.95 * males[:6]), np.append(0, 0.9 * females[:6])
-        females[4] = males[4] * np.clip(0.65 - 0.7 * load, 0.2, 0.65)
-        males[4] -= females[4]
-        counts.append((males + females).sum())
-    return counts
 
 
 def run() -> Iterator[Measurement]:

@@ -12,7 +12,7 @@ from lampdsl.codegen.llvm_printer import Instructions
 from lampdsl.codegen.vector.code import TRUTH, WORD, Value, Variable, where
 from lampdsl.codegen.vector.streams import threefry
 
-# A newborn's, from the tick, its parent's identity and its rank among its siblings; `data` numbers the litter.
+# A newborn's, from the tick, its parent's identity and its rank among siblings. `data` numbers the litter.
 IDENTITY = "identity"
 
 _SLOTS, _ARENA, _CURSORS = "%t", "%y", "%p"
@@ -21,7 +21,7 @@ _PACKED = 8  # The doubles that one instruction can compress.
 
 @dataclass(frozen=True)
 class Rows:
-    """What is added to a table for each individual for whom `wanted` holds. A rare row is worked out only then."""
+    """A row for a table from each individual for whom `wanted` holds. A rare row is worked out only then."""
 
     table: int
     wanted: Node | None
@@ -82,7 +82,7 @@ class Loop(Shared):
         self._exists = self.value_of(-1, TRUTH)
 
     def add_up(self, terms: Mapping[int, Node]) -> None:
-        """Into these slots. Each lane has its own sum, so the order of additions is the same on any processor."""
+        """Into these slots. Each lane has its own sum, so every processor adds in the same order."""
         sums = {slot: Variable(self, 0.0) for slot in terms}
         with self._each_row(list(terms.values())):
             for slot, term in terms.items():
@@ -92,7 +92,7 @@ class Loop(Shared):
             self.lines.append(f"store double {total}, ptr {self._at(_SLOTS, slot)}")
 
     def append(self, outputs: Sequence[Rows]) -> None:
-        """A table may be the loop's own, if its size is at most the first row: no write overtakes the reads."""
+        """A table may be the loop's own, if its size is at most the first row: writes stay behind reads."""
         conditions = [rows.wanted for rows in outputs if rows.wanted]
         usual = [(node, rows.wanted) for rows in outputs if not rows.is_rare for node in rows.columns]
         places = [self._columns_of(rows.table, len(rows.columns)) for rows in outputs]

@@ -15,7 +15,7 @@ from lampdsl.model.system import System, symbol
 
 @dataclass(frozen=True)
 class PrintedKind:
-    """`turn` gives whether each lives and its traits, and `broods` says which of its results go to each spawn."""
+    """The results of `turn` are `survivors` (who lives, and the traits), and then `broods`, by spawn."""
 
     name: str
     identifier: str

@@ -42,7 +42,7 @@ class Phases:
         self._given |= {
             node: self._new_slot() for node in (*equations.params, *map(self._input, instants.held))
         }
-        # Censuses of traits and params alone hold until the individuals next act. Others are taken at each use.
+        # Censuses of traits and params alone hold until the individuals next act.
         self._lasting: dict[Node, int] = {}
         self._known = dict(self._given)
 
@@ -192,7 +192,7 @@ class Phases:
         return [self._input("t.seed"), self._input("t.run"), who]
 
     def _fault_nodes(self, checks: Sequence[Check]) -> list[Node]:
-        """Whether any check fails; and for the first that does, the number of its complaint and what that shows."""
+        """Whether any check fails; and for the first that does, its complaint's number and values."""
         g = self._graph
         columns = [g.const(0)] * (Slot.STATES - Slot.FAULT)
         for check in reversed(checks):

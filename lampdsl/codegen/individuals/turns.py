@@ -1,4 +1,4 @@
-"""An individual's turn as nodes: its traits afterwards, whether it lives, its young, and what can go wrong."""
+"""An individual's turn as nodes: its traits afterwards, whether it lives, its young, and its faults."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _NEEDS = {
 
 @dataclass(frozen=True)
 class Check:
-    """Where it `fails`, the first of its `causes` that holds is reported, with its numbers. The last always does."""
+    """Where it `fails`, the first of its `causes` that holds is reported, with its numbers."""
 
     fails: Node
     causes: tuple[tuple[Node, Complaint, tuple[Node, ...]], ...]
@@ -56,6 +56,15 @@ class Checked(Execution):
                 self.keep(statement, self.value(statement.value), here)
             else:
                 super().run((statement,), here)
+
+    def both(self, active: Node | None, holds: Node) -> Node:
+        """Says nothing twice."""
+        rest = active
+        while rest and rest is not holds and rest.op == "and" and rest.args[1] is not holds:
+            rest = rest.args[0]
+        return (
+            active if active and rest and (rest is holds or rest.op == "and") else super().both(active, holds)
+        )
 
     def keep(self, line: Assign, value: Node, active: Node | None) -> None:
         self._check(value, active, f"{line.name} is set to what is not a number", line.span)

@@ -48,7 +48,9 @@ def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> 
     steps = max(fields["output_steps"][-1], 1)
 
     def report() -> None:
-        progress(np.where(outcome.status == Status.PENDING, outcome.step_counts / steps, 1).mean())
+        may_restart = fields["limit"] < room.limit_of(schedule)
+        is_open = (outcome.status == Status.PENDING) | (may_restart & (outcome.status == Status.CROWDED))
+        progress(np.where(is_open, outcome.step_counts / steps, 1).mean())
 
     for threads, limit in room.shares(schedule, min(problem.settings.threads, len(members))):
         outcome.status[outcome.status == Status.CROWDED] = Status.PENDING
