@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 from lampdsl.codegen.graph import DRAW_OPS, TABLE_OPS, Node
 from lampdsl.codegen.vector import counts, maths, streams
+from lampdsl.codegen.vector.probit import probit
 from lampdsl.codegen.vector.series import multiply_add
 from lampdsl.codegen.vector.shocks import shocks
 from lampdsl.codegen.vector.code import Code, Routine, Value, where
@@ -18,6 +19,7 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     **{"<": operator.lt, "<=": operator.le, "==": Value.equals, "!=": Value.differs},
     **{"and": operator.and_, "or": operator.or_, "not": operator.invert, "negative": operator.neg},
     "abs": operator.abs,
+    "ndtri": probit,
     "fma": multiply_add,
     "minimum": lambda a, b: where((a < b) | a.differs(a), a, b),
     "maximum": lambda a, b: where((a > b) | a.differs(a), a, b),
@@ -28,7 +30,7 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "expit": lambda x: 1 / (1 + maths.exp(-x)),
     **maths.FUNCTIONS,
 }
-_INTRINSICS = ("sqrt", "floor", "ceil", "rint")
+_INTRINSICS = ("fmuladd", "sqrt", "floor", "ceil", "rint")
 _COUNTS = {"poisson": counts.poisson, "binomial": counts.binomial, "randint": counts.randint}
 _HIGHEST_UNROLLED_POWER = 32
 

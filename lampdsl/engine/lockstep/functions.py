@@ -23,7 +23,7 @@ from lampdsl.model.blocks import Assign, Block
 from lampdsl.model.system import symbol
 
 # Wider vectors fill the waits in a chain of operations, but take longer to compile. These are counts of nodes.
-_WIDTHS = {32: 150, 16: 1000}
+_WIDTHS = {32: 200, 16: 1000}
 
 
 class _Recording(CheckedExecution):
@@ -73,7 +73,10 @@ class Functions:
         self.inputs += [str(shock.data) for shock in scheme.shocks]
         marked = tuple(scheme.marked)
         reaching = tuple(i for i in marked if scheme.form.states[i].can_reach_zero)
-        return Shape((), 0, noise_count=len(scheme.shocks), marked=marked, reaching=reaching)
+        uses_time = any(node in scheme.later or node.data == "t.next" for node in schedule(scheme.step))
+        return Shape(
+            (), 0, uses_time=uses_time, noise_count=len(scheme.shocks), marked=marked, reaching=reaching
+        )
 
     def _add_delays(self, shape: Shape, scheme: Scheme, extras: Sequence[str]) -> Shape:
         equations, system = self.equations, self.equations.system
@@ -110,6 +113,7 @@ class Functions:
     def source(self, lanes: int) -> KernelSource:
         size = len(schedule(self.nodes["step"]))
         width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
+        width = min(width, 16) if self.scheme else width  # Its stages would no longer fit in the registers.
         return kernel_source(self.equations, self.nodes, self.inputs, lanes, width)
 
 

@@ -126,6 +126,7 @@ class _Work:
                 for name in ("may_stop", "held_count", "noise_count", "delay_depth", "has_history", "extras")
             },
             "n": len(states),
+            "uses_time": shape.uses_time,
             "carried": len(states) + len(shape.marked),
             "lowest": lowest + [0.0] * len(shape.marked),
             "is_watching": "watch" in present,
@@ -173,11 +174,19 @@ class _Work:
         n, noises, delays, held = (fields[key] for key in ("n", "noise_count", "delay_count", "held_count"))
         blocks = row_blocks(
             {
-                **{"initial": n, "p": self.code.constant_rows, "inputs": len(CLOCK), "shocks": noises},
-                **{"delayed": delays, "next_delayed": delays, "held": held, "y": fields["carried"]},
+                "initial": n,
+                "p": self.code.constant_rows,
+                "inputs": len(CLOCK),
+                "shocks": noises,
+                "delayed": delays,
+                "next_delayed": delays,
+                "held": held,
+                "y": fields["carried"],
                 "y_new": fields["carried"] + held + _ROUND_FLAGS,
                 "scratch": max(2, 2 * delays, SHOCKS_AT_ONCE * noises),
-                **{"drawn": SHOCKS_AT_ONCE * noises, "rest": noises, "ends": 2},
+                "drawn": SHOCKS_AT_ONCE * noises,
+                "rest": noises,
+                "ends": 2,
                 "records": 2 * fields["record_count"] * fields["kept_count"],
             }
         )

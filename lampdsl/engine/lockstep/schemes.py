@@ -8,15 +8,13 @@ import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 
-from lampdsl.codegen.graph import Node
+from lampdsl.codegen.graph import Graph, Node
 from lampdsl.engine.lockstep.ito import ItoForm, states_in
 from lampdsl.engine.lockstep.steppers.layout import SHOCKS_AT_ONCE
 from lampdsl.engine.lockstep.zero import AtZero
 from lampdsl.model.system import System, symbol
 
 _SHOCK_SITES, _AREA_SITES = 2**20, 2**22
-# Below this, the series of exp to its fourth power would rise again.
-_STEEPEST_GUESS = -1.5
 
 
 class Scheme:
@@ -81,32 +79,24 @@ class Scheme:
     def _drift(self, i: int) -> Node:
         """Over the whole step. That of a logarithm has Itô's term."""
         g, terms = self.graph, self.form.states[i]
-        halves = [(g("*", -0.5, f), f) for f in terms.factors.values() if terms.is_logged]
-        if not halves:
+        if not terms.is_logged:
             return g("*", terms.drift, self._h)
-        lost = g.fold("+", (g("*", *pair) for pair in halves))
-        return g("fma", terms.drift, self._h, g("*", lost, g("*", self._root, self._root)))
+        lost = g.fold("+", (g("*", g("*", -0.5, factor), factor) for factor in terms.factors.values()))
+        return g("*", _with_fused_products(g, terms.drift, lost), self._h)
 
     def _moved(self, i: int, change: Node) -> Node:
         g, y = self.graph, self._y[i]
         if not self.form.states[i].is_logged:
             return g("+", y, change)
-        value = g("*", y, g("growth", change))
-        return g(
-            "where", g("<", 0, y), g("where", g("<", value, sys.float_info.min), sys.float_info.min, value), y
-        )
+        value, least = g("*", y, g("growth", change)), sys.float_info.min
+        return g("where", g("<", 0, y), g("where", g("<", value, least), least, value), y)
 
     def _support(self, i: int, change: Node) -> Node:
         """A point at which the scheme reads the model. It need not be exact, but no species is negative there."""
         g, y, terms = self.graph, self._y[i], self.form.states[i]
         if terms.is_logged:
-            change, series = (
-                g("where", g("<", _STEEPEST_GUESS, change), change, _STEEPEST_GUESS),
-                g.const(1 / 24),
-            )
-            for coefficient in (1 / 6, 1 / 2, 1, 1):
-                series = g("fma", series, change, coefficient)
-            return g("*", y, series)
+            change = g("where", g("<", -1, change), change, -1)  # Below that, the parabola would rise again.
+            return g("*", y, g("fma", g("fma", 0.5, change, 1), change, 1))
         value = g("+", y, change)
         return g("where", g("<", value, 0), 0, value) if terms.is_species else value
 
@@ -161,3 +151,19 @@ class Scheme:
         toss = g("uniform", self.form.equations.time, 0, 1, data=_AREA_SITES + high * (high - 1) // 2 + low)
         sign = 1 if first < second else -1
         return g("where", g("<", toss, 0.5), sign, -sign)
+
+
+def _with_fused_products(g: Graph, total: Node, constant: Node) -> Node:
+    """The sum of the two, with one operation for each term that is a product."""
+    terms = []
+    while total.op in ("+", "-") and not total.is_constant:
+        terms.append((total.op, total.args[1]))
+        total = total.args[0]
+    total = g("+", total, constant)
+    for sign, term in reversed(terms):
+        if term.op == "*" and term.args[0].is_constant:
+            factor = term.args[0] if sign == "+" else g("negative", term.args[0])
+            total = g("fma", factor, term.args[1], total)
+        else:
+            total = g(sign, total, term)
+    return total

@@ -16,6 +16,7 @@ class Shape:
     functions: tuple[str, ...]
     held_count: int
     may_stop: bool = False
+    uses_time: bool = False
     noise_count: int = 0
     marked: tuple[int, ...] = ()
     reaching: tuple[int, ...] = ()

@@ -30,6 +30,7 @@ class Job:
     dt: float
     snap: float
     loudness: float
+    uses_time: int
     noise_count: int
     shake: Kernel
     pace: Kernel

@@ -11,30 +11,12 @@ from lampdsl.engine.lockstep.steppers.members import (
     take,
     write_output,
 )
+from lampdsl.engine.lockstep.steppers.typed import inlined
 from lampdsl.engine.native.simd.kinds import Mask
-from lampdsl.engine.native.simd.lanes import call, every, inlined, lanes_in
+from lampdsl.engine.native.simd.lanes import call, every, lanes_in
 from lampdsl.engine.rules import Status
 
 _DONE, _STOPPED = int(Status.DONE), int(Status.STOPPED)
-
-
-def iterate(job: Job) -> None:
-    while start_batch(job):
-        steps, due = 0, job.alive > 0.0
-        for output in range(job.time_count):
-            while True:
-                if job.held_count:
-                    _fire(job, due)
-                if job.start + steps >= job.times[output] or not goes_on(job):
-                    break
-                steps += 1
-                _step(job, job.start + steps)
-                due = due_lanes(job, job.alive > 0.0) if job.held_count else due
-            due = job.alive < 0.0
-            write_output(job, output)
-            if not goes_on(job):
-                break
-        finish(job, job.alive > 0.0, _DONE, every(0.0))
 
 
 @inlined
@@ -58,3 +40,22 @@ def _fire(job: Job, chosen: Mask) -> None:
         end_stopped(job, chosen)
         chosen &= job.alive > 0.0
         number += 1
+
+
+def iterate(job: Job) -> None:
+    while start_batch(job):
+        steps, due = 0, job.alive > 0.0
+        for output in range(job.time_count):
+            while True:
+                if job.held_count:
+                    _fire(job, due)
+                if job.start + steps >= job.times[output] or not goes_on(job):
+                    break
+                steps += 1
+                _step(job, job.start + steps)
+                due = due_lanes(job, job.alive > 0.0) if job.held_count else due
+            due = job.alive < 0.0
+            write_output(job, output)
+            if not goes_on(job):
+                break
+        finish(job, job.alive > 0.0, _DONE, every(0.0))

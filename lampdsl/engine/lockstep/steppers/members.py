@@ -3,15 +3,14 @@
 import math
 
 from lampdsl.engine.lockstep.steppers.layout import RUN, Job
+from lampdsl.engine.lockstep.steppers.typed import compiled, inlined
 from lampdsl.engine.native.simd.kinds import LANES, Lanes, Mask
 from lampdsl.engine.native.simd.lanes import (
     by_lane,
     call,
-    compiled,
     every,
     fetch_and_add,
     first_lane,
-    inlined,
     is_finite,
     lanes_in,
     larger,
@@ -25,6 +24,32 @@ from lampdsl.engine.rules import Status
 _BAD_START, _BAD_VALUE = int(Status.BAD_START), int(Status.BAD_VALUE)
 # Rounding may leave a species this far below zero: as a share of what it was, and of the largest species.
 _OWN_ROUNDING, _SHARED_ROUNDING = 1e-12, 1e-15
+
+
+@compiled
+def finish(job: Job, chosen: Mask, status: int, culprit: Lanes) -> None:
+    """Ends these members, if they are still alive, with all that a diagnosis needs."""
+    lanes, count = by_lane(job), job.member_count
+    ending = lanes_in(chosen & (job.alive > 0.0))
+    job.ends[0] = culprit
+    while ending:
+        lane = first_lane(ending)
+        ending = other_lanes(ending)
+        member = int(lanes.member[lane])
+        for i in range(job.n):
+            job.end_states[i * count + member] = job.y[i, lane]
+        for i in range(job.extra_count):
+            job.end_states[(job.n + i) * count + member] = job.delayed[job.extras[i], lane]
+        for i in range(job.carried - job.n):
+            job.end_marks[i * count + member] = job.y[job.n + i, lane]
+        for i in range(job.input_count if status == _BAD_VALUE else 0):
+            job.end_inputs[i * count + member] = job.inputs[i, lane]
+        job.end_paces[member] = lanes.fastest[lane]
+        job.end_paces[count + member] = lanes.fastest_noisy[lane]
+        job.end_times[member] = lanes.now[lane]
+        job.culprits[member] = int(job.ends[0, lane])
+        job.statuses[member] = status
+        lanes.alive[lane] = 0.0
 
 
 @compiled
@@ -59,16 +84,6 @@ def goes_on(job: Job) -> bool:
     return lanes_in(job.alive > 0.0) != 0 and not read_shared(job.queue, 1)
 
 
-@inlined
-def sound_lanes(job: Job, chosen: Mask, count: int) -> Mask:
-    """Those whose new values are finite, with no species below zero."""
-    sound = chosen
-    for i in range(count):
-        value = job.y_new[i]
-        sound &= (value >= job.lowest[i]) & (value < math.inf)
-    return sound if lanes_in(sound) == lanes_in(chosen) else _sound_but_for_rounding(job, chosen)
-
-
 @compiled
 def _sound_but_for_rounding(job: Job, chosen: Mask) -> Mask:
     largest = every(0.0)
@@ -85,6 +100,16 @@ def _sound_but_for_rounding(job: Job, chosen: Mask) -> Mask:
 
 
 @inlined
+def sound_lanes(job: Job, chosen: Mask, count: int) -> Mask:
+    """Those whose new values are finite, with no species below zero."""
+    sound = chosen
+    for i in range(count):
+        value = job.y_new[i]
+        sound &= (value >= job.lowest[i]) & (value < math.inf)
+    return sound if lanes_in(sound) == lanes_in(chosen) else _sound_but_for_rounding(job, chosen)
+
+
+@inlined
 def take(job: Job, chosen: Mask, count: int) -> None:
     for i in range(count):
         job.y[i] = where(chosen, job.y_new[i], job.y[i])
@@ -94,32 +119,6 @@ def take(job: Job, chosen: Mask, count: int) -> None:
 def fail_unsound(job: Job, chosen: Mask, sound: Mask, culprit: Lanes) -> None:
     if lanes_in(chosen) != lanes_in(sound):
         finish(job, chosen & ~sound, _BAD_VALUE, culprit)
-
-
-@compiled
-def finish(job: Job, chosen: Mask, status: int, culprit: Lanes) -> None:
-    """Ends these members, if they are still alive, with all that a diagnosis needs."""
-    lanes, count = by_lane(job), job.member_count
-    ending = lanes_in(chosen & (job.alive > 0.0))
-    job.ends[0] = culprit
-    while ending:
-        lane = first_lane(ending)
-        ending = other_lanes(ending)
-        member = int(lanes.member[lane])
-        for i in range(job.n):
-            job.end_states[i * count + member] = job.y[i, lane]
-        for i in range(job.extra_count):
-            job.end_states[(job.n + i) * count + member] = job.delayed[job.extras[i], lane]
-        for i in range(job.carried - job.n):
-            job.end_marks[i * count + member] = job.y[job.n + i, lane]
-        for i in range(job.input_count if status == _BAD_VALUE else 0):
-            job.end_inputs[i * count + member] = job.inputs[i, lane]
-        job.end_paces[member] = lanes.fastest[lane]
-        job.end_paces[count + member] = lanes.fastest_noisy[lane]
-        job.end_times[member] = lanes.now[lane]
-        job.culprits[member] = int(job.ends[0, lane])
-        job.statuses[member] = status
-        lanes.alive[lane] = 0.0
 
 
 @compiled

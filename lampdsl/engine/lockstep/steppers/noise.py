@@ -18,13 +18,12 @@ from lampdsl.engine.lockstep.steppers.members import (
     write_output,
 )
 from lampdsl.engine.lockstep.steppers.past import recall, remember
-from lampdsl.engine.native.simd.kinds import LANES, Lanes, Mask
+from lampdsl.engine.lockstep.steppers.typed import compiled, inlined
+from lampdsl.engine.native.simd.kinds import LANES, Lanes, Mask, Rows
 from lampdsl.engine.native.simd.lanes import (
     by_lane,
     call,
-    compiled,
     every,
-    inlined,
     lanes_in,
     larger,
     magnitude,
@@ -36,82 +35,7 @@ from lampdsl.engine.rules import Status
 
 _DONE = int(Status.DONE)
 _STEPS_BETWEEN_PACES = 32
-
-
-def diffuse(job: Job) -> None:
-    while start_batch(job):
-        _begin(job)
-        steps, is_fresh = 0, True
-        for output in range(job.time_count):
-            is_there = job.times[output] == job.start
-            while not is_there and goes_on(job):
-                grid = job.start + (steps + 1) * job.dt
-                is_there = job.times[output] <= grid + job.snap
-                target = job.times[output] if is_there else grid
-                is_fresh = _go_to(job, steps, target, grid, is_fresh)
-                steps += is_fresh
-            write_output(job, output)
-            if not goes_on(job):
-                break
-        finish(job, job.alive > 0.0, _DONE, every(0.0))
-
-
-@compiled
-def _begin(job: Job) -> None:
-    lanes, alive = by_lane(job), job.alive > 0.0
-    for lane in range(LANES):
-        lanes.stop[lane] = job.first_stops[int(lanes.member[lane])] - 1
-    job.stop_time = job.t
-    _pass_stops(job)
-    _set_step(job, every(job.dt))
-    remember(job, 0, True, alive)
-    _recall_present(job, alive, 0)
-    if job.held_count:
-        _fire(job, job.alive > 0.0, 0)
-    remember(job, 0, True, alive)
-
-
-@inlined
-def _go_to(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> bool:
-    """Takes all lanes to `target`, within the step that ends at `grid`. True if that step is then over."""
-    closes = target >= grid - job.snap
-    if is_fresh:
-        _draw(job, steps)
-    alive = job.alive > 0.0
-    if is_fresh and closes and not lanes_in(alive & (_limit(job) <= target + job.snap)):
-        job.now = every(target)
-        _advance(job, alive, steps, job.now)
-    else:
-        _in_pieces(job, steps, target, grid, is_fresh)
-    if closes:
-        remember(job, steps + 1, True, alive)
-    return closes
-
-
-@inlined
-def _draw(job: Job, steps: int) -> None:
-    turn = steps & (SHOCKS_AT_ONCE - 1)
-    if turn == 0:
-        job.inputs[TICK] = steps
-        call(job.shake, job.inputs, job.y, job.p, job.drawn)
-    for noise in range(job.noise_count):
-        job.shocks[noise] = job.drawn[noise * SHOCKS_AT_ONCE + turn]
-    if steps & (_STEPS_BETWEEN_PACES - 1) == 0:
-        job.inputs[T] = _seen(job, job.t)
-        call(job.pace, job.inputs, job.y, job.p, job.scratch)
-        job.fastest = larger(job.scratch[0], job.fastest)
-        job.fastest_noisy = larger(job.scratch[1], job.fastest_noisy)
-
-
-@inlined
-def _limit(job: Job) -> Lanes:
-    return smaller(job.event_time, job.stop_time)
-
-
-@inlined
-def _seen(job: Job, t: Lanes) -> Lanes:
-    """The time for the rates, which is on this step's side of any jump."""
-    return smaller(larger(t, job.earliest), job.latest)
+_LONGEST_SPRINT = 1024
 
 
 @inlined
@@ -119,62 +43,10 @@ def _set_step(job: Job, h: Lanes) -> None:
     job.inputs[H], job.inputs[ROOT] = h, root(h) * job.loudness
 
 
-@compiled
-def _in_pieces(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> None:
-    """A lane that needs no cut gets the very numbers of a whole step, so its neighbours do not matter."""
-    for noise in range(job.noise_count if is_fresh else 0):
-        job.rest[noise] = job.shocks[noise]
-    moving = job.alive > 0.0
-    while lanes_in(moving) and goes_on(job):
-        t_new = larger(where(_limit(job) <= target + job.snap, _limit(job), target), job.t)
-        arrives = t_new >= target - job.snap
-        closes = arrives & (every(target) >= grid - job.snap)
-        h = t_new - job.t
-        _split(job, moving, where(closes, 1.0, h / (grid - job.t)), t_new)
-        _set_step(job, where(closes, job.dt, h) if is_fresh else h)
-        job.now = where(arrives, target, t_new)
-        _advance(job, moving, steps, t_new)
-        _pass_stops(job)
-        moving &= (job.alive > 0.0) & (~arrives | (_limit(job) <= target + job.snap))
-        is_fresh = False
-    _set_step(job, every(job.dt))
-
-
 @inlined
-def _split(job: Job, moving: Mask, share: Lanes, t_new: Lanes) -> None:
-    """Turns what is left of each shock, and a new one, into those of this piece and of all after it."""
-    job.inputs[TICK] = job.start - t_new
-    call(job.shake, job.inputs, job.y, job.p, job.scratch)
-    taken, left = root(share), root(1.0 - share)
-    for noise in range(job.noise_count):
-        rest, new = job.rest[noise], job.scratch[noise * SHOCKS_AT_ONCE]
-        job.shocks[noise] = taken * rest + left * new
-        job.rest[noise] = where(moving, left * rest - taken * new, rest)
-
-
-@inlined
-def _advance(job: Job, moving: Mask, steps: int, t_new: Lanes) -> None:
-    job.inputs[T], job.inputs[NEXT] = _seen(job, job.t), _seen(job, t_new)
-    if job.delay_count:
-        call(job.predict, job.inputs, job.y, job.p, job.y_new)
-        recall(job, moving, steps, t_new, job.y_new, True)
-    call(job.step, job.inputs, job.y, job.p, job.y_new)
-    sound = sound_lanes(job, moving, job.n)
-    fail_unsound(job, moving, sound, every(BY_THE_STEP))
-    take(job, sound, job.carried)
-    job.t = where(sound, t_new, job.t)
-    if job.delay_count or job.held_count:
-        _after_step(job, sound, steps)
-
-
-@compiled
-def _after_step(job: Job, moved: Mask, steps: int) -> None:
-    if job.delay_count:
-        _pass_stops(job)
-        remember(job, steps + 1, False, moved)
-        _recall_present(job, moved, steps)
-    if job.held_count:
-        _fire(job, due_lanes(job, moved), steps)
+def _seen(job: Job, t: Lanes) -> Lanes:
+    """The time for the rates, which is on this step's side of any jump."""
+    return smaller(larger(t, job.earliest), job.latest)
 
 
 @inlined
@@ -207,3 +79,164 @@ def _pass_stops(job: Job) -> None:
     job.earliest = where(passing, job.t + (job.stop_share * magnitude(job.t) + job.stop_margin), job.earliest)
     job.latest = job.stop_time - (job.stop_share * magnitude(job.stop_time) + job.stop_margin)
     job.stop_time = where(job.stop_time < end, job.stop_time, math.inf)
+
+
+@compiled
+def _begin(job: Job) -> None:
+    lanes, alive = by_lane(job), job.alive > 0.0
+    for lane in range(LANES):
+        lanes.stop[lane] = job.first_stops[int(lanes.member[lane])] - 1
+    job.stop_time = job.t
+    _pass_stops(job)
+    _set_step(job, every(job.dt))
+    remember(job, 0, True, alive)
+    _recall_present(job, alive, 0)
+    if job.held_count:
+        _fire(job, job.alive > 0.0, 0)
+    remember(job, 0, True, alive)
+
+
+@inlined
+def _draw(job: Job, steps: int, y: Rows) -> None:
+    """Sets a step's shocks, and now and then measures the rates at its start."""
+    turn = steps & (SHOCKS_AT_ONCE - 1)
+    if turn == 0:
+        job.inputs[TICK] = steps
+        call(job.shake, job.inputs, job.y, job.p, job.drawn)
+    for noise in range(job.noise_count):
+        job.shocks[noise] = job.drawn[noise * SHOCKS_AT_ONCE + turn]
+    if steps & (_STEPS_BETWEEN_PACES - 1) == 0:
+        call(job.pace, job.inputs, y, job.p, job.scratch)
+        job.fastest = larger(job.scratch[0], job.fastest)
+        job.fastest_noisy = larger(job.scratch[1], job.fastest_noisy)
+
+
+@inlined
+def _limit(job: Job) -> Lanes:
+    return smaller(job.event_time, job.stop_time)
+
+
+@inlined
+def _split(job: Job, moving: Mask, share: Lanes, t_new: Lanes) -> None:
+    """Turns what is left of each shock, and a new one, into those of this piece and of all after it."""
+    job.inputs[TICK] = job.start - t_new
+    call(job.shake, job.inputs, job.y, job.p, job.scratch)
+    taken, left = root(share), root(1.0 - share)
+    for noise in range(job.noise_count):
+        rest, new = job.rest[noise], job.scratch[noise * SHOCKS_AT_ONCE]
+        job.shocks[noise] = taken * rest + left * new
+        job.rest[noise] = where(moving, left * rest - taken * new, rest)
+
+
+@compiled
+def _after_step(job: Job, moved: Mask, steps: int) -> None:
+    if job.delay_count:
+        _pass_stops(job)
+        remember(job, steps + 1, False, moved)
+        _recall_present(job, moved, steps)
+    if job.held_count:
+        _fire(job, due_lanes(job, moved), steps)
+
+
+@inlined
+def _advance(job: Job, moving: Mask, steps: int, t_new: Lanes) -> None:
+    job.inputs[T], job.inputs[NEXT] = _seen(job, job.t), _seen(job, t_new)
+    if job.delay_count:
+        call(job.predict, job.inputs, job.y, job.p, job.y_new)
+        recall(job, moving, steps, t_new, job.y_new, True)
+    call(job.step, job.inputs, job.y, job.p, job.y_new)
+    sound = sound_lanes(job, moving, job.n)
+    fail_unsound(job, moving, sound, every(BY_THE_STEP))
+    take(job, sound, job.carried)
+    job.t = where(sound, t_new, job.t)
+    if job.delay_count or job.held_count:
+        _after_step(job, sound, steps)
+
+
+@compiled
+def _in_pieces(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> None:
+    """A lane that needs no cut gets the very numbers of a whole step, so its neighbours do not matter."""
+    for noise in range(job.noise_count if is_fresh else 0):
+        job.rest[noise] = job.shocks[noise]
+    moving = job.alive > 0.0
+    while lanes_in(moving) and goes_on(job):
+        t_new = larger(where(_limit(job) <= target + job.snap, _limit(job), target), job.t)
+        arrives = t_new >= target - job.snap
+        closes = arrives & (every(target) >= grid - job.snap)
+        h = t_new - job.t
+        _split(job, moving, where(closes, 1.0, h / (grid - job.t)), t_new)
+        _set_step(job, where(closes, job.dt, h) if is_fresh else h)
+        job.now = where(arrives, target, t_new)
+        _advance(job, moving, steps, t_new)
+        _pass_stops(job)
+        moving &= (job.alive > 0.0) & (~arrives | (_limit(job) <= target + job.snap))
+        is_fresh = False
+    _set_step(job, every(job.dt))
+
+
+@inlined
+def _go_to(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> bool:
+    """Takes all lanes to `target`, within the step that ends at `grid`. True if that step is then over."""
+    closes = target >= grid - job.snap
+    if is_fresh:
+        job.inputs[T] = _seen(job, job.t)
+        _draw(job, steps, job.y)
+    alive = job.alive > 0.0
+    if is_fresh and closes and not lanes_in(alive & (_limit(job) <= target + job.snap)):
+        job.now = every(target)
+        _advance(job, alive, steps, job.now)
+    else:
+        _in_pieces(job, steps, target, grid, is_fresh)
+    if closes:
+        remember(job, steps + 1, True, alive)
+    return closes
+
+
+@compiled
+def _sprint(job: Job, steps: int, until: float) -> int:
+    """Takes whole steps for as long as nothing happens in any lane, with less to check. Gives the new count."""
+    t, alive = job.start + steps * job.dt, job.alive > 0.0
+    if lanes_in(alive & ~((job.t == t) & (job.earliest <= t))):
+        return steps
+    job.ends[0] = where(alive, _limit(job), math.inf)
+    for lane in range(LANES):
+        until = min(until, job.ends[0, lane])
+    y, y_new, first = job.y, job.y_new, steps
+    while steps < first + _LONGEST_SPRINT:
+        t_new = job.start + (steps + 1) * job.dt
+        if t_new + 2 * job.snap >= until:
+            break
+        if job.uses_time:
+            job.inputs[T], job.inputs[NEXT] = t, t_new
+        _draw(job, steps, y)
+        call(job.step, job.inputs, y, job.p, y_new)
+        sound = alive
+        for i in range(job.n):
+            sound &= (y_new[i] >= job.lowest[i]) & (y_new[i] < math.inf)
+        if lanes_in(sound) != lanes_in(alive):
+            break
+        y, y_new, t, steps = y_new, y, t_new, steps + 1
+    for i in range(job.carried):
+        job.y[i] = where(alive, y[i], job.y[i])
+    job.t = job.now = every(t)
+    return steps
+
+
+def diffuse(job: Job) -> None:
+    while start_batch(job):
+        _begin(job)
+        steps, is_fresh = 0, True
+        for output in range(job.time_count):
+            is_there = job.times[output] == job.start
+            while not is_there and goes_on(job):
+                if is_fresh and not (job.delay_count or job.is_watching):
+                    steps = _sprint(job, steps, job.times[output])
+                grid = job.start + (steps + 1) * job.dt
+                is_there = job.times[output] <= grid + job.snap
+                target = job.times[output] if is_there else grid
+                is_fresh = _go_to(job, steps, target, grid, is_fresh)
+                steps += is_fresh
+            write_output(job, output)
+            if not goes_on(job):
+                break
+        finish(job, job.alive > 0.0, _DONE, every(0.0))

@@ -2,8 +2,9 @@
 
 from lampdsl.engine.lockstep.steppers.layout import Job
 from lampdsl.engine.lockstep.steppers.members import finish
+from lampdsl.engine.lockstep.steppers.typed import compiled, inlined
 from lampdsl.engine.native.simd.kinds import LANES, Lanes, Mask, Rows
-from lampdsl.engine.native.simd.lanes import call, compiled, every, inlined, lanes_in, larger, smaller, where
+from lampdsl.engine.native.simd.lanes import call, every, lanes_in, larger, smaller, where
 from lampdsl.engine.rules import Status
 
 _BAD_DELAY, _FORGOTTEN = int(Status.BAD_DELAY), int(Status.FORGOTTEN)
@@ -21,6 +22,19 @@ def remember(job: Job, step: int, is_after_events: bool, chosen: Mask) -> None:
     record = _record(job, step, is_after_events)
     for slot in range(job.kept_count):
         record[slot] = where(chosen, job.y[job.kept[slot]], record[slot])
+
+
+@inlined
+def _ends_of(job: Job, cell: Lanes, slot: int) -> tuple[Lanes, Lanes]:
+    job.ends[0] = cell
+    first = int(job.ends[0, 0])
+    if not lanes_in(~(cell == first)):
+        return _record(job, first, True)[slot], _record(job, first + 1, False)[slot]
+    for lane in range(LANES):
+        own = int(job.ends[0, lane])
+        job.ends[0, lane] = _record(job, own, True)[slot, lane]
+        job.ends[1, lane] = _record(job, own + 1, False)[slot, lane]
+    return job.ends[0], job.ends[1]
 
 
 @compiled
@@ -52,16 +66,3 @@ def recall(job: Job, chosen: Mask, steps: int, t: Lanes, y: Rows, ends_step: boo
             past = job.scratch[job.delay_count + delay] if job.has_history[delay] else job.initial[state]
             value = where(lag == 0.0, y[state], where(is_before, past, value))
             values[delay] = where(chosen, value, values[delay])
-
-
-@inlined
-def _ends_of(job: Job, cell: Lanes, slot: int) -> tuple[Lanes, Lanes]:
-    job.ends[0] = cell
-    first = int(job.ends[0, 0])
-    if not lanes_in(~(cell == first)):
-        return _record(job, first, True)[slot], _record(job, first + 1, False)[slot]
-    for lane in range(LANES):
-        own = int(job.ends[0, lane])
-        job.ends[0, lane] = _record(job, own, True)[slot, lane]
-        job.ends[1, lane] = _record(job, own + 1, False)[slot, lane]
-    return job.ends[0], job.ends[1]
