@@ -52,7 +52,7 @@ class _Lowering:
         lets = tuple(replace(let, value=self.during(let.value, let.span)) for let in system.lets)
         states = tuple(map(self._state, system.states))
         flows = tuple(map(self._flow, system.flows))
-        system = with_timed(system, self.during, self._count, self._time)
+        system = with_timed(system, self.during, self._starting, self._time)
         return replace(
             system,
             params=tuple(
@@ -73,7 +73,7 @@ class _Lowering:
         span = state.rate_span or state.span
         return replace(
             state,
-            value=self.initial(state.value, state.span),
+            value=self._starting(state.value, state.span),
             rate=self.during(state.rate, span),
             history=self.shifter.history(state),
             diffusion=tuple((name, self.during(factor, span)) for name, factor in state.diffusion),
@@ -95,11 +95,11 @@ class _Lowering:
             )
         return self.shifter.inlined(value)
 
-    def _count(self, value: Expr, span: Span) -> Expr:
-        if any(part.has(Tally) for part in self.shifter.at_start(value)):
-            raise ModelError(
-                Diagnostic("E205", "nobody can be counted before the individuals are made", span)
-            )
+    def _starting(self, value: Expr, span: Span) -> Expr:
+        if self.system.agents and self.shifter.inlined(value).has(Tally):
+            message = "nobody can be counted before the individuals are made"
+            hint = "use the param that gives their number, or set a state at the start: `when true { ... }`"
+            raise ModelError(Diagnostic("E205", message, span, hint))
         return self.initial(value, span)
 
     def during(self, value: Expr, span: Span) -> Expr:

@@ -1,6 +1,5 @@
 """The value that an expression had some time ago, and before the start."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 from sympy import Expr, S
@@ -46,15 +45,6 @@ class Shifter:
         if self.is_constant(lag) and (value := self.worked_out(lag)[0]).is_extended_negative:
             message = f"this reaches into the future: its delay is {float(value):g}"
             raise ModelError(Diagnostic("E223", message, span, "a delay must be at least 0"))
-
-    def at_start(self, value: Expr) -> Iterator[Expr]:
-        """It, and each definition that its value at the start rests on."""
-        pending, seen = [value], set[Expr]()
-        while pending:
-            yield (value := pending.pop())
-            names = value.free_symbols - seen
-            seen |= names
-            pending += [q.value for name in names if (q := self.system.quantities.get(name.name))]
 
     def inlined(self, value: Expr) -> Expr:
         """With each let's definition in its place."""

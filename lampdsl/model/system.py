@@ -163,7 +163,7 @@ class System:
 
     Events and steps are in the order in which they run. `time` uses params alone.
     `sources` holds every file that was read, the model's own first.
-    `written` is the model before its delays, integrals, noises and censuses were taken out of its expressions,
+    `written` is the model before its delays, integrals, noises and censuses were taken from its expressions,
     if it has any; only `model` reads it, and `places`, which says where each of those was written.
     """
 

@@ -94,11 +94,8 @@ def _headers(
     worded = [i for i in range(first) if _is_words(rows[i], columns) and _filled(rows[i]) >= min(2, width)]
     runs = [list(takewhile(worded.__contains__, range(i, first))) for i in worded if i - 1 not in worded]
     run = max(reversed(runs), key=lambda run: max(merit(rows[i]) for i in run), default=[])
-    if (
-        run
-        and 2 * max(_filled(rows[i]) for i in run) >= width
-        and not _is_numbered(rows, run[-1] + 1, columns)
-    ):
+    named = max((_filled(rows[i]) for i in run), default=0)
+    if named >= width or (2 * named >= width and not _is_numbered(rows, run[-1] + 1, columns)):
         headers = sorted((rows[i] for i in run), key=merit, reverse=True)
         return [row for row in headers if len(row.cells) == len(headers[0].cells)], run[-1] + 1
     start = next(i for i, row in enumerate(rows) if is_full(row))

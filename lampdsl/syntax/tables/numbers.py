@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from lampdsl.syntax.tables.grid import Exact
@@ -54,12 +54,13 @@ def is_missing(cell: str) -> bool:
 
 def readings(cell: str) -> dict[str, float]:
     """Its value under each decimal mark that can read it."""
-    return dict.fromkeys(_MARKS, float(cell)) if isinstance(cell, Exact) else _readings(cell)
+    is_plain = isinstance(cell, Exact) or (cell.isdecimal() and len(cell) < 300)
+    return dict.fromkeys(_MARKS, float(cell)) if is_plain else _readings(cell)
 
 
 @lru_cache(maxsize=4096)
 def _readings(cell: str) -> dict[str, float]:
-    text = cell.translate(_PLAIN).strip()
+    text = (cell if cell.isascii() and "'" not in cell else cell.translate(_PLAIN)).strip()
     values = {
         mark: float(text.replace(group, "").replace(" ", "").replace(mark, "."))
         for mark, (pattern, group) in _MARKS.items()
@@ -68,13 +69,11 @@ def _readings(cell: str) -> dict[str, float]:
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
-def marks_shown(cells: Iterable[str]) -> dict[str, str]:
-    """Each decimal mark that alone can read some cell, with the first such cell."""
-    shown: dict[str, str] = {}
+def marks_shown(cells: Iterable[str]) -> Iterator[str]:
+    """For each cell that only one decimal mark can read, that mark."""
     for cell in cells:
-        if len(found := readings(cell)) == 1:
-            shown.setdefault(next(iter(found)), cell)
-    return shown
+        if not cell.isdigit() and len(found := readings(cell)) == 1:
+            yield from found
 
 
 def advice(cell: str) -> str:

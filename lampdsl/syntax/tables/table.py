@@ -149,11 +149,11 @@ class Table:
         if self.conventions.decimal:
             return self.conventions.decimal
         cells, separator = [row.cell(column) for row in self.layout.rows], self.layout.grid.separator
-        if shown := numbers.marks_shown(cells):
-            return next(iter(shown))
+        if own := next(numbers.marks_shown(cells), None):
+            return own
         if all(len(set(numbers.readings(cell).values())) < 2 for cell in cells):
             return "."
-        if len(shown := numbers.marks_shown(cell for row in self.layout.rows for cell in row.cells)) == 1:
+        if len(shown := set(numbers.marks_shown(c for row in self.layout.rows for c in row.cells))) == 1:
             return next(iter(shown))
         # 1.234 beside 987 may well be a count.
         may_be_grouped = separator == ";" or (
@@ -174,7 +174,8 @@ class Table:
         if (value := found.get(mark or ".")) is None:
             message = f'{cell} is not a number where the decimal mark is "{mark}"'
             raise grid.fault("E132", message, row, column, "write all of a column's numbers in one way")
-        return math.nan if value == numbers.readings(self.conventions.missing or "").get(".") else value
+        missing = self.conventions.missing
+        return math.nan if missing and value == numbers.readings(missing).get(".") else value
 
     def _refuse_sentinel(self, values: list[float], column: int) -> None:
         lowest = min((value for value in values if not math.isnan(value)), default=0)
