@@ -9,6 +9,7 @@ from pathlib import PurePath
 from lampdsl.codegen.blocks import Execution
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import Node
+from lampdsl.codegen.individuals.numpy_form import PrintedIndividuals
 from lampdsl.codegen.layout import render
 from lampdsl.codegen.numpy_functions import Function, FunctionPrinter, Output
 from lampdsl.codegen.numpy_printer import WIDTH, number_literal, printable, string_literal
@@ -40,12 +41,15 @@ def numpy_module(equations: Equations) -> str:
             _unnamed(equations.lower(end, True) for end in system.time), False
         )
     parts = _Parts(printer).all()
+    individuals = PrintedIndividuals(system) if system.agents else None
     functions = [*setup.values(), *(part.function for part in parts)]
+    functions += individuals.functions if individuals else []
     rates = equations.rates
     return render(
         "module.py.jinja",
         **{"time_span": None, **setup},
         parts=parts,
+        individuals=individuals,
         system=system,
         file=printable(PurePath(system.sources[0].name).name).replace(":", " ").replace("=", " "),
         title=_in_docstring(f"{system.name}: {system.doc}" if system.doc else system.name),
