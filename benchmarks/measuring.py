@@ -1,6 +1,7 @@
 """Timing, and printing a row."""
 
 import math
+import resource
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -18,13 +19,24 @@ class Measurement:
     accurate: bool = True
 
 
-def best_time(work: Callable[[], object], repeats: int = 3, seconds: float = 1.0) -> float:
-    """The fastest of at least `repeats` calls, which go on for at least `seconds`. Warm the work first."""
+def cpu_time() -> float:
+    """Of this process, and of its children that have ended. Waiting for a shared core does not count."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def best_time(
+    work: Callable[[], object], repeats: int = 3, seconds: float = 1.0, clock: Callable[[], float] = cpu_time
+) -> float:
+    """The fastest of at least `repeats` calls, which go on for at least `seconds`. Warm the work first.
+
+    Work that is done by a process that lives on needs the wall `clock`.
+    """
     times: list[float] = []
     while len(times) < repeats or sum(times) < seconds:
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
@@ -36,10 +48,10 @@ def log(text: str) -> None:
 def show_row(title: str, measurements: Iterable[Measurement]) -> bool:
     """Returns whether ours, which comes first, is accurate."""
     print(f"\n{title}", flush=True)
-    wall, own = time.perf_counter(), time.process_time()
+    wall, own = time.perf_counter(), cpu_time()
     ours, *peers = measurements
-    if (share := (time.process_time() - own) / (time.perf_counter() - wall)) < 0.9:
-        print(f"  Only {share:.0%} of the core was ours: do not trust these times.")
+    if (share := (cpu_time() - own) / (time.perf_counter() - wall)) < 0.9:
+        print(f"  Only {share:.0%} of the core was ours: other work may have slowed even these CPU times.")
     print(f"  {'solver':<22}{'µs a member':>12}{'ratio':>9}{'error':>10}  settings")
     for each in (ours, *peers):
         figures = f"{each.seconds * 1e6:>12,.1f}{each.seconds / ours.seconds:>9,.1f}{each.error:>10.1e}"

@@ -32,10 +32,10 @@ class MissingPackage(UsageError, ImportError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The values of a run, or of every member of a sweep. It cannot be changed, and its arrays are read-only.
+    """The values of a run, an ensemble or a sweep. It cannot be changed, and its arrays are read-only.
 
-    `result[name]` is a state, let or param over time. Its leading axes are a list of scenarios, each name that
-    was varied, and the runs, as far as the call had them. A summary holds names such as `mean(N)`.
+    `result[name]` is a state, let or param over time. Its leading axes are a list of scenarios, each name
+    that was varied, and the runs, as far as the call had them. A summary holds names such as `mean(N)`.
     """
 
     _batch: Batch

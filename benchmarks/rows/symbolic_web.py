@@ -1,5 +1,6 @@
 """Equilibria of the five-species web in closed form. The error is the largest rate at any of them."""
 
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def run() -> Iterator[Measurement]:
     formulas = model.equilibria(symbolic=True).formulas
     states = [{x: formula[x.name].xreplace(field.params) for x in field.states} for formula in formulas]
     error = max(abs(float(rate.xreplace(field.params | at))) for at in states for rate in field.rates)
-    seconds = best_time(lambda: model.equilibria(symbolic=True))
+    seconds = best_time(lambda: model.equilibria(symbolic=True), clock=time.perf_counter)
     yield Measurement("lampdsl", seconds, error, f"{len(formulas)} forms", error == 0 and len(formulas) == 24)
 
     peer = within(PATIENCE, solve, field)

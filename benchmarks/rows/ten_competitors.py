@@ -1,5 +1,6 @@
 """All 1,024 equilibria of ten Lotka-Volterra competitors, with their stability."""
 
+import time
 from collections.abc import Iterator
 from itertools import product
 
@@ -41,5 +42,6 @@ def run() -> Iterator[Measurement]:
     rows.sort(key=lambda row: [value > 0 for value in row[:SIZE]])
     error = float(abs(rows - expected).max()) if len(rows) == len(expected) else np.inf
     accurate = found.complete and error < 1e-12
-    yield Measurement("lampdsl", best_time(model.equilibria), error, "exact, with proof", accurate)
+    seconds = best_time(model.equilibria, clock=time.perf_counter)
+    yield Measurement("lampdsl", seconds, error, "exact, with proof", accurate)
     yield Measurement("NumPy, by hand", best_time(by_hand), 0.0, "floats, for this form of model alone")

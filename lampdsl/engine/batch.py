@@ -42,7 +42,7 @@ class LazyColumns(Mapping[str, Floats]):
 
 @dataclass(frozen=True)
 class Grid:
-    """Members go by scenario, then by the values of each varied name, then by run. One run has none of these."""
+    """Members go by scenario, then by each varied name, then by run. One run has none of these."""
 
     scenarios: tuple[str, ...]
     axes: Mapping[str, Floats]
@@ -56,11 +56,11 @@ class Grid:
 
 @dataclass(frozen=True)
 class Batch:
-    """It holds the `states` and `lets` of every member, or else a `summary` of the runs, which are then no axis.
+    """The `states` and `lets` of every member, or else a `summary` of the runs, which are then no axis.
 
     `failed_at` has the grid's shape: the time at which each member failed, else NaN. `warnings` says how many
-    failed and why, and anything else that needs a second look. `settings` names the engine, method, tolerances
-    and seed that were used, and the scenario and changes. Read the values through `column`.
+    failed and why, and anything else that needs a second look. `settings` names the engine, method,
+    tolerances and seed that were used, and the scenario and changes. Read the values through `column`.
     """
 
     outline: Outline

@@ -54,7 +54,7 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Plan:
-    """`values` gives what is set at some of the points. Each of `params` is a number, or has one for each point.
+    """`values` gives what is set at some of the points. A param is a number, or has one for each point.
 
     `solved` is the outcome of all members, if calibrating the tolerance has found it already.
     """
@@ -142,7 +142,7 @@ class Plan:
 
 
 def draft(program: Program, points: int, values: Values, timing: Timing, options: Options, kept: int) -> Plan:
-    """Checks all that can be checked before any work. The result will hold `kept` rows for each output time."""
+    """Checks all that can be checked before any work. The result will hold `kept` rows for each time."""
     outline, module = program.outline, program.module
     values_per_row = min(kept, 10**200) * (len(outline.states) + len(outline.lets) + 1)
     check_size(values_per_row)
@@ -164,8 +164,9 @@ def calibrated(plan: Plan, progress: Progress) -> Plan:
     problem, doubts = plan.problem, []
     settings, outline = problem.settings, problem.program.outline
     if plan.engine:
-        needs_step = outline.has_noise and settings.dt is None and hasattr(plan.engine, "default_step")
-        return plan.with_step(plan.engine.default_step(problem, plan.probes())) if needs_step else plan
+        if outline.has_noise and settings.dt is None and hasattr(plan.engine, "default_step"):
+            return plan.with_step(plan.engine.default_step(problem, plan.probes(), progress))
+        return plan
     if outline.has_integrals:
         problem, doubts = accuracy.converge_quadrature(problem, plan.probes(), progress)
     plan = replace(plan, problem=problem, doubts=tuple(doubts), rtol=settings.rtol or _FIXED_STEP_RTOL)

@@ -92,7 +92,7 @@ class Settings:
 
 
 def with_seed(options: Options, outlines: Collection[Outline]) -> Options:
-    """Checks the options of an ensemble. The seed is then a number if any of the outlines is random, else None."""
+    """Checks the options of an ensemble. The seed is then a number if any outline is random, else None."""
     seed = options.seed
     is_whole = isinstance(seed, numbers.Integral) and not isinstance(seed, bool)
     if seed is not None and not (is_whole and 0 <= seed < _SEEDS):

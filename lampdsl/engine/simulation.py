@@ -116,7 +116,7 @@ def _naming(grid: Grid, seed: int | None, first: int, member: int) -> str:
 
 
 def _joiner(grid: Grid) -> Callable[[list[Floats]], Floats]:
-    """Makes one array of those of the scenarios, whose first axis counts members, and gives it the grid's shape."""
+    """Joins the scenarios' arrays, whose first axis counts members, into one of the grid's shape."""
 
     def join(parts: list[Floats]) -> Floats:
         whole = parts[0] if len(parts) == 1 else np.stack(parts)

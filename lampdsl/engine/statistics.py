@@ -48,7 +48,7 @@ class Moments:
 
 
 class Quantiles:
-    """The buffers of Munro and Paterson: two of one weight make one of twice that, by every other sorted value.
+    """Munro and Paterson's buffers: two of one weight make one of twice that, from every other sorted value.
 
     All blocks but the last must be of one size. The quantiles of one or two blocks are exact.
     """
@@ -68,21 +68,22 @@ class Quantiles:
         while len(buffers) > 1 and buffers[-1][0] == buffers[-2][0]:
             weight = buffers[-1][0]
             merged = np.concatenate([buffers.pop()[1], buffers.pop()[1]], axis=1)
-            merged.sort(axis=1)
+            merged.sort(axis=1, kind="stable")  # This sort only has to merge the two sorted halves.
             self._halvings[weight] = self._halvings.get(weight, 0) + 1
             buffers.append((2 * weight, merged[:, self._halvings[weight] % 2 :: 2].copy()))
-        buffers.append((1, block))
+        buffers.append((1, np.sort(block, axis=1)))
 
     def at(self, shares: Sequence[float], counts: Floats) -> Floats:
-        """As [share, cell], interpolated as NumPy and R do by default. `counts` leaves out the missing values."""
+        """As [share, cell], interpolated as by NumPy and R. `counts` leaves out the missing values."""
         weights = np.concatenate([np.full(values.shape[1], weight) for weight, values in self._buffers])
         found = np.empty((len(shares), len(counts)))
         size = max(_VALUES_AT_ONCE // len(weights), 1)
         for first in range(0, len(counts), size):
             cells = slice(first, first + size)
             values = np.concatenate([values[cells] for _, values in self._buffers], axis=1)
-            ranks = np.cumsum(weights[np.argsort(values, axis=1)], axis=1) if self._halvings else None
-            values.sort(axis=1)
+            order = np.argsort(values, axis=1, kind="stable")
+            values = np.take_along_axis(values, order, axis=1)
+            ranks = np.cumsum(weights[order], axis=1) if self._halvings else None
             last = np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)
             for row, share in zip(found, shares, strict=True):
                 place = share * np.maximum(counts[cells] - 1, 0)

@@ -30,6 +30,10 @@ def needs_log(values: Values) -> bool:
     )
 
 
+def is_log(values: Values, asked: bool | None) -> bool:
+    return needs_log(values) if asked is None else asked and fits_log(values)
+
+
 def level_limits(values: Values) -> tuple[float, float] | None:
     """Limits for values that are constant but for the solver's error, which an axis must not magnify."""
     finite = values[np.isfinite(values)]

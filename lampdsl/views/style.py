@@ -12,10 +12,12 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.formats.files import written_whole
 from lampdsl.views.saving import figure_format
+from lampdsl.views.scales import Values, is_log, level_limits
 
 # Okabe and Ito's palette, which is safe under the common colour blindnesses, less its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -92,6 +94,25 @@ def label(outline: Outline, name: str, width: int = 28, prefix: str = "") -> str
     doc = plain(prefix + entry.doc, width)
     fits = len(doc.rpartition("\n")[2]) + len(name) <= width
     return doc + (" " if fits else "\n") + f"({name})"
+
+
+def set_time_axis(axes: Axes, outline: Outline) -> None:
+    axes.set_xlabel(TIME_LABEL)
+    if outline.is_discrete:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def set_y_axis(axes: Axes, text: str, values: Values, log: bool | None) -> None:
+    """`log` is None to choose the scale from the values."""
+    axes.set_ylabel(text)
+    if is_log(values, log):
+        axes.set_yscale("log", nonpositive="mask")
+    if limits := level_limits(values):
+        axes.set_ylim(limits)
+
+
+def panel_columns(panels: int, most_in_one: int) -> int:
+    return 1 if panels <= most_in_one else 2 if panels <= 8 else 3
 
 
 def line_style(index: int) -> dict[str, Any]:

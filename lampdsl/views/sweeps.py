@@ -1,7 +1,7 @@
 """The figures of a sweep, with a panel for each quantity."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -19,9 +19,10 @@ from numpy.typing import NDArray
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.views import style
-from lampdsl.views.scales import Values, axis_scale, fits_log, level_limits, needs_log, spacing
+from lampdsl.views.ensembles import band_keys, draw_bands, scenario_keys
+from lampdsl.views.scales import Values, axis_scale, is_log, level_limits, spacing
+from lampdsl.views.spreads import Spread
 
-_MOST_PANELS = 12
 _MOST_LINES = 60
 _MOST_IN_A_LEGEND = 6
 _FAILED_CELL = "#BBBBBB"
@@ -29,13 +30,14 @@ _FAILED_CELL = "#BBBBBB"
 
 @dataclass(frozen=True)
 class Sweep:
-    """`axes` are sorted, without repeats. `failed` has the grid's shape, and `series` has time besides."""
+    """`axes` are sorted, without repeats. `failed` is [scenario, *axes], and `spreads` have time besides."""
 
     outline: Outline
     title: str
     t: Values
+    scenarios: Sequence[str]
     axes: Mapping[str, Values]
-    series: Mapping[str, Values]
+    spreads: Mapping[str, Spread]
     failed: NDArray[np.bool_]
     log: bool | None
 
@@ -43,15 +45,8 @@ class Sweep:
         is_state = self.outline.entries[name].kind in ("species", "state")
         return style.label(self.outline, name, width, prefix="initial " if is_state else "")
 
-    def is_log(self, values: Values) -> bool:
-        return needs_log(values) if self.log is None else self.log and fits_log(values)
-
     def set_y_axis(self, axes: Axes, name: str, values: Values) -> None:
-        axes.set_ylabel(style.label(self.outline, name, width=22))
-        if self.is_log(values):
-            axes.set_yscale("log", nonpositive="mask")
-        if limits := level_limits(values):
-            axes.set_ylim(limits)
+        style.set_y_axis(axes, style.label(self.outline, name, width=22), values, self.log)
 
 
 def lines_over_time(sweep: Sweep) -> Figure:
@@ -63,13 +58,14 @@ def lines_over_time(sweep: Sweep) -> Figure:
     few = len(values) <= _MOST_IN_A_LEGEND
     colours = scale.cmap(np.linspace(0, 0.85, len(values))) if few else scale.to_rgba(values[shown])
     note = f"{len(shown)} of {len(values):,} members" if len(shown) < len(values) else ""
-    with _panels(sweep, note, style.TIME_LABEL, _cross()) as (figure, panels):
-        for name, axes in panels.items():
-            members = sweep.series[name][shown]
-            sweep.set_y_axis(axes, name, members)
+    with _panels(sweep, note, style.TIME_LABEL, _cross(), "lines") as (figure, panels):
+        for name, scenario, axes in panels:
+            members = sweep.spreads[name].centre[scenario, shown]
+            if not scenario:
+                sweep.set_y_axis(axes, name, sweep.spreads[name].centre[:, shown])
             axes.set_prop_cycle(color=list(colours))
             lines = axes.plot(sweep.t, members.T, linewidth=1.5 if few else 0.8)
-            for member in members[sweep.failed[shown]]:
+            for member in members[sweep.failed[scenario, shown]]:
                 last = np.flatnonzero(np.isfinite(member))[-1:]
                 axes.plot(sweep.t[last], member[last], "x", color=style.FAILURE_COLOUR, markersize=5)
             axes.margins(x=style.TIME_MARGIN)
@@ -77,20 +73,27 @@ def lines_over_time(sweep: Sweep) -> Figure:
             labels = [f"{value:.10g}" for value in values]
             figure.legend(lines, labels, title=sweep.axis_label(varied, 16), loc="outside right center")
         else:
-            figure.colorbar(scale, ax=list(panels.values()), label=sweep.axis_label(varied, 40), aspect=35)
+            beside = [axes for _, _, axes in panels]
+            figure.colorbar(scale, ax=beside, label=sweep.axis_label(varied, 40), aspect=35)
     return figure
 
 
 def last_values(sweep: Sweep) -> Figure:
     """Each quantity's last value against the varied one. Crosses on the axis mark members that failed."""
     ((varied, values),) = sweep.axes.items()
-    with _panels(sweep, _at_the_end(sweep), sweep.axis_label(varied, 44), _cross()) as (figure, panels):
-        for name, axes in panels.items():
-            last = sweep.series[name][:, -1]
+    marker, x_label = "o" if len(values) <= 40 else "", sweep.axis_label(varied, 44)
+    band_count = 1 if len(sweep.scenarios) > 1 else 2
+    with _panels(sweep, _at_the_end(sweep), x_label, _cross(), "overlaid") as (figure, panels):
+        for name, _, axes in panels:
+            spread = sweep.spreads[name].mapped(lambda values: values[..., -1])
             axes.set_xscale(axis_scale(values))
-            sweep.set_y_axis(axes, name, last)
-            axes.plot(values, last, color=style.COLOURS[0], marker="o" if len(values) <= 40 else "", ms=3.5)
-            if (failed := values[sweep.failed]).size:
+            sweep.set_y_axis(axes, name, spread.extent)
+            for scenario, last in enumerate(spread.centre):
+                line = style.line_style(scenario)
+                bands = [(low[scenario], high[scenario]) for low, high in spread.bands[:band_count]]
+                draw_bands(axes, values, bands, line["color"])
+                axes.plot(values, last, marker=marker, ms=3.5, **line)
+            if (failed := values[sweep.failed.any(axis=0)]).size:
                 failed = failed[:: math.ceil(len(failed) / 500)]
                 on_axis: dict[str, Any] = {
                     "transform": axes.get_xaxis_transform(),
@@ -98,6 +101,10 @@ def last_values(sweep: Sweep) -> Figure:
                     "zorder": 3,
                 }
                 axes.plot(failed, np.zeros_like(failed), "x", color=style.FAILURE_COLOUR, ms=5, **on_axis)
+        keys = scenario_keys(sweep.scenarios)
+        keys |= band_keys(band_count, "#555555" if keys else style.COLOURS[0]) if spread.bands else {}
+        if keys:
+            figure.legend(keys.values(), keys.keys(), loc="outside right center")
     return figure
 
 
@@ -106,16 +113,16 @@ def heat_maps(sweep: Sweep) -> Figure:
     (x_name, x), (y_name, y) = sweep.axes.items()
     colours = matplotlib.colormaps[style.COLOUR_MAP].with_extremes(bad=_FAILED_CELL)
     key = Patch(color=_FAILED_CELL)
-    with _panels(sweep, _at_the_end(sweep), sweep.axis_label(x_name, 30), key, maps=True) as (figure, panels):
-        for name, axes in panels.items():
-            last = sweep.series[name][..., -1].T
+    with _panels(sweep, _at_the_end(sweep), sweep.axis_label(x_name, 30), key, "maps") as (figure, panels):
+        for name, scenario, axes in panels:
+            last = sweep.spreads[name].centre[..., -1]
             # A zero has no logarithm, and would be grey like a failure.
-            log = sweep.is_log(last) and not (last == 0).any()
+            log = is_log(last, sweep.log) and not (last == 0).any()
             norm = (LogNorm if log else Normalize)(*level_limits(last) or (None, None))
+            norm.autoscale_None(np.ma.masked_invalid(last))  # One scale for all scenarios.
             edges = _cell_edges(axes, "x", x), _cell_edges(axes, "y", y)
-            mesh = axes.pcolormesh(*edges, last, cmap=colours, norm=norm, rasterized=True)
+            mesh = axes.pcolormesh(*edges, last[scenario].T, cmap=colours, norm=norm, rasterized=True)
             figure.colorbar(mesh, ax=axes)
-            axes.set_title(style.label(sweep.outline, name, width=30))
             axes.set_ylabel(sweep.axis_label(y_name, 28))
     return figure
 
@@ -144,24 +151,26 @@ def _at_the_end(sweep: Sweep) -> str:
 
 @contextmanager
 def _panels(
-    sweep: Sweep, note: str, x_label: str, failure_key: Artist, maps: bool = False
-) -> Iterator[tuple[Figure, dict[str, Axes]]]:
-    names = list(sweep.series)[:_MOST_PANELS]
-    cut = (
-        f"the first {len(names)} of {len(sweep.series):,} quantities"
-        if len(names) < len(sweep.series)
-        else ""
-    )
-    columns = 1 if len(names) <= (1 if maps else 3) else 2 if len(names) <= 8 else 3
-    rows = math.ceil(len(names) / columns)
+    sweep: Sweep, note: str, x_label: str, failure_key: Artist, layout: str
+) -> Iterator[tuple[Figure, list[tuple[str, int, Axes]]]]:
+    """Each comes with its quantity and scenario. Scenarios stand side by side, unless `overlaid`."""
+    maps, count = layout == "maps", 1 if layout == "overlaid" else len(sweep.failed)
+    places = [(name, scenario) for name in sweep.spreads for scenario in range(count)]
+    columns = count if count > 1 else style.panel_columns(len(places), most_in_one=1 if maps else 3)
+    rows = math.ceil(len(places) / columns)
     height = max(3.6, 0.8 + rows * (2.3 if maps else 1.5))
-    width = style.PAGE_WIDTH * {1: 0.8, 2: 1, 3: 1.35}[columns]
-    with style.paper_figure(", ".join(filter(None, [sweep.title, note, cut])), height, width) as figure:
-        panels: dict[str, Axes] = {}
-        for index, name in enumerate(names):
-            shared = None if maps else panels.get(names[0])
-            axes = panels[name] = figure.add_subplot(rows, columns, index + 1, sharex=shared)
-            if maps or index + columns >= len(names):
+    width = style.PAGE_WIDTH * {1: 0.8, 2: 1}.get(columns, 0.45 * columns)
+    with style.paper_figure(", ".join(filter(None, [sweep.title, note])), height, width) as figure:
+        panels: list[tuple[str, int, Axes]] = []
+        for index, (name, scenario) in enumerate(places):
+            shared = {} if maps or not panels else {"sharex": panels[0][2]}
+            shared |= {"sharey": panels[-1][2]} if scenario and not maps else {}
+            axes = figure.add_subplot(rows, columns, index + 1, **shared)
+            panels.append((name, scenario, axes))
+            heading = [style.label(sweep.outline, name, width=30)] if maps else []
+            heading += [sweep.scenarios[scenario]] if count > 1 and (maps or index < count) else []
+            axes.set_title(", ".join(heading))
+            if maps or index + columns >= len(places):
                 axes.set_xlabel(x_label)
             else:
                 axes.tick_params(which="both", labelbottom=False)
@@ -169,4 +178,4 @@ def _panels(
         if failures := int(sweep.failed.sum()):
             text = f"failed ({failures:,} of {sweep.failed.size:,} members)"
             figure.legend([failure_key], [text], loc="outside lower right")
-        figure.align_ylabels(list(panels.values()))
+        figure.align_ylabels([axes for _, _, axes in panels])

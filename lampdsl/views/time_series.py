@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -27,9 +28,14 @@ class _Panel:
 
 
 def time_series_figure(
-    outline: Outline, t: Values, series: Mapping[str, Values], title: str, log: bool | None = None
+    outline: Outline,
+    t: Values,
+    series: Mapping[str, Values],
+    title: str,
+    log: bool | None,
+    trace: Mapping[str, Any],
 ) -> Figure:
-    """States stand apart from lets, and quantities of like size share a panel."""
+    """States stand apart from lets, and quantities of like size share a panel. `trace` styles the lines."""
     states = {entry.name for entry in outline.states}
     kinds = [{n: v for n, v in series.items() if (n in states) == is_state} for is_state in (True, False)]
     panels = [panel for kind in kinds if kind for panel in _panels(kind, log)]
@@ -44,12 +50,13 @@ def time_series_figure(
                 _draw_crowd(figure, axes, t, panel.series)
             else:
                 # While the colours last, none has two meanings in the figure.
-                _draw_lines(axes, outline, t, panel.series, drawn if len(series) <= len(style.COLOURS) else 0)
+                first = drawn if len(series) <= len(style.COLOURS) else 0
+                _draw_lines(axes, outline, t, panel.series, first, trace)
             drawn += len(panel.series)
             axes.margins(x=style.TIME_MARGIN)
             if limits := level_limits(np.concatenate(list(panel.series.values()))):
                 axes.set_ylim(limits)
-        column[-1].set_xlabel(style.TIME_LABEL)
+        style.set_time_axis(column[-1], outline)
         figure.align_ylabels()
     return figure
 
@@ -71,10 +78,16 @@ def _panels(series: Mapping[str, Values], log: bool | None) -> list[_Panel]:
     ]
 
 
-def _draw_lines(axes: Axes, outline: Outline, t: Values, series: Mapping[str, Values], first: int) -> None:
-    marker = "o" if len(t) <= 25 else None  # So few points may miss what happens between them.
+def _draw_lines(
+    axes: Axes,
+    outline: Outline,
+    t: Values,
+    series: Mapping[str, Values],
+    first: int,
+    trace: Mapping[str, Any],
+) -> None:
     lines = [
-        axes.plot(t, values, marker=marker, markersize=3, **style.line_style(index))[0]
+        axes.plot(t, values, **trace, **style.line_style(index))[0]
         for index, values in enumerate(series.values(), first)
     ]
     if len(series) == 1:

@@ -23,14 +23,14 @@ MARCH = Stepper("lampdsl.engine.jumps.stepper.march", "march", ("engine/jumps/st
 
 
 @dataclass(frozen=True)
-class _Patience:
+class Patience:
     """From `first_check` attempts on, a run ends if its pace would take it past `most_attempts`."""
 
     first_check: int
     most_attempts: int
 
 
-PATIENCE = {"gillespie": _Patience(2**23, 2**30), "tau-leap": _Patience(2**20, 2**27)}
+PATIENCE = {"gillespie": Patience(2**23, 2**30), "tau-leap": Patience(2**20, 2**27)}
 _FIRST_WINDOW = 2.0**-10  # Of the span.
 _ROWS_AFTER_THE_HELD = 5
 _ROUNDING = 1e-12
@@ -130,7 +130,7 @@ def warnings(problem: Problem, members: Members, outcome: Outcome) -> list[Diagn
         if (fractional := counts[abs(counts - np.rint(counts)) > _ROUNDING * counts]).size:
             state = problem.program.outline.states[index]
             message = (
-                f"{state.name} starts at {fractional[0]:.10g}, but {problem.settings.method} counts individuals: "
+                f"{state.name} starts at {fractional[0]:.10g}, but jumps count individuals: "
                 "each run rounds it up or down at random, keeping its mean"
             )
             hint = "give a whole number; if it is a density, multiply it by the area, and rescale the rates"

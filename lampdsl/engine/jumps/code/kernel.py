@@ -13,6 +13,9 @@ from lampdsl.engine.jumps.stepper.layout import INPUTS
 from lampdsl.engine.program import Program
 from lampdsl.engine.rules import NEGATIVE_AT_INSTANTS
 
+# Such a model waits mostly for its random numbers, so it gains by working on all lanes at once.
+_MOST_FLOWS_OF_A_SMALL_MODEL = 12
+
 
 def jump_functions(program: Program, lanes: int, method: str) -> tuple[KernelSource, Details]:
     check_made_of_flows(program.system, method)
@@ -23,7 +26,8 @@ def jump_functions(program: Program, lanes: int, method: str) -> tuple[KernelSou
         "round": _round(flows, instants),
         "settle": flows.settled(),
     }
-    source = kernel_source(equations, functions, [*INPUTS, *instants.held], lanes)
+    width = lanes if len(flows.jumps) <= _MOST_FLOWS_OF_A_SMALL_MODEL else 8
+    source = kernel_source(equations, functions, [*INPUTS, *instants.held], lanes, width)
     described = (
         FlowDetails(flow.name, flow.span, flows.states_read(jump))
         for flow, jump in zip(equations.system.flows, flows.jumps, strict=True)

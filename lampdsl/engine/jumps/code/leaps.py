@@ -92,7 +92,7 @@ class Leap:
         return [is_steady, *(g("<=", g("*", 0.5, flows.y[i]), enclosure(flows.y[i]).low) for i in jump.needs)]
 
     def _reach(self, means: Mapping[int, Node]) -> Enclosure:
-        """Gains and losses are taken apart: a leap near an equilibrium must still be short enough to be stable."""
+        """Gains and losses do not cancel, so that a leap at an equilibrium is short enough to be stable."""
         flows, g = self._flows, self._graph
         moves: dict[tuple[int, str], list[tuple[Node, Node]]] = defaultdict(list)
         for index, mean in means.items():

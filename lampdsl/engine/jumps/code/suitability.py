@@ -20,13 +20,16 @@ def check_made_of_flows(system: System, method: str) -> None:
         hint = "the jumps bring chance of their own: remove the noise, or leave out --method"
         message = f"{needs}, without the noise {system.noises[0].name}"
         raise ModelError(Diagnostic("E540", message, system.noises[0].span, hint))
-    if lagged := [*system.delays, *system.integrals]:
+    terms = _direct_terms(system)
+    # A state that stands for a distributed delay has the integral as its declaration and its rate.
+    chains = [state for state in system.states if state.direct_span == state.span]
+    if spans := [each.span for group in (system.delays, system.integrals, chains) for each in group]:
         hint = "let the individuals wait in stages: `flow Egg -> Larva @ 2 / tau * Egg`, then on from Larva"
-        raise ModelError(Diagnostic("E540", f"{needs}, without delays", lagged[0].span, hint))
-    if terms := _direct_terms(system):
+        raise ModelError(Diagnostic("E540", f"{needs}, without delays", spans[0], hint))
+    if terms:
         state = next(state for state in system.states if state.name in terms)
         message = f"{needs}, and the rate of {state.name} is written as an equation"
-        raise ModelError(Diagnostic("E540", message, state.direct_span or state.span, _advice(system, terms)))
+        raise ModelError(Diagnostic("E540", message, state.direct_span, _advice(system, terms)))
     if not any(dict(flow.reactants) != dict(flow.products) for flow in system.flows):
         hint = "add one, as in `flow N -> @ death * N`, or leave out --method"
         raise ModelError(Diagnostic("E540", f"{needs}, and no flow changes a state of this one", hint=hint))
@@ -39,18 +42,14 @@ def _direct_terms(system: System) -> dict[str, Expr]:
         taken, made = dict(flow.reactants), dict(flow.products)
         for name in taken | made:
             by_flows[name].append((made.get(name, S.Zero) - taken.get(name, S.Zero)) * flow.rate)
-    found = {}
-    for state in system.states:
-        is_helper = not state.direct_span and not by_flows[state.name]
-        if (state.direct_span or is_helper) and (rest := state.rate - Add(*by_flows[state.name])) != 0:
-            found[state.name] = rest
-    return found
+    rests = {s.name: s.rate - Add(*by_flows[s.name]) for s in system.states if s.direct_span}
+    return {name: rest for name, rest in rests.items() if rest != 0}
 
 
 def _advice(system: System, terms: Mapping[str, Expr]) -> str:
     lines = list(as_flows(system, terms))
     more = [f"… and {len(lines) - _MOST_SHOWN} more"] if len(lines) > _MOST_SHOWN else []
-    opening = "an equation does not say which gains and losses make it up. These flows give the same rates:"
+    opening = "write each gain and each loss as a flow. These give the same rates as the equations:"
     return "\n".join([opening, *lines[:_MOST_SHOWN], *more])
 
 

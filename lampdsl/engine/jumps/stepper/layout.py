@@ -23,7 +23,7 @@ NEW_TIME, NEW_WINDOW, SIGNAL = range(3)
 TRIGGERED, OVERGROWN = 1, 2
 FAULTS = ("undefined", "negative", "yield")
 
-# `round` writes the states, the held values, and then these rows. The last two are 1 + an event's index, or 0.
+# `round` writes the states, the held values, and these rows. The last two are 1 + an event's index, or 0.
 FIRED, STOPS, NEXT_TIME, CHATTERS, SPOILS = range(5)
 
 
