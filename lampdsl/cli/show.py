@@ -29,6 +29,7 @@ def show(file: Path, scenario: str | None, set: Mapping[str, str], graph: Path |
     console.report(*system.warnings)
     if graph:
         from lampdsl.views.graph import graph_figure
+        from lampdsl.views.plain_rates import plain_rates
 
-        output.figure(graph_figure(system))
+        output.figure(graph_figure(plain_rates(system)))
     output.write([model_text(system).encode()])
