@@ -79,9 +79,7 @@ time_options = together(
 
 solver_options = together(
     click.option("--method", default="auto", metavar="NAME", help="Solver; gillespie or tau-leap for flows."),
-    click.option(
-        "--dt", type=float, metavar="DT", help="Step of euler, heun and rk4, and of a model with noise."
-    ),
+    click.option("--dt", type=float, metavar="DT", help="Step of euler, heun, rk4 and noise; longest leap."),
     click.option(
         "--rtol", type=float, metavar="X", help="Relative tolerance. Default: for six right digits."
     ),

@@ -111,7 +111,7 @@ def _draw(
 
 
 def _draw_extinction(row: Sequence[Axes], t: Values, shares: Mapping[str, Values]) -> None:
-    row[0].set_ylabel("share extinct")
+    row[0].set_ylabel("share extinct" + (f" ({next(iter(shares))})" if len(shares) == 1 else ""))
     row[0].set_ylim(-0.04, 1.04)
     greys = np.linspace(0, 0.7, math.ceil(len(shares) / len(style.DASHES)))
     for scenario, axes in enumerate(row):
@@ -119,7 +119,8 @@ def _draw_extinction(row: Sequence[Axes], t: Values, shares: Mapping[str, Values
             axes.plot(t, share[scenario], color=str(greys[i // 3]), ls=style.DASHES[i % 3], linewidth=1.2)[0]
             for i, share in enumerate(shares.values())
         ]
-    axes.legend(lines, list(shares), loc="best", ncols=math.ceil(len(shares) / 4))
+    if len(shares) > 1:
+        axes.legend(lines, list(shares), loc="best", ncols=math.ceil(len(shares) / 4))
 
 
 def _keys(spread: Spread, sharing: Sequence[str], colour: str) -> dict[str, Artist]:
@@ -128,5 +129,6 @@ def _keys(spread: Spread, sharing: Sequence[str], colour: str) -> dict[str, Arti
         return keys | band_keys(1, colour)
     if spread.bands:
         paths = f"first {len(spread.paths)} runs" if len(spread.paths) > 1 else "the run"
-        return keys | band_keys(len(BANDS), colour) | {paths: Line2D([], [], **_PATH_STYLE)}
+        keys |= band_keys(len(BANDS), colour)
+        keys |= {paths: Line2D([], [], **_PATH_STYLE)} if spread.centre.shape[-1] > 1 else {}
     return keys

@@ -65,8 +65,8 @@ def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> 
         times = np.concatenate(
             [t[np.array(job.fields.member) >= 0] for job, t in zip(jobs, clocks, strict=True)]
         )
-        under_way = (times - problem.start).sum() / (problem.times[-1] - problem.start or 1)
-        progress(min((np.count_nonzero(outcome.status) + under_way) / len(members), 1))
+        under_way = float(np.sum(times - problem.start)) / (problem.times[-1] - problem.start or 1)
+        progress(min((np.count_nonzero(outcome.status) + under_way) / len(members), 1.0))
 
     run_on_threads(march, jobs, queue, report)
     outcome.fill_rest(problem.times)

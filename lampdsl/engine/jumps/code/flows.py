@@ -97,7 +97,7 @@ class Flows:
         return after
 
     def after_many(self, firings: Mapping[int, Node], y: Sequence[Node]) -> list[Node]:
-        """The states after so many firings of some flows, whose fractions are shared out as by `after_one`."""
+        """The states after so many firings of some flows. Fractions are shared out as by `after_one`."""
         g, after = self.graph, list(y)
         for index, many in firings.items():
             jump = self.jumps[index]
