@@ -38,7 +38,9 @@ class Dynamics:
             owners[switch] = owners.get(switch) if owner is None else owner
         self.instants = Instants(equations, owners)
         self.has_instants = bool(owners or system.events)
-        self.rates, self.lags = self._with_held(equations.rates), self._with_held(list(index))
+        self.held_rates = self._with_held(equations.rates)
+        self.rates = list(map(self._unless_undefined, self.held_rates, equations.rates))
+        self.lags = list(map(self._unless_undefined, self._with_held(list(index)), index))
 
     @property
     def round(self) -> list[Node]:
@@ -104,7 +106,7 @@ class Dynamics:
         for node in schedule(outputs) if self._located else ():
             args: tuple[Node, ...] = tuple(done[arg] for arg in node.args)
             done[node] = self._held(node, *args) if node in self._located else g.with_args(node, args)
-        return [self._unless_undefined(done.get(node, node), node) for node in outputs]
+        return [done.get(node, node) for node in outputs]
 
     def _held(self, node: Node, *args: Node) -> Node:
         g, held = self.graph, self.instants.held_value(self._located[node][0])

@@ -65,7 +65,7 @@ class Equations:
 
     @cached_property
     def pasts(self) -> list[Node | None]:
-        """For each delay, what the history gives it while it reaches before the start; None if there is none."""
+        """For each delay, what its history gives while it reaches before the start; None if there is none."""
         graph, histories = self.graph, {state.name: state.history for state in self.system.states}
         found: list[Node | None] = []
         for delay in self.system.delays:

@@ -1,6 +1,6 @@
 """Operations as LLVM instructions on vectors of doubles, one member in each element.
 
-Three serve the steps of noise alone: `fma` is a · b + c, `growth` a cheaper exp, and `shock` a normal number.
+Three serve only the steps of noise: `fma` is a · b + c, `growth` a cheaper exp, `shock` a normal number.
 """
 
 import math
@@ -9,15 +9,24 @@ from collections.abc import Callable, Sequence
 
 from lampdsl.codegen.graph import DRAW_OPS, TABLE_OPS, Node
 from lampdsl.codegen.vector import counts, maths, streams
+from lampdsl.codegen.vector.code import Code, Routine, Value, where
 from lampdsl.codegen.vector.probit import probit
 from lampdsl.codegen.vector.series import multiply_add
 from lampdsl.codegen.vector.shocks import shocks
-from lampdsl.codegen.vector.code import Code, Routine, Value, where
 
 _OPERATORS: dict[str, Callable[..., Value]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
-    **{"<": operator.lt, "<=": operator.le, "==": Value.equals, "!=": Value.differs},
-    **{"and": operator.and_, "or": operator.or_, "not": operator.invert, "negative": operator.neg},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "<": operator.lt,
+    "<=": operator.le,
+    "==": Value.equals,
+    "!=": Value.differs,
+    "and": operator.and_,
+    "or": operator.or_,
+    "not": operator.invert,
+    "negative": operator.neg,
     "abs": operator.abs,
     "ndtri": probit,
     "fma": multiply_add,
@@ -25,6 +34,9 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "maximum": lambda a, b: where((a > b) | a.differs(a), a, b),
     "where": where,
     "named": lambda x: x,
+    "larger": lambda a, b: where(a > b, a, b),
+    "smaller": lambda a, b: where(a < b, a, b),
+    "rough_power": maths.rough_power,
     "number": lambda holds: where(holds, 1.0, 0.0),
     "sign": lambda x: where(x > 0, 1.0, where(x < 0, -1.0, x)),
     "expit": lambda x: 1 / (1 + maths.exp(-x)),

@@ -39,7 +39,8 @@ def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: 
     outcome = Outcome(y, len(outline.delays))
     outcome.end_times[:], outcome.end_states[: len(members.initial)] = problem.start, members.initial
     is_species = _flags(outline)[0]
-    sound = (np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))).all(axis=0)
+    is_allowed = np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))
+    sound = np.asarray(is_allowed.all(axis=0))
     outcome.status[~sound] = Status.BAD_START
 
     def attempt(chosen: Flags, careful: bool, coarse: bool) -> None:
@@ -116,7 +117,7 @@ def _attempt(
     memory = np.where(is_species | is_proportional | (settings.atol is not None), 0.0, _MEMORY)
     allowance = max(NEGATIVE_SLACK * rtol, NEGATIVE_AT_INSTANTS)
     controls = Controls(
-        rtol, allowance, atol, 1.0 - logs, memory, is_species & ~logs, is_proportional & ~logs
+        rtol, allowance, atol, np.where(logs, 0.0, 1.0), memory, is_species & ~logs, is_proportional & ~logs
     )
 
     stops = find_stops(

@@ -1,10 +1,12 @@
-"""The coefficients of the Runge–Kutta and Rosenbrock methods."""
+"""The coefficients of the native engine's methods."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from lampdsl.engine import cache
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ FIXED_STEP = {
         degree=3,
     ),
 }
+# It has no stages, but uses the room of two.
+TAYLOR = Tableau(0, (), (), degree=13, extra_stage_count=1)
 EXPLICIT = ("dop853", *FIXED_STEP)
 
 
@@ -122,4 +126,8 @@ def rodas5p() -> Tableau:
 
 
 def named(method: str) -> Tableau:
-    return FIXED_STEP.get(method) or {"dop853": dop853, "rodas5p": rodas5p}[method]()
+    """From the cache, since importing SciPy's solvers takes longer than most sweeps."""
+    if method in FIXED_STEP or method == "taylor":
+        return FIXED_STEP.get(method, TAYLOR)
+    key = cache.key_of(cache.fingerprint(("engine/tableaus.py",), ("scipy",)), method)
+    return cache.cached(key, {"dop853": dop853, "rodas5p": rodas5p}[method])

@@ -52,7 +52,8 @@ def test_arrays_broadcast_also_through_constant_rows():
 
 
 def test_names_that_python_has_a_use_for():
-    names = ["lambda", "lambda_", "np", "p", "y", "class", "None", "given", "float", "special", "_x1", "_stack", "K₁", "K1", "K_1", "ﬁ", "fi", "dx_dt", "rhs", "map", "β"]
+    names = ["lambda", "lambda_", "np", "p", "y", "class", "None", "given", "float", "special", "_x1"]
+    names += ["_stack", "K₁", "K1", "K_1", "ﬁ", "fi", "dx_dt", "rhs", "map", "β"]
     declared = ", ".join(f"{name} = {index + 1}" for index, name in enumerate(names))
     rate = " + ".join(f"{100**index} * {name} / 100^{index} * {index}" for index, name in enumerate(names))
     m = module_of(f"param {declared}\nstate x = map\nx' = erf(x) * ({rate})")
@@ -62,7 +63,7 @@ def test_names_that_python_has_a_use_for():
 
 
 def test_docs_stay_text():
-    doc = "coding: rot13 \\\\ ''' {{ 1 / 0 }} \u2028 \x0c raise SystemExit"
+    doc = "coding: rot13 \\\\ ''' {{ 1 / 0 }} \x0c \u202e raise SystemExit"
     m = module_of(f'model M "{doc}"\nparam a = 1 "{doc}"\nstate x = a "{doc}"\nlet b = x "{doc}"\nx\' = b')
     assert m.rhs(0, [2], m.parameters()).tolist() == [2]
 

@@ -18,8 +18,14 @@ SMOOTH = {
         name: getattr(math, name)
         for name in ("exp", "expm1", "sinh", "cosh", "sqrt", "log", "log10", "log1p")
     },
-    "asin": math.asin, "acos": math.acos, "atanh": math.atanh, "acosh": math.acosh, "log2": math.log2,
-    "sigmoid": special.expit, "probit": special.ndtri, "logit": special.logit,
+    "asin": math.asin,
+    "acos": math.acos,
+    "atanh": math.atanh,
+    "acosh": math.acosh,
+    "log2": math.log2,
+    "sigmoid": special.expit,
+    "probit": special.ndtri,
+    "logit": special.logit,
 }
 ROUGH = {"abs": abs, "floor": math.floor, "ceil": math.ceil, "round": round, "sign": np.sign}
 BINARY = {"min": min, "max": max, "mod": lambda a, b: a % b, "atan2": math.atan2}
@@ -81,6 +87,7 @@ def test_values_and_slopes(text):
     if math.isfinite(slope):  # The root of a constant zero has none.
         assert slope == pytest.approx((near[2] - near[0]) / 2e-6, rel=1e-4, abs=1e-7 * (1 + abs(near[1])))
 
+    assume("mod(t, t)" not in text)  # Its quotient is on the edge at every time, which is refused.
     dt = 2.0**-20
     step = model.simulate(
         start=POINT["t"], until=POINT["t"] + dt, method="euler", dt=dt, points=1, engine="native"

@@ -142,7 +142,8 @@ def test_a_species_can_be_wiped_out_and_brought_back(engine):
 
 def test_events_reach_a_species_too_rare_for_doubles(engine):
     model = lampdsl.loads(
-        "species N = 1; state r = -100\nN' = r * N\nat 10 { r = 100; N = N / 2 }\nwhen N > 3 { N -= 1; r = 0 }"
+        "species N = 1; state r = -100\nN' = r * N\nat 10 { r = 100; N = N / 2 }\n"
+        "when N > 3 { N -= 1; r = 0 }"
     )
     assert_allclose(model.simulate(until=30, every=10, engine=engine)["N"], [1, 0, 0.5, 2], rtol=1e-6)
 

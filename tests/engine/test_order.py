@@ -31,7 +31,9 @@ def test_fixed_step_methods(method, order, engine):
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.1)
 
 
-@pytest.mark.parametrize(("method", "order", "dt"), [("dop853", 8, 1 / 4), ("rodas5p", 5, 1 / 32)])
+@pytest.mark.parametrize(
+    ("method", "order", "dt"), [("taylor", 13, 1), ("dop853", 8, 1 / 4), ("rodas5p", 5, 1 / 32)]
+)
 @pytest.mark.parametrize("times", [np.array([1.0]), np.linspace(0, 1, 301)], ids=["ends", "between"])
 def test_adaptive_methods_at_a_fixed_step(method, order, dt, times):
     assert np.log2(error(method, dt, times) / error(method, dt / 2, times)) == pytest.approx(order, abs=0.4)

@@ -2,10 +2,11 @@
 
 import math
 import sys
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 
-from lampdsl.codegen.vector.code import Value, Variable, light, where
+from lampdsl.codegen.vector.code import Value, light, where
 from lampdsl.codegen.vector.series import (
     economised,
     exact_product,
@@ -39,8 +40,7 @@ _LARGEST_ANGLE = 1e9
 
 # What is left of each series after its leading terms: in r for exp, and in the square for the others.
 _EXP = economised((Fraction(1, math.factorial(k)) for k in range(2, 16)), 11, -0.35, 0.35)
-_GENTLE = 0.25
-_GENTLE_EXP = economised((Fraction(1, math.factorial(k)) for k in range(2, 14)), 6, -_GENTLE, _GENTLE)
+_SHORT_EXP = economised((Fraction(1, math.factorial(k)) for k in range(2, 16)), 6, -0.35, 0.35)
 _ATANH = economised((Fraction(2, k) for k in range(3, 27, 2)), 7, 0, 0.0295)
 _FINE_ATANH = economised((Fraction(2, k) for k in range(5, 31, 2)), 8, 0, 0.0295)
 _SIN = economised((Fraction((-1) ** k, math.factorial(2 * k + 1)) for k in range(1, 11)), 6, 0, 0.617)
@@ -86,12 +86,11 @@ def exp(x: Value) -> Value:
 
 
 def growth(x: Value) -> Value:
-    """exp, for an argument that is mostly small, and with an error below 1e-9 x² there."""
-    is_gentle = abs(x) < _GENTLE
-    value = Variable(x.code, polynomial(x, [1, 1, *_GENTLE_EXP]))
-    with x.code.if_any(~is_gentle):
-        value.set(where(is_gentle, value.get(), exp(x)))
-    return value.get()
+    """exp at half the cost, with a relative error below 2e-9 min(x², 1). It goes no lower than exp(−700)."""
+    x = _clamp(x, -700, 710)
+    rounded = multiply_add(x, _PER_LOG_2[0], _ROUNDER + 1023)
+    r = multiply_add(rounded - (_ROUNDER + 1023), -math.log(2), x)
+    return polynomial(r, [1, 1, *_SHORT_EXP]) * (rounded.bits() << 52).as_real()
 
 
 def _moderate_expm1(x: Value) -> Value:
@@ -239,7 +238,18 @@ def mod(x: Value, y: Value) -> Value:
     return where(((rest < 0) & (y > 0)) | ((rest > 0) & (y < 0)), rest + y, rest)
 
 
-FUNCTIONS = {
-    **{"exp": exp, "expm1": expm1, "log": log, "log1p": log1p, "log2": log2, "log10": log10},
-    **{"sin": sin, "cos": cos, "tan": tan, "tanh": tanh, "mod": mod, "**": power, "growth": growth},
+FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "exp": exp,
+    "expm1": expm1,
+    "growth": growth,
+    "log": log,
+    "log1p": log1p,
+    "log2": log2,
+    "log10": log10,
+    "sin": sin,
+    "cos": cos,
+    "tan": tan,
+    "tanh": tanh,
+    "mod": mod,
+    "**": power,
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 from lampdsl.engine.native.job import batch_fields, code_fields, thread_memory
 from lampdsl.engine.native.memory import run_on_threads
+from lampdsl.engine.native.model_code import model_kernel
 from lampdsl.engine.native.routines import MARCH
 from lampdsl.engine.native.simd.kinds import LANES
 from lampdsl.engine.rules import Status
@@ -22,12 +23,18 @@ _UNFINISHED = (Status.PENDING, Status.STIFF, Status.FORGOTTEN)
 
 
 def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
-    """With `auto`, each member starts on the explicit method, and again on the stiff one if need be."""
-    everyone = np.arange(len(task.members))
+    """With `auto`, each member starts on an explicit method, and again on the stiff one if need be."""
+    chosen = everyone = np.arange(len(task.members))
     if task.method != "auto":
         _run(task, everyone, outcome, progress, may_give_up=False)
         return
-    _run(replace(task, method="dop853"), everyone, outcome, progress, may_give_up=True)
+    code = while_reporting(lambda: model_kernel(task.program), lambda: progress(math.nan))
+    if "taylor_step" in code.details.functions:
+        _run(replace(task, method="taylor"), everyone, outcome, progress, may_give_up=True)
+        # A series does not exist where a rate is not smooth, as a root is not at zero.
+        chosen = np.flatnonzero(outcome.status[task.slots] == Status.STALLED)
+    if chosen.size:
+        _run(replace(task, method="dop853"), chosen, outcome, progress, may_give_up=True)
     stiff = np.flatnonzero(np.isin(outcome.status[task.slots], (Status.STIFF, Status.STALLED, Status.SLOW)))
     if stiff.size:
         _run(replace(task, method="rodas5p"), stiff, outcome, progress, may_give_up=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lampdsl.engine import cache, tableaus
+from lampdsl.engine import tableaus
 from lampdsl.engine.native import routines
 from lampdsl.engine.native.compilation import Kernel
 from lampdsl.engine.native.memory import Memory, row_blocks
@@ -17,9 +17,9 @@ from lampdsl.engine.task import Floats, Ints, Outcome, Task
 
 # The explicit method follows a falling species cheaply, so it need hand over to logarithms only late.
 _RARITY = 1e-60
-_KERNELS = ("rates", "jacobian", "round", "watch", "lags", "pasts")
+_KERNELS = ("rates", "jacobian", "taylor_step", "round", "watch", "lags", "pasts")
 _PLAN_FIELDS = ("entry_slots", "pivot_rows", "row_starts", "diagonals", "columns")
-_ROUND_FLAGS = 5
+_ROUND_FLAGS, _TAYLOR_RESULTS = 5, 3
 
 
 def code_fields(task: Task, may_give_up: bool) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def code_fields(task: Task, may_give_up: bool) -> dict[str, Any]:
         **details.fields,
         **method,
         **{name: code.address(name) if name in details.functions else 0 for name in _KERNELS},
-        **routines.addresses(details, method["is_implicit"]),
+        **routines.addresses(details, task.method),
         **{name: getattr(details.plan, name) for name in _PLAN_FIELDS},
         "prepare": code.address("prepare"),
         "entry_count": len(details.plan.entry_slots),
@@ -90,18 +90,14 @@ def batch_fields(task: Task, chosen: Ints, outcome: Outcome) -> tuple[dict[str, 
 
 @lru_cache(maxsize=8)
 def _method_fields(method: str) -> dict[str, Any]:
-    def build() -> dict[str, Any]:
-        tableau, explicit = tableaus.named(method), tableaus.EXPLICIT
-        earlier = explicit[: explicit.index(method)] if method in explicit else ()
-        names = ("stage_count", "extra_stage_count", "degree", "error_order", "safety", "gamma", "nodes")
-        return {
-            "is_implicit": tableau.gamma > 0,
-            "first_combination": sum(len(tableaus.named(each).combinations) for each in earlier),
-            **{name: getattr(tableau, name) for name in (*names, "time_weights")},
-        }
-
-    sources = cache.fingerprint(("engine/tableaus.py", "engine/native/job.py"), ("scipy",))
-    return cache.cached(cache.key_of(sources, method), build)
+    tableau, explicit = tableaus.named(method), tableaus.EXPLICIT
+    earlier = explicit[: explicit.index(method)] if method in explicit else ()
+    names = ("stage_count", "extra_stage_count", "degree", "error_order", "safety", "gamma", "nodes")
+    return {
+        "is_implicit": tableau.gamma > 0,
+        "first_combination": sum(len(tableaus.named(each).combinations) for each in earlier),
+        **{name: getattr(tableau, name) for name in (*names, "time_weights")},
+    }
 
 
 def _stiff_step_cost(code: Kernel) -> float:
@@ -116,11 +112,12 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
     delays, lags, held = fields["delay_count"], fields["lag_count"], fields["held_count"]
     blocks = row_blocks(
         {
-            **dict.fromkeys(("y", "y_new", "peak"), n),
+            "y": n,
+            "stages": n * (fields["stage_count"] + fields["extra_stage_count"] + 1),
+            **dict.fromkeys(("peak", "y_new"), n),
+            "dense": n * degree + _TAYLOR_RESULTS,
             "trial": n + fields["extra_count"],
             "inputs": len(inputs),
-            "stages": n * (fields["stage_count"] + fields["extra_stage_count"] + 1),
-            "dense": n * degree,
             "scratch": implicit * n,
             "slopes": implicit * (fields["entry_count"] + n),
             "factors": implicit * len(fields["columns"]),

@@ -15,6 +15,7 @@ def _routine(module: str, name: str, *others: str) -> Stepper:
 MARCH = _routine("march", "march", "members", "negatives")
 _EXPLICIT = _routine("explicit", "explicit_step")
 _ROSENBROCK = _routine("rosenbrock", "rosenbrock_step")
+_TAYLOR = _routine("taylor", "taylor_step")
 _LOCATE = _routine("crossings", "locate")
 _SETTLE = _routine("events", "settle")
 _DELAYS = {
@@ -24,9 +25,9 @@ _DELAYS = {
 }
 
 
-def addresses(details: Details, is_implicit: bool) -> dict[str, int]:
+def addresses(details: Details, method_name: str) -> dict[str, int]:
     """By the field of `Job`."""
-    method = (_ROSENBROCK if is_implicit else _EXPLICIT).address
+    method = {"rodas5p": _ROSENBROCK, "taylor": _TAYLOR}.get(method_name, _EXPLICIT).address
     has_delays = "lags" in details.functions
     return {
         **{name: routine.address if has_delays else 0 for name, routine in _DELAYS.items()},

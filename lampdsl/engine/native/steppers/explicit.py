@@ -2,11 +2,14 @@
 
 from lampdsl.engine import tableaus
 from lampdsl.engine.native.simd.kinds import Lanes
-from lampdsl.engine.native.simd.lanes import every, inlined, root
+from lampdsl.engine.native.simd.lanes import every, inlined, root, where
 from lampdsl.engine.native.steppers.intrinsics import summing
 from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.stages import evaluate, tolerance
 
+# DOP853 is stable while the step times the dominant eigenvalue is below 6.1, but on a stiff problem at a
+# tight tolerance it stays well below that.
+_STIFF_FROM = 1.5
 _SUMS = summing([row for method in tableaus.EXPLICIT for row in tableaus.named(method).combinations])
 # DOP853 comes first. After its stages come its two error estimates, and then its dense output.
 _ERRORS = tableaus.dop853().stage_count + tableaus.dop853().extra_stage_count + 1
@@ -40,7 +43,7 @@ def _estimate(job: Job, first_combination: int) -> Lanes:
         rate_change += change * change
         change = weight * (job.y_new[i] - job.trial[i])
         state_change += change * change
-    job.stiffness = job.step * job.step * rate_change / state_change
+    job.is_stiff = where(job.step * job.step * rate_change > _STIFF_FROM**2 * state_change, 1.0, 0.0)
     return job.step * fifth / root(fifth + 0.01 * third + 1e-300)
 
 

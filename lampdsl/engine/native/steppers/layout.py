@@ -3,8 +3,8 @@
 from lampdsl.engine.native.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
 
 # The first rows of `clock`, which holds the inputs of the model's functions.
-CLOCK = ("t", "t.start", "t.span", "t.seed", "t.run", "_from")
-WINDOW_START = CLOCK.index("_from")
+CLOCK = ("t", "t.start", "t.span", "t.seed", "t.run", "_from", "t.now", "t.step", "t.latest")
+WINDOW_START, NOW, STEP, LATEST = range(CLOCK.index("_from"), len(CLOCK))
 # The rows of `spans` for each lag: of the piece of the past that it last read, and the time that it looks
 # for.
 START, END, PER_STEP, RECORD, SOUGHT, SPAN_ROWS = range(6)
@@ -21,6 +21,7 @@ class Job:
     n: int
     rates: Kernel
     jacobian: Kernel
+    taylor_step: Kernel
     prepare: Kernel
     round: Kernel
     watch: Kernel
@@ -132,7 +133,7 @@ class Job:
     delayed: Rows
     bounds: Rows
     y: Rows
-    y_new: Rows
+    y_new: Rows  # `dense` follows it, as `stages` follow `y`.
     trial: Rows
     peak: Rows
     stages: Rows
@@ -179,7 +180,7 @@ class Job:
     step: Lanes
     t_new: Lanes
     error: Lanes
-    stiffness: Lanes  # The step times the size of the dominant eigenvalue, squared.
+    is_stiff: Lanes
     chosen: Lanes  # 1 in the lanes to work on.
     share: Lanes  # Of the step, at which an instant cuts it.
     nudge: Lanes  # At a jump in the past, its sign says which side to read.

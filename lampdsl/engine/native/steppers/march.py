@@ -34,8 +34,6 @@ _DONE, _STIFF, _RARE = float(Status.DONE), float(Status.STIFF), float(Status.RAR
 _NEGATIVE, _STALLED, _SLOW = float(Status.NEGATIVE), float(Status.STALLED), float(Status.SLOW)
 
 _STEPS_BETWEEN_PACE_CHECKS = 50_000
-# DOP853 is stable up to 6.1, but on a stiff problem at a tight tolerance it stays well below that.
-_STIFF_FROM = 1.5
 _STIFF_EVIDENCE = 10
 
 
@@ -88,6 +86,8 @@ def _step(job: Job, active: Mask) -> None:
     if job.fixed_step > 0:
         job.grid_index += where(target <= job.t + reach, 1.0, 0.0)
         end_with(job, ~accepted, _STALLED)
+    elif job.error_order == 0:
+        _limit_step(job, accepted)
     else:
         _choose_step(job, job.step, job.error, accepted, lands)
     _watch_pace(job, accepted)
@@ -140,6 +140,14 @@ def _advance(job: Job, accepted: Mask) -> None:
 
 
 @inlined
+def _limit_step(job: Job, accepted: Mask) -> None:
+    """For a method that picks its own step."""
+    job.h = smaller(where(accepted, 10.0 * job.h, 0.25 * job.step), LONGEST_STEP * (job.end - job.start))
+    least = 2.0**-51 * magnitude(job.t) + 1e-40 * (job.end - job.start)
+    end_with(job, ~(job.step > 0.0) | (job.h < least), _STALLED)
+
+
+@inlined
 def _choose_step(job: Job, h: Lanes, error: Lanes, accepted: Mask, lands: Mask) -> None:
     """The usual controller, held back by Gustafsson's prediction where the error is on the rise."""
     level = rough_log2(larger(smaller(error, 1e30), 1e-30)) * (1.0 / job.error_order)
@@ -160,10 +168,12 @@ def _choose_step(job: Job, h: Lanes, error: Lanes, accepted: Mask, lands: Mask) 
 def _watch_pace(job: Job, accepted: Mask) -> None:
     left = job.end - job.t
     if job.stiff_step_cost > 0:
-        evidence = larger(job.stiff_steps + where(job.stiffness > _STIFF_FROM**2, 1.0, -2.0), 0.0)
+        evidence = larger(job.stiff_steps + (3.0 * job.is_stiff - 2.0), 0.0)
         job.stiff_steps = where(accepted, smaller(evidence, 2.0 * _STIFF_EVIDENCE), job.stiff_steps)
         # The stiff method starts the member again, so it must repay the steps so far as well.
-        repays = left > job.h * job.stiff_step_cost * (100.0 + 3.0 * job.attempts)
+        repays = left > (job.h if job.error_order else job.step) * job.stiff_step_cost * (
+            100.0 + 3.0 * job.attempts
+        )
         end_with(job, (job.stiff_steps >= _STIFF_EVIDENCE) & repays, _STIFF)
     due = job.attempts - job.checked_attempts >= _STEPS_BETWEEN_PACE_CHECKS
     if lanes_in(due):
