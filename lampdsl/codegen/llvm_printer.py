@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from lampdsl.codegen.graph import DRAW_OPS, TABLE_OPS, Node
 from lampdsl.codegen.vector import counts, maths, streams
 from lampdsl.codegen.vector.code import Code, Routine, Value, where
+from lampdsl.codegen.vector.rough import rough_power
 from lampdsl.codegen.vector.probit import probit
 from lampdsl.codegen.vector.series import multiply_add
 from lampdsl.codegen.vector.shocks import shocks
@@ -36,7 +37,7 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "named": lambda x: x,
     "larger": lambda a, b: where(a > b, a, b),
     "smaller": lambda a, b: where(a < b, a, b),
-    "rough_power": maths.rough_power,
+    "rough_power": rough_power,
     "number": lambda holds: where(holds, 1.0, 0.0),
     "sign": lambda x: where(x > 0, 1.0, where(x < 0, -1.0, x)),
     "expit": lambda x: 1 / (1 + maths.exp(-x)),
