@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from benchmarks import rows
-from benchmarks.measuring import show_row
+from benchmarks.measuring import show_figures, show_row
 
 
 def main() -> int:
@@ -28,7 +28,11 @@ def main() -> int:
             row = importlib.import_module(f"{rows.__name__}.{name}")
         except ModuleNotFoundError as error:
             parser.error(f"{error.name} is missing: run `make bench`, which installs the peers")
-        accurate &= show_row((row.__doc__ or name).splitlines()[0], row.run())
+        title = (row.__doc__ or name).splitlines()[0]
+        if hasattr(row, "figures"):
+            show_figures(title, row.figures())
+        else:
+            accurate &= show_row(title, row.run())
     return 0 if accurate else 1
 
 

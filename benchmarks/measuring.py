@@ -19,6 +19,16 @@ class Measurement:
     accurate: bool = True
 
 
+@dataclass(frozen=True)
+class Figure:
+    """A measurement that has a target in place of peers."""
+
+    what: str
+    value: float
+    unit: str
+    target: str = ""
+
+
 def cpu_time() -> float:
     """Of this process, and of its children that have ended. Waiting for a shared core does not count."""
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -43,6 +53,13 @@ def best_time(
 def log(text: str) -> None:
     """What was tried on the way goes to standard error, so that standard output is the table alone."""
     print(f"    {text}", file=sys.stderr, flush=True)
+
+
+def show_figures(title: str, figures: Iterable[Figure]) -> None:
+    print(f"\n{title}", flush=True)
+    for each in figures:
+        target = f"target: {each.target}" if each.target else ""
+        print(f"  {each.what:<66}{each.value:>9.2f} {each.unit:<4}{target}", flush=True)
 
 
 def show_row(title: str, measurements: Iterable[Measurement]) -> bool:

@@ -1,105 +1,26 @@
-"""Races the solvers on one sweep, all under the same rules.
+"""Races the ODE solvers on one sweep."""
 
-The error is the largest difference from a reference, as a share of that state's range in that member, over
-all output times of 64 evenly spread members. Each method gets the loosest tolerance of a ladder that meets
-the bound, and each solver its fastest method. One that would take over a second is timed on evenly spread
-members.
-"""
-
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.measuring import Measurement, best_time, log
+from benchmarks.measuring import Measurement, log
 from benchmarks.ode_solvers import SOLVERS, solve_ivp_method
-from benchmarks.ode_work import Method, OdeWork, Values
-
-CHECKED_MEMBERS = 64
-LADDER = [10 ** (-quarter / 4) for quarter in range(16, 49)]  # rtol, from 1e-4 to 1e-12
-ATOL_OVER_RTOL = 1e-2
-_SECONDS_FOR_A_PASS = 1.0
-_LONGEST_BLOCK_SECONDS = 4.0
-
-
-@dataclass(frozen=True)
-class _Reference:
-    values: Values
-    states: Values
-
-    def error(self, method: Method, rtol: float, members: slice = slice(None)) -> float:
-        exact = self.states[:, members]
-        found = np.asarray(method.solve(self.values[members], rtol, rtol * ATOL_OVER_RTOL))
-        worst = np.max(np.abs(found - exact) / np.ptp(exact, axis=2, keepdims=True))
-        return float(worst) if np.isfinite(worst) else math.inf
-
-
-@dataclass(frozen=True)
-class _Trial:
-    method: Method
-    rtol: float
-    error: float
-    seconds: float
+from benchmarks.ode_work import OdeWork
+from benchmarks.racing import CHECKED_MEMBERS, Reference, checked, race_methods
 
 
 def race(work: OdeWork) -> Iterator[Measurement]:
-    reference = _reference(work)
-    for solver, methods in SOLVERS.items():
-        log(solver)
-        trials = [trial for method in methods(work) if (trial := _tuned(work, method, reference))]
-        if not trials:
-            yield Measurement(solver, math.nan, math.nan, f"rtol down to {LADDER[-1]:.0e}", accurate=False)
-            continue
-        best = min(trials, key=lambda trial: trial.seconds)
-        for method in best.method.other_blocks:
-            if method.block * best.seconds < _LONGEST_BLOCK_SECONDS:
-                trial = _timed(work, method, best.rtol, reference.error(method, best.rtol), best.seconds)
-                best = min(best, trial, key=lambda trial: trial.seconds)
-        seconds, members = _time(work, best.method, best.rtol, best.seconds, repeats=5)
-        settings = f"{best.method.name}, rtol {best.rtol:.1e}, {members:,} members timed"
-        yield Measurement(
-            solver, min(seconds, best.seconds), best.error, settings, best.error <= work.error_bound
-        )
+    return race_methods(((name, methods(work)) for name, methods in SOLVERS.items()), _reference(work))
 
 
-def _reference(work: OdeWork) -> _Reference:
+def _reference(work: OdeWork) -> Reference:
     """By SciPy from the hand-written equations, and trusted only if a method of another family agrees."""
-    values = work.values[np.linspace(0, len(work.values) - 1, CHECKED_MEMBERS).round().astype(int)]
     first, second = ("LSODA", "Radau") if work.stiff else ("DOP853", "LSODA")
-    reference = _Reference(values, np.asarray(solve_ivp_method(work, first).solve(values, 1e-13, 1e-15)))
+    states = np.asarray(solve_ivp_method(work, first).solve(checked(work.values), 1e-13, 1e-15))
+    reference = Reference(work.values, states, work.error_bound)
     gap = reference.error(solve_ivp_method(work, second), 1e-12, slice(None, None, CHECKED_MEMBERS - 1))
     log(f"reference: {first} at rtol 1e-13; {second} differs by {gap:.1e}")
     if gap > work.error_bound / 100:
         raise RuntimeError("the reference is not tight enough for this error bound")
     return reference
-
-
-def _tuned(work: OdeWork, method: Method, reference: _Reference) -> _Trial | None:
-    few = slice(None, None, (CHECKED_MEMBERS - 1) // 3)
-    for rtol in LADDER:
-        # A few members rule most rungs out cheaply.
-        if reference.error(method, rtol, few) <= work.error_bound:
-            error = reference.error(method, rtol)
-            if error <= work.error_bound:
-                rough, _ = _time(work, method, rtol, math.inf, repeats=1)
-                return _timed(work, method, rtol, error, rough * 4)
-    log(f"  {method.name}: misses the bound")
-    return None
-
-
-def _timed(work: OdeWork, method: Method, rtol: float, error: float, estimate: float) -> _Trial:
-    seconds, _ = _time(work, method, rtol, estimate, repeats=2)
-    log(f"  {method.name}, rtol {rtol:.1e}: error {error:.1e}, {seconds * 1e6:,.1f} µs")
-    return _Trial(method, rtol, error, seconds)
-
-
-def _time(work: OdeWork, method: Method, rtol: float, estimate: float, repeats: int) -> tuple[float, int]:
-    """Seconds for each member, and how many were timed. `estimate` is a guess at the former."""
-    blocks = work.values.reshape(-1, method.block)
-    count = max(1, min(len(blocks), int(_SECONDS_FOR_A_PASS / (estimate * method.block))))
-    values = blocks[((np.arange(count) + 0.5) * len(blocks) / count).astype(int)].ravel()
-    seconds = best_time(
-        lambda: method.solve(values, rtol, rtol * ATOL_OVER_RTOL), repeats, seconds=0.2 * repeats
-    )
-    return seconds / len(values), len(values)

@@ -1,0 +1,100 @@
+"""Races the solvers on one sweep, all under the same rules.
+
+The error is the largest difference from a reference, as a share of that state's range in that member, over
+all output times of 64 evenly spread members. Each method gets the loosest tolerance of a ladder that meets
+the bound, and each solver its fastest method. One that would take over a second is timed on evenly spread
+members.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.measuring import Measurement, best_time, log
+from benchmarks.ode_work import Method, Values
+
+CHECKED_MEMBERS = 64
+LADDER = [10 ** (-quarter / 4) for quarter in range(16, 49)]  # rtol, from 1e-4 to 1e-12
+ATOL_OVER_RTOL = 1e-2
+_SECONDS_FOR_A_PASS = 1.0
+_LONGEST_BLOCK_SECONDS = 4.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`states` is [state, member, time], for the members that `checked` picks from all the `values`."""
+
+    values: Values
+    states: Values
+    error_bound: float = 1e-6
+
+    def error(self, method: Method, rtol: float, members: slice = slice(None)) -> float:
+        exact = self.states[:, members]
+        found = np.asarray(method.solve(checked(self.values)[members], rtol, rtol * ATOL_OVER_RTOL))
+        worst = np.max(np.abs(found - exact) / np.ptp(exact, axis=2, keepdims=True))
+        return float(worst) if np.isfinite(worst) else math.inf
+
+
+@dataclass(frozen=True)
+class _Trial:
+    method: Method
+    rtol: float
+    error: float
+    seconds: float
+
+
+def checked(values: Values) -> Values:
+    return values[np.linspace(0, len(values) - 1, CHECKED_MEMBERS).round().astype(int)]
+
+
+def race_methods(solvers: Iterable[tuple[str, list[Method]]], reference: Reference) -> Iterator[Measurement]:
+    for solver, methods in solvers:
+        log(solver)
+        trials = [trial for method in methods if (trial := _tuned(reference, method))]
+        if not trials:
+            yield Measurement(solver, math.nan, math.nan, f"rtol down to {LADDER[-1]:.0e}", accurate=False)
+            continue
+        best = min(trials, key=lambda trial: trial.seconds)
+        for method in best.method.other_blocks:
+            if method.block * best.seconds < _LONGEST_BLOCK_SECONDS:
+                trial = _timed(reference, method, best.rtol, reference.error(method, best.rtol), best.seconds)
+                best = min(best, trial, key=lambda trial: trial.seconds)
+        seconds, members = _time(reference, best.method, best.rtol, best.seconds, repeats=5)
+        settings = f"{best.method.name}, rtol {best.rtol:.1e}, {members:,} members timed"
+        yield Measurement(
+            solver, min(seconds, best.seconds), best.error, settings, best.error <= reference.error_bound
+        )
+
+
+def _tuned(reference: Reference, method: Method) -> _Trial | None:
+    few = slice(None, None, (CHECKED_MEMBERS - 1) // 3)
+    for rtol in LADDER:
+        # A few members rule most rungs out cheaply.
+        if reference.error(method, rtol, few) <= reference.error_bound:
+            error = reference.error(method, rtol)
+            if error <= reference.error_bound:
+                rough, _ = _time(reference, method, rtol, math.inf, repeats=1)
+                return _timed(reference, method, rtol, error, rough * 4)
+    log(f"  {method.name}: misses the bound")
+    return None
+
+
+def _timed(reference: Reference, method: Method, rtol: float, error: float, estimate: float) -> _Trial:
+    seconds, _ = _time(reference, method, rtol, estimate, repeats=2)
+    log(f"  {method.name}, rtol {rtol:.1e}: error {error:.1e}, {seconds * 1e6:,.1f} µs")
+    return _Trial(method, rtol, error, seconds)
+
+
+def _time(
+    reference: Reference, method: Method, rtol: float, estimate: float, repeats: int
+) -> tuple[float, int]:
+    """Seconds for each member, and how many were timed. `estimate` is a guess at the former."""
+    blocks = reference.values.reshape(-1, method.block)
+    count = max(1, min(len(blocks), int(_SECONDS_FOR_A_PASS / (estimate * method.block))))
+    values = blocks[((np.arange(count) + 0.5) * len(blocks) / count).astype(int)].ravel()
+    seconds = best_time(
+        lambda: method.solve(values, rtol, rtol * ATOL_OVER_RTOL), repeats, seconds=0.2 * repeats
+    )
+    return seconds / len(values), len(values)

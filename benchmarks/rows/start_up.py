@@ -1,0 +1,61 @@
+"""Start-up, threads and memory."""
+
+from collections.abc import Iterator
+
+from benchmarks.measuring import Figure
+from benchmarks.processes import ROOT, fresh_shell
+
+LAMPREY, CHAIN = (
+    ROOT / "specs" / "resource" / "lamprey.lamp",
+    ROOT / "benchmarks" / "models" / "food_chain.lamp",
+)
+PLAIN_SCRIPT = """
+import numpy as np
+from scipy.integrate import solve_ivp
+def rates(t, y):
+    N, R = y
+    return [0.1 * N * (0.22 + 0.22 * R / 200) * (1 - N / 1000) * R / 200 - 0.001 * N, 200 - R - 0.01 * N * R]
+print(solve_ivp(rates, (0, 3000), [100, 200], "LSODA", np.linspace(0, 3000, 201), rtol=1e-8, atol=1e-10).y)
+"""
+SWEEP = f"""
+import time, numpy as np, lampdsl
+def seconds(model, members, threads):
+    start = time.perf_counter()
+    model.sweep({{"b1": np.linspace(2, 3, members)}}, points=2, rtol=1e-8, threads=threads, progress=False)
+    return time.perf_counter() - start
+text = open({str(CHAIN)!r}).read()
+seconds(model := lampdsl.loads(text), 32, 1)
+"""
+NEW_MODEL = (
+    SWEEP
+    + "print(seconds(lampdsl.loads(text.replace('0.4', '0.41') + 'hunter\\' -= 1e-9 * hunter^2'), 32, 1))"
+)
+THREADS = (
+    SWEEP
+    + "print(min(seconds(model, 10**5, 1) for _ in range(5)) / min(seconds(model, 10**5, 2) for _ in range(5)))"
+)
+
+
+def figures() -> Iterator[Figure]:
+    with fresh_shell() as shell:
+        yield Figure("lampdsl --help", min(shell.lampdsl("--help").seconds for _ in range(5)), "s", "0.3 s")
+        ours = min(shell.lampdsl("simulate", LAMPREY).seconds for _ in range(8))
+        plain = min(shell.python("-c", PLAIN_SCRIPT).seconds for _ in range(7))
+        yield Figure(
+            f"a repeated simulate ({ours:.2f} s), over a plain SciPy script", ours / plain, "×", "1.3"
+        )
+        first = shell.lampdsl("sweep", CHAIN, "--vary", "b1=2:3:32")
+        yield Figure("the first sweep on a machine", first.seconds, "s")
+        yield Figure(
+            "the wait for a new small model", float(shell.python("-c", NEW_MODEL).output), "s", "1 s"
+        )
+        yield Figure("two threads over one", float(shell.python("-c", THREADS).output), "×", "at least 1.7")
+        million = shell.lampdsl(
+            "sweep", CHAIN, "--vary", "b1=2:3:1000000", "--rtol", "1e-7", "--out", "last.csv"
+        )
+        yield Figure(
+            f"a million members, last rows to CSV ({million.seconds:.0f} s)",
+            million.megabytes,
+            "MB",
+            "500 MB",
+        )
