@@ -2,7 +2,9 @@
 range.
 """
 
+import contextlib
 import math
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
@@ -54,7 +56,8 @@ def with_jitcdde() -> Method:
     lag = symengine.Symbol("lag")
     rates = [rate(jitcdde.y(0), jitcdde.y(0, jitcdde.t - lag))]
     solver = jitcdde.jitcdde(rates, control_pars=[lag], max_delay=LAGS[-1], verbose=False)
-    solver.compile_C()
+    with contextlib.chdir(tempfile.gettempdir()):  # Its build would read our pyproject.toml.
+        solver.compile_C()
 
     def member(value: float, rtol: float, atol: float) -> list[float]:
         solver.purge_past()

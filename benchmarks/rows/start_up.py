@@ -26,14 +26,13 @@ def seconds(model, members, threads):
 text = open({str(CHAIN)!r}).read()
 seconds(model := lampdsl.loads(text), 32, 1)
 """
-NEW_MODEL = (
-    SWEEP
-    + "print(seconds(lampdsl.loads(text.replace('0.4', '0.41') + 'hunter\\' -= 1e-9 * hunter^2'), 32, 1))"
-)
-THREADS = (
-    SWEEP
-    + "print(min(seconds(model, 10**5, 1) for _ in range(5)) / min(seconds(model, 10**5, 2) for _ in range(5)))"
-)
+NEW_MODEL = f"""{SWEEP}
+print(seconds(lampdsl.loads(text.replace("(1 - plant)", "(1 - plant^2)")), 32, 1))
+"""
+THREADS = f"""{SWEEP}
+one, two = (min(seconds(model, 10**5, threads) for _ in range(5)) for threads in (1, 2))
+print(one / two)
+"""
 
 
 def figures() -> Iterator[Figure]:
