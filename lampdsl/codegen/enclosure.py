@@ -136,7 +136,9 @@ class Enclosure:
             return self._power(a, b)
         if op == "mod":
             turns = Bounds(*(g("floor", end) for end in self._enclose(g("/", *node.args), a, b)))
-            return self._enclose(g("-", *node.args), a, self._corners("*", b, turns))
+            ends = self._enclose(g("-", *node.args), a, self._corners("*", b, turns))
+            lowest, highest = g("minimum", b.low, 0), g("maximum", b.high, 0)
+            return Bounds(*(g("minimum", g("maximum", end, lowest), highest) for end in ends))
         if op == "arctan2":
             crosses_cut = g("and", self._spans_zero(a), g("<=", b.low, 0))
             return self._unless(crosses_cut, math.pi, self._corners(op, a, b))

@@ -43,7 +43,8 @@ def bad_value(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     state = _faulty_state(problem, y := outcome.end_states[: len(outline.states), member])
     name, when = outline.states[state].name, f"at t = {outcome.end_times[member]:.6g}"
     if not np.isfinite(y[state]):
-        return Diagnostic("E510", f"{event} sets {name} to {y[state]} {when}", span, UNDEFINED_HINT)
+        hint = UNDEFINED_HINT + ", or a draw whose arguments are impossible" * outline.has_draws
+        return Diagnostic("E510", f"{event} sets {name} to {y[state]} {when}", span, hint)
     hint = f"take no more than there is, as in `{name} -= min({name}, …)`, or declare it with `state`"
     message = f"{event} takes the species {name} below zero, to {y[state]:.6g}, {when}"
     return Diagnostic("E503", message, span, hint)
