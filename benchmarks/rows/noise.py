@@ -1,7 +1,7 @@
 """Noise: host and parasite, 10,000 paths of 10,000 steps, 101 outputs.
 
-The peers take Euler and Maruyama's steps, the cheapest there are. lampdsl takes those of its default method, of
-weak order 2. The error is that of the mean over t = 50 to 100, as a share of the exact long-run average.
+All take Euler and Maruyama's steps. lampdsl's default method, of weak order 2, is timed beside them.
+The error is that of the mean over t = 50 to 100, as a share of the exact long-run average.
 """
 
 from collections.abc import Callable, Iterator
@@ -101,8 +101,8 @@ def measure(solver: str, settings: str, solve: Solve, paths: int) -> Measurement
 
 def run() -> Iterator[Measurement]:
     name = f"lampdsl {version('lampdsl')}"
-    yield measure(name, "platen", ours("platen"), PATHS)
-    measure(name, "euler", ours("euler"), PATHS)
+    default = measure(name, "platen", ours("platen"), PATHS)
+    yield measure(name, f"euler (platen: {default.seconds * 1e6:.1f} µs)", ours("euler"), PATHS)
     for peer, settings, solve in [("numpy", "Euler, SFC64", by_numpy), ("diffrax", "Euler", by_diffrax())]:
         trials = [measure(f"{peer} {version(peer)}", settings, solve, paths) for paths in (PATHS // 5, PATHS)]
         yield min(trials, key=lambda trial: trial.seconds)

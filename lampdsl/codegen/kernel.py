@@ -35,11 +35,13 @@ def kernel_source(
     inputs: Sequence[str],
     lanes: int,
     width: int = 8,
+    used: int | None = None,
 ) -> KernelSource:
     """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first.
 
     Draws need the inputs `t.seed` and `t.run`; `t.who` is 0 unless it is given. A function takes `width`
     lanes at a time: more of them fill the waits in a long chain of operations, but take longer to compile.
+    With `used`, it computes only the first so many lanes.
     """
     wanted = [node for nodes in outputs.values() for node in nodes]
     nodes = schedule(wanted)
@@ -69,7 +71,7 @@ def kernel_source(
         {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}
     )
     tables = [table_of(index, series) for index, series in enumerate(equations.system.series)]
-    text = module_text(functions, tables, lanes, width)
+    text = module_text(functions, tables, used or lanes, width)
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
     return KernelSource(text, tuple(names[node] for node in params), len(constants))
 

@@ -1,6 +1,6 @@
 """Operations as LLVM instructions on vectors of doubles, one member in each element.
 
-Three serve only the steps of noise: `fma` is a · b + c, `growth` a cheaper exp, `shock` a normal number.
+Some serve only the steppers: `fmuladd` is a · b + c, `growth` a cheaper exp, `shock` a normal number.
 """
 
 import math
@@ -30,7 +30,6 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "negative": operator.neg,
     "abs": operator.abs,
     "ndtri": probit,
-    "fma": multiply_add,
     "minimum": lambda a, b: where((a < b) | a.differs(a), a, b),
     "maximum": lambda a, b: where((a > b) | a.differs(a), a, b),
     "where": where,

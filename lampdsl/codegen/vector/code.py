@@ -164,7 +164,7 @@ class Code:
 
 
 class Routine:
-    """A function of doubles that is printed once and called. `is_light` allows copies at a few of its calls."""
+    """A function of doubles that is printed once and called. `is_light` allows a few copies."""
 
     def __init__(
         self, function: Callable[..., Value | tuple[Value, Value]], is_light: bool, is_pair: bool

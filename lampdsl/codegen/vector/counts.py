@@ -51,7 +51,7 @@ def log_poisson(k: Value, mean: Value, excess: Value) -> Value:
 def _by_inversion(
     place: Sequence[Value], wanted: Value, first: Callable[[], Value], ratio: Callable[[Value], Value]
 ) -> Value:
-    """`first` gives the probability of 0, and `ratio(k)` that of k over that of k − 1. NaN where not wanted."""
+    """`first` gives the probability of 0, and `ratio(k)` that of k over k − 1. NaN where not wanted."""
     code = wanted.code
     count = Variable(code, where(wanted, 0.0, math.nan))
     with code.if_any(wanted):

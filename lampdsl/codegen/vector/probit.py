@@ -1,4 +1,4 @@
-"""The inverse of the normal distribution function, by the central part of Wichura's (1988) algorithm AS 241."""
+"""The normal quantile function, by the central part of Wichura's (1988) algorithm AS 241."""
 
 from lampdsl.codegen.vector.code import Value, light
 from lampdsl.codegen.vector.series import polynomial

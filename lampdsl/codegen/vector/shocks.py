@@ -1,7 +1,7 @@
 """The normal numbers that drive white noise, four from each block of the generator.
 
 A path is the sum of thousands of them, so they are made in single precision, at less than half the cost:
-each is within 2e-6 of Box and Muller's, whose radius here has 31 bits and reaches 6.6.
+by Box and Muller's method, with a radius that has 31 bits and reaches 6.6.
 """
 
 import math
@@ -25,7 +25,7 @@ def shocks(seed: Value, run: Value, who: Value, tick: Value, site: int) -> list[
 
 
 def _pair(word: Value) -> tuple[Value, Value]:
-    """The high half gives the radius. The low half gives an angle within ±π/4, and two bits that mirror it."""
+    """The high half gives the radius; the low half an angle within ±π/4, and two bits that mirror it."""
     high, low = ((word >> 33).convert("trunc", HALF_WORD), word.convert("trunc", HALF_WORD))
     bits = (high.convert("sitofp", SINGLE) + 0.5).convert("bitcast", HALF_WORD)
     exponent = (bits + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> 23

@@ -64,7 +64,7 @@ def uniforms(
 
 @light_pair
 def normals(seed: Value, run: Value, who: Value, tick: Value, site: Value, use: Value) -> tuple[Value, Value]:
-    """Box and Muller's pair. The angle is drawn in the quarter about 0; two spare bits mirror it into the others."""
+    """Box and Muller's pair. The angle is drawn within ±π/4, and two spare bits mirror it."""
     first, second = words(seed, run, who, tick, site, use)
     radius = (-2 * plain_log(unit(first))).apply("sqrt")
     sine, cosine = small_sin_cos((unit(second) - 0.5) * (math.pi / 2))

@@ -28,7 +28,7 @@ _NEEDS = {
     "poisson": "its mean must not be negative",
 }
 _SPELLINGS = {"**": "^", "ndtri": "probit", "growth": "exp"}
-_GROWING = {"+", "-", "*", "/", "**", "fma", "growth", "exp", "expm1", "sinh", "cosh", "lognormal"}
+_GROWING = {"+", "-", "*", "/", "**", "fmuladd", "growth", "exp", "expm1", "sinh", "cosh", "lognormal"}
 # A state beyond this has run away, whatever then went wrong with it.
 _HUGE = 1e100
 

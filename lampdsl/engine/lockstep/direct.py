@@ -22,7 +22,7 @@ def evaluate(
     shape: tuple[int, int],
     lanes: int = LANES,
 ) -> Floats:
-    """The result is [output, member], of this `shape`. Each argument is a number, or has one for each member."""
+    """The result's `shape` is [output, member]. Each argument is a number, or has one for each member."""
     outputs, members = shape
     given = [inputs, states, [params[param] for param in code.params]]
     blocks = [np.zeros((rows, lanes)) for rows in (len(inputs), len(states), code.constant_rows, outputs)]

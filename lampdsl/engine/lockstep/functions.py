@@ -1,9 +1,12 @@
 """A model's functions for the steppers, as nodes. Only a compilation or a diagnosis imports this.
 
 step: the new states, and then the marks (see `Shape`) or whether the run stops.
-round: that of `Instants`, then the time of the next event, and the event to blame. watch: whether a round is due.
-shake: the shocks of the next steps. pace: the fastest rate of all states, and of those with noise.
-predict: a first guess at the new states. lags, next_lags: at each end of a step, the lags and then the histories.
+round: that of `Instants`, then the time of the next event, and the event to blame.
+watch: whether a round is due.
+shake: the shocks of the next steps.
+pace: the fastest rate of all states, and of those with noise.
+predict: a first guess at the new states.
+lags, next_lags: at each end of a step, the lags and then the histories.
 """
 
 from collections.abc import Sequence
@@ -22,7 +25,7 @@ from lampdsl.engine.program import Program
 from lampdsl.model.blocks import Assign, Block
 from lampdsl.model.system import symbol
 
-# Wider vectors fill the waits in a chain of operations, but take longer to compile. These are counts of nodes.
+# The most nodes for each width of vector: a wide one is faster, but takes longer to compile.
 _WIDTHS = {32: 200, 16: 1000}
 
 
@@ -110,11 +113,10 @@ class Functions:
             self.nodes["watch"] = [instants.has_changed()]
         return instants.held
 
-    def source(self, lanes: int) -> KernelSource:
+    def source(self, lanes: int, used: int) -> KernelSource:
         size = len(schedule(self.nodes["step"]))
         width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
-        width = min(width, 16) if self.scheme else width  # Its stages would no longer fit in the registers.
-        return kernel_source(self.equations, self.nodes, self.inputs, lanes, width)
+        return kernel_source(self.equations, self.nodes, self.inputs, lanes, min(width, used), used)
 
 
 functions_of = lru_cache(maxsize=4)(Functions)

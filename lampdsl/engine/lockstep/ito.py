@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from sympy import Add, Expr, S
 
 from lampdsl.codegen.equations import Equations
-from lampdsl.codegen.graph import Node, schedule
+from lampdsl.codegen.graph import Node
 from lampdsl.codegen.proportional import Factoring
 from lampdsl.model.derivatives import Differentiator
 from lampdsl.model.functions import Select
@@ -14,7 +14,7 @@ from lampdsl.model.system import Let, State, System, in_dependency_order, symbol
 
 @dataclass(frozen=True)
 class Terms:
-    """One state's `drift`, and the `factors` of its noises by their number, with their `slopes` in that state.
+    """One state's `drift`, and its noises' `factors` by their number, with their `slopes` in that state.
 
     If it `is_logged`, drift and factors are per head. Noise that does not vanish in step with a species
     `can_reach_zero`; it `may_act_at_zero` unless it vanishes as the root of the species does, or faster.
@@ -31,7 +31,7 @@ class Terms:
 
 
 class ItoForm:
-    """With `logs`, a species whose whole rate goes as N * g(…), noise and all, is stepped in its logarithm."""
+    """With `logs`, a species whose rate, noise and all, goes as N * g(…) is stepped in its logarithm."""
 
     def __init__(self, system: System, logs: bool) -> None:
         self._system, self._lets = system, list(system.lets)
@@ -109,7 +109,7 @@ class ItoForm:
         return Add(*terms)
 
     def _handed_on(self) -> set[int]:
-        """The states whose noise may move individuals to another. Only plain steps keep such a total exactly."""
+        """The states from which noise may move individuals to another. Only plain steps keep their total."""
         states = self._system.states
         index = {state.symbol: i for i, state in enumerate(states)}
         return {
@@ -119,7 +119,3 @@ class ItoForm:
             for variable in self._gradient(factor)
             if variable != state.symbol and noise in dict(states[index[variable]].diffusion)
         }
-
-
-def states_in(node: Node) -> set[int]:
-    return {each.data for each in schedule([node]) if each.op == "state" and isinstance(each.data, int)}

@@ -26,10 +26,12 @@ _NOISE = Stepper("lampdsl.engine.lockstep.steppers.noise", "diffuse", _SOURCES)
 MOST_RECORD_BYTES = 2**30
 _FIRST_RECORDS = 1024
 _ROUND_FLAGS = 5
+# So few members, for so many steps, repay functions of their own that leave the other lanes out.
+_FEW, _LONG = 8, 100_000
 
 
 class Ending(Outcome):
-    """Also the marks of `Shape`, the peaks of `pace`, and the inputs of a step that failed: all [row, member]."""
+    """Also, as [row, member]: the marks of `Shape`, the peaks of `pace`, and a failed step's inputs."""
 
     def __init__(self, y: Floats, shape: Shape) -> None:
         super().__init__(y)
@@ -40,11 +42,11 @@ class Ending(Outcome):
         self.shape = shape
 
 
-def _describe(program: Program, lanes: int, method: str) -> tuple[Any, Shape]:
+def _describe(program: Program, lanes: int, method: str, used: int) -> tuple[Any, Shape]:
     from lampdsl.engine.lockstep.functions import functions_of
 
     functions = functions_of(program, method)
-    return functions.source(lanes), functions.shape
+    return functions.source(lanes, used), functions.shape
 
 
 def method_of(problem: Problem) -> str:
@@ -54,8 +56,10 @@ def method_of(problem: Problem) -> str:
 def march(problem: Problem, members: Members, y: Floats, progress: Progress, loudness: float = 1.0) -> Ending:
     """Fills `y`, which is [row, member, time]."""
     stepper = _MAPS if problem.program.outline.is_discrete else _NOISE
+    steps = (problem.times[-1] - problem.start) / (problem.settings.dt or 1.0)
+    used = _FEW if len(members) <= _FEW and steps >= _LONG else LANES
     function, code = while_reporting(
-        lambda: (stepper.load(), kernel(problem.program, _describe, method_of(problem))),
+        lambda: (stepper.load(), kernel(problem.program, _describe, method_of(problem), used)),
         lambda: progress(math.nan),
     )
     work = _Work(problem, members, code, loudness)

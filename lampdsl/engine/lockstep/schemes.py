@@ -1,6 +1,6 @@
 """One step of rates with noise, as nodes: Euler and Maruyama's, or Platen's explicit scheme of weak order 2.
 
-The latter is (15.1.3) of Kloeden and Platen (1992), "Numerical Solution of Stochastic Differential Equations".
+See Kloeden and Platen (1992), "Numerical Solution of Stochastic Differential Equations", chapter 15.
 Here a shock is a standard normal number, and a swing is a noise's factor times the root of the step.
 """
 
@@ -8,8 +8,8 @@ import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 
-from lampdsl.codegen.graph import Graph, Node
-from lampdsl.engine.lockstep.ito import ItoForm, states_in
+from lampdsl.codegen.graph import Graph, Node, schedule
+from lampdsl.engine.lockstep.ito import ItoForm
 from lampdsl.engine.lockstep.steppers.layout import SHOCKS_AT_ONCE
 from lampdsl.engine.lockstep.zero import AtZero
 from lampdsl.model.system import System, symbol
@@ -50,7 +50,7 @@ class Scheme:
         return [g("shock", g("input", data="t.tick"), data=first + k) for k in range(count)]
 
     def pace(self) -> list[Node]:
-        """Gershgorin's bound on the Jacobian's eigenvalues, with each pair of entries balanced to be free of units."""
+        """Gershgorin's sums of the Jacobian, with each pair of entries balanced to be free of units."""
         g, jacobian = self.graph, self.form.equations.jacobian
         parts: list[list[Node]] = [[] for _ in self._y]
         for (i, j), entry in jacobian.items():
@@ -70,7 +70,7 @@ class Scheme:
 
     def _sum(self, first: Node, products: Sequence[tuple[Node, Node | float]]) -> Node:
         for a, b in products:
-            first = self.graph("fma", a, b, first)
+            first = self.graph("fmuladd", a, b, first)
         return first
 
     def _noise(self, i: int) -> list[tuple[Node, Node]]:
@@ -92,11 +92,11 @@ class Scheme:
         return g("where", g("<", 0, y), g("where", g("<", value, least), least, value), y)
 
     def _support(self, i: int, change: Node) -> Node:
-        """A point at which the scheme reads the model. It need not be exact, but no species is negative there."""
+        """A point at which the scheme reads the model. It need not be exact, but no species is negative."""
         g, y, terms = self.graph, self._y[i], self.form.states[i]
         if terms.is_logged:
             change = g("where", g("<", -1, change), change, -1)  # Below that, the parabola would rise again.
-            return g("*", y, g("fma", g("fma", 0.5, change, 1), change, 1))
+            return g("*", y, g("fmuladd", g("fmuladd", 0.5, change, 1), change, 1))
         value = g("+", y, change)
         return g("where", g("<", value, 0), 0, value) if terms.is_species else value
 
@@ -117,22 +117,25 @@ class Scheme:
 
     def _noise_terms(self, swing: Node, j: int) -> Iterator[tuple[Node, Node]]:
         """What noise j adds to one state. A swing that no noise moves needs the first term alone."""
-        g, shock, used = self.graph, self.shocks[j], states_in(swing)
+        g, shock, used = self.graph, self.shocks[j], _states_in(swing)
         time = self.form.equations.time
         plus, minus = self._either_way(swing, used, j, {time: self.later[time]}, self._drifts)
         is_steady = plus is swing and minus is swing
-        yield (swing if is_steady else g("fma", 0.25, g("+", plus, minus), g("*", 0.5, swing))), shock
+        yield (swing if is_steady else g("fmuladd", 0.25, g("+", plus, minus), g("*", 0.5, swing))), shock
         if plus is not minus:
-            yield g("-", plus, minus), g("*", 0.25, g("fma", shock, shock, -1))
+            yield g("-", plus, minus), g("*", 0.25, g("fmuladd", shock, shock, -1))
         for other in sorted({r for k in used for r in self._swings[k]} - {j}):
             plus, minus = self._either_way(swing, used, other, {}, None)
-            yield g("fma", -2, swing, g("+", plus, minus)), g("*", 0.25, shock)
-            yield g("-", plus, minus), g("*", 0.25, g("fma", shock, self.shocks[other], self._area(other, j)))
+            yield g("fmuladd", -2, swing, g("+", plus, minus)), g("*", 0.25, shock)
+            yield (
+                g("-", plus, minus),
+                g("*", 0.25, g("fmuladd", shock, self.shocks[other], self._area(other, j))),
+            )
 
     def _either_way(
         self, swing: Node, used: set[int], j: int, times: Mapping[Node, Node], drifts: Sequence[Node] | None
     ) -> list[Node]:
-        """The swing at the two points to which a shock of ±1 in noise j, and the drifts if given, would lead."""
+        """The swing at the two points to which a shock of ±1 in noise j, and any drifts, would lead."""
         g, found = self.graph, []
         for sign in ("+", "-"):
             point = dict(times)
@@ -153,17 +156,22 @@ class Scheme:
         return g("where", g("<", toss, 0.5), sign, -sign)
 
 
+def _states_in(node: Node) -> set[int]:
+    return {each.data for each in schedule([node]) if each.op == "state" and isinstance(each.data, int)}
+
+
 def _with_fused_products(g: Graph, total: Node, constant: Node) -> Node:
     """The sum of the two, with one operation for each term that is a product."""
     terms = []
     while total.op in ("+", "-") and not total.is_constant:
         terms.append((total.op, total.args[1]))
         total = total.args[0]
-    total = g("+", total, constant)
-    for sign, term in reversed(terms):
+    terms.append(("+", total))
+    total = constant
+    for sign, term in sorted(terms, key=lambda each: not each[1].is_constant):
         if term.op == "*" and term.args[0].is_constant:
             factor = term.args[0] if sign == "+" else g("negative", term.args[0])
-            total = g("fma", factor, term.args[1], total)
+            total = g("fmuladd", factor, term.args[1], total)
         else:
             total = g(sign, total, term)
     return total

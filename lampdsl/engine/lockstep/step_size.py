@@ -1,13 +1,16 @@
 """The step of a model with noise, if none is given. Trial runs of a few members settle it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from lampdsl.engine.attempts import Problem
 from lampdsl.engine.lockstep.job import Ending, march, method_of
+from lampdsl.engine.rules import RAREST
 from lampdsl.engine.task import Flags, Members, Progress
+from lampdsl.errors import Diagnostic, RunError
 
 _FEWEST_STEPS, _MOST_STEPS = 1000, 10**7
 # The step times the fastest rate of all states, and of those with noise. The latter keeps the variance of a
@@ -15,6 +18,8 @@ _FEWEST_STEPS, _MOST_STEPS = 1000, 10**7
 _LONGEST = {"platen": (0.5, 0.1), "euler": (0.2, 0.02)}
 # With the noise off, the mean change that a shorter step may make, as a share of each state's peak.
 _TOLERANCE = {"platen": 2e-4, "euler": 2e-3}
+# A species that goes as N * g(…) may change by so many times that share of itself, however rare it is.
+_LEEWAY_WHEN_RARE = 50
 # No step is short enough for chaos.
 _MOST_STEPS_FOR_ACCURACY = 200_000
 # Two steps in this ratio cannot both be in time with a season.
@@ -39,20 +44,33 @@ def default_step(problem: Problem, probes: Members, progress: Progress = lambda 
         short = replace(problem, times=times, seed=0, settings=replace(problem.settings, dt=dt))
         return march(short, probes, y, lambda _: progress(math.nan), loudness)
 
-    dt, shortest, before = _round_down(span / _FEWEST_STEPS), span / _MOST_STEPS, None
-    while dt > shortest:
-        ending = trial(dt, 1.0)
-        counts = ~_fail_anyway(ending, before, problem.start, dt)
-        rate = (ending.paces[:, counts].max(axis=1, initial=0) / _LONGEST[method]).max()
-        if dt * rate <= 1:
-            break
-        # A step that is unstable meets rates that the model does not have.
-        dt, before = _round_down(max(1 / rate, dt / 10)), ending
+    relative = [i for i, s in enumerate(outline.states) if s.proportional and s.kind == "species"]
+    dt = _for_fastest_rate(problem, trial)
     while span / dt < 0.99 * _MOST_STEPS_FOR_ACCURACY:
-        excess = _gap(trial(dt, 0.0), trial(dt * _FINER, 0.0)) / _TOLERANCE[method]
+        excess = _gap(trial(dt, 0.0), trial(dt * _FINER, 0.0), relative) / _TOLERANCE[method]
         if excess <= 1:
             break
         dt = _round_down(max(dt / min(math.sqrt(excess), 10), span / _MOST_STEPS_FOR_ACCURACY))
+    return dt
+
+
+def _for_fastest_rate(problem: Problem, trial: Callable[[float, float], Ending]) -> float:
+    span = float(problem.times[-1] - problem.start)
+    dt, shortest, before = _round_down(span / _FEWEST_STEPS), _round_down(span / _MOST_STEPS), None
+    while True:
+        ending = trial(dt, 1.0)
+        paces = ending.paces[:, ~_fail_anyway(ending, before, problem.start, dt)]
+        rate = (paces.max(axis=1, initial=0) / _LONGEST[method_of(problem)]).max()
+        if dt * rate <= 1:
+            return dt
+        if dt == shortest:
+            break
+        # A step that is unstable meets rates that the model does not have.
+        dt, before = max(_round_down(max(1 / rate, dt / 10)), shortest), ending
+    if (dt * ending.paces[0] > UNSTABLE).all():
+        message = f"the model is too stiff for noise over this span: {span / dt:.3g} steps are still unstable"
+        hint = "run a shorter span, or replace the fastest state by a `let` of its equilibrium, or give --dt"
+        raise RunError(Diagnostic("E523", message, hint=hint))
     return dt
 
 
@@ -70,11 +88,14 @@ def _fail_anyway(ending: Ending, before: Ending | None, start: float, dt: float)
     return ~ending.succeeded & ~before.succeeded & is_alike & (lasted > _FEWEST_STEPS * dt)
 
 
-def _gap(coarse: Ending, fine: Ending) -> float:
+def _gap(coarse: Ending, fine: Ending, relative: list[int]) -> float:
     """A mean over time forgives the few outputs between an event's time in one run and in the other."""
     is_sound = fine.succeeded
     if (is_sound & ~coarse.succeeded).any():
         return math.inf
     a, b = coarse.y[:, is_sound], fine.y[:, is_sound]
     with np.errstate(all="ignore"):
-        return float(np.nan_to_num(abs(a - b).mean(axis=2) / abs(b).max(axis=2)).max(initial=0))
+        gaps = abs(a - b).mean(axis=2) / abs(b).max(axis=2)
+        a, b = (np.maximum(each[relative], RAREST) for each in (a, b))
+        gaps[relative] = np.fmax(gaps[relative], abs(np.log(a / b)).mean(axis=2) / _LEEWAY_WHEN_RARE)
+    return float(np.nan_to_num(gaps).max(initial=0))

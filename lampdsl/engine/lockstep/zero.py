@@ -48,7 +48,7 @@ class AtZero:
             return g("where", overshoots, remnant, new), overshoots
         overshoots = g("and", overshoots, g("<=", 0, *self._without(i, [terms.drift])))
         # A drift such as -sqrt(N) does empty a species.
-        lasts = g("<", 0, g("fma", terms.drift, g("input", data="t.h"), old))
+        lasts = g("<", 0, g("fmuladd", terms.drift, g("input", data="t.h"), old))
         return g("where", overshoots, g("where", lasts, remnant, 0), new), g("and", overshoots, lasts)
 
     def _reaching(self, i: int) -> tuple[Node, Node]:
@@ -62,7 +62,7 @@ class AtZero:
             toss = g("uniform", self._form.equations.time, 0, 1, data=_BRIDGE_SITES + i)
             reach, rise = g("*", g("*", -0.5, variance), g("log", toss)), g("-", new, old)
             meets = g("or", meets, g("<", g("*", old, new), reach))
-            lifted = g("*", 0.5, g("+", rise, g("sqrt", g("fma", rise, rise, g("*", 4, reach)))))
+            lifted = g("*", 0.5, g("+", rise, g("sqrt", g("fmuladd", rise, rise, g("*", 4, reach)))))
         is_drained = g("and", g("and", g("<", inflow, 0), g("==", variance, 0)), g("<", new, 0))
         value = g("where", g("<", 0, inflow), lifted, g("where", is_drained, new, 0))
         meets = g("and", meets, g("==", new, new))

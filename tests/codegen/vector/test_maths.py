@@ -5,6 +5,7 @@ import platform
 
 import numpy as np
 import pytest
+from scipy import special
 
 UNARY = {
     "exp": 1.5,
@@ -54,7 +55,7 @@ def evaluate(compiled, request):
 
 
 def worst_error(values, function, *args):
-    """In units of the last place. Whatever is not finite must be equal, and a zero must have the right sign."""
+    """In units of the last place. What is not finite must be equal, and a zero must have the right sign."""
     with np.errstate(all="ignore"):
         exact = function(*(np.longdouble(arg) for arg in args))
         rounded = exact.astype(float)
@@ -111,3 +112,19 @@ def test_exact_where_a_user_expects_it(evaluate):
         1,
         -1,
     ]
+
+
+def test_probit_and_the_cheaper_exp(compiled):
+    function = compiled(lambda graph, a, b, _: [graph("ndtri", a), graph("growth", b)])
+    p = np.r_[np.linspace(0, 1, 9990), -1, 2, np.nan, 1e-300, 0.5, 0.075, 0.925, 0.0749, 1 - 1e-16, np.inf]
+    x = np.r_[np.linspace(-700, 709, 5000), np.linspace(-1, 1, 4997), 0, np.inf, np.nan]
+    probits, growths = function(p, x, run=0)
+    np.testing.assert_allclose(probits, special.ndtri(p), rtol=2e-15)
+    assert (abs(growths[:-2] / np.exp(x[:-2]) - 1) <= 2e-9 * np.minimum(x[:-2] ** 2, 1) + 4e-16).all()
+    np.testing.assert_array_equal(growths[-3:], [1, np.inf, np.nan])
+
+
+def test_min_and_max_keep_a_nan(compiled):
+    a, b = np.array([*itertools.product(SPECIAL, SPECIAL)]).T
+    found = compiled(lambda graph, a, b, _: [graph(op, a, b) for op in ("minimum", "maximum")])(a, b, run=0)
+    np.testing.assert_array_equal(found, [np.minimum(a, b), np.maximum(a, b)])

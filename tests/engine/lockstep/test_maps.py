@@ -141,3 +141,9 @@ def test_a_long_run_answers_an_interrupt(text, options):
     with pytest.raises(KeyboardInterrupt):
         model.simulate(until=2e9, points=2, **options)
     assert time.monotonic() - begun < 10
+
+
+def test_a_long_run_alone_is_the_same_as_in_a_crowd():
+    model = lampdsl.loads("state x = 0.2\nnext x = 3.9 * x * (1 - x) * exp(-uniform(0, 0.01))")
+    alone, crowd = (model.simulate(until=100_000, points=3, runs=runs, seed=1)["x"] for runs in (2, 9))
+    np.testing.assert_array_equal(alone, crowd[:2])

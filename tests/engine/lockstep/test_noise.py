@@ -32,6 +32,11 @@ def test_the_default_step_suits_a_fast_state_and_a_fast_season():
     assert season["x"][-1] == pytest.approx(500, rel=1e-3)
 
 
+def test_the_default_step_follows_a_rare_species():
+    run = lampdsl.loads(WALK + "species N = 1\nN' = -3 * N").simulate(until=100, seed=1)
+    assert run["N"][-1] / np.exp(-300) == pytest.approx(1, rel=0.03)
+
+
 def test_a_run_depends_on_its_seed_and_number_alone():
     model = lampdsl.loads(WALK + "x' = -x + W + (1 if t > a else 0)\nat 2 * a { x += normal(0, 1) }")
     options = {"until": 1, "points": 8, "seed": 5, "dt": 0.01}

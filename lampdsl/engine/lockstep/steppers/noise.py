@@ -194,7 +194,7 @@ def _go_to(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> 
 
 @compiled
 def _sprint(job: Job, steps: int, until: float) -> int:
-    """Takes whole steps for as long as nothing happens in any lane, with less to check. Gives the new count."""
+    """Takes whole steps, with less to check, while nothing happens in any lane. Gives the new count."""
     t, alive = job.start + steps * job.dt, job.alive > 0.0
     if lanes_in(alive & ~((job.t == t) & (job.earliest <= t))):
         return steps
