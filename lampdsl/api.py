@@ -24,9 +24,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
-    from lampdsl.analysis.invasion import Invasions
-    from lampdsl.analysis.results import Equilibria
+    from lampdsl.analysis.continuation.axes import Vary
+    from lampdsl.analysis.results import Equilibria, Invasions
     from lampdsl.analysis.survey import Ranges
+    from lampdsl.views.bifurcations import Diagram, RegimeMap
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -189,6 +190,23 @@ class Model:
 
         system, run = self._analysed(scenario, set)
         return draw_portrait(system, run, x, y, box=box, at=at, until=until, time_limit=time_limit)
+
+    def bifurcate(
+        self,
+        vary: Vary,
+        *,
+        scenario: str | None = None,
+        set: Given | None = None,
+        until: float | None = None,
+        time_limit: float = 30.0,
+    ) -> Diagram | RegimeMap:
+        """With one name in `vary`, branches of equilibria and their bifurcations; with two, a map of regimes.
+
+        `vary` maps each name to (low, high) or (low, high, count). A name alone takes its declared range.
+        """
+        from lampdsl.views.bifurcations import bifurcate
+
+        return bifurcate(self._program, vary, scenario, set, until, time_limit)
 
     def _run(
         self,

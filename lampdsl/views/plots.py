@@ -44,7 +44,7 @@ def batch_figure(batch: Batch, names: Sequence[str] = (), log: bool | None = Non
         *(f"{n} = {values[0]:.10g}" for n, (values, _) in distinct.items() if n not in axes),
     ]
     title += _chance(batch, is_swept=bool(axes))
-    members = np.ix_(range(len(grid.scenarios) or 1), *(first for _, first in distinct.values()))
+    members = np.ix_(np.arange(len(grid.scenarios) or 1), *(first for _, first in distinct.values()))
     shape = (len(grid.scenarios) or 1, *map(len, axes.values()))
     times = slice(-1, None) if len(axes) == 2 else slice(None)
 
@@ -68,7 +68,7 @@ def batch_figure(batch: Batch, names: Sequence[str] = (), log: bool | None = Non
         grid.scenarios,
         axes,
         spreads,
-        failed.any(axis=-1)[members].reshape(shape),
+        np.asarray(failed.any(axis=-1))[members].reshape(shape),
         log,
     )
     if len(axes) == 2:

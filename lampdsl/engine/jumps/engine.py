@@ -33,21 +33,25 @@ class Patience:
 PATIENCE = {"gillespie": Patience(2**23, 2**30), "tau-leap": Patience(2**20, 2**27)}
 _FIRST_WINDOW = 2.0**-10  # Of the span.
 _ROWS_AFTER_THE_HELD = 5
+_FEW = 8
 _ROUNDING = 1e-12
 
 
-def _describe(program: Program, lanes: int, method: str) -> tuple[Any, Details]:
+def _describe(program: Program, lanes: int, method: str, used: int) -> tuple[Any, Details]:
     from lampdsl.engine.jumps.code.kernel import jump_functions
 
-    return jump_functions(program, lanes, method)
+    return jump_functions(program, lanes, method, used)
 
 
-def _kernel(problem: Problem) -> Kernel:
-    return kernel(problem.program, _describe, problem.settings.method)
+def _kernel(problem: Problem, members: int) -> Kernel:
+    """A few members fill only the first lanes, and get functions that skip the others."""
+    return kernel(problem.program, _describe, problem.settings.method, _FEW if members <= _FEW else LANES)
 
 
 def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> Outcome:
-    code, march = while_reporting(lambda: (_kernel(problem), MARCH.load()), lambda: progress(math.nan))
+    code, march = while_reporting(
+        lambda: (_kernel(problem, len(members)), MARCH.load()), lambda: progress(math.nan)
+    )
     outcome = Outcome(y)
     outcome.end_times[:], outcome.end_states[:] = problem.start, members.initial
     is_species = np.array([state.kind == "species" for state in problem.program.outline.states])
@@ -125,7 +129,7 @@ def _thread_memory(fields: dict[str, Any], inputs: Floats) -> tuple[Memory, Floa
 
 def warnings(problem: Problem, members: Members, outcome: Outcome) -> list[Diagnostic]:
     """Of the first species that does not start at a whole number."""
-    for index in _kernel(problem).details.counted:
+    for index in _kernel(problem, len(members)).details.counted:
         counts = members.initial[index][outcome.status != Status.BAD_START]
         if (fractional := counts[abs(counts - np.rint(counts)) > _ROUNDING * counts]).size:
             state = problem.program.outline.states[index]
@@ -148,7 +152,7 @@ def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) 
 
 def _faulty_flow(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     index, fault = divmod(int(outcome.culprits[member]), len(FAULTS))
-    flow, states = _kernel(problem).details.flows[index], problem.program.outline.states
+    flow, states = _kernel(problem, len(outcome.status)).details.flows[index], problem.program.outline.states
     name = f"the flow {flow.name}" if flow.name else "this flow"
     cause, hint = {
         "undefined": (f"the rate of {name} is not a finite number", f"{UNDEFINED_HINT}; guard it with `if`"),

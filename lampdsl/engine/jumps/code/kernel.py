@@ -17,7 +17,7 @@ from lampdsl.engine.rules import NEGATIVE_AT_INSTANTS
 _MOST_FLOWS_OF_A_SMALL_MODEL = 12
 
 
-def jump_functions(program: Program, lanes: int, method: str) -> tuple[KernelSource, Details]:
+def jump_functions(program: Program, lanes: int, method: str, used: int) -> tuple[KernelSource, Details]:
     check_made_of_flows(program.system, method)
     equations = program.equations
     flows, instants = Flows(equations), Instants(equations)
@@ -26,8 +26,8 @@ def jump_functions(program: Program, lanes: int, method: str) -> tuple[KernelSou
         "round": _round(flows, instants),
         "settle": flows.settled(),
     }
-    width = lanes if len(flows.jumps) <= _MOST_FLOWS_OF_A_SMALL_MODEL else 8
-    source = kernel_source(equations, functions, [*INPUTS, *instants.held], lanes, width)
+    width = used if len(flows.jumps) <= _MOST_FLOWS_OF_A_SMALL_MODEL else 8
+    source = kernel_source(equations, functions, [*INPUTS, *instants.held], lanes, width, used)
     described = (
         FlowDetails(flow.name, flow.span, flows.states_read(jump))
         for flow, jump in zip(equations.system.flows, flows.jumps, strict=True)
