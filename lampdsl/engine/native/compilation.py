@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, get_type_hints
@@ -20,6 +21,20 @@ if TYPE_CHECKING:
 _SHARED_SOURCES = ("engine/native/simd", "engine/native/machine_code.py", "engine/rules.py")
 # Above this many characters of IR, optimising a model takes longer than it saves.
 _LONGEST_OPTIMISED = 3_000_000
+
+
+@contextmanager
+def _unoptimised() -> Iterator[None]:
+    """Numba would optimise each function again within each of its callers. We optimise the whole, once."""
+    from numba.core import compiler_lock, config, registry
+
+    with compiler_lock.global_compiler_lock:
+        registry.cpu_target.target_context.codegen()  # The user's own functions keep their settings.
+        level, config.OPT = config.OPT, type(config.OPT)(0)
+        try:
+            yield
+        finally:
+            config.OPT = level
 
 
 @dataclass(frozen=True)
@@ -39,10 +54,11 @@ class Stepper:
 
         from lampdsl.engine.native.simd import lane_types, lanes
 
-        function = getattr(importlib.import_module(self.module), self.name)
-        job = lane_types.JobType(get_type_hints(function)["job"])
-        rows = [lane_types.rows] * (function.__code__.co_argcount - 1)
-        entry = numba.cfunc(numba.void(job, *rows), **lanes.OPTIONS)(function)
+        with _unoptimised():
+            function = getattr(importlib.import_module(self.module), self.name)
+            job = lane_types.JobType(get_type_hints(function)["job"])
+            rows = [lane_types.rows] * (function.__code__.co_argcount - 1)
+            entry = numba.cfunc(numba.void(job, *rows), **lanes.OPTIONS)(function)
         return optimised(entry.inspect_llvm(), only=entry.native_name), entry.native_name
 
     @cached_property

@@ -16,7 +16,7 @@ Ints: TypeAlias = Annotated[Any, "ints"]
 # A function of the model: kernel(t, y, p, out), all Rows.
 Kernel: TypeAlias = Annotated[Any, "kernel"]
 
-_C_TYPES = {"int": ctypes.c_int64, "float": ctypes.c_double, "lanes": ctypes.c_double * LANES}
+_C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double, "lanes": ctypes.c_double * LANES}
 
 
 @cache

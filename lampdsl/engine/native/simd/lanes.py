@@ -21,12 +21,16 @@ OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
 _INDICES = ir.VectorType(INDEX, LANES)
 
 
-def compiled(function: F) -> F:
-    return numba.njit(no_cfunc_wrapper=True, **OPTIONS)(function)
+def compiled(function: F, **options: bool) -> F:
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
+    # Numba would compile the function, and all that it calls, anew for each literal argument.
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, names: template_for(tuple(map(types.unliteral, args)), names)
+    return dispatcher
 
 
 def inlined(function: F) -> F:
-    return numba.njit(no_cfunc_wrapper=True, forceinline=True, **OPTIONS)(function)
+    return compiled(function, forceinline=True)
 
 
 def operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
