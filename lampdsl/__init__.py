@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from lampdsl.errors import Diagnostic, LampError, LampWarning, ModelError, RunError, UsageError
 
 if TYPE_CHECKING:
-    from lampdsl.api import Model, load, loads
+    from lampdsl.api import Model, import_sbml, load, loads
     from lampdsl.results import Result
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Result",
     "RunError",
     "UsageError",
+    "import_sbml",
     "load",
     "loads",
 ]

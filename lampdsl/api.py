@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -16,8 +16,9 @@ from lampdsl.engine.settings import Options
 from lampdsl.engine.simulation import run_from, run_grid
 from lampdsl.engine.timeline import Timing
 from lampdsl.errors import Diagnostic, LampWarning
+from lampdsl.formats.sbml.importing import read_model, read_sbml
 from lampdsl.results import Result
-from lampdsl.syntax.reading import read_source, source_from_text
+from lampdsl.syntax.reading import source_from_text
 from lampdsl.views.progress import Reporter, progress_reporter
 
 if TYPE_CHECKING:
@@ -25,14 +26,21 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from lampdsl.analysis.continuation.axes import Vary
+    from lampdsl.analysis.fitting.tables import Choices, Data
     from lampdsl.analysis.results import Equilibria, Invasions
     from lampdsl.analysis.survey import Ranges
     from lampdsl.views.bifurcations import Diagram, RegimeMap
+    from lampdsl.views.fits import Fit
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Reads and checks a .lamp file. Raises ModelError with every fault that it finds."""
-    return Model(load_program(read_source(path)))
+    """Reads and checks a .lamp or SBML file. Raises ModelError with every fault that it finds."""
+    return Model(load_program(read_model(path)))
+
+
+def import_sbml(path: str | os.PathLike[str]) -> str:
+    """The checked .lamp text of an SBML file. Raises ModelError if the language cannot express the model."""
+    return load_program(read_sbml(path)).recipe.sources[0].text
 
 
 def loads(text: str) -> Model:
@@ -83,6 +91,12 @@ class Model:
     def compile(self, *, scenario: str | None = None, set: Given | None = None) -> str:
         """The text of a standalone NumPy module."""
         return with_changes_written_in(self._program, scenario, set).text
+
+    def export(self, to: str, *, scenario: str | None = None, set: Given | None = None) -> str:
+        """The model's text in another format, such as "sbml". Raises ModelError if that cannot express it."""
+        from lampdsl.formats.exports import exported
+
+        return exported(with_changes_written_in(self._program, scenario, set).system, to)
 
     def simulate(
         self,
@@ -207,6 +221,55 @@ class Model:
         from lampdsl.views.bifurcations import bifurcate
 
         return bifurcate(self._program, vary, scenario, set, until, time_limit)
+
+    def fit(
+        self,
+        data: Data,
+        free: str | Iterable[str],
+        *,
+        scale: str = "linear",
+        columns: Choices | None = None,
+        where: Choices | None = None,
+        time: str | None = None,
+        value: str | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        order: str | None = None,
+        missing: str | None = None,
+        dates: str | None = None,
+        scenario: str | None = None,
+        set: Given | None = None,
+        start: float | None = None,
+        until: float | None = None,
+        bounded: bool = False,
+        starts: int = 1024,
+        seed: int = 0,
+        method: str = "auto",
+        dt: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        engine: str = "auto",
+        threads: int | None = None,
+        progress: bool | Reporter | None = None,
+    ) -> Fit:
+        """Least squares for the params and initial values in `free`, from many starts within their ranges.
+
+        `data` is a file, a DataFrame or a mapping of columns. `columns` maps states and lets to its columns,
+        and `where` its columns to the values that choose rows.
+        """
+        from lampdsl.analysis.fitting.estimation import Request, estimate
+        from lampdsl.analysis.fitting.tables import Reading
+        from lampdsl.views.fits import Fit
+
+        program = with_changes_written_in(self._program, scenario, set)
+        reading = Reading(columns, where, time, value, sheet, decimal, order, missing, dates)
+        options = Options(method, dt, rtol, atol, engine, threads, seed=seed)
+        request = Request(free, scale, start, until, starts, bounded, options)
+        with progress_reporter(progress, f"Fitting {self.name}") as report:
+            found = estimate(program, data, reading, request, report)
+        for warning in found.warnings:
+            warnings.warn(LampWarning(warning), stacklevel=2)
+        return Fit(**vars(found))
 
     def _run(
         self,

@@ -24,7 +24,11 @@ COMMANDS = {
     "sweep": "runs",
     "equilibria": "analysis",
     "portrait": "analysis",
+    "bifurcate": "bifurcate",
     "invade": "analysis",
+    "import": "exchange",
+    "export": "exchange",
+    "fit": "fit",
     "examples": "examples",
     "explain": "explain",
 }

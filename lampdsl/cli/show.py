@@ -8,7 +8,6 @@ import click
 from lampdsl.cli import console
 from lampdsl.cli.options import PATH, model_file, variant_options
 from lampdsl.cli.output import Output
-from lampdsl.syntax.reading import read_source
 
 
 @click.command()
@@ -20,12 +19,13 @@ def show(file: Path, scenario: str | None, set: Mapping[str, str], graph: Path |
 
     Bases, processes, families and defs are gone, and the text is itself a model that gives the same results.
     """
+    from lampdsl.formats.sbml.importing import read_model
     from lampdsl.model.build import build_system
     from lampdsl.model.printing import model_text
     from lampdsl.model.variants import variant
 
     output = Output.checked(file, plot=graph)
-    system = variant(build_system(read_source(file)), scenario, set)
+    system = variant(build_system(read_model(file)), scenario, set)
     console.report(*system.warnings)
     if graph:
         from lampdsl.views.graph import graph_figure

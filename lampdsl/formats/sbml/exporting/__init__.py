@@ -1,0 +1,48 @@
+"""From a System to SBML Level 3 Version 2. This needs no libSBML, which would round numbers to 15 digits."""
+
+import warnings
+from collections.abc import Iterator
+from xml.etree import ElementTree
+
+from sympy import S
+
+from lampdsl.errors import Diagnostic, LampWarning, ModelError, Span
+from lampdsl.formats.sbml.exporting.document import Document, inexpressible
+from lampdsl.model.blocks import Block, Branch, Stop
+from lampdsl.model.notation import Notation
+from lampdsl.model.system import System
+
+
+def sbml_text(system: System) -> str:
+    """Raises ModelError if SBML cannot express the model."""
+    if faults := [inexpressible(*lack) for lack in _lacks(system)]:
+        raise ModelError(*faults)
+    start = system.time[0] if system.time else S.Zero
+    root = Document(system, start).root()
+    if start != 0:
+        message = f"SBML starts at time 0, so its time 0 stands for t = {Notation(system).text(start)}"
+        warnings.warn(LampWarning(Diagnostic("W702", message)), stacklevel=4)
+    ElementTree.indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
+
+
+def _lacks(system: System) -> Iterator[tuple[str, Span, str]]:
+    for kind in system.agents[:1]:
+        yield "individuals", kind.span, "SBML has only totals that follow rates"
+    for step in system.steps[: not system.agents]:
+        yield "discrete time (`step` and `next`)", step.span, "SBML has only rates, in continuous time"
+    for noise in system.noises[:1]:
+        yield f"the noise {noise.name}", noise.span, "SBML has no stochastic differential equations"
+    for integral in system.integrals[:1]:
+        hint = "a gamma kernel of whole shape, up to `inf`, is a chain of states, which can be exported"
+        yield "this distributed delay", integral.span, hint
+    for stop in (stop for event in system.events for stop in _stops(event.block)):
+        yield "`stop`", stop.span, "set a state to 0 in its place, and multiply the rates by that"
+
+
+def _stops(block: Block) -> Iterator[Stop]:
+    for line in block:
+        if isinstance(line, Stop):
+            yield line
+        elif isinstance(line, Branch):
+            yield from _stops((*line.then, *line.otherwise))

@@ -1,0 +1,128 @@
+"""Decodes a file and looks it over before libSBML sees it, so that nothing in it can reach outside."""
+
+import re
+from typing import NoReturn
+from xml.parsers import expat
+
+from lampdsl.errors import Diagnostic, ModelError, Source, Span
+from lampdsl.syntax.reading import decode
+
+# libSBML recurses on nested elements, and nests the operands of a long sum.
+_MOST_LEVELS = 2_000
+_MOST_OPERANDS = 10_000
+_DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
+_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ (\w+)")
+_FLUX_BALANCE = ("objective", "fluxBound", "lowerFluxBound", "upperFluxBound")
+_PACKAGES = {
+    "arrays": "arrays",
+    "distrib": "random draws",
+    "multi": "species with many states",
+    "qual": "qualitative models",
+    "spatial": "spatial models",
+}
+_DRAWN = "http://sbml.org/annotations/distribution distribution"
+_ENDED_EARLY = (
+    expat.errors.XML_ERROR_NO_ELEMENTS,
+    expat.errors.XML_ERROR_UNCLOSED_TOKEN,
+    expat.errors.XML_ERROR_UNCLOSED_CDATA_SECTION,
+)
+
+
+def screened(data: bytes, name: str) -> Source:
+    """Well-formed XML with an `sbml` root and no declaration. Its lines are those of the file."""
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"BZh")):
+        raise ModelError(Diagnostic("E701", f"{name} is an archive, not SBML", hint="unpack it first"))
+    text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), _decoded(data, name))
+    if not text.lstrip().startswith("<"):
+        cause = "it is not XML" if text.strip() else "it is empty"
+        raise ModelError(Diagnostic("E701", f"{name} is not SBML: {cause}"))
+    source = Source(name, text)
+    _Screen(source).run()
+    return source
+
+
+def line_span(source: Source, line: int) -> Span | None:
+    """The line without its indentation."""
+    lines = source.text.split("\n", line)[:line] if line > 0 else []
+    if not 0 < line == len(lines):
+        return None
+    end = sum(map(len, lines)) + line - 1
+    return Span(source, end - len(lines[-1].lstrip()), end)
+
+
+def unsupported(what: str, span: Span | None, hint: str | None = None) -> Diagnostic:
+    return Diagnostic("E704", f"the language cannot express {what}", span, hint)
+
+
+def _decoded(data: bytes, name: str) -> str:
+    # A file that was saved again as UTF-8 often keeps its old declaration, and other text is rarely valid UTF-8.
+    if (declared := _ENCODING.match(data)) and data.decode(errors="ignore").encode() != data:
+        try:
+            recoded = data.decode(declared[1].decode()).encode()
+        except (LookupError, UnicodeError):
+            recoded = b""
+        data = recoded if _ENCODING.match(recoded) else data
+    return decode(data, name)
+
+
+class _Screen:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.children: list[int] = []
+        self.parser = expat.ParserCreate(namespace_separator=" ")
+        self.parser.StartDoctypeDeclHandler = self._doctype
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = lambda _: self.children.pop()
+
+    def run(self) -> None:
+        try:
+            self.parser.Parse(self.source.text, True)
+        except expat.ExpatError as error:
+            cause, span = expat.errors.messages[error.code], line_span(self.source, error.lineno)
+            if cause in _ENDED_EARLY:
+                fault = Diagnostic("E701", "the file is cut short", span, "save or download it again")
+            else:
+                fault = Diagnostic("E701", f"this is not well-formed XML: {cause}", span)
+            raise ModelError(fault) from None
+
+    @property
+    def _here(self) -> Span | None:
+        return line_span(self.source, self.parser.CurrentLineNumber)
+
+    def _refuse(self, code: str, message: str, hint: str | None = None) -> NoReturn:
+        raise ModelError(Diagnostic(code, message, self._here, hint))
+
+    def _doctype(self, name: str, *_: object) -> None:
+        if name.lower() == "html":
+            self._refuse("E701", "this is a web page, not SBML", "download the model's own file")
+        hint = "SBML has no use for one: remove it, and write out any entities"
+        self._refuse("E702", "a DOCTYPE can name entities and outside files, so it is not read", hint)
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition(" ")[2]
+        if not self.children and name != "sbml":
+            self._refuse("E701", f"this is not SBML: its outermost element is <{name}>, not <sbml>")
+        if name == "externalModelDefinition" or tag == "http://www.w3.org/2001/XInclude include":
+            hint = "put its parts into one file, or flatten it in the tool that made it"
+            self._refuse("E702", "the model points at another file or a URL, which is not read", hint)
+        if tag == _DRAWN:
+            raise ModelError(unsupported("a function that stands for a random draw", self._here))
+        for key in (tag, *attributes):
+            if found := _PACKAGE.fullmatch(key):
+                self._check_package(*found.groups(), attributes.get(key, ""))
+        if self.children and self.children[-1] >= 0:
+            self.children[-1] += 1
+        if len(self.children) >= _MOST_LEVELS:
+            self._refuse("E705", f"elements are nested more than {_MOST_LEVELS:,} deep")
+        self.children.append(0 if name == "apply" else -1)
+        if len(self.children) > 1 and self.children[-2] > _MOST_OPERANDS:
+            self._refuse("E705", f"an operator has more than {_MOST_OPERANDS:,} operands")
+
+    def _check_package(self, package: str, word: str, value: str) -> None:
+        if package == "fbc" and word in _FLUX_BALANCE:
+            hint = "such a model has bounds and an objective in place of rates"
+            raise ModelError(unsupported("flux balance (the fbc package)", self._here, hint))
+        if word == "required" and value.strip() in ("true", "1") and package != "comp":
+            what = _PACKAGES.get(package, "what this model needs")
+            raise ModelError(unsupported(f"{what} (the {package} package)", self._here))
