@@ -51,9 +51,10 @@ class Lagged:
     def at(self, z: Complexes, *, slope: bool = False) -> Complexes:
         """The characteristic matrix at each point, or its derivative."""
         matrices = self.matrices * (-self.lags[:, None, None] if slope else 1)
-        chunks = np.array_split(z, 1 + len(z) * len(self.lags) // _CHUNK)
-        past = np.concatenate([np.tensordot(np.exp(-np.outer(c, self.lags)), matrices, 1) for c in chunks])
-        return (1 if slope else z[:, None, None]) * np.eye(matrices.shape[1]) - past
+        flat, size = matrices.reshape(len(matrices), -1), _CHUNK // len(self.lags) + 1
+        parts = [np.exp(-z[k : k + size, None] * self.lags) @ flat for k in range(0, len(z) or 1, size)]
+        past = np.concatenate(parts).reshape(-1, *matrices.shape[1:])
+        return np.asarray((1 if slope else z[:, None, None]) * np.eye(matrices.shape[1]) - past, complex)
 
     def newton_step(self, z: Complexes) -> Complexes:
         """det / det′; 0 on a root, and NaN where numbers overflow."""
@@ -123,20 +124,26 @@ def _suggested(system: Lagged, points: int) -> Complexes:
 def _refined(system: Lagged, starts: Complexes) -> list[complex]:
     """The roots that these lead to, with their conjugates and as often as they count, the rightmost first."""
     z, steps, floor = starts.copy(), np.full(len(starts), np.inf, complex), _floor(system)
-    for _ in range(80):
-        if not (moving := abs(steps) > 1e-15 * (abs(z) + floor)).any():
+    for iteration in range(80):
+        sizes = abs(steps) / (abs(z) + floor)
+        # A start that still wanders is given up: the count shows whether a root is missing.
+        if not (moving := (sizes > 1e-14) & ((sizes < 0.8**iteration / 10) | (iteration < 8))).any():
             break
         steps[moving] = system.newton_step(z[moving])
         z[moving] -= steps[moving]
     z = z[abs(steps) < 0.1 * _SAME * (abs(z) + floor)]
-    roots: list[complex] = []
+    distinct: list[complex] = []
     for root in _tidied(system, z.real + 1j * abs(z.imag)):
-        radius = _SAME * (abs(root) + floor)
-        if all(abs(root - other) > 4 * radius for other in roots):
-            around: Any = 4 * radius * np.exp(2j * np.pi * np.arange(16) / 16)
-            turns = np.nan_to_num(np.mean(around / system.newton_step(root + around)).real)
-            roots += [root, root.conjugate()][: 2 if root.imag else 1] * min(round(turns), 1000)
-    return roots
+        if all(abs(root - other) > 4 * _SAME * (abs(root) + floor) for other in distinct):
+            distinct.append(root)
+    centres = np.array(distinct, complex)[:, None]
+    around: Any = 4 * _SAME * (abs(centres) + floor) * np.exp(2j * np.pi * np.arange(16) / 16)
+    turns = np.mean(around / system.newton_step((centres + around).ravel()).reshape(-1, 16), axis=1)
+    return [
+        each
+        for root, count in zip(distinct, np.nan_to_num(turns.real), strict=True)
+        for each in [root, root.conjugate()][: 2 if root.imag else 1] * min(round(count), 1000)
+    ]
 
 
 def _floor(system: Lagged) -> float:

@@ -12,7 +12,7 @@ from lampdsl.analysis.records import as_text, defining_texts
 from lampdsl.analysis.results import Equilibria, Equilibrium, Formula, Invasions
 
 _MOST_ROWS = 64
-_MOST_STATES = 12
+MOST_STATES = 12
 _MOST_EIGENVALUES = 3
 _SPECTRA = {"eigenvalues": "eigenvalues", "multipliers": "multipliers", "roots": "rightmost roots"}
 
@@ -80,7 +80,7 @@ def _equilibria(result: Equilibria) -> Description:
     listed = (
         sorted(result, key=lambda e: e.stability != "stable") if len(result) > _MOST_ROWS else list(result)
     )
-    states = result.states[:_MOST_STATES]
+    states = result.states[:MOST_STATES]
     rows = [[*states, "stability", "type", "return time", "period", _SPECTRA[result.judged_by]]]
     for one, cells in zip(listed, _state_cells(listed, states), strict=True):
         times = [f"{time:.4g}" if time is not None else "" for time in (one.return_time, one.period)]
@@ -101,15 +101,15 @@ def _equilibria(result: Equilibria) -> Description:
         if result.judged_by == "multipliers"
         else ("equilibrium", "equilibria")
     )
-    headline = _counted(len(result), *nouns)
-    headline += f" and {_counted(len(result.families), 'family', 'families')}" * bool(result.families)
+    headline = counted(len(result), *nouns)
+    headline += f" and {counted(len(result.families), 'family', 'families')}" * bool(result.families)
     rows = [[row[k] for k in used] for row in rows]
-    remarks += [*_cut(result.states), *result.notes]
+    remarks += [*cut_note(result.states), *result.notes]
     return Description(f"{headline}; {completeness(result)}.", rows, len(states), remarks, result.formulas)
 
 
 def _invasions(result: Invasions) -> Description:
-    states = result.residents.states[:_MOST_STATES]
+    states = result.residents.states[:MOST_STATES]
     rows = [[*states, "invader", "growth rate", "outcome", "formula"]]
     previous = None
     for one, cells in zip(result, _state_cells([i.resident for i in result], states), strict=True):
@@ -117,9 +117,9 @@ def _invasions(result: Invasions) -> Description:
         cells = [""] * len(cells) if one.resident == previous else cells
         rows.append([*cells, ", ".join(one.invaders), f"{one.growth_rate: .6g}", one.outcome, formula])
         previous = one.resident
-    count = _counted(len({one.resident for one in result}), "resident equilibrium", "resident equilibria")
+    count = counted(len({one.resident for one in result}), "resident equilibrium", "resident equilibria")
     headline = f"Growth rates when rare, at {count}" if result else "No equilibrium lacks a species"
-    remarks = [*_cut(result.residents.states), *result.notes]
+    remarks = [*cut_note(result.residents.states), *result.notes]
     return Description(f"{headline}; {completeness(result.residents)}.", rows, len(states), remarks)
 
 
@@ -132,11 +132,11 @@ def completeness(result: Equilibria) -> str:
     return f"there are no others with {ranges} (proved by interval arithmetic)"
 
 
-def _cut(states: Sequence[str]) -> list[str]:
-    return [f"({_MOST_STATES} of {len(states):,} states are shown.)"] * (len(states) > _MOST_STATES)
+def cut_note(states: Sequence[str]) -> list[str]:
+    return [f"({MOST_STATES} of {len(states):,} states are shown.)"] * (len(states) > MOST_STATES)
 
 
-def _counted(count: int, one: str, many: str) -> str:
+def counted(count: int, one: str, many: str) -> str:
     return f"{count:,} {one if count == 1 else many}"
 
 

@@ -144,7 +144,7 @@ def field_in(system: System, kept: dict[Symbol, Expr]) -> VectorField:
         else:
             dynamics = Dynamics(False, states, rates, tuple(rest.initial().values()), {}, {})
     except Undecided as reason:
-        hint = "let the shape of the kernel depend on the variable and params alone"
+        hint = "the kernel's shape must not depend on a state, or on a param that is varied"
         raise RunError(Diagnostic("E608", str(reason), system.integrals[0].span, hint)) from None
     for state, rate, change in zip(rest.system.states, rates, dynamics.changes, strict=False):
         if TIME in rate.free_symbols or (change is not rate and TIME in change.free_symbols):

@@ -53,7 +53,7 @@ def _area(kernel: Expr, variable: Expr, lower: Expr, upper: Expr) -> Expr:
     if (exact := _by_parts(kernel, variable, lower, upper)) is not None:
         return exact
     if kernel.free_symbols - {variable} or lower.free_symbols or upper.free_symbols:
-        raise Undecided("the kernel of an integral has no known area, and is not a matter of numbers alone")
+        raise Undecided("the area under the kernel of an integral has no closed form")
     _, weights = kernel_rule(lambda s: evaluate([kernel], {variable: s})[0], float(lower), float(upper))
     # The digits that quadrature vouches for. A kernel that is meant to have the area 1 then has it.
     return Rational(f"{weights.sum():.11e}")

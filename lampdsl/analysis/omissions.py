@@ -49,6 +49,13 @@ def omissions(system: System) -> Iterator[str]:
         yield "Random initial values are taken at their means."
 
 
+def is_random(system: System) -> bool:
+    """After its start, and at the present values of the params."""
+    write = Writer(system)
+    has_noise = any(write(factor) != 0 for state in system.states for _, factor in state.diffusion)
+    return has_noise or any(value.has(Draw) for value in timed_expressions(system))
+
+
 def _acts(system: System, event: Event) -> bool:
     """Whether it changes a state, at the present values of the params."""
     block = Unrolling(system, event.block)

@@ -12,6 +12,7 @@ from sympy import Expr, Symbol
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.equilibria import find_equilibria
 from lampdsl.analysis.field import VectorField, param_values
+from lampdsl.analysis.omissions import is_random
 from lampdsl.analysis.results import Equilibria, Equilibrium, Run
 from lampdsl.analysis.roots.search import initial_state
 from lampdsl.analysis.skeleton import in_motion, own_states
@@ -51,6 +52,7 @@ class Plane:
     shown: Sequence[Equilibrium] = ()
     limits: Sequence[tuple[float, float]] = ()
     trajectories: Sequence[Array] = ()
+    is_random: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -101,7 +103,10 @@ def phase_plane(
     start = float(evaluate([system.time[0].xreplace(param_values(system))], {})[0]) if system.time else 0.0
     if until is None and system.time is None:
         until = _STEPS if plane.is_map else _duration(equilibria)
-    trace = partial(_iterates if plane.is_map else partial(_paths, start=start), run, until=until, axes=axes)
+    # A shorter run of a random model would be another path, and several paths are a blur.
+    plane = replace(plane, is_random=is_random(system))
+    smooth = partial(_paths, start=start, refinements=0 if plane.is_random else 2)
+    trace = partial(_iterates if plane.is_map else smooth, run, until=until, axes=axes)
     paths = _traced(trace, None) if len(axes) > 1 or plane.is_map or plane.has_memory else []
     limits = []
     for position, (index, name) in enumerate(zip(axes, plane.names, strict=True)):
@@ -112,7 +117,7 @@ def phase_plane(
         ]
         path = paths[0][position] if paths else np.empty(0)
         limits.append(ranges.get(index) or _limits(np.array(marks), path, system.states[index].is_species))
-    if paths and len(axes) > 1 and not plane.held:
+    if paths and len(axes) > 1 and not (plane.held or plane.is_random):
         starts = plane.states(
             *(low + (high - low) * s for (low, high), s in zip(limits, _STARTS.T, strict=True))
         )
@@ -206,10 +211,12 @@ def _iterates(run: Run, initial: Starts, until: float | None, axes: list[int]) -
     return np.asarray(run(initial=initial, until=until, points=None)[1][axes])
 
 
-def _paths(run: Run, initial: Starts, start: float, until: float | None, axes: list[int]) -> Array:
+def _paths(
+    run: Run, initial: Starts, start: float, refinements: int, until: float | None, axes: list[int]
+) -> Array:
     """Shorter runs fill in the beginning, where a stiff model crosses the picture between two outputs."""
     t, y = run(initial=initial, until=until, points=4001)
-    for _ in range(2):
+    for _ in range(refinements):
         _, early = run(initial=initial, until=t[40], points=401)
         y, t = np.concatenate([early, y[..., 41:]], axis=-1), np.linspace(start, t[40], 401)
     return np.asarray(y[axes])

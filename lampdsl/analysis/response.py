@@ -4,31 +4,18 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
 
-from lampdsl.analysis.arithmetic.exact import Exact, Number, nearest_float, sign_of
-from lampdsl.analysis.arithmetic.floats import Array, evaluate
-from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.characteristic import Lagged, rightmost, unsettled
-from lampdsl.analysis.dynamics import Tap
+from lampdsl.analysis.arithmetic.exact import Number, nearest_float, sign_of
+from lampdsl.analysis.characteristic import rightmost, unsettled
+from lampdsl.analysis.echoes import Echo, echoes_of, lagged
 from lampdsl.analysis.field import VectorField
-from lampdsl.analysis.integrals import kernel_rule
 from lampdsl.analysis.linearisation import Entries, linearise, within_totals
 from lampdsl.analysis.spectrum import Matrix, Spectrum, blocks, multipliers_of, spectrum_of
 
 _FEWEST_ROOTS, _MOST_ROOTS = 6, 24
-
-
-class _Echo(NamedTuple):
-    """The past of `column` acts on `row`, by `slope` times the tap."""
-
-    row: int
-    column: int
-    slope: float
-    tap: Tap
 
 
 class Response:
@@ -40,20 +27,10 @@ class Response:
         self._at = {x: np.float64(nearest_float(value)) for x, value in zip(field.states, point, strict=True)}
         self._laws = {law.pivot: law.weights for law in field.laws if totals}
         self._sides = [within_totals(field, side) if totals else side for side in linear.sides] or [{}]
-        self._echoes = [list(self._echoes_of(side)) for side in self._sides]
-
-    def _echoes_of(self, side: Entries) -> Iterator[_Echo]:
-        for (row, past), slope in side.items() if self.field.dynamics.taps else ():
-            for tap in self.field.dynamics.taps.get(past, ()):
-                if self._is_idle(tap):
-                    continue
-                shares = {tap.column: 1.0}
-                if weights := self._laws.get(tap.column):
-                    shares = {k: -nearest_float(Exact({})(w)) for k, w in weights.items() if k != tap.column}
-                yield from (_Echo(row, k, nearest_float(slope) * share, tap) for k, share in shares.items())
-
-    def _is_idle(self, tap: Tap) -> bool:
-        return bool(tap.weight.xreplace({x: 0 for x, value in self._at.items() if value == 0}) == 0)
+        self._echoes = [
+            list(echoes_of(field, _delayed_slopes(field, side), self._at, totals=totals))
+            for side in self._sides
+        ]
 
     def blocks(self, indices: Iterable[int]) -> list[list[int]]:
         links = {place for side in self._sides for place in side}
@@ -61,9 +38,9 @@ class Response:
         return blocks(set(indices) - self._laws.keys(), links)
 
     def spectrum(self, block: list[int]) -> tuple[Spectrum, bool]:
-        """That of the least stable side, with only such counts as hold for all; and whether the sides agree."""
+        """That of the least stable side, with only the counts that hold for all; and whether they agree."""
         is_map, members = self.field.dynamics.is_map, set(block)
-        cases: list[tuple[Matrix, list[_Echo]]] = []
+        cases: list[tuple[Matrix, list[Echo]]] = []
         for side, echoes in zip(self._sides, self._echoes, strict=True):
             matrix = [[side.get((row, column), fmpq(0)) for column in block] for row in block]
             echoes = [echo for echo in echoes if echo.row in members and echo.column in members]
@@ -90,42 +67,18 @@ class Response:
             decaying = 0
         return replace(worst, decaying=decaying, growing=growing, proved=False), False
 
-    def _delayed(self, block: list[int], matrix: Matrix, echoes: list[_Echo]) -> Spectrum:
+    def _delayed(self, block: list[int], matrix: Matrix, echoes: list[Echo]) -> Spectrum:
         present = np.array([list(map(nearest_float, row)) for row in matrix])
         if not (np.isfinite(present).all() and all(math.isfinite(echo.slope) for echo in echoes)):
             slopes = [*present.ravel(), *(echo.slope for echo in echoes)]
             return unsettled([complex(math.inf)] * (len(block) == 1 and min(slopes) > -math.inf))
         wanted = min(max(_FEWEST_ROOTS, len(self.field.states) + 1), _MOST_ROOTS)
-        found = rightmost(partial(self._lagged, block, present, echoes), wanted)
+        found = rightmost(partial(lagged, block, present, echoes, self._at), wanted)
         return replace(found, proved=found.proved and not any(echo.tap.over for echo in echoes))
 
-    def _lagged(self, block: list[int], present: Array, echoes: list[_Echo], frequency: float) -> Lagged:
-        rules = {tap: self._rule(tap, frequency) for tap in {echo.tap for echo in echoes}}
-        lags = np.unique(np.concatenate([[0.0], *(lags for lags, _ in rules.values())]))
-        if not (np.isfinite(lags).all() and lags[0] == 0) or len(lags) * present.size > 10**7:
-            raise Undecided("a delay is negative, or has no value")
-        matrices = np.zeros((len(lags), *present.shape))
-        matrices[0] = present
-        for row, column, slope, tap in echoes:
-            own, weights = rules[tap]
-            np.add.at(
-                matrices[:, block.index(row), block.index(column)],
-                np.searchsorted(lags, own),
-                slope * weights,
-            )
-        return Lagged(lags, matrices)
 
-    def _rule(self, tap: Tap, frequency: float) -> tuple[Array, Array]:
-        """Lags and their weights."""
-        if tap.over is None:
-            lags, weights = evaluate([tap.lag, tap.weight], self._at)[:, None]
-            return lags, weights
-        variable, *limits = tap.over
-        lower, upper = evaluate(limits, self._at)
-        nodes, weights = kernel_rule(
-            lambda s: evaluate([tap.weight], self._at | {variable: s})[0], lower, upper, frequency
-        )
-        return evaluate([tap.lag], self._at | {variable: nodes})[0][weights != 0], weights[weights != 0]
+def _delayed_slopes(field: VectorField, side: Entries) -> Iterator[tuple[tuple[int, int], float]]:
+    return ((place, nearest_float(slope)) for place, slope in side.items() if place[1] in field.dynamics.taps)
 
 
 def _same(a: Matrix, b: Matrix) -> bool:
@@ -134,7 +87,7 @@ def _same(a: Matrix, b: Matrix) -> bool:
     )
 
 
-def _same_echoes(a: list[_Echo], b: list[_Echo]) -> bool:
+def _same_echoes(a: list[Echo], b: list[Echo]) -> bool:
     return len(a) == len(b) and all(
         x._replace(slope=y.slope) == y and math.isclose(x.slope, y.slope, rel_tol=1e-14)
         for x, y in zip(a, b, strict=True)

@@ -47,6 +47,10 @@ class Budget:
         self.left -= progress.seconds
         return progress.items
 
+    def too_small(self) -> RunError:
+        message = f"the model's rates could not be written out within the time limit of {self.limit:g} s"
+        return RunError(Diagnostic("E604", message, hint="raise --time-limit"))
+
 
 @dataclass
 class Survey(Generic[T]):
@@ -90,20 +94,26 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def prepared(system: System, budget: Budget, *, symbolic: bool) -> tuple[VectorField, list[Face] | None]:
+def refuse_without_equations(system: System) -> None:
     refuse_individuals(system)
     if not system.states:
         raise RunError(
             Diagnostic("E602", "the model has no states to analyse", hint="declare a `species` or a `state`")
         )
+
+
+def prepared(system: System, budget: Budget, *, symbolic: bool) -> tuple[VectorField, list[Face] | None]:
+    refuse_without_equations(system)
     items: list[Any] = budget.spend(0.6, jobs.prepare, system, symbolic)
     if not items:
-        message = f"the model's rates could not be written out within the time limit of {budget.limit:g} s"
-        raise RunError(Diagnostic("E604", message, hint="raise --time-limit"))
+        raise budget.too_small()
     return items[0], items[1] if len(items) > 1 else None
 
 
-def survey(system: System, run: Run, judge: Judge[T], box: Box, time_limit: float) -> Survey[T]:
+def survey(
+    system: System, run: Run, judge: Judge[T], box: Box, time_limit: float, *, proving: bool = True
+) -> Survey[T]:
+    """Without `proving`, it goes straight to the search."""
     budget = Budget(time_limit)
     vector_field, faces = prepared(system, budget, symbolic=False)
     result = Survey[T](vector_field, faces)
@@ -112,7 +122,7 @@ def survey(system: System, run: Run, judge: Judge[T], box: Box, time_limit: floa
         return result
     reason, timed_out = "", False
     starts = np.empty((0, len(vector_field.states)))
-    for method, share in _SHARES.items():
+    for method, share in _SHARES.items() if proving else [("search", 1.0)]:
         if not faces:
             break
         if method == "search":

@@ -13,8 +13,10 @@ from lampdsl.cli.output import Output, table_options
 from lampdsl.errors import Diagnostic, UsageError
 
 if TYPE_CHECKING:
+    from lampdsl.analysis.describing import Description
     from lampdsl.analysis.results import Equilibria, Invasions
     from lampdsl.api import Model
+    from lampdsl.formats.table import Table
 
 
 def _ranges(context: click.Context, option: click.Parameter, texts: Iterable[str]) -> dict[str, Any]:
@@ -34,20 +36,25 @@ def _values(context: click.Context, option: click.Parameter, texts: Iterable[str
     return dict(assignment("--at", text, "P=50") for text in texts)
 
 
+time_limit_option = click.option(
+    "--time-limit", type=float, default=30.0, metavar="SECONDS", help="Default: 30."
+)
+
+
 def _analysis_options(box_help: str) -> Any:
     return together(
         variant_options,
         click.option(
             "--box", metavar="NAME=LO:HI", multiple=True, callback=_ranges, help=f"{box_help} Repeatable."
         ),
-        click.option("--time-limit", type=float, default=30.0, metavar="SECONDS", help="Default: 30."),
+        time_limit_option,
     )
 
 
 _proof_options = _analysis_options("Where to prove completeness, if the rates are not algebraic.")
 
 
-def _load(file: Path) -> "Model":
+def load_for_analysis(file: Path) -> "Model":
     from lampdsl.analysis.worker import warm_up
 
     warm_up()
@@ -78,7 +85,7 @@ def equilibria(
     if symbolic and output.format in ("csv", "tsv"):
         message = f"closed forms do not fit in {output.format.upper()}"
         raise UsageError(Diagnostic("E610", message, hint="use --format table or --format json"))
-    result = _load(file).equilibria(symbolic=symbolic or latex, **options)
+    result = load_for_analysis(file).equilibria(symbolic=symbolic or latex, **options)
     if latex:
         console.say(result.latex())
         for note in result.notes:
@@ -94,7 +101,7 @@ def equilibria(
 def invade(file: Path, out: Path | None, format: str | None, **options: Any) -> None:
     """Give each absent species' growth rate when rare, at each equilibrium."""
     output = Output.checked(file, out=out, format=format)
-    _deliver(_load(file).invade(**options), output)
+    _deliver(load_for_analysis(file).invade(**options), output)
 
 
 @click.command()
@@ -127,20 +134,24 @@ def portrait(file: Path, x: str | None, y: str | None, plot: Path | None, **opti
     from lampdsl.syntax.names import normal_name
 
     output = Output.checked(file, plot=plot or Path(f"{file.stem}_portrait.png"))
-    output.figure(_load(file).portrait(x and normal_name(x), y and normal_name(y), **options))
+    output.figure(load_for_analysis(file).portrait(x and normal_name(x), y and normal_name(y), **options))
 
 
 def _deliver(result: "Equilibria | Invasions", output: Output) -> None:
     from lampdsl.analysis.describing import describe
     from lampdsl.analysis.records import table
 
+    deliver(output, describe(result), table(result), result.to_dict())
+
+
+def deliver(output: Output, description: "Description", table: "Table", document: object) -> None:
     if output.format is None:
-        console.say(describe(result).text())
+        console.say(description.text())
     elif output.format == "table":
-        output.write([describe(result).text(most_rows=None).encode() + b"\n"])
+        output.write([description.text(most_rows=None).encode() + b"\n"])
     else:
-        output.table(table(result), result.to_dict())
+        output.table(table, document)
         if output.format != "json":
             # A table has no place for these, and a reader must not take a search for a proof.
-            for line in describe(result).summary():
+            for line in description.summary():
                 console.note(line)

@@ -76,7 +76,7 @@ def _remarks(plane: Plane) -> Iterator[str]:
     if not plane.equilibria.complete:
         yield "There may be more equilibria."
     if plane.has_memory:
-        yield "With delays there is no flow: curves assume a level past, but stability counts the delays."
+        yield "With delays there is no flow. Curves assume a level past; stability does not."
     if plane.omissions:
         yield "Curves and equilibria leave out the model's events and chance; runs include them."
 
@@ -161,10 +161,10 @@ def _phase_plane(axes: Axes, plane: Plane) -> Legend:
                 *line.T, **style
             )
     for number, path in enumerate(plane.trajectories):
-        colour, width = ("0.4", 0.6) if number else ("black", 1.0)
+        colour, width = ("0.4", 0.6) if number or plane.is_random else ("black", 1.0)
         name = "other starts" if number else "the model's run" + ",\nprojected" * bool(plane.held)
         dots: dict[str, Any] = {"marker": ".", "markersize": 3.5 * width, "linewidth": 0.25 * width}
-        style = {"color": colour, "linewidth": width, "zorder": 2 if number else 4}
+        style = {"color": colour, "linewidth": width, "zorder": 4 if colour == "black" else 2}
         (legend[name],) = axes.plot(*path, **(style | dots if plane.is_map else style))
         _arrowhead(axes, path, plane, colour)
     return legend

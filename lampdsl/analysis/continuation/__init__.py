@@ -1,0 +1,1 @@
+"""How equilibria and attractors change with one param or two."""

@@ -1,0 +1,158 @@
+"""The equilibria of one face as a curve through states and param, and Newton's method onto it.
+
+A place has a coordinate asinh(x / scale) for each state, so that small and large values are followed alike,
+and last the param's, from 0 to SPAN. Rates are per head, so a curve crosses the edge of its face smoothly.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from sympy import Expr, S, Symbol
+
+from lampdsl.analysis.arithmetic.floats import Array
+from lampdsl.analysis.arithmetic.tape import Tape
+from lampdsl.analysis.continuation.axes import Axis
+from lampdsl.analysis.field import VectorField, jacobian_of
+from lampdsl.analysis.roots.restricted import Restricted
+from lampdsl.model.functions import Less, Select
+
+SPAN = 10.0
+_ITERATIONS = 8
+
+
+@dataclass(frozen=True)
+class Space:
+    """`field` has the param as `symbol`. Beyond `farthest`, a state's coordinate has gone to infinity."""
+
+    field: VectorField
+    symbol: Symbol
+    axis: Axis
+    scales: Array
+    farthest: Array
+
+    def values(self, place: Array) -> Array:
+        """The states, then the param."""
+        return np.append(self.scales * np.sinh(place[:-1]), self.axis.value(place[-1] / SPAN))
+
+    def place(self, values: Array) -> Array:
+        return np.append(np.arcsinh(values[:-1] / self.scales), SPAN * self.axis.share(values[-1]))
+
+
+@dataclass(frozen=True)
+class Point:
+    """`slopes` is the Jacobian of the curve's equations by its coordinates."""
+
+    place: Array
+    tangent: Array
+    slopes: Array
+
+    def reversed(self) -> "Point":
+        return Point(self.place, -self.tangent, self.slopes)
+
+    @cached_property
+    def _rows(self) -> Array:
+        """Combines the equations, of which conserved totals make too many, into independent ones."""
+        weights = _weights(self.slopes)
+        return np.asarray(np.linalg.svd(self.slopes * weights[:, None])[0].T[: len(self.place) - 1] * weights)
+
+    def orientation(self, other: "Point") -> float:
+        """Of a point nearby. It changes sign where another curve crosses this one."""
+        return float(np.linalg.det(np.vstack([self._rows @ other.slopes, other.tangent])))
+
+    def is_crossed_before(self, other: "Point") -> bool:
+        return self.orientation(self) * self.orientation(other) < 0
+
+
+def _weights(slopes: Array) -> Array:
+    sizes = abs(slopes).max(axis=1)
+    return np.asarray(1 / np.where(sizes > 1e-300, sizes, 1.0))
+
+
+def _is_power_of_zero(node: Expr) -> bool:
+    return bool(node.is_Pow and node.base == 0)
+
+
+def _zero(power: Expr) -> Expr:
+    """In a form that has a derivative by the exponent."""
+    return Select(Less(0, power.exp), 0, S.NaN)
+
+
+class Curve:
+    """Its places lack the absent species. One that `is_family` has too few equations to be followed."""
+
+    def __init__(self, space: Space, problem: Restricted) -> None:
+        self.space, self.columns = space, np.array([*problem.indices, len(space.scales)])
+        self.face = frozenset(range(len(space.scales))) - set(problem.indices)
+        self.species = np.flatnonzero(problem.positive)
+        unknowns = (*problem.unknowns, space.symbol)
+        equations = tuple(equation.replace(_is_power_of_zero, _zero) for equation in problem.equations)
+        jacobian = jacobian_of(equations, unknowns)
+        self._tape = Tape([*equations, *jacobian.values()], unknowns)
+        self.is_family = len(equations) < len(problem.indices)
+        self._count, self._scales = len(problem.equations), space.scales[self.columns[:-1]]
+        self._entries = np.array([row * len(unknowns) + column for row, column in jacobian], dtype=int)
+
+    def whole(self, vector: Array) -> Array:
+        """With 0 for the absent species."""
+        whole = np.zeros(len(self.space.scales) + 1)
+        whole[self.columns] = vector
+        return whole
+
+    def lowest(self, place: Array) -> float:
+        """The coordinate of the rarest species."""
+        return float(place[self.species].min(initial=np.inf))
+
+    def linearised(self, place: Array) -> tuple[Array, Array]:
+        values, stretch = np.empty((2, len(place)))
+        values[:-1], stretch[:-1] = self._scales * np.sinh(place[:-1]), self._scales * np.cosh(place[:-1])
+        values[-1] = self.space.axis.value(place[-1] / SPAN)
+        stretch[-1] = self.space.axis.slope(values[-1]) / SPAN
+        table, slopes = self._tape.run(values), np.zeros((self._count, len(place)))
+        slopes.flat[self._entries] = table[self._count :]
+        return table[: self._count], slopes * stretch
+
+    def point(self, place: Array, heading: Array, slopes: Array | None = None) -> Point:
+        """With the tangent that goes the way of `heading`."""
+        slopes = np.nan_to_num(self.linearised(place)[1]) if slopes is None else slopes
+        tangent = np.linalg.svd(slopes * _weights(slopes)[:, None])[2][-1] if self._count else heading
+        return Point(place, tangent / np.copysign(np.linalg.norm(tangent), tangent @ heading), slopes)
+
+    def corrected(self, guess: Array, across: Array, reach: float) -> Point | None:
+        """Where the curve cuts the plane through `guess` that is normal to `across`, if within reach."""
+        place, matrix, right = guess, np.empty((self._count + 1, len(guess))), np.zeros(self._count + 1)
+        matrix[-1] = across
+        for iteration in range(_ITERATIONS):
+            residual, slopes = self.linearised(place)
+            weights = _weights(slopes)
+            matrix[:-1], right[:-1] = slopes * weights[:, None], residual * weights
+            if not np.isfinite(matrix.sum() + right.sum()):
+                return None
+            step = np.linalg.lstsq(matrix, right, rcond=1e-14)[0]
+            place = place - step
+            if not abs(place - guess).max() <= reach:
+                return None
+            # Near a crossing, rounding keeps the steps from getting as small.
+            tolerance = min(1e-10 if iteration < _ITERATIONS - 2 else 1e-8, max(1e-3 * reach, 1e-13))
+            if max(abs(step).max(), abs(right).max()) < tolerance:
+                return self.point(place, across, slopes)
+        return None
+
+    def at_param(self, guess: Array, reach: float) -> Point | None:
+        """Heading for larger values of the param."""
+        if (point := self.corrected(guess, np.eye(len(guess))[-1], reach)) is not None:
+            point.place[-1] = guess[-1]
+        return point
+
+    def beside(self, place: Array, tangent: Array, distance: float) -> list[Array | None]:
+        """At a crossing, the places on the other curve to either side of the one that has this tangent."""
+        slopes = np.nan_to_num(self.linearised(place)[1])
+        # A row that vanishes at the crossing is weighed by its size nearby.
+        nearby = np.nan_to_num(self.linearised(place + 0.01 * (tangent + 0.1))[1])
+        weights = _weights(abs(slopes) + abs(nearby))
+        across = np.linalg.svd(np.vstack([slopes * weights[:, None], tangent]))[2][-1]
+        found = (
+            self.corrected(place + way * distance * across, across, max(1e3 * distance, 0.01))
+            for way in (1, -1)
+        )
+        return [point.place if point else None for point in found]

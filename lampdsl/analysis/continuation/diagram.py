@@ -1,0 +1,140 @@
+"""The bifurcations in one param: all equilibria at several of its values, each followed through the range."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from sympy import Symbol
+
+from lampdsl.analysis.arithmetic.exact import nearest_float
+from lampdsl.analysis.arithmetic.floats import Array, evaluate
+from lampdsl.analysis.continuation.axes import GENERIC, Axis, holder, with_value
+from lampdsl.analysis.continuation.curve import Space
+from lampdsl.analysis.continuation.fates import attractors
+from lampdsl.analysis.continuation.following import follow
+from lampdsl.analysis.continuation.results import Bifurcation, Bifurcations
+from lampdsl.analysis.continuation.tracing import SAME
+from lampdsl.analysis.field import VectorField, field_in
+from lampdsl.analysis.omissions import is_random
+from lampdsl.analysis.results import Values
+from lampdsl.analysis.roots.found import Root
+from lampdsl.analysis.survey import Budget, listed, prepared, survey
+from lampdsl.engine.program import Program
+from lampdsl.engine.simulation import run_from
+from lampdsl.model.system import System
+
+# Where in the range all equilibria are sought. However many are used, they are spread evenly.
+_SHARES = (GENERIC, 0.00031, 0.99967, *(np.arange(2, 16) * GENERIC % 1))
+_FEW_STATES, _FEWER_SHARES = 3, 7
+# Of two names for one point, the earlier says more. The rest are of exponents that swing.
+_STEADY = ("pitchfork", "fold", "transcritical", "corner", "degenerate")
+
+
+def find_bifurcations(program: Program, axis: Axis, until: float | None, time_limit: float) -> Bifurcations:
+    system, budget = program.system, Budget(time_limit)
+    generic, symbol = with_value(system, axis.name, axis.near(GENERIC)), holder(system, axis.name)
+    numeric, _ = prepared(generic, budget, symbolic=False)
+    if not (fields := budget.spend(0.3, _field, generic, symbol)):
+        raise budget.too_small()
+    field = fields[0]
+    seeds, notes = _seeds(program, axis, budget, len(field.states))
+    space = _space(field, symbol, axis, seeds, evaluate(numeric.initial, {}))
+    items = budget.spend(1, follow, space, seeds)
+    found = [item for item in items if item]
+    if not items or items[-1] is not None:
+        notes.append(f"The time limit of {budget.limit:g} s ran out, so branches and points are missing.")
+    if stuck := [value for each in found for value in each.stuck]:
+        places = listed(list(dict.fromkeys(f"{value:.6g}" for value in sorted(stuck))), 5)
+        notes.append(f"A branch ends, or could not be followed, at {axis.name} = {places}.")
+    if unjudged := [value for each in found for value in each.unjudged]:
+        notes.append(
+            f"Stability could not be judged in places between {axis.name} = {min(unjudged):.6g} and "
+            f"{max(unjudged):.6g}: `marginal` is no verdict there, and points may be missing."
+        )
+    used = (*field.equations, *field.dynamics.changes)
+    if not field.dynamics.taps and not any(symbol in expr.free_symbols for expr in used):
+        notes.append(f"Neither the equilibria nor their stability depend on {axis.name}.")
+    return Bifurcations(
+        points=_merged(space, (point for each in found for point in each.points)),
+        branches=tuple(branch for each in found for branch in each.branches),
+        states=tuple(field.names),
+        notes=(*field.notes, *notes),
+        _axis=axis,
+        _outline=program.outline,
+        _simulate=None if is_random(generic) else partial(attractors, program, axis, until, budget.limit),
+    )
+
+
+def _field(system: System, symbol: Symbol) -> Iterator[VectorField]:
+    yield field_in(system, {symbol: system.quantities[symbol.name].value})
+
+
+def _floats(field: VectorField, root: Root) -> list[float]:
+    return list(map(nearest_float, root.point))
+
+
+def _seeds(program: Program, axis: Axis, budget: Budget, size: int) -> tuple[list[Array], list[str]]:
+    """Rows of the states and the param. They may take half of the time."""
+    seeds: list[Array] = []
+    notes: dict[str, None] = {}
+    is_proved, shares = True, _SHARES if size <= _FEW_STATES else _SHARES[:_FEWER_SHARES]
+    for count, share in enumerate(shares):
+        if count and budget.left < budget.limit / 2:
+            notes[f"Time allowed a look for all equilibria at only {count} of {len(shares)} values."] = None
+            break
+        began, value = time.monotonic(), axis.near(share)
+        system, run = (
+            with_value(program.system, axis.name, value),
+            partial(run_from, program, {axis.name: value}),
+        )
+        found = survey(system, run, _floats, {}, budget.limit / 4, proving=is_proved)
+        budget.left -= min(time.monotonic() - began, budget.limit / 4)
+        seeds += [np.array([*state, value]) for outcome in found.outcomes for state in outcome.judged]
+        if found.method == "search":
+            is_proved = False
+            notes["The equilibria to start from were found by a search, so branches may be missing."] = None
+        if any(outcome.continua for outcome in found.outcomes):
+            notes["Families of equilibria are left out: `equilibria` lists them."] = None
+    return [seed for seed in seeds if np.isfinite(seed).all()], list(notes)
+
+
+def _space(field: VectorField, symbol: Symbol, axis: Axis, seeds: list[Array], initial: Array) -> Space:
+    sizes = abs(np.reshape(seeds, (-1, len(initial) + 1))[:, :-1])
+    largest = sizes.max(axis=0, initial=0)
+    largest = np.where(largest > 0, largest, np.where(np.isfinite(initial) & (initial != 0), abs(initial), 1))
+    smallest = np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf)
+    scales = np.clip(smallest, 1e-9 * largest, largest)
+    return Space(field, symbol, axis, scales, np.arcsinh(1e7 * largest / scales))
+
+
+def _merged(space: Space, points: Iterable[Bifurcation]) -> tuple[Bifurcation, ...]:
+    """A point shows in several tests, and on each curve through it."""
+    kept: list[Bifurcation] = []
+    places = np.empty((0, len(space.scales) + 1))
+    for point in sorted(points, key=lambda point: _STEADY.index(point.kind) if point.kind in _STEADY else 0):
+        place = space.place(np.array([*point.state.values(), point.value]))
+        for index in np.flatnonzero(abs(places - place).max(axis=1) < SAME):
+            if (other := kept[index]).kind == point.kind or {other.kind, point.kind} <= set(_STEADY):
+                kept[index] = replace(
+                    other,
+                    changes_stability=other.changes_stability or point.changes_stability,
+                    invaders=tuple(dict.fromkeys(other.invaders + point.invaders)),
+                )
+                break
+        else:
+            kept.append(_tidied(space, point, place))
+            places = np.vstack([places, place])
+    return tuple(sorted(kept, key=lambda point: (point.value, *point.state.values())))
+
+
+def _tidied(space: Space, point: Bifurcation, place: Array) -> Bifurcation:
+    """What is 0 but for rounding is shown as 0."""
+    state = [
+        value * bool(abs(x) > 1e-11) + 0.0 for value, x in zip(point.state.values(), place, strict=False)
+    ]
+    is_zero = abs(point.value) < 1e-12 * space.axis.slope(point.value)
+    return replace(
+        point, value=0.0 if is_zero else point.value, state=Values(zip(point.state, state, strict=True))
+    )

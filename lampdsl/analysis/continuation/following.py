@@ -1,0 +1,167 @@
+"""Follows every curve that the seeds lie on, and every curve that meets one of those."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from lampdsl.analysis.arithmetic.floats import Array
+from lampdsl.analysis.continuation.curve import SPAN, Curve, Space
+from lampdsl.analysis.continuation.detection import Event, Inspection
+from lampdsl.analysis.continuation.growth import Growth
+from lampdsl.analysis.continuation.results import Bifurcation, Branch, read_only
+from lampdsl.analysis.continuation.tracing import SAME, Path, trace
+from lampdsl.analysis.results import Stability, Values
+from lampdsl.analysis.roots.faces import Face
+from lampdsl.analysis.roots.restricted import Restricted
+
+
+@dataclass
+class Findings:
+    """Of one curve. `stuck` has the param's values where it could not be followed, and `unjudged` those where
+    its stability is not known.
+    """
+
+    branches: list[Branch] = field(default_factory=list)
+    points: list[Bifurcation] = field(default_factory=list)
+    stuck: list[float] = field(default_factory=list)
+    unjudged: list[float] = field(default_factory=list)
+
+
+def follow(space: Space, seeds: list[Array]) -> Iterator[Findings | None]:
+    """A seed has the states and then the param. None comes last, to say that all is done."""
+    with np.errstate(all="ignore"):
+        yield from _Follower(space).follow([space.place(seed) for seed in seeds])
+    yield None
+
+
+class _Follower:
+    def __init__(self, space: Space) -> None:
+        self.space, field = space, space.field
+        self.curve = cache(lambda face: Curve(space, Restricted.to(field, face)))
+        self.growth = cache(lambda face: Growth(space, face))
+        self.paths: dict[Face, list[Path]] = defaultdict(list)
+        everything = Restricted(field, tuple(range(len(field.states))), field.equations)
+        self.whole = cache(lambda: Curve(space, everything))
+
+    def follow(self, seeds: list[Array]) -> Iterator[Findings]:
+        pending = deque(seeds)
+        while pending:
+            curve = self._curve_of(seed := pending.popleft())
+            guess = seed[curve.columns]
+            if (
+                curve.is_family
+                or not 0 <= seed[-1] <= SPAN
+                or curve.lowest(guess) <= 0
+                or self._is_covered(seed)
+            ):
+                continue
+            start = curve.corrected(guess, curve.point(guess, np.eye(len(guess))[-1]).tangent, 1e-3)
+            if start is None or self._is_covered(curve.whole(start.place)):
+                continue
+            if path := trace(curve, start):
+                self.paths[curve.face].append(path)
+                inspection = Inspection(path, self.growth(curve.face))
+                events = [event for event in inspection.events() if 1e-8 < event.place[-1] < SPAN - 1e-8]
+                pending += self._leads(path, events)
+                yield _findings(inspection, events)
+        yield Findings(stuck=[self.space.values(seed)[-1] for seed in seeds if not self._is_covered(seed)])
+
+    def _curve_of(self, place: Array) -> Curve:
+        return self.curve(frozenset(index for index in self.space.field.species if place[index] == 0))
+
+    def _is_covered(self, place: Array) -> bool:
+        curve = self._curve_of(place)
+        return any(path.passes(place[curve.columns]) for path in self.paths[curve.face])
+
+    def _leads(self, path: Path, events: list[Event]) -> Iterator[Array]:
+        """Places on the curves that meet this one."""
+        curve = path.curve
+        yield from (_end(path, side) for side in (0, 1) if path.ends[side] == "edge")
+        for event in events:
+            if event.is_crossing:
+                found = curve.beside(event.place, event.tangent, 1e-3)
+                yield from (curve.whole(place) for place in found if place is not None)
+            elif event.kind == "transcritical":
+                yield from self._invaded(curve.whole(event.place), curve.whole(event.tangent))
+
+    def _invaded(self, place: Array, tangent: Array) -> Iterator[Array]:
+        """A feasible place on the curve where the invader is present, however rare that stays."""
+        species = list(self.space.field.species)
+        for distance in (1e-3, 1e-5, 1e-7):
+            for found in (each for each in self.whole().beside(place, tangent, distance) if each is not None):
+                found[species] *= abs(found[species]) > min(1e-10, 1e-4 * distance)
+                if (found[species] >= 0).all() and 0 <= found[-1] <= SPAN:
+                    yield found
+                    return
+
+
+def _end(path: Path, side: int) -> Array:
+    """With the species that are lost there at exactly 0."""
+    place = path.at(path.feasible[side]).place.copy()
+    if path.ends[side] == "edge":
+        lost = place[path.curve.species] < max(SAME, 10 * path.curve.lowest(place))
+        place[path.curve.species[lost]] = 0
+    return path.curve.whole(place)
+
+
+def _findings(inspection: Inspection, events: list[Event]) -> Findings:
+    path, curve = inspection.path, inspection.path.curve
+    space, names = curve.space, curve.space.field.names
+    places = {station: curve.whole(path.at(station).place) for station in inspection.stations[1:-1]}
+    places |= {event.station: curve.whole(event.place) for event in events}
+    places |= {path.feasible[side]: _end(path, side) for side in (0, 1)}
+    stations = sorted(places)
+    verdicts = _verdicts(inspection, stations, {event.station for event in events})
+    table = np.array([space.values(places[station]) for station in stations]).T
+
+    found, first = Findings(), 0
+    for stability, group in groupby(verdicts):
+        last = first + len(list(group))
+        *states, values = map(read_only, table[:, first : last + 1])
+        found.branches.append(Branch(stability, values, Values(zip(names, states, strict=True))))
+        first = last
+    for event in events:
+        *state, value = space.values(places[event.station]).tolist()
+        index = stations.index(event.station)
+        sides = verdicts[max(index - 1, 0) : index + 1]
+        point = Bifurcation(
+            kind=event.kind,
+            value=value,
+            state=Values(zip(names, state, strict=True)),
+            changes_stability=sides.count("stable") == 1,
+            period=event.period,
+            invaders=event.invaders,
+        )
+        found.points.append(point)
+    found.stuck = [table[-1, -side] for side in (0, 1) if path.ends[side] == "stuck"]
+    unknown = (s for s in inspection.stations[1:-1] if any(np.isnan(e[0]) for e in inspection.exponents(s)))
+    found.unjudged = [space.values(places[station])[-1] for station in unknown]
+    return found
+
+
+def _verdicts(inspection: Inspection, stations: list[float], special: set[float]) -> list[Stability]:
+    """Of each stretch between stations. An end, or a lone marginal point, does not speak for it."""
+
+    def verdict(station: float) -> Stability:
+        return inspection.growth.stability(inspection.exponents(station))
+
+    ordinary = set(stations[1:-1]) - special
+    verdicts: list[Stability | None] = []
+    for start, stop in pairwise(stations):
+        known = {verdict(station) for station in (start, stop) if station in ordinary}
+        if stop - start < SAME:
+            verdicts.append(None)
+        elif len(known) == 1 and (known != {"marginal"} or {start, stop} <= ordinary):
+            verdicts.append(known.pop())
+        else:
+            verdicts.append(verdict((start + stop) / 2))
+    # What is too short to judge goes with the nearest stretch that no bifurcation parts from it.
+    for order, shift in ((range(1, len(verdicts)), -1), (range(len(verdicts) - 2, -1, -1), 1)):
+        for index in order:
+            if verdicts[index] is None and (shift > 0 or stations[index] not in special):
+                verdicts[index] = verdicts[index + shift]
+    return [each or "marginal" for each in verdicts]

@@ -1,0 +1,107 @@
+"""How fast disturbances grow at the equilibria of one face, in floats, for each block of the Jacobian."""
+
+from functools import partial
+
+import numpy as np
+from sympy import Expr, S
+
+from lampdsl.analysis.arithmetic.floats import Array
+from lampdsl.analysis.arithmetic.tape import Tape
+from lampdsl.analysis.characteristic import Complexes, rightmost
+from lampdsl.analysis.continuation.curve import Space
+from lampdsl.analysis.echoes import echoes_of, lagged
+from lampdsl.analysis.results import Stability
+from lampdsl.analysis.roots.faces import Face
+
+# Stands for an absent species, so that a corner or 0/0 is seen from the feasible side.
+_TRACE = 1e-100
+# A real part that so small a change of the state would take to 0 is rounding.
+_NUDGE = 1e-12
+_MOST_ROOTS = 128
+
+
+class Growth:
+    """`invaders` has, for each block, the absent species in it. A block `is_outward` if it has no others."""
+
+    def __init__(self, space: Space, face: Face) -> None:
+        field = self.field = space.field
+        self._inputs, self._absent = (*field.states, space.symbol), sorted(face)
+        zeros = {field.states[index]: S.Zero for index in face}
+        laws = {law.pivot: law.weights for law in field.laws}
+        entries: dict[tuple[int, int], Expr] = {}
+        for (row, column), slope in field.resting_jacobian.items():
+            if row not in laws and slope.xreplace(zeros) != 0:
+                shares = {k: -w for k, w in laws.get(column, {}).items() if k != column}
+                for target, share in (shares if column in laws else {column: S.One}).items():
+                    entries[row, target] = entries.get((row, target), S.Zero) + slope * share
+        self._places, self._tape = list(entries), Tape(entries.values(), self._inputs)
+        self._rows, self._columns = np.array(self._places, dtype=int).reshape(-1, 2).T
+        self._blocks = field.blocks(entries)
+        own = [[index for index in block if index < len(field.states)] for block, _ in self._blocks]
+        self.invaders = [tuple(field.names[index] for index in block if index in face) for block in own]
+        self.is_outward = [bool(block) and face.issuperset(block) for block in own]
+        self._nudges = 1 + _NUDGE * np.append(np.random.default_rng(0).uniform(1, 3, len(field.states)), 0)
+
+    def exponents(self, values: Array) -> list[Complexes]:
+        """A disturbance goes as exp(exponent · t). The fastest come first; NaN if they are not known."""
+        slopes = np.array([self._slopes(values), self._slopes(values * self._nudges)])
+        matrices = np.zeros((2, self.field.size, len(self.field.dynamics.variables)))
+        matrices[:, self._rows, self._columns] = slopes
+        found = []
+        for (block, is_delayed), is_outward in zip(self._blocks, self.is_outward, strict=True):
+            pair = matrices[:, block][:, :, block]
+            if not np.isfinite(pair).all():
+                found.append(np.array([np.nan], complex))
+            elif is_delayed:
+                found.append(self._roots(block, pair[0], slopes[0], values, is_outward))
+            else:
+                found.append(self._eigenvalues(pair))
+        return found
+
+    def _slopes(self, values: Array) -> Array:
+        slopes = self._tape.run(values)
+        if (unclear := ~np.isfinite(slopes) | self.field.has_switches).any():
+            values = values.copy()
+            values[self._absent] = _TRACE
+            steep = np.where(
+                np.isinf(slopes) & bool(self._absent), np.sign(slopes) / _TRACE**0.5, self._tape.run(values)
+            )
+            slopes[unclear] = steep[unclear]
+        return slopes
+
+    def _eigenvalues(self, pair: Array) -> Complexes:
+        roots = (pair[:, 0] if pair.shape[1] == 1 else np.linalg.eigvals(pair)).astype(complex)
+        noise = 1e-14 * abs(roots[0]).max() + _TRACE**0.4
+        if self.field.dynamics.is_map:
+            roots, noise = np.log(1 + roots + 1e-300), noise + 1e-15
+        roots, nudged = np.sort(roots)[:, ::-1]
+        noise += np.minimum(abs(roots.real - nudged.real), 1e-6)  # More than this is a corner.
+        roots.real[abs(roots.real) <= noise] = 0
+        return np.asarray(roots)
+
+    def _roots(self, block: list[int], present: Array, slopes: Array, values: Array, few: bool) -> Complexes:
+        at = dict(zip(self._inputs, values, strict=True))
+        echoes = echoes_of(self.field, zip(self._places, slopes, strict=True), at, totals=True)
+        system = partial(
+            lagged, block, present, [e for e in echoes if e.row in block and e.column in block], at
+        )
+        wanted = len(self.field.states) + (1 if few else 3)
+        while True:
+            spectrum = rightmost(system, wanted)
+            if not spectrum.is_whole:
+                return np.array([np.nan], complex)
+            if few or spectrum.decaying or len(spectrum.eigenvalues) < wanted or wanted >= _MOST_ROOTS:
+                return np.array(spectrum.eigenvalues, complex)
+            wanted *= 2
+
+    def stability(self, exponents: list[Complexes]) -> Stability:
+        """As `equilibria` words it."""
+        rates = np.concatenate([[], *exponents]).real
+        growing, decaying = (rates > 0).sum(), (rates < 0).sum()
+        if growing:
+            return (
+                "saddle"
+                if decaying and growing < len(self.field.states) - len(self.field.laws)
+                else "unstable"
+            )
+        return "stable" if 0 < decaying == len(rates) else "marginal"

@@ -1,0 +1,141 @@
+"""Pseudo-arclength continuation: follows a curve from one point of it, both ways, to its ends."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import brentq
+
+from lampdsl.analysis.arithmetic.floats import Array
+from lampdsl.analysis.continuation.curve import SPAN, Curve, Point
+
+End = Literal["range", "edge", "infinity", "loop", "stuck"]
+
+_LONGEST, _SHORTEST = 0.1, 1e-10
+# Two curves that pass farther apart than this are not taken to cross.
+_GAP = 1e-4
+# Cosines of the turn in a step: the most that is allowed, and what allows a longer step.
+_SHARP, _GENTLE = np.cos(0.15), np.cos(0.06)
+_MOST_POINTS = 5000
+SAME = 1e-6
+
+
+class Path:
+    """A stretch of a curve. A station is a distance along the chords between its points."""
+
+    def __init__(
+        self, curve: Curve, points: Sequence[Point], ends: tuple[End, End] = ("stuck", "stuck")
+    ) -> None:
+        self.curve, self.points, self.ends = curve, points, ends
+        self._places = np.array([point.place for point in points])
+        self._chords = np.diff(self._places, axis=0)
+        self._lengths = np.linalg.norm(self._chords, axis=1)
+        self.stations = np.append(0.0, np.cumsum(self._lengths))
+        self._known = dict(zip(self.stations.tolist(), points, strict=True))
+
+    def at(self, station: float) -> Point:
+        if station not in self._known:
+            index = int(np.clip(np.searchsorted(self.stations, station) - 1, 0, len(self._chords) - 1))
+            chord, length = self._chords[index], self._lengths[index]
+            a, b, s = *self.points[index : index + 2], (station - self.stations[index]) / length
+            # Hermite's cubic is so near that Newton's method does not stray to a curve that crosses.
+            bend = (1 - s) * (length * a.tangent - chord) - s * (length * b.tangent - chord)
+            bend -= chord * (bend @ chord) / length**2
+            guess = a.place + s * chord + s * (1 - s) * bend * (0 < s < 1)
+            found = self.curve.corrected(guess, chord / length, 0.1 * length * max(abs(s), 1))
+            self._known[station] = found or self.curve.point(guess, chord)
+        return self._known[station]
+
+    def root(self, test: Callable[[float], float], start: float, stop: float) -> float:
+        return float(brentq(test, start, stop, xtol=1e-14, rtol=1e-15, maxiter=300, disp=False))
+
+    def passes(self, place: Array) -> bool:
+        offsets = place - self._places[:-1]
+        shares = np.clip((offsets * self._chords).sum(axis=1) / self._lengths**2, 0, 1)
+        gaps = np.linalg.norm(offsets - shares[:, None] * self._chords, axis=1)
+        return any(
+            abs(self.at(self.stations[i] + shares[i] * self._lengths[i]).place - place).max() < SAME
+            for i in np.flatnonzero(gaps < 0.05 * self._lengths + SAME)
+        )
+
+    @cached_property
+    def feasible(self) -> tuple[float, float]:
+        """The stations between which no species is negative."""
+
+        def lowest(station: float) -> float:
+            return self.curve.lowest(self.at(station).place)
+
+        first, last = (
+            self.root(lowest, outer, inner) if lowest(outer) < 0 < lowest(inner) else float(outer)
+            for outer, inner in (self.stations[:2], self.stations[:-3:-1])
+        )
+        return first, last
+
+
+def trace(curve: Curve, start: Point) -> Path | None:
+    """None if no step can be made."""
+    ahead, last = _march(curve, start)
+    behind, first = ([start], last) if last == "loop" else _march(curve, start.reversed())
+    points = [point.reversed() for point in behind[:0:-1]] + ahead
+    path = Path(curve, points, (first, last))
+    return path if path.stations[-1] > SAME else None
+
+
+def _march(curve: Curve, start: Point) -> tuple[list[Point], End]:
+    points, step = [start], _LONGEST / 4
+    farthest = curve.space.farthest[curve.columns[:-1]]
+    while len(points) < _MOST_POINTS:
+        here = points[-1]
+        if curve.lowest(here.place) <= 0:
+            return points, "edge"
+        if here.place[-1] == (SPAN if here.tangent[-1] > 0 else 0):
+            return points, "range"
+        if (abs(here.place[:-1]) > farthest).any():
+            return points, "infinity"
+        if (there := _advance(curve, here, step)) is None:
+            if (step := step / 2) > _SHORTEST:
+                continue
+            if (there := _around_corner(curve, here)) is None:
+                break
+        elif there.tangent @ here.tangent > _GENTLE:
+            step = min(2 * step, _LONGEST)
+        points.append(there)
+        is_back = (
+            (here.place - start.place) @ start.tangent < 0 <= (there.place - start.place) @ start.tangent
+        )
+        if is_back and Path(curve, points[-2:]).passes(start.place):
+            return points, "loop"
+    place = points[-1].place
+    if min(place[-1], SPAN - place[-1]) < 100 * SAME:
+        return points, "range"
+    if (abs(place[:-1]) > farthest - 5).any():
+        return points, "infinity"
+    return points, "edge" if curve.lowest(place) < 100 * SAME else "stuck"
+
+
+def _advance(curve: Curve, here: Point, step: float) -> Point | None:
+    guess, reach = here.place + step * here.tangent, 0.2 * step + 1e-13
+    if 0 <= guess[-1] <= SPAN:
+        there = curve.corrected(guess, here.tangent, reach)
+    else:
+        end = np.clip(guess[-1], 0, SPAN)
+        guess = here.place + (end - here.place[-1]) / here.tangent[-1] * here.tangent
+        there = curve.at_param(np.append(guess[:-1], end), reach)
+        there = there and (there if here.tangent[-1] > 0 else there.reversed())
+    if there is None or not 0 <= there.place[-1] <= SPAN or there.tangent @ here.tangent < _SHARP:
+        return None
+    return None if step > _GAP and here.is_crossed_before(there) else there
+
+
+def _around_corner(curve: Curve, here: Point) -> Point | None:
+    """Where `abs`, `min` or a condition bends the curve, it goes on along the tangent of the other side."""
+    if not curve.space.field.has_switches:
+        return None
+    beyond = curve.point(here.place + 10 * _SHORTEST * here.tangent, here.tangent).tangent
+    for heading in (beyond, -beyond) if beyond @ here.tangent < _GENTLE else ():
+        for step in (20 * _SHORTEST, 1000 * _SHORTEST):
+            there = curve.corrected(here.place + step * heading, heading, step)
+            if there and curve.point(there.place, heading).tangent @ heading > _GENTLE:
+                return curve.point(there.place, heading)
+    return None

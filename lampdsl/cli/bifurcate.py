@@ -1,0 +1,75 @@
+"""`bifurcate`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lampdsl.cli import console
+from lampdsl.cli.analysis import deliver, load_for_analysis, time_limit_option
+from lampdsl.cli.options import model_file, variant_options
+from lampdsl.cli.output import Output, plot_option, table_options
+from lampdsl.errors import Diagnostic, UsageError
+
+
+def _ranges(context: click.Context, option: click.Parameter, texts: Iterable[str]) -> dict[str, Any]:
+    ranges: dict[str, Any] = {}
+    for text in texts:
+        name, equals, ends = (part.strip() for part in text.partition("="))
+        if name in ranges:
+            raise UsageError(Diagnostic("E620", f"{name} is varied twice"))
+        try:
+            parts = [float(part) for part in ends.replace("..", ":").replace("−", "-").split(":")]
+        except ValueError:
+            parts = []
+        if equals and len(parts) not in (2, 3):
+            message = f"`--vary {text}` is not of the form NAME=LO:HI"
+            raise UsageError(Diagnostic("E620", message, hint="write it as in `--vary K=0.5:5`"))
+        ranges[name] = parts or None
+    return ranges
+
+
+@click.command()
+@model_file
+@click.option(
+    "--vary",
+    metavar="NAME[=LO:HI[:COUNT]]",
+    multiple=True,
+    callback=_ranges,
+    help="Once for branches, twice for a map of regimes. Default range: the one declared.",
+)
+@variant_options
+@click.option("--branches", is_flag=True, help="Print the equilibria along the branches, not the points.")
+@click.option(
+    "--until", type=float, metavar="T", help="End of the first, shortest runs. Default: the model's."
+)
+@time_limit_option
+@table_options
+@plot_option
+def bifurcate(
+    file: Path, branches: bool, out: Path | None, format: str | None, plot: Path | None, **options: Any
+) -> None:
+    """Follow the equilibria as a param varies, and locate where they change.
+
+    \b
+    Examples:
+      lampdsl bifurcate predator.lamp --vary K=0.5:5 --plot diagram.png
+      lampdsl bifurcate predator.lamp --vary K=0.5:5 --vary m=0.1:0.9 --plot regimes.png
+    """
+    if branches and len(options["vary"]) == 2:
+        raise UsageError(Diagnostic("E620", "a map of regimes has no branches", hint="vary one name"))
+    output = Output.checked(file, out=out, format=format, plot=plot)
+    model = load_for_analysis(file)
+
+    from lampdsl.analysis.continuation.reporting import description, table
+
+    result = model.bifurcate(**options)
+    if branches:
+        output.table(table(result, branches=True), result.to_dict())
+        for note in result.notes:
+            console.note(note)
+    else:
+        deliver(output, description(result), table(result), result.to_dict())
+    if plot:
+        output.figure(result.plot())

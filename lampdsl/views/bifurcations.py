@@ -1,0 +1,67 @@
+"""What `bifurcate` returns: its findings, able to show and draw themselves."""
+
+from typing import TYPE_CHECKING, Any
+
+from lampdsl.analysis.continuation import reporting
+from lampdsl.analysis.continuation.axes import Vary, refuse, varied
+from lampdsl.analysis.continuation.diagram import find_bifurcations
+from lampdsl.analysis.continuation.fates import find_regimes
+from lampdsl.analysis.continuation.results import Bifurcations, Regimes
+from lampdsl.analysis.writing import Writer
+from lampdsl.engine.changes import Given
+from lampdsl.engine.program import Program
+from lampdsl.engine.settings import finite
+from lampdsl.views.progress import progress_reporter
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Shown:
+    def __repr__(self: Any) -> str:
+        return reporting.description(self).text()
+
+    def _repr_html_(self: Any) -> str:
+        return reporting.description(self).html()
+
+    def to_dict(self: Any) -> dict[str, Any]:
+        """What `--format json` prints."""
+        return reporting.document(self)
+
+
+class Diagram(_Shown, Bifurcations):
+    """The branches of equilibria over a range, and the points where they change, in order of value."""
+
+    def plot(self, *states: str) -> "Figure":
+        """A panel for each of the states; by default, for the first nine."""
+        from lampdsl.views.diagrams import draw_diagram
+
+        return draw_diagram(self, states)
+
+
+class RegimeMap(_Shown, Regimes):
+    """Who persists, and whether the run settles or cycles, over a grid of two names."""
+
+    def plot(self) -> "Figure":
+        from lampdsl.views.regimes import draw_regimes
+
+        return draw_regimes(self)
+
+
+def bifurcate(
+    base: Program,
+    vary: Vary,
+    scenario: str | None,
+    given: Given | None,
+    until: float | None,
+    time_limit: float,
+) -> Diagram | RegimeMap:
+    program, axes = varied(base, vary, scenario, given)
+    if until is not None and (until := finite("until", until)) <= (
+        start := float(Writer(program.system).start)
+    ):
+        refuse(f"until must be after the start at {start:g}")
+    if len(axes) == 2:
+        with progress_reporter(None, program.outline.name) as report:
+            return RegimeMap(**vars(find_regimes(program, axes, until, time_limit, report)))
+    return Diagram(**vars(find_bifurcations(program, axes[0], until, time_limit)))
