@@ -31,6 +31,8 @@ class Dynamics:
         lags = [equations.lower(delay.lag) for delay in system.delays]
         index = {lag: place for place, lag in enumerate(dict.fromkeys(lags))}
         self.lag_of = [index[lag] for lag in lags]
+        # A lag that holds a delayed value comes after that delay's own.
+        self.is_nested = [not set(self.delays).isdisjoint(schedule([lag])) for lag in index]
 
         self._located = self._find_switches([*equations.rates, *index])
         owners: dict[Node, int | None] = {}

@@ -138,6 +138,13 @@ def test_delayed_values_in_lets_conditions_and_blocks():
     assert_allclose([run["seen"][-1], run["when_seen"][-1]], [3.99, 4.99])
 
 
+def test_a_lag_that_is_itself_a_delayed_value():
+    model = lampdsl.loads("state x = 0, area = 0\nx' = 1\nlet y = x(t - x(t - 1))\narea' = y")
+    run = model.simulate(until=2, points=11)
+    assert_allclose(run["y"], np.minimum(run.t, 1), atol=1e-9)
+    assert_allclose(run["area"][-1], 1.5, rtol=1e-7)
+
+
 def test_a_stiff_model():
     model = lampdsl.loads("state x = 0\nhistory x = sin(t)\nx' = -1e7 * (x - sin(t)) - x(t - pi / 2)")
     run = model.simulate(until=50)

@@ -81,6 +81,7 @@ def _delay_fields(program: Program, dynamics: Dynamics) -> dict[str, Any]:
         "lag_starts": np.cumsum([0, *np.bincount(lag_of)]),
         "lag_delays": np.argsort(lag_of, kind="stable"),
         "is_varying": [not lag.is_constant for lag in dynamics.lags],
+        "is_nested": dynamics.is_nested,
         "has_past": [past is not None for past in dynamics.equations.pasts],
         "kept_count": len(kept_states),
         "kept_states": kept_states,

@@ -140,6 +140,9 @@ def recall(job: Job, y: Rows) -> None:
     active, size, knows_past = job.member >= 0.0, job.degree + 1, False
     call(job.lags, job.clock, y, job.p, job.lag)
     for g in range(job.lag_count):
+        if job.is_nested[g]:
+            call(job.lags, job.clock, y, job.p, job.lag)
+            knows_past = False
         span, first = job.spans + g * SPAN_ROWS, job.lag_starts[g]
         then = job.clock[0] - job.lag[g]
         sought = span[SOUGHT] = then + job.nudge

@@ -83,6 +83,7 @@ class Job:
     lag_starts: Ints
     lag_delays: Ints
     is_varying: Ints
+    is_nested: Ints
     has_past: Ints
     kept_count: int
     kept_states: Ints
