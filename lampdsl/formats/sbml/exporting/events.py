@@ -13,10 +13,9 @@ from sympy import Expr, Rational, S
 from lampdsl.errors import Span
 from lampdsl.formats.sbml.exporting.identifiers import Identifiers
 from lampdsl.model.arithmetic import joined
-from lampdsl.model.blocks import Assign, At, Block, Branch, Event, Step, When
-from lampdsl.model.execution import after
+from lampdsl.model.blocks import Assign, At, Block, Branch, Event, When
 from lampdsl.model.functions import Both, Ceil, Either, Equal, Less, LessEqual, Maximum, Negation, Select
-from lampdsl.model.shifting import Shifter
+from lampdsl.model.shifting import Shifter, substituted
 from lampdsl.model.system import TIME, System, symbol
 
 # Three periods of 0.1 end just after 0.3 in doubles, yet at the same instant.
@@ -50,7 +49,7 @@ class Events:
         self.helpers: dict[str, Expr] = {}
         self.firings: list[Firing] = []
         events = [replace(e, name=e.name or f"event{n}") for n, e in enumerate(system.events, start=1)]
-        effects = [self._effect(event.block, event.span) for event in events]
+        effects = [self._effect(event.block) for event in events]
         tangled = self._tangled(events, effects)
         for position, (event, effect) in enumerate(zip(events, effects, strict=True)):
             if position not in tangled:
@@ -58,11 +57,26 @@ class Events:
         if tangled:
             self.firings += self._together([events[position] for position in sorted(tangled)])
 
-    def _effect(self, block: Block, span: Span) -> dict[str, Expr]:
-        if len(block) == 1 and isinstance(line := block[0], Assign) and line.name in self.system.quantities:
-            return {line.name: line.value}  # Its lets need not be written out.
-        values = after(replace(self.system, steps=(Step(None, block, span),)))
-        return {name: value for name, value in values.items() if value != symbol(name)}
+    def _effect(self, block: Block) -> dict[str, Expr]:
+        """The states that it changes, in terms of the values before it."""
+        values = self._after(block, {})
+        return {state.name: values[state.symbol] for state in self.system.states if state.symbol in values}
+
+    def _after(self, block: Block, before: dict[Expr, Expr]) -> dict[Expr, Expr]:
+        values = dict(before)
+
+        def now(value: Expr) -> Expr:
+            inlined = self.shifter.inlined(value)
+            return substituted(inlined, values) if inlined.free_symbols & values.keys() else value
+
+        for line in block:
+            if isinstance(line, Assign):
+                values[symbol(line.name)] = now(line.value)
+            elif isinstance(line, Branch):
+                holds = now(line.condition)
+                then, otherwise = self._after(line.then, values), self._after(line.otherwise, values)
+                values = {n: Select(holds, then.get(n, n), otherwise.get(n, n)) for n in then | otherwise}
+        return values
 
     def _reads(self, *values: Expr) -> set[str]:
         names = {item.name for value in values for item in self.shifter.inlined(value).free_symbols}
@@ -104,7 +118,7 @@ class Events:
             Branch(joined(Either, [cause.fires for cause in own]), event.block, (), event.span)
             for event, own in zip(events, causes, strict=True)
         )
-        effect = self._effect(block, events[0].span)
+        effect = self._effect(block)
         effect |= {name: value for own in causes for cause in own for name, value in cause.notes.items()}
         is_stale = joined(Either, [cause.is_stale for own in causes for cause in own])
         # A trigger must turn false before it fires again, so two events take turns at a chain of rounds.
