@@ -29,7 +29,8 @@ class Recipe:
     """Everything that decides a variant's code. Plain numbers for params and states do not: they come later.
 
     `changes` pairs names with the text of expressions. `free` names the lets that are given as numbers.
-    `nodes` is the size of the quadrature of each distributed delay.
+    `nodes` is the size of the quadrature of each distributed delay. `sensitivities` names the params and
+    initial values by which the run also follows its derivatives.
     """
 
     sources: tuple[Source, ...]
@@ -38,11 +39,12 @@ class Recipe:
     free: tuple[str, ...] = ()
     careful: bool = False
     nodes: int = 24
+    sensitivities: tuple[str, ...] = ()
 
     @cached_property
     def key(self) -> str:
         files = [(source.name, source.path, source.text) for source in self.sources]
-        variant = (self.scenario, self.changes, self.free, self.careful, self.nodes)
+        variant = (self.scenario, self.changes, self.free, self.careful, self.nodes, self.sensitivities)
         return cache.key_of(cache.fingerprint(*_COMPILER), files, variant)
 
 
@@ -97,8 +99,11 @@ class Program:
     def runnable(self) -> System:
         from lampdsl.codegen.careful import careful_form
         from lampdsl.codegen.runnable import runnable
+        from lampdsl.model.sensitivities import with_sensitivities
 
         system = runnable(self.system, self.recipe.nodes)
+        if self.recipe.sensitivities:
+            system = with_sensitivities(system, self.recipe.sensitivities)
         return careful_form(system) if self.recipe.careful else system
 
     @cached_property

@@ -13,3 +13,8 @@ def normal_name(name: str) -> str:
 def pinned_name(name: str) -> str:
     """The private param that holds a freed let's value. No model can declare it, as `in` is reserved."""
     return f"{name}.in"
+
+
+def slope_name(name: str, by: str) -> str:
+    """The derivative of a quantity by a param or an initial value, in the sensitivity equations."""
+    return f"d({name})/d({by})"
