@@ -1,0 +1,1 @@
+"""Least squares, from a table of measurements to estimates. `estimation` shows the whole way."""

@@ -1,0 +1,206 @@
+"""A fit from end to end."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+import numpy as np
+
+from lampdsl.analysis.fitting import doubts
+from lampdsl.analysis.fitting.misfit import Misfit
+from lampdsl.analysis.fitting.observations import Observations, Provenance, read_observations
+from lampdsl.analysis.fitting.pasting import scenario_text
+from lampdsl.analysis.fitting.prediction import Predictor, obstacle_to_exact_slopes
+from lampdsl.analysis.fitting.results import Comparison, Estimates
+from lampdsl.analysis.fitting.scales import SCALES, checked_scale
+from lampdsl.analysis.fitting.search import Crowd, Optimum, explore, polish
+from lampdsl.analysis.fitting.tables import Data, Reading
+from lampdsl.analysis.fitting.uncertainty import Uncertainty, uncertainty_at
+from lampdsl.analysis.fitting.unknowns import Space, free_names, set_free
+from lampdsl.engine.dispatch import is_random
+from lampdsl.engine.plan import within
+from lampdsl.engine.program import Program
+from lampdsl.engine.settings import Options, count, refuse, with_seed
+from lampdsl.engine.task import Floats, Progress
+from lampdsl.errors import Diagnostic, RunError
+
+_MOST_STARTS = 1_000_000
+_CURVE_POINTS = (400, 4000)
+
+
+@dataclass(frozen=True)
+class Request:
+    """As the user gave it. The seed of the `options` draws the starts."""
+
+    free: str | Iterable[str]
+    scale: str
+    start: float | None
+    until: float | None
+    starts: int
+    bounded: bool
+    options: Options
+
+
+def estimate(
+    program: Program, data: Data, reading: Reading, request: Request, progress: Progress
+) -> Estimates:
+    _check(program, request)
+    names, scale = free_names(program, request.free), checked_scale(request.scale)
+    seen, source = read_observations(data, reading, program.outline, scale, request.start, request.until)
+    if len(seen) <= len(names):
+        message = (
+            f"fitting {len(names)} name{'s' * (len(names) > 1)} takes more values than the {len(seen)} found"
+        )
+        refuse(message, "free fewer names, or add data", "E643")
+    freed, space = set_free(program, names, seen, request.bounded)
+    bar = _Bar(progress)
+    predictor = Predictor(
+        program=freed,
+        free=names,
+        start=seen.start,
+        options=replace(request.options, seed=None),
+        sizes=lambda values: np.minimum(space.sizes(values), np.maximum(space.width, 1e-3 * abs(values))),
+        obstacle=obstacle_to_exact_slopes(freed, names),
+        pulse=bar.pulse,
+    )
+    starts = space.starts(int(request.starts), request.options.seed or 0)
+    misfit, crowd, optima = _search(Misfit(predictor, seen, SCALES[scale]), space, starts, bar.advance)
+
+    best, obstacle = optima[0], misfit.predictor.obstacle
+    sizes = space.sizes(best.values)
+    is_at_limit = abs(best.values - space.limits) <= 1e-5 * sizes
+    best = replace(best, values=np.select(list(is_at_limit), list(space.limits), best.values))
+    is_held = is_at_limit[0] | is_at_limit[1]
+    spread = uncertainty_at(best, sizes, is_held, misfit.magnitude, exact=not obstacle)
+    ends = np.clip(best.values + np.outer([-1, 1], spread.reach * spread.errors), *space.limits)
+    estimates, until = dict(zip(names, best.values.tolist(), strict=True)), float(seen.times[-1])
+    notes = [f"Gradients are finite differences, as {obstacle}."] * bool(obstacle)
+    return Estimates(
+        estimates=estimates,
+        intervals={name: (low, high) for name, (low, high) in zip(names, ends.T.tolist(), strict=True)},
+        standard_errors=dict(zip(names, spread.errors.tolist(), strict=True)),
+        correlations={
+            name: dict(zip(names, row, strict=True))
+            for name, row in zip(names, spread.correlations.tolist(), strict=True)
+        },
+        aic=_aic(best.cost, len(seen), len(names)),
+        rss=best.cost,
+        sigma=spread.sigma,
+        observations=len(seen),
+        degrees_of_freedom=spread.freedom,
+        scale=scale,
+        start=seen.start,
+        until=until,
+        file=source.file,
+        time_column=source.time,
+        series=dict(_comparisons(misfit, source, best, spread)),
+        gradients="finite differences" if obstacle else "exact",
+        starts=starts,
+        improved=len(crowd.costs),
+        reached=crowd.tied,
+        scenario=scenario_text(program, estimates, seen.start, until),
+        notes=(*source.notes, *notes, *doubts.on_residuals(misfit, best)),
+        warnings=(
+            *source.warnings,
+            *doubts.on_identifiability(space, best, spread),
+            *doubts.on_ranges(space, best, is_held),
+            *doubts.on_search(space, crowd, optima, spread),
+            *misfit.predictor.refined(best.values[None], seen.times)[1],
+        ),
+        _outline=program.outline,
+    )
+
+
+class _Bar:
+    """A run's own progress says nothing of the fit's, but for a wait for the compiler."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._done = progress, 0.0
+
+    def advance(self, done: float) -> None:
+        self._done = max(done, self._done)
+        self._progress(self._done)
+
+    def pulse(self, share: float) -> None:
+        self._progress(share if math.isnan(share) else self._done)
+
+
+def _check(program: Program, request: Request) -> None:
+    outline, method = program.outline, str(request.options.method).lower().replace("_", "-")
+    if outline.has_agents or is_random(outline, method):
+        hint = "fit a model without chance, and add the chance in a file that `extends` it"
+        refuse("least squares compares one run with the data, so it cannot fit a random model", hint, "E644")
+    with_seed(request.options, [outline])
+    if count("starts", request.starts) > _MOST_STARTS:
+        refuse(f"starts must be at most {_MOST_STARTS:,}", code="E640")
+
+
+def _search(
+    misfit: Misfit, space: Space, starts: Floats, progress: Progress
+) -> tuple[Misfit, Crowd, list[Optimum]]:
+    crowd = explore(misfit, space, starts, within(progress, 0, 0.9))
+    if len(crowd.values):
+        fine = replace(
+            misfit, predictor=misfit.predictor.refined(crowd.values[:1], misfit.observations.times)[0]
+        )
+        if optima := polish(fine, space, crowd):
+            progress(1.0)
+            return fine, crowd, optima
+    if misfit.predictor.obstacle:
+        _explain_failure(misfit, space, len(starts))
+    # The model may run where its derivatives do not, as with the root of a state that starts at zero.
+    predictor = replace(misfit.predictor, obstacle="the exact derivatives are not finite")
+    return _search(replace(misfit, predictor=predictor), space, starts, progress)
+
+
+def _explain_failure(misfit: Misfit, space: Space, starts: int) -> NoReturn:
+    seen, own = misfit.observations, space.own[None]
+    message = f"none of the {starts:,} starts gives a run that can be compared with the data"
+    if cause := misfit.predictor.failure(own, seen.times):
+        hint = "with the model's own values, the run fails as follows"
+        raise RunError(Diagnostic("E645", message, hint=hint), cause)
+    predicted, hint = misfit.predictions(own)[0], "give values, or ranges, nearer to the data"
+    with np.errstate(all="ignore"):
+        unfit = np.flatnonzero(~np.isfinite(misfit.scale.forward(predicted)))
+    for index in unfit[:1]:
+        hint = f"with the model's own values, {seen.names[seen.series[index]]} is {predicted[index]:g} "
+        hint += f"at t = {seen.t[index]:g}"
+        hint += ", which has no logarithm; try --scale sqrt, or an earlier --from" * bool(
+            predicted[index] <= 0
+        )
+    raise RunError(Diagnostic("E645", message, hint=hint))
+
+
+def _aic(rss: float, count: int, names: int) -> float:
+    """Of normal errors, whose variance is one more estimate."""
+    return count * (math.log(2 * math.pi * rss / count) + 1) + 2 * (names + 1) if rss else -math.inf
+
+
+def _comparisons(
+    misfit: Misfit, source: Provenance, best: Optimum, spread: Uncertainty
+) -> Iterator[tuple[str, Comparison]]:
+    seen, scale = misfit.observations, misfit.scale
+    times = _close_times(seen, misfit.predictor.program.outline.is_discrete)
+    curves, slopes = (each[0] for each in misfit.predictor.linearise(best.values[None], seen.names, times))
+    with np.errstate(all="ignore"):
+        slopes = slopes * scale.slope(curves)[..., None]
+        reach = spread.reach * np.sqrt(np.maximum(((slopes @ spread.covariance) * slopes).sum(axis=-1), 0))
+        low, high = (scale.back(scale.forward(curves) + sign * reach) for sign in (-1, 1))
+    for index, name in enumerate(seen.names):
+        chosen, curve = seen.series == index, np.array([times, curves[index], low[index], high[index]])
+        observed, fitted = seen.values[chosen], curves[index, np.searchsorted(times, seen.t[chosen])]
+        yield (
+            name,
+            Comparison(
+                source.columns[name], seen.t[chosen], observed, fitted, -best.residuals[chosen], curve
+            ),
+        )
+
+
+def _close_times(seen: Observations, is_discrete: bool) -> Floats:
+    span = seen.times[-1] - seen.start
+    offsets = np.linspace(0, span, int(np.clip(4 * len(seen.times), *_CURVE_POINTS)))
+    return np.union1d(
+        np.minimum(seen.start + (offsets.round() if is_discrete else offsets), seen.times[-1]), seen.times
+    )

@@ -1,0 +1,163 @@
+"""The measured values, checked: one flat list, whatever the gaps, replicates and order of the table."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lampdsl.analysis.fitting.columns import Series, match_columns
+from lampdsl.analysis.fitting.tables import Data, Reading, in_terms_of_options, open_table
+from lampdsl.codegen.outline import Outline
+from lampdsl.engine.settings import finite, refuse
+from lampdsl.engine.task import Flags, Floats, Ints
+from lampdsl.errors import Diagnostic, ModelError, Span
+from lampdsl.syntax.tables import Table, dates
+
+_WHOLE_STEP = 1e-9
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Value i is of `names[series[i]]`, at time `t[i]`. They go by name, then by time. The run begins at
+    `start`.
+    """
+
+    names: tuple[str, ...]
+    series: Ints
+    t: Floats
+    values: Floats
+    start: float
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    @cached_property
+    def times(self) -> Floats:
+        """Each once, rising."""
+        return np.unique(self.t)
+
+    @cached_property
+    def places(self) -> Ints:
+        """Of each value's time, among `times`."""
+        return np.searchsorted(self.times, self.t)
+
+    def only(self, chosen: Flags) -> "Observations":
+        return replace(self, series=self.series[chosen], t=self.t[chosen], values=self.values[chosen])
+
+    def first(self, name: str) -> float | None:
+        """The mean of the values at the start, if there are any."""
+        found = self.values[(np.array(self.names)[self.series] == name) & (self.t == self.start)]
+        return float(found.mean()) if found.size else None
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where the observations came from. `columns` describes the source of each name."""
+
+    file: str
+    time: str
+    columns: dict[str, str]
+    notes: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
+
+
+def read_observations(
+    data: Data, reading: Reading, outline: Outline, scale: str, start: float | None, until: float | None
+) -> tuple[Observations, Provenance]:
+    """Rows before `start` or after `until` are left out."""
+    start = None if start is None else finite("the start", start)
+    until = np.inf if until is None else finite("until", until)
+    with in_terms_of_options():
+        table = open_table(data, reading, outline.columns)
+        matching = match_columns(table, outline, reading)
+        columns = [_Column(each, matching.time) for each in matching.series]
+    if start is None:
+        start = float(np.nanmin(np.concatenate([[np.inf], *(column.t for column in columns)])))
+    warnings = list(matching.warnings)
+    for column in columns:
+        column.is_used &= (start <= column.t) & (column.t <= until)
+        warnings += column.check_signs(scale, outline.entries[column.series.name].kind == "species")
+        if outline.is_discrete:
+            column.snap_to_steps(start)
+
+    file, sources = table.layout.grid.source.name, dict[str, list[str]]()
+    for column in columns:
+        if column.is_used.any():
+            sources.setdefault(column.series.name, []).append(column.source)
+        else:
+            message = f"{column.source} has no value to fit in the chosen rows and times"
+            warnings.append(Diagnostic("W640", message))
+    if not sources:
+        refuse(f"{file} has no values to fit in the chosen rows and times", code="E643")
+    names, columns = tuple(sources), [column for column in columns if column.is_used.any()]
+    series = np.concatenate([np.full(c.is_used.sum(), names.index(c.series.name)) for c in columns])
+    t = np.concatenate([column.t[column.is_used] for column in columns])
+    values = np.concatenate([column.values[column.is_used] for column in columns])
+    order = np.lexsort((values, t, series))
+    described = {name: ", ".join(texts) for name, texts in sources.items()}
+    provenance = Provenance(file, matching.time, described, _on_dates(table, matching.time), tuple(warnings))
+    return Observations(names, series[order], t[order], values[order], start), provenance
+
+
+def _on_dates(table: Table, time: str) -> tuple[str, ...]:
+    if table.conventions.dates or not any(map(dates.readings, table.texts(time)[:10])):
+        return ()
+    return ("Dates are counted in years, so rates are per year. For days, give --dates days.",)
+
+
+class _Column:
+    def __init__(self, series: Series, time: str) -> None:
+        self.series, self.time, table = series, time, series.table
+        # Where zeros mark missing counts, time 0 is still a time.
+        clock = (
+            replace(table.conventions, missing=None)
+            if table.conventions.missing == "0"
+            else table.conventions
+        )
+        self.t = np.array(replace(table, conventions=clock).times(time))
+        self.values = np.array(table.numbers(series.column))
+        self.is_used: Flags = ~np.isnan(self.values)
+        if (timeless := self.is_used & np.isnan(self.t)).any():
+            message = f"this row has {series.column} but no {time}"
+            raise ModelError(Diagnostic("E133", message, self._cell(timeless, time), "fill it in"))
+
+    @property
+    def source(self) -> str:
+        series = self.series
+        return f"{series.column} of {series.label}" if series.label else series.column
+
+    def _cell(self, rows: Flags, column: str | None = None) -> Span:
+        """In the first of the rows."""
+        table = self.series.table
+        return table.layout.grid.span(
+            table.rows[int(rows.argmax())], table.column(column or self.series.column)
+        )
+
+    def check_signs(self, scale: str, is_species: bool) -> Iterator[Diagnostic]:
+        name = self.series.name
+        if (negative := self.is_used & (self.values < 0)).any():
+            value = self.values[negative][0]
+            hint = f"if it marks a missing value, give `--missing={value:g}`"
+            if scale != "linear":
+                message = f"{name} is {value:g} here, and the {scale} scale has no place below zero"
+                raise ModelError(
+                    Diagnostic("E643", message, self._cell(negative), f"use --scale linear; {hint}")
+                )
+            if is_species:
+                message = f"the species {name} is {value:g} here; it is fitted as it stands"
+                yield Diagnostic("W642", message, self._cell(negative), hint)
+        if scale == "log" and (zero := self.is_used & (self.values == 0)).any():
+            share = f"{zero.sum()} of the {self.is_used.sum()} values of {name} {'is' if zero.sum() == 1 else 'are'}"
+            message = f"{share} zero, which has no logarithm, and left out of the fit"
+            hint = "without its zeros a rare species seems commoner; `--scale sqrt` keeps them"
+            yield Diagnostic("W642", message, self._cell(zero), hint)
+            self.is_used &= ~zero
+
+    def snap_to_steps(self, start: float) -> None:
+        steps = np.round(self.t - start)
+        if (between := self.is_used & (abs(self.t - start - steps) > _WHOLE_STEP)).any():
+            message = f"t = {self.t[between][0]:.10g} is not a whole number of steps after the start at {start:.10g}"
+            hint = "the model is in discrete time: count the data's time in its steps"
+            raise ModelError(Diagnostic("E643", message, self._cell(between, self.time), hint))
+        self.t = start + steps

@@ -1,0 +1,124 @@
+"""A model's states and lets at given times, and their derivatives, for a batch of values of some names."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lampdsl.engine.paths import solve_paths
+from lampdsl.engine.plan import Chunk, Plan, calibrated, draft
+from lampdsl.engine.program import Program, program_of
+from lampdsl.engine.settings import Options
+from lampdsl.engine.task import Floats, Ints, Progress
+from lampdsl.engine.timeline import Timing
+from lampdsl.errors import Diagnostic
+from lampdsl.syntax.names import slope_name
+
+FINE_RTOL = 1e-10
+_ROUGH_RTOL = 1e-6
+# A difference quotient magnifies the solver's error, so its runs are this much more accurate.
+_DIFFERENCING_GAIN = 30
+_FINEST_RTOL = 1e-13
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Every `values` is [member, free name]. `sizes` gives, for such values, what a relative change is taken
+    of.
+
+    With an `obstacle`, which says why the sensitivity equations do not serve, derivatives are central
+    differences. `pulse` is called now and then during a run, with NaN while it waits for the compiler.
+    """
+
+    program: Program
+    free: tuple[str, ...]
+    start: float
+    options: Options
+    sizes: Callable[[Floats], Floats]
+    obstacle: str | None
+    pulse: Progress
+    rtol: float = _ROUGH_RTOL
+
+    def predict(self, values: Floats, names: Sequence[str], times: Floats) -> Floats:
+        """As [member, name, time], with NaN from a failure on."""
+        return self._run(self.program, values, names, times)
+
+    def linearise(self, values: Floats, names: Sequence[str], times: Floats) -> tuple[Floats, Floats]:
+        """Also the derivatives, as [member, name, time, free name]."""
+        if self.obstacle:
+            return self._differences(values, names, times)
+        program = program_of(replace(self.program.recipe, sensitivities=self.free))
+        slopes = [slope_name(name, by) for name in names for by in self.free]
+        found = self._run(program, values, [*names, *slopes], times)
+        shape = len(values), len(names), len(self.free), len(times)
+        return found[:, : len(names)], found[:, len(names) :].reshape(shape).swapaxes(2, 3)
+
+    def refined(self, values: Floats, times: Floats) -> tuple["Predictor", tuple[Diagnostic, ...]]:
+        """With the tolerance and the quadrature that these values need, and any doubt of their accuracy."""
+        plan = calibrated(self._plan(self.program, values, times, self.options), self.pulse)
+        rtol = self.options.rtol or min(plan.rtol, FINE_RTOL)
+        return replace(self, program=plan.problem.program, rtol=rtol), plan.doubts
+
+    def failure(self, values: Floats, times: Floats) -> Diagnostic | None:
+        """Why the first member's run fails, if it does."""
+        plan, chunks = self._plan(self.program, values[:1], times, self._options()), list[Chunk]()
+        paths = solve_paths(plan, np.arange(1), chunks.append, self.pulse)
+        return None if paths.succeeded[0] else chunks[0].diagnose(0)
+
+    def _options(self) -> Options:
+        if self.program.outline.is_discrete or self.options.dt is not None:
+            return self.options
+        rtol = max(self.rtol / _DIFFERENCING_GAIN, _FINEST_RTOL) if self.obstacle else self.rtol
+        return replace(self.options, rtol=self.options.rtol or rtol)
+
+    def _plan(self, program: Program, values: Floats, times: Floats, options: Options) -> Plan:
+        def given(chosen: Ints) -> dict[str, Floats]:
+            return dict(zip(self.free, values[chosen].T, strict=True))
+
+        if options.engine == "auto" and str(options.method).lower() == "auto":
+            options = replace(options, engine="native")  # Even one member at a time: there will be many.
+        timing = Timing(self.start, _decimal(times[-1], program), last_only=True)
+        plan = draft(program, len(values), given, timing, options, len(values))
+        problem = replace(plan.problem, times=times)
+        return replace(plan, problem=problem, rtol=options.rtol or plan.rtol)
+
+    def _run(self, program: Program, values: Floats, names: Sequence[str], times: Floats) -> Floats:
+        plan = self._plan(program, values, times, self._options())
+        paths = solve_paths(plan, np.arange(len(values)), lambda _: None, self.pulse)
+        found = paths.states()
+        if not found.keys() >= set(names):
+            found |= paths.lets()
+        return np.stack([found[name] for name in names], axis=1)
+
+    def _differences(self, values: Floats, names: Sequence[str], times: Floats) -> tuple[Floats, Floats]:
+        count, size = values.shape
+        steps = np.sqrt(self.rtol if self.rtol < _ROUGH_RTOL else _ROUGH_RTOL / 100) * self.sizes(values)
+        moves = np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        moved = values[:, None] + moves * steps[:, None]
+        found = self.predict(moved.reshape(-1, size), names, times).reshape(count, len(moves), len(names), -1)
+        middle, steps = found[:, :1], steps[:, :, None, None]
+        with np.errstate(all="ignore"):
+            ahead, behind = (found[:, 1 : size + 1] - middle) / steps, (middle - found[:, size + 1 :]) / steps
+            # At the edge of what can be run, such as a delay of 0, one side must do.
+            slopes = np.where(
+                np.isnan(ahead), behind, np.where(np.isnan(behind), ahead, (ahead + behind) / 2)
+            )
+        return middle[:, 0], np.moveaxis(slopes, 1, -1)
+
+
+def _decimal(time: float, program: Program) -> float:
+    """A map's span must be whole steps as decimals, which 0.1 + 4 as a double may not be."""
+    return float(f"{time:.15g}") if program.outline.is_discrete else float(time)
+
+
+def obstacle_to_exact_slopes(program: Program, free: tuple[str, ...]) -> str | None:
+    return program.form(("obstacle", free), partial(_obstacle, program, free)) or None
+
+
+def _obstacle(program: Program, free: tuple[str, ...]) -> str:
+    from lampdsl.model.sensitivities import obstacle
+
+    if program.system.integrals:
+        return "a distributed delay is summed by quadrature"  # Each of its many nodes would need its own.
+    return obstacle(program.runnable, free) or ""

@@ -1,0 +1,169 @@
+"""Finds the least sum of squares: screens many starts, improves the best as one batch, and polishes the
+winners.
+
+The engine runs members side by side, so a round of 64 costs little more than a round of one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from lampdsl.analysis.fitting.misfit import Misfit, squares
+from lampdsl.analysis.fitting.unknowns import Space
+from lampdsl.engine.plan import within
+from lampdsl.engine.task import Floats, Progress
+
+# One start in this many is improved, and no fewer than the least.
+_SHARE, _LEAST, _MOST_VALUES = 16, 16, 20_000_000
+_ROUNDS, _EARLY_ROUNDS = 50, 10
+# A model that cycles is easily fitted to its first cycle, and from there to the next. Shares of the times.
+_HORIZONS = (0.15, 0.3, 0.55)
+_SETTLED = 1e-6
+_MOST_POLISHED = 3
+# A sum of squares within this factor of the best may yet win, or be as good within the noise.
+_NEAR = 1.5
+_APART = 0.05
+
+
+@dataclass(frozen=True)
+class Crowd:
+    """Where the improved starts ended, best first. Of those that tie, the nearest to the model's values
+    leads.
+    """
+
+    values: Floats
+    costs: Floats
+    tied: int
+
+
+@dataclass(frozen=True)
+class Optimum:
+    values: Floats
+    residuals: Floats
+    slopes: Floats
+
+    @property
+    def cost(self) -> float:
+        return float(squares(self.residuals))
+
+
+def explore(misfit: Misfit, space: Space, starts: Floats, progress: Progress) -> Crowd:
+    """Holds nobody if no start gives a run with derivatives."""
+    most = _MOST_VALUES // (len(misfit.observations) * (2 * len(space.names) + 1))
+    size = max(min(max(len(starts) // _SHARE, _LEAST), most), 2)
+    groups = [_screened(misfit, starts, size - size // 2)]
+
+    times = misfit.observations.times
+    parts = [misfit.until(times[int(share * len(times))]) for share in _HORIZONS]
+    if parts := [part for part in parts if len(part.observations) > len(space.names)]:
+        early = _screened(parts[0], starts, size // 2)
+        for index, part in enumerate(parts):
+            report = within(progress, 0.1 * (index + 1), 0.1 * (index + 2))
+            early = _descend(part, space, early, _EARLY_ROUNDS, report)[0]
+        groups.append(early)
+
+    values, costs = _descend(misfit, space, np.vstack(groups), _ROUNDS, within(progress, 0.4, 1))
+    is_tied = costs <= costs.min(initial=np.inf) * (1 + 1e-4) + _floor(misfit)
+    distances = squares(space.coordinates(values) - space.coordinates(space.own))
+    order = np.lexsort((np.where(is_tied, distances, costs), ~is_tied))
+    return Crowd(values[order], costs[order], int(is_tied.sum()))
+
+
+def polish(misfit: Misfit, space: Space, crowd: Crowd) -> list[Optimum]:
+    """The best first, then any others that come near it from elsewhere."""
+    chosen: list[Floats] = []
+    for values in crowd.values[crowd.costs <= _NEAR * crowd.costs[0] + _floor(misfit)]:
+        if all((abs(values - other) > _APART * space.sizes(other)).any() for other in chosen):
+            chosen.append(values)
+    found = [each for values in chosen[:_MOST_POLISHED] if (each := _polished(misfit, space, values))]
+    least = min((each.cost for each in found), default=0.0) * (1 + 1e-7) + 1e-8 * _floor(misfit)
+    return sorted(found, key=lambda each: max(each.cost, least))
+
+
+def _floor(misfit: Misfit) -> float:
+    """Sums of squares that differ by less are alike to the rough runs of the batch."""
+    return (1e-5 * misfit.magnitude) ** 2
+
+
+def _screened(misfit: Misfit, starts: Floats, count: int) -> Floats:
+    """The best, and always the first, which is the model's own."""
+    costs = misfit.costs(starts)
+    order = np.array([0, *1 + np.argsort(costs[1:], kind="stable")])
+    return starts[order[np.isfinite(costs[order])][:count]]
+
+
+def _descend(
+    misfit: Misfit, space: Space, starts: Floats, rounds: int, progress: Progress
+) -> tuple[Floats, Floats]:
+    """Levenberg's method on every start at once. Gives the values and the costs of those that can be run."""
+
+    def linearised(places: Floats) -> tuple[Floats, Floats, Floats]:
+        values = space.values(places)
+        residuals, slopes = misfit.linearised(values)
+        with np.errstate(all="ignore"):
+            slopes = slopes * space.slopes(values)[:, None]
+            across = slopes.swapaxes(1, 2)
+            return squares(residuals), (across @ residuals[..., None])[..., 0], across @ slopes
+
+    if not len(starts):
+        return starts, np.empty(0)
+    places = space.coordinates(starts)
+    costs, gradients, curvatures = linearised(places)
+    damping, is_active = np.full(len(places), 1e-2), np.isfinite(costs)
+    for turn in range(rounds):
+        progress(turn / rounds)
+        if not (active := np.flatnonzero(is_active)).size:
+            break
+        trials = _step(space, places[active], gradients[active], curvatures[active], damping[active])
+        new_costs, new_gradients, new_curvatures = linearised(trials)
+        is_better = new_costs < costs[active]
+        is_level = abs(new_costs - costs[active]) <= _SETTLED * costs[active] + 1e-3 * _floor(misfit)
+        is_active[active] = ~(is_level & (~is_better | (damping[active] < 1e-6))) & (damping[active] < 1e4)
+        damping[active] = np.maximum(damping[active] * np.where(is_better, 0.2, 6.0), 1e-12)
+        moved = active[is_better]
+        places[moved], costs[moved] = trials[is_better], new_costs[is_better]
+        gradients[moved], curvatures[moved] = new_gradients[is_better], new_curvatures[is_better]
+    is_sound = np.isfinite(costs)
+    return space.values(places[is_sound]), costs[is_sound]
+
+
+def _step(space: Space, places: Floats, gradients: Floats, curvatures: Floats, damping: Floats) -> Floats:
+    low, high = space.box
+    may_move = ~(((places <= low) & (gradients > 0)) | ((places >= high) & (gradients < 0)))
+    curvatures = curvatures * may_move[:, :, None] * may_move[:, None, :]
+    sizes = np.maximum(np.trace(curvatures, axis1=1, axis2=2), 1e-200)[:, None, None]
+    damped = curvatures / sizes + damping[:, None, None] * np.eye(len(low))
+    with np.errstate(all="ignore"):
+        steps = np.nan_to_num(-np.linalg.solve(damped, (gradients * may_move)[..., None] / sizes)[..., 0])
+    return np.clip(places + steps / np.maximum(abs(steps).max(axis=1, keepdims=True), 1), low, high)
+
+
+def _polished(misfit: Misfit, space: Space, start: Floats) -> Optimum | None:
+    """In the values themselves, which may now leave their ranges and change their signs."""
+    sizes, known = space.sizes(start), dict[bytes, Optimum]()
+
+    def at(scaled: Floats) -> Optimum:
+        if (key := scaled.tobytes()) not in known:  # One run gives the residuals and their derivatives.
+            residuals, slopes = misfit.linearised(scaled[None] * sizes)
+            known.clear()
+            known[key] = Optimum(scaled * sizes, residuals[0], slopes[0])
+        return known[key]
+
+    first = np.clip(start, *space.limits) / sizes
+    if not np.isfinite(at(first).cost):
+        return None
+    if not at(first).slopes.any():
+        return at(first)
+    with np.errstate(all="ignore"):
+        found = least_squares(
+            lambda scaled: at(scaled).residuals / misfit.magnitude,
+            first,
+            lambda scaled: at(scaled).slopes * sizes / misfit.magnitude,
+            bounds=tuple(space.limits / sizes),
+            ftol=1e-12,
+            xtol=1e-9,
+            gtol=1e-15,
+            max_nfev=200,
+        )
+    return at(found.x)

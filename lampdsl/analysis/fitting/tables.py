@@ -1,0 +1,112 @@
+"""Opens the data, from a file or from columns in memory, with the one table reader."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+from lampdsl.engine.settings import refuse
+from lampdsl.errors import ModelError, Source, UsageError
+from lampdsl.syntax.reading import read_data
+from lampdsl.syntax.tables import Conventions, Table, parse_table
+
+Data = str | os.PathLike[str] | Mapping[str, Any] | Any
+Choices = Mapping[str, Any]
+
+_ARGUMENT = re.compile(r'`(decimal|order|missing|sheet|dates)(?: = ("[^"`]*"))?`')
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read the data, as the user gave it. A value of `columns` or `where` may be a list of several."""
+
+    columns: Choices | None = None
+    where: Choices | None = None
+    time: str | None = None
+    value: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+    order: str | None = None
+    missing: str | None = None
+    dates: str | None = None
+
+
+def listed(option: str, choices: Choices | None) -> dict[str, list[str]]:
+    if choices is not None and not isinstance(choices, Mapping):
+        refuse(f'{option} must be a mapping, as in {option}={{"N": …}}', code="E640")
+    found = {
+        str(name): [str(each) for each in (value if isinstance(value, list | tuple | set) else [value])]
+        for name, value in (choices or {}).items()
+    }
+    if not all(found.values()):
+        refuse(f"{option} holds an empty list", code="E640")
+    return found
+
+
+def open_table(data: Data, reading: Reading, names: Sequence[str]) -> Table:
+    """The rows that `where` chooses. `names` are the model's, which may be looked up."""
+    conventions, where = _conventions(reading), listed("where", reading.where)
+    if isinstance(data, str | os.PathLike):
+        source = read_data(data)
+    else:
+        source, conventions = _as_file(data), replace(conventions, decimal=reading.decimal or ".")
+    wanted = (*where.values(), *listed("columns", reading.columns).values())
+    words = [*names, *where, *(word for each in wanted for word in each), reading.time, reading.value]
+    table = parse_table(source, conventions, reading.sheet, filter(None, words))
+    for name, values in where.items():
+        chosen = {row.start for value in values for row in table.where(name, value).rows}
+        table = replace(table, rows=[row for row in table.rows if row.start in chosen])
+    return table
+
+
+@contextmanager
+def in_terms_of_options() -> Iterator[None]:
+    """The reader's hints name the arguments of `table(…)`. A name that the file lacks is a wrong call."""
+    try:
+        yield
+    except ModelError as error:
+        fault = error.diagnostics[0]
+        hint = fault.hint and _ARGUMENT.sub(lambda m: f"`--{m[1]}{f' {m[2]}' if m[2] else ''}`", fault.hint)
+        raise (UsageError if fault.code == "E131" else ModelError)(replace(fault, hint=hint)) from None
+
+
+def _conventions(reading: Reading) -> Conventions:
+    for option in ("time", "value", "sheet", "dates"):
+        if not isinstance(getattr(reading, option), str | None):
+            refuse(f"{option} must be text, not {getattr(reading, option)!r}", code="E640")
+    for option, choices in {"decimal": (".", ","), "order": ("dmy", "mdy")}.items():
+        if (given := getattr(reading, option)) not in (None, *choices):
+            refuse(f'{option} must be "{choices[0]}" or "{choices[1]}", not {given!r}', code="E640")
+    if reading.dates not in (None, "years", "days") and not _names_an_origin(reading.dates or ""):
+        message = f'dates must be "years", "days" or like "days since 2020-01-31", not {reading.dates!r}'
+        refuse(message, code="E640")
+    missing = None if reading.missing is None else str(reading.missing)
+    return Conventions(reading.decimal, reading.order, missing, reading.dates)
+
+
+def _names_an_origin(units: str) -> bool:
+    try:
+        return units == f"days since {date.fromisoformat(units.removeprefix('days since '))}"
+    except ValueError:
+        return False
+
+
+def _as_file(data: Any) -> Source:
+    """Through text, columns in memory meet the same checks as a file's, and an error can show their row."""
+    if hasattr(data, "reset_index"):
+        data = data.reset_index(drop=not any(data.index.names) and data.index.dtype.kind != "M")
+    try:
+        names, columns = zip(*((name, list(column)) for name, column in data.items()), strict=True)
+    except (AttributeError, TypeError, ValueError):
+        refuse("data must be a file's path, a DataFrame, or a mapping of names to columns", code="E640")
+    if len(sizes := sorted({len(column) for column in columns})) > 1:
+        refuse(f"the columns of the data differ in length, from {sizes[0]} to {sizes[-1]}", code="E640")
+    text = io.StringIO()
+    rows = [names, *zip(*columns, strict=True)]
+    csv.writer(text, lineterminator="\n").writerows([map(str, row) for row in rows])
+    return Source("the data", text.getvalue().encode(errors="replace").decode("latin-1"))
