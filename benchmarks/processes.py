@@ -27,6 +27,7 @@ class Shell:
     def python(self, *arguments: str | Path) -> Cost:
         """On all cores, by the wall clock."""
         environment = os.environ | {"LAMPDSL_CACHE_DIR": str(self.folder / "cache")}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
         with tempfile.TemporaryFile("w+") as output:
             start = time.perf_counter()
             process = subprocess.Popen(

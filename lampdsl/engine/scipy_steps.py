@@ -23,6 +23,7 @@ SOLVERS = {
 
 _FINEST_RTOL = 100 * float(np.finfo(float).eps)
 _RESCUE_STEPS = 20
+_STEPS_BETWEEN_STIFFNESS_CHECKS, _STIFF_STEPS = 64, 500
 _MOST_IDLE_STEPS = 200
 
 
@@ -58,22 +59,36 @@ def adaptive_steps(leg: Leg, y: Floats, method: str) -> Iterator[Step]:
     name = SOLVERS[method]
     # A start at first order cannot hold a state that leaves zero to a relative tolerance. Nor can LSODA
     # reject a step that meets a NaN. DOP853 gets it past both.
-    helped = 1 if name in ("LSODA", "BDF") and not y.all() else 0
+    helper = ("DOP853", 1) if name in ("LSODA", "BDF") and not y.all() else None
     budget = 256
     while last.end < leg.length:
-        atol = leg.atol()
-        solver = _solver(leg, "DOP853" if helped else name, last, atol)
+        atol, jacobians = leg.atol(), 0
+        solver = _solver(leg, helper[0] if helper else name, last, atol)
         for count, last in enumerate(_steps_of(solver), start=1):
             yield last
-            # The solvers keep the tolerance that they started with, so they restart once it is outgrown.
-            if count == helped or (count % budget == 0 and (leg.atol() > 100 * atol).any()):
-                budget *= 1 if helped else 2
-                helped = 0
+            if helper and count == helper[1]:
+                helper = None
                 break
+            # The solvers keep the tolerance that they started with, so they restart once it is outgrown.
+            if count % budget == 0 and (leg.atol() > 100 * atol).any():
+                budget *= 2
+                break
+            if method == "auto" and not helper and count % _STEPS_BETWEEN_STIFFNESS_CHECKS == 0:
+                if solver.njev == jacobians and _is_held_back(leg, solver):
+                    helper = ("BDF", _STIFF_STEPS)
+                    break
+                jacobians = solver.njev
         else:
-            if helped or name != "LSODA":
+            if name != "LSODA" or (helper and helper[0] == "DOP853"):
                 return
-            helped = _RESCUE_STEPS
+            helper = ("DOP853", _RESCUE_STEPS)
+
+
+def _is_held_back(leg: Leg, solver: Any) -> bool:
+    """LSODA can stay on its explicit method for thousands of steps at the very limit of its stability."""
+    if leg.length - solver.t < 4 * _STIFF_STEPS * solver.step_size or not leg.relative.all():
+        return False
+    return bool(-solver.step_size * leg.jacobian(solver.t, solver.y).diagonal().min() > 0.4)
 
 
 def _solver(leg: Leg, name: str, start: Step, atol: Floats) -> Any:
