@@ -10,9 +10,8 @@ from collections.abc import Callable, Sequence
 from lampdsl.codegen.graph import DRAW_OPS, TABLE_OPS, Node
 from lampdsl.codegen.vector import counts, maths, streams
 from lampdsl.codegen.vector.code import Code, Routine, Value, where
-from lampdsl.codegen.vector.rough import rough_power
 from lampdsl.codegen.vector.probit import probit
-from lampdsl.codegen.vector.series import multiply_add
+from lampdsl.codegen.vector.rough import rough_power
 from lampdsl.codegen.vector.shocks import shocks
 
 _OPERATORS: dict[str, Callable[..., Value]] = {

@@ -59,13 +59,13 @@ def warnings(problem: Problem, members: Members, outcome: Outcome) -> list[Diagn
             continue
         state = problem.program.outline.states[index]
         share = f" in {np.count_nonzero(marks):,} of {len(marks):,} runs examined" * (len(marks) > 1)
-        when = f"{share}, first at t = {problem.start + marks[marks > 0].min():.6g}"
         if index in shape.reaching:
+            when = f"{share}, first at t = {problem.start + marks[marks > 0].min():.6g}"
             hint = "it stays there unless its rate without noise lifts it; see `lampdsl explain W520`"
             found.append(Diagnostic("W520", f"noise takes {state.name} to zero{when}", state.span, hint))
         else:
             message = (
-                f"a step of {dt:g} would take {state.name} below zero{when}; it was left a tenth of its size"
+                f"a step of {dt:g} would take {state.name} below zero{share}; it was left a tenth of its size"
             )
             found.append(Diagnostic("W521", message, state.span, "use a smaller --dt"))
     rates = outcome.paces[0, outcome.succeeded]

@@ -157,7 +157,7 @@ class Scheme:
 
 
 def _states_in(node: Node) -> set[int]:
-    return {each.data for each in schedule([node]) if each.op == "state" and isinstance(each.data, int)}
+    return {int(each.data or 0) for each in schedule([node]) if each.op == "state"}
 
 
 def _with_fused_products(g: Graph, total: Node, constant: Node) -> Node:

@@ -9,8 +9,9 @@ from lampdsl.engine.lockstep.steppers.layout import CLOCK
 class Shape:
     """`delayed` gives each delay's state.
 
-    After the states, a step carries a mark for each of `marked`: how long after the start it first met zero.
-    Those that are `reaching` can do so in truth, and the others only in a step that is too long.
+    After the states, a step carries a mark for each of `marked`, which is 0 until that species meets zero.
+    Those that are `reaching` can do so in truth, and their mark then says how long after the start it was.
+    The others do so only in a step that is too long.
     """
 
     functions: tuple[str, ...]

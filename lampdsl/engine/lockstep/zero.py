@@ -34,7 +34,8 @@ class AtZero:
             self.states[i], meets = self._reaching(i) if terms.can_reach_zero else self._overshooting(i)
             if terms.factors:
                 mark = g("state", data=len(moved) + len(self.marks))
-                self.marks.append(g("where", g("and", meets, g("==", mark, 0)), elapsed, mark))
+                first = g("where", g("==", mark, 0), elapsed, mark) if terms.can_reach_zero else 1
+                self.marks.append(g("where", meets, first, mark))
                 self.marked.append(i)
 
     def _without(self, i: int, nodes: Sequence[Node]) -> list[Node]:

@@ -162,3 +162,15 @@ def test_an_unstable_step_is_never_silent():
     model = lampdsl.load(SPECS / "resource" / "noisy.lamp")
     with pytest.warns(LampWarning, match="too long"):
         model.simulate(seed=1, dt=0.3)
+
+
+def test_a_lag_may_use_a_delayed_value():
+    text = "state c = 0\nhistory c = t\nc' = 1\nx' = c(t - c(t - 1) / 2 - 1)"
+    # The lag is (t + 1) / 2, so the rate is (t − 1) / 2.
+    assert lampdsl.loads(WALK + text).simulate(until=4, dt=0.1, seed=1)["x"][-1] == pytest.approx(2, rel=1e-9)
+
+
+def test_a_step_that_overshoots_zero_says_so():
+    model = lampdsl.loads("noise xi\nspecies N = 1\nN' = 3 * N * xi")
+    with pytest.warns(LampWarning, match="would take N below zero"):
+        model.simulate(until=20, dt=0.1, seed=1, method="euler")

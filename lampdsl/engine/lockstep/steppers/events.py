@@ -2,9 +2,8 @@
 
 from lampdsl.engine.lockstep.steppers.layout import Job, T
 from lampdsl.engine.lockstep.steppers.members import fail_unsound, finish, sound_lanes, take
-from lampdsl.engine.lockstep.steppers.typed import compiled, inlined
 from lampdsl.engine.native.simd.kinds import Mask
-from lampdsl.engine.native.simd.lanes import call, every, lanes_in, larger, where
+from lampdsl.engine.native.simd.lanes import call, compiled, every, inlined, lanes_in, larger, where
 from lampdsl.engine.rules import MOST_ROUNDS, Status
 
 _STOPPED, _CHATTER = int(Status.STOPPED), int(Status.CHATTER)

@@ -11,9 +11,8 @@ from lampdsl.engine.lockstep.steppers.members import (
     take,
     write_output,
 )
-from lampdsl.engine.lockstep.steppers.typed import inlined
 from lampdsl.engine.native.simd.kinds import Mask
-from lampdsl.engine.native.simd.lanes import call, every, lanes_in
+from lampdsl.engine.native.simd.lanes import call, every, inlined, lanes_in
 from lampdsl.engine.rules import Status
 
 _DONE, _STOPPED = int(Status.DONE), int(Status.STOPPED)

@@ -3,14 +3,15 @@
 import math
 
 from lampdsl.engine.lockstep.steppers.layout import RUN, Job
-from lampdsl.engine.lockstep.steppers.typed import compiled, inlined
 from lampdsl.engine.native.simd.kinds import LANES, Lanes, Mask
 from lampdsl.engine.native.simd.lanes import (
     by_lane,
     call,
+    compiled,
     every,
     fetch_and_add,
     first_lane,
+    inlined,
     is_finite,
     lanes_in,
     larger,

@@ -18,12 +18,13 @@ from lampdsl.engine.lockstep.steppers.members import (
     write_output,
 )
 from lampdsl.engine.lockstep.steppers.past import recall, remember
-from lampdsl.engine.lockstep.steppers.typed import compiled, inlined
 from lampdsl.engine.native.simd.kinds import LANES, Lanes, Mask, Rows
 from lampdsl.engine.native.simd.lanes import (
     by_lane,
     call,
+    compiled,
     every,
+    inlined,
     lanes_in,
     larger,
     magnitude,

@@ -2,9 +2,8 @@
 
 from lampdsl.engine.lockstep.steppers.layout import Job
 from lampdsl.engine.lockstep.steppers.members import finish
-from lampdsl.engine.lockstep.steppers.typed import compiled, inlined
 from lampdsl.engine.native.simd.kinds import LANES, Lanes, Mask, Rows
-from lampdsl.engine.native.simd.lanes import call, every, lanes_in, larger, smaller, where
+from lampdsl.engine.native.simd.lanes import call, compiled, every, inlined, lanes_in, larger, smaller, where
 from lampdsl.engine.rules import Status
 
 _BAD_DELAY, _FORGOTTEN = int(Status.BAD_DELAY), int(Status.FORGOTTEN)
