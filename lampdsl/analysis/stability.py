@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from lampdsl.analysis.arithmetic.exact import Algebraic, Number, ball, nearest_float
+from lampdsl.analysis.arithmetic.exact import Algebraic, Number, ball
 from lampdsl.analysis.field import VectorField
 from lampdsl.analysis.response import Response
 from lampdsl.analysis.results import Equilibrium, Stability, Values
@@ -34,7 +34,7 @@ def judge(field: VectorField, root: Root) -> Equilibrium:
     swings = [z.imag for z in leading if z.imag > 0]
     slowest = spectrum.abscissa
     return Equilibrium(
-        state=Values(zip(field.names, map(nearest_float, root.point), strict=True)),
+        state=Values(zip(field.names, root.floats(), strict=True)),
         stability=stability,
         type="corner" if not smooth else _type(spectrum, stability, free),
         eigenvalues=tuple(z for z in spectrum.eigenvalues if z.real >= spectrum.edge),

@@ -27,6 +27,8 @@ Ranges = Mapping[str, tuple[float, float]]
 
 # The methods in turn, with the share of the time that is left which each may use.
 _SHARES = {"exact": 0.75, "intervals": 0.5, "patient": 0.6, "search": 1.0}
+# The share of the whole limit that proofs must leave.
+_FOR_SEARCH = 0.2
 
 
 class Budget:
@@ -129,6 +131,8 @@ def survey(
             result.method, starts = "search", _run_end(run, vector_field)
             reason = f"a proof needs more than the time limit of {budget.limit:g} s" if timed_out else reason
             result.notes.append(f"This is a search, and may have missed some: {reason}.")
+        elif budget.left > 0:
+            share *= max(1 - _FOR_SEARCH * budget.limit / budget.left, 0)
         outcomes = budget.spend(share, jobs.solve_faces, vector_field, faces, method, judge, box, starts)
         result.outcomes += [outcome for outcome in outcomes if outcome.failure is None]
         timed_out |= len(outcomes) < len(faces)

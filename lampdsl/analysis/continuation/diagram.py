@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 from sympy import Symbol
 
-from lampdsl.analysis.arithmetic.exact import nearest_float
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.continuation.axes import GENERIC, Axis, holder, with_value
 from lampdsl.analysis.continuation.curve import Space
@@ -72,7 +71,7 @@ def _field(system: System, symbol: Symbol) -> Iterator[VectorField]:
 
 
 def _floats(field: VectorField, root: Root) -> list[float]:
-    return list(map(nearest_float, root.point))
+    return root.floats()
 
 
 def _seeds(program: Program, axis: Axis, budget: Budget, size: int) -> tuple[list[Array], list[str]]:
@@ -105,7 +104,9 @@ def _space(field: VectorField, symbol: Symbol, axis: Axis, seeds: list[Array], i
     largest = sizes.max(axis=0, initial=0)
     largest = np.where(largest > 0, largest, np.where(np.isfinite(initial) & (initial != 0), abs(initial), 1))
     smallest = np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf)
-    scales = np.clip(smallest, 1e-9 * largest, largest)
+    # On a finer scale, the rounding of the larger values would keep Newton's method from converging.
+    finest = np.where(np.isin(range(len(initial)), field.species), 1e-6, 1e-4)
+    scales = np.clip(smallest, finest * largest, largest)
     return Space(field, symbol, axis, scales, np.arcsinh(1e7 * largest / scales))
 
 

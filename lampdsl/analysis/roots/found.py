@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from sympy import Expr
 
-from lampdsl.analysis.arithmetic.exact import Number
+from lampdsl.analysis.arithmetic.exact import Number, nearest_float, sign_of
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,10 @@ class Root:
 
     point: tuple[Number, ...]
     certain: bool = True
+
+    def floats(self) -> list[float]:
+        """A ball around 0 is 0."""
+        return [nearest_float(value) if sign_of(value) else 0.0 for value in self.point]
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,12 @@ KNOWN = {
     "a conserved total": (SIS, (0, 4), [("transcritical", 1)]),
     "stages": ("species J = 1, A = 1; J' = p * A - 2 * J; A' = J - A - A^2", (0, 4), [("transcritical", 2)]),
     "an exponent": ("species N = 1; N' = 3 * N^p / (1 + N^p) - N", (0.5, 4), [("transcritical", 1)]),
+    "a state at an inexact 0": (
+        "species N = 1; state F = 1; N' = N * F; F' = log(p / (N + exp(N))) - F",
+        (0.5, 9),
+        [("transcritical", 1)],
+    ),
+    "a trickle of immigrants": (PREDATOR + "; P' += 1e-13", (0.5, 5), [("hopf", 3)]),
     "a sharp fold": ("state x = 1; x' = p - abs(x - 1)", (-1, 1), [("fold", 0)]),
     "logistic map": (
         "species x = 0.1; next x = p * x * (1 - x)",
