@@ -61,12 +61,12 @@ class Dynamics:
 
     @property
     def watch(self) -> list[Node]:
-        """Whether something has changed at `t`, and whether it may have since `_from`, given `bounds`."""
+        """How many things have changed at `t`, and whether any may have since `_from`, given `bounds`."""
         g, values = self.graph, [*self.equations.states, *self.delays]
         ends = [g("input", data=name) for name in self.bounds]
         ranges = {values[index]: Bounds(*ends[2 * k : 2 * k + 2]) for k, index in enumerate(self.watched)}
         ranges[self.equations.time] = Bounds(g("input", data="_from"), self.equations.time)
-        return [self.instants.has_changed(), self.instants.may_change(Enclosure(g, ranges))]
+        return [self.instants.changes(), self.instants.may_change(Enclosure(g, ranges))]
 
     @property
     def pasts(self) -> list[Node]:

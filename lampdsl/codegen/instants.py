@@ -79,6 +79,12 @@ class Instants:
         """The conditions and switches whose changes must be located."""
         return list(self._watched)
 
+    def changes(self) -> Node:
+        """How many of the watched nodes differ from their held values."""
+        return self.graph.fold(
+            "+", [self._any_differs([(node, node)]) for node in self._watched] or [self.graph.const(0)]
+        )
+
     def has_changed(self) -> Node:
         return self._any_differs([(node, node) for node in self._watched])
 

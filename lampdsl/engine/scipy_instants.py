@@ -52,7 +52,7 @@ class Instants:
                 break
         # An instant at which a species runs out finds it just below zero, from where it might grow negative.
         lifted = np.where(is_species, np.maximum(y, 0.0), y)
-        return y if (lifted == y).all() or self._has_changed(t, lifted) else lifted, Status.PENDING
+        return y if (lifted == y).all() or self._changes(t, lifted) else lifted, Status.PENDING
 
     def locate(self, path: Path, t: float, t_new: float, h: float) -> tuple[float, float] | None:
         """The share of the step at which something first changes, and the time of that instant.
@@ -68,17 +68,19 @@ class Instants:
             return np.minimum(t + shares * h, t_new)
 
         self._left = self._patience
-        crossing = self._search(path, time_at, 0.0, 1 + spare, max(spare / 8, 2.0**-50))
+        crossing = self._search(path, time_at, 0.0, 1 + spare, max(spare / 16, 2.0**-50))
         self._patience = _MOST_PATIENCE if self._left > 0 else max(self._patience // 2, _LEAST_PATIENCE)
         if crossing is None:
             return None
         exact, late = time_at(np.array([crossing, crossing + spare]))
         times, reach = self._task.times, 2 * spare * h
         near = min(times[np.searchsorted(times, exact - reach)], t_new)
-        y = path(np.array([crossing + spare]))[:, 0]
-        for candidate in (near, late) if t <= near <= exact + reach else (late,):
-            if self._has_changed(candidate, y):
-                return crossing + spare, float(candidate)
+        y, y_late = path(np.array([crossing, crossing + spare])).T
+        is_near = t <= near <= exact + reach
+        if is_near and self._changes(near, y_late):
+            return crossing + spare, float(near)
+        if self._changes(late, y_late) > (0 if is_near else self._changes(exact, y)):
+            return crossing + spare, float(late)
         return crossing, float(exact)
 
     def _search(self, path: Path, time_at: Path, low: float, high: float, finest: float) -> float | None:
@@ -107,6 +109,6 @@ class Instants:
         hits, may = self._module.watch(times[:-1], times[1:], y[:, 1:], self._p, given)
         return np.broadcast_to(hits > 0, _WINDOWS), np.broadcast_to(may > 0, _WINDOWS)
 
-    def _has_changed(self, t: float, y: Floats) -> bool:
+    def _changes(self, t: float, y: Floats) -> int:
         given = [*self._given, *np.repeat(y[self._code.watched or []], 2)]
-        return bool(self._module.watch(t, t, y, self._p, given)[0])
+        return int(self._module.watch(t, t, y, self._p, given)[0])

@@ -179,3 +179,13 @@ def test_draws_in_events_follow_the_seed_and_the_run():
     runs = model.simulate(until=4, points=2, runs=4000, seed=1)["x"][:, -1]
     assert (runs.mean(), runs.std()) == (pytest.approx(4, abs=0.2), pytest.approx(4, abs=0.2))
     assert model.simulate(until=4, points=2, runs=3, seed=1)["x"][:, -1].tolist() == runs[:3].tolist()
+
+
+def test_thousands_of_events_do_not_drift():
+    text = "state x = 0; state up = 1\nx' = up\nwhen x > 1 { up = -1 }\nwhen x < -1 { up = 1 }"
+    assert final(text, "native", until=20_000.5)["x"] == pytest.approx(0.5, abs=1e-7)
+
+
+def test_a_condition_on_two_states_fires_once(engine):
+    text = f"{CLOCK}state y = 1\ny' = cos(x) / 3 + 0.9\nwhen sin(x) * 7 - y / 3 > 0.1 * y {{ hits += 1 }}"
+    assert final(text, engine)["hits"] == 2

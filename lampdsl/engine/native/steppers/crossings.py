@@ -4,8 +4,6 @@ Each lane moves a window along its step. Bounds on the states within the window 
 interval arithmetic: a window that cannot hold a change is passed, and any other is halved.
 """
 
-import math
-
 from lampdsl.engine.native.simd.kinds import Lanes, Mask
 from lampdsl.engine.native.simd.lanes import (
     by_lane,
@@ -29,6 +27,7 @@ from lampdsl.engine.rules import FINEST_WINDOW, MOST_OVERSHOOT, OVERSHOOT
 # Bounds can stay undecided for good, as for `x > y` where the two are equal. The finest window then widens.
 _PATIENCE = 500
 _WIDEST_UNDECIDED = 1 / 32
+_CLOSE = 2.0**-7
 
 
 @inlined
@@ -53,10 +52,10 @@ def _move_to(job: Job, theta: Lanes, t: Lanes) -> None:
 
 
 @inlined
-def _has_changed(job: Job, theta: Lanes, t: Lanes) -> Mask:
+def _changes(job: Job, theta: Lanes, t: Lanes) -> Lanes:
     _move_to(job, theta, t)
     call(job.watch, job.clock, job.trial, job.p, job.results)
-    return job.results[0] > 0.0
+    return job.results[0]
 
 
 @inlined
@@ -118,7 +117,7 @@ def locate(job: Job) -> None:
         low, top = where(passes, high, low), where(hits, high, top)
         width = where(passes, 2.0 * width, 0.5 * width)
         is_found |= hits
-        searching &= top - low > where(is_found, larger(0.125 * spare, 2.0**-50), 0.0)
+        searching &= top - low > where(is_found, larger(_CLOSE * spare, 2.0**-51), 0.0)
     job.chosen = where(is_found, 1.0, 0.0)
     if lanes_in(is_found):
         _place(job, is_found, top, spare)
@@ -126,17 +125,16 @@ def locate(job: Job) -> None:
 
 @inlined
 def _place(job: Job, is_found: Mask, crossing: Lanes, spare: Lanes) -> None:
-    """The instant is an output time or the step's end if one is that near, else just after the crossing."""
-    share, t = crossing, _time_at(job, crossing)
-    late, reach = crossing + spare, 2.0 * spare * job.step
-    near = _next_output(job, is_found, t - reach)
-    near = smaller(near, job.t_new)
+    """The instant is an output time or the step's end if one is that near. Else it is the crossing, unless a
+    little more time brings further changes."""
+    t, late, reach = _time_at(job, crossing), crossing + spare, 2.0 * spare * job.step
+    near = smaller(_next_output(job, is_found, t - reach), job.t_new)
     is_near = (near <= t + reach) & (near >= job.t)
-    for candidate in (_time_at(job, late), where(is_near, near, math.nan)):
-        holds = _has_changed(job, late, where(candidate == candidate, candidate, t)) & (
-            candidate == candidate
-        )
-        share, t = where(holds, late, share), where(holds, candidate, t)
+    count, later = _changes(job, crossing, t), _changes(job, late, _time_at(job, late))
+    waits = (later > count) | (is_near & (later > 0.0))
+    snaps = is_near & (_changes(job, late, near) > 0.0)
+    share = where(waits | snaps, late, crossing)
+    t = where(snaps, near, _time_at(job, share))
     job.share = share
     job.t_new = where(is_found, t, job.t_new)
 
