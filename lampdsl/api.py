@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
+    from lampdsl.analysis.claims.verdicts import Verdicts
     from lampdsl.analysis.continuation.axes import Vary
     from lampdsl.analysis.fitting.tables import Choices, Data
     from lampdsl.analysis.results import Equilibria, Invasions
@@ -270,6 +271,29 @@ class Model:
         for warning in found.warnings:
             warnings.warn(LampWarning(warning), stacklevel=2)
         return Fit(**vars(found))
+
+    def verify(
+        self,
+        *,
+        runs: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: bool | Reporter | None = None,
+    ) -> Verdicts:
+        """The verdict on each claim, with the values found. One that cannot be evaluated is not ok."""
+        from lampdsl.analysis.claims.judging import verify
+
+        with progress_reporter(progress, self.name) as report:
+            return verify(self._program, runs, seed, threads, report)
+
+    def figures(
+        self, *, seed: int | None = None, progress: bool | Reporter | None = None
+    ) -> dict[str, Figure]:
+        """The figures that the model declares, by their texts."""
+        from lampdsl.views.declared.drawing import draw_all
+
+        with progress_reporter(progress, self.name) as report:
+            return draw_all(self._program, seed, report)
 
     def _run(
         self,

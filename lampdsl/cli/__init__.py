@@ -29,6 +29,8 @@ COMMANDS = {
     "import": "exchange",
     "export": "exchange",
     "fit": "fit",
+    "verify": "papers",
+    "figures": "papers",
     "examples": "examples",
     "explain": "explain",
 }

@@ -14,6 +14,7 @@ from lampdsl.model.lowering import lowered
 from lampdsl.model.rates import Rates
 from lampdsl.model.schedule import Schedule
 from lampdsl.model.scopes import Closure, Member, Scope
+from lampdsl.model.study.build import Study
 from lampdsl.model.system import Change, Let, Noise, Param, Quantity, Scenario, State, System
 from lampdsl.model.unused import check_unused
 from lampdsl.model.variants import changed
@@ -35,6 +36,7 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
     quantities = {name: _marked(quantity, expansion) for name, quantity in quantities.items()}
     for scope in expansion.calls:
         skip_unused(expansion.evaluator, scope)
+    study = Study(expansion)
     check_unused(expansion)
     for diagnostic in (*_faults(expansion, quantities, scenarios), *schedule.check_clock(quantities)):
         expansion.faults.add(diagnostic)
@@ -58,7 +60,8 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
         sources=tuple(expansion.loader.sources.values()),
         places=marks.places,
     )
-    system = replace(system, warnings=tuple(warnings(system, expansion.evaluator.mentioned)))
+    mentioned = expansion.evaluator.mentioned | study.mentioned
+    system = study.added_to(replace(system, warnings=tuple(warnings(system, mentioned))))
     result = lowered(system)
     if result.integrals:
         from lampdsl.model.quadrature import with_quadrature

@@ -30,7 +30,16 @@ class Site:
 
 
 Placed = tuple[tree.Statement, Site, tuple[int, ...]]
-_TOP_ONLY = (tree.Header, tree.Use, tree.Time, tree.Scenario, tree.Process, tree.Agents)
+_TOP_ONLY = (
+    tree.Header,
+    tree.Use,
+    tree.Time,
+    tree.Scenario,
+    tree.Process,
+    tree.Agents,
+    tree.Claim,
+    tree.Figure,
+)
 
 
 class Expansion:

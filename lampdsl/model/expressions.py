@@ -290,6 +290,9 @@ def _misplaced(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Value:
     if isinstance(node, tree.Selection):
         hint = "write `count(Fish where age > 1)`; for a family, `sum(N[a] for a in age if a > 1)`"
         raise scope.fault("E206", "only count, sum and mean of individuals take `where`", node.span, hint)
+    if isinstance(node, tree.Interval):
+        hint = "a loop starts with `for`: `sum(N[a] for a in 1..3)`"
+        raise scope.fault("E206", "only argmax, in a claim, takes a range", node.span, hint)
     raise scope.fault("E206", "only sum, prod, mean, min and max take a loop", node.span)
 
 
@@ -336,4 +339,5 @@ _RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
     tree.Generator: _misplaced,
     tree.Text: _misplaced,
     tree.Selection: _misplaced,
+    tree.Interval: _misplaced,
 }

@@ -28,12 +28,12 @@ def call(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> Ex
     if name == "integral":
         return _integral(evaluator, node, scope)
     if name == "table":
-        given = _arguments(name, inputs.ARGUMENTS, 2, node, scope, inputs.USAGE)
+        given = arguments(name, inputs.ARGUMENTS, 2, node, scope, inputs.USAGE)
         return inputs.lookup(evaluator, given, node, scope)
     return censuses.census(evaluator, name, node, scope)
 
 
-def _arguments(
+def arguments(
     name: str, names: Sequence[str], needed: int, node: tree.Call, scope: Scope, usage: str | None = None
 ) -> dict[str, tree.Node]:
     """By position or by name. The first `needed` must be given."""
@@ -59,7 +59,7 @@ def _arguments(
 
 def _draw(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> Expr:
     function, names = DRAWS[name]
-    given = _arguments(name, (*names, "site"), len(names), node, scope, f"{name}({', '.join(names)})")
+    given = arguments(name, (*names, "site"), len(names), node, scope, f"{name}({', '.join(names)})")
     if extra := [item for item in node.arguments[len(names) :] if not isinstance(item, tree.Named)]:
         hint = f"write `{name}({', '.join(names)})`"
         raise scope.fault("E206", f"{name} has no place for this argument", extra[0].span, hint)
@@ -130,7 +130,7 @@ def delayed(evaluator: "Evaluator", member: Member, node: tree.Call, scope: Scop
 
 def _integral(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Expr:
     usage = "integral(f(s) * N(t - s), s, 0, inf)"
-    given = _arguments("integral", ("value", "variable", "lower", "upper"), 4, node, scope, usage)
+    given = arguments("integral", ("value", "variable", "lower", "upper"), 4, node, scope, usage)
     variable = given["variable"]
     if not isinstance(variable, tree.Reference) or not variable.is_plain:
         raise scope.fault("E206", "this must name the integral's variable", variable.span, f"write `{usage}`")

@@ -11,6 +11,7 @@ from lampdsl.errors import Span, did_you_mean
 from lampdsl.model.builtins import BUILTINS, ELSEWHERE, Builtin, Form
 from lampdsl.model.faults import Fault, Trail, listed, with_article
 from lampdsl.model.scopes import Argument, Binding, Closure, Label, Local, Member, Scope, Table, Turn
+from lampdsl.model.study.words import USAGE
 from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
 
@@ -179,6 +180,8 @@ def _advice(table: Table, name: str, span: Span, scope: Scope) -> str:
         return f"write `{ELSEWHERE[name]}`"
     if name in ("np", "numpy", "math", "Math") and following.startswith("."):
         return f"leave out `{name}.`"
+    if name in USAGE and following.startswith("("):
+        return f"`{name}` is a word of claims and figures; a model cannot see its own run"
     if name in scope.namespace.processes:
         return f"{name} is a process: call it on a line of its own"
     for kind in table.kinds:

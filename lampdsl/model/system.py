@@ -10,6 +10,7 @@ import sympy
 
 from lampdsl.errors import Diagnostic, Source, Span
 from lampdsl.model.blocks import Agents, Census, Event, Step
+from lampdsl.model.study.records import Claim, Figure
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -183,6 +184,8 @@ class System:
     censuses: tuple[Census, ...] = ()
     time: tuple[sympy.Expr, sympy.Expr] | None = None
     scenarios: tuple[Scenario, ...] = ()
+    claims: tuple[Claim, ...] = ()
+    figures: tuple[Figure, ...] = ()
     sources: tuple[Source, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
     written: "System | None" = field(default=None, compare=False, repr=False)

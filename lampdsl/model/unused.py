@@ -4,6 +4,7 @@ from lampdsl.model.definitions import roots
 from lampdsl.model.expansion import Expansion
 from lampdsl.model.references import check_names, parts
 from lampdsl.model.scopes import Scope
+from lampdsl.model.study.words import USAGE
 from lampdsl.syntax import tree
 
 
@@ -14,7 +15,14 @@ def check_unused(expansion: Expansion) -> None:
                 isinstance(statement, tree.Function | tree.Process)
                 and statement not in expansion.evaluator.called
             ):
-                _check(expansion, statement, scope, set())
+                # A def may serve the claims of a base, which are not read.
+                is_def = isinstance(statement, tree.Function)
+                _check(
+                    expansion,
+                    statement,
+                    scope,
+                    {*USAGE, *expansion.definitions.scenarios} if is_def else set(),
+                )
 
 
 def _check(expansion: Expansion, statement: tree.Statement, scope: Scope, bound: set[str]) -> None:

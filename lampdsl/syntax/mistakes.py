@@ -4,8 +4,8 @@ import unicodedata
 from collections.abc import Callable
 
 from lampdsl.errors import Diagnostic, did_you_mean
-from lampdsl.syntax import timed_mistakes
-from lampdsl.syntax.statements import KEYWORDS, PLANNED
+from lampdsl.syntax import study_mistakes, timed_mistakes
+from lampdsl.syntax.statements import KEYWORDS
 from lampdsl.syntax.stop import Stop
 from lampdsl.syntax.tokens import RESERVED, Token
 
@@ -18,7 +18,7 @@ _STRAY_HINTS = {
     "|": "write `abs(x)` for a magnitude, and `or` between conditions",
     "%": "write `mod(a, b)` for a remainder, 0.05 for 5%, and `#` before a comment",
     "?": "write `a if condition else b`",
-    "~": "write `!=` for unequal",
+    "~": "write `!=` for unequal; only a claim has `a ~ b within 0.1`",
     "\\": "a statement goes on after a trailing operator or comma, or inside brackets",
     "√": "write `sqrt(x)`",
     "∞": "write `inf`",
@@ -51,6 +51,7 @@ _FORMS = {
     "flow": "flow A + B -> 2 * B @ rate",
     "process": "process name(X, rate = 1) { ... }",
     **timed_mistakes.FORMS,
+    **study_mistakes.FORMS,
 }
 _FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt")
 _OPERAND_START = ("NAME", "NUMBER", "(")
@@ -60,13 +61,6 @@ _OPERAND_END = ("NAME", "NUMBER", ")", "]")
 def explain(tokens: list[Token], position: int, expected: set[str], start: str) -> Diagnostic:
     stop = Stop(tokens, position, expected, start)
     return next(filter(None, (rule(stop) for rule in _RULES)), None) or _unexpected(stop)
-
-
-def _planned(stop: Stop) -> Diagnostic | None:
-    if stop.keyword not in PLANNED:
-        return None
-    message = f"this version of lampdsl has no {PLANNED[stop.keyword]} (`{stop.keyword}`)"
-    return Diagnostic("E119", message, stop.tokens[0].span)
 
 
 def _character(stop: Stop) -> Diagnostic | None:
@@ -196,7 +190,9 @@ def _missing_product(stop: Stop) -> Diagnostic | None:
         message = f"the argument of `{before.text}` needs brackets"
         return Diagnostic("E111", message, before.span, f"write `{before.text}({token.text})`")
     has_value = any(other.kind in ("=", "+=", "-=", "->") for other in stop.tokens[: stop.position])
-    if not (has_value or stop.keyword in ("flow", "time") or stop.start == "expression"):
+    if not (
+        has_value or stop.keyword in ("flow", "time", *study_mistakes.FORMS) or stop.start == "expression"
+    ):
         return None
     left = {")": "(...)", "]": "x[...]"}.get(before.kind, before.span.text)
     hint = f"write `{left} * {'(...)' if token.kind == '(' else token.span.text}`"
@@ -281,7 +277,7 @@ def _unexpected(stop: Stop) -> Diagnostic:
 
 
 _RULES: tuple[Callable[[Stop], Diagnostic | None], ...] = (
-    _planned,
+    study_mistakes.in_a_study,
     _character,
     timed_mistakes.outside_a_block,
     timed_mistakes.in_a_block,

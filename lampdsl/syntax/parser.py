@@ -19,6 +19,11 @@ MAX_FAULTS = 50
 
 _ENDS_OPERAND = frozenset(("NAME", "NUMBER", "STRING", ")", "]", "true", "false"))
 _INNER_KEYWORDS = frozenset(("to", "extends", "from", "before", "after", "where", "ito", "stratonovich"))
+# Words and signs that mean something only in a claim, or only in a figure.
+_OWN_WORDS = {
+    **dict.fromkeys(("claim", "disputed"), {"~": "~", "≈": "~", "%": "%", "within": "within"}),
+    "figure": {"against": "against", "under": "under"},
+}
 # What the lines of a keyword's block are. All other blocks hold actions.
 _CONTENTS = {"process": "statement", "scenario": "changes", "agents": "agent_part"}
 
@@ -100,10 +105,14 @@ def _kinds(tokens: list[Token], start: str) -> Iterator[str]:
     """The kind of each token, where a word in a keyword's place is that keyword."""
     opening = True
     previous = ""
+    own_words: dict[str, str] = {}
     for position, token in enumerate(tokens):
         kind = token.kind
         if opening and token.text in OPENERS.get(start, ()) and _is_keyword(tokens[position:], start):
             kind = token.text
+            own_words = _OWN_WORDS.get(kind, {})
+        elif kind in ("NAME", "STRAY") and token.text in own_words and previous in _ENDS_OPERAND:
+            kind = own_words[token.text]
         elif kind == "NAME" and token.text in _INNER_KEYWORDS:
             nameless = previous == "model" and token.text == "extends"
             if previous == "step" and position + 1 < len(tokens):

@@ -200,6 +200,35 @@ class Shaper(Transformer[Token, Any]):
         _, name, _, count, doc, block = children
         return tree.Agents(span=name.span, name=name.text, count=count, doc=_text(doc), body=block.body)
 
+    def claim(self, children: Children) -> tree.Claim:
+        word, text, _, condition, *rest = children
+        span = word.span.through(text.span)
+        return tree.Claim(span=span, word=word.text, condition=condition, **_clauses([text, *rest]))
+
+    def figure(self, children: Children) -> tree.Figure:
+        word, text, _, *shown, against, scenarios, loops = children
+        return tree.Figure(
+            span=word.span.through(text.span),
+            doc=text.text,
+            shown=_nodes(shown),
+            against=against or (),
+            scenarios=scenarios or (),
+            loops=loops or (),
+        )
+
+    def against(self, children: Children) -> tuple[tree.Node, ...]:
+        return _nodes(children)
+
+    def under(self, children: Children) -> tuple[tree.Part, ...]:
+        return tuple(tree.Part(name.span, name.text) for name in children[1::2])
+
+    def interval(self, children: Children) -> tree.Interval:
+        return tree.Interval(_span(children), children[0], children[2])
+
+    def near(self, children: Children) -> tree.Near:
+        value, _, target, _, tolerance, percent = children
+        return tree.Near(_span([value, percent or tolerance]), value, target, tolerance, bool(percent))
+
     def assignment(self, children: Children) -> tree.Assignment:
         target, sign, value, *rest = children
         span = target.span.through(value.span)

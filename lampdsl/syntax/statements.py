@@ -11,11 +11,10 @@ KEYWORDS = (
     *("model", "use", "param", "species", "state", "let", "def", "index", "time", "scenario"),
     *("flow", "process", "override", "private"),
     *("at", "every", "when", "step", "next", "history", "noise", "input", "agents"),
+    *("claim", "disputed", "figure"),
 )
 # The words that open a line, in a file and in each kind of block.
 OPENERS = {"statement": KEYWORDS, "action": ("let", "spawn", "stop", "die"), "agent_part": ("trait", "step")}
-# Statements that the language sets aside, and what they are for.
-PLANNED = {**dict.fromkeys(("claim", "disputed"), "claims"), "figure": "figures"}
 _CONTINUING = frozenset(
     (
         *("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "=", "+=", "-=", "->", "@", "..", ","),
@@ -68,13 +67,16 @@ def _goes_on(last: Token, depth: int, tokens: Sequence[Token], position: int) ->
     ahead = tokens[position : position + 4]
     if ahead and (ahead[0].kind == "{" or (ahead[0].kind == "else" and last.kind == "BLOCK")):
         return True
-    return (depth > 0 or last.kind in _CONTINUING) and not _starts_statement(ahead)
+    is_open = last.kind in _CONTINUING or (last.kind == "STRAY" and last.text in "~≈")
+    return (depth > 0 or is_open) and not _starts_statement(ahead)
 
 
 def _starts_statement(ahead: Sequence[Token]) -> bool:
     """True of words that no expression holds, so that an unclosed bracket does not swallow the file."""
     if len(ahead) < 2 or ahead[0].kind != "NAME":
         return False
+    if ahead[0].text in ("claim", "disputed", "figure") and ahead[1].kind == "STRING":
+        return [token.kind for token in ahead[2:3]] == [":"]  # Else it is a name with its description.
     if ahead[0].text in KEYWORDS and ahead[1].kind in ("NAME", "NUMBER", "STRING", "->"):
         return True
     return ahead[1].kind == "'" or [token.text for token in ahead[1:]] == ["/", "dt", "="]

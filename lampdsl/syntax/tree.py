@@ -101,6 +101,24 @@ class Range(Node):
 
 
 @_node
+class Interval(Node):
+    """`target in low..high`, where it is varied."""
+
+    target: Reference
+    bounds: Range
+
+
+@_node
+class Near(Node):
+    """`value ~ target within tolerance`. A relative tolerance is in per cent."""
+
+    value: Node
+    target: Node
+    tolerance: Node
+    is_relative: bool
+
+
+@_node
 class Loop(Node):
     """`name in domain`, and the `if` that follows it."""
 
@@ -297,6 +315,21 @@ class Agents(Definition):
     @property
     def traits(self) -> list[Declaration]:
         return [line for line in self.body if isinstance(line, Declaration)]
+
+
+@_statement
+class Claim(Statement):
+    """`word` is claim or disputed, and `doc` is its text."""
+
+    word: str
+    condition: Node
+
+
+@_statement
+class Figure(Statement):
+    shown: tuple[Node, ...]
+    against: tuple[Node, ...]
+    scenarios: tuple[Part, ...]
 
 
 @_statement

@@ -41,11 +41,15 @@ def spread_of(batch: Batch, name: str) -> Spread:
     if batch.summary and name in batch.summary.statistics:
         spread = _from_statistics(dict(batch.summary.statistics[name]), batch.summary.examples[name])
     elif batch.grid.runs:
-        runs = batch.column(name)
-        spread = _from_statistics(_statistics(runs, batch.outline.entries[name].kind == "species"), runs)
+        spread = spread_of_runs(batch.column(name), batch.outline.entries[name].kind == "species")
     else:
         spread = Spread(batch.column(name))
     return spread if batch.grid.scenarios else spread.mapped(lambda values: values[None])
+
+
+def spread_of_runs(runs: Values, is_species: bool = False) -> Spread:
+    """`runs` ends in the axes of runs and times."""
+    return _from_statistics(_statistics(runs, is_species), runs)
 
 
 def _from_statistics(statistics: dict[str, Values], runs: Values) -> Spread:
@@ -55,7 +59,6 @@ def _from_statistics(statistics: dict[str, Values], runs: Values) -> Spread:
 
 
 def _statistics(runs: Values, is_species: bool) -> dict[str, Values]:
-    """`runs` ends in the axes of runs and times."""
     by_time = np.swapaxes(runs, -1, -2)
     block = by_time.reshape(-1, by_time.shape[-1])
     moments, quantiles = Moments(len(block)), Quantiles()

@@ -86,12 +86,17 @@ def plain(text: str, width: int = 60, lines: int = 3) -> str:
     return textwrap.fill(printable, width, max_lines=lines, placeholder=" …").replace("$", r"\$")
 
 
+def described(doc: str) -> str:
+    """Without the mark of a value that its source does not give."""
+    return doc.removeprefix("chosen:").strip()
+
+
 def label(outline: Outline, name: str, width: int = 28, prefix: str = "") -> str:
     """A quantity's doc, if it has one, and its name, which is never cut off."""
     entry = outline.entries.get(name)
     if entry is None or not entry.doc.strip():
         return prefix + name
-    doc = plain(prefix + entry.doc, width)
+    doc = plain(prefix + described(entry.doc), width)
     fits = len(doc.rpartition("\n")[2]) + len(name) <= width
     return doc + (" " if fits else "\n") + f"({name})"
 

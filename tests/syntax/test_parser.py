@@ -6,7 +6,7 @@ from lampdsl.errors import ModelError, render
 from lampdsl.model.build import build_system
 from lampdsl.syntax.parser import parse
 from lampdsl.syntax.reading import source_from_text
-from lampdsl.syntax.statements import KEYWORDS, PLANNED
+from lampdsl.syntax.statements import KEYWORDS
 
 
 def faults(text):
@@ -55,7 +55,9 @@ def test_each_faulty_statement_is_reported():
     assert [fault.span.line for fault in faults(text)] == [1, 2, 3, 5, 5, 6]
 
 
-@pytest.mark.parametrize("word", [*KEYWORDS, *PLANNED, "to", "extends", "lambda", "math", "dt"])
+@pytest.mark.parametrize(
+    "word", [*KEYWORDS, "within", "against", "under", "to", "extends", "lambda", "math", "dt"]
+)
 def test_a_keyword_is_a_name_outside_its_place(word):
     text = f"state {word} = 1\n{word}' = -{word}\nd{word}/dt += 1\nscenario {word} {{ {word} = 2 }}"
     (state,) = build_system(source_from_text(text)).states

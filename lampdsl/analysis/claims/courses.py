@@ -1,0 +1,153 @@
+"""The words that make one number of a course over time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from sympy import Expr
+
+from lampdsl.analysis.arithmetic.walk import Undecided
+from lampdsl.analysis.claims import cycles, optimum, sampling
+from lampdsl.analysis.claims.frame import Frame
+from lampdsl.engine.task import Floats
+from lampdsl.engine.timeline import check_size
+from lampdsl.model.blocks import At, Every
+from lampdsl.model.functions import Less, LessEqual
+from lampdsl.model.study import words
+from lampdsl.model.system import TIME
+
+if TYPE_CHECKING:
+    from lampdsl.analysis.claims.measurer import Measurer
+
+_JAGGED_SAMPLES = 2001
+_MOST_LANDMARKS = 20_000
+# Members are refined together, and each brings panels of its own.
+_REFINED_AT_ONCE = 32
+_ROWS_AT_ONCE = 2_000_000
+_DOUBTS = {words.Average: sampling.doubt_of_average, words.Period: sampling.doubt_of_cycles}
+
+
+def timed(measurer: "Measurer", word: Expr, frame: Frame) -> Floats:
+    """Points that share their times are run together. Raises Undecided."""
+    subject, frame = word.args[0], frame.timeless
+    start = measurer.time(words.FIRST, subject, frame)
+    windows = np.stack([start, *(measurer.time(time, subject, frame) for time in word.args[1:])], axis=1)
+    if not np.isfinite(windows).all():
+        raise Undecided("its time is not a finite number")
+    distinct, places = np.unique(windows, axis=0, return_inverse=True)
+    found: Floats | None = None
+    for index, (start, *window) in enumerate(distinct):
+        if window[0] < start:
+            raise Undecided(f"t = {window[0]:g} is before the start of the run, at {start:g}")
+        points = np.flatnonzero(places.ravel() == index)
+        size = _at_once(measurer, frame, window)
+        for some in np.split(points, range(size, len(points), size)):
+            part = _in_window(measurer, word, frame.at(some), start, *window)
+            found = np.empty((len(part), frame.points, part.shape[2], 1)) if found is None else found
+            found[:, some] = part
+    assert found is not None
+    return found
+
+
+def _at_once(measurer: "Measurer", frame: Frame, window: list[float]) -> int:
+    runs = measurer.effort.runs if measurer.runs.is_random(frame) else 1
+    if not window[1:] or measurer.runs.program.outline.is_discrete:
+        return max(int(_ROWS_AT_ONCE / runs / (abs(window[-1] - window[0]) + 1)), 1)
+    if measurer.runs.is_jagged(frame):
+        return max(_ROWS_AT_ONCE // runs // _JAGGED_SAMPLES, 1)
+    return max(_REFINED_AT_ONCE // runs, 1)
+
+
+def _in_window(
+    measurer: "Measurer", word: Expr, frame: Frame, start: float, low: float, high: float | None = None
+) -> Floats:
+    sign = -1 if isinstance(word, words.Trough) else 1
+    # A window's times go on, but the `t` of final(t) is when the run stopped.
+    inner = replace(frame, ends_with_run=high is None)
+
+    def course(times: Floats) -> Floats:
+        values = measurer(word.args[0], replace(inner, times=times))
+        return np.broadcast_to(sign * values, (*values.shape[:3], len(times)))
+
+    is_discrete = measurer.runs.program.outline.is_discrete
+    if high is None:
+        if is_discrete and abs(low - start - round(low - start)) > 1e-9:
+            raise Undecided(f"the model is in discrete time, and has no value at t = {low:g}")
+        return course(np.array([low]))
+    if not low < high:
+        raise Undecided(f"its window, from {low:g} to {high:g}, is empty")
+    times, values, average = _samples(measurer, word, frame, course, start, low, high)
+    if isinstance(word, words.Average):
+        return average[..., None]
+    if isinstance(word, words.Peak | words.Trough):
+        return sign * values.max(axis=-1, keepdims=True)
+    if isinstance(word, words.PeakTime):
+        if is_discrete or measurer.runs.is_jagged(frame):
+            best = times[values.argmax(axis=-1)]
+        else:
+            best = optimum.vertex(*optimum.summit(times, values))
+        flat = optimum.is_flat(times, values)
+        measurer.refuse_flat(word, flat)
+        return np.where(flat | np.isnan(values).any(axis=-1), np.nan, best)[..., None]
+    periods = np.full((*values.shape[:3], 1), np.nan)
+    for member in zip(*np.nonzero(np.isfinite(values).all(axis=-1)), strict=True):
+        try:
+            periods[member] = cycles.period(times, values[member], is_discrete, measurer.effort.is_rough)
+        except cycles.TooShort as reason:
+            if word.args[1] == words.MIDDLE and low > start:
+                whole = _in_window(measurer, word, frame.at(np.array(member[1:2])), start, start, high)
+                periods[member] = whole[member[0], 0, member[2]]
+            else:
+                measurer.refuse(f"no period: {reason}", "run the model for longer")
+        except Undecided as reason:
+            measurer.refuse(f"no period: {reason}", "`period(X, from, to)` looks at other times")
+    return periods
+
+
+def _samples(
+    measurer: "Measurer",
+    word: Expr,
+    frame: Frame,
+    course: Callable[[Floats], Floats],
+    start: float,
+    low: float,
+    high: float,
+) -> tuple[Floats, Floats, Floats]:
+    """The times, the values at them, and their average."""
+    effort, runs = measurer.effort, measurer.runs
+    if runs.program.outline.is_discrete:
+        check_size(high - low)
+        times = start + np.arange(np.ceil(low - start - 1e-9), np.floor(high - start + 1e-9) + 1)
+        if not times.size:
+            raise Undecided(f"there is no step from {low:g} to {high:g}")
+        values = course(times)
+        return times, values, values.mean(axis=-1)
+    if runs.is_jagged(frame):
+        # A quarter of the samples miss twice as much of a peak.
+        times, every = np.linspace(low, high, _JAGGED_SAMPLES), 4 if effort.is_rough else 1
+        times, values = times[::every], course(times)[..., ::every]
+        return times, values, np.trapezoid(values, times) / (high - low)
+    edges = sampling.first_edges(low, high, _landmarks(measurer, word, frame, start, high), effort.is_rough)
+    panels = sampling.resolved(
+        course, edges, _DOUBTS.get(type(word), sampling.doubt_of_peak), 10 * effort.rtol
+    )
+    return *panels.joined(), panels.average
+
+
+def _landmarks(measurer: "Measurer", word: Expr, frame: Frame, start: float, end: float) -> Floats:
+    """The times of events and switches. What these set off may be over before the next even sample."""
+    system, value = measurer.runs.system(frame), measurer.runs.constants(frame)
+    params, found = {param.symbol for param in system.params}, [np.empty(0)]
+    for expr in (word, *(let.value for let in system.lets), *(state.rate for state in system.states)):
+        for sides in (switch.args for switch in expr.atoms(Less, LessEqual) if TIME in switch.args):
+            known = (side for side in sides if side.free_symbols <= params and not side.has(words.Word))
+            found += [np.ravel(value(side)) for side in known]
+    for trigger in (event.trigger for event in system.events):
+        if isinstance(trigger, At):
+            found += [np.ravel(value(time)) for time in trigger.times]
+        elif isinstance(trigger, Every) and (gap := np.ravel(value(trigger.period))).min() > 0:
+            first = start if trigger.first is None else np.ravel(value(trigger.first))
+            count = np.clip(np.max((end - first) / gap) + 1, 0, _MOST_LANDMARKS)
+            found += [np.ravel(first + np.arange(count)[:, None] * gap)]
+    return np.unique(np.concatenate(found))[:_MOST_LANDMARKS]

@@ -1,0 +1,65 @@
+"""Where an expression is evaluated, and how hard.
+
+Every value is an array [replica, point, run, time], any axis of which may have length 1. Replica 0 is the
+estimate. The others are what chance could have given instead: resamples of the runs under `expected` and
+`spread`, and other runs elsewhere.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lampdsl.engine.task import Floats, Ints
+
+REPLICAS = 100
+SEED = 1
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A rough effort takes other samples and meets other rounding. How far it ends up shows the error."""
+
+    rtol: float = 1e-10
+    runs: int = REPLICAS
+    is_rough: bool = False
+
+    @property
+    def rough(self) -> "Effort":
+        return replace(self, rtol=self.rtol * 100, is_rough=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """`values` gives each varied name at each point. A quantity is read at `times`, or else at the stable
+    equilibrium if `is_resting`; with neither it is a constant. With `ends_with_run`, `t` itself stops when
+    the run does.
+    """
+
+    scenario: str | None = None
+    values: Mapping[str, Floats] = field(default_factory=dict)
+    points: int = 1
+    times: Floats | None = None
+    is_resting: bool = False
+    in_runs: bool = False
+    ends_with_run: bool = False
+
+    @property
+    def timeless(self) -> "Frame":
+        return replace(self, times=None, is_resting=False)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return self.scenario, self.points, tuple((name, v.tobytes()) for name, v in self.values.items())
+
+    def at(self, points: Ints) -> "Frame":
+        return replace(self, values={name: v[points] for name, v in self.values.items()}, points=len(points))
+
+    def varying(self, name: str, values: Floats) -> "Frame":
+        """`values` is [point, value]; each pair becomes a point."""
+        frame = self.at(np.repeat(np.arange(self.points), values.shape[1]))
+        return replace(frame, values={**frame.values, name: values.ravel()})
+
+
+def by_point(values: Floats | float) -> Floats:
+    return np.reshape(values, (1, -1, 1, 1)).astype(float)

@@ -1,0 +1,244 @@
+"""The value of an expression in the vocabulary of claims."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache, reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sympy import Expr
+
+from lampdsl.analysis.arithmetic.floats import float_function, to_float
+from lampdsl.analysis.arithmetic.walk import Undecided
+from lampdsl.analysis.claims import courses, optimum
+from lampdsl.analysis.claims.frame import REPLICAS, Effort, Frame, by_point
+from lampdsl.analysis.claims.runs import Runs
+from lampdsl.analysis.results import Equilibrium
+from lampdsl.engine.task import Flags, Floats
+from lampdsl.errors import Diagnostic, RunError
+from lampdsl.model.functions import Lookup, Select
+from lampdsl.model.marks import Mark, Past
+from lampdsl.model.study import words
+from lampdsl.model.system import TIME, Param
+
+# The first grid of an argmax, fine and rough: for a cheap measure, an equilibrium, and one with chance in it.
+_GRIDS = {"cheap": (129, 86), "exact": (17, 9), "random": (17, 12)}
+# What the default step of a model with noise may leave wrong, in a path and in a standard deviation.
+_STEP_BIAS, _SPREAD_BIAS = 2e-4, 5e-3
+
+
+class Measurer:
+    """What has no value is NaN, and `faults` says why. A measure that cannot be taken at all raises LampError.
+
+    `doubts` has what else should be said. `uses_runs` is true once chance has had a part, and `uses_one_run`
+    once it has had one outside `expected` and `spread`.
+    """
+
+    def __init__(self, runs: Runs, effort: Effort | None = None) -> None:
+        self.runs, self.effort = runs, effort or Effort()
+        self.faults: list[Diagnostic] = []
+        self.doubts: list[Diagnostic] = []
+        self.uses_runs = self.uses_one_run = self.uses_jumps = False
+        self._known: dict[object, Floats] = {}
+
+    def batch(
+        self, value: Expr, values: Mapping[str, ArrayLike] | None = None, scenario: str | None = None
+    ) -> Floats:
+        """As [replica, point]. `values` gives each varied name at each point; they are no grid."""
+        columns = np.broadcast_arrays(*(np.array(v, float, ndmin=1) for v in (values or {}).values()))
+        frame = Frame(
+            scenario, dict(zip(values or {}, columns, strict=True)), max(map(len, columns), default=1)
+        )
+        found = self(value, frame)[:, :, 0, 0]
+        return np.broadcast_to(found, (len(found), frame.points))
+
+    def __call__(self, value: Expr, frame: Frame) -> Floats:
+        try:
+            with np.errstate(all="ignore"):
+                return self._visit(value, frame)
+        except Undecided as reason:
+            raise RunError(Diagnostic("E746", str(reason))) from None
+
+    def refuse(self, message: str, hint: str | None = None) -> None:
+        self.faults.append(Diagnostic("E746", message, hint=hint))
+
+    def refuse_flat(self, word: Expr, flat: Flags) -> None:
+        if flat.any():
+            name = word.args[1].name if isinstance(word, words.Argmax) else "t"
+            self.refuse(f"no one {name} gives the greatest value: it is flat there, or is reached twice")
+
+    def time(self, time: Expr, subject: Expr, frame: Frame) -> Floats:
+        """At each point. The ends of the run are those of the scenario that `subject` is about."""
+        if time in (words.FIRST, words.MIDDLE, words.LAST):
+            scenarios = set(self._scenarios(subject, frame.scenario)) or {frame.scenario}
+            each = [self._end(time, replace(frame, scenario=scenario)) for scenario in scenarios]
+            if np.ptp(each, axis=0).any():
+                raise Undecided("its scenarios run for different times")
+            return each[0]
+        return self._certain(time, frame, "time")
+
+    def _end(self, time: Expr, frame: Frame) -> Floats:
+        start, end = self.runs.span(frame)
+        if time == words.FIRST:
+            return np.broadcast_to(start, frame.points)
+        if end is None:
+            hint = "add a line such as `time 0 to 100` to the model"
+            raise RunError(Diagnostic("E746", "the run has no end", hint=hint))
+        return np.broadcast_to(end if time == words.LAST else (start + end) / 2, frame.points)
+
+    def _certain(self, value: Expr, frame: Frame, what: str) -> Floats:
+        found = self(value, frame)
+        if (np.ptp(found, axis=(0, 2)) > 0).any():
+            raise Undecided(f"its {what} depends on chance")
+        return np.broadcast_to(found[0, :, 0, 0], frame.points)
+
+    def _scenarios(self, value: Expr, scenario: str | None) -> Iterator[str | None]:
+        if isinstance(value, words.Under):
+            yield from self._scenarios(value.args[0], value.args[1].name or None)
+        elif value.is_Symbol or isinstance(value, Mark):
+            quantity = self.runs.program.system.quantities.get(getattr(value, "name", ""))
+            yield from () if value == TIME or isinstance(quantity, Param) else (scenario,)
+        elif isinstance(value, words.OverRuns) or not isinstance(value, words.Word):
+            for part in value.args:
+                yield from self._scenarios(part, scenario)
+
+    def _visit(self, value: Expr, frame: Frame) -> Floats:
+        if value.is_Symbol or isinstance(value, Mark | Lookup):
+            return self._quantity(value, frame)
+        if not value.args:
+            return by_point(to_float(value))
+        if isinstance(value, words.Under):
+            return self._visit(value.args[0], replace(frame, scenario=value.args[1].name or None))
+        if isinstance(value, words.OverRuns):
+            return self._over_runs(value, frame)
+        if isinstance(value, words.Word):
+            if (key := (value, frame.key, frame.in_runs)) not in self._known:
+                self._known[key] = self._word(value, frame.timeless)
+            return self._known[key]
+        if isinstance(value, Select):
+            condition = self._visit(value.args[0], frame)
+            if (condition == 0).all() or (abs(condition) > 0).all():
+                shape = np.ones_like(condition)
+                return shape * self._visit(value.args[1 if condition.any() else 2], frame)
+            chosen = np.where(condition, *(self._visit(part, frame) for part in value.args[1:]))
+            return np.where(np.isnan(condition), np.nan, chosen)
+        return _applied(value, [self._visit(part, frame) for part in value.args])
+
+    def _word(self, word: Expr, frame: Frame) -> Floats:
+        if isinstance(word, words.Timed):
+            return courses.timed(self, word, frame)
+        if isinstance(word, words.Equilibrium):
+            return self._visit(word.args[0], replace(frame, is_resting=True))
+        if isinstance(word, words.ReturnTime):
+            times = (one.return_time if one else None for one in self._stable(frame))
+            return by_point(np.array(list(times), float))
+        subject, varied, *ends = word.args
+        low, high = (self._certain(end, frame, "range") for end in ends)
+        if not (np.isfinite(high - low) & (low < high)).all():
+            raise Undecided(f"the range of {varied} must be finite, and end above its start")
+
+        def measure(x: Floats) -> Floats:
+            y = self._visit(subject, frame.varying(varied.name, x))[..., 0]
+            y = np.broadcast_to(y, (len(y), x.size, y.shape[2]))
+            return y.reshape(len(y), *x.shape, -1).swapaxes(2, 3)
+
+        is_random = subject.has(words.OverRuns) or (subject.has(words.Timed) and self.runs.is_random(frame))
+        kind = (
+            "random"
+            if is_random
+            else "exact"
+            if subject.has(words.Equilibrium, words.ReturnTime)
+            else "cheap"
+        )
+        best, flat = optimum.argmax(measure, low, high, _GRIDS[kind][self.effort.is_rough])
+        self.refuse_flat(word, flat)
+        return best[..., None]
+
+    def _quantity(self, value: Expr, frame: Frame) -> Floats:
+        quantity = self.runs.system(frame).quantities.get(value.name) if value.is_Symbol else None
+        if frame.is_resting:
+            return self._at_rest(value, frame)
+        if frame.times is None or isinstance(quantity, Param):
+            return by_point(self.runs.constants(frame)(value))
+        if value == TIME and not frame.ends_with_run:
+            return frame.times.reshape(1, 1, 1, -1)
+        is_column = value == TIME or (quantity is not None and not quantity.private)
+        program, name = (None, value.name) if is_column else self.runs.recording(value)
+        effort = self.effort if frame.in_runs else replace(self.effort, runs=REPLICAS)
+        solved = self.runs.solve(frame, effort, program)
+        column = solved.column(name, frame.times)[None]
+        self.doubts += solved.warnings
+        if solved.fault and np.isnan(column).any():
+            self.faults.append(solved.fault)
+        if self.effort.is_rough and self.runs.program.outline.has_noise and value != TIME:
+            column = column * (1 + _STEP_BIAS * (frame.times > solved.paths.plan.problem.start))
+        if frame.in_runs:
+            return column
+        self.uses_one_run |= bool((np.ptp(column, axis=2) > 0).any())
+        return column.swapaxes(0, 2)
+
+    def _at_rest(self, value: Expr, frame: Frame) -> Floats:
+        found, names = list(self._stable(frame)), [state.name for state in self.runs.system(frame).states]
+        names = [name for name in names if all(name in one.state for one in found if one)]
+        states = {name: np.array([one[name] if one else np.nan for one in found]) for name in names}
+        try:
+            return by_point(
+                self.runs.constants(frame, states)(value.args[0] if isinstance(value, Past) else value)
+            )
+        except Undecided as reason:
+            raise Undecided(f"at an equilibrium, {reason}") from None
+
+    def _stable(self, frame: Frame) -> Iterator[Equilibrium | None]:
+        for point, found in enumerate(self.runs.equilibria(frame)):
+            places = [f"in the scenario {frame.scenario}, "] * bool(frame.scenario)
+            where = "".join(places + [f"with {name} = {v[point]:.6g}, " for name, v in frame.values.items()])
+            if len(found.stable) != 1:
+                count = f"{len(found.stable)} stable equilibria" if found.stable else "no stable equilibrium"
+                hint = "`lampdsl equilibria` lists them; `final(X)` is where a run ends"
+                self.refuse(f"{where}the model has {count}", hint)
+            elif not found.complete:
+                message = (
+                    f"{where}a search found one stable equilibrium, but it is not proved to be the only one"
+                )
+                self.doubts.append(Diagnostic("W742", message))
+            yield found.stable[0] if len(found.stable) == 1 else None
+
+    def _over_runs(self, word: Expr, frame: Frame) -> Floats:
+        inner = replace(frame, in_runs=True)
+        values = self._visit(word.args[0], inner)
+        if (count := values.shape[2]) == 1:
+            return values if isinstance(word, words.Expected) else 0 * values
+        self.uses_runs = True
+        self.uses_jumps |= self.runs.method(inner) != "auto"
+        # About the first run, so that equal runs give no spread at all.
+        first, weights = values[:, :, :1], _resamples(count, self.runs.seed)[:, None, None]
+        shift = weights @ (values - first)
+        if isinstance(word, words.Deviation):
+            variance = np.maximum(weights @ (values - first) ** 2 - shift**2, 0) * count / (count - 1)
+            is_biased = self.effort.is_rough and self.runs.program.outline.has_noise
+            return np.sqrt(variance) * (1 + _SPREAD_BIAS * is_biased)
+        # What never came up in these runs may still happen in one of so many.
+        unseen = np.isin(first, (0, 1)) & (values == first).all(axis=2, keepdims=True)
+        rare = np.arange(REPLICAS).reshape(-1, 1, 1, 1) % 2 * 2 / count
+        return first + shift + unseen * (1 - 2 * first) * rare
+
+
+@lru_cache(maxsize=4)
+def _resamples(count: int, seed: int) -> Floats:
+    """The weight of each run, as [replica, run]. All measures share them, so that runs stay paired."""
+    drawn = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), REPLICAS)
+    drawn[0] = 1
+    return drawn / count
+
+
+def _applied(value: Expr, parts: list[Floats]) -> Floats:
+    if value.is_Add or value.is_Mul:
+        return reduce(np.add if value.is_Add else np.multiply, parts)
+    if value.is_Pow:
+        found = np.power(*parts)
+    elif isinstance(value, words.Near):
+        found = abs(parts[0] - parts[1]) <= parts[2]
+    else:
+        found = float_function(type(value).__name__)(*parts)
+    # A comparison must not make a plain 0 of what has no value.
+    return np.where(reduce(np.logical_or, map(np.isnan, parts)), np.nan, found)

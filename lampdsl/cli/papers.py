@@ -1,0 +1,143 @@
+"""`verify` and `figures`."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import lampdsl
+from lampdsl.cli import console
+from lampdsl.cli.options import PATH, model_paths, models_under
+from lampdsl.cli.output import Output
+from lampdsl.errors import Diagnostic, LampError, UsageError
+from lampdsl.formats.files import cannot_write
+
+if TYPE_CHECKING:
+    from lampdsl.analysis.claims.verdicts import Verdict
+
+_seed_option = click.option("--seed", type=int, metavar="N", help="Seed of a random model. Default: 1.")
+
+
+@click.command()
+@model_paths
+@click.option("--runs", type=int, metavar="N", help="Runs of a random model. Default: as a claim needs.")
+@_seed_option
+@click.option("--threads", type=int, metavar="N", help="Threads of the native engine. Default: all cores.")
+@click.option("-o", "--out", type=PATH, metavar="FILE", help="Write a .csv, .tsv, .json or .txt file.")
+@click.option(
+    "--format",
+    type=click.Choice(["table", "csv", "tsv", "json"], case_sensitive=False),
+    help="Default: a line for each claim.",
+)
+def verify(paths: Sequence[Path], out: Path | None, format: str | None, **options: Any) -> int:
+    """Run the claims of models, and show each verdict with the values found.
+
+    The exit status is 1 unless every `claim` is true and every `disputed` is false.
+    """
+    from lampdsl.analysis.claims.verdicts import Verdicts
+
+    files = list(dict.fromkeys(file for path in paths for file in models_under(path)))
+    output = Output.checked(*files, out=out, format=format or (None if out and out.name != "-" else "table"))
+    is_live = output.format == "table" and not output.out
+    status, found, unread = 0, list["Verdict"](), list[str]()
+    for file in files:
+        try:
+            model = lampdsl.load(file)
+        except LampError as error:
+            status = max(status, console.fail(error))
+            unread.append(str(file))
+            continue
+        found += (verdicts := model.verify(**options))
+        if is_live and len(verdicts):
+            console.say("\n".join([str(file), *map(_line, verdicts), ""]))
+        console.report(*dict.fromkeys(note for verdict in verdicts for note in verdict.notes))
+    everything = Verdicts(tuple(found))
+    summary = everything.summary + (f"; could not read {', '.join(unread)}" if unread else "")
+    if is_live:
+        console.say(summary)
+    elif output.format == "table":
+        output.write(f"{line}\n".encode() for line in [*(f"{v.file}: {v}" for v in found), summary])
+    else:
+        output.table(
+            _table(found), everything.to_dict() | {"ok": everything.ok and not unread, "unread": unread}
+        )
+    return max(status, int(not everything.ok))
+
+
+def _line(verdict: "Verdict") -> str:
+    """On a terminal that is too narrow, the values go below the statement."""
+    line, width = f"  {verdict}", shutil.get_terminal_size().columns
+    if len(line) <= width or not console.is_terminal(sys.stdout):
+        return line
+    indent, head = " " * 12, line.removesuffix(f" {verdict.evidence}")
+    parts = textwrap.fill(head, width, subsequent_indent=indent), indent + verdict.evidence
+    return "\n".join([parts[0], textwrap.fill(parts[1], width, subsequent_indent=indent)])
+
+
+def _table(verdicts: Sequence["Verdict"]) -> Any:
+    import numpy as np
+
+    from lampdsl.formats.table import Table
+
+    columns = {
+        "file": [v.file for v in verdicts],
+        "kind": [v.kind for v in verdicts],
+        "text": [v.text for v in verdicts],
+        "verdict": [v.word for v in verdicts],
+        "ok": [str(v.ok).lower() for v in verdicts],
+        "flagged": [str(v.flagged).lower() for v in verdicts],
+        "values": [v.evidence for v in verdicts],
+    }
+    return Table({name: np.array(cells, str) for name, cells in columns.items()})
+
+
+@click.command()
+@model_paths
+@click.option("-o", "--out", type=PATH, default="figures", metavar="DIR", help="Default: figures.")
+@click.option(
+    "--format",
+    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    default="png",
+    help="Default: png.",
+)
+@_seed_option
+def figures(paths: Sequence[Path], out: Path, format: str, seed: int | None) -> int:
+    """Draw the figures that models declare.
+
+    A folder's tree is kept: `lampdsl figures specs` writes the first figure of specs/resource/lamprey.lamp
+    as figures/resource/lamprey-1.png.
+    """
+    from lampdsl.views.style import save_figure
+
+    if out.is_file() or (out.suffix.lower() in (".png", ".pdf", ".svg") and not out.is_dir()):
+        raise cannot_write(
+            f"into {out}", "-o names a folder, not a file", "--format chooses the kind of file"
+        )
+    stems: dict[Path, Path] = {}
+    for path in paths:
+        for file in models_under(path):
+            stem = out / (file.name if file == path else file.relative_to(path))
+            if (rival := stems.setdefault(stem.with_suffix(""), file)).resolve() != file.resolve():
+                message = f"the figures of {rival} and {file} would have the same names"
+                raise UsageError(Diagnostic("E436", message, hint="draw them into different folders"))
+    status = count = 0
+    for stem, file in stems.items():
+        try:
+            for number, (text, figure) in enumerate(lampdsl.load(file).figures(seed=seed).items(), 1):
+                target = stem.with_name(f"{stem.name}-{number}.{format}")
+                try:
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                except OSError as error:
+                    raise cannot_write(target, error) from None
+                save_figure(figure, target)
+                console.say(f"wrote {target}: {text}")
+                count += 1
+        except LampError as error:
+            status = max(status, console.fail(error))
+    if not (count or status):
+        console.note('no figures are declared; add a line such as `figure "the populations": N, P`')
+    return status

@@ -1,0 +1,1 @@
+"""What a file says about its model: its claims and figures. None of it changes a run."""

@@ -1,0 +1,78 @@
+"""The claims of a file, and one measure read from text."""
+
+from collections.abc import Iterator
+
+from lampdsl.errors import Diagnostic, ModelError, UsageError
+from lampdsl.model import families
+from lampdsl.model.arithmetic import joined
+from lampdsl.model.expansion import Expansion
+from lampdsl.model.functions import Both
+from lampdsl.model.scopes import Scope, Turn
+from lampdsl.model.study.reading import Reader
+from lampdsl.model.study.records import Claim, Measure
+from lampdsl.model.study.rules import Context, Rules
+from lampdsl.model.system import System
+from lampdsl.syntax import tree
+from lampdsl.syntax.parser import parse_expression
+from lampdsl.syntax.reading import source_from_text
+
+
+def read_claim(reader: Reader, statement: tree.Claim, scope: Scope) -> Claim:
+    """With loops, it must hold in every round."""
+    node, conditions, shown = statement.condition, [], {}
+    for inner in families.rounds(reader, statement.loops, scope):
+        conditions.append(reader.measure(node, inner).value)
+        turns = {loop.name: inner.local(loop.name) for loop in statement.loops}
+        where = ", ".join(f"{name} = {_turn(turn)}" for name, turn in turns.items() if isinstance(turn, Turn))
+        for side in (reader.measure(side, inner) for side in _sides(node)):
+            if not side.value.is_number:
+                text = f"{side.text} for {where}" if where and not side.value.is_Symbol else side.text
+                shown.setdefault(side.value, Measure(text, side.value, side.span))
+    value = conditions[0] if len(conditions) == 1 else joined(Both, conditions)
+    condition = Measure(" ".join(node.span.text.split()), value, node.span)
+    return Claim(statement.word, statement.doc, condition, tuple(shown.values()))
+
+
+def check_claim(rules: Rules, claim: Claim) -> Iterator[Diagnostic]:
+    condition = claim.condition
+    found = [fault for side in claim.shown for fault in rules.faults(side.value, Context(side.span))]
+    yield from found or rules.faults(condition.value, Context(condition.span))
+    if not rules.is_condition(condition.value):
+        hint = f"compare it: `{condition.text} > 100`, or `{condition.text} ~ 100 within 1%`"
+        yield Diagnostic("E744", "this is a number, not a condition", condition.span, hint)
+    elif condition.value.is_number:
+        message = f"this is {'true' if condition.value else 'false'} whatever the model does"
+        yield Diagnostic("W740", message, condition.span, "compare a measure, such as `final(N)`")
+
+
+def read_measure(system: System, text: str, name: str = "the measure") -> Measure:
+    """One number in the vocabulary of claims, such as `peak(I) / N`. Raises UsageError."""
+    expansion = Expansion(system.sources[0], system.sources)  # for the defs, which a System does not keep
+    reader = Reader(expansion)
+    try:
+        with expansion.faults.noting():
+            measure = reader.measure(parse_expression(source_from_text(text, name)), expansion.scope)
+            rules = Rules(system.written or system, reader.marks.places)
+            for fault in rules.faults(measure.value, Context(measure.span)):
+                expansion.faults.add(fault)
+        expansion.faults.raise_any()
+    except ModelError as error:
+        raise UsageError(*error.diagnostics) from None
+    return measure
+
+
+def _turn(turn: Turn) -> str:
+    node = getattr(turn.value, "node", None)
+    return node.span.text if node else str(turn.value)
+
+
+def _sides(node: tree.Node) -> Iterator[tree.Node]:
+    if isinstance(node, tree.Logic):
+        for operand in node.operands:
+            yield from _sides(operand)
+    elif isinstance(node, tree.Unary) and node.operator == "not":
+        yield from _sides(node.operand)
+    elif isinstance(node, tree.Near):
+        yield from (node.value, node.target)
+    else:
+        yield from node.operands if isinstance(node, tree.Comparison) else (node,)

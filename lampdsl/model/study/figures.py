@@ -1,0 +1,152 @@
+"""The figures of a file. What a figure is drawn against, and what changes over time, decide its kind."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sympy import Expr
+
+from lampdsl.errors import Diagnostic, ModelError, Span
+from lampdsl.model import forms, references
+from lampdsl.model.scopes import Closure, Scope
+from lampdsl.model.study import words
+from lampdsl.model.study.reading import Reader
+from lampdsl.model.study.records import Axis, Figure, Measure
+from lampdsl.model.study.rules import Context, Rules
+from lampdsl.model.system import symbol
+from lampdsl.syntax import tree
+
+_MOST_PANELS, _MOST_REPEATS = 12, 8
+_WHOLE_RUN = Axis("t", words.FIRST, words.LAST)
+
+
+def read_figure(reader: Reader, statement: tree.Figure, scope: Scope) -> Figure:
+    """Its kind may yet change, in `settled`."""
+    figure = Figure(
+        text=statement.doc,
+        kind="course",
+        panels=(),
+        span=statement.span,
+        scenarios=tuple(dict.fromkeys(reader.scenario(p, scope) for p in statement.scenarios)) or (None,),
+        each=_each(reader, statement.loops, scope),
+    )
+    if len(figure.scenarios) * len(figure.each[1] if figure.each else "1") > _MOST_REPEATS:
+        message = f"a figure compares at most {_MOST_REPEATS} scenarios or values"
+        raise scope.fault("E745", message, statement.span, "for many values, write `against p in low..high`")
+    if special := _special(reader, figure, statement, scope):
+        return special
+    panels = tuple(tuple(_panel(reader, item, scope)) for item in statement.shown)
+    if len(panels) > _MOST_PANELS:
+        hint = "split it, or let some share a panel: `[A, B], C`"
+        raise scope.fault("E745", f"a figure has at most {_MOST_PANELS} panels", statement.span, hint)
+    axes, others = list[Axis](), list[Measure]()
+    for node in statement.against:
+        if _is_axis(reader, node, scope):
+            axes.append(reader.axis(node, scope))
+        else:
+            others.append(reader.measure(node, scope))
+    names = [*(axis.name for axis in axes), *(figure.each[:1] if figure.each else ())]
+    is_path = len(others) == 1 and [axis.name for axis in axes] in ([], ["t"])
+    if len(set(names)) < len(names) or len(axes) > 2 or (others and not is_path):
+        hint = "write `against X`, `against p in low..high`, or two different names with their ranges"
+        raise scope.fault("E745", "a figure cannot have these axes", statement.against[-1].span, hint)
+    if is_path:
+        return replace(figure, kind="path", panels=panels, axes=(*axes, _WHOLE_RUN)[:1], abscissa=others[0])
+    if len(axes) == 2:
+        return replace(figure, kind="surface", panels=_apart(panels), axes=tuple(axes))
+    kind = "curve" if axes and axes[0].name != "t" else "course"
+    return replace(figure, kind=kind, panels=panels, axes=tuple(axes))  # type: ignore[arg-type]
+
+
+def settled(rules: Rules, figure: Figure) -> Figure:
+    """With nothing to draw it against, what changes is drawn over time, and the rest as bars."""
+    if figure.kind == "course" and not figure.axes:
+        if not any(rules.is_moving(value, context) for value, context in _uses(figure)):
+            figure = replace(figure, kind="bars")
+        else:
+            figure = replace(figure, axes=(_WHOLE_RUN,))
+    if faults := list(dict.fromkeys(_faults(rules, figure))):
+        raise ModelError(*faults)
+    return figure
+
+
+def _uses(figure: Figure) -> Iterator[tuple[Expr, Context]]:
+    names = frozenset([*(axis.name for axis in figure.axes), *(figure.each[:1] if figure.each else ())])
+    is_timed = "t" in names or figure.kind == "portrait"
+    for scenario in figure.scenarios:
+        for measure in (*sum(figure.panels, ()), *filter(None, [figure.abscissa])):
+            yield measure.value, Context(measure.span, scenario, names, is_timed)
+        bounds = [end for axis in figure.axes for end in (axis.low, axis.high)]
+        for value in (*bounds, *(figure.each[1] if figure.each else ())):
+            yield value, Context(figure.span, scenario)
+
+
+def _faults(rules: Rules, figure: Figure) -> Iterator[Diagnostic]:
+    for value, context in _uses(figure):
+        yield from rules.faults(value, context)
+
+
+def _apart(panels: tuple[tuple[Measure, ...], ...]) -> tuple[tuple[Measure, ...], ...]:
+    return tuple((measure,) for panel in panels for measure in panel)
+
+
+def _panel(reader: Reader, node: tree.Node, scope: Scope) -> Iterator[Measure]:
+    """A list shares a panel, and so do the members of a family."""
+    for item in node.items if isinstance(node, tree.Items) else (node,):
+        is_plain = isinstance(item, tree.Reference) and item.is_plain
+        stem = f"{item.root}[" if isinstance(item, tree.Reference) and is_plain else None
+        members = [
+            name for name in reader.table.members if stem and name.startswith(stem) and "." not in name
+        ]
+        if members:
+            yield from (Measure(name, symbol(name), item.span) for name in members)
+        else:
+            yield reader.measure(item, scope)
+
+
+def _is_axis(reader: Reader, node: tree.Node, scope: Scope) -> bool:
+    """A param alone stands for its declared range."""
+    if isinstance(node, tree.Interval) or forms.is_time(node, scope):
+        return True
+    member = reader.table.members.get(node.span.text)
+    return member is not None and member.statement.kind == "param"
+
+
+def _each(reader: Reader, loops: tuple[tree.Loop, ...], scope: Scope) -> tuple[str, tuple[Expr, ...]] | None:
+    if not loops:
+        return None
+    loop = loops[0]
+    if loops[1:] or loop.condition or not isinstance(loop.domain, tree.Items):
+        hint = "write `for p in [1, 2, 5]`; for a range, `against p in low..high`"
+        raise scope.fault("E745", "a figure is repeated for one list of values", loops[-1].span, hint)
+    target = tree.Reference(loop.span, (tree.Part(loop.span, loop.name),))
+    values = tuple(reader.measure(item, scope).value for item in loop.domain.items)
+    return reader.varied(target, scope).name, values
+
+
+def _special(reader: Reader, figure: Figure, statement: tree.Figure, scope: Scope) -> Figure | None:
+    """`portrait(X, Y)` and `sensitivity(a, b, ...)`."""
+    for call in statement.shown:
+        if not isinstance(call, tree.Call) or (word := call.callee.span.text) not in (
+            "portrait",
+            "sensitivity",
+        ):
+            continue
+        if isinstance(references.find(reader.table, word, scope, call.span), Closure):
+            continue
+        if statement.shown[1:] or statement.against or statement.loops or figure.scenarios[1:]:
+            raise _misused(word, f"`{word}` stands alone, under one scenario at most", call.span, scope)
+        panels = tuple((reader.measure(item, scope),) for item in call.arguments)
+        if word == "sensitivity":
+            if not panels:
+                raise _misused(word, "this does not say of what", call.span, scope)
+            return replace(figure, kind="sensitivity", panels=panels)
+        members = [reader.table.members.get(measure.text) for (measure,) in panels]
+        if len(members) > 2 or not all(member and member.is_state for member in members):
+            raise _misused(word, "a portrait is of one or two states", call.span, scope)
+        return replace(figure, kind="portrait", panels=panels)
+    return None
+
+
+def _misused(word: str, message: str, span: Span, scope: Scope) -> Exception:
+    usage = "portrait(N, R)" if word == "portrait" else "sensitivity(final(N), peak(R))"
+    return scope.fault("E745", message, span, f'write `figure "what it shows": {usage}`')

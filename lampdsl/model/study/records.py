@@ -1,0 +1,55 @@
+"""Checked claims and figures."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sympy import Expr
+
+from lampdsl.errors import Span
+
+
+@dataclass(frozen=True)
+class Measure:
+    """An expression in the vocabulary of claims. `text` is how to name it to a reader."""
+
+    text: str
+    value: Expr
+    span: Span
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`kind` is claim or disputed. `shown` has the sides of its comparisons, but for plain numbers."""
+
+    kind: str
+    text: str
+    condition: Measure
+    shown: tuple[Measure, ...]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A name that is varied from `low` to `high`; or time, whose name is `t`."""
+
+    name: str
+    low: Expr
+    high: Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figure:
+    """Each of `panels` holds the measures that share it.
+
+    A `course` follows them over its one axis, which is time; a `path` draws them against `abscissa` meanwhile.
+    A `curve` has one varied axis, and a `surface` two axes of either kind. The rest have none.
+    The figure is repeated for each of `scenarios`, and for each value of the name in `each`.
+    """
+
+    text: str
+    kind: Literal["course", "path", "curve", "surface", "bars", "portrait", "sensitivity"]
+    panels: tuple[tuple[Measure, ...], ...]
+    span: Span
+    axes: tuple[Axis, ...] = ()
+    abscissa: Measure | None = None
+    scenarios: tuple[str | None, ...] = (None,)
+    each: tuple[str, tuple[Expr, ...]] | None = None
