@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 # Each names its function from a System to text, which is imported only when it is asked for.
 EXPORTS = {
     "sbml": "lampdsl.formats.sbml.exporting:sbml_text",
+    "latex": "lampdsl.formats.typesetting.manuscript:latex_text",
 }
 
 

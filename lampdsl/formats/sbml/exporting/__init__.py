@@ -18,12 +18,22 @@ def sbml_text(system: System) -> str:
     if faults := [inexpressible(*lack) for lack in _lacks(system)]:
         raise ModelError(*faults)
     start = system.time[0] if system.time else S.Zero
-    root = Document(system, start).root()
+    document = Document(system, start)
+    try:
+        root = document.root()
+        ElementTree.indent(root)
+        xml = ElementTree.tostring(root, encoding="unicode")
+    except RecursionError:
+        raise ModelError(
+            Diagnostic("E120", "the lets of this model are nested too deeply to export")
+        ) from None
+    for name in sorted(document.math.frozen):
+        message = f"SBML has no {name}, so its value is written as a number, which will not follow the params"
+        warnings.warn(LampWarning(Diagnostic("W703", message)), stacklevel=4)
     if start != 0:
         message = f"SBML starts at time 0, so its time 0 stands for t = {Notation(system).text(start)}"
         warnings.warn(LampWarning(Diagnostic("W702", message)), stacklevel=4)
-    ElementTree.indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{xml}\n'
 
 
 def _lacks(system: System) -> Iterator[tuple[str, Span, str]]:

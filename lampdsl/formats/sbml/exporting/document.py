@@ -10,7 +10,7 @@ from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.formats.sbml.exporting.events import Events, Firing
 from lampdsl.formats.sbml.exporting.identifiers import Identifiers
 from lampdsl.formats.sbml.exporting.mathml import Inexpressible, MathWriter, element
-from lampdsl.model.shifting import Shifter, substituted
+from lampdsl.model.shifting import substituted
 from lampdsl.model.system import TIME, Flow, Quantity, State, System
 
 _SBML = "http://www.sbml.org/sbml/level3/version2/core"
@@ -39,7 +39,7 @@ class Document:
         self.system, self.start = system, start
         self.ids = Identifiers(system.quantities)
         self.math = MathWriter(system, self.ids, start)
-        self.shifter = Shifter(system)
+        self.shifter = self.math.shifter
         self.lists = {name: element(f"listOf{name}") for name in _LISTS}
         self.compartment = self.ids.fresh("habitat")
         self.by_flows: dict[str, list[Expr]] = defaultdict(list)
@@ -68,7 +68,10 @@ class Document:
         events = Events(system, self.ids, self.start)
         for name, value in events.helpers.items():
             self._parameter({"id": name}, value, system.events[0].span)
-        self.lists["Events"].extend(map(self._event, events.firings))
+        for name, value in events.rules.items():
+            self._parameter({"id": name}, None, system.events[0].span)
+            self._rule("assignmentRule", name, *value)
+        self.lists["Events"].extend([self._event(firing) for firing in events.firings])
         labels = _labels(self.ids.fresh(system.name), system.name, system.doc)
         model = element("model", *(listed for listed in self.lists.values() if len(listed)), **labels)
         return element("sbml", model, xmlns=_SBML, level="3", version="2")
@@ -84,13 +87,22 @@ class Document:
 
     def _initial(self, attribute: str, identifier: str, value: Expr, span: Span) -> dict[str, str]:
         # SBML would read an initial value that uses time as a history too.
-        if (inlined := self.shifter.inlined(value)).has(TIME):
-            value = substituted(inlined, {TIME: self.start})
+        if any(part.has(TIME) for part in self._definitions(value)):
+            value = substituted(self.shifter.inlined(value), {TIME: self.start})
         if value.is_Number:
             return {attribute: _decimal(value)}
         assignment = element("initialAssignment", self._formula(value, span), symbol=identifier)
         self.lists["InitialAssignments"].append(assignment)
         return {}
+
+    def _definitions(self, value: Expr) -> Iterator[Expr]:
+        """It, and the lets that it rests on."""
+        pending, seen = [value], set[Expr]()
+        while pending:
+            yield (value := pending.pop())
+            lets = (value.free_symbols - seen) & self.shifter.lets.keys()
+            seen |= lets
+            pending += [self.shifter.lets[let] for let in lets]
 
     def _rule(self, kind: str, identifier: str, value: Expr, span: Span) -> None:
         self.lists["Rules"].append(element(kind, self._formula(value, span), variable=identifier))
@@ -137,8 +149,8 @@ class Document:
             "listOfProducts": list(self._references(flow.products, identifier, flow.span)),
             "listOfModifiers": [element("modifierSpeciesReference", species=self.ids[n]) for n in modifiers],
         }
-        rate = self.shifter.inlined(flow.rate)
-        terms = (rate, *(term for total in rate.atoms(Add) for term in total.args))
+        sums = (total for part in self._definitions(flow.rate) for total in (part, *part.atoms(Add)))
+        terms = (term for total in sums for term in Add.make_args(total))
         may_run_back = any(term.could_extract_minus_sign() for term in terms)
         self.lists["Reactions"].append(
             element(

@@ -41,15 +41,16 @@ class _Cause:
 
 
 class Events:
-    """`helpers` holds the initial values of the parameters that the `firings` need."""
+    """The `firings` need parameters of their own: `helpers` with initial values, and some with `rules`."""
 
     def __init__(self, system: System, ids: Identifiers, start: Expr) -> None:
         self.system, self.ids, self.start = system, ids, start
         self.shifter = Shifter(system)
         self.helpers: dict[str, Expr] = {}
+        self.rules: dict[str, tuple[Expr, Span]] = {}
         self.firings: list[Firing] = []
         events = [replace(e, name=e.name or f"event{n}") for n, e in enumerate(system.events, start=1)]
-        effects = [self._effect(event.block) for event in events]
+        effects = [self._states(self._after(event.block, {})) for event in events]
         tangled = self._tangled(events, effects)
         for position, (event, effect) in enumerate(zip(events, effects, strict=True)):
             if position not in tangled:
@@ -57,12 +58,11 @@ class Events:
         if tangled:
             self.firings += self._together([events[position] for position in sorted(tangled)])
 
-    def _effect(self, block: Block) -> dict[str, Expr]:
-        """The states that it changes, in terms of the values before it."""
-        values = self._after(block, {})
+    def _states(self, values: dict[Expr, Expr]) -> dict[str, Expr]:
         return {state.name: values[state.symbol] for state in self.system.states if state.symbol in values}
 
     def _after(self, block: Block, before: dict[Expr, Expr]) -> dict[Expr, Expr]:
+        """What the block assigns, in terms of the values before the instant."""
         values = dict(before)
 
         def now(value: Expr) -> Expr:
@@ -114,11 +114,16 @@ class Events:
 
     def _together(self, events: list[Event]) -> Iterator[Firing]:
         causes = [list(self._causes(event)) for event in events]
-        block = tuple(
-            Branch(joined(Either, [cause.fires for cause in own]), event.block, (), event.span)
-            for event, own in zip(events, causes, strict=True)
-        )
-        effect = self._effect(block)
+        values: dict[Expr, Expr] = {}
+        for event, own in zip(events, causes, strict=True):
+            fires = joined(Either, [cause.fires for cause in own])
+            # Named, as the formulas would else double in size with each event.
+            for name, value in self._states(self._after(event.block, values)).items():
+                if value != (before := values.get(symbol(name), symbol(name))):
+                    rule = self.ids.helper(f"{name}_after_{event.name}")
+                    self.rules[rule] = Select(fires, value, before), event.span
+                    values[symbol(name)] = symbol(rule)
+        effect = self._states(values)
         effect |= {name: value for own in causes for cause in own for name, value in cause.notes.items()}
         is_stale = joined(Either, [cause.is_stale for own in causes for cause in own])
         # A trigger must turn false before it fires again, so two events take turns at a chain of rounds.

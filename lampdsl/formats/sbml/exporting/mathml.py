@@ -10,6 +10,7 @@ from sympy import Expr, Mul, S
 from lampdsl.model import functions as real
 from lampdsl.model.builtins import DIRECT
 from lampdsl.model.limits import MAX_SIZE
+from lampdsl.model.shifting import Shifter
 from lampdsl.model.system import START, TIME, Delay, Series, System, symbol
 
 MATHML = "http://www.w3.org/1998/Math/MathML"
@@ -111,11 +112,16 @@ _CONSTANTS = {S.Pi: "pi", S.Exp1: "exponentiale"}
 
 
 class MathWriter:
-    """SBML's time is 0 at the model's `start`. Its methods raise Inexpressible."""
+    """SBML's time is 0 at the model's `start`. Its methods raise Inexpressible.
+
+    `frozen` names the functions that SBML lacks, and whose values for some params stand in their place.
+    """
 
     def __init__(self, system: System, ids: Mapping[str, str], start: Expr) -> None:
         self.system, self.ids, self.start = system, ids, start
         self.delays = {delay.name: delay for delay in system.delays}
+        self.shifter = Shifter(system)
+        self.frozen: set[str] = set()
         self._left = 0
 
     def value(self, expr: Expr) -> Element:
@@ -168,7 +174,12 @@ class MathWriter:
         if isinstance(expr, real.Draw):
             raise Inexpressible("a random draw")
         name = next((name for name, function in DIRECT.items() if function is expr.func), expr.func.__name__)
-        raise Inexpressible(f"the function {name}")
+        if not self.shifter.is_constant(expr):
+            raise Inexpressible(f"the function {name}")
+        value, used = self.shifter.worked_out(expr)
+        if used:
+            self.frozen.add(name)
+        return _number(float(value))
 
     def _name(self, name: Expr) -> Element:
         if name == START:

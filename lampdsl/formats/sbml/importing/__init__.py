@@ -32,7 +32,9 @@ def read_sbml(path: str | os.PathLike[str]) -> Source:
 
 def _translated(xml: Source) -> tuple[str, list[Diagnostic]]:
     try:
-        import libsbml  # noqa: F401
+        with warnings.catch_warnings():  # Its bindings warn as they load, and crash if warnings are errors.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            import libsbml  # noqa: F401
     except ImportError:
         hint = 'install it: pip install "lampdsl[sbml]"'
         raise UsageError(Diagnostic("E700", "reading SBML needs python-libsbml", hint=hint)) from None

@@ -1,8 +1,9 @@
-"""Reactions move amounts, while most ids stand for concentrations. This decides which of the two is the state."""
+"""Reactions move amounts, while most ids stand for concentrations. This decides which is the state."""
 
+import math
 from dataclasses import replace
 
-from lampdsl.formats.sbml.importing.formula import ONE, ZERO, Formula, named, of, product, quotient
+from lampdsl.formats.sbml.importing.formula import ONE, ZERO, Formula, literal, named, of, product, quotient
 from lampdsl.formats.sbml.importing.network import Network, Reaction, Variable
 
 
@@ -11,13 +12,14 @@ def settle_species(network: Network) -> None:
     reacting = {
         name for reaction in network.reactions for name, _ in (*reaction.reactants, *reaction.products)
     }
+    # Individuals stay whole, so that they can also be run as jumps.
+    are_counted = all(_is_count(network.variables[name], network) for name in reacting)
     variables, starts = {}, {}
     for variable in network.variables.values():
         variables[variable.name] = variable
         if not (variable.size and variable.initial) or variable.rate:
             continue
-        # Individuals stay whole, so that they can also be run as jumps.
-        is_counted = variable.is_counted and variable.name in reacting and not _is_one(network, variable.size)
+        is_counted = are_counted and variable.name in reacting and not _is_one(network, variable.size)
         if variable.name in moving or is_counted:
             starts[variable.name] = variable.initial
             amount = _amount_behind(variable, variable.size, variable.initial, network)
@@ -47,18 +49,30 @@ def _is_one(network: Network, size: Formula) -> bool:
     return network.variables[size.name].initial == ONE
 
 
-def _amount_behind(species: Variable, size: Formula, initial: Formula, network: Network) -> Variable:
+def _as_amount(initial: Formula, size: Formula | None) -> Formula:
+    if size is None or initial == ZERO:
+        return initial
     *others, last = initial.args if initial.op == "*" else (initial,)
-    start = (
-        product(*others)
-        if last == of("inverse", size)
-        else ZERO
-        if initial == ZERO
-        else product(initial, size)
-    )
+    return product(*others) if last == of("inverse", size) else product(initial, size)
+
+
+def _is_count(species: Variable, network: Network) -> bool:
+    """Whether it starts at a whole number, and its unit, if it has one, is no mole or gram."""
+    amount = _as_amount(species.initial or ZERO, species.size)
+    factors = [
+        literal((factor.op == "name" and network.variables[factor.name].initial) or factor)
+        for factor in (amount.args if amount.op == "*" else (amount,))
+    ]
+    count = math.prod(math.nan if factor is None else factor for factor in factors)
+    return species.may_be_counted and math.isfinite(count) and math.isclose(count, round(count))
+
+
+def _amount_behind(species: Variable, size: Formula, initial: Formula, network: Network) -> Variable:
     name = network.amounts[species.name] = network.names.fresh(f"{species.name}_amount")
     doc = f"amount of {species.doc or species.name}"
-    amount = replace(species, name=name, doc=doc, initial=start, size=None, event_factor=size)
+    amount = replace(
+        species, name=name, doc=doc, initial=_as_amount(initial, size), size=None, event_factor=size
+    )
     species.initial, species.rule = None, quotient(named(name), size)
     return amount
 
@@ -69,11 +83,9 @@ def _scale(reaction: Reaction, network: Network) -> None:
         for side in (reaction.reactants, reaction.products)
     ]
     sizes = {variable.size for side in sides for variable, _ in side}
-    # Dividing the rate reads best, but as a propensity it is right only for a size of 1.
-    shared = sizes.pop() if len(sizes) == 1 else None
-    if is_in_rate := bool(shared and _is_one(network, shared)):
-        reaction.rate = quotient(reaction.rate, shared or ONE)
+    if shared := sizes.pop() if len(sizes) == 1 else None:
+        reaction.rate = quotient(reaction.rate, shared)
     reaction.reactants, reaction.products = (
-        [(v.name, quotient(amount, v.size) if v.size and not is_in_rate else amount) for v, amount in side]
+        [(v.name, quotient(amount, v.size) if v.size and not shared else amount) for v, amount in side]
         for side in sides
     )

@@ -3,11 +3,13 @@
 libSBML's own validation would also refuse many published models for faults that change no result.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from lampdsl.errors import Diagnostic, ModelError, Source
 from lampdsl.formats.sbml.importing.screening import line_span, unsupported
+from lampdsl.model.faults import listed
 
 _MOST_SHOWN = 10
 _Fault = tuple[Any, str]
@@ -26,6 +28,15 @@ def check_model(model: Any, xml: Source) -> None:
 
 def invalid(cause: str, element: Any, xml: Source) -> Diagnostic:
     return Diagnostic("E703", f"this is not valid SBML: {cause}", line_span(xml, element.getLine()))
+
+
+def check_no_circle(uses: Mapping[str, Iterable[str]]) -> None:
+    try:
+        TopologicalSorter(uses).prepare()
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        message = f"this is not valid SBML: {circle[0]} depends on itself: {listed(circle, ' -> ')}"
+        raise ModelError(Diagnostic("E703", message)) from None
 
 
 def references(reaction: Any) -> list[Any]:
@@ -105,9 +116,9 @@ def _invalid_species(model: Any, ruled: set[str]) -> Iterator[_Fault]:
     for name, one in species.items():
         if one.getCompartment() not in compartments:
             yield one, f"there is no compartment {one.getCompartment()}"
-        if one.isSetInitialAmount() and one.isSetInitialConcentration():
-            if one.getInitialAmount() and one.getInitialConcentration():
-                yield one, f"{name} has both an initial amount and an initial concentration"
+        has_both = one.isSetInitialAmount() and one.isSetInitialConcentration()
+        if has_both and one.getInitialAmount() and one.getInitialConcentration():
+            yield one, f"{name} has both an initial amount and an initial concentration"
     for reaction in model.getListOfReactions():
         for reference in references(reaction):
             if (name := reference.getSpecies()) not in species:

@@ -1,11 +1,12 @@
 """Has libSBML read screened XML, and flatten its submodels."""
 
-from graphlib import CycleError, TopologicalSorter
+from graphlib import TopologicalSorter
 from typing import Any
 
 import libsbml
 
 from lampdsl.errors import Diagnostic, ModelError, Source
+from lampdsl.formats.sbml.importing.checks import check_no_circle
 from lampdsl.formats.sbml.importing.screening import line_span
 from lampdsl.model.limits import MAX_QUANTITIES
 
@@ -68,12 +69,10 @@ def _check_size(document: Any, xml: Source) -> None:
     parts = {name: [part for part in _submodels(model) if part in models] for name, model in models.items()}
     sizes: dict[str, int] = {}
     copies: dict[str, int] = {}
-    try:
-        for name in TopologicalSorter(parts).static_order():
-            sizes[name] = models[name].getListOfAllElements().getSize() + sum(sizes[p] for p in parts[name])
-            copies[name] = sum(1 + copies[part] for part in parts[name])
-    except CycleError as circle:
-        raise ModelError(Diagnostic("E703", f"the model {circle.args[1][0]} contains itself")) from None
+    check_no_circle(parts)
+    for name in TopologicalSorter(parts).static_order():
+        sizes[name] = models[name].getListOfAllElements().getSize() + sum(sizes[p] for p in parts[name])
+        copies[name] = sum(1 + copies[part] for part in parts[name])
     if sizes[main.getId()] > MAX_QUANTITIES or copies[main.getId()] > _MOST_SUBMODELS:
         limits = f"{MAX_QUANTITIES:,} elements or {_MOST_SUBMODELS:,} submodels"
         raise ModelError(Diagnostic("E705", f"flattened, {xml.name} has more than {limits}"))

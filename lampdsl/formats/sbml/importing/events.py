@@ -1,8 +1,8 @@
 """SBML's events as `when` and `at`.
 
-The language settles who fires, runs those blocks line by line, and looks at the conditions again. SBML makes an
-event's assignments all at once, may take their values from when it was triggered, and looks at every trigger
-after each event. Each difference costs lines of text only in a model where it can show.
+The language settles who fires, runs those blocks line by line, and looks at the conditions again. SBML makes
+an event's assignments all at once, may take their values from when it was triggered, and looks at every
+trigger after each event. Each difference costs lines of text only in a model where it can show.
 """
 
 from collections.abc import Iterator
@@ -66,10 +66,11 @@ class EventWriter:
         pairs = [pair for pair in combinations(network.events, 2) if _may_coincide(*pair)]
         # A third event could be set off between two others, and be untriggered again after them.
         self.is_queued = any(
-            watched & self.writes[a.name] and watched & self.writes[b.name]
-            for a, b in pairs
+            _may_coincide(*pair)
             for name, watched in watches.items()
-            if name not in (a.name, b.name)
+            for pair in combinations(
+                [e for e in network.events if e.name != name and watched & self.writes[e.name]], 2
+            )
         )
         self.before: dict[str, set[str]] = {event.name: set() for event in network.events}
         for earlier, later in pairs:
@@ -132,7 +133,7 @@ class EventWriter:
         return [name for name, value in event.assignments.items() if self.network.reach(value) & changed]
 
     def _may_crowd(self, event: Event) -> bool:
-        """Whether it resets one of two states that chase each other, and so may land ever nearer its trigger."""
+        """Whether it resets one of two states that chase each other, so may land ever nearer its trigger."""
         left, _, right = _threshold(event.trigger) or (ZERO, "", ZERO)
         sides = [self.network.reach(side) for side in (left, right)]
         is_chase = all(side & self.flowing and "t" not in side for side in sides)

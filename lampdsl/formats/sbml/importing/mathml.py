@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import reduce
+from itertools import groupby
 from typing import Any
 
 import libsbml
@@ -120,7 +121,7 @@ _CHAINS = (libsbml.AST_PLUS, libsbml.AST_MINUS, libsbml.AST_TIMES)
 
 
 class MathReader:
-    """`values` says what each id stands for, and `functions` gives each one's name and number of arguments."""
+    """`values` says what each id stands for; `functions` gives each one's name and number of arguments."""
 
     def __init__(self, values: Mapping[str, Formula], functions: Mapping[str, tuple[str, int]]) -> None:
         self.values, self.functions = values, functions
@@ -132,8 +133,12 @@ class MathReader:
             chain.append(node)
             node = node.getChild(0)
         formula = self._applied(node, [self.read(child) for child in _operands(node)])
-        for link in reversed(chain):
-            formula = self._applied(link, [formula, self.read(link.getChild(1))])
+        for is_product, links in groupby(reversed(chain), lambda link: link.getType() == libsbml.AST_TIMES):
+            operands = [formula]
+            for link in links:
+                operand = self.read(link.getChild(1))
+                operands.append(of("negative", operand) if link.getType() == libsbml.AST_MINUS else operand)
+            formula = product(*operands) if is_product else total(*operands)
         return formula
 
     def _applied(self, node: Any, args: list[Formula]) -> Formula:

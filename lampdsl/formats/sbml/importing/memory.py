@@ -3,6 +3,7 @@
 from functools import cache
 
 from lampdsl.errors import Diagnostic, ModelError
+from lampdsl.formats.sbml.importing.checks import check_no_circle
 from lampdsl.formats.sbml.importing.formula import TIME, ZERO, Formula, named, of, product, quotient, total
 from lampdsl.formats.sbml.importing.network import Network, Variable
 from lampdsl.formats.sbml.importing.screening import unsupported
@@ -45,6 +46,7 @@ def name_rates_and_pasts(network: Network) -> None:
         return named(rates[name].name)
 
     network.rewrite(lambda formula: formula.rewritten(rewrite))
+    check_no_circle({name: (v.rule or v.initial or ZERO).names() for name, v in network.variables.items()})
     delayed = _delayed(network)
     for name, rate in rates.items():
         if rate.name in delayed and rate.rule:
@@ -78,7 +80,7 @@ def _delayed(network: Network) -> set[str]:
 
 
 def add_histories(network: Network) -> None:
-    """In SBML an initial assignment holds at all times before the start, so one that uses time is a history."""
+    """An initial assignment holds at all times before the start, so one that uses time is a history."""
 
     def before_start(part: Formula) -> Formula:
         if part.op == "delay":

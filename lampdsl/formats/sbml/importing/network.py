@@ -44,13 +44,13 @@ class Variable:
     history: Formula | None = None
     size: Formula | None = None
     event_factor: Formula = ONE
-    is_counted: bool = False
+    may_be_counted: bool = False
     is_private: bool = False
 
 
 @dataclass
 class Reaction:
-    """Each side holds the variables that it changes, with their yields. Its variable holds the kinetic law."""
+    """Each side holds the variables that it changes, with their yields. Its own variable holds the law."""
 
     name: str
     rate: Formula

@@ -16,7 +16,8 @@ _SUPPLIED = {
     "arccot": "def {arccot}(x) = {pi} / 2 if x == 0 else {atan}(1 / x)",
     "quotient": "def {quotient}(a, b) = {sign}(a / b) * {floor}({abs}(a / b))",
     "rem": "def {rem}(a, b) = {sign}(a) * {mod}({abs}(a), {abs}(b))",
-    "factorial": "def {factorial}(n) = {prod}(k for k in 2..171 if k <= n) if n == {floor}({abs}(n)) else {nan}",
+    "factorial": "def {factorial}(n) = {prod}(k for k in 2..171 if k <= n)"
+    " if n == {floor}({abs}(n)) else {nan}",
 }
 
 

@@ -3,12 +3,20 @@
 import re
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
-from graphlib import CycleError, TopologicalSorter
 from html import unescape
 from typing import Any
 
+import libsbml
+
 from lampdsl.errors import Diagnostic, ModelError, Source
-from lampdsl.formats.sbml.importing.checks import check_model, invalid, references, valued, with_math
+from lampdsl.formats.sbml.importing.checks import (
+    check_model,
+    check_no_circle,
+    invalid,
+    references,
+    valued,
+    with_math,
+)
 from lampdsl.formats.sbml.importing.formula import (
     NAN,
     ONE,
@@ -99,11 +107,7 @@ class _Reader:
             body = self._formula(element, key, {word: named(name) for word, name in arguments.items()})
             self.network.functions[self.names.of(key)] = Function((*arguments.values(),), body, _doc(element))
             calls[self.names.of(key)] = [part.name for part in body.parts() if part.op == "call"]
-        try:
-            TopologicalSorter(calls).prepare()
-        except CycleError as circle:
-            cause = f"the function {circle.args[1][0]} calls itself"
-            raise ModelError(invalid(cause, self.model.getListOfFunctionDefinitions(), self.xml)) from None
+        check_no_circle(calls)
 
     def _declare(self, element: Any) -> None:
         kind, name = element.getElementName(), self.names.of(element.getId())
@@ -133,9 +137,9 @@ class _Reader:
             variable.initial = given if is_amount or given == ZERO else quotient(given, size)
         units = element.getSubstanceUnits() or self.model.getSubstanceUnits() or "substance"
         definition = self.model.getUnitDefinition(units)
-        variable.is_counted = units == "item" or (
-            definition is not None and any(unit.isItem() for unit in definition.getListOfUnits())
-        )
+        parts = [] if definition is None else definition.getListOfUnits()
+        kinds = {libsbml.UnitKind_toString(unit.getKind()) for unit in parts} or {units}
+        variable.may_be_counted = kinds <= {"item", "dimensionless", "substance"}
 
     def _rules(self) -> None:
         for element in with_math(self.model.getListOfInitialAssignments()):

@@ -1,6 +1,7 @@
 """Decodes a file and looks it over before libSBML sees it, so that nothing in it can reach outside."""
 
 import re
+from dataclasses import dataclass
 from typing import NoReturn
 from xml.parsers import expat
 
@@ -22,6 +23,15 @@ _PACKAGES = {
     "spatial": "spatial models",
 }
 _DRAWN = "http://sbml.org/annotations/distribution distribution"
+_MATHML = "http://www.w3.org/1998/Math/MathML"
+_WHOLE, _REAL = r"\s*[-+]?[0-9]+\s*", r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*"
+# libSBML reads as much of a number as it can and drops the rest, so that 1,5 would be 1. A bar is a <sep/>.
+_NUMBERS = {
+    "real": _REAL,
+    "integer": r"\s*[-+]?[0-9]+(\.0*)?\s*",
+    "e-notation": rf"{_REAL}\|{_WHOLE}",
+    "rational": rf"{_WHOLE}\|{_WHOLE}",
+}
 _ENDED_EARLY = (
     expat.errors.XML_ERROR_NO_ELEMENTS,
     expat.errors.XML_ERROR_UNCLOSED_TOKEN,
@@ -56,7 +66,7 @@ def unsupported(what: str, span: Span | None, hint: str | None = None) -> Diagno
 
 
 def _decoded(data: bytes, name: str) -> str:
-    # A file that was saved again as UTF-8 often keeps its old declaration, and other text is rarely valid UTF-8.
+    # A file saved again as UTF-8 often keeps its old declaration, and other text is rarely valid UTF-8.
     if (declared := _ENCODING.match(data)) and data.decode(errors="ignore").encode() != data:
         try:
             recoded = data.decode(declared[1].decode()).encode()
@@ -66,14 +76,26 @@ def _decoded(data: bytes, name: str) -> str:
     return decode(data, name)
 
 
+@dataclass
+class _Open:
+    """An element that has not ended yet. `below` is the most operands on one way down from its children."""
+
+    is_operator: bool
+    children: int = 0
+    below: int = 0
+
+
 class _Screen:
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.children: list[int] = []
+        self.open: list[_Open] = []
+        self.remark_level: int | None = None  # of the open notes or annotation
+        self.number: list[str] = []  # the type of the open <cn>, and then its text
         self.parser = expat.ParserCreate(namespace_separator=" ")
         self.parser.StartDoctypeDeclHandler = self._doctype
         self.parser.StartElementHandler = self._start
-        self.parser.EndElementHandler = lambda _: self.children.pop()
+        self.parser.EndElementHandler = self._end
+        self.parser.CharacterDataHandler = self._text
 
     def run(self) -> None:
         try:
@@ -101,7 +123,7 @@ class _Screen:
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         name = tag.rpartition(" ")[2]
-        if not self.children and name != "sbml":
+        if not self.open and name != "sbml":
             self._refuse("E701", f"this is not SBML: its outermost element is <{name}>, not <sbml>")
         if name == "externalModelDefinition" or tag == "http://www.w3.org/2001/XInclude include":
             hint = "put its parts into one file, or flatten it in the tool that made it"
@@ -110,14 +132,35 @@ class _Screen:
             raise ModelError(unsupported("a function that stands for a random draw", self._here))
         for key in (tag, *attributes):
             if found := _PACKAGE.fullmatch(key):
-                self._check_package(*found.groups(), attributes.get(key, ""))
-        if self.children and self.children[-1] >= 0:
-            self.children[-1] += 1
-        if len(self.children) >= _MOST_LEVELS:
+                self._check_package(found[1], found[2], attributes.get(key, ""))
+        if name in ("notes", "annotation", "annotation-xml") and self.remark_level is None:
+            self.remark_level = len(self.open)
+        if tag == f"{_MATHML} cn" and self.remark_level is None:
+            self.number = [attributes.get("type", "real") if attributes.get("base", "10") == "10" else ""]
+        else:
+            self._text("|")
+        if len(self.open) >= _MOST_LEVELS:
             self._refuse("E705", f"elements are nested more than {_MOST_LEVELS:,} deep")
-        self.children.append(0 if name == "apply" else -1)
-        if len(self.children) > 1 and self.children[-2] > _MOST_OPERANDS:
-            self._refuse("E705", f"an operator has more than {_MOST_OPERANDS:,} operands")
+        self.open.append(_Open(name == "apply"))
+
+    def _text(self, text: str) -> None:
+        if self.number:
+            self.number.append(text)
+
+    def _end(self, tag: str) -> None:
+        ended = self.open.pop()
+        if (operands := ended.below + ended.children * ended.is_operator) > _MOST_OPERANDS:
+            self._refuse("E705", f"a chain of operators has more than {_MOST_OPERANDS:,} operands")
+        for parent in self.open[-1:]:
+            parent.children, parent.below = parent.children + 1, max(parent.below, operands)
+        if self.remark_level == len(self.open):
+            self.remark_level = None
+        if self.number and tag == f"{_MATHML} cn":
+            (kind, *pieces), self.number = self.number, []
+            text = "".join(pieces)
+            if kind not in _NUMBERS or len(text) > 1000 or not re.fullmatch(_NUMBERS[kind], text):
+                cause = f"`{text.strip()[:40]}` is no decimal number of its type"
+                self._refuse("E703", f"this is not valid SBML: {cause}")
 
     def _check_package(self, package: str, word: str, value: str) -> None:
         if package == "fbc" and word in _FLUX_BALANCE:

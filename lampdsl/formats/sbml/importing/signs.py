@@ -1,10 +1,11 @@
 """Proves which states cannot go below zero, at the values that the params have in the file.
 
-A group of states cannot, if each starts at zero or above, no event sets one below, and the rate of each is not
-negative where that one is zero and the others are not negative. Whatever is not proved is no `species`.
+A group of states cannot, if each starts at zero or above, no event sets one below, and the rate of each is
+not negative where it is zero and the others are not negative. Whatever is not proved is no `species`.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -36,26 +37,28 @@ _RISING: dict[str, Callable[[float], float]] = {
 
 
 def never_negative(network: Network) -> set[str]:
-    gains = network.gains()
-    assigned = [pair for event in network.events for pair in event.assignments.items()]
-    start = _Bounds(network, None)
-    proved = {
-        name
-        for name in network.changed()
-        if not network.variables[name].history and start.of_name(name).low >= 0
-    }
-    changed = network.changed()
-    while True:
-        states = {name: _NOT_NEGATIVE if name in proved else _FINITE for name in changed}
-        anywhere = _Bounds(network, states, start)
-        failed = {name for name, value in assigned if not anywhere.of(value).low >= 0}
-        for name in proved & gains.keys():
-            at_zero = _Bounds(network, states, start, zero=name)
-            if not sum(at_zero.of(term).low for term in gains[name]) >= 0:
-                failed.add(name)
-        if not failed & proved:
-            return proved
-        proved -= failed
+    gains, start = network.gains(), _Bounds(network, None)
+    assigned: dict[str, list[Formula]] = {name: [] for name in sorted(network.changed())}
+    for event in network.events:
+        for name, value in event.assignments.items():
+            assigned[name].append(value)
+    readers = defaultdict(list)
+    for name, values in assigned.items():
+        for other in network.reach(*values, *gains.get(name, [])):
+            readers[other].append(name)
+
+    # Each is taken to hold until it fails, and then all that read it are tried again.
+    states, pending = dict.fromkeys(assigned, _NOT_NEGATIVE), list(assigned)
+    while pending:
+        if states[name := pending.pop()] == _FINITE:
+            continue
+        anywhere, at_zero = _Bounds(network, states, start), _Bounds(network, states, start, zero=name)
+        lowest = [start.of_name(name).low, *(anywhere.of(value).low for value in assigned[name])]
+        lowest.append(sum(at_zero.of(term).low for term in gains.get(name, [])))
+        if network.variables[name].history or not all(low >= 0 for low in lowest):
+            states[name] = _FINITE
+            pending += readers[name]
+    return {name for name, bounds in states.items() if bounds == _NOT_NEGATIVE}
 
 
 class _Bounds:
@@ -79,7 +82,6 @@ class _Bounds:
 
     def of_name(self, name: str) -> _Range:
         if name not in self.known:
-            self.known[name] = _UNKNOWN  # A circle of rules is reported later.
             variable = self.network.variables[name]
             if self.start and variable.role == "compartment":
                 found = _POSITIVE
