@@ -22,6 +22,7 @@ from lampdsl.syntax.reading import source_from_text
 from lampdsl.views.progress import Reporter, progress_reporter
 
 if TYPE_CHECKING:
+    from distributed import Client
     from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
@@ -117,13 +118,15 @@ class Model:
         atol: float | None = None,
         engine: str = "auto",
         threads: int | None = None,
+        client: Client | str | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | Reporter | None = None,
     ) -> Result:
         """One run, or `runs` of a random model, or their `summary`. A list of scenarios runs each of them.
 
         With no `rtol`, an ODE has six right digits or warns. Raises RunError if every run fails.
         """
-        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary)
+        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
         return self._run(None, scenario, set, Timing(start, until, points, every), options, progress)
 
     def sweep(
@@ -146,13 +149,31 @@ class Model:
         atol: float | None = None,
         engine: str = "auto",
         threads: int | None = None,
+        client: Client | str | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | Reporter | None = None,
     ) -> Result:
         """A run for each combination of the values in `vary`. A member that fails is NaN from then on."""
-        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary)
+        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
         return self._run(
             vary, scenario, set, Timing(start, until, points, every, last_only), options, progress
         )
+
+    def stream(
+        self,
+        path: str | os.PathLike[str],
+        vary: Mapping[str, ArrayLike] | None = None,
+        *,
+        columns: Iterable[str] = (),
+        **options: Any,
+    ) -> Mapping[str, str | float]:
+        """Writes a sweep, or without `vary` a simulation, to a .csv, .tsv, .parquet or .nc file as it goes.
+
+        It takes the options of `sweep`, and returns the settings that were used, the seed among them.
+        """
+        from lampdsl.views.streams import stream_to_file
+
+        return stream_to_file(self._program, path, vary, columns, options)
 
     def equilibria(
         self,

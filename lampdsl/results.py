@@ -1,33 +1,29 @@
 """What `simulate` and `sweep` return."""
 
-import importlib
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import MappingProxyType, ModuleType
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lampdsl.engine.batch import Batch
-from lampdsl.errors import Diagnostic, UsageError
-from lampdsl.formats.files import check_writable, write_file
-from lampdsl.formats.table import Table, axis_name, batch_table, dimensions, quantities
+from lampdsl.errors import Diagnostic
+from lampdsl.errors.extras import require
+from lampdsl.formats.files import check_writable
+from lampdsl.formats.table import batch_table, column_docs, dimensions, quantities
 from lampdsl.views.plots import batch_figure
-from lampdsl.views.saving import table_chunks, table_format
+from lampdsl.views.saving import RUN_FORMATS, save_parts, table_format
 from lampdsl.views.tables import counted, short_html, short_text
 
 if TYPE_CHECKING:
     import pandas
     import xarray
     from matplotlib.figure import Figure
-
-
-class MissingPackage(UsageError, ImportError):
-    """An optional package is not installed."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,16 +85,18 @@ class Result:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A new frame with the columns and rows of the CSV output."""
+        require("pandas", "to_pandas()", "all")
+        import pandas
+
         columns = batch_table(self._batch).columns
-        return _optional("pandas").DataFrame(
-            {n: column.flatten() for n, column in columns.items()}, copy=False
-        )
+        return pandas.DataFrame({name: column.flatten() for name, column in columns.items()}, copy=False)
 
     def to_xarray(self) -> "xarray.Dataset":
         """A new dataset, whose dimensions are the leading axes and `t`. Docs become `long_name`s."""
-        batch = self._batch
-        docs = {name: entry.doc for name, entry in batch.outline.entries.items()} | {"t": "time"}
-        docs |= {axis_name(batch, name): docs[name] for name in batch.grid.axes}
+        require("xarray", "to_xarray()", "all")
+        import xarray
+
+        batch, docs = self._batch, column_docs(self._batch)
 
         def described(name: str) -> dict[str, str]:
             return {"long_name": docs[name]} if docs.get(name) else {}
@@ -107,7 +105,7 @@ class Result:
             name: (name, v.copy(), described(name)) for name, v in dimensions(batch).items()
         }
         data = {name: (list(coords), v.copy(), described(name)) for name, v in quantities(batch).items()}
-        return _optional("xarray").Dataset(data, coords, {"model": batch.outline.name, **batch.settings})
+        return xarray.Dataset(data, coords, {"model": batch.outline.name, **batch.settings})
 
     def plot(self, *names: str, log: bool | None = None) -> "Figure":
         """A Matplotlib figure of the names given, or of all states and lets. Keep it with `.savefig(path)`.
@@ -117,11 +115,11 @@ class Result:
         return batch_figure(self._batch, names, log)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes all rows to a .csv, .tsv, .json or .txt file, whole or not at all."""
+        """Writes all rows to a .csv, .tsv, .json, .txt, .parquet or .nc file, whole or not at all."""
         file = Path(path)
-        format = table_format(file)
+        format = table_format(file, among=RUN_FORMATS)
         check_writable(file)
-        write_file(file, table_chunks(batch_table(self._batch), format))
+        save_parts(file, [self._batch], format)
 
     def __repr__(self) -> str:
         return (
@@ -148,9 +146,9 @@ class Result:
         return ", ".join([*parts, *([] if self.seed is None else [f"seed {self.seed}"]), times])
 
 
-def table_of(result: Result, names: Sequence[str] = ()) -> Table:
-    """The rows that the command line writes."""
-    return batch_table(result._batch, names)
+def batch_of(result: Result) -> Batch:
+    """For the command line."""
+    return result._batch
 
 
 def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -158,13 +156,3 @@ def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
     view = np.asarray(array).view()
     view.flags.writeable = False
     return view
-
-
-def _optional(package: str) -> ModuleType:
-    try:
-        return importlib.import_module(package)
-    except ModuleNotFoundError as error:
-        if error.name != package:
-            raise
-        hint = f"run `pip install {package}`, or install lampdsl with its `all` extra"
-        raise MissingPackage(Diagnostic("E439", f"to_{package}() needs {package}", hint=hint)) from None

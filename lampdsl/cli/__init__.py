@@ -7,8 +7,11 @@ or return an exit status.
 """
 
 import importlib
+import signal
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import click
 
@@ -79,7 +82,7 @@ def _lampdsl(context: click.Context) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command, and returns its exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _tidy_on_termination():
         warnings.simplefilter("always", LampWarning)
         warnings.showwarning = console.show_warning
         try:
@@ -94,6 +97,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         except MemoryError:
             console.report(Diagnostic("E440", "out of memory", hint="ask for fewer members or output times"))
             return 1
+
+
+@contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM. That must leave no draft of a file, and no worker."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def leave(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    before = signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL if before is None else before)
 
 
 def _wrong_call(error: click.ClickException) -> UsageError:

@@ -12,6 +12,8 @@ from lampdsl.errors import Diagnostic, UsageError
 
 MOST_VALUES = 10_000_000
 
+_DIGITS = 13
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # All that a double holds exactly.
 _FORMS = "write LO:HI:COUNT, LO:HI:COUNT:log, or a list such as 1,2,5"
 
 
@@ -71,6 +73,8 @@ def _even(low: float, high: float, count: int) -> NDArray[np.float64]:
     step = (Fraction(repr(high)) - first) / (count - 1)
     unit = math.lcm(first.denominator, step.denominator)
     start, stride = int(first * unit), int(step * unit)
+    if max(unit, abs(start) + count * abs(stride)) <= 2**53:  # Doubles then hold both sides exactly.
+        return (start + np.arange(count) * stride) / unit
     return np.fromiter(((start + index * stride) / unit for index in range(count)), np.float64, count)
 
 
@@ -78,5 +82,11 @@ def _geometric(low: float, high: float, count: int) -> NDArray[np.float64]:
     if not (min(low, high) > 0 or max(low, high) < 0):
         raise _Refusal("a log range cannot reach or cross zero", "give two ends of one sign")
     # Rounding off the error of the powers gives 2 and 0.001 where those are meant.
-    inner = np.geomspace(low, high, count)[1:-1]
-    return np.array([low, *(float(f"{value:.13g}") for value in inner.tolist()), high])
+    values = np.geomspace(low, high, count)
+    places = _DIGITS - 1 - np.floor(np.log10(abs(values))).astype(int)
+    is_exact = (places >= 0) & (places < len(_POWERS_OF_TEN))
+    scales = _POWERS_OF_TEN[places[is_exact]]
+    values[is_exact] = np.rint(values[is_exact] * scales) / scales
+    values[~is_exact] = [float(f"{value:.{_DIGITS}g}") for value in values[~is_exact].tolist()]
+    values[[0, -1]] = low, high
+    return values

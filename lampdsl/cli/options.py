@@ -100,7 +100,22 @@ chance_options = together(
     ),
 )
 
-run_options = together(_scenarios_option, _set_option, time_options, chance_options, solver_options)
+cluster_option = click.option(
+    "--cluster", "client", metavar="ADDRESS", help="Solve on Dask: a scheduler's address, or `local`."
+)
+_checkpoint_option = click.option(
+    "--checkpoint", type=PATH, metavar="DIR", help="Keep finished chunks there, and resume from them."
+)
+
+run_options = together(
+    _scenarios_option,
+    _set_option,
+    time_options,
+    chance_options,
+    solver_options,
+    cluster_option,
+    _checkpoint_option,
+)
 
 
 def models_under(path: Path) -> Sequence[Path]:

@@ -2,10 +2,10 @@
 
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,21 +13,37 @@ from lampdsl.cli import console
 from lampdsl.cli.options import PATH, together
 from lampdsl.formats.files import cannot_write, check_writable, write_file
 from lampdsl.views.progress import Reporter, progress_reporter
-from lampdsl.views.saving import TABLE_FORMATS, figure_format, table_chunks, table_format
+from lampdsl.views.saving import (
+    STORED_FORMATS,
+    STREAMED_FORMATS,
+    TABLE_FORMATS,
+    figure_format,
+    part_chunks,
+    save_parts,
+    table_chunks,
+    table_format,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from lampdsl.engine.batch import Batch
     from lampdsl.formats.table import Table
 
-table_options = together(
-    click.option("-o", "--out", type=PATH, metavar="FILE", help="Write a .csv, .tsv, .json or .txt file."),
-    click.option(
-        "--format",
-        type=click.Choice(list(TABLE_FORMATS), case_sensitive=False),
-        help="Default: a short table on a terminal, CSV in a pipe.",
-    ),
-)
+
+def _table_options(extensions: str) -> Callable[[Any], Any]:
+    return together(
+        click.option("-o", "--out", type=PATH, metavar="FILE", help=f"Write a {extensions} file."),
+        click.option(
+            "--format",
+            type=click.Choice(list(TABLE_FORMATS), case_sensitive=False),
+            help="Default: a short table on a terminal, CSV in a pipe.",
+        ),
+    )
+
+
+table_options = _table_options(".csv, .tsv, .json or .txt")
+run_table_options = _table_options(".csv, .tsv, .json, .txt, .parquet or .nc")
 plot_option = click.option("--plot", type=PATH, metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
 
 
@@ -41,14 +57,19 @@ class Output:
 
     @classmethod
     def checked(
-        cls, *inputs: Path, out: Path | None = None, format: str | None = None, plot: Path | None = None
+        cls,
+        *inputs: Path,
+        out: Path | None = None,
+        format: str | None = None,
+        plot: Path | None = None,
+        among: Iterable[str] = TABLE_FORMATS,
     ) -> "Output":
         """Call this before the work, so that none is lost to a wrong path."""
         if out == Path("-"):
             out = None
         if out:
             check_writable(out, spare=inputs)
-            format = table_format(out, format)
+            format = table_format(out, format, among)
         elif not console.is_terminal(sys.stdout):
             format = format or "csv"
         if plot:
@@ -57,6 +78,28 @@ class Output:
             if out and out.resolve() == plot.resolve():
                 raise cannot_write(plot, "both --out and --plot name it")
         return cls(out, format, plot)
+
+    @property
+    def is_streamed(self) -> bool:
+        """Whether rows can be written as they are solved. On a terminal they would meet the progress bar."""
+        is_seen = not self.out and console.is_terminal(sys.stdout)
+        return self.format in STREAMED_FORMATS and not self.plot and not is_seen
+
+    def stream(self, parts: Iterable["Batch"], names: Sequence[str]) -> None:
+        assert self.format is not None
+        if self.out:
+            save_parts(self.out, parts, self.format, names)
+            _announce(self.out)
+        else:
+            console.send(part_chunks(parts, self.format, names))
+
+    def batch(self, batch: "Batch", names: Sequence[str]) -> None:
+        from lampdsl.formats.table import batch_table
+
+        if self.format in STORED_FORMATS:
+            self.stream([batch], names)
+        else:
+            self.table(batch_table(batch, names))
 
     def table(self, table: "Table", document: object = None) -> None:
         """`document` is the command's own JSON, where that is not just the table's columns."""

@@ -1,7 +1,8 @@
 """`simulate` and `sweep`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,17 +11,18 @@ import click
 import lampdsl
 from lampdsl.cli import console
 from lampdsl.cli.options import model_file, run_options, together
-from lampdsl.cli.output import Output, plot_option, table_options
+from lampdsl.cli.output import Output, plot_option, run_table_options
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
 from lampdsl.syntax.names import normal_name
+from lampdsl.views.saving import RUN_FORMATS
 
 if TYPE_CHECKING:
     from lampdsl.api import Model
-    from lampdsl.results import Result
+    from lampdsl.engine.batch import Batch
 
 _result_options = together(
     click.option("--columns", metavar="A,B", help="Print and draw these only. Default: all states and lets."),
-    table_options,
+    run_table_options,
     plot_option,
 )
 
@@ -39,10 +41,8 @@ def simulate(
       lampdsl simulate lamprey.lamp --until 500 --set r=0.2 --plot lamprey.png
       lampdsl simulate sir.lamp --method gillespie --runs 1000 --summary
     """
-    output = Output.checked(file, out=out, format=format, plot=plot)
-    model = lampdsl.load(file)
-    names = _chosen(model, columns)
-    _deliver(model.simulate(**options), names, output, options["seed"])
+    output = Output.checked(file, out=out, format=format, plot=plot, among=RUN_FORMATS)
+    _run(lampdsl.load(file), None, columns, output, options)
 
 
 @click.command()
@@ -76,13 +76,11 @@ def sweep(
     from lampdsl.cli.grids import grid
     from lampdsl.views.plots import check_drawable
 
-    output = Output.checked(file, out=out, format=format, plot=plot)
+    output = Output.checked(file, out=out, format=format, plot=plot, among=RUN_FORMATS)
     axes = grid(vary)
     if plot:
         check_drawable(axes.values())
-    model = lampdsl.load(file)
-    names = _chosen(model, columns)
-    _deliver(model.sweep(axes, last_only=not all_times, **options), names, output, options["seed"])
+    _run(lampdsl.load(file), axes, columns, output, {**options, "last_only": not all_times})
 
 
 def _chosen(model: "Model", columns: str | None) -> list[str]:
@@ -97,13 +95,39 @@ def _chosen(model: "Model", columns: str | None) -> list[str]:
     return names
 
 
-def _deliver(result: "Result", names: Sequence[str], output: Output, seed: int | None) -> None:
-    from lampdsl.results import table_of
+def _run(
+    model: "Model",
+    vary: Mapping[str, Any] | None,
+    columns: str | None,
+    output: Output,
+    options: dict[str, Any],
+) -> None:
+    from lampdsl.results import batch_of
+    from lampdsl.views.streams import parts_of
 
-    if seed is None and result.seed is not None:
-        console.note(f"seed {result.seed} (--seed {result.seed} repeats this result)")
-    if error := result.settings.get("rank_error"):
+    names = _chosen(model, columns)
+    if not output.is_streamed:
+        result = model.simulate(**options) if vary is None else model.sweep(vary, **options)
+        _note_chance(batch_of(result), options["seed"])
+        output.batch(batch_of(result), names)
+        if output.plot:
+            output.figure(result.plot(*names))
+        return
+
+    def noted() -> Iterator["Batch"]:
+        for index, part in enumerate(parts):
+            console.report(*part.warnings)
+            if not index:
+                _note_chance(part, options["seed"])
+            yield part
+
+    # A pipe has no disk whose size could tell of a mistake in the call.
+    with closing(parts_of(model._program, vary, is_bounded=not output.out, **options)) as parts:
+        output.stream(noted(), names)
+
+
+def _note_chance(batch: "Batch", given_seed: int | None) -> None:
+    if given_seed is None and (seed := batch.settings.get("seed")) is not None:
+        console.note(f"seed {seed} (--seed {seed} repeats this result)")
+    if error := batch.settings.get("rank_error"):
         console.note(f"each quantile is within {100 * float(error):.2g}% of the runs of its exact rank")
-    output.table(table_of(result, names))
-    if output.plot:
-        output.figure(result.plot(*names))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lampdsl.codegen.outline import ABSENT, SAME_INSTANT, Outline
+from lampdsl.engine import scipy_engine
 from lampdsl.engine.program import Program
 from lampdsl.engine.rules import NEGATIVE_AT_INSTANTS, NEGATIVE_SLACK, Status
 from lampdsl.engine.settings import Settings
@@ -26,11 +27,14 @@ _DOUBTFUL_END = 1e-6
 
 @dataclass(frozen=True)
 class Problem:
+    """SciPy raises OutOfPatience when a member has taken `most_steps`."""
+
     program: Program
     start: float
     times: Floats
     settings: Settings
     seed: int = 0
+    most_steps: int | None = None
 
 
 def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: Progress) -> Outcome:
@@ -140,9 +144,10 @@ def _attempt(
     )
     if settings.engine == "native":
         from lampdsl.engine.native.engine import integrate
+
+        integrate(task, outcome, progress)
     else:
-        from lampdsl.engine.scipy_engine import integrate
-    integrate(task, outcome, progress)
+        scipy_engine.integrate(task, outcome, progress, problem.most_steps)
 
     if logs.any():
         _from_logarithms(problem, members, slots, logs, outcome)

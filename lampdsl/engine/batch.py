@@ -9,7 +9,7 @@ import numpy as np
 from lampdsl.codegen.outline import Outline
 from lampdsl.engine.summary import Summary
 from lampdsl.engine.task import Floats
-from lampdsl.errors import Diagnostic, UsageError, did_you_mean
+from lampdsl.errors import Diagnostic, Source, UsageError, did_you_mean
 from lampdsl.syntax.names import normal_name
 
 
@@ -61,9 +61,13 @@ class Batch:
     `failed_at` has the grid's shape: the time at which each member failed, else NaN. `warnings` says how many
     failed and why, and anything else that needs a second look. `settings` names the engine, method,
     tolerances and seed that were used, and the scenario and changes. Read the values through `column`.
+
+    A part of a streamed result holds only the `members` of the grid with those numbers, along one axis.
     """
 
     outline: Outline
+    sources: tuple[Source, ...]
+    start: float
     t: Floats
     grid: Grid
     failed_at: Floats
@@ -73,10 +77,11 @@ class Batch:
     summary: Summary | None = None
     warnings: tuple[Diagnostic, ...] = ()
     settings: Mapping[str, str | float] = field(default_factory=dict)
+    members: range | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.grid.shape
+        return self.grid.shape if self.members is None else (len(self.members),)
 
     @property
     def names(self) -> list[str]:

@@ -6,9 +6,10 @@ A job has points, which differ in their params or initial values, and runs of ea
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from lampdsl.engine.changes import for_parameters
 from lampdsl.engine.dispatch import engine_of
 from lampdsl.engine.program import Program
 from lampdsl.engine.rules import Status
+from lampdsl.engine.scipy_engine import OutOfPatience
 from lampdsl.engine.series_check import check_series
-from lampdsl.engine.settings import Options, settle
+from lampdsl.engine.settings import Options, refuse, settle
 from lampdsl.engine.task import Floats, Ints, Members, Outcome, Progress
 from lampdsl.engine.timeline import Timing, check_size, output_times, span_of, step_times
 from lampdsl.errors import Diagnostic
@@ -30,7 +32,10 @@ Values = Callable[[Ints], Mapping[str, Floats | float]]
 PROBES = 32
 # Members are solved in blocks, so that memory follows the output and not the work.
 _BLOCK_STATES = 200_000
+_PARAMS_AS_COSTLY_AS_A_STATE = 8
 _BLOCK_WITH_OWN_STOPS = 1024
+_BLOCK_PARAMS = 4_000_000
+_MOST_MEMBERS = 10**12
 _FIXED_STEP_RTOL = 1e-10
 _START = "t.start"
 
@@ -54,7 +59,7 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Plan:
-    """`values` gives what is set at some of the points. A param is a number, or has one for each point.
+    """`values` gives what is set at some of the points.
 
     `solved` is the outcome of all members, if calibrating the tolerance has found it already.
     """
@@ -64,7 +69,6 @@ class Plan:
     runs: int
     is_random: bool
     values: Values
-    params: Mapping[str, Floats]
     rtol: float = _FIXED_STEP_RTOL
     doubts: tuple[Diagnostic, ...] = ()
     solved: Outcome | None = None
@@ -87,17 +91,30 @@ class Plan:
         program, settings = self.problem.program, self.problem.settings
         if self.engine is None and program.stop_finder(with_landmarks=not settings.dt) is not None:
             return _BLOCK_WITH_OWN_STOPS * settings.threads
-        return max(_BLOCK_STATES // max(self.rows, 1), 256)
+        weight = max(self.rows, len(program.outline.params) // _PARAMS_AS_COSTLY_AS_A_STATE, 1)
+        return max(_BLOCK_STATES // weight, 256)
+
+    @property
+    def is_on_trial(self) -> bool:
+        return self.problem.settings.patience is not None and len(self) <= PROBES
 
     @property
     def calibration_share(self) -> float:
         """Of the whole work, roughly."""
+        if self.is_on_trial:
+            return 1.0
         if self.engine or self.problem.settings.rtol or self.problem.settings.dt:
             return 0.0
         return 1.0 if len(self) <= PROBES and not self.is_random else 2 * PROBES / (2 * PROBES + len(self))
 
     def params_at(self, points: Ints) -> dict[str, Floats]:
-        return {name: value[points] if np.ndim(value) else value for name, value in self.params.items()}
+        """Each is a number, or has the shape of `points`."""
+        params = _params(self.problem.program, self.values, points.ravel())
+        if _START in params:
+            params[_START] = np.float64(self.problem.start)
+        return {
+            n: np.reshape(value, points.shape) if np.ndim(value) else value for n, value in params.items()
+        }
 
     def members(self, points: Ints, runs: Ints) -> Members:
         program, start = self.problem.program, self.problem.start
@@ -138,29 +155,75 @@ class Plan:
         return Chunk(self, chosen, members, outcome)
 
     def with_step(self, dt: float) -> "Plan":
-        return replace(self, problem=replace(self.problem, settings=replace(self.problem.settings, dt=dt)))
+        return self.with_settings(dt=dt)
+
+    def with_settings(self, **changes: Any) -> "Plan":
+        return replace(
+            self, problem=replace(self.problem, settings=replace(self.problem.settings, **changes))
+        )
+
+
+def _params(program: Program, values: Values, points: Ints) -> dict[str, Floats]:
+    with np.errstate(all="ignore"):
+        return program.module.parameters(**for_parameters(program.outline, values(points)))
+
+
+def _stretches(program: Program, points: int) -> Iterator[Ints]:
+    """All points, in stretches whose params fit in memory."""
+    size = _BLOCK_PARAMS // (len(program.outline.params) + _PARAMS_AS_COSTLY_AS_A_STATE) + 1
+    return (np.arange(first, min(first + size, points)) for first in range(0, points, size))
+
+
+def _own_span(program: Program, points: int, values: Values) -> tuple[Floats, Floats] | None:
+    """The extremes of the model's start, and those of its end."""
+    if not hasattr(program.module, "time_span"):
+        return None
+    extremes = []
+    for stretch in _stretches(program, points):
+        with np.errstate(all="ignore"):
+            ends = program.module.time_span(_params(program, values, stretch))
+        extremes += [[np.min(end) for end in ends], [np.max(end) for end in ends]]
+        if not any(map(np.ndim, ends)):
+            break
+    starts, untils = np.array(extremes, float).T
+    return starts, untils
 
 
 def draft(program: Program, points: int, values: Values, timing: Timing, options: Options, kept: int) -> Plan:
     """Checks all that can be checked before any work. The result will hold `kept` rows for each time."""
-    outline, module = program.outline, program.module
+    outline, runs = program.outline, options.runs or 1
     values_per_row = min(kept, 10**200) * (len(outline.states) + len(outline.lets) + 1)
     check_size(values_per_row)
-    with np.errstate(all="ignore"):
-        params = module.parameters(**for_parameters(outline, values(np.arange(points))))
-        start, until = span_of(timing, module.time_span(params) if hasattr(module, "time_span") else None)
-        if _START in params:
-            params[_START] = np.float64(start)
+    if points * runs > _MOST_MEMBERS:
+        message = f"the job has {min(points * runs, 10**300):.3g} members; the limit is {_MOST_MEMBERS:.0e}"
+        refuse(message, "vary fewer values, or ask for fewer runs", "E403")
+    start, until = span_of(timing, _own_span(program, points, values))
     times = (step_times if outline.is_discrete else output_times)(timing, start, until, values_per_row)
-    runs = options.runs or 1
     settings = settle(options, outline, points * runs, until - start)
     problem = Problem(program, start, times, settings, options.seed or 0)
-    check_series(problem, params)
-    return Plan(problem, points, runs, options.seed is not None, values, params)
+    plan = Plan(problem, points, runs, options.seed is not None, values)
+    for stretch in _stretches(program, points):
+        check_series(problem, plan.params_at(stretch))
+    return plan
 
 
 def calibrated(plan: Plan, progress: Progress) -> Plan:
-    """With the quadrature, and the tolerance or step, that its probes need."""
+    """With the engine, the quadrature, and the tolerance or step, that its probes need."""
+    if not plan.is_on_trial:
+        return _calibrated(plan, progress)
+    problem = plan.problem
+    trial = replace(plan, problem=replace(problem, most_steps=problem.settings.patience))
+    try:
+        trial = _calibrated(trial, progress)
+        if trial.solved is None:
+            y = np.empty((trial.rows, len(trial), len(problem.times)))
+            trial = replace(trial, solved=trial.solve(np.arange(len(trial)), y, progress).outcome)
+    except OutOfPatience:
+        return _calibrated(plan.with_settings(engine="native", patience=None), progress)
+    return replace(trial, problem=replace(trial.problem, most_steps=None))
+
+
+def _calibrated(plan: Plan, progress: Progress) -> Plan:
     problem, doubts = plan.problem, []
     settings, outline = problem.settings, problem.program.outline
     if plan.engine:
@@ -170,7 +233,7 @@ def calibrated(plan: Plan, progress: Progress) -> Plan:
     if outline.has_integrals:
         problem, doubts = accuracy.converge_quadrature(problem, plan.probes(), progress)
     plan = replace(plan, problem=problem, doubts=tuple(doubts), rtol=settings.rtol or _FIXED_STEP_RTOL)
-    if not plan.calibration_share:
+    if settings.rtol or settings.dt:
         return plan
     found = accuracy.calibrate(problem, plan.probes(), progress)
     plan = replace(plan, doubts=(*doubts, found.warning) if found.warning else plan.doubts)

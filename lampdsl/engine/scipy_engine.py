@@ -18,13 +18,24 @@ from lampdsl.engine.waiting import POLL_SECONDS
 # Row exchanges in LAPACK mix the rounding errors of the other states into one that is far smaller.
 _RARITY = 1e-15
 _STEPS_BETWEEN_PACE_CHECKS = 20_000
+# Starting a solver again, after a stop or an event, takes as long as this many steps.
+_STEPS_IN_A_RESTART = 10
 
 
-def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
+class OutOfPatience(Exception):
+    """A run takes more steps than were allowed. Steps, not seconds, so that it does so on every machine."""
+
+
+def integrate(task: Task, outcome: Outcome, progress: Progress, most_steps: int | None = None) -> None:
+    allowed = most_steps or np.inf
+    if _STEPS_IN_A_RESTART * len(task.stops.times) > allowed * len(task.slots):
+        raise OutOfPatience
     next_report = time.monotonic()
 
     def report(t: float) -> None:
         nonlocal next_report
+        if run.steps + _STEPS_IN_A_RESTART * run.legs > allowed:
+            raise OutOfPatience
         if time.monotonic() > next_report:
             progress((member + (t - task.start) / (task.times[-1] - task.start)) / len(task.slots))
             next_report = time.monotonic() + POLL_SECONDS
@@ -54,7 +65,7 @@ class _Run:
         self.peak = abs(self.y)
         self.stop, self.last_stop = task.stops.first[member], task.start
         self.checked_time, self.first_step = self.t, np.inf
-        self.written = self.steps = 0
+        self.written = self.steps = self.legs = 0
 
     @property
     def lowest(self) -> Floats:
@@ -65,6 +76,7 @@ class _Run:
         while status == Status.PENDING and self.t < self.end:
             if self.t >= self.task.stops.times[self.stop]:
                 self.stop, self.last_stop = self.stop + 1, self.t
+            self.legs += 1
             status = self._leg()
         return Status.DONE if status == Status.PENDING else status
 

@@ -23,7 +23,7 @@ _SEEDS = 2**53
 _DRAWN_SEEDS = 10**9  # Short enough to copy by hand.
 # From these on, the native engine repays the wait for its compiler: sooner where SciPy has far to go.
 _NATIVE_FROM_MEMBERS = 3
-_NATIVE_FROM_FIXED_STEPS = 50_000
+_NATIVE_FROM_STEPS = 20_000
 _STATES_PER_MEMBER_OF_WAIT = 200
 
 
@@ -60,8 +60,9 @@ def _choice(name: str, value: object, choices: Collection[str]) -> str:
     return chosen
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def thread_count(asked: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores if asked is None else min(count("threads", asked), 16 * cores)
 
 
 @dataclass(frozen=True)
@@ -77,11 +78,16 @@ class Options:
     runs: int | None = None
     seed: int | None = None
     summary: bool = False
+    client: object = None
+    checkpoint: object = None
 
 
 @dataclass(frozen=True)
 class Settings:
-    """A tolerance, or the step of a model with noise, that is None is chosen from the run itself."""
+    """A tolerance, or the step of a model with noise, that is None is chosen from the run itself.
+
+    With `patience`, SciPy is only on trial: a run that takes it more steps goes to the native engine.
+    """
 
     engine: str
     method: str
@@ -89,6 +95,7 @@ class Settings:
     rtol: float | None
     atol: float | None
     threads: int
+    patience: int | None = None
 
 
 def with_seed(options: Options, outlines: Collection[Outline]) -> Options:
@@ -116,7 +123,7 @@ def settle(options: Options, outline: Outline, members: int, span: float) -> Set
     dt = None if options.dt is None else positive("dt", options.dt)
     rtol = None if options.rtol is None else positive("rtol", options.rtol)
     atol = None if options.atol is None else finite("atol", options.atol)
-    threads = _cores() if options.threads is None else min(count("threads", options.threads), 16 * _cores())
+    threads = thread_count(options.threads)
     if rtol is not None and not FINEST_RTOL <= rtol < 1:
         refuse(f"rtol must be at least {FINEST_RTOL:g} and below 1, not {rtol:g}")
     if atol is not None and atol < 0:
@@ -195,10 +202,13 @@ def _for_rates(asked: Settings, members: int, states: int, span: float) -> Setti
         )
 
     able = [name for name, methods in METHODS.items() if method in methods]
-    if engine == "auto":
-        many = members >= _NATIVE_FROM_MEMBERS + states / _STATES_PER_MEMBER_OF_WAIT - 1
-        long = dt is not None and span / dt >= _NATIVE_FROM_FIXED_STEPS
-        engine = able[0] if len(able) == 1 else "native" if many or long else "scipy"
+    if engine == "auto" and len(able) > 1:
+        size = states / _STATES_PER_MEMBER_OF_WAIT
+        patience = round(_NATIVE_FROM_STEPS * (1 + size))
+        if members >= _NATIVE_FROM_MEMBERS + size - 1 or (dt is not None and span / dt >= patience):
+            return replace(asked, engine="native")
+        return replace(asked, engine="scipy", patience=patience)
+    engine = able[0] if engine == "auto" else engine
     if engine not in able:
         refuse(f"the {engine} engine has no method {method}", f"it has {', '.join(METHODS[engine])}", "E401")
     return replace(asked, engine=engine)

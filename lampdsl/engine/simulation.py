@@ -1,61 +1,40 @@
-"""From a call to its numbers: a plan for each scenario, its members solved, and what went wrong."""
+"""From a call to all its numbers, in memory."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lampdsl.engine.batch import Batch, Grid, LazyColumns
-from lampdsl.engine.changes import Setup
+from lampdsl.engine.job import Job, Setups, started
 from lampdsl.engine.paths import Paths, solve_paths
-from lampdsl.engine.plan import PROBES, Plan, calibrated, draft, within
+from lampdsl.engine.plan import PROBES, Plan, calibrated, draft
 from lampdsl.engine.program import Program
-from lampdsl.engine.settings import Options, refuse, with_seed
-from lampdsl.engine.summary import EXAMPLES, STATISTICS, Summary, joined, summarise
-from lampdsl.engine.tally import Tally
+from lampdsl.engine.settings import Options, with_seed
+from lampdsl.engine.summary import Summary, joined
 from lampdsl.engine.task import Floats, Ints, Progress
 from lampdsl.engine.timeline import Timing
-from lampdsl.errors import Diagnostic, RunError
+from lampdsl.errors import Diagnostic
 
 _ANALYSIS_RTOL = 1e-8
 
 
-def run_grid(
-    setups: Mapping[str | None, Setup], timing: Timing, options: Options, progress: Progress
-) -> Batch:
-    """`setups` is as `changes.prepare_each` gives it. Raises RunError if every member fails."""
-    first = next(iter(setups.values()))
-    options = with_seed(options, [first.declared, *(setup.program.outline for setup in setups.values())])
-    grid = Grid(tuple(label for label in setups if label), first.axes, options.runs)
-    plans = _plans(setups, timing, options, progress)
-    tally = Tally(sum(map(len, plans)), "runs" if options.runs else "members")
+def run_grid(setups: Setups, timing: Timing, options: Options, progress: Progress) -> Batch:
+    """Raises RunError if every member fails."""
+    with started(setups, timing, options, progress) as job:
+        return whole(job)
 
-    paths: list[Paths] = []
-    summaries: list[Summary] = []
-    for index, plan in enumerate(plans):
-        report = within(
-            within(progress, plan.calibration_share, 1), *np.divide([index, index + 1], len(plans))
-        )
-        examine = partial(tally.add, naming=partial(_naming, grid, options.seed, index * len(plan)))
-        tally.doubt(plan.doubts)
-        if options.summary:
-            summary, doubts = summarise(plan, examine, report)
-            summaries.append(summary)
-            tally.doubt(doubts)
-        else:
-            paths.append(solve_paths(plan, np.arange(len(plan)), examine, report))
-    if tally.failed == tally.total:
-        raise RunError(*tally.errors())
 
-    batch = _summarised(grid, plans, summaries) if options.summary else _kept(grid, plans, paths)
-    if not batch.shape and not options.summary:
-        tally.doubt(_undefined_lets(batch))
-    warnings = tally.warnings("the summary leaves them out" if options.summary else "their values are NaN")
-    settings = {**_described(plans, first, grid, options), **batch.settings}
-    return replace(batch, warnings=tuple(warnings), settings=settings)
+def whole(job: Job) -> Batch:
+    if job.options.summary:
+        summaries = [joined([*job.summaries(index)], np.concatenate) for index in range(len(job.plans))]
+        return job.concluded(_summarised(job, summaries))
+    paths = [next(job.paths(index, [np.arange(len(plan))])) for index, plan in enumerate(job.plans)]
+    batch = _kept(job, paths)
+    if not batch.shape and not job.tally.failed:
+        job.tally.doubt(_undefined_lets(batch))
+    return job.concluded(batch)
 
 
 def run_from(
@@ -82,39 +61,6 @@ def run_from(
     return paths.times, paths.y[: len(outline.states)]
 
 
-def _plans(
-    setups: Mapping[str | None, Setup], timing: Timing, options: Options, progress: Progress
-) -> list[Plan]:
-    drafts = []
-    for setup in setups.values():
-        points = math.prod(setup.shape)
-        kept = len(setups) * points * (len(STATISTICS) + EXAMPLES if options.summary else options.runs or 1)
-        drafts.append(draft(setup.program, points, setup.given, timing, options, kept))
-    if len({(plan.problem.start, plan.problem.times[-1]) for plan in drafts}) > 1:
-        refuse("the model's `time` differs between these scenarios", "give --from and --until", "E402")
-    if len({plan.problem.program.outline.columns for plan in drafts}) > 1:
-        refuse("these scenarios do not have the same columns", "run them one at a time", "E401")
-    plans = [
-        calibrated(plan, within(progress, *np.divide([i, i + 1], len(drafts)) * plan.calibration_share))
-        for i, plan in enumerate(drafts)
-    ]
-    # Scenarios meet the same noise only if they take the same steps.
-    step = min((plan.problem.settings.dt or math.inf) for plan in plans)
-    return [plan.with_step(step) if plan.problem.settings.dt else plan for plan in plans]
-
-
-def _naming(grid: Grid, seed: int | None, first: int, member: int) -> str:
-    places = iter(np.unravel_index(first + member, grid.shape) if grid.shape else ())
-    words = [f"in the scenario {grid.scenarios[next(places)]}"] if grid.scenarios else []
-    if grid.axes:
-        words += [
-            "with " + ", ".join(f"{name} = {axis[next(places)]:.6g}" for name, axis in grid.axes.items())
-        ]
-    if seed is not None:
-        words += [f"in run {next(places)} of seed {seed}" if grid.runs else f"with seed {seed}"]
-    return ", ".join(words)
-
-
 def _joiner(grid: Grid) -> Callable[[list[Floats]], Floats]:
     """Joins the scenarios' arrays, whose first axis counts members, into one of the grid's shape."""
 
@@ -125,21 +71,25 @@ def _joiner(grid: Grid) -> Callable[[list[Floats]], Floats]:
     return join
 
 
-def _params(grid: Grid, plans: Sequence[Plan]) -> dict[str, Floats]:
+def _params(grid: Grid, plans: Sequence[Plan]) -> Mapping[str, Floats]:
     """Each broadcasts against the grid's shape and the times."""
-    points = replace(grid, runs=grid.runs and 1)
-    join = _joiner(points)
-    shared = (name for name in plans[0].params if all(name in plan.params for plan in plans))
-    return {
-        name: plans[0].params[name]
-        if len(plans) == 1 and not np.ndim(plans[0].params[name])
-        else join([np.broadcast_to(plan.params[name], plan.points) for plan in plans])[..., None]
-        for name in shared
-    }
+
+    def compute() -> dict[str, Floats]:
+        join, points = _joiner(replace(grid, runs=grid.runs and 1)), plans[0].points
+        found = [plan.params_at(np.arange(points)) for plan in plans]
+        return {
+            name: value
+            if len(found) == 1 and not np.ndim(value)
+            else join([np.broadcast_to(params[name], points) for params in found])[..., None]
+            for name, value in found[0].items()
+            if all(name in params for params in found)
+        }
+
+    return LazyColumns(compute)
 
 
-def _kept(grid: Grid, plans: Sequence[Plan], paths: list[Paths]) -> Batch:
-    first, join = paths[0], _joiner(grid)
+def _kept(job: Job, paths: list[Paths]) -> Batch:
+    grid, first, join = job.grid, paths[0], _joiner(job.grid)
     if not grid.shape and first.succeeded[0] and first.end_times[0] < first.times[-1]:
         # One run that stops ends there.
         times = np.append(first.times[first.times < first.end_times[0]], first.end_times[0])
@@ -149,29 +99,20 @@ def _kept(grid: Grid, plans: Sequence[Plan], paths: list[Paths]) -> Batch:
         shared = (name for name in parts[0] if all(name in part for part in parts))
         return {name: join([part[name] for part in parts]) for name in shared}
 
-    return Batch(
-        outline=plans[0].problem.program.outline,
+    return job.batch(
+        0,
         t=paths[0].times,
-        grid=grid,
         failed_at=join([each.failed_at for each in paths]),
         states=columns([each.states() for each in paths]),
         lets=LazyColumns(lambda: columns([each.lets() for each in paths])),
-        params=_params(grid, plans),
+        params=_params(grid, job.plans),
     )
 
 
-def _summarised(grid: Grid, plans: Sequence[Plan], summaries: list[Summary]) -> Batch:
-    grid = replace(grid, runs=None)
-    summary, problem = joined(summaries, _joiner(grid)), plans[0].problem
-    return Batch(
-        outline=problem.program.outline,
-        t=problem.times,
-        grid=grid,
-        failed_at=summary.failed_at,
-        params=_params(grid, plans),
-        summary=summary,
-        settings={"rank_error": summary.rank_error},
-    )
+def _summarised(job: Job, summaries: list[Summary]) -> Batch:
+    grid = replace(job.grid, runs=None)
+    summary = joined(summaries, _joiner(grid))
+    return job.batch(0, failed_at=summary.failed_at, params=_params(grid, job.plans), summary=summary)
 
 
 def _undefined_lets(batch: Batch) -> list[Diagnostic]:
@@ -183,21 +124,3 @@ def _undefined_lets(batch: Batch) -> list[Diagnostic]:
             span = batch.outline.entries[name].span
             found.append(Diagnostic("W503", f"{name} is not a number in {where}", span, hint))
     return found[:5]
-
-
-def _described(plans: Sequence[Plan], setup: Setup, grid: Grid, options: Options) -> dict[str, str | float]:
-    settings, recipe = plans[0].problem.settings, setup.program.recipe
-    has_tolerance = plans[0].engine is None and not settings.dt
-    changes = "; ".join(f"{name} = {value}" for name, value in (*recipe.changes, *setup.numbers.items()))
-    described = {
-        "engine": settings.engine,
-        "method": settings.method,
-        "dt": settings.dt,
-        "rtol": max(plan.rtol for plan in plans) if has_tolerance else settings.rtol,
-        "atol": settings.atol,
-        "runs": options.runs,
-        "seed": options.seed,
-        "scenario": None if grid.scenarios else recipe.scenario,
-        "set": changes or None,
-    }
-    return {key: value for key, value in described.items() if value is not None}

@@ -1,15 +1,16 @@
 """The statistics of an ensemble over time, from one block of its runs after another."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.engine.paths import Paths, solve_paths
-from lampdsl.engine.plan import Chunk, Plan, within
+from lampdsl.engine.paths import Paths
+from lampdsl.engine.plan import Plan
 from lampdsl.engine.program import Program
 from lampdsl.engine.statistics import Moments, Quantiles
-from lampdsl.engine.task import Floats, Ints, Progress
+from lampdsl.engine.tally import Tally
+from lampdsl.engine.task import Floats, Ints
 from lampdsl.engine.timeline import check_size
 from lampdsl.errors import Diagnostic
 
@@ -37,38 +38,36 @@ class Summary:
 
 
 def summarise(
-    plan: Plan, examine: Callable[[Chunk], None], progress: Progress
-) -> tuple[Summary, list[Diagnostic]]:
+    plan: Plan, mortal: Collection[str], solve: Callable[[Iterable[Ints]], Iterator[Paths]], tally: Tally
+) -> Iterator[Summary]:
+    """Of one group of points after another. Those in `mortal` get a share that is extinct."""
     program, times = plan.problem.program, plan.problem.times
-    names, populations = program.outline.columns, _populations(program)
+    names = program.outline.columns
     cells = len(times) * max(len(names), plan.rows, 1)
     runs = min(max(_BLOCK_VALUES // cells // 256 * 256, _FEWEST_RUNS), _MOST_RUNS, plan.runs)
     points = max(_BLOCK_VALUES // (cells * runs), 1)
     check_size(cells * min(runs * ((plan.runs // runs).bit_length() + 2), plan.runs))
 
-    parts, undefined = [], dict.fromkeys(names, False)
-    for first_point in range(0, plan.points, points):
-        group = np.arange(first_point, min(first_point + points, plan.points))
+    def groups() -> Iterator[Ints]:
+        return (np.arange(first, min(first + points, plan.points)) for first in range(0, plan.points, points))
+
+    firsts = range(0, plan.runs, runs)
+    solved = solve(
+        (group[:, None] * plan.runs + np.arange(first, min(first + runs, plan.runs))).ravel()
+        for group in groups()
+        for first in firsts
+    )
+    for group in groups():
         running = _Running(names, len(group), len(times))
-        for first in range(0, plan.runs, runs):
-            last = min(first + runs, plan.runs)
-            low, high = ((first_point * plan.runs + len(group) * run) / len(plan) for run in (first, last))
-            chosen: Ints = (group[:, None] * plan.runs + np.arange(first, last)).ravel()
-            running.add(solve_paths(plan, chosen, examine, within(progress, low, high)))
-        parts.append(running.summary(populations, plan.runs))
-        undefined |= dict.fromkeys(running.undefined(), True)
-    doubts = [_left_out(program, name) for name in names if undefined[name]]
-    return joined(parts, np.concatenate), doubts[:5]
+        for _ in firsts:
+            running.add(next(solved))
+        tally.doubt(_left_out(program, name) for name in running.undefined()[:5])
+        yield running.summary(mortal, plan.runs)
 
 
 def joined(parts: Sequence[Summary], join: Callable[[list[Floats]], Floats]) -> Summary:
-    """With the statistics that all the parts have."""
     statistics = {
-        name: {
-            statistic: join([part.statistics[name][statistic] for part in parts])
-            for statistic in own
-            if all(statistic in part.statistics[name] for part in parts)
-        }
+        name: {statistic: join([part.statistics[name][statistic] for part in parts]) for statistic in own}
         for name, own in parts[0].statistics.items()
     }
     return Summary(
@@ -110,12 +109,12 @@ class _Running:
     def undefined(self) -> list[str]:
         return [name for name, each in self._moments.items() if (each.count < self._sound.ravel()).any()]
 
-    def summary(self, populations: Collection[str], runs: int) -> Summary:
+    def summary(self, mortal: Collection[str], runs: int) -> Summary:
         statistics = {}
         for name, moments in self._moments.items():
             quantiles = self._quantiles[name].at([*QUANTILES.values()], moments.count)
             own = {"mean": moments.mean(), "sd": moments.sd(), **dict(zip(QUANTILES, quantiles, strict=True))}
-            if name in populations:
+            if name in mortal:
                 with np.errstate(all="ignore"):
                     own["extinct"] = self._extinct[name] / moments.count
             statistics[name] = {statistic: values.reshape(self._shape) for statistic, values in own.items()}
@@ -123,7 +122,7 @@ class _Running:
         return Summary(statistics, self._sound, self._examples, self._failed_at, error)
 
 
-def _populations(program: Program) -> frozenset[str]:
+def populations(program: Program) -> frozenset[str]:
     """What can go extinct: species, and lets that add up species or individuals."""
 
     def build() -> frozenset[str]:

@@ -1,7 +1,7 @@
 """Counts the members that fail, and keeps the first of each cause."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,28 @@ from lampdsl.engine.plan import Chunk
 from lampdsl.errors import Diagnostic
 
 _MOST_EXAMINED = 100
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Of some members. Each cause comes with its member's number, and with its rank among the failures.
+
+    The first failure of each kind has the rank -1.
+    """
+
+    failed: int
+    causes: tuple[tuple[int, int, Diagnostic], ...]
+    doubts: tuple[Diagnostic, ...]
+
+
+def examined(chunk: Chunk, most: int) -> Findings:
+    """With the causes of the first `most` failures, and of the first of each kind."""
+    failed = np.flatnonzero(~chunk.outcome.succeeded)
+    ranks = np.arange(len(failed))
+    ranks[np.unique(chunk.outcome.status[failed], return_index=True)[1]] = -1
+    chosen = zip(failed[ranks < most].tolist(), ranks[ranks < most].tolist(), strict=True)
+    causes = tuple((int(chunk.chosen[member]), rank, chunk.diagnose(member)) for member, rank in chosen)
+    return Findings(len(failed), causes, tuple(chunk.warnings()))
 
 
 class Tally:
@@ -20,18 +42,23 @@ class Tally:
         self._causes: dict[object, list[Diagnostic]] = {}
         self._doubts: dict[object, Diagnostic] = {}
 
+    @property
+    def room(self) -> int:
+        """How many more failures to examine."""
+        return max(_MOST_EXAMINED - self.failed, 0)
+
     def add(self, chunk: Chunk, naming: Callable[[int], str]) -> None:
         """`naming` gives the words that tell a member from the others, if any."""
-        outcome = chunk.outcome
-        failed = np.flatnonzero(~outcome.succeeded)
-        first_of_each_kind = failed[np.unique(outcome.status[failed], return_index=True)[1]]
-        for member in np.union1d(failed[: max(_MOST_EXAMINED - self.failed, 0)], first_of_each_kind):
-            cause = chunk.diagnose(int(member))
-            if name := naming(int(chunk.chosen[member])):
-                cause = replace(cause, message=f"{name}, {cause.message}")
-            self._causes.setdefault((cause.code, cause.span), []).append(cause)
-        self.failed += len(failed)
-        self.doubt(chunk.warnings())
+        self.merge(examined(chunk, self.room), naming)
+
+    def merge(self, findings: Findings, naming: Callable[[int], str]) -> None:
+        for member, rank, cause in findings.causes:
+            if rank < self.room:
+                if name := naming(member):
+                    cause = replace(cause, message=f"{name}, {cause.message}")
+                self._causes.setdefault((cause.code, cause.span), []).append(cause)
+        self.failed += findings.failed
+        self.doubt(findings.doubts)
 
     def doubt(self, warnings: Iterable[Diagnostic]) -> None:
         """Keeps the first warning of each kind and place."""

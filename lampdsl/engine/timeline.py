@@ -27,7 +27,7 @@ class Timing:
 
 def check_size(values: float) -> None:
     if values > MOST_VALUES:
-        hint = "ask for fewer rows or members, for the last row of each, or for a --summary of the runs"
+        hint = "ask for fewer rows, or a --summary of the runs; many members can stream to a file with --out"
         refuse(f"the result would hold {values:.3g} numbers; the limit is {MOST_VALUES:.3g}", hint, "E403")
 
 

@@ -11,37 +11,44 @@ from numpy.typing import NDArray
 from lampdsl.formats.table import Table
 
 
-def csv_chunks(table: Table, separator: str = ",") -> Iterator[bytes]:
-    yield _line((_escaped(name, separator) for name in table.columns), separator)
+def csv_chunks(table: Table, has_header: bool = True, separator: str = ",") -> Iterator[bytes]:
+    if has_header:
+        yield _line((_escaped(name, separator) for name in table.columns), separator)
+    between_rows = f"]{separator}[".encode()
     for block in table.blocks():
+        if all(column.dtype.kind == "f" for column in block):
+            yield _float_rows(np.column_stack(block), separator).replace(between_rows, b"\n") + b"\n"
+            continue
         pieces: list[list[bytes]] = []
         for is_float, columns in groupby(block, lambda column: column.dtype.kind == "f"):
             if is_float:
-                pieces.append(_float_lines(np.column_stack([*columns]), separator))
+                pieces.append(_float_rows(np.column_stack([*columns]), separator).split(between_rows))
             else:
                 pieces += [_cells(column, separator) for column in columns]
         yield b"\n".join(map(separator.encode().join, zip(*pieces, strict=True))) + b"\n"
 
 
-def tsv_chunks(table: Table) -> Iterator[bytes]:
-    return csv_chunks(table, "\t")
+def tsv_chunks(table: Table, has_header: bool = True) -> Iterator[bytes]:
+    return csv_chunks(table, has_header, "\t")
 
 
 def _line(cells: Iterable[str], separator: str) -> bytes:
     return (separator.join(cells) + "\n").encode()
 
 
-def _float_lines(rows: NDArray[np.float64], separator: str) -> list[bytes]:
+def _float_rows(rows: NDArray[np.float64], separator: str) -> bytes:
+    """With brackets between the rows."""
     # orjson prints the shortest exact decimals of a whole array, many times faster than repr does.
-    text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b",", separator.encode())
+    text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+    text = text if separator == "," else text.replace(b",", separator.encode())
     nulls = rows[~np.isfinite(rows)]
     if np.isnan(nulls).all():
-        text = text.replace(b"null", b"NaN")
+        text = text.replace(b"null", b"NaN") if nulls.size else text
     else:
         # These are the spellings that Python, pandas and R all read.
         words = np.where(np.isnan(nulls), b"NaN", np.where(nulls > 0, b"Inf", b"-Inf"))
         text = text.replace(b"null", b"%b") % tuple(words.tolist())
-    return text.split(f"]{separator}[".encode())
+    return text
 
 
 def _cells(column: NDArray[Any], separator: str) -> list[bytes]:

@@ -39,23 +39,42 @@ def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:
 @contextmanager
 def written_whole(path: Path) -> Iterator[BinaryIO]:
     """A stream whose bytes replace the file only once the block has ended without an error."""
-    try:
-        if _is_device(path):
+    if _is_device(path):
+        try:
             with path.open("wb") as stream:
                 yield stream
-            return
+        except OSError as error:
+            raise cannot_write(path, error) from None
+    else:
+        with drafted(path) as draft, draft.open("wb") as stream:
+            yield stream
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """An empty file that replaces `path` once the block has ended without an error."""
+    try:
+        if _is_device(path):
+            raise cannot_write(path, "this format needs an ordinary file")
         target = _real(path)
         draft = _draft_beside(target)
         try:
-            with draft.open("xb") as stream:
-                if target.exists():
-                    shutil.copymode(target, draft)
-                yield stream
+            draft.touch(exist_ok=False)
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield draft
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def check_room(path: Path, size: int) -> None:
+    """Refuses a file of at least this many bytes that would fill its disk."""
+    if not _is_device(path) and size > (free := shutil.disk_usage(_real(path).parent).free):
+        cause = f"it would take over {size / 1e9:,.1f} GB, and its disk has {free / 1e9:,.1f} GB free"
+        raise cannot_write(path, cause, "ask for fewer members, rows or --columns, or for a --summary")
 
 
 def write_file(path: Path, chunks: Iterable[bytes], *, make_folders: bool = False) -> None:

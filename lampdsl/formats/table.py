@@ -33,11 +33,14 @@ class Table:
 
     def rows(self, start: int, stop: int) -> list[NDArray[Any]]:
         """That stretch of each column."""
-        return [column.flat[start:stop] for column in self.columns.values()]
+        return [
+            column.reshape(-1)[start:stop] if column.flags.c_contiguous else column.flat[start:stop]
+            for column in self.columns.values()
+        ]
 
-    def blocks(self) -> Iterator[list[NDArray[Any]]]:
-        """All rows, in stretches that are small enough to hold as text."""
-        step = max(1, CELLS_IN_A_BLOCK // max(1, len(self.columns)))
+    def blocks(self, cells: int = CELLS_IN_A_BLOCK) -> Iterator[list[NDArray[Any]]]:
+        """All rows, in stretches that by default are small enough to hold as text."""
+        step = max(1, cells // max(1, len(self.columns)))
         return (self.rows(start, start + step) for start in range(0, len(self), step))
 
 
@@ -47,14 +50,26 @@ def axis_name(batch: Batch, name: str) -> str:
 
 
 def dimensions(batch: Batch) -> dict[str, NDArray[Any]]:
-    """The name and the values of each axis of the batch's columns, in order."""
-    grid = batch.grid
+    """The name and the values of each axis of the whole grid, in order, and then the times."""
+    return _keys(batch, [np.arange(size) for size in batch.grid.shape])
+
+
+def _keys(batch: Batch, places: Sequence[NDArray[np.intp]]) -> dict[str, NDArray[Any]]:
+    """What stands at these places along each axis."""
+    grid, place = batch.grid, iter(places)
     return {
-        **({batch.label("scenario"): np.array(grid.scenarios)} if grid.scenarios else {}),
-        **{axis_name(batch, name): values for name, values in grid.axes.items()},
-        **({batch.label("run"): np.arange(grid.runs)} if grid.runs else {}),
+        **({batch.label("scenario"): np.array(grid.scenarios)[next(place)]} if grid.scenarios else {}),
+        **{axis_name(batch, name): values[next(place)] for name, values in grid.axes.items()},
+        **({batch.label("run"): next(place)} if grid.runs else {}),
         "t": batch.t,
     }
+
+
+def column_docs(batch: Batch) -> dict[str, str]:
+    """The doc of each column and dimension that has one."""
+    docs = {name: entry.doc for name, entry in batch.outline.entries.items()} | {"t": "time"}
+    docs |= {axis_name(batch, name): docs[name] for name in batch.grid.axes}
+    return {name: doc for name, doc in docs.items() if doc}
 
 
 def shown_names(batch: Batch, names: Sequence[str] = ()) -> list[str]:
@@ -73,6 +88,10 @@ def quantities(batch: Batch, names: Sequence[str] = ()) -> dict[str, NDArray[Any
 
 def batch_table(batch: Batch, names: Sequence[str] = ()) -> Table:
     """The scenario, the varied values, the run and the time, then the quantities. Rows go in that order."""
-    axes = dimensions(batch)
-    keys = dict(zip(axes, np.ix_(*axes.values()), strict=True))
+    if (members := batch.members) is None:
+        axes = dimensions(batch)
+        keys = dict(zip(axes, np.ix_(*axes.values()), strict=True))
+    else:
+        places = np.unravel_index(np.arange(members.start, members.stop), batch.grid.shape)
+        keys = _keys(batch, [place[:, None] for place in places])
     return Table.of(keys | quantities(batch, names), keys=len(keys))

@@ -1,13 +1,17 @@
 """Which format a file's extension stands for. Nothing heavy is imported until a table is written."""
 
 import importlib
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lampdsl.errors import Diagnostic, UsageError
+from lampdsl.errors.extras import require
+from lampdsl.formats.files import check_room, write_file
 
 if TYPE_CHECKING:
+    from lampdsl.engine.batch import Batch
     from lampdsl.formats.table import Table
 
 
@@ -15,6 +19,11 @@ class TableFormat(NamedTuple):
     extension: str
     module: str
     writer: str
+    package: str | None = None
+    fewest_bytes: float = 2  # For each value.
+
+    def load(self) -> Callable[..., Any]:
+        return getattr(importlib.import_module(self.module), self.writer)
 
 
 TABLE_FORMATS = {
@@ -23,17 +32,51 @@ TABLE_FORMATS = {
     "tsv": TableFormat(".tsv", "lampdsl.formats.delimited", "tsv_chunks"),
     "json": TableFormat(".json", "lampdsl.formats.json", "json_chunks"),
 }
+# These hold the result of a run, with a record of what gave it. Each is also the name of an extra.
+STORED_FORMATS = {
+    "parquet": TableFormat(".parquet", "lampdsl.formats.parquet", "write_parquet", "pyarrow", 0.1),
+    "netcdf": TableFormat(".nc", "lampdsl.formats.netcdf", "write_netcdf", "netCDF4", 8),
+}
+STREAMED_FORMATS = ("csv", "tsv", *STORED_FORMATS)
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg")
+
+RUN_FORMATS = TABLE_FORMATS | STORED_FORMATS
 
 
 def table_chunks(table: "Table", format: str) -> Iterator[bytes]:
-    _, module, writer = TABLE_FORMATS[format]
-    return getattr(importlib.import_module(module), writer)(table)
+    return TABLE_FORMATS[format].load()(table)
 
 
-def table_format(path: Path, asked: str | None = None) -> str:
+def part_chunks(parts: Iterable["Batch"], format: str, names: Sequence[str] = ()) -> Iterator[bytes]:
+    """The text of a result. Only a streamed format takes more than one part."""
+    from lampdsl.formats.table import batch_table
+
+    write = TABLE_FORMATS[format].load()
+    for index, part in enumerate(parts):
+        table = batch_table(part, names)
+        yield from write(table, has_header=False) if index else write(table)
+
+
+def save_parts(path: Path, parts: Iterable["Batch"], format: str, names: Sequence[str] = ()) -> None:
+    """A result, from one part or from many, whole or not at all."""
+    from lampdsl.formats.table import quantities
+
+    def checked() -> Iterator["Batch"]:
+        for index, part in enumerate(parts):
+            if not index:
+                values = math.prod(part.grid.shape) * len(part.t) * len(quantities(part, names))
+                check_room(path, int(values * RUN_FORMATS[format].fewest_bytes))
+            yield part
+
+    if format in STORED_FORMATS:
+        STORED_FORMATS[format].load()(path, checked(), names)
+    else:
+        write_file(path, part_chunks(checked(), format, names))
+
+
+def table_format(path: Path, asked: str | None = None, among: Iterable[str] = TABLE_FORMATS) -> str:
     """The format that the extension names. With `asked`, any extension will do but another format's."""
-    by_extension = {format.extension: name for name, format in TABLE_FORMATS.items()}
+    by_extension = {RUN_FORMATS[name].extension: name for name in among}
     implied = by_extension.get(path.suffix.lower())
     if implied and asked and implied != asked:
         message = f"{path} is named as a {implied} file, but the format is {asked}"
@@ -41,7 +84,15 @@ def table_format(path: Path, asked: str | None = None) -> str:
             Diagnostic("E432", message, hint=f"end its name with {TABLE_FORMATS[asked].extension}")
         )
     if chosen := asked or implied:
+        if package := RUN_FORMATS[chosen].package:
+            require(package, f"writing {path}", chosen)
         return chosen
+    if any(path.suffix.lower() == format.extension for format in RUN_FORMATS.values()):
+        message, hint = (
+            f"this cannot be written as {path.suffix}",
+            f"end its name with {_listed(by_extension)}",
+        )
+        raise UsageError(Diagnostic("E432", message, hint=hint))
     raise _unknown_extension(path, "table", by_extension)
 
 
@@ -51,7 +102,11 @@ def figure_format(path: Path) -> str:
     return path.suffix.lower().removeprefix(".")
 
 
+def _listed(extensions: Iterable[str]) -> str:
+    *others, last = sorted(extensions)
+    return f"{', '.join(others)} or {last}"
+
+
 def _unknown_extension(path: Path, thing: str, known: Iterable[str]) -> UsageError:
-    *others, last = sorted(known)
-    hint = f"end its name with {', '.join(others)} or {last}"
+    hint = f"end its name with {_listed(known)}"
     return UsageError(Diagnostic("E432", f"cannot tell a {thing} format from the name {path}", hint=hint))

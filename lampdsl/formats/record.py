@@ -1,0 +1,42 @@
+"""What a Parquet or NetCDF file says of its own origin.
+
+Users keep these files. Within a format version, keys may be added, but none goes or changes its meaning.
+"""
+
+import base64
+import json
+import os
+from collections.abc import Sequence
+from pathlib import PurePath
+
+from lampdsl.engine.batch import Batch
+from lampdsl.engine.release import version
+from lampdsl.errors import Source
+
+FORMAT_VERSION = 1
+RECORD_KEY = "lampdsl"
+_LIBRARY = "lampdsl/library/"
+
+
+def record_text(batch: Batch, keys: Sequence[str]) -> str:
+    """JSON in ASCII. `keys` are the columns that name a row."""
+    record = {
+        "format": FORMAT_VERSION,
+        "version": version(),
+        "model": batch.outline.name,
+        "files": [_file(source, batch.sources[0]) for source in batch.sources],
+        "settings": {**batch.settings, "start": batch.start},
+        "keys": list(keys),
+        "warnings": [{"code": warning.code, "message": warning.message} for warning in batch.warnings],
+    }
+    return json.dumps(record)
+
+
+def _file(source: Source, main: Source) -> dict[str, str]:
+    name = source.name
+    if not (name.startswith(_LIBRARY) or PurePath(name).drive != PurePath(main.name).drive):
+        name = PurePath(os.path.relpath(name, PurePath(main.name).parent)).as_posix()
+    if source is main or name.endswith(".lamp") or max(source.text, default="") > "\xff":
+        return {"name": name, "text": source.text}
+    # A table's source has a character for each byte of its file.
+    return {"name": name, "base64": base64.b64encode(source.text.encode("latin-1")).decode()}
