@@ -1,4 +1,4 @@
-"""The sensitivity equations: a System that also follows its own derivatives by some params and initial values.
+"""The sensitivity equations: a System that also follows its derivatives by params and initial values.
 
 The derivative of X by a is the param, state or let `slope_name(X, a)`. It is what a small change of a alone
 would do: whatever is defined in terms of a follows it, even if it is among the names too.

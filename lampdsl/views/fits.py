@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Fit(Estimates):
-    """The estimates with their 95% intervals. `set=fit.estimates` and `start=fit.start` run the fitted model."""
+    """Estimates with 95% intervals. `set=fit.estimates` and `start=fit.start` run the fitted model."""
 
     def __repr__(self) -> str:
         return reporting.description(self).text()

@@ -27,6 +27,9 @@ def on_identifiability(space: Space, best: Optimum, spread: Uncertainty) -> Iter
     if idle := [names[index] for index in np.flatnonzero(spread.is_idle)]:
         message = f"the data say nothing about {_joined(idle)}: a small change leaves the fit as it is"
         yield Diagnostic("W643", message, hint="leave it out of --free, or add data that depend on it")
+    if remote := [names[index] for index in np.flatnonzero(spread.is_remote)]:
+        message = f"the data set no limit to {_joined(remote)}: the fit is best towards infinity"
+        yield Diagnostic("W643", message, hint="the model may do without that term; else use --bounded")
     for tangle in spread.tangles:
         group = [names[index] for index in tangle]
         rest = "the others" if group[2:] else "the other"
@@ -52,18 +55,22 @@ def on_ranges(space: Space, best: Optimum, is_held: Flags) -> Iterator[Diagnosti
             yield Diagnostic("W644", message, hint="widen the range, or keep to it with --bounded")
 
 
+def on_signs(space: Space, best: Optimum) -> Iterator[str]:
+    pairs = zip(space.unknowns, best.values, strict=True)
+    if turned := [each.name for each, value in pairs if value < 0 < each.own and not each.declared]:
+        yield f"Now below zero: {', '.join(turned)}. To forbid that, give a range and --bounded."
+
+
 def on_search(
     space: Space, crowd: Crowd, optima: Sequence[Optimum], spread: Uncertainty
 ) -> Iterator[Diagnostic]:
     best, *others = optima
-    more = "narrow the ranges, free fewer names, or give more --starts"
-    if spread.remaining > _UNFINISHED:
+    more = "narrow the ranges, free fewer names, give more --starts, or fit a shorter stretch"
+    if spread.remaining > _UNFINISHED and not spread.is_remote.any():
         message = "the search ended short of a smooth minimum, so the estimates and intervals are rough"
-        yield Diagnostic(
-            "W645", message, hint=f"the best fit may lie at a jump, at infinity, or in chaos; {more}"
-        )
+        yield Diagnostic("W645", message, hint=f"it may lie at a jump, or in chaos; {more}")
     elif crowd.tied == 1 and len(crowd.costs) > 2:
-        yield Diagnostic("W645", "only one start led to this fit, so a better one may be missed", hint=more)
+        yield Diagnostic("W645", "only one descent led to this fit, so a better one may be missed", hint=more)
     for other in others:
         is_outside = abs(other.values - best.values) > spread.reach * spread.errors + 1e-3 * space.sizes(
             best.values

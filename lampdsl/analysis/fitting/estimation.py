@@ -9,7 +9,7 @@ import numpy as np
 
 from lampdsl.analysis.fitting import doubts
 from lampdsl.analysis.fitting.misfit import Misfit
-from lampdsl.analysis.fitting.observations import Observations, Provenance, read_observations
+from lampdsl.analysis.fitting.observations import Provenance, read_observations
 from lampdsl.analysis.fitting.pasting import scenario_text
 from lampdsl.analysis.fitting.prediction import Predictor, obstacle_to_exact_slopes
 from lampdsl.analysis.fitting.results import Comparison, Estimates
@@ -26,7 +26,6 @@ from lampdsl.engine.task import Floats, Progress
 from lampdsl.errors import Diagnostic, RunError
 
 _MOST_STARTS = 1_000_000
-_CURVE_POINTS = (400, 4000)
 
 
 @dataclass(frozen=True)
@@ -49,9 +48,7 @@ def estimate(
     names, scale = free_names(program, request.free), checked_scale(request.scale)
     seen, source = read_observations(data, reading, program.outline, scale, request.start, request.until)
     if len(seen) <= len(names):
-        message = (
-            f"fitting {len(names)} name{'s' * (len(names) > 1)} takes more values than the {len(seen)} found"
-        )
+        message = f"a fit needs more values than free names, but has {len(seen)} for {len(names)}"
         refuse(message, "free fewer names, or add data", "E643")
     freed, space = set_free(program, names, seen, request.bounded)
     bar = _Bar(progress)
@@ -60,7 +57,7 @@ def estimate(
         free=names,
         start=seen.start,
         options=replace(request.options, seed=None),
-        sizes=lambda values: np.minimum(space.sizes(values), np.maximum(space.width, 1e-3 * abs(values))),
+        sizes=space.fine_sizes,
         obstacle=obstacle_to_exact_slopes(freed, names),
         pulse=bar.pulse,
     )
@@ -68,11 +65,10 @@ def estimate(
     misfit, crowd, optima = _search(Misfit(predictor, seen, SCALES[scale]), space, starts, bar.advance)
 
     best, obstacle = optima[0], misfit.predictor.obstacle
-    sizes = space.sizes(best.values)
-    is_at_limit = abs(best.values - space.limits) <= 1e-5 * sizes
+    is_at_limit = abs(best.values - space.limits) <= 1e-5 * space.sizes(best.values)
     best = replace(best, values=np.select(list(is_at_limit), list(space.limits), best.values))
     is_held = is_at_limit[0] | is_at_limit[1]
-    spread = uncertainty_at(best, sizes, is_held, misfit.magnitude, exact=not obstacle)
+    spread = uncertainty_at(best, space, is_held, misfit.magnitude, exact=not obstacle)
     ends = np.clip(best.values + np.outer([-1, 1], spread.reach * spread.errors), *space.limits)
     estimates, until = dict(zip(names, best.values.tolist(), strict=True)), float(seen.times[-1])
     notes = [f"Gradients are finite differences, as {obstacle}."] * bool(obstacle)
@@ -97,10 +93,10 @@ def estimate(
         series=dict(_comparisons(misfit, source, best, spread)),
         gradients="finite differences" if obstacle else "exact",
         starts=starts,
-        improved=len(crowd.costs),
+        descents=len(crowd.costs),
         reached=crowd.tied,
         scenario=scenario_text(program, estimates, seen.start, until),
-        notes=(*source.notes, *notes, *doubts.on_residuals(misfit, best)),
+        notes=(*source.notes, *notes, *doubts.on_signs(space, best), *doubts.on_residuals(misfit, best)),
         warnings=(
             *source.warnings,
             *doubts.on_identifiability(space, best, spread),
@@ -141,9 +137,8 @@ def _search(
 ) -> tuple[Misfit, Crowd, list[Optimum]]:
     crowd = explore(misfit, space, starts, within(progress, 0, 0.9))
     if len(crowd.values):
-        fine = replace(
-            misfit, predictor=misfit.predictor.refined(crowd.values[:1], misfit.observations.times)[0]
-        )
+        predictor, _ = misfit.predictor.refined(crowd.values[:1], misfit.observations.times)
+        fine = replace(misfit, predictor=predictor)
         if optima := polish(fine, space, crowd):
             progress(1.0)
             return fine, crowd, optima
@@ -166,9 +161,8 @@ def _explain_failure(misfit: Misfit, space: Space, starts: int) -> NoReturn:
     for index in unfit[:1]:
         hint = f"with the model's own values, {seen.names[seen.series[index]]} is {predicted[index]:g} "
         hint += f"at t = {seen.t[index]:g}"
-        hint += ", which has no logarithm; try --scale sqrt, or an earlier --from" * bool(
-            predicted[index] <= 0
-        )
+        if predicted[index] <= 0:
+            hint += ", which has no logarithm; try --scale sqrt, or an earlier --from"
     raise RunError(Diagnostic("E645", message, hint=hint))
 
 
@@ -181,7 +175,7 @@ def _comparisons(
     misfit: Misfit, source: Provenance, best: Optimum, spread: Uncertainty
 ) -> Iterator[tuple[str, Comparison]]:
     seen, scale = misfit.observations, misfit.scale
-    times = _close_times(seen, misfit.predictor.program.outline.is_discrete)
+    times = misfit.close_times
     curves, slopes = (each[0] for each in misfit.predictor.linearise(best.values[None], seen.names, times))
     with np.errstate(all="ignore"):
         slopes = slopes * scale.slope(curves)[..., None]
@@ -190,17 +184,5 @@ def _comparisons(
     for index, name in enumerate(seen.names):
         chosen, curve = seen.series == index, np.array([times, curves[index], low[index], high[index]])
         observed, fitted = seen.values[chosen], curves[index, np.searchsorted(times, seen.t[chosen])]
-        yield (
-            name,
-            Comparison(
-                source.columns[name], seen.t[chosen], observed, fitted, -best.residuals[chosen], curve
-            ),
-        )
-
-
-def _close_times(seen: Observations, is_discrete: bool) -> Floats:
-    span = seen.times[-1] - seen.start
-    offsets = np.linspace(0, span, int(np.clip(4 * len(seen.times), *_CURVE_POINTS)))
-    return np.union1d(
-        np.minimum(seen.start + (offsets.round() if is_discrete else offsets), seen.times[-1]), seen.times
-    )
+        residuals = -best.residuals[chosen]
+        yield name, Comparison(source.columns[name], seen.t[chosen], observed, fitted, residuals, curve)

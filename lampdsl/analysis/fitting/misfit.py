@@ -11,6 +11,7 @@ from lampdsl.analysis.fitting.scales import Scale
 from lampdsl.engine.task import Floats
 
 _BLOCK_VALUES = 5_000_000
+_CURVE_POINTS = (400, 4000)
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,21 @@ class Misfit:
         values = self.observations.values
         with np.errstate(all="ignore"):
             return float(np.linalg.norm(values * self.scale.slope(values))) or 1.0
+
+    @cached_property
+    def close_times(self) -> Floats:
+        """Those of the data, and enough between them to draw a run."""
+        seen = self.observations
+        offsets = np.linspace(0, seen.times[-1] - seen.start, np.clip(4 * len(seen.times), *_CURVE_POINTS))
+        times = seen.start + (offsets.round() if self.predictor.program.outline.is_discrete else offsets)
+        return np.union1d(times[times < seen.times[-1]], seen.times)
+
+    def travels(self, values: Floats) -> Floats:
+        """How far the measured quantities of each member go up and down, in all."""
+        curves = self.predictor.predict(values, self.observations.names, self.close_times)
+        with np.errstate(all="ignore"):
+            found: Floats = np.nansum(abs(np.diff(curves)), axis=(1, 2))
+        return found
 
     def until(self, time: float) -> "Misfit":
         return replace(self, observations=self.observations.only(self.observations.t <= time))

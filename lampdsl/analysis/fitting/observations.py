@@ -19,9 +19,7 @@ _WHOLE_STEP = 1e-9
 
 @dataclass(frozen=True)
 class Observations:
-    """Value i is of `names[series[i]]`, at time `t[i]`. They go by name, then by time. The run begins at
-    `start`.
-    """
+    """Value i is of `names[series[i]]` at `t[i]`, in order of name and time. The run begins at `start`."""
 
     names: tuple[str, ...]
     series: Ints
@@ -69,12 +67,12 @@ def read_observations(
     start = None if start is None else finite("the start", start)
     until = np.inf if until is None else finite("until", until)
     with in_terms_of_options():
-        table = open_table(data, reading, outline.columns)
+        table, warnings = open_table(data, reading, outline.columns)
         matching = match_columns(table, outline, reading)
         columns = [_Column(each, matching.time) for each in matching.series]
     if start is None:
         start = float(np.nanmin(np.concatenate([[np.inf], *(column.t for column in columns)])))
-    warnings = list(matching.warnings)
+    warnings += matching.warnings
     for column in columns:
         column.is_used &= (start <= column.t) & (column.t <= until)
         warnings += column.check_signs(scale, outline.entries[column.series.name].kind == "species")
@@ -148,8 +146,8 @@ class _Column:
                 message = f"the species {name} is {value:g} here; it is fitted as it stands"
                 yield Diagnostic("W642", message, self._cell(negative), hint)
         if scale == "log" and (zero := self.is_used & (self.values == 0)).any():
-            share = f"{zero.sum()} of the {self.is_used.sum()} values of {name} {'is' if zero.sum() == 1 else 'are'}"
-            message = f"{share} zero, which has no logarithm, and left out of the fit"
+            share = f"{zero.sum()} of the {self.is_used.sum()} values of {name}"
+            message = f"zero has no logarithm, so the fit leaves out {share}"
             hint = "without its zeros a rare species seems commoner; `--scale sqrt` keeps them"
             yield Diagnostic("W642", message, self._cell(zero), hint)
             self.is_used &= ~zero
@@ -157,7 +155,7 @@ class _Column:
     def snap_to_steps(self, start: float) -> None:
         steps = np.round(self.t - start)
         if (between := self.is_used & (abs(self.t - start - steps) > _WHOLE_STEP)).any():
-            message = f"t = {self.t[between][0]:.10g} is not a whole number of steps after the start at {start:.10g}"
+            message = f"t = {self.t[between][0]:.10g} is not a whole number of steps after {start:.10g}"
             hint = "the model is in discrete time: count the data's time in its steps"
             raise ModelError(Diagnostic("E643", message, self._cell(between, self.time), hint))
         self.t = start + steps

@@ -12,7 +12,7 @@ _WIDTH = 100
 
 
 def scenario_text(program: Program, estimates: Mapping[str, float], start: float, until: float) -> str:
-    """It also holds what the fit's own scenario and changes set, so that it gives the fitted run by itself."""
+    """It also holds what the fit's own scenario and changes set, so it gives the fitted run alone."""
     recipe = program.recipe
     changes = program.form("scenario's changes", partial(_changes, recipe)) if recipe.scenario else {}
     changes = changes | {

@@ -23,10 +23,10 @@ def description(fit: Estimates) -> Description:
         f"{counted(fit.observations, 'value', 'values')} of {sources}, "
         f"for {fit.time_column} from {fit.start:.10g} to {fit.until:.10g}, on the {fit.scale} scale."
     )
+    degrees = counted(fit.degrees_of_freedom, "degree", "degrees")
     remarks = [
-        f"Residual sd {fit.sigma:.4g}, with {counted(fit.degrees_of_freedom, 'degree', 'degrees')} of freedom. "
-        f"AIC {fit.aic:.2f}.",
-        f"Of {counted(len(fit.starts), 'start', 'starts')}, {fit.improved} were followed, and {fit.reached} led here."
+        f"Residual sd {fit.sigma:.4g}, with {degrees} of freedom. AIC {fit.aic:.2f}.",
+        f"{len(fit.starts):,} starts were screened, and {fit.reached} of {fit.descents} descents led here."
         if len(fit.starts) > 1
         else "Only the model's own values were tried as a start.",
         *fit.notes,
@@ -78,7 +78,7 @@ def document(fit: Estimates) -> dict[str, Any]:
         "until": fit.until,
         "columns": {"t": fit.time_column, **{name: each.column for name, each in fit.series.items()}},
         "gradients": fit.gradients,
-        "starts": {"screened": len(fit.starts), "improved": fit.improved, "reached": fit.reached},
+        "starts": {"screened": len(fit.starts), "descents": fit.descents, "reached": fit.reached},
         "scenario": fit.scenario,
         "notes": list(fit.notes),
         "warnings": [{"code": each.code, "message": each.message} for each in fit.warnings],

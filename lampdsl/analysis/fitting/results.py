@@ -28,7 +28,7 @@ class Estimates:
     """A name that the data do not determine has an infinite standard error and interval.
 
     `sigma` is the residuals' standard deviation and `rss` their sum of squares, both on the `scale`. `starts`
-    is [start, name]; `improved` of them were followed downhill, and `reached` of those came to this fit.
+    is [start, name]; the best were followed downhill in `descents`, of which `reached` came to this fit.
     `gradients` is "exact" or "finite differences". `scenario` is the text to paste into the model.
     """
 
@@ -49,7 +49,7 @@ class Estimates:
     series: Mapping[str, Comparison]
     gradients: str
     starts: Floats
-    improved: int
+    descents: int
     reached: int
     scenario: str
     notes: tuple[str, ...]

@@ -17,20 +17,17 @@ from lampdsl.engine.task import Floats, Progress
 # One start in this many is improved, and no fewer than the least.
 _SHARE, _LEAST, _MOST_VALUES = 16, 16, 20_000_000
 _ROUNDS, _EARLY_ROUNDS = 50, 10
-# A model that cycles is easily fitted to its first cycle, and from there to the next. Shares of the times.
-_HORIZONS = (0.15, 0.3, 0.55)
+_HORIZONS = (0.02, 0.04, 0.08, 0.15, 0.3, 0.55)  # Shares of the times.
 _SETTLED = 1e-6
-_MOST_POLISHED = 3
-# A sum of squares within this factor of the best may yet win, or be as good within the noise.
-_NEAR = 1.5
+_MOST_POLISHED, _MOST_SCATTERS, _AGREEING = 3, 4, 3
+# Within these factors of the least, a sum of squares is the same, may prove so, or may rival it.
+_TIED, _CLOSE, _NEAR = 1.001, 1.02, 1.5
 _APART = 0.05
 
 
 @dataclass(frozen=True)
 class Crowd:
-    """Where the improved starts ended, best first. Of those that tie, the nearest to the model's values
-    leads.
-    """
+    """Where the descents ended, best first. `tied` of them are as good as the best."""
 
     values: Floats
     costs: Floats
@@ -51,34 +48,67 @@ class Optimum:
 def explore(misfit: Misfit, space: Space, starts: Floats, progress: Progress) -> Crowd:
     """Holds nobody if no start gives a run with derivatives."""
     most = _MOST_VALUES // (len(misfit.observations) * (2 * len(space.names) + 1))
-    size = max(min(max(len(starts) // _SHARE, _LEAST), most), 2)
-    groups = [_screened(misfit, starts, size - size // 2)]
+    size = max(min(max(len(starts) // _SHARE, _LEAST), most) // 2, 1)
+    chosen = [_screened(misfit, starts, size), _led_in(misfit, space, starts, size, within(progress, 0, 0.3))]
+    crowd = _crowd(misfit, *_descend(misfit, space, np.vstack(chosen), _ROUNDS, within(progress, 0.3, 0.7)))
 
-    times = misfit.observations.times
-    parts = [misfit.until(times[int(share * len(times))]) for share in _HORIZONS]
-    if parts := [part for part in parts if len(part.observations) > len(space.names)]:
-        early = _screened(parts[0], starts, size // 2)
-        for index, part in enumerate(parts):
-            report = within(progress, 0.1 * (index + 1), 0.1 * (index + 2))
-            early = _descend(part, space, early, _EARLY_ROUNDS, report)[0]
-        groups.append(early)
-
-    values, costs = _descend(misfit, space, np.vstack(groups), _ROUNDS, within(progress, 0.4, 1))
-    is_tied = costs <= costs.min(initial=np.inf) * (1 + 1e-4) + _floor(misfit)
-    distances = squares(space.coordinates(values) - space.coordinates(space.own))
-    order = np.lexsort((np.where(is_tied, distances, costs), ~is_tied))
-    return Crowd(values[order], costs[order], int(is_tied.sum()))
+    # Where few descents agree, the sum of squares is rugged, and a better hollow may lie close by.
+    random = np.random.default_rng(0)
+    for turn in range(_MOST_SCATTERS if len(starts) > 1 else 0):
+        if not 0 < crowd.tied < _AGREEING:
+            break
+        centres = space.coordinates(crowd.values[np.arange(len(starts)) % min(len(crowd.values), _AGREEING)])
+        shifts = random.normal(size=starts.shape) * 10 ** random.uniform(-3, -0.5, (len(starts), 1))
+        near = _screened(misfit, space.values(np.clip(centres + shifts, *space.box)), size)
+        report = within(within(progress, 0.7, 1), turn / _MOST_SCATTERS, (turn + 1) / _MOST_SCATTERS)
+        values, costs = _descend(misfit, space, near, _ROUNDS, report)
+        crowd = _crowd(misfit, np.vstack([crowd.values, values]), np.append(crowd.costs, costs))
+    return crowd
 
 
 def polish(misfit: Misfit, space: Space, crowd: Crowd) -> list[Optimum]:
     """The best first, then any others that come near it from elsewhere."""
     chosen: list[Floats] = []
-    for values in crowd.values[crowd.costs <= _NEAR * crowd.costs[0] + _floor(misfit)]:
+    for values in _finalists(misfit, space, crowd):
         if all((abs(values - other) > _APART * space.sizes(other)).any() for other in chosen):
             chosen.append(values)
     found = [each for values in chosen[:_MOST_POLISHED] if (each := _polished(misfit, space, values))]
-    least = min((each.cost for each in found), default=0.0) * (1 + 1e-7) + 1e-8 * _floor(misfit)
+    least = min((each.cost for each in found), default=0.0) * (1 + 1e-6) + 1e-6 * _floor(misfit)
     return sorted(found, key=lambda each: max(each.cost, least))
+
+
+def _finalists(misfit: Misfit, space: Space, crowd: Crowd) -> list[Floats]:
+    """The first wins a tie: it has the calmest run, and then is the nearest to the model's own values.
+
+    Ties are common. A model may be symmetric, and yearly counts cannot tell a cycle of 10 years from one of
+    10/11. Such a faster twin is no rival.
+    """
+    is_near = crowd.costs <= _NEAR * crowd.costs[0] + _floor(misfit)
+    values, costs = crowd.values[is_near], crowd.costs[is_near]
+    travels, is_close = misfit.travels(values), costs <= _CLOSE * costs[0] + _floor(misfit)
+    is_calm = travels <= _NEAR * travels[is_close].min()
+    nearest = min(values[is_close & is_calm], key=space.distance)
+    first = np.argmax((abs(values - nearest) <= _APART * space.sizes(nearest)).all(axis=1))
+    return [values[first], *values[is_calm | (_TIED * costs + _floor(misfit) < costs[first])]]
+
+
+def _crowd(misfit: Misfit, values: Floats, costs: Floats) -> Crowd:
+    order, is_tied = np.argsort(costs), costs <= costs.min(initial=np.inf) * _TIED + _floor(misfit)
+    return Crowd(values[order], costs[order], int(is_tied.sum()))
+
+
+def _led_in(misfit: Misfit, space: Space, starts: Floats, count: int, progress: Progress) -> Floats:
+    """A model that cycles is easily fitted to its first cycle, and from there to ever more of them."""
+    times, free = misfit.observations.times, len(space.names)
+    parts = {share: misfit.until(times[int(share * len(times))]) for share in _HORIZONS}
+    usable = [
+        p for share, p in parts.items() if len(p.observations) > (free if share > 0.1 else 4 * free + 8)
+    ]
+    values = _screened(usable[0], starts, count) if usable else starts[:0]
+    for index, part in enumerate(usable):
+        report = within(progress, index / len(usable), (index + 1) / len(usable))
+        values, _ = _descend(part, space, values, _EARLY_ROUNDS, report)
+    return values
 
 
 def _floor(misfit: Misfit) -> float:

@@ -4,16 +4,20 @@ import csv
 import io
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
+from difflib import get_close_matches
 from typing import Any
 
 from lampdsl.engine.settings import refuse
-from lampdsl.errors import ModelError, Source, UsageError
+from lampdsl.errors import Diagnostic, ModelError, Source, UsageError
 from lampdsl.syntax.reading import read_data
 from lampdsl.syntax.tables import Conventions, Table, parse_table
+from lampdsl.syntax.tables.grid import choices, folded
+from lampdsl.syntax.tables.layout import is_value
 
 Data = str | os.PathLike[str] | Mapping[str, Any] | Any
 Choices = Mapping[str, Any]
@@ -36,20 +40,20 @@ class Reading:
     dates: str | None = None
 
 
-def listed(option: str, choices: Choices | None) -> dict[str, list[str]]:
-    if choices is not None and not isinstance(choices, Mapping):
+def listed(option: str, given: Choices | None) -> dict[str, list[str]]:
+    if given is not None and not isinstance(given, Mapping):
         refuse(f'{option} must be a mapping, as in {option}={{"N": …}}', code="E640")
     found = {
         str(name): [str(each) for each in (value if isinstance(value, list | tuple | set) else [value])]
-        for name, value in (choices or {}).items()
+        for name, value in (given or {}).items()
     }
     if not all(found.values()):
         refuse(f"{option} holds an empty list", code="E640")
     return found
 
 
-def open_table(data: Data, reading: Reading, names: Sequence[str]) -> Table:
-    """The rows that `where` chooses. `names` are the model's, which may be looked up."""
+def open_table(data: Data, reading: Reading, names: Sequence[str]) -> tuple[Table, list[Diagnostic]]:
+    """The rows that `where` chooses, and any doubts of them. `names` are the model's."""
     conventions, where = _conventions(reading), listed("where", reading.where)
     if isinstance(data, str | os.PathLike):
         source = read_data(data)
@@ -58,10 +62,30 @@ def open_table(data: Data, reading: Reading, names: Sequence[str]) -> Table:
     wanted = (*where.values(), *listed("columns", reading.columns).values())
     words = [*names, *where, *(word for each in wanted for word in each), reading.time, reading.value]
     table = parse_table(source, conventions, reading.sheet, filter(None, words))
+    doubts = []
     for name, values in where.items():
+        doubts += slips(table, table.column(name), values)
         chosen = {row.start for value in values for row in table.where(name, value).rows}
         table = replace(table, rows=[row for row in table.rows if row.start in chosen])
-    return table
+    return table, doubts
+
+
+def slips(table: Table, column: int, chosen: Sequence[str]) -> list[Diagnostic]:
+    """A rare label that looks like a chosen one may be a slip of the pen, which would lose its rows."""
+    counts = Counter(folded(row.cell(column)) for row in table.rows)
+    words = [folded(text) for text in chosen if not is_value(text)]
+    rare = [
+        text for text, count in counts.items() if 3 * count <= max(map(counts.__getitem__, words), default=0)
+    ]
+    for text in (text for text in rare[:1000] if text not in words):
+        is_inside = any(re.search(rf"(?<!\w){re.escape(word)}(?!\w)", text) for word in words)
+        if is_inside or not text or get_close_matches(text[:200], words, 1, 0.8):
+            row = next(row for row in table.rows if folded(row.cell(column)) == text)
+            message = (
+                f"this row is left out, as its {table.layout.headers[0][column]} is not {choices(chosen)}"
+            )
+            return [Diagnostic("W640", message, table.layout.grid.span(row, column))]
+    return []
 
 
 @contextmanager
@@ -79,9 +103,9 @@ def _conventions(reading: Reading) -> Conventions:
     for option in ("time", "value", "sheet", "dates"):
         if not isinstance(getattr(reading, option), str | None):
             refuse(f"{option} must be text, not {getattr(reading, option)!r}", code="E640")
-    for option, choices in {"decimal": (".", ","), "order": ("dmy", "mdy")}.items():
-        if (given := getattr(reading, option)) not in (None, *choices):
-            refuse(f'{option} must be "{choices[0]}" or "{choices[1]}", not {given!r}', code="E640")
+    for option, both in {"decimal": (".", ","), "order": ("dmy", "mdy")}.items():
+        if (given := getattr(reading, option)) not in (None, *both):
+            refuse(f'{option} must be "{both[0]}" or "{both[1]}", not {given!r}', code="E640")
     if reading.dates not in (None, "years", "days") and not _names_an_origin(reading.dates or ""):
         message = f'dates must be "years", "days" or like "days since 2020-01-31", not {reading.dates!r}'
         refuse(message, code="E640")

@@ -6,18 +6,22 @@ import numpy as np
 from scipy.special import stdtrit
 
 from lampdsl.analysis.fitting.search import Optimum
+from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.engine.task import Flags, Floats
 
 # A derivative, or a mixture of them, that is this small beside the others is the solver's error.
 _EXACT_NOISE, _DIFFERENCE_NOISE = 1e-7, 1e-5
 # A name with this share in a direction that changes nothing is not determined.
 _INVOLVED = 1e-3
+# A name has run off if it is this many times its furthest start, and its error as many times itself.
+_REMOTE = 100
 
 
 @dataclass(frozen=True)
 class Uncertainty:
     """`covariance` leaves out the directions in which nothing changes. `tangles` groups the names in those.
 
+    An idle name changes nothing by itself, and a remote one has run off towards infinity.
     `reach` is the half width of a 95% interval, in standard errors. `remaining` is the step to the optimum
     that the derivatives still promise, in the same unit.
     """
@@ -28,21 +32,23 @@ class Uncertainty:
     covariance: Floats
     correlations: Floats
     is_idle: Flags
+    is_remote: Flags
     tangles: tuple[tuple[int, ...], ...]
     remaining: float
 
     @property
     def errors(self) -> Floats:
         """The standard errors; infinite where the data do not determine a name."""
-        errors = np.where(self.is_idle, np.inf, np.sqrt(np.diag(self.covariance)))
+        errors = np.where(self.is_idle | self.is_remote, np.inf, np.sqrt(np.diag(self.covariance)))
         errors[[index for tangle in self.tangles for index in tangle]] = np.inf
         return errors
 
 
 def uncertainty_at(
-    optimum: Optimum, sizes: Floats, is_held: Flags, magnitude: float, exact: bool
+    optimum: Optimum, space: Space, is_held: Flags, magnitude: float, exact: bool
 ) -> Uncertainty:
     """`is_held` marks the estimates that rest on a limit. `magnitude` is that of the misfit."""
+    sizes, is_far = space.sizes(optimum.values), abs(optimum.values) > _REMOTE * space.furthest
     noise = _EXACT_NOISE if exact else _DIFFERENCE_NOISE
     norms = np.linalg.norm(optimum.slopes, axis=0)
     is_idle = norms * sizes <= 1e-2 * noise * magnitude
@@ -57,8 +63,10 @@ def uncertainty_at(
     shape = spread @ spread.T
     with np.errstate(all="ignore"):
         correlations = shape / np.sqrt(np.outer(np.diag(shape), np.diag(shape)))
+    covariance = sigma**2 * shape / norms / norms[:, None]
+    is_remote = is_far & (np.diag(covariance) > (_REMOTE * optimum.values) ** 2)
     tangles = _tangles(directions[~is_seen] * ~is_idle)
-    for index in (*np.flatnonzero(is_idle), *(index for tangle in tangles for index in tangle)):
+    for index in (*np.flatnonzero(is_idle | is_remote), *(index for tangle in tangles for index in tangle)):
         correlations[index] = correlations[:, index] = np.nan
 
     loose = slopes * ~is_held
@@ -67,9 +75,10 @@ def uncertainty_at(
         freedom=freedom,
         sigma=sigma,
         reach=float(stdtrit(freedom, 0.975)),
-        covariance=sigma**2 * shape / norms / norms[:, None],
+        covariance=covariance,
         correlations=correlations,
-        is_idle=is_idle,
+        is_idle=is_idle & ~is_far,
+        is_remote=is_remote | (is_idle & is_far),
         tangles=tangles,
         remaining=float(promised / max(sigma, noise * 10 * magnitude)),
     )

@@ -1,4 +1,4 @@
-"""What is fitted: the free names, where to start them, and the variant of the model in which they are free."""
+"""The free names, where to start them, and the variant of the model in which they are free."""
 
 import math
 import re
@@ -40,7 +40,7 @@ class Unknown:
 
 
 class Space:
-    """Coordinates in which a step of 1 is a long one: logarithms, where the starts keep one sign."""
+    """Coordinates in which a step of 1 is a long one: logarithms, or arsinh where a sign may change."""
 
     def __init__(self, unknowns: Sequence[Unknown]) -> None:
         self.unknowns, self.names = unknowns, tuple(each.name for each in unknowns)
@@ -50,25 +50,36 @@ class Space:
         region = np.array([each.region for each in unknowns]).T
         self._is_log = np.sign(region[0]) * np.sign(region[1]) > 0
         self.width = self._spread[1] - self._spread[0]
+        self.furthest = abs(self._spread).max(axis=0)
         self._unit = np.where(self._is_log, np.sign(region[0]), self.width / 4)
         self.box = np.sort(self.coordinates(region), axis=0)
 
     def coordinates(self, values: Floats) -> Floats:
-        scaled: Floats = values / self._unit
-        return np.log(scaled, where=self._is_log, out=scaled)
+        scaled = values / self._unit
+        found: Floats = np.log(scaled, where=self._is_log, out=np.arcsinh(scaled))
+        return found
 
     def values(self, coordinates: Floats) -> Floats:
-        found: Floats = self._unit * np.exp(coordinates, where=self._is_log, out=coordinates.copy())
+        found: Floats = self._unit * np.exp(coordinates, where=self._is_log, out=np.sinh(coordinates))
         return found
 
     def slopes(self, values: Floats) -> Floats:
         """Of the values by the coordinates."""
-        return np.where(self._is_log, values, self._unit)
+        return np.where(self._is_log, values, np.hypot(values, self._unit))
+
+    def distance(self, values: Floats) -> float:
+        """From the model's own values. Unlike the coordinates, it is defined for either sign."""
+        unit = 1e-2 * self.sizes(self.own)
+        return float(np.linalg.norm(np.arcsinh(values / unit) - np.arcsinh(self.own / unit)))
 
     def sizes(self, values: Floats) -> Floats:
         """Against which a change is small or large, even for a value of 0."""
         least = 1e-3 * np.where(self._is_log, abs(self._spread).min(axis=0), self.width)
         return np.maximum(abs(values), least)
+
+    def fine_sizes(self, values: Floats) -> Floats:
+        """For differences: a year within 1950..1960 is as small as its range."""
+        return np.minimum(self.sizes(values), np.maximum(self.width, 1e-3 * abs(values)))
 
     def starts(self, count: int, seed: int) -> Floats:
         """The model's own values, and then a Latin hypercube. As [start, unknown]."""
