@@ -15,7 +15,8 @@ from lampdsl.codegen.numpy_functions import Function, FunctionPrinter, Output
 from lampdsl.codegen.numpy_printer import WIDTH, number_literal, printable, string_literal
 from lampdsl.codegen.switches import time_landmarks, time_switches
 from lampdsl.model.blocks import At, Block, Event, When
-from lampdsl.model.system import Quantity, Series
+from lampdsl.model.shifting import Shifter
+from lampdsl.model.system import Quantity, Series, System
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ def numpy_module(equations: Equations) -> str:
         file=printable(PurePath(system.sources[0].name).name).replace(":", " ").replace("=", " "),
         title=_in_docstring(f"{system.name}: {system.doc}" if system.doc else system.name),
         param_aliases=_keyword_aliases(system.params),
+        built_in=_built_in(system),
         state_aliases=_keyword_aliases(system.states),
         given=[each.name for each in (*system.delays, *system.censuses)],
         tables=[_table(series) for series in system.series],
@@ -61,6 +63,13 @@ def numpy_module(equations: Equations) -> str:
         has_draws=any(function.has_draws for function in functions),
         has_pulses=bool(time_switches(equations.graph, rates) or time_landmarks(equations.graph, rates)),
     )
+
+
+def _built_in(system: System) -> dict[str, str]:
+    """The params that the module cannot vary, with their values."""
+    shifter, params = Shifter(system), (p for p in system.params if p.is_built_in and not p.choices)
+    values = {param.name: float(shifter.worked_out(param.symbol)[0]) for param in params}
+    return {string_literal(name): number_literal(value, True) for name, value in values.items()}
 
 
 class _Parts:

@@ -55,6 +55,7 @@ class Outline:
     has_noise: bool = False
     has_draws: bool = False
     has_integrals: bool = False
+    built_in: frozenset[str] = frozenset()  # The params whose values decide how many helper states there are.
 
     @cached_property
     def entries(self) -> dict[str, Entry]:

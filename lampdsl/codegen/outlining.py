@@ -40,6 +40,7 @@ def outline_of(system: System) -> Outline:
         delays=tuple((f"the delay of {delay.state}", delay.span) for delay in system.delays),
         delayed_states=tuple(rows[delay.state] for delay in system.delays),
         extra_delays=tuple(index for index, delay in enumerate(system.delays) if delay.name in extras),
+        built_in=frozenset(param.name for param in system.params if param.is_built_in),
         is_discrete=system.is_discrete,
         has_agents=bool(system.agents),
         has_noise=bool(system.noises),

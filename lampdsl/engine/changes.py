@@ -79,7 +79,20 @@ def _prepare(
     texts = {name: value for name, value in values.items() if isinstance(value, str)}
     fixed = {name: value for name, value in values.items() if not isinstance(value, str)}
     free = sorted(name for name in (*fixed, *axes) if base.outline.entries[name].kind == "let")
-    return Setup(_variant(base, scenario, texts, tuple(free)), fixed, axes)
+    return _rebuilt(Setup(_variant(base, scenario, texts, tuple(free)), fixed, axes))
+
+
+def _rebuilt(setup: Setup) -> Setup:
+    """The value of a built-in param shapes the code, so it cannot wait until the run."""
+    recipe, built_in = setup.program.recipe, setup.program.outline.built_in
+    texts = {name: str(value) for name, value in setup.numbers.items() if name in built_in}
+    swept = (built_in & setup.axes.keys()) - dict(recipe.choices).keys()
+    if not (texts or swept):
+        return setup
+    choices = ((name, tuple(np.unique(setup.axes[name]).tolist())) for name in sorted(swept))
+    recipe = replace(recipe, changes=(*recipe.changes, *texts.items()), choices=(*recipe.choices, *choices))
+    numbers = {name: value for name, value in setup.numbers.items() if name not in texts}
+    return _rebuilt(Setup(program_of(recipe), numbers, setup.axes))
 
 
 def with_changes_written_in(base: Program, scenario: str | None, given: Given | None) -> Program:

@@ -30,7 +30,8 @@ class Recipe:
 
     `changes` pairs names with the text of expressions. `free` names the lets that are given as numbers.
     `nodes` is the size of the quadrature of each distributed delay. `sensitivities` names the params and
-    initial values by which the run also follows its derivatives.
+    initial values by which the run also follows its derivatives. `choices` has the swept values of params
+    that are built in.
     """
 
     sources: tuple[Source, ...]
@@ -40,12 +41,13 @@ class Recipe:
     careful: bool = False
     nodes: int = 24
     sensitivities: tuple[str, ...] = ()
+    choices: tuple[tuple[str, tuple[float, ...]], ...] = ()
 
     @cached_property
     def key(self) -> str:
         files = [(source.name, source.path, source.text) for source in self.sources]
         variant = (self.scenario, self.changes, self.free, self.careful, self.nodes, self.sensitivities)
-        return cache.key_of(cache.fingerprint(*_COMPILER), files, variant)
+        return cache.key_of(cache.fingerprint(*_COMPILER), files, variant, self.choices)
 
 
 @dataclass(frozen=True)
@@ -89,10 +91,11 @@ class Program:
         from lampdsl.model.variants import variant
 
         recipe = self.recipe
-        if recipe != (declared := Recipe(recipe.sources, recipe.scenario, recipe.changes, recipe.free)):
+        if recipe != (declared := replace(recipe, careful=False, nodes=Recipe.nodes, sensitivities=())):
             return program_of(declared).system
         if recipe != (base := Recipe(recipe.sources)):
-            return variant(program_of(base).system, recipe.scenario, dict(recipe.changes), recipe.free)
+            changes, choices = dict(recipe.changes), dict(recipe.choices)
+            return variant(program_of(base).system, recipe.scenario, changes, recipe.free, choices)
         return build_system(recipe.sources[0], recipe.sources)
 
     @cached_property

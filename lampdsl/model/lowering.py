@@ -3,8 +3,8 @@
 This runs again after a scenario or `--set` has changed a definition, so that what is derived from it follows.
 """
 
+import itertools
 from dataclasses import replace
-from itertools import pairwise
 
 import sympy
 from sympy import Add, Expr, S
@@ -13,6 +13,7 @@ from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.model import kernels
 from lampdsl.model.arithmetic import power, product
 from lampdsl.model.blocks import Assign, Census, Step
+from lampdsl.model.functions import Less, Magnitude, Select
 from lampdsl.model.limits import MAX_LAG
 from lampdsl.model.marks import AGO, Mark, Past, Spread, Tally
 from lampdsl.model.noises import with_noise_apart
@@ -142,15 +143,32 @@ class _Lowering:
         self._taken.add(name)
         return name
 
-    def _whole(self, value: Expr) -> int | None:
-        """The value of a constant, if it is whole. It then cannot change without a new lowering."""
+    def _wholes(self, value: Expr) -> list[int]:
+        """The values of a constant, if all are whole. It then cannot take others without a new lowering."""
         if not self.shifter.is_constant(value):
-            return None
-        value, used = self.shifter.worked_out(value)
-        if not value.is_Integer or any(name.endswith(".in") for name in used):
-            return None
+            return []
+        used = self.shifter.worked_out(value)[1]
+        if any(name.endswith(".in") for name in used):
+            return []
+        swept = {p.name: p.choices for p in self.system.params if p.choices and p.name in used}
+        found = set()
+        for numbers in itertools.product(*swept.values()):
+            given = {
+                name: sympy.nsimplify(number, rational=True)
+                for name, number in zip(swept, numbers, strict=True)
+            }
+            if not (whole := self.shifter.worked_out(value, **given)[0]).is_Integer:
+                return []
+            found.add(int(whole))
         self.built_in |= used
-        return int(value)
+        return sorted(found)
+
+    def _whole(self, value: Expr) -> int | None:
+        return found[0] if len(found := self._wholes(value)) == 1 and not self._is_swept(value) else None
+
+    def _is_swept(self, value: Expr) -> bool:
+        used = self.shifter.worked_out(value)[1]
+        return any(param.choices and param.name in used for param in self.system.params)
 
     def _past(self, state: Expr, lag: Expr, span: Span) -> Expr:
         if not self.system.is_discrete:
@@ -158,15 +176,18 @@ class _Lowering:
             lag = self.during(lag, span)
             self.delays.append(Delay(self._name(f"{state.name}.past"), state.name, lag, span))
             return symbol(self.delays[-1].name)
-        steps = self._whole(lag)
-        if steps is None or not 0 <= steps <= MAX_LAG:
+        steps = self._wholes(lag)
+        if not steps or steps[0] < 0 or steps[-1] > MAX_LAG:
             message = f"in a model that steps, a delay is a constant whole number from 0 to {MAX_LAG:,}"
             raise ModelError(Diagnostic("E223", message, span, "count steps back: `N(t - 2)`"))
         memory = self._memories.setdefault(state, [state])
-        while len(memory) <= steps:
+        while len(memory) <= steps[-1]:
             start = self.shifter.before_start(state, S(len(memory)))
             memory.append(self._helper(f"{state.name}.ago{len(memory)}", start, span).symbol)
-        return memory[steps]
+        if not self._is_swept(lag):
+            return memory[steps[0]]
+        picks = {k: Less(Magnitude(lag - k), S.Half) for k in steps}
+        return Select(Add(*picks.values()), Add(*(Select(picks[k], memory[k], 0) for k in steps)), S.NaN)
 
     def _helper(self, stem: str, value: Expr, span: Span) -> State:
         while stem in self.system.quantities:
@@ -185,7 +206,9 @@ class _Lowering:
         for state, memory in self._memories.items():
             notes.append(Assign(self._name(f"{state.name}.was"), state, span))
             was = symbol(notes[-1].name)
-            moves += reversed([Assign(old.name, new, span) for new, old in pairwise([was, *memory[1:]])])
+            moves += reversed(
+                [Assign(old.name, new, span) for new, old in itertools.pairwise([was, *memory[1:]])]
+            )
         block = (*notes, *(line for step in steps for line in step.block), *moves)
         return (Step(steps[0].name if len(steps) == 1 else None, block, steps[0].span if steps else span),)
 

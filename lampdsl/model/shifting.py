@@ -33,12 +33,13 @@ class Shifter:
     def is_constant(self, value: Expr) -> bool:
         return bool(value.free_symbols <= self.constants)
 
-    def worked_out(self, value: Expr) -> tuple[Expr, set[str]]:
+    def worked_out(self, value: Expr, /, **given: Expr) -> tuple[Expr, set[str]]:
         """The number that a constant is, and the names that it comes from."""
         used: set[str] = set()
+        quantities = self.system.quantities
         while symbols := value.free_symbols:
             used.update(item.name for item in symbols)
-            value = substituted(value, {item: self.system.quantities[item.name].value for item in symbols})
+            value = substituted(value, {s: given.get(s.name, quantities[s.name].value) for s in symbols})
         return value, used
 
     def check_lag(self, lag: Expr, span: Span) -> None:

@@ -47,9 +47,11 @@ class Param(Quantity):
     """A constant. `value` uses params alone.
 
     One that `is_built_in` sets the number of some helper states, so only `variants.variant` can change it.
+    If it has `choices`, the helpers serve for each of those values.
     """
 
     is_built_in: bool = False
+    choices: tuple[float, ...] = ()
     range: tuple[sympy.Expr, sympy.Expr] | None = None
 
 

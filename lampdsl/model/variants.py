@@ -23,10 +23,12 @@ def variant(
     scenario: str | None = None,
     changes: Mapping[str, str] | None = None,
     free: Iterable[str] = (),
+    choices: Mapping[str, tuple[float, ...]] | None = None,
 ) -> System:
     """Applies the scenario, then `changes`, whose values are the texts of expressions. Raises UsageError.
 
-    Each let in `free` then takes the value of a new private param, `pinned_name(name)`.
+    Each let in `free` then takes the value of a new private param, `pinned_name(name)`. `choices` has
+    the values that a sweep gives to built-in params.
     """
     written = system.written or system
     applied = {change.name: change for change in _scenario(written, scenario)}
@@ -41,7 +43,10 @@ def variant(
                 pin = Param(name=pinned_name(name), value=S.Zero, span=let.span, doc=let.doc, private=True)
                 pins += [pin] if pin.name not in written.quantities else []
                 applied[name] = Change(name, pin.symbol, let.span)
-        if not applied:
+        if choices:
+            params = tuple(replace(p, choices=choices.get(p.name, ())) for p in written.params)
+            written = replace(written, params=params)
+        elif not applied:
             return system
         if faults := list(checks.check_values(applied.values(), written.quantities)):
             raise UsageError(*faults)
