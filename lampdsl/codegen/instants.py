@@ -48,13 +48,15 @@ class Instants:
         events = equations.system.events
         # Who fires is settled before any block runs, so no event of an instant can prevent another.
         fires = [self._trigger(index, event.trigger) for index, event in enumerate(events)]
-        execution = CheckedExecution(equations, g.const(0))
+        execution, stops = CheckedExecution(equations, g.const(0)), list[Node]()
         for index, (event, fired) in enumerate(zip(events, fires, strict=True)):
             count = self._held(f"count {index}")
             self._updates[f"count {index}"] = g("+", count, g("number", fired))
             execution.set_tick(count)
             before = execution.states
             execution.run(event.block, fired)
+            stops += [execution.stopped] if execution.stopped else []
+            execution.stopped = None
             self._blame(index, before, execution.states)
         self._values = {
             switch: self._hold(len(events) + k, switch, owner if owner is None else len(events) + owner)
@@ -62,7 +64,7 @@ class Instants:
         }
 
         never = g("!=", 0, 0)
-        flags = (g.fold("or", fires or [never]), execution.stopped or never)
+        flags = (g.fold("or", fires or [never]), g.fold("or", stops or [never]))
         self.held = [str(self._held(name).data) for name in self._updates]
         self.round = [
             *execution.states,

@@ -189,3 +189,8 @@ def test_thousands_of_events_do_not_drift():
 def test_a_condition_on_two_states_fires_once(engine):
     text = f"{CLOCK}state y = 1\ny' = cos(x) / 3 + 0.9\nwhen sin(x) * 7 - y / 3 > 0.1 * y {{ hits += 1 }}"
     assert final(text, engine)["hits"] == 2
+
+
+def test_a_stop_ends_its_own_block_but_not_the_other_events_of_its_instant(engine):
+    found = final(CLOCK + "at 1 { hits = 1; stop; hits = 2 }\nat 1 { last = 7 }", engine)
+    assert (found["hits"], found["last"]) == (1, 7)
