@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from lampdsl.engine.changes import Given, Scenarios, prepare_each, with_changes_written_in
 from lampdsl.engine.program import Program, load_program
-from lampdsl.engine.settings import Options
+from lampdsl.engine.settings import Options, refuse
 from lampdsl.engine.simulation import run_from, run_grid
 from lampdsl.engine.timeline import Timing
 from lampdsl.errors import Diagnostic, LampWarning
@@ -30,9 +29,12 @@ if TYPE_CHECKING:
     from lampdsl.analysis.continuation.axes import Vary
     from lampdsl.analysis.fitting.tables import Choices, Data
     from lampdsl.analysis.results import Equilibria, Invasions
+    from lampdsl.analysis.sensitivity.question import Vary as Names
     from lampdsl.analysis.survey import Ranges
     from lampdsl.views.bifurcations import Diagram, RegimeMap
     from lampdsl.views.fits import Fit
+    from lampdsl.views.report.page import Report
+    from lampdsl.views.sensitivities import GlobalSensitivity, LocalSensitivity
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -48,6 +50,18 @@ def import_sbml(path: str | os.PathLike[str]) -> str:
 def loads(text: str) -> Model:
     """Like `load`, from the text of a model."""
     return Model(load_program(source_from_text(text)))
+
+
+def report(
+    *models: Model, title: str | None = None, seed: int | None = None, progress: bool | Reporter | None = None
+) -> Report:
+    """One self-contained HTML page with the equations, claims, figures, params and equilibria of the models."""
+    from lampdsl.views.report.page import make_report
+
+    if not models or not all(isinstance(model, Model) for model in models):
+        refuse("a report needs one or more models", 'write `lampdsl.report(lampdsl.load("model.lamp"))`')
+    with progress_reporter(progress, "Report") as advance:
+        return make_report([model._program for model in models], title, seed, advance)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +109,7 @@ class Model:
         return with_changes_written_in(self._program, scenario, set).text
 
     def export(self, to: str, *, scenario: str | None = None, set: Given | None = None) -> str:
-        """The model's text in another format, such as "sbml". Raises ModelError if that cannot express it."""
+        """The model's text in another format, "sbml" or "latex". Raises ModelError if it cannot be."""
         from lampdsl.formats.exports import exported
 
         return exported(with_changes_written_in(self._program, scenario, set).system, to)
@@ -244,6 +258,31 @@ class Model:
 
         return bifurcate(self._program, vary, scenario, set, until, time_limit)
 
+    def sensitivity(
+        self,
+        of: str,
+        *,
+        global_: bool = False,
+        vary: Names = None,
+        samples: int | None = None,
+        scenario: str | None = None,
+        set: Given | None = None,
+        start: float | None = None,
+        until: float | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: bool | Reporter | None = None,
+    ) -> LocalSensitivity | GlobalSensitivity:
+        """The elasticities of a measure such as "peak(I)", or with `global_` its Sobol indices.
+
+        `vary` lists params and states, or maps them to ranges. By default it is every param that can serve.
+        """
+        from lampdsl.views.sensitivities import Request, sensitivity
+
+        request = Request(vary, global_, samples, scenario, set, start, until, runs, seed, threads)
+        return sensitivity(self._program, of, request, progress)
+
     def fit(
         self,
         data: Data,
@@ -353,4 +392,11 @@ class Model:
         return "\n".join([f"Model {self.name}{f': {self.doc}' if self.doc else ''}", *lines])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self._program.recipe.sources[0].text[:10_000])}</pre>"
+        from lampdsl.views.report.markup import notebook_html
+
+        return notebook_html(self._program.system)
+
+    def _repr_latex_(self) -> str:
+        from lampdsl.formats.typesetting.manuscript import one_formula
+
+        return one_formula(self._program.system)

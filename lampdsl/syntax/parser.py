@@ -20,10 +20,9 @@ MAX_FAULTS = 50
 _ENDS_OPERAND = frozenset(("NAME", "NUMBER", "STRING", ")", "]", "true", "false"))
 _INNER_KEYWORDS = frozenset(("to", "extends", "from", "before", "after", "where", "ito", "stratonovich"))
 # Words and signs that mean something only in a claim, or only in a figure.
-_OWN_WORDS = {
-    **dict.fromkeys(("claim", "disputed"), {"~": "~", "≈": "~", "%": "%", "within": "within"}),
-    "figure": {"against": "against", "under": "under"},
-}
+_IN_A_CLAIM = {"~": "~", "≈": "~", "%": "%", "within": "within"}
+_IN_A_FIGURE = {"against": "against", "under": "under"}
+_OWN_WORDS = {"claim": _IN_A_CLAIM, "disputed": _IN_A_CLAIM, "figure": _IN_A_FIGURE}
 # What the lines of a keyword's block are. All other blocks hold actions.
 _CONTENTS = {"process": "statement", "scenario": "changes", "agents": "agent_part"}
 

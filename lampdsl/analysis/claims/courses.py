@@ -33,20 +33,21 @@ def timed(measurer: "Measurer", word: Expr, frame: Frame) -> Floats:
     subject, frame = word.args[0], frame.timeless
     start = measurer.time(words.FIRST, subject, frame)
     windows = np.stack([start, *(measurer.time(time, subject, frame) for time in word.args[1:])], axis=1)
-    if not np.isfinite(windows).all():
-        raise Undecided("its time is not a finite number")
-    distinct, places = np.unique(windows, axis=0, return_inverse=True)
-    found: Floats | None = None
+    if np.isinf(windows).any():
+        raise Undecided("its time must be finite; for the long run, there is `equilibrium(X)`")
+    known = np.flatnonzero(~np.isnan(windows).any(axis=1))
+    distinct, places = np.unique(windows[known], axis=0, return_inverse=True)
+    found = np.full((1, frame.points, 1, 1), np.nan)
     for index, (start, *window) in enumerate(distinct):
         if window[0] < start:
             raise Undecided(f"t = {window[0]:g} is before the start of the run, at {start:g}")
-        points = np.flatnonzero(places.ravel() == index)
+        points = known[places.ravel() == index]
         size = _at_once(measurer, frame, window)
         for some in np.split(points, range(size, len(points), size)):
             part = _in_window(measurer, word, frame.at(some), start, *window)
-            found = np.empty((len(part), frame.points, part.shape[2], 1)) if found is None else found
+            if found.shape != (shape := np.broadcast_shapes(found.shape, part[:, :1].shape)):
+                found = np.broadcast_to(found, shape).copy()
             found[:, some] = part
-    assert found is not None
     return found
 
 

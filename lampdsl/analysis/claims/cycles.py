@@ -39,7 +39,7 @@ def period(times: Floats, values: Floats, is_discrete: bool, is_rough: bool) -> 
     peaks, tops = _peaks(times, values)
     if len(peaks) < 3:
         raise TooShort(f"it has fewer than two whole cycles from t = {times[0]:g} to {times[-1]:g}")
-    if (np.diff(tops) > 0).all() or (np.diff(tops) < 0).all():
+    if (np.diff(tops) > 0).all() or (np.diff(tops) < 0).all() or np.ptp(tops) <= _REPEATS * np.ptp(values):
         if np.ptp(np.diff(peaks)[-3:]) <= _UNEVEN_PEAKS * (peaks[-1] - peaks[-2]):
             return _last(peaks, False, is_rough)
     elif is_discrete and len(gaps) >= 2 and np.ptp(gaps) <= _UNEVEN_STEPS * gaps.mean() and gaps.mean() > 4:

@@ -1,4 +1,4 @@
-"""From a claim to its verdict. It is taken twice, finely and roughly, and harder while that leaves a doubt."""
+"""From a claim to its verdict. It is taken finely and roughly, and harder while that leaves a doubt."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -127,7 +127,7 @@ class _Trial:
     def _found(self, measure: Measure) -> Found:
         fine, rough = self._both(measure.value)
         error = 0.0 if fine[0] == rough else abs(float(fine[0]) - rough)
-        return Found(measure.text, float(fine[0]), error, _scatter(fine))
+        return Found(measure.text, float(fine[0]), error, _scatter(fine), measure.where)
 
     def _finding(self, condition: Expr) -> _Finding:
         if isinstance(condition, Negation):

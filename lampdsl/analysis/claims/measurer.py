@@ -28,7 +28,7 @@ _STEP_BIAS, _SPREAD_BIAS = 2e-4, 5e-3
 
 
 class Measurer:
-    """What has no value is NaN, and `faults` says why. A measure that cannot be taken at all raises LampError.
+    """What has no value is NaN, and `faults` says why. What cannot be measured at all raises LampError.
 
     `doubts` has what else should be said. `uses_runs` is true once chance has had a part, and `uses_one_run`
     once it has had one outside `expected` and `spread`.
@@ -109,6 +109,9 @@ class Measurer:
             return by_point(to_float(value))
         if isinstance(value, words.Under):
             return self._visit(value.args[0], replace(frame, scenario=value.args[1].name or None))
+        if isinstance(value, words.Given):
+            number = self._certain(value.args[2], frame.timeless, "value")
+            return self._visit(value.args[0], frame.varying(value.args[1].name, number[:, None]))
         if isinstance(value, words.OverRuns):
             return self._over_runs(value, frame)
         if isinstance(value, words.Word):

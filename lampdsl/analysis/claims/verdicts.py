@@ -4,6 +4,7 @@ import html
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, overload
 
 from lampdsl.errors import Diagnostic
@@ -16,20 +17,23 @@ class Found:
     """One side of a comparison. `error` estimates the numerical error, generously as a rule.
 
     `uncertainty` is what chance adds: the standard error of `expected` and `spread`, and else the standard
-    deviation between runs.
+    deviation between runs. `where` names the round of the claim's loop.
     """
 
     text: str
     value: float
     error: float
     uncertainty: float
+    where: str = ""
 
     def written(self, digits: int = _DIGITS) -> str:
-        """To the digits that are known, and with ± if those are fewer than were asked for."""
+        """To the digits that are known, and with ± if chance has a part or those are few."""
         doubt = self.uncertainty + self.error
         if not (math.isfinite(self.value) and 1e-5 * abs(self.value) < doubt < math.inf):
             return f"{self.value:.{digits}g}"
         known = math.floor(math.log10(max(abs(self.value), doubt))) - math.floor(math.log10(doubt)) + 2
+        if not self.uncertainty and doubt < 1e-3 * abs(self.value):
+            return f"{float(f'{self.value:.{known - 1}g}'):.10g}"
         return f"{float(f'{self.value:.{known}g}'):.10g} ± {float(f'{doubt:.2g}'):.10g}"
 
 
@@ -70,10 +74,13 @@ class Verdict:
     def evidence(self) -> str:
         """The values found, and what a reader should know of them."""
         digits = _DIGITS if self.ok else _DIGITS_OF_A_FAILURE
-        parts = [", ".join(f"{found.text} = {found.written(digits)}" for found in self.values)]
-        if self.runs:
+        parts = [
+            f"for {where}, " * bool(where) + ", ".join(f"{one.text} = {one.written(digits)}" for one in found)
+            for where, found in groupby(self.values, lambda found: found.where)
+        ]
+        if self.runs and parts:
             by = f" by {self.method}" if self.method else ""
-            parts[0] += f" ({self.runs:,} runs{by}, seed {self.seed})"
+            parts[-1] += f" ({self.runs:,} runs{by}, seed {self.seed})"
         parts += [note.message for note in self.notes[: self.flagged or self.holds is None]]
         return "; ".join(filter(None, parts)) or self.condition
 

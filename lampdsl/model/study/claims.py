@@ -1,36 +1,63 @@
 """The claims of a file, and one measure read from text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from sympy import Expr
 
 from lampdsl.errors import Diagnostic, ModelError, UsageError
 from lampdsl.model import families
 from lampdsl.model.arithmetic import joined
 from lampdsl.model.expansion import Expansion
-from lampdsl.model.functions import Both
+from lampdsl.model.functions import Both, Condition
 from lampdsl.model.scopes import Scope, Turn
-from lampdsl.model.study.reading import Reader
+from lampdsl.model.study.reading import Reader, loop_variable
 from lampdsl.model.study.records import Claim, Measure
 from lampdsl.model.study.rules import Context, Rules
-from lampdsl.model.system import System
+from lampdsl.model.study.words import Given
+from lampdsl.model.system import System, symbol
 from lampdsl.syntax import tree
 from lampdsl.syntax.parser import parse_expression
 from lampdsl.syntax.reading import source_from_text
 
 
 def read_claim(reader: Reader, statement: tree.Claim, scope: Scope) -> Claim:
-    """With loops, it must hold in every round."""
-    node, conditions, shown = statement.condition, [], {}
+    """It must hold in every round of its loops. One that lists values of a quantity sets that quantity."""
+    node, conditions, shown = statement.condition, [], dict[Expr, Measure]()
+    varied = [loop for loop in statement.loops if _varies(reader, loop, scope)]
     for inner in families.rounds(reader, statement.loops, scope):
-        conditions.append(reader.measure(node, inner).value)
         turns = {loop.name: inner.local(loop.name) for loop in statement.loops}
         where = ", ".join(f"{name} = {_turn(turn)}" for name, turn in turns.items() if isinstance(turn, Turn))
+        given = {loop.name: reader.measure(loop_variable(loop), inner).value for loop in varied}
+        for name in given:
+            inner = inner.binding(name, name)
+        conditions.append(_with(reader.measure(node, inner).value, given))
         for side in (reader.measure(side, inner) for side in _sides(node)):
-            if not side.value.is_number:
-                text = f"{side.text} for {where}" if where and not side.value.is_Symbol else side.text
-                shown.setdefault(side.value, Measure(text, side.value, side.span))
+            if not (value := _with(side.value, given)).is_number:
+                shown.setdefault(value, replace(side, value=value, where=where))
     value = conditions[0] if len(conditions) == 1 else joined(Both, conditions)
-    condition = Measure(" ".join(node.span.text.split()), value, node.span)
+    written = node.span.through(statement.loops[-1].domain.span) if statement.loops else node.span
+    condition = Measure(" ".join(written.text.split()), value, node.span)
     return Claim(statement.word, statement.doc, condition, tuple(shown.values()))
+
+
+def _varies(reader: Reader, loop: tree.Loop, scope: Scope) -> bool:
+    if loop.name not in reader.table.members or isinstance(loop.domain, tree.Reference):
+        return False
+    reader.varied(loop_variable(loop), scope)
+    if isinstance(loop.domain, tree.Range):
+        message = f"a claim cannot try every value of {loop.name}"
+        raise scope.fault("E743", message, loop.domain.span, f"list some: `for {loop.name} in [1, 2, 5]`")
+    return True
+
+
+def _with(value: Expr, given: Mapping[str, Expr]) -> Expr:
+    """Comparisons stay outermost, so that each one's margin can be judged."""
+    if given and isinstance(value, Condition):
+        return type(value)(*(_with(part, given) for part in value.args))
+    for name, number in reversed(list(given.items())):
+        value = value if value.is_number else Given(value, symbol(name), number)
+    return value
 
 
 def check_claim(rules: Rules, claim: Claim) -> Iterator[Diagnostic]:

@@ -9,7 +9,7 @@ from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.model import forms, references
 from lampdsl.model.scopes import Closure, Scope
 from lampdsl.model.study import words
-from lampdsl.model.study.reading import Reader
+from lampdsl.model.study.reading import Reader, loop_variable
 from lampdsl.model.study.records import Axis, Figure, Measure
 from lampdsl.model.study.rules import Context, Rules
 from lampdsl.model.system import symbol
@@ -118,9 +118,8 @@ def _each(reader: Reader, loops: tuple[tree.Loop, ...], scope: Scope) -> tuple[s
     if loops[1:] or loop.condition or not isinstance(loop.domain, tree.Items):
         hint = "write `for p in [1, 2, 5]`; for a range, `against p in low..high`"
         raise scope.fault("E745", "a figure is repeated for one list of values", loops[-1].span, hint)
-    target = tree.Reference(loop.span, (tree.Part(loop.span, loop.name),))
     values = tuple(reader.measure(item, scope).value for item in loop.domain.items)
-    return reader.varied(target, scope).name, values
+    return reader.varied(loop_variable(loop), scope).name, values
 
 
 def _special(reader: Reader, figure: Figure, statement: tree.Figure, scope: Scope) -> Figure | None:

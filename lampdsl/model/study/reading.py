@@ -12,7 +12,7 @@ from lampdsl.model.expansion import Expansion
 from lampdsl.model.expressions import Evaluator
 from lampdsl.model.faults import Fault, listed
 from lampdsl.model.functions import Magnitude
-from lampdsl.model.scopes import Closure, Member, Scope, Value
+from lampdsl.model.scopes import Argument, Closure, Member, Scope, Value
 from lampdsl.model.settings import Setting
 from lampdsl.model.study import words
 from lampdsl.model.study.records import Axis, Measure
@@ -51,14 +51,17 @@ class Reader(Evaluator):
         reference = node.callee if isinstance(node, tree.Call) else node
         if not isinstance(reference, tree.Reference):
             return super().value(node, scope)
-        if reference.parts[1:] and self._is_scenario(reference, scope):
-            rest: tree.Node = tree.Reference(
-                reference.parts[1].span.through(reference.span), reference.parts[1:]
-            )
-            if isinstance(node, tree.Call) and isinstance(rest, tree.Reference):
-                rest = replace(node, callee=rest)
-            name = self.scenario(reference.parts[0], scope)
-            return words.Under(self.number(rest, scope), sympy.Symbol(name) if name else words.NO_SCENARIO)
+        written, home, _ = references.origin(reference, scope)  # A def may be given `abundant.N`.
+        if isinstance(written, tree.Reference) and written.parts[1:] and self._is_scenario(written, home):
+            name = self.scenario(written.parts[0], home)
+            rest = tree.Reference(written.parts[1].span.through(written.span), written.parts[1:])
+            if home is not scope:
+                inner = self.number(node, scope.binding(reference.root, Argument(rest, home)))
+            else:
+                inner = self.number(
+                    replace(node, callee=rest) if isinstance(node, tree.Call) else rest, scope
+                )
+            return words.Under(inner, sympy.Symbol(name) if name else words.NO_SCENARIO)
         if isinstance(node, tree.Call) and (found := self._call(node, scope)) is not None:
             return self.marks.placed(found, node.span)
         return super().value(node, scope)
@@ -181,3 +184,7 @@ class Reader(Evaluator):
         return {"equilibrium": words.Equilibrium, "expected": words.Expected, "spread": words.Deviation}[
             word
         ](value)
+
+
+def loop_variable(loop: tree.Loop) -> tree.Reference:
+    return tree.Reference(loop.span, (tree.Part(loop.span, loop.name),))

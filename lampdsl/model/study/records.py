@@ -10,11 +10,12 @@ from lampdsl.errors import Span
 
 @dataclass(frozen=True)
 class Measure:
-    """An expression in the vocabulary of claims. `text` is how to name it to a reader."""
+    """An expression in the vocabulary of claims. `text` names it, and `where` the round of a claim's loop."""
 
     text: str
     value: Expr
     span: Span
+    where: str = ""
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Axis:
 class Figure:
     """Each of `panels` holds the measures that share it.
 
-    A `course` follows them over its one axis, which is time; a `path` draws them against `abscissa` meanwhile.
+    A `course` follows them over its one axis, which is time; a `path` does so against `abscissa`.
     A `curve` has one varied axis, and a `surface` two axes of either kind. The rest have none.
     The figure is repeated for each of `scenarios`, and for each value of the name in `each`.
     """

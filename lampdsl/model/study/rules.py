@@ -62,6 +62,8 @@ class Rules:
             inner, others = replace(context, scenario=others[0].name or None), []
         elif isinstance(word, words.Argmax):
             inner = replace(context, pinned=context.pinned | {others.pop(0).name}, is_timed=False)
+        elif isinstance(word, words.Given):
+            inner = replace(context, pinned=context.pinned | {others.pop(0).name})
         elif isinstance(word, words.Timed | words.Equilibrium):
             inner = replace(context, is_timed=True)
         elif isinstance(word, words.OverRuns) and not self._has_chance():

@@ -72,6 +72,10 @@ class Under(Word):
     """`Under(value, scenario)`, where a symbol names the scenario."""
 
 
+class Given(Word):
+    """`Given(value, varied, number)`."""
+
+
 class Near(Condition):
     """`Near(a, b, tolerance)`."""
 

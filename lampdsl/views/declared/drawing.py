@@ -127,7 +127,9 @@ def _lines(series: Series) -> Figure:
                         low, high = spread.bands[0]
                         draw_bands(axes, x[number], [(low[number], high[number])], line["color"])
                         keys |= band_keys(1, "#555555")
-                    lines += axes.plot(x[number], spread.centre[number], "o" * is_marked, ms=2.5, **line)
+                    lines += axes.plot(
+                        x[number], spread.centre[number], marker="o" * is_marked, ms=2.5, **line
+                    )
                     if declared.kind == "path":
                         axes.plot(x[number][0], spread.centre[number][0], "o", color=line["color"], ms=4)
             if panel[1:]:

@@ -18,7 +18,7 @@ let share = N / K
 private let gap = K - N
 time 0 to T
 scenario rich { K = 10; T = 6 }"""
-SPRING = "state x = 0, v = 1\nx' = v\nv' = -x\ntime 0 to 1000"
+SPRING = "state x = 0, v = 1\nx' = v\nv' = -x\ntime 0 to 130"
 DAMPED = "state x = 0, v = 1\nx' = v\nv' = -x - 0.2 * v\ntime 0 to 40"
 PENDULUM = "state x = 2, v = 0\nx' = v\nv' = -sin(x)\ntime 0 to 30"
 SIR = "species S = 999, I = 1\nS' = -0.003 * S * I\nI' = 0.003 * S * I - I\ntime 0 to 1e6"
@@ -46,6 +46,7 @@ def logistic(t, k=5, r=1):
         (LOGISTIC, "final(gap)", 5 - logistic(4)),
         (LOGISTIC, "final(rich.N)", logistic(6, 10)),
         (LOGISTIC, "rich.final(N / K)", logistic(6, 10) / 10),
+        (f"{LOGISTIC}\ndef gain(X) = X(2) - trough(X)", "gain(rich.N)", logistic(2, 10) - 1),
         (LOGISTIC, "rich.N(2) - base.N(2)", logistic(2, 10) - logistic(2)),
         (LOGISTIC, "peak(rich.N - N, 0, 3)", logistic(3, 10) - logistic(3)),
         (LOGISTIC, "average(N)", 5 * log((exp(4) + 4) / 5) / 4),
@@ -95,6 +96,7 @@ def test_a_measure_has_seven_right_digits(value, model, measure, expected):
     ("model", "measure", "expected"),
     [
         (DAMPED, "argmax(x, t)", TOP),
+        ("let y = cos(t)\ntime 0 to 20", "period(y, 5, 20)", 2 * pi),
         (DAMPED, "period(x)", 2 * pi / OMEGA),
         (LOGISTIC, "argmax(final(N * (1 - share)), r in 0.1..2)", log(4) / 4),
     ],

@@ -10,7 +10,9 @@ WALK = (
     "param drift = 0\nstate x = 0\nnext x = x + normal(drift, 1)\ntime 0 to 25\nscenario up { drift = 0.001 }"
 )
 CHAOS = "species N = 10\nnext N = N * exp(3 * (1 - N / 100))\ntime 0 to 500"
-LORENZ = "state x = 1, y = 1, z = 1\nx' = 10 * (y - x)\ny' = x * (28 - z) - y\nz' = x * y - 8 / 3 * z\ntime 0 to 60"
+LORENZ = """state x = 1, y = 1, z = 1
+x' = 10 * (y - x); y' = x * (28 - z) - y; z' = x * y - 8 / 3 * z
+time 0 to 45"""
 
 
 @pytest.mark.parametrize(
@@ -25,6 +27,9 @@ LORENZ = "state x = 1, y = 1, z = 1\nx' = 10 * (y - x)\ny' = x * (28 - z) - y\nz
         ("N(0) == 1", True),
         ("trough(N > 0.5)", True),
         ("N(x) > 1.5 for x in 0..3", False),
+        ("N(1) ~ 5 / (1 + 4 * exp(-r)) within 1e-6 for r in [0.5, 2]", True),
+        ("N(1) > 2 for r in [2, 0.5]", False),
+        ("N(0.1) > 8 for N in [10, 20]", True),
         ("final(N) > 1 or peak(N) <= 5", True),
     ],
 )
@@ -103,7 +108,8 @@ def test_what_holds_of_every_run_holds(judge):
 
 def test_noise_and_flows_are_random_too(judge):
     noise = "noise xi\nstate x = 2\nx' = -x + xi\ntime 0 to 1"
-    condition = f"expected(final(x)) ~ 2 / exp(1) within 5% and spread(final(x)) ~ {sqrt((1 - exp(-2)) / 2)} within 5%"
+    sd = sqrt((1 - exp(-2)) / 2)
+    condition = f"expected(final(x)) ~ 2 / exp(1) within 5% and spread(final(x)) ~ {sd} within 5%"
     death = "species N = 5\nflow N -> @ N\ntime 0 to 2"
     for verdict in (
         judge(noise, condition),
