@@ -118,7 +118,7 @@ def _summarised(job: Job, summaries: list[Summary]) -> Batch:
 def _undefined_lets(batch: Batch) -> list[Diagnostic]:
     found = []
     for name, values in batch.lets.items():
-        if (undefined := np.isnan(values)).any():
+        if name in batch.outline.columns and (undefined := np.isnan(values)).any():
             where = f"{undefined.sum()} of the rows, first at t = {batch.t[undefined][0]:.6g}"
             hint = "guard the division, root or logarithm with `… if … else …`"
             span = batch.outline.entries[name].span
