@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from lampdsl.errors import Diagnostic, LampError, LampWarning, ModelError, RunError, UsageError
 
 if TYPE_CHECKING:
-    from lampdsl.api import Model, import_sbml, load, loads
+    from lampdsl.api import Model, import_sbml, load, loads, report
     from lampdsl.results import Result
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "import_sbml",
     "load",
     "loads",
+    "report",
 ]
 
 

@@ -29,11 +29,13 @@ COMMANDS = {
     "portrait": "analysis",
     "bifurcate": "bifurcate",
     "invade": "analysis",
+    "sensitivity": "sensitivity",
     "import": "exchange",
     "export": "exchange",
     "fit": "fit",
     "verify": "papers",
     "figures": "papers",
+    "report": "report",
     "examples": "examples",
     "explain": "explain",
 }

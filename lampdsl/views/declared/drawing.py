@@ -186,12 +186,9 @@ def _bars(series: Series) -> Figure:
 
 
 def _sensitivity(series: Series) -> Figure:
-    found = [series.elasticities(measure) for measure in series.measures]
-    with _grid(len(found), min(len(found), 2), min(0.5 + 0.22 * len(found[0]), 8)) as (figure, grid):
-        for axes, measure, elasticities in zip(grid, series.measures, found, strict=True):
-            _draw_bars(axes, list(elasticities), np.array([list(elasticities.values())]).round(3) + 0.0)
-            axes.set_xlabel(f"elasticity of {style.plain(measure.text, 36)}")
-    return figure
+    from lampdsl.views.sensitivities import sensitivity_figure
+
+    return sensitivity_figure(series.runs.program, series.figure, series.runs.seed)
 
 
 def _draw_bars(axes: Axes, names: list[str], values: np.ndarray) -> None:

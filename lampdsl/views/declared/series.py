@@ -19,7 +19,6 @@ _RTOL = 1e-8
 _TIMES, _TIMES_WITH_CHANCE, _MOST_STEPS = 2001, 501, 20_001
 # Along a curve, and along a side of a surface: for a cheap measure, and for a costly one.
 _POINTS = {"curve": (101, 23), "surface": (101, 12)}
-_STEP, _STEP_WITH_CHANCE = 1e-4, 0.05
 
 
 @dataclass(frozen=True)
@@ -52,19 +51,6 @@ class Series:
         if runs.ndim != 3:
             return Spread(runs.mean(axis=1))
         return spread_of_runs(runs)
-
-    def elasticities(self, measure: Measure) -> dict[str, float]:
-        """By each param that is not 0: the share by which the measure changes, over that of the param."""
-        frame, found = self.repeats[0].frame, {}
-        step = _STEP_WITH_CHANCE if self.is_random else _STEP
-        measurer, constants = Measurer(self.runs), self.runs.constants(frame)
-        for param in self.runs.system(frame).params:
-            if not (param.private or param.is_built_in) and (value := constants(param.symbol)):
-                around = {param.name: value * np.array([1 - step, 1 + step])}
-                low, high = measurer.batch(measure.value, around, frame.scenario)[0]
-                found[param.name] = (high - low) / (high + low) / step if high + low else np.nan
-        self.measurer.faults += measurer.faults
-        return found
 
     def _runs(self, measure: Measure, frame: Frame) -> Values:
         """As [run, *axes]."""

@@ -1,0 +1,1 @@
+"""What matters most to a measure: local elasticities, and Sobol indices over the ranges of the params."""

@@ -1,0 +1,86 @@
+"""Derivatives of a measure by finite differences, with their errors, and the corners that have none."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lampdsl.analysis.claims.measurer import Measurer
+from lampdsl.analysis.sensitivity.question import Question
+from lampdsl.engine.task import Floats
+from lampdsl.errors import LampError
+
+# Relative to each value, and tried in turn. Runs with the same seeds differ little, but not smoothly.
+_STEPS, _STEP_WITH_CHANCE = (1e-3, 1e-4, 1e-5, 1e-6), 0.025
+_MOVES = np.array([-2, -1, 0, 1, 2])
+_GOOD_ENOUGH, _CORNER = 1e-6, 1e-3
+
+
+@dataclass(frozen=True)
+class Difference:
+    """At a corner, `sides` has the slopes below and above."""
+
+    slope: float
+    error: float
+    sides: tuple[float, float] | None = None
+
+
+def differences(question: Question, measurer: Measurer, value: float) -> dict[str, Difference]:
+    best = dict.fromkeys(question.at, Difference(np.nan, np.inf))
+    pending = list(best)
+    for step in (_STEP_WITH_CHANCE,) if measurer.uses_runs else _STEPS:
+        for names in _batches(question, pending):
+            for name, values in zip(names, _around(question, measurer, names, step), strict=True):
+                size = size_of(question, name)
+                found = _difference(values, step * size, abs(value) / size, measurer.effort.rtol)
+                if found.error < best[name].error:
+                    best[name] = found
+                if found.error <= _GOOD_ENOUGH * max(abs(found.slope), abs(value) / size):
+                    pending.remove(name)
+    return best
+
+
+def size_of(question: Question, name: str) -> float:
+    """What a relative change is taken of."""
+    low, high = question.ranges.get(name, (0.0, 1.0))
+    return abs(question.at[name]) or (min(high - low, 1.0) if high > low else 1.0)
+
+
+def _batches(question: Question, names: Sequence[str]) -> Iterator[list[str]]:
+    """A name that follows from others goes alone, as giving it a value would stop it from following them."""
+    follows = [name for name in names if question.system.quantities[name].value.free_symbols]
+    yield from filter(None, ([name for name in names if name not in follows], *([name] for name in follows)))
+
+
+def _around(question: Question, measurer: Measurer, names: list[str], step: float) -> Floats:
+    """As [name, replica, move]."""
+    values = {name: np.full((len(names), len(_MOVES)), question.at[name]) for name in names}
+    for place, name in enumerate(names):
+        values[name][place] += _MOVES * step * size_of(question, name)
+    try:
+        found = question.taken(measurer, {name: grid.ravel() for name, grid in values.items()})
+    except LampError:
+        if not names[1:]:
+            return np.full((1, 1, len(_MOVES)), np.nan)
+        parts = [_around(question, measurer, [name], step)[0] for name in names]
+        return np.stack(np.broadcast_arrays(*parts))
+    return found.reshape(len(found), len(names), -1).swapaxes(0, 1)
+
+
+def _difference(values: Floats, step: float, scale: float, rtol: float) -> Difference:
+    """`values` is [replica, move]. `scale` is the slope whose elasticity is 1."""
+    far_below, below, middle, above, far_above = values.T
+    near, wide = (above - below) / (2 * step), (far_above - far_below) / (4 * step)
+    if len(values) > 1:
+        slopes = (near + 4 * wide) / 5  # the line of least squares
+        return Difference(float(slopes[0]), float(np.std(slopes)))
+    left = float(3 * middle[0] - 4 * below[0] + far_below[0]) / (2 * step)
+    right = float(4 * above[0] - 3 * middle[0] - far_above[0]) / (2 * step)
+    noise, disagreement = float(rtol * abs(middle[0]) / step), float(abs(near - wide)[0])
+    if np.isnan(left) != np.isnan(right):  # At the edge of what can be run, such as a delay of 0.
+        slope, first = (right, above - middle) if np.isnan(left) else (left, middle - below)
+        return Difference(slope, abs(slope - float(first[0]) / step) + noise)
+    slope = float(4 * near[0] - wide[0]) / 3
+    if abs(right - left) > _CORNER * max(abs(slope), scale) + 100 * (disagreement + noise):
+        return Difference(slope, disagreement + noise, (left, right))
+    return Difference(slope, disagreement + noise)

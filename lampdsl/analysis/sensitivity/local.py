@@ -1,0 +1,107 @@
+"""Elasticities at the model's own values: exact where they can be, and always checked by differences."""
+
+import math
+
+import numpy as np
+
+from lampdsl.analysis.arithmetic.walk import Undecided
+from lampdsl.analysis.claims.measurer import Measurer
+from lampdsl.analysis.results import Values
+from lampdsl.analysis.sensitivity.differences import Difference, differences, size_of
+from lampdsl.analysis.sensitivity.exact import Slopes
+from lampdsl.analysis.sensitivity.question import Question
+from lampdsl.analysis.sensitivity.results import Elasticities
+from lampdsl.errors import LampError
+from lampdsl.model.faults import listed
+
+RTOL = 1e-11
+DIFFERENCES = "finite differences"
+# As shares of an elasticity, or of 1 if that is smaller.
+_AGREEMENT, _TRUSTED = 1e-4, 1e-2
+
+
+def find_elasticities(question: Question, measurer: Measurer, slopes: Slopes) -> Elasticities:
+    text, names, notes = question.measure.text, list(question.at), list(question.notes)
+    value = float(question.taken(measurer)[0, 0])
+    if not math.isfinite(value):
+        raise question.failure(measurer, f"{text} has no finite value")
+    notes += dict.fromkeys(f"{doubt.message[:1].upper()}{doubt.message[1:]}." for doubt in measurer.doubts)
+    with np.errstate(all="ignore"):
+        rough = differences(question, measurer, value)
+        exact, obstacle = _exact(question, slopes)
+    method = DIFFERENCES if obstacle else " and ".join(slopes.methods) or "the chain rule"
+    if measurer.uses_runs:
+        method += f" over {measurer.effort.runs:,} runs with seed {question.runs.seed}"
+    elif obstacle:
+        notes.append(f"Exact derivatives were not used, as {obstacle}.")
+
+    derivatives, doubts = {}, dict[str, list[str]]()
+    for name in names:
+        scale = abs(value) / size_of(question, name)
+        derivatives[name], doubt = _settled(exact.get(name), rough[name], scale, measurer.uses_runs)
+        doubts.setdefault(doubt, []).append(name)
+    factors = {name: at / value if value else math.nan for name, at in question.at.items()}
+    notes += [doubt.format(listed(some)) for doubt, some in doubts.items() if doubt]
+    for name, sides in ((name, found.sides) for name, found in rough.items() if found.sides):
+        what, factor = ("elasticity", factors[name]) if abs(factors[name]) > 0 else ("derivative", 1.0)
+        below, above = (f"{side * factor:.4g}" for side in sides)
+        notes.append(f"The measure has a corner in {name}: the {what} is {below} below, and {above} above.")
+    if not value:
+        notes.append(f"{text} is 0, so it has no elasticities, and the derivatives are ranked.")
+    elif zeros := [name for name in names if not question.at[name] and abs(derivatives[name]) > 0]:
+        notes.append(f"A name whose value is 0 has the elasticity 0; see the derivative of {listed(zeros)}.")
+
+    sizes = {name: abs(derivatives[name] * (factors[name] if value else 1)) for name in names}
+    names.sort(key=lambda name: -float(f"{sizes[name]:.7g}") if math.isfinite(sizes[name]) else -math.inf)
+    return Elasticities(
+        model=question.system.name,
+        of=text,
+        value=value,
+        method=method,
+        elasticities=Values((name, derivatives[name] * factors[name] + 0.0) for name in names),
+        derivatives=Values((name, derivatives[name] + 0.0) for name in names),
+        checks=Values((name, rough[name].slope * factors[name] + 0.0) for name in names if exact),
+        errors=Values((name, rough[name].error * abs(factors[name])) for name in names),
+        at=Values((name, question.at[name]) for name in names),
+        docs=question.docs(names),
+        notes=tuple(notes),
+    )
+
+
+def _exact(question: Question, slopes: Slopes) -> tuple[dict[str, float], str | None]:
+    """The derivatives, or why there are none."""
+    try:
+        found = slopes(question.measure.value, question.scenario)
+    except Undecided as reason:
+        return {}, str(reason)
+    except LampError as error:
+        return {}, f"their run failed ({error.diagnostics[0].message})"
+    if np.isnan(found).all():
+        return {}, "they have no value here"
+    return dict(zip(question.at, found.tolist(), strict=True)), None
+
+
+def _settled(exact: float | None, rough: Difference, scale: float, is_random: bool) -> tuple[float, str]:
+    """The derivative to give, and what to say of it, with {} for its name."""
+    size = max(abs(rough.slope), scale)
+    is_trusted = rough.error <= _TRUSTED * size or (is_random and math.isfinite(rough.error))
+    if rough.sides:
+        return math.nan, ""
+    if exact is None or not math.isfinite(exact):
+        if not is_trusted:
+            return (
+                math.nan,
+                "Finite differences do not settle for {}: the measure jumps, fails or is chaotic.",
+            )
+        return rough.slope, "" if exact is None else "Only finite differences give a value for {}."
+    if not is_trusted:
+        return (
+            exact,
+            "Finite differences cannot confirm {}: the measure jumps or fails nearby, or is chaotic.",
+        )
+    if abs(exact - rough.slope) <= _AGREEMENT * size + 10 * rough.error:
+        return exact, ""
+    return (
+        rough.slope,
+        "The exact derivative misses a jump or a corner for {}, so finite differences are given.",
+    )

@@ -1,0 +1,47 @@
+"""`report`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+import lampdsl
+from lampdsl.cli import console
+from lampdsl.cli.options import PATH, model_paths, models_under
+from lampdsl.cli.output import Output
+from lampdsl.errors import Diagnostic, LampError, UsageError
+from lampdsl.formats.files import check_writable
+
+
+@click.command()
+@model_paths
+@click.option("-o", "--out", type=PATH, default="report.html", metavar="FILE", help="Default: report.html.")
+@click.option("--title", metavar="TEXT", help="Default: the model's description, or the folder's name.")
+@click.option("--seed", type=int, metavar="N", help="Seed of a random model. Default: 1.")
+def report(paths: Sequence[Path], out: Path, title: str | None, seed: int | None) -> int:
+    """Write one HTML page: equations, claims, figures, parameters and equilibria.
+
+    The page needs no other file and no network. It is written even if a claim fails, with exit status 1.
+    """
+    files = list({file.resolve(): file for path in paths for file in models_under(path)}.values())
+    output = Output(None if out == Path("-") else out, None, None)
+    if output.out:
+        check_writable(out, spare=files)
+        if out.suffix.lower() not in (".html", ".htm") and (out.is_file() or not out.exists()):
+            hint = "end its name with .html; a browser prints that to PDF"
+            raise UsageError(Diagnostic("E781", f"{out} is not named as a web page", hint=hint))
+    models, status = [], 0
+    for file in files:
+        try:
+            models.append(lampdsl.load(file))
+        except LampError as error:
+            status = max(status, console.fail(error))
+    if status:
+        return status
+    page = lampdsl.report(*models, title=title, seed=seed)
+    console.report(*page.problems)
+    for verdict in page.verdicts:
+        if not verdict.ok:
+            console.note(f"{verdict.file}:{verdict.line}: {verdict}")
+    output.write([page.html.encode()])
+    return int(not page.ok)

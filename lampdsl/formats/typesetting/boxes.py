@@ -1,0 +1,157 @@
+"""The parts of a typeset formula, which LaTeX and MathML both can print."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
+
+
+@dataclass(frozen=True)
+class Letter:
+    """A symbol of one character, in italics."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Words:
+    """Upright text: a long name, a function or prose."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Digits:
+    text: str
+
+
+@dataclass(frozen=True)
+class Sign:
+    text: str
+
+
+@dataclass(frozen=True)
+class Row:
+    items: tuple["Box", ...]
+
+
+@dataclass(frozen=True)
+class Fraction:
+    above: "Box"
+    below: "Box"
+
+
+@dataclass(frozen=True)
+class Root:
+    body: "Box"
+
+
+@dataclass(frozen=True)
+class Scripted:
+    base: "Box"
+    below: "Box | None" = None
+    above: "Box | None" = None
+
+
+@dataclass(frozen=True)
+class Fenced:
+    """`fences` is the opening character and the closing one."""
+
+    body: "Box"
+    fences: str = "()"
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Each row is a value, and when it holds."""
+
+    rows: tuple[tuple["Box", "Box"], ...]
+
+
+Box: TypeAlias = Letter | Words | Digits | Sign | Row | Fraction | Root | Scripted | Fenced | Cases
+
+PLUS, MINUS, COMMA, DOT, CROSS, EQUALS = map(Sign, "+−,⋅×=")
+BESIDE = Sign("\u2062")  # A product that is written with no sign.
+GAP = Sign("\u2003")
+NOTHING = Row(())
+
+
+def row(*items: Box) -> Row:
+    return Row(tuple(part for item in items for part in (item.items if isinstance(item, Row) else [item])))
+
+
+def listed(items: Iterable[Box], between: Box = COMMA) -> Row:
+    return row(*[part for item in items for part in (between, item)][1:])
+
+
+def is_tall(box: Box) -> bool:
+    """Whether brackets around it must grow."""
+    match box:
+        case Row(items):
+            return any(map(is_tall, items))
+        case Root(body) | Fenced(body) | Scripted(body):
+            return is_tall(body)
+    return isinstance(box, Fraction | Cases) or box in (Sign("∑"), Sign("∏"), Sign("∫"))
+
+
+def width(box: Box | None) -> float:
+    """Roughly, in letters."""
+    match box:
+        case Letter():
+            return 1.15
+        case Words(text):
+            return 0.92 * len(text)
+        case Digits(text):
+            return len(text)
+        case Sign(text):
+            return {BESIDE.text: 0.3, ",": 0.9, DOT.text: 1.4}.get(text, 2.5)
+        case Row(items):
+            return sum(map(width, items))
+        case Fraction(above, below):
+            return max(width(above), width(below)) + 0.5
+        case Root(body) | Fenced(body):
+            return width(body) + 2
+        case Scripted(base, below, above):
+            return width(base) + 0.75 * max(width(below), width(above))
+        case Cases(rows):
+            return 4 + sum(max(map(width, column)) for column in zip(*rows, strict=True))
+    return 0
+
+
+def pieces(formula: Row, most: float) -> Iterator[Row]:
+    """The parts between which a line may break: its terms, and the parts of those wider than `most`."""
+    for term in _split(formula, (PLUS, MINUS, GAP, EQUALS)):
+        if width(term) <= most:
+            yield term
+            continue
+        for factor in _split(term, (BESIDE, DOT)):
+            if width(factor) <= most:
+                yield factor
+                continue
+            for item in factor.items:
+                if isinstance(item, Fenced) and width(item) > most:
+                    # Brackets that are signs of their own can stand on different lines.
+                    yield from pieces(row(Sign(item.fences[0]), item.body, Sign(item.fences[1])), most)
+                else:
+                    yield row(item)
+
+
+def _split(formula: Row, before: tuple[Sign, ...]) -> list[Row]:
+    parts: list[list[Box]] = [[]]
+    for item in formula.items:
+        if parts[-1] and item in before and not isinstance(parts[-1][-1], Sign):
+            parts.append([])
+        parts[-1].append(item)
+    return [Row(tuple(part)) for part in parts]
+
+
+def wrapped(formula: Row, most: float) -> list[Row]:
+    """In lines of at most about `most` letters."""
+    lines, used = [NOTHING], 0.0
+    for piece in pieces(formula, most):
+        if used > 3 and used + width(piece) > most and piece.items[0] != COMMA:
+            lines.append(NOTHING)
+            used = 0
+            if piece.items[0] in (BESIDE, DOT):
+                piece = row(CROSS, *piece.items[1:])
+        lines[-1], used = row(lines[-1], piece), used + width(piece)
+    return lines

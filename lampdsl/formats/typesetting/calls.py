@@ -1,0 +1,82 @@
+"""Calls as a paper prints them: roots, bars, sums over an index, integrals and distributions."""
+
+from dataclasses import replace
+
+from lampdsl.formats.typesetting import boxes as b
+from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
+from lampdsl.formats.typesetting.formulas import Formula, Formulas, Rank, power
+from lampdsl.formats.typesetting.scopes import Defined, Scope, origin
+from lampdsl.model.builtins import DRAWS
+from lampdsl.syntax import tree
+
+_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
+_OVER_AN_INDEX: dict[str, Box] = {
+    "sum": Sign("∑"),
+    "prod": Sign("∏"),
+    "min": Words("min"),
+    "max": Words("max"),
+}
+_LONGEST_EXPONENT = 14
+_LONGEST_COLUMN = 6
+
+
+def call(formulas: Formulas, node: tree.Call, scope: Scope) -> Formula:
+    name, arguments = formulas.builtin(node.callee, scope), node.arguments
+    if name == "integral":
+        return _integral(formulas, node, scope)
+    if name in _OVER_AN_INDEX and len(arguments) == 1 and isinstance(arguments[0], tree.Generator):
+        return _over_an_index(formulas, name, arguments[0], scope)
+    boxes = [_argument(formulas, name, item, scope) for item in arguments]
+    if name is None:
+        callee, home = origin(node.callee, scope)
+        found = formulas.naming.find(callee.root, home) if isinstance(callee, tree.Reference) else None
+        if isinstance(found, Defined) and found not in formulas.functions:
+            formulas.functions.append(found)
+        return _applied(formulas.symbol(node.callee, scope).box, boxes)
+    if name in _FENCES:
+        return Formula(Fenced(boxes[0], _FENCES[name]))
+    if name == "sqrt":
+        return Formula(b.Root(boxes[0]), Rank.POWER)
+    is_short = name == "exp" and not b.is_tall(boxes[0]) and b.width(boxes[0]) <= _LONGEST_EXPONENT
+    if is_short and "e" not in formulas.naming.table.names:
+        return power(Words("e"), boxes[0])
+    if name in ("log10", "log2"):
+        return _applied(b.Scripted(Words("log"), b.Digits(name[3:])), boxes)
+    if name == "log":
+        return _applied(b.Scripted(Words("log"), boxes[1]) if boxes[1:] else Words("ln"), boxes[:1])
+    return _applied(Words(name.capitalize() if name in DRAWS else name), boxes)
+
+
+def _applied(function: Box, arguments: list[Box]) -> Formula:
+    return Formula(row(function, Fenced(listed(arguments))), Rank.POWER)
+
+
+def _argument(formulas: Formulas, name: str | None, node: tree.Node, scope: Scope) -> Box:
+    if name in _OVER_AN_INDEX and isinstance(node, tree.Generator):
+        return _over_an_index(formulas, name, node, scope).box
+    if name == "table" and isinstance(node, tree.Items) and len(node.items) > _LONGEST_COLUMN:
+        first, second, last = (formulas.value(node.items[place], scope) for place in (0, 1, -1))
+        return Fenced(listed([first, second, Sign("…"), last]))
+    return formulas.value(node, scope)
+
+
+def _over_an_index(formulas: Formulas, name: str, node: tree.Generator, scope: Scope) -> Formula:
+    inner = formulas.naming.looped(node.loops, scope)
+    under = listed(formulas.ranges(inner.loops[len(scope.loops) :]))
+    element = formulas.value(node.element, inner, Rank.LEADING)
+    return Formula(row(b.Scripted(_OVER_AN_INDEX[name], under), b.BESIDE, element), Rank.LEADING)
+
+
+def _integral(formulas: Formulas, node: tree.Call, scope: Scope) -> Formula:
+    given: dict[str, tree.Node] = {}
+    for key, argument in zip(("value", "variable", "lower", "upper"), node.arguments, strict=True):
+        is_named = isinstance(argument, tree.Named) and argument.value
+        given |= {argument.name: argument.value} if is_named else {key: argument}  # type: ignore[attr-defined]
+    assert isinstance(given["variable"], tree.Reference)
+    word = given["variable"].root
+    variable = replace(formulas.naming.fresh(word, scope), key="")
+    integrand = formulas.value(given["value"], scope.binding({word: variable}), Rank.PRODUCT)
+    limits = b.Scripted(
+        Sign("∫"), formulas.value(given["lower"], scope), formulas.value(given["upper"], scope)
+    )
+    return Formula(row(limits, integrand, b.BESIDE, b.Letter("d"), variable.box), Rank.LEADING)

@@ -1,0 +1,198 @@
+"""Lays a model out: its equations in sections, and its tables."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+from sympy import Expr, Float
+
+from lampdsl.errors import ModelError, Span
+from lampdsl.formats.typesetting import boxes as b
+from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
+from lampdsl.formats.typesetting.formulas import Formulas, number
+from lampdsl.formats.typesetting.lines import Entry, Line, Section, Sheet, for_each
+from lampdsl.formats.typesetting.naming import Naming
+from lampdsl.formats.typesetting.rates import Rates
+from lampdsl.formats.typesetting.rules import Rules
+from lampdsl.formats.typesetting.scopes import Scope, origin
+from lampdsl.formats.typesetting.statements import Item, Statements
+from lampdsl.model.build import build_system
+from lampdsl.model.checks import kind_of
+from lampdsl.model.expansion import Expansion
+from lampdsl.model.printing import expression_text
+from lampdsl.model.system import System, in_dependency_order
+from lampdsl.syntax import tree
+from lampdsl.syntax.parser import parse_expression
+from lampdsl.syntax.reading import source_from_text
+
+_CHOSEN = re.compile(r"\s*chosen\b[:,]?\s*", re.IGNORECASE)
+_CHOSEN_HERE = re.compile(r"#\s*chosen\b", re.IGNORECASE)
+_CHOSEN_ABOVE = re.compile(
+    r"^ *# *chosen\b(.*\b(all|both|every|these)\b|.*\n( *#.*\n)*\Z)", re.IGNORECASE | re.MULTILINE
+)
+_TIME = b.Letter("t")
+
+
+def sheet_of(system: System, declared: System | None = None) -> Sheet:
+    """What differs from the model as it is `declared`, by a scenario or `set`, is shown as it is now."""
+    declared = declared or build_system(system.sources[0], system.sources)
+    system, declared = system.written or system, declared.written or declared
+    expansion = Expansion(system.sources[0], system.sources)
+    statements = Statements(expansion, Formulas(Naming(expansion)), list(_changes(system, declared)))
+    layout, rates, rules = _Layout(statements, _numbers(system)), Rates(statements), Rules(statements)
+    has_own_flows = any(
+        isinstance(line, tree.Flow) for file in expansion.definitions.scopes for line in file.statements
+    )
+    sections = [
+        Section("Rates", tuple(rates.equations())),
+        Section("Flows that make up the rates", tuple(rates.flows()) if has_own_flows else ()),
+        *rules.individuals(),
+        *rules.steps(system.steps),
+        Section("Events", tuple(rules.events(system.events)), is_rule=True),
+        Section("Noise", tuple(layout.noises()), is_rule=True),
+        Section("Before the start", tuple(layout.histories())),
+        Section("Derived quantities", tuple(layout.definitions())),
+    ]
+    tables = (tuple(layout.entries("param")), tuple(layout.entries("species", "state")))
+    scenarios = tuple(layout.scenarios())
+    sections += [Section("Functions", tuple(layout.functions())), Section("Indices", tuple(layout.indices()))]
+    return Sheet(system.name, system.doc, tuple(each for each in sections if each.lines), *tables, scenarios)
+
+
+class _Layout:
+    def __init__(self, statements: Statements, numbers: Mapping[str, float]) -> None:
+        self.statements, self.formulas, self.numbers = statements, statements.formulas, numbers
+
+    def _declarations(self, *kinds: str) -> Iterator[tuple[Item, tree.Declaration, Box]]:
+        for item in self.statements.items:
+            if isinstance(line := item.statement, tree.Declaration) and line.kind in kinds:
+                yield item, line, self.formulas.symbol(line.target, item.scope).box
+
+    def definitions(self) -> Iterator[Line]:
+        for item, line, symbol in self._declarations("let", "input"):
+            right = row(b.EQUALS, self.formulas.value(line.value, item.scope), self.statements.for_each(item))
+            yield Line(symbol, right, item.replaces or line.doc)
+
+    def noises(self) -> Iterator[Line]:
+        for item, line, symbol in self._declarations("noise"):
+            words = Words(f" is unit white noise ({'Stratonovich' if line.is_stratonovich else 'Itô'})")
+            yield Line(b.NOTHING, row(symbol, words, self.statements.for_each(item)), line.doc)
+
+    def histories(self) -> Iterator[Line]:
+        for item in self.statements.items:
+            if isinstance(line := item.statement, tree.Assignment) and line.operator == "history":
+                left = row(self.formulas.symbol(line.target, item.scope).box, Fenced(_TIME))
+                right = row(
+                    b.EQUALS, self.formulas.value(line.value, item.scope), self.statements.for_each(item)
+                )
+                yield Line(left, right, item.replaces or line.doc)
+
+    def functions(self) -> Iterator[Line]:
+        for function in self.formulas.functions:  # The list grows as one def calls another.
+            naming, parameters = self.formulas.naming, function.statement.parameters
+            names = {each.name: naming.fresh(each.name, function.scope) for each in parameters}
+            scope = function.scope.binding(names)
+            heads = [
+                row(
+                    names[each.name].box,
+                    *([b.EQUALS, self.formulas.value(each.value, scope)] if each.value else []),
+                )
+                for each in parameters
+            ]
+            left = row(function.symbol.box, Fenced(listed(heads)))
+            right = row(b.EQUALS, self.formulas.value(function.statement.body, scope))
+            yield Line(b.NOTHING, row(left, right), function.statement.doc)
+
+    def indices(self) -> Iterator[Line]:
+        names = self.formulas.naming.table.names
+        for item in self.statements.items:
+            if not isinstance(index := item.statement, tree.Index):
+                continue
+            if index.name in item.scope.names or getattr(names.get(index.name), "statement", None) is index:
+                name = tree.Reference(index.span, (tree.Part(index.span, index.name),))
+                members = self.formulas.domain(index.domain, item.scope)
+                yield Line(self.formulas.domain(name, item.scope), row(b.EQUALS, members), index.doc)
+
+    def entries(self, *kinds: str) -> Iterator[Entry]:
+        for item, line, symbol in self._declarations(*kinds):
+            name, value = (
+                self.formulas.symbol(line.target, item.scope).key,
+                self.formulas.value(line.value, item.scope),
+            )
+            written = origin(line.value, item.scope)[0]
+            is_literal = isinstance(getattr(written, "operand", written), tree.Number)
+            if name in self.numbers and not is_literal:
+                text = f"{self.numbers[name]:.6g}"
+                is_exact = abs(float(text) - self.numbers[name]) <= 1e-14 * abs(float(text))
+                value = row(value, Sign("=" if is_exact else "≈"), _signed_number(text))
+            ends = [line.bounds.low, line.bounds.high] if line.bounds and line.kind == "param" else []
+            bounds = row(Fenced(listed(self.formulas.value(end, item.scope) for end in ends), "[]"))
+            chosen = _CHOSEN.match(line.doc)
+            doc = line.doc[chosen.end() :] if chosen else line.doc
+            doc = "; ".join(filter(None, (doc, item.replaces)))
+            value = row(value, self.statements.for_each(item))
+            yield Entry(
+                name,
+                symbol,
+                value,
+                bounds if ends else b.NOTHING,
+                doc,
+                bool(chosen) or _is_called_chosen(line.span),
+            )
+
+    def scenarios(self) -> Iterator[Line]:
+        latest = {
+            i.statement.name: i for i in self.statements.items if isinstance(i.statement, tree.Scenario)
+        }
+        for name, item in latest.items():
+            assert isinstance(item.statement, tree.Scenario)
+            changes = [
+                self._change(line, item.scope)
+                for line in item.statement.body
+                if isinstance(line, tree.Declaration)
+            ]
+            yield Line(Words(name), listed(changes, row(Sign(";"), b.GAP)), item.statement.doc)
+
+    def _change(self, line: tree.Declaration, scope: Scope) -> Box:
+        scope = self.formulas.naming.looped(line.loops, scope)
+        name, value = self.formulas.symbol(line.target, scope).box, self.formulas.value(line.value, scope)
+        return row(name, b.EQUALS, value, for_each(self.formulas.ranges(scope.loops)))
+
+
+def _is_called_chosen(span: Span) -> bool:
+    """By a comment on its line or right above; or by one such as `# chosen: all of these` above its paragraph."""
+    text = span.source.text
+    paragraph = text[max(text.rfind("\n\n", 0, span.start), 0) : text.rfind("\n", 0, span.start) + 1]
+    end = text.find("\n", span.start)
+    own = re.sub(r'".*"', "", text[span.start : end if end >= 0 else None])
+    return bool(_CHOSEN_HERE.search(own) or _CHOSEN_ABOVE.search(paragraph))
+
+
+def _signed_number(text: str) -> Box:
+    return row(*[b.MINUS] * text.startswith("-"), number(text.lstrip("-")).box)
+
+
+def _changes(system: System, declared: System) -> Iterator[tree.Declaration]:
+    for name, old in declared.quantities.items():
+        if (new := system.quantities[name]).value != old.value:
+            target, value = (
+                parse_expression(source_from_text(text))
+                for text in (name, expression_text(new.value, system))
+            )
+            assert isinstance(target, tree.Reference)
+            yield tree.Declaration(
+                span=new.span, kind=kind_of(new), target=target, value=value, override=True
+            )
+
+
+def _numbers(system: System) -> dict[str, float]:
+    """The params and initial values that are plain numbers in the end."""
+    known: dict[Expr, Expr] = {}
+    for quantity in in_dependency_order(system.quantities.values()):
+        if quantity.value.free_symbols <= known.keys():
+            try:
+                value = quantity.value.xreplace(known)
+                if value.is_number and abs(size := float(value)) < float("inf"):
+                    known[quantity.symbol] = Float(size)
+            except (TypeError, ValueError, ArithmeticError, ModelError):
+                continue
+    return {symbol.name: float(value) for symbol, value in known.items()}

@@ -1,0 +1,1 @@
+"""One self-contained HTML page for some models: `chapters` gathers what it says, and `page` writes it."""

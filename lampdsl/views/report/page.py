@@ -1,0 +1,152 @@
+"""The page, from its chapters."""
+
+import html
+import os
+import shlex
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from itertools import groupby
+from pathlib import Path, PurePath
+
+from lampdsl.analysis.claims.frame import SEED
+from lampdsl.analysis.claims.verdicts import Verdict, Verdicts
+from lampdsl.engine.plan import within
+from lampdsl.engine.program import Program
+from lampdsl.engine.settings import Options, with_seed
+from lampdsl.engine.task import Progress
+from lampdsl.errors import Diagnostic, Source
+from lampdsl.formats.files import check_writable, write_file
+from lampdsl.views.report.chapters import Chapter, chapter_of
+from lampdsl.views.report.markup import templates
+
+_LIBRARIES = ("numpy", "scipy", "sympy", "numba", "matplotlib")
+
+
+@dataclass(frozen=True)
+class Report:
+    """`html` is the whole page. `problems` says why a figure is missing, wholly or in part."""
+
+    html: str = field(repr=False)
+    verdicts: Verdicts = field(repr=False)
+    problems: tuple[Diagnostic, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        """Whether every claim has its expected verdict, and every figure was drawn."""
+        return self.verdicts.ok and all(problem.is_warning for problem in self.problems)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Whole or not at all."""
+        check_writable(Path(path))
+        write_file(Path(path), [self.html.encode()])
+
+    def __repr__(self) -> str:
+        return f"Report: {self.verdicts.summary}"
+
+    def _repr_html_(self) -> str:
+        size = "width: 100%; height: 80vh; border: 0"
+        return f'<iframe sandbox title="Report" style="{size}" srcdoc="{html.escape(self.html)}"></iframe>'
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """A chapter, the identifier of its section, and its file's name below the report's folder."""
+
+    chapter: Chapter
+    anchor: str
+    file: PurePath
+    base: "_Placed | None" = None
+
+
+def make_report(
+    programs: Sequence[Program], title: str | None, seed: int | None, progress: Progress
+) -> Report:
+    with_seed(Options(seed=seed), [])
+    seed = SEED if seed is None else int(seed)
+    programs = _in_reading_order(programs)
+    chapters = [
+        chapter_of(program, seed, within(progress, index / len(programs), (index + 1) / len(programs)))
+        for index, program in enumerate(programs)
+    ]
+    paths = [_path(program.recipe.sources[0]) for program in programs]
+    folders = [path.parent for path in paths if path.is_absolute()]
+    root = PurePath(os.path.commonpath(folders)) if folders else PurePath()
+    placed: dict[PurePath, _Placed] = {}
+    everything = []
+    for number, (chapter, path) in enumerate(zip(chapters, paths, strict=True), 1):
+        bases = (placed[base] for base in map(_path, chapter.system.sources[1:2]) if base in placed)
+        file = path.relative_to(root) if path.is_absolute() else path
+        everything.append(_Placed(chapter, f"model-{number}", file, next(bases, None)))
+        placed[path] = everything[-1]
+    verdicts = Verdicts(tuple(verdict for chapter in chapters for verdict in chapter.verdicts))
+    first = chapters[0].system
+    page = (
+        templates()
+        .get_template("page.html.jinja")
+        .render(
+            title=title or (_heading(root.name) or "Models" if chapters[1:] else first.doc or first.name),
+            groups=[(_heading(name), list(some)) for name, some in groupby(everything, _folder)],
+            models=everything,
+            verdicts=verdicts,
+            tally=_tally,
+            seed=seed,
+            version=version("lampdsl"),
+            libraries=", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
+            command=_command(everything, root, title, seed),
+        )
+    )
+    problems = (
+        replace(fault, span=fault.span or declared.span) if declared else fault
+        for chapter in chapters
+        for picture, declared in zip(chapter.pictures, chapter.system.figures or [None], strict=False)
+        for fault in picture.faults
+    )
+    return Report(page, verdicts, tuple(problems))
+
+
+def _path(source: Source) -> PurePath:
+    return Path(source.path).resolve() if source.path else PurePath(source.name)
+
+
+def _in_reading_order(programs: Sequence[Program]) -> list[Program]:
+    """By folder, and each model that extends another right after that one."""
+    paths = [_path(program.recipe.sources[0]) for program in programs]
+    place = {path: index for index, path in reversed(list(enumerate(paths)))}
+    folders = list(dict.fromkeys(path.parent for path in paths))
+
+    def lineage(index: int) -> list[int]:
+        bases = [place[base] for base in map(_path, programs[index].recipe.sources[1:2]) if base in place]
+        is_beside = bases and bases[0] != index and paths[bases[0]].parent == paths[index].parent
+        return [*lineage(bases[0]), index] if is_beside else [index]
+
+    order = sorted(range(len(programs)), key=lambda k: (folders.index(paths[k].parent), lineage(k)))
+    return [programs[index] for index in order]
+
+
+def _folder(placed: _Placed) -> str:
+    return "/".join(placed.file.parent.parts)
+
+
+def _heading(name: str) -> str:
+    return name.replace("_", " ").replace("/", " / ")
+
+
+def _tally(verdicts: Iterable[Verdict]) -> list[tuple[str, int]]:
+    counts = Counter(verdict.word for verdict in verdicts)
+    return [
+        (word, counts[word])
+        for word in ("holds", "refuted", "fails", "not refuted", "undecided")
+        if counts[word]
+    ]
+
+
+def _command(models: Sequence[_Placed], root: PurePath, title: str | None, seed: int) -> str:
+    """A folder stands for its files, if the report has all of them."""
+    files = {each.file for each in models}
+    found = (path.relative_to(root) for path in Path(root).rglob("*.lamp"))
+    is_whole = bool(models[1:] and root.name) and all(path in files for path in found)
+    names = [root.name] if is_whole else [each.file.as_posix() for each in models]
+    titled = ["--title", title] if title else []
+    return shlex.join(["lampdsl", "report", *names, *titled, "--seed", str(seed), "-o", "report.html"])
