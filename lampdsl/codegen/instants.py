@@ -12,6 +12,7 @@ from lampdsl.codegen.enclosure import Enclosure
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import TRUTH_VALUED, Node
 from lampdsl.codegen.outline import SAME_INSTANT
+from lampdsl.codegen.passings import sides
 from lampdsl.model.blocks import At, Every, When
 
 # Something that recurs this many times in a row, each within this share of the time so far, will never end.
@@ -27,7 +28,8 @@ _RELEASE_GAP = 1e-4
 class Instants:
     """`switches` are nodes of the rates whose values are to be held between instants; see `held_value`.
 
-    Each comes with the state to blame if it chatters, or with None if it is then simply let go.
+    Each comes with the state to blame if it chatters, or with None if it is then simply let go. Only a solver
+    of smooth rates gives `switches`.
 
     `round` gives the states, the held values, and then: 1 if anything fired; 1 if the run stops; and, if
     something chatters, 1 + its index among the events and then the states. `blamed` is the last event of the
@@ -39,6 +41,7 @@ class Instants:
         self._equations, self._t = equations, equations.time
         self._start, self._span = g("input", data="t.start"), g("input", data="t.span")
         self._margin = g("*", SAME_INSTANT, g("maximum", g("abs", self._t), g("abs", self._start)))
+        self._is_smooth = switches is not None
         self._updates: dict[str, Node] = {}
         self._watched: dict[Node, Node] = {}
         self._released: dict[Node, Node] = {}
@@ -127,6 +130,7 @@ class Instants:
             holds, held = g.truth(lower(trigger.condition, exact=True)), self._held(f"held {index}")
             # Events may share a condition; they then hold the same value.
             self._watched[holds] = held
+            holds = self._with_passings(index, holds) if self._is_smooth else holds
             self._updates[f"held {index}"] = g("number", holds)
             fires = g("and", holds, g("==", held, 0))
             self._report(self._count_haste(index, fires, 1.0, self._hasty_gap), index)
@@ -150,6 +154,18 @@ class Instants:
         self._updates[f"last {index}"] = g("where", fires, due, last)
         self.next_time = g("minimum", self.next_time, due)
         return fires
+
+    def _with_passings(self, index: int, holds: Node) -> Node:
+        """An equality is not passed by an event's jump, nor by turning back where it has just fired."""
+        g, passed = self.graph, {}
+        for k, (equality, side) in enumerate(sides(self._equations, holds).items()):
+            before = self._watched[side] = self._held(f"side {index} {k}")
+            self._updates |= {f"side {index} {k}": side, "last round": self._t}
+            is_clear = g("<", self._hasty_gap, g("-", self._t, self._held(f"last {index}")))
+            is_clear = g("or", is_clear, g("==", self._held(f"count {index}"), 0))
+            has_moved = g("and", g("!=", self._t, self._held("last round")), is_clear)
+            passed[equality] = g("or", equality, g("and", has_moved, g("<", g("*", before, side), 0)))
+        return g.rewrite([holds], passed)[0]
 
     def _hold(self, index: int, switch: Node, culprit: int | None) -> Node:
         g, held = self.graph, self._held(f"held {index}")

@@ -84,9 +84,10 @@ def _missed_events(system: System) -> Iterator[Diagnostic]:
         pending = [event.trigger.condition] if isinstance(event.trigger, When) else []
         for part in pending:
             pending += part.args if isinstance(part, Both | Either) else ()
-        if any(isinstance(part, Equal) and any(map(is_smooth, part.args)) for part in pending):
+        equalities = [part for part in pending if isinstance(part, Equal) and any(map(is_smooth, part.args))]
+        if any(system.noises or part.has(Past) for part in equalities):
             message = (
-                "`==` on something that changes smoothly holds for no length of time, so a run may miss it"
+                "with noise or on a delayed value, `==` holds for no length of time, so a run may miss it"
             )
             hint = "write `<=` or `>=` for a threshold, and `at` or `every` for a time"
             yield Diagnostic("W204", message, event.span, hint)

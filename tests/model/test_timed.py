@@ -69,7 +69,8 @@ def test_mistakes(faults, text, code, place, words):
 @pytest.mark.parametrize(
     ("text", "codes"),
     [
-        ("N' = N; let g = 2 * N; when t > 1 and g == 5 { stop }", ["W204"]),
+        ("N' = N; let g = 2 * N; when t > 1 and g(t - 1) == 5 { stop }", ["W204"]),
+        ("N' = N; when N == 5 { stop }", []),
         ("N' = N; when 50 { stop }", ["W204"]),
         ("N' = N; when floor(N) == 5 { stop }", []),
         ("next N = N + 1; when N == 5 { stop }", []),
