@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -106,13 +107,21 @@ def _solver(leg: Leg, name: str, start: Step, atol: Floats) -> Any:
 def _steps_of(solver: Any) -> Iterator[Step]:
     idle = 0
     while solver.status == "running" and idle < _MOST_IDLE_STEPS:
+        before = solver.y.copy()
         solver.step()
         if solver.status == "failed" or not np.isfinite(solver.y).all():
             return
         if solver.t > solver.t_old:
-            yield Step(solver.t, solver.y, lambda times: solver.dense_output()(times))
+            yield Step(solver.t, solver.y, partial(_within_step, solver, before))
         else:
             idle += 1
+
+
+def _within_step(solver: Any, before: Floats, times: Floats) -> Floats:
+    """LSODA and BDF interpolate back from the end, and can miss the start by enough to refire an event."""
+    values = solver.dense_output()(np.append(solver.t_old, times))
+    left = (solver.t - times) / (solver.t - solver.t_old)
+    return values[:, 1:] + (before - values[:, 0])[:, None] * left
 
 
 def fixed_steps(leg: Leg, y: Floats, tableau: Tableau, dt: float, offset: float) -> Iterator[Step]:
