@@ -15,7 +15,7 @@ from lampdsl.codegen.outline import ABSENT, LARGEST_LOG
 from lampdsl.codegen.switches import STEPWISE, of_time_alone, switch_of
 
 _CONDITIONS = ("<", "<=", "sign")
-_CORNERS = ("minimum", "maximum", "abs")
+_CORNERS = ("minimum", "maximum", "abs", "lookup")
 _ROUNDINGS = ("floor", "ceil", "rint", "mod")
 # Error control alone gets past a corner. With more than this many, locating them costs more than it saves.
 _MOST_CORNERS = 64
@@ -114,6 +114,8 @@ class Dynamics:
         g, held = self.graph, self.instants.held_value(self._located[node][0])
         if node.op in STEPWISE:
             return held
+        if node.op == "lookup":  # Steps only end at its points.
+            return g.with_args(node, args)
         if node.op == "mod":
             return g("-", args[0], g("*", args[1], held))
         if node.op == "abs":

@@ -110,10 +110,14 @@ def _stalled(end: _End) -> Diagnostic:
             hint = (
                 "look for a root or logarithm of a negative number, or a division by zero; guard it with `if`"
             )
+            if any(let.is_input for let in end.problem.program.outline.lets) and what == "not a number":
+                hint = (
+                    'an input has no value outside its table, unless it says `outside = "hold"`; else ' + hint
+                )
             message = f"the rate of {{name}} is {what} at {{t}}, where {{name}} = {{value}}"
-            return end.fault(
-                "E501", state, message, undefined_among(end.p, end.call("observe", later, ahead)) or hint
-            )
+            entries = end.problem.program.outline.entries
+            lets = {n: v for n, v in end.call("observe", later, ahead).items() if not entries[n].is_input}
+            return end.fault("E501", state, message, undefined_among(end.p, lets) or hint)
     if speed.max() > _UNBOUNDED / 100:
         hint = "look for a division by something that nears zero"
         message = "the rate of {name} grows without bound near {t}, where {name} = {value}"

@@ -38,6 +38,13 @@ def final(text, engine, until=10, **options):
         ("when mod(x, 2) > 1.999", 5, 9.999),
         ("when t >= last + 1.5", 6, 9),
         ("when sqrt(x - 4) < 1", 1, 4),
+        ("when t == 5.3", 1, 5.3),
+        ("when x^2 == 2", 1, 2**0.5),
+        ("when sin(x) == 0.5 and t > 1", 3, 17 * np.pi / 6),
+        ("when mod(t, 0.7) == 0", 15, 9.8),
+        ("when mod(x, 3) == 2", 3, 8),
+        ("when mod(x, 3) == 4", 0, 0),
+        ("at 2 { x += 5 }\nwhen x == 4", 0, 0),
     ],
 )
 def test_how_often_and_when_it_fires(trigger, hits, last, engine):
@@ -194,3 +201,18 @@ def test_a_condition_on_two_states_fires_once(engine):
 def test_a_stop_ends_its_own_block_but_not_the_other_events_of_its_instant(engine):
     found = final(CLOCK + "at 1 { hits = 1; stop; hits = 2 }\nat 1 { last = 7 }", engine)
     assert (found["hits"], found["last"]) == (1, 7)
+
+
+def test_an_equality_fires_once_where_the_state_turns_back(engine):
+    text = "state x = 1; state v = 0; state hits = 0\nx' = v\nv' = -2\nwhen x == 0 { v = -v; hits += 1 }"
+    assert final(text, engine, until=20) == {"x": pytest.approx(1), "hits": 10}
+
+
+def test_rounding_just_after_a_crossing_does_not_fire_it_again(engine):
+    text = "state x = 1e6; state hits = 0\nx' = cos(t)\nwhen x > 1e6 + 0.5 { hits += 1 }"
+    assert final(text, engine, until=100)["hits"] == 16
+
+
+def test_a_spike_in_a_table_that_is_read_at_a_state(engine):
+    text = "input U = table([0, 5, 5.001, 5.002, 100], [0, 0, 1000, 0, 0])\nhits' = U(x)"
+    assert final(CLOCK + text, engine, until=90)["hits"] == pytest.approx(1)
