@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lampdsl.engine.attempts import Problem, solve
+from lampdsl.engine.program import Program
 from lampdsl.engine.rules import Status
 from lampdsl.engine.task import Floats, Members, Outcome, Progress
 from lampdsl.errors import Diagnostic
@@ -20,7 +21,7 @@ _SIX_DIGITS = 2e-7
 _SPARE = 20
 # Near zero, a state that can reach zero is judged against this share of its largest size.
 _NEAR_ZERO = 1e-4
-_MOST_NODES = 192
+MOST_NODES = 192
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,24 @@ def _unconfirmed(rtol: float) -> Diagnostic:
     return Diagnostic("W502", message, hint="compare runs at two values of --rtol")
 
 
+def _integral_columns(program: Program) -> list[str]:
+    from lampdsl.model.system import in_dependency_order, symbol
+
+    system = program.system
+    found = {symbol(integral.name) for integral in system.integrals}
+    for let in in_dependency_order(system.lets):
+        found.update([let.symbol] * bool(let.value.free_symbols & found))
+    return [let.name for let in system.lets if let.symbol in found and not let.private]
+
+
+def _difference(rough: Floats, fine: Floats) -> float:
+    """The largest, relatively, between values whose last axis is time."""
+    with np.errstate(all="ignore"):
+        sizes = np.where(np.isfinite(fine), abs(fine), 0.0)
+        errors = abs(rough - fine) / np.maximum(sizes, _NEAR_ZERO * sizes.max(axis=-1, keepdims=True))
+    return float(errors[np.isfinite(errors)].max(initial=0))
+
+
 def converge_quadrature(
     problem: Problem, members: Members, progress: Progress
 ) -> tuple[Problem, list[Diagnostic]]:
@@ -95,15 +114,27 @@ def converge_quadrature(
             attempt, members, rtol, np.empty((rows, len(members), len(problem.times))), lambda _: progress(0)
         )
 
+    def columns_of(attempt: Problem, outcome: Outcome) -> Floats:
+        """An integral that is only an output shows in no state."""
+        params = {name: np.reshape(v, (-1, 1)) if np.ndim(v) else v for name, v in members.params.items()}
+        times = np.minimum(attempt.times, outcome.end_times[:, None])
+        lets = attempt.program.observe(times, outcome.y, params) if names else {}
+        return np.array([np.broadcast_to(lets[name], times.shape) for name in names]).reshape(
+            -1, *times.shape
+        )
+
+    names = problem.program.form("integral columns", lambda: _integral_columns(problem.program))
     rough = outcome_of(problem)
     while True:
+        before = columns_of(problem, rough)
         problem = replace(problem, program=problem.program.with_nodes(2 * problem.program.recipe.nodes))
         fine = outcome_of(problem)
         # Where the past has kinks, twice the nodes give as little as a quarter of the error.
-        error = _estimated_errors(problem, rough, fine).max(initial=0) * _GAIN / 3
+        error = _estimated_errors(problem, rough, fine).max(initial=0) * _GAIN
+        error = max(error, _difference(before, columns_of(problem, fine))) / 3
         if error <= max(_SIX_DIGITS, 100 * rtol):
             return problem, []
-        if problem.program.recipe.nodes >= _MOST_NODES:
+        if problem.program.recipe.nodes >= MOST_NODES:
             message = f"the quadrature of a distributed delay leaves a relative error of about {error:.0e}"
             hint = "a kernel that is a polynomial times an exponential, from 0 to inf, is solved exactly"
             return problem, [Diagnostic("W502", message, hint=hint)]

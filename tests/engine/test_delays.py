@@ -193,3 +193,14 @@ def test_memory_follows_the_lag_and_not_the_run(monkeypatch):
 def test_failures_name_their_cause(text, words):
     with pytest.raises(lampdsl.LampError, match=words):
         lampdsl.loads(f"state x = 1\n{text}").simulate(until=5)
+
+
+def test_an_integral_back_to_the_start():
+    run = lampdsl.loads("state x = 1\nx' = -integral(x(t - s), s, 0, t)").simulate(until=10, points=11)
+    assert_allclose(run["x"], np.cos(run.t), rtol=1e-6)
+
+
+def test_the_quadrature_of_an_output_converges():
+    text = "state x = 0\nhistory x = sin(4 * t)\nx' = 4 * cos(4 * t)\nlet y = integral(x(t - s), s, 0, 10)"
+    run = lampdsl.loads(text).simulate(until=12, points=5)
+    assert_allclose(run["y"], (np.cos(4 * run.t - 40) - np.cos(4 * run.t)) / 4, rtol=1e-6)

@@ -94,7 +94,9 @@ class _Rule:
         elif masses and is_endless:
             self.scale = masses[0].peak
         lines = filter(None, (shapes.line(lag, self.pasts) for lag in dict.fromkeys(self.lags)))
-        cuts += [(TIME - START - level) / slope for level, slope in lines]
+        ends = ((TIME - START - level) / slope for level, slope in lines)
+        # An upper end that keeps pace with the start of the run, as in 0..t, is that cut already.
+        cuts += [end for end in ends if not self._is_constant((end - self.upper).xreplace({START: S.Zero}))]
         if len(cuts) > _MOST_CUTS:
             raise self._refusal(
                 "this integral has too many corners and peaks", "write it as several integrals"
