@@ -44,8 +44,10 @@ class _Extension:
     def __init__(self, system: System, names: Sequence[str]) -> None:
         self.system, self.by = system, [symbol(name) for name in names]
         assigned = (line.name for line in actions(system) if isinstance(line, Assign))
-        varying = (*(each.name for each in (*system.states, *system.delays)), *assigned)
-        self.gradient = Differentiator({symbol(name): self._symbols(name) for name in varying})
+        self.moving = [*(state.name for state in system.states), *(delay.name for delay in system.delays)]
+        self.gradient = Differentiator(
+            {symbol(name): self._symbols(name) for name in (*self.moving, *assigned)}
+        )
         params = in_dependency_order(param for param in system.params if param.symbol != START)
         self.params: list[Param] = [slope for param in params for slope in self._define(param)]
         self.lets: list[Let] = [
@@ -131,7 +133,7 @@ class _Extension:
                 )
             if self._varies(times):
                 yield "the time of an event varies"
-        moving = {TIME, *(symbol(each.name) for each in (*system.states, *system.delays))}
+        moving = {TIME, *map(symbol, self.moving)}
         pasts = [state.history for state in system.states if state.history is not None]
         values = [*(state.rate for state in system.states), *(delay.lag for delay in system.delays), *pasts]
         for value in self._with_lets(values):

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from lampdsl.analysis.fitting.results import Comparison, Estimates
 from lampdsl.engine.settings import refuse
+from lampdsl.engine.task import Floats
 from lampdsl.views.style import COLOURS, TIME_MARGIN, label, paper_figure, plain, set_time_axis
 
 _MOST_PANELS = 6
@@ -38,19 +39,19 @@ def draw_fit(fit: Estimates, names: Sequence[str]) -> Figure:
     return figure
 
 
-def _dots(axes: Axes, series: Comparison, values: np.ndarray, **more: str) -> None:
+def _dots(axes: Axes, series: Comparison, values: Floats) -> None:
     size = float(np.clip(30 / math.sqrt(len(series.t)), 1.2, 4))
-    axes.plot(series.t, values, "o", color=_DATA_COLOUR, markersize=size, markeredgewidth=0, **more)
+    axes.plot(series.t, values, "o", color=_DATA_COLOUR, markersize=size, markeredgewidth=0, label="data")
 
 
 def _draw_model(axes: Axes, fit: Estimates, series: Comparison) -> None:
     t, curve, low, high = series.curve
-    _dots(axes, series, series.observed, label="data")
+    _dots(axes, series, series.observed)
     axes.plot(t, curve, color=COLOURS[0], label="fit", zorder=1.5)
     if fit.scale == "log":
         axes.set_yscale("log", nonpositive="mask")
+        axes.yaxis.set_major_formatter("{x:g}")
         if curve.max() < 30 * curve.min():
-            axes.yaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "1235" else "")
     axes.margins(x=TIME_MARGIN, y=0.08)
     axes.set_ylim(axes.get_ylim())  # A wide band must not flatten the data.

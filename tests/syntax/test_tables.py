@@ -54,6 +54,7 @@ def workbook(merged=None, **sheets):
         '"year" "temp"\n"1" 2000 4.5\n"2" 2001 -6.25\n"3" 2003 1234.5',
         "| year | temp |\n|---|---|\n| 2000 | 4.5 |\n| 2001 | -6.25 |\n| 2003 | 1234.5 |",
         "Site,Huron\nRows,3\nyear,temp (°C)\n2003,1234.5\n2001,-6.25\n2000,4.5\nTotal,1233\nBy: Al, 4 boats",
+        "site,year,temp\nA,2000,4.5\nA,2001,-6.25\nA,2003,1234.5\nTotal,6004,1232.75",
         "Rows,3,\nsite,year,temp\n,AD,°C\nA,2000,4.5\nA,2001,-6.25\nsite,year,temp\nA,2003,1234.5\nTotal,,9",
         "when,water,water\nyear,temp,depth\n2000,4.5,x\n2001,-6.25\n2001,-6.25,3\n2003,1234.5,4",
         'year,note,temp\n2000,"a; b\nc",4.5\n2001,5" net,-6.25\n2003,1 2 3 4 5,1234.5',

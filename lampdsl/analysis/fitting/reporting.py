@@ -45,8 +45,10 @@ def _interval(low: float, high: float) -> str:
 
 def table(fit: Estimates) -> Table:
     low, high = zip(*fit.intervals.values(), strict=True)
-    columns = {"name": [*fit.estimates], "estimate": [*fit.estimates.values()], "low": low, "high": high}
-    return Table.of({**columns, "standard_error": [*fit.standard_errors.values()]}, keys=1)
+    names, values, errors = [*fit.estimates], [*fit.estimates.values()], [*fit.standard_errors.values()]
+    return Table.of(
+        {"name": names, "estimate": values, "low": low, "high": high, "standard_error": errors}, 1
+    )
 
 
 def residual_table(fit: Estimates) -> Table:

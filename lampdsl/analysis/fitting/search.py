@@ -16,12 +16,13 @@ from lampdsl.engine.task import Floats, Progress
 
 # One start in this many is improved, and no fewer than the least.
 _SHARE, _LEAST, _MOST_VALUES = 16, 16, 20_000_000
-_ROUNDS, _EARLY_ROUNDS = 50, 10
+# The most rounds of a descent, and the relative gain at which it has settled: on all the data, and on part.
+_FULL, _EARLY = (50, 1e-6), (6, 1e-2)
 _HORIZONS = (0.02, 0.04, 0.08, 0.15, 0.3, 0.55)  # Shares of the times.
-_SETTLED = 1e-6
 _MOST_POLISHED, _MOST_SCATTERS, _AGREEING = 3, 4, 3
 # Within these factors of the least, a sum of squares is the same, may prove so, or may rival it.
 _TIED, _CLOSE, _NEAR = 1.001, 1.02, 1.5
+_PATIENCE = 1000  # Rounds.
 _APART = 0.05
 
 
@@ -50,7 +51,7 @@ def explore(misfit: Misfit, space: Space, starts: Floats, progress: Progress) ->
     most = _MOST_VALUES // (len(misfit.observations) * (2 * len(space.names) + 1))
     size = max(min(max(len(starts) // _SHARE, _LEAST), most) // 2, 1)
     chosen = [_screened(misfit, starts, size), _led_in(misfit, space, starts, size, within(progress, 0, 0.3))]
-    crowd = _crowd(misfit, *_descend(misfit, space, np.vstack(chosen), _ROUNDS, within(progress, 0.3, 0.7)))
+    crowd = _crowd(misfit, *_descend(misfit, space, np.vstack(chosen), _FULL, within(progress, 0.3, 0.7)))
 
     # Where few descents agree, the sum of squares is rugged, and a better hollow may lie close by.
     random = np.random.default_rng(0)
@@ -61,7 +62,7 @@ def explore(misfit: Misfit, space: Space, starts: Floats, progress: Progress) ->
         shifts = random.normal(size=starts.shape) * 10 ** random.uniform(-3, -0.5, (len(starts), 1))
         near = _screened(misfit, space.values(np.clip(centres + shifts, *space.box)), size)
         report = within(within(progress, 0.7, 1), turn / _MOST_SCATTERS, (turn + 1) / _MOST_SCATTERS)
-        values, costs = _descend(misfit, space, near, _ROUNDS, report)
+        values, costs = _descend(misfit, space, near, _FULL, report)
         crowd = _crowd(misfit, np.vstack([crowd.values, values]), np.append(crowd.costs, costs))
     return crowd
 
@@ -107,7 +108,7 @@ def _led_in(misfit: Misfit, space: Space, starts: Floats, count: int, progress: 
     values = _screened(usable[0], starts, count) if usable else starts[:0]
     for index, part in enumerate(usable):
         report = within(progress, index / len(usable), (index + 1) / len(usable))
-        values, _ = _descend(part, space, values, _EARLY_ROUNDS, report)
+        values, _ = _descend(part, space, values, _EARLY, report)
     return values
 
 
@@ -124,7 +125,7 @@ def _screened(misfit: Misfit, starts: Floats, count: int) -> Floats:
 
 
 def _descend(
-    misfit: Misfit, space: Space, starts: Floats, rounds: int, progress: Progress
+    misfit: Misfit, space: Space, starts: Floats, effort: tuple[int, float], progress: Progress
 ) -> tuple[Floats, Floats]:
     """Levenberg's method on every start at once. Gives the values and the costs of those that can be run."""
 
@@ -138,7 +139,7 @@ def _descend(
 
     if not len(starts):
         return starts, np.empty(0)
-    places = space.coordinates(starts)
+    (rounds, settled), places = effort, space.coordinates(starts)
     costs, gradients, curvatures = linearised(places)
     damping, is_active = np.full(len(places), 1e-2), np.isfinite(costs)
     for turn in range(rounds):
@@ -148,8 +149,11 @@ def _descend(
         trials = _step(space, places[active], gradients[active], curvatures[active], damping[active])
         new_costs, new_gradients, new_curvatures = linearised(trials)
         is_better = new_costs < costs[active]
-        is_level = abs(new_costs - costs[active]) <= _SETTLED * costs[active] + 1e-3 * _floor(misfit)
+        is_level = abs(new_costs - costs[active]) <= settled * costs[active] + 1e-3 * _floor(misfit)
         is_active[active] = ~(is_level & (~is_better | (damping[active] < 1e-6))) & (damping[active] < 1e4)
+        # One that is far behind, and at this pace would stay so, holds up the batch for nothing.
+        gains = np.where(is_better, costs[active] - new_costs, np.inf)
+        is_active[active] &= costs[active] - _PATIENCE * gains <= _NEAR * costs.min() + _floor(misfit)
         damping[active] = np.maximum(damping[active] * np.where(is_better, 0.2, 6.0), 1e-12)
         moved = active[is_better]
         places[moved], costs[moved] = trials[is_better], new_costs[is_better]

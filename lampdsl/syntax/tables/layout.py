@@ -38,7 +38,7 @@ def arrange(grid: Grid) -> Layout:
     ]
     headers, start = _headers(rows, columns, width, grid.separator == " ")
     rows = rows[start:]
-    while rows and (_is_words(rows[-1], columns) or _is_summary(rows[-1], columns)):
+    while rows and (_is_words(rows[-1], columns) or _ends_in_summary(rows, columns)):
         rows.pop()
     if not rows:
         raise ModelError(Diagnostic("E130", f"{grid.source.name} has no rows of numbers below its header"))
@@ -70,10 +70,14 @@ def _is_words(row: Row, columns: Sequence[int]) -> bool:
     return not any(map(is_value, cells)) and not (cells and all(map(_NUMERAL.match, cells)))
 
 
-def _is_summary(row: Row, columns: Sequence[int]) -> bool:
-    """In a column of labels, `total` may name a series; its rows then have their times."""
-    cells = [row.cell(column) for column in columns] if row.cell(columns[0]) else row.cells
-    return any(_SUMMARY.fullmatch(folded(cell)) for cell in cells)
+def _ends_in_summary(rows: Sequence[Row], columns: Sequence[int]) -> bool:
+    """In a column of labels, `total` may name a series; it then has several rows, each with its time."""
+    last = rows[-1]
+    return any(
+        column in columns or not last.cell(columns[0]) or all(row.cell(column) != cell for row in rows[:-1])
+        for column, cell in enumerate(last.cells)
+        if _SUMMARY.fullmatch(folded(cell))
+    )
 
 
 def _headers(

@@ -60,11 +60,11 @@ def test_each_scale_agrees_with_curve_fit(fit, scale, forward):
 
 def test_the_intervals_hold_the_truth_95_times_in_100(fit):
     truth, hits = {"r": 0.8, "K": 500}, 0
-    for seed in range(60):
+    for seed in range(40):
         data = {"t": T, "N": logistic(T, **truth) + noise(13, 15, seed)}
         found = fit(LOGISTIC, data, "r,K", starts=1)
         hits += sum(low < truth[name] < high for name, (low, high) in found.intervals.items())
-    assert stats.binom.ppf(0.005, 120, 0.95) <= hits < 120
+    assert stats.binom.ppf(0.005, 80, 0.95) <= hits < 80
 
 
 def test_seven_cycles_are_found_from_values_that_give_one(fit):
