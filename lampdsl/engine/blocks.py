@@ -62,9 +62,7 @@ def solve_blocks(
     shelf: Shelf | None = None,
 ) -> Iterator[Paths]:
     """The `blocks` in order, which together hold each member once. By default they are of a few MB each."""
-    if blocks is None:
-        size = block_size(plan)
-        blocks = (np.arange(first, min(first + size, len(plan))) for first in range(0, len(plan), size))
+    blocks = _even_blocks(plan) if blocks is None else blocks
     done = 0
     if plan.solved is not None or not (workers or shelf):
         for chosen in blocks:
@@ -84,6 +82,11 @@ def solve_blocks(
             y[:, place], end_times[place], succeeded[place] = piece.y, piece.end_times, piece.succeeded
             tally.merge(piece.findings, naming)
         yield Paths(plan, chosen, plan.problem.times, y, end_times, succeeded)
+
+
+def _even_blocks(plan: Plan) -> Iterator[Ints]:
+    size = block_size(plan)
+    return (np.arange(first, min(first + size, len(plan))) for first in range(0, len(plan), size))
 
 
 def _pieces(

@@ -29,6 +29,7 @@ def stream_grid(
                 members = range(first, first := first + len(part.failed_at))
                 part = replace(part, members=members)
                 yield job.concluded(part) if first == math.prod(part.grid.shape) else part
+        assert first == math.prod(part.grid.shape), "a file must not pass for whole with members missing"
 
 
 def _kept(job: Job, index: int) -> Iterator[Batch]:
