@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from lampdsl.engine.counts import Count
 from lampdsl.engine.pieces import Piece
 from lampdsl.engine.settings import refuse
 from lampdsl.engine.tally import Findings
@@ -108,7 +109,7 @@ class Shelf:
         try:
             with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as stored:
                 y, end_times, succeeded = stored["y"], stored["end_times"], stored["succeeded"]
-                key, failed, causes, doubts = json.loads(stored["notes"].tobytes())
+                key, failed, causes, doubts, counts = json.loads(stored["notes"].tobytes())
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
             return None
         if key != [self.key, path.name]:
@@ -117,13 +118,16 @@ class Shelf:
             failed,
             tuple((member, rank, self._diagnostic(*cause)) for member, rank, cause in causes),
             tuple(self._diagnostic(*doubt) for doubt in doubts),
+            tuple(Count(self._diagnostic(*warning), *numbers) for warning, *numbers in counts),
         )
         return Piece(y, end_times, succeeded, findings)
 
     def write(self, chosen: Ints, piece: Piece) -> None:
         path, found = self._path(chosen), piece.findings
         causes = [(member, rank, self._plain(cause)) for member, rank, cause in found.causes]
-        notes = json.dumps([[self.key, path.name], found.failed, causes, [*map(self._plain, found.doubts)]])
+        doubts = [*map(self._plain, found.doubts)]
+        counts = [(self._plain(c.warning), c.runs, c.least, c.negligible) for c in found.counts]
+        notes = json.dumps([[self.key, path.name], found.failed, causes, doubts, counts])
         data, text = io.BytesIO(), np.frombuffer(notes.encode(), np.uint8)
         np.savez(data, y=piece.y, end_times=piece.end_times, succeeded=piece.succeeded, notes=text)
         _write(path, data.getbuffer())

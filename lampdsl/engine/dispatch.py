@@ -1,4 +1,4 @@
-"""Which engine runs a model. Each is a module with `solve`, `diagnose` and perhaps `warnings`."""
+"""Which engine runs a model. Each is a module with `solve`, `diagnose` and perhaps `warnings`, `counts`."""
 
 import importlib
 from types import ModuleType

@@ -16,6 +16,7 @@ import numpy as np
 from lampdsl.engine import accuracy, attempts, failures
 from lampdsl.engine.attempts import Problem
 from lampdsl.engine.changes import for_parameters
+from lampdsl.engine.counts import Count
 from lampdsl.engine.dispatch import engine_of
 from lampdsl.engine.program import Program
 from lampdsl.engine.rules import Status
@@ -55,6 +56,10 @@ class Chunk:
     def warnings(self) -> list[Diagnostic]:
         find = getattr(self.plan.engine, "warnings", None)
         return find(self.plan.problem, self.members, self.outcome) if find else []
+
+    def counts(self) -> list[Count]:
+        find = getattr(self.plan.engine, "counts", None)
+        return find(self.plan.problem, self.outcome, self.plan.runs) if find else []
 
 
 @dataclass(frozen=True)
@@ -228,7 +233,10 @@ def _calibrated(plan: Plan, progress: Progress) -> Plan:
     settings, outline = problem.settings, problem.program.outline
     if plan.engine:
         if outline.has_noise and settings.dt is None and hasattr(plan.engine, "default_step"):
-            return plan.with_step(plan.engine.default_step(problem, plan.probes(), progress))
+            plan = plan.with_step(plan.engine.default_step(problem, plan.probes(), progress))
+        if outline.has_noise and outline.has_integrals:
+            problem, doubts = plan.engine.converge_quadrature(plan.problem, plan.probes(), progress)
+            plan = replace(plan, problem=problem, doubts=tuple(doubts))
         return plan
     if outline.has_integrals:
         problem, doubts = accuracy.converge_quadrature(problem, plan.probes(), progress)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lampdsl.engine.counts import Count
 from lampdsl.engine.plan import Chunk
 from lampdsl.errors import Diagnostic
 
@@ -21,6 +22,7 @@ class Findings:
     failed: int
     causes: tuple[tuple[int, int, Diagnostic], ...]
     doubts: tuple[Diagnostic, ...]
+    counts: tuple[Count, ...]
 
 
 def examined(chunk: Chunk, most: int) -> Findings:
@@ -30,7 +32,7 @@ def examined(chunk: Chunk, most: int) -> Findings:
     ranks[np.unique(chunk.outcome.status[failed], return_index=True)[1]] = -1
     chosen = zip(failed[ranks < most].tolist(), ranks[ranks < most].tolist(), strict=True)
     causes = tuple((int(chunk.chosen[member]), rank, chunk.diagnose(member)) for member, rank in chosen)
-    return Findings(len(failed), causes, tuple(chunk.warnings()))
+    return Findings(len(failed), causes, tuple(chunk.warnings()), tuple(chunk.counts()))
 
 
 class Tally:
@@ -41,6 +43,7 @@ class Tally:
         self._noun = noun
         self._causes: dict[object, list[Diagnostic]] = {}
         self._doubts: dict[object, Diagnostic] = {}
+        self._counts: dict[object, Count] = {}
 
     @property
     def room(self) -> int:
@@ -59,6 +62,9 @@ class Tally:
                 self._causes.setdefault((cause.code, cause.span), []).append(cause)
         self.failed += findings.failed
         self.doubt(findings.doubts)
+        for count in findings.counts:
+            key = count.warning.code, count.warning.span
+            self._counts[key] = self._counts[key].plus(count) if key in self._counts else count
 
     def doubt(self, warnings: Iterable[Diagnostic]) -> None:
         """Keeps the first warning of each kind and place."""
@@ -80,4 +86,5 @@ class Tally:
                 f"{consequence} from then on. The first: {first.message}"
             )
             found.append(replace(first, code="W501", message=message))
-        return [*found, *self._doubts.values()]
+        counts = (count for count in self._counts.values() if count.runs > count.negligible)
+        return [*found, *self._doubts.values(), *(count.worded(self.total, self._noun) for count in counts)]

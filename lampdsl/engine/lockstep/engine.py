@@ -4,14 +4,16 @@ import numpy as np
 
 from lampdsl.engine import instant_failures
 from lampdsl.engine.attempts import Problem
+from lampdsl.engine.counts import LEAST, SHARE, Count
 from lampdsl.engine.lockstep.job import MOST_RECORD_BYTES, Ending, march
+from lampdsl.engine.lockstep.quadrature import converge_quadrature
 from lampdsl.engine.lockstep.step_size import UNSTABLE, default_step
 from lampdsl.engine.lockstep.steppers.layout import BY_THE_STEP
 from lampdsl.engine.rules import Status
 from lampdsl.engine.task import Floats, Members, Outcome, Progress
 from lampdsl.errors import Diagnostic
 
-__all__ = ["METHODS", "default_step", "diagnose", "solve", "warnings"]
+__all__ = ["METHODS", "converge_quadrature", "counts", "default_step", "diagnose", "solve"]
 
 METHODS = ("platen", "euler")
 
@@ -49,29 +51,30 @@ def _bad_delay(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     return Diagnostic("E522", message, span, "use a larger --dt")
 
 
-def warnings(problem: Problem, members: Members, outcome: Outcome) -> list[Diagnostic]:
+def counts(problem: Problem, outcome: Outcome, runs_of_a_point: int) -> list[Count]:
     assert isinstance(outcome, Ending)
     if not (dt := problem.settings.dt):
         return []
     found, shape = [], outcome.shape
-    for index, marks in zip(shape.marked, outcome.marks, strict=True):
-        if not marks.any():
+    for index, marks in zip(shape.marked, outcome.marks, strict=False):
+        if not (runs := int(np.count_nonzero(marks))):
             continue
         state = problem.program.outline.states[index]
-        share = f" in {np.count_nonzero(marks):,} of {len(marks):,} runs examined" * (len(marks) > 1)
         if index in shape.reaching:
-            when = f"{share}, first at t = {problem.start + marks[marks > 0].min():.6g}"
+            message = f"noise takes {state.name} to zero{SHARE}, first at t = {LEAST}"
             hint = "it stays there unless its rate without noise lifts it; see `lampdsl explain W520`"
-            found.append(Diagnostic("W520", f"noise takes {state.name} to zero{when}", state.span, hint))
+            first = problem.start + float(marks[marks > 0].min())
+            found.append(Count(Diagnostic("W520", message, state.span, hint), runs, first))
         else:
             message = (
-                f"a step of {dt:g} would take {state.name} below zero{share}; it was left a tenth of its size"
+                f"a step of {dt:g} would take {state.name} below zero{SHARE}; it was left a tenth of its size"
             )
-            found.append(Diagnostic("W521", message, state.span, "use a smaller --dt"))
+            found.append(Count(Diagnostic("W521", message, state.span, "use a smaller --dt"), runs))
     rates = outcome.paces[0, outcome.succeeded]
-    if np.count_nonzero(dt * rates > UNSTABLE) > _NEGLIGIBLE_SHARE * len(rates):
-        message = (
-            f"a step of {dt:g} is too long for the model's fastest rate, which reaches {rates.max():.3g}"
-        )
-        found.append(Diagnostic("W521", message, hint="do not trust these values: use a smaller --dt"))
+    if runs := int(np.count_nonzero(dt * rates > UNSTABLE)):
+        message = f"a step of {dt:g} is too long for the model's fastest rate{SHARE}"
+        hint = f"do not trust these values: use a --dt well below {LEAST}"
+        longest = float(f"{UNSTABLE / rates.max():.2g}")
+        negligible = _NEGLIGIBLE_SHARE * runs_of_a_point
+        found.append(Count(Diagnostic("W521", message, hint=hint), runs, longest, negligible))
     return found

@@ -78,7 +78,13 @@ class Functions:
         reaching = tuple(i for i in marked if scheme.form.states[i].can_reach_zero)
         uses_time = any(node in scheme.later or node.data == "t.next" for node in schedule(scheme.step))
         return Shape(
-            (), 0, uses_time=uses_time, noise_count=len(scheme.shocks), marked=marked, reaching=reaching
+            (),
+            0,
+            uses_time=uses_time,
+            noise_count=len(scheme.shocks),
+            marked=marked,
+            reaching=reaching,
+            debt_count=scheme.debt_count,
         )
 
     def _add_delays(self, shape: Shape, scheme: Scheme, extras: Sequence[str]) -> Shape:

@@ -36,7 +36,7 @@ class Ending(Outcome):
     def __init__(self, y: Floats, shape: Shape) -> None:
         super().__init__(y)
         members = y.shape[1]
-        self.marks = np.zeros((len(shape.marked), members))
+        self.marks = np.zeros((shape.mark_count, members))
         self.paces = np.zeros((2, members))
         self.inputs = np.zeros((shape.input_count, members))
         self.shape = shape
@@ -131,8 +131,8 @@ class _Work:
             },
             "n": len(states),
             "uses_time": shape.uses_time,
-            "carried": len(states) + len(shape.marked),
-            "lowest": lowest + [0.0] * len(shape.marked),
+            "carried": len(states) + shape.mark_count,
+            "lowest": lowest + [0.0] * shape.mark_count,
             "is_watching": "watch" in present,
             "input_count": shape.input_count,
             "delay_count": len(shape.delayed),

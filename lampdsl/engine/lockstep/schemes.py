@@ -41,8 +41,8 @@ class Scheme:
         changes = guesses if self._is_euler else self._platen()
         moved = [self._moved(i, change) for i, change in enumerate(changes)]
         at_zero = AtZero(form, moved, self.later, bridges=not self._is_euler)
-        self.marked = at_zero.marked
-        self.step = [*at_zero.states, *at_zero.marks]
+        self.marked, self.debt_count = at_zero.marked, len(at_zero.debts)
+        self.step = [*at_zero.states, *at_zero.marks, *at_zero.debts]
 
     def shake(self) -> list[Node]:
         g, first = self.graph, SHOCKS_AT_ONCE * _SHOCK_SITES

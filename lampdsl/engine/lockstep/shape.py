@@ -11,7 +11,7 @@ class Shape:
 
     After the states, a step carries a mark for each of `marked`, which is 0 until that species meets zero.
     Those that are `reaching` can do so in truth, and their mark then says how long after the start it was.
-    The others do so only in a step that is too long.
+    The others do so only in a step that is too long. Then come the debts of `AtZero`.
     """
 
     functions: tuple[str, ...]
@@ -21,10 +21,16 @@ class Shape:
     noise_count: int = 0
     marked: tuple[int, ...] = ()
     reaching: tuple[int, ...] = ()
+    debt_count: int = 0
     delayed: tuple[int, ...] = ()
     has_history: tuple[bool, ...] = ()
     delay_depth: int = 0
     extras: tuple[int, ...] = ()
+
+    @property
+    def mark_count(self) -> int:
+        """With the debts."""
+        return len(self.marked) + self.debt_count
 
     @property
     def input_count(self) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from lampdsl.engine.attempts import Problem
 from lampdsl.engine.lockstep.job import Ending, march, method_of
 from lampdsl.engine.rules import RAREST
-from lampdsl.engine.task import Flags, Members, Progress
+from lampdsl.engine.task import Flags, Floats, Members, Progress
 from lampdsl.errors import Diagnostic, RunError
 
 _FEWEST_STEPS, _MOST_STEPS = 1000, 10**7
@@ -34,24 +34,36 @@ def default_step(problem: Problem, probes: Members, progress: Progress = lambda 
     span = float(problem.times[-1] - problem.start)
     if not span:
         return 1.0
-    times = np.linspace(problem.start, problem.times[-1], _TRIAL_POINTS)
-    # Outputs on an even grid would cut all steps to one length, and so hide what they miss.
-    times[1:-1] += span / _TRIAL_POINTS * (np.arange(1, _TRIAL_POINTS - 1) * _FINER % 1 - 0.5)
     outline, method = problem.program.outline, method_of(problem)
 
     def trial(dt: float, loudness: float) -> Ending:
-        y = np.empty((len(outline.states) + len(outline.extras), len(probes), len(times)))
-        short = replace(problem, times=times, seed=0, settings=replace(problem.settings, dt=dt))
-        return march(short, probes, y, lambda _: progress(math.nan), loudness)
+        stepped = replace(problem, settings=replace(problem.settings, dt=dt))
+        return trial_runs(stepped, probes, loudness, progress)
 
     relative = [i for i, s in enumerate(outline.states) if s.proportional and s.kind == "species"]
     dt = _for_fastest_rate(problem, trial)
     while span / dt < 0.99 * _MOST_STEPS_FOR_ACCURACY:
-        excess = _gap(trial(dt, 0.0), trial(dt * _FINER, 0.0), relative) / _TOLERANCE[method]
+        coarse, fine = trial(dt, 0.0), trial(dt * _FINER, 0.0)
+        excess = _gap(coarse, fine, len(outline.states), relative) / _TOLERANCE[method]
         if excess <= 1:
             break
         dt = _round_down(max(dt / min(math.sqrt(excess), 10), span / _MOST_STEPS_FOR_ACCURACY))
     return dt
+
+
+def trial_times(problem: Problem) -> Floats:
+    """Outputs on an even grid would cut all steps to one length, and so hide what they miss."""
+    times = np.linspace(problem.start, problem.times[-1], _TRIAL_POINTS)
+    span = problem.times[-1] - problem.start
+    times[1:-1] += span / _TRIAL_POINTS * (np.arange(1, _TRIAL_POINTS - 1) * _FINER % 1 - 0.5)
+    return times
+
+
+def trial_runs(problem: Problem, probes: Members, loudness: float, progress: Progress) -> Ending:
+    """`loudness` scales the noise."""
+    outline, times = problem.program.outline, trial_times(problem)
+    y = np.empty((len(outline.states) + len(outline.extras), len(probes), len(times)))
+    return march(replace(problem, times=times, seed=0), probes, y, lambda _: progress(math.nan), loudness)
 
 
 def _for_fastest_rate(problem: Problem, trial: Callable[[float, float], Ending]) -> float:
@@ -88,12 +100,12 @@ def _fail_anyway(ending: Ending, before: Ending | None, start: float, dt: float)
     return ~ending.succeeded & ~before.succeeded & is_alike & (lasted > _FEWEST_STEPS * dt)
 
 
-def _gap(coarse: Ending, fine: Ending, relative: list[int]) -> float:
+def _gap(coarse: Ending, fine: Ending, states: int, relative: list[int]) -> float:
     """A mean over time forgives the few outputs between an event's time in one run and in the other."""
     is_sound = fine.succeeded
     if (is_sound & ~coarse.succeeded).any():
         return math.inf
-    a, b = coarse.y[:, is_sound], fine.y[:, is_sound]
+    a, b = coarse.y[:states, is_sound], fine.y[:states, is_sound]
     with np.errstate(all="ignore"):
         gaps = abs(a - b).mean(axis=2) / abs(b).max(axis=2)
         a, b = (np.maximum(each[relative], RAREST) for each in (a, b))

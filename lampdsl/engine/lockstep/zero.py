@@ -11,7 +11,7 @@ _REMNANT = 0.1
 
 
 class AtZero:
-    """From the states as a scheme `moved` them, the `states` after the step, and the `marks` of `Shape`.
+    """From the states as a scheme `moved` them, the `states` after the step, and `Shape`'s marks and debts.
 
     A value that is left below zero fails the run. With `bridges`, a visit to zero within a step counts too.
     """
@@ -27,6 +27,9 @@ class AtZero:
             for y, new, terms in zip(self._y, moved, form.states, strict=True)
         }
         self.states, self.marks, self.marked = list(moved), list[Node](), list[int]()
+        self.debts: list[Node] = []
+        marked = (terms.is_species and not terms.is_logged and bool(terms.factors) for terms in form.states)
+        self._first_debt = len(moved) + sum(marked)
         elapsed = g("-", later[form.equations.time], g("input", data="t.start"))
         for i, terms in enumerate(form.states):
             if not terms.is_species or terms.is_logged:
@@ -55,6 +58,8 @@ class AtZero:
     def _reaching(self, i: int) -> tuple[Node, Node]:
         g, terms, old, new = self._graph, self._form.states[i], self._y[i], self._moved[i]
         inflow, *factors = self._without(i, [terms.drift, *terms.factors.values()])
+        if not terms.may_act_at_zero:
+            new = self._less_debt(old, new, inflow)
         swings = [g("*", factor, g("input", data="t.root")) for factor in factors]
         variance = g.fold("+", (g("*", s, s) for s in swings)) if terms.may_act_at_zero else g.const(0)
         meets, lifted = g("or", g("<=", new, 0), g("<=", old, 0)), g("where", g("<", new, 0), 0, new)
@@ -69,3 +74,12 @@ class AtZero:
         meets = g("and", meets, g("==", new, new))
         is_by_noise = g("and", g("not", is_drained), g("or", g("<", 0, old), g("<", 0, variance)))
         return g("where", meets, value, new), g("and", meets, is_by_noise)
+
+    def _less_debt(self, old: Node, new: Node, inflow: Node) -> Node:
+        """What a step overshoots, the inflow repays. To forgive it would add individuals at every visit."""
+        g = self._graph
+        debt = g("state", data=self._first_debt + len(self.debts))
+        is_fed = g("<", 0, inflow)
+        new = g("-", new, g("where", g("and", is_fed, g("<=", old, 0)), debt, 0))
+        self.debts.append(g("where", g("and", is_fed, g("<", new, 0)), g("negative", new), 0))
+        return new

@@ -174,3 +174,31 @@ def test_a_step_that_overshoots_zero_says_so():
     model = lampdsl.loads("noise xi\nspecies N = 1\nN' = 3 * N * xi")
     with pytest.warns(LampWarning, match="would take N below zero"):
         model.simulate(until=20, dt=0.1, seed=1, method="euler")
+
+
+def test_immigration_keeps_its_mean_where_demographic_noise_keeps_reaching_zero():
+    model = lampdsl.loads("noise xi\nspecies N = 0.1\nN' = 0.1 - N + sqrt(N) * xi")
+    with pytest.warns(LampWarning, match="W520"):
+        settled = model.simulate(until=100, dt=0.01, runs=4000, seed=1)["N"][:, 10:]
+    assert (settled.mean(), settled.var()) == pytest.approx((0.1, 0.05), rel=0.03)
+
+
+def test_the_runs_that_reach_zero_are_counted_over_all_chunks():
+    model = lampdsl.loads("noise xi\nspecies N = 1\nN' = xi")
+    with pytest.warns(LampWarning) as caught:
+        runs = model.simulate(until=1, dt=0.25, every=0.25, runs=450_000, seed=1)
+    assert f"in {(runs['N'][:, -1] == 0).sum():,} of 450,000 runs, first at t = 0.25" in str(
+        caught[0].message
+    )
+
+
+def test_one_unstable_member_of_a_large_sweep_is_reported():
+    model = lampdsl.loads("param k = 1\nnoise xi\nstate x = 1\nx' = -k * x + xi")
+    with pytest.warns(LampWarning, match="W521.* in 1 of 500 members"):
+        model.sweep({"k": [1] * 499 + [30]}, until=1, dt=0.1, points=2, seed=1)
+
+
+def test_the_quadrature_of_an_integral_is_refined_until_it_settles():
+    model = lampdsl.loads(WALK + "x' = cos(40 * t)\nlet area = 1600 * integral(x(t - u), u, 0, 1)")
+    area = model.simulate(until=1, points=2, seed=1)["area"][-1]
+    assert area == pytest.approx(1 - np.cos(40), rel=1e-3)
