@@ -60,7 +60,7 @@ def solve_faces(
         "exact": lambda face: algebraic_roots(field, face, context, patient=False),
         "patient": lambda face: algebraic_roots(field, face, context, patient=True),
         "intervals": lambda face: boxed_roots(Restricted.to(field, face), box, scale),
-        "search": lambda face: searched_roots(Restricted.to(field, face), starts),
+        "search": lambda face: searched_roots(Restricted.to(field, face), starts, box),
     }
     for face in faces:
         try:

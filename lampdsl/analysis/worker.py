@@ -87,7 +87,7 @@ def within(seconds: float, job: Callable[..., Iterable[T]], *arguments: Any) -> 
     if seconds <= 0:
         return Progress([], False, 0.0)
     try:
-        request = pickle.dumps((seconds, pickle.dumps((job, arguments))))
+        request = pickle.dumps((seconds, job, pickle.dumps(arguments)))
     except RecursionError:
         raise RunError(_TOO_DEEP) from None
     worker, items, started, reusable = _take(), [], False, False
@@ -127,13 +127,12 @@ def serve() -> None:
 
     sys.set_int_max_str_digits(0)
     while True:
-        seconds, request = pickle.load(sys.stdin.buffer)
+        seconds, job, arguments = pickle.load(sys.stdin.buffer)  # Nor is loading its module to any job.
         send("start")
         began = time.monotonic()
         faulthandler.dump_traceback_later(min(seconds, 1e6), exit=True)
         try:
-            job, arguments = pickle.loads(request)
-            for item in job(*arguments):
+            for item in job(*pickle.loads(arguments)):
                 send("item", item)
             last: tuple[str, object] = ("end", time.monotonic() - began)
         except MemoryError:

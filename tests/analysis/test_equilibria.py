@@ -249,3 +249,9 @@ def test_results_are_frozen_and_pickle(solve):
     assert "<td>stable</td>" in found._repr_html_()
     with pytest.raises(TypeError):
         found[0].state["N"] = 1
+
+
+def test_a_search_looks_all_over_the_box():
+    found = lampdsl.loads("state x = 1e-3; x' = tan(x) - 1").equilibria(box={"x": (1000, 1010)})
+    inside = [each["x"] / math.pi for each in found if 1000 < each["x"] < 1010]
+    assert not found.complete and inside == pytest.approx([319.25, 320.25, 321.25])

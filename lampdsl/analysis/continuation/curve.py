@@ -23,12 +23,15 @@ _ITERATIONS = 8
 
 @dataclass(frozen=True)
 class Space:
-    """`field` has the param as `symbol`. Beyond `farthest`, a state's coordinate has gone to infinity."""
+    """`field` has the param as `symbol`. A state's coordinate is within `known` at all the seeds, and beyond
+    `farthest` it has gone to infinity.
+    """
 
     field: VectorField
     symbol: Symbol
     axis: Axis
     scales: Array
+    known: Array
     farthest: Array
 
     def values(self, place: Array) -> Array:

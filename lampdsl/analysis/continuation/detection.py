@@ -51,6 +51,8 @@ class Inspection:
         self.stations = [first, *(s for s in path.stations.tolist() if first < s < last), last]
 
     def events(self) -> Iterator[Event]:
+        if self.path.is_upright:  # Its tests are all 0, and would show only their rounding.
+            return
         for station in self._zeros(self._progress):
             yield self._crossing(station) or self._event("fold", station)
         for block, is_outward in enumerate(self.growth.is_outward):

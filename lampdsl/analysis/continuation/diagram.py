@@ -47,6 +47,8 @@ def find_bifurcations(program: Program, axis: Axis, until: float | None, time_li
     if stuck := [value for each in found for value in each.stuck]:
         places = listed(list(dict.fromkeys(f"{value:.6g}" for value in sorted(stuck))), 5)
         notes.append(f"A branch ends, or could not be followed, at {axis.name} = {places}.")
+    if any(each.is_winding for each in found):
+        notes.append("A branch keeps winding to and fro as a state grows; only its first turns are followed.")
     if unjudged := [value for each in found for value in each.unjudged]:
         notes.append(
             f"Stability could not be judged in places between {axis.name} = {min(unjudged):.6g} and "
@@ -107,7 +109,9 @@ def _space(field: VectorField, symbol: Symbol, axis: Axis, seeds: list[Array], i
     # On a finer scale, the rounding of the larger values would keep Newton's method from converging.
     finest = np.where(np.isin(range(len(initial)), field.species), 1e-6, 1e-4)
     scales = np.clip(smallest, finest * largest, largest)
-    return Space(field, symbol, axis, scales, np.arcsinh(1e7 * largest / scales))
+    return Space(
+        field, symbol, axis, scales, np.arcsinh(largest / scales), np.arcsinh(1e7 * largest / scales)
+    )
 
 
 def _merged(space: Space, points: Iterable[Bifurcation]) -> tuple[Bifurcation, ...]:

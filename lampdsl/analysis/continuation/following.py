@@ -29,6 +29,7 @@ class Findings:
     points: list[Bifurcation] = field(default_factory=list)
     stuck: list[float] = field(default_factory=list)
     unjudged: list[float] = field(default_factory=list)
+    is_winding: bool = False
 
 
 def follow(space: Space, seeds: list[Array]) -> Iterator[Findings | None]:
@@ -118,7 +119,7 @@ def _findings(inspection: Inspection, events: list[Event]) -> Findings:
     verdicts = _verdicts(inspection, stations, {event.station for event in events})
     table = np.array([space.values(places[station]) for station in stations]).T
 
-    found, first = Findings(), 0
+    found, first = Findings(is_winding="winding" in path.ends), 0
     for stability, group in groupby(verdicts):
         last = first + len(list(group))
         *states, values = map(read_only, table[:, first : last + 1])

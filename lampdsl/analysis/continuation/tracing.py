@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from lampdsl.analysis.arithmetic.floats import Array
 from lampdsl.analysis.continuation.curve import SPAN, Curve, Point
 
-End = Literal["range", "edge", "infinity", "loop", "stuck"]
+End = Literal["range", "edge", "infinity", "loop", "winding", "stuck"]
 
 _LONGEST, _SHORTEST = 0.1, 1e-10
 # Two curves that pass farther apart than this are not taken to cross.
@@ -18,6 +18,8 @@ _GAP = 1e-4
 # Cosines of the turn in a step: the most that is allowed, and what allows a longer step.
 _SHARP, _GENTLE = np.cos(0.15), np.cos(0.06)
 _MOST_POINTS = 5000
+# A curve that turns back this often beyond all the known equilibria is taken to go on so, as with sin(x).
+_MOST_FAR_TURNS = 3
 SAME = 1e-6
 
 
@@ -59,6 +61,11 @@ class Path:
             for i in np.flatnonzero(gaps < 0.05 * self._lengths + SAME)
         )
 
+    @property
+    def is_upright(self) -> bool:
+        """Whether it is a whole line of equilibria at one value of the param."""
+        return bool(np.ptp(self._places[:, -1]) < 1e-7 * min(self.stations[-1], 1))
+
     @cached_property
     def feasible(self) -> tuple[float, float]:
         """The stations between which no species is negative."""
@@ -84,7 +91,8 @@ def trace(curve: Curve, start: Point) -> Path | None:
 
 def _march(curve: Curve, start: Point) -> tuple[list[Point], End]:
     points, step = [start], _LONGEST / 4
-    farthest = curve.space.farthest[curve.columns[:-1]]
+    farthest, known = (each[curve.columns[:-1]] for each in (curve.space.farthest, curve.space.known))
+    far_turns = 0
     while len(points) < _MOST_POINTS:
         here = points[-1]
         if curve.lowest(here.place) <= 0:
@@ -101,6 +109,10 @@ def _march(curve: Curve, start: Point) -> tuple[list[Point], End]:
         elif there.tangent @ here.tangent > _GENTLE:
             step = min(2 * step, _LONGEST)
         points.append(there)
+        if here.tangent[-1] * there.tangent[-1] < -1e-20 and (abs(there.place[:-1]) > known).any():
+            far_turns += 1
+        if far_turns > _MOST_FAR_TURNS:
+            return points[:-1], "winding"
         is_back = (
             (here.place - start.place) @ start.tangent < 0 <= (there.place - start.place) @ start.tangent
         )

@@ -5,6 +5,7 @@ import numpy as np
 from lampdsl.analysis.arithmetic.exact import nearest_float
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.roots.boxes import Box
 from lampdsl.analysis.roots.found import Continuum, Found
 from lampdsl.analysis.roots.restricted import Restricted, distinct
 
@@ -13,8 +14,8 @@ _STARTS = 200
 _CURVE = 12
 
 
-def searched_roots(problem: Restricted, known: Array) -> Found:
-    """Starts from each row of `known`, a whole state, and from points scattered around the first."""
+def searched_roots(problem: Restricted, known: Array, box: Box) -> Found:
+    """Starts from each row of `known`, a whole state, around the first, and all over any `box`."""
     size = len(problem.indices)
     random = np.random.default_rng(0)
     known = known[:, list(problem.indices)]
@@ -22,9 +23,16 @@ def searched_roots(problem: Restricted, known: Array) -> Found:
     count = min(_STARTS, 4000 // (size * size + 1))
     scattered = typical * 10 ** (random.normal(size=(count, size)) * random.uniform(0, 3, size=(count, 1)))
     scattered *= np.where(problem.positive, 1, random.choice([-1, 1], size=(count, size)))
-    return roots_from(
-        problem, np.concatenate([np.where(problem.positive & ~(known > 0), typical, known), scattered])
-    )
+    starts = [np.where(problem.positive & ~(known > 0), typical, known), scattered]
+    if box.keys() & set(problem.indices):
+        starts.append(boxed := scattered.copy())
+        for column, index in enumerate(problem.indices):
+            if index in box:
+                low, high = box[index]
+                boxed[:, column] = random.uniform(
+                    max(low, 0) if problem.positive[column] else low, high, count
+                )
+    return roots_from(problem, np.concatenate(starts))
 
 
 def roots_from(problem: Restricted, starts: Array) -> Found:

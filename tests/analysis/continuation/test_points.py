@@ -155,3 +155,18 @@ def test_a_curve_built_from_its_folds(roots):
     found = diagram(f"state x = 1; x' = p - ({terms})", (values[0] - 0.1, values[-1] + 0.1))
     assert [point.value for point in found.points] == pytest.approx(values, abs=1e-9)
     assert sorted(point["x"] * 10 for point in found.points) == pytest.approx(sorted(roots), abs=1e-6)
+
+
+def test_a_branch_that_winds_for_ever_is_cut_short():
+    diagram = lampdsl.loads("param p = 0; state x = 0; x' = p - sin(x)").bifurcate({"p": (-2, 2)})
+    assert [note for note in diagram.notes if "winding" in note] == list(diagram.notes) != []
+    assert {point.kind for point in diagram.points} == {"fold"}
+    quarters = sorted(point["x"] / (math.pi / 2) for point in diagram.points)
+    assert quarters == pytest.approx(range(1 - len(quarters), len(quarters), 2))
+
+
+def test_a_line_of_equilibria_at_one_value_has_no_folds():
+    rivals = "param a = 0.5; species x = 1, y = 1; x' = x * (1 - x - a * y); y' = y * (1 - y - a * x)"
+    points = lampdsl.loads(rivals).bifurcate({"a": (0, 2)}).points
+    assert sorted(point.kind for point in points) == ["degenerate", "transcritical", "transcritical"]
+    assert [point.value for point in points] == pytest.approx([1, 1, 1], abs=1e-8)
