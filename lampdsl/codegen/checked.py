@@ -1,6 +1,7 @@
 """An impossible draw is NaN, which a condition would swallow: `if bernoulli(1.5)`. This passes it on."""
 
 import math
+from collections.abc import Mapping
 
 from sympy import Expr
 
@@ -10,8 +11,24 @@ from lampdsl.codegen.graph import DRAW_OPS, TRUTH_VALUED, Graph, Node, schedule
 from lampdsl.model.system import symbol
 
 
+def any_of(graph: Graph, *conditions: Node | None) -> Node | None:
+    """A condition of None never holds."""
+    found = list(dict.fromkeys(filter(None, conditions)))
+    return graph.fold("or", found) if found else None
+
+
+def inherited(g: Graph, node: Node, faults: Mapping[Node, Node | None]) -> Node | None:
+    """When the fault of an argument passes to this node. A branch that is not chosen does no harm."""
+    causes = [faults[arg] for arg in node.args]
+    if node.op in ("where", "and", "or") and any(causes[1:]):
+        holds, fails = node.args[0], g("not", node.args[0])
+        guards = {"where": (holds, fails), "and": (holds,), "or": (fails,)}[node.op]
+        causes[1:] = [c and g("and", guard, c) for guard, c in zip(guards, causes[1:], strict=True)]
+    return any_of(g, *causes)
+
+
 class Spoilage:
-    """Finds when a value rests on an impossible draw. A branch that is not chosen does no harm."""
+    """Finds when a value rests on an impossible draw."""
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
@@ -32,15 +49,8 @@ class Spoilage:
         return result
 
     def _find(self, node: Node) -> Node | None:
-        g, causes = self._graph, [self._spoiled[arg] for arg in node.args]
-        if node.op in DRAW_OPS:
-            causes.append(g("!=", node, node))
-        elif node.op in ("where", "and", "or") and any(causes[1:]):
-            holds, fails = node.args[0], g("not", node.args[0])
-            guards = {"where": (holds, fails), "and": (holds,), "or": (fails,)}[node.op]
-            causes[1:] = [c and g("and", guard, c) for guard, c in zip(guards, causes[1:], strict=True)]
-        found = list(dict.fromkeys(filter(None, causes)))
-        return g.fold("or", found) if found else None
+        is_impossible = self._graph("!=", node, node) if node.op in DRAW_OPS else None
+        return any_of(self._graph, inherited(self._graph, node, self._spoiled), is_impossible)
 
 
 class CheckedExecution(Execution):

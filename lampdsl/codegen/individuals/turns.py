@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from lampdsl.codegen.blocks import Execution
+from lampdsl.codegen.checked import any_of, inherited
 from lampdsl.codegen.graph import DRAW_OPS, TRUTH_VALUED, Node
 from lampdsl.codegen.individuals.counting import Counting, reach
 from lampdsl.codegen.individuals.layout import Complaint
@@ -94,7 +95,7 @@ class Checked(Execution):
         guessed: dict[Node, Node | None] = {}
         for node in nodes:
             guessed[node] = None if is_settled(node) else self._guess(node, guessed)
-        if (fails := self._any(guessed[value], self._is_nan(value))) is None:
+        if (fails := any_of(self.graph, guessed[value], self._is_nan(value))) is None:
             return
         fails, causes = self.both(active, fails), []
         for draw in (node for node in nodes if node.op in DRAW_OPS):
@@ -105,23 +106,15 @@ class Checked(Execution):
 
     def _guess(self, node: Node, guessed: Mapping[Node, Node | None]) -> Node | None:
         """Whether the value rests on a comparison with NaN. A branch that is not taken does not count."""
-        g, inner = self.graph, [guessed[arg] for arg in node.args]
-        if node.op in ("and", "or", "where"):
-            first = node.args[0]
-            taken = [g("not", first)] if node.op == "or" else [first, g("not", first)]
-            later = (g("and", way, each) for way, each in zip(taken, inner[1:], strict=False) if each)
-            return self._any(inner[0], *later)
-        return self._any(*inner, *(map(self._is_nan, node.args) if node.op in TRUTH_VALUED else ()))
+        is_comparison = node.op in TRUTH_VALUED and node.op not in ("and", "or")
+        blind = map(self._is_nan, node.args) if is_comparison else ()
+        return any_of(self.graph, inherited(self.graph, node, guessed), *blind)
 
     def _is_nan(self, node: Node) -> Node | None:
         is_sound = node.op in ("number", "input", "state", *TRUTH_VALUED) or node in self._sound
         if is_sound or (node.op == "const" and node.data == node.data):
             return None
         return self.graph("!=", node, node)
-
-    def _any(self, *conditions: Node | None) -> Node | None:
-        found = [each for each in conditions if each]
-        return self.graph.fold("or", found) if found else None
 
 
 @dataclass(frozen=True)
