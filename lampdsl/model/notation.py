@@ -14,11 +14,11 @@ from lampdsl.model.marks import AGO, Mark, Past, Spread, Tally
 from lampdsl.model.system import TIME, Series, System
 
 
-class _Binding(IntEnum):
+class Binding(IntEnum):
     CONDITIONAL, OR, AND, NOT, COMPARISON, SUM, PRODUCT, MINUS, POWER, ATOM = range(10)
 
 
-_Text = tuple[str, _Binding]
+_Text = tuple[str, Binding]
 _NAMES = {function: name for name, function in DIRECT.items()} | {sympy.Abs: "abs"}
 _DRAWS = {function: name for name, (function, _) in DRAWS.items()}
 _SIGNS = {real.Less: ("<", ">"), real.LessEqual: ("<=", ">="), real.Equal: ("==", "==")}
@@ -57,26 +57,26 @@ class Notation:
         return self._traits[name] if kind == self._kind else f"{kind}.{self._traits[name]}"
 
     def condition(self, expr: Expr) -> str:
-        return self._within(expr, _Binding.OR)
+        return self._within(expr, Binding.OR)
 
     def text(self, expr: Expr) -> str:
         return self._write(expr)[0]
 
     def factor(self, expr: Expr) -> str:
-        return self._within(expr, _Binding.PRODUCT)
+        return self._within(expr, Binding.PRODUCT)
 
     def range_end(self, expr: Expr) -> str:
-        return self._within(expr, _Binding.SUM)
+        return self._within(expr, Binding.SUM)
 
     def terms(self, total: Expr) -> list[str]:
         """The gains, then the losses. Each but the first starts with its sign and a space."""
-        first, *others = sorted(total.args, key=lambda term: (_is_negative(term), self._place(term)))
+        first, *others = sorted(total.args, key=lambda term: (is_negative(term), self._place(term)))
         return [
-            self._within(first, _Binding.PRODUCT),
+            self._within(first, Binding.PRODUCT),
             *(
-                f"- {self._within(-term, _Binding.PRODUCT)}"
-                if _is_negative(term)
-                else f"+ {self._within(term, _Binding.PRODUCT)}"
+                f"- {self._within(-term, Binding.PRODUCT)}"
+                if is_negative(term)
+                else f"+ {self._within(term, Binding.PRODUCT)}"
                 for term in others
             ),
         ]
@@ -93,16 +93,16 @@ class Notation:
 
     def _builtin(self, name: str, *arguments: Expr) -> _Text:
         name = f"math.{name}" if name in self._hidden else name
-        return f"{name}({', '.join(map(self.text, arguments))})" if arguments else name, _Binding.ATOM
+        return f"{name}({', '.join(map(self.text, arguments))})" if arguments else name, Binding.ATOM
 
     def _write(self, expr: Expr) -> _Text:
         if expr.is_Symbol:
-            return self.name(expr.name), _Binding.ATOM
+            return self.name(expr.name), Binding.ATOM
         if expr.is_Atom:
             return self._constant(expr)
         if expr.is_Add:
-            return " ".join(self.terms(expr)), _Binding.SUM
-        if expr.is_Mul or _is_divisor(expr):
+            return " ".join(self.terms(expr)), Binding.SUM
+        if expr.is_Mul or is_divisor(expr):
             return self._product(expr)
         if expr.is_Pow:
             return self._power(*expr.args)
@@ -113,22 +113,22 @@ class Notation:
         if isinstance(expr, real.Select) and (mean := self._mean(expr)):
             return mean
         if isinstance(expr, real.Select):
-            condition, chosen = (self._within(arg, _Binding.OR) for arg in expr.args[:2])
-            return f"{chosen} if {condition} else {self.text(expr.args[2])}", _Binding.CONDITIONAL
+            condition, chosen = (self._within(arg, Binding.OR) for arg in expr.args[:2])
+            return f"{chosen} if {condition} else {self.text(expr.args[2])}", Binding.CONDITIONAL
         if isinstance(expr, real.Condition):
             return self._condition(expr)
         return self._builtin(_NAMES[expr.func], *expr.args)
 
     def _call(self, name: str, *arguments: str) -> _Text:
-        return f"{self._builtin(name)[0]}({', '.join(arguments)})", _Binding.ATOM
+        return f"{self._builtin(name)[0]}({', '.join(arguments)})", Binding.ATOM
 
     def _form(self, expr: Expr) -> _Text:
         first, *others = expr.args
         if isinstance(expr, Past):
             time = TIME - others[0]
             if first in self._inputs and time.has(TIME):
-                return f"{first.name}({self.text(time)})", _Binding.ATOM
-            return f"{first.name}(t - {self._within(others[0], _Binding.PRODUCT)})", _Binding.ATOM
+                return f"{first.name}({self.text(time)})", Binding.ATOM
+            return f"{first.name}(t - {self._within(others[0], Binding.PRODUCT)})", Binding.ATOM
         if isinstance(expr, Spread):
             taken, variable = {item.name for item in expr.free_symbols}, self._free("s")
             while variable in taken:
@@ -151,7 +151,7 @@ class Notation:
             return self._call(word, self.inside(None).text(value) + where)
         count = self._call("count", kind + where)
         return (
-            count if value == 1 else (f"{self._within(value, _Binding.POWER)} * {count[0]}", _Binding.PRODUCT)
+            count if value == 1 else (f"{self._within(value, Binding.POWER)} * {count[0]}", Binding.PRODUCT)
         )
 
     def _mean(self, expr: Expr) -> _Text | None:
@@ -168,23 +168,23 @@ class Notation:
 
     def _constant(self, expr: Expr) -> _Text:
         if expr is S.NaN:
-            return "0 / 0", _Binding.PRODUCT
+            return "0 / 0", Binding.PRODUCT
         if expr.is_extended_negative:
             text, binding = self._constant(-expr)
-            return f"-{text}", min(binding, _Binding.MINUS)
+            return f"-{text}", min(binding, Binding.MINUS)
         if expr is S.Exp1:
             return self._builtin("exp", S.One)
         if expr is S.Pi or expr is S.Infinity:
             return self._builtin("pi" if expr is S.Pi else "inf")
         if decimal := _decimal(expr):
-            return decimal, _Binding.ATOM
-        return f"{expr.p} / {expr.q}", _Binding.PRODUCT
+            return decimal, Binding.ATOM
+        return f"{expr.p} / {expr.q}", Binding.PRODUCT
 
     def _product(self, expr: Expr) -> _Text:
         coefficient, rest = expr.as_coeff_Mul(rational=True)
         factors = sorted(Mul.make_args(rest), key=self._place)
-        above = [self._within(factor, _Binding.POWER) for factor in factors if not _is_divisor(factor)]
-        divisors = [factor for factor in factors if _is_divisor(factor)]
+        above = [self._within(factor, Binding.POWER) for factor in factors if not is_divisor(factor)]
+        divisors = [factor for factor in factors if is_divisor(factor)]
         below = [self._divisor(factor) for factor in divisors]
         size = abs(coefficient)
         if size.q > 1 and ((size.p == 1 and size.q < 10 and above) or not _decimal(size)):
@@ -200,24 +200,24 @@ class Notation:
         )
         if coefficient < 0:
             text = f"-({text})" if text.startswith("(") else f"-{text}"
-        return text, _Binding.PRODUCT
+        return text, Binding.PRODUCT
 
     def _divisor(self, factor: Expr) -> str:
         if factor.exp is S.NegativeOne:
-            return self._within(factor.base, _Binding.POWER)
+            return self._within(factor.base, Binding.POWER)
         return self._power(factor.base, -factor.exp)[0]
 
     def _power(self, base: Expr, exponent: Expr) -> _Text:
         if exponent is S.Half:
             return self._builtin("sqrt", base)
-        return f"{self._within(base, _Binding.ATOM)}^{self._within(exponent, _Binding.MINUS)}", _Binding.POWER
+        return f"{self._within(base, Binding.ATOM)}^{self._within(exponent, Binding.MINUS)}", Binding.POWER
 
     def _condition(self, expr: Expr) -> _Text:
         if isinstance(expr, real.Both | real.Either):
-            word, binding = (" and ", _Binding.AND) if isinstance(expr, real.Both) else (" or ", _Binding.OR)
+            word, binding = (" and ", Binding.AND) if isinstance(expr, real.Both) else (" or ", Binding.OR)
             return word.join(self._within(arg, binding + 1) for arg in expr.args), binding
         if isinstance(expr, real.Negation) and not isinstance(expr.args[0], real.Equal):
-            return f"not {self._within(expr.args[0], _Binding.NOT)}", _Binding.NOT
+            return f"not {self._within(expr.args[0], Binding.NOT)}", Binding.NOT
         if isinstance(expr, real.Negation):
             (left, right), sign = expr.args[0].args, "!="
         else:
@@ -225,8 +225,8 @@ class Notation:
             if sign != mirrored and self._place(left) < self._place(right):
                 left, right, sign = right, left, mirrored
         return (
-            f"{self._within(left, _Binding.SUM)} {sign} {self._within(right, _Binding.SUM)}",
-            _Binding.COMPARISON,
+            f"{self._within(left, Binding.SUM)} {sign} {self._within(right, Binding.SUM)}",
+            Binding.COMPARISON,
         )
 
 
@@ -243,11 +243,11 @@ def _table_arguments(series: Series) -> list[str]:
     return lists + ['between = "steps"'] * series.is_stepwise + ['outside = "hold"'] * series.holds_ends
 
 
-def _is_negative(term: Expr) -> bool:
+def is_negative(term: Expr) -> bool:
     return bool(term.as_coeff_Mul()[0].is_extended_negative)
 
 
-def _is_divisor(factor: Expr) -> bool:
+def is_divisor(factor: Expr) -> bool:
     return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp < 0)
 
 

@@ -159,6 +159,7 @@ def test_packages_are_refused_only_if_they_matter(s):
         (lambda s: [s.rate("x", "<cn type='integer'>1.5</cn>")], "`1.5` is no decimal number"),
         (lambda s: [s.rate("x", "<cn type='integer'>30000000000</cn>")], "not valid SBML"),
         (lambda s: [s.rate("x", "<apply><plus/>" * 9 + f"{'<pi/>' * 5000}</apply>" * 9)], "10,000 operands"),
+        (lambda s: [s.rate("x", "<apply><log/><pi/><logbase><cn>2</cn></logbase></apply>")], "right after"),
         (lambda s: [s.parameter("k", "1,5")], "not valid SBML"),
         (
             lambda s: [s.rate("x", "<apply><sin/>" * 1500 + "<ci>x</ci>" + "</apply>" * 1500)],

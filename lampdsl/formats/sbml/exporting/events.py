@@ -33,7 +33,7 @@ class Firing:
 
 @dataclass
 class _Cause:
-    """Whenever `is_stale` holds, a round is due: the event runs if it `fires`, and its helpers take `notes`."""
+    """When `is_stale` holds, a round is due: the event runs if it `fires`, and its helpers take `notes`."""
 
     fires: Expr
     is_stale: Expr

@@ -10,6 +10,7 @@ from sympy import Expr, Mul, S
 from lampdsl.model import functions as real
 from lampdsl.model.builtins import DIRECT
 from lampdsl.model.limits import MAX_SIZE
+from lampdsl.model.notation import is_divisor, is_negative
 from lampdsl.model.shifting import Shifter
 from lampdsl.model.system import START, TIME, Delay, Series, System, symbol
 
@@ -154,7 +155,7 @@ class MathWriter:
             return element(_CONSTANTS[expr]) if expr in _CONSTANTS else _number(float(expr))
         if expr.is_Add:
             return self._sum(expr)
-        if expr.is_Mul or _is_divisor(expr):
+        if expr.is_Mul or is_divisor(expr):
             return self._product(expr)
         if expr.is_Pow and expr.exp is S.Half:
             return _apply("root", element("degree", _number(2)), self._value(expr.base))
@@ -204,27 +205,19 @@ class MathWriter:
         return _apply(operator, *values) if len(values) > 1 else values[0] if values else _number(1)
 
     def _sum(self, expr: Expr) -> Element:
-        gains = [term for term in expr.args if not _is_negative(term)]
+        gains = [term for term in expr.args if not is_negative(term)]
         made = self._joined("plus", gains) if gains else None
-        if not (losses := [-term for term in expr.args if _is_negative(term)]):
+        if not (losses := [-term for term in expr.args if is_negative(term)]):
             return self._joined("plus", gains)
         return _apply("minus", *([] if made is None else [made]), self._joined("plus", losses))
 
     def _product(self, expr: Expr) -> Element:
         coefficient, rest = expr.as_coeff_Mul()
-        above = [factor for factor in Mul.make_args(rest) if not _is_divisor(factor)]
-        below = [sympy.Pow(f.base, -f.exp) for f in Mul.make_args(rest) if _is_divisor(f)]
+        above = [factor for factor in Mul.make_args(rest) if not is_divisor(factor)]
+        below = [sympy.Pow(f.base, -f.exp) for f in Mul.make_args(rest) if is_divisor(f)]
         size = abs(coefficient)
         if size.is_Rational and 1 < size.q < 1000 and 10**10 % size.q:  # A third stays a third.
             size, below = S(size.p), [S(size.q), *below]
         made = self._joined("times", above if size == 1 else [size, *above])
         made = _apply("divide", made, self._joined("times", below)) if below else made
-        return _apply("minus", made) if _is_negative(expr) else made
-
-
-def _is_negative(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_extended_negative)
-
-
-def _is_divisor(factor: Expr) -> bool:
-    return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp < 0)
+        return _apply("minus", made) if is_negative(expr) else made

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from enum import IntEnum
 
 from lampdsl.formats.sbml.importing.formula import COMPARISONS, Formula
 from lampdsl.formats.sbml.importing.network import Names
+from lampdsl.model.notation import Binding
 
 _WIDTH = 110
 _LONGEST_DOC = 300
@@ -21,11 +21,7 @@ _SUPPLIED = {
 }
 
 
-class _Binding(IntEnum):
-    CONDITIONAL, OR, AND, NOT, COMPARISON, SUM, PRODUCT, MINUS, POWER, ATOM = range(10)
-
-
-_JOINED = {"or": _Binding.OR, "and": _Binding.AND, **dict.fromkeys(COMPARISONS, _Binding.COMPARISON)}
+_JOINED = {"or": Binding.OR, "and": Binding.AND, **dict.fromkeys(COMPARISONS, Binding.COMPARISON)}
 
 
 class Notation:
@@ -37,10 +33,10 @@ class Notation:
         return self._write(formula)[0]
 
     def condition(self, formula: Formula) -> str:
-        return self._within(formula, _Binding.OR)
+        return self._within(formula, Binding.OR)
 
     def factor(self, formula: Formula) -> str:
-        return self._within(formula, _Binding.PRODUCT)
+        return self._within(formula, Binding.PRODUCT)
 
     def supplied(self) -> Iterator[str]:
         """The declarations that the text so far needs."""
@@ -60,34 +56,34 @@ class Notation:
         text, binding = self._write(formula)
         return text if binding >= needed else f"({text})"
 
-    def _write(self, formula: Formula) -> tuple[str, _Binding]:
+    def _write(self, formula: Formula) -> tuple[str, Binding]:
         op, args = formula.op, formula.args
         if op == "number":
-            return re.sub(r"\.0$|(?<=e)\+|(?<=e-)0", "", repr(formula.value)), _Binding.ATOM
+            return re.sub(r"\.0$|(?<=e)\+|(?<=e-)0", "", repr(formula.value)), Binding.ATOM
         if op == "+":
-            rest = (self._operand(term, "+", "negative", "-", _Binding.PRODUCT) for term in args[1:])
-            return " ".join([self._within(args[0], _Binding.SUM), *rest]), _Binding.SUM
+            rest = (self._operand(term, "+", "negative", "-", Binding.PRODUCT) for term in args[1:])
+            return " ".join([self._within(args[0], Binding.SUM), *rest]), Binding.SUM
         if op in ("*", "inverse"):
             factors = args if op == "*" else (formula,)
-            texts = [self._operand(factor, "*", "inverse", "/", _Binding.POWER) for factor in factors]
+            texts = [self._operand(factor, "*", "inverse", "/", Binding.POWER) for factor in factors]
             first = f"1 {texts[0]}" if factors[0].op == "inverse" else self.factor(factors[0])
-            return " ".join([first, *texts[1:]]), _Binding.PRODUCT
+            return " ".join([first, *texts[1:]]), Binding.PRODUCT
         if op == "negative":
-            return f"-{self._within(args[0], _Binding.POWER)}", _Binding.MINUS
+            return f"-{self._within(args[0], Binding.POWER)}", Binding.MINUS
         if op == "^":
-            base, exponent = self._within(args[0], _Binding.ATOM), self._within(args[1], _Binding.MINUS)
-            return f"{base}^{exponent}", _Binding.POWER
+            base, exponent = self._within(args[0], Binding.ATOM), self._within(args[1], Binding.MINUS)
+            return f"{base}^{exponent}", Binding.POWER
         if op in _JOINED:
             return f" {op} ".join(self._within(arg, _JOINED[op] + 1) for arg in args), _JOINED[op]
         if op == "not":
-            return f"not {self._within(args[0], _Binding.SUM)}", _Binding.NOT
+            return f"not {self._within(args[0], Binding.SUM)}", Binding.NOT
         if op == "if":
             condition, chosen = map(self.condition, args[:2])
-            return f"{chosen} if {condition} else {self.text(args[2])}", _Binding.CONDITIONAL
+            return f"{chosen} if {condition} else {self.text(args[2])}", Binding.CONDITIONAL
         if op == "delay":
-            return f"{args[0].name}(t - {self.factor(args[1])})", _Binding.ATOM
+            return f"{args[0].name}(t - {self.factor(args[1])})", Binding.ATOM
         name = formula.name or self._word(op)
-        return f"{name}({', '.join(map(self.text, args))})" if args or op == "call" else name, _Binding.ATOM
+        return f"{name}({', '.join(map(self.text, args))})" if args or op == "call" else name, Binding.ATOM
 
     def _operand(self, formula: Formula, sign: str, opposite: str, its_sign: str, needed: int) -> str:
         if formula.op == opposite:

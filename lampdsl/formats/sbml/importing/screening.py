@@ -24,6 +24,7 @@ _PACKAGES = {
 }
 _DRAWN = "http://sbml.org/annotations/distribution distribution"
 _MATHML = "http://www.w3.org/1998/Math/MathML"
+_QUALIFIERS = (f"{_MATHML} logbase", f"{_MATHML} degree")
 _WHOLE, _REAL = r"\s*[-+]?[0-9]+\s*", r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*"
 # libSBML reads as much of a number as it can and drops the rest, so that 1,5 would be 1. A bar is a <sep/>.
 _NUMBERS = {
@@ -135,6 +136,8 @@ class _Screen:
                 self._check_package(found[1], found[2], attributes.get(key, ""))
         if name in ("notes", "annotation", "annotation-xml") and self.remark_level is None:
             self.remark_level = len(self.open)
+        if tag in _QUALIFIERS and self.remark_level is None and self.open[-1].children != 1:
+            self._refuse("E703", f"this is not valid SBML: <{name}> must come right after its operator")
         if tag == f"{_MATHML} cn" and self.remark_level is None:
             self.number = [attributes.get("type", "real") if attributes.get("base", "10") == "10" else ""]
         else:
