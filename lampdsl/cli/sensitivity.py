@@ -43,7 +43,7 @@ def _varied(context: click.Context, option: click.Parameter, texts: Iterable[str
     metavar="NAME[=LO:HI]",
     multiple=True,
     callback=_varied,
-    help="Params, or states for their initial values. Default: every param; with --global, those with a range.",
+    help="Params, or states for their initial values. Default: all params (--global: with a range).",
 )
 @click.option("--samples", type=int, metavar="N", help="Takes N × (names + 2) values. Default: 1024.")
 @variant_options

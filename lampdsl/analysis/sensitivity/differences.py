@@ -73,7 +73,10 @@ def _difference(values: Floats, step: float, scale: float, rtol: float) -> Diffe
     near, wide = (above - below) / (2 * step), (far_above - far_below) / (4 * step)
     if len(values) > 1:
         slopes = (near + 4 * wide) / 5  # the line of least squares
-        return Difference(float(slopes[0]), float(np.std(slopes)))
+        # An elasticity also divides by the value, which has its own part of chance.
+        return Difference(
+            float(slopes[0]), float(np.std(slopes * middle[0] / middle if middle.all() else slopes))
+        )
     left = float(3 * middle[0] - 4 * below[0] + far_below[0]) / (2 * step)
     right = float(4 * above[0] - 3 * middle[0] - far_above[0]) / (2 * step)
     noise, disagreement = float(rtol * abs(middle[0]) / step), float(abs(near - wide)[0])

@@ -98,9 +98,9 @@ def asked(runs: Runs, measure: Measure, scenario: str | None, vary: Vary, is_glo
     if not at:
         hint = "declare one, as in `param r = 1 in 0.5..2`, or write `--vary r=0.5:2`"
         refuse(*("no param has a range", hint) if is_global else ("the model has no param to vary",))
-    if is_global and not given:
-        if held := [p.name for p in system.params if not (p.range or p.private or p.value.free_symbols)]:
-            notes.append(f"Held at their values, as they have no range: {listed(held)}.")
+    held = [p.name for p in system.params if not (p.range or p.private or p.value.free_symbols)]
+    if is_global and held and not given:
+        notes.append(f"Held at their values, as they have no range: {listed(held)}.")
     return Question(runs, measure, scenario, at, ranges, tuple(notes))
 
 

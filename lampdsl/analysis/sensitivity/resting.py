@@ -1,4 +1,4 @@
-"""The stable equilibrium at many values of the params at once, by Newton's method from those already known."""
+"""The stable equilibrium at many values of the params at once, by Newton's method from known ones."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -106,7 +106,7 @@ def _solved(matrices: Floats, sides: Floats) -> Floats:
 
 
 class FollowingRuns(Runs):
-    """Solves for all equilibria only at the model's own values, and where none of those leads to a stable one.
+    """Finds all equilibria only at the model's own values, and where those lead to no stable one.
 
     With `stays_near`, the values are so close that a model with delays keeps its stability.
     """

@@ -31,7 +31,7 @@ def find_indices(question: Question, runs: int, samples: int | None, progress: P
     points = sample(problem, size, calc_second_order=False, seed=seed)
     values, measurer = _measured(question, dict(zip(names, points.T, strict=True)), runs, progress)
     if np.ptp(values) <= 10 * RTOL * abs(values).max():
-        message = f"{question.measure.text} is {values[0]:.6g} throughout these ranges, so it has no variance to share"
+        message = f"{question.measure.text} is {values[0]:.6g} throughout, so it has no variance to share"
         raise RunError(Diagnostic("E673", message, hint="vary other names, or ask of another measure"))
     resamples = int(np.clip(_MOST_RESAMPLED // size, 100, _RESAMPLES))
     # SALib takes the seed 0 for none.

@@ -1,1 +1,1 @@
-"""A model's equations as its author wrote them: `sheet` lays them out, and `latex` and `mathml` print them."""
+"""A model's equations as its author wrote them: `sheet` lays them out; `latex` and `mathml` print them."""

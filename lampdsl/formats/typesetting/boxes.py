@@ -99,7 +99,7 @@ def width(box: Box | None) -> float:
         case Letter():
             return 1.15
         case Words(text):
-            return 0.92 * len(text)
+            return sum(0.92 if sign < "\u0250" else 8 for sign in text)  # LaTeX may have to give its number.
         case Digits(text):
             return len(text)
         case Sign(text):

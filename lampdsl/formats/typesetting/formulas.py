@@ -21,7 +21,7 @@ _CONSTANTS: dict[str, Box] = {"pi": b.Letter("π"), "inf": b.Letter("∞")}
 
 
 class Rank(IntEnum):
-    """How tightly a formula holds together. A LEADING one, such as a sum over an index, takes what follows."""
+    """How tightly a formula holds together. A LEADING one, as a sum over an index, takes what follows."""
 
     CASES, OR, AND, NOT, COMPARISON, SUM, NEGATIVE, LEADING, PRODUCT, FRACTION, POWER, ATOM = range(12)
 

@@ -91,7 +91,7 @@ _ACCENTS = dict(
 
 
 def text(prose: str) -> str:
-    """Characters that pdfLaTeX has no glyph for are kept for XeLaTeX and LuaLaTeX, and else given by number."""
+    """What pdfLaTeX has no glyph for is kept for XeLaTeX and LuaLaTeX, and else given by number."""
     signs = [sign if sign.isprintable() else " " for sign in unicodedata.normalize("NFC", prose)]
     parts = []
     for is_known, run in groupby(signs, key=lambda sign: _character(sign) is not None):

@@ -8,7 +8,7 @@ from lampdsl.formats.typesetting.boxes import COMMA, GAP, NOTHING, Box, Row, Wor
 
 @dataclass(frozen=True)
 class Line:
-    """An equation, whose `right` starts with its sign; or, with no `left`, a line of a rule at some `depth`."""
+    """An equation, whose `right` starts with its sign; or, with no `left`, a rule's line at some `depth`."""
 
     left: Box
     right: Row
@@ -27,7 +27,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Entry:
-    """A row of the table of params, or of that of initial values. `is_chosen` if no source gives its value."""
+    """A row of the table of params or of initial values. It `is_chosen` if no source gives its value."""
 
     name: str
     symbol: Box

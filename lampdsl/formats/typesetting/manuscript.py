@@ -9,7 +9,7 @@ from lampdsl.formats.typesetting.sheet import sheet_of
 from lampdsl.model.system import System
 
 _LINE_WIDTH = 60  # letters: what the article class leaves beside an equation's number
-_CELL_WIDTH = 20
+_PAGE_WIDTH, _CELL_WIDTH, _PADDING = 67, 20, 2.8
 _ROWS_ON_A_PAGE = 30
 _ENDS_SUBJECT = (b.Sign("←"), b.EQUALS)
 
@@ -69,9 +69,11 @@ def _tables(caption: str, heading: str, entries: Sequence[Entry]) -> Iterator[st
     has_ranges = any(entry.range.items for entry in entries)
     has_docs = any(entry.doc for entry in entries)
     is_wide = any(b.width(entry.value) > _CELL_WIDTH for entry in entries)
-    value = r"p{0.25\linewidth}" if is_wide else "l"
-    share = 0.6 - 0.15 * is_wide - 0.12 * has_ranges
-    fits = all(len(entry.doc) <= share * 75 for entry in entries)
+    value = r"p{0.29\linewidth}" if is_wide else "l"
+    cells = [(b.width(e.symbol), min(b.width(e.value), _CELL_WIDTH), b.width(e.range)) for e in entries]
+    widths = [max(column) for column in zip(*cells, (6, len(heading), 0), strict=True)]
+    share = max(1 - (sum(widths) + _PADDING * (3 + has_ranges)) / _PAGE_WIDTH, 0.2)
+    fits = all(len(entry.doc) <= share * _PAGE_WIDTH for entry in entries)
     meaning = "l" if fits else rf"p{{{share:.2f}\linewidth}}"
     columns = "l" + value + "l" * has_ranges + meaning * has_docs
     headings = ["Symbol", heading, *["Range"] * has_ranges, *["Meaning"] * has_docs]
@@ -90,7 +92,8 @@ def _tables(caption: str, heading: str, entries: Sequence[Entry]) -> Iterator[st
         head, *body = (" & ".join(row).rstrip() + r" \\" for row in (headings, *rows))
         table = "\n".join(f"    {line}" for line in (r"\hline", head, r"\hline", *body, r"\hline"))
         yield (
-            f"\\begin{{table}}[htbp]\n  \\centering\n  \\caption{{{caption}{' (Continued.)' * bool(start)}}}\\smallskip\n"
+            "\\begin{table}[htbp]\n  \\centering\n"
+            f"  \\caption{{{caption}{' (Continued.)' * bool(start)}}}\\smallskip\n"
             f"  \\begin{{tabular}}{{{columns}}}\n{table}\n  \\end{{tabular}}\n\\end{{table}}"
         )
 

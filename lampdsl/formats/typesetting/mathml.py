@@ -18,7 +18,7 @@ def breakable(formula: b.Row) -> str:
     """In pieces, as a browser breaks no line inside one `<math>`."""
     found = []
     for piece in b.pieces(formula, _LONGEST_PIECE):
-        # An empty neighbour makes a sign at the edge of a piece keep the spaces that it has between two terms.
+        # With an empty neighbour, a sign at the edge of a piece keeps the spaces around it.
         before = "<mi></mi>" * bool(found or piece.items[:1] not in [(sign,) for sign in _BINARY])
         found.append(
             f'<math displaystyle="true"><mrow>{before}{_items(piece, bool(found))}<mi></mi></mrow></math>'

@@ -8,7 +8,7 @@ from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
 from lampdsl.formats.typesetting.formulas import Formula, Rank, product, sign
 from lampdsl.formats.typesetting.lines import Line, Section, for_each
-from lampdsl.formats.typesetting.scopes import Scope
+from lampdsl.formats.typesetting.scopes import Scope, origin
 from lampdsl.formats.typesetting.statements import Item, Statements
 from lampdsl.model.blocks import Event, Step
 from lampdsl.syntax import tree
@@ -55,7 +55,9 @@ class Rules:
     def _trigger(self, event: tree.Timed, scope: Scope) -> Box:
         if event.word == "when":
             return row(Words("when "), self.formulas.condition(event.values[0], scope))
-        values = [self.formulas.value(node, scope) for node in event.values]
+        first, home = origin(event.values[0], scope)
+        values = [self.formulas.value(node, home) for node in getattr(first, "items", [first])]
+        values += [self.formulas.value(node, scope) for node in event.values[1:]]
         if event.word == "at":
             return row(Words("at "), _TIME, b.EQUALS, listed(values))
         start = row(Words(" from "), _TIME, b.EQUALS, values[1]) if values[1:] else b.NOTHING

@@ -159,7 +159,7 @@ class _Layout:
 
 
 def _is_called_chosen(span: Span) -> bool:
-    """By a comment on its line or right above; or by one such as `# chosen: all of these` above its paragraph."""
+    """By a comment on its line or right above, or by one like `# chosen: all of these` in its paragraph."""
     text = span.source.text
     paragraph = text[max(text.rfind("\n\n", 0, span.start), 0) : text.rfind("\n", 0, span.start) + 1]
     end = text.find("\n", span.start)

@@ -14,6 +14,7 @@ from lampdsl.analysis.claims.runs import Runs
 from lampdsl.analysis.claims.verdicts import Verdicts
 from lampdsl.analysis.describing import Description, describe
 from lampdsl.analysis.equilibria import find_equilibria
+from lampdsl.analysis.skeleton import has_memory, own_states
 from lampdsl.engine.plan import within
 from lampdsl.engine.program import Program
 from lampdsl.engine.simulation import run_from
@@ -23,6 +24,8 @@ from lampdsl.formats.typesetting.lines import Sheet
 from lampdsl.formats.typesetting.sheet import sheet_of
 from lampdsl.model.study import records, words
 from lampdsl.model.system import System, symbol
+from lampdsl.syntax import tree
+from lampdsl.syntax.parser import parse
 from lampdsl.views.declared.drawing import draw
 from lampdsl.views.report.remarks import Remark, remarks_in
 
@@ -55,22 +58,24 @@ class Chapter:
     opening: str
     remarks: tuple[Remark, ...]
     verdicts: Verdicts
+    claim_lines: tuple[int, ...]
     pictures: tuple[Picture, ...]
     equilibria: Description | str
 
     def remark_on(self, line: int) -> str:
-        return next((remark.text for remark in self.remarks if remark.line == line), "")
+        return " ".join(remark.text for remark in self.remarks if line and remark.line == line)
 
     @property
     def other_remarks(self) -> list[Remark]:
         """Those that are not shown with a claim or a figure."""
-        shown = {each.line for each in (*self.verdicts, *self.pictures)}  # type: ignore[attr-defined]
+        shown = {*self.claim_lines, *(picture.line for picture in self.pictures if picture.line)}
         return [remark for remark in self.remarks if remark.line not in shown]
 
 
 def chapter_of(program: Program, seed: int, progress: Progress) -> Chapter:
     system = program.system
     opening, remarks = remarks_in(system.sources[0])
+    statements = parse(system.sources[0]).statements
     verdicts = verify(program, seed=seed, progress=within(progress, 0, 0.4))
     figures, pictures = system.figures or tuple(_default_figure(program)), list[Picture]()
     runs = Runs(program, seed=seed, progress=lambda _: progress(0.4 + 0.5 * len(pictures) / len(figures)))
@@ -83,6 +88,7 @@ def chapter_of(program: Program, seed: int, progress: Progress) -> Chapter:
         opening=opening,
         remarks=tuple(remarks),
         verdicts=verdicts,
+        claim_lines=tuple(line.span.line for line in statements if isinstance(line, tree.Claim)),
         pictures=tuple(pictures),
         equilibria=_equilibria(program),
     )
@@ -91,16 +97,14 @@ def chapter_of(program: Program, seed: int, progress: Progress) -> Chapter:
 def _kinds(system: System) -> Iterator[str]:
     if system.states or system.agents:
         yield "discrete time" if system.is_discrete else "continuous time"
-    written = system.written or system
-    has_memory = system.delays or system.integrals or len(system.states) > len(written.states)
     parts = {
         "individuals": system.agents,
-        "delays": has_memory,
+        "delays": has_memory(system),
         "noise": system.noises,
         "events": system.events,
     }
     yield from (name for name, part in parts.items() if part)
-    if count := len(written.states):
+    if count := len(own_states(system)):
         yield f"{count:,} state{'s' * (count > 1)}"
 
 

@@ -1,5 +1,6 @@
 """The templates of the report and of a model in a notebook. They escape all that they are given."""
 
+import re
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -23,7 +24,14 @@ def templates() -> Environment:
     )
     environment.filters["math"] = lambda box: Markup(mathml(box))
     environment.filters["breakable"] = lambda row: Markup(breakable(row))
+    environment.filters["prose"] = _prose
     return environment
+
+
+def _prose(text: str) -> Markup:
+    """What stands between backticks is code."""
+    parts = re.split("`([^`]+)`", printable(text))
+    return Markup().join(Markup("<code>{}</code>").format(p) if k % 2 else p for k, p in enumerate(parts))
 
 
 def _visible(value: object) -> object:

@@ -130,7 +130,7 @@ def _folder(placed: _Placed) -> str:
 
 
 def _heading(name: str) -> str:
-    return name.replace("_", " ").replace("/", " / ")
+    return (name[:1].upper() + name[1:]).replace("_", " ").replace("/", " / ")
 
 
 def _tally(verdicts: Iterable[Verdict]) -> list[tuple[str, int]]:

@@ -8,7 +8,7 @@ from lampdsl.errors import Source
 
 @dataclass(frozen=True)
 class Remark:
-    """`code` is the line right below the comment, if there is one, and `line` is its number."""
+    """`line` is the number of the next line of code, and `code` its text if it stands right below."""
 
     text: str
     code: str
@@ -28,5 +28,6 @@ def remarks_in(source: Source) -> tuple[str, list[Remark]]:
         if not any(lines[: numbers[0]]):
             opening = text
         elif text:
-            found.append(Remark(text, "".join(lines[below : below + 1]), below + 1))
+            code = (k for k in range(below, len(lines)) if lines[k] and not lines[k].startswith("#"))
+            found.append(Remark(text, "".join(lines[below : below + 1]), next(code, -1) + 1))
     return opening, found
