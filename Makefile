@@ -19,6 +19,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/lampdsl compile specs --check
+	$(BIN)/lampdsl verify specs
 
 # `make bench ROWS=food_chain` runs one row.
 bench: .venv/installed-bench

@@ -216,6 +216,9 @@ class Shaper(Transformer[Token, Any]):
             loops=loops or (),
         )
 
+    def pair(self, children: Children) -> tree.Pair:
+        return tree.Pair(_span(children), children[1], children[3])
+
     def against(self, children: Children) -> tuple[tree.Node, ...]:
         return _nodes(children)
 

@@ -109,6 +109,14 @@ class Interval(Node):
 
 
 @_node
+class Pair(Node):
+    """`(shown against abscissa)`, a panel of a figure."""
+
+    shown: Node
+    abscissa: Node
+
+
+@_node
 class Near(Node):
     """`value ~ target within tolerance`. A relative tolerance is in per cent."""
 

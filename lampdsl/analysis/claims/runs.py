@@ -79,7 +79,7 @@ class Runs:
         self._given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
         self._solved: dict[object, Solved] = {}
         self._equilibria: dict[object, Equilibria] = {}
-        self._steps: dict[object, float | None] = {}
+        self._steps: dict[object, float] = {}
 
     def setup(self, frame: Frame, program: Program | None = None) -> Setup:
         given = {name: value for name, value in self._given.items() if name not in frame.values}
@@ -156,15 +156,17 @@ class Runs:
             plan = self._plan(setup, frame, options, start, times[-1])
             check_size(len(plan) * len(times) * (plan.rows + len(outline.lets)))
             if outline.has_noise:
-                # One step for all measures, so that they see the same paths.
-                if (kind := (frame.scenario, tuple(frame.values), end)) not in self._steps:
-                    whole = calibrated(self._plan(setup, frame, options, start, end), self._waiting)
-                    self._steps[kind] = whole.problem.settings.dt
-                plan = plan.with_step(self._steps[kind] or 1.0)
+                plan = plan.with_step(self._step(self._plan(setup, frame, options, start, end), frame))
             plan = replace(plan, problem=replace(plan.problem, times=times))
             self._keep(key, self._finished(_nudged(plan) if is_nudged else plan, frame))
         self._solved[key] = self._solved.pop(key)  # The oldest goes first.
         return self._solved[key]
+
+    def _step(self, whole: Plan, frame: Frame) -> float:
+        """One for all the measures of a run, so that they see the same paths."""
+        if (key := (frame.key, whole.problem.times[-1])) not in self._steps:
+            self._steps[key] = calibrated(whole, self._waiting).problem.settings.dt or 1.0
+        return self._steps[key]
 
     def _plan(self, setup: Setup, frame: Frame, options: Options, start: float, until: float) -> Plan:
         def values(points: Ints) -> dict[str, Floats | float]:

@@ -45,22 +45,22 @@ def read_figure(reader: Reader, statement: tree.Figure, scope: Scope) -> Figure:
         else:
             others.append(reader.measure(node, scope))
     names = [*(axis.name for axis in axes), *(figure.each[:1] if figure.each else ())]
-    is_path = len(others) == 1 and [axis.name for axis in axes] in ([], ["t"])
-    if len(set(names)) < len(names) or len(axes) > 2 or (others and not is_path):
+    abscissas = dict.fromkeys(range(len(panels)), others[0]) if others else {}
+    for number, item in enumerate(statement.shown):
+        abscissas |= {number: reader.measure(item.abscissa, scope)} if isinstance(item, tree.Pair) else {}
+    if len(set(names)) < len(names) or len(axes) + bool(abscissas) > 2 or others[1:]:
         hint = "write `against X`, `against p in low..high`, or two different names with their ranges"
         raise scope.fault("E745", "a figure cannot have these axes", statement.against[-1].span, hint)
-    if is_path:
-        return replace(figure, kind="path", panels=panels, axes=(*axes, _WHOLE_RUN)[:1], abscissa=others[0])
+    figure = replace(figure, panels=panels, axes=tuple(axes), abscissas=abscissas)
     if len(axes) == 2:
-        return replace(figure, kind="surface", panels=_apart(panels), axes=tuple(axes))
-    kind = "curve" if axes and axes[0].name != "t" else "course"
-    return replace(figure, kind=kind, panels=panels, axes=tuple(axes))  # type: ignore[arg-type]
+        return replace(figure, kind="surface", panels=_apart(panels))
+    return replace(figure, kind="curve") if axes and axes[0].name != "t" else figure
 
 
 def settled(rules: Rules, figure: Figure) -> Figure:
     """With nothing to draw it against, what changes is drawn over time, and the rest as bars."""
     if figure.kind == "course" and not figure.axes:
-        if not any(rules.is_moving(value, context) for value, context in _uses(figure)):
+        if not (figure.abscissas or any(rules.is_moving(*use) for use in _uses(figure))):
             figure = replace(figure, kind="bars")
         else:
             figure = replace(figure, axes=(_WHOLE_RUN,))
@@ -73,7 +73,7 @@ def _uses(figure: Figure) -> Iterator[tuple[Expr, Context]]:
     names = frozenset([*(axis.name for axis in figure.axes), *(figure.each[:1] if figure.each else ())])
     is_timed = "t" in names or figure.kind == "portrait"
     for scenario in figure.scenarios:
-        for measure in (*sum(figure.panels, ()), *filter(None, [figure.abscissa])):
+        for measure in (*sum(figure.panels, ()), *figure.abscissas.values()):
             yield measure.value, Context(measure.span, scenario, names, is_timed)
         bounds = [end for axis in figure.axes for end in (axis.low, axis.high)]
         for value in (*bounds, *(figure.each[1] if figure.each else ())):
@@ -91,6 +91,7 @@ def _apart(panels: tuple[tuple[Measure, ...], ...]) -> tuple[tuple[Measure, ...]
 
 def _panel(reader: Reader, node: tree.Node, scope: Scope) -> Iterator[Measure]:
     """A list shares a panel, and so do the members of a family."""
+    node = node.shown if isinstance(node, tree.Pair) else node
     for item in node.items if isinstance(node, tree.Items) else (node,):
         is_plain = isinstance(item, tree.Reference) and item.is_plain
         stem = f"{item.root}[" if isinstance(item, tree.Reference) and is_plain else None
@@ -124,17 +125,19 @@ def _each(reader: Reader, loops: tuple[tree.Loop, ...], scope: Scope) -> tuple[s
 
 def _special(reader: Reader, figure: Figure, statement: tree.Figure, scope: Scope) -> Figure | None:
     """`portrait(X, Y)` and `sensitivity(a, b, ...)`."""
-    for call in statement.shown:
-        if not isinstance(call, tree.Call) or (word := call.callee.span.text) not in (
-            "portrait",
-            "sensitivity",
-        ):
+    for call in (item for item in statement.shown if isinstance(item, tree.Call)):
+        if (word := call.callee.span.text) not in ("portrait", "sensitivity"):
             continue
         if isinstance(references.find(reader.table, word, scope, call.span), Closure):
             continue
         if statement.shown[1:] or statement.against or statement.loops or figure.scenarios[1:]:
             raise _misused(word, f"`{word}` stands alone, under one scenario at most", call.span, scope)
-        panels = tuple((reader.measure(item, scope),) for item in call.arguments)
+        ranged = [item for item in call.arguments if isinstance(item, tree.Interval) and word == "portrait"]
+        shown = [
+            item.target if item in ranged and isinstance(item, tree.Interval) else item
+            for item in call.arguments
+        ]
+        panels = tuple((reader.measure(item, scope),) for item in shown)
         if word == "sensitivity":
             if not panels:
                 raise _misused(word, "this does not say of what", call.span, scope)
@@ -142,7 +145,9 @@ def _special(reader: Reader, figure: Figure, statement: tree.Figure, scope: Scop
         members = [reader.table.members.get(measure.text) for (measure,) in panels]
         if len(members) > 2 or not all(member and member.is_state for member in members):
             raise _misused(word, "a portrait is of one or two states", call.span, scope)
-        return replace(figure, kind="portrait", panels=panels)
+        return replace(
+            figure, kind="portrait", panels=panels, axes=tuple(reader.axis(item, scope) for item in ranged)
+        )
     return None
 
 

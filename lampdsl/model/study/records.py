@@ -1,6 +1,7 @@
 """Checked claims and figures."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sympy import Expr
@@ -41,16 +42,17 @@ class Axis:
 class Figure:
     """Each of `panels` holds the measures that share it.
 
-    A `course` follows them over its one axis, which is time; a `path` does so against `abscissa`.
-    A `curve` has one varied axis, and a `surface` two axes of either kind. The rest have none.
+    A `course` has time as its one axis, a `curve` has one varied name, and a `surface` two of either kind.
+    The axes of a `portrait` are those of its states that have a range. `abscissas` gives, by the number of
+    a panel, what it is drawn against in place of the axis.
     The figure is repeated for each of `scenarios`, and for each value of the name in `each`.
     """
 
     text: str
-    kind: Literal["course", "path", "curve", "surface", "bars", "portrait", "sensitivity"]
+    kind: Literal["course", "curve", "surface", "bars", "portrait", "sensitivity"]
     panels: tuple[tuple[Measure, ...], ...]
     span: Span
     axes: tuple[Axis, ...] = ()
-    abscissa: Measure | None = None
+    abscissas: Mapping[int, Measure] = field(default_factory=dict)
     scenarios: tuple[str | None, ...] = (None,)
     each: tuple[str, tuple[Expr, ...]] | None = None

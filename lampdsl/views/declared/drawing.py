@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -45,9 +47,9 @@ def draw(declared: records.Figure, runs: Runs, titled: bool = True) -> Figure:
     series = Series(declared, runs)
     figure = _VIEWS[declared.kind](series)
     notes = [declared.text] * titled
-    if series.is_random or series.measurer.uses_runs:
+    if series.measurer.uses_runs or (series.is_random and declared.kind not in ("portrait", "sensitivity")):
         notes += [f"({series.measurer.effort.runs} runs, seed {runs.seed})"]
-    figure.suptitle(style.plain(" ".join(notes), width=int(figure.get_figwidth() * 12)))
+    figure.suptitle(style.plain(" ".join(notes), width=int(figure.get_figwidth() * 11)))
     for fault in series.measurer.faults[:1]:
         message = f"some of this figure is missing: {fault.message}"
         warnings.warn(
@@ -88,65 +90,77 @@ def _grid(count: int, columns: int, row_height: float) -> Iterator[tuple[Figure,
 
 
 def _course(series: Series) -> Figure:
-    outline = series.runs.program.outline
-    if not series.is_random or any(measure.value.has(words.OverRuns) for measure in series.measures):
+    outline, measures = series.runs.program.outline, series.measures
+    if not series.is_random or series.figure.abscissas or any(m.value.has(words.OverRuns) for m in measures):
         return _lines(series)
-    spreads = {m.text if m.value.is_Symbol else _label(outline, m): series.spread(m) for m in series.measures}
+    spreads = {m.text if m.value.is_Symbol else _label(outline, m): series.spread(m) for m in measures}
     labels = [each.label for each in series.repeats if each.label]
     return ensemble_figure(outline, series.grids[0], spreads, labels, "", None, {})
 
 
 def _lines(series: Series) -> Figure:
     """Repeats share a panel, unless measures do: then they stand side by side."""
-    declared, outline, repeats = series.figure, series.runs.program.outline, series.repeats
+    declared, repeats = series.figure, series.repeats
     is_shared = any(panel[1:] for panel in declared.panels)
     across = len(repeats) if is_shared else 1
     count = len(declared.panels) * across
-    columns = (
-        min(across, _MOST_SIDE_BY_SIDE) if across > 1 else 1 if count < 2 else 2 if count in (2, 4) else 3
-    )
-    x = series.spread(declared.abscissa).centre if declared.abscissa else [series.grids[0]] * len(repeats)
-    x_label = _label(outline, declared.abscissa, 36) if declared.abscissa else _axis_label(series, 0)
-    is_marked = outline.is_discrete and declared.kind != "curve" and len(x[0]) <= _MOST_MARKED_STEPS
+    columns = min(across, _MOST_SIDE_BY_SIDE) if across > 1 else 2 if count == 4 else min(count, 3)
     keys = {} if is_shared or not repeats[1:] else scenario_keys([each.label for each in repeats])
     with _grid(count, columns, 1.9) as (figure, grid):
-        for row, panel in enumerate(declared.panels):
-            spreads, own = [series.spread(measure) for measure in panel], grid[row * across :][:across]
-            extent = np.concatenate([spread.extent.ravel() for spread in spreads])
-            names = ", ".join(measure.text for measure in panel)
-            text = _label(outline, panel[0]) if not panel[1:] else names if len(names) <= 24 else "value"
-            style.set_y_axis(own[0], text, extent, None)
-            for axes in own[1:]:
-                axes.sharey(own[0])
-            for number, each in enumerate(repeats):
-                axes, lines = own[number % across], []
-                axes.set_title(each.label if is_shared and not row else "")
-                for index, spread in enumerate(spreads):
-                    line = style.line_style(index if is_shared else number)
-                    if spread.bands and declared.kind != "path":
-                        low, high = spread.bands[0]
-                        draw_bands(axes, x[number], [(low[number], high[number])], line["color"])
-                        keys |= band_keys(1, "#555555")
-                    lines += axes.plot(
-                        x[number], spread.centre[number], marker="o" * is_marked, ms=2.5, **line
-                    )
-                    if declared.kind == "path":
-                        axes.plot(x[number][0], spread.centre[number][0], "o", color=line["color"], ms=4)
-            if panel[1:]:
-                labels = [_label(outline, measure, 28) for measure in panel]
-                if len(declared.panels) == 1 or across > 1:
-                    style.legend_beside(own[-1], lines, labels)
-                else:
-                    own[-1].legend(
-                        lines, [measure.text for measure in panel], ncols=3, columnspacing=0.8, handlelength=1
-                    )
-        for axes in grid:
-            axes.margins(x=0.04 if declared.kind == "path" else style.TIME_MARGIN)
-        for axes in grid[-columns:]:
-            axes.set_xlabel(x_label)
+        for number in range(len(declared.panels)):
+            keys |= _draw_panel(series, number, grid[number * across :][:across], is_shared)
+        for axes in grid[:-columns] if not declared.abscissas else ():
+            axes.set_xlabel("")
         if keys:
             figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=min(len(keys), 4))
     return figure
+
+
+def _draw_panel(series: Series, number: int, row: list[Axes], is_shared: bool) -> dict[str, Artist]:
+    """`row` has one frame, or one for each repeat. Returns what the figure's legend must explain."""
+    declared, outline, repeats = series.figure, series.runs.program.outline, series.repeats
+    panel, abscissa = declared.panels[number], declared.abscissas.get(number)
+    spreads = [series.spread(measure) for measure in panel]
+    xs = series.spread(abscissa).centre if abscissa else [series.grids[0]] * len(repeats)
+    is_marked = outline.is_discrete and declared.kind == "course" and len(xs[0]) <= _MOST_MARKED_STEPS
+    has_bands = not abscissa and any(spread.bands for spread in spreads)
+    extent = np.concatenate([spread.extent.ravel() for spread in spreads])
+    style.set_y_axis(row[0], _common_label(outline, panel), extent, None)
+    for repeat, (each, x) in enumerate(zip(repeats, xs, strict=True)):
+        axes, lines = row[repeat % len(row)], []
+        for index, spread in enumerate(spreads):
+            line, y = style.line_style(index if is_shared else repeat), spread.centre[repeat]
+            bands = [(low[repeat], high[repeat]) for low, high in spread.bands[:has_bands]]
+            draw_bands(axes, x, bands, line["color"])
+            lines += axes.plot(x, y, marker="o" * is_marked, ms=2.5, **line)
+            if abscissa:
+                axes.plot(x[0], y[0], "o", color=line["color"], ms=4)
+        axes.set_title(each.label if is_shared and not number else "")
+        axes.set_xlabel(_label(outline, abscissa, 36) if abscissa else _axis_label(series, 0))
+        axes.margins(x=0.04 if abscissa else style.TIME_MARGIN)
+    for axes in row[1:]:
+        axes.sharey(row[0])
+    if panel[1:] and (row[1:] or not declared.panels[1:]):
+        style.legend_beside(row[-1], lines, [_label(outline, measure, 28) for measure in panel])
+    elif panel[1:]:
+        names = [style.plain(measure.text, 24) for measure in panel]
+        tight: dict[str, Any] = {
+            "columnspacing": 0.8,
+            "handlelength": 1,
+            "handletextpad": 0.4,
+            "borderpad": 0,
+        }
+        row[0].legend(lines, names, loc="lower right", bbox_to_anchor=(1.04, 1), ncols=3, **tight)
+    return band_keys(1, "#555555") if has_bands else {}
+
+
+def _common_label(outline: Outline, panel: tuple[records.Measure, ...]) -> str:
+    if not panel[1:]:
+        return _label(outline, panel[0])
+    entries = [outline.entries.get(measure.text) for measure in panel]
+    if all(entry and entry.kind == "species" for entry in entries):
+        return "abundance"
+    return names if len(names := ", ".join(measure.text for measure in panel)) <= 24 else "value"
 
 
 def _surface(series: Series) -> Figure:
@@ -209,12 +223,14 @@ def _portrait(series: Series) -> Figure:
     from lampdsl.views.portrait import draw_portrait
 
     program = with_changes_written_in(series.runs.program, series.figure.scenarios[0], None)
-    return draw_portrait(program.system, partial(run_from, program), *(m.text for m in series.measures))
+    value = partial(series.measurer.batch, scenario=series.figure.scenarios[0])
+    box = {axis.name: (value(axis.low).item(0), value(axis.high).item(0)) for axis in series.figure.axes}
+    names = [measure.text for measure in series.measures]
+    return draw_portrait(program.system, partial(run_from, program), *names, box=box or None)
 
 
 _VIEWS: dict[str, Callable[[Series], Figure]] = {
     "course": _course,
-    "path": _lines,
     "curve": _lines,
     "surface": _surface,
     "bars": _bars,

@@ -38,7 +38,7 @@ class Series:
         self.measures = [measure for panel in figure.panels for measure in panel]
         self.is_random = runs.is_random(Frame())
         self.repeats = list(self._repeats())
-        self.grids = [self._grid(axis) for axis in figure.axes]
+        self.grids = [self._grid(axis) for axis in figure.axes if figure.kind != "portrait"]
 
     def spread(self, measure: Measure) -> Spread:
         """As [repeat, *axes]."""
