@@ -11,6 +11,7 @@ from lampdsl.cli import console
 from lampdsl.cli.analysis import deliver
 from lampdsl.cli.options import PATH, assignment, model_file, solver_options, together, variant_options
 from lampdsl.cli.output import Output, plot_option, table_options
+from lampdsl.errors import Diagnostic, UsageError
 
 _EXAMPLES = {"--column": "N=Hare", "--where": "Treatment=mixed"}
 
@@ -82,6 +83,9 @@ def fit(
       lampdsl fit predator.lamp pelts.csv --free a,b,Hare --scale log --plot fit.png
       lampdsl fit logistic.lamp long.csv --free r,K --column N=count --where treatment=alone
     """
+    if data.suffix == ".lamp":
+        hint = f"write `lampdsl fit {data} {file}`"
+        raise UsageError(Diagnostic("E640", "the model comes first, and then the data", hint=hint))
     output = Output.checked(file, data, out=out, format=format, plot=plot)
     result = lampdsl.load(file).fit(data, ",".join(free), **options)
 

@@ -210,3 +210,18 @@ def test_published_series_agree_with_pandas(path):
     assert found.names == list(frame.columns)
     for name, column in frame.select_dtypes("number").items():
         assert found.numbers(name) == pytest.approx(list(column), nan_ok=True, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,temp\n2000,4.5 # cold, wet\n2001,-6.25\n2003,1234.5",
+        "Year  Mean rain  Temp\n2000  5  4.5\n2001  6  -6.25\n2003  7  1234.5",
+    ],
+)
+def test_remarks_after_a_row_and_blanks_within_an_aligned_name(text):
+    assert table(text).series("year", "temp") == EXPECTED
+
+
+def test_seasons_are_not_read_as_months():
+    assert "season" in fault("year,temp\n2001/02,1\n2002/03,3\n2003/04,3").message

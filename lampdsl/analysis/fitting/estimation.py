@@ -65,9 +65,7 @@ def estimate(
     misfit, crowd, optima = _search(Misfit(predictor, seen, SCALES[scale]), space, starts, bar.advance)
 
     best, obstacle = optima[0], misfit.predictor.obstacle
-    is_at_limit = abs(best.values - space.limits) <= 1e-5 * space.sizes(best.values)
-    best = replace(best, values=np.select(list(is_at_limit), list(space.limits), best.values))
-    is_held = is_at_limit[0] | is_at_limit[1]
+    is_held = (best.values == space.limits[0]) | (best.values == space.limits[1])
     spread = uncertainty_at(best, space, is_held, misfit.magnitude, exact=not obstacle)
     ends = np.clip(best.values + np.outer([-1, 1], spread.reach * spread.errors), *space.limits)
     estimates, until = dict(zip(names, best.values.tolist(), strict=True)), float(seen.times[-1])

@@ -87,7 +87,8 @@ def read_observations(
             message = f"{column.source} has no value to fit in the chosen rows and times"
             warnings.append(Diagnostic("W640", message))
     if not sources:
-        refuse(f"{file} has no values to fit in the chosen rows and times", code="E643")
+        hint = next((each.message for each in warnings if each.code == "W642"), None)
+        refuse(f"{file} has no values to fit in the chosen rows and times", hint, "E643")
     names, columns = tuple(sources), [column for column in columns if column.is_used.any()]
     series = np.concatenate([np.full(c.is_used.sum(), names.index(c.series.name)) for c in columns])
     t = np.concatenate([column.t[column.is_used] for column in columns])

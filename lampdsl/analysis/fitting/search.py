@@ -200,4 +200,15 @@ def _polished(misfit: Misfit, space: Space, start: Floats) -> Optimum | None:
             gtol=1e-15,
             max_nfev=200,
         )
-    return at(found.x)
+    return _on_limits(misfit, space, at(found.x))
+
+
+def _on_limits(misfit: Misfit, space: Space, inside: Optimum) -> Optimum:
+    """SciPy comes ever closer to a limit, but never rests on it."""
+    is_near = abs(inside.values - space.limits) <= 1e-3 * space.sizes(inside.values)
+    if not is_near.any():
+        return inside
+    values = np.select(list(is_near), list(space.limits), inside.values)
+    residuals, slopes = misfit.linearised(values[None])
+    resting = Optimum(values, residuals[0], slopes[0])
+    return resting if resting.cost <= inside.cost * (1 + 1e-8) else inside

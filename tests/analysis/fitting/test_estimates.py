@@ -194,6 +194,11 @@ def test_a_threshold_that_makes_the_sum_of_squares_jump(fit):
     assert "nothing about cap" in found.warnings[0].message  # Between two counts, it leaves no trace.
 
 
+def test_a_species_that_is_never_seen_starts_at_zero(fit):
+    found = fit(GROWTH, {"t": T, "N": 0 * T}, "r,N")
+    assert (found.estimates["N"], codes(found)) == (0, ["W643", "W644"])
+
+
 def test_zeros_on_the_log_scale_are_left_out_with_a_warning():
     data = {"t": [0, 1, 2, 3, 4], "N": [0, 2, 4, 0, 16]}
     with pytest.warns(lampdsl.LampWarning, match="zero has no logarithm.* 2 of the 5 values"):

@@ -107,6 +107,7 @@ def test_a_slip_in_a_label_does_not_lose_its_row_in_silence(read, label, codes):
         ("t,Hare|1,2|,3|3,4", {}, "E133.*no t"),
         ("t,Hare|1,2|2,-999|3,4", {}, 'E134.*--missing "-999"'),
         ("t,Hare|1,2|2,-3", {"scale": "log"}, "E643.*below zero"),
+        ("t,Hare|1,0|2,0", {"scale": "log"}, "E643.*zero has no logarithm"),
         ("t,Hare|1,2|2,3", {"until": 0}, "E643.*no values"),
         ("t,Hare|1,2|2,3", {"dates": "weeks"}, "E640"),
         ({"t": [1, 2], "Hare": [1]}, {}, "E640.*differ in length"),
