@@ -46,6 +46,12 @@ def readings(cell: str) -> dict[str, datetime]:
     return found
 
 
+def may_be_season(cell: str) -> bool:
+    """2001/02 is February, or the winter that ends in 2002."""
+    match = re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", cell.strip())
+    return bool(match and (int(match[1]) + 1) % 100 == int(match[2]))
+
+
 def _month(text: str) -> int:
     return (
         int(text) if text.isdigit() else [name.startswith(text) for name in _MONTHS.split()].index(True) + 1

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import statistics
 from collections.abc import Iterator
 from itertools import islice
 
@@ -12,13 +13,29 @@ from lampdsl.syntax.tables.layout import is_value
 _SAMPLE = 300
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"\s*#(?!N/A|NV\b|DIV/0|VALUE!|REF!|NUM!|NAME\?)")
+_REMARK = re.compile(r'(?<=\d) +# [^"\n]*$')
+_WIDE_GAP = re.compile(r"\s{2,}|\t")
 _RULE = re.compile(r"[-=+|:_\s]*[-=_]{3}[-=+|:_\s]*|\s*```\w*\s*")
 
 
 def split_text(source: Source) -> Grid:
     declared = _DECLARED.match(source.text)
     separator = declared[1] if declared and declared[1] != '"' else _separator(source)
-    return Grid(source, list(_rows(source, separator)), separator)
+    rows = list(_rows(source, separator))
+    return Grid(source, _aligned(source, rows) if separator == " " and rows else rows, separator)
+
+
+def _aligned(source: Source, rows: list[Row]) -> list[Row]:
+    """Where wide gaps part the columns, a single blank lies within a cell, as in `Mean rain`."""
+    width = statistics.mode(len(row.cells) for row in rows)
+
+    def parted(row: Row) -> Row:
+        line = source.text[row.start : row.end].strip()
+        cells = tuple(_WIDE_GAP.split(line))
+        fits = len(row.cells) > width == len(cells) and not row.is_comment and '"' not in line
+        return row._replace(cells=cells) if fits else row
+
+    return list(map(parted, rows))
 
 
 def _separator(source: Source) -> str:
@@ -49,7 +66,7 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
         nonlocal position
         while position < len(text):
             start, position = position, text.find("\n", position) + 1 or len(text)
-            line = text[start:position]
+            line = _REMARK.sub("", text[start:position])
             yield line.replace("\t", " ").strip() + "\n" if separator == " " else line
         position += 1  # The reader asks for more only inside quotes.
 

@@ -196,6 +196,10 @@ class Table:
                 message = f"`dates` is given, but {name} holds plain numbers"
                 raise ModelError(Diagnostic("E132", message, hint="leave out `dates`"))
             return coded if len(coded) == len(rows) else {}
+        if len(rows) > 1 and all(dates.may_be_season(row.cell(column)) for row in rows):
+            message = f"{rows[0].cell(column)} may be a month, or a season that spans two years"
+            hint = "write a season as one number, such as its first year, and a month with its day"
+            raise self.layout.grid.fault("E134", message, rows[0], column, hint)
         found = {row: dates.readings(row.cell(column)) for row in rows}
         if rows and not any(found.values()):
             raise self._not_a_date(rows[0], column)
