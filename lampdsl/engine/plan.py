@@ -94,8 +94,10 @@ class Plan:
     def block_size(self) -> int:
         """How many members to solve at once."""
         program, settings = self.problem.program, self.problem.settings
-        if self.engine is None and program.stop_finder(with_landmarks=not settings.dt) is not None:
-            return _BLOCK_WITH_OWN_STOPS * settings.threads
+        if self.engine is None and (finder := program.stop_finder(with_landmarks=not settings.dt)):
+            params = self.params_at(np.arange(1))
+            if any(np.ndim(params[name]) for name in finder.params):
+                return _BLOCK_WITH_OWN_STOPS * settings.threads
         weight = max(self.rows, len(program.outline.params) // _PARAMS_AS_COSTLY_AS_A_STATE, 1)
         return max(_BLOCK_STATES // weight, 256)
 

@@ -74,21 +74,21 @@ class Workers:
             # As the result of a task, and unlike scattered data, it outlives the workers that hold it.
             self._shipped = plan, self._submit(bytes, packed_plan(plan, progress))
         order = packed_order(plan, chosen, most_examined)
-        return partial(self._await, plan, self._submit(self._task, release(), self._shipped[1], order))
+        future = self._submit(self._task, release(), self._shipped[1], order)
+        self._open.add(future)
+        return partial(self._await, plan, future)
 
     def cancel(self) -> None:
         """The user's client lives on, and must not be left with our work."""
         if self._client.status == "running":
             with suppress(OSError):
                 self._client.cancel(list(self._open))
-        self._open.clear()
+        self._open, self._shipped = set(), None
 
     def _submit(self, function: Callable[..., Any], *arguments: object) -> Future:
         with self._watched(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            future = self._client.submit(function, *arguments, pure=False)
-        self._open.add(future)
-        return future
+            return self._client.submit(function, *arguments, pure=False)
 
     def _await(self, plan: Plan, future: Future, progress: Progress) -> Piece:
         while not future.done():
