@@ -63,7 +63,7 @@ class Tally:
         self.failed += findings.failed
         self.doubt(findings.doubts)
         for count in findings.counts:
-            key = count.warning.code, count.warning.span
+            key = count.warning.message
             self._counts[key] = self._counts[key].plus(count) if key in self._counts else count
 
     def doubt(self, warnings: Iterable[Diagnostic]) -> None:

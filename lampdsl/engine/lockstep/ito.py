@@ -1,8 +1,9 @@
 """A model's rates in Itô's sense, and how each species stands to zero."""
 
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 
-from sympy import Add, Expr, S
+from sympy import Add, Expr, S, factor_terms, signsimp
 
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import Node
@@ -18,6 +19,8 @@ class Terms:
 
     If it `is_logged`, drift and factors are per head. Noise that does not vanish in step with a species
     `can_reach_zero`; it `may_act_at_zero` unless it vanishes as the root of the species does, or faster.
+    For each noise that then moves individuals to or from other states, `transfers` has what those gain for
+    each one that this state gains.
     """
 
     drift: Node
@@ -28,6 +31,7 @@ class Terms:
     is_logged: bool
     can_reach_zero: bool
     may_act_at_zero: bool
+    transfers: dict[int, dict[int, Node]] = field(default_factory=dict)
 
 
 class ItoForm:
@@ -52,6 +56,26 @@ class ItoForm:
         ]
         self.equations = Equations(replace(system, lets=(*self._lets, *factoring.quotient_lets.values())))
         self.states = [self._terms(*each) for each in zip(system.states, drifts, logged, values, strict=True)]
+        if any(terms.can_reach_zero for terms in self.states):
+            self._find_transfers()
+
+    def _find_transfers(self) -> None:
+        """A noise moves individuals between states whose factors are constant multiples, of both signs."""
+        system = self._system
+        params = {param.symbol for param in system.params}
+        noises = [noise.name for noise in system.noises]
+        groups: dict[tuple[int, Expr], dict[int, Expr]] = defaultdict(dict)
+        for i, state in enumerate(system.states):
+            for noise, factor in state.diffusion:
+                tidy = factor_terms(signsimp(factor))
+                multiple, shape = tidy.as_independent(*(tidy.free_symbols - params), as_Add=False)
+                sign = -1 if shape.could_extract_minus_sign() else 1
+                groups[noises.index(noise), sign * shape][i] = sign * multiple
+        for (j, _), group in groups.items():
+            if len({multiple.could_extract_minus_sign() for multiple in group.values()}) == 2:
+                for i in (i for i in group if self.states[i].can_reach_zero):
+                    ratios = {k: self.equations.lower(group[k] / group[i]) for k in group if k != i}
+                    self.states[i].transfers[j] = ratios
 
     def _terms(self, state: State, drift: Expr, is_logged: bool, values: list[Expr]) -> Terms:
         lower, noises = self.equations.lower, [noise.name for noise in self._system.noises]

@@ -1,5 +1,6 @@
 """What becomes of a species that a step with noise takes to zero. docs/chance.md states the rules."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from lampdsl.codegen.graph import Node
@@ -8,6 +9,8 @@ from lampdsl.engine.lockstep.ito import ItoForm
 _BRIDGE_SITES = 2**21
 # What a step leaves of a species that it would take below zero, though the model cannot.
 _REMNANT = 0.1
+# Noises that all vanish have equal shares.
+_LEAST_WEIGHT = 1e-300
 
 
 class AtZero:
@@ -19,7 +22,7 @@ class AtZero:
     def __init__(
         self, form: ItoForm, moved: Sequence[Node], later: Mapping[Node, Node], bridges: bool
     ) -> None:
-        self._form, self._moved, self._bridges = form, moved, bridges
+        self._form, self._bridges = form, bridges
         self._graph = g = form.equations.graph
         self._y = form.equations.states
         self._end = dict(later) | {
@@ -34,19 +37,37 @@ class AtZero:
         for i, terms in enumerate(form.states):
             if not terms.is_species or terms.is_logged:
                 continue
-            self.states[i], meets = self._reaching(i) if terms.can_reach_zero else self._overshooting(i)
+            value, meets = self._reaching(i) if terms.can_reach_zero else self._overshooting(i)
+            if terms.transfers:
+                self._take_from_others(i, g("-", value, self.states[i]))
+            self.states[i] = value
             if terms.factors:
                 mark = g("state", data=len(moved) + len(self.marks))
                 first = g("where", g("==", mark, 0), elapsed, mark) if terms.can_reach_zero else 1
                 self.marks.append(g("where", meets, first, mark))
                 self.marked.append(i)
 
+    def _take_from_others(self, i: int, lift: Node) -> None:
+        """What keeps a species from going below zero undoes as much of its noises, so a total is kept."""
+        g, terms = self._graph, self._form.states[i]
+        weights = {j: g("fmuladd", f, f, _LEAST_WEIGHT) for j, f in terms.factors.items()}
+        total = g.fold("+", weights.values())
+        for j, gains in terms.transfers.items():
+            part = g("*", lift, g("/", weights[j], total))
+            for k, gain in gains.items():
+                before = self.states[k]
+                # A noise that is turned off has no direction.
+                after = g("where", g("<", g("abs", gain), math.inf), g("fmuladd", gain, part, before), before)
+                if k < i and self._form.states[k].is_species:  # Its own rule has had its turn.
+                    after = g("where", g("and", g("<", after, 0), g("<=", 0, before)), 0, after)
+                self.states[k] = after
+
     def _without(self, i: int, nodes: Sequence[Node]) -> list[Node]:
         """At the end of the step, but with this species at zero."""
         return self._graph.rewrite(nodes, self._end | {self._y[i]: self._graph.const(0)})
 
     def _overshooting(self, i: int) -> tuple[Node, Node]:
-        g, terms, old, new = self._graph, self._form.states[i], self._y[i], self._moved[i]
+        g, terms, old, new = self._graph, self._form.states[i], self._y[i], self.states[i]
         overshoots, remnant = g("<", new, 0), g("*", _REMNANT, old)
         if terms.is_proportional:
             return g("where", overshoots, remnant, new), overshoots
@@ -56,7 +77,7 @@ class AtZero:
         return g("where", overshoots, g("where", lasts, remnant, 0), new), g("and", overshoots, lasts)
 
     def _reaching(self, i: int) -> tuple[Node, Node]:
-        g, terms, old, new = self._graph, self._form.states[i], self._y[i], self._moved[i]
+        g, terms, old, new = self._graph, self._form.states[i], self._y[i], self.states[i]
         inflow, *factors = self._without(i, [terms.drift, *terms.factors.values()])
         if not terms.may_act_at_zero:
             new = self._less_debt(old, new, inflow)

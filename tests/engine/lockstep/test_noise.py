@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -202,3 +203,20 @@ def test_the_quadrature_of_an_integral_is_refined_until_it_settles():
     model = lampdsl.loads(WALK + "x' = cos(40 * t)\nlet area = 1600 * integral(x(t - u), u, 0, 1)")
     area = model.simulate(until=1, points=2, seed=1)["area"][-1]
     assert area == pytest.approx(1 - np.cos(40), rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["platen", "euler"])
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "flow A -> e * B @ 1 + A - B + w",
+        "flow A -> e * B @ A + sqrt(A) * w; flow e * B -> A @ B + sqrt(B) * v",
+        "flow A -> e * B @ (A - 2) * w + A",
+    ],
+)
+def test_a_total_is_kept_when_a_noisy_flow_empties_a_species(flows, method):
+    model = lampdsl.loads(f"param e = 2; noise w, v; species A = 1, B = 4; {flows}")
+    with pytest.warns(LampWarning, match="W520") as caught:
+        runs = model.simulate(until=5, dt=0.01, runs=200, seed=1, method=method)
+    np.testing.assert_allclose(2 * runs["A"] + runs["B"], 6, rtol=1e-10)
+    assert all(int(re.search(r"in (\d+) of 200", str(each.message))[1]) <= 200 for each in caught)
