@@ -311,7 +311,8 @@ def _whole(value: Expr, node: tree.Node, scope: Scope) -> int:
 
 def _not_constant(name: str, node: tree.Node, scope: Scope) -> Fault:
     message = f"{name} changes during a run, so it cannot choose the members of a family"
-    return scope.fault("E315", message, node.span, "put the condition in the value: `a if condition else 0`")
+    hint = f"put the condition in the value, as in `sum(s[i] * ({name} == i) for i in 1..3)`"
+    return scope.fault("E315", message, node.span, hint)
 
 
 def _too_deep(node: tree.Node, scope: Scope) -> Fatal:
