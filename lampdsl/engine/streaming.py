@@ -20,7 +20,7 @@ def stream_grid(
 ) -> Generator[Batch, None, None]:
     """In order. The last part has the warnings; if every member fails, RunError is raised in its place."""
     with started(setups, timing, options, progress, is_bounded) as job:
-        if not job.grid.shape:
+        if not (replace(job.grid, runs=None) if options.summary else job.grid).shape:
             yield whole(job)
             return
         first = 0

@@ -109,3 +109,9 @@ def test_an_interrupt_leaves_the_old_file(call, folder, monkeypatch):
     assert call("simulate decay.lamp --out run.csv").status == 130
     assert sorted(file.name for file in folder.iterdir()) == ["decay.lamp", "run.csv"]
     assert (folder / "run.csv").read_text() == "old"
+
+
+def test_a_summary_with_nothing_varied_goes_to_a_pipe(call, folder):
+    (folder / "coin.lamp").write_text("state x = 0\nnext x = bernoulli(0.5)")
+    done = call("simulate coin.lamp --until 1 --runs 2000 --summary --seed 1")
+    assert done.column("mean(x)") == pytest.approx([0, 0.5], abs=0.05)
