@@ -39,6 +39,7 @@ def build(line):
         ('claim "a": final(M) > 1', "E201", "M", "unknown name"),
         ('claim "a": finl(N) > 1', "E201", "finl", "final"),
         ('claim "a": maximum(N) > 1', "E201", "maximum", "peak"),
+        ('claim "a": max(N) > 1', "E206", "max(N)", "peak(N)"),
         ('claim "a": final(ritch.N) > 1', "E215", "ritch", "rich"),
         ('claim "a": final(N, 3) > 1', "E206", "3", "final(X)"),
         ('claim "a": peak(N, 3, 2) > 1', "E743", "2", "window"),

@@ -128,7 +128,7 @@ def _samples(
         # A quarter of the samples miss twice as much of a peak.
         times, every = np.linspace(low, high, _JAGGED_SAMPLES), 4 if effort.is_rough else 1
         times, values = times[::every], course(times)[..., ::every]
-        return times, values, np.trapezoid(values, times) / (high - low)
+        return times, values, np.asarray(np.trapezoid(values, times)) / (high - low)
     edges = sampling.first_edges(low, high, _landmarks(measurer, word, frame, start, high), effort.is_rough)
     panels = sampling.resolved(
         course, edges, _DOUBTS.get(type(word), sampling.doubt_of_peak), 10 * effort.rtol

@@ -23,7 +23,7 @@ _FEWEST_RUNS = 10
 # A run of individuals costs as much as a great many others.
 _MOST_RUNS, _MOST_RUNS_OF_AGENTS = 10_000, 1_000
 _STANDARD_ERRORS = 3
-# The rough value may come close to the fine one by luck; less so where it is biased on purpose.
+# A rough value may be close to the fine one by luck; less so over runs, where it is biased on purpose.
 _ERROR_MARGIN, _BIAS_MARGIN = 10, 2
 _ROUNDING, _TIE = 1e-14, 1e-9
 
@@ -106,7 +106,8 @@ class _Trial:
             also = (("measured here", span),) if fault.span else ()
             fault = replace(fault, span=fault.span or span, related=(*fault.related, *also))
             return replace(verdict, notes=(fault,)), Doubt.NONE
-        notes = {(note.code, note.span): replace(note, span=note.span or span) for note in fine.doubts}
+        doubts = (*(w for w in fine.runs.program.outline.warnings if w.span == span), *fine.doubts)
+        notes = {(note.code, note.span): replace(note, span=note.span or span) for note in doubts}
         is_random = fine.uses_runs or fine.uses_one_run
         verdict = replace(
             verdict,
@@ -162,7 +163,7 @@ class _Trial:
         chance = 0.0 if self.fine.uses_one_run else _STANDARD_ERRORS * _scatter(room)
         if room[0] == 0 and not chance and error <= 100 * _ROUNDING * size:
             return _Finding(holds)
-        is_biased = self.fine.uses_jumps or self.fine.runs.program.outline.has_noise
+        is_biased = self.fine.uses_runs or self.fine.runs.program.outline.has_noise
         error = max(error * (_BIAS_MARGIN if is_biased else _ERROR_MARGIN), _ROUNDING * size)
         if abs(room[0]) > error + chance:
             return _Finding(holds)

@@ -1,5 +1,6 @@
 """The runs and equilibria that measures ask for. Each is found once, and kept while there is room."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -30,6 +31,8 @@ from lampdsl.model.system import TIME, System, symbol
 _MOST_KEPT_VALUES = 50_000_000
 # Up to so many rows, a model that steps is run once to its end, for all the measures of it.
 _MOST_SHARED_ROWS = 1_000_000
+# SciPy needs no compiler, but a measure solves many times. After one slow solve, the wait is worth it.
+_SLOW_SECONDS = 1.0
 _NUDGE = 1 + 2.0**-50
 
 
@@ -80,6 +83,7 @@ class Runs:
         self._solved: dict[object, Solved] = {}
         self._equilibria: dict[object, Equilibria] = {}
         self._steps: dict[object, float] = {}
+        self._engine = "auto"
 
     def setup(self, frame: Frame, program: Program | None = None) -> Setup:
         given = {name: value for name, value in self._given.items() if name not in frame.values}
@@ -102,9 +106,9 @@ class Runs:
 
     def span(self, frame: Frame) -> tuple[Floats | float, Floats | float | None]:
         """The start and the end at each point. A model may have no end."""
-        time, value = self.system(frame).time, self.constants(frame)
-        start = self._start if self._start is not None else value(time[0]) if time else 0.0
-        return start, self._until if self._until is not None else value(time[1]) if time else None
+        ends, value = self.system(frame).time, self.constants(frame)
+        start = self._start if self._start is not None else value(ends[0]) if ends else 0.0
+        return start, self._until if self._until is not None else value(ends[1]) if ends else None
 
     def method(self, frame: Frame) -> str:
         """The runs of a model whose only chance lies in its flows are those of Gillespie's method."""
@@ -152,7 +156,9 @@ class Runs:
         is_nudged = effort.is_rough and outline.is_discrete and not runs and _is_smooth(setup.program.system)
         key = (setup.program.recipe.key, frame.key, times.tobytes(), runs, rtol, is_nudged)
         if key not in self._solved:
-            options = Options(self.method(frame), rtol=rtol, threads=self._threads, runs=runs, seed=self.seed)
+            options = Options(
+                self.method(frame), None, rtol, None, self._engine, self._threads, runs, self.seed
+            )
             plan = self._plan(setup, frame, options, start, times[-1])
             check_size(len(plan) * len(times) * (plan.rows + len(outline.lets)))
             if outline.has_noise:
@@ -182,9 +188,12 @@ class Runs:
             words += [f"with {name} = {values[point]:.6g}" for name, values in frame.values.items()]
             return ", ".join(words + [f"in run {run} of seed {self.seed}"] * plan.is_random)
 
+        began = time.thread_time()
         plan, tally = calibrated(plan, self._waiting), Tally(len(plan), "runs")
         tally.doubt(plan.doubts)
         paths = solve_paths(plan, np.arange(len(plan)), partial(tally.add, naming=naming), self._waiting)
+        if time.thread_time() - began > _SLOW_SECONDS:
+            self._engine = "native"
         if not tally.failed:
             return Solved(paths, None, tuple(tally.warnings("")))
         fault = tally.errors()[0]

@@ -94,7 +94,8 @@ def resolved(course: Callable[[Floats], Floats], edges: Floats, doubt: Doubt, to
         split = np.argsort(-worst)[: min(most, np.count_nonzero(worst > tolerance))]
         if not split.size:
             break
-        finer = _sampled(course, np.linspace(*panels.times[split][:, [0, -1]].T, _SPLIT + 1, axis=1))
+        cuts = np.linspace(panels.times[split, 0], panels.times[split, -1], _SPLIT + 1, axis=1)
+        finer = _sampled(course, cuts)
         panels = Panels(
             np.concatenate([np.delete(panels.times, split, axis=0), finer.times]),
             np.concatenate([np.delete(panels.values, split, axis=-2), finer.values], axis=-2),

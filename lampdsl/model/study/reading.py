@@ -7,7 +7,8 @@ import sympy
 from sympy import Expr, S
 
 from lampdsl.errors import did_you_mean
-from lampdsl.model import forms, references
+from lampdsl.model import censuses, forms, references
+from lampdsl.model.builtins import BUILTINS
 from lampdsl.model.expansion import Expansion
 from lampdsl.model.expressions import Evaluator
 from lampdsl.model.faults import Fault, listed
@@ -22,6 +23,7 @@ from lampdsl.syntax import tree
 BASE = "base"
 
 _STUDY = Setting("a claim or a figure", "draw in the model, and take `expected(...)` of what follows")
+_OVER_TIME = {"max": "peak", "min": "trough", "mean": "average"}
 _ELSEWHERE = {
     **dict.fromkeys(("last", "end"), "final"),
     **dict.fromkeys(("maximum", "highest"), "peak"),
@@ -145,6 +147,9 @@ class Reader(Evaluator):
             if hint:
                 raise scope.fault("E201", f"unknown function {name}", callee.span, hint)
         meaning = references.resolve(self, callee, scope)
+        if name in _OVER_TIME and meaning is BUILTINS[name] and self._is_one_number(node, scope):
+            hint = f"over time, write `{_OVER_TIME[name]}({node.arguments[0].span.text})`"
+            raise scope.fault("E206", f"{name} cannot take 1 argument", node.span, hint)
         if not isinstance(meaning, str) or len(node.arguments) != 1:
             return None
         member = references.member(self.table, meaning, callee, scope)
@@ -153,6 +158,10 @@ class Reader(Evaluator):
         if is_past or member.statement.kind in ("param", "noise"):
             return None
         return words.At(symbol(member.name), self.number(time, home))
+
+    def _is_one_number(self, node: tree.Call, scope: Scope) -> bool:
+        is_single = len(node.arguments) == 1 and not isinstance(node.arguments[0], tree.Generator)
+        return is_single and censuses.kind_in(self, node, scope) is None
 
     def _word(self, word: str, node: tree.Call, scope: Scope) -> Expr:
         def given(*names: str, needed: int) -> dict[str, tree.Node]:
