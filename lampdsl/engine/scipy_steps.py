@@ -60,7 +60,7 @@ def adaptive_steps(leg: Leg, y: Floats, method: str) -> Iterator[Step]:
     name = SOLVERS[method]
     # A start at first order cannot hold a state that leaves zero to a relative tolerance. Nor can LSODA
     # reject a step that meets a NaN. DOP853 gets it past both.
-    helper = ("DOP853", 1) if name in ("LSODA", "BDF") and not y.all() else None
+    helper = ("DOP853", 1) if name in ("LSODA", "BDF") and (abs(y) <= 1e6 * leg.atol()).any() else None
     budget = 256
     while last.end < leg.length:
         atol, jacobians = leg.atol(), 0

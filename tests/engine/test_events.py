@@ -216,3 +216,9 @@ def test_rounding_just_after_a_crossing_does_not_fire_it_again(engine):
 def test_a_spike_in_a_table_that_is_read_at_a_state(engine):
     text = "input U = table([0, 5, 5.001, 5.002, 100], [0, 0, 1000, 0, 0])\nhits' = U(x)"
     assert final(CLOCK + text, engine, until=90)["hits"] == pytest.approx(1)
+
+
+def test_a_species_that_waits_at_zero_and_leaves_it_gently(engine):
+    text = "species x = 0\nx' = sin(t) - 0.5 if x > 0 else max(sin(t) - 0.5, 0)"
+    exact = np.cos(np.pi / 6) - np.cos(2) - (2 - np.pi / 6) / 2
+    assert final(text, engine, until=2 + 2 * np.pi, rtol=1e-8)["x"] == pytest.approx(exact)
