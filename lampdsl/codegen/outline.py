@@ -28,6 +28,7 @@ class Entry:
     fixed: bool = False
     proportional: bool = False
     is_input: bool = False
+    is_self_feeding: bool = False
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from lampdsl.model.system import System, in_dependency_order, symbol
 
 def outline_of(system: System) -> Outline:
     factoring, extras = Factoring(system), extras_of(system)
+    self_feeding = factoring.self_feeding(system)
     rows = {state.name: row for row, state in enumerate(system.states)}
     return Outline(
         name=system.name,
@@ -27,6 +28,7 @@ def outline_of(system: System) -> Outline:
                 state.private,
                 state.fixed,
                 factoring.is_proportional(state),
+                is_self_feeding=state.name in self_feeding,
             )
             for state in system.states
         ),

@@ -1,7 +1,9 @@
 """Rates of the form N * g(…)."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 
 import sympy
 from sympy import Expr
@@ -25,6 +27,26 @@ class Factoring:
 
     def is_proportional(self, state: State) -> bool:
         return self.divides(state.symbol, state.rate) and state.rate != 0
+
+    def self_feeding(self, system: System) -> set[str]:
+        """The other species that may multiply when rare: those fed by a circle of them, as in SEIR."""
+        names = {s.symbol: s.name for s in system.states if s.is_species and not self.is_proportional(s)}
+        delayed = {symbol(d.name): d.state for d in system.delays if symbol(d.state) in names}
+        sources: dict[str, set[str]] = {}
+        for state in system.states:
+            if state.symbol in names:
+                gains = [term for term in sympy.Add.make_args(state.rate) if term.as_coeff_Mul()[0] > 0]
+                factors = {factor for term in gains for factor, k in self._order(term).items() if k > 0}
+                sources[state.name] = {names[factor] for factor in factors if factor in names}
+                sources[state.name] |= {delayed[s] for s in state.rate.free_symbols if s in delayed}
+        order = TopologicalSorter(sources)
+        with suppress(CycleError):
+            order.prepare()
+        while ready := order.get_ready():
+            order.done(*ready)
+            for name in ready:
+                del sources[name]
+        return set(sources)
 
     def per_capita(self, value: Expr, state: Expr) -> Expr:
         """The value over the state, with no division by it where that can be cancelled."""

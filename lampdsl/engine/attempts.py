@@ -18,6 +18,8 @@ from lampdsl.engine.stops import find_stops
 from lampdsl.engine.task import Controls, Flags, Floats, Ints, Members, Outcome, Progress, Task
 
 _FINE_ATOL = 1e-30
+# Species that feed each other may come back from this much further down. To follow them there costs steps.
+_DEEPER = 1e-100
 _NO_ATOL = 1e-300
 # A state of either sign keeps its relative tolerance down to this share of the largest size that it has had.
 _MEMORY = 1e-6
@@ -115,6 +117,9 @@ def _attempt(
 
     # Fixed steps use the tolerance only to tell rounding from a species that is really negative.
     atol = _typical_sizes(members.initial) * (_MEMORY * rtol if coarse or settings.dt else _FINE_ATOL)
+    if not (coarse or settings.dt):
+        may_return = np.array([state.is_self_feeding for state in problem.program.outline.states], bool)
+        atol[may_return[:, None] & (members.initial > 0)] *= _DEEPER
     atol[:] = np.maximum(settings.atol or atol, _NO_ATOL)
     atol[is_proportional & (is_species | (not coarse and not settings.atol))] = _NO_ATOL
     atol[logs] = rtol

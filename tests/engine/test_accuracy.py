@@ -130,3 +130,14 @@ def test_chaos_is_flagged_and_right_until_then(engine):
     assert trusted.sum() > 10
     reference = solve_ivp(lorenz, (0, 45), [1, 1, 1], "DOP853", run.t[trusted], rtol=3e-14, atol=1e-14)
     assert_allclose(run["z"][trusted], reference.y[2], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "rates",
+    ["A' = r * A + B - A\nB' = r * B + A - B", "param inflow = 0\nA' = r * A + inflow\nB' = 0"],
+    ids=["patches", "no immigrants"],
+)
+def test_rare_species_come_back_also_when_they_do_not_divide_their_rates(rates, engine):
+    model = lampdsl.loads(f"species A = 1, B = 0\nlet r = 2 * (t - 10)\n{rates}")
+    run = model.simulate(until=20, points=3, engine=engine)
+    assert_allclose(run["A"] + run["B"], [1, np.exp(-100), 1], rtol=1e-6)
