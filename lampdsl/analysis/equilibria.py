@@ -70,6 +70,11 @@ def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibria
         )
     if families:
         notes.append("Which point of a family a run reaches, if any, depends on where it starts.")
+    if 0 < len(counters := _counters(field)) < len(field.states):
+        notes.append(
+            f"No rate depends on {listed(counters)}, but only the states where every rate is 0 are listed. "
+            "For the equilibria of the others, leave out what merely adds up."
+        )
     if any(one.type == "undecided" for one in equilibria):
         notes.append(
             "Where the type is undecided, the characteristic roots could not all be counted, so `marginal` "
@@ -93,6 +98,12 @@ def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibria
         conserved=tuple(sympy.Eq(field.conserved(law), law.total, evaluate=False) for law in field.laws),
         notes=tuple(notes),
     )
+
+
+def _counters(field: VectorField) -> list[str]:
+    """The states that add up what others do, such as a total catch, and that no conserved total ties down."""
+    used = set().union(*(equation.free_symbols for equation in field.equations))
+    return [s.name for s, rate in zip(field.states, field.rates, strict=True) if s not in used and rate != 0]
 
 
 def order(equilibrium: Equilibrium) -> tuple[Any, ...]:

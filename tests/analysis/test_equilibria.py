@@ -255,3 +255,10 @@ def test_a_search_looks_all_over_the_box():
     found = lampdsl.loads("state x = 1e-3; x' = tan(x) - 1").equilibria(box={"x": (1000, 1010)})
     inside = [each["x"] / math.pi for each in found if 1000 < each["x"] < 1010]
     assert not found.complete and inside == pytest.approx([319.25, 320.25, 321.25])
+
+
+def test_a_state_that_only_adds_up_is_named():
+    fishery = "species N = 1; N' = N * (1 - N) - N / 5"
+    assert not lampdsl.loads(fishery).equilibria().notes
+    found = lampdsl.loads(fishery + "; state caught = 0; caught' = N / 5").equilibria()
+    assert not found.equilibria and "No rate depends on caught" in found.notes[-1]
