@@ -154,7 +154,7 @@ class Turn(Checked):
 def founders(equations: Counting, kind: Agents) -> tuple[Young, list[Check]]:
     """With the checks of their number."""
     start = Checked(equations, STEP, "the model")
-    count = start.count(kind.count, None, f"the {kind.name} would start with {{}}", kind.span)
+    count = start.count(kind.count, None, f"there would be {{}} {kind.name}", kind.span)
     return Young(equations.graph("<", 0, count), count, *_newborn(equations, kind, {})), start.checks
 
 

@@ -36,7 +36,7 @@ def failure(text, **options):
 @pytest.mark.parametrize(
     ("change", "code", "words", "line"),
     [
-        ({"founders": 2.5}, "E561", "would start with 2.5 at the start", 4),
+        ({"founders": 2.5}, "E561", "there would be 2.5 ", 4),
         ({"founders": 1e300}, "E560", "limit of 10,000,000 individuals at the start", 4),
         ({"young": -1}, "E561", "would spawn -1 in the step from t = 2", 8),
         ({"young": 1e30}, "E560", "in the step from t = 2", 4),
