@@ -55,6 +55,7 @@ def bifurcate(
     given: Given | None,
     until: float | None,
     time_limit: float,
+    threads: int | None = None,
 ) -> Diagram | RegimeMap:
     program, axes = varied(base, vary, scenario, given)
     if until is not None and (until := finite("until", until)) <= (
@@ -63,5 +64,5 @@ def bifurcate(
         refuse(f"until must be after the start at {start:g}")
     if len(axes) == 2:
         with progress_reporter(None, program.outline.name) as report:
-            return RegimeMap(**vars(find_regimes(program, axes, until, time_limit, report)))
-    return Diagram(**vars(find_bifurcations(program, axes[0], until, time_limit)))
+            return RegimeMap(**vars(find_regimes(program, axes, until, time_limit, threads, report)))
+    return Diagram(**vars(find_bifurcations(program, axes[0], until, time_limit, threads)))

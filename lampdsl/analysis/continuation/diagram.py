@@ -31,7 +31,9 @@ _FEW_STATES, _FEWER_SHARES = 3, 7
 _STEADY = ("pitchfork", "fold", "transcritical", "corner", "degenerate")
 
 
-def find_bifurcations(program: Program, axis: Axis, until: float | None, time_limit: float) -> Bifurcations:
+def find_bifurcations(
+    program: Program, axis: Axis, until: float | None, time_limit: float, threads: int | None
+) -> Bifurcations:
     system, budget = program.system, Budget(time_limit)
     generic, symbol = with_value(system, axis.name, axis.near(GENERIC)), holder(system, axis.name)
     numeric, _ = prepared(generic, budget, symbolic=False)
@@ -64,7 +66,9 @@ def find_bifurcations(program: Program, axis: Axis, until: float | None, time_li
         notes=(*field.notes, *notes),
         _axis=axis,
         _outline=program.outline,
-        _simulate=None if is_random(generic) else partial(attractors, program, axis, until, budget.limit),
+        _simulate=None
+        if is_random(generic)
+        else partial(attractors, program, axis, until, budget.limit, threads),
     )
 
 

@@ -37,11 +37,13 @@ _VALUES_AT_ONCE = 4_000_000
 _TREND, _STILL = 1e-3, 1e-6
 
 
-def attractors(program: Program, axis: Axis, until: float | None, time_limit: float) -> Attractors:
+def attractors(
+    program: Program, axis: Axis, until: float | None, time_limit: float, threads: int | None
+) -> Attractors:
     is_map = program.outline.is_discrete
     values = axis.centres(800 if is_map else 200)
     samples = 128 if is_map else 512
-    fates = _Fates(program, {axis.name: values}, kept=samples * (2 if is_map else _WINDOWS))
+    fates = _Fates(program, {axis.name: values}, kept=samples * (2 if is_map else _WINDOWS), threads=threads)
     fates.decide(until, time_limit, samples, lambda _: None)
     names = (state.name for state in own_states(program.system))
     state = Values(zip(names, map(read_only, fates.last), strict=True))
@@ -49,7 +51,12 @@ def attractors(program: Program, axis: Axis, until: float | None, time_limit: fl
 
 
 def find_regimes(
-    program: Program, axes: list[Axis], until: float | None, time_limit: float, progress: Progress
+    program: Program,
+    axes: list[Axis],
+    until: float | None,
+    time_limit: float,
+    threads: int | None,
+    progress: Progress,
 ) -> Regimes:
     generic = system = program.system
     refuse_without_equations(system)
@@ -61,7 +68,7 @@ def find_regimes(
     values = {axis.name: read_only(axis.centres(64)) for axis in axes}
     grids = np.meshgrid(*values.values(), indexing="ij")
     members = {name: grid.ravel() for name, grid in zip(values, grids, strict=True)}
-    fates, limit = _Fates(program, members, kept=0), Budget(time_limit).limit
+    fates, limit = _Fates(program, members, kept=0, threads=threads), Budget(time_limit).limit
     notes = ["Each cell is one run from the model's initial values; other starts may end otherwise."]
     if not fates.decide(until, limit, 128, progress):
         notes.append(
@@ -87,8 +94,10 @@ def find_regimes(
 class _Fates:
     """`persists` is [state, member], and `last` [state, member, sample]."""
 
-    def __init__(self, program: Program, members: Mapping[str, Array], kept: int) -> None:
-        self.program, self.members = program, members
+    def __init__(
+        self, program: Program, members: Mapping[str, Array], kept: int, threads: int | None
+    ) -> None:
+        self.program, self.members, self.threads = program, members, threads
         self.species = np.array([state.is_species for state in own_states(program.system)])
         count, size = len(next(iter(members.values()))), len(self.species)
         self.behaviour: Words = np.full(count, "undecided")
@@ -115,9 +124,8 @@ class _Fates:
         return True
 
     def _try(self, chosen: Ints, start: float, times: Array) -> None:
-        paths = _run(
-            self.program, {name: values[chosen] for name, values in self.members.items()}, start, times
-        )
+        given = {name: values[chosen] for name, values in self.members.items()}
+        paths = _run(self.program, given, start, times, self.threads)
         y, before = paths.y[: len(self.species)], self.behaviour[chosen]
         words, persists = _judged(y, self.species)
         words[paths.succeeded & (paths.end_times < times[-1])] = "stops"
@@ -150,10 +158,12 @@ def _times(start: float, length: float, samples: int, is_map: bool) -> Array:
     return start + np.append(np.round(early) if is_map else early, late)
 
 
-def _run(program: Program, given: Mapping[str, Array], start: float, times: Array) -> Paths:
+def _run(
+    program: Program, given: Mapping[str, Array], start: float, times: Array, threads: int | None
+) -> Paths:
     outline, count = program.outline, len(next(iter(given.values())))
     rtol = None if outline.is_discrete or outline.has_noise else 1e-9
-    options = with_seed(Options(rtol=rtol, engine="native", seed=0), [outline])
+    options = with_seed(Options(rtol=rtol, engine="native", threads=threads, seed=0), [outline])
     timing = Timing(start, float(times[-1]), last_only=True)
     plan = draft(
         program, count, lambda chosen: {n: v[chosen] for n, v in given.items()}, timing, options, count
