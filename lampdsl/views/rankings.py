@@ -23,7 +23,10 @@ def draw_rankings(results: Sequence[Elasticities | Indices], title: str) -> Figu
     with paper_figure(title, 0.35 + rows * (0.85 + spacing * bars)) as figure:
         for place, result in enumerate(results, 1):
             axes, names = figure.add_subplot(rows, columns, place), list(result.docs)[:_MOST_BARS]
-            (_indices if isinstance(result, Indices) else _elasticities)(axes, result, names)  # type: ignore[operator]
+            if isinstance(result, Indices):
+                _indices(axes, result, names)
+            else:
+                _elasticities(axes, result, names)
             docs = (
                 result.docs[name].removeprefix("chosen:").strip() if columns == 1 else "" for name in names
             )

@@ -10,6 +10,7 @@ from lampdsl.analysis.sensitivity.resting import FollowingRuns
 from lampdsl.analysis.sensitivity.results import Elasticities, Indices
 from lampdsl.analysis.sensitivity.sobol import find_indices
 from lampdsl.engine.changes import Given, with_changes_written_in
+from lampdsl.engine.cluster import connected
 from lampdsl.engine.program import Program
 from lampdsl.engine.settings import Options, count, finite, with_seed
 from lampdsl.engine.task import Progress
@@ -34,6 +35,7 @@ class Request:
     runs: int | None = None
     seed: int | None = None
     threads: int | None = None
+    client: object = None
 
 
 def find_sensitivity(
@@ -43,6 +45,10 @@ def find_sensitivity(
         refuse(f'of must be the text of a measure, such as "final(N)", not {of!r}')
     if request.samples is not None and not request.is_global:
         refuse("local elasticities take no samples", "ask for --global, or leave out --samples")
+    if request.client is not None and not request.is_global:
+        refuse(
+            "local elasticities take too few runs for a cluster", "ask for --global, or leave out --cluster"
+        )
     if request.runs is not None and count("runs", request.runs) < _FEWEST_RUNS:
         refuse(f"runs must be at least {_FEWEST_RUNS}")
     with_seed(Options(seed=request.seed), [])
@@ -67,8 +73,9 @@ def find_sensitivity(
     runs = FollowingRuns(*arguments)
     question = asked(runs, measure, changed.recipe.scenario, request.vary, request.is_global)
     if request.is_global:
-        return find_indices(question, int(request.runs or REPLICAS), request.samples, advance)
-    runs.stays_near = not measure.value.has(words.ReturnTime, words.Argmax)
+        with connected(request.client, request.threads) as runs.workers:
+            return find_indices(question, int(request.runs or REPLICAS), request.samples, advance)
+    runs.stays_near = not measure.value.has(words.ReturnTime, words.Argmax, words.Given)
     extended = ExtendedRuns(*arguments)
     extended.names = tuple(question.at)
     measurer = question.measurer(

@@ -23,14 +23,6 @@ from lampdsl.model.system import START, TIME, Let, Param, System, symbol
 from lampdsl.syntax.names import slope_name
 
 _MOST_EQUATIONS = 1000
-_NO_FORMULA = {
-    words.Period: "period",
-    words.PeakTime: "argmax",
-    words.Argmax: "argmax",
-    words.ReturnTime: "return_time",
-    words.Expected: "expected",
-    words.Deviation: "spread",
-}
 
 
 class ExtendedRuns(Runs):
@@ -58,12 +50,12 @@ class Slopes:
         """By each name."""
         if isinstance(value, words.Under):
             return self(value.args[0], value.args[1].name or None)
-        if type(value) in _NO_FORMULA:
-            raise Undecided(f"{_NO_FORMULA[type(value)]} has no sensitivity equation")
-        if isinstance(value, words.Timed):
+        if isinstance(value, words.At | words.Average | words.Peak | words.Trough):
             return self._timed(value, scenario)
         if isinstance(value, words.Equilibrium):
             return self._at_rest(value.args[0], scenario)
+        if isinstance(value, words.Word):
+            raise Undecided("a part of the measure has no sensitivity equation")
         if value in (words.FIRST, words.MIDDLE, words.LAST, START):
             ends = (self.runs.system(Frame(scenario)).time or ())[: 1 if value in (words.FIRST, START) else 2]
             return self._total(abs(self(end, scenario)) for end in ends)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from sympy import Expr
@@ -81,8 +82,8 @@ class Rest:
         """NaN unless it is stable. For a model without delays."""
         field = self.field
         matrices = self._matrices(field.jacobian, (len(x), len(x)), self._at(x, params))
-        is_finite = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(x).all(axis=0)
-        roots = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))
+        is_finite = _is_finite(matrices) & np.isfinite(x).all(axis=0)
+        roots: Any = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))
         # Each conserved total adds a zero.
         roots = np.take_along_axis(roots, np.argsort(abs(roots))[:, len(field.laws) :], axis=1)
         growth = (np.log(abs(1 + roots)) if field.dynamics.is_map else roots.real).max(
@@ -93,9 +94,13 @@ class Rest:
         )
 
 
+def _is_finite(matrices: Floats) -> Any:
+    return np.isfinite(matrices).all(axis=(1, 2))
+
+
 def _solved(matrices: Floats, sides: Floats) -> Floats:
     """By least squares where there are more equations. NaN where the solution is not the only one."""
-    is_finite = np.isfinite(matrices).all(axis=(1, 2))[:, None, None]
+    is_finite = _is_finite(matrices)[:, None, None]
     if matrices.shape[1] > matrices.shape[2]:
         turn, matrices = np.linalg.qr(np.where(is_finite, matrices, 0))
         sides = turn.swapaxes(1, 2) @ sides

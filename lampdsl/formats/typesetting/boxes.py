@@ -69,7 +69,7 @@ class Cases:
 
 Box: TypeAlias = Letter | Words | Digits | Sign | Row | Fraction | Root | Scripted | Fenced | Cases
 
-PLUS, MINUS, COMMA, DOT, CROSS, EQUALS = map(Sign, "+−,⋅×=")
+PLUS, MINUS, COMMA, DOT, CROSS, SLASH, EQUALS = map(Sign, "+−,⋅×/=")
 BESIDE = Sign("\u2062")  # A product that is written with no sign.
 GAP = Sign("\u2003")
 NOTHING = Row(())
@@ -117,38 +117,44 @@ def width(box: Box | None) -> float:
     return 0
 
 
-def pieces(formula: Row, most: float) -> Iterator[Row]:
+def pieces(formula: Row, most: float, level: int = 0) -> Iterator[Row]:
     """The parts between which a line may break: its terms, and the parts of those wider than `most`."""
-    for term in _split(formula, (PLUS, MINUS, GAP, EQUALS)):
-        if width(term) <= most:
-            yield term
-            continue
-        for factor in _split(term, (BESIDE, DOT)):
-            if width(factor) <= most:
-                yield factor
-                continue
-            for item in factor.items:
-                if isinstance(item, Fenced) and width(item) > most:
-                    # Brackets that are signs of their own can stand on different lines.
-                    yield from pieces(row(Sign(item.fences[0]), item.body, Sign(item.fences[1])), most)
-                else:
-                    yield row(item)
+    for part in _split(formula, level):
+        if width(part) <= most:
+            yield part
+        elif level < 2:
+            yield from pieces(part, most, level + 1)
+        elif (opened := row(*(_opened(item, most) for item in part.items))) != part:
+            yield from pieces(opened, most)
+        else:
+            yield part
 
 
-def _split(formula: Row, before: tuple[Sign, ...]) -> list[Row]:
+def _split(formula: Row, level: int) -> list[Row]:
+    """Before each term; or after each comma; or before each factor."""
+    before = [(PLUS, MINUS, EQUALS), (), (BESIDE, DOT)][level]
     parts: list[list[Box]] = [[]]
-    for item in formula.items:
-        if parts[-1] and item in before and not isinstance(parts[-1][-1], Sign):
+    for last, item in zip((None, *formula.items), formula.items, strict=False):
+        base = last.base if isinstance(last, Scripted) else last
+        follows_a_value = not isinstance(base, Sign) or base.text in ")]}"
+        if last and (item == GAP or (item in before and follows_a_value) or (level == 1 and last == COMMA)):
             parts.append([])
         parts[-1].append(item)
     return [Row(tuple(part)) for part in parts]
+
+
+def _opened(box: Box, most: float) -> Box:
+    """Brackets that are signs of their own can stand on different lines, but do not grow."""
+    if isinstance(box, Fenced) and width(box) > most * 0.8 and len(row(box.body).items) > 1:
+        return row(Sign(box.fences[0]), box.body, Sign(box.fences[1]))
+    return box
 
 
 def wrapped(formula: Row, most: float) -> list[Row]:
     """In lines of at most about `most` letters."""
     lines, used = [NOTHING], 0.0
     for piece in pieces(formula, most):
-        if used > 3 and used + width(piece) > most and piece.items[0] != COMMA:
+        if used > 3 and used + width(piece) > most:
             lines.append(NOTHING)
             used = 0
             if piece.items[0] in (BESIDE, DOT):

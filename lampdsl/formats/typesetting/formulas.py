@@ -135,10 +135,10 @@ class Formulas:
         found = self.naming.find(node.root, scope)
         if isinstance(found, Passed):
             written, home = origin(found.node, found.scope)
-            is_name = isinstance(written, tree.Reference)
-            found = (
-                self.symbol(written, home) if is_name else Symbol("", self.value(written, home, Rank.ATOM))
-            )  # type: ignore[arg-type]
+            if isinstance(written, tree.Reference):
+                found = self.symbol(written, home)
+            else:
+                found = Symbol("", self.value(written, home, Rank.ATOM))
         elif isinstance(found, Variable):
             found = Symbol(found.symbol.key, self.naming.letter(found))
         elif isinstance(found, Defined):
@@ -198,7 +198,17 @@ def number(digits: str) -> Formula:
     return Formula(row(number(mantissa).box, b.CROSS, scale), Rank.PRODUCT)
 
 
+def _slashed(box: Box) -> Box:
+    """A fraction right above or below another would leave open which bar is the main one."""
+    if not isinstance(box, b.Fraction):
+        return box
+    is_product = all(not isinstance(item, Sign) or item in (b.BESIDE, b.DOT) for item in row(box.above).items)
+    above = box.above if is_product and not b.is_tall(box.above) else Fenced(box.above)
+    return row(above, b.SLASH, Fenced(box.below) if row(box.below).items[1:] else box.below)
+
+
 def power(base: Box, exponent: Box) -> Formula:
+    exponent = _slashed(exponent)
     if isinstance(base, b.Scripted) and base.above is None:
         return Formula(replace(base, above=exponent), Rank.POWER)
     return Formula(
@@ -220,7 +230,10 @@ def product(factors: Sequence[Formula], operators: Sequence[str]) -> Formula:
         while done and done[-1].rank >= Rank.PRODUCT and not b.is_tall(done[-1].box):
             above.insert(0, done.pop())
         done.append(
-            Formula(b.Fraction(*(_beside(part).at(Rank.CASES) for part in (above, below))), Rank.FRACTION)
+            Formula(
+                b.Fraction(*(_slashed(_beside(part).at(Rank.CASES)) for part in (above, below))),
+                Rank.FRACTION,
+            )
         )
     return _beside(done)
 

@@ -107,7 +107,7 @@ def text(prose: str) -> str:
 def _character(sign: str) -> str | None:
     if sign in _IN_TEXT or sign.isascii():
         return _IN_TEXT.get(sign, sign)
-    letter, *marks = unicodedata.normalize("NFD", sign)
+    letter, *marks = list(unicodedata.normalize("NFD", sign))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return None
@@ -136,9 +136,9 @@ def _maths(box: Box) -> str:
             grows = b.is_tall(body) or fences == "||"
             return rf"\left{left}{_maths(body)}\right{right}" if grows else f"{left}{_maths(body)}{right}"
         case b.Cases(rows):
-            body = r" \\ ".join(f"{{{_maths(value)}}} & {_maths(when)}" for value, when in rows)
-            return rf"\begin{{cases}} {body} \end{{cases}}"
-    base = f"\\{box.base.text}" if box.base in (b.Words("min"), b.Words("max")) else _maths(box.base)  # type: ignore[union-attr]
+            table = r" \\ ".join(f"{{{_maths(value)}}} & {_maths(when)}" for value, when in rows)
+            return rf"\begin{{cases}} {table} \end{{cases}}"
+    base = f"\\{box.base.text}" if box.base in (b.Words("min"), b.Words("max")) else _maths(box.base)
     base = f"{{{base}}}" if isinstance(box.base, b.Scripted) else base
     return base + "".join(
         f"{mark}{{{_maths(part)}}}" for mark, part in (("_", box.below), ("^", box.above)) if part
@@ -151,7 +151,7 @@ def _sign(sign: str) -> str:
     command = _SIGNS.get(sign, sign)
     if sign in ",;":
         return f"{sign} "
-    return command if sign in (b.BESIDE.text, *"∑∏∫()[]{}") else f" {command} "
+    return command if sign in (b.BESIDE.text, *"/∑∏∫()[]{}") else f" {command} "
 
 
 def _words(words: str) -> str:

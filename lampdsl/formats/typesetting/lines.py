@@ -1,9 +1,13 @@
 """What a sheet of equations is made of."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from lampdsl.formats.typesetting.boxes import COMMA, GAP, NOTHING, Box, Row, Words, listed, row
+
+T = TypeVar("T")
+_MOST_ABRIDGED = 40
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,25 @@ class Sheet:
     params: tuple[Entry, ...]
     states: tuple[Entry, ...]
     scenarios: tuple[Line, ...]
+
+    def abridged(self) -> "Sheet":
+        """For a notebook, which a model of thousands of lines would choke."""
+        sections = tuple(replace(each, lines=_first(each.lines, _more_lines)) for each in self.sections)
+        params, states = (_first(entries, _more_entries) for entries in (self.params, self.states))
+        return replace(self, sections=sections, params=params, states=states)
+
+
+def _first(items: tuple[T, ...], more: Callable[[Row], T]) -> tuple[T, ...]:
+    rest = len(items) - _MOST_ABRIDGED
+    return items if rest <= 1 else (*items[:_MOST_ABRIDGED], more(row(Words(f"and {rest:,} more"))))
+
+
+def _more_lines(words: Row) -> Line:
+    return Line(NOTHING, words)
+
+
+def _more_entries(words: Row) -> Entry:
+    return Entry("", NOTHING, words, NOTHING, "", is_chosen=False)
 
 
 def for_each(ranges: Sequence[Box]) -> Row:

@@ -27,7 +27,7 @@ def latex_text(system: System) -> str:
 
 
 def one_formula(system: System) -> str:
-    sheet = sheet_of(system, system)
+    sheet = sheet_of(system, system).abridged()
     rows = [row for section in sheet.sections for line in section.lines for row in _rows(line, _LINE_WIDTH)]
     return "$$\n\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}\n$$"
 

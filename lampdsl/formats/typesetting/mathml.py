@@ -6,7 +6,7 @@ from lampdsl.errors.rendering import printable
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.boxes import Box
 
-_LONGEST_PIECE = 24
+_LONGEST_PIECE = 27
 _BINARY = (b.PLUS, b.MINUS)
 
 
@@ -16,7 +16,7 @@ def mathml(box: Box) -> str:
 
 def breakable(formula: b.Row) -> str:
     """In pieces, as a browser breaks no line inside one `<math>`."""
-    found = []
+    found: list[str] = []
     for piece in b.pieces(formula, _LONGEST_PIECE):
         # With an empty neighbour, a sign at the edge of a piece keeps the spaces around it.
         before = "<mi></mi>" * bool(found or piece.items[:1] not in [(sign,) for sign in _BINARY])
@@ -31,7 +31,8 @@ def _items(formula: b.Row, is_continued: bool = False) -> str:
     for item in formula.items:
         is_unary = is_prefix and item in _BINARY
         found.append(f'<mo form="prefix">{item.text}</mo>' if is_unary else _element(item))  # type: ignore[union-attr]
-        is_prefix = isinstance(item, b.Sign) or (isinstance(item, b.Words) and item.text.endswith(" "))
+        text = item.text if isinstance(item, b.Sign | b.Words) else ""
+        is_prefix = text.endswith(" ") or (isinstance(item, b.Sign) and text not in ")]}")
     return "".join(found)
 
 
@@ -43,7 +44,9 @@ def _element(box: Box) -> str:
         case b.Digits(text):
             return f"<mn>{escape(text)}</mn>"
         case b.Words(text):
-            return f"<mtext>{escape(printable(text)).replace(' ', '&#160;')}</mtext>"
+            shown = escape(printable(text)).replace(" ", "&#160;")
+            # Beside <mtext> alone, a sign would lose its spaces.
+            return f"<mtext>{shown}</mtext>" if " " in text else f'<mi mathvariant="normal">{shown}</mi>'
         case b.Sign(text):
             return _sign(text)
         case b.Row():
@@ -58,10 +61,10 @@ def _element(box: Box) -> str:
             return f"<mrow>{left}{_element(body)}{right}</mrow>"
         case b.Cases(rows):
             cell = '<mtd columnalign="left" style="text-align:left;justify-items:start">{}</mtd>'
-            body = "".join(
+            table = "".join(
                 f"<mtr>{''.join(cell.format(_element(part)) for part in row)}</mtr>" for row in rows
             )
-            return f"<mrow><mo>{{</mo><mtable>{body}</mtable></mrow>"
+            return f"<mrow><mo>{{</mo><mtable>{table}</mtable></mrow>"
     return _scripted(box)
 
 
@@ -70,8 +73,8 @@ def _sign(text: str) -> str:
         return f'<mspace width="{"0.14em" if text == b.BESIDE.text else "0.8em"}"></mspace>'
     if text in ("+=", "−="):
         return f'<mo lspace="0.28em" rspace="0.28em">{text}</mo>'
-    if text.startswith("′"):
-        return f'<mo lspace="0" rspace="0">{text}</mo>'
+    if text[0] in "′/()[]{}|⌊⌋⌈⌉":
+        return f'<mo stretchy="false" lspace="0" rspace="0">{text}</mo>'
     return f'<mo stretchy="false">{escape(text)}</mo>'
 
 

@@ -69,7 +69,7 @@ class Rules:
             if not isinstance(kind := item.statement, tree.Agents) or kind not in kinds:
                 continue
             scope = item.scope.binding(
-                {t.target.root: self.naming.symbol(t.target.root) for t in kind.traits}
+                {t.target.root: replace(self.naming.symbol(t.target.root), key="") for t in kind.traits}
             )
             count = self.formulas.value(kind.count, item.scope)
             lines = [_line(0, Words("at the start there are "), count, Words(", each with:"), doc=kind.doc)]

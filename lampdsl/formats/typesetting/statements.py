@@ -1,5 +1,6 @@
 """The statements that are in force in a model: with its bases' and its processes', less the overridden."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -37,6 +38,10 @@ class Statements:
     def __init__(self, expansion: Expansion, formulas: Formulas, changes: Sequence[tree.Declaration]) -> None:
         self.formulas, self.naming = formulas, formulas.naming
         self._uses = Counter(self.naming.table.names.keys())
+        stems = [
+            (re.sub(r"\[.*?\]", "", name), each.is_state) for name, each in expansion.table.members.items()
+        ]
+        self._unchanging = {stem for stem, _ in stems} - {stem for stem, is_state in stems if is_state}
         written = [
             self._item(statement, Scope(scope.namespace))
             for file, scope in expansion.definitions.scopes.items()
@@ -81,8 +86,7 @@ class Statements:
 
     def is_state(self, target: tree.Reference, scope: Scope) -> bool:
         """False if a later file has made it a param or a let, so that its rates and updates are void."""
-        member = self.naming.table.members.get(self.formulas.symbol(target, scope).key)
-        return member is None or member.is_state
+        return self.formulas.symbol(target, scope).key not in self._unchanging
 
     def _written_out(self, item: Item) -> Iterator[Item]:
         call, outer = item.statement, item.scope

@@ -40,4 +40,4 @@ def _visible(value: object) -> object:
 
 
 def notebook_html(system: System) -> str:
-    return templates().get_template("notebook.html.jinja").render(sheet=sheet_of(system, system))
+    return templates().get_template("notebook.html.jinja").render(sheet=sheet_of(system, system).abridged())

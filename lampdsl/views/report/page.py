@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path, PurePath
 
 from lampdsl.analysis.claims.frame import SEED
@@ -20,7 +20,9 @@ from lampdsl.errors import Diagnostic, Source
 from lampdsl.formats.files import check_writable, write_file
 from lampdsl.views.report.chapters import Chapter, chapter_of
 from lampdsl.views.report.markup import templates
+from lampdsl.views.report.remarks import shared_opening
 
+_MOST_FOLDERS = 1000
 _LIBRARIES = ("numpy", "scipy", "sympy", "numba", "matplotlib")
 
 
@@ -91,6 +93,7 @@ def make_report(
             models=everything,
             verdicts=verdicts,
             tally=_tally,
+            shared_opening=shared_opening,
             seed=seed,
             version=version("lampdsl"),
             libraries=", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
@@ -145,8 +148,11 @@ def _tally(verdicts: Iterable[Verdict]) -> list[tuple[str, int]]:
 def _command(models: Sequence[_Placed], root: PurePath, title: str | None, seed: int) -> str:
     """A folder stands for its files, if the report has all of them."""
     files = {each.file for each in models}
-    found = (path.relative_to(root) for path in Path(root).rglob("*.lamp"))
-    is_whole = bool(models[1:] and root.name) and all(path in files for path in found)
+    walked = list(islice(os.walk(root), _MOST_FOLDERS)) if models[1:] and root.name else []
+    found = {
+        PurePath(folder, name) for folder, _, names in walked for name in names if name.endswith(".lamp")
+    }
+    is_whole = len(walked) < _MOST_FOLDERS and found == {root / file for file in files}
     names = [root.name] if is_whole else [each.file.as_posix() for each in models]
     titled = ["--title", title] if title else []
     return shlex.join(["lampdsl", "report", *names, *titled, "--seed", str(seed), "-o", "report.html"])

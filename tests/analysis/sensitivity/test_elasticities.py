@@ -139,6 +139,13 @@ def test_a_random_model():
     )
 
 
+def test_chance_hides_neither_a_corner_nor_a_count():
+    model = "param s = 1, n = 500\nstate x = binomial(n, 0.5) * (1 + abs(s - 1))\nnext x = x\ntime 0 to 1"
+    found = lampdsl.loads(model).sensitivity("expected(final(x))")
+    assert found.elasticities["n"] == pytest.approx(1, abs=0.03)
+    assert "corner in s" in found.notes[0]
+
+
 def test_the_result_pickles_and_draws_a_ranked_chart():
     found = pickle.loads(pickle.dumps(lampdsl.loads("param a = 2, b = 3\nlet y = a / b^2").sensitivity("y")))
     (axes,) = found.plot().axes

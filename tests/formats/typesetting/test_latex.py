@@ -105,6 +105,12 @@ def test_overrides_take_the_place_of_what_they_replace(tmp_path):
     assert found.count("overrides this part of") == 2
 
 
+def test_a_family_that_became_constant_has_no_rate(tmp_path):
+    (tmp_path / "base.lamp").write_text("index k = 1..2\nstate N[k] = 1, x = 1\nN[k]' = 1\nx' = N[1]")
+    (tmp_path / "new.lamp").write_text('model New extends "base.lamp"\noverride param N[k] = 2')
+    assert re.findall(r"frac{d(.)", lampdsl.load(tmp_path / "new.lamp").export("latex")) == ["x"]
+
+
 def test_steps_are_in_the_order_in_which_they_run():
     found = latex("state x = 1, y = 1\nstep a { x += 11 }\nnext y = 12 * x\nstep b before a { x *= 13 + y }")
     assert re.findall(r"x\\leftarrow.*|y\(t.*", found) == [
@@ -134,6 +140,13 @@ def test_no_text_reaches_tex_as_a_command(prose):
     assert not set(bare) & set("%&#\n")
     assert bare.count("$") % 2 == 0
     assert bare.count("{") == bare.count("}")
+
+
+def test_a_notebook_gets_the_start_of_a_large_model():
+    model = lampdsl.loads("\n".join(f"state x{k} = 1\nx{k}' = -x{k}" for k in range(100)))
+    assert model._repr_latex_().count("frac") == model._repr_html_().count("<mfrac>") == 40
+    assert "and 60 more" in model._repr_latex_()
+    assert model.export("latex").count("frac") == 100
 
 
 def test_endless_equations_are_refused(monkeypatch):

@@ -53,6 +53,9 @@ def read_row(items, known):
             assert not (place and isinstance(items[place - 1], b.Sign)), "two signs in a row"
             before = read_row(items[:place], known) if place else 0
             return before + read_row(items[place + 1 :], known) * (1 if items[place] == b.PLUS else -1)
+    if b.SLASH in items:
+        assert items.index(b.SLASH) == len(items) - 2, "a / b c could be read in two ways"
+        return read_row(items[:-2], known) / read(items[-1], known)
     first, *rest = items
     if isinstance(first, b.Scripted) and first.base == b.Sign("∑"):
         return sum(read_row(rest[1:], inner) for inner in rounds(first.below, known))
@@ -117,7 +120,7 @@ def test_an_expression_keeps_its_value(text):
     "rules",
     [
         "flow N[i] -> N[j] @ d * N[i] * w[j] for i in k, j in k if i != j",
-        "N[k]' = N[k] - 1\nflow 2 * N[j] -> N[i] @ w[i] - N[j] for i in k, j in k if i < j\nN[k]' -= d - w[k]",
+        "N[k]' = N[k] - 1\nflow 2 * N[j] -> N[i] @ w[i] - d for i in k, j in k if i < j\nN[k]' -= d - w[k]",
         "N[j]' = sum(N[i] * w[j] for i in k) for j in k\nN[i]' += sum(N[j] / w[i] for j in k) for i in k",
         "N[i]' = -N[i] for i in k\nN[j]' += sum(N[i] * w[j] for i in k) * N[j] for j in k",
         "process move(A, B, r) { flow A -> B @ r * A }\nmove(N[i], N[j], d + w[j]) for i in k, j in k",

@@ -15,9 +15,9 @@ pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 WIDTHS = (360, 800, 1400)
 # The page allows no script, so one outside measures it in frames.
 MEASURE = """
-onload = () => document.body.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
-  const page = frame.contentDocument, all = query => [...page.querySelectorAll(query)];
-  const [above, below] = [...page.querySelector("mfrac").children].map(part => part.getBoundingClientRect());
+onload = () => document.body.textContent = JSON.stringify(Array.from(frames, ({document: page}) => {
+  const all = query => [...page.querySelectorAll(query)];
+  const [above, below] = all("mfrac > *").map(part => part.getBoundingClientRect());
   return {
     title: page.title,
     spill: page.documentElement.scrollWidth - page.documentElement.clientWidth,

@@ -6,6 +6,7 @@ import pytest
 
 import lampdsl
 from lampdsl.cli import main
+from lampdsl.views.report.remarks import shared_opening
 
 
 class Page(HTMLParser):
@@ -33,8 +34,8 @@ def test_it_says_all_that_is_known(report, folder):
         "Printed without K .",
         "r 1 chosen [ 0.5 , 2 ]",
         "K 5 capacity",
-        "5 stable",
-        "0 unstable",
+        "stable 5 node",
+        "unstable 0 node",
         "(100 runs, seed 3)",
         "builds on Growth",
         "The run over time",
@@ -100,3 +101,9 @@ def test_a_text_and_a_library_have_pages_too():
     )
     with pytest.raises(lampdsl.UsageError, match=r"lampdsl\.load"):
         lampdsl.report("model.lamp")
+
+
+def test_a_folder_is_introduced_by_what_its_files_share():
+    paper = 'After A. Author, "Prey, predators. A study"'
+    assert shared_opening([f"{paper}, eq. 1.", f"{paper}, eq. 12.", "Our own."]) == f"{paper}."
+    assert shared_opening([f"{paper}, eq. 1.", "Our own.", ""]) == ""
