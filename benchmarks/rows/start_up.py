@@ -58,3 +58,10 @@ def figures() -> Iterator[Figure]:
             "MB",
             "500 MB",
         )
+        for name in ("all.csv", "all.parquet", "all.nc"):
+            cost = shell.lampdsl("sweep", CHAIN, "--vary", "b1=2:3:100000", "--all-times", "--out", name)
+            size = (shell.folder / name).stat().st_size / 1e9
+            (shell.folder / name).unlink()
+            yield Figure(
+                f"20 million rows to {name} ({size:.1f} GB, {cost.seconds:.0f} s)", cost.megabytes, "MB"
+            )

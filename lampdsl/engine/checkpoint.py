@@ -58,7 +58,7 @@ class Checkpoint:
             if (then := stored.get(name, "none")) != (now := identity.get(name, "none")):
                 values = "" if str(now).startswith(_DIGEST) else f": {then} then, {now} now"
                 message = f"the checkpoint in {self._folder} is of another job; they differ in {name}{values}"
-                refuse(message, f"repeat the first call as it was, or {_ELSEWHERE}", "E406")
+                refuse(message, f"repeat the first call as it was; else {_ELSEWHERE}", "E406")
         if len(sizes) != len(piece_sizes):
             self._refuse_damaged()
         key = digest(json.dumps(identity, sort_keys=True).encode())

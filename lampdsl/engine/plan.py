@@ -170,7 +170,7 @@ class Plan:
         )
 
 
-def _params(program: Program, values: Values, points: Ints) -> dict[str, Floats]:
+def _params(program: Program, values: Values, points: Ints) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         return program.module.parameters(**for_parameters(program.outline, values(points)))
 
@@ -233,11 +233,11 @@ def calibrated(plan: Plan, progress: Progress) -> Plan:
 def _calibrated(plan: Plan, progress: Progress) -> Plan:
     problem, doubts = plan.problem, []
     settings, outline = problem.settings, problem.program.outline
-    if plan.engine:
-        if outline.has_noise and settings.dt is None and hasattr(plan.engine, "default_step"):
-            plan = plan.with_step(plan.engine.default_step(problem, plan.probes(), progress))
+    if engine := plan.engine:
+        if outline.has_noise and settings.dt is None and hasattr(engine, "default_step"):
+            plan = plan.with_step(engine.default_step(problem, plan.probes(), progress))
         if outline.has_noise and outline.has_integrals:
-            problem, doubts = plan.engine.converge_quadrature(plan.problem, plan.probes(), progress)
+            problem, doubts = engine.converge_quadrature(plan.problem, plan.probes(), progress)
             plan = replace(plan, problem=problem, doubts=tuple(doubts))
         return plan
     if outline.has_integrals:

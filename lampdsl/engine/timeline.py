@@ -84,7 +84,7 @@ def output_times(timing: Timing, start: float, until: float, values_per_row: int
 
     scale = math.lcm(first.denominator, spacing.denominator)
     index = np.arange(steps, dtype=float)
-    if max(scale, scale * max(abs(first), abs(last), spacing)) < 2**52:
+    if scale * max(Fraction(1), abs(first), abs(last), spacing) < 2**52:
         times = (float(first * scale) + float(spacing * scale) * index) / scale
     else:
         times = start + float(spacing) * index

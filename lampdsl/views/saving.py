@@ -89,7 +89,7 @@ def table_format(path: Path, asked: str | None = None, among: Iterable[str] = TA
         return chosen
     if any(path.suffix.lower() == format.extension for format in RUN_FORMATS.values()):
         message, hint = (
-            f"this cannot be written as {path.suffix}",
+            f"this output cannot go to a {path.suffix} file",
             f"end its name with {_listed(by_extension)}",
         )
         raise UsageError(Diagnostic("E432", message, hint=hint))

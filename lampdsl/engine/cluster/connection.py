@@ -1,5 +1,6 @@
 """Reaches a Dask scheduler, or starts one on this machine."""
 
+import asyncio
 import logging
 import os
 import socket
@@ -10,14 +11,15 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
+from distributed.comm import connect
 from distributed.comm.addressing import parse_address, parse_host_port
 
 from lampdsl.engine.settings import refuse, thread_count
-from lampdsl.engine.waiting import POLL_SECONDS
+from lampdsl.engine.waiting import POLL_SECONDS, while_reporting
 from lampdsl.errors import Diagnostic, RunError
 
-ANSWER_SECONDS = 10
+ANSWER_SECONDS = 5
 _START_SECONDS = 120
 _LOOPBACK = "127.0.0.1"
 _FORMS = "give `local`, or the address of a Dask scheduler as tcp://HOST:PORT"
@@ -45,15 +47,37 @@ def _remote(address: str) -> Iterator[Client]:
     if not (host and 0 < port < 2**16):
         refuse(f"`{address}` is not the address of a cluster", _FORMS, "E580")
     try:
-        if scheme in ("tcp", "tls"):  # Dask would try a closed port again and again.
-            socket.create_connection((host, port), ANSWER_SECONDS / 2).close()
-        client = Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
-    except Exception as error:  # What answers may be anything, and so may Dask's complaint of it.
-        cause = (getattr(error, "strerror", None) or str(error) or "no answer").splitlines()[0]
+        if scheme in ("tcp", "tls"):
+            # A client would try a closed port again and again, and wait for ever on a silent one.
+            socket.create_connection((host, port), ANSWER_SECONDS).close()
+            if (
+                kind := while_reporting(lambda: asyncio.run(_listener(address)), lambda: None)
+            ) != "Scheduler":
+                raise OSError(
+                    "what listens there is " + (f"a Dask {kind.lower()}" if kind else "silent, or not Dask")
+                )
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        cause = (getattr(error, "strerror", None) or str(error) or repr(error)).splitlines()[0]
         hint = "check the host and port that `dask scheduler` printed, and that it is still running"
         refuse(f"cannot reach a Dask scheduler at {address}: {cause[:1].lower()}{cause[1:]}", hint, "E580")
     with client:
         yield client
+
+
+async def _listener(address: str) -> str | None:
+    """The kind of Dask server that answers."""
+    security, comm = Security().get_connection_args("client"), None
+    try:
+        async with asyncio.timeout(ANSWER_SECONDS):
+            comm = await connect(address, **security)
+            await comm.write({"op": "identity"})
+            return str((await comm.read())["type"])
+    except Exception:  # What answers may be anything, and so may Dask's complaint of it.
+        return None
+    finally:
+        if comm:
+            comm.abort()
 
 
 @contextmanager
@@ -77,7 +101,7 @@ def _local(count: int) -> Iterator[Client]:
         command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--host", _LOOPBACK, "--no-dashboard", "--dashboard-address", http, "--no-nanny"]
         command += ["--nthreads", "1", "--memory-limit", "0", "--local-directory", folder]
-        command += ["--death-timeout", str(ANSWER_SECONDS)]
+        command += ["--death-timeout", str(_START_SECONDS)]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
         processes = []
         for _ in range(count):
