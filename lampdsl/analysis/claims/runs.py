@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sympy import Expr
@@ -12,9 +13,10 @@ from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.claims.frame import SEED, Effort, Frame
 from lampdsl.analysis.equilibria import find_equilibria
 from lampdsl.analysis.results import Equilibria
+from lampdsl.engine.blocks import solve_blocks
 from lampdsl.engine.changes import Given, Setup, prepare_each, with_changes_written_in
 from lampdsl.engine.dispatch import is_random
-from lampdsl.engine.paths import Paths, solve_paths
+from lampdsl.engine.paths import Paths
 from lampdsl.engine.plan import Plan, calibrated, draft
 from lampdsl.engine.program import Program, Recipe, program_of
 from lampdsl.engine.settings import Options, with_seed
@@ -27,6 +29,9 @@ from lampdsl.model.functions import Ceil, Equal, Floor, Modulo, Round
 from lampdsl.model.notation import Notation
 from lampdsl.model.rewriting import timed_expressions
 from lampdsl.model.system import TIME, System, symbol
+
+if TYPE_CHECKING:
+    from lampdsl.engine.cluster.workers import Workers
 
 _MOST_KEPT_VALUES = 50_000_000
 # Up to so many rows, a model that steps is run once to its end, for all the measures of it.
@@ -80,6 +85,7 @@ class Runs:
     ) -> None:
         self.program, self.seed, self.progress = program, seed, progress
         self._given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
+        self.workers: Workers | None = None
         self._solved: dict[object, Solved] = {}
         self._equilibria: dict[object, Equilibria] = {}
         self._steps: dict[object, float] = {}
@@ -191,7 +197,10 @@ class Runs:
         began = time.thread_time()
         plan, tally = calibrated(plan, self._waiting), Tally(len(plan), "runs")
         tally.doubt(plan.doubts)
-        paths = solve_paths(plan, np.arange(len(plan)), partial(tally.add, naming=naming), self._waiting)
+        everyone = [np.arange(len(plan))]
+        (paths,) = solve_blocks(
+            plan, tally, self._waiting, blocks=everyone, naming=naming, workers=self.workers
+        )
         if time.thread_time() - began > _SLOW_SECONDS:
             self._engine = "native"
         if not tally.failed:
