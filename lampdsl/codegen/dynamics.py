@@ -104,7 +104,7 @@ class Dynamics:
         return found
 
     def _with_held(self, outputs: Sequence[Node]) -> list[Node]:
-        g, done = self.graph, {}
+        g, done = self.graph, dict[Node, Node]()
         for node in schedule(outputs) if self._located else ():
             args: tuple[Node, ...] = tuple(done[arg] for arg in node.args)
             done[node] = self._held(node, *args) if node in self._located else g.with_args(node, args)

@@ -57,12 +57,16 @@ def numpy_module(equations: Equations) -> str:
         param_aliases=_keyword_aliases(system.params),
         built_in=_built_in(system),
         state_aliases=_keyword_aliases(system.states),
-        given=[each.name for each in (*system.delays, *system.censuses)],
+        given=_given(system),
         tables=[_table(series) for series in system.series],
         needs_special=any(function.needs_special for function in functions),
         has_draws=any(function.has_draws for function in functions),
         has_pulses=bool(time_switches(equations.graph, rates) or time_landmarks(equations.graph, rates)),
     )
+
+
+def _given(system: System) -> list[str]:
+    return [delay.name for delay in system.delays] + [census.name for census in system.censuses]
 
 
 def _built_in(system: System) -> dict[str, str]:
@@ -76,7 +80,7 @@ class _Parts:
     def __init__(self, printer: FunctionPrinter) -> None:
         self.printer, self.equations, self.system = printer, printer.equations, printer.system
         self.states = [state.name for state in self.system.states]
-        self.given = [each.name for each in (*self.system.delays, *self.system.censuses)]
+        self.given = _given(self.system)
 
     def all(self) -> list[_Part]:
         system, lower = self.system, self.equations.lower

@@ -29,7 +29,8 @@ def sides(equations: Equations, condition: Node) -> dict[Node, Node]:
             if cycle.op == "mod" and level.is_constant and cycle.args[1].is_constant:
                 value, period = cycle.args
                 if is_continuous(value):
-                    turns = g("floor", g("/", g("-", value, level), period))
+                    turns = g("/", g("-", value, level), period)
+                    turns = g("floor", g("+", turns, g("*", 2.0**-50, g("abs", turns))))  # 0.3 / 0.1 is 3.
                     is_reached = g("==", g("floor", g("/", level, period)), 0)
                     found[node] = g("where", is_reached, g("-", 0.5, g("mod", turns, 2)), 0)
     return found

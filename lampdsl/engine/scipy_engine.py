@@ -18,6 +18,8 @@ from lampdsl.engine.waiting import POLL_SECONDS
 # Row exchanges in LAPACK mix the rounding errors of the other states into one that is far smaller.
 _RARITY = 1e-15
 _STEPS_BETWEEN_PACE_CHECKS = 20_000
+# A leg's own time is finer than the run's, so a solver can creep on where nothing moves, as beside a NaN.
+_MOST_CREEPING_STEPS = 400
 # Starting a solver again, after a stop or an event, takes as long as this many steps.
 _STEPS_IN_A_RESTART = 10
 
@@ -91,10 +93,13 @@ class _Run:
     def _leg(self) -> Status:
         instants, origin, before = self.instants, self.t, 0.0
         goal = min(self.task.stops.times[self.stop], instants.next_time if instants else np.inf)
-        slope = np.zeros(len(self.may_sink))
+        slope, creeping = np.zeros(len(self.may_sink)), 0
         for step in self._steps(goal):
             t_new = goal if step.end >= goal - origin else min(origin + step.end, np.nextafter(goal, origin))
             h, whole = step.end - before, step
+            creeping = creeping + 1 if h < rules.STOP_MARGIN * abs(t_new) else 0
+            if creeping > _MOST_CREEPING_STEPS:
+                return Status.STALLED
             found = instants and instants.locate(lambda s: whole.at(before + s * h), self.t, t_new, h)  # noqa: B023
             if found:
                 step, t_new = step.cut(before + found[0] * h), found[1]

@@ -57,7 +57,9 @@ def test_a_peak_that_barely_passes_the_threshold(engine):
     assert final(text, engine, until=100)["hits"] == 16
 
 
-@pytest.mark.parametrize("trigger", ["every 0.1", "when x >= 0.1 * (hits + 1)"])
+@pytest.mark.parametrize(
+    "trigger", ["every 0.1", "when x >= 0.1 * (hits + 1)", "when mod(t, 0.1) == 0 and t > 0.05"]
+)
 @pytest.mark.parametrize("options", [{}, {"method": "rk4", "dt": 0.07}], ids=["adaptive", "fixed"])
 def test_an_output_at_an_instant_shows_the_state_after_it(trigger, options, engine):
     model = lampdsl.loads(f"{CLOCK}{trigger} {{ hits += 1 }}")
@@ -222,3 +224,8 @@ def test_a_species_that_waits_at_zero_and_leaves_it_gently(engine):
     text = "species x = 0\nx' = sin(t) - 0.5 if x > 0 else max(sin(t) - 0.5, 0)"
     exact = np.cos(np.pi / 6) - np.cos(2) - (2 - np.pi / 6) / 2
     assert final(text, engine, until=2 + 2 * np.pi, rtol=1e-8)["x"] == pytest.approx(exact)
+
+
+def test_a_state_that_leaves_its_table_ends_the_run(engine):
+    with pytest.raises(lampdsl.RunError, match=r"(?s)E501.*t = 5.*outside its table"):
+        final(CLOCK + "input U = table([0, 5], [0, 5])\nhits' = U(x)", engine)
