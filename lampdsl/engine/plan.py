@@ -210,7 +210,8 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
     problem = Problem(program, start, times, settings, options.seed or 0)
     plan = Plan(problem, points, runs, options.seed is not None, values)
     for stretch in _stretches(program, points):
-        check_series(problem, plan.params_at(stretch))
+        if not check_series(problem, plan.params_at(stretch)):
+            break
     return plan
 
 

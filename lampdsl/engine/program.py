@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from types import ModuleType
@@ -74,6 +74,7 @@ class Program:
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         self._forms: dict[object, object] = {}
+        self._running: dict[object, tuple[ModuleType, Any] | None] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         return program_of, (self.recipe,)
@@ -83,6 +84,13 @@ class Program:
         if kind not in self._forms:
             self._forms[kind] = cache.cached(cache.key_of(self.recipe.key, kind), build)
         return self._forms[kind]  # type: ignore[return-value]
+
+    def compiled_forms(self) -> dict[object, object]:
+        """Those in use so far. They pickle, for `adopt` in another process."""
+        return dict(self._forms)
+
+    def adopt(self, forms: Mapping[object, object]) -> None:
+        self._forms = {**forms, **self._forms}
 
     @cached_property
     def system(self) -> System:
@@ -160,10 +168,10 @@ class Program:
 
     def support(self, kind: object, build: Callable[[], Any]) -> tuple[ModuleType, Any] | None:
         """`build` gives None, or the text of `codegen.support` code and details that pickle."""
-        if ("run", kind) not in self._forms:
+        if kind not in self._running:
             found = self.form(kind, build)
-            self._forms["run", kind] = found and (_execute(found[0], self.module), found[1])
-        return self._forms["run", kind]  # type: ignore[return-value]
+            self._running[kind] = found and (_execute(found[0], self.module), found[1])
+        return self._running[kind]
 
     def stop_finder(self, with_landmarks: bool) -> StopFinder | None:
         def build() -> object:

@@ -9,8 +9,8 @@ from lampdsl.engine.task import Floats
 from lampdsl.errors import Diagnostic, RunError
 
 
-def check_series(problem: Problem, params: Mapping[str, Floats]) -> None:
-    """Covers the readings that every run makes.
+def check_series(problem: Problem, params: Mapping[str, Floats]) -> bool:
+    """Covers the readings that every run makes, and says whether there are any.
 
     Any other is NaN outside the table, and fails the run there.
     """
@@ -22,7 +22,7 @@ def check_series(problem: Problem, params: Mapping[str, Floats]) -> None:
         return series_reach(program.equations)
 
     if (found := program.support("series", build)) is None:
-        return
+        return False
     module, readings = found
     end = problem.times[-1]
     with np.errstate(all="ignore"):
@@ -36,3 +36,4 @@ def check_series(problem: Problem, params: Mapping[str, Floats]) -> None:
             message += f"but its table goes from {first:.10g} to {last:.10g}"
             hint = 'keep the run within the table, or add `outside = "hold"` or `outside = 0` to table(…)'
             raise RunError(Diagnostic("E508", message, span, hint))
+    return True

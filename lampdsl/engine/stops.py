@@ -26,17 +26,15 @@ def find_stops(program: Program, members: Members, start: float, end: float, wit
     else:
         examples, group = np.zeros(1, np.int64), np.zeros(len(members), np.int64)
     margin = 4 * _FINEST_SHARE * (end - start)
-    lists = _search_in_batches(finder, members.take(examples), start, end)
-    times, is_blurred = zip(*(_tidy(found, start, end, margin) for found in lists), strict=True)
-    first = np.cumsum([0, *map(len, times)])
-    return Stops(np.concatenate(times), first[group.ravel()], margin, np.concatenate(is_blurred))
+    owners, times = _search_in_batches(finder, members.take(examples), start, end)
+    owners, times, is_blurred = _tidy(owners, times, len(examples), start, end, margin)
+    return Stops(times, np.searchsorted(owners, group.ravel()), margin, is_blurred)
 
 
-def _search_in_batches(finder: StopFinder, members: Members, start: float, end: float) -> list[Floats]:
-    lists: list[Floats] = []
-    size = 1
-    while len(lists) < len(members):
-        batch = members.take(np.arange(len(lists), min(len(lists) + size, len(members))))
+def _search_in_batches(finder: StopFinder, members: Members, start: float, end: float) -> tuple[Ints, Floats]:
+    all_owners, all_times, done, size = [], [], 0, 1
+    while done < len(members):
+        batch = members.take(np.arange(done, min(done + size, len(members))))
         with np.errstate(all="ignore"):
             found = _search(finder, batch, start, end)
         if found is None and size == 1:
@@ -52,12 +50,13 @@ def _search_in_batches(finder: StopFinder, members: Members, start: float, end: 
             size = max(size // 16, 1)
             continue
         owners, times = found
-        order = np.lexsort((times, owners))
-        lists += np.split(times[order], np.searchsorted(owners[order], np.arange(1, len(batch))))
+        all_owners.append(done + owners)
+        all_times.append(times)
+        done += len(batch)
         size = min(
             16 * size, max(20_000 * len(batch) // (len(times) + 1), 1)
         )  # Keeps the arrays in the cache.
-    return lists
+    return np.concatenate(all_owners), np.concatenate(all_times)
 
 
 def _search(finder: StopFinder, members: Members, start: float, end: float) -> tuple[Ints, Floats] | None:
@@ -85,10 +84,16 @@ def _search(finder: StopFinder, members: Members, start: float, end: float) -> t
     return np.concatenate(found_owners), np.concatenate(found_times)
 
 
-def _tidy(times: Floats, start: float, end: float, margin: float) -> tuple[Floats, Flags]:
-    """Of each chain of times that rounding alone parts, keeps the first and the last. Adds the end."""
+def _tidy(
+    owners: Ints, times: Floats, count: int, start: float, end: float, margin: float
+) -> tuple[Ints, Floats, Flags]:
+    """Of each chain of times that rounding alone parts, keeps the first and the last. Adds the ends."""
     gap = 2 * (STOP_MARGIN * abs(times) + margin)
-    times = np.append(times[(times - start > gap) & (end - times > gap)], end)
-    follows = np.diff(times, prepend=start) <= 2 * (STOP_MARGIN * abs(times) + margin)
-    is_kept = ~(follows & np.append(follows[1:], False))
-    return times[is_kept], follows[is_kept]
+    is_inside = (times - start > gap) & (end - times > gap)
+    owners, times = np.append(owners[is_inside], np.arange(count)), np.append(times[is_inside], [end] * count)
+    order = np.lexsort((times, owners))
+    owners, times = owners[order], times[order]
+    is_first = np.diff(owners, prepend=-1) > 0
+    follows = times - np.where(is_first, start, np.roll(times, 1)) <= 2 * (STOP_MARGIN * abs(times) + margin)
+    is_kept = ~(follows & np.roll(follows & ~is_first, -1))
+    return owners[is_kept], times[is_kept], follows[is_kept]

@@ -15,6 +15,8 @@ Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 Progress: TypeAlias = Callable[[float], None]
 
+_VALUES_AT_ONCE = 1 << 20
+
 
 @dataclass(frozen=True)
 class Members:
@@ -94,13 +96,15 @@ class Outcome:
 
     def fill_rest(self, times: Floats) -> None:
         """From its end on, a member that stopped keeps its last values, and one that failed is NaN."""
-        for member in np.flatnonzero(self.status != Status.DONE):
-            status, end = self.status[member], self.end_times[member]
-            if status == Status.STOPPED:
-                self.y[:, member, np.searchsorted(times, end) :] = self.end_states[:, member, None]
-            else:
-                is_end_sound = status in (Status.NEGATIVE, Status.STALLED, Status.SLOW)
-                self.y[:, member, np.searchsorted(times, end, "right" if is_end_sound else "left") :] = np.nan
+        ended = np.flatnonzero(self.status != Status.DONE)
+        size = max(_VALUES_AT_ONCE // max(len(self.y) * len(times), 1), 1)
+        for first in range(0, len(ended), size):
+            members = ended[first : first + size]
+            status, end = self.status[members, None], self.end_times[members, None]
+            is_end_sound = np.isin(status, (Status.NEGATIVE, Status.STALLED, Status.SLOW))
+            is_after = np.where(is_end_sound, times > end, times >= end)
+            rest = np.where(status == Status.STOPPED, self.end_states[:, members, None], np.nan)
+            self.y[:, members] = np.where(is_after, rest, self.y[:, members])
 
 
 @dataclass(frozen=True)

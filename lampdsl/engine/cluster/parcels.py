@@ -35,8 +35,7 @@ def packed_plan(plan: Plan, progress: Progress) -> bytes:
 
     with contextlib.suppress(_Compiled):
         solve_piece(plan, np.arange(min(len(plan), LANES)), 0, stop_once_compiled)
-    forms = {kind: form for kind, form in plan.problem.program._forms.items() if not _is_running(kind)}
-    return pickle.dumps((replace(plan, values=_nothing), forms))
+    return pickle.dumps((replace(plan, values=_nothing), plan.problem.program.compiled_forms()))
 
 
 def packed_order(plan: Plan, chosen: Ints, most_examined: int) -> bytes:
@@ -69,12 +68,8 @@ def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Piece, str | None
 @lru_cache(maxsize=4)
 def _unpacked(packed: bytes) -> Plan:
     plan, forms = pickle.loads(packed)
-    plan.problem.program._forms.update(forms)
+    plan.problem.program.adopt(forms)
     return plan
-
-
-def _is_running(kind: object) -> bool:
-    return isinstance(kind, tuple) and kind[0] == "run"
 
 
 def _nothing(points: Ints) -> Mapping[str, Floats]:

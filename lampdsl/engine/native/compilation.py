@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, get_type_hints
 
+import llvmlite
+
 from lampdsl.engine import cache
 from lampdsl.engine.native.machine_code import Library, optimised, processor, target_machine
 from lampdsl.engine.native.simd.kinds import LANES
@@ -120,7 +122,7 @@ def kernel(program: Program, describe: Callable[..., tuple[KernelSource, Any]], 
         describe.__name__,
         options,
         processor(),
-        cache.fingerprint((), ("llvmlite",)),
+        llvmlite.__version__,  # The kind must be the same on a worker that is sent the kernel.
     )
     compiled = program.form(kind, build)
     return replace(compiled, library=Library(compiled.code))
