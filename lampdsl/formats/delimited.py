@@ -14,15 +14,14 @@ from lampdsl.formats.table import Table
 def csv_chunks(table: Table, has_header: bool = True, separator: str = ",") -> Iterator[bytes]:
     if has_header:
         yield _line((_escaped(name, separator) for name in table.columns), separator)
-    between_rows = f"]{separator}[".encode()
     for block in table.blocks():
         if all(column.dtype.kind == "f" for column in block):
-            yield _float_rows(np.column_stack(block), separator).replace(between_rows, b"\n") + b"\n"
+            yield _float_lines(np.column_stack(block), separator)
             continue
         pieces: list[list[bytes]] = []
         for is_float, columns in groupby(block, lambda column: column.dtype.kind == "f"):
             if is_float:
-                pieces.append(_float_rows(np.column_stack([*columns]), separator).split(between_rows))
+                pieces.append(_float_lines(np.column_stack([*columns]), separator).splitlines())
             else:
                 pieces += [_cells(column, separator) for column in columns]
         yield b"\n".join(map(separator.encode().join, zip(*pieces, strict=True))) + b"\n"
@@ -36,11 +35,13 @@ def _line(cells: Iterable[str], separator: str) -> bytes:
     return (separator.join(cells) + "\n").encode()
 
 
-def _float_rows(rows: NDArray[np.float64], separator: str) -> bytes:
-    """With brackets between the rows."""
+def _float_lines(rows: NDArray[np.float64], separator: str) -> bytes:
     # orjson prints the shortest exact decimals of a whole array, many times faster than repr does.
-    text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
-    text = text if separator == "," else text.replace(b",", separator.encode())
+    signs = np.frombuffer(orjson.dumps(rows.ravel(), option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)[1:].copy()
+    signs[-1] = ord(",")
+    ends = np.flatnonzero(signs == ord(",")).reshape(rows.shape)
+    signs[ends[:, :-1]], signs[ends[:, -1]] = ord(separator), ord("\n")
+    text = signs.tobytes()
     nulls = rows[~np.isfinite(rows)]
     if np.isnan(nulls).all():
         text = text.replace(b"null", b"NaN") if nulls.size else text
