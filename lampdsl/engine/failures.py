@@ -118,7 +118,7 @@ def _stalled(end: _End) -> Diagnostic:
             entries = end.problem.program.outline.entries
             lets = {n: v for n, v in end.call("observe", later, ahead).items() if not entries[n].is_input}
             return end.fault("E501", state, message, undefined_among(end.p, lets) or hint)
-    if speed.max() > _UNBOUNDED / 100:
+    if speed.max() > _UNBOUNDED / 100 and end.t > end.problem.start:
         hint = "look for a division by something that nears zero"
         message = "the rate of {name} grows without bound near {t}, where {name} = {value}"
         return end.fault("E502", speed.argmax(), message, hint)

@@ -60,4 +60,4 @@ def undefined_among(params: Mapping[str, Floats], lets: Mapping[str, Floats]) ->
 
 def _faulty_state(problem: Problem, y: Floats) -> int:
     is_species = [state.kind == "species" for state in problem.program.outline.states]
-    return int(np.where(np.isfinite(y), y * is_species, -np.inf).argmin())
+    return int(np.where(np.isfinite(y), np.where(is_species, y, 0.0), -np.inf).argmin())
