@@ -9,7 +9,7 @@ import click
 
 import lampdsl
 from lampdsl.cli.analysis import deliver
-from lampdsl.cli.options import model_file, variant_options
+from lampdsl.cli.options import cluster_option, model_file, variant_options
 from lampdsl.cli.output import Output, plot_option, table_options
 from lampdsl.errors import Diagnostic, UsageError
 
@@ -54,6 +54,7 @@ def _varied(context: click.Context, option: click.Parameter, texts: Iterable[str
 )
 @click.option("--seed", type=int, metavar="N", help="Of the samples and the runs. Default: 1.")
 @click.option("--threads", type=int, metavar="N", help="Threads of the native engine. Default: all cores.")
+@cluster_option
 @table_options
 @plot_option
 def sensitivity(file: Path, out: Path | None, format: str | None, plot: Path | None, **options: Any) -> None:

@@ -1,0 +1,211 @@
+"""The methods of Model that study it, as against those that run it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from lampdsl.engine.changes import Given, with_changes_written_in
+from lampdsl.engine.program import Program
+from lampdsl.engine.settings import Options
+from lampdsl.engine.simulation import run_from
+from lampdsl.errors import LampWarning
+from lampdsl.views.progress import Reporter, progress_reporter
+
+if TYPE_CHECKING:
+    from distributed import Client
+    from matplotlib.figure import Figure
+
+    from lampdsl.analysis.claims.verdicts import Verdicts
+    from lampdsl.analysis.continuation.axes import Vary
+    from lampdsl.analysis.fitting.tables import Choices, Data
+    from lampdsl.analysis.results import Equilibria, Invasions
+    from lampdsl.analysis.sensitivity.question import Vary as Names
+    from lampdsl.analysis.survey import Ranges
+    from lampdsl.views.bifurcations import Diagram, RegimeMap
+    from lampdsl.views.fits import Fit
+    from lampdsl.views.sensitivities import GlobalSensitivity, LocalSensitivity
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analyses:
+    _program: Program
+
+    @property
+    def name(self) -> str:
+        return self._program.outline.name
+
+    def equilibria(
+        self,
+        *,
+        scenario: str | None = None,
+        set: Given | None = None,
+        symbolic: bool = False,
+        box: Ranges | None = None,
+        time_limit: float = 30.0,
+    ) -> Equilibria:
+        """Every feasible equilibrium with its stability; with `symbolic`, also as closed forms.
+
+        `box` gives ranges of states in which to prove that none is missing, if the rates are not algebraic.
+        """
+        from lampdsl.analysis.equilibria import find_equilibria
+
+        system, run = self._analysed(scenario, set)
+        return find_equilibria(system, run, symbolic=symbolic, box=box, time_limit=time_limit)
+
+    def invade(
+        self,
+        *,
+        scenario: str | None = None,
+        set: Given | None = None,
+        box: Ranges | None = None,
+        time_limit: float = 30.0,
+    ) -> Invasions:
+        """Each absent species' growth rate when rare, at each resident equilibrium."""
+        from lampdsl.analysis.invasion import find_invasions
+
+        return find_invasions(*self._analysed(scenario, set), box=box, time_limit=time_limit)
+
+    def portrait(
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        scenario: str | None = None,
+        set: Given | None = None,
+        box: Ranges | None = None,
+        at: Mapping[str, float] | None = None,
+        until: float | None = None,
+        time_limit: float = 30.0,
+    ) -> Figure:
+        """Nullclines, flow, equilibria and trajectories in the plane of two states.
+
+        `box` gives the axes' ranges, `at` the values of the other states, and `until` the trajectories' end.
+        """
+        from lampdsl.views.portrait import draw_portrait
+
+        system, run = self._analysed(scenario, set)
+        return draw_portrait(system, run, x, y, box=box, at=at, until=until, time_limit=time_limit)
+
+    def bifurcate(
+        self,
+        vary: Vary,
+        *,
+        scenario: str | None = None,
+        set: Given | None = None,
+        until: float | None = None,
+        time_limit: float = 30.0,
+        threads: int | None = None,
+    ) -> Diagram | RegimeMap:
+        """With one name in `vary`, branches of equilibria and their bifurcations; with two, a map of regimes.
+
+        `vary` maps each name to (low, high) or (low, high, count). A name alone takes its declared range.
+        """
+        from lampdsl.views.bifurcations import bifurcate
+
+        return bifurcate(self._program, vary, scenario, set, until, time_limit, threads)
+
+    def sensitivity(
+        self,
+        of: str,
+        *,
+        global_: bool = False,
+        vary: Names = None,
+        samples: int | None = None,
+        scenario: str | None = None,
+        set: Given | None = None,
+        start: float | None = None,
+        until: float | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        client: Client | str | None = None,
+        progress: bool | Reporter | None = None,
+    ) -> LocalSensitivity | GlobalSensitivity:
+        """The elasticities of a measure such as "peak(I)", or with `global_` its Sobol indices.
+
+        `vary` lists params and states, or maps them to ranges. By default it is every param that can serve.
+        """
+        from lampdsl.views.sensitivities import Request, sensitivity
+
+        request = Request(vary, global_, samples, scenario, set, start, until, runs, seed, threads, client)
+        return sensitivity(self._program, of, request, progress)
+
+    def fit(
+        self,
+        data: Data,
+        free: str | Iterable[str],
+        *,
+        scale: str = "linear",
+        columns: Choices | None = None,
+        where: Choices | None = None,
+        time: str | None = None,
+        value: str | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+        order: str | None = None,
+        missing: str | None = None,
+        dates: str | None = None,
+        scenario: str | None = None,
+        set: Given | None = None,
+        start: float | None = None,
+        until: float | None = None,
+        bounded: bool = False,
+        starts: int = 1024,
+        seed: int = 0,
+        method: str = "auto",
+        dt: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        engine: str = "auto",
+        threads: int | None = None,
+        progress: bool | Reporter | None = None,
+    ) -> Fit:
+        """Least squares for the params and initial values in `free`, from many starts within their ranges.
+
+        `data` is a file, a DataFrame or a mapping of columns. `columns` maps states and lets to its columns,
+        and `where` its columns to the values that choose rows.
+        """
+        from lampdsl.analysis.fitting.estimation import Request, estimate
+        from lampdsl.analysis.fitting.tables import Reading
+        from lampdsl.views.fits import Fit
+
+        program = with_changes_written_in(self._program, scenario, set)
+        reading = Reading(columns, where, time, value, sheet, decimal, order, missing, dates)
+        options = Options(method, dt, rtol, atol, engine, threads, seed=seed)
+        request = Request(free, scale, start, until, starts, bounded, options)
+        with progress_reporter(progress, f"Fitting {self.name}") as report:
+            found = estimate(program, data, reading, request, report)
+        for warning in found.warnings:
+            warnings.warn(LampWarning(warning), stacklevel=2)
+        return Fit(**vars(found))
+
+    def verify(
+        self,
+        *,
+        runs: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: bool | Reporter | None = None,
+    ) -> Verdicts:
+        """The verdict on each claim, with the values found. One that cannot be evaluated is not ok."""
+        from lampdsl.analysis.claims.judging import verify
+
+        with progress_reporter(progress, self.name) as report:
+            return verify(self._program, runs, seed, threads, report)
+
+    def figures(
+        self, *, seed: int | None = None, progress: bool | Reporter | None = None
+    ) -> dict[str, Figure]:
+        """The figures that the model declares, by their texts."""
+        from lampdsl.views.declared.drawing import draw_all
+
+        with progress_reporter(progress, self.name) as report:
+            return draw_all(self._program, seed, report)
+
+    def _analysed(self, scenario: str | None, given: Given | None) -> tuple[Any, Any]:
+        program = with_changes_written_in(self._program, scenario, given)
+        return program.system, partial(run_from, program)
