@@ -141,7 +141,7 @@ class Instants:
             "where", has_fired, g("+", last, self._margin), g("-", self._start, g("+", self._margin, 1e-300))
         )
         if isinstance(trigger, At):
-            times = (lower(time, exact=True) for time in trigger.times)
+            times = [lower(time, exact=True) for time in trigger.times]
             due = g.fold("minimum", (g("where", g("<", after, time), time, float("inf")) for time in times))
         else:
             period = lower(trigger.period, exact=True)
@@ -150,6 +150,10 @@ class Instants:
             due = g("where", g("<", after, first), first, g("+", first, g("*", passed, period)))
             due = g("where", g("<", after, due), due, g("+", due, period))  # The quotient may round down.
             self._chatter = g("where", g("<", g("*", 4, self._margin), period), self._chatter, index + 1)
+            times = [first]
+        self._chatter = g(
+            "where", g.fold("and", (g("==", each, each) for each in times)), self._chatter, index + 1
+        )
         fires = g("<=", due, g("+", self._t, self._margin))
         self._updates[f"last {index}"] = g("where", fires, due, last)
         self.next_time = g("minimum", self.next_time, due)

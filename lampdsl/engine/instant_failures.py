@@ -28,6 +28,9 @@ def chatter(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     when = f"near t = {outcome.end_times[member]:.6g}"
     if culprit < len(outline.events):
         event, span = outline.events[culprit]
+        if span.text.removeprefix("override").lstrip().startswith(("at", "every")):
+            message = f"{event} has a time that is not a number, or a period too short for time to pass"
+            return Diagnostic("E509", message, span, "check the params that it uses")
         hint = "make it move the state well clear of its condition, or `stop` once its effect is small"
         return Diagnostic("E509", f"{event} fires without end {when}", span, hint)
     state = outline.states[culprit - len(outline.events)]
