@@ -45,6 +45,9 @@ def _ranges(context: click.Context, option: click.Parameter, texts: Iterable[str
     "--until", type=float, metavar="T", help="End of the first, shortest runs. Default: the model's."
 )
 @time_limit_option
+@click.option(
+    "--threads", type=click.IntRange(1), metavar="N", help="Threads of the runs. Default: all cores."
+)
 @table_options
 @plot_option
 def bifurcate(

@@ -58,3 +58,8 @@ def test_a_range_with_no_equilibrium(bifurcate, tmp_path):
 def test_a_wrong_call(bifurcate, words, said):
     status, out, errors = bifurcate(words)
     assert (status, out) == (2, "") and said in errors
+
+
+def test_regimes_are_the_same_on_any_threads(bifurcate):
+    one, three = (bifurcate(f"--vary h=0.05:0.5:9 --vary K=1:2:9 --threads {n}") for n in (1, 3))
+    assert one == three and "settles" in one[1]
