@@ -19,6 +19,8 @@ from lampdsl.engine.task import Floats, Ints, Outcome, Task
 _RARITY = 1e-60
 _KERNELS = ("rates", "jacobian", "taylor_step", "round", "watch", "lags", "pasts")
 _PLAN_FIELDS = ("entry_slots", "pivot_rows", "row_starts", "diagonals", "columns")
+# A Taylor step does the work of about this many of DOP853, beside which the stiff method is weighed.
+_TAYLOR_GAIN = 2.5
 _ROUND_FLAGS, _TAYLOR_RESULTS = 5, 3
 
 
@@ -34,7 +36,7 @@ def code_fields(task: Task, may_give_up: bool) -> dict[str, Any]:
         **{name: getattr(details.plan, name) for name in _PLAN_FIELDS},
         "prepare": code.address("prepare"),
         "entry_count": len(details.plan.entry_slots),
-        "stiff_step_cost": _stiff_step_cost(code) if may_give_up else 0.0,
+        "stiff_step_cost": _stiff_step_cost(code, task.method) if may_give_up else 0.0,
         "record_size": PER_STEP + 1 + details.fields["kept_count"] * (method["degree"] + 1),
     }
 
@@ -100,11 +102,12 @@ def _method_fields(method: str) -> dict[str, Any]:
     }
 
 
-def _stiff_step_cost(code: Kernel) -> float:
+def _stiff_step_cost(code: Kernel, method: str) -> float:
     """By counting multiplications, taking the rates to cost about three for each entry of the Jacobian."""
     plan, n = code.details.plan, max(code.details.fields["n"], 1)
     rates = 3 * len(plan.entry_slots)
-    return (plan.operations + 12 * len(plan.columns) + 12 * rates + 110 * n) / (15 * rates + 150 * n)
+    explicit = (15 * rates + 150 * n) / (_TAYLOR_GAIN if method == "taylor" else 1)
+    return (plan.operations + 12 * len(plan.columns) + 12 * rates + 110 * n) / explicit
 
 
 def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
