@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from lampdsl.engine.batch import Batch
 from lampdsl.errors import Diagnostic
 from lampdsl.errors.extras import require
+from lampdsl.errors.wording import counted
 from lampdsl.formats.files import check_writable
 from lampdsl.formats.table import batch_table, column_docs, dimensions, quantities
 from lampdsl.views.plots import batch_figure
 from lampdsl.views.saving import RUN_FORMATS, save_parts, table_format
-from lampdsl.views.tables import counted, short_html, short_text
+from lampdsl.views.tables import short_html, short_text
 
 if TYPE_CHECKING:
     import pandas

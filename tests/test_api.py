@@ -68,7 +68,10 @@ def test_output_times(options, times, engine):
         *({"points": value} for value in (0, 2.5, 10**12)),
         *({"every": value} for value in (0, -1, 1e-300)),
         *({"rtol": value} for value in (0, 1, 1e-20)),
-        *({"set": value} for value in ({"k": 1}, {"K": np.nan}, {"K": [1, 2]}, {"K": "2 +"}, {"K": "x"}, [1])),
+        *(
+            {"set": value}
+            for value in ({"k": 1}, {"K": np.nan}, {"K": [1, 2]}, {"K": "2 +"}, {"K": "x"}, [1])
+        ),
         {"points": 3, "every": 1},
         {"atol": -1},
         {"threads": 0},
@@ -87,7 +90,15 @@ def test_a_wrong_call_is_refused(options):
 
 @pytest.mark.parametrize(
     "vary",
-    [{}, {"k": [1]}, {"K": []}, {"K": ["a"]}, {"K": [[1, 2]]}, {"K": [np.nan]}, dict.fromkeys("Kxr", range(9999))],
+    [
+        {},
+        {"k": [1]},
+        {"K": []},
+        {"K": ["a"]},
+        {"K": [[1, 2]]},
+        {"K": [np.nan]},
+        dict.fromkeys("Kxr", range(9999)),
+    ],
 )
 def test_a_wrong_sweep_is_refused(vary):
     with pytest.raises(lampdsl.UsageError):
@@ -95,7 +106,11 @@ def test_a_wrong_sweep_is_refused(vary):
 
 
 def test_a_model_without_states(engine):
-    assert lampdsl.loads("let x = 2 * t").simulate(until=1, points=3, engine=engine)["x"].tolist() == [0, 1, 2]
+    assert lampdsl.loads("let x = 2 * t").simulate(until=1, points=3, engine=engine)["x"].tolist() == [
+        0,
+        1,
+        2,
+    ]
 
 
 def test_a_model_keeps_its_text_and_pickles(tmp_path):

@@ -10,6 +10,7 @@ from sympy import Basic, S
 
 from lampdsl.analysis.records import as_text, defining_texts
 from lampdsl.analysis.results import Equilibria, Equilibrium, Formula, Invasions
+from lampdsl.errors.wording import counted
 
 _MOST_ROWS = 64
 MOST_STATES = 12
@@ -136,10 +137,6 @@ def cut_note(states: Sequence[str]) -> list[str]:
     return [f"({MOST_STATES} of {len(states):,} states are shown.)"] * (len(states) > MOST_STATES)
 
 
-def counted(count: int, one: str, many: str) -> str:
-    return f"{count:,} {one if count == 1 else many}"
-
-
 def _state_cells(equilibria: Sequence[Equilibrium], states: Sequence[str]) -> list[list[str]]:
     """Six digits, or as many as it takes to tell the equilibria apart."""
     different = len({tuple(one[name] for name in states) for one in equilibria})
@@ -165,9 +162,9 @@ def _joined(conditions: Iterable[Basic], joint: str = " and ") -> str:
 
 def _definitions(formula: Formula) -> list[tuple[str, Any]]:
     """A root comes before the states that use it."""
-    pairs = [(name, value) for name, value in formula.short.items() if getattr(value, "name", None) != name]
+    pairs = [(name, value) for name, value in formula._short.items() if getattr(value, "name", None) != name]
     return sorted(
-        pairs, key=lambda pair: any(symbol.name in formula.short for symbol in pair[1].free_symbols)
+        pairs, key=lambda pair: any(symbol.name in formula._short for symbol in pair[1].free_symbols)
     )
 
 
@@ -190,7 +187,7 @@ def _formula_lines(formula: Formula) -> list[str]:
     lines += [f"{name} = {as_text(value)}" for name, value in pairs if value != 0]
     if zero := [name for name, value in pairs if value == 0]:
         lines.append(" = ".join([*zero, "0"]))
-    if not formula.defining and (free := [name for name in formula.short if name not in dict(pairs)]):
+    if not formula.defining and (free := [name for name in formula._short if name not in dict(pairs)]):
         lines.append(f"any {', '.join(free)}")
     for position, (name, value) in enumerate(formula.where.items()):
         lines.append(f"  {'     ' if position else 'where'} {name} = {as_text(value)}")

@@ -91,10 +91,10 @@ def _with_formulas(
         fitting = [
             f
             for f in closed.get(face, ())
-            if name in f.growth and not others and jobs.matches(f, field, state)
+            if name in f._growth and not others and jobs.matches(f, field, state)
         ]
         if fitting and invasion.formula is not None:
-            invasions[position] = replace(invasion, formula=_as_rate(field, fitting[0].growth[name]))
+            invasions[position] = replace(invasion, formula=_as_rate(field, fitting[0]._growth[name]))
     return invasions
 
 

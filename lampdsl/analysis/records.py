@@ -25,7 +25,7 @@ def defining_texts(formula: Formula) -> list[str]:
     """Its polynomials, from the highest power down."""
 
     def degree(term: Expr) -> int:
-        return sum(power for base, power in term.as_powers_dict().items() if str(base) in formula.short)
+        return sum(power for base, power in term.as_powers_dict().items() if str(base) in formula._short)
 
     sums = (sorted(Add.make_args(equation.lhs), key=degree, reverse=True) for equation in formula.defining)
     return [" + ".join(map(as_text, terms)).replace(" + -", " - ") + " = 0" for terms in sums]

@@ -72,23 +72,23 @@ class Family:
 class Formula:
     """An equilibrium in terms of the params.
 
-    `short` is `state` with names for its long parts: a root goes by its state's name, and the coefficients of
-    its quadratic by those in `where`.
+    `_short` is `state` with names for its long parts: a root goes by its state's name, and the
+    coefficients of its quadratic by those in `where`.
 
     A state that stands for itself solves the equations `defining`, or is free if there are none. All of
     `feasible` must hold for the equilibrium to exist, and then all of `stable` for it to be stable; that is
     None where it is too long to read, or where an eigenvalue always has the real part 0: `marginal` then says
-    when none is above 0. `growth` has the absent species' slopes or multipliers, where they are short.
+    when none is above 0. `_growth` has the absent species' slopes or multipliers, where they are short.
     """
 
     state: Values[Expr]
-    short: Values[Expr]
+    _short: Values[Expr] = field(repr=False)
     feasible: tuple[Boolean, ...]
     stable: tuple[Boolean, ...] | None = None
     marginal: tuple[Boolean, ...] | None = None
     defining: tuple[Boolean, ...] = ()
     where: Values[Expr] = field(default_factory=Values)
-    growth: Values[Expr] = field(default_factory=Values, repr=False)
+    _growth: Values[Expr] = field(default_factory=Values, repr=False)
 
     def __getitem__(self, name: str) -> Expr:
         return self.state[name]

@@ -7,7 +7,7 @@ from sympy import Expr, S
 
 from lampdsl.errors import Span
 from lampdsl.model import functions as fn
-from lampdsl.model.blocks import Assign, Block, Branch
+from lampdsl.model.blocks import Assign, Block, Branch, lines_of
 from lampdsl.model.system import Let, System, symbol
 
 _MEANS: dict[type, Callable[..., Expr]] = {
@@ -30,11 +30,7 @@ def at_mean(expr: Expr) -> Expr:
 
 
 def assigned(block: Block) -> Iterator[Expr]:
-    for line in block:
-        if isinstance(line, Assign):
-            yield symbol(line.name)
-        elif isinstance(line, Branch):
-            yield from assigned((*line.then, *line.otherwise))
+    return (symbol(line.name) for line in lines_of(block) if isinstance(line, Assign))
 
 
 class Unrolling:

@@ -23,10 +23,7 @@ class Equations:
         self.params = [graph("param", data=index) for index in range(len(system.params))]
         symbols = {
             TIME: self.time,
-            **{
-                symbol(each.name): graph("input", data=each.name)
-                for each in (*system.delays, *system.censuses)
-            },
+            **{symbol(name): graph("input", data=name) for name in system.supplied},
             **{
                 q.symbol: node
                 for q, node in zip((*system.states, *system.params), self.states + self.params, strict=True)

@@ -4,7 +4,7 @@ Both printers work from these nodes, so the two engines do the same arithmetic. 
 node, which is how common subexpressions are found.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 TRUTH_VALUED = frozenset({"<", "<=", "==", "!=", "and", "or", "not"})
@@ -26,6 +26,11 @@ class Node:
     args: tuple["Node", ...]
     data: float | str | None
     is_constant: bool
+
+    @property
+    def number(self) -> float:
+        assert isinstance(self.data, float | int)
+        return self.data
 
     def __repr__(self) -> str:
         return f"Node({self.op}, {self.data})"
@@ -74,12 +79,13 @@ class Graph:
         return result
 
 
-def schedule(outputs: Iterable[Node]) -> list[Node]:
-    """Every node that the outputs need, each soon before its first use."""
+def schedule(outputs: Iterable[Node], is_given: Callable[[Node], bool] | None = None) -> list[Node]:
+    """Every node that the outputs need, each soon before its first use. A given node needs no others."""
     done: dict[Node, None] = {}
     pending = list(outputs)[::-1]
     while pending:
-        missing = [arg for arg in pending[-1].args if arg not in done]
+        args = () if is_given and is_given(pending[-1]) else pending[-1].args
+        missing = [arg for arg in args if arg not in done]
         if missing:
             pending.extend(reversed(missing))
         else:

@@ -50,7 +50,7 @@ def kernel_source(
     constants = {node: ("p", row) for row, node in enumerate([*params, *prepared])}
     places = {
         **{equations.graph("input", data=name): ("t", row) for row, name in enumerate(inputs)},
-        **{node: ("y", node.data) for node in nodes if node.op == "state" and isinstance(node.data, int)},
+        **{node: ("y", int(node.number)) for node in nodes if node.op == "state"},
     }
 
     graph = equations.graph

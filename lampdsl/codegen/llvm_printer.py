@@ -92,7 +92,7 @@ class Instructions(Code):
             and node.args[1].op == "const"
             and node.args[1].data in range(1, _HIGHEST_UNROLLED_POWER + 1)
         ):
-            return _whole_power(args[0], int(node.args[1].data))
+            return _whole_power(args[0], int(node.args[1].number))
         if op in _OPERATORS:
             return _OPERATORS[op](*args)
         if op in _INTRINSICS:

@@ -9,6 +9,7 @@ from sympy import Expr
 
 from lampdsl.codegen.graph import Graph, Node
 from lampdsl.model import functions as fn
+from lampdsl.model.notation import is_divisor
 from lampdsl.model.system import Series
 
 _FUNCTIONS: dict[type, str] = {
@@ -69,7 +70,7 @@ class Lowering:
             return graph.const(_as_float(expr))
         if expr.is_Add:
             return self._sum(expr, exact)
-        if expr.is_Mul or (expr.is_Pow and _is_reciprocal(expr)):
+        if expr.is_Mul or (expr.is_Pow and is_divisor(expr)):
             return self._product(expr, exact)
         if expr.is_Pow:
             base = self(expr.base, exact)
@@ -128,8 +129,8 @@ class Lowering:
     def _product(self, expr: Expr, exact: bool) -> Node:
         coefficient, rest = expr.as_coeff_Mul()
         factors = sympy.Mul.make_args(rest)
-        above = [self(factor, exact) for factor in factors if not _is_reciprocal(factor)]
-        below = [self(_reciprocal(factor), exact) for factor in factors if _is_reciprocal(factor)]
+        above = [self(factor, exact) for factor in factors if not is_divisor(factor)]
+        below = [self(_reciprocal(factor), exact) for factor in factors if is_divisor(factor)]
         above.sort(key=_reading_order)
         below.sort(key=_reading_order)
         multiplier, divisor = _as_ratio(coefficient, exact)
@@ -160,10 +161,6 @@ def _as_ratio(coefficient: Expr, exact: bool) -> tuple[float, float]:
         if exact or not is_decimal or p / q * q != p:
             return p, q
     return _as_float(coefficient), 1
-
-
-def _is_reciprocal(factor: Expr) -> bool:
-    return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp.is_negative)
 
 
 def _reciprocal(power: Expr) -> Expr:

@@ -6,7 +6,7 @@ from sympy import Expr
 
 from lampdsl.codegen.outline import Entry, Outline
 from lampdsl.codegen.proportional import Factoring
-from lampdsl.model.blocks import Assign, Branch, Event, Spawn
+from lampdsl.model.blocks import Assign, Branch, Event, Spawn, lines_of
 from lampdsl.model.functions import Draw
 from lampdsl.model.system import System, in_dependency_order, symbol
 
@@ -55,7 +55,7 @@ def extras_of(system: System) -> tuple[str, ...]:
     for let in reversed(in_dependency_order(system.lets)):
         if let.symbol in used:
             used |= let.value.free_symbols
-    return tuple(each.name for each in (*system.delays, *system.censuses) if symbol(each.name) in used)
+    return tuple(name for name in system.supplied if symbol(name) in used)
 
 
 def _describe(event: Event) -> str:
@@ -65,17 +65,12 @@ def _describe(event: Event) -> str:
 def _instant_values(system: System) -> Iterator[Expr]:
     yield from (state.value for state in system.states)
     yield from (kind.count for kind in system.agents)
-    pending = [
-        statement for each in (*system.events, *system.steps, *system.agents) for statement in each.block
-    ]
-    pending += [trait for kind in system.agents for trait in kind.traits]
-    while pending:
-        match pending.pop():
-            case Assign(value=value):
-                yield value
-            case Branch(condition, then, otherwise):
-                yield condition
-                pending += [*then, *otherwise]
-            case Spawn(count, traits):
-                yield count
-                pending += traits
+    yield from (trait.value for kind in system.agents for trait in kind.traits)
+    blocks = [event.block for event in system.events] + [step.block for step in system.steps]
+    for block in blocks + [kind.block for kind in system.agents]:
+        for line in lines_of(block):
+            match line:
+                case Assign(value=value) | Branch(condition=value):
+                    yield value
+                case Spawn(count, traits):
+                    yield from (count, *(trait.value for trait in traits))

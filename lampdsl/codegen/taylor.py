@@ -190,7 +190,7 @@ class Expansion:
         g = self.graph
         if b.op == "const" and b.data in range(1, _HIGHEST_UNROLLED_POWER + 1):
             result = a
-            for bit in f"{int(b.data):b}"[1:]:
+            for bit in f"{int(b.number):b}"[1:]:
                 result = g("*", g("*", result, result), a) if bit == "1" else g("*", result, result)
             return self._form(result)
         if self._form(b):

@@ -12,6 +12,7 @@ import numpy as np
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.engine import cache
+from lampdsl.engine.release import CODE_FOLDERS
 from lampdsl.errors import Source
 from lampdsl.syntax.reading import is_unchanged
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_COMPILER = ("errors", "syntax", "model", "codegen", "library", "engine"), ("lark", "sympy", "jinja2")
+_COMPILER = CODE_FOLDERS, ("lark", "sympy", "jinja2")
 
 
 @dataclass(frozen=True)

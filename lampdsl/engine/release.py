@@ -4,7 +4,8 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-_PLACES = ("errors", "syntax", "model", "codegen", "library", "engine")
+# Those whose source decides what a model compiles to.
+CODE_FOLDERS = ("errors", "syntax", "model", "codegen", "library", "engine")
 _KINDS = (".py", ".lark", ".jinja", ".lamp")
 
 
@@ -18,7 +19,7 @@ def version() -> str:
 def release() -> str:
     """The version, and a digest that tells apart two checkouts of it. It is the same on every machine."""
     package, digest = Path(__file__).parent.parent, hashlib.sha256()
-    files = (file for place in _PLACES for file in (package / place).rglob("*") if file.suffix in _KINDS)
+    files = (file for place in CODE_FOLDERS for file in (package / place).rglob("*") if file.suffix in _KINDS)
     for name in sorted(file.relative_to(package).as_posix() for file in files):
         digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
     return f"{version()} ({digest.hexdigest()[:10]})"

@@ -1,5 +1,6 @@
 """What happens at an instant: the statements of steps, events and individuals, and when they run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -51,6 +52,14 @@ class Spawn:
 
 Action: TypeAlias = Assign | Branch | Stop | Die | Spawn
 Block: TypeAlias = tuple[Action, ...]
+
+
+def lines_of(block: Block) -> Iterator[Action]:
+    """In the order written, with those on both sides of each `if`."""
+    for line in block:
+        yield line
+        if isinstance(line, Branch):
+            yield from lines_of((*line.then, *line.otherwise))
 
 
 @dataclass(frozen=True)

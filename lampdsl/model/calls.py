@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from sympy import Expr
 
 from lampdsl.errors import did_you_mean
+from lampdsl.errors.wording import counted
 from lampdsl.model import censuses, forms
 from lampdsl.model.arithmetic import joined
 from lampdsl.model.builtins import BUILTINS, FUNCTIONS, Builtin, Form
@@ -74,7 +75,7 @@ def _builtin(evaluator: "Evaluator", function: Builtin, node: tree.Call, scope: 
     ):
         return function.build(*values)
     else:
-        message = f"{name} cannot take {len(values)} argument{'s' * (len(values) != 1)}"
+        message = f"{name} cannot take {counted(len(values), 'argument')}"
     hint = "write " + " or ".join(f"`{name}({form})`" for form in function.forms)
     raise scope.fault("E206", message, node.span, hint)
 

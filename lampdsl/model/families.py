@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, TypeAlias
 from sympy import Expr, Integer
 
 from lampdsl.errors import Span, did_you_mean
+from lampdsl.errors.wording import counted
 from lampdsl.model.arithmetic import truth
-from lampdsl.model.faults import Fault, counted
+from lampdsl.model.faults import Fault
 from lampdsl.model.limits import MAX_QUANTITIES, MAX_ROUNDS
 from lampdsl.model.references import find, full_name, origin, resolve
 from lampdsl.model.scopes import Argument, Closure, Label, Scope, Turn, Value

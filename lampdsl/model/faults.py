@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lampdsl.errors import Diagnostic, ModelError, Span
-from lampdsl.model.limits import MAX_FAULTS
+from lampdsl.errors.diagnostic import MAX_FAULTS
 
 # How a place was reached: through which calls and files, the nearest first.
 Trail = tuple[tuple[str, Span], ...]
@@ -62,10 +62,6 @@ class Faults:
 
 def _place(diagnostic: Diagnostic) -> tuple[str, int]:
     return (diagnostic.span.source.name, diagnostic.span.start) if diagnostic.span else ("", 0)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(names: list[str], separator: str = ", ") -> str:

@@ -1,7 +1,6 @@
 """`table(...)`: a measured series, from a file or from two lists."""
 
 import re
-from datetime import date
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -15,6 +14,7 @@ from lampdsl.model.scopes import Scope
 from lampdsl.model.system import TIME, Series
 from lampdsl.syntax import tree
 from lampdsl.syntax.tables import Conventions, parse_table
+from lampdsl.syntax.tables.dates import names_an_origin
 
 if TYPE_CHECKING:
     from lampdsl.model.expressions import Evaluator
@@ -76,20 +76,13 @@ def _text(key: str, node: tree.Node, scope: Scope) -> str:
         usage += ", or give a value: `outside = 0`" * (key == "outside")
     if not isinstance(node, tree.Text):
         raise scope.fault("E206", f"`{key}` takes text in quotes", node.span, usage, used)
-    if choices and node.text not in choices and not (key == "dates" and _names_an_origin(node.text)):
+    if choices and node.text not in choices and not (key == "dates" and names_an_origin(node.text)):
         hint = did_you_mean(node.text, choices[:2]) or usage
         raise scope.fault("E206", f'`{key}` cannot be "{node.text}"', node.span, hint, used)
     if key == "where" and "=" not in node.text:
         hint = 'write `where = "lake = Huron, sex = female"`'
         raise scope.fault("E206", "`where` gives columns and their values", node.span, hint, used)
     return node.text
-
-
-def _names_an_origin(units: str) -> bool:
-    try:
-        return units == f"days since {date.fromisoformat(units.removeprefix('days since '))}"
-    except ValueError:
-        return False
 
 
 def _listed(evaluator: "Evaluator", given: dict[str, tree.Node], scope: Scope) -> Points:

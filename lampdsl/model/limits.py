@@ -9,4 +9,3 @@ MAX_ROUNDS = 1_000_000  # of all loops, and calls of defs, together
 MAX_NESTING = 40  # of files, and of process calls
 MAX_LAG = 1_000  # steps that a map looks back
 MAX_SITES = 1 << 19  # of draws; the engines' own come after
-MAX_FAULTS = 50

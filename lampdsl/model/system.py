@@ -59,10 +59,12 @@ class Param(Quantity):
 class Let(Quantity):
     """A derived quantity. `value` uses params, states, other lets, time, delays and censuses.
 
-    An input is a let that is no output column.
+    An input is a let that is no output column. A cut bounds a panel of a quadrature whose ends move: cuts
+    coincide for whole stretches of time, and nothing jumps when they part.
     """
 
     is_input: bool = False
+    is_cut: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,6 +194,11 @@ class System:
     warnings: tuple[Diagnostic, ...] = ()
     written: "System | None" = field(default=None, compare=False, repr=False)
     places: Mapping[sympy.Expr, Span] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def supplied(self) -> list[str]:
+        """The names whose values an engine supplies: the delays, then the censuses."""
+        return [delay.name for delay in self.delays] + [census.name for census in self.censuses]
 
     @property
     def is_discrete(self) -> bool:

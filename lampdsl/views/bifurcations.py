@@ -1,6 +1,6 @@
 """What `bifurcate` returns: its findings, able to show and draw themselves."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lampdsl.analysis.continuation import reporting
 from lampdsl.analysis.continuation.axes import Vary, refuse, varied
@@ -10,23 +10,16 @@ from lampdsl.analysis.continuation.results import Bifurcations, Regimes
 from lampdsl.analysis.writing import Writer
 from lampdsl.engine.changes import Given
 from lampdsl.engine.program import Program
-from lampdsl.engine.settings import finite
+from lampdsl.engine.settings import finite, thread_count
 from lampdsl.views.progress import progress_reporter
+from lampdsl.views.shown import Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _Shown:
-    def __repr__(self: Any) -> str:
-        return reporting.description(self).text()
-
-    def _repr_html_(self: Any) -> str:
-        return reporting.description(self).html()
-
-    def to_dict(self: Any) -> dict[str, Any]:
-        """What `--format json` prints."""
-        return reporting.document(self)
+class _Shown(Shown):
+    _reporting = reporting
 
 
 class Diagram(_Shown, Bifurcations):
@@ -57,6 +50,7 @@ def bifurcate(
     time_limit: float,
     threads: int | None = None,
 ) -> Diagram | RegimeMap:
+    thread_count(threads)  # The runs may come later, and a wrong count must be refused now.
     program, axes = varied(base, vary, scenario, given)
     if until is not None and (until := finite("until", until)) <= (
         start := float(Writer(program.system).start)

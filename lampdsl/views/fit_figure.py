@@ -24,7 +24,7 @@ def draw_fit(fit: Estimates, names: Sequence[str]) -> Figure:
     shown = list(names) or list(fit.series)[:_MOST_PANELS]
     columns = min(len(shown), 2)
     rows = math.ceil(len(shown) / columns)
-    title = f"{fit._outline.name}, fitted to {PurePath(fit.file).name}"
+    title = f"{fit._outline.name}, fitted to {PurePath(fit._file).name}"
     title += f" ({len(shown)} of {len(fit.series)} series)" * (len(shown) < len(fit.series))
     with paper_figure(title, height=0.7 + rows * (3.5 if rows == 1 else 2.7)) as figure:
         grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2.6, 1] * rows)
@@ -68,5 +68,5 @@ def _draw_residuals(axes: Axes, fit: Estimates, series: Comparison) -> None:
     axes.set_ylabel(_RESIDUALS[fit.scale])
     set_time_axis(axes, fit._outline)
     axes.locator_params(axis="x", steps=[1, 2, 5, 10])
-    if fit.time_column != "t":
-        axes.set_xlabel(plain(fit.time_column))
+    if fit._time_column != "t":
+        axes.set_xlabel(plain(fit._time_column))

@@ -2,29 +2,25 @@
 
 import html
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lampdsl.analysis.fitting import reporting
 from lampdsl.analysis.fitting.results import Estimates
+from lampdsl.views.shown import Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fit(Estimates):
+class Fit(Shown, Estimates):
     """Estimates with 95% intervals. `set=fit.estimates` and `start=fit.start` run the fitted model."""
 
-    def __repr__(self) -> str:
-        return reporting.description(self).text()
+    _reporting = reporting
 
     def _repr_html_(self) -> str:
         described = reporting.description(self)
         remarks = described.remarks[: described.remarks.index("")]
         return f"{replace(described, remarks=remarks).html()}<pre>{html.escape(self.scenario)}</pre>"
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--format json` prints."""
-        return reporting.document(self)
 
     def plot(self, *names: str) -> "Figure":
         """Data, fit and residuals for each of the names; by default, for the first six that were measured."""

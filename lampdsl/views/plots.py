@@ -7,10 +7,10 @@ import numpy as np
 
 from lampdsl.engine.batch import Batch
 from lampdsl.errors import Diagnostic, UsageError
+from lampdsl.errors.wording import counted
 from lampdsl.formats.table import shown_names
 from lampdsl.views.scales import Values
 from lampdsl.views.spreads import spread_of
-from lampdsl.views.tables import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,17 +18,17 @@ _WHISKERS = {"elinewidth": 0.8, "capsize": 2, "ecolor": "0.15"}
 def draw_rankings(results: Sequence[Elasticities | Indices], title: str) -> Figure:
     """Two panels stand side by side, which leaves no room for what the names mean."""
     columns = min(len(results), 2)
-    rows, bars = math.ceil(len(results) / columns), min(max(len(each.docs) for each in results), _MOST_BARS)
+    rows, bars = math.ceil(len(results) / columns), min(max(len(each._docs) for each in results), _MOST_BARS)
     spacing = 0.32 if isinstance(results[0], Indices) else 0.21
     with paper_figure(title, 0.35 + rows * (0.85 + spacing * bars)) as figure:
         for place, result in enumerate(results, 1):
-            axes, names = figure.add_subplot(rows, columns, place), list(result.docs)[:_MOST_BARS]
+            axes, names = figure.add_subplot(rows, columns, place), list(result._docs)[:_MOST_BARS]
             if isinstance(result, Indices):
                 _indices(axes, result, names)
             else:
                 _elasticities(axes, result, names)
             docs = (
-                result.docs[name].removeprefix("chosen:").strip() if columns == 1 else "" for name in names
+                result._docs[name].removeprefix("chosen:").strip() if columns == 1 else "" for name in names
             )
             labels = (
                 f"{plain(doc, 44, 1)} ({name})" if doc else name
@@ -39,8 +39,8 @@ def draw_rankings(results: Sequence[Elasticities | Indices], title: str) -> Figu
             axes.tick_params(axis="y", length=0)
             axes.spines["left"].set_visible(False)
             axes.axvline(0, color="black", linewidth=0.7)
-            if len(result.docs) > len(names):
-                axes.set_title(f"the first {len(names)} of {len(result.docs):,}", loc="right")
+            if len(result._docs) > len(names):
+                axes.set_title(f"the first {len(names)} of {len(result._docs):,}", loc="right")
     return figure
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.errors.extras import require
+from lampdsl.errors.wording import joined
 from lampdsl.formats.files import check_room, write_file
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def table_format(path: Path, asked: str | None = None, among: Iterable[str] = TA
     if any(path.suffix.lower() == format.extension for format in RUN_FORMATS.values()):
         message, hint = (
             f"this output cannot go to a {path.suffix} file",
-            f"end its name with {_listed(by_extension)}",
+            f"end its name with {joined(sorted(by_extension), 'or')}",
         )
         raise UsageError(Diagnostic("E432", message, hint=hint))
     raise _unknown_extension(path, "table", by_extension)
@@ -102,11 +103,6 @@ def figure_format(path: Path) -> str:
     return path.suffix.lower().removeprefix(".")
 
 
-def _listed(extensions: Iterable[str]) -> str:
-    *others, last = sorted(extensions)
-    return f"{', '.join(others)} or {last}"
-
-
 def _unknown_extension(path: Path, thing: str, known: Iterable[str]) -> UsageError:
-    hint = f"end its name with {_listed(known)}"
+    hint = f"end its name with {joined(sorted(known), 'or')}"
     return UsageError(Diagnostic("E432", f"cannot tell a {thing} format from the name {path}", hint=hint))

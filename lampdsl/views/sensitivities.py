@@ -10,21 +10,14 @@ from lampdsl.analysis.sensitivity.results import Elasticities, Indices
 from lampdsl.engine.program import Program
 from lampdsl.model.study import records
 from lampdsl.views.progress import Reporter, progress_reporter
+from lampdsl.views.shown import Shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _Shown:
-    def __repr__(self: Any) -> str:
-        return reporting.description(self).text()
-
-    def _repr_html_(self: Any) -> str:
-        return reporting.description(self).html()
-
-    def to_dict(self: Any) -> dict[str, Any]:
-        """What `--format json` prints."""
-        return reporting.document(self)
+class _Shown(Shown):
+    _reporting = reporting
 
     def plot(self: Any) -> "Figure":
         """A bar for each name, the largest at the top."""

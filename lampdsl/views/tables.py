@@ -16,10 +16,6 @@ _MOST_HTML_COLUMNS = 24
 _GAP = "  "
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def text_chunks(table: Table) -> Iterator[bytes]:
     """Every row and column, aligned."""
     widths = [_width(name) for name in table.columns]

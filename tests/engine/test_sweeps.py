@@ -38,7 +38,9 @@ def test_a_sparse_stiff_system_against_the_matrix_exponential():
         for i, row in enumerate(matrix)
     )
     run = lampdsl.loads("\n".join(lines)).simulate(until=2, points=2, method="rodas5p")
-    assert_allclose([run[f"x{i}"][-1] for i in range(25)], expm(2 * matrix).sum(axis=1), rtol=5e-7, atol=1e-25)
+    assert_allclose(
+        [run[f"x{i}"][-1] for i in range(25)], expm(2 * matrix).sum(axis=1), rtol=5e-7, atol=1e-25
+    )
 
 
 def test_a_member_is_the_same_in_any_lane_and_on_any_thread(lamprey):

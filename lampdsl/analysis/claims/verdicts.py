@@ -26,7 +26,7 @@ class Found:
     uncertainty: float
     where: str = ""
 
-    def written(self, digits: int = _DIGITS) -> str:
+    def _written(self, digits: int = _DIGITS) -> str:
         """To the digits that are known, and with ± if chance has a part or those are few."""
         doubt = self.uncertainty + self.error
         if not (math.isfinite(self.value) and 1e-5 * abs(self.value) < doubt < math.inf):
@@ -75,7 +75,8 @@ class Verdict:
         """The values found, and what a reader should know of them."""
         digits = _DIGITS if self.ok else _DIGITS_OF_A_FAILURE
         parts = [
-            f"for {where}, " * bool(where) + ", ".join(f"{one.text} = {one.written(digits)}" for one in found)
+            f"for {where}, " * bool(where)
+            + ", ".join(f"{one.text} = {one._written(digits)}" for one in found)
             for where, found in groupby(self.values, lambda found: found.where)
         ]
         if self.runs and parts:

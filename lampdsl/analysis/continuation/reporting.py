@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from lampdsl.analysis.continuation.results import Bifurcations, Branch, Regimes
-from lampdsl.analysis.describing import MOST_STATES, Description, counted, cut_note
+from lampdsl.analysis.describing import MOST_STATES, Description, cut_note
 from lampdsl.analysis.survey import listed
+from lampdsl.errors.wording import counted
 from lampdsl.formats.table import Table
 
 
@@ -37,7 +38,7 @@ def _bifurcations(result: Bifurcations) -> Description:
     remarks = [
         text.format("an equilibrium" if n == 1 else f"{n} equilibria") for text, n in stretches.items()
     ] or ["No equilibrium is stable." if result.branches else "No feasible equilibrium was found."]
-    count = counted(len(result.points), "bifurcation", "bifurcations")
+    count = counted(len(result.points), "bifurcation")
     headline = f"{count} for {axis.name} between {axis.low:g} and {axis.high:g}."
     remarks += [*cut_note(result.states), *result.notes]
     return Description(headline, [[row[k] for k in used] for row in rows], 1 + len(states), remarks)
@@ -73,9 +74,7 @@ def _regimes(result: Regimes) -> Description:
         spans = [f"{values[at].min():.4g} to {values[at].max():.4g}" for values, at in places]
         rows.append([f"{100 * np.mean(cells == number):.3g}%", regime_name(result, *kind), *spans])
     grid = " × ".join(f"{len(values)} values of {name}" for name, values in result.axes.items())
-    return Description(
-        f"{counted(len(kinds), 'regime', 'regimes')} over {grid}.", rows, 1, list(result.notes)
-    )
+    return Description(f"{counted(len(kinds), 'regime')} over {grid}.", rows, 1, list(result.notes))
 
 
 def _table(first: list[tuple[str, Any]], others: dict[str, Any]) -> Table:

@@ -11,6 +11,7 @@ from lampdsl.analysis.fitting.uncertainty import Uncertainty
 from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.engine.task import Flags
 from lampdsl.errors import Diagnostic
+from lampdsl.errors.wording import joined
 
 # Two estimates are hard to tell apart if they go together this closely, and each is this unsure, relatively.
 _CORRELATED, _UNSURE = 0.99, 0.2
@@ -18,22 +19,18 @@ _MOST_PAIRS = 3
 _UNFINISHED = 0.05
 
 
-def _joined(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if names[1:] else names[0]
-
-
 def on_identifiability(space: Space, best: Optimum, spread: Uncertainty) -> Iterator[Diagnostic]:
     names = space.names
     if idle := [names[index] for index in np.flatnonzero(spread.is_idle)]:
-        message = f"the data say nothing about {_joined(idle)}: a small change leaves the fit as it is"
+        message = f"the data say nothing about {joined(idle)}: a small change leaves the fit as it is"
         yield Diagnostic("W643", message, hint="leave it out of --free, or add data that depend on it")
     if remote := [names[index] for index in np.flatnonzero(spread.is_remote)]:
-        message = f"the data set no limit to {_joined(remote)}: the fit is best towards infinity"
+        message = f"the data set no limit to {joined(remote)}: the fit is best towards infinity"
         yield Diagnostic("W643", message, hint="the model may do without that term; else use --bounded")
     for tangle in spread.tangles:
         group = [names[index] for index in tangle]
         rest = "the others" if group[2:] else "the other"
-        message = f"the data cannot tell {_joined(group)} apart: a change in one is made up for by {rest}"
+        message = f"the data cannot tell {joined(group)} apart: a change in one is made up for by {rest}"
         hint = f"these estimates are one choice of many; fix {group[-1]} by leaving it out of --free"
         yield Diagnostic("W643", message, hint=hint)
     is_unsure = spread.reach * spread.errors > _UNSURE * abs(best.values)

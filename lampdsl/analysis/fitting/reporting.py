@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lampdsl.analysis.describing import Description, counted
+from lampdsl.analysis.describing import Description
 from lampdsl.analysis.fitting.results import Estimates
+from lampdsl.errors.wording import counted
 from lampdsl.formats.table import Table
 
 
@@ -20,13 +21,13 @@ def description(fit: Estimates) -> Description:
         name if each.column == name else f"{name} = {each.column}" for name, each in fit.series.items()
     )
     headline = (
-        f"{counted(fit.observations, 'value', 'values')} of {sources}, "
-        f"for {fit.time_column} from {fit.start:.10g} to {fit.until:.10g}, on the {fit.scale} scale."
+        f"{counted(fit.observations, 'value')} of {sources}, "
+        f"for {fit._time_column} from {fit.start:.10g} to {fit.until:.10g}, on the {fit.scale} scale."
     )
-    degrees = counted(fit.degrees_of_freedom, "degree", "degrees")
+    degrees = counted(fit.degrees_of_freedom, "degree")
     remarks = [
         f"Residual sd {fit.sigma:.4g}, with {degrees} of freedom. AIC {fit.aic:.2f}.",
-        f"{len(fit.starts):,} starts were screened, and {fit.reached} of {fit.descents} descents led here."
+        f"{len(fit.starts):,} starts were screened, and {fit._reached} of {fit._descents} descents led here."
         if len(fit.starts) > 1
         else "Only the model's own values were tried as a start.",
         *fit.notes,
@@ -78,9 +79,9 @@ def document(fit: Estimates) -> dict[str, Any]:
         "scale": fit.scale,
         "from": fit.start,
         "until": fit.until,
-        "columns": {"t": fit.time_column, **{name: each.column for name, each in fit.series.items()}},
+        "columns": {"t": fit._time_column, **{name: each.column for name, each in fit.series.items()}},
         "gradients": fit.gradients,
-        "starts": {"screened": len(fit.starts), "descents": fit.descents, "reached": fit.reached},
+        "starts": {"screened": len(fit.starts), "descents": fit._descents, "reached": fit._reached},
         "scenario": fit.scenario,
         "notes": list(fit.notes),
         "warnings": [{"code": each.code, "message": each.message} for each in fit.warnings],

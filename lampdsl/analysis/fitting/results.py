@@ -28,7 +28,7 @@ class Estimates:
     """A name that the data do not determine has an infinite standard error and interval.
 
     `sigma` is the residuals' standard deviation and `rss` their sum of squares, both on the `scale`. `starts`
-    is [start, name]; the best were followed downhill in `descents`, of which `reached` came to this fit.
+    is [start, name]; the best were followed downhill in `_descents`, of which `_reached` came to this fit.
     `gradients` is "exact" or "finite differences". `scenario` is the text to paste into the model.
     """
 
@@ -44,13 +44,13 @@ class Estimates:
     scale: str
     start: float
     until: float
-    file: str
-    time_column: str
+    _file: str
+    _time_column: str
     series: Mapping[str, Comparison]
     gradients: str
     starts: Floats
-    descents: int
-    reached: int
+    _descents: int
+    _reached: int
     scenario: str
     notes: tuple[str, ...]
     warnings: tuple[Diagnostic, ...]

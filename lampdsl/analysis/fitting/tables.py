@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
@@ -16,6 +15,7 @@ from lampdsl.engine.settings import refuse
 from lampdsl.errors import Diagnostic, ModelError, Source, UsageError
 from lampdsl.syntax.reading import read_data
 from lampdsl.syntax.tables import Conventions, Table, parse_table
+from lampdsl.syntax.tables.dates import names_an_origin
 from lampdsl.syntax.tables.grid import choices, folded
 from lampdsl.syntax.tables.layout import is_value
 
@@ -106,18 +106,11 @@ def _conventions(reading: Reading) -> Conventions:
     for option, both in {"decimal": (".", ","), "order": ("dmy", "mdy")}.items():
         if (given := getattr(reading, option)) not in (None, *both):
             refuse(f'{option} must be "{both[0]}" or "{both[1]}", not {given!r}', code="E640")
-    if reading.dates not in (None, "years", "days") and not _names_an_origin(reading.dates or ""):
+    if reading.dates not in (None, "years", "days") and not names_an_origin(reading.dates or ""):
         message = f'dates must be "years", "days" or like "days since 2020-01-31", not {reading.dates!r}'
         refuse(message, code="E640")
     missing = None if reading.missing is None else str(reading.missing)
     return Conventions(reading.decimal, reading.order, missing, reading.dates)
-
-
-def _names_an_origin(units: str) -> bool:
-    try:
-        return units == f"days since {date.fromisoformat(units.removeprefix('days since '))}"
-    except ValueError:
-        return False
 
 
 def _as_file(data: Any) -> Source:

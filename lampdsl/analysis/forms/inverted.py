@@ -40,7 +40,7 @@ def inverted_formulas(field: VectorField, face: Face) -> list[Formula]:
             stable = (
                 None if tests is None else tuple(c for c in _all_positive(tests, plain) if c not in feasible)
             )
-            found.append(Formula(state=named, short=named, feasible=feasible, stable=stable))
+            found.append(Formula(state=named, _short=named, feasible=feasible, stable=stable))
     return found
 
 

@@ -72,7 +72,7 @@ class _Writer:
         if self.feasible.impossible:
             return
         short = Values(zip(self.field.names, map(self.tidier.expression, states), strict=True))
-        common = Formula(state=short, short=short, feasible=self._feasibility())
+        common = Formula(state=short, _short=short, feasible=self._feasibility())
         core = dict(
             sorted(((self.ring.unknowns_of(p)[0], p) for p in self.part.core), key=lambda pair: -pair[0])
         )
@@ -102,7 +102,7 @@ class _Writer:
         if len(self.part.core) + len(self.part.solved) < len(self.branch.unknowns):
             return formula
         stable, marginal = self.hurwitz.verdicts(self.feasible.facts, slope_sign)
-        return replace(formula, stable=stable, marginal=marginal, growth=self.hurwitz.growth())
+        return replace(formula, stable=stable, marginal=marginal, _growth=self.hurwitz.growth())
 
     def _positive(self, variable: int) -> tuple[Boolean, ...]:
         return (sympy.Gt(self.ring.meanings[variable], 0, evaluate=False),) * self.ring.signs[variable]
@@ -162,7 +162,7 @@ class _Writer:
 
     def _at(self, common: Formula, roots: dict[int, _Root]) -> Formula:
         known: dict[Expr, Expr] = {}
-        short = dict(common.short)
+        short = dict(common._short)
         for variable, root in roots.items():
             known |= {name: value.xreplace(known) for name, value in root.where.items()}
             meaning = self.ring.meanings[variable]
@@ -181,7 +181,7 @@ class _Writer:
         return replace(
             common,
             state=Values((name, value.xreplace(known)) for name, value in short.items()),
-            short=Values(short.items()),
+            _short=Values(short.items()),
             where=Values((name.name, value) for root in roots.values() for name, value in root.where.items()),
             feasible=tuple(dict.fromkeys((*needs, *common.feasible))),
         )

@@ -63,7 +63,7 @@ def find_elasticities(question: Question, measurer: Measurer, slopes: Slopes) ->
         checks=Values((name, rough[name].slope * factors[name] + 0.0) for name in names if exact),
         errors=Values((name, rough[name].error * abs(factors[name])) for name in names),
         at=Values((name, question.at[name]) for name in names),
-        docs=question.docs(names),
+        _docs=question.docs(names),
         notes=tuple(notes),
     )
 

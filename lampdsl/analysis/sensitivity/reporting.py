@@ -26,7 +26,7 @@ def _elasticities(result: Elasticities) -> Description:
             if math.isnan(result.derivatives[name])
             else f"{result.derivatives[name]:.{5 - 2 * is_rough}g}"
         )
-        rows.append([name, text, derivative, f"{result.at[name]:.6g}", _meaning(result.docs[name])])
+        rows.append([name, text, derivative, f"{result.at[name]:.6g}", _meaning(result._docs[name])])
     remarks = ["(An elasticity is the change in % for a change of 1% in the name.)"]
     gaps = [abs(check - result.elasticities[name]) for name, check in result.checks.items()]
     if gaps and all(gap < 1e-3 for gap in gaps):
@@ -49,7 +49,7 @@ def _indices(result: Indices) -> Description:
     for name, (low, high) in result.ranges.items():
         total = cell(result.total[name], result.total_intervals[name])
         first = cell(result.first[name], result.first_intervals[name])
-        rows.append([name, total, first, f"{low:.6g}..{high:.6g}", _meaning(result.docs[name])])
+        rows.append([name, total, first, f"{low:.6g}..{high:.6g}", _meaning(result._docs[name])])
     headline = (
         f"{result.of} has the mean {result.mean:.4g} and the sd {result.sd:.4g}; "
         f"its Sobol indices, from {result.evaluations:,} values with seed {result.seed}."
@@ -67,9 +67,9 @@ def _trimmed(rows: list[list[str]]) -> list[list[str]]:
 
 
 def table(result: Elasticities | Indices) -> Table:
-    columns: dict[str, list[Any]] = {"name": list(result.docs)}
+    columns: dict[str, list[Any]] = {"name": list(result._docs)}
     if isinstance(result, Elasticities):
-        checks = {name: result.checks.get(name, math.nan) for name in result.docs}
+        checks = {name: result.checks.get(name, math.nan) for name in result._docs}
         named = {"elasticity": result.elasticities, "derivative": result.derivatives, "value": result.at}
         named |= {"check": checks, "error": result.errors}  # type: ignore[dict-item]
         return Table.of(columns | {key: list(values.values()) for key, values in named.items()})
@@ -83,7 +83,7 @@ def table(result: Elasticities | Indices) -> Table:
 
 
 def document(result: Elasticities | Indices) -> dict[str, Any]:
-    return {each.name: _plain(getattr(result, each.name)) for each in fields(result) if each.name != "docs"}
+    return {each.name: _plain(getattr(result, each.name)) for each in fields(result) if each.name != "_docs"}
 
 
 def _plain(value: object) -> object:

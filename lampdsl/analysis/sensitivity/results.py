@@ -22,7 +22,7 @@ class Elasticities:
     checks: Values[float]
     errors: Values[float]
     at: Values[float]
-    docs: Values[str]
+    _docs: Values[str]
     notes: tuple[str, ...]
 
 
@@ -42,7 +42,7 @@ class Indices:
     first_intervals: Values[tuple[float, float]]
     total_intervals: Values[tuple[float, float]]
     ranges: Values[tuple[float, float]]
-    docs: Values[str]
+    _docs: Values[str]
     samples: int
     evaluations: int
     seed: int

@@ -62,7 +62,7 @@ def find_indices(question: Question, runs: int, samples: int | None, progress: P
         first_intervals=intervals("S1"),
         total_intervals=intervals("ST"),
         ranges=Values((names[k], question.ranges[names[k]]) for k in order),
-        docs=question.docs([names[k] for k in order]),
+        _docs=question.docs([names[k] for k in order]),
         samples=size,
         evaluations=len(values),
         seed=seed,

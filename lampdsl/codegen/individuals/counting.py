@@ -1,6 +1,6 @@
 """A model's equations with its censuses as nodes, so that each is read afresh, as a let is."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from sympy import Expr
@@ -41,16 +41,3 @@ class Counting(Equations):
 
     def _stored_traits(self) -> dict[Expr, Node]:
         return {symbol(name): self.input(name) for name in self.traits}
-
-
-def reach(outputs: Iterable[Node], is_given: Callable[[Node], bool]) -> list[Node]:
-    """As `schedule`, but without what only the given nodes need."""
-    done: dict[Node, None] = {}
-    pending = list(outputs)[::-1]
-    while pending:
-        missing = [] if is_given(pending[-1]) else [arg for arg in pending[-1].args if arg not in done]
-        if missing:
-            pending.extend(reversed(missing))
-        else:
-            done.setdefault(pending.pop())
-    return list(done)

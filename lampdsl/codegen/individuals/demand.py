@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
-from lampdsl.codegen.graph import Node
-from lampdsl.codegen.individuals.counting import reach
+from lampdsl.codegen.graph import Node, schedule
 
 # Conditions, each with the answer that it must have.
 Guard: TypeAlias = dict[tuple[Node, bool], None]
@@ -36,7 +35,7 @@ def guards(
 
     for node, condition in outputs:
         use(node, implied(condition, True) if condition else {})
-    for node in reversed(reach(list(found), is_given)):
+    for node in reversed(schedule(list(found), is_given)):
         answers = {"and": (True,), "or": (False,), "where": (True, False)}.get(node.op)
         for position, arg in enumerate(() if is_given(node) else node.args):
             extra = implied(node.args[0], answers[position - 1]) if answers and position else {}

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from lampdsl.codegen.graph import DRAW_OPS, TRUTH_VALUED, Node
-from lampdsl.codegen.individuals.counting import reach
+from lampdsl.codegen.graph import DRAW_OPS, TRUTH_VALUED, Node, schedule
 from lampdsl.codegen.individuals.demand import Guard, guards
 from lampdsl.codegen.individuals.layout import FROM, PER_TABLE, PLACE, SIZE, STRIDE, TO, WIDTH
 from lampdsl.codegen.llvm_printer import Instructions
@@ -46,7 +45,7 @@ class Shared(Instructions):
         return node in self._slots or node in self._values
 
     def _read_slots(self, outputs: Sequence[Node]) -> None:
-        for node in reach([*self._draw_inputs, *outputs], self._is_given):
+        for node in schedule([*self._draw_inputs, *outputs], self._is_given):
             if node in self._slots and node not in self._values:
                 self._take(
                     node, self._spread(self.emit(f"load double, ptr {self._at(_SLOTS, self._slots[node])}"))

@@ -7,15 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from lampdsl.codegen.graph import Node, schedule
 from lampdsl.codegen.individuals import layout
-from lampdsl.codegen.individuals.counting import Counting, reach
+from lampdsl.codegen.individuals.counting import Counting
 from lampdsl.codegen.individuals.layout import BROOD, FAULTS, KINDS, NURSERY, Call, Op, Slot
 from lampdsl.codegen.individuals.loops import IDENTITY, Loop, Rows, Shared
 from lampdsl.codegen.individuals.scopes import WHO, Scopes
 from lampdsl.codegen.individuals.turns import BIRTH, STEP, TURN, Check, Checked, Turn, Young, founders
 from lampdsl.codegen.instants import Instants
 from lampdsl.codegen.outlining import extras_of
-from lampdsl.errors import Span
-from lampdsl.model.blocks import Assign, Block, Branch
+from lampdsl.model.blocks import Assign, Block, lines_of
 from lampdsl.model.system import System, symbol
 
 
@@ -74,7 +73,7 @@ class Phases:
             params={
                 p.name: self._given[node] for p, node in zip(system.params, equations.params, strict=True)
             },
-            assignments=dict(_assignments(steps)),
+            assignments={line.name: line.span for line in lines_of(steps) if isinstance(line, Assign)},
         )
 
     @property
@@ -155,7 +154,7 @@ class Phases:
         """Until all founders are made, the population is not settled, and no census lasts."""
         totals = {
             n: self._new_slot()
-            for n in reach(outputs, self._known.__contains__)
+            for n in schedule(outputs, self._known.__contains__)
             if n in self.equations.totals and n not in self._known
         }
         lasting = {node: slot for node, slot in totals.items() if is_settled and self._lasts(node)}
@@ -172,7 +171,7 @@ class Phases:
             ready = [
                 n
                 for n in totals
-                if not any(each in totals for each in reach(n.args, self._known.__contains__))
+                if not any(each in totals for each in schedule(n.args, self._known.__contains__))
             ]
             self._share([node.args[0] for node in ready], is_settled=False)
             for number, kind in enumerate(self._kinds):
@@ -212,11 +211,3 @@ class Phases:
     def _fault_rows(self, checks: Sequence[Check]) -> list[Rows]:
         nodes = self._fault_nodes(checks)
         return [Rows(FAULTS, nodes[0], nodes[1:], is_rare=True)] if nodes else []
-
-
-def _assignments(block: Block) -> Iterable[tuple[str, Span]]:
-    for line in block:
-        if isinstance(line, Assign):
-            yield line.name, line.span
-        elif isinstance(line, Branch):
-            yield from _assignments((*line.then, *line.otherwise))

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from enum import IntEnum
 
-from lampdsl.codegen.graph import Node
-from lampdsl.codegen.individuals.counting import Counting, reach
+from lampdsl.codegen.graph import Node, schedule
+from lampdsl.codegen.individuals.counting import Counting
 from lampdsl.codegen.individuals.turns import BIRTH, TURN
 
 # An individual's identity, which picks its random stream.
@@ -32,10 +32,10 @@ class Scopes:
         return self._largest(_Scope.INDIVIDUAL, outputs)
 
     def _largest(self, scope: _Scope, outputs: Iterable[Node]) -> list[Node]:
-        return [node for node in reach(outputs, lambda n: self._of(n) <= scope) if self._of(node) == scope]
+        return [node for node in schedule(outputs, lambda n: self._of(n) <= scope) if self._of(node) == scope]
 
     def _of(self, output: Node) -> _Scope:
-        for node in reach([output], self._scopes.__contains__):
+        for node in schedule([output], self._scopes.__contains__):
             if node not in self._scopes:
                 inner = () if self._is_total(node) else node.args
                 self._scopes[node] = max((self._scopes[arg] for arg in inner), default=_Scope.SHARED)

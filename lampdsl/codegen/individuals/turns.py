@@ -7,8 +7,8 @@ from sympy import Expr
 
 from lampdsl.codegen.blocks import Execution
 from lampdsl.codegen.checked import any_of, inherited
-from lampdsl.codegen.graph import DRAW_OPS, TRUTH_VALUED, Node
-from lampdsl.codegen.individuals.counting import Counting, reach
+from lampdsl.codegen.graph import DRAW_OPS, TRUTH_VALUED, Node, schedule
+from lampdsl.codegen.individuals.counting import Counting
 from lampdsl.codegen.individuals.layout import Complaint
 from lampdsl.errors import Span
 from lampdsl.model.blocks import Agents, Assign, Block, Branch, Die, Spawn
@@ -91,7 +91,7 @@ class Checked(Execution):
         def is_settled(node: Node) -> bool:
             return node in self._sound or node in self.counting.totals
 
-        nodes = reach([value], is_settled)
+        nodes = schedule([value], is_settled)
         guessed: dict[Node, Node | None] = {}
         for node in nodes:
             guessed[node] = None if is_settled(node) else self._guess(node, guessed)

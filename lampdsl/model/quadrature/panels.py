@@ -45,6 +45,7 @@ class _Rule:
         lower = self._plain(integral.lower)
         shift = lower if self._is_constant(lower) else S.Zero
         self.lower, self.upper = lower - shift, self._plain(integral.upper) - shift
+        self.moves = not (self._is_constant(self.lower) and self._is_constant(self.upper))
         self.integrand = substituted(self._plain(integral.integrand), {AGO: AGO + shift})
         self.lags = [substituted(self._plain(delay.lag), {AGO: AGO + shift}) for delay in integral.delays]
         # Panels are even in log(1 + s / scale), which spreads out both a pole and a long tail.
@@ -60,11 +61,12 @@ class _Rule:
     def _is_constant(self, value: Expr) -> bool:
         return value.free_symbols <= self.constants and not value.has(Lookup)
 
-    def _let(self, value: Expr) -> Expr:
-        if value.is_Atom:
+    def _let(self, value: Expr, is_cut: bool = False) -> Expr:
+        is_cut = is_cut and self.moves and not self._is_constant(value)
+        if value.is_Atom and not is_cut:
             return value
         name = f"{self.integral.name}.s{len(self.lets) + 1}"
-        self.lets.append(Let(name=name, value=value, span=self.span, private=True))
+        self.lets.append(Let(name=name, value=value, span=self.span, private=True, is_cut=is_cut))
         return symbol(name)
 
     def _refusal(self, message: str, hint: str) -> ModelError:
@@ -94,9 +96,7 @@ class _Rule:
         elif masses and is_endless:
             self.scale = masses[0].peak
         lines = filter(None, (shapes.line(lag, self.pasts) for lag in dict.fromkeys(self.lags)))
-        ends = ((TIME - START - level) / slope for level, slope in lines)
-        # An upper end that keeps pace with the start of the run, as in 0..t, is that cut already.
-        cuts += [end for end in ends if not self._is_constant((end - self.upper).xreplace({START: S.Zero}))]
+        cuts += [(TIME - START - level) / slope for level, slope in lines]
         if len(cuts) > _MOST_CUTS:
             raise self._refusal(
                 "this integral has too many corners and peaks", "write it as several integrals"
@@ -123,8 +123,8 @@ class _Rule:
 
     def _sorted(self, cuts: list[Expr]) -> list[Expr]:
         """With both ends, and none outside them."""
-        places = [self._let(self.lower), self._let(self.upper)]
-        for cut in map(self._let, cuts):
+        places = [self._let(self.lower, is_cut=True), self._let(self.upper, is_cut=True)]
+        for cut in [self._let(cut, is_cut=True) for cut in cuts]:
             inner = (self._let(Minimum(Maximum(cut, low), high)) for low, high in pairwise(places))
             places = [places[0], *inner, places[-1]]
         return places

@@ -31,6 +31,13 @@ _DAY_LENGTH = timedelta(days=1)
 UNITS = re.compile(r"years|days(?: since (?P<origin>\d{4}-\d\d-\d\d))?")
 
 
+def names_an_origin(units: str) -> bool:
+    try:
+        return units == f"days since {datetime.fromisoformat(units.removeprefix('days since ')).date()}"
+    except ValueError:
+        return False
+
+
 def readings(cell: str) -> dict[str, datetime]:
     """Its instant under each order of day and month that can read it. A time with a zone becomes UTC."""
     if len(cell) > 50:

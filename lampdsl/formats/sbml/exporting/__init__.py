@@ -8,7 +8,7 @@ from sympy import S
 
 from lampdsl.errors import Diagnostic, LampWarning, ModelError, Span
 from lampdsl.formats.sbml.exporting.document import Document, inexpressible
-from lampdsl.model.blocks import Block, Branch, Stop
+from lampdsl.model.blocks import Stop, lines_of
 from lampdsl.model.notation import Notation
 from lampdsl.model.system import System
 
@@ -46,13 +46,5 @@ def _lacks(system: System) -> Iterator[tuple[str, Span, str]]:
     for integral in system.integrals[:1]:
         hint = "a gamma kernel of whole shape, up to `inf`, is a chain of states, which can be exported"
         yield "this distributed delay", integral.span, hint
-    for stop in (stop for event in system.events for stop in _stops(event.block)):
+    for stop in (line for event in system.events for line in lines_of(event.block) if isinstance(line, Stop)):
         yield "`stop`", stop.span, "set a state to 0 in its place, and multiply the rates by that"
-
-
-def _stops(block: Block) -> Iterator[Stop]:
-    for line in block:
-        if isinstance(line, Stop):
-            yield line
-        elif isinstance(line, Branch):
-            yield from _stops((*line.then, *line.otherwise))
