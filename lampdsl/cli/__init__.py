@@ -16,6 +16,7 @@ from contextlib import contextmanager
 import click
 
 from lampdsl.cli import console
+from lampdsl.cli.common import with_common_options
 from lampdsl.errors import Diagnostic, LampError, LampWarning, UsageError, did_you_mean
 
 # Each command, with the module that holds it, in the order of --help.
@@ -30,12 +31,12 @@ COMMANDS = {
     "bifurcate": "bifurcate",
     "invade": "analysis",
     "sensitivity": "sensitivity",
-    "import": "exchange",
-    "export": "exchange",
     "fit": "fit",
     "verify": "papers",
     "figures": "papers",
     "report": "report",
+    "import": "exchange",
+    "export": "exchange",
     "examples": "examples",
     "explain": "explain",
 }
@@ -50,8 +51,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
             module = importlib.import_module(f"{__name__}.{COMMANDS[cmd_name]}")
-            return next(
-                c for c in vars(module).values() if isinstance(c, click.Command) and c.name == cmd_name
+            return with_common_options(
+                next(c for c in vars(module).values() if isinstance(c, click.Command) and c.name == cmd_name)
             )
         if ctx.resilient_parsing or cmd_name.startswith("-"):
             return None
@@ -75,7 +76,7 @@ To begin:
 @click.version_option(package_name="lampdsl", message="lampdsl %(version)s")
 @click.pass_context
 def _lampdsl(context: click.Context) -> int:
-    """Check, compile, simulate and sweep population models written in .lamp files."""
+    """Check, simulate, analyse and fit population models, written in .lamp files or as SBML."""
     if context.invoked_subcommand is None:
         console.note(context.get_help())
         return 2

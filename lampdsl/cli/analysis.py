@@ -8,37 +8,29 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.options import PATH, assignment, model_file, together, variant_options
+from lampdsl.cli.options import (
+    PATH,
+    assignment,
+    model_file,
+    ranges,
+    time_limit_option,
+    together,
+    variant_options,
+)
 from lampdsl.cli.output import Output, table_options
 from lampdsl.errors import Diagnostic, UsageError
 
 if TYPE_CHECKING:
-    from lampdsl.analysis.describing import Description
     from lampdsl.analysis.results import Equilibria, Invasions
     from lampdsl.api import Model
-    from lampdsl.formats.table import Table
 
 
 def _ranges(context: click.Context, option: click.Parameter, texts: Iterable[str]) -> dict[str, Any]:
-    ranges = {}
-    for text in texts:
-        name, ends = assignment("--box", text, "N=0:100")
-        try:
-            low, high = map(float, ends.replace("..", ":").replace("−", "-").split(":"))
-        except ValueError:
-            message = f"`--box {text}` is not of the form NAME=LO:HI"
-            raise UsageError(Diagnostic("E610", message, hint="write it as in `--box N=0:100`")) from None
-        ranges[name] = (low, high)
-    return ranges
+    return ranges(texts, "--box", "E610", "N=0:100", lengths=[2])
 
 
 def _values(context: click.Context, option: click.Parameter, texts: Iterable[str]) -> dict[str, str]:
     return dict(assignment("--at", text, "P=50") for text in texts)
-
-
-time_limit_option = click.option(
-    "--time-limit", type=float, default=30.0, metavar="SECONDS", help="Default: 30."
-)
 
 
 def _analysis_options(box_help: str) -> Any:
@@ -99,7 +91,10 @@ def equilibria(
 @_proof_options
 @table_options
 def invade(file: Path, out: Path | None, format: str | None, **options: Any) -> None:
-    """Give each absent species' growth rate when rare, at each equilibrium."""
+    """Give each absent species' growth rate when rare.
+
+    It is taken at each equilibrium of the others.
+    """
     output = Output.checked(file, out=out, format=format)
     _deliver(load_for_analysis(file).invade(**options), output)
 
@@ -127,9 +122,9 @@ def invade(file: Path, out: Path | None, format: str | None, **options: Any) -> 
 @click.option("--until", type=float, metavar="T", help="Where the trajectories end. Default: the model's.")
 @_analysis_options("The range of an axis.")
 def portrait(file: Path, x: str | None, y: str | None, plot: Path | None, **options: Any) -> None:
-    """Draw nullclines, flow, equilibria and trajectories in the plane of X and Y.
+    """Draw nullclines, flow, equilibria and trajectories.
 
-    One state gives a phase line, and more than two a slice.
+    X and Y name the states on the axes. One state gives a phase line, and more than two a slice.
     """
     from lampdsl.syntax.names import normal_name
 
@@ -141,17 +136,4 @@ def _deliver(result: "Equilibria | Invasions", output: Output) -> None:
     from lampdsl.analysis.describing import describe
     from lampdsl.analysis.records import table
 
-    deliver(output, describe(result), table(result), result.to_dict())
-
-
-def deliver(output: Output, description: "Description", table: "Table", document: object) -> None:
-    if output.format is None:
-        console.say(description.text())
-    elif output.format == "table":
-        output.write([description.text(most_rows=None).encode() + b"\n"])
-    else:
-        output.table(table, document)
-        if output.format != "json":
-            # A table has no place for these, and a reader must not take a search for a proof.
-            for line in description.summary():
-                console.note(line)
+    output.findings(describe(result), table(result), result.to_dict())

@@ -7,27 +7,14 @@ from typing import Any
 import click
 
 from lampdsl.cli import console
-from lampdsl.cli.analysis import deliver, load_for_analysis, time_limit_option
-from lampdsl.cli.options import model_file, variant_options
+from lampdsl.cli.analysis import load_for_analysis
+from lampdsl.cli.options import model_file, ranges, threads_option, time_limit_option, variant_options
 from lampdsl.cli.output import Output, plot_option, table_options
 from lampdsl.errors import Diagnostic, UsageError
 
 
 def _ranges(context: click.Context, option: click.Parameter, texts: Iterable[str]) -> dict[str, Any]:
-    ranges: dict[str, Any] = {}
-    for text in texts:
-        name, equals, ends = (part.strip() for part in text.partition("="))
-        if name in ranges:
-            raise UsageError(Diagnostic("E620", f"{name} is varied twice"))
-        try:
-            parts = [float(part) for part in ends.replace("..", ":").replace("−", "-").split(":")]
-        except ValueError:
-            parts = []
-        if equals and len(parts) not in (2, 3):
-            message = f"`--vary {text}` is not of the form NAME=LO:HI"
-            raise UsageError(Diagnostic("E620", message, hint="write it as in `--vary K=0.5:5`"))
-        ranges[name] = parts or None
-    return ranges
+    return ranges(texts, "--vary", "E620", "K=0.5:5", lengths=[0, 2, 3])
 
 
 @click.command()
@@ -45,15 +32,15 @@ def _ranges(context: click.Context, option: click.Parameter, texts: Iterable[str
     "--until", type=float, metavar="T", help="End of the first, shortest runs. Default: the model's."
 )
 @time_limit_option
-@click.option(
-    "--threads", type=click.IntRange(1), metavar="N", help="Threads of the runs. Default: all cores."
-)
+@threads_option
 @table_options
 @plot_option
 def bifurcate(
     file: Path, branches: bool, out: Path | None, format: str | None, plot: Path | None, **options: Any
 ) -> None:
-    """Follow the equilibria as a param varies, and locate where they change.
+    """Follow the equilibria as a param varies.
+
+    It locates the points where they change. With two params, it maps the regimes of the run.
 
     \b
     Examples:
@@ -73,6 +60,6 @@ def bifurcate(
         for note in result.notes:
             console.note(note)
     else:
-        deliver(output, description(result), table(result), result.to_dict())
+        output.findings(description(result), table(result), result.to_dict())
     if plot:
         output.figure(result.plot())

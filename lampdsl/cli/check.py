@@ -7,25 +7,26 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.options import model_paths, models_under
+from lampdsl.cli.options import all_models, model_paths
 from lampdsl.errors import LampError
+from lampdsl.errors.wording import counted
 
 
 @click.command()
 @model_paths
 def check(paths: Sequence[Path]) -> int:
-    """Report the errors and warnings of models, without running them.
+    """Report the errors and warnings of models.
 
-    Warnings alone leave the exit status 0.
+    It runs nothing. Warnings alone leave the exit status 0.
     """
     status = 0
-    for file in dict.fromkeys(file for path in paths for file in models_under(path)):
+    for file in all_models(paths):
         try:
             warnings = lampdsl.load(file).check()
         except LampError as error:
             status = max(status, console.fail(error))
         else:
             console.report(*warnings)
-            count = f", with {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""
+            count = f", with {counted(len(warnings), 'warning')}" if warnings else ""
             console.say(f"{file}: ok{count}")
     return status

@@ -8,7 +8,6 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.analysis import deliver
 from lampdsl.cli.options import PATH, assignment, model_file, solver_options, together, variant_options
 from lampdsl.cli.output import Output, plot_option, table_options
 from lampdsl.errors import Diagnostic, UsageError
@@ -24,7 +23,7 @@ def _pairs(context: click.Context, option: click.Parameter, texts: Iterable[str]
     return pairs
 
 
-_table_options = together(
+_data_options = together(
     click.option(
         "--column",
         "columns",
@@ -53,7 +52,7 @@ _table_options = together(
     "--free", metavar="NAME,...", multiple=True, help="The params to fit. A state means its initial value."
 )
 @click.option("--scale", default="linear", metavar="NAME", help="linear (the default), log or sqrt.")
-@_table_options
+@_data_options
 @variant_options
 @click.option(
     "--from", "start", type=float, metavar="T", help="Start of the run. Default: the data's first time."
@@ -76,7 +75,9 @@ def fit(
     plot: Path | None,
     **options: Any,
 ) -> None:
-    """Fit params and initial values to a table of measurements, by least squares.
+    """Fit params and initial values to measurements.
+
+    DATA is a table, as text or .xlsx. The fit is by least squares, from many starts.
 
     \b
     Examples:
@@ -94,7 +95,7 @@ def fit(
     if residuals:
         output.table(residual_table(result))
     else:
-        deliver(output, description(result), table(result), result.to_dict())
+        output.findings(description(result), table(result), result.to_dict())
         if output.out and output.format in ("json", "table"):
             console.note(result.scenario)
     if plot:

@@ -5,7 +5,8 @@ Each option's value is named as the keyword of the Python call that it stands fo
 """
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Container, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,6 +40,31 @@ def assignment(option: str, text: str, example: str) -> tuple[str, str]:
     return normal_name(name), value
 
 
+def split_names(text: str) -> list[str]:
+    """At its commas, except those within the square brackets of a member's name."""
+    return [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
+
+
+def ranges(
+    texts: Iterable[str], flag: str, code: str, example: str, lengths: Container[int] = (0, 2)
+) -> dict[str, tuple[float, ...] | None]:
+    """Each NAME=LO:HI, with one of these `lengths` of numbers. A name alone has none, and gives None."""
+    found: dict[str, tuple[float, ...] | None] = {}
+    for text in texts:
+        name, equals, ends = (part.strip() for part in text.partition("="))
+        if (name := normal_name(name)) in found and flag == "--vary":
+            raise UsageError(Diagnostic(code, f"{name} is varied twice"))
+        try:
+            numbers = tuple(map(float, re.split(r":|\.\.", ends.replace("−", "-")))) if equals else ()
+        except ValueError:
+            numbers = None
+        if not name or numbers is None or len(numbers) not in lengths:
+            message = f"`{flag} {text}` is not of the form {'NAME or ' * (0 in lengths)}NAME=LO:HI"
+            raise UsageError(Diagnostic(code, message, hint=f"write it as in `{flag} {example}`"))
+        found[name] = numbers or None
+    return found
+
+
 def _changes(context: click.Context, option: click.Parameter, texts: Iterable[str]) -> dict[str, str]:
     return dict(assignment("--set", text, "r=0.2") for text in texts)
 
@@ -68,13 +94,31 @@ _scenarios_option = click.option(
     help="Use one of the model's scenarios. Repeat it to compare them; `base` is the model without one.",
 )
 
-time_options = together(
+span_options = together(
     click.option("--from", "start", type=float, metavar="T", help="Start time. Default: the model's, or 0."),
     click.option("--until", type=float, metavar="T", help="End time. Default: the model's."),
+)
+_time_options = together(
+    span_options,
     click.option(
         "--points", type=int, metavar="N", help="Number of output times. Default: 201, or every step."
     ),
     click.option("--every", type=float, metavar="DT", help="Time between outputs, in place of --points."),
+)
+
+threads_option = click.option(
+    "--threads", type=int, metavar="N", help="Threads of the native engine. Default: all cores."
+)
+fixed_seed_option = click.option("--seed", type=int, metavar="N", help="Seed of a random model. Default: 1.")
+time_limit_option = click.option(
+    "--time-limit",
+    type=float,
+    default=30.0,
+    metavar="SECONDS",
+    help="Then give what has been found, with a note. Default: 30.",
+)
+text_out_option = click.option(
+    "-o", "--out", type=PATH, metavar="FILE", help="Write to this file. Default: standard output."
 )
 
 solver_options = together(
@@ -85,12 +129,10 @@ solver_options = together(
     ),
     click.option("--atol", type=float, metavar="X", help="Absolute tolerance."),
     click.option("--engine", default="auto", metavar="NAME", help="auto (the default), scipy or native."),
-    click.option(
-        "--threads", type=int, metavar="N", help="Threads of the native engine. Default: all cores."
-    ),
+    threads_option,
 )
 
-chance_options = together(
+_chance_options = together(
     click.option("--runs", type=int, metavar="N", help="Run a random model N times."),
     click.option(
         "--seed", type=int, metavar="N", help="Repeat a random result. Default: drawn, and printed."
@@ -110,12 +152,20 @@ _checkpoint_option = click.option(
 run_options = together(
     _scenarios_option,
     _set_option,
-    time_options,
-    chance_options,
+    _time_options,
+    _chance_options,
     solver_options,
     cluster_option,
     _checkpoint_option,
 )
+
+
+def all_models(paths: Iterable[Path]) -> list[Path]:
+    """Each file once, however it is named."""
+    found: dict[str, Path] = {}
+    for file in (file for path in paths for file in models_under(path)):
+        found.setdefault(os.path.realpath(file), file)
+    return list(found.values())
 
 
 def models_under(path: Path) -> Sequence[Path]:

@@ -27,6 +27,7 @@ from lampdsl.views.saving import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from lampdsl.analysis.describing import Description
     from lampdsl.engine.batch import Batch
     from lampdsl.formats.table import Table
 
@@ -79,6 +80,14 @@ class Output:
                 raise cannot_write(plot, "both --out and --plot name it")
         return cls(out, format, plot)
 
+    @classmethod
+    def for_text(cls, out: Path | None, *inputs: Path) -> "Output":
+        """For a command that writes one kind of text."""
+        if out is None or out == Path("-"):
+            return cls(None, None, None)
+        check_writable(out, spare=inputs)
+        return cls(out, None, None)
+
     @property
     def is_streamed(self) -> bool:
         """Whether rows can be written as they are solved. On a terminal they would meet the progress bar."""
@@ -119,6 +128,19 @@ class Output:
             _announce(self.out)
         else:
             console.send(table_chunks(table, self.format))
+
+    def findings(self, description: "Description", table: "Table", document: object) -> None:
+        """Of an analysis: sentences around a table for a reader, and else the table or the document."""
+        if self.format is None:
+            console.say(description.text())
+        elif self.format == "table":
+            self.write([description.text(most_rows=None).encode() + b"\n"])
+        else:
+            self.table(table, document)
+            if self.format != "json":
+                # A table has no place for these, and a reader must not take a search for a proof.
+                for line in description.summary():
+                    console.note(line)
 
     def write(self, chunks: Iterable[bytes]) -> None:
         """Text in UTF-8, to the file or to standard output."""

@@ -11,7 +11,7 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.options import PATH, model_paths, models_under
+from lampdsl.cli.options import PATH, all_models, fixed_seed_option, model_paths, models_under, threads_option
 from lampdsl.cli.output import Output
 from lampdsl.errors import Diagnostic, LampError, UsageError
 from lampdsl.formats.files import cannot_write
@@ -19,14 +19,12 @@ from lampdsl.formats.files import cannot_write
 if TYPE_CHECKING:
     from lampdsl.analysis.claims.verdicts import Verdict
 
-_seed_option = click.option("--seed", type=int, metavar="N", help="Seed of a random model. Default: 1.")
-
 
 @click.command()
 @model_paths
 @click.option("--runs", type=int, metavar="N", help="Runs of a random model. Default: as a claim needs.")
-@_seed_option
-@click.option("--threads", type=int, metavar="N", help="Threads of the native engine. Default: all cores.")
+@fixed_seed_option
+@threads_option
 @click.option("-o", "--out", type=PATH, metavar="FILE", help="Write a .csv, .tsv, .json or .txt file.")
 @click.option(
     "--format",
@@ -34,13 +32,14 @@ _seed_option = click.option("--seed", type=int, metavar="N", help="Seed of a ran
     help="Default: a line for each claim.",
 )
 def verify(paths: Sequence[Path], out: Path | None, format: str | None, **options: Any) -> int:
-    """Run the claims of models, and show each verdict with the values found.
+    """Run the claims of models, and show each verdict.
 
-    The exit status is 1 unless every `claim` is true and every `disputed` is false.
+    Each comes with the values found. The exit status is 1 unless every `claim` is true and every
+    `disputed` is false.
     """
     from lampdsl.analysis.claims.verdicts import Verdicts
 
-    files = list(dict.fromkeys(file for path in paths for file in models_under(path)))
+    files = all_models(paths)
     output = Output.checked(*files, out=out, format=format or (None if out and out.name != "-" else "table"))
     is_live = output.format == "table" and not output.out
     status, found, unread = 0, list["Verdict"](), list[str]()
@@ -97,14 +96,21 @@ def _table(verdicts: Sequence["Verdict"]) -> Any:
 
 @click.command()
 @model_paths
-@click.option("-o", "--out", type=PATH, default="figures", metavar="DIR", help="Default: figures.")
+@click.option(
+    "-o",
+    "--out",
+    type=PATH,
+    default="figures",
+    metavar="DIR",
+    help="The folder to write into. Default: figures.",
+)
 @click.option(
     "--format",
     type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
     default="png",
     help="Default: png.",
 )
-@_seed_option
+@fixed_seed_option
 def figures(paths: Sequence[Path], out: Path, format: str, seed: int | None) -> int:
     """Draw the figures that models declare.
 

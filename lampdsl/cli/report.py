@@ -7,29 +7,27 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.options import PATH, model_paths, models_under
+from lampdsl.cli.options import PATH, all_models, fixed_seed_option, model_paths
 from lampdsl.cli.output import Output
 from lampdsl.errors import Diagnostic, LampError, UsageError
-from lampdsl.formats.files import check_writable
 
 
 @click.command()
 @model_paths
 @click.option("-o", "--out", type=PATH, default="report.html", metavar="FILE", help="Default: report.html.")
 @click.option("--title", metavar="TEXT", help="Default: the model's description, or the folder's name.")
-@click.option("--seed", type=int, metavar="N", help="Seed of a random model. Default: 1.")
+@fixed_seed_option
 def report(paths: Sequence[Path], out: Path, title: str | None, seed: int | None) -> int:
-    """Write one HTML page: equations, claims, figures, parameters and equilibria.
+    """Write one HTML page about models.
 
-    The page needs no other file and no network. It is written even if a claim fails, with exit status 1.
+    It has their equations, claims, figures, parameters and equilibria, and needs no other file and no
+    network. It is written even if a claim fails, with exit status 1.
     """
-    files = list({file.resolve(): file for path in paths for file in models_under(path)}.values())
-    output = Output(None if out == Path("-") else out, None, None)
-    if output.out:
-        check_writable(out, spare=files)
-        if out.suffix.lower() not in (".html", ".htm") and (out.is_file() or not out.exists()):
-            hint = "end its name with .html; a browser prints that to PDF"
-            raise UsageError(Diagnostic("E781", f"{out} is not named as a web page", hint=hint))
+    files = all_models(paths)
+    output = Output.for_text(out, *files)
+    if output.out and out.suffix.lower() not in (".html", ".htm") and (out.is_file() or not out.exists()):
+        hint = "end its name with .html; a browser prints that to PDF"
+        raise UsageError(Diagnostic("E781", f"{out} is not named as a web page", hint=hint))
     models, status = [], 0
     for file in files:
         try:

@@ -1,6 +1,5 @@
 """`simulate` and `sweep`."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +9,7 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.options import model_file, run_options, together
+from lampdsl.cli.options import model_file, run_options, split_names, together
 from lampdsl.cli.output import Output, plot_option, run_table_options
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
 from lampdsl.syntax.names import normal_name
@@ -87,7 +86,7 @@ def _chosen(model: "Model", columns: str | None) -> list[str]:
     if columns is None:
         return []
     known = [*model.states, *model.lets, *model.params, "t"]
-    names = [normal_name(name.strip()) for name in re.split(r",(?![^\[]*\])", columns)]  # not within [ ]
+    names = [normal_name(name) for name in split_names(columns)]
     for name in names:
         if name not in known:
             message = f"--columns names `{name}`, which is no state, let or param of the model"

@@ -1,6 +1,5 @@
 """`sensitivity`."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,30 +7,20 @@ from typing import Any
 import click
 
 import lampdsl
-from lampdsl.cli.analysis import deliver
-from lampdsl.cli.options import cluster_option, model_file, variant_options
+from lampdsl.cli.options import (
+    cluster_option,
+    model_file,
+    ranges,
+    span_options,
+    split_names,
+    threads_option,
+    variant_options,
+)
 from lampdsl.cli.output import Output, plot_option, table_options
-from lampdsl.errors import Diagnostic, UsageError
 
 
 def _varied(context: click.Context, option: click.Parameter, texts: Iterable[str]) -> dict[str, Any]:
-    ranges: dict[str, Any] = {}
-    # A comma within square brackets belongs to a member's name.
-    for text in (part for whole in texts for part in re.split(r",(?![^\[]*\])", whole)):
-        name, equals, ends = (part.strip() for part in text.partition("="))
-        if name in ranges:
-            raise UsageError(Diagnostic("E670", f"{name} is varied twice"))
-        try:
-            parts = [float(part) for part in ends.replace("..", ":").replace("−", "-").split(":")]
-        except ValueError:
-            parts = []
-        if not name or (equals and len(parts) != 2):
-            message = f"`--vary {text}` is not of the form NAME or NAME=LO:HI"
-            raise UsageError(
-                Diagnostic("E670", message, hint="write it as in `--vary r,K` or `--vary K=50:200`")
-            )
-        ranges[name] = parts or None
-    return ranges
+    return ranges((part for text in texts for part in split_names(text)), "--vary", "E670", "K=50:200")
 
 
 @click.command()
@@ -47,13 +36,12 @@ def _varied(context: click.Context, option: click.Parameter, texts: Iterable[str
 )
 @click.option("--samples", type=int, metavar="N", help="Takes N × (names + 2) values. Default: 1024.")
 @variant_options
-@click.option("--from", "start", type=float, metavar="T", help="Start time. Default: the model's, or 0.")
-@click.option("--until", type=float, metavar="T", help="End time. Default: the model's.")
+@span_options
 @click.option(
     "--runs", type=int, metavar="N", help="Runs for `expected` and `spread`. Default: 1000; global, 100."
 )
 @click.option("--seed", type=int, metavar="N", help="Of the samples and the runs. Default: 1.")
-@click.option("--threads", type=int, metavar="N", help="Threads of the native engine. Default: all cores.")
+@threads_option
 @cluster_option
 @table_options
 @plot_option
@@ -70,6 +58,6 @@ def sensitivity(file: Path, out: Path | None, format: str | None, plot: Path | N
 
     from lampdsl.analysis.sensitivity.reporting import description, table
 
-    deliver(output, description(result), table(result), result.to_dict())
+    output.findings(description(result), table(result), result.to_dict())
     if plot:
         output.figure(result.plot())

@@ -6,15 +6,25 @@ from pathlib import Path
 import click
 
 from lampdsl.cli import console
-from lampdsl.cli.options import PATH, model_file, variant_options
+from lampdsl.cli.options import PATH, model_file, text_out_option, variant_options
 from lampdsl.cli.output import Output
 
 
 @click.command()
 @model_file
 @variant_options
-@click.option("--graph", type=PATH, metavar="FILE", help="Draw who affects whom, as .png, .pdf or .svg.")
-def show(file: Path, scenario: str | None, set: Mapping[str, str], graph: Path | None) -> None:
+@text_out_option
+@click.option(
+    "--graph",
+    "--plot",
+    "graph",
+    type=PATH,
+    metavar="FILE",
+    help="Draw who affects whom, as .png, .pdf or .svg.",
+)
+def show(
+    file: Path, scenario: str | None, set: Mapping[str, str], out: Path | None, graph: Path | None
+) -> None:
     """Print a model with every rate written out.
 
     Bases, processes, families and defs are gone, and the text is itself a model that gives the same results.
@@ -24,12 +34,12 @@ def show(file: Path, scenario: str | None, set: Mapping[str, str], graph: Path |
     from lampdsl.model.printing import model_text
     from lampdsl.model.variants import variant
 
-    output = Output.checked(file, plot=graph)
+    text, drawing = Output.for_text(out, file), Output.checked(file, plot=graph)
     system = variant(build_system(read_model(file)), scenario, set)
     console.report(*system.warnings)
     if graph:
         from lampdsl.views.graph import graph_figure
         from lampdsl.views.plain_rates import plain_rates
 
-        output.figure(graph_figure(plain_rates(system)))
-    output.write([model_text(system).encode()])
+        drawing.figure(graph_figure(plain_rates(system)))
+    text.write([model_text(system).encode()])

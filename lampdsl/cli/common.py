@@ -1,0 +1,85 @@
+"""What a command says to a common option that it has no use for.
+
+One that could not change the result is passed over with a note, so that a script can give every command the
+same options. Any other is refused with the reason, since ignoring it would answer another question.
+"""
+
+from functools import cache, partial
+
+import click
+
+from lampdsl.cli import console
+from lampdsl.errors import Diagnostic, UsageError
+
+_SPAN = ("--from", "--until")
+_OUTPUT_TIMES = ("--points", "--every")
+_SOLVER = ("--method", "--dt", "--rtol", "--atol", "--engine")
+_VARIANT = ("--scenario", "--set")
+_RUN = (*_SPAN, *_OUTPUT_TIMES, *_SOLVER)
+
+# By command: some options, and what to say of them.
+_Reasons = dict[str, dict[tuple[str, ...], str]]
+
+_NO_RUN = "it does not run the model"
+_AT_REST = "equilibria are solved for, and do not depend on a run"
+_AT_MEAN = "chance is taken at its mean"
+_OWN_TIMES = "it chooses its own output times"
+_PASSED_OVER: _Reasons = {
+    **{name: {(*_RUN, "--seed", "--threads"): _NO_RUN} for name in ("check", "show", "compile", "export")},
+    **{name: {(*_RUN, "--threads"): _AT_REST, ("--seed",): _AT_MEAN} for name in ("equilibria", "invade")},
+    "portrait": {("--seed",): _AT_MEAN, ("--threads",): "it makes few runs", _OUTPUT_TIMES: _OWN_TIMES},
+    "bifurcate": {("--seed",): _AT_MEAN, _OUTPUT_TIMES: _OWN_TIMES},
+    "sensitivity": {_OUTPUT_TIMES: _OWN_TIMES},
+    "fit": {_OUTPUT_TIMES: "the data give the times"},
+    "verify": {_OUTPUT_TIMES: _OWN_TIMES},
+    **{
+        name: {_OUTPUT_TIMES: _OWN_TIMES, ("--threads",): "it uses all cores"}
+        for name in ("figures", "report")
+    },
+}
+
+_OWN_SOLVER = "it chooses the solver and the tolerances itself"
+_OWN_START = "its runs start where the model's `time` does"
+_AS_WRITTEN = {
+    _VARIANT: "a claim or a figure names its own scenarios and values, as in `final(abundant.N)`",
+    _SPAN: "a claim or a figure uses the model's `time`, or names its own times, as in `N(100)`",
+    _SOLVER: _OWN_SOLVER,
+}
+_REFUSED: _Reasons = {
+    "check": {_VARIANT: "it checks the file, with all its scenarios; `lampdsl show` tries a change"},
+    "equilibria": {("--plot",): "`lampdsl portrait` draws the equilibria"},
+    "invade": {("--plot",): "`lampdsl bifurcate` draws where a species can invade"},
+    "portrait": {
+        _SOLVER: _OWN_SOLVER,
+        ("--from",): _OWN_START,
+        ("--format",): "end the name in --out with .png, .pdf or .svg",
+    },
+    "bifurcate": {_SOLVER: _OWN_SOLVER, ("--from",): _OWN_START},
+    "sensitivity": {_SOLVER: _OWN_SOLVER},
+    "export": {("--format",): "--to names the format"},
+    "verify": {**_AS_WRITTEN, ("--plot",): "`lampdsl figures` draws the declared figures"},
+    "figures": {**_AS_WRITTEN, ("--plot",): "--out names the folder, and --format the kind of file"},
+    "report": _AS_WRITTEN,
+}
+
+
+@cache
+def with_common_options(command: click.Command) -> click.Command:
+    """Adds them to the command, but not to its help."""
+    for reasons, answer in ((_PASSED_OVER, _pass_over), (_REFUSED, _refuse)):
+        for flags, reason in reasons.get(command.name or "", {}).items():
+            callback = partial(answer, reason)
+            command.params += [
+                click.Option([flag], hidden=True, expose_value=False, callback=callback) for flag in flags
+            ]
+    return command
+
+
+def _pass_over(reason: str, context: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        console.note(f"{option.opts[0]} has no effect on `{context.info_name}`: {reason}")
+
+
+def _refuse(reason: str, context: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        raise UsageError(Diagnostic("E430", f"`{context.info_name}` takes no {option.opts[0]}", hint=reason))
