@@ -14,7 +14,7 @@ language:
 - `python`: all of a page's blocks share one namespace. A block with `>>>` prompts is checked as a doctest.
 
 Blocks of other languages (`text`) are not run, nor are those with the word `fragment` (```lamp fragment).
-Every relative link and image must exist.
+Every relative link, with its heading, and every image must exist.
 """
 
 import contextlib
@@ -125,6 +125,10 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
     targets = re.findall(r"\]\((?!\w+:)([^)#]+)", prose) + re.findall(r'src="([^":]+)"', prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#([^)]+)", prose):
+        text = BLOCK.sub("", (page.parent / file if file else page).read_text(encoding="utf-8"))
+        headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings], file
 
 
 def test_wrong_output_is_noticed():
