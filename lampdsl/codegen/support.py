@@ -49,7 +49,9 @@ def stop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[
     nodes = [*equations.rates, *equations.diffusion, *equations.pasts_with_switches, *lags]
     if equations.system.noises:  # Steps with noise have no polynomial on which to locate `when t > 5`.
         nodes += _conditions(equations)
-    switches = time_switches(graph, nodes) + (time_landmarks(graph, nodes) if with_landmarks else [])
+    cuts = {equations.lower(let.symbol) for let in equations.system.lets if let.is_cut}
+    switches = time_switches(graph, nodes, cuts)
+    switches += time_landmarks(graph, nodes, cuts) if with_landmarks else []
     if not switches:
         return None
     window = _window(equations)

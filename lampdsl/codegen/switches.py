@@ -4,7 +4,7 @@ A switch is a node that is constant between its jumps, such as `t < 50` or `floo
 switches of a model hold their values, its rates are smooth.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from lampdsl.codegen.graph import TRUTH_VALUED, Graph, Node, schedule
 
@@ -27,22 +27,22 @@ def switch_of(graph: Graph, node: Node) -> Node | None:
     return graph("<", node.args[0], 0) if node.op == "abs" else None
 
 
-def of_time_alone(nodes: Sequence[Node]) -> set[Node]:
-    """Those of the scheduled nodes that vary with time, and with nothing else."""
+def of_time_alone(nodes: Sequence[Node], opaque: Collection[Node] = ()) -> set[Node]:
+    """Those of the scheduled nodes that vary with time, and with nothing else, not even an `opaque` one."""
     found: set[Node] = set()
     for node in nodes:
         follows = (
             bool(node.args) and not node.is_constant and all(a.is_constant or a in found for a in node.args)
         )
-        if follows or (node.op, node.data) == ("input", "t"):
+        if (follows and node not in opaque) or (node.op, node.data) == ("input", "t"):
             found.add(node)
     return found
 
 
-def time_switches(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
+def time_switches(graph: Graph, outputs: Sequence[Node], opaque: Collection[Node] = ()) -> list[Node]:
     """The outermost ones: `floor(t) == 7` jumps twice, however often the floor within it does."""
     nodes = schedule(outputs)
-    timed, visible = of_time_alone(nodes), set(outputs)
+    timed, visible = of_time_alone(nodes, opaque), set(outputs)
     for node in reversed(nodes):
         if node in visible and not (node in timed and node.op in STEPWISE):
             visible.update(node.args)
@@ -50,10 +50,10 @@ def time_switches(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
     return list(dict.fromkeys(switch for switch in found if switch))
 
 
-def time_landmarks(graph: Graph, outputs: Sequence[Node]) -> list[Node]:
+def time_landmarks(graph: Graph, outputs: Sequence[Node], opaque: Collection[Node] = ()) -> list[Node]:
     """Switches that mark smooth pulses: the peak and feet of a bell, the middle of a sigmoid."""
     nodes = schedule(outputs)
-    timed = of_time_alone(nodes)
+    timed = of_time_alone(nodes, opaque)
     sharpened: set[Node] = set()
     for node in reversed(nodes):
         if node in sharpened or node.op == "exp":

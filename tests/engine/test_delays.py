@@ -200,6 +200,14 @@ def test_an_integral_back_to_the_start():
     assert_allclose(run["x"], np.cos(run.t), rtol=1e-6)
 
 
+@pytest.mark.parametrize("start", [0, 1])
+def test_an_integral_whose_end_moves_and_then_stays(start):
+    text = "state x = 0, y = 0\nx' = 1\ny' = integral(x(t - s), s, 0, min(t, 3))"
+    run = lampdsl.loads(text).simulate(start=start, until=start + 5, points=11)
+    age = run.t - start
+    assert_allclose(run["y"], (age**3 - np.maximum(age - 3, 0) ** 3) / 6, rtol=1e-6)
+
+
 def test_the_quadrature_of_an_output_converges():
     text = "state x = 0\nhistory x = sin(4 * t)\nx' = 4 * cos(4 * t)\nlet y = integral(x(t - s), s, 0, 10)"
     run = lampdsl.loads(text).simulate(until=12, points=5)
