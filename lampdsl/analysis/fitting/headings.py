@@ -62,10 +62,12 @@ class Headings:
     def time(self, taken: Collection[int], lets: Collection[int]) -> tuple[int, list[Diagnostic]]:
         """`lets` are the columns named as lets. A let may well be called `year`; it is then the time."""
         named = [c for c in self.named(_TIME) if c not in taken and not (c in lets and self.names[c] == "T")]
-        named.sort(key=lambda column: folded(self.names[column]) not in ("t", "time"))
         units = [
             column for column in self.named(_UNITS_OF_TIME) if column not in taken and self.varies(column)
         ]
+        # Beside any other word for time, a capital T is a temperature or the like.
+        named = [c for c in named if not (re.match(r"T\b", self.names[c].strip()) and (units or named[1:]))]
+        named.sort(key=lambda column: folded(self.names[column]) not in ("t", "time"))
         if named and (self.is_numeric(named[0]) or not units):  # Else it is the time of day.
             return named[0], []
         for other in units[1:]:
