@@ -128,8 +128,17 @@ def _thread_memory(fields: dict[str, Any], inputs: Floats) -> tuple[Memory, Floa
 
 
 def warnings(problem: Problem, members: Members, outcome: Outcome) -> list[Diagnostic]:
-    """Of the first species that does not start at a whole number."""
-    for index in _kernel(problem, len(members)).details.counted:
+    """Of the first species that is called a concentration, or else does not start at a whole number."""
+    counted = _kernel(problem, len(members)).details.counted
+    for state in (problem.program.outline.states[index] for index in counted):
+        if "concentration" in state.doc.lower() and not state.doc.startswith("amount of"):
+            message = (
+                f"{state.name} is described as a concentration, but jumps count individuals and change it "
+                "by 1: the amount of chance is right only in a volume of 1"
+            )
+            hint = "count amounts instead; in SBML, give whole initial amounts in units of items"
+            return [Diagnostic("W540", message, state.span, hint)]
+    for index in counted:
         counts = members.initial[index][outcome.status != Status.BAD_START]
         if (fractional := counts[abs(counts - np.rint(counts)) > _ROUNDING * counts]).size:
             state = problem.program.outline.states[index]

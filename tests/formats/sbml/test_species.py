@@ -106,6 +106,13 @@ def test_counts_in_a_compartment_jump_by_one(s):
     assert_allclose([amounts.mean(), amounts.var()], 10, rtol=0.1)  # Poisson
 
 
+def test_jumps_warn_that_they_cannot_count_a_concentration(s):
+    species = s.species("A", initialConcentration=10)
+    text = s.text(s.compartment("cell", 0.25), species, s.reaction("r", "A ->", "A"))
+    with pytest.warns(lampdsl.LampWarning, match="A is described as a concentration"):
+        lampdsl.loads(text).simulate(until=1, method="gillespie", seed=1)
+
+
 @pytest.mark.parametrize(
     ("law", "is_species"),
     [

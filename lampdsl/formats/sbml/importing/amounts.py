@@ -19,11 +19,13 @@ def settle_species(network: Network) -> None:
         variables[variable.name] = variable
         if not (variable.size and variable.initial) or variable.rate:
             continue
-        is_counted = are_counted and variable.name in reacting and not _is_one(network, variable.size)
-        if variable.name in moving or is_counted:
+        is_diluted = variable.name in reacting and not _is_one(network, variable.size)
+        if variable.name in moving or (is_diluted and are_counted):
             starts[variable.name] = variable.initial
             amount = _amount_behind(variable, variable.size, variable.initial, network)
             variables[amount.name] = amount
+        elif is_diluted:  # By this word, jumps know that they cannot count it.
+            variable.doc = f"{variable.doc} (concentration)" if variable.doc else "concentration"
     network.variables = variables
     for variable in variables.values():
         if variable.role == "compartment" and variable.initial:  # Else it would rest on its own size.
