@@ -13,7 +13,7 @@ from lampdsl.analysis.forms.conditions import exceeds, sides_of
 from lampdsl.analysis.results import Equilibria, Equilibrium, Family, Formula, Run, Values
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.found import Continuum
-from lampdsl.analysis.stability import judge
+from lampdsl.analysis.stability.judging import judge
 from lampdsl.analysis.survey import (
     TIME_LIMIT,
     Budget,

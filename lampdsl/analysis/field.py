@@ -7,12 +7,12 @@ from functools import cached_property
 from sympy import Abs, Expr, Pow, S, Symbol
 
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.conservation import Law, conservation_laws
-from lampdsl.analysis.dynamics import Dynamics, dynamics_of
-from lampdsl.analysis.omissions import omissions
-from lampdsl.analysis.skeleton import at_rest, has_memory, in_motion
-from lampdsl.analysis.spectrum import blocks
-from lampdsl.analysis.writing import Writer
+from lampdsl.analysis.reduction.conservation import Law, conservation_laws
+from lampdsl.analysis.reduction.dynamics import Dynamics, dynamics_of
+from lampdsl.analysis.reduction.omissions import omissions
+from lampdsl.analysis.reduction.skeleton import at_rest, has_memory, in_motion
+from lampdsl.analysis.reduction.writing import Writer
+from lampdsl.analysis.stability.spectrum import blocks
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.derivatives import Differentiator
 from lampdsl.model.functions import Lookup, Magnitude, Maximum, Minimum, Modulo, Select, Stepwise

@@ -11,10 +11,10 @@ from lampdsl.analysis import jobs
 from lampdsl.analysis.arithmetic.exact import sign_of
 from lampdsl.analysis.equilibria import order, summary
 from lampdsl.analysis.field import VectorField
-from lampdsl.analysis.response import Response
 from lampdsl.analysis.results import Equilibrium, Invasion, Invasions, Run
 from lampdsl.analysis.roots.found import Root
-from lampdsl.analysis.stability import attempts, judge
+from lampdsl.analysis.stability.judging import attempts, judge
+from lampdsl.analysis.stability.response import Response
 from lampdsl.analysis.survey import TIME_LIMIT, Budget, Ranges, checked_ranges, prepared, survey
 from lampdsl.errors import RunError
 from lampdsl.model.system import System

@@ -12,10 +12,10 @@ from sympy import Expr, Symbol
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.equilibria import find_equilibria
 from lampdsl.analysis.field import VectorField, param_values
-from lampdsl.analysis.omissions import is_random
+from lampdsl.analysis.reduction.omissions import is_random
+from lampdsl.analysis.reduction.skeleton import in_motion, own_states
 from lampdsl.analysis.results import Equilibria, Equilibrium, Run
 from lampdsl.analysis.roots.search import initial_state
-from lampdsl.analysis.skeleton import in_motion, own_states
 from lampdsl.analysis.survey import Budget, Ranges, checked_ranges, prepared, state_index
 from lampdsl.errors import Diagnostic, LampWarning, RunError, UsageError
 from lampdsl.model.system import System

@@ -17,7 +17,7 @@ from lampdsl.analysis.arithmetic.floats import Array, Floats
 from lampdsl.analysis.arithmetic.intervals import Interval, Intervals
 from lampdsl.analysis.arithmetic.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSITIVE, ZERO, Signs, SignSet
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.skeleton import at_rest
+from lampdsl.analysis.reduction.skeleton import at_rest
 from lampdsl.errors import Diagnostic
 from lampdsl.model.blocks import When
 from lampdsl.model.system import TIME, State, System, in_dependency_order

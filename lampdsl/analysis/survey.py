@@ -12,10 +12,10 @@ from lampdsl.analysis import jobs
 from lampdsl.analysis.arithmetic.floats import Array
 from lampdsl.analysis.field import VectorField
 from lampdsl.analysis.jobs import Judge, Outcome
+from lampdsl.analysis.reduction.skeleton import own_states, refuse_individuals
 from lampdsl.analysis.results import Method, Run
 from lampdsl.analysis.roots.boxes import Box
 from lampdsl.analysis.roots.faces import MOST_FACES, Face
-from lampdsl.analysis.skeleton import own_states, refuse_individuals
 from lampdsl.analysis.worker import within
 from lampdsl.errors import Diagnostic, LampError, RunError, UsageError, did_you_mean
 from lampdsl.model.system import System

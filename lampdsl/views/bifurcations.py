@@ -7,7 +7,7 @@ from lampdsl.analysis.continuation.axes import Vary, refuse, varied
 from lampdsl.analysis.continuation.diagram import find_bifurcations
 from lampdsl.analysis.continuation.fates import find_regimes
 from lampdsl.analysis.continuation.results import Bifurcations, Regimes
-from lampdsl.analysis.writing import Writer
+from lampdsl.analysis.reduction.writing import Writer
 from lampdsl.engine.changes import Given
 from lampdsl.engine.program import Program
 from lampdsl.engine.settings import finite, thread_count

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from sympy import Add, Expr, Float, Rational, S
 
-from lampdsl.analysis.stepping import Unrolling, at_mean
+from lampdsl.analysis.reduction.stepping import Unrolling, at_mean
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.model.functions import Lookup
 from lampdsl.model.marks import AGO, Past, Spread

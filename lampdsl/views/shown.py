@@ -1,13 +1,13 @@
 """What the results of analyses have in common."""
 
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Any
 
 
 class Shown:
     """Shows itself by way of `_reporting`, a module with `description(result)` and `document(result)`."""
 
-    _reporting: ClassVar[ModuleType]
+    _reporting: ModuleType
 
     def __repr__(self) -> str:
         return self._reporting.description(self).text()

@@ -16,7 +16,7 @@ from lampdsl.analysis.continuation.following import follow
 from lampdsl.analysis.continuation.results import Bifurcation, Bifurcations
 from lampdsl.analysis.continuation.tracing import SAME
 from lampdsl.analysis.field import VectorField, field_in
-from lampdsl.analysis.omissions import is_random
+from lampdsl.analysis.reduction.omissions import is_random
 from lampdsl.analysis.results import Values
 from lampdsl.analysis.roots.found import Root
 from lampdsl.analysis.survey import Budget, listed, prepared, survey

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from lampdsl.analysis.arithmetic.floats import Array, Mask, to_float
 from lampdsl.analysis.continuation.axes import GENERIC, Axis, with_value
 from lampdsl.analysis.continuation.results import Attractors, Regimes, read_only
-from lampdsl.analysis.omissions import is_random
+from lampdsl.analysis.reduction.omissions import is_random
+from lampdsl.analysis.reduction.skeleton import own_states
+from lampdsl.analysis.reduction.writing import Writer
 from lampdsl.analysis.results import Values
-from lampdsl.analysis.skeleton import own_states
 from lampdsl.analysis.survey import Budget, refuse_without_equations
-from lampdsl.analysis.writing import Writer
 from lampdsl.engine.paths import Paths, solve_paths
 from lampdsl.engine.plan import calibrated, draft
 from lampdsl.engine.program import Program

@@ -15,7 +15,7 @@ from lampdsl.analysis.roots.branches import Branch, value_on
 from lampdsl.analysis.roots.elimination import Component
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.polynomials import Poly, Ratio, coefficients_of
-from lampdsl.analysis.spectrum import characteristic, stability_tests
+from lampdsl.analysis.stability.spectrum import characteristic, stability_tests
 
 Verdict = tuple[Boolean, ...] | None
 

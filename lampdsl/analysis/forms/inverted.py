@@ -9,7 +9,7 @@ from lampdsl.analysis.forms.conditions import exceeds, sides_of
 from lampdsl.analysis.results import Formula, Values
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.restricted import Restricted
-from lampdsl.analysis.spectrum import stability_tests
+from lampdsl.analysis.stability.spectrum import stability_tests
 from lampdsl.model.functions import SMOOTH, RealFunction
 
 _READABLE = 25

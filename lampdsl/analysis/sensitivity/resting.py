@@ -12,8 +12,8 @@ from lampdsl.analysis.arithmetic.floats import evaluate
 from lampdsl.analysis.claims.frame import Frame
 from lampdsl.analysis.claims.runs import Runs
 from lampdsl.analysis.field import field_in, jacobian_of, param_values
+from lampdsl.analysis.reduction.skeleton import has_memory
 from lampdsl.analysis.results import Equilibria, Equilibrium, Values
-from lampdsl.analysis.skeleton import has_memory
 from lampdsl.engine.task import Floats
 from lampdsl.model.system import START, System
 

@@ -14,7 +14,7 @@ from lampdsl.analysis.claims.runs import Runs
 from lampdsl.analysis.claims.verdicts import Verdicts
 from lampdsl.analysis.describing import Description, describe
 from lampdsl.analysis.equilibria import find_equilibria
-from lampdsl.analysis.skeleton import has_memory, own_states
+from lampdsl.analysis.reduction.skeleton import has_memory, own_states
 from lampdsl.engine.plan import within
 from lampdsl.engine.program import Program
 from lampdsl.engine.simulation import run_from

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from sympy import Expr, S
 
-from lampdsl.analysis.integrals import steady_value
-from lampdsl.analysis.stepping import Unrolling, assigned, at_mean
+from lampdsl.analysis.reduction.integrals import steady_value
+from lampdsl.analysis.reduction.stepping import Unrolling, assigned, at_mean
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.blocks import Block
 from lampdsl.model.system import Delay, Integral, Let, State, System, symbol

@@ -8,10 +8,10 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.characteristic import Lagged
-from lampdsl.analysis.dynamics import Tap
 from lampdsl.analysis.field import VectorField
-from lampdsl.analysis.integrals import kernel_rule
+from lampdsl.analysis.reduction.dynamics import Tap
+from lampdsl.analysis.reduction.integrals import kernel_rule
+from lampdsl.analysis.stability.characteristic import Lagged
 
 Place = Mapping[Expr, Any]
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from lampdsl.analysis.arithmetic.exact import Algebraic, Number, ball
 from lampdsl.analysis.field import VectorField
-from lampdsl.analysis.response import Response
 from lampdsl.analysis.results import Equilibrium, Stability, Values
 from lampdsl.analysis.roots.found import Root
-from lampdsl.analysis.spectrum import Spectrum
+from lampdsl.analysis.stability.response import Response
+from lampdsl.analysis.stability.spectrum import Spectrum
 
 
 def attempts(point: Sequence[Number]) -> Iterator[Sequence[Number]]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 from sympy import Expr, Rational, S
 
-from lampdsl.analysis.integrals import with_areas
+from lampdsl.analysis.reduction.integrals import with_areas
 from lampdsl.model.functions import Lookup
 from lampdsl.model.system import START, TIME, Quantity, System, in_dependency_order
 

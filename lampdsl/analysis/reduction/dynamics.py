@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sympy import Expr, S, Symbol
 
-from lampdsl.analysis.writing import Writer
+from lampdsl.analysis.reduction.writing import Writer
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.derivatives import Differentiator
 from lampdsl.model.system import TIME, Delay, Integral, symbol

@@ -5,15 +5,19 @@ from dataclasses import replace
 
 import sympy
 
-from lampdsl.analysis.skeleton import step_block
-from lampdsl.analysis.stepping import Unrolling
-from lampdsl.analysis.writing import Writer
+from lampdsl.analysis.reduction.skeleton import step_block
+from lampdsl.analysis.reduction.stepping import Unrolling
+from lampdsl.analysis.reduction.writing import Writer
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.blocks import Event, Every, Stop, When
 from lampdsl.model.functions import Ceil, Draw, Floor, Lookup, Modulo, Round
 from lampdsl.model.rewriting import actions, timed_expressions
 from lampdsl.model.system import TIME, System
 
+WITHOUT_EVENTS = (
+    "Events are left out: this is the model between them. "
+    "States with no equation, and conserved totals, are as before the first."
+)
 _RECURRING = (Modulo, Floor, Ceil, Round, Lookup, sympy.sin, sympy.cos, sympy.tan)
 
 
@@ -34,10 +38,7 @@ def omissions(system: System) -> Iterator[str]:
             hint = "switch it off with --set, or write the change from one pulse to the next as a map"
             raise RunError(Diagnostic("E606", message, event.span, hint))
     if acting:
-        yield (
-            "Events are left out: this is the model between them. "
-            "States with no equation, and conserved totals, are as before the first."
-        )
+        yield WITHOUT_EVENTS
     if any(isinstance(line, Stop) for line in actions(system)):
         yield "`stop` is left out: a run may end before it reaches an equilibrium."
     chance = "; chance can change who persists, and at what mean."

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from lampdsl.analysis.arithmetic.floats import Array
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.spectrum import Spectrum
+from lampdsl.analysis.stability.spectrum import Spectrum
 
 Complexes = NDArray[np.complex128]
 
