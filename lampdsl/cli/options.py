@@ -122,8 +122,18 @@ text_out_option = click.option(
 )
 
 solver_options = together(
-    click.option("--method", default="auto", metavar="NAME", help="Solver; gillespie or tau-leap for flows."),
-    click.option("--dt", type=float, metavar="DT", help="Step of euler, heun, rk4 and noise; longest leap."),
+    click.option(
+        "--method",
+        default="auto",
+        metavar="NAME",
+        help="auto (the default), dop853, rodas5p, rk4, ...; to simulate jumps, gillespie or tau-leap.",
+    ),
+    click.option(
+        "--dt",
+        type=float,
+        metavar="DT",
+        help="The step, where the method has one: euler, heun, rk4, noise, tau-leap.",
+    ),
     click.option(
         "--rtol", type=float, metavar="X", help="Relative tolerance. Default: for six right digits."
     ),

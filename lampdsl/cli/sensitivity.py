@@ -34,7 +34,9 @@ def _varied(context: click.Context, option: click.Parameter, texts: Iterable[str
     callback=_varied,
     help="Params, or states for their initial values. Default: all params (--global: with a range).",
 )
-@click.option("--samples", type=int, metavar="N", help="Takes N × (names + 2) values. Default: 1024.")
+@click.option(
+    "--samples", type=int, metavar="N", help="For --global: takes N × (names + 2) values. Default: 1024."
+)
 @variant_options
 @span_options
 @click.option(
