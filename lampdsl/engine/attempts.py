@@ -29,7 +29,10 @@ _DOUBTFUL_END = 1e-6
 
 @dataclass(frozen=True)
 class Problem:
-    """SciPy raises OutOfPatience when a member has taken `most_steps`."""
+    """SciPy raises OutOfPatience when a member has taken `most_steps`.
+
+    It appends the end of each step to `trail`.
+    """
 
     program: Program
     start: float
@@ -37,6 +40,7 @@ class Problem:
     settings: Settings
     seed: int = 0
     most_steps: int | None = None
+    trail: list[float] | None = None
 
 
 def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: Progress) -> Outcome:
@@ -152,12 +156,13 @@ def _attempt(
 
         integrate(task, outcome, progress)
     else:
-        scipy_engine.integrate(task, outcome, progress, problem.most_steps)
+        scipy_engine.integrate(task, outcome, progress, problem.most_steps, problem.trail)
 
     if logs.any():
         _from_logarithms(problem, members, slots, logs, outcome)
     if coarse:
-        outcome.peaks[:, slots] = np.maximum(outcome.peaks[:, slots], _typical_sizes(members.initial))
+        peaks = outcome.peaks[: len(initial)]  # The rows after the states are those of delays.
+        peaks[:, slots] = np.maximum(peaks[:, slots], _typical_sizes(members.initial))
 
 
 def _from_logarithms(problem: Problem, members: Members, slots: Ints, logs: Flags, outcome: Outcome) -> None:

@@ -28,7 +28,9 @@ class OutOfPatience(Exception):
     """A run takes more steps than were allowed. Steps, not seconds, so that it does so on every machine."""
 
 
-def integrate(task: Task, outcome: Outcome, progress: Progress, most_steps: int | None = None) -> None:
+def integrate(
+    task: Task, outcome: Outcome, progress: Progress, most_steps: int | None, trail: list[float] | None
+) -> None:
     allowed = most_steps or np.inf
     if _STEPS_IN_A_RESTART * len(task.stops.times) > allowed * len(task.slots):
         raise OutOfPatience
@@ -36,6 +38,8 @@ def integrate(task: Task, outcome: Outcome, progress: Progress, most_steps: int 
 
     def report(t: float) -> None:
         nonlocal next_report
+        if trail is not None:
+            trail.append(t)
         if run.steps + _STEPS_IN_A_RESTART * run.legs > allowed:
             raise OutOfPatience
         if time.monotonic() > next_report:

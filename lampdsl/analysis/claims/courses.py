@@ -10,18 +10,15 @@ from sympy import Expr
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims import cycles, optimum, sampling
 from lampdsl.analysis.claims.frame import Frame
+from lampdsl.analysis.claims.landmarks import landmarks
 from lampdsl.engine.task import Floats
 from lampdsl.engine.timeline import check_size
-from lampdsl.model.blocks import At, Every
-from lampdsl.model.functions import Less, LessEqual
 from lampdsl.model.study import words
-from lampdsl.model.system import TIME
 
 if TYPE_CHECKING:
     from lampdsl.analysis.claims.measurer import Measurer
 
 _JAGGED_SAMPLES = 2001
-_MOST_LANDMARKS = 20_000
 # Members are refined together, and each brings panels of its own.
 _REFINED_AT_ONCE = 32
 _ROWS_AT_ONCE = 2_000_000
@@ -129,26 +126,8 @@ def _samples(
         times, every = np.linspace(low, high, _JAGGED_SAMPLES), 4 if effort.is_rough else 1
         times, values = times[::every], course(times)[..., ::every]
         return times, values, np.asarray(np.trapezoid(values, times)) / (high - low)
-    edges = sampling.first_edges(low, high, _landmarks(measurer, word, frame, start, high), effort.is_rough)
+    edges = sampling.first_edges(low, high, landmarks(runs, word, frame, start, low, high), effort.is_rough)
     panels = sampling.resolved(
         course, edges, _DOUBTS.get(type(word), sampling.doubt_of_peak), 10 * effort.rtol
     )
     return *panels.joined(), panels.average
-
-
-def _landmarks(measurer: "Measurer", word: Expr, frame: Frame, start: float, end: float) -> Floats:
-    """The times of events and switches. What these set off may be over before the next even sample."""
-    system, value = measurer.runs.system(frame), measurer.runs.constants(frame)
-    params, found = {param.symbol for param in system.params}, [np.empty(0)]
-    for expr in (word, *(let.value for let in system.lets), *(state.rate for state in system.states)):
-        for sides in (switch.args for switch in expr.atoms(Less, LessEqual) if TIME in switch.args):
-            known = (side for side in sides if side.free_symbols <= params and not side.has(words.Word))
-            found += [np.ravel(value(side)) for side in known]
-    for trigger in (event.trigger for event in system.events):
-        if isinstance(trigger, At):
-            found += [np.ravel(value(time)) for time in trigger.times]
-        elif isinstance(trigger, Every) and (gap := np.ravel(value(trigger.period))).min() > 0:
-            first = start if trigger.first is None else np.ravel(value(trigger.first))
-            count = np.clip(np.max((end - first) / gap) + 1, 0, _MOST_LANDMARKS)
-            found += [np.ravel(first + np.arange(count)[:, None] * gap)]
-    return np.unique(np.concatenate(found))[:_MOST_LANDMARKS]

@@ -26,6 +26,8 @@ def period(times: Floats, values: Floats, is_discrete: bool, is_rough: bool) -> 
         raise Undecided(f"it does not swing from t = {times[0]:g} to {times[-1]:g}")
     if is_discrete and (steps := _exact_steps(values)):
         return steps
+    if is_discrete and _flips(values):
+        return 2
     middle = (values.max() + values.min()) / 2
     rises = np.flatnonzero((values[:-1] < middle) & (middle <= values[1:]))
     crossings = times[rises] + np.diff(times)[rises] * (middle - values[rises]) / np.diff(values)[rises]
@@ -55,6 +57,14 @@ def _exact_steps(values: Floats) -> int | None:
         if np.ptp(late) > tolerance / _REPEATS and abs(late[steps:] - late[:-steps]).max() <= tolerance:
             return int(steps)
     return None
+
+
+def _flips(values: Floats) -> bool:
+    """Whether it goes up and down in turn, by moves that only fade or only grow."""
+    moves = np.diff(values)
+    trend = abs(moves[2:]) - abs(moves[:-2])
+    is_steady = len(trend) > 2 and ((trend < 0).all() or (trend > 0).all())
+    return bool(is_steady and (moves[1:] * moves[:-1] < 0).all())
 
 
 def _peaks(times: Floats, values: Floats) -> tuple[Floats, Floats]:

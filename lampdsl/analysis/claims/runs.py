@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -13,14 +14,17 @@ from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.claims.frame import SEED, Effort, Frame
 from lampdsl.analysis.equilibria import find_equilibria
 from lampdsl.analysis.results import Equilibria
+from lampdsl.engine import attempts
 from lampdsl.engine.blocks import solve_blocks
 from lampdsl.engine.changes import Given, Setup, prepare_each, with_changes_written_in
 from lampdsl.engine.dispatch import is_random
 from lampdsl.engine.paths import Paths
 from lampdsl.engine.plan import Plan, calibrated, draft
 from lampdsl.engine.program import Program, Recipe, program_of
+from lampdsl.engine.scipy_engine import OutOfPatience
 from lampdsl.engine.settings import Options, with_seed
 from lampdsl.engine.simulation import run_from
+from lampdsl.engine.stops import find_stops
 from lampdsl.engine.tally import Tally
 from lampdsl.engine.task import Floats, Ints, Progress
 from lampdsl.engine.timeline import Timing, check_size
@@ -39,6 +43,7 @@ _MOST_SHARED_ROWS = 1_000_000
 # SciPy needs no compiler, but a measure solves many times. After one slow solve, the wait is worth it.
 _SLOW_SECONDS = 1.0
 _NUDGE = 1 + 2.0**-50
+_TRAIL_RTOL, _MOST_TRAIL_STEPS = 1e-8, 2_000
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,7 @@ class Runs:
         self._solved: dict[object, Solved] = {}
         self._equilibria: dict[object, Equilibria] = {}
         self._steps: dict[object, float] = {}
+        self._trails: dict[object, Floats] = {}
         self._engine = "auto"
 
     def setup(self, frame: Frame, program: Program | None = None) -> Setup:
@@ -137,13 +143,39 @@ class Runs:
                 self._equilibria[key] = find_equilibria(program.system, partial(run_from, program))
             yield self._equilibria[key]
 
-    def recording(self, value: Expr) -> tuple[Program, str]:
-        """The model with a let for what is no column of it, such as a delay; and the name of that let."""
+    def trail(self, frame: Frame, until: float, watched: Expr | None) -> Floats:
+        """Where the solver's first steps end, at the frame's one point. It also has to follow `watched`.
+
+        For a model that only the native engine runs, these are just the times that no step may cross.
+        """
+        if (key := (frame.key, until, watched)) not in self._trails:
+            setup = self.setup(frame, None if watched is None else self.recording(watched, True)[0])
+            program, start = setup.program, float(np.min(self.span(frame)[0]))
+            is_native = program.outline.delays or program.outline.has_draws
+            engine, first = "native" if is_native else "scipy", np.arange(1)
+            options = Options("auto", None, _TRAIL_RTOL, None, engine, 1, None, self.seed)
+            plan, times = self._plan(setup, frame, options, start, until), [start]
+            members = plan.members(first, first)
+            stops = find_stops(program, members, start, until, with_landmarks=True).times
+            if not is_native:
+                problem = replace(plan.problem, most_steps=_MOST_TRAIL_STEPS, trail=times)
+                y = np.empty((plan.rows, 1, len(problem.times)))
+                with suppress(OutOfPatience):
+                    attempts.solve(problem, members, _TRAIL_RTOL, y, self._waiting)
+            self._trails[key] = np.unique([*times, *stops])
+        return self._trails[key]
+
+    def recording(self, value: Expr, is_summed: bool = False) -> tuple[Program, str]:
+        """The model with a let for what is no column of it, such as a delay; and the name of that let.
+
+        With `is_summed` it is a state instead, whose rate is the value.
+        """
         (main, *others), system = self.program.recipe.sources, self.program.system
         name = "measured"
         while name in main.text or any(name in other.text for other in others):
             name += "_"
-        text = f"{main.text}\nlet {name} = {Notation(system.written or system).text(value)}\n"
+        left = f"state {name} = 0; {name}'" if is_summed else f"let {name}"
+        text = f"{main.text}\n{left} = {Notation(system.written or system).text(value)}\n"
         return program_of(Recipe((replace(main, text=text), *others))), name
 
     def solve(self, frame: Frame, effort: Effort, program: Program | None = None) -> Solved:
