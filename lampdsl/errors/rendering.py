@@ -21,10 +21,10 @@ def render(diagnostic: "Diagnostic", colour: bool = False) -> str:
     def excerpt(span: Span, mark: str, style: str) -> list[str]:
         before, marked, after = _pieces(span)
         number = f"{span.line:>4}"
-        marks = paint(mark * max(1, _width(marked)), style)
+        marks = paint(mark * max(1, cell_width(marked)), style)
         return [
             f"{number} | {before}{marked}{after}".rstrip(),
-            f"{' ' * len(number)} | {' ' * _width(before)}{marks}",
+            f"{' ' * len(number)} | {' ' * cell_width(before)}{marks}",
         ]
 
     severity, style = ("warning", _YELLOW) if diagnostic.is_warning else ("error", _RED)
@@ -71,8 +71,10 @@ def _pieces(span: Span) -> tuple[str, str, str]:
     return printable(before), printable(marked), printable(after)
 
 
-def _width(text: str) -> int:
+def cell_width(text: str) -> int:
     """In the cells of a terminal."""
+    if text.isascii():
+        return len(text)
     return sum(
         2 if unicodedata.east_asian_width(c) in "WF" else 1
         for c in text

@@ -1,13 +1,13 @@
 """Tables for reading: aligned text for a terminal, HTML for a notebook."""
 
 import html
-import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lampdsl.errors.rendering import cell_width
 from lampdsl.formats.table import Table
 
 _MOST_ROWS = 25
@@ -18,9 +18,9 @@ _GAP = "  "
 
 def text_chunks(table: Table) -> Iterator[bytes]:
     """Every row and column, aligned."""
-    widths = [_width(name) for name in table.columns]
+    widths = [cell_width(name) for name in table.columns]
     for block in table.blocks():
-        widest = (max(map(_width, cells)) for cells in _cells(block, table.keys))
+        widest = (max(map(cell_width, cells)) for cells in _cells(block, table.keys))
         widths = list(map(max, widths, widest))
     yield (_aligned(list(table.columns), widths) + "\n").encode()
     for block in table.blocks():
@@ -31,7 +31,7 @@ def text_chunks(table: Table) -> Iterator[bytes]:
 def short_text(table: Table, width: int, advice: str = "") -> str:
     """What fits a screen of that width. If that is not all, a last line says so and gives the `advice`."""
     rows = _excerpt(table)
-    widths = [max(map(_width, cells)) for cells in zip(*rows, strict=True)]
+    widths = [max(map(cell_width, cells)) for cells in zip(*rows, strict=True)]
     right_edges = np.cumsum(widths) + len(_GAP) * np.arange(len(widths))
     shown = max(table.keys + 1, int((right_edges <= width).sum()))
     lines = [_aligned(row[:shown], widths[:shown]) for row in rows]
@@ -87,11 +87,6 @@ def _cells(block: Sequence[NDArray[Any]], keys: int) -> list[list[str]]:
 
 
 def _aligned(cells: Sequence[str], widths: Sequence[int]) -> str:
-    return _GAP.join(" " * (width - _width(cell)) + cell for cell, width in zip(cells, widths, strict=True))
-
-
-def _width(text: str) -> int:
-    """In cells of a terminal."""
-    if text.isascii():
-        return len(text)
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
+    return _GAP.join(
+        " " * (width - cell_width(cell)) + cell for cell, width in zip(cells, widths, strict=True)
+    )
