@@ -13,6 +13,7 @@ from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims import courses, optimum
 from lampdsl.analysis.claims.frame import REPLICAS, Effort, Frame, by_point
 from lampdsl.analysis.claims.runs import Runs
+from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS
 from lampdsl.analysis.results import Equilibrium
 from lampdsl.engine.task import Flags, Floats
 from lampdsl.errors import Diagnostic, RunError
@@ -25,6 +26,7 @@ from lampdsl.model.system import TIME, Param
 _GRIDS = {"cheap": (129, 86), "exact": (17, 9), "random": (17, 12)}
 # What the default step of a model with noise may leave wrong, in a path and in a standard deviation.
 _STEP_BIAS, _SPREAD_BIAS = 2e-4, 5e-3
+_SIDESTEP, _MOST_SIDESTEPS = 1e-7, 2
 
 
 class Measurer:
@@ -140,10 +142,18 @@ class Measurer:
         if not (np.isfinite(high - low) & (low < high)).all():
             raise Undecided(f"the range of {varied} must be finite, and end above its start")
 
-        def measure(x: Floats) -> Floats:
+        def measure(x: Floats, may_sidestep: bool = True) -> Floats:
+            faults = len(self.faults)
             y = self._visit(subject, frame.varying(varied.name, x))[..., 0]
             y = np.broadcast_to(y, (len(y), x.size, y.shape[2]))
-            return y.reshape(len(y), *x.shape, -1).swapaxes(2, 3)
+            y = y.reshape(len(y), *x.shape, -1).swapaxes(2, 3)
+            lacks = np.isnan(y).any(axis=(0, 2))
+            if kind != "exact" or not may_sidestep or not 0 < lacks.sum(axis=1).max() <= _MOST_SIDESTEPS:
+                return y
+            # Just where two equilibria trade their stability, neither has it.
+            del self.faults[faults:]
+            inwards = np.where(x < (low + high)[:, None] / 2, 1, -1) * (high - low)[:, None]
+            return measure(x + lacks * _SIDESTEP * inwards, may_sidestep=False)
 
         is_random = subject.has(words.OverRuns) or (subject.has(words.Timed) and self.runs.is_random(frame))
         kind = (
@@ -153,7 +163,8 @@ class Measurer:
             if subject.has(words.Equilibrium, words.ReturnTime)
             else "cheap"
         )
-        best, flat = optimum.argmax(measure, low, high, _GRIDS[kind][self.effort.is_rough])
+        is_solved = subject.has(words.Timed) and not self.runs.program.outline.is_discrete
+        best, flat = optimum.argmax(measure, low, high, _GRIDS[kind][self.effort.is_rough], is_solved)
         self.refuse_flat(word, flat)
         return best[..., None]
 
@@ -204,6 +215,9 @@ class Measurer:
                     f"{where}a search found one stable equilibrium, but it is not proved to be the only one"
                 )
                 self.doubts.append(Diagnostic("W742", message))
+            if WITHOUT_EVENTS in found.notes:
+                message = "this equilibrium leaves the events out, so a run may never come to it"
+                self.doubts.append(Diagnostic("W744", message, hint="`final(X)` is where a run ends"))
             yield found.stable[0] if len(found.stable) == 1 else None
 
     def _over_runs(self, word: Expr, frame: Frame) -> Floats:

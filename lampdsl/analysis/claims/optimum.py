@@ -28,25 +28,27 @@ def summit(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return np.take_along_axis(np.broadcast_to(x, y.shape), around, -1), np.take_along_axis(y, around, -1)
 
 
-def is_flat(x: Floats, y: Floats) -> Flags:
+def is_flat(x: Floats, y: Floats, level: float = _LEVEL) -> Flags:
     """Everywhere, or over a stretch of its top; or it has that top in two places."""
     size, x = abs(y).max(axis=-1, keepdims=True), np.broadcast_to(x, y.shape)
-    on_top = y >= y.max(axis=-1, keepdims=True) - _LEVEL * size
+    on_top = y >= y.max(axis=-1, keepdims=True) - level * size
     stretch = np.where(on_top, x, -np.inf).max(axis=-1) - np.where(on_top, x, np.inf).min(axis=-1)
     is_wide = stretch > 1.5 * np.diff(x).max(axis=-1)
     return is_wide | (np.ptp(y, axis=-1) <= _FLAT * size[..., 0])
 
 
 def argmax(
-    measure: Callable[[Floats], Floats], low: Floats, high: Floats, count: int
+    measure: Callable[[Floats], Floats], low: Floats, high: Floats, count: int, is_solved: bool
 ) -> tuple[Floats, Flags]:
     """The place, and whether it is flat. `measure` takes [point, x], and gives [replica, point, run, x].
 
     A first grid of `count` finds the hill, and finer ones its top. Chance would drown those.
+    If the measure `is_solved` to a tolerance, its ripples on a plateau are no hills.
     """
     x = np.linspace(low, high, count, axis=1)
     y = measure(x)
-    flat, failed, height = is_flat(x[:, None], y), np.isnan(y).any(axis=-1), np.ptp(y, axis=-1)
+    flat = is_flat(x[:, None], y, _FLAT if is_solved else _LEVEL)
+    failed, height = np.isnan(y).any(axis=-1), np.ptp(y, axis=-1)
     near, values = summit(x[:, None], y)
     for zooms in range(_MOST_ROUNDS if y.shape[0] == y.shape[2] == 1 else 0):
         top = vertex(near, values)

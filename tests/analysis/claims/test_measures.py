@@ -124,3 +124,27 @@ def test_a_member_that_fails_leaves_the_rest_of_a_batch():
     (found,) = measurer.batch(read_measure(program.system, "peak(x)").value, {"a": [0.5, 2]})
     assert found == pytest.approx([2, np.nan], nan_ok=True)
     assert "a = 2" in measurer.faults[0].message
+
+
+@pytest.mark.parametrize(
+    ("model", "measure"),
+    [
+        ("let y = exp(-((t - 371.234) / 0.001)^2)", "peak(y)"),
+        ("state x = 0, clock = 0\nclock' = 1\nx' = -1e5 * x\nwhen clock > 371.234 { x = 1 }", "peak(x)"),
+    ],
+)
+def test_a_spike_between_the_even_samples(value, model, measure):
+    assert value(f"{model}\ntime 0 to 1000", measure) == pytest.approx(1, rel=1e-3)
+
+
+def test_a_flip_that_fades_takes_two_steps(value):
+    assert value(FLIP.replace("3.2", "2.99"), "period(x)") == 2
+
+
+def test_ripples_on_a_plateau_are_no_optimum(judge):
+    assert "flat" in judge(LOGISTIC.replace("T = 4", "T = 50"), "argmax(final(N), r in 0.1..3) > 0").evidence
+
+
+def test_an_optimum_over_a_range_that_ends_at_a_bifurcation(value):
+    model = "param h = 0.1\nspecies N = 1\nN' = N * (1 - N) - h * N"
+    assert value(model, "argmax(equilibrium(h * N), h in 0..1)") == pytest.approx(0.5, abs=1e-6)
