@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from itertools import pairwise
 
 from lampdsl.engine.settings import refuse
 from lampdsl.errors import Diagnostic, ModelError
@@ -16,7 +17,9 @@ def _heading(words: str) -> re.Pattern[str]:
 
 
 _TIME = re.compile(r"time\b.*|times|t( ?[(\[].*)?")
+_PLAIN_TIME = re.compile(r"t(imes?)?( ?[(\[].*)?")
 _UNITS_OF_TIME = _heading("date datetime year yr month week day hour minute second generation step timestep")
+_YEAR_OR_MONTH = _heading("year yr month")
 _ROW_NUMBERS = re.compile(r"unnamed: \d+|\.*\d+|id|row|no|nr|#")
 VALUES = _heading("value count n number abundance density individual population biomass")
 REPLICATES = _heading("rep replicate replication repeat run trial sample")
@@ -69,9 +72,13 @@ class Headings:
         named = [c for c in named if not (re.match(r"T\b", self.names[c].strip()) and (units or named[1:]))]
         named.sort(key=lambda column: folded(self.names[column]) not in ("t", "time"))
         if named and (self.is_numeric(named[0]) or not units):  # Else it is the time of day.
-            return named[0], []
+            chosen = self.names[named[0]]
+            if not units or _PLAIN_TIME.fullmatch(folded(chosen)):
+                return named[0], []
+            message = f"{quoted(chosen)} is taken for the time, and not {quoted(self.names[units[0]])}"
+            return named[0], [Diagnostic("W640", message, hint="name it with --time")]
         for other in units[1:]:
-            if splits(self.table, other, units[0]):
+            if splits(self.table, other, units[0]) or self._starts_over(units[0], other):
                 both = " and ".join(quoted(self.names[column]) for column in (units[0], other))
                 hint = "choose one with --time, or join them in one column of numbers or dates"
                 refuse(f"{both} may both hold the time", hint, "E642")
@@ -81,6 +88,17 @@ class Headings:
             refuse(f"{self.file} has no column of times", f"name it with --time; {self.listing()}", "E642")
         message = f"no column is named as time, so {quoted(self.names[fitting[0]])} is taken for it"
         return fitting[0], [Diagnostic("W640", message, hint="name it with --time")] * (len(fitting) > 1)
+
+    def _starts_over(self, column: int, other: int) -> bool:
+        """Whether it counts within the other's years or months, and so puts those out of order."""
+        is_year = folded(self.names[column]).startswith("y")
+        if is_year or other not in self.named(_YEAR_OR_MONTH):
+            return False
+        if not all(len(cell) <= 3 for cell in self.cells[column]):  # It is no day of a month or a year.
+            return False
+        pairs = zip(self.cells[column], self.cells[other], strict=True)
+        counts = sorted((int(a), int(b)) for a, b in pairs if a.isdecimal() and b.isdecimal())
+        return any(early > late for (_, early), (_, late) in pairwise(counts))
 
 
 def splits(table: Table, column: int, time: int) -> bool:

@@ -69,6 +69,12 @@ def test_a_state_named_like_time_is_no_time(read):
     assert read("t,N|1,7|2,8", model)[0] == [("N", 1, 7), ("N", 2, 8)]
 
 
+def test_a_doubtful_time_is_not_taken_in_silence(read):
+    assert read("year,time spent,Hare,Lynx|1,9,30,4|2,7,47,6")[1] == ["W640"]
+    with pytest.raises(lampdsl.LampError, match="may both hold the time"):
+        read("month,year,Hare|11,2020,30|12,2020,47|1,2021,50")
+
+
 def test_the_run_starts_at_the_first_time_even_if_it_has_no_value(read):
     assert read("t,Hare|0,|1,30|2,47")[2] == 0
 
