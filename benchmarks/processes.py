@@ -4,13 +4,23 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+# A child's peak memory starts at its parent's, so a small process stands between. It also frees all the
+# cores.
+_METER = """
+import os, resource, subprocess, sys, time
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, range(os.cpu_count()))
+start = time.perf_counter()
+output = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, text=True, check=True).stdout
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+print(output[:1000])
+"""
 
 
 @dataclass(frozen=True)
@@ -28,21 +38,10 @@ class Shell:
         """On all cores, by the wall clock."""
         environment = os.environ | {"LAMPDSL_CACHE_DIR": str(self.folder / "cache")}
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
-        with tempfile.TemporaryFile("w+") as output:
-            start = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, *arguments],
-                cwd=self.folder,
-                env=environment,
-                stdout=output,
-                preexec_fn=_unpin,
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
-            if process.returncode:
-                raise subprocess.CalledProcessError(process.returncode, process.args)
-            output.seek(0)
-            return Cost(seconds, usage.ru_maxrss / 1024, output.read(1000))
+        command = [sys.executable, "-c", _METER, sys.executable, *arguments]
+        report = subprocess.check_output(command, cwd=self.folder, env=environment, text=True)
+        seconds, megabytes, *output = report.split(maxsplit=2)
+        return Cost(float(seconds), float(megabytes), "".join(output))
 
     def lampdsl(self, *arguments: str | Path) -> Cost:
         return self.python("-m", "lampdsl", *arguments)
@@ -50,11 +49,6 @@ class Shell:
     def write(self, name: str, text: str) -> Path:
         (self.folder / name).write_text(text, encoding="utf-8")
         return self.folder / name
-
-
-def _unpin() -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, range(os.cpu_count() or 1))
 
 
 @contextmanager
