@@ -13,7 +13,7 @@ def figures() -> Iterator[Figure]:
         for species, limit in ((200, "10 s"), (2000, "about 100 s")):
             web = shell.write(f"web{species}.lamp", web_text(species))
             yield Figure(f"compile, {species:,} species", shell.lampdsl("compile", web).seconds, "s", limit)
-            yield Figure("  then simulate on SciPy", shell.lampdsl("simulate", web).seconds, "s")
+            yield Figure("  a first simulate, on SciPy", shell.lampdsl("simulate", web).seconds, "s")
             if species == 200:
                 for what, target in (("then on the native engine", "30 s"), ("and again", "")):
                     seconds = shell.lampdsl("simulate", web, "--engine", "native").seconds

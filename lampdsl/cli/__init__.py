@@ -6,6 +6,8 @@ every command's module, so import NumPy and all that needs it inside the command
 or return an exit status.
 """
 
+import atexit
+import gc
 import importlib
 import signal
 import threading
@@ -85,6 +87,9 @@ def _lampdsl(context: click.Context) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command, and returns its exit status."""
+    # Importing SciPy and SymPy makes many objects and little garbage: searching it takes a tenth of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings(), _tidy_on_termination():
         warnings.simplefilter("always", LampWarning)
         warnings.showwarning = console.show_warning

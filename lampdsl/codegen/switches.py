@@ -11,7 +11,7 @@ from lampdsl.codegen.graph import TRUTH_VALUED, Graph, Node, schedule
 STEPWISE = TRUTH_VALUED | {"floor", "ceil", "rint", "sign"}
 # exp(-4) is 2%: where a bell-shaped pulse has clearly begun.
 _BELL_FOOT = -4
-_HIGHEST_GENTLE_POWER = 8
+HIGHEST_GENTLE_POWER = 8
 
 
 def switch_of(graph: Graph, node: Node) -> Node | None:
@@ -76,7 +76,7 @@ def time_landmarks(graph: Graph, outputs: Sequence[Node], opaque: Collection[Nod
             base, exponent = node.args
             if node in sharpened:
                 yield graph("<", base, 0)
-            if not isinstance(exponent.data, float) or exponent.data > _HIGHEST_GENTLE_POWER:
+            if not isinstance(exponent.data, float) or exponent.data > HIGHEST_GENTLE_POWER:
                 yield graph("<", graph("**", graph("abs", base), exponent), 0.5)
 
     return list(dict.fromkeys(mark for node in nodes if node in timed for mark in marks(node)))

@@ -24,7 +24,7 @@ SOLVERS = {
 
 _FINEST_RTOL = 100 * float(np.finfo(float).eps)
 _RESCUE_STEPS = 20
-_STEPS_BETWEEN_STIFFNESS_CHECKS, _STIFF_STEPS = 64, 500
+_STEPS_BETWEEN_STIFFNESS_CHECKS, _STIFF_STEPS = 64, 100
 _MOST_IDLE_STEPS = 200
 
 
@@ -87,7 +87,7 @@ def adaptive_steps(leg: Leg, y: Floats, method: str) -> Iterator[Step]:
 
 def _is_held_back(leg: Leg, solver: Any) -> bool:
     """LSODA can stay on its explicit method for thousands of steps at the very limit of its stability."""
-    if leg.length - solver.t < 4 * _STIFF_STEPS * solver.step_size or not leg.relative.all():
+    if leg.length - solver.t < 20 * _STIFF_STEPS * solver.step_size or not leg.relative.all():
         return False
     return bool(-solver.step_size * leg.jacobian(solver.t, solver.y).diagonal().min() > 0.4)
 

@@ -9,6 +9,7 @@ from itertools import accumulate
 
 from lampdsl.codegen.dynamics import Dynamics
 from lampdsl.codegen.graph import Graph, Node, schedule
+from lampdsl.codegen.switches import HIGHEST_GENTLE_POWER
 from lampdsl.codegen.taylor import Expansion, has_recurrence
 from lampdsl.engine.tableaus import TAYLOR
 
@@ -22,7 +23,6 @@ _LARGEST_DEFECT = 20
 _STIFF_FROM = 4.4
 _QUICK, _COST_OF_SLOW = ("+", "-", "*", "negative", "named", "where"), 5
 _SATURATING = ("exp", "expm1", "tanh", "expit", "erf", "cosh")
-_HIGHEST_GENTLE_POWER = 8
 
 
 def _operations(outputs: Sequence[Node]) -> int:
@@ -85,7 +85,7 @@ class _Step:
         """
         g, limits = self.graph, []
         for node in schedule(self.dynamics.held_rates):
-            is_steep = node.op == "**" and node.args[1].data not in range(_HIGHEST_GENTLE_POWER + 1)
+            is_steep = node.op == "**" and node.args[1].data not in range(HIGHEST_GENTLE_POWER + 1)
             for u in node.args[: 2 * is_steep + (node.op in _SATURATING)]:
                 room = g("fmuladd", 0.5, g("abs", u), 1)
                 first, second = (self.expansion.term(u, k) for k in (1, 2))
