@@ -1,6 +1,4 @@
-"""Delay: Mackey–Glass, tau from 10 to 20, 256 members, 101 outputs to t = 300, error within 1e-6 of the
-range.
-"""
+"""Delay: Mackey–Glass, 256 lags from 10 to 20, 101 outputs to t = 300, error within 1e-6 of the range."""
 
 import contextlib
 import math

@@ -90,11 +90,11 @@ def parameters(**given):
 def initial(p, /, t=None, **given):
     """The states at the start `t`. Any of them may be given by name; the others follow."""
     _check(given, STATES)
-    P = _value(given, "P", 800)  # plankton
-    H = _value(given, "H", 400)  # prey
-    L = _value(given, "L", 20)  # lampreys
-    C = _value(given, "C", 30)  # competitor
-    S = _value(given, "S", 10)  # symbiont
+    P = _value(given, "P", 800)  # chosen: plankton
+    H = _value(given, "H", 400)  # chosen: prey
+    L = _value(given, "L", 20)  # chosen: lampreys
+    C = _value(given, "C", 30)  # chosen: competitor
+    S = _value(given, "S", 10)  # chosen: symbiont
 
     return _stack(np.broadcast_shapes(*map(np.shape, p.values())), [P, H, L, C, S])
 

@@ -44,8 +44,8 @@ def initial(p, /, t=None, **given):
     _check(given, STATES)
     Rmax = p["Rmax"]
 
-    N = _value(given, "N", 100)  # lampreys
-    R = _value(given, "R", Rmax)  # resource
+    N = _value(given, "N", 100)  # chosen: lampreys
+    R = _value(given, "R", Rmax)  # chosen: resource
 
     return _stack(np.broadcast_shapes(*map(np.shape, p.values())), [N, R])
 
