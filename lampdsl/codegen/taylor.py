@@ -179,11 +179,23 @@ class Expansion:
         scale = g("negative", self._times(inverse, weight))
         known = self._combined((inverse, self._form(a)), (g("*", scale, node), {below: self._one}))
 
+        # In x·y/(1 + x), both convolutions are with x. So one will do, with the sum of the other operands.
+        partners: Form = {}
+        for operands, series in self._convolutions.items():
+            if below in operands and series in known and len(operands) == 2:
+                (other,) = operands - {below}
+                partners[other] = known.pop(series)
+
         @cache
         def quotient(k: int) -> Node | None:
-            terms = [(weight, series(k)) for series, weight in known.items()]
-            return self._sum([(scale, self._convolution(quotient, below)(k)), *terms])
+            return self._sum(
+                [(factor, convolved(k)), *((weight, series(k)) for series, weight in known.items())]
+            )
 
+        ((operand, factor),) = (
+            self._collected({quotient: scale, **partners}) if partners else {quotient: scale}
+        ).items()
+        convolved = self._convolution(operand, below)
         return {quotient: self._one}
 
     def _power(self, node: Node, a: Node, b: Node) -> Form:

@@ -1,8 +1,10 @@
 """Runs a task on the compiled steppers, on several threads."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from lampdsl.engine.native.memory import run_on_threads
 from lampdsl.engine.native.model_code import model_kernel
 from lampdsl.engine.native.routines import MARCH
 from lampdsl.engine.native.simd.kinds import LANES
+from lampdsl.engine.program import Program
 from lampdsl.engine.rules import Status
 from lampdsl.engine.task import Ints, Outcome, Progress, Task
 from lampdsl.engine.waiting import while_reporting
@@ -20,6 +23,9 @@ _FIRST_CAPACITY = 512
 _CAPACITY_GROWTH = 16
 _MOST_HISTORY_BYTES = 2**30
 _UNFINISHED = (Status.PENDING, Status.STIFF, Status.FORGOTTEN)
+_READY: WeakKeyDictionary[Program, set[str]] = WeakKeyDictionary()
+
+T = TypeVar("T")
 
 
 def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
@@ -28,7 +34,7 @@ def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
     if task.method != "auto":
         _run(task, everyone, outcome, progress, may_give_up=False)
         return
-    code = while_reporting(lambda: model_kernel(task.program), lambda: progress(math.nan))
+    code = _when_compiled(task, "auto", lambda: model_kernel(task.program), progress)
     if "taylor_step" in code.details.functions:
         _run(replace(task, method="taylor"), everyone, outcome, progress, may_give_up=True)
         # A series does not exist where a rate is not smooth, as a root is not at zero.
@@ -40,9 +46,17 @@ def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
         _run(replace(task, method="rodas5p"), stiff, outcome, progress, may_give_up=False)
 
 
+def _when_compiled(task: Task, method: str, work: Callable[[], T], progress: Progress) -> T:
+    """Only the first call can wait for the compiler, and so needs a thread of its own."""
+    ready = _READY.setdefault(task.program, set())
+    result = work() if method in ready else while_reporting(work, lambda: progress(math.nan))
+    ready.add(method)
+    return result
+
+
 def _run(task: Task, chosen: Ints, outcome: Outcome, progress: Progress, may_give_up: bool) -> None:
-    _, fields = while_reporting(
-        lambda: (MARCH.address, code_fields(task, may_give_up)), lambda: progress(math.nan)
+    _, fields = _when_compiled(
+        task, task.method, lambda: (MARCH.address, code_fields(task, may_give_up)), progress
     )
     if not fields["delay_count"]:
         _march(task, {**fields, "capacity": 0}, chosen, outcome, progress)

@@ -135,6 +135,8 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
         }
     )
     blocks["inputs"][:] = inputs[:, None]
+    if not fields["stage_count"]:  # See `steppers.taylor`.
+        blocks["stages"][n:] = fields["rtol"] * fields["relative"][:, None]
     first_held = fields["clock_row"] + len(CLOCK)
     starts = {"atol": n, "p": 2 * n, "clock": fields["clock_row"], "held": first_held}
     starts |= {"delayed": first_held + held, "bounds": first_held + held + delays}

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import threading
 from functools import cache
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 _LOADING = threading.Lock()
+_DEFINITION = re.compile(r"^(define .*) \{$", re.MULTILINE)
 
 
 @cache
@@ -33,6 +35,8 @@ def target_machine(effort: int = 3) -> Any:
 def optimised(text: str, effort: int = 3, only: str | None = None) -> Any:
     """The module of this IR. With `only`, whatever that function does not need is dropped."""
     machine = target_machine(effort)
+    # Otherwise the vectors that do not fit in registers straddle cache lines on the stack.
+    text = _DEFINITION.sub(r"\1 alignstack(64) {", text)
     module = llvm.parse_assembly(text, llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     for value in (*module.functions, *module.global_variables) if only else ():

@@ -158,6 +158,7 @@ class Job:
     most_growth: Lanes
     last_error: Lanes
     last_step: Lanes
+    first_place: Lanes  # Of the member's outputs, in a row of `out`.
     output: Lanes
     output_time: Lanes
     stop: Lanes

@@ -134,7 +134,8 @@ def _advance(job: Job, accepted: Mask) -> None:
         y = where(accepted, job.y_new[i], job.y[i])
         peak = larger(magnitude(y), job.peak[i])
         job.y[i], job.peak[i] = y, peak
-        job.stages[i] = where(accepted, last[i], job.stages[i])
+        if job.stage_count:
+            job.stages[i] = where(accepted, last[i], job.stages[i])
         if job.rarity[i] > 0 and job.fixed_step == 0:
             end_with(job, (y < larger(job.rarity[i] * peak, RAREST)) & ~(y == 0.0), _RARE)
 

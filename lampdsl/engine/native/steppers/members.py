@@ -50,7 +50,7 @@ def start_members(job: Job, idle: int) -> None:
         started |= 1 << lane
         for varied in range(job.varied_count):
             job.inputs[job.varied_rows[varied], lane] = job.varied_values[varied * job.member_count + member]
-        lanes.member[lane] = member
+        lanes.member[lane], lanes.first_place[lane] = member, job.slots[member] * job.time_count
         lanes.stop[lane] = job.first_stops[member] - 1
         lanes.t[lane] = lanes.checked_time[lane] = lanes.stop_time[lane] = job.start
         lanes.output_time[lane] = job.times[0]
@@ -127,8 +127,11 @@ def write_outputs(job: Job, until: Lanes, chosen: Mask, is_within_step: np.bool_
     """Writes the outputs up to the time `until`, from the step's polynomial or else from the states."""
     lanes = by_lane(job)
     due = lanes_in(chosen & (job.output_time <= until))
+    if not due:
+        return
+    per_step, rows = 1.0 / job.step, job.n + job.extra_count
     while due:
-        theta = (job.output_time - job.t) / job.step
+        theta = (job.output_time - job.t) * per_step
         for i in range(job.n):
             value = interpolate(job, i, theta) if is_within_step else job.y[i]
             job.trial[i] = larger(value, 0.0) if job.is_species[i] else value
@@ -136,15 +139,16 @@ def write_outputs(job: Job, until: Lanes, chosen: Mask, is_within_step: np.bool_
             set_time(job, job.output_time, job.trial, 1.0)
             for k in range(job.extra_count):
                 job.trial[job.n + k] = job.delayed[job.extra_delays[k]]
+        written = due
         while due:
             lane = first_lane(due)
             due = other_lanes(due)
             output = int(lanes.output[lane])
-            place = job.slots[int(lanes.member[lane])] * job.time_count + output
-            for i in range(job.n + job.extra_count):
+            place = int(lanes.first_place[lane]) + output
+            for i in range(rows):
                 job.out[place + i * job.out_stride] = job.trial[i, lane]
-            lanes.output[lane] = output + 1
             lanes.output_time[lane] = job.times[output + 1]
+        job.output += where(mask_of(written), 1.0, 0.0)
         due = lanes_in(chosen & (job.output_time <= until))
 
 

@@ -2,7 +2,7 @@
 
 from lampdsl.codegen.outline import SAME_INSTANT
 from lampdsl.engine.native.simd.kinds import Lanes, Mask, Rows
-from lampdsl.engine.native.simd.lanes import call, inlined, larger, magnitude, smaller, where
+from lampdsl.engine.native.simd.lanes import call, inlined, lanes_in, larger, magnitude, smaller, where
 from lampdsl.engine.native.steppers.intrinsics import run
 from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.rules import NEGATIVE_SLACK
@@ -10,7 +10,8 @@ from lampdsl.engine.rules import NEGATIVE_SLACK
 
 @inlined
 def end_with(job: Job, chosen: Mask, status: float) -> None:
-    job.status = where(chosen & (job.status == 0.0), status, job.status)
+    if lanes_in(chosen):
+        job.status = where(chosen & (job.status == 0.0), status, job.status)
 
 
 @inlined

@@ -12,7 +12,7 @@ def taylor_step(job: Job) -> None:
     """
     n = job.n
     for i in range(n):
-        share = job.stages[n + i] = job.rtol * job.relative[i]
+        share = job.stages[n + i]
         job.stages[i] = job.atol[i] + share * larger(magnitude(job.y[i]), job.memory[i] * job.peak[i])
     job.clock[0] = between_stops(job, job.t)
     job.clock[NOW], job.clock[STEP], job.clock[LATEST] = job.t, job.step, job.latest
