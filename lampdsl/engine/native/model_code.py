@@ -31,10 +31,10 @@ class Details:
 
 
 def model_kernel(program: Program) -> Kernel:
-    return kernel(program, _describe)
+    return kernel(program, describe)
 
 
-def _describe(program: Program, lanes: int) -> tuple[Any, Details]:
+def describe(program: Program, lanes: int) -> tuple[Any, Details]:
     from lampdsl.codegen.dynamics import Dynamics
     from lampdsl.codegen.kernel import kernel_source
     from lampdsl.engine.native.taylor_step import taylor_step
