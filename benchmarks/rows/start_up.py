@@ -38,8 +38,9 @@ print(one / two)
 def figures() -> Iterator[Figure]:
     with fresh_shell() as shell:
         yield Figure("lampdsl --help", min(shell.lampdsl("--help").seconds for _ in range(5)), "s", "0.3 s")
-        ours = min(shell.lampdsl("simulate", LAMPREY).seconds for _ in range(8))
-        plain = min(shell.python("-c", PLAIN_SCRIPT).seconds for _ in range(7))
+        # In turns, so that a slow spell of the machine falls on both.
+        turns = [(shell.lampdsl("simulate", LAMPREY), shell.python("-c", PLAIN_SCRIPT)) for _ in range(12)]
+        ours, plain = (min(cost.seconds for cost in costs) for costs in zip(*turns, strict=True))
         yield Figure(
             f"a repeated simulate ({ours:.2f} s), over a plain SciPy script", ours / plain, "×", "1.3"
         )
