@@ -20,7 +20,12 @@ from lampdsl.engine.program import Program
 if TYPE_CHECKING:
     from lampdsl.codegen.kernel import KernelSource
 
-_SHARED_SOURCES = ("engine/native/simd", "engine/native/machine_code.py", "engine/rules.py")
+_SHARED_SOURCES = (
+    "engine/native/simd",
+    "engine/native/machine_code.py",
+    "engine/rules.py",
+    "codegen/outline.py",
+)
 # Above this many characters of IR, optimising a model takes longer than it saves.
 _LONGEST_OPTIMISED = 3_000_000
 
