@@ -23,6 +23,7 @@ class Status(IntEnum):
 
 
 MOST_STEPS = 1e8
+MOST_FIXED_STEPS = 20 * MOST_STEPS  # Events cut them, so there may be more than the step alone gives.
 MOST_ROUNDS = 1000  # Of events at one instant.
 # A species counts as negative below this many times its tolerance.
 NEGATIVE_SLACK = 10.0
@@ -36,9 +37,11 @@ GRID_SNAP = 1e-9
 # A jump of a rate is located to a few units in the last place. The model never sees a time this near to it,
 # relatively, so each step lies on one side.
 STOP_MARGIN = 2.0**-48
-# An event fires a little after its crossing, so that crossings which only rounding parts are one instant.
+# An event may wait a little after its crossing, so that crossings which only rounding parts are one instant.
 # That is by this share of the time so far, but by no more than this share of the step.
 OVERSHOOT, MOST_OVERSHOOT = 2.0**-43, 2.0**-36
+# Doubles are coarse at a late start, so this share of the clock's reading counts as time so far.
+CLOCK_SHARE = 2.0**-7
 # So a species may be this share of its peak below zero when its condition turns.
 NEGATIVE_AT_INSTANTS = 1e-9
 # The search for a condition that holds only briefly goes down to this share of a step.

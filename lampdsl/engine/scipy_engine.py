@@ -131,7 +131,7 @@ class _Run:
         if ((y < np.maximum(_RARITY * peak, rules.RAREST)) & (y != 0)).any():
             return Status.RARE
         if self.steps % _STEPS_BETWEEN_PACE_CHECKS == 0:
-            most = rules.MOST_STEPS * (20 if self.task.dt else 1)
+            most = rules.MOST_FIXED_STEPS if self.task.dt else rules.MOST_STEPS
             if (self.end - self.t) * _STEPS_BETWEEN_PACE_CHECKS > most * (self.t - self.checked_time):
                 return Status.SLOW
             self.checked_time = self.t

@@ -61,7 +61,7 @@ class Instants:
         """
         if self._code.watched is None:
             return None
-        elapsed = t_new - self._task.start + 2.0**-7 * abs(t_new)
+        elapsed = t_new - self._task.start + rules.CLOCK_SHARE * abs(t_new)
         spare = min(rules.OVERSHOOT * elapsed / h, rules.MOST_OVERSHOOT)
 
         def time_at(shares: Floats) -> Floats:

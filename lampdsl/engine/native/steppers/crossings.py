@@ -22,7 +22,7 @@ from lampdsl.engine.native.simd.lanes import (
 )
 from lampdsl.engine.native.steppers.layout import END, SPAN_ROWS, START, WINDOW_START, Job
 from lampdsl.engine.native.steppers.stages import interpolate, set_time
-from lampdsl.engine.rules import FINEST_WINDOW, MOST_OVERSHOOT, OVERSHOOT
+from lampdsl.engine.rules import CLOCK_SHARE, FINEST_WINDOW, MOST_OVERSHOOT, OVERSHOOT
 
 # Bounds can stay undecided for good, as for `x > y` where the two are equal. The finest window then widens.
 _PATIENCE = 500
@@ -97,7 +97,7 @@ def _widest_window(job: Job) -> Lanes:
 def locate(job: Job) -> None:
     """Leaves `chosen` only where something changes, and there sets `share` and `t_new`."""
     searching, is_found = job.chosen > 0.0, mask_of(0)
-    elapsed = job.t_new - job.start + 2.0**-7 * magnitude(job.t_new)
+    elapsed = job.t_new - job.start + CLOCK_SHARE * magnitude(job.t_new)
     spare = smaller(OVERSHOOT * elapsed / job.step, MOST_OVERSHOOT)
     low, top, finest = every(0.0), 1.0 + spare, every(FINEST_WINDOW)
     width, windows = top, 0

@@ -28,7 +28,15 @@ from lampdsl.engine.native.steppers.members import (
 )
 from lampdsl.engine.native.steppers.negatives import first_negative
 from lampdsl.engine.native.steppers.stages import end_with, instant_width, interpolate
-from lampdsl.engine.rules import GRID_SNAP, LONGEST_STEP, MOST_STEPS, RAREST, STOP_MARGIN, Status
+from lampdsl.engine.rules import (
+    GRID_SNAP,
+    LONGEST_STEP,
+    MOST_FIXED_STEPS,
+    MOST_STEPS,
+    RAREST,
+    STOP_MARGIN,
+    Status,
+)
 
 _DONE, _STIFF, _RARE = float(Status.DONE), float(Status.STIFF), float(Status.RARE)
 _NEGATIVE, _STALLED, _SLOW = float(Status.NEGATIVE), float(Status.STALLED), float(Status.SLOW)
@@ -178,7 +186,7 @@ def _watch_pace(job: Job, accepted: Mask) -> None:
         end_with(job, (job.stiff_steps >= _STIFF_EVIDENCE) & repays, _STIFF)
     due = job.attempts - job.checked_attempts >= _STEPS_BETWEEN_PACE_CHECKS
     if lanes_in(due):
-        most = 20 * MOST_STEPS if job.fixed_step > 0 else MOST_STEPS
+        most = MOST_FIXED_STEPS if job.fixed_step > 0 else MOST_STEPS
         end_with(job, due & (left * _STEPS_BETWEEN_PACE_CHECKS > most * (job.t - job.checked_time)), _SLOW)
         job.checked_time = where(due, job.t, job.checked_time)
         job.checked_attempts = where(due, job.attempts, job.checked_attempts)
