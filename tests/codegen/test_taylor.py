@@ -9,7 +9,7 @@ import lampdsl
 from lampdsl.codegen.dynamics import Dynamics
 from lampdsl.engine.attempts import Problem, solve
 from lampdsl.engine.native.model_code import model_kernel
-from lampdsl.engine.native.taylor_step import taylor_step
+from lampdsl.engine.native.taylor_step import taylor_functions
 from lampdsl.engine.settings import Settings
 from lampdsl.engine.task import Members
 
@@ -71,4 +71,4 @@ def test_what_a_series_at_the_start_cannot_see(rate, total):
 
 @pytest.mark.parametrize("text", ["state x = 1\nx' = x(t - 1)", "state x = 0.3\nx' = probit(x)"])
 def test_models_that_have_no_series(text):
-    assert taylor_step(Dynamics(lampdsl.loads(text)._program.equations)) is None
+    assert not taylor_functions(Dynamics(lampdsl.loads(text)._program.equations))

@@ -1,10 +1,12 @@
 """Arithmetic that is good enough to choose a step size, and no more."""
 
-from lampdsl.codegen.vector.code import HALF_WORD, REAL, WORD, Value
+from lampdsl.codegen.vector.code import Value
+
+_BITS_OF_2_TO_THE_52 = 1075 << 52
 
 
 def rough_power(x: Value, exponent: Value) -> Value:
-    """Within 7% for an exponent within ±1/2. It is read off the bits of the double."""
-    one = 1023.0 * 2**20
-    level = (x.bits() >> 32).convert("trunc", HALF_WORD).convert("sitofp", REAL) - one
-    return ((level * exponent + one).convert("fptosi", HALF_WORD).convert("zext", WORD) << 32).as_real()
+    """Within 7%, for x ≥ 0 and an exponent within ±1/2. A double's bits are nearly its logarithm."""
+    level = ((x.bits() >> 12) | _BITS_OF_2_TO_THE_52).as_real()
+    level_of_one = 2.0**52 + 1023 * 2.0**40
+    return (level.apply("fmuladd", exponent, (1 - exponent) * level_of_one).bits() << 12).as_real()

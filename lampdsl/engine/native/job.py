@@ -17,7 +17,7 @@ from lampdsl.engine.task import Floats, Ints, Outcome, Task
 
 # The explicit method follows a falling species cheaply, so it need hand over to logarithms only late.
 _RARITY = 1e-60
-_KERNELS = ("rates", "jacobian", "taylor_step", "round", "watch", "lags", "pasts")
+_KERNELS = ("rates", "jacobian", "taylor_series", "taylor_step", "round", "watch", "lags", "pasts")
 _PLAN_FIELDS = ("entry_slots", "pivot_rows", "row_starts", "diagonals", "columns")
 # A Taylor step does the work of about this many of DOP853, beside which the stiff method is weighed.
 _TAYLOR_GAIN = 2.5
@@ -97,6 +97,7 @@ def _method_fields(method: str) -> dict[str, Any]:
     names = ("stage_count", "extra_stage_count", "degree", "error_order", "safety", "gamma", "nodes")
     return {
         "is_implicit": tableau.gamma > 0,
+        "is_series": method == "taylor",
         "first_combination": sum(len(tableaus.named(each).combinations) for each in earlier),
         **{name: getattr(tableau, name) for name in (*names, "time_weights")},
     }
@@ -117,8 +118,9 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
         {
             "y": n,
             "stages": n * (fields["stage_count"] + fields["extra_stage_count"] + 1),
-            **dict.fromkeys(("peak", "y_new"), n),
-            "dense": n * degree + _TAYLOR_RESULTS,
+            "peak": n,
+            "dense": n * degree,
+            "y_new": n + _TAYLOR_RESULTS,  # `steppers.taylor` relies on the order so far.
             "trial": n + fields["extra_count"],
             "inputs": len(inputs),
             "scratch": implicit * n,
@@ -135,7 +137,7 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
         }
     )
     blocks["inputs"][:] = inputs[:, None]
-    if not fields["stage_count"]:  # See `steppers.taylor`.
+    if fields["is_series"]:
         blocks["stages"][n:] = fields["rtol"] * fields["relative"][:, None]
     first_held = fields["clock_row"] + len(CLOCK)
     starts = {"atol": n, "p": 2 * n, "clock": fields["clock_row"], "held": first_held}

@@ -37,7 +37,7 @@ def model_kernel(program: Program) -> Kernel:
 def describe(program: Program, lanes: int) -> tuple[Any, Details]:
     from lampdsl.codegen.dynamics import Dynamics
     from lampdsl.codegen.kernel import kernel_source
-    from lampdsl.engine.native.taylor_step import taylor_step
+    from lampdsl.engine.native.taylor_step import taylor_functions
 
     equations = program.equations
     dynamics, n, delays = Dynamics(equations), len(equations.states), equations.system.delays
@@ -48,8 +48,7 @@ def describe(program: Program, lanes: int) -> tuple[Any, Details]:
         functions |= {"round": dynamics.round, "watch": dynamics.watch}
     if delays:
         functions |= {"lags": dynamics.lags, "pasts": dynamics.pasts}
-    if step := taylor_step(dynamics):
-        functions["taylor_step"] = step
+    functions |= taylor_functions(dynamics)
     held = dynamics.instants.held
     inputs = [*CLOCK, *held, *(delay.name for delay in delays), *dynamics.bounds]
     fields = {

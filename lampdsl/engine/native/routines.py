@@ -4,7 +4,7 @@ from lampdsl.engine.native.compilation import Stepper
 from lampdsl.engine.native.model_code import Details
 
 _FOLDER = "engine/native/steppers"
-_COMMON = ("layout", "stages", "intrinsics")
+_COMMON = ("layout", "stages", "polynomials", "intrinsics")
 
 
 def _routine(module: str, name: str, *others: str) -> Stepper:
@@ -12,7 +12,7 @@ def _routine(module: str, name: str, *others: str) -> Stepper:
     return Stepper(f"lampdsl.{_FOLDER.replace('/', '.')}.{module}", name, sources)
 
 
-MARCH = _routine("march", "march", "members", "negatives")
+MARCH = _routine("march", "march", "cruise", "members", "negatives", "pacing")
 _EXPLICIT = _routine("explicit", "explicit_step")
 _ROSENBROCK = _routine("rosenbrock", "rosenbrock_step")
 _TAYLOR = _routine("taylor", "taylor_step")

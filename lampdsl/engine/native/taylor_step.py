@@ -5,20 +5,22 @@ and picks its own length, so few steps are rejected. `steppers.taylor` says what
 """
 
 from collections.abc import Sequence
-from itertools import accumulate
 
 from lampdsl.codegen.dynamics import Dynamics
-from lampdsl.codegen.graph import Graph, Node, schedule
+from lampdsl.codegen.graph import Node, schedule
 from lampdsl.codegen.switches import HIGHEST_GENTLE_POWER
 from lampdsl.codegen.taylor import Expansion, has_recurrence
 from lampdsl.engine.tableaus import TAYLOR
 
 ORDER = TAYLOR.degree
+TERMS = ORDER - 1
 # Beyond these counts of operations, in the rates and in the step, the wait for the compiler outweighs the
 # gain.
 _LARGEST_RATES, _LARGEST_STEP = 200, 6000
-# In a smooth step, the step times the defect at its end is about four times the tolerance.
-_LARGEST_DEFECT = 20
+# In tolerances. The term before the last only guards against a last term that is small by chance.
+_ROOM_BEFORE_LAST = 4
+# In tolerances. That of a smooth step is about a third.
+_LARGEST_CORRECTION = 1.5
 # The method is stable while the step times the dominant eigenvalue is below 6.2.
 _STIFF_FROM = 4.4
 _QUICK, _COST_OF_SLOW = ("+", "-", "*", "negative", "named", "where"), 5
@@ -29,32 +31,37 @@ def _operations(outputs: Sequence[Node]) -> int:
     return sum(bool(node.args) and not node.is_constant and node.op != "named" for node in schedule(outputs))
 
 
-def taylor_step(dynamics: Dynamics) -> list[Node] | None:
-    """None if the method does not suit the model."""
+def taylor_functions(dynamics: Dynamics) -> dict[str, list[Node]]:
+    """Empty if the method does not suit the model."""
     rates = dynamics.held_rates
     if dynamics.delays or not rates or _operations(rates) > _LARGEST_RATES:
-        return None
+        return {}
     if not all(map(has_recurrence, schedule(rates))) or len(rates) * ORDER**2 / 2 > _LARGEST_STEP:
-        return None
-    outputs = _Step(dynamics).outputs()
+        return {}
+    step = _Step(dynamics)
+    functions = {"taylor_series": step.series(), "taylor_step": step.finish()}
     # DOP853 takes about twice as many steps, each with 15 evaluations and 160 operations for each state.
     slow = sum(node.op not in _QUICK and not node.is_constant for node in schedule(rates) if node.args)
     rival = 2.4 * (160 * len(rates) + 15 * (_operations(rates) + _COST_OF_SLOW * slow))
-    return outputs if _operations(outputs) <= min(rival, _LARGEST_STEP) else None
+    return functions if sum(map(_operations, functions.values())) <= min(rival, _LARGEST_STEP) else {}
 
 
 class _Step:
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, self.equations, g = dynamics, dynamics.equations, dynamics.graph
         self.graph, self.y, n = g, self.equations.states, len(dynamics.rates)
-        self.tolerances, self.shares = ([g("state", data=row * n + i) for i in range(n)] for row in (1, 2))
+        self.tolerances, self.shares, _, *self.terms = (
+            [g("state", data=row * n + i) for i in range(n)] for row in range(1, 4 + TERMS)
+        )
         self.now, self.longest, self.latest = (
             g("input", data=f"t.{name}") for name in ("now", "step", "latest")
         )
         pace = g("number", g("<", self.equations.time, self.latest))
         self.expansion = Expansion(self.equations, dynamics.held_rates, pace)
-        by_order = [[self.expansion.term(y, k) or g.const(0) for y in self.y] for k in range(1, ORDER + 1)]
-        self.terms = list(zip(*by_order, strict=True))
+
+    def series(self) -> list[Node]:
+        zero = self.graph.const(0)
+        return [self.expansion.term(y, k) or zero for k in range(1, TERMS + 1) for y in self.y]
 
     def _largest(self, values: Sequence[Node]) -> Node:
         g, largest = self.graph, self.graph("abs", values[0])
@@ -63,19 +70,18 @@ class _Step:
         return largest
 
     def _length(self) -> tuple[Node, Node]:
-        """The step at which neither of the last two terms passes the tolerance, and whether it is stiff."""
+        """The step at which the last two terms are within the tolerance, and whether it is stiff."""
         g, weights = self.graph, [self.graph("/", 1, tolerance) for tolerance in self.tolerances]
         before, last = (
-            self._largest(
-                [g("*", weight, terms[k - 1]) for weight, terms in zip(weights, self.terms, strict=True)]
-            )
-            for k in (ORDER - 1, ORDER)
+            self._largest([g("*", *pair) for pair in zip(weights, terms, strict=True)])
+            for terms in self.terms[-2:]
         )
-        h = own = g("smaller", g("rough_power", before, -1 / (ORDER - 1)), g("rough_power", last, -1 / ORDER))
+        by_before = g("rough_power", g("*", 1 / _ROOM_BEFORE_LAST, before), -1 / (TERMS - 1))
+        h = own = g("smaller", by_before, g("rough_power", last, -1 / TERMS))
         for limit in self._approaches():
             h = g("smaller", limit, h)
         h = g("where", g("<", h, self.longest), g("-", g("+", self.now, h), self.now), self.longest)
-        is_fast = g("<", g("*", _STIFF_FROM / ORDER, before), g("*", h, last))
+        is_fast = g("<", g("*", _STIFF_FROM / TERMS, before), g("*", h, last))
         return h, g("number", g("and", is_fast, g("<", own, g("*", 1.1, h))))
 
     def _approaches(self) -> list[Node]:
@@ -93,35 +99,32 @@ class _Step:
                 limits += [g("rough_power", g("/", g("abs", second), room), -0.5)] if second else []
         return limits
 
-    def outputs(self) -> list[Node]:
+    def _ends(self, h: Node) -> tuple[list[Node], list[Node]]:
+        """Each series and its slope after the step, by Horner's rule."""
+        g, values, slopes = self.graph, self.terms[-1], list[Node]()
+        for terms in (*self.terms[-2::-1], self.y):
+            slopes = (
+                [g("fmuladd", a, h, b) for a, b in zip(slopes, values, strict=True)] if slopes else values
+            )
+            values = [g("fmuladd", a, h, b) for a, b in zip(values, terms, strict=True)]
+        return values, slopes
+
+    def finish(self) -> list[Node]:
+        """The series sees only the start. The rates at the end show what it has missed, and any NaN.
+
+        That defect also gives the next term, for far less work than its recurrence.
+        """
         g = self.graph
         h, is_stiff = self._length()
-        powers = [h]
-        for k in range(2, ORDER + 1):
-            powers.append(g("*", powers[k // 2 - 1], powers[k - k // 2 - 1]))
-        dense = [
-            _nested(g, [g("*", *pair) for pair in zip(terms, powers, strict=True)]) for terms in self.terms
-        ]
-        y_new = [g("+", y, coefficients[0]) for y, coefficients in zip(self.y, dense, strict=True)]
-
-        # The series sees only the start. The rates at the end show what it has missed, and any NaN.
+        ends, slopes = self._ends(h)
         moment = {self.equations.time: g("smaller", g("+", self.equations.time, h), self.latest)}
-        at_end = g.rewrite(self.dynamics.rates, moment | dict(zip(self.y, y_new, strict=True)))
+        rates = g.rewrite(self.dynamics.rates, moment | dict(zip(self.y, ends, strict=True)))
+        weight = g("*", 1 / ORDER, h)
+        corrections = [g("*", weight, g("-", *pair)) for pair in zip(rates, slopes, strict=True)]
+        y_new = [g("+", *pair) for pair in zip(ends, corrections, strict=True)]
         checks = []
-        for i, (change, first, second, *_) in enumerate(dense):
-            defect = g("-", g("*", h, at_end[i]), g("-", g("-", change, first), second))
-            allowed = g("fmuladd", self.shares[i], g("abs", y_new[i]), self.tolerances[i])
-            checks.append(g("<", g("abs", defect), g("*", _LARGEST_DEFECT, allowed)))
+        for i, correction in enumerate(corrections):
+            allowed = g("fmuladd", self.shares[i], g("abs", ends[i]), self.tolerances[i])
+            checks.append(g("<", g("abs", correction), g("*", _LARGEST_CORRECTION, allowed)))
             checks.append(g("<", allowed, float("inf")))
-        error = g("where", g.fold("and", checks), 0, 2)
-        return [*y_new, *(each for coefficients in dense for each in coefficients), h, error, is_stiff]
-
-
-def _nested(g: Graph, terms: list[Node]) -> list[Node]:
-    """From the factors of θ, θ², … to the F of θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …))), by synthetic division."""
-    found, is_negated = [], False
-    while terms:
-        sums = list(accumulate(reversed(terms), lambda a, b: g("+", a, b)))[::-1]
-        found += [g("negative", each) if is_negated != bool(k) else each for k, each in enumerate(sums[:2])]
-        terms, is_negated = sums[2:], not is_negated
-    return found
+        return [*corrections, *y_new, h, g("where", g.fold("and", checks), 0, 2), is_stiff]

@@ -21,7 +21,8 @@ from lampdsl.engine.native.simd.lanes import (
     where,
 )
 from lampdsl.engine.native.steppers.layout import END, SPAN_ROWS, START, WINDOW_START, Job
-from lampdsl.engine.native.steppers.stages import interpolate, set_time
+from lampdsl.engine.native.steppers.polynomials import bend, interpolate
+from lampdsl.engine.native.steppers.stages import set_time
 from lampdsl.engine.rules import CLOCK_SHARE, FINEST_WINDOW, MOST_OVERSHOOT, OVERSHOOT
 
 # Bounds can stay undecided for good, as for `x > y` where the two are equal. The finest window then widens.
@@ -60,13 +61,11 @@ def _changes(job: Job, theta: Lanes, t: Lanes) -> Lanes:
 
 @inlined
 def _begin(job: Job) -> None:
-    """`lows` holds each watched value at the window's start, and an eighth of a bound on its curvature."""
+    """`lows` holds each watched value at the window's start, and its `bend`."""
     _move_to(job, every(0.0), job.t)
     for k in range(job.watched_count):
-        bend = every(0.0)
-        for d in range(1, job.degree if job.watched[k] < job.n else 0):
-            bend += magnitude(job.dense[job.watched[k] * job.degree + d])
-        job.lows[2 * k], job.lows[2 * k + 1] = _value(job, k), 0.5 * bend
+        job.lows[2 * k] = _value(job, k)
+        job.lows[2 * k + 1] = bend(job, job.watched[k]) if job.watched[k] < job.n else every(0.0)
 
 
 @inlined

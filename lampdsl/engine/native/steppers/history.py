@@ -31,7 +31,7 @@ from lampdsl.engine.native.steppers.layout import (
     START,
     Job,
 )
-from lampdsl.engine.native.steppers.stages import polynomial
+from lampdsl.engine.native.steppers.polynomials import nested
 
 _HEADER = PER_STEP + 1
 
@@ -131,7 +131,7 @@ def _read_within_step(job: Job, y: Rows, g: int, then: Lanes, is_recent: Mask) -
         d = job.lag_delays[e]
         k = job.kept_of[d]
         i = job.kept_states[k]
-        value = job.y[i] + where(is_ahead, polynomial(job.guess + k * job.degree, job.degree, theta), 0.0)
+        value = job.y[i] + where(is_ahead, nested(job.guess + k * job.degree, job.degree, theta), 0.0)
         job.delayed[d] = where(is_recent, where(is_present, y[i], value), job.delayed[d])
 
 
@@ -155,7 +155,7 @@ def recall(job: Job, y: Rows) -> None:
         is_before_start = active & (sought < job.start)
         for e in range(first, job.lag_starts[g + 1]):
             d, piece = job.lag_delays[e], job.pieces + e * size
-            job.delayed[d] = piece[0] + polynomial(piece + 1, job.degree, theta)
+            job.delayed[d] = piece[0] + nested(piece + 1, job.degree, theta)
             if job.has_past[d] and lanes_in(is_before_start):
                 if not knows_past:
                     call(job.pasts, job.clock, y, job.p, job.past)

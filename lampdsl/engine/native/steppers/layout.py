@@ -21,6 +21,7 @@ class Job:
     n: int
     rates: Kernel
     jacobian: Kernel
+    taylor_series: Kernel
     taylor_step: Kernel
     prepare: Kernel
     round: Kernel
@@ -41,6 +42,7 @@ class Job:
 
     # The method; see `Tableau`.
     is_implicit: int
+    is_series: int
     first_combination: int
     stage_count: int
     extra_stage_count: int
@@ -134,7 +136,7 @@ class Job:
     delayed: Rows
     bounds: Rows
     y: Rows
-    y_new: Rows  # `dense` follows it, as `stages` follow `y`.
+    y_new: Rows
     trial: Rows
     peak: Rows
     stages: Rows
@@ -166,7 +168,7 @@ class Job:
     earliest: Lanes
     latest: Lanes
     grid_index: Lanes
-    attempts: Lanes
+    attempts: Lanes  # In an idle lane, minus the steps that it may still wait for the others.
     checked_time: Lanes
     checked_attempts: Lanes
     stiff_steps: Lanes

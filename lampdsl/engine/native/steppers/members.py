@@ -18,22 +18,32 @@ from lampdsl.engine.native.simd.lanes import (
     magnitude,
     mask_of,
     other_lanes,
+    prefetch,
     read_shared,
     smaller,
     where,
 )
 from lampdsl.engine.native.steppers.intrinsics import run
 from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.native.steppers.stages import (
-    between_stops,
-    end_with,
-    instant_width,
-    interpolate,
-    set_time,
-)
+from lampdsl.engine.native.steppers.polynomials import interpolate
+from lampdsl.engine.native.steppers.stages import between_stops, end_with, instant_width, set_time
 from lampdsl.engine.rules import FIRST_STEP, STOP_MARGIN, Status
 
 _DONE = float(Status.DONE)
+_CACHE_LINE = 8  # In doubles.
+# Shares: of the run that the others may have left, and of its last member's steps that a lane may wait.
+_NEARLY_DONE, _LONGEST_WAIT = 1 / 4, 1 / 8
+
+
+@inlined
+def should_wait(job: Job, idle: int) -> bool:
+    """Whether the idle lanes should wait for the others.
+
+    Neighbours that start together stay in step, and so their outputs fall due together.
+    """
+    busy = lanes_in(job.member >= 0.0)
+    behind = lanes_in(job.end - job.t > _NEARLY_DONE * (job.end - job.start)) & busy
+    return busy != 0 and not behind and not lanes_in(job.attempts >= 0.0) & idle
 
 
 @compiled
@@ -93,9 +103,8 @@ def meet_instant(job: Job, chosen: Mask) -> None:
     if job.settle:
         job.chosen = where(chosen, 1.0, 0.0)
         run(job.settle, job)
-    write_outputs(
-        job, job.t + (instant_width(job, job.t) if job.settle or job.aim else every(0.0)), chosen, np.False_
-    )
+    until = job.t + (instant_width(job, job.t) if job.settle or job.aim else every(0.0))
+    write_outputs(job, until, lanes_in(chosen), np.False_)
     end_with(job, chosen & (job.t >= job.end), _DONE)
 
 
@@ -123,10 +132,10 @@ def restart(job: Job, chosen: Mask) -> None:
 
 
 @compiled
-def write_outputs(job: Job, until: Lanes, chosen: Mask, is_within_step: np.bool_) -> None:
+def write_outputs(job: Job, until: Lanes, chosen: int, is_within_step: np.bool_) -> None:
     """Writes the outputs up to the time `until`, from the step's polynomial or else from the states."""
     lanes = by_lane(job)
-    due = lanes_in(chosen & (job.output_time <= until))
+    due = lanes_in(job.output_time <= until) & chosen
     if not due:
         return
     per_step, rows = 1.0 / job.step, job.n + job.extra_count
@@ -139,7 +148,6 @@ def write_outputs(job: Job, until: Lanes, chosen: Mask, is_within_step: np.bool_
             set_time(job, job.output_time, job.trial, 1.0)
             for k in range(job.extra_count):
                 job.trial[job.n + k] = job.delayed[job.extra_delays[k]]
-        written = due
         while due:
             lane = first_lane(due)
             due = other_lanes(due)
@@ -147,9 +155,9 @@ def write_outputs(job: Job, until: Lanes, chosen: Mask, is_within_step: np.bool_
             place = int(lanes.first_place[lane]) + output
             for i in range(rows):
                 job.out[place + i * job.out_stride] = job.trial[i, lane]
-            lanes.output_time[lane] = job.times[output + 1]
-        job.output += where(mask_of(written), 1.0, 0.0)
-        due = lanes_in(chosen & (job.output_time <= until))
+                prefetch(job.out, place + i * job.out_stride + _CACHE_LINE)
+            lanes.output[lane], lanes.output_time[lane] = output + 1, job.times[output + 1]
+        due = lanes_in(job.output_time <= until) & chosen
 
 
 @compiled
@@ -170,3 +178,4 @@ def end_members(job: Job, chosen: int) -> None:
         job.culprits[slot] = int(lanes.culprit[lane])
         job.statuses[slot] = int(lanes.status[lane])
         lanes.member[lane] = -1.0
+        lanes.attempts[lane] *= -_LONGEST_WAIT

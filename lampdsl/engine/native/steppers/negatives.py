@@ -1,12 +1,26 @@
 """Finds where in a step a species goes below zero, also if it is back above by the step's end."""
 
 from lampdsl.engine.native.simd.kinds import Lanes, Mask
-from lampdsl.engine.native.simd.lanes import compiled, every, lanes_in, larger, magnitude, smaller, where
+from lampdsl.engine.native.simd.lanes import compiled, every, lanes_in, larger, smaller, where
 from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.native.steppers.stages import interpolate, lowest_allowed
+from lampdsl.engine.native.steppers.polynomials import bend, interpolate, sag
+from lampdsl.engine.native.steppers.stages import lowest_allowed
 
 NEVER = 2.0
-_SAMPLES = 12
+_PIECES, _SAMPLES = 8, 12
+
+
+@compiled
+def may_sink(job: Job, i: int, moving: int) -> bool:
+    """Whether bounds leave room for species i to pass its allowance, in any of these lanes."""
+    floor, lowest = lowest_allowed(job, i), smaller(job.y[i], job.y_new[i])
+    if job.fixed_step > 0:
+        return lanes_in(lowest < floor) & moving != 0
+    if not lanes_in(lowest - sag(job, i) < floor) & moving:
+        return False
+    for piece in range(1, _PIECES):
+        lowest = smaller(interpolate(job, i, every(piece / _PIECES)), lowest)
+    return lanes_in(lowest - bend(job, i) * _PIECES**-2.0 < floor) & moving != 0
 
 
 @compiled
@@ -32,12 +46,9 @@ def first_negative(job: Job, moving: Mask) -> Lanes:
         # Under error control, a proportional species cannot change its sign.
         if not job.is_species[i] or (adaptive and job.rarity[i] > 0):
             continue
-        floor = lowest_allowed(job, i)
-        bound = smaller(job.y[i], job.y_new[i])
-        for d in range(1, job.degree if adaptive else 0):
-            bound -= 0.25 * magnitude(job.dense[i * job.degree + d])
-        if not lanes_in(moving & (bound < floor)):
+        if not may_sink(job, i, lanes_in(moving)):
             continue
+        floor = lowest_allowed(job, i)
         below = _lowest_point(job, i) if adaptive else every(1.0)
         sinks = moving & (interpolate(job, i, below) < floor)
         if not lanes_in(sinks):

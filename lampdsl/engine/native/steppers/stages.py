@@ -1,11 +1,11 @@
-"""What the routines share: evaluating the model, error scales, and the polynomial that spans a step."""
+"""What the routines share: evaluating the model, and the scales of time and of error."""
 
 from lampdsl.codegen.outline import SAME_INSTANT
 from lampdsl.engine.native.simd.kinds import Lanes, Mask, Rows
 from lampdsl.engine.native.simd.lanes import call, inlined, lanes_in, larger, magnitude, smaller, where
 from lampdsl.engine.native.steppers.intrinsics import run
 from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.rules import NEGATIVE_SLACK
+from lampdsl.engine.rules import NEGATIVE_SLACK, RAREST
 
 
 @inlined
@@ -58,18 +58,5 @@ def lowest_allowed(job: Job, i: int) -> Lanes:
 
 
 @inlined
-def polynomial(coefficients: Rows, degree: int, theta: Lanes) -> Lanes:
-    """θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …))). The degree is odd."""
-    rest = 1.0 - theta
-    total = coefficients[degree - 1]
-    d = degree - 2
-    while d > 0:
-        total = coefficients[d - 1] + rest * (coefficients[d] + theta * total)
-        d -= 2
-    return theta * total
-
-
-@inlined
-def interpolate(job: Job, i: int, theta: Lanes) -> Lanes:
-    """State i at the share `theta` of the step."""
-    return job.y[i] + polynomial(job.dense + i * job.degree, job.degree, theta)
+def rarest_allowed(job: Job, i: int) -> Lanes:
+    return larger(job.rarity[i] * job.peak[i], RAREST)
