@@ -5,12 +5,14 @@ with the terms that depend on params alone, so that the others need not compute 
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import TRUTH_VALUED, Node, schedule
+from lampdsl.codegen.interleaving import interleave
 from lampdsl.codegen.layout import render
 from lampdsl.codegen.llvm_printer import Instructions
 from lampdsl.codegen.vector.code import Code, Routine, double
@@ -36,12 +38,15 @@ def kernel_source(
     lanes: int,
     width: int = 8,
     used: int | None = None,
+    own_widths: Mapping[str, int] | None = None,
+    interleaved: Collection[str] = (),
 ) -> KernelSource:
     """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first.
 
     Draws need the inputs `t.seed` and `t.run`; `t.who` is 0 unless it is given. A function takes `width`
-    lanes at a time: more of them fill the waits in a long chain of operations, but take longer to compile.
-    With `used`, it computes only the first so many lanes.
+    lanes at a time, unless it has its own: more of them fill the waits in a long chain of operations, but
+    take more registers, and longer to compile. With `used`, it computes only the first so many lanes. The
+    `interleaved` functions are long chains of arithmetic that all outputs share, so they stay in one piece.
     """
     wanted = [node for nodes in outputs.values() for node in nodes]
     nodes = schedule(wanted)
@@ -58,46 +63,47 @@ def kernel_source(
     stream = (graph("input", data="t.seed"), graph("input", data="t.run"), who)
 
     def parts(
-        values: Mapping[int, Node], block: str, known: Mapping[Node, tuple[str, int]]
+        name: str, values: Mapping[int, Node], block: str, known: Mapping[Node, tuple[str, int]]
     ) -> list[Instructions]:
         offsets = {node: (source, row * lanes) for node, (source, row) in known.items()}
         stores = [(node, block, row * lanes) for row, node in values.items()]
-        return _in_parts(stores, lambda: Instructions(width, offsets, stream))
+        new_part = partial(Instructions, (own_widths or {}).get(name, width), offsets, stream)
+        if name in interleaved:
+            return [interleave(stores, new_part(), known)]
+        return _in_parts(stores, new_part)
 
     functions = {
-        name: parts(dict(enumerate(values)), "out", places | constants) for name, values in outputs.items()
+        name: parts(name, dict(enumerate(values)), "out", places | constants)
+        for name, values in outputs.items()
     }
     functions["prepare"] = parts(
-        {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}
+        "prepare", {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}
     )
     tables = [table_of(index, series) for index, series in enumerate(equations.system.series)]
-    text = module_text(functions, tables, used or lanes, width)
+    text = module_text(functions, tables, used or lanes)
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
     return KernelSource(text, tuple(names[node] for node in params), len(constants))
 
 
-def module_text(
-    functions: Mapping[str, Sequence[Code]], tables: Sequence[object], lanes: int, width: int
-) -> str:
+def module_text(functions: Mapping[str, Sequence[Code]], tables: Sequence[object], lanes: int) -> str:
     """The functions, each a list of parts, and all the routines that they need."""
     bodies = [part for parts in functions.values() for part in parts]
     calls: Counter[Routine] = Counter()
     routines = {}
     for body in bodies:  # It grows.
         calls += body.routines
-        for routine in (each for each in body.routines if each not in routines):
-            routines[routine] = routine.define(width)
-            bodies.append(routines[routine][0])
+        for routine in (each for each in body.routines if (each, body.width) not in routines):
+            routines[routine, body.width] = routine.define(body.width)
+            bodies.append(routines[routine, body.width][0])
     return render(
         "kernel.ll.jinja",
         functions=functions,
         routines=routines,
         copies_light=sum(count for routine, count in calls.items() if routine.is_light) <= _MOST_COPIES,
-        library=sorted({each for body in bodies for each in body.library}),
+        library=sorted({(*each, body.width) for body in bodies for each in body.library}),
         tables=tables,
         lanes=lanes,
-        width=width,
-        vector=Code(width).type(),
+        widths=sorted({body.width for body in bodies}),
     )
 
 

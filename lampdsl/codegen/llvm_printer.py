@@ -66,6 +66,11 @@ class Instructions(Code):
         value = self.value(node)
         self.lines.append(f"store {value}, ptr {self._address(block, offset)}, align 8")
 
+    def reload(self, node: Node, block: str, offset: int) -> None:
+        """Later uses read what was stored. Otherwise LLVM would keep a second copy on the stack."""
+        address = self._address(block, offset)
+        self._values[node] = self.compute(f"load volatile {self.type()}, ptr {address}, align 8")
+
     def value(self, output: Node) -> Value:
         pending = [output]
         while pending:
@@ -98,7 +103,7 @@ class Instructions(Code):
         if op in _INTRINSICS:
             return args[0].apply(op, *args[1:])
         if op in TABLE_OPS:
-            return self.compute(f"call {self.type()} @table{node.data}.{op}({args[0]})")
+            return self.compute(f"call {self.type()} @table{node.data}.{op}.{self.width}({args[0]})")
         if op in DRAW_OPS or op == "shock":
             assert isinstance(node.data, int)
             return self._draw(op, node.data, *args)

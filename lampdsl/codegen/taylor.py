@@ -91,8 +91,10 @@ class Expansion:
     def _sum(self, products: Iterable[tuple[Node | None, Node | None]]) -> Node | None:
         """What is ready last is added last, since the processor waits on the longest chain."""
         total = None
-        pairs = [(a, b) for a, b in products if a and b]
-        for a, b in sorted(pairs, key=lambda pair: max(map(self._depth, pair))):
+        pairs = sorted(((a, b) for a, b in products if a and b), key=lambda pair: max(map(self._depth, pair)))
+        if len(pairs) > 1 and pairs[1][0].op == "const" and abs(pairs[1][0].number) == 1:
+            pairs[:2] = pairs[1::-1]  # To start with what needs no multiplication saves one.
+        for a, b in pairs:
             total = self._times(a, b) if total is None else self.graph("fmuladd", a, b, total)
         return total
 

@@ -155,11 +155,8 @@ class Code:
         result = Variable(self, value)
         with self.if_any(needed):
             given = ", ".join(map(str, (result.get(), *args)))
-            result.set(
-                self.compute(
-                    f"call {self.type()} @each.{name}(i{self.width} {self._set_of(needed)}, {given})"
-                )
-            )
+            chosen = f"i{self.width} {self._set_of(needed)}"
+            result.set(self.compute(f"call {self.type()} @each.{name}.{self.width}({chosen}, {given})"))
         return result.get()
 
 
@@ -179,7 +176,7 @@ class Routine:
         code = first.code
         code.routines[self] += 1
         args = ", ".join(str(code.value_of(arg)) for arg in (first, *others))
-        return code.compute(f"call {self.result_type(code)} @{self.name}({args})")
+        return code.compute(f"call {self.result_type(code)} @{self.name}.{code.width}({args})")
 
     def pair(self, first: Value, *others: Operand) -> list[Value]:
         code, both = first.code, self(first, *others)

@@ -83,7 +83,7 @@ def _describe(program: Program, _: int, width: int) -> tuple["KernelSource", Sch
     phases = _phases(program)
     functions = {name: [code] for name, code in (phases.shared if width == 1 else phases.loops).items()}
     tables = [table_of(index, series) for index, series in enumerate(program.runnable.series)]
-    return KernelSource(module_text(functions, tables, width, width), (), 0), phases.schedule
+    return KernelSource(module_text(functions, tables, width), (), 0), phases.schedule
 
 
 def _kernels(program: Program) -> tuple[Kernel, Kernel]:

@@ -22,6 +22,11 @@ def processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
+def register_width() -> int:
+    """In doubles. Narrower registers than AVX's are used in pairs."""
+    return 8 if "+avx512f" in processor()[1] else 4
+
+
 def target_machine(effort: int = 3) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()

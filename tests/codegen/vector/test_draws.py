@@ -62,7 +62,7 @@ def test_known_answers_of_random123(words, answer):
     given = [code.value_of(word, WORD) for word in words]
     for block, word in zip(("t", "out"), threefry(given[:2], given[2:]), strict=True):
         code.lines.append(f"store {word}, ptr %{block}")
-    library = Library(target_machine().emit_object(optimised(module_text({"f": [code]}, [], 1, 1), 0)))
+    library = Library(target_machine().emit_object(optimised(module_text({"f": [code]}, [], 1), 0)))
     out = np.zeros(2, np.uint64)
     ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(library.address("f"))(
         out.ctypes.data, 0, 0, out[1:].ctypes.data
