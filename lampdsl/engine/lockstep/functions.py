@@ -4,6 +4,7 @@ step: the new states, and then the marks (see `Shape`) or whether the run stops.
 round: that of `Instants`, then the time of the next event, and the event to blame.
 watch: whether a round is due.
 shake: the shocks of the next steps.
+stride: as many steps as `shake` serves, if they are plain.
 pace: the fastest rate of all states, and of those with noise.
 predict: a first guess at the new states.
 lags, next_lags: at each end of a step, the lags and then the histories.
@@ -21,6 +22,7 @@ from lampdsl.codegen.kernel import KernelSource, kernel_source
 from lampdsl.engine.lockstep.schemes import Scheme
 from lampdsl.engine.lockstep.shape import Shape
 from lampdsl.engine.lockstep.steppers.layout import CLOCK
+from lampdsl.engine.native.machine_code import roomy_width
 from lampdsl.engine.program import Program
 from lampdsl.model.blocks import Assign, Block
 from lampdsl.model.system import symbol
@@ -77,6 +79,8 @@ class Functions:
         marked = tuple(scheme.marked)
         reaching = tuple(i for i in marked if scheme.form.states[i].can_reach_zero)
         uses_time = any(node in scheme.later or node.data == "t.next" for node in schedule(scheme.step))
+        if not uses_time and (stride := scheme.stride()):
+            self.nodes["stride"] = stride
         return Shape(
             (),
             0,
@@ -122,7 +126,11 @@ class Functions:
     def source(self, lanes: int, used: int) -> KernelSource:
         size = len(schedule(self.nodes["step"]))
         width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
-        return kernel_source(self.equations, self.nodes, self.inputs, lanes, min(width, used), used)
+        inputs = [*self.inputs, *(str(shock.data) for shock in (self.scheme.drawn if self.scheme else ()))]
+        own_widths = {"stride": min(roomy_width(), used)}
+        return kernel_source(
+            self.equations, self.nodes, inputs, lanes, min(width, used), used, own_widths, ["stride"]
+        )
 
 
 functions_of = lru_cache(maxsize=4)(Functions)

@@ -15,6 +15,8 @@ from lampdsl.engine.lockstep.zero import AtZero
 from lampdsl.model.system import System, symbol
 
 _SHOCK_SITES, _AREA_SITES = 2**20, 2**22
+# In nodes. Only beside so small a step does the stepper's own work count.
+_LARGEST_IN_STRIDES = 200
 
 
 class Scheme:
@@ -30,6 +32,7 @@ class Scheme:
             g("input", data="t.root"),
         )
         self.shocks = [g("input", data=f"t.shock {j}") for j in range(len(system.noises))]
+        self.drawn = [g("input", data=f"t.drawn {k}") for k in range(SHOCKS_AT_ONCE * len(self.shocks))]
         self.later = {form.equations.time: g("input", data="t.next")} | {
             form.equations.lower(symbol(d.name)): g("input", data=f"t.next {d.name}") for d in system.delays
         }
@@ -39,15 +42,39 @@ class Scheme:
         self.predicted = [self._predicted(i, guess) for i, guess in enumerate(guesses)]
 
         changes = guesses if self._is_euler else self._platen()
-        moved = [self._moved(i, change) for i, change in enumerate(changes)]
+        self._plain_step = moved = [self._moved(i, change) for i, change in enumerate(changes)]
         at_zero = AtZero(form, moved, self.later, bridges=not self._is_euler)
         self.marked, self.debt_count = at_zero.marked, len(at_zero.debts)
         self.step = [*at_zero.states, *at_zero.marks, *at_zero.debts]
 
     def shake(self) -> list[Node]:
         g, first = self.graph, SHOCKS_AT_ONCE * _SHOCK_SITES
-        count = SHOCKS_AT_ONCE * len(self.shocks)
-        return [g("shock", g("input", data="t.tick"), data=first + k) for k in range(count)]
+        return [g("shock", g("input", data="t.tick"), data=first + k) for k in range(len(self.drawn))]
+
+    def stride(self) -> list[Node]:
+        """The steps of one `shake` at once, without time or `AtZero`. Empty if that does not suit the model.
+
+        The first result is NaN if any of them may have left a state not finite, or a species below zero.
+        """
+        is_cheap = self._is_euler and len(schedule(self.step)) <= _LARGEST_IN_STRIDES
+        if (
+            not is_cheap
+            or self.form.equations.system.delays
+            or any(s.can_reach_zero for s in self.form.states)
+        ):
+            return []
+        g = self.graph
+        values = list(self._y)
+        marks = [g("state", data=row) for row in range(len(self._y), len(self.step))]
+        total = least = g.const(0)
+        for turn in range(SHOCKS_AT_ONCE):
+            given = zip([*self._y, *self.shocks], [*values, *self.drawn[turn::SHOCKS_AT_ONCE]], strict=True)
+            values = g.rewrite(self._plain_step, dict(given))
+            for value, terms in zip(values, self.form.states, strict=True):
+                total = g("+", total, value)
+                least = g("smaller", value, least) if terms.is_species else least
+        is_sound = g("and", g("<", g("abs", total), math.inf), g("<=", 0, least))
+        return [g("where", is_sound, values[0], math.nan), *values[1:], *marks]
 
     def pace(self) -> list[Node]:
         """Gershgorin's sums of the Jacobian, with each pair of entries balanced to be free of units."""

@@ -27,6 +27,11 @@ def register_width() -> int:
     return 8 if "+avx512f" in processor()[1] else 4
 
 
+def roomy_width() -> int:
+    """So many lanes leave room in the registers for eight values."""
+    return 32 if register_width() == 8 else 8
+
+
 def target_machine(effort: int = 3) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()

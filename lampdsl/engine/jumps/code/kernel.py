@@ -10,10 +10,11 @@ from lampdsl.engine.jumps.code.flows import Flows
 from lampdsl.engine.jumps.code.suitability import check_made_of_flows
 from lampdsl.engine.jumps.details import Details, FlowDetails
 from lampdsl.engine.jumps.stepper.layout import INPUTS
+from lampdsl.engine.native.machine_code import roomy_width
 from lampdsl.engine.program import Program
 from lampdsl.engine.rules import NEGATIVE_AT_INSTANTS
 
-# Such a model waits mostly for its random numbers, so it gains by working on all lanes at once.
+# Such a model waits mostly for its random numbers, so it gains by working on many lanes at once.
 _MOST_FLOWS_OF_A_SMALL_MODEL = 12
 
 
@@ -26,7 +27,7 @@ def jump_functions(program: Program, lanes: int, method: str, used: int) -> tupl
         "round": _round(flows, instants),
         "settle": flows.settled(),
     }
-    width = used if len(flows.jumps) <= _MOST_FLOWS_OF_A_SMALL_MODEL else 8
+    width = min(roomy_width(), used) if len(flows.jumps) <= _MOST_FLOWS_OF_A_SMALL_MODEL else 8
     source = kernel_source(equations, functions, [*INPUTS, *instants.held], lanes, width, used)
     described = (
         FlowDetails(flow.name, flow.span, flows.states_read(jump))

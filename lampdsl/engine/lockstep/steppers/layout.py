@@ -33,6 +33,8 @@ class Job:
     uses_time: int
     noise_count: int
     shake: Kernel
+    stride: Kernel
+    has_stride: int
     pace: Kernel
     first_stops: Ints
     stops: Floats
@@ -76,7 +78,7 @@ class Job:
     input_count: int
     end_inputs: Floats
 
-    # Work space. `initial` goes on into `p`, and `inputs` into the blocks up to `held`.
+    # Work space. `initial` goes on into `p`, and `inputs` into the blocks up to `drawn`.
     initial: Rows
     p: Rows
     inputs: Rows
@@ -84,10 +86,10 @@ class Job:
     delayed: Rows
     next_delayed: Rows
     held: Rows
+    drawn: Rows
     y: Rows
     y_new: Rows
     scratch: Rows
-    drawn: Rows
     rest: Rows
     ends: Rows
     records: Rows

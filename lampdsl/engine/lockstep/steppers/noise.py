@@ -98,14 +98,23 @@ def _begin(job: Job) -> None:
 
 
 @inlined
-def _draw(job: Job, steps: int, y: Rows) -> None:
-    """Sets a step's shocks, and now and then measures the rates at its start."""
+def _shake(job: Job, steps: int) -> None:
+    job.inputs[TICK] = steps
+    call(job.shake, job.inputs, job.y, job.p, job.drawn)
+
+
+@inlined
+def _draw(job: Job, steps: int) -> None:
     turn = steps & (SHOCKS_AT_ONCE - 1)
     if turn == 0:
-        job.inputs[TICK] = steps
-        call(job.shake, job.inputs, job.y, job.p, job.drawn)
+        _shake(job, steps)
     for noise in range(job.noise_count):
         job.shocks[noise] = job.drawn[noise * SHOCKS_AT_ONCE + turn]
+
+
+@inlined
+def _watch_pace(job: Job, steps: int, y: Rows) -> None:
+    """Now and then measures the rates at a step's start."""
     if steps & (_STEPS_BETWEEN_PACES - 1) == 0:
         call(job.pace, job.inputs, y, job.p, job.scratch)
         job.fastest = larger(job.scratch[0], job.fastest)
@@ -181,7 +190,8 @@ def _go_to(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> 
     closes = target >= grid - job.snap
     if is_fresh:
         job.inputs[T] = _seen(job, job.t)
-        _draw(job, steps, job.y)
+        _draw(job, steps)
+        _watch_pace(job, steps, job.y)
     alive = job.alive > 0.0
     if is_fresh and closes and not lanes_in(alive & (_limit(job) <= target + job.snap)):
         job.now = every(target)
@@ -193,33 +203,59 @@ def _go_to(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> 
     return closes
 
 
+@inlined
+def _time_after(job: Job, steps: int) -> float:
+    return job.start + steps * job.dt
+
+
+@inlined
+def _takes_stride(job: Job, steps: int, until: float, living: int, y: Rows, y_new: Rows) -> bool:
+    fits = (
+        steps & (SHOCKS_AT_ONCE - 1) == 0 and _time_after(job, steps + SHOCKS_AT_ONCE) + 2 * job.snap < until
+    )
+    if not (job.has_stride and fits):
+        return False
+    _shake(job, steps)
+    call(job.stride, job.inputs, y, job.p, y_new)
+    return lanes_in(y_new[0] < math.inf) & living == living
+
+
+@inlined
+def _takes_step(job: Job, steps: int, living: int, y: Rows, y_new: Rows) -> bool:
+    _draw(job, steps)
+    call(job.step, job.inputs, y, job.p, y_new)
+    sound = living
+    for i in range(job.n):
+        sound &= lanes_in((y_new[i] >= job.lowest[i]) & (y_new[i] < math.inf))
+    return sound == living
+
+
 @compiled
 def _sprint(job: Job, steps: int, until: float) -> int:
     """Takes whole steps, with less to check, while nothing happens in any lane. Gives the new count."""
-    t, alive = job.start + steps * job.dt, job.alive > 0.0
+    t, alive = _time_after(job, steps), job.alive > 0.0
     if lanes_in(alive & ~((job.t == t) & (job.earliest <= t))):
         return steps
     job.ends[0] = where(alive, _limit(job), math.inf)
     for lane in range(LANES):
         until = min(until, job.ends[0, lane])
-    y, y_new, first = job.y, job.y_new, steps
+    y, y_new, first, living = job.y, job.y_new, steps, lanes_in(alive)
     while steps < first + _LONGEST_SPRINT:
-        t_new = job.start + (steps + 1) * job.dt
-        if t_new + 2 * job.snap >= until:
+        if _time_after(job, steps + 1) + 2 * job.snap >= until:
             break
         if job.uses_time:
-            job.inputs[T], job.inputs[NEXT] = t, t_new
-        _draw(job, steps, y)
-        call(job.step, job.inputs, y, job.p, y_new)
-        sound = alive
-        for i in range(job.n):
-            sound &= (y_new[i] >= job.lowest[i]) & (y_new[i] < math.inf)
-        if lanes_in(sound) != lanes_in(alive):
+            job.inputs[T], job.inputs[NEXT] = _time_after(job, steps), _time_after(job, steps + 1)
+        _watch_pace(job, steps, y)
+        if _takes_stride(job, steps, until, living, y, y_new):
+            steps += SHOCKS_AT_ONCE
+        elif _takes_step(job, steps, living, y, y_new):
+            steps += 1
+        else:
             break
-        y, y_new, t, steps = y_new, y, t_new, steps + 1
+        y, y_new = y_new, y
     for i in range(job.carried):
         job.y[i] = where(alive, y[i], job.y[i])
-    job.t = job.now = every(t)
+    job.t = job.now = every(_time_after(job, steps))
     return steps
 
 
@@ -232,7 +268,7 @@ def diffuse(job: Job) -> None:
             while not is_there and goes_on(job):
                 if is_fresh and not (job.delay_count or job.is_watching):
                     steps = _sprint(job, steps, job.times[output])
-                grid = job.start + (steps + 1) * job.dt
+                grid = _time_after(job, steps + 1)
                 is_there = job.times[output] <= grid + job.snap
                 target = job.times[output] if is_there else grid
                 is_fresh = _go_to(job, steps, target, grid, is_fresh)
