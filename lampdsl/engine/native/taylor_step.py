@@ -82,7 +82,7 @@ class _Step:
             h = g("smaller", limit, h)
         h = g("where", g("<", h, self.longest), g("-", g("+", self.now, h), self.now), self.longest)
         is_fast = g("<", g("*", _STIFF_FROM / TERMS, before), g("*", h, last))
-        return h, g("number", g("and", is_fast, g("<", own, g("*", 1.1, h))))
+        return h, g("where", is_fast, g("number", g("<", own, g("*", 1.1, h))), 0)
 
     def _approaches(self) -> list[Node]:
         """Far from a bell or a sigmoid, the series knows nothing of it.
@@ -122,9 +122,9 @@ class _Step:
         weight = g("*", 1 / ORDER, h)
         corrections = [g("*", weight, g("-", *pair)) for pair in zip(rates, slopes, strict=True)]
         y_new = [g("+", *pair) for pair in zip(ends, corrections, strict=True)]
-        checks = []
+        excesses = []
         for i, correction in enumerate(corrections):
             allowed = g("fmuladd", self.shares[i], g("abs", ends[i]), self.tolerances[i])
-            checks.append(g("<", g("abs", correction), g("*", _LARGEST_CORRECTION, allowed)))
-            checks.append(g("<", allowed, float("inf")))
-        return [*corrections, *y_new, h, g("where", g.fold("and", checks), 0, 2), is_stiff]
+            excesses.append(g("fmuladd", -_LARGEST_CORRECTION, allowed, g("abs", correction)))
+        worst = g("fmuladd", 0, g.fold("+", excesses), g.fold("larger", excesses))  # NaN unless all are finite.
+        return [*corrections, *y_new, h, g("where", g("<", worst, 0), 0, 2), is_stiff]
