@@ -1,40 +1,60 @@
 """Orders the instructions of a long function so that neighbours do not wait on each other."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 
 from lampdsl.codegen.graph import Node, schedule
 from lampdsl.codegen.llvm_printer import Instructions
 
 # Typical, in cycles.
 _LATENCIES = {"fmuladd": 5, "*": 3, "+": 3, "-": 3, "/": 13}
-# After so many operations, a result has lost its register.
-_STAY_IN_REGISTER = 30
+# So many operations after its last use, a result has lost its register.
+_STAY_IN_REGISTER = 20
 
 
-def interleave(
-    stores: Sequence[tuple[Node, str, int]], code: Instructions, known: Collection[Node]
-) -> Instructions:
-    """What heads the longest chain comes first."""
-    places = defaultdict(list)
-    for node, block, offset in stores:
-        places[node].append((block, offset))
-    nodes = [node for node in schedule(places, known.__contains__) if node.args and node not in known]
+def earliest_first(nodes: Sequence[Node]) -> list[Node]:
+    """Each operation comes when its operands are ready. This suits chains that run side by side."""
+    ends: dict[Node, int] = {}
+    for node in nodes:
+        ends[node] = _LATENCIES.get(node.op, 1) + max(ends.get(arg, 0) for arg in node.args)
+    return sorted(nodes, key=ends.__getitem__)
+
+
+def most_urgent_first(nodes: Sequence[Node]) -> list[Node]:
+    """What heads the longest chain comes first. This suits one long chain that many short ones join."""
     heights = dict.fromkeys(nodes, 0)
     for node in reversed(nodes):
         heights[node] += _LATENCIES.get(node.op, 1)
         heights.update({arg: max(heights[arg], heights[node]) for arg in node.args if arg in heights})
+    return sorted(nodes, key=lambda node: -heights[node])
 
-    stored_at: dict[Node, int] = {}
-    for index, node in enumerate(sorted(nodes, key=lambda node: -heights[node])):
-        for arg in node.args:
-            if index - stored_at.get(arg, index) > _STAY_IN_REGISTER:
-                code.reload(arg, *places[arg][0])
-        code.value(node)
-        for place in places.get(node, ()):
-            code.store(node, *place)
-            stored_at[node] = index
-    for store in stores:
-        if store[0] not in stored_at:
-            code.store(*store)
-    return code
+
+@dataclass(frozen=True)
+class Interleaving:
+    """For a function whose outputs share most of its work, so that it must stay in one piece."""
+
+    width: int
+    order: Callable[[Sequence[Node]], list[Node]]
+
+    def fill(
+        self, code: Instructions, stores: Sequence[tuple[Node, str, int]], known: Collection[Node]
+    ) -> Instructions:
+        places = defaultdict(list)
+        for node, block, offset in stores:
+            places[node].append((block, offset))
+        nodes = [node for node in schedule(places, known.__contains__) if node.args and node not in known]
+        last_uses: dict[Node, int] = {}
+        for index, node in enumerate(self.order(nodes)):
+            for arg in (arg for arg in node.args if arg in last_uses):
+                if index - last_uses[arg] > _STAY_IN_REGISTER:
+                    code.reload(arg, *places[arg][0])
+                last_uses[arg] = index
+            code.value(node)
+            for place in places.get(node, ()):
+                code.store(node, *place)
+                last_uses[node] = index
+        for store in stores:
+            if store[0] not in last_uses:
+                code.store(*store)
+        return code

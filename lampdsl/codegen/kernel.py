@@ -5,14 +5,13 @@ with the terms that depend on params alone, so that the others need not compute 
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import TRUTH_VALUED, Node, schedule
-from lampdsl.codegen.interleaving import interleave
+from lampdsl.codegen.interleaving import Interleaving
 from lampdsl.codegen.layout import render
 from lampdsl.codegen.llvm_printer import Instructions
 from lampdsl.codegen.vector.code import Code, Routine, double
@@ -38,15 +37,13 @@ def kernel_source(
     lanes: int,
     width: int = 8,
     used: int | None = None,
-    own_widths: Mapping[str, int] | None = None,
-    interleaved: Collection[str] = (),
+    interleavings: Mapping[str, Interleaving] | None = None,
 ) -> KernelSource:
     """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first.
 
     Draws need the inputs `t.seed` and `t.run`; `t.who` is 0 unless it is given. A function takes `width`
-    lanes at a time, unless it has its own: more of them fill the waits in a long chain of operations, but
-    take more registers, and longer to compile. With `used`, it computes only the first so many lanes. The
-    `interleaved` functions are long chains of arithmetic that all outputs share, so they stay in one piece.
+    lanes at a time: more of them fill the waits in a long chain of operations, but take more registers, and
+    longer to compile. With `used`, it computes only the first so many lanes.
     """
     wanted = [node for nodes in outputs.values() for node in nodes]
     nodes = schedule(wanted)
@@ -67,10 +64,9 @@ def kernel_source(
     ) -> list[Instructions]:
         offsets = {node: (source, row * lanes) for node, (source, row) in known.items()}
         stores = [(node, block, row * lanes) for row, node in values.items()]
-        new_part = partial(Instructions, (own_widths or {}).get(name, width), offsets, stream)
-        if name in interleaved:
-            return [interleave(stores, new_part(), known)]
-        return _in_parts(stores, new_part)
+        if interleavings and (own := interleavings.get(name)):
+            return [own.fill(Instructions(own.width, offsets, stream), stores, known)]
+        return _in_parts(stores, lambda: Instructions(width, offsets, stream))
 
     functions = {
         name: parts(name, dict(enumerate(values)), "out", places | constants)

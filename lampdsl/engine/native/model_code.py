@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lampdsl.engine.native.compilation import Kernel, kernel
-from lampdsl.engine.native.machine_code import register_width
 from lampdsl.engine.native.sparse_plan import SparsePlan, plan_factors
 from lampdsl.engine.native.steppers.layout import CLOCK
 from lampdsl.engine.program import Program
@@ -38,7 +37,7 @@ def model_kernel(program: Program) -> Kernel:
 def describe(program: Program, lanes: int) -> tuple[Any, Details]:
     from lampdsl.codegen.dynamics import Dynamics
     from lampdsl.codegen.kernel import kernel_source
-    from lampdsl.engine.native.taylor_step import taylor_functions
+    from lampdsl.engine.native.taylor_step import taylor_functions, taylor_interleavings
 
     equations = program.equations
     dynamics, n, delays = Dynamics(equations), len(equations.states), equations.system.delays
@@ -49,7 +48,7 @@ def describe(program: Program, lanes: int) -> tuple[Any, Details]:
         functions |= {"round": dynamics.round, "watch": dynamics.watch}
     if delays:
         functions |= {"lags": dynamics.lags, "pasts": dynamics.pasts}
-    functions |= (taylor := taylor_functions(dynamics))
+    functions |= taylor_functions(dynamics)
     held = dynamics.instants.held
     inputs = [*CLOCK, *held, *(delay.name for delay in delays), *dynamics.bounds]
     fields = {
@@ -63,9 +62,7 @@ def describe(program: Program, lanes: int) -> tuple[Any, Details]:
     }
     plan = plan_factors(n, tuple(equations.jacobian))
     details = Details(tuple(functions), plan, bool(dynamics.instants.watched), fields)
-    # The series fills the registers. The rest of its step mostly waits, which more lanes make up for.
-    widths = {"taylor_series": register_width(), "taylor_step": 2 * register_width()}
-    return kernel_source(equations, functions, inputs, lanes, own_widths=widths, interleaved=taylor), details
+    return kernel_source(equations, functions, inputs, lanes, interleavings=taylor_interleavings()), details
 
 
 def _delay_fields(program: Program, dynamics: Dynamics) -> dict[str, Any]:

@@ -1,15 +1,17 @@
-"""A whole step of the Taylor method as one function of a small model.
+"""A step of the Taylor method as two functions of a small model: its series, and the rest.
 
 It does half the arithmetic of DOP853 or less, evaluates each `exp` or `sin` twice in place of fifteen times,
-and picks its own length, so few steps are rejected. `steppers.taylor` says what it reads and writes.
+and picks its own length, so few steps are rejected. `steppers.taylor` says what they read and write.
 """
 
 from collections.abc import Sequence
 
 from lampdsl.codegen.dynamics import Dynamics
 from lampdsl.codegen.graph import Node, schedule
+from lampdsl.codegen.interleaving import Interleaving, earliest_first, most_urgent_first
 from lampdsl.codegen.switches import HIGHEST_GENTLE_POWER
 from lampdsl.codegen.taylor import Expansion, has_recurrence
+from lampdsl.engine.native.machine_code import register_width
 from lampdsl.engine.tableaus import TAYLOR
 
 ORDER = TAYLOR.degree
@@ -44,6 +46,14 @@ def taylor_functions(dynamics: Dynamics) -> dict[str, list[Node]]:
     slow = sum(node.op not in _QUICK and not node.is_constant for node in schedule(rates) if node.args)
     rival = 2.4 * (160 * len(rates) + 15 * (_operations(rates) + _COST_OF_SLOW * slow))
     return functions if sum(map(_operations, functions.values())) <= min(rival, _LARGEST_STEP) else {}
+
+
+def taylor_interleavings() -> dict[str, Interleaving]:
+    """The series fills the registers. The rest of the step mostly waits, which more lanes make up for."""
+    return {
+        "taylor_series": Interleaving(register_width(), most_urgent_first),
+        "taylor_step": Interleaving(2 * register_width(), earliest_first),
+    }
 
 
 class _Step:
@@ -126,5 +136,7 @@ class _Step:
         for i, correction in enumerate(corrections):
             allowed = g("fmuladd", self.shares[i], g("abs", ends[i]), self.tolerances[i])
             excesses.append(g("fmuladd", -_LARGEST_CORRECTION, allowed, g("abs", correction)))
-        worst = g("fmuladd", 0, g.fold("+", excesses), g.fold("larger", excesses))  # NaN unless all are finite.
+        worst = g(
+            "fmuladd", 0, g.fold("+", excesses), g.fold("larger", excesses)
+        )  # NaN unless all are finite.
         return [*corrections, *y_new, h, g("where", g("<", worst, 0), 0, 2), is_stiff]
