@@ -67,7 +67,7 @@ def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: 
         outcome.end_times[sound] = problem.times[-1]
     else:
         attempt(sound, careful=False, coarse=False)
-    if not problem.settings.dt:
+    if not (problem.settings.dt or outcome.is_all_done):
         attempt(outcome.status == Status.RARE, careful=True, coarse=False)
         attempt(np.isin(outcome.status, (Status.STALLED, Status.SLOW)), careful=True, coarse=True)
 
@@ -78,6 +78,8 @@ def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: 
 def _tidy_ends(problem: Problem, outcome: Outcome, is_species: Flags) -> None:
     times, n = problem.times, len(is_species)
     outcome.end_states[n:] = outcome.end_delays[list(problem.program.outline.extra_delays)]
+    if outcome.is_all_done:
+        return
     stopped = np.flatnonzero(outcome.status == Status.STOPPED)
     rows = np.ix_(np.flatnonzero(is_species), stopped)
     outcome.end_states[rows] = np.maximum(outcome.end_states[rows], 0.0)

@@ -43,7 +43,8 @@ class Setup:
 
     def given(self, members: ArrayLike) -> dict[str, Floats | float]:
         """The set and varied values of these members of the grid."""
-        places = np.unravel_index(np.asarray(members), self.shape) if self.axes else ()
+        flat = np.asarray(members)
+        places = np.unravel_index(flat, self.shape) if len(self.axes) > 1 else (flat,) * len(self.axes)
         return {**self.numbers, **{n: v[i] for (n, v), i in zip(self.axes.items(), places, strict=True)}}
 
 

@@ -94,6 +94,10 @@ class Outcome:
     def succeeded(self) -> Flags:
         return (self.status == Status.DONE) | (self.status == Status.STOPPED)
 
+    @property
+    def is_all_done(self) -> bool:
+        return bool((self.status == Status.DONE).all())
+
     def fill_rest(self, times: Floats) -> None:
         """From its end on, a member that stopped keeps its last values, and one that failed is NaN."""
         ended = np.flatnonzero(self.status != Status.DONE)

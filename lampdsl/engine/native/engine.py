@@ -37,6 +37,8 @@ def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
     code = _when_compiled(task, "auto", lambda: model_kernel(task.program), progress)
     if "taylor_step" in code.details.functions:
         _run(replace(task, method="taylor"), everyone, outcome, progress, may_give_up=True)
+        if outcome.is_all_done:
+            return
         # A series does not exist where a rate is not smooth, as a root is not at zero.
         chosen = np.flatnonzero(outcome.status[task.slots] == Status.STALLED)
     if chosen.size:

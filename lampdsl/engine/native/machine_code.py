@@ -4,6 +4,7 @@ import ctypes
 import os
 import re
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -69,9 +70,7 @@ class Library:
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
-
-    def address(self, name: str) -> int:
-        return self._engine.get_function_address(name)
+        self.address: Callable[[str], int] = cache(self._engine.get_function_address)
 
 
 def _scipy_function(name: str) -> int:

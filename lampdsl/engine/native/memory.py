@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ def _aligned_zeros(count: int) -> Floats:
 def row_blocks(sizes: Mapping[str, int]) -> dict[str, Floats]:
     """Zeroed blocks of so many rows of lanes, one after another."""
     room = _aligned_zeros(sum(sizes.values()) * LANES).reshape(-1, LANES)
-    return dict(zip(sizes, np.split(room, np.cumsum([*sizes.values()])[:-1]), strict=True))
+    ends = accumulate(sizes.values())
+    return {name: room[end - size : end] for (name, size), end in zip(sizes.items(), ends, strict=True)}
 
 
 class Memory:
