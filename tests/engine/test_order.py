@@ -16,13 +16,15 @@ y' = -y + (x^2 - (2 + sin(t))^2) / 4
 """
 
 
-def error(method, dt, times, engine="native"):
+def solved(text, initial, method, dt, times, engine="native"):
     """Goes below the public interface, which gives fixed steps to no adaptive method."""
-    program = lampdsl.loads(MODEL)._program
-    problem = Problem(program, 0.0, times, Settings(engine, method, dt, None, None, 1))
-    members = Members({}, np.array([[2.0], [1.0]]))
-    y = solve(problem, members, 0.9, np.empty((2, 1, len(times))), lambda _: None).y
-    return abs(y[:, 0] - [2 + np.sin(times), np.exp(-times)]).max()
+    problem = Problem(lampdsl.loads(text)._program, 0.0, times, Settings(engine, method, dt, None, None, 1))
+    members = Members({}, np.array(initial, float)[:, None])
+    return solve(problem, members, 0.9, np.empty((2, 1, len(times))), lambda _: None).y[:, 0]
+
+
+def error(method, dt, times, engine="native"):
+    return abs(solved(MODEL, [2, 1], method, dt, times, engine) - [2 + np.sin(times), np.exp(-times)]).max()
 
 
 @pytest.mark.parametrize(("method", "order"), [("euler", 1), ("heun", 2), ("rk4", 4)])
@@ -31,12 +33,21 @@ def test_fixed_step_methods(method, order, engine):
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.1)
 
 
-@pytest.mark.parametrize(
-    ("method", "order", "dt"), [("taylor", 13, 1), ("dop853", 8, 1 / 4), ("rodas5p", 5, 1 / 32)]
-)
+@pytest.mark.parametrize(("method", "order", "dt"), [("dop853", 8, 1 / 4), ("rodas5p", 5, 1 / 32)])
 @pytest.mark.parametrize("times", [np.array([1.0]), np.linspace(0, 1, 301)], ids=["ends", "between"])
 def test_adaptive_methods_at_a_fixed_step(method, order, dt, times):
     assert np.log2(error(method, dt, times) / error(method, dt / 2, times)) == pytest.approx(order, abs=0.4)
+
+
+@pytest.mark.parametrize("times", [np.array([6.0]), np.linspace(0, 6, 301)], ids=["ends", "between"])
+def test_the_taylor_method_at_a_fixed_step(times):
+    """On `MODEL`, its error reaches rounding before it shows its order. Here x = cos t and y = sin t."""
+    circle = "state x = 1; state y = 0\nx' = -y + x * (y - sin(t)) / 4\ny' = x + y * (x - cos(t)) / 4"
+    coarse, fine = (
+        np.hypot(*(solved(circle, [1, 0], "taylor", dt, times) - [np.cos(times), np.sin(times)])).max()
+        for dt in (1.5, 0.75)
+    )
+    assert np.log2(coarse / fine) == pytest.approx(13, abs=0.4)
 
 
 @pytest.mark.parametrize("points", [2, 11, 201])

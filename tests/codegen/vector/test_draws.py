@@ -134,7 +134,8 @@ def test_sites_and_neighbouring_places_are_independent(compiled):
         return [graph(op, tick, 0, 1, data=site) for site, op in enumerate(ops)]
 
     function = compiled(build)
-    places = [{}, {"tick": 1}, {"tick": -1}, {"seed": 2}, {"seed": 2**53 - 1}, {"who": 1}]
+    places = [{}, {"tick": 1}, {"tick": -1}, {"seed": 2}, {"who": 1}]
+    places += [{"seed": seed} for seed in (0, 2**52 - 1, 2**52, 2**52 + 1, 2**53 - 1)]
     draws = np.concatenate([function(**place) for place in places] + [function(run=np.arange(2**17) + 1)])
     for values in (draws, (draws - draws.mean(1, keepdims=True)) ** 2):
         assert abs(np.corrcoef(values) - np.eye(len(draws))).max() < 4.5 / 2**8.5

@@ -51,6 +51,18 @@ def test_a_run_depends_on_its_seed_and_number_alone():
     assert not np.isin(model.simulate(runs=3, **{**options, "seed": 6})["W"][:, 1:], alone["W"]).any()
 
 
+@pytest.mark.filterwarnings("ignore::lampdsl.LampWarning")
+@pytest.mark.parametrize("loudness", [0.2, 1.2], ids=["plain", "overshooting"])
+def test_steps_taken_four_at_a_time_are_the_single_steps(loudness):
+    """An output after each step leaves no room for four."""
+    rates = f"N' = N * (1 - N + x) + {loudness} * N * xi; x' = -x + eta"
+    model = lampdsl.loads("noise xi, eta\nspecies N = 1; state x = 0\n" + rates)
+    options = {"until": 32, "dt": 1 / 8, "runs": 40, "seed": 3, "method": "euler"}
+    each, few = model.simulate(points=257, **options), model.simulate(points=3, **options)
+    np.testing.assert_array_equal(few["N"], each["N"][:, ::128])
+    assert [w.message for w in few.warnings] == [w.message for w in each.warnings]
+
+
 def test_outputs_within_a_step_are_brownian():
     runs = lampdsl.loads(WALK + "x' = 0").simulate(until=1.5, points=6, dt=1, runs=50_000, seed=1)
     np.testing.assert_allclose(np.cov(np.diff(runs["W"]).T), 0.3 * np.eye(5), atol=0.007)
