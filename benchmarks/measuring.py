@@ -4,7 +4,7 @@ import math
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 
@@ -48,6 +48,12 @@ def best_time(
         work()
         times.append(clock() - start)
     return min(times)
+
+
+def best_times(works: Sequence[Callable[[], object]], rounds: int = 12, seconds: float = 0.3) -> list[float]:
+    """In turns, so that a busy spell of a shared machine does not fall on one alone."""
+    times = [[best_time(work, repeats=1, seconds=seconds) for work in works] for _ in range(rounds)]
+    return [min(each) for each in zip(*times, strict=True)]
 
 
 def log(text: str) -> None:

@@ -3,16 +3,16 @@
 The error is the largest difference from a reference, as a share of that state's range in that member, over
 all output times of 64 evenly spread members. Each method gets the loosest tolerance of a ladder that meets
 the bound, and each solver its fastest method. One that would take over a second is timed on evenly spread
-members.
+members. The fastest methods are then timed again, in turns.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.measuring import Measurement, best_time, log
+from benchmarks.measuring import Measurement, best_time, best_times, log
 from benchmarks.ode_work import Method, Values
 
 CHECKED_MEMBERS = 64
@@ -50,22 +50,32 @@ def checked(values: Values) -> Values:
 
 
 def race_methods(solvers: Iterable[tuple[str, list[Method]]], reference: Reference) -> Iterator[Measurement]:
-    for solver, methods in solvers:
-        log(solver)
-        trials = [trial for method in methods if (trial := _tuned(reference, method))]
-        if not trials:
+    entries = {solver: _fastest(solver, methods, reference) for solver, methods in solvers}
+    finalists = {solver: trial for solver, trial in entries.items() if trial}
+    samples = {solver: _sample(reference, each.method, each.seconds) for solver, each in finalists.items()}
+    works = [_work(each.method, samples[solver], each.rtol) for solver, each in finalists.items()]
+    times = dict(zip(finalists, best_times(works), strict=True))
+    for solver, best in entries.items():
+        if not best:
             yield Measurement(solver, math.nan, math.nan, f"rtol down to {LADDER[-1]:.0e}", accurate=False)
             continue
-        best = min(trials, key=lambda trial: trial.seconds)
-        for method in best.method.other_blocks:
-            if method.block * best.seconds < _LONGEST_BLOCK_SECONDS:
-                trial = _timed(reference, method, best.rtol, reference.error(method, best.rtol), best.seconds)
-                best = min(best, trial, key=lambda trial: trial.seconds)
-        seconds, members = _time(reference, best.method, best.rtol, best.seconds, repeats=5)
+        members = len(samples[solver])
         settings = f"{best.method.name}, rtol {best.rtol:.1e}, {members:,} members timed"
-        yield Measurement(
-            solver, min(seconds, best.seconds), best.error, settings, best.error <= reference.error_bound
-        )
+        seconds = min(times[solver] / members, best.seconds)
+        yield Measurement(solver, seconds, best.error, settings, best.error <= reference.error_bound)
+
+
+def _fastest(solver: str, methods: list[Method], reference: Reference) -> _Trial | None:
+    log(solver)
+    trials = [trial for method in methods if (trial := _tuned(reference, method))]
+    if not trials:
+        return None
+    best = min(trials, key=lambda trial: trial.seconds)
+    for method in best.method.other_blocks:
+        if method.block * best.seconds < _LONGEST_BLOCK_SECONDS:
+            trial = _timed(reference, method, best.rtol, reference.error(method, best.rtol), best.seconds)
+            best = min(best, trial, key=lambda trial: trial.seconds)
+    return best
 
 
 def _tuned(reference: Reference, method: Method) -> _Trial | None:
@@ -75,26 +85,29 @@ def _tuned(reference: Reference, method: Method) -> _Trial | None:
         if reference.error(method, rtol, few) <= reference.error_bound:
             error = reference.error(method, rtol)
             if error <= reference.error_bound:
-                rough, _ = _time(reference, method, rtol, math.inf, repeats=1)
+                rough = _time(reference, method, rtol, math.inf, repeats=1)
                 return _timed(reference, method, rtol, error, rough * 4)
     log(f"  {method.name}: misses the bound")
     return None
 
 
 def _timed(reference: Reference, method: Method, rtol: float, error: float, estimate: float) -> _Trial:
-    seconds, _ = _time(reference, method, rtol, estimate, repeats=2)
+    seconds = _time(reference, method, rtol, estimate, repeats=2)
     log(f"  {method.name}, rtol {rtol:.1e}: error {error:.1e}, {seconds * 1e6:,.1f} µs")
     return _Trial(method, rtol, error, seconds)
 
 
-def _time(
-    reference: Reference, method: Method, rtol: float, estimate: float, repeats: int
-) -> tuple[float, int]:
-    """Seconds for each member, and how many were timed. `estimate` is a guess at the former."""
+def _time(reference: Reference, method: Method, rtol: float, estimate: float, repeats: int) -> float:
+    """Seconds for each member. `estimate` is a guess at that."""
+    values = _sample(reference, method, estimate)
+    return best_time(_work(method, values, rtol), repeats, seconds=0.2 * repeats) / len(values)
+
+
+def _sample(reference: Reference, method: Method, estimate: float) -> Values:
     blocks = reference.values.reshape(-1, method.block)
     count = max(1, min(len(blocks), int(_SECONDS_FOR_A_PASS / (estimate * method.block))))
-    values = blocks[((np.arange(count) + 0.5) * len(blocks) / count).astype(int)].ravel()
-    seconds = best_time(
-        lambda: method.solve(values, rtol, rtol * ATOL_OVER_RTOL), repeats, seconds=0.2 * repeats
-    )
-    return seconds / len(values), len(values)
+    return blocks[((np.arange(count) + 0.5) * len(blocks) / count).astype(int)].ravel()
+
+
+def _work(method: Method, values: Values, rtol: float) -> Callable[[], object]:
+    return lambda: method.solve(values, rtol, rtol * ATOL_OVER_RTOL)

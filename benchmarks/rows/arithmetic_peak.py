@@ -1,7 +1,6 @@
 """How far the food chain is from the core's peak rate of multiplications, fused or not."""
 
 import ctypes
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,13 +8,15 @@ import numpy as np
 import lampdsl
 from benchmarks.measuring import Figure, best_time
 from benchmarks.rows.food_chain import WORK
+from lampdsl.codegen.dynamics import Dynamics
+from lampdsl.codegen.graph import Node, schedule
 from lampdsl.engine import attempts
-from lampdsl.engine.native.machine_code import Library, optimised, target_machine
-from lampdsl.engine.native.model_code import describe
+from lampdsl.engine.native.machine_code import Library, optimised, register_width, target_machine
+from lampdsl.engine.native.taylor_step import taylor_functions
 from lampdsl.engine.settings import Settings
 from lampdsl.engine.task import Members, Outcome
 
-WIDTH, CHAINS, ROUNDS, RTOL = 8, 12, 10**6, 1e-7
+WIDTH, CHAINS, ROUNDS, RTOL = register_width(), 12, 10**6, 5.6e-7
 
 
 def peak_rate() -> float:
@@ -40,10 +41,15 @@ def peak_rate() -> float:
     return WIDTH * CHAINS * ROUNDS / best_time(lambda: spin(memory.ctypes.data))
 
 
+def _is_product(node: Node) -> bool:
+    is_free = node.is_constant or any(arg.op == "const" and abs(arg.number) == 1 for arg in node.args[:2])
+    return node.op in ("*", "fmuladd") and not is_free
+
+
 def figures() -> Iterator[Figure]:
     program, count = lampdsl.load(WORK.model)._program, len(WORK.values)
-    step = re.split(r"define .*@taylor_step\b", describe(program, WIDTH)[0].text)[1]
-    products = len(re.findall(r"= fmul|fmuladd", step))
+    functions = taylor_functions(Dynamics(program.equations)).values()
+    products = sum(_is_product(node) for outputs in functions for node in schedule(outputs))
     params = program.module.parameters(b1=WORK.values)
     members = Members(params, program.module.initial(params))
     problem = attempts.Problem(

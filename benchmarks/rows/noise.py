@@ -5,7 +5,10 @@ The error is that of the mean over t = 50 to 100, as a share of the exact long-r
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +18,7 @@ import lineax
 import numpy as np
 
 import lampdsl
-from benchmarks.measuring import Measurement, best_time, log
+from benchmarks.measuring import Measurement, best_times
 from benchmarks.ode_work import Values
 
 jax.config.update("jax_enable_x64", True)
@@ -91,18 +94,22 @@ def by_diffrax() -> Solve:
     return lambda paths: np.asarray(compiled(paths)).transpose(1, 2, 0)
 
 
-def measure(solver: str, settings: str, solve: Solve, paths: int) -> Measurement:
+def error_of(solve: Solve, paths: int) -> float:
     means = np.asarray(solve(paths))[:, :, OUTPUTS // 2 :].mean(axis=(1, 2))
-    error = float(abs(means / AVERAGES - 1).max())
-    seconds = best_time(lambda: solve(paths), repeats=2) / paths
-    log(f"{solver}, {settings}, {paths:,} paths: {seconds * 1e6:.1f} µs")
-    return Measurement(solver, seconds, error, f"{settings}, {paths:,} paths at once", error <= ERROR_BOUND)
+    return float(abs(means / AVERAGES - 1).max())
 
 
 def run() -> Iterator[Measurement]:
-    name = f"lampdsl {version('lampdsl')}"
-    default = measure(name, "platen", ours("platen"), PATHS)
-    yield measure(name, f"euler (platen: {default.seconds * 1e6:.1f} µs)", ours("euler"), PATHS)
+    name, sizes = f"lampdsl {version('lampdsl')}", (PATHS // 5, PATHS)
+    entries = [(name, method, ours(method), PATHS) for method in ("platen", "euler")]
     for peer, settings, solve in [("numpy", "Euler, SFC64", by_numpy), ("diffrax", "Euler", by_diffrax())]:
-        trials = [measure(f"{peer} {version(peer)}", settings, solve, paths) for paths in (PATHS // 5, PATHS)]
+        entries += [(f"{peer} {version(peer)}", settings, solve, paths) for paths in sizes]
+    errors = [error_of(solve, paths) for *_, solve, paths in entries]
+    times = best_times([partial(solve, paths) for *_, solve, paths in entries], rounds=5, seconds=1.5)
+    default, euler, *peers = (
+        Measurement(solver, seconds / paths, error, f"{how}, {paths:,} paths at once", error <= ERROR_BOUND)
+        for (solver, how, _, paths), seconds, error in zip(entries, times, errors, strict=True)
+    )
+    yield replace(euler, settings=f"{euler.settings} (platen: {default.seconds * 1e6:.1f} µs)")
+    for _, trials in groupby(peers, key=lambda trial: trial.solver):
         yield min(trials, key=lambda trial: trial.seconds)
