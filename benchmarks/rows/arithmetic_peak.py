@@ -12,7 +12,7 @@ from lampdsl.codegen.dynamics import Dynamics
 from lampdsl.codegen.graph import Node, schedule
 from lampdsl.engine import attempts
 from lampdsl.engine.native.machine_code import Library, optimised, register_width, target_machine
-from lampdsl.engine.native.taylor_step import taylor_functions
+from lampdsl.engine.native.taylor.functions import taylor_functions
 from lampdsl.engine.settings import Settings
 from lampdsl.engine.task import Members, Outcome
 

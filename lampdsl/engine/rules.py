@@ -32,6 +32,9 @@ RAREST = 1e-250
 # No step is longer than this share of the run, so that a quiet stretch cannot hide what follows it.
 LONGEST_STEP = 0.1
 FIRST_STEP = 1e-4
+MOST_GROWTH = 10.0  # From one step to the next.
+LANDING_STRETCH = 0.01  # By this share of itself, an adaptive step may stretch to end on a stop.
+STIFF_EVIDENCE = 10.0  # A step that stability limits adds one to the evidence, and any other takes two.
 # A fixed step that would end within this share of itself from a stop ends on the stop.
 GRID_SNAP = 1e-9
 # A jump of a rate is located to a few units in the last place. The model never sees a time this near to it,

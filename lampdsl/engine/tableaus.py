@@ -38,8 +38,7 @@ FIXED_STEP = {
         degree=3,
     ),
 }
-# It has no stages, but uses the room of two.
-TAYLOR = Tableau(0, (), (), degree=13, extra_stage_count=1)
+TAYLOR = Tableau(0, (), (), degree=13)
 EXPLICIT = ("dop853", *FIXED_STEP)
 
 

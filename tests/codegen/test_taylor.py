@@ -9,7 +9,7 @@ import lampdsl
 from lampdsl.codegen.dynamics import Dynamics
 from lampdsl.engine.attempts import Problem, solve
 from lampdsl.engine.native.model_code import model_kernel
-from lampdsl.engine.native.taylor_step import taylor_functions
+from lampdsl.engine.native.taylor.functions import taylor_functions
 from lampdsl.engine.settings import Settings
 from lampdsl.engine.task import Members
 
@@ -46,7 +46,7 @@ def test_the_method_integrates_each_operation(rate):
 
 
 def step_of(program, dt):
-    assert "taylor_step" in model_kernel(program).details.functions
+    assert "taylor_series" in model_kernel(program).details.functions
     problem = Problem(program, 0.0, np.array([dt]), Settings("native", "taylor", dt, None, None, 1))
     outcome = solve(problem, Members({}, np.array([[1.0], [0.0]])), 0.9, np.empty((2, 1, 1)), lambda _: None)
     assert outcome.step_counts[0] <= 2
@@ -71,4 +71,5 @@ def test_what_a_series_at_the_start_cannot_see(rate, total):
 
 @pytest.mark.parametrize("text", ["state x = 1\nx' = x(t - 1)", "state x = 0.3\nx' = probit(x)"])
 def test_models_that_have_no_series(text):
-    assert not taylor_functions(Dynamics(lampdsl.loads(text)._program.equations))
+    program = lampdsl.loads(text)._program
+    assert not taylor_functions(Dynamics(program.equations), program.outline)

@@ -25,7 +25,7 @@ VARIANTS = {
 
 def swept(text, values, **options):
     model = lampdsl.loads(text)
-    assert "taylor_step" in model_kernel(model._program).details.functions
+    assert "taylor_series" in model_kernel(model._program).details.functions
     return model.sweep({"a": values}, until=60, rtol=1e-7, engine="native", **options)
 
 

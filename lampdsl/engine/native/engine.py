@@ -35,7 +35,7 @@ def integrate(task: Task, outcome: Outcome, progress: Progress) -> None:
         _run(task, everyone, outcome, progress, may_give_up=False)
         return
     code = _when_compiled(task, "auto", lambda: model_kernel(task.program), progress)
-    if "taylor_step" in code.details.functions:
+    if "taylor_series" in code.details.functions:
         _run(replace(task, method="taylor"), everyone, outcome, progress, may_give_up=True)
         if outcome.is_all_done:
             return

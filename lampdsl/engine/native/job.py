@@ -11,17 +11,19 @@ from lampdsl.engine.native import routines
 from lampdsl.engine.native.compilation import Kernel
 from lampdsl.engine.native.memory import Memory, row_blocks
 from lampdsl.engine.native.model_code import model_kernel
-from lampdsl.engine.native.simd.kinds import LANES
+from lampdsl.engine.native.simd.kinds import LANES, field_kinds
 from lampdsl.engine.native.steppers.layout import AIM_ROWS, CLOCK, PER_STEP, SPAN_ROWS, Job
+from lampdsl.engine.native.taylor import rows as taylor
+from lampdsl.engine.rules import LONGEST_STEP, RAREST
 from lampdsl.engine.task import Floats, Ints, Outcome, Task
 
 # The explicit method follows a falling species cheaply, so it need hand over to logarithms only late.
 _RARITY = 1e-60
-_KERNELS = ("rates", "jacobian", "taylor_series", "taylor_step", "round", "watch", "lags", "pasts")
+_KERNELS = [name for name, kind in field_kinds(Job).items() if kind == "kernel" and name != "prepare"]
 _PLAN_FIELDS = ("entry_slots", "pivot_rows", "row_starts", "diagonals", "columns")
 # A Taylor step does the work of about this many of DOP853, beside which the stiff method is weighed.
 _TAYLOR_GAIN = 2.5
-_ROUND_FLAGS, _TAYLOR_RESULTS = 5, 3
+_ROUND_FLAGS = 5
 
 
 def code_fields(task: Task, may_give_up: bool) -> dict[str, Any]:
@@ -55,6 +57,7 @@ def batch_fields(task: Task, chosen: Ints, outcome: Outcome) -> tuple[dict[str, 
         clock + len(CLOCK) + fields["held_count"] + fields["delay_count"] + 2 * fields["watched_count"]
     )
     inputs[list(rows)] = [np.ravel(value)[0] for value in rows.values()]
+    is_checked = controls.is_species & (~controls.is_proportional | bool(task.dt))
     return {
         "clock_row": clock,
         "fixed_step": task.dt or 0.0,
@@ -64,6 +67,7 @@ def batch_fields(task: Task, chosen: Ints, outcome: Outcome) -> tuple[dict[str, 
         "memory": controls.memory,
         "is_species": controls.is_species,
         "rarity": _RARITY * (controls.is_species & controls.is_proportional),
+        "needs_dense": code.details.has_watch or bool(is_checked.any()),
         "member_count": len(chosen),
         "varied_count": len(varied),
         "varied_rows": varied,
@@ -116,11 +120,10 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
     delays, lags, held = fields["delay_count"], fields["lag_count"], fields["held_count"]
     blocks = row_blocks(
         {
-            "y": n,
+            **taylor.taylor_blocks(n if fields["is_series"] else 0),
+            **dict.fromkeys(("y", "peak", "y_new"), n),
             "stages": n * (fields["stage_count"] + fields["extra_stage_count"] + 1),
-            "peak": n,
             "dense": n * degree,
-            "y_new": n + _TAYLOR_RESULTS,  # `steppers.taylor` relies on the order so far.
             "trial": n + fields["extra_count"],
             "inputs": len(inputs),
             "scratch": implicit * n,
@@ -138,14 +141,31 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
     )
     blocks["inputs"][:] = inputs[:, None]
     if fields["is_series"]:
-        blocks["stages"][n:] = fields["rtol"] * fields["relative"][:, None]
+        _set_taylor_rows(fields, blocks)
     first_held = fields["clock_row"] + len(CLOCK)
     starts = {"atol": n, "p": 2 * n, "clock": fields["clock_row"], "held": first_held}
     starts |= {"delayed": first_held + held, "bounds": first_held + held + delays}
     # Members fill the lowest lanes first, so the others need no past.
     slots = fields["capacity"] * min(LANES, fields["member_count"]) * (delays > 0)
     rings = {"records": np.empty(slots * fields["record_size"]), "marks": np.empty(2 * slots)}
+    cursors = {name: np.zeros(LANES, np.int64) for name in ("first_places", "outputs")}
     views = {name: blocks["inputs"][row:] for name, row in starts.items()}
-    memory = Memory(Job, {**fields, **blocks, **views, **rings})
+    memory = Memory(Job, {**fields, **blocks, **views, **rings, **cursors})
     memory.fields.member[:] = [-1.0] * LANES
     return memory
+
+
+def _set_taylor_rows(fields: Mapping[str, Any], blocks: Mapping[str, Floats]) -> None:
+    """Those that are the same for all members."""
+    frame, limits = blocks["frame"], blocks["limits"].reshape(taylor.LIMIT_KINDS, -1, LANES)
+    frame[taylor.LONGEST] = LONGEST_STEP * (fields["end"] - fields["start"])
+    frame[taylor.ALLOWANCE] = fields["allowance"]
+    by_state = {
+        taylor.RELATIVE: fields["rtol"] * fields["relative"],
+        taylor.MEMORY: fields["memory"],
+        taylor.RARITY: fields["rarity"],
+        taylor.RAREST: np.where(fields["rarity"], RAREST, -np.inf),
+        taylor.LOWEST: np.where(fields["is_species"], 0.0, -np.inf),
+    }
+    for kind, values in by_state.items():
+        limits[kind] = values[:, None]

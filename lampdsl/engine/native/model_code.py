@@ -37,7 +37,7 @@ def model_kernel(program: Program) -> Kernel:
 def describe(program: Program, lanes: int) -> tuple[Any, Details]:
     from lampdsl.codegen.dynamics import Dynamics
     from lampdsl.codegen.kernel import kernel_source
-    from lampdsl.engine.native.taylor_step import taylor_functions, taylor_interleavings
+    from lampdsl.engine.native.taylor.functions import taylor_functions, taylor_interleavings
 
     equations = program.equations
     dynamics, n, delays = Dynamics(equations), len(equations.states), equations.system.delays
@@ -48,7 +48,7 @@ def describe(program: Program, lanes: int) -> tuple[Any, Details]:
         functions |= {"round": dynamics.round, "watch": dynamics.watch}
     if delays:
         functions |= {"lags": dynamics.lags, "pasts": dynamics.pasts}
-    functions |= taylor_functions(dynamics)
+    functions |= taylor_functions(dynamics, program.plain.outline)
     held = dynamics.instants.held
     inputs = [*CLOCK, *held, *(delay.name for delay in delays), *dynamics.bounds]
     fields = {

@@ -8,14 +8,18 @@ _COMMON = ("layout", "stages", "polynomials", "intrinsics")
 
 
 def _routine(module: str, name: str, *others: str) -> Stepper:
-    sources = (*(f"{_FOLDER}/{each}.py" for each in (module, *others, *_COMMON)), "engine/tableaus.py")
+    sources = (
+        *(f"{_FOLDER}/{each}.py" for each in (module, *others, *_COMMON)),
+        "engine/tableaus.py",
+        "engine/native/taylor/rows.py",
+    )
     return Stepper(f"lampdsl.{_FOLDER.replace('/', '.')}.{module}", name, sources)
 
 
-MARCH = _routine("march", "march", "cruise", "members", "negatives", "pacing")
+MARCH = _routine("march", "march", "cruise", "members", "negatives", "outputs", "pacing", "taylor")
 _EXPLICIT = _routine("explicit", "explicit_step")
 _ROSENBROCK = _routine("rosenbrock", "rosenbrock_step")
-_TAYLOR = _routine("taylor", "taylor_step")
+_TAYLOR = _routine("taylor", "taylor_step", "pacing")
 _LOCATE = _routine("crossings", "locate")
 _SETTLE = _routine("events", "settle")
 _DELAYS = {

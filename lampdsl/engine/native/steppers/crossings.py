@@ -6,7 +6,6 @@ interval arithmetic: a window that cannot hold a change is passed, and any other
 
 from lampdsl.engine.native.simd.kinds import Lanes, Mask
 from lampdsl.engine.native.simd.lanes import (
-    by_lane,
     call,
     compiled,
     every,
@@ -145,7 +144,7 @@ def _next_output(job: Job, chosen: Mask, earliest: Lanes) -> Lanes:
     while left:
         lane = first_lane(left)
         left = other_lanes(left)
-        output = int(by_lane(job).output[lane])
+        output = job.outputs[lane]
         while job.times[output] < job.results[0, lane]:
             output += 1
         job.results[0, lane] = job.times[output]

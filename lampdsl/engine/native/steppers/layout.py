@@ -3,8 +3,8 @@
 from lampdsl.engine.native.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
 
 # The first rows of `clock`, which holds the inputs of the model's functions.
-CLOCK = ("t", "t.start", "t.span", "t.seed", "t.run", "_from", "t.now", "t.step", "t.latest")
-WINDOW_START, NOW, STEP, LATEST = range(CLOCK.index("_from"), len(CLOCK))
+CLOCK = ("t", "t.start", "t.span", "t.seed", "t.run", "_from")
+WINDOW_START = CLOCK.index("_from")
 # The rows of `spans` for each lag: of the piece of the past that it last read, and the time that it looks
 # for.
 START, END, PER_STEP, RECORD, SOUGHT, SPAN_ROWS = range(6)
@@ -22,7 +22,11 @@ class Job:
     rates: Kernel
     jacobian: Kernel
     taylor_series: Kernel
-    taylor_step: Kernel
+    taylor_length: Kernel
+    taylor_sums: Kernel
+    taylor_check: Kernel
+    taylor_values: Kernel
+    taylor_dense: Kernel
     prepare: Kernel
     round: Kernel
     watch: Kernel
@@ -43,6 +47,7 @@ class Job:
     # The method; see `Tableau`.
     is_implicit: int
     is_series: int
+    needs_dense: int  # A series is turned into `dense` only to look for events, or below zero.
     first_combination: int
     stage_count: int
     extra_stage_count: int
@@ -152,16 +157,25 @@ class Job:
     pieces: Rows
     guess: Rows
     aims: Rows
+    # Of the Taylor method; see `taylor.rows`.
+    course: Rows
+    next_course: Rows
+    verdict: Rows
+    frame: Rows
+    limits: Rows
+    terms: Rows
+    span: Rows
+    sums: Rows
 
     # The lanes. `member` is -1 in an idle one. The rates see times from `earliest` to `latest` only.
     member: Lanes
+    first_places: Ints  # Of the member's outputs, in a row of `out`.
+    outputs: Ints  # The index of its next.
     t: Lanes
     h: Lanes
     most_growth: Lanes
     last_error: Lanes
     last_step: Lanes
-    first_place: Lanes  # Of the member's outputs, in a row of `out`.
-    output: Lanes
     output_time: Lanes
     stop: Lanes
     stop_time: Lanes

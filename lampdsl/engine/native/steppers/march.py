@@ -4,6 +4,7 @@ import numpy as np
 
 from lampdsl.engine.native.simd.kinds import Lanes, Mask
 from lampdsl.engine.native.simd.lanes import (
+    call,
     compiled,
     inlined,
     lanes_in,
@@ -22,9 +23,9 @@ from lampdsl.engine.native.steppers.members import (
     restart,
     should_wait,
     start_members,
-    write_outputs,
 )
 from lampdsl.engine.native.steppers.negatives import first_negative
+from lampdsl.engine.native.steppers.outputs import write_outputs
 from lampdsl.engine.native.steppers.pacing import (
     choose_step,
     limit_step,
@@ -69,8 +70,11 @@ def _step(job: Job, active: Mask, others_wait: bool) -> None:
     job.t_new = where(active, t_new, job.t)
     job.step = where(active, job.t_new - job.t, 1.0)
     run(job.attempt, job)
-    if job.is_series and not (job.fixed_step > 0 or job.settle or others_wait) and lanes_in(active):
-        cruise(job, lanes_in(active))
+    if job.is_series:
+        if lanes_in(active) and not (job.fixed_step > 0 or job.settle or others_wait):
+            cruise(job, lanes_in(active))
+        if job.needs_dense:
+            call(job.taylor_dense, job.clock, job.y, job.p, job.dense)
     job.attempts += 1.0
 
     accepted = active & (job.error <= 1.0)

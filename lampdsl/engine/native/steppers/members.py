@@ -1,4 +1,4 @@
-"""A member's way through a lane: its start, its outputs, its stops and instants, and its end."""
+"""A member's way through a lane: its start, its stops and instants, and its end."""
 
 import math
 
@@ -18,19 +18,17 @@ from lampdsl.engine.native.simd.lanes import (
     magnitude,
     mask_of,
     other_lanes,
-    prefetch,
     read_shared,
     smaller,
     where,
 )
 from lampdsl.engine.native.steppers.intrinsics import run
 from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.native.steppers.polynomials import interpolate
+from lampdsl.engine.native.steppers.outputs import write_outputs
 from lampdsl.engine.native.steppers.stages import between_stops, end_with, instant_width, set_time
 from lampdsl.engine.rules import FIRST_STEP, STOP_MARGIN, Status
 
 _DONE = float(Status.DONE)
-_CACHE_LINE = 8  # In doubles.
 # Shares: of the run that the others may have left, and of its last member's steps that a lane may wait.
 _NEARLY_DONE, _LONGEST_WAIT = 1 / 4, 1 / 8
 
@@ -60,13 +58,14 @@ def start_members(job: Job, idle: int) -> None:
         started |= 1 << lane
         for varied in range(job.varied_count):
             job.inputs[job.varied_rows[varied], lane] = job.varied_values[varied * job.member_count + member]
-        lanes.member[lane], lanes.first_place[lane] = member, job.slots[member] * job.time_count
+        lanes.member[lane] = member
+        job.first_places[lane], job.outputs[lane] = job.slots[member] * job.time_count, 0
         lanes.stop[lane] = job.first_stops[member] - 1
         lanes.t[lane] = lanes.checked_time[lane] = lanes.stop_time[lane] = job.start
         lanes.output_time[lane] = job.times[0]
         lanes.grid_index[lane] = 1.0
         lanes.event_time[lane] = lanes.due_time[lane] = math.inf
-        lanes.output[lane] = lanes.attempts[lane] = lanes.checked_attempts[lane] = 0.0
+        lanes.attempts[lane] = lanes.checked_attempts[lane] = 0.0
         lanes.stiff_steps[lane] = lanes.status[lane] = lanes.culprit[lane] = 0.0
     if not started:
         return
@@ -129,35 +128,6 @@ def restart(job: Job, chosen: Mask) -> None:
     call(job.rates, job.clock, job.y, job.p, job.trial)
     for i in range(job.n):
         job.stages[i] = where(chosen, job.trial[i], job.stages[i])
-
-
-@compiled
-def write_outputs(job: Job, until: Lanes, chosen: int, is_within_step: np.bool_) -> None:
-    """Writes the outputs up to the time `until`, from the step's polynomial or else from the states."""
-    lanes = by_lane(job)
-    due = lanes_in(job.output_time <= until) & chosen
-    if not due:
-        return
-    per_step, rows = 1.0 / job.step, job.n + job.extra_count
-    while due:
-        theta = (job.output_time - job.t) * per_step
-        for i in range(job.n):
-            value = interpolate(job, i, theta) if is_within_step else job.y[i]
-            job.trial[i] = larger(value, 0.0) if job.is_species[i] else value
-        if job.extra_count:
-            set_time(job, job.output_time, job.trial, 1.0)
-            for k in range(job.extra_count):
-                job.trial[job.n + k] = job.delayed[job.extra_delays[k]]
-        while due:
-            lane = first_lane(due)
-            due = other_lanes(due)
-            output = int(lanes.output[lane])
-            place = int(lanes.first_place[lane]) + output
-            for i in range(rows):
-                job.out[place + i * job.out_stride] = job.trial[i, lane]
-                prefetch(job.out, place + i * job.out_stride + _CACHE_LINE)
-            lanes.output[lane], lanes.output_time[lane] = output + 1, job.times[output + 1]
-        due = lanes_in(job.output_time <= until) & chosen
 
 
 @compiled

@@ -3,7 +3,7 @@
 from lampdsl.engine.native.simd.kinds import Lanes, Mask
 from lampdsl.engine.native.simd.lanes import compiled, every, lanes_in, larger, smaller, where
 from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.native.steppers.polynomials import bend, interpolate, sag
+from lampdsl.engine.native.steppers.polynomials import bend, interpolate
 from lampdsl.engine.native.steppers.stages import lowest_allowed
 
 NEVER = 2.0
@@ -11,16 +11,17 @@ _PIECES, _SAMPLES = 8, 12
 
 
 @compiled
-def may_sink(job: Job, i: int, moving: int) -> bool:
+def _may_sink(job: Job, i: int, moving: int) -> bool:
     """Whether bounds leave room for species i to pass its allowance, in any of these lanes."""
     floor, lowest = lowest_allowed(job, i), smaller(job.y[i], job.y_new[i])
     if job.fixed_step > 0:
         return lanes_in(lowest < floor) & moving != 0
-    if not lanes_in(lowest - sag(job, i) < floor) & moving:
+    slack = bend(job, i)
+    if not lanes_in(lowest - 0.5 * slack < floor) & moving:
         return False
     for piece in range(1, _PIECES):
         lowest = smaller(interpolate(job, i, every(piece / _PIECES)), lowest)
-    return lanes_in(lowest - bend(job, i) * _PIECES**-2.0 < floor) & moving != 0
+    return lanes_in(lowest - slack * _PIECES**-2.0 < floor) & moving != 0
 
 
 @compiled
@@ -46,7 +47,7 @@ def first_negative(job: Job, moving: Mask) -> Lanes:
         # Under error control, a proportional species cannot change its sign.
         if not job.is_species[i] or (adaptive and job.rarity[i] > 0):
             continue
-        if not may_sink(job, i, lanes_in(moving)):
+        if not _may_sink(job, i, lanes_in(moving)):
             continue
         floor = lowest_allowed(job, i)
         below = _lowest_point(job, i) if adaptive else every(1.0)

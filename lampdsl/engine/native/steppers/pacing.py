@@ -13,13 +13,20 @@ from lampdsl.engine.native.simd.lanes import (
 )
 from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.stages import end_with
-from lampdsl.engine.rules import LONGEST_STEP, MOST_FIXED_STEPS, MOST_STEPS, STOP_MARGIN, Status
+from lampdsl.engine.rules import (
+    LANDING_STRETCH,
+    LONGEST_STEP,
+    MOST_FIXED_STEPS,
+    MOST_GROWTH,
+    MOST_STEPS,
+    STIFF_EVIDENCE,
+    STOP_MARGIN,
+    Status,
+)
 
 _STIFF, _STALLED, _SLOW = float(Status.STIFF), float(Status.STALLED), float(Status.SLOW)
 
 STEPS_BETWEEN_PACE_CHECKS = 50_000
-STIFF_EVIDENCE = 10
-MOST_GROWTH = 10.0
 
 
 @inlined
@@ -31,18 +38,12 @@ def next_goal(job: Job) -> Lanes:
 def next_time(job: Job) -> Lanes:
     """Where an adaptive step should end. It stretches a little to land on its goal."""
     target, goal = job.t + job.h, next_goal(job)
-    return where(target + 0.01 * job.h >= goal, goal, target)
+    return where(target + LANDING_STRETCH * job.h >= goal, goal, target)
 
 
 @inlined
-def within_longest(job: Job, h: Lanes) -> Lanes:
+def _within_longest(job: Job, h: Lanes) -> Lanes:
     return smaller(h, LONGEST_STEP * (job.end - job.start))
-
-
-@inlined
-def stiff_evidence(job: Job) -> Lanes:
-    """After this step, if it is accepted."""
-    return smaller(larger(job.stiff_steps + (3.0 * job.is_stiff - 2.0), 0.0), 2.0 * STIFF_EVIDENCE)
 
 
 @inlined
@@ -57,7 +58,7 @@ def shorten(job: Job, at_stop: Mask, is_cut: Mask) -> None:
 @inlined
 def limit_step(job: Job, accepted: Mask) -> None:
     """For a method that picks its own step."""
-    job.h = within_longest(job, where(accepted, MOST_GROWTH * job.h, 0.25 * job.step))
+    job.h = _within_longest(job, where(accepted, MOST_GROWTH * job.h, 0.25 * job.step))
     least = 2.0**-51 * magnitude(job.t) + 1e-40 * (job.end - job.start)
     end_with(job, ~(job.step > 0.0) | (job.h < least), _STALLED)
 
@@ -72,7 +73,7 @@ def choose_step(job: Job, h: Lanes, error: Lanes, accepted: Mask, lands: Mask) -
     proposed = h * smaller(larger(factor, 0.2), job.most_growth)
     # A step that was cut short by a stop says little about the next.
     proposed = where(accepted & lands, larger(proposed, job.h), proposed)
-    job.h = within_longest(job, proposed)
+    job.h = _within_longest(job, proposed)
     job.most_growth = where(accepted, MOST_GROWTH, 1.0)
     job.last_step = where(accepted, h, job.last_step)
     job.last_error = where(accepted, larger(level, -1.0), job.last_error)
@@ -83,7 +84,8 @@ def choose_step(job: Job, h: Lanes, error: Lanes, accepted: Mask, lands: Mask) -
 def watch_pace(job: Job, accepted: Mask) -> None:
     left = job.end - job.t
     if job.stiff_step_cost > 0:
-        job.stiff_steps = where(accepted, stiff_evidence(job), job.stiff_steps)
+        evidence = larger(job.stiff_steps + (3.0 * job.is_stiff - 2.0), 0.0)
+        job.stiff_steps = where(accepted, smaller(evidence, 2.0 * STIFF_EVIDENCE), job.stiff_steps)
         # The stiff method starts the member again, so it must repay the steps so far as well.
         repays = left > (job.h if job.error_order else job.step) * job.stiff_step_cost * (
             100.0 + 3.0 * job.attempts

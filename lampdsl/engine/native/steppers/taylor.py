@@ -1,25 +1,32 @@
-"""One step of the Taylor method, which may be shorter than was asked for."""
+"""One step of the Taylor method, which may be shorter than was asked for. `taylor.rows` has its memory."""
 
-from lampdsl.engine.native.simd.lanes import call, larger, magnitude, where
-from lampdsl.engine.native.steppers.layout import LATEST, NOW, STEP, Job
-from lampdsl.engine.native.steppers.stages import between_stops
+from lampdsl.engine.native.simd.lanes import call, inlined, where
+from lampdsl.engine.native.steppers.layout import Job
+from lampdsl.engine.native.steppers.pacing import next_goal
+from lampdsl.engine.native.taylor import rows
 
 
 def taylor_step(job: Job) -> None:
-    """The model's functions read `y` and the rows that follow it.
+    job.course[rows.NOW], job.course[rows.AIM] = job.t, job.t_new
+    job.course[rows.BOUND], job.course[rows.EVIDENCE] = job.h, job.stiff_steps
+    job.frame[rows.GOAL] = where(job.t_new > job.t, next_goal(job), job.t)  # An idle lane stays where it is.
+    job.frame[rows.EARLIEST], job.frame[rows.LATEST] = job.earliest, job.latest
+    for i in range(job.n):
+        job.limits[rows.ABSOLUTE * job.n + i] = job.atol[i]
+    compute(job)
+    report(job)
 
-    Those are each state's tolerance, that tolerance's share of the state's size, `peak` and `dense`. The
-    first writes all of `dense` but the last term. The second writes that, `y_new`, and then the step, its
-    error, and whether it is stiff.
-    """
-    n = job.n
-    for i in range(n):
-        share = job.stages[n + i]
-        job.stages[i] = job.atol[i] + share * larger(magnitude(job.y[i]), job.memory[i] * job.peak[i])
-    job.clock[0] = between_stops(job, job.t)
-    job.clock[NOW], job.clock[STEP], job.clock[LATEST] = job.t, job.step, job.latest
-    call(job.taylor_series, job.clock, job.y, job.p, job.dense)
-    call(job.taylor_step, job.clock, job.y, job.p, job.dense + n * (job.degree - 1))
-    results = job.y_new + n
-    job.t_new = where(results[0] < job.step, job.t + results[0], job.t_new)
-    job.step, job.error, job.is_stiff = results[0], results[1], results[2]
+
+@inlined
+def compute(job: Job) -> None:
+    call(job.taylor_series, job.clock, job.y, job.p, job.terms)
+    call(job.taylor_length, job.clock, job.y, job.p, job.span)
+    call(job.taylor_sums, job.clock, job.y, job.p, job.sums)
+    call(job.taylor_check, job.clock, job.y, job.p, job.y_new)
+
+
+@inlined
+def report(job: Job) -> None:
+    job.t_new = job.next_course[rows.NOW]
+    job.step, job.error = job.span[rows.LENGTH], where(job.verdict[rows.EXCESS] < 0.0, 0.0, 2.0)
+    job.is_stiff = job.span[rows.IS_STIFF]

@@ -1,0 +1,167 @@
+"""One step of the Taylor method, as nodes: its series, its length, its check, and what follows from it."""
+
+import math
+from collections.abc import Sequence
+from itertools import count, islice
+
+from lampdsl.codegen.dynamics import Dynamics
+from lampdsl.codegen.graph import Node, schedule
+from lampdsl.codegen.switches import HIGHEST_GENTLE_POWER
+from lampdsl.codegen.taylor import Expansion
+from lampdsl.engine.native.taylor import rows
+from lampdsl.engine.native.taylor.polynomial import Polynomial
+from lampdsl.engine.native.taylor.rows import TERMS, taylor_blocks
+from lampdsl.engine.rules import LANDING_STRETCH, MOST_GROWTH, NEGATIVE_SLACK, STIFF_EVIDENCE
+
+# In tolerances. The term before the last only guards against a last term that is small by chance.
+_ROOM_BEFORE_LAST = 4
+# In tolerances. That of a smooth step is about a third.
+_LARGEST_CORRECTION = 1.5
+# The method is stable while the step times the dominant eigenvalue is below 6.2.
+_STIFF_FROM = 4.4
+_SATURATING = ("exp", "expm1", "tanh", "expit", "erf", "cosh")
+
+
+class Step:
+    """`sinking` lists the species that error control alone does not keep above zero."""
+
+    def __init__(self, dynamics: Dynamics, sinking: Sequence[int]) -> None:
+        self._dynamics, self._equations, self._sinking = dynamics, dynamics.equations, sinking
+        self._graph = g = dynamics.graph
+        n, places = len(dynamics.rates), count()
+        self._rows = {
+            name: [g("state", data=row) for row in islice(places, size)]
+            for name, size in taylor_blocks(n).items()
+        }
+        self._y, self._course, self._frame = (self._rows[name] for name in ("y", "course", "frame"))
+        self._limits = [self._rows["limits"][kind * n :][:n] for kind in range(rows.LIMIT_KINDS)]
+        self._now = self._course[rows.NOW]
+        self._time = g(
+            "smaller", g("larger", self._now, self._frame[rows.EARLIEST]), self._frame[rows.LATEST]
+        )
+        pace = g("number", g("<", self._equations.time, self._frame[rows.LATEST]))
+        self._expansion = Expansion(self._equations, dynamics.held_rates, pace)
+        self._polynomial = Polynomial(g, [self._y, *(self._rows["terms"][k * n :][:n] for k in range(TERMS))])
+
+    def _now_for_time(self, outputs: Sequence[Node]) -> list[Node]:
+        return self._graph.rewrite(outputs, {self._equations.time: self._time})
+
+    def series(self) -> list[Node]:
+        """The block `terms`."""
+        terms = (self._expansion.term(y, k) for k in range(1, TERMS + 1) for y in self._y)
+        return self._now_for_time([term or self._graph.const(0) for term in terms])
+
+    def values(self) -> list[Node]:
+        """The states at the output's time."""
+        g, length = self._graph, self._rows["span"][rows.LENGTH]
+        time = g("-", self._frame[rows.OUTPUT_TIME], self._now)
+        values = self._polynomial.corrected_values(time, length, self._rows["corrections"])
+        return [g("larger", *pair) for pair in zip(values, self._limits[rows.LOWEST], strict=True)]
+
+    def dense(self) -> list[Node]:
+        length = self._rows["span"][rows.LENGTH]
+        return self._polynomial.nested(length, self._rows["corrections"], self._rows["y_new"])
+
+    def length(self) -> list[Node]:
+        """The blocks `span` and `tolerances`."""
+        g, tolerances = self._graph, [self._tolerance(i) for i in range(len(self._y))]
+        own, before, last = self._own_length(tolerances)
+        limited = own
+        for limit in self._approaches():
+            limited = g("smaller", limit, limited)
+        end = g("smaller", g("+", self._now, limited), self._course[rows.AIM])
+        h = g("-", end, self._now)
+        is_fast = g("<", g("*", _STIFF_FROM / TERMS, before), g("*", h, last))
+        is_stiff = g("where", is_fast, g("number", g("<", own, g("*", 1.1, h))), 0)
+        return self._now_for_time([end, h, is_stiff, *tolerances])
+
+    def sums(self) -> list[Node]:
+        """The block `sums`: for each state, the series and its slope at the end of the step."""
+        ends, slopes = self._polynomial.values_and_slopes(self._rows["span"][rows.LENGTH])
+        return [each for pair in zip(ends, slopes, strict=True) for each in pair]
+
+    def check(self) -> list[Node]:
+        """The blocks from `y_new` to `corrections`."""
+        g, (end, h, is_stiff) = self._graph, self._rows["span"]
+        ends, corrections = self._rows["sums"][::2], self._corrections(h)
+        y_new = [g("+", *pair) for pair in zip(ends, corrections, strict=True)]
+        peaks = [g("larger", g("abs", y), peak) for y, peak in zip(y_new, self._rows["peak"], strict=True)]
+        excess = self._excess(ends, corrections, self._rows["tolerances"])
+        patience = g("-", STIFF_EVIDENCE - 1, self._course[rows.EVIDENCE])
+        margins = [h, g("-", self._frame[rows.GOAL], end), patience]
+        margins += self._margins_above_zero(h, y_new, corrections)
+        verdict = [excess, g.fold("smaller", [*margins, g("negative", excess)])]
+        course = self._next_course(end, is_stiff)
+        return self._now_for_time([*y_new, *peaks, *course, *verdict, *corrections])
+
+    def _tolerance(self, i: int) -> Node:
+        g, limits = self._graph, self._limits
+        size = g("larger", g("abs", self._y[i]), g("*", limits[rows.MEMORY][i], self._rows["peak"][i]))
+        return g("fmuladd", limits[rows.RELATIVE][i], size, limits[rows.ABSOLUTE][i])
+
+    def _own_length(self, tolerances: Sequence[Node]) -> tuple[Node, Node, Node]:
+        """The step at which the last two terms are within the tolerance, and their sizes beside it."""
+        g = self._graph
+        weights = [g("/", 1, tolerance) for tolerance in tolerances]
+        before, last = (
+            g.fold("larger", (g("abs", g("*", *pair)) for pair in zip(weights, terms, strict=True)))
+            for terms in self._polynomial.terms[-2:]
+        )
+        by_before = g("rough_power", g("*", 1 / _ROOM_BEFORE_LAST, before), -1 / (TERMS - 1))
+        return g("smaller", by_before, g("rough_power", last, -1 / TERMS)), before, last
+
+    def _approaches(self) -> list[Node]:
+        """Far from a bell or a sigmoid, the series knows nothing of it.
+
+        So a step goes at most halfway there.
+        """
+        g, rates, limits = self._graph, self._dynamics.held_rates, []
+        for node in schedule(rates):
+            is_steep = node.op == "**" and node.args[1].data not in range(HIGHEST_GENTLE_POWER + 1)
+            for u in node.args[: 2 * is_steep + (node.op in _SATURATING)]:
+                room = g("fmuladd", 0.5, g("abs", u), 1)
+                first, second = (self._expansion.term(u, k) for k in (1, 2))
+                limits += [g("/", room, g("abs", first))] if first else []
+                limits += [g("rough_power", g("/", g("abs", second), room), -0.5)] if second else []
+        return limits
+
+    def _corrections(self, h: Node) -> list[Node]:
+        """The series sees only the start. The rates at the end show what it has missed, and any NaN.
+
+        That defect also gives the next term, for far less work than its recurrence.
+        """
+        g, time = self._graph, self._equations.time
+        ends, slopes = self._rows["sums"][::2], self._rows["sums"][1::2]
+        moment = {time: g("smaller", g("+", time, h), self._frame[rows.LATEST])}
+        rates = g.rewrite(self._dynamics.rates, moment | dict(zip(self._y, ends, strict=True)))
+        weight = g("*", 1 / (TERMS + 1), h)
+        return [g("*", weight, g("-", *pair)) for pair in zip(rates, slopes, strict=True)]
+
+    def _excess(self, ends: Sequence[Node], corrections: Sequence[Node], tolerances: Sequence[Node]) -> Node:
+        """Below zero if each correction is small enough, and NaN unless all is finite."""
+        g, excesses = self._graph, []
+        for i, correction in enumerate(corrections):
+            allowed = g("fmuladd", self._limits[rows.RELATIVE][i], g("abs", ends[i]), tolerances[i])
+            excesses.append(g("fmuladd", -_LARGEST_CORRECTION, allowed, g("abs", correction)))
+        return g("fmuladd", 0, g.fold("+", excesses), g.fold("larger", excesses))
+
+    def _margins_above_zero(self, h: Node, y_new: Sequence[Node], corrections: Sequence[Node]) -> list[Node]:
+        g, limits, margins = self._graph, self._limits, []
+        for i, (y, peak) in enumerate(zip(y_new, self._rows["peak"], strict=True)):
+            if i in self._sinking:
+                lowest = g("-", g("smaller", self._y[i], y), self._polynomial.sag(i, h, corrections[i]))
+                slack = g("fmuladd", NEGATIVE_SLACK, limits[rows.ABSOLUTE][i], lowest)
+                margins.append(g("fmuladd", self._frame[rows.ALLOWANCE], peak, slack))
+            else:
+                rarest = g("fmuladd", limits[rows.RARITY][i], peak, limits[rows.RAREST][i])
+                margins.append(g("where", g("==", y, 0), math.inf, g("-", y, rarest)))
+        return margins
+
+    def _next_course(self, end: Node, is_stiff: Node) -> list[Node]:
+        """After a plain step; `steppers.pacing` has the same rules for any step."""
+        g, course, goal = self._graph, self._course, self._frame[rows.GOAL]
+        bound = g("smaller", g("*", MOST_GROWTH, course[rows.BOUND]), self._frame[rows.LONGEST])
+        target = g("+", end, bound)
+        aim = g("where", g("<=", goal, g("fmuladd", LANDING_STRETCH, bound, target)), goal, target)
+        evidence = g("larger", g("+", course[rows.EVIDENCE], g("fmuladd", 3, is_stiff, -2)), 0)
+        return [end, aim, bound, evidence]
