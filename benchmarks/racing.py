@@ -20,6 +20,8 @@ LADDER = [10 ** (-quarter / 4) for quarter in range(16, 49)]  # rtol, from 1e-4 
 ATOL_OVER_RTOL = 1e-2
 _SECONDS_FOR_A_PASS = 1.0
 _LONGEST_BLOCK_SECONDS = 4.0
+# The order of the methods changes with the size of the block.
+_NEAR_THE_BEST = 1.6
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,13 @@ def _fastest(solver: str, methods: list[Method], reference: Reference) -> _Trial
     trials = [trial for method in methods if (trial := _tuned(reference, method))]
     if not trials:
         return None
-    best = min(trials, key=lambda trial: trial.seconds)
-    for method in best.method.other_blocks:
-        if method.block * best.seconds < _LONGEST_BLOCK_SECONDS:
-            trial = _timed(reference, method, best.rtol, reference.error(method, best.rtol), best.seconds)
-            best = min(best, trial, key=lambda trial: trial.seconds)
-    return best
+    least = min(trial.seconds for trial in trials)
+    for near in [trial for trial in trials if trial.seconds < _NEAR_THE_BEST * least]:
+        for method in near.method.other_blocks:
+            if method.block * near.seconds < _LONGEST_BLOCK_SECONDS:
+                error = reference.error(method, near.rtol)
+                trials.append(_timed(reference, method, near.rtol, error, near.seconds))
+    return min(trials, key=lambda trial: trial.seconds)
 
 
 def _tuned(reference: Reference, method: Method) -> _Trial | None:

@@ -15,6 +15,8 @@ from lampdsl.engine.native.machine_code import register_width
 from lampdsl.engine.native.taylor.rows import TERMS
 from lampdsl.engine.native.taylor.step import Step
 
+# A step calls these in turn. As one function, their values would not fit in the registers.
+STEP_FUNCTIONS = ("taylor_series", "taylor_length", "taylor_sums", "taylor_check")
 # Beyond these counts of operations, in the rates and in the step, the wait for the compiler outweighs the
 # gain.
 _LARGEST_RATES, _LARGEST_STEP = 200, 6000
@@ -34,16 +36,12 @@ def taylor_functions(dynamics: Dynamics, outline: Outline) -> dict[str, list[Nod
         return {}
     sinking = [i for i, s in enumerate(outline.states) if s.kind == "species" and not s.proportional]
     step = Step(dynamics, sinking)
-    functions = {
-        "taylor_series": step.series(),
-        "taylor_length": step.length(),
-        "taylor_sums": step.sums(),
-        "taylor_check": step.check(),
-    }
+    parts = (step.series(), step.length(), step.sums(), step.check())
+    functions = dict(zip(STEP_FUNCTIONS, parts, strict=True))
     # DOP853 takes about twice as many steps, each with 15 evaluations and 160 operations for each state.
     slow = sum(node.op not in _QUICK and not node.is_constant for node in schedule(rates) if node.args)
     rival = 2.4 * (160 * len(rates) + 15 * (_operations(rates) + _COST_OF_SLOW * slow))
-    if sum(map(_operations, functions.values())) > min(rival, _LARGEST_STEP):
+    if sum(map(_operations, parts)) > min(rival, _LARGEST_STEP):
         return {}
     return functions | {"taylor_values": step.values(), "taylor_dense": step.dense()}
 

@@ -36,15 +36,14 @@ class Step:
         self._y, self._course, self._frame = (self._rows[name] for name in ("y", "course", "frame"))
         self._limits = [self._rows["limits"][kind * n :][:n] for kind in range(rows.LIMIT_KINDS)]
         self._now = self._course[rows.NOW]
-        self._time = g(
-            "smaller", g("larger", self._now, self._frame[rows.EARLIEST]), self._frame[rows.LATEST]
-        )
         pace = g("number", g("<", self._equations.time, self._frame[rows.LATEST]))
         self._expansion = Expansion(self._equations, dynamics.held_rates, pace)
         self._polynomial = Polynomial(g, [self._y, *(self._rows["terms"][k * n :][:n] for k in range(TERMS))])
 
     def _now_for_time(self, outputs: Sequence[Node]) -> list[Node]:
-        return self._graph.rewrite(outputs, {self._equations.time: self._time})
+        g, frame = self._graph, self._frame
+        between_stops = g("smaller", g("larger", self._now, frame[rows.EARLIEST]), frame[rows.LATEST])
+        return g.rewrite(outputs, {self._equations.time: between_stops})
 
     def series(self) -> list[Node]:
         """The block `terms`."""
