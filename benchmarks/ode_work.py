@@ -37,7 +37,7 @@ class OdeWork:
 class Method:
     """One way to use a solver. It takes `block` neighbouring members at a time.
 
-    `other_blocks` gives the same numbers with other block sizes; they are timed if this method is near the best.
+    `other_blocks` gives the same numbers with other block sizes; they are timed if this one is near the best.
     """
 
     name: str
