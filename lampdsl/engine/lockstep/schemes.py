@@ -56,25 +56,19 @@ class Scheme:
 
         The first result is NaN if any of them may have left a state not finite, or a species below zero.
         """
-        is_cheap = self._is_euler and len(schedule(self.step)) <= _LARGEST_IN_STRIDES
-        if (
-            not is_cheap
-            or self.form.equations.system.delays
-            or any(s.can_reach_zero for s in self.form.states)
-        ):
+        g, states = self.graph, self.form.states
+        is_plain = not (self.form.equations.system.delays or any(terms.can_reach_zero for terms in states))
+        if not (self._is_euler and is_plain and len(schedule(self.step)) <= _LARGEST_IN_STRIDES):
             return []
-        g = self.graph
-        values = list(self._y)
-        marks = [g("state", data=row) for row in range(len(self._y), len(self.step))]
-        total = least = g.const(0)
+        values, species = list(self._y), [g.const(0)]
         for turn in range(SHOCKS_AT_ONCE):
             given = zip([*self._y, *self.shocks], [*values, *self.drawn[turn::SHOCKS_AT_ONCE]], strict=True)
             values = g.rewrite(self._plain_step, dict(given))
-            for value, terms in zip(values, self.form.states, strict=True):
-                total = g("+", total, value)
-                least = g("smaller", value, least) if terms.is_species else least
-        is_sound = g("and", g("<", g("abs", total), math.inf), g("<=", 0, least))
-        return [g("where", is_sound, values[0], math.nan), *values[1:], *marks]
+            species += [value for value, terms in zip(values, states, strict=True) if terms.is_species]
+        # A step adds to each state, so one that is not finite stays so.
+        is_finite = g("<", g("abs", g.fold("+", values)), math.inf)
+        first = g("where", g("and", is_finite, g("<=", 0, g.fold("smaller", species))), values[0], math.nan)
+        return [first, *values[1:], *(g("state", data=row) for row in range(len(values), len(self.step)))]
 
     def pace(self) -> list[Node]:
         """Gershgorin's sums of the Jacobian, with each pair of entries balanced to be free of units."""
