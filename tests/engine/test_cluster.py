@@ -163,7 +163,8 @@ def test_an_interrupt_leaves_no_work_behind(client):
         if share > 0.2:
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt):
+    # The traceback is kept, as a notebook keeps it.
+    with pytest.raises(KeyboardInterrupt) as _kept:
         lampdsl.loads(LOGISTIC).sweep(RATES, client=client, progress=interrupt)
     deadline = time.monotonic() + 20
     while client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)):
@@ -188,6 +189,16 @@ def test_a_worker_killed_midway_changes_nothing(client):
     options = {"method": "gillespie", "runs": 4000, "seed": 1}
     assert_same(model.simulate(client=client, progress=kill_one, **options), model.simulate(**options))
     assert len(client.nthreads()) == alive - 1
+
+
+@pytest.mark.parametrize("scheme", ["foo", "inproc", "ucx", "ws", "wss"])
+def test_no_client_is_made_until_a_scheduler_answers(monkeypatch, scheme):
+    monkeypatch.setattr(connection, "Client", lambda *_, **__: pytest.fail("a client may never return"))
+    monkeypatch.setattr(connection, "ANSWER_SECONDS", 0.2)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"{scheme}://127.0.0.1:{reserved.getsockname()[1]}"
+        assert code_of(lambda: lampdsl.loads(LOGISTIC).sweep(RATES, client=address)) == "E580"
 
 
 def test_a_closed_port_is_refused_at_once(monkeypatch):

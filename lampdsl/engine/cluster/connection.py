@@ -14,6 +14,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from distributed import Client, LocalCluster, Security
 from distributed.comm import connect
 from distributed.comm.addressing import parse_address, parse_host_port
+from distributed.comm.registry import get_backend
 
 from lampdsl.engine.settings import refuse, thread_count
 from lampdsl.engine.waiting import POLL_SECONDS, while_reporting
@@ -47,15 +48,14 @@ def _remote(address: str) -> Iterator[Client]:
     if not (host and 0 < port < 2**16):
         refuse(f"`{address}` is not the address of a cluster", _FORMS, "E580")
     try:
-        if scheme in ("tcp", "tls"):
-            # A client would try a closed port again and again, and wait for ever on a silent one.
+        # A client would try a closed port again and again, and wait for ever on a silent one.
+        get_backend(scheme)
+        if scheme in ("tcp", "tls", "ws", "wss"):
             socket.create_connection((host, port), ANSWER_SECONDS).close()
-            if (
-                kind := while_reporting(lambda: asyncio.run(_listener(address)), lambda: None)
-            ) != "Scheduler":
-                raise OSError(
-                    "what listens there is " + (f"a Dask {kind.lower()}" if kind else "silent, or not Dask")
-                )
+        if (kind := while_reporting(lambda: asyncio.run(_listener(address)), lambda: None)) != "Scheduler":
+            raise OSError(
+                "what listens there is " + (f"a Dask {kind.lower()}" if kind else "silent, or not Dask")
+            )
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         cause = (getattr(error, "strerror", None) or str(error) or repr(error)).splitlines()[0]

@@ -103,6 +103,8 @@ class Workers:
         with self._watched():
             answer = future.result()
         self._open.remove(future)
+        # A traceback or a cycle may hold the future for long, and the worker would keep the piece as long.
+        future.release()
         if isinstance(answer, str):
             hint = "install this very lampdsl on every worker, and restart them"
             raise RunError(Diagnostic("E581", f"{answer}, and this is lampdsl {release()}", hint=hint))
