@@ -108,6 +108,9 @@ class Shelf:
         path = self._path(chosen)
         try:
             with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as stored:
+                # NumPy trusts an array's header, and may stop reading short of the checksum.
+                if stored.zip is None or stored.zip.testzip():
+                    return None
                 y, end_times, succeeded = stored["y"], stored["end_times"], stored["succeeded"]
                 key, failed, causes, doubts, counts = json.loads(stored["notes"].tobytes())
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):

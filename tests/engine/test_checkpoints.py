@@ -117,3 +117,10 @@ def test_a_summary_resumes_with_the_seed_that_was_drawn(tmp_path):
     assert resumed.to_pandas().equals(model.simulate(seed=resumed.seed, **options).to_pandas())
     with pytest.raises(lampdsl.UsageError, match="differ in seed"):
         model.simulate(checkpoint=tmp_path, seed=resumed.seed + 1, **options)
+
+
+def test_a_damaged_header_is_not_believed(tmp_path):
+    options = OPTIONS | {"points": 200, "checkpoint": tmp_path}
+    first, chunk = MODEL.sweep(RATES, **options), tmp_path / "0-32-63.npz"
+    chunk.write_bytes(chunk.read_bytes().replace(b"<f8", b"<f4", 1))
+    assert_array_equal(MODEL.sweep(RATES, **options)["N"], first["N"])
