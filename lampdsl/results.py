@@ -15,7 +15,7 @@ from lampdsl.engine.batch import Batch
 from lampdsl.errors import Diagnostic
 from lampdsl.errors.extras import require
 from lampdsl.errors.wording import counted
-from lampdsl.formats.files import check_writable
+from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.table import batch_table, column_docs, dimensions, quantities
 from lampdsl.views.plots import batch_figure
 from lampdsl.views.saving import RUN_FORMATS, save_parts, table_format
@@ -119,7 +119,7 @@ class Result:
         """Writes all rows to a .csv, .tsv, .json, .txt, .parquet or .nc file, whole or not at all."""
         file = Path(path)
         format = table_format(file, among=RUN_FORMATS)
-        check_writable(file)
+        check_writable(file, spare=files_of(self._batch.sources))
         save_parts(file, [self._batch], format)
 
     def __repr__(self) -> str:

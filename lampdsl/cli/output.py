@@ -3,15 +3,18 @@
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import lampdsl
 from lampdsl.cli import console
 from lampdsl.cli.options import PATH, together
-from lampdsl.formats.files import cannot_write, check_writable, write_file
+from lampdsl.errors import LampError
+from lampdsl.formats.files import cannot_write, check_writable, files_of, write_file
 from lampdsl.views.progress import Reporter, progress_reporter
 from lampdsl.views.saving import (
     STORED_FORMATS,
@@ -69,12 +72,12 @@ class Output:
         if out == Path("-"):
             out = None
         if out:
-            check_writable(out, spare=inputs)
+            check_writable(out, spare=_with_their_files(inputs))
             format = table_format(out, format, among)
         elif not console.is_terminal(sys.stdout):
             format = format or "csv"
         if plot:
-            check_writable(plot, spare=inputs)
+            check_writable(plot, spare=_with_their_files(inputs))
             figure_format(plot)
             if out and out.resolve() == plot.resolve():
                 raise cannot_write(plot, "both --out and --plot name it")
@@ -85,7 +88,7 @@ class Output:
         """For a command that writes one kind of text."""
         if out is None or out == Path("-"):
             return cls(None, None, None)
-        check_writable(out, spare=inputs)
+        check_writable(out, spare=_with_their_files(inputs))
         return cls(out, None, None)
 
     @property
@@ -156,6 +159,16 @@ class Output:
         if self.plot:
             save_figure(figure, self.plot)
             _announce(self.plot)
+
+
+def _with_their_files(inputs: Sequence[Path]) -> Iterator[Path]:
+    """The inputs, and all that the models among them extend, use or read. Each is loaded only on demand."""
+    yield from inputs
+    for file in inputs:
+        # A pipe can be read only once, and the command itself reports a faulty model.
+        if file.suffix == ".lamp" and file.is_file():
+            with suppress(LampError):
+                yield from files_of(lampdsl.load(file)._program.recipe.sources)
 
 
 def _reported(chunks: Iterable[bytes], cells: int, report: Reporter) -> Iterator[bytes]:

@@ -7,13 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from lampdsl.errors import Diagnostic, UsageError
+from lampdsl.errors import Diagnostic, Source, UsageError
 
 
 def cannot_write(path: Path | str, cause: str | OSError, hint: str | None = None) -> UsageError:
     if isinstance(cause, OSError):
         cause = (cause.strerror or str(cause)).lower()
     return UsageError(Diagnostic("E431", f"cannot write {path}: {cause}", hint=hint))
+
+
+def files_of(sources: Iterable[Source]) -> list[Path]:
+    return [Path(source.path) for source in sources if source.path]
 
 
 def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:

@@ -17,7 +17,7 @@ from lampdsl.engine.settings import Options
 from lampdsl.engine.streaming import stream_grid
 from lampdsl.engine.timeline import Timing
 from lampdsl.errors import LampWarning
-from lampdsl.formats.files import check_writable
+from lampdsl.formats.files import check_writable, files_of
 from lampdsl.views.progress import Reporter, progress_reporter
 from lampdsl.views.saving import STREAMED_FORMATS, save_parts, table_format
 
@@ -49,7 +49,7 @@ def stream_to_file(
 ) -> dict[str, str | float]:
     file, names = Path(path), [columns] if isinstance(columns, str) else list(columns)
     format = table_format(file, among=STREAMED_FORMATS)
-    check_writable(file, spare=[Path(source.path) for source in program.recipe.sources if source.path])
+    check_writable(file, spare=files_of(program.recipe.sources))
     last: list[Batch] = []
 
     def remembered() -> Iterator[Batch]:

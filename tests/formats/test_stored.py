@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import lampdsl
+from lampdsl.cli import main
 from lampdsl.engine import blocks, summary, timeline
 
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
@@ -194,3 +195,20 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, package, extra, name, c
 def test_json_cannot_stream(tmp_path):
     with pytest.raises(lampdsl.UsageError, match=r"E432(.|\n)*\.parquet"):
         lampdsl.loads(WALK).stream(tmp_path / "a.json", until=1)
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [("simulate --until 1", "t.csv"), ("sweep --until 1 --vary k=1,2", "t.csv"), ("show", "parts/base.lamp")],
+)
+def test_a_command_spares_the_files_of_its_model(decay, tmp_path, capsys, command, name):
+    before = (tmp_path / name).read_bytes()
+    assert main([*command.split(), str(tmp_path / "decay.lamp"), "--out", str(tmp_path / name)]) == 2
+    assert "it is an input" in capsys.readouterr().err
+    assert (tmp_path / name).read_bytes() == before
+
+
+def test_a_result_spares_the_files_of_its_model(decay, tmp_path):
+    with pytest.raises(lampdsl.UsageError, match="it is an input"):
+        decay.simulate(until=1).save(tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_bytes() == TABLE
