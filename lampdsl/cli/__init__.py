@@ -109,7 +109,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _tidy_on_termination() -> Iterator[None]:
-    """A batch system ends a job with SIGTERM. That must leave no draft of a file, and no worker."""
+    """A batch system sends SIGTERM, and a lost terminal SIGHUP. Neither must leave a draft or a worker."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -117,11 +117,16 @@ def _tidy_on_termination() -> Iterator[None]:
     def leave(number: int, frame: object) -> None:
         raise SystemExit(128 + number)
 
-    before = signal.signal(signal.SIGTERM, leave)
+    numbers = [signal.SIGTERM]
+    # Under nohup it is ignored, and must stay so.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, leave) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL if before is None else before)
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _wrong_call(error: click.ClickException) -> UsageError:

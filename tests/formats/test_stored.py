@@ -3,7 +3,10 @@
 import base64
 import importlib.metadata
 import json
+import signal
+import subprocess
 import sys
+import time
 import tracemalloc
 
 import numpy as np
@@ -212,3 +215,30 @@ def test_a_result_spares_the_files_of_its_model(decay, tmp_path):
     with pytest.raises(lampdsl.UsageError, match="it is an input"):
         decay.simulate(until=1).save(tmp_path / "t.csv")
     assert (tmp_path / "t.csv").read_bytes() == TABLE
+
+
+@pytest.mark.parametrize(("prefix", "ending"), [([], signal.SIGHUP), (["nohup"], signal.SIGTERM)])
+def test_a_hangup_leaves_no_draft_and_nohup_outlives_it(tmp_path, prefix, ending):
+    (tmp_path / "m.lamp").write_text("state x = 0\nnext x = x + normal(0, 1)")
+    call = "simulate m.lamp --until 1000 --runs 1000000000 --summary --threads 1 --out a.csv"
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may be under nohup themselves.
+    try:
+        command = [*prefix, sys.executable, "-m", "lampdsl", *call.split()]
+        process = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL)
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    try:
+        seen = 0
+        while seen < 3:  # The check of the path makes a draft too, for an instant.
+            assert process.poll() is None
+            seen += any(tmp_path.glob(".*.part"))
+            time.sleep(0.1)
+        process.send_signal(signal.SIGHUP)
+        if prefix:
+            time.sleep(0.5)
+            process.terminate()
+        assert process.wait(60) == 128 + ending
+    finally:
+        process.kill()
+        process.wait()
+    assert [file.name for file in tmp_path.iterdir()] == ["m.lamp"]
