@@ -8,7 +8,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 from numpy.testing import assert_array_equal
 
 import lampdsl
@@ -235,3 +235,17 @@ def test_a_scheduler_that_goes_away(unstaffed):
             unstaffed.cluster.close()
 
     assert code_of(lambda: lampdsl.loads(LOGISTIC).sweep(RATES, client=unstaffed, progress=close)) == "E583"
+
+
+def test_the_last_worker_dies_with_a_finished_chunk(monkeypatch):
+    result = Future.result
+
+    def too_late(future):
+        worker.kill()
+        return result(future, 30)
+
+    with connection.client_for("local", 1) as client:
+        worker = psutil.Process(*client.run(os.getpid).values())
+        monkeypatch.setattr(workers, "SECONDS_WITHOUT_WORKERS", 0.2)
+        monkeypatch.setattr(Future, "result", too_late)
+        assert code_of(lambda: lampdsl.loads(LOGISTIC).sweep(RATES, client=client)) == "E582"

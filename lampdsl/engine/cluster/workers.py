@@ -16,6 +16,7 @@ from lampdsl.engine.pieces import Piece
 from lampdsl.engine.plan import Plan
 from lampdsl.engine.release import release
 from lampdsl.engine.task import Ints, Progress
+from lampdsl.engine.waiting import while_reporting
 from lampdsl.errors import Diagnostic, RunError
 
 SECONDS_WITHOUT_WORKERS = 60
@@ -91,17 +92,24 @@ class Workers:
             return self._client.submit(function, *arguments, pure=False)
 
     def _await(self, plan: Plan, future: Future, progress: Progress) -> Piece:
-        while not future.done():
+        def watch() -> None:
             progress(0.0)
             if not self.threads() and time.monotonic() > self._staffed_at + SECONDS_WITHOUT_WORKERS:
                 message = f"the cluster has had no worker for {SECONDS_WITHOUT_WORKERS:g} s"
                 raise RunError(
                     Diagnostic("E582", message, hint=f"start some with `dask worker`; {_RESUMING}")
                 )
+
+        def fetch() -> Any:
+            with self._watched():
+                return future.result()
+
+        while not future.done():
+            watch()
             with self._watched(), suppress(TimeoutError):
                 future.exception(_SECONDS_BETWEEN_REPORTS)
-        with self._watched():
-            answer = future.result()
+        # If its worker dies now, the piece is solved again, and that may take as long.
+        answer = while_reporting(fetch, watch)
         self._open.remove(future)
         # A traceback or a cycle may hold the future for long, and the worker would keep the piece as long.
         future.release()
