@@ -1,7 +1,9 @@
 """On a real Dask cluster of worker processes, which listens on loopback only."""
 
+import json
 import os
 import socket
+import subprocess
 import sys
 import time
 
@@ -249,3 +251,28 @@ def test_the_last_worker_dies_with_a_finished_chunk(monkeypatch):
         monkeypatch.setattr(workers, "SECONDS_WITHOUT_WORKERS", 0.2)
         monkeypatch.setattr(Future, "result", too_late)
         assert code_of(lambda: lampdsl.loads(LOGISTIC).sweep(RATES, client=client)) == "E582"
+
+
+def test_a_killed_scheduler_gives_an_error_and_no_traceback(tmp_path):
+    (tmp_path / "m.lamp").write_text(LOGISTIC)
+    start = "-m distributed.cli.dask_scheduler --host 127.0.0.1 --port 0 --scheduler-file s.json"
+    start += " --no-dashboard --dashboard-address 127.0.0.1:0"
+    scheduler = subprocess.Popen([sys.executable, *start.split()], cwd=tmp_path)
+
+    def wait_for(file):
+        while not (file.exists() and file.read_text().endswith("}")):
+            assert scheduler.poll() is None and time.monotonic() < deadline
+            time.sleep(0.05)
+
+    try:
+        deadline = time.monotonic() + 120
+        wait_for(tmp_path / "s.json")
+        address = json.loads((tmp_path / "s.json").read_text())["address"]
+        sweep = f"-m lampdsl sweep m.lamp --vary r=1:2:2000 --checkpoint chunks --cluster {address}"
+        call = subprocess.Popen([sys.executable, *sweep.split()], cwd=tmp_path, stderr=subprocess.PIPE)
+        wait_for(tmp_path / "chunks" / "checkpoint.json")
+    finally:
+        scheduler.kill()
+        scheduler.wait()
+    said = call.communicate(timeout=120)[1].decode()
+    assert "E583" in said and "Traceback" not in said

@@ -61,8 +61,20 @@ def _remote(address: str) -> Iterator[Client]:
         cause = (getattr(error, "strerror", None) or str(error) or repr(error)).splitlines()[0]
         hint = "check the host and port that `dask scheduler` printed, and that it is still running"
         refuse(f"cannot reach a Dask scheduler at {address}: {cause[:1].lower()}{cause[1:]}", hint, "E580")
-    with client:
+    with _unlogged(), client:
         yield client
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """A client that loses its scheduler logs tracebacks, and E583 says all that they do."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 async def _listener(address: str) -> str | None:
