@@ -22,6 +22,8 @@ def files_of(sources: Iterable[Source]) -> list[Path]:
 
 def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:
     """Refuses now what would fail after long work, and a path that is one of the files to `spare`."""
+    if "\0" in str(path):
+        raise cannot_write(repr(str(path)), "its name holds a NUL")
     try:
         if path.is_dir():
             raise cannot_write(path, "it is a folder", "name a file in it")
@@ -67,6 +69,9 @@ def drafted(path: Path) -> Iterator[Path]:
             if target.exists():
                 shutil.copymode(target, draft)
             yield draft
+            if target.exists():  # Otherwise a power cut could lose the old file, and leave the new one empty.
+                with draft.open("ab") as stream:
+                    os.fsync(stream.fileno())
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

@@ -19,7 +19,7 @@ def write_netcdf(path: Path, parts: Iterable[Batch], names: Sequence[str]) -> No
     with drafted(path) as draft:
         parts = iter(parts)
         first = next(parts)
-        dataset = netCDF4.Dataset(draft, "w")
+        dataset = _created(draft, path)
         try:
             with _reported(path):
                 keys = _declare(dataset, first, names)
@@ -33,6 +33,15 @@ def write_netcdf(path: Path, parts: Iterable[Batch], names: Sequence[str]) -> No
             if dataset.isopen():
                 with suppress(RuntimeError):
                     dataset.close()
+
+
+def _created(draft: Path, path: Path) -> netCDF4.Dataset:
+    # The library reads a backslash as a slash, and would write to another folder.
+    if "\\" not in draft.as_posix():
+        with suppress(UnicodeError):
+            return netCDF4.Dataset(draft, "w")
+    cause = "NetCDF's library cannot use the name of its folder"
+    raise cannot_write(path, cause, "choose one in UTF-8, without a backslash")
 
 
 @contextmanager

@@ -38,3 +38,8 @@ def test_a_named_pipe_is_written_to_not_replaced(tmp_path):
 def test_an_impossible_name_is_refused(tmp_path):
     with pytest.raises(UsageError, match="too long"):
         check_writable(tmp_path / ("a" * 300))
+
+
+def test_a_name_with_a_nul_is_refused(tmp_path):
+    with pytest.raises(UsageError, match="NUL"):
+        check_writable(tmp_path / "a\0.csv")

@@ -242,3 +242,13 @@ def test_a_hangup_leaves_no_draft_and_nohup_outlives_it(tmp_path, prefix, ending
         process.kill()
         process.wait()
     assert [file.name for file in tmp_path.iterdir()] == ["m.lamp"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux allows these names")
+@pytest.mark.parametrize("folder", ["a\\b", "\udcff"], ids=["backslash", "not UTF-8"])
+def test_a_folder_that_netcdf_cannot_name_is_refused(tmp_path, folder):
+    for name in (folder, "a/b"):
+        (tmp_path / name).mkdir(parents=True)
+    with pytest.raises(lampdsl.UsageError, match="name of its folder"):
+        lampdsl.loads("species N = 1\nN' = -N").simulate(until=1).save(tmp_path / folder / "run.nc")
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
