@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint bench generated
+.PHONY: demo test lint lint-code lint-specs bench generated
 
 demo: .venv/installed
 	$(BIN)/lampdsl simulate specs/resource/lamprey.lamp --every 250 --format table
@@ -13,11 +13,15 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-lint: .venv/installed-dev
+lint: lint-code lint-specs
+
+lint-code: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lint-specs: .venv/installed-dev
 	$(BIN)/lampdsl compile specs --check
 	$(BIN)/lampdsl verify specs
 
@@ -37,6 +41,8 @@ $(BIN)/pip:
 	$(INSTALL) .
 	@touch $@
 
+# pip would compile the bytecode on one core. Like pip, this passes over files that do not compile.
 .venv/installed-%: pyproject.toml | $(BIN)/pip
-	$(INSTALL) '.[$*]'
+	$(INSTALL) '.[$*]' --no-compile
+	$(BIN)/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib lampdsl || true
 	@touch $@ .venv/installed
