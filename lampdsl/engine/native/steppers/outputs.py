@@ -58,9 +58,13 @@ def write_outputs(job: Job, until: Lanes, chosen: int, is_within_step: np.bool_)
     """Writes the outputs up to the time `until`, from the step's polynomial or else from the states."""
     if job.is_series and is_within_step:
         write_series(job, until, chosen)
+        return
     due = _due(job, until, chosen)
+    if not due:
+        return
+    per_step = 1.0 / job.step
     while due:
-        theta = (job.output_time - job.t) / job.step
+        theta = (job.output_time - job.t) * per_step
         for i in range(job.n):
             value = interpolate(job, i, theta) if is_within_step else job.y[i]
             job.trial[i] = larger(value, 0.0) if job.is_species[i] else value
