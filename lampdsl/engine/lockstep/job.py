@@ -12,7 +12,7 @@ from lampdsl.engine.lockstep.shape import Shape
 from lampdsl.engine.lockstep.steppers.layout import CLOCK, SHOCKS_AT_ONCE, Job
 from lampdsl.engine.native.compilation import Kernel, Stepper, kernel
 from lampdsl.engine.native.memory import Memory, row_blocks, run_on_threads
-from lampdsl.engine.native.simd.kinds import LANES, field_kinds
+from lampdsl.engine.native.simd.kinds import LANES
 from lampdsl.engine.program import Program
 from lampdsl.engine.rules import GRID_SNAP, STOP_MARGIN, Status
 from lampdsl.engine.stops import find_stops
@@ -117,14 +117,9 @@ class _Work:
 
     def _model_fields(self) -> dict[str, Any]:
         shape, states = self.code.details, self.problem.program.outline.states
-        present = ("prepare", *shape.functions)
         lowest = [0.0 if state.kind == "species" else -sys.float_info.max for state in states]
         return {
-            **{
-                name: self.code.address(name) if name in present else 0
-                for name, kind in field_kinds(Job).items()
-                if kind == "kernel"
-            },
+            **self.code.addresses(Job),
             **{
                 name: getattr(shape, name)
                 for name in ("may_stop", "held_count", "noise_count", "delay_depth", "has_history", "extras")
@@ -133,8 +128,8 @@ class _Work:
             "uses_time": shape.uses_time,
             "carried": len(states) + shape.mark_count,
             "lowest": lowest + [0.0] * shape.mark_count,
-            "is_watching": "watch" in present,
-            "has_stride": "stride" in present,
+            "is_watching": "watch" in shape.functions,
+            "has_stride": "stride" in shape.functions,
             "input_count": shape.input_count,
             "delay_count": len(shape.delayed),
             "delay_slots": [*map(self.kept.index, shape.delayed)],

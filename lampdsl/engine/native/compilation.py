@@ -14,7 +14,7 @@ import llvmlite
 
 from lampdsl.engine import cache
 from lampdsl.engine.native.machine_code import Library, optimised, processor, target_machine
-from lampdsl.engine.native.simd.kinds import LANES
+from lampdsl.engine.native.simd.kinds import LANES, field_kinds
 from lampdsl.engine.program import Program
 
 if TYPE_CHECKING:
@@ -101,6 +101,12 @@ class Kernel:
     def address(self, function: str) -> int:
         assert self.library is not None
         return self.library.address(function)
+
+    def addresses(self, job: type) -> dict[str, int]:
+        """For each of the job's functions; 0 if `details.functions` lacks it."""
+        present = ("prepare", *self.details.functions)
+        names = (name for name, kind in field_kinds(job).items() if kind == "kernel")
+        return {name: self.address(name) if name in present else 0 for name in names}
 
 
 def kernel_module(text: str) -> tuple[Any, int]:

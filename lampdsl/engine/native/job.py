@@ -11,7 +11,7 @@ from lampdsl.engine.native import routines
 from lampdsl.engine.native.compilation import Kernel
 from lampdsl.engine.native.memory import Memory, row_blocks
 from lampdsl.engine.native.model_code import model_kernel
-from lampdsl.engine.native.simd.kinds import LANES, field_kinds
+from lampdsl.engine.native.simd.kinds import LANES
 from lampdsl.engine.native.steppers.layout import AIM_ROWS, CLOCK, PER_STEP, SPAN_ROWS, Job
 from lampdsl.engine.native.taylor import rows as taylor
 from lampdsl.engine.rules import LONGEST_STEP, RAREST
@@ -19,7 +19,6 @@ from lampdsl.engine.task import Floats, Ints, Outcome, Task
 
 # The explicit method follows a falling species cheaply, so it need hand over to logarithms only late.
 _RARITY = 1e-60
-_KERNELS = [name for name, kind in field_kinds(Job).items() if kind == "kernel" and name != "prepare"]
 _PLAN_FIELDS = ("entry_slots", "pivot_rows", "row_starts", "diagonals", "columns")
 # A Taylor step does the work of about this many of DOP853, beside which the stiff method is weighed.
 _TAYLOR_GAIN = 2.5
@@ -33,10 +32,9 @@ def code_fields(task: Task, may_give_up: bool) -> dict[str, Any]:
     return {
         **details.fields,
         **method,
-        **{name: code.address(name) if name in details.functions else 0 for name in _KERNELS},
+        **code.addresses(Job),
         **routines.addresses(details, task.method),
         **{name: getattr(details.plan, name) for name in _PLAN_FIELDS},
-        "prepare": code.address("prepare"),
         "entry_count": len(details.plan.entry_slots),
         "stiff_step_cost": _stiff_step_cost(code, task.method) if may_give_up else 0.0,
         "record_size": PER_STEP + 1 + details.fields["kept_count"] * (method["degree"] + 1),
