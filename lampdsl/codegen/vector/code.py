@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 REAL, SINGLE, WORD, HALF_WORD, TRUTH = "double", "float", "i64", "i32", "i1"
+BITS_OF_2_TO_THE_52 = 1075 << 52  # From there on, the low bits of a double count whole numbers.
 _REALS = {REAL: "f64", SINGLE: "f32"}
 
 Operand: TypeAlias = "Value | float"

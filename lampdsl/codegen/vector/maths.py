@@ -6,7 +6,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 
-from lampdsl.codegen.vector.code import Value, light, where
+from lampdsl.codegen.vector.code import BITS_OF_2_TO_THE_52, Value, light, where
 from lampdsl.codegen.vector.series import (
     economised,
     exact_product,
@@ -114,7 +114,7 @@ def _split(x: Value) -> tuple[Value, Value]:
     """k and f, where x = 2^k (1 + f), and 1 + f is between √½ and √2."""
     exponent = (x.bits() + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> 52
     mantissa = (x.bits() - (exponent << 52) + _BITS_OF_ONE).as_real()
-    return (exponent | (0x433 << 52)).as_real() - (2.0**52 + 1023), mantissa - 1
+    return (exponent | BITS_OF_2_TO_THE_52).as_real() - (2.0**52 + 1023), mantissa - 1
 
 
 def plain_log(x: Value) -> Value:

@@ -7,7 +7,7 @@ as easy as 1, 2, 3"). Nothing is carried from one draw to the next, so the order
 import math
 from enum import IntEnum
 
-from lampdsl.codegen.vector.code import Value, light_pair, where
+from lampdsl.codegen.vector.code import BITS_OF_2_TO_THE_52, Value, light_pair, where
 from lampdsl.codegen.vector.maths import plain_log, small_sin_cos
 
 _ROUNDS = 20
@@ -45,7 +45,7 @@ def _whole(x: Value) -> Value:
 def words(seed: Value, run: Value, who: Value, tick: Value, site: Value, use: Value) -> tuple[Value, Value]:
     """Any double serves as `who` and `tick`. Runs are below 2^40, sites below 2^24, and uses below 2^11."""
     # Without AVX-512, a conversion would take one element at a time.
-    whole_seed = where(seed < 2.0**52, _whole(seed) - (1075 << 52), seed.bits() - (1074 << 52))
+    whole_seed = where(seed < 2.0**52, _whole(seed), seed.bits() + 2**52) - BITS_OF_2_TO_THE_52
     key = (whole_seed | (_whole(use) << _SEED_BITS), (who + 0.0).bits())
     return threefry(((tick + 0.0).bits(), (_whole(run) << _SITE_BITS) ^ _whole(site)), key)
 

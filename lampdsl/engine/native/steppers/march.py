@@ -97,7 +97,7 @@ def _step(job: Job, active: Mask, others_wait: bool) -> None:
     if job.fixed_step > 0:
         job.grid_index += where(_grid_time(job) <= job.t + reach, 1.0, 0.0)
         end_with(job, ~accepted, _STALLED)
-    elif job.error_order == 0:
+    elif job.is_series:
         limit_step(job, accepted)
     else:
         choose_step(job, job.step, job.error, accepted, lands)

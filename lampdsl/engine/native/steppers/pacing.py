@@ -87,7 +87,7 @@ def watch_pace(job: Job, accepted: Mask) -> None:
         evidence = larger(job.stiff_steps + (3.0 * job.is_stiff - 2.0), 0.0)
         job.stiff_steps = where(accepted, smaller(evidence, 2.0 * STIFF_EVIDENCE), job.stiff_steps)
         # The stiff method starts the member again, so it must repay the steps so far as well.
-        repays = left > (job.h if job.error_order else job.step) * job.stiff_step_cost * (
+        repays = left > (job.step if job.is_series else job.h) * job.stiff_step_cost * (
             100.0 + 3.0 * job.attempts
         )
         end_with(job, (job.stiff_steps >= STIFF_EVIDENCE) & repays, _STIFF)

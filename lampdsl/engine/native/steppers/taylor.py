@@ -27,6 +27,6 @@ def compute(job: Job) -> None:
 
 @inlined
 def report(job: Job) -> None:
-    job.t_new = job.next_course[rows.NOW]
+    job.t_new = job.span[rows.END]
     job.step, job.error = job.span[rows.LENGTH], where(job.verdict[rows.EXCESS] < 0.0, 0.0, 2.0)
     job.is_stiff = job.span[rows.IS_STIFF]
