@@ -9,14 +9,14 @@ from lampdsl import LampWarning
 from lampdsl.engine.native.model_code import model_kernel
 
 CYCLE = """
-param a = 1, feed = 0
+param a = 1
 species N = 1; species P = 0.2
 N' = N * (1 - N / 4) - a * N * P / (1 + N)
 P' = a * N * P / (1 + N) - 0.4 * P
 """
 VARIANTS = {
     "proportional": "",
-    "fed": "P' += feed * N",
+    "fed": "P' += 0.01 * N",
     "with stops": "N' += 0.3 * N if mod(t, 7 * a) < 1 else 0",
     "drained": "P' += 0.02 * (1.5 - a)",
     "stiff in part": "state s = 0\ns' = 10^(5 * a - 6) * (N - s)",
