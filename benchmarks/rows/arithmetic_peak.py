@@ -12,7 +12,7 @@ from lampdsl.codegen.dynamics import Dynamics
 from lampdsl.codegen.graph import Node, schedule
 from lampdsl.engine import attempts
 from lampdsl.engine.native.machine_code import Library, optimised, register_width, target_machine
-from lampdsl.engine.native.taylor.functions import STEP_FUNCTIONS, taylor_functions
+from lampdsl.engine.native.taylor.functions import taylor_functions
 from lampdsl.engine.settings import Settings
 from lampdsl.engine.task import Members, Outcome
 
@@ -49,7 +49,8 @@ def _is_product(node: Node) -> bool:
 def figures() -> Iterator[Figure]:
     program, count = lampdsl.load(WORK.model)._program, len(WORK.values)
     functions = taylor_functions(Dynamics(program.equations), program.outline)
-    products = sum(_is_product(node) for name in STEP_FUNCTIONS for node in schedule(functions[name]))
+    parts = (schedule(functions[name].outputs) for name in ("taylor_series", "taylor_conclusion"))
+    products = sum(_is_product(node) for nodes in parts for node in nodes)
     params = program.module.parameters(b1=WORK.values)
     members = Members(params, program.module.initial(params))
     problem = attempts.Problem(

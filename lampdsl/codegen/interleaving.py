@@ -1,31 +1,22 @@
 """Orders the instructions of a long function so that neighbours do not wait on each other."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from lampdsl.codegen.graph import Node, schedule
 from lampdsl.codegen.llvm_printer import Instructions
+from lampdsl.codegen.scheduling import latency_of
 
-# Typical, in cycles.
-_LATENCIES = {"fmuladd": 5, "*": 3, "+": 3, "-": 3, "/": 13}
 # So many operations after its last use, a result has lost its register.
 _STAY_IN_REGISTER = 20
 
 
-def earliest_first(nodes: Sequence[Node]) -> list[Node]:
-    """Each operation comes when its operands are ready. This suits chains that run side by side."""
-    ends: dict[Node, int] = {}
-    for node in nodes:
-        ends[node] = _LATENCIES.get(node.op, 1) + max(ends.get(arg, 0) for arg in node.args)
-    return sorted(nodes, key=ends.__getitem__)
-
-
-def most_urgent_first(nodes: Sequence[Node]) -> list[Node]:
+def _most_urgent_first(nodes: Sequence[Node]) -> list[Node]:
     """What heads the longest chain comes first. This suits one long chain that many short ones join."""
     heights = dict.fromkeys(nodes, 0)
     for node in reversed(nodes):
-        heights[node] += _LATENCIES.get(node.op, 1)
+        heights[node] += latency_of(node.op)
         heights.update({arg: max(heights[arg], heights[node]) for arg in node.args if arg in heights})
     return sorted(nodes, key=lambda node: -heights[node])
 
@@ -35,7 +26,6 @@ class Interleaving:
     """For a function whose outputs share most of its work, so that it must stay in one piece."""
 
     width: int
-    order: Callable[[Sequence[Node]], list[Node]]
 
     def fill(
         self, code: Instructions, stores: Sequence[tuple[Node, str, int]], known: Collection[Node]
@@ -45,7 +35,7 @@ class Interleaving:
             places[node].append((block, offset))
         nodes = [node for node in schedule(places, known.__contains__) if node.args and node not in known]
         last_uses: dict[Node, int] = {}
-        for index, node in enumerate(self.order(nodes)):
+        for index, node in enumerate(_most_urgent_first(nodes)):
             for arg in (arg for arg in node.args if arg in last_uses):
                 if index - last_uses[arg] > _STAY_IN_REGISTER:
                     code.reload(arg, *places[arg][0])

@@ -14,6 +14,7 @@ from lampdsl.codegen.graph import TRUTH_VALUED, Node, schedule
 from lampdsl.codegen.interleaving import Interleaving
 from lampdsl.codegen.layout import render
 from lampdsl.codegen.llvm_printer import Instructions
+from lampdsl.codegen.overlap import Overlap, OverlapPrinter
 from lampdsl.codegen.vector.code import Code, Routine, double
 from lampdsl.model.system import Series
 
@@ -38,6 +39,7 @@ def kernel_source(
     width: int = 8,
     used: int | None = None,
     interleavings: Mapping[str, Interleaving] | None = None,
+    overlaps: Mapping[str, Overlap] | None = None,
 ) -> KernelSource:
     """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first.
 
@@ -45,7 +47,9 @@ def kernel_source(
     lanes at a time: more of them fill the waits in a long chain of operations, but take more registers, and
     longer to compile. With `used`, it computes only the first so many lanes.
     """
+    overlaps = overlaps or {}
     wanted = [node for nodes in outputs.values() for node in nodes]
+    wanted += [node for each in overlaps.values() for node in each.outputs]
     nodes = schedule(wanted)
     params = [node for node in nodes if node.op == "param"]
     prepared = _constant_terms(nodes, wanted)
@@ -76,14 +80,21 @@ def kernel_source(
         "prepare", {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}
     )
     tables = [table_of(index, series) for index, series in enumerate(equations.system.series)]
-    text = module_text(functions, tables, used or lanes)
+    printers = {name: OverlapPrinter(each, places | constants, lanes) for name, each in overlaps.items()}
+    text = module_text(functions, tables, used or lanes, printers)
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
     return KernelSource(text, tuple(names[node] for node in params), len(constants))
 
 
-def module_text(functions: Mapping[str, Sequence[Code]], tables: Sequence[object], lanes: int) -> str:
+def module_text(
+    functions: Mapping[str, Sequence[Code]],
+    tables: Sequence[object],
+    lanes: int,
+    overlaps: Mapping[str, OverlapPrinter] | None = None,
+) -> str:
     """The functions, each a list of parts, and all the routines that they need."""
     bodies = [part for parts in functions.values() for part in parts]
+    bodies += [printer.code for printer in (overlaps or {}).values()]
     calls: Counter[Routine] = Counter()
     routines = {}
     for body in bodies:  # It grows.
@@ -94,6 +105,7 @@ def module_text(functions: Mapping[str, Sequence[Code]], tables: Sequence[object
     return render(
         "kernel.ll.jinja",
         functions=functions,
+        overlaps=overlaps or {},
         routines=routines,
         copies_light=sum(count for routine, count in calls.items() if routine.is_light) <= _MOST_COPIES,
         library=sorted({(*each, body.width) for body in bodies for each in body.library}),

@@ -3,9 +3,10 @@
 Some serve only the steppers: `fmuladd` is a · b + c, `growth` a cheaper exp, `shock` a normal number.
 """
 
+import copy
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from lampdsl.codegen.graph import DRAW_OPS, TABLE_OPS, Node
 from lampdsl.codegen.vector import counts, maths, streams
@@ -59,12 +60,25 @@ class Instructions(Code):
         self._pairs: dict[tuple[Routine, Value, int], list[Value]] = {}
         self._shocks: dict[tuple[Value, int], list[Value]] = {}
 
+    def beside(self, places: dict[Node, tuple[str, int]]) -> "Instructions":
+        """Adds to the same run of instructions, for other lanes."""
+        other = copy.copy(self)
+        other._places, other._values = places, {}
+        return other
+
+    def adopt(self, node: Node, value: Value) -> None:
+        self._values[node] = value
+
+    def forget(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            self._values.pop(node, None)
+
     def _address(self, block: str, offset: int) -> str:
         return self.emit(f"getelementptr inbounds double, ptr %{block}, i64 {offset}")
 
-    def store(self, node: Node, block: str, offset: int) -> None:
-        value = self.value(node)
-        self.lines.append(f"store {value}, ptr {self._address(block, offset)}, align 8")
+    def store(self, node: Node, block: str, offset: int, is_volatile: bool = False) -> None:
+        value, instruction = self.value(node), "store volatile" if is_volatile else "store"
+        self.lines.append(f"{instruction} {value}, ptr {self._address(block, offset)}, align 8")
 
     def reload(self, node: Node, block: str, offset: int) -> None:
         """Later uses read what was stored. Otherwise LLVM would keep a second copy on the stack."""

@@ -18,7 +18,7 @@ from lampdsl.codegen.checked import CheckedExecution, Spoilage
 from lampdsl.codegen.equations import Equations
 from lampdsl.codegen.graph import Node, schedule
 from lampdsl.codegen.instants import Instants
-from lampdsl.codegen.interleaving import Interleaving, most_urgent_first
+from lampdsl.codegen.interleaving import Interleaving
 from lampdsl.codegen.kernel import KernelSource, kernel_source
 from lampdsl.engine.lockstep.schemes import Scheme
 from lampdsl.engine.lockstep.shape import Shape
@@ -128,7 +128,7 @@ class Functions:
         size = len(schedule(self.nodes["step"]))
         width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
         inputs = [*self.inputs, *(str(shock.data) for shock in (self.scheme.drawn if self.scheme else ()))]
-        stride = {"stride": Interleaving(min(roomy_width(), used), most_urgent_first)}
+        stride = {"stride": Interleaving(min(roomy_width(), used))}
         return kernel_source(self.equations, self.nodes, inputs, lanes, min(width, used), used, stride)
 
 

@@ -123,6 +123,8 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
             "stages": n * (fields["stage_count"] + fields["extra_stage_count"] + 1),
             "dense": n * degree,
             "trial": n + fields["extra_count"],
+            "output_time": 1,
+            "until": 1,
             "inputs": len(inputs),
             "scratch": implicit * n,
             "slopes": implicit * (fields["entry_count"] + n),

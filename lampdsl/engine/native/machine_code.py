@@ -28,6 +28,15 @@ def register_width() -> int:
     return 8 if "+avx512f" in processor()[1] else 4
 
 
+def register_count() -> int:
+    return 32 if register_width() == 8 else 16
+
+
+def divider() -> str:
+    """Assembly that does nothing. Without a jump now and then, AMD's cores run long functions more slowly."""
+    return "jmp 1f; 1:" if processor()[0].startswith("znver") else ""
+
+
 def roomy_width() -> int:
     """So many lanes leave room in the registers for eight values."""
     return 32 if register_width() == 8 else 8
@@ -36,6 +45,7 @@ def roomy_width() -> int:
 def target_machine(effort: int = 3) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    llvm.initialize_native_asmparser()
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(

@@ -37,7 +37,7 @@ def model_kernel(program: Program) -> Kernel:
 def describe(program: Program, lanes: int) -> tuple[Any, Details]:
     from lampdsl.codegen.dynamics import Dynamics
     from lampdsl.codegen.kernel import kernel_source
-    from lampdsl.engine.native.taylor.functions import taylor_functions, taylor_interleavings
+    from lampdsl.engine.native.taylor.functions import taylor_functions
 
     equations = program.equations
     dynamics, n, delays = Dynamics(equations), len(equations.states), equations.system.delays
@@ -48,12 +48,13 @@ def describe(program: Program, lanes: int) -> tuple[Any, Details]:
         functions |= {"round": dynamics.round, "watch": dynamics.watch}
     if delays:
         functions |= {"lags": dynamics.lags, "pasts": dynamics.pasts}
-    functions |= taylor_functions(dynamics, program.plain.outline)
+    overlaps = taylor_functions(dynamics, program.plain.outline)
     held = dynamics.instants.held
     inputs = [*CLOCK, *held, *(delay.name for delay in delays), *dynamics.bounds]
     fields = {
         "n": n,
         "uses_time": bool(slopes or delays),
+        "can_overlap": "taylor_overlap" in overlaps,
         "held_count": len(held),
         "watched_count": len(dynamics.watched),
         "watched": dynamics.watched,
@@ -61,8 +62,8 @@ def describe(program: Program, lanes: int) -> tuple[Any, Details]:
         **_delay_fields(program, dynamics),
     }
     plan = plan_factors(n, tuple(equations.jacobian))
-    details = Details(tuple(functions), plan, bool(dynamics.instants.watched), fields)
-    return kernel_source(equations, functions, inputs, lanes, interleavings=taylor_interleavings()), details
+    details = Details((*functions, *overlaps), plan, bool(dynamics.instants.watched), fields)
+    return kernel_source(equations, functions, inputs, lanes, overlaps=overlaps), details
 
 
 def _delay_fields(program: Program, dynamics: Dynamics) -> dict[str, Any]:

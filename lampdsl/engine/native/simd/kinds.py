@@ -5,6 +5,8 @@ from functools import cache
 from typing import Annotated, Any, TypeAlias, get_type_hints
 
 LANES = 32
+# The Taylor method takes its steps for so many neighbours at a time.
+GROUP = 16
 
 # One double for each lane, held in vector registers. Whole numbers that differ by lane are doubles too.
 Lanes: TypeAlias = Annotated[Any, "lanes"]

@@ -3,11 +3,13 @@
 It does to each lane exactly what `march` would, so a member's numbers do not depend on which took a step.
 """
 
-from lampdsl.engine.native.simd.lanes import compiled, lanes_in
+from lampdsl.engine.native.simd.groups import call_on_group, call_on_groups, copy_group, lanes_of, positive_in
+from lampdsl.engine.native.simd.kinds import GROUP, LANES
+from lampdsl.engine.native.simd.lanes import compiled, inlined, lanes_in, mask_of, where
 from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.outputs import write_series
 from lampdsl.engine.native.steppers.pacing import STEPS_BETWEEN_PACE_CHECKS
-from lampdsl.engine.native.steppers.taylor import compute, report
+from lampdsl.engine.native.steppers.taylor import on_groups, report
 from lampdsl.engine.native.taylor import rows
 
 _MOST_STEPS = 1000
@@ -19,15 +21,47 @@ def cruise(job: Job, active: int) -> None:
     most = _MOST_STEPS
     while most and lanes_in(job.attempts - job.checked_attempts >= STEPS_BETWEEN_PACE_CHECKS - most) & active:
         most //= 10
+    if job.can_overlap and active == 2**LANES - 1:
+        _in_turns(job, most)
+    else:
+        _together(job, active, most)
+    job.t, job.h = job.course[rows.NOW], job.course[rows.BOUND]
+    job.stiff_steps = job.course[rows.EVIDENCE]
+    report(job)
+
+
+@inlined
+def _together(job: Job, active: int, most: int) -> None:
     steps = 0
     while steps < most and lanes_in(job.verdict[rows.MARGIN] > 0.0) & active == active:
-        write_series(job, job.next_course[rows.NOW], active)
-        for row in range(2 * job.n + rows.COURSE_ROWS):
-            job.y[row] = job.y_new[row]
-        compute(job)
+        for group in range(0, LANES, GROUP):
+            write_series(job, job.next_course + rows.NOW, active, group)
+            _take(job, group)
+        on_groups(job, job.taylor_series, active)
+        on_groups(job, job.taylor_conclusion, active)
         steps += 1
-    if steps:
-        job.t, job.h = job.course[rows.NOW], job.course[rows.BOUND]
-        job.stiff_steps = job.course[rows.EVIDENCE]
-        job.attempts += steps
-        report(job)
+    job.attempts += steps
+
+
+@inlined
+def _in_turns(job: Job, most: int) -> None:
+    """Each group's series is computed beside the conclusion of the group before it."""
+    done = group = before = 0  # `done` counts the steps of all lanes.
+    while done < most * LANES and positive_in(job.verdict + rows.MARGIN, group) == lanes_of(group):
+        write_series(job, job.next_course + rows.NOW, lanes_of(group), group)
+        if done:
+            call_on_groups(job.taylor_overlap, job.clock, job.y, job.p, group, before)
+        else:
+            _take(job, group)
+            call_on_group(job.taylor_series, job.clock, job.y, job.p, group)
+        done += GROUP
+        before, group = group, done % LANES
+    if done:
+        call_on_group(job.taylor_conclusion, job.clock, job.y, job.p, before)
+    job.attempts += done // LANES + where(mask_of((1 << group) - 1), 1.0, 0.0)
+
+
+@inlined
+def _take(job: Job, group: int) -> None:
+    for row in range(2 * job.n + rows.COURSE_ROWS):
+        copy_group(job.y + row, job.y_new + row, group)

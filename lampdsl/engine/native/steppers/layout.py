@@ -22,9 +22,8 @@ class Job:
     rates: Kernel
     jacobian: Kernel
     taylor_series: Kernel
-    taylor_length: Kernel
-    taylor_sums: Kernel
-    taylor_check: Kernel
+    taylor_conclusion: Kernel
+    taylor_overlap: Kernel
     taylor_values: Kernel
     taylor_dense: Kernel
     prepare: Kernel
@@ -33,6 +32,7 @@ class Job:
     lags: Kernel
     pasts: Kernel
     uses_time: int
+    can_overlap: int
 
     # The addresses of routines that are compiled apart, and only if a job needs them; otherwise 0.
     attempt: int  # The method's step, or `delayed_step` around it.
@@ -143,6 +143,8 @@ class Job:
     y: Rows
     y_new: Rows
     trial: Rows
+    output_time: Rows
+    until: Rows
     peak: Rows
     stages: Rows
     dense: Rows
@@ -165,7 +167,6 @@ class Job:
     limits: Rows
     terms: Rows
     span: Rows
-    sums: Rows
 
     # The lanes. `member` is -1 in an idle one. The rates see times from `earliest` to `latest` only.
     member: Lanes
@@ -176,7 +177,6 @@ class Job:
     most_growth: Lanes
     last_error: Lanes
     last_step: Lanes
-    output_time: Lanes
     stop: Lanes
     stop_time: Lanes
     earliest: Lanes

@@ -4,7 +4,6 @@ import numpy as np
 
 from lampdsl.engine.native.simd.kinds import Lanes, Mask
 from lampdsl.engine.native.simd.lanes import (
-    call,
     compiled,
     inlined,
     lanes_in,
@@ -36,6 +35,7 @@ from lampdsl.engine.native.steppers.pacing import (
 )
 from lampdsl.engine.native.steppers.polynomials import interpolate
 from lampdsl.engine.native.steppers.stages import end_with, instant_width, rarest_allowed
+from lampdsl.engine.native.steppers.taylor import on_groups
 from lampdsl.engine.rules import GRID_SNAP, Status
 
 _DONE, _RARE = float(Status.DONE), float(Status.RARE)
@@ -74,7 +74,7 @@ def _step(job: Job, active: Mask, others_wait: bool) -> None:
         if lanes_in(active) and not (job.fixed_step > 0 or job.settle or others_wait):
             cruise(job, lanes_in(active))
         if job.needs_dense:
-            call(job.taylor_dense, job.clock, job.y, job.p, job.dense)
+            on_groups(job, job.taylor_dense, lanes_in(active))
     job.attempts += 1.0
 
     accepted = active & (job.error <= 1.0)

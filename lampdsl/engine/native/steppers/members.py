@@ -62,7 +62,7 @@ def start_members(job: Job, idle: int) -> None:
         job.first_places[lane], job.outputs[lane] = job.slots[member] * job.time_count, 0
         lanes.stop[lane] = job.first_stops[member] - 1
         lanes.t[lane] = lanes.checked_time[lane] = lanes.stop_time[lane] = job.start
-        lanes.output_time[lane] = job.times[0]
+        job.output_time[0, lane] = job.times[0]
         lanes.grid_index[lane] = 1.0
         lanes.event_time[lane] = lanes.due_time[lane] = math.inf
         lanes.attempts[lane] = lanes.checked_attempts[lane] = 0.0

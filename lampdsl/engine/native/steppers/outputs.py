@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from lampdsl.engine.native.simd.kinds import Lanes
+from lampdsl.engine.native.simd.groups import at_most_in, call_on_group
+from lampdsl.engine.native.simd.kinds import GROUP, LANES, Lanes, Rows
 from lampdsl.engine.native.simd.lanes import (
-    by_lane,
-    call,
     compiled,
     first_lane,
     inlined,
@@ -17,25 +16,24 @@ from lampdsl.engine.native.simd.lanes import (
 from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.polynomials import interpolate
 from lampdsl.engine.native.steppers.stages import set_time
-from lampdsl.engine.native.taylor.rows import OUTPUT_TIME
 
 _CACHE_LINE = 8  # In doubles.
 
 
 @inlined
 def _due(job: Job, until: Lanes, chosen: int) -> int:
-    return lanes_in(job.output_time <= until) & chosen
+    return lanes_in(job.output_time[0] <= until) & chosen
 
 
 @compiled
 def _store(job: Job, due: int) -> None:
     """From `trial`."""
-    lanes, rows = by_lane(job), job.n + job.extra_count
+    rows = job.n + job.extra_count
     while due:
         lane = first_lane(due)
         due = other_lanes(due)
         output = job.outputs[lane]
-        job.outputs[lane], lanes.output_time[lane] = output + 1, job.times[output + 1]
+        job.outputs[lane], job.output_time[0, lane] = output + 1, job.times[output + 1]
         place = job.first_places[lane] + output
         for i in range(rows):
             job.out[place + i * job.out_stride] = job.trial[i, lane]
@@ -43,33 +41,34 @@ def _store(job: Job, due: int) -> None:
 
 
 @inlined
-def write_series(job: Job, until: Lanes, chosen: int) -> None:
-    """Writes the outputs up to the time `until`, within a step of the Taylor method."""
-    due = _due(job, until, chosen)
+def write_series(job: Job, until: Rows, chosen: int, group: int) -> None:
+    """Writes a group's outputs up to the time `until`, within a step of the Taylor method."""
+    due = at_most_in(job.output_time, until, group) & chosen
     while due:
-        job.frame[OUTPUT_TIME] = job.output_time
-        call(job.taylor_values, job.clock, job.y, job.p, job.trial)
+        call_on_group(job.taylor_values, job.clock, job.y, job.p, group)
         _store(job, due)
-        due = _due(job, until, chosen)
+        due = at_most_in(job.output_time, until, group) & chosen
 
 
 @compiled
 def write_outputs(job: Job, until: Lanes, chosen: int, is_within_step: np.bool_) -> None:
     """Writes the outputs up to the time `until`, from the step's polynomial or else from the states."""
     if job.is_series and is_within_step:
-        write_series(job, until, chosen)
+        job.until[0] = until
+        for group in range(0, LANES, GROUP):
+            write_series(job, job.until, chosen, group)
         return
     due = _due(job, until, chosen)
     if not due:
         return
     per_step = 1.0 / job.step
     while due:
-        theta = (job.output_time - job.t) * per_step
+        theta = (job.output_time[0] - job.t) * per_step
         for i in range(job.n):
             value = interpolate(job, i, theta) if is_within_step else job.y[i]
             job.trial[i] = larger(value, 0.0) if job.is_species[i] else value
         if job.extra_count:
-            set_time(job, job.output_time, job.trial, 1.0)
+            set_time(job, job.output_time[0], job.trial, 1.0)
             for k in range(job.extra_count):
                 job.trial[job.n + k] = job.delayed[job.extra_delays[k]]
         _store(job, due)

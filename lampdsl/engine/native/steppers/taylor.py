@@ -1,6 +1,8 @@
 """One step of the Taylor method, which may be shorter than was asked for. `taylor.rows` has its memory."""
 
-from lampdsl.engine.native.simd.lanes import call, inlined, where
+from lampdsl.engine.native.simd.groups import call_on_group, lanes_of
+from lampdsl.engine.native.simd.kinds import GROUP, LANES, Kernel
+from lampdsl.engine.native.simd.lanes import inlined, lanes_in, where
 from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.pacing import next_goal
 from lampdsl.engine.native.taylor import rows
@@ -13,16 +15,18 @@ def taylor_step(job: Job) -> None:
     job.frame[rows.EARLIEST], job.frame[rows.LATEST] = job.earliest, job.latest
     for i in range(job.n):
         job.limits[rows.ABSOLUTE * job.n + i] = job.atol[i]
-    compute(job)
+    busy = lanes_in(job.member >= 0.0)
+    on_groups(job, job.taylor_series, busy)
+    on_groups(job, job.taylor_conclusion, busy)
     report(job)
 
 
 @inlined
-def compute(job: Job) -> None:
-    call(job.taylor_series, job.clock, job.y, job.p, job.terms)
-    call(job.taylor_length, job.clock, job.y, job.p, job.span)
-    call(job.taylor_sums, job.clock, job.y, job.p, job.sums)
-    call(job.taylor_check, job.clock, job.y, job.p, job.y_new)
+def on_groups(job: Job, function: Kernel, chosen: int) -> None:
+    """Calls it on each group that has one of these lanes."""
+    for group in range(0, LANES, GROUP):
+        if chosen & lanes_of(group):
+            call_on_group(function, job.clock, job.y, job.p, group)
 
 
 @inlined

@@ -8,8 +8,8 @@ TERMS = TAYLOR.degree - 1
 # Of `course`: the time, and the latest end of the step; the bound on its length; the evidence of stiffness.
 NOW, AIM, BOUND, EVIDENCE, COURSE_ROWS = range(5)
 # Of `frame`, which no plain step changes: the next stop; the ends of the times that the rates see; the
-# longest step; the allowance below zero; and the time of an output.
-GOAL, EARLIEST, LATEST, LONGEST, ALLOWANCE, OUTPUT_TIME, FRAME_ROWS = range(7)
+# longest step; and the allowance below zero.
+GOAL, EARLIEST, LATEST, LONGEST, ALLOWANCE, FRAME_ROWS = range(6)
 # Of `limits`, each for all states. Three make the tolerance; see `Controls`. A state is rare below RARITY
 # times its peak plus RAREST, and its outputs are at least LOWEST.
 ABSOLUTE, RELATIVE, MEMORY, RARITY, RAREST, LOWEST, LIMIT_KINDS = range(7)
@@ -31,9 +31,10 @@ def taylor_blocks(n: int) -> dict[str, int]:
         "verdict": VERDICT_ROWS,
         "corrections": n,
         "span": SPAN_ROWS,
-        "tolerances": n,
-        "sums": 2 * n,
+        "trial": n,
+        "output_time": 1,
         "frame": FRAME_ROWS,
         "limits": LIMIT_KINDS * n,
         "terms": TERMS * n,
+        "dense": TAYLOR.degree * n,
     }

@@ -6,6 +6,7 @@ from itertools import count, islice
 
 from lampdsl.codegen.dynamics import Dynamics
 from lampdsl.codegen.graph import Node, schedule
+from lampdsl.codegen.outline import Outline
 from lampdsl.codegen.switches import HIGHEST_GENTLE_POWER
 from lampdsl.codegen.taylor import Expansion
 from lampdsl.engine.native.taylor import rows
@@ -23,10 +24,10 @@ _SATURATING = ("exp", "expm1", "tanh", "expit", "erf", "cosh")
 
 
 class Step:
-    """`sinking` lists the species that error control alone does not keep above zero."""
+    """Each part gives the nodes that it writes, by their rows; see `taylor_blocks`."""
 
-    def __init__(self, dynamics: Dynamics, sinking: Sequence[int]) -> None:
-        self._dynamics, self._equations, self._sinking = dynamics, dynamics.equations, sinking
+    def __init__(self, dynamics: Dynamics, outline: Outline) -> None:
+        self._dynamics, self._equations, self._states = dynamics, dynamics.equations, outline.states
         self._graph = g = dynamics.graph
         n, places = len(dynamics.rates), count()
         self._rows = {
@@ -45,25 +46,36 @@ class Step:
         between_stops = g("smaller", g("larger", self._now, frame[rows.EARLIEST]), frame[rows.LATEST])
         return g.rewrite(outputs, {self._equations.time: between_stops})
 
-    def series(self) -> list[Node]:
-        """The block `terms`."""
-        terms = (self._expansion.term(y, k) for k in range(1, TERMS + 1) for y in self._y)
-        return self._now_for_time([term or self._graph.const(0) for term in terms])
+    def _from_block(self, name: str, outputs: Sequence[Node]) -> dict[int, Node]:
+        return dict(enumerate(self._now_for_time(outputs), int(self._rows[name][0].number)))
 
-    def values(self) -> list[Node]:
+    def series(self) -> dict[int, Node]:
+        terms = (self._expansion.term(y, k) for k in range(1, TERMS + 1) for y in self._y)
+        return self._from_block("terms", [term or self._graph.const(0) for term in terms])
+
+    def taking(self) -> dict[int, Node]:
+        """Takes the step that was concluded, and gives the series of the next."""
+        old = [*self._y, *self._rows["peak"], *self._course]
+        new = [*self._rows["y_new"], *self._rows["next_peak"], *self._rows["next_course"]]
+        series = self.series()
+        terms = self._graph.rewrite(list(series.values()), dict(zip(old, new, strict=True)))
+        return dict(enumerate(new)) | dict(zip(series, terms, strict=True))
+
+    def values(self) -> dict[int, Node]:
         """The states at the output's time."""
         g, length = self._graph, self._rows["span"][rows.LENGTH]
-        time = g("-", self._frame[rows.OUTPUT_TIME], self._now)
+        time = g("-", self._rows["output_time"][0], self._now)
         values = self._polynomial.corrected_values(time, length, self._rows["corrections"])
-        return [g("larger", *pair) for pair in zip(values, self._limits[rows.LOWEST], strict=True)]
+        pairs = zip(values, self._limits[rows.LOWEST], strict=True)
+        return self._from_block("trial", [g("larger", *pair) for pair in pairs])
 
-    def dense(self) -> list[Node]:
+    def dense(self) -> dict[int, Node]:
         length = self._rows["span"][rows.LENGTH]
-        return self._polynomial.nested(length, self._rows["corrections"], self._rows["y_new"])
+        nested = self._polynomial.nested(length, self._rows["corrections"], self._rows["y_new"])
+        return self._from_block("dense", nested)
 
-    def length(self) -> list[Node]:
-        """The blocks `span` and `tolerances`."""
-        g, tolerances = self._graph, [self._tolerance(i) for i in range(len(self._y))]
+    def _span(self, tolerances: Sequence[Node]) -> list[Node]:
+        g = self._graph
         own, before, last = self._own_length(tolerances)
         limited = own
         for limit in self._approaches():
@@ -72,30 +84,29 @@ class Step:
         h = g("-", end, self._now)
         is_fast = g("<", g("*", _STIFF_FROM / TERMS, before), g("*", h, last))
         is_stiff = g("where", is_fast, g("number", g("<", own, g("*", 1.1, h))), 0)
-        return self._now_for_time([end, h, is_stiff, *tolerances])
+        return [end, h, is_stiff]
 
-    def sums(self) -> list[Node]:
-        """The block `sums`: for each state, the series and its slope at the end of the step."""
-        ends, slopes = self._polynomial.values_and_slopes(self._rows["span"][rows.LENGTH])
-        return [each for pair in zip(ends, slopes, strict=True) for each in pair]
-
-    def check(self) -> list[Node]:
-        """The blocks from `y_new` to `corrections`."""
-        g, (end, h, is_stiff) = self._graph, self._rows["span"]
-        ends, corrections = self._rows["sums"][::2], self._corrections(h)
+    def conclusion(self) -> dict[int, Node]:
+        """The blocks from `y_new` to `span`."""
+        g, tolerances = self._graph, [self._tolerance(i) for i in range(len(self._y))]
+        end, h, is_stiff = span = self._span(tolerances)
+        ends, slopes = self._polynomial.values_and_slopes(h)
+        corrections = self._corrections(h, ends, slopes)
         y_new = [g("+", *pair) for pair in zip(ends, corrections, strict=True)]
         peaks = [g("larger", g("abs", y), peak) for y, peak in zip(y_new, self._rows["peak"], strict=True)]
-        excess = self._excess(ends, corrections, self._rows["tolerances"])
+        excess = self._excess(ends, corrections, tolerances)
         patience = g("-", STIFF_EVIDENCE - 1, self._course[rows.EVIDENCE])
         margins = [h, g("-", self._frame[rows.GOAL], end), patience]
         margins += self._margins_above_zero(h, y_new, corrections)
         verdict = [excess, g.fold("smaller", [*margins, g("negative", excess)])]
         course = self._next_course(end, is_stiff)
-        return self._now_for_time([*y_new, *peaks, *course, *verdict, *corrections])
+        return self._from_block("y_new", [*y_new, *peaks, *course, *verdict, *corrections, *span])
 
     def _tolerance(self, i: int) -> Node:
         g, limits = self._graph, self._limits
-        size = g("larger", g("abs", self._y[i]), g("*", limits[rows.MEMORY][i], self._rows["peak"][i]))
+        size = g("abs", self._y[i])
+        if not (self._states[i].kind == "species" or self._states[i].proportional):
+            size = g("larger", size, g("*", limits[rows.MEMORY][i], self._rows["peak"][i]))
         return g("fmuladd", limits[rows.RELATIVE][i], size, limits[rows.ABSOLUTE][i])
 
     def _own_length(self, tolerances: Sequence[Node]) -> tuple[Node, Node, Node]:
@@ -124,13 +135,12 @@ class Step:
                 limits += [g("rough_power", g("/", g("abs", second), room), -0.5)] if second else []
         return limits
 
-    def _corrections(self, h: Node) -> list[Node]:
+    def _corrections(self, h: Node, ends: Sequence[Node], slopes: Sequence[Node]) -> list[Node]:
         """The series sees only the start. The rates at the end show what it has missed, and any NaN.
 
         That defect also gives the next term, for far less work than its recurrence.
         """
         g, time = self._graph, self._equations.time
-        ends, slopes = self._rows["sums"][::2], self._rows["sums"][1::2]
         moment = {time: g("smaller", g("+", time, h), self._frame[rows.LATEST])}
         rates = g.rewrite(self._dynamics.rates, moment | dict(zip(self._y, ends, strict=True)))
         weight = g("*", 1 / (TERMS + 1), h)
@@ -147,7 +157,8 @@ class Step:
     def _margins_above_zero(self, h: Node, y_new: Sequence[Node], corrections: Sequence[Node]) -> list[Node]:
         g, limits, margins = self._graph, self._limits, []
         for i, (y, peak) in enumerate(zip(y_new, self._rows["peak"], strict=True)):
-            if i in self._sinking:
+            # Error control alone keeps only a proportional species above zero.
+            if self._states[i].kind == "species" and not self._states[i].proportional:
                 lowest = g("-", g("smaller", self._y[i], y), self._polynomial.sag(i, h, corrections[i]))
                 slack = g("fmuladd", NEGATIVE_SLACK, limits[rows.ABSOLUTE][i], lowest)
                 margins.append(g("fmuladd", self._frame[rows.ALLOWANCE], peak, slack))
