@@ -148,7 +148,7 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
     # Members fill the lowest lanes first, so the others need no past.
     slots = fields["capacity"] * min(LANES, fields["member_count"]) * (delays > 0)
     rings = {"records": np.empty(slots * fields["record_size"]), "marks": np.empty(2 * slots)}
-    cursors = {name: np.zeros(LANES, np.int64) for name in ("first_places", "outputs")}
+    cursors = {name: np.zeros(LANES, np.int64) for name in ("places", "outputs")}
     views = {name: blocks["inputs"][row:] for name, row in starts.items()}
     memory = Memory(Job, {**fields, **blocks, **views, **rings, **cursors})
     memory.fields.member[:] = [-1.0] * LANES

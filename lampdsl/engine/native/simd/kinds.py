@@ -7,6 +7,8 @@ from typing import Annotated, Any, TypeAlias, get_type_hints
 LANES = 32
 # The Taylor method takes its steps for so many neighbours at a time.
 GROUP = 16
+# In doubles: how far before a series of writes its memory is fetched. More would crowd the nearest cache.
+AHEAD = 4
 
 # One double for each lane, held in vector registers. Whole numbers that differ by lane are doubles too.
 Lanes: TypeAlias = Annotated[Any, "lanes"]

@@ -155,13 +155,17 @@ def read_shared(builder: Any, values: Any, index: Any) -> Any:
     return builder.load_atomic(builder.gep(values, [index]), "monotonic", 8)
 
 
-@operation(types.none, types.CPointer(types.float64), types.int64)
-def prefetch(builder: Any, values: Any, index: Any) -> Any:
-    """Says that this place will soon be written. It may lie outside the array."""
-    address, word = builder.bitcast(builder.gep(values, [index]), ir.IntType(8).as_pointer()), ir.IntType(32)
+def emit_prefetch(builder: Any, place: Any) -> Any:
+    address, word = builder.bitcast(place, ir.IntType(8).as_pointer()), ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     return builder.call(function, [address, word(1), word(3), word(1)])
+
+
+@operation(types.none, types.CPointer(types.float64), types.int64)
+def prefetch(builder: Any, values: Any, index: Any) -> Any:
+    """Says that this place will soon be written. It may lie outside the array."""
+    return emit_prefetch(builder, builder.gep(values, [index]))
 
 
 @inlined

@@ -7,7 +7,7 @@ from lampdsl.engine.native.simd.groups import call_on_group, call_on_groups, cop
 from lampdsl.engine.native.simd.kinds import GROUP, LANES
 from lampdsl.engine.native.simd.lanes import compiled, inlined, lanes_in, mask_of, where
 from lampdsl.engine.native.steppers.layout import Job
-from lampdsl.engine.native.steppers.outputs import write_series
+from lampdsl.engine.native.steppers.outputs import write_group, write_series
 from lampdsl.engine.native.steppers.pacing import STEPS_BETWEEN_PACE_CHECKS
 from lampdsl.engine.native.steppers.taylor import on_groups, report
 from lampdsl.engine.native.taylor import rows
@@ -48,7 +48,7 @@ def _in_turns(job: Job, most: int) -> None:
     """Each group's series is computed beside the conclusion of the group before it."""
     done = group = before = 0  # `done` counts the steps of all lanes.
     while done < most * LANES and positive_in(job.verdict + rows.MARGIN, group) == lanes_of(group):
-        write_series(job, job.next_course + rows.NOW, lanes_of(group), group)
+        write_group(job, job.next_course + rows.NOW, group)
         if done:
             call_on_groups(job.taylor_overlap, job.clock, job.y, job.p, group, before)
         else:

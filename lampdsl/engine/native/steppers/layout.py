@@ -170,8 +170,8 @@ class Job:
 
     # The lanes. `member` is -1 in an idle one. The rates see times from `earliest` to `latest` only.
     member: Lanes
-    first_places: Ints  # Of the member's outputs, in a row of `out`.
-    outputs: Ints  # The index of its next.
+    outputs: Ints  # The index of the member's next output.
+    places: Ints  # Its place in a row of `out`.
     t: Lanes
     h: Lanes
     most_growth: Lanes

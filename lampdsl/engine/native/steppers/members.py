@@ -59,7 +59,7 @@ def start_members(job: Job, idle: int) -> None:
         for varied in range(job.varied_count):
             job.inputs[job.varied_rows[varied], lane] = job.varied_values[varied * job.member_count + member]
         lanes.member[lane] = member
-        job.first_places[lane], job.outputs[lane] = job.slots[member] * job.time_count, 0
+        job.places[lane], job.outputs[lane] = job.slots[member] * job.time_count, 0
         lanes.stop[lane] = job.first_stops[member] - 1
         lanes.t[lane] = lanes.checked_time[lane] = lanes.stop_time[lane] = job.start
         job.output_time[0, lane] = job.times[0]

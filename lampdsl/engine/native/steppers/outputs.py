@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lampdsl.engine.native.simd.groups import at_most_in, call_on_group
-from lampdsl.engine.native.simd.kinds import GROUP, LANES, Lanes, Rows
+from lampdsl.engine.native.simd.groups import at_most_in, call_on_group, count_up, gather, scatter
+from lampdsl.engine.native.simd.kinds import AHEAD, GROUP, LANES, Lanes, Rows
 from lampdsl.engine.native.simd.lanes import (
     compiled,
     first_lane,
@@ -16,8 +16,6 @@ from lampdsl.engine.native.simd.lanes import (
 from lampdsl.engine.native.steppers.layout import Job
 from lampdsl.engine.native.steppers.polynomials import interpolate
 from lampdsl.engine.native.steppers.stages import set_time
-
-_CACHE_LINE = 8  # In doubles.
 
 
 @inlined
@@ -32,12 +30,11 @@ def _store(job: Job, due: int) -> None:
     while due:
         lane = first_lane(due)
         due = other_lanes(due)
-        output = job.outputs[lane]
-        job.outputs[lane], job.output_time[0, lane] = output + 1, job.times[output + 1]
-        place = job.first_places[lane] + output
+        output, place = job.outputs[lane] + 1, job.places[lane]
+        job.outputs[lane], job.places[lane], job.output_time[0, lane] = output, place + 1, job.times[output]
         for i in range(rows):
             job.out[place + i * job.out_stride] = job.trial[i, lane]
-            prefetch(job.out, place + i * job.out_stride + _CACHE_LINE)
+            prefetch(job.out, place + i * job.out_stride + AHEAD)
 
 
 @inlined
@@ -48,6 +45,20 @@ def write_series(job: Job, until: Rows, chosen: int, group: int) -> None:
         call_on_group(job.taylor_values, job.clock, job.y, job.p, group)
         _store(job, due)
         due = at_most_in(job.output_time, until, group) & chosen
+
+
+@inlined
+def write_group(job: Job, until: Rows, group: int) -> None:
+    """As `write_series`, where each lane has an output to come. One that is not due yet is written again."""
+    due = at_most_in(job.output_time, until, group)
+    while due:
+        call_on_group(job.taylor_values, job.clock, job.y, job.p, group)
+        for i in range(job.n):
+            scatter(job.out, i * job.out_stride, job.places, job.trial + i, group)
+        count_up(job.places, due, group)
+        count_up(job.outputs, due, group)
+        gather(job.output_time, job.times, job.outputs, group)
+        due = at_most_in(job.output_time, until, group)
 
 
 @compiled
