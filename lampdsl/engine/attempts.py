@@ -54,9 +54,8 @@ def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: 
     outcome.status[~sound] = Status.BAD_START
 
     def attempt(chosen: Flags, careful: bool, coarse: bool) -> None:
-        if chosen.any():
-            done, share = 1 - chosen.mean(), chosen.mean()
-            slots = np.flatnonzero(chosen)
+        if len(slots := np.flatnonzero(chosen)):
+            done, share = 1 - len(slots) / len(chosen), len(slots) / len(chosen)
             _attempt(
                 problem, members, slots, rtol, careful, coarse, outcome, lambda f: progress(done + share * f)
             )
@@ -106,6 +105,24 @@ def _typical_sizes(initial: Floats) -> Floats:
     return np.where(sizes > 0, sizes, np.where(sizes > 0, sizes, 1.0).min(axis=0, initial=1.0))
 
 
+def _absolute_tolerances(problem: Problem, initial: Floats, rtol: float, coarse: bool) -> Floats:
+    settings = problem.settings
+    if settings.atol:
+        return np.full(initial.shape, max(settings.atol, _NO_ATOL))
+    # Fixed steps use the tolerance only to tell rounding from a species that is really negative.
+    atol = _typical_sizes(initial) * (_MEMORY * rtol if coarse or settings.dt else _FINE_ATOL)
+    if not (coarse or settings.dt):
+        may_return = np.array([state.is_self_feeding for state in problem.program.outline.states], bool)
+        atol[may_return[:, None] & (initial > 0)] *= _DEEPER
+    return np.maximum(atol, _NO_ATOL)
+
+
+def _logarithms(initial: Floats, logs: Flags) -> Floats:
+    found = initial.copy()
+    found[logs] = np.log(initial[logs], where=initial[logs] > 0, out=np.full_like(initial[logs], ABSENT))
+    return found
+
+
 def _attempt(
     problem: Problem,
     everyone: Members,
@@ -121,12 +138,7 @@ def _attempt(
     is_species, is_proportional = _flags(problem.program.outline)
     logs = is_species & is_proportional & careful
 
-    # Fixed steps use the tolerance only to tell rounding from a species that is really negative.
-    atol = _typical_sizes(members.initial) * (_MEMORY * rtol if coarse or settings.dt else _FINE_ATOL)
-    if not (coarse or settings.dt):
-        may_return = np.array([state.is_self_feeding for state in problem.program.outline.states], bool)
-        atol[may_return[:, None] & (members.initial > 0)] *= _DEEPER
-    atol[:] = np.maximum(settings.atol or atol, _NO_ATOL)
+    atol = _absolute_tolerances(problem, members.initial, rtol, coarse)
     atol[is_proportional & (is_species | (not coarse and not settings.atol))] = _NO_ATOL
     atol[logs] = rtol
     memory = np.where(is_species | is_proportional | (settings.atol is not None), 0.0, _MEMORY)
@@ -138,8 +150,7 @@ def _attempt(
     stops = find_stops(
         problem.program, members, problem.start, problem.times[-1], with_landmarks=not settings.dt
     )
-    initial = members.initial.copy()
-    initial[logs] = np.log(initial[logs], where=initial[logs] > 0, out=np.full_like(initial[logs], ABSENT))
+    initial = _logarithms(members.initial, logs) if careful else members.initial.copy()
     task = Task(
         program=problem.program.careful if careful and is_species.any() else problem.program,
         members=Members(members.params, initial, members.runs),
@@ -160,7 +171,7 @@ def _attempt(
     else:
         scipy_engine.integrate(task, outcome, progress, problem.most_steps, problem.trail)
 
-    if logs.any():
+    if careful and logs.any():
         _from_logarithms(problem, members, slots, logs, outcome)
     if coarse:
         peaks = outcome.peaks[: len(initial)]  # The rows after the states are those of delays.

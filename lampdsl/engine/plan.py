@@ -4,7 +4,6 @@ A job has points, which differ in their params or initial values, and runs of ea
 `point * runs + run` depends on no other, so members can be solved in any chunks, in any order and anywhere.
 """
 
-import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -19,7 +18,6 @@ from lampdsl.engine.changes import for_parameters
 from lampdsl.engine.counts import Count
 from lampdsl.engine.dispatch import engine_of
 from lampdsl.engine.program import Program
-from lampdsl.engine.rules import Status
 from lampdsl.engine.scipy_engine import OutOfPatience
 from lampdsl.engine.series_check import check_series
 from lampdsl.engine.settings import Options, refuse, settle
@@ -127,7 +125,7 @@ class Plan:
         program, start = self.problem.program, self.problem.start
         params = self.params_at(points)
         given = {name: value for name, value in self.values(points).items() if name in program.module.STATES}
-        if "rng" in inspect.signature(program.module.initial).parameters:
+        if program.has_random_start:
             from lampdsl.engine.lockstep.initial import drawn_initial
 
             return Members(
@@ -157,7 +155,7 @@ class Plan:
             outcome = self.engine.solve(self.problem, members, y, progress)
         else:
             outcome = attempts.solve(self.problem, members, self.rtol, y, progress)
-        outcome.end_times[outcome.status == Status.DONE] = self.problem.times[-1]
+        outcome.end_times[outcome.is_done] = self.problem.times[-1]
         progress(1.0)
         return Chunk(self, chosen, members, outcome)
 
@@ -209,9 +207,7 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
     settings = settle(options, outline, points * runs, until - start)
     problem = Problem(program, start, times, settings, options.seed or 0)
     plan = Plan(problem, points, runs, options.seed is not None, values)
-    for stretch in _stretches(program, points):
-        if not check_series(problem, plan.params_at(stretch)):
-            break
+    check_series(problem, map(plan.params_at, _stretches(program, points)))
     return plan
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -158,6 +159,10 @@ class Program:
     @cached_property
     def module(self) -> ModuleType:
         return _execute(self.text)
+
+    @cached_property
+    def has_random_start(self) -> bool:
+        return "rng" in inspect.signature(self.module.initial).parameters
 
     def observe(self, t: Any, rows: Any, p: Any) -> dict[str, Any]:
         """The public lets, from rows of the states and then the outline's extras."""

@@ -1,6 +1,8 @@
 """Refuses a run that would read a measured series outside its table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,8 @@ from lampdsl.engine.task import Floats
 from lampdsl.errors import Diagnostic, RunError
 
 
-def check_series(problem: Problem, params: Mapping[str, Floats]) -> bool:
-    """Covers the readings that every run makes, and says whether there are any.
+def check_series(problem: Problem, stretches: Iterable[Mapping[str, Floats]]) -> None:
+    """Covers the readings that every run makes, with the params of each stretch of members.
 
     Any other is NaN outside the table, and fails the run there.
     """
@@ -21,9 +23,14 @@ def check_series(problem: Problem, params: Mapping[str, Floats]) -> bool:
 
         return series_reach(program.equations)
 
-    if (found := program.support("series", build)) is None:
-        return False
-    module, readings = found
+    if found := program.support("series", build):
+        for params in stretches:
+            _check_readings(problem, params, *found)
+
+
+def _check_readings(
+    problem: Problem, params: Mapping[str, Floats], module: ModuleType, readings: Iterable[Any]
+) -> None:
     end = problem.times[-1]
     with np.errstate(all="ignore"):
         reach = [module.reach(np.float64(problem.start), np.float64(last), params) for last in (end, end - 1)]
@@ -36,4 +43,3 @@ def check_series(problem: Problem, params: Mapping[str, Floats]) -> bool:
             message += f"but its table goes from {first:.10g} to {last:.10g}"
             hint = 'keep the run within the table, or add `outside = "hold"` or `outside = 0` to table(…)'
             raise RunError(Diagnostic("E508", message, span, hint))
-    return True

@@ -7,6 +7,7 @@ import numpy as np
 
 from lampdsl.engine.counts import Count
 from lampdsl.engine.plan import Chunk
+from lampdsl.engine.task import Ints
 from lampdsl.errors import Diagnostic
 
 _MOST_EXAMINED = 100
@@ -28,11 +29,15 @@ class Findings:
 def examined(chunk: Chunk, most: int) -> Findings:
     """With the causes of the first `most` failures, and of the first of each kind."""
     failed = np.flatnonzero(~chunk.outcome.succeeded)
+    causes = _causes(chunk, failed, most) if len(failed) else ()
+    return Findings(len(failed), causes, tuple(chunk.warnings()), tuple(chunk.counts()))
+
+
+def _causes(chunk: Chunk, failed: Ints, most: int) -> tuple[tuple[int, int, Diagnostic], ...]:
     ranks = np.arange(len(failed))
     ranks[np.unique(chunk.outcome.status[failed], return_index=True)[1]] = -1
     chosen = zip(failed[ranks < most].tolist(), ranks[ranks < most].tolist(), strict=True)
-    causes = tuple((int(chunk.chosen[member]), rank, chunk.diagnose(member)) for member, rank in chosen)
-    return Findings(len(failed), causes, tuple(chunk.warnings()), tuple(chunk.counts()))
+    return tuple((int(chunk.chosen[member]), rank, chunk.diagnose(member)) for member, rank in chosen)
 
 
 class Tally:

@@ -16,6 +16,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 Progress: TypeAlias = Callable[[float], None]
 
 _VALUES_AT_ONCE = 1 << 20
+# NumPy compares with a plain number several times faster than with a member of an enum.
+_DONE, _STOPPED = int(Status.DONE), int(Status.STOPPED)
 
 
 @dataclass(frozen=True)
@@ -91,16 +93,20 @@ class Outcome:
         self.peaks = np.zeros((rows, members))
 
     @property
+    def is_done(self) -> Flags:
+        return self.status == _DONE
+
+    @property
     def succeeded(self) -> Flags:
-        return (self.status == Status.DONE) | (self.status == Status.STOPPED)
+        return self.is_done | (self.status == _STOPPED)
 
     @property
     def is_all_done(self) -> bool:
-        return bool((self.status == Status.DONE).all())
+        return bool(self.is_done.all())
 
     def fill_rest(self, times: Floats) -> None:
         """From its end on, a member that stopped keeps its last values, and one that failed is NaN."""
-        ended = np.flatnonzero(self.status != Status.DONE)
+        ended = np.flatnonzero(~self.is_done)
         size = max(_VALUES_AT_ONCE // max(len(self.y) * len(times), 1), 1)
         for first in range(0, len(ended), size):
             members = ended[first : first + size]

@@ -1,9 +1,10 @@
 """The memory of a job, and running jobs on threads."""
 
 import ctypes
+import threading
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import accumulate
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from lampdsl.engine.task import Floats, Ints
 from lampdsl.engine.waiting import POLL_SECONDS
 
 _CACHE_LINE = 64
-_ARRAY_TYPES = {"floats": np.float64, "ints": np.int64}
+_ARRAY_TYPES = {"rows": None, "floats": np.float64, "ints": np.int64}
 
 
 def _aligned_zeros(count: int) -> Floats:
@@ -40,9 +41,9 @@ class Memory:
         self.address = ctypes.addressof(self.fields)
         self._arrays = []  # The stepper holds only their addresses.
         for name, kind in field_kinds(job).items():
-            if kind in ("rows", *_ARRAY_TYPES):
-                self._arrays.append(np.asarray(values[name], _ARRAY_TYPES.get(kind)))
-                setattr(self.fields, name, self._arrays[-1].ctypes.data)
+            if kind in _ARRAY_TYPES:
+                self._arrays.append(array := np.asarray(values[name], _ARRAY_TYPES[kind]))
+                setattr(self.fields, name, array.ctypes.data)
             elif kind != "lanes":
                 setattr(self.fields, name, values[name])
 
@@ -51,10 +52,27 @@ def run_on_threads(
     stepper: Callable[[int], None], jobs: Sequence[Memory], queue: Ints, report: Callable[[], None]
 ) -> None:
     """A stepper takes members by raising `queue[0]`, and returns soon after `queue[1]` is set."""
-    with ThreadPoolExecutor(len(jobs)) as pool:
+    ended: SimpleQueue[None] = SimpleQueue()
+
+    def work(job: Memory) -> None:
         try:
-            running = [pool.submit(stepper, job.address) for job in jobs]
-            while wait(running, POLL_SECONDS).not_done:
-                report()
+            stepper(job.address)
         finally:
-            queue[1] = 1  # As on Ctrl-C.
+            ended.put(None)
+
+    threads = [threading.Thread(target=work, args=(job,)) for job in jobs]
+    running = 0
+    try:
+        for thread in threads:
+            thread.start()
+            running += 1
+        while running:
+            try:
+                ended.get(timeout=POLL_SECONDS)
+                running -= 1
+            except Empty:
+                report()
+    finally:
+        queue[1] = 1  # As on Ctrl-C.
+        for thread in filter(threading.Thread.is_alive, threads if running else ()):
+            thread.join()
