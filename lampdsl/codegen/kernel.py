@@ -45,7 +45,8 @@ def kernel_source(
 
     Draws need the inputs `t.seed` and `t.run`; `t.who` is 0 unless it is given. A function takes `width`
     lanes at a time: more of them fill the waits in a long chain of operations, but take more registers, and
-    longer to compile. With `used`, it computes only the first so many lanes.
+    longer to compile. With `used`, it computes only the first so many lanes. The `overlaps` are further
+    functions, with arguments and widths of their own.
     """
     overlaps = overlaps or {}
     wanted = [node for nodes in outputs.values() for node in nodes]

@@ -46,6 +46,19 @@ def test_an_event_that_never_comes_changes_no_digit(variant):
     assert_array_equal(swept(text + "\nwhen N > 99 { N = 1 }", values)["P"], swept(text, values)["P"])
 
 
+@pytest.mark.parametrize("points", [2, 7, 61, 2000])
+def test_full_lanes_that_take_turns_give_the_digits_of_a_few(points):
+    """Some members fail midway. No output that was written ahead of its time may be left."""
+    values, text = np.linspace(0.5, 2.5, 96), CYCLE + VARIANTS["drained"]
+    assert "taylor_overlap" in model_kernel(lampdsl.loads(text)._program).details.functions
+    with pytest.warns(LampWarning):
+        whole = swept(text, values, points=points, threads=1)
+        few = [swept(text, values[first::4], points=points)["P"] for first in range(4)]
+    assert 0 < np.isfinite(whole.failed_at).sum() < 48
+    assert_array_equal(np.isnan(whole["P"]), whole.t > whole.failed_at[:, None])
+    assert_array_equal(whole["P"], np.stack(few, axis=1).reshape(96, points))
+
+
 @pytest.mark.parametrize("power", [2, 4, 6])
 def test_a_brief_dip_below_zero_within_a_long_step(power):
     """x = ((t − 33) / 33)ᵖ − a, which the series follows exactly."""
