@@ -10,10 +10,11 @@ V = TypeVar("V", bound=Hashable)
 
 # Typical, in cycles.
 _LATENCIES = {"fmuladd": 5, "*": 3, "+": 3, "-": 3, "/": 13, "rough_power": 8}
-# So many cycles of urgency make up for a load, for a register more, and for a cycle's wait.
-_LOAD, _REGISTER, _WAIT = 4, 8, 2
-# In cycles: the pace of operations, and how far the processor looks past one that waits.
-_PACE, _LOOK_AHEAD = 0.6, 10
+# A run with much to do beside its longest chain is held up by loads, not by waits. There, so many cycles of
+# urgency make up for a load, and for a register more.
+_LOAD, _REGISTER = 17, 28
+# That is from so many more operations than cycles, for each register. Other runs count a share of both.
+_CROWDED, _LEAST_SHARE = 1 / 12, 0.2
 
 
 def latency_of(op: str) -> int:
@@ -39,7 +40,7 @@ class _Scheduler(Generic[V]):
     """What heads the longest chain comes first, unless another is nearly as urgent and cheaper just now."""
 
     def __init__(self, operations: Mapping[V, Operation[V]], registers: int) -> None:
-        self._operations, self._registers = operations, registers
+        self._registers = registers
         self._operands = {value: list(dict.fromkeys(each.operands)) for value, each in operations.items()}
         self._users: dict[V, list[V]] = defaultdict(list)  # Those still to come, the most urgent first.
         self._starts: dict[V, int] = {}  # The latest cycle for each, if the end is at 0.
@@ -52,18 +53,15 @@ class _Scheduler(Generic[V]):
             value: sum(map(operations.__contains__, each)) for value, each in self._operands.items()
         }
         self._ready = sorted((v for v in operations if not self._awaited[v]), key=self._starts.__getitem__)
-        self._ends: dict[V, float] = {}
         self._held: list[V] = []
-        self._now = 0.0
-
-    def _wait(self, value: V) -> float:
-        return max([self._now, *(self._ends.get(each, 0) for each in self._operands[value])]) - self._now
+        surplus = len(operations) / -min(self._starts.values(), default=-1) - 1
+        self._thrift = min(max(surplus / (_CROWDED * registers), _LEAST_SHARE), 1)
 
     def _cost(self, value: V) -> float:
         held = [each for each in self._operands[value] if each in self._held]
         frees_one = any(len(self._users[each]) == 1 for each in held)
         loads = len(self._operands[value]) - len(held)
-        return self._starts[value] + _LOAD * loads + _REGISTER * (not frees_one) + _WAIT * self._wait(value)
+        return self._starts[value] + self._thrift * (_LOAD * loads + _REGISTER * (not frees_one))
 
     def best(self) -> V:
         best, least = self._ready[0], self._cost(self._ready[0])
@@ -76,9 +74,6 @@ class _Scheduler(Generic[V]):
 
     def take(self, value: V) -> V:
         self._ready.remove(value)
-        wait = self._wait(value)
-        self._ends[value] = self._now + wait + self._operations[value].latency
-        self._now += max(_PACE, wait - _LOOK_AHEAD)
         for operand in self._operands[value]:
             self._users[operand].remove(value)
         alive = [each for each in dict.fromkeys([*self._held, *self._operands[value]]) if self._users[each]]
