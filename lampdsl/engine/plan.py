@@ -5,7 +5,8 @@ A job has points, which differ in their params or initial values, and runs of ea
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
@@ -179,10 +180,12 @@ def _stretches(program: Program, points: int) -> Iterator[Ints]:
     return (np.arange(first, min(first + size, points)) for first in range(0, points, size))
 
 
-def _own_span(program: Program, points: int, values: Values) -> tuple[Floats, Floats] | None:
-    """The extremes of the model's start, and those of its end."""
+def _own_span(program: Program, points: int, values: Values) -> Sequence[Floats | float] | None:
+    """The model's start and its end, or the extremes of each if they follow from params."""
     if not hasattr(program.module, "time_span"):
         return None
+    with suppress(KeyError), np.errstate(all="ignore"):
+        return [float(end) for end in program.module.time_span({})]
     extremes = []
     for stretch in _stretches(program, points):
         with np.errstate(all="ignore"):

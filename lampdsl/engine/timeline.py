@@ -1,8 +1,10 @@
 """The span of a run, and the times of its outputs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,16 +33,18 @@ def check_size(values: float) -> None:
         refuse(f"the result would hold {values:.3g} numbers; the limit is {MOST_VALUES:.3g}", hint, "E403")
 
 
-def span_of(timing: Timing, default: tuple[Floats, Floats] | None) -> tuple[float, float]:
+def span_of(timing: Timing, default: Sequence[Floats | float] | None) -> tuple[float, float]:
     if timing.until is None and default is None:
         refuse(
             "the run has no end", "give --until, or add a line such as `time 0 to 100` to the model", "E402"
         )
 
     def settled(name: str, given: float | None, own: Floats | float) -> float:
-        if given is None and np.ptp(own) > 0:
+        if given is not None or not isinstance(own, np.ndarray):
+            return finite(name, own if given is None else given)
+        if np.ptp(own) > 0:
             refuse(f"the model's `time` differs between the members of this sweep: give {name}", code="E402")
-        return finite(name, np.ravel(own)[0] if given is None else given)
+        return finite(name, own[0])
 
     start = settled("the start", timing.start, default[0] if default else 0.0)
     until = settled("until", timing.until, default[1] if default else 0.0)
@@ -71,21 +75,27 @@ def output_times(timing: Timing, start: float, until: float, values_per_row: int
     """Each is the double nearest to the decimal that a person would write, and the last is `until`."""
     if timing.points is not None and timing.every is not None:
         refuse("points and every both set the output times", "give one of them", "E401")
-    first, last = Fraction(repr(start)), Fraction(repr(until))
-    if timing.every is None:
-        steps = count("points", DEFAULT_POINTS if timing.points is None else timing.points) - 1
-        spacing = (last - first) / max(steps, 1)
-    else:
-        spacing = Fraction(repr(positive("every", timing.every)))
-        # A time within rounding of the end is the end: 3 × 0.333333333333 is 1.
-        steps = max(math.ceil((last - first) / spacing * (1 - Fraction(1, 10**11))), 1)
+    points = count("points", DEFAULT_POINTS if timing.points is None else timing.points)
+    every = None if timing.every is None else positive("every", timing.every)
+    steps, first, spacing, scale = _ruler(start, until, points, every)
     steps = 0 if timing.last_only or start == until else steps
     check_size(float(min(steps + 1, 10**300)) * values_per_row)
-
-    scale = math.lcm(first.denominator, spacing.denominator)
-    index = np.arange(steps, dtype=float)
-    if scale * max(Fraction(1), abs(first), abs(last), spacing) < 2**52:
-        times = (float(first * scale) + float(spacing * scale) * index) / scale
-    else:
-        times = start + float(spacing) * index
+    times = (first + spacing * np.arange(steps, dtype=float)) / scale
     return np.append(times[times < until], until)
+
+
+@lru_cache(maxsize=16)
+def _ruler(start: float, until: float, points: int, every: float | None) -> tuple[int, float, float, int]:
+    """The count of steps; the start and the spacing times a scale, which makes them whole if it can; that."""
+    first, last = Fraction(repr(start)), Fraction(repr(until))
+    if every is None:
+        steps = points - 1
+        spacing = (last - first) / max(steps, 1)
+    else:
+        spacing = Fraction(repr(every))
+        # A time within rounding of the end is the end: 3 × 0.333333333333 is 1.
+        steps = max(math.ceil((last - first) / spacing * (1 - Fraction(1, 10**11))), 1)
+    scale = math.lcm(first.denominator, spacing.denominator)
+    if scale * max(Fraction(1), abs(first), abs(last), spacing) >= 2**52:
+        scale = 1
+    return steps, float(first * scale), float(spacing * scale), scale

@@ -49,12 +49,13 @@ def batch_fields(task: Task, chosen: Ints, outcome: Outcome) -> tuple[dict[str, 
     known = {"t.start": task.start, "t.span": task.times[-1] - task.start, "t.seed": task.seed}
     known |= {"t.run": 0 if members.runs is None else members.runs}
     rows = dict(enumerate(given)) | {clock + CLOCK.index(name): value for name, value in known.items()}
-    varied = [row for row, value in rows.items() if np.ndim(value) and (value != value[0]).any()]
+    arrays = {row: value for row, value in rows.items() if isinstance(value, np.ndarray) and value.ndim}
+    varied = [row for row, value in arrays.items() if np.count_nonzero(value != value[0])]
     fields = code.details.fields
     inputs = np.zeros(
         clock + len(CLOCK) + fields["held_count"] + fields["delay_count"] + 2 * fields["watched_count"]
     )
-    inputs[list(rows)] = [np.ravel(value)[0] for value in rows.values()]
+    inputs[list(rows)] = [value[0] if row in arrays else value for row, value in rows.items()]
     is_checked = controls.is_species & (~controls.is_proportional | bool(task.dt))
     return {
         "clock_row": clock,
