@@ -69,6 +69,22 @@ def test_an_interrupt_stops_the_threads(engine):
         model.sweep({"w": np.linspace(1, 2, 10_000)}, until=1e7, rtol=1e-8, engine=engine, progress=interrupt)
 
 
+@pytest.mark.parametrize("method", ["auto", "dop853", "rodas5p"])
+def test_a_lone_thread_reports_within_a_member(method):
+    shares = []
+
+    def interrupt(share):
+        shares.append(share)
+        if sum(0 < each < 1 for each in shares) == 3:
+            raise KeyboardInterrupt
+
+    model = lampdsl.loads("param w = 1\nstate x = 1; state v = 0\nx' = v\nv' = -w * x")
+    options = {"rtol": 1e-6, "engine": "native", "method": method, "threads": 1, "progress": interrupt}
+    with pytest.raises(KeyboardInterrupt):
+        model.sweep({"w": np.linspace(1, 1.1, 32)}, until=1e7, **options)
+    assert 0 < shares[-3] < shares[-2] < shares[-1] < 1
+
+
 def test_lane_loops_are_vector_code_that_needs_no_runtime(lamprey):
     from lampdsl.codegen.kernel import kernel_source
     from lampdsl.engine.native.engine import MARCH

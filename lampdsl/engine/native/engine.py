@@ -13,6 +13,7 @@ from lampdsl.engine.native.memory import run_on_threads
 from lampdsl.engine.native.model_code import model_kernel
 from lampdsl.engine.native.routines import MARCH
 from lampdsl.engine.native.simd.kinds import LANES
+from lampdsl.engine.native.slices import run_in_slices
 from lampdsl.engine.program import Program
 from lampdsl.engine.rules import Status
 from lampdsl.engine.task import Ints, Outcome, Progress, Task
@@ -88,4 +89,7 @@ def _march(task: Task, code: dict[str, Any], chosen: Ints, outcome: Outcome, pro
         under_way = sum(t - task.start for t in times) / (task.times[-1] - task.start or 1.0)
         progress((ended + under_way) / len(task.members))
 
-    run_on_threads(MARCH.load(), jobs, queue, report)
+    if threads == 1:
+        run_in_slices(MARCH.load(), jobs[0], queue, report)
+    else:
+        run_on_threads(MARCH.load(), jobs, queue, report)

@@ -16,22 +16,24 @@ _MOST_STEPS = 1000
 
 
 @compiled
-def cruise(job: Job, active: int) -> None:
-    """Takes the step just attempted, and others, while each is plain. It leaves the next attempt pending."""
+def cruise(job: Job, active: int) -> int:
+    """Takes the step just attempted, and others, while each is plain, and counts them.
+
+    It leaves the next attempt pending.
+    """
     most = _MOST_STEPS
     while most and lanes_in(job.attempts - job.checked_attempts >= STEPS_BETWEEN_PACE_CHECKS - most) & active:
         most //= 10
-    if job.can_overlap and active == 2**LANES - 1:
-        _in_turns(job, most)
-    else:
-        _together(job, active, most)
+    takes_turns = job.can_overlap and active == 2**LANES - 1
+    steps = _in_turns(job, most) if takes_turns else _together(job, active, most)
     job.t, job.h = job.course[rows.NOW], job.course[rows.BOUND]
     job.stiff_steps = job.course[rows.EVIDENCE]
     report(job)
+    return steps
 
 
 @inlined
-def _together(job: Job, active: int, most: int) -> None:
+def _together(job: Job, active: int, most: int) -> int:
     steps = 0
     while steps < most and lanes_in(job.verdict[rows.MARGIN] > 0.0) & active == active:
         for group in range(0, LANES, GROUP):
@@ -41,10 +43,11 @@ def _together(job: Job, active: int, most: int) -> None:
         on_groups(job, job.taylor_conclusion, active)
         steps += 1
     job.attempts += steps
+    return steps
 
 
 @inlined
-def _in_turns(job: Job, most: int) -> None:
+def _in_turns(job: Job, most: int) -> int:
     """Each group's series is computed beside the conclusion of the group before it."""
     done = group = before = 0  # `done` counts the steps of all lanes.
     while done < most * LANES and positive_in(job.verdict + rows.MARGIN, group) == lanes_of(group):
@@ -59,6 +62,7 @@ def _in_turns(job: Job, most: int) -> None:
     if done:
         call_on_group(job.taylor_conclusion, job.clock, job.y, job.p, before)
     job.attempts += done // LANES + where(mask_of((1 << group) - 1), 1.0, 0.0)
+    return done // LANES
 
 
 @inlined

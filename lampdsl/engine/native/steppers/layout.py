@@ -107,6 +107,7 @@ class Job:
     # The batch. Threads take members by raising queue[0]; a nonzero queue[1] ends them all.
     member_count: int
     queue: Ints
+    slice_steps: int  # `march` returns after about so many. Called again, it goes on.
     varied_count: int
     varied_rows: Ints
     varied_values: Floats

@@ -43,7 +43,8 @@ _NEGATIVE, _STALLED = float(Status.NEGATIVE), float(Status.STALLED)
 
 
 def march(job: Job) -> None:
-    while not read_shared(job.queue, 1):
+    steps = 0
+    while steps < job.slice_steps and not read_shared(job.queue, 1):
         idle = lanes_in(job.member < 0.0)
         waits = idle != 0 and should_wait(job, idle)
         if idle and not waits:
@@ -53,14 +54,16 @@ def march(job: Job) -> None:
             return
         if job.aim:
             run(job.aim, job)
-        _step(job, occupied & (job.status == 0.0), waits)
+        steps += _step(job, occupied & (job.status == 0.0), waits)
         ended = lanes_in(occupied & (job.status > 0.0))
         if ended:
             end_members(job, ended)
 
 
 @compiled
-def _step(job: Job, active: Mask, others_wait: bool) -> None:
+def _step(job: Job, active: Mask, others_wait: bool) -> int:
+    """Returns the count of steps, with any that `cruise` took first."""
+    steps = 1
     goal, reach = next_goal(job), GRID_SNAP * job.fixed_step
     if job.fixed_step > 0:
         t_new = where(_grid_time(job) + reach >= goal, goal, _grid_time(job))
@@ -72,7 +75,7 @@ def _step(job: Job, active: Mask, others_wait: bool) -> None:
     run(job.attempt, job)
     if job.is_series:
         if lanes_in(active) and not (job.fixed_step > 0 or job.settle or others_wait):
-            cruise(job, lanes_in(active))
+            steps += cruise(job, lanes_in(active))
         if job.needs_dense:
             on_groups(job, job.taylor_dense, lanes_in(active))
     job.attempts += 1.0
@@ -106,6 +109,7 @@ def _step(job: Job, active: Mask, others_wait: bool) -> None:
     if lanes_in(at_stop | is_instant):
         restart(job, at_stop | is_instant)
         shorten(job, at_stop, is_cut)
+    return steps
 
 
 @inlined
