@@ -30,7 +30,7 @@ NEW_MODEL = f"""{SWEEP}
 print(seconds(lampdsl.loads(text.replace("(1 - plant)", "(1 - plant^2)")), 32, 1))
 """
 THREADS = f"""{SWEEP}
-one, two = (min(seconds(model, 10**5, threads) for _ in range(5)) for threads in (1, 2))
+one, two = map(min, zip(*[[seconds(model, 10**5, threads) for threads in (1, 2)] for _ in range(20)]))
 print(one / two)
 """
 
@@ -39,11 +39,14 @@ def figures() -> Iterator[Figure]:
     with fresh_shell() as shell:
         yield Figure("lampdsl --help", min(shell.lampdsl("--help").seconds for _ in range(5)), "s", "0.3 s")
         # In turns, so that a slow spell of the machine falls on both.
-        turns = [(shell.lampdsl("simulate", LAMPREY), shell.python("-c", PLAIN_SCRIPT)) for _ in range(12)]
-        ours, plain = (min(cost.seconds for cost in costs) for costs in zip(*turns, strict=True))
+        simulate = ("-m", "lampdsl", "simulate", LAMPREY)
+        commands = (simulate, (*simulate, "--rtol", "1e-8"), ("-c", PLAIN_SCRIPT))
+        turns = [[shell.python(*command).seconds for command in commands] for _ in range(12)]
+        ours, unchecked, plain = map(min, zip(*turns, strict=True))
         yield Figure(
             f"a repeated simulate ({ours:.2f} s), over a plain SciPy script", ours / plain, "×", "1.3"
         )
+        yield Figure("  with the script's rtol, and so no check of its digits", unchecked / plain, "×")
         first = shell.lampdsl("sweep", CHAIN, "--vary", "b1=2:3:32")
         yield Figure("the first sweep on a machine", first.seconds, "s")
         yield Figure(

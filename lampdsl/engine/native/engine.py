@@ -84,7 +84,8 @@ def _march(task: Task, code: dict[str, Any], chosen: Ints, outcome: Outcome, pro
     jobs = [thread_memory({**code, **fields, "queue": queue}, inputs) for _ in range(threads)]
 
     def report() -> None:
-        ended = np.isin(outcome.status[task.slots], _UNFINISHED, invert=True).sum()
+        statuses = outcome.status[task.slots]
+        ended = len(statuses) - sum(np.count_nonzero(statuses == int(each)) for each in _UNFINISHED)
         times = [t for job in jobs for t, m in zip(job.fields.t, job.fields.member, strict=True) if m >= 0]
         under_way = sum(t - task.start for t in times) / (task.times[-1] - task.start or 1.0)
         progress((ended + under_way) / len(task.members))
