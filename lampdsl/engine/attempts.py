@@ -101,7 +101,8 @@ def _flags(outline: Outline) -> tuple[Flags, Flags]:
 
 def _typical_sizes(initial: Floats) -> Floats:
     """A state that starts at zero is taken to be like the smallest of the others."""
-    sizes = abs(initial)
+    if ((sizes := abs(initial)) > 0).all():
+        return sizes
     return np.where(sizes > 0, sizes, np.where(sizes > 0, sizes, 1.0).min(axis=0, initial=1.0))
 
 
@@ -110,11 +111,12 @@ def _absolute_tolerances(problem: Problem, initial: Floats, rtol: float, coarse:
     if settings.atol:
         return np.full(initial.shape, max(settings.atol, _NO_ATOL))
     # Fixed steps use the tolerance only to tell rounding from a species that is really negative.
-    atol = _typical_sizes(initial) * (_MEMORY * rtol if coarse or settings.dt else _FINE_ATOL)
+    atol = _typical_sizes(initial)
+    atol *= _MEMORY * rtol if coarse or settings.dt else _FINE_ATOL
     if not (coarse or settings.dt):
         may_return = np.array([state.is_self_feeding for state in problem.program.outline.states], bool)
         atol[may_return[:, None] & (initial > 0)] *= _DEEPER
-    return np.maximum(atol, _NO_ATOL)
+    return np.maximum(atol, _NO_ATOL, out=atol)
 
 
 def _logarithms(initial: Floats, logs: Flags) -> Floats:
