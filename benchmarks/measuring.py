@@ -17,6 +17,7 @@ class Measurement:
     error: float
     settings: str
     accurate: bool = True
+    by_wall_clock: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ def show_row(title: str, measurements: Iterable[Measurement]) -> bool:
     print(f"\n{title}", flush=True)
     wall, own = time.perf_counter(), cpu_time()
     ours, *peers = measurements
-    if (share := (cpu_time() - own) / (time.perf_counter() - wall)) < 0.9:
+    share = (cpu_time() - own) / (time.perf_counter() - wall)
+    if share < 0.9 and not ours.by_wall_clock:  # a process that lives on is missing from the share
         print(f"  Only {share:.0%} of the core was ours: other work may have slowed even these CPU times.")
     print(f"  {'solver':<22}{'µs a member':>12}{'ratio':>9}{'error':>10}  settings")
     for each in (ours, *peers):

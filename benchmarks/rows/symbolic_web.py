@@ -28,7 +28,8 @@ def run() -> Iterator[Measurement]:
     states = [{x: formula[x.name].xreplace(field.params) for x in field.states} for formula in formulas]
     error = max(abs(float(rate.xreplace(field.params | at))) for at in states for rate in field.rates)
     seconds = best_time(lambda: model.equilibria(symbolic=True), clock=time.perf_counter)
-    yield Measurement("lampdsl", seconds, error, f"{len(formulas)} forms", error == 0 and len(formulas) == 24)
+    accurate = error == 0 and len(formulas) == 24
+    yield Measurement("lampdsl", seconds, error, f"{len(formulas)} forms", accurate, by_wall_clock=True)
 
     peer = within(PATIENCE, solve, field)
     outcome = "" if peer.finished else f"stopped after {PATIENCE} s with no answer"

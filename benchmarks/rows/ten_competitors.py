@@ -43,5 +43,5 @@ def run() -> Iterator[Measurement]:
     error = float(abs(rows - expected).max()) if len(rows) == len(expected) else np.inf
     accurate = found.complete and error < 1e-12
     seconds = best_time(model.equilibria, clock=time.perf_counter)
-    yield Measurement("lampdsl", seconds, error, "exact, with proof", accurate)
+    yield Measurement("lampdsl", seconds, error, "exact, with proof", accurate, by_wall_clock=True)
     yield Measurement("NumPy, by hand", best_time(by_hand), 0.0, "floats, for this form of model alone")
