@@ -1,10 +1,9 @@
 """The memory of a job, and running jobs on threads."""
 
 import ctypes
-import threading
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import accumulate
-from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -52,27 +51,10 @@ def run_on_threads(
     stepper: Callable[[int], None], jobs: Sequence[Memory], queue: Ints, report: Callable[[], None]
 ) -> None:
     """A stepper takes members by raising `queue[0]`, and returns soon after `queue[1]` is set."""
-    ended: SimpleQueue[None] = SimpleQueue()
-
-    def work(job: Memory) -> None:
+    with ThreadPoolExecutor(len(jobs)) as pool:
         try:
-            stepper(job.address)
-        finally:
-            ended.put(None)
-
-    threads = [threading.Thread(target=work, args=(job,)) for job in jobs]
-    running = 0
-    try:
-        for thread in threads:
-            thread.start()
-            running += 1
-        while running:
-            try:
-                ended.get(timeout=POLL_SECONDS)
-                running -= 1
-            except Empty:
+            running = [pool.submit(stepper, job.address) for job in jobs]
+            while wait(running, POLL_SECONDS).not_done:
                 report()
-    finally:
-        queue[1] = 1  # As on Ctrl-C.
-        for thread in filter(threading.Thread.is_alive, threads if running else ()):
-            thread.join()
+        finally:
+            queue[1] = 1  # As on Ctrl-C.
