@@ -173,7 +173,7 @@ def _attempt(
     else:
         scipy_engine.integrate(task, outcome, progress, problem.most_steps, problem.trail)
 
-    if careful and logs.any():
+    if logs.any():
         _from_logarithms(problem, members, slots, logs, outcome)
     if coarse:
         peaks = outcome.peaks[: len(initial)]  # The rows after the states are those of delays.

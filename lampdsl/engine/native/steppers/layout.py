@@ -166,7 +166,6 @@ class Job:
     verdict: Rows
     frame: Rows
     limits: Rows
-    terms: Rows
     span: Rows
 
     # The lanes. `member` is -1 in an idle one. The rates see times from `earliest` to `latest` only.
