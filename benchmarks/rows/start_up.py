@@ -1,6 +1,7 @@
 """Start-up, threads and memory."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from benchmarks.measuring import Figure
 from benchmarks.processes import ROOT, fresh_shell
@@ -39,9 +40,11 @@ def figures() -> Iterator[Figure]:
     with fresh_shell() as shell:
         yield Figure("lampdsl --help", min(shell.lampdsl("--help").seconds for _ in range(5)), "s", "0.3 s")
         # In turns, so that a slow spell of the machine falls on both.
-        simulate = ("-m", "lampdsl", "simulate", LAMPREY)
-        commands = (simulate, (*simulate, "--rtol", "1e-8"), ("-c", PLAIN_SCRIPT))
-        turns = [[shell.python(*command).seconds for command in commands] for _ in range(12)]
+        simulate = partial(shell.lampdsl, "simulate", LAMPREY)
+        turns = [
+            (simulate().seconds, simulate("--rtol", "1e-8").seconds, shell.python("-c", PLAIN_SCRIPT).seconds)
+            for _ in range(12)
+        ]
         ours, unchecked, plain = map(min, zip(*turns, strict=True))
         yield Figure(
             f"a repeated simulate ({ours:.2f} s), over a plain SciPy script", ours / plain, "×", "1.3"
