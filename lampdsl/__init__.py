@@ -9,7 +9,7 @@ from lampdsl.errors import Diagnostic, LampError, LampWarning, ModelError, RunEr
 
 if TYPE_CHECKING:
     from lampdsl.api import Model, import_sbml, load, loads, report
-    from lampdsl.results import Result
+    from lampdsl.results.result import Result
 
 __all__ = [
     "Diagnostic",

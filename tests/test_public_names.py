@@ -7,19 +7,19 @@ from pathlib import Path
 import pytest
 
 import lampdsl
-from lampdsl.analysis import results
+from lampdsl.analysis import findings
 from lampdsl.analysis.claims.verdicts import Found, Verdict, Verdicts
-from lampdsl.analysis.continuation.results import Attractors, Bifurcation, Branch
-from lampdsl.analysis.fitting.results import Comparison
-from lampdsl.views.bifurcations import Diagram, RegimeMap
-from lampdsl.views.fits import Fit
+from lampdsl.analysis.continuation.findings import Attractors, Bifurcation, Branch
+from lampdsl.analysis.fitting.findings import Comparison
+from lampdsl.results.bifurcations import Diagram, RegimeMap
+from lampdsl.results.fits import Fit
+from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
 from lampdsl.views.report.page import Report
-from lampdsl.views.sensitivities import GlobalSensitivity, LocalSensitivity
 
 PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
 OTHERS = [
-    *(results.Equilibria, results.Equilibrium, results.Family, results.Formula),
-    *(results.Invasions, results.Invasion, Diagram, Bifurcation, Branch, Attractors, RegimeMap),
+    *(findings.Equilibria, findings.Equilibrium, findings.Family, findings.Formula),
+    *(findings.Invasions, findings.Invasion, Diagram, Bifurcation, Branch, Attractors, RegimeMap),
     *(LocalSensitivity, GlobalSensitivity, Fit, Comparison, Verdicts, Verdict, Found, Report),
     lampdsl.Diagnostic,
 ]

@@ -8,13 +8,13 @@ import numpy as np
 import lampdsl
 from benchmarks.measuring import Figure, best_time
 from benchmarks.rows.food_chain import WORK
-from lampdsl.codegen.dynamics import Dynamics
-from lampdsl.codegen.graph import Node, schedule
-from lampdsl.engine import attempts
-from lampdsl.engine.native.machine_code import Library, optimised, register_width, target_machine
-from lampdsl.engine.native.taylor.functions import taylor_functions
-from lampdsl.engine.settings import Settings
-from lampdsl.engine.task import Members, Outcome
+from lampdsl.codegen.ir.graph import Node, schedule
+from lampdsl.codegen.kernels.ode.dynamics import Dynamics
+from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
+from lampdsl.runtime.machine_code import Library, optimised, register_width, target_machine
+from lampdsl.simulation.run_options import Settings
+from lampdsl.solvers.ode import fallbacks
+from lampdsl.solvers.task import Members, Outcome
 
 WIDTH, CHAINS, ROUNDS, RTOL = register_width(), 12, 10**6, 5.6e-7
 
@@ -53,13 +53,13 @@ def figures() -> Iterator[Figure]:
     products = sum(_is_product(node) for nodes in parts for node in nodes)
     params = program.module.parameters(b1=WORK.values)
     members = Members(params, program.module.initial(params))
-    problem = attempts.Problem(
+    problem = fallbacks.Problem(
         program, 0.0, WORK.times, Settings("native", "auto", None, RTOL, RTOL / 100, 1)
     )
     y = np.empty((len(WORK.initial), count, len(WORK.times)))
 
     def solve() -> Outcome:
-        return attempts.solve(problem, members, RTOL, y, lambda _: None)
+        return fallbacks.solve(problem, members, RTOL, y, lambda _: None)
 
     steps, peak = float(solve().step_counts.mean()), peak_rate()
     least = steps * products / peak

@@ -8,10 +8,10 @@ import sympy
 
 import lampdsl
 from benchmarks.measuring import Measurement, best_time
-from lampdsl.analysis.field import VectorField, vector_field
-from lampdsl.analysis.worker import within
-from lampdsl.model.build import build_system
-from lampdsl.syntax.reading import source_from_text
+from lampdsl.analysis.equilibria.field import VectorField, vector_field
+from lampdsl.analysis.equilibria.worker import within
+from lampdsl.model.elaborate.build import build_system
+from lampdsl.syntax.source_files import source_from_text
 
 WEB = Path(__file__).parents[2] / "specs" / "food_web" / "web.lamp"
 PATIENCE = 90

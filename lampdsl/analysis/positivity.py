@@ -19,7 +19,7 @@ from lampdsl.analysis.arithmetic.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSIT
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.reduction.skeleton import at_rest
 from lampdsl.errors import Diagnostic
-from lampdsl.model.blocks import When
+from lampdsl.model.statements import When
 from lampdsl.model.system import TIME, State, System, in_dependency_order
 
 _MOST_WARNINGS = 10

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lampdsl.api.analyses import Analyses
-from lampdsl.engine.changes import Given, Scenarios, prepare_each, with_changes_written_in
-from lampdsl.engine.program import load_program
-from lampdsl.engine.settings import Options, refuse
-from lampdsl.engine.simulation import run_grid
-from lampdsl.engine.timeline import Timing
 from lampdsl.errors import Diagnostic, LampWarning
 from lampdsl.formats.sbml.importing import read_model, read_sbml
-from lampdsl.results import Result
-from lampdsl.syntax.reading import source_from_text
-from lampdsl.views.progress import Reporter, progress_reporter
+from lampdsl.results.result import Result
+from lampdsl.runtime.program import load_program
+from lampdsl.simulation.changes import Given, Scenarios, prepare_each, with_changes_written_in
+from lampdsl.simulation.in_memory import run_grid
+from lampdsl.simulation.run_options import Options, refuse
+from lampdsl.simulation.timeline import Timing
+from lampdsl.syntax.source_files import source_from_text
+from lampdsl.views.text.progress import Reporter, progress_reporter
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -169,7 +169,7 @@ class Model(Analyses):
 
         It takes the options of `sweep`, and returns the settings that were used, the seed among them.
         """
-        from lampdsl.views.streams import stream_to_file
+        from lampdsl.api.streams import stream_to_file
 
         return stream_to_file(self._program, path, vary, columns, options)
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from lampdsl.engine.changes import Given, with_changes_written_in
-from lampdsl.engine.program import Program
-from lampdsl.engine.settings import Options
-from lampdsl.engine.simulation import run_from
 from lampdsl.errors import LampWarning
-from lampdsl.views.progress import Reporter, progress_reporter
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.changes import Given, with_changes_written_in
+from lampdsl.simulation.in_memory import run_from
+from lampdsl.simulation.run_options import Options
+from lampdsl.views.text.progress import Reporter, progress_reporter
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 
     from lampdsl.analysis.claims.verdicts import Verdicts
     from lampdsl.analysis.continuation.axes import Vary
-    from lampdsl.analysis.fitting.tables import Choices, Data
-    from lampdsl.analysis.results import Equilibria, Invasions
+    from lampdsl.analysis.equilibria.survey import Ranges
+    from lampdsl.analysis.findings import Equilibria, Invasions
+    from lampdsl.analysis.fitting.data_source import Choices, Data
     from lampdsl.analysis.sensitivity.question import Vary as Names
-    from lampdsl.analysis.survey import Ranges
-    from lampdsl.views.bifurcations import Diagram, RegimeMap
-    from lampdsl.views.fits import Fit
-    from lampdsl.views.sensitivities import GlobalSensitivity, LocalSensitivity
+    from lampdsl.results.bifurcations import Diagram, RegimeMap
+    from lampdsl.results.fits import Fit
+    from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +51,7 @@ class Analyses:
 
         `box` gives ranges of states in which to prove that none is missing, if the rates are not algebraic.
         """
-        from lampdsl.analysis.equilibria import find_equilibria
+        from lampdsl.analysis.equilibria.listing import find_equilibria
 
         system, run = self._analysed(scenario, set)
         return find_equilibria(system, run, symbolic=symbolic, box=box, time_limit=time_limit)
@@ -65,7 +65,7 @@ class Analyses:
         time_limit: float = 30.0,
     ) -> Invasions:
         """Each absent species' growth rate when rare, at each resident equilibrium."""
-        from lampdsl.analysis.invasion import find_invasions
+        from lampdsl.analysis.equilibria.invasion import find_invasions
 
         return find_invasions(*self._analysed(scenario, set), box=box, time_limit=time_limit)
 
@@ -85,7 +85,7 @@ class Analyses:
 
         `box` gives the axes' ranges, `at` the values of the other states, and `until` the trajectories' end.
         """
-        from lampdsl.views.portrait import draw_portrait
+        from lampdsl.views.figures.portrait import draw_portrait
 
         system, run = self._analysed(scenario, set)
         return draw_portrait(system, run, x, y, box=box, at=at, until=until, time_limit=time_limit)
@@ -104,7 +104,7 @@ class Analyses:
 
         `vary` maps each name to (low, high) or (low, high, count). A name alone takes its declared range.
         """
-        from lampdsl.views.bifurcations import bifurcate
+        from lampdsl.results.bifurcations import bifurcate
 
         return bifurcate(self._program, vary, scenario, set, until, time_limit, threads)
 
@@ -129,7 +129,7 @@ class Analyses:
 
         `vary` lists params and states, or maps them to ranges. By default it is every param that can serve.
         """
-        from lampdsl.views.sensitivities import Request, sensitivity
+        from lampdsl.results.sensitivities import Request, sensitivity
 
         request = Request(vary, global_, samples, scenario, set, start, until, runs, seed, threads, client)
         return sensitivity(self._program, of, request, progress)
@@ -169,9 +169,9 @@ class Analyses:
         `data` is a file, a DataFrame or a mapping of columns. `columns` maps states and lets to its columns,
         and `where` its columns to the values that choose rows.
         """
+        from lampdsl.analysis.fitting.data_source import Reading
         from lampdsl.analysis.fitting.estimation import Request, estimate
-        from lampdsl.analysis.fitting.tables import Reading
-        from lampdsl.views.fits import Fit
+        from lampdsl.results.fits import Fit
 
         program = with_changes_written_in(self._program, scenario, set)
         reading = Reading(columns, where, time, value, sheet, decimal, order, missing, dates)
@@ -201,7 +201,7 @@ class Analyses:
         self, *, seed: int | None = None, progress: bool | Reporter | None = None
     ) -> dict[str, Figure]:
         """The figures that the model declares, by their texts."""
-        from lampdsl.views.declared.drawing import draw_all
+        from lampdsl.views.figures.declared.drawing import draw_all
 
         with progress_reporter(progress, self.name) as report:
             return draw_all(self._program, seed, report)

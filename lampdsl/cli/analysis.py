@@ -21,7 +21,7 @@ from lampdsl.cli.output import Output, table_options
 from lampdsl.errors import Diagnostic, UsageError
 
 if TYPE_CHECKING:
-    from lampdsl.analysis.results import Equilibria, Invasions
+    from lampdsl.analysis.findings import Equilibria, Invasions
     from lampdsl.api import Model
 
 
@@ -47,7 +47,7 @@ _proof_options = _analysis_options("Where to prove completeness, if the rates ar
 
 
 def load_for_analysis(file: Path) -> "Model":
-    from lampdsl.analysis.worker import warm_up
+    from lampdsl.analysis.equilibria.worker import warm_up
 
     warm_up()
     return lampdsl.load(file)
@@ -133,7 +133,7 @@ def portrait(file: Path, x: str | None, y: str | None, plot: Path | None, **opti
 
 
 def _deliver(result: "Equilibria | Invasions", output: Output) -> None:
-    from lampdsl.analysis.describing import describe
-    from lampdsl.analysis.records import table
+    from lampdsl.views.text.description import describe
+    from lampdsl.views.text.equilibrium_data import table
 
     output.findings(describe(result), table(result), result.to_dict())

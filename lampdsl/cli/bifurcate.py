@@ -52,7 +52,7 @@ def bifurcate(
     output = Output.checked(file, out=out, format=format, plot=plot)
     model = load_for_analysis(file)
 
-    from lampdsl.analysis.continuation.reporting import description, table
+    from lampdsl.views.text.bifurcation_text import description, table
 
     result = model.bifurcate(**options)
     if branches:

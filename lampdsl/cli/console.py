@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from lampdsl.errors import Diagnostic, LampError, UsageError, render
-from lampdsl.errors.rendering import printable
+from lampdsl.errors.formatting import printable
 from lampdsl.formats.files import cannot_write
 
 

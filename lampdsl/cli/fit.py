@@ -90,7 +90,7 @@ def fit(
     output = Output.checked(file, data, out=out, format=format, plot=plot)
     result = lampdsl.load(file).fit(data, ",".join(free), **options)
 
-    from lampdsl.analysis.fitting.reporting import description, residual_table, table
+    from lampdsl.views.text.fit_text import description, residual_table, table
 
     if residuals:
         output.table(residual_table(result))

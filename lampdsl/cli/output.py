@@ -15,8 +15,7 @@ from lampdsl.cli import console
 from lampdsl.cli.options import PATH, together
 from lampdsl.errors import LampError
 from lampdsl.formats.files import cannot_write, check_writable, files_of, write_file
-from lampdsl.views.progress import Reporter, progress_reporter
-from lampdsl.views.saving import (
+from lampdsl.formats.saving import (
     STORED_FORMATS,
     STREAMED_FORMATS,
     TABLE_FORMATS,
@@ -26,13 +25,14 @@ from lampdsl.views.saving import (
     table_chunks,
     table_format,
 )
+from lampdsl.views.text.progress import Reporter, progress_reporter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from lampdsl.analysis.describing import Description
-    from lampdsl.engine.batch import Batch
-    from lampdsl.formats.table import Table
+    from lampdsl.formats.tabular import Table
+    from lampdsl.simulation.run_data import Batch
+    from lampdsl.views.text.description import Description
 
 
 def _table_options(extensions: str) -> Callable[[Any], Any]:
@@ -106,7 +106,7 @@ class Output:
             console.send(part_chunks(parts, self.format, names))
 
     def batch(self, batch: "Batch", names: Sequence[str]) -> None:
-        from lampdsl.formats.table import batch_table
+        from lampdsl.formats.tabular import batch_table
 
         if self.format in STORED_FORMATS:
             self.stream([batch], names)
@@ -116,7 +116,7 @@ class Output:
     def table(self, table: "Table", document: object = None) -> None:
         """`document` is the command's own JSON, where that is not just the table's columns."""
         if self.format is None:
-            from lampdsl.views.tables import short_text
+            from lampdsl.views.text.tables import short_text
 
             advice = "--out FILE or --format table gives all"
             console.say(short_text(table, shutil.get_terminal_size().columns, advice))
@@ -154,7 +154,7 @@ class Output:
             console.send(chunks)
 
     def figure(self, figure: "Figure") -> None:
-        from lampdsl.views.style import save_figure
+        from lampdsl.views.figures.style import save_figure
 
         if self.plot:
             save_figure(figure, self.plot)
@@ -172,7 +172,7 @@ def _with_their_files(inputs: Sequence[Path]) -> Iterator[Path]:
 
 
 def _reported(chunks: Iterable[bytes], cells: int, report: Reporter) -> Iterator[bytes]:
-    from lampdsl.formats.table import CELLS_IN_A_BLOCK
+    from lampdsl.formats.tabular import CELLS_IN_A_BLOCK
 
     # Every format writes about a block of cells as one chunk, besides some short ones for its layout.
     blocks = 0

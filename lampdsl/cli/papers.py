@@ -80,7 +80,7 @@ def _line(verdict: "Verdict") -> str:
 def _table(verdicts: Sequence["Verdict"]) -> Any:
     import numpy as np
 
-    from lampdsl.formats.table import Table
+    from lampdsl.formats.tabular import Table
 
     columns = {
         "file": [v.file for v in verdicts],
@@ -117,7 +117,7 @@ def figures(paths: Sequence[Path], out: Path, format: str, seed: int | None) -> 
     A folder's tree is kept: `lampdsl figures specs` writes the first figure of specs/resource/lamprey.lamp
     as figures/resource/lamprey-1.png.
     """
-    from lampdsl.views.style import save_figure
+    from lampdsl.views.figures.style import save_figure
 
     if out.is_file() or (out.suffix.lower() in (".png", ".pdf", ".svg") and not out.is_dir()):
         raise cannot_write(

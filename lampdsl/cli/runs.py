@@ -12,12 +12,12 @@ from lampdsl.cli import console
 from lampdsl.cli.options import model_file, run_options, split_names, together
 from lampdsl.cli.output import Output, plot_option, run_table_options
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
+from lampdsl.formats.saving import RUN_FORMATS
 from lampdsl.syntax.names import normal_name
-from lampdsl.views.saving import RUN_FORMATS
 
 if TYPE_CHECKING:
     from lampdsl.api import Model
-    from lampdsl.engine.batch import Batch
+    from lampdsl.simulation.run_data import Batch
 
 _result_options = together(
     click.option("--columns", metavar="A,B", help="Print and draw these only. Default: all states and lets."),
@@ -73,7 +73,7 @@ def sweep(
       lampdsl sweep lamprey.lamp --vary delta=0.005:0.02:100 --vary beta=1,2,4 --out grid.csv
     """
     from lampdsl.cli.grids import grid
-    from lampdsl.views.plots import check_drawable
+    from lampdsl.views.figures.plots import check_drawable
 
     output = Output.checked(file, out=out, format=format, plot=plot, among=RUN_FORMATS)
     axes = grid(vary)
@@ -101,8 +101,8 @@ def _run(
     output: Output,
     options: dict[str, Any],
 ) -> None:
-    from lampdsl.results import batch_of
-    from lampdsl.views.streams import parts_of
+    from lampdsl.api.streams import parts_of
+    from lampdsl.results.result import batch_of
 
     names = _chosen(model, columns)
     if not output.is_streamed:

@@ -58,7 +58,7 @@ def sensitivity(file: Path, out: Path | None, format: str | None, plot: Path | N
     output = Output.checked(file, out=out, format=format, plot=plot)
     result = lampdsl.load(file).sensitivity(**options)
 
-    from lampdsl.analysis.sensitivity.reporting import description, table
+    from lampdsl.views.text.sensitivity_text import description, table
 
     output.findings(description(result), table(result), result.to_dict())
     if plot:

@@ -30,16 +30,16 @@ def show(
     Bases, processes, families and defs are gone, and the text is itself a model that gives the same results.
     """
     from lampdsl.formats.sbml.importing import read_model
-    from lampdsl.model.build import build_system
+    from lampdsl.model.elaborate.build import build_system
     from lampdsl.model.printing import model_text
-    from lampdsl.model.variants import variant
+    from lampdsl.model.transforms.variants import variant
 
     text, drawing = Output.for_text(out, file), Output.checked(file, plot=graph)
     system = variant(build_system(read_model(file)), scenario, set)
     console.report(*system.warnings)
     if graph:
-        from lampdsl.views.graph import graph_figure
-        from lampdsl.views.plain_rates import plain_rates
+        from lampdsl.analysis.plain_rates import plain_rates
+        from lampdsl.views.figures.interaction_graph import graph_figure
 
         drawing.figure(graph_figure(plain_rates(system)))
     text.write([model_text(system).encode()])

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from sympy import Expr
 
 from lampdsl.codegen.outline import Entry, Outline
-from lampdsl.codegen.proportional import Factoring
-from lampdsl.model.blocks import Assign, Branch, Event, Spawn, lines_of
 from lampdsl.model.functions import Draw
+from lampdsl.model.statements import Assign, Branch, Event, Spawn, lines_of
 from lampdsl.model.system import System, in_dependency_order, symbol
+from lampdsl.model.transforms.proportional import Factoring
 
 
 def outline_of(system: System) -> Outline:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lampdsl.errors.rendering import render
+from lampdsl.errors.formatting import render
 from lampdsl.errors.source import Span
 
 MAX_FAULTS = 50  # that one reading of a model reports

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import orjson
 
-from lampdsl.formats.table import CELLS_IN_A_BLOCK, Table
+from lampdsl.formats.tabular import CELLS_IN_A_BLOCK, Table
 
 
 def json_document(data: object) -> bytes:

@@ -9,10 +9,10 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from lampdsl.engine.batch import Batch
 from lampdsl.formats.files import cannot_write, drafted
 from lampdsl.formats.record import RECORD_KEY, record_text
-from lampdsl.formats.table import column_docs, dimensions, quantities
+from lampdsl.formats.tabular import column_docs, dimensions, quantities
+from lampdsl.simulation.run_data import Batch
 
 
 def write_netcdf(path: Path, parts: Iterable[Batch], names: Sequence[str]) -> None:

@@ -7,10 +7,10 @@ from pathlib import Path
 import pyarrow
 import pyarrow.parquet
 
-from lampdsl.engine.batch import Batch
 from lampdsl.formats.files import written_whole
 from lampdsl.formats.record import RECORD_KEY, record_text
-from lampdsl.formats.table import batch_table
+from lampdsl.formats.tabular import batch_table
+from lampdsl.simulation.run_data import Batch
 
 _CELLS_IN_A_ROW_GROUP = 1 << 22
 

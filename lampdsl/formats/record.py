@@ -9,9 +9,9 @@ import os
 from collections.abc import Sequence
 from pathlib import PurePath
 
-from lampdsl.engine.batch import Batch
-from lampdsl.engine.release import version
 from lampdsl.errors import Source
+from lampdsl.runtime.release import version
+from lampdsl.simulation.run_data import Batch
 
 FORMAT_VERSION = 1
 RECORD_KEY = "lampdsl"

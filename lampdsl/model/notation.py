@@ -10,7 +10,7 @@ from sympy import Expr, Mul, Rational, S
 
 from lampdsl.model import functions as real
 from lampdsl.model.builtins import DIRECT, DRAWS
-from lampdsl.model.marks import AGO, Mark, Past, Spread, Tally
+from lampdsl.model.placeholders import AGO, Mark, Past, Spread, Tally
 from lampdsl.model.system import TIME, Series, System
 
 

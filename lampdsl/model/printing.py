@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 from sympy import Add, Expr
 
-from lampdsl.errors.rendering import printable
-from lampdsl.model.blocks import Agents, Assign, At, Block, Branch, Event, Spawn, Step, Stop, When
-from lampdsl.model.build import build_system
-from lampdsl.model.checks import kind_of
+from lampdsl.errors.formatting import printable
+from lampdsl.model.elaborate.build import build_system
+from lampdsl.model.elaborate.checks import kind_of
 from lampdsl.model.functions import Draw
 from lampdsl.model.notation import Notation
+from lampdsl.model.statements import Agents, Assign, At, Block, Branch, Event, Spawn, Step, Stop, When
 from lampdsl.model.system import Flow, Noise, Param, Quantity, Scenario, System, symbol
-from lampdsl.syntax.reading import source_from_text
+from lampdsl.syntax.source_files import source_from_text
 from lampdsl.syntax.tokens import tokenize
 
 _WIDTH = 100

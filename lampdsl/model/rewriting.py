@@ -7,8 +7,20 @@ from sympy import Expr
 
 from lampdsl.errors import Span
 from lampdsl.model.arithmetic import apply, power, product
-from lampdsl.model.blocks import Action, Agents, Assign, At, Block, Branch, Event, Every, Spawn, Step, When
 from lampdsl.model.functions import SMOOTH
+from lampdsl.model.statements import (
+    Action,
+    Agents,
+    Assign,
+    At,
+    Block,
+    Branch,
+    Event,
+    Every,
+    Spawn,
+    Step,
+    When,
+)
 from lampdsl.model.system import System
 
 Rewrite = Callable[[Expr, Span], Expr]

@@ -9,8 +9,8 @@ from typing import TypeVar
 import sympy
 
 from lampdsl.errors import Diagnostic, Source, Span
-from lampdsl.model.blocks import Agents, Census, Event, Step
-from lampdsl.model.study.records import Claim, Figure
+from lampdsl.model.statements import Agents, Census, Event, Step
+from lampdsl.model.study.declarations import Claim, Figure
 
 
 def symbol(name: str) -> sympy.Symbol:

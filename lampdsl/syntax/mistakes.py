@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from lampdsl.errors import Diagnostic, did_you_mean
 from lampdsl.syntax import study_mistakes, timed_mistakes
-from lampdsl.syntax.statements import KEYWORDS
-from lampdsl.syntax.stop import Stop
+from lampdsl.syntax.parse_failure import Stop
+from lampdsl.syntax.splitting import KEYWORDS
 from lampdsl.syntax.tokens import RESERVED, Token
 
 _PARTNER = {"(": ")", "[": "]", "{": "}"}

@@ -12,9 +12,9 @@ from lark.lexer import Lexer
 from lampdsl.errors import Diagnostic, ModelError, Source, Span
 from lampdsl.errors.diagnostic import MAX_FAULTS
 from lampdsl.syntax import mistakes, tree
-from lampdsl.syntax.shaping import Shaper
-from lampdsl.syntax.statements import OPENERS, opens_with_keyword, split
+from lampdsl.syntax.splitting import OPENERS, opens_with_keyword, split
 from lampdsl.syntax.tokens import Token, tokenize
+from lampdsl.syntax.transformer import Shaper
 
 _ENDS_OPERAND = frozenset(("NAME", "NUMBER", "STRING", ")", "]", "true", "false"))
 _INNER_KEYWORDS = frozenset(("to", "extends", "from", "before", "after", "where", "ito", "stratonovich"))

@@ -1,7 +1,7 @@
 """Slips in claims and figures."""
 
 from lampdsl.errors import Diagnostic
-from lampdsl.syntax.stop import Stop
+from lampdsl.syntax.parse_failure import Stop
 
 FORMS = {
     "claim": 'claim "what it says": final(N) > 100',

@@ -1,8 +1,8 @@
 """Why an event, a step, a line of a block or the like does not parse."""
 
 from lampdsl.errors import Diagnostic, did_you_mean
-from lampdsl.syntax.statements import KEYWORDS
-from lampdsl.syntax.stop import Stop
+from lampdsl.syntax.parse_failure import Stop
+from lampdsl.syntax.splitting import KEYWORDS
 
 FORMS = {
     "at": "at 50, 80 { N *= 0.5 }",

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from lampdsl.analysis.arithmetic.floats import evaluate
 from lampdsl.analysis.arithmetic.intervals import Interval, Intervals
 from lampdsl.analysis.arithmetic.signs import Signs
+from lampdsl.analysis.equilibria.worker import within
 from lampdsl.analysis.stability.spectrum import spectrum_of
-from lampdsl.analysis.worker import within
 from lampdsl.model import functions as real
 from lampdsl.model.system import symbol
 

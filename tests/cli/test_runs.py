@@ -6,7 +6,7 @@ from pytest import approx
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.formats.table import Table
+from lampdsl.formats.tabular import Table
 
 
 def test_a_pipe_gets_the_very_floats_of_the_python_call(call):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.lamprey_stages import FOOD, FOUNDERS, SPEC, expected_counts
-from lampdsl.engine.program import load_program
-from lampdsl.syntax.reading import source_from_text
+from lampdsl.runtime.program import load_program
+from lampdsl.syntax.source_files import source_from_text
 
 
 def rows(text, steps, **params):

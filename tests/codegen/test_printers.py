@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 import lampdsl
-from lampdsl.codegen.enclosure import Bounds, Enclosure
-from lampdsl.codegen.numpy_functions import FunctionPrinter, Output
+from lampdsl.codegen.numpy.function_printer import FunctionPrinter, Output
+from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
 
 SMOOTH = {
     **{name: getattr(math, name) for name in ("sin", "cos", "tan", "tanh", "atan", "asinh", "erf", "erfc")},

@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lampdsl
-from lampdsl.codegen.dynamics import Dynamics
-from lampdsl.engine.attempts import Problem, solve
-from lampdsl.engine.native.model_code import model_kernel
-from lampdsl.engine.native.taylor.functions import taylor_functions
-from lampdsl.engine.settings import Settings
-from lampdsl.engine.task import Members
+from lampdsl.codegen.kernels.ode.dynamics import Dynamics
+from lampdsl.codegen.kernels.ode.kernel import model_kernel
+from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
+from lampdsl.simulation.run_options import Settings
+from lampdsl.solvers.ode.fallbacks import Problem, solve
+from lampdsl.solvers.task import Members
 
 FUNCTIONS = {
     **{

@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose
 
 import lampdsl
 from lampdsl.cli import main
-from lampdsl.engine import blocks, summary, timeline
+from lampdsl.simulation import chunking, summary, timeline
 
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
 
@@ -58,7 +58,7 @@ def decay(tmp_path):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(blocks, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr(chunking, "_BLOCK_VALUES", 1)
     monkeypatch.setattr(summary, "_BLOCK_VALUES", 500)
 
 
@@ -146,7 +146,7 @@ def test_boxes_cover_a_stretch(shape, data):
 def test_memory_follows_a_block_and_not_the_file(tmp_path, monkeypatch):
     model = lampdsl.loads("param a = 1\nstate x = 0\nnext x = x + a")
     model.stream(tmp_path / "warm.nc", {"a": [1]}, until=1)
-    monkeypatch.setattr(blocks, "_BLOCK_VALUES", 1 << 16)
+    monkeypatch.setattr(chunking, "_BLOCK_VALUES", 1 << 16)
     monkeypatch.setattr(timeline, "MOST_VALUES", 1_000_000)
     tracemalloc.start()
     try:

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lampdsl.formats.delimited import csv_chunks
+from lampdsl.formats.csv import csv_chunks
 from lampdsl.formats.json import json_chunks
-from lampdsl.formats.table import CELLS_IN_A_BLOCK, Table
+from lampdsl.formats.tabular import CELLS_IN_A_BLOCK, Table
 
 
 def read_csv(table):

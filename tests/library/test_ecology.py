@@ -1,9 +1,9 @@
 import pytest
 import sympy
 
-from lampdsl.model.build import build_system
+from lampdsl.model.elaborate.build import build_system
 from lampdsl.model.system import symbol
-from lampdsl.syntax.reading import source_from_text
+from lampdsl.syntax.source_files import source_from_text
 
 X, Y, a, b, c = map(symbol, "XYabc")
 START = "use ecology; param a = 1, b = 1, c = 1; species X = 1; species Y = 1; species Z = 1\n"

@@ -1,8 +1,8 @@
 import pytest
 
 from lampdsl.errors import ModelError
-from lampdsl.model.build import build_system
-from lampdsl.syntax.reading import source_from_text
+from lampdsl.model.elaborate.build import build_system
+from lampdsl.syntax.source_files import source_from_text
 
 
 @pytest.fixture(scope="session")

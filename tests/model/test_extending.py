@@ -2,9 +2,9 @@ import pytest
 import sympy
 
 from lampdsl.errors import ModelError
-from lampdsl.model.build import build_system
+from lampdsl.model.elaborate.build import build_system
 from lampdsl.model.system import symbol
-from lampdsl.syntax.reading import read_source
+from lampdsl.syntax.source_files import read_source
 
 A, B, N, c, r = map(symbol, "ABNcr")
 CHILD = 'model Child extends "base.lamp"\n'

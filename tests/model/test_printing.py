@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lampdsl.model.build import build_system
+from lampdsl.model.elaborate.build import build_system
 from lampdsl.model.printing import expression_text, model_text
-from lampdsl.syntax.reading import read_source
+from lampdsl.syntax.source_files import read_source
 
 SPECS = Path(__file__).parents[2] / "specs"
 

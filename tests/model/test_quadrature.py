@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from lampdsl.model.quadrature import with_quadrature
-from lampdsl.model.quadrature.shapes import value_of
 from lampdsl.model.system import START, TIME, in_dependency_order, symbol
+from lampdsl.model.transforms.quadrature import with_quadrature
+from lampdsl.model.transforms.quadrature.shapes import value_of
 
 NOW = 3.0
 

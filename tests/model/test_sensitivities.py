@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import lampdsl
-from lampdsl.engine.program import program_of
-from lampdsl.model.sensitivities import obstacle
+from lampdsl.model.transforms.sensitivity_equations import obstacle
+from lampdsl.runtime.program import program_of
 from lampdsl.syntax.names import slope_name
 
 

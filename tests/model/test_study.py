@@ -3,9 +3,9 @@
 import pytest
 
 from lampdsl.errors import ModelError, UsageError
-from lampdsl.model.build import build_system
+from lampdsl.model.elaborate.build import build_system
 from lampdsl.model.study.claims import read_measure
-from lampdsl.syntax.reading import read_source, source_from_text
+from lampdsl.syntax.source_files import read_source, source_from_text
 
 MODEL = """param r = 1 in 0.5..2, K = 5
 index lake = [east, west]

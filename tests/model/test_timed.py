@@ -4,11 +4,11 @@ import pytest
 import sympy
 
 from lampdsl.errors import UsageError
-from lampdsl.model.build import build_system
+from lampdsl.model.elaborate.build import build_system
 from lampdsl.model.printing import expression_text
 from lampdsl.model.system import TIME, symbol
-from lampdsl.model.variants import variant
-from lampdsl.syntax.reading import is_unchanged, read_source
+from lampdsl.model.transforms.variants import variant
+from lampdsl.syntax.source_files import is_unchanged, read_source
 
 N = "species N = 1; "
 FISH = "agents F = 5 { trait a = 1 }; "

@@ -2,7 +2,7 @@ import pytest
 
 from lampdsl.errors import UsageError
 from lampdsl.model.system import TIME, symbol
-from lampdsl.model.variants import variant
+from lampdsl.model.transforms.variants import variant
 from lampdsl.syntax.names import pinned_name
 
 

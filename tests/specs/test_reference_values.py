@@ -8,10 +8,10 @@ import sympy
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, fsolve
 
-from lampdsl.model.build import build_system
+from lampdsl.model.elaborate.build import build_system
 from lampdsl.model.system import in_dependency_order
-from lampdsl.model.variants import variant
-from lampdsl.syntax.reading import read_source
+from lampdsl.model.transforms.variants import variant
+from lampdsl.syntax.source_files import read_source
 
 SPECS = Path(__file__).parents[2] / "specs"
 

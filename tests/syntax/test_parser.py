@@ -3,10 +3,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lampdsl.errors import ModelError, render
-from lampdsl.model.build import build_system
+from lampdsl.model.elaborate.build import build_system
 from lampdsl.syntax.parser import parse
-from lampdsl.syntax.reading import source_from_text
-from lampdsl.syntax.statements import KEYWORDS
+from lampdsl.syntax.source_files import source_from_text
+from lampdsl.syntax.splitting import KEYWORDS
 
 
 def faults(text):

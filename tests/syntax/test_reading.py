@@ -4,7 +4,7 @@ import pytest
 
 from lampdsl.errors import ModelError, UsageError
 from lampdsl.syntax.names import normal_name
-from lampdsl.syntax.reading import decode, read_source
+from lampdsl.syntax.source_files import decode, read_source
 
 TEXT = "param µ = 1 “Größe”\nN’ = µ × N\n"
 

@@ -1,10 +1,10 @@
 import pytest
 
+from lampdsl.analysis.influences import Influence, influences
 from lampdsl.errors import UsageError
-from lampdsl.model.build import build_system
-from lampdsl.syntax.reading import source_from_text
-from lampdsl.views.graph import graph_figure
-from lampdsl.views.influences import Influence, influences
+from lampdsl.model.elaborate.build import build_system
+from lampdsl.syntax.source_files import source_from_text
+from lampdsl.views.figures.interaction_graph import graph_figure
 
 
 def build(text):

@@ -9,7 +9,7 @@ from pytest import approx
 
 import lampdsl
 from lampdsl.errors import LampWarning, UsageError
-from lampdsl.views.style import save_figure
+from lampdsl.views.figures.style import save_figure
 
 BLOW_UP = 'param a = 1 "gain", b = 1\nstate x = b\nx\' = a * x^2\ntime 0 to 1'
 

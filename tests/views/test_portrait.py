@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lampdsl
-from lampdsl.views.style import COLOURS
+from lampdsl.views.figures.style import COLOURS
 
 
 def drawn(text, *names, **options):

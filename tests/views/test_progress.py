@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from lampdsl.views import progress
-from lampdsl.views.progress import progress_reporter
+from lampdsl.views.text import progress
+from lampdsl.views.text.progress import progress_reporter
 
 
 @pytest.fixture

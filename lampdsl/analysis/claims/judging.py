@@ -8,15 +8,15 @@ from sympy import Expr
 
 from lampdsl.analysis.claims.frame import REPLICAS, SEED, Effort
 from lampdsl.analysis.claims.measurer import Measurer
-from lampdsl.analysis.claims.runs import Runs
+from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.analysis.claims.verdicts import Found, Verdict, Verdicts
-from lampdsl.engine.program import Program
-from lampdsl.engine.settings import Options, count, refuse, with_seed
-from lampdsl.engine.task import Floats, Progress
 from lampdsl.errors import Diagnostic, LampError
 from lampdsl.model.functions import Both, Either, Equal, Less, LessEqual, Negation
-from lampdsl.model.study import words
-from lampdsl.model.study.records import Claim, Measure
+from lampdsl.model.study import vocabulary
+from lampdsl.model.study.declarations import Claim, Measure
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.run_options import Options, count, refuse, with_seed
+from lampdsl.solvers.task import Floats, Progress
 
 _FINEST_RTOL = 1e-12
 _FEWEST_RUNS = 10
@@ -144,7 +144,7 @@ class _Trial:
         holds, is_mixed = bool(outcomes[0]), len(np.unique(outcomes != 0)) > 1
         if is_mixed and self.fine.uses_one_run:
             return _Finding(holds, Doubt.RUN)
-        if isinstance(condition, Less | LessEqual | Equal | words.Near):
+        if isinstance(condition, Less | LessEqual | Equal | vocabulary.Near):
             with np.errstate(all="ignore"):
                 return self._comparison(condition, holds)
         if is_mixed:

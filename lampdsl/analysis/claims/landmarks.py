@@ -8,13 +8,13 @@ import numpy as np
 from sympy import Expr
 
 from lampdsl.analysis.claims.frame import Frame
-from lampdsl.analysis.claims.runs import Runs
-from lampdsl.engine.task import Floats
+from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.errors import LampError
-from lampdsl.model.blocks import At, Every
 from lampdsl.model.functions import Less, LessEqual
-from lampdsl.model.study import words
+from lampdsl.model.statements import At, Every
+from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, System
+from lampdsl.solvers.task import Floats
 
 _MOST = 20_000
 # A step is short if it is under this share of the window.
@@ -38,11 +38,11 @@ def landmarks(runs: Runs, word: Expr, frame: Frame, start: float, low: float, hi
 
 def _parts(value: Expr, scenario: str | None) -> Iterator[tuple[str | None, Expr]]:
     """The largest ones that a single run gives, each with its scenario."""
-    if not value.has(words.Word, words.Near):
+    if not value.has(vocabulary.Word, vocabulary.Near):
         yield from [(scenario, value)] if value.args or not value.is_number else []
-    elif isinstance(value, words.Under):
+    elif isinstance(value, vocabulary.Under):
         yield from _parts(value.args[0], value.args[1].name or None)
-    elif not isinstance(value, words.Word) or isinstance(value, words.OverRuns):
+    elif not isinstance(value, vocabulary.Word) or isinstance(value, vocabulary.OverRuns):
         for part in value.args:
             yield from _parts(part, scenario)
 

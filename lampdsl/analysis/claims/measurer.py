@@ -10,17 +10,17 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.floats import float_function, to_float
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.claims import courses, optimum
+from lampdsl.analysis.claims import optimum, time_measures
 from lampdsl.analysis.claims.frame import REPLICAS, Effort, Frame, by_point
-from lampdsl.analysis.claims.runs import Runs
+from lampdsl.analysis.claims.run_cache import Runs
+from lampdsl.analysis.findings import Equilibrium
 from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS
-from lampdsl.analysis.results import Equilibrium
-from lampdsl.engine.task import Flags, Floats
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.functions import Lookup, Select
-from lampdsl.model.marks import Mark, Past
-from lampdsl.model.study import words
+from lampdsl.model.placeholders import Mark, Past
+from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Param
+from lampdsl.solvers.task import Flags, Floats
 
 # The first grid of an argmax, fine and rough: for a cheap measure, an equilibrium, and one with chance in it.
 _GRIDS = {"cheap": (129, 86), "exact": (17, 9), "random": (17, 12)}
@@ -66,12 +66,12 @@ class Measurer:
 
     def refuse_flat(self, word: Expr, flat: Flags) -> None:
         if flat.any():
-            name = word.args[1].name if isinstance(word, words.Argmax) else "t"
+            name = word.args[1].name if isinstance(word, vocabulary.Argmax) else "t"
             self.refuse(f"no one {name} gives the greatest value: it is flat there, or is reached twice")
 
     def time(self, time: Expr, subject: Expr, frame: Frame) -> Floats:
         """At each point. The ends of the run are those of the scenario that `subject` is about."""
-        if time in (words.FIRST, words.MIDDLE, words.LAST):
+        if time in (vocabulary.FIRST, vocabulary.MIDDLE, vocabulary.LAST):
             scenarios = set(self._scenarios(subject, frame.scenario)) or {frame.scenario}
             each = [self._end(time, replace(frame, scenario=scenario)) for scenario in scenarios]
             if np.ptp(each, axis=0).any():
@@ -81,12 +81,12 @@ class Measurer:
 
     def _end(self, time: Expr, frame: Frame) -> Floats:
         start, end = self.runs.span(frame)
-        if time == words.FIRST:
+        if time == vocabulary.FIRST:
             return np.broadcast_to(start, frame.points)
         if end is None:
             hint = "add a line such as `time 0 to 100` to the model"
             raise RunError(Diagnostic("E746", "the run has no end", hint=hint))
-        return np.broadcast_to(end if time == words.LAST else (start + end) / 2, frame.points)
+        return np.broadcast_to(end if time == vocabulary.LAST else (start + end) / 2, frame.points)
 
     def _certain(self, value: Expr, frame: Frame, what: str) -> Floats:
         found = self(value, frame)
@@ -95,12 +95,12 @@ class Measurer:
         return np.broadcast_to(found[0, :, 0, 0], frame.points)
 
     def _scenarios(self, value: Expr, scenario: str | None) -> Iterator[str | None]:
-        if isinstance(value, words.Under):
+        if isinstance(value, vocabulary.Under):
             yield from self._scenarios(value.args[0], value.args[1].name or None)
         elif value.is_Symbol or isinstance(value, Mark):
             quantity = self.runs.program.system.quantities.get(getattr(value, "name", ""))
             yield from () if value == TIME or isinstance(quantity, Param) else (scenario,)
-        elif isinstance(value, words.OverRuns) or not isinstance(value, words.Word):
+        elif isinstance(value, vocabulary.OverRuns) or not isinstance(value, vocabulary.Word):
             for part in value.args:
                 yield from self._scenarios(part, scenario)
 
@@ -109,14 +109,14 @@ class Measurer:
             return self._quantity(value, frame)
         if not value.args:
             return by_point(to_float(value))
-        if isinstance(value, words.Under):
+        if isinstance(value, vocabulary.Under):
             return self._visit(value.args[0], replace(frame, scenario=value.args[1].name or None))
-        if isinstance(value, words.Given):
+        if isinstance(value, vocabulary.Given):
             number = self._certain(value.args[2], frame.timeless, "value")
             return self._visit(value.args[0], frame.varying(value.args[1].name, number[:, None]))
-        if isinstance(value, words.OverRuns):
+        if isinstance(value, vocabulary.OverRuns):
             return self._over_runs(value, frame)
-        if isinstance(value, words.Word):
+        if isinstance(value, vocabulary.Word):
             if (key := (value, frame.key, frame.in_runs)) not in self._known:
                 self._known[key] = self._word(value, frame.timeless)
             return self._known[key]
@@ -130,11 +130,11 @@ class Measurer:
         return _applied(value, [self._visit(part, frame) for part in value.args])
 
     def _word(self, word: Expr, frame: Frame) -> Floats:
-        if isinstance(word, words.Timed):
-            return courses.timed(self, word, frame)
-        if isinstance(word, words.Equilibrium):
+        if isinstance(word, vocabulary.Timed):
+            return time_measures.timed(self, word, frame)
+        if isinstance(word, vocabulary.Equilibrium):
             return self._visit(word.args[0], replace(frame, is_resting=True))
-        if isinstance(word, words.ReturnTime):
+        if isinstance(word, vocabulary.ReturnTime):
             times = (one.return_time if one else None for one in self._stable(frame))
             return by_point(np.array(list(times), float))
         subject, varied, *ends = word.args
@@ -155,15 +155,17 @@ class Measurer:
             inwards = np.where(x < (low + high)[:, None] / 2, 1, -1) * (high - low)[:, None]
             return measure(x + lacks * _SIDESTEP * inwards, may_sidestep=False)
 
-        is_random = subject.has(words.OverRuns) or (subject.has(words.Timed) and self.runs.is_random(frame))
+        is_random = subject.has(vocabulary.OverRuns) or (
+            subject.has(vocabulary.Timed) and self.runs.is_random(frame)
+        )
         kind = (
             "random"
             if is_random
             else "exact"
-            if subject.has(words.Equilibrium, words.ReturnTime)
+            if subject.has(vocabulary.Equilibrium, vocabulary.ReturnTime)
             else "cheap"
         )
-        is_solved = subject.has(words.Timed) and not self.runs.program.outline.is_discrete
+        is_solved = subject.has(vocabulary.Timed) and not self.runs.program.outline.is_discrete
         best, flat = optimum.argmax(measure, low, high, _GRIDS[kind][self.effort.is_rough], is_solved)
         self.refuse_flat(word, flat)
         return best[..., None]
@@ -224,13 +226,13 @@ class Measurer:
         inner = replace(frame, in_runs=True)
         values = self._visit(word.args[0], inner)
         if (count := values.shape[2]) == 1:
-            return values if isinstance(word, words.Expected) else 0 * values
+            return values if isinstance(word, vocabulary.Expected) else 0 * values
         self.uses_runs = True
         self.uses_jumps |= self.runs.method(inner) != "auto"
         # About the first run, so that equal runs give no spread at all.
         first, weights = values[:, :, :1], _resamples(count, self.runs.seed)[:, None, None]
         shift = weights @ (values - first)
-        if isinstance(word, words.Deviation):
+        if isinstance(word, vocabulary.Deviation):
             variance = np.maximum(weights @ (values - first) ** 2 - shift**2, 0) * count / (count - 1)
             is_biased = self.effort.is_rough and self.runs.program.outline.has_noise
             return np.sqrt(variance) * (1 + _SPREAD_BIAS * is_biased)
@@ -253,7 +255,7 @@ def _applied(value: Expr, parts: list[Floats]) -> Floats:
         return reduce(np.add if value.is_Add else np.multiply, parts)
     if value.is_Pow:
         found = np.power(*parts)
-    elif isinstance(value, words.Near):
+    elif isinstance(value, vocabulary.Near):
         found = abs(parts[0] - parts[1]) <= parts[2]
     else:
         found = float_function(type(value).__name__)(*parts)

@@ -10,13 +10,13 @@ import numpy as np
 from sympy import Rational, Symbol
 
 from lampdsl.analysis.arithmetic.floats import Array, to_float
-from lampdsl.analysis.field import param_values
-from lampdsl.analysis.survey import listed
-from lampdsl.engine.changes import Given, prepare_each, with_changes_written_in
-from lampdsl.engine.program import Program, program_of
+from lampdsl.analysis.equilibria.field import param_values
+from lampdsl.analysis.equilibria.survey import listed
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.model.system import Change, Param, State, System, symbol
-from lampdsl.model.variants import changed
+from lampdsl.model.transforms.variants import changed
+from lampdsl.runtime.program import Program, program_of
+from lampdsl.simulation.changes import Given, prepare_each, with_changes_written_in
 from lampdsl.syntax.names import pinned_name
 
 Vary = str | Sequence[str] | Mapping[str, Sequence[float] | None]

@@ -13,7 +13,7 @@ from sympy import Expr, S, Symbol
 from lampdsl.analysis.arithmetic.floats import Array
 from lampdsl.analysis.arithmetic.tape import Tape
 from lampdsl.analysis.continuation.axes import Axis
-from lampdsl.analysis.field import VectorField, jacobian_of
+from lampdsl.analysis.equilibria.field import VectorField, jacobian_of
 from lampdsl.analysis.roots.restricted import Restricted
 from lampdsl.model.functions import Less, Select
 

@@ -15,8 +15,8 @@ from scipy.interpolate import barycentric_interpolate
 from scipy.optimize import minimize_scalar
 
 from lampdsl.analysis.arithmetic.floats import Array
+from lampdsl.analysis.continuation.findings import Kind
 from lampdsl.analysis.continuation.growth import Growth
-from lampdsl.analysis.continuation.results import Kind
 from lampdsl.analysis.continuation.tracing import Path
 
 # How far from a crossing, or from the edge of a face, the equations are well conditioned.

@@ -11,18 +11,18 @@ from sympy import Symbol
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.continuation.axes import GENERIC, Axis, holder, with_value
 from lampdsl.analysis.continuation.curve import Space
-from lampdsl.analysis.continuation.fates import attractors
+from lampdsl.analysis.continuation.findings import Bifurcation, Bifurcations
 from lampdsl.analysis.continuation.following import follow
-from lampdsl.analysis.continuation.results import Bifurcation, Bifurcations
+from lampdsl.analysis.continuation.regimes import attractors
 from lampdsl.analysis.continuation.tracing import SAME
-from lampdsl.analysis.field import VectorField, field_in
+from lampdsl.analysis.equilibria.field import VectorField, field_in
+from lampdsl.analysis.equilibria.survey import Budget, listed, prepared, survey
+from lampdsl.analysis.findings import Values
 from lampdsl.analysis.reduction.omissions import is_random
-from lampdsl.analysis.results import Values
 from lampdsl.analysis.roots.found import Root
-from lampdsl.analysis.survey import Budget, listed, prepared, survey
-from lampdsl.engine.program import Program
-from lampdsl.engine.simulation import run_from
 from lampdsl.model.system import System
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.in_memory import run_from
 
 # Where in the range all equilibria are sought. However many are used, they are spread evenly.
 _SHARES = (GENERIC, 0.00031, 0.99967, *(np.arange(2, 16) * GENERIC % 1))

@@ -11,10 +11,10 @@ import numpy as np
 from lampdsl.analysis.arithmetic.floats import Array
 from lampdsl.analysis.continuation.curve import SPAN, Curve, Space
 from lampdsl.analysis.continuation.detection import Event, Inspection
+from lampdsl.analysis.continuation.findings import Bifurcation, Branch, read_only
 from lampdsl.analysis.continuation.growth import Growth
-from lampdsl.analysis.continuation.results import Bifurcation, Branch, read_only
 from lampdsl.analysis.continuation.tracing import SAME, Path, trace
-from lampdsl.analysis.results import Stability, Values
+from lampdsl.analysis.findings import Stability, Values
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.restricted import Restricted
 

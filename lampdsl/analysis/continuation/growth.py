@@ -8,10 +8,10 @@ from sympy import Expr, S
 from lampdsl.analysis.arithmetic.floats import Array
 from lampdsl.analysis.arithmetic.tape import Tape
 from lampdsl.analysis.continuation.curve import Space
-from lampdsl.analysis.results import Stability
+from lampdsl.analysis.findings import Stability
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.stability.characteristic import Complexes, rightmost
-from lampdsl.analysis.stability.echoes import echoes_of, lagged
+from lampdsl.analysis.stability.delay_terms import echoes_of, lagged
 
 # Stands for an absent species, so that a corner or 0/0 is seen from the feasible side.
 _TRACE = 1e-100

@@ -6,14 +6,14 @@ A wide table has a column for each quantity. A long one has a column of labels, 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
+from lampdsl.analysis.fitting.data_source import Reading, listed, slips
 from lampdsl.analysis.fitting.headings import REPLICATES, VALUES, Headings, splits
-from lampdsl.analysis.fitting.tables import Reading, listed, slips
 from lampdsl.codegen.outline import Outline
-from lampdsl.engine.settings import refuse
 from lampdsl.errors import Diagnostic, did_you_mean
+from lampdsl.simulation.run_options import refuse
 from lampdsl.syntax.names import normal_name
-from lampdsl.syntax.tables import Table
-from lampdsl.syntax.tables.grid import choices, folded, quoted
+from lampdsl.tables import Table
+from lampdsl.tables.grid import choices, folded, quoted
 
 # Each a quantity's name, and the heading or the label of its values.
 Pairs = list[tuple[str, str]]

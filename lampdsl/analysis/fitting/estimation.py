@@ -7,23 +7,23 @@ from typing import NoReturn
 
 import numpy as np
 
-from lampdsl.analysis.fitting import doubts
-from lampdsl.analysis.fitting.misfit import Misfit
+from lampdsl.analysis.fitting import warnings
+from lampdsl.analysis.fitting.data_source import Data, Reading
+from lampdsl.analysis.fitting.findings import Comparison, Estimates
 from lampdsl.analysis.fitting.observations import Provenance, read_observations
-from lampdsl.analysis.fitting.pasting import scenario_text
+from lampdsl.analysis.fitting.optimisation import Crowd, Optimum, explore, polish
 from lampdsl.analysis.fitting.prediction import Predictor, obstacle_to_exact_slopes
-from lampdsl.analysis.fitting.results import Comparison, Estimates
+from lampdsl.analysis.fitting.residuals import Misfit
 from lampdsl.analysis.fitting.scales import SCALES, checked_scale
-from lampdsl.analysis.fitting.search import Crowd, Optimum, explore, polish
-from lampdsl.analysis.fitting.tables import Data, Reading
+from lampdsl.analysis.fitting.scenario_text import scenario_text
 from lampdsl.analysis.fitting.uncertainty import Uncertainty, uncertainty_at
 from lampdsl.analysis.fitting.unknowns import Space, free_names, set_free
-from lampdsl.engine.dispatch import is_random
-from lampdsl.engine.plan import within
-from lampdsl.engine.program import Program
-from lampdsl.engine.settings import Options, count, refuse, with_seed
-from lampdsl.engine.task import Floats, Progress
 from lampdsl.errors import Diagnostic, RunError
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.plan import within
+from lampdsl.simulation.run_options import Options, count, refuse, with_seed
+from lampdsl.solvers.dispatch import is_random
+from lampdsl.solvers.task import Floats, Progress
 
 _MOST_STARTS = 1_000_000
 
@@ -94,12 +94,12 @@ def estimate(
         _descents=len(crowd.costs),
         _reached=crowd.tied,
         scenario=scenario_text(program, estimates, seen.start, until),
-        notes=(*source.notes, *notes, *doubts.on_signs(space, best), *doubts.on_residuals(misfit, best)),
+        notes=(*source.notes, *notes, *warnings.on_signs(space, best), *warnings.on_residuals(misfit, best)),
         warnings=(
             *source.warnings,
-            *doubts.on_identifiability(space, best, spread),
-            *doubts.on_ranges(space, best, is_held),
-            *doubts.on_search(space, crowd, optima, spread),
+            *warnings.on_identifiability(space, best, spread),
+            *warnings.on_ranges(space, best, is_held),
+            *warnings.on_search(space, crowd, optima, spread),
             *misfit.predictor.refined(best.values[None], seen.times)[1],
         ),
         _outline=program.outline,

@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection, Iterable
 from itertools import pairwise
 
-from lampdsl.engine.settings import refuse
 from lampdsl.errors import Diagnostic, ModelError
-from lampdsl.syntax.tables import Table, numbers
-from lampdsl.syntax.tables.grid import choices, folded, quoted
-from lampdsl.syntax.tables.layout import is_value
+from lampdsl.simulation.run_options import refuse
+from lampdsl.tables import Table, numbers
+from lampdsl.tables.grid import choices, folded, quoted
+from lampdsl.tables.headers import is_value
 
 
 def _heading(words: str) -> re.Pattern[str]:

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from lampdsl.analysis.fitting.columns import Series, match_columns
-from lampdsl.analysis.fitting.tables import Data, Reading, in_terms_of_options, open_table
+from lampdsl.analysis.fitting.data_source import Data, Reading, in_terms_of_options, open_table
 from lampdsl.codegen.outline import Outline
-from lampdsl.engine.settings import finite, refuse
-from lampdsl.engine.task import Flags, Floats, Ints
 from lampdsl.errors import Diagnostic, ModelError, Span
-from lampdsl.syntax.tables import Table, dates
+from lampdsl.simulation.run_options import finite, refuse
+from lampdsl.solvers.task import Flags, Floats, Ints
+from lampdsl.tables import Table, dates
 
 _WHOLE_STEP = 1e-9
 

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from lampdsl.engine.paths import solve_paths
-from lampdsl.engine.plan import Chunk, Plan, calibrated, draft
-from lampdsl.engine.program import Program, program_of
-from lampdsl.engine.settings import Options
-from lampdsl.engine.task import Floats, Ints, Progress
-from lampdsl.engine.timeline import Timing
 from lampdsl.errors import Diagnostic
+from lampdsl.runtime.program import Program, program_of
+from lampdsl.simulation.plan import Chunk, Plan, calibrated, draft
+from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.timeline import Timing
+from lampdsl.simulation.trajectories import solve_paths
+from lampdsl.solvers.task import Floats, Ints, Progress
 from lampdsl.syntax.names import slope_name
 
 FINE_RTOL = 1e-10
@@ -117,7 +117,7 @@ def obstacle_to_exact_slopes(program: Program, free: tuple[str, ...]) -> str | N
 
 
 def _obstacle(program: Program, free: tuple[str, ...]) -> str:
-    from lampdsl.model.sensitivities import obstacle
+    from lampdsl.model.transforms.sensitivity_equations import obstacle
 
     if program.system.integrals:
         return "a distributed delay is summed by quadrature"  # Each of its many nodes would need its own.

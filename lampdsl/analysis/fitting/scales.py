@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.engine.settings import refuse
-from lampdsl.engine.task import Floats
+from lampdsl.simulation.run_options import refuse
+from lampdsl.solvers.task import Floats
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from lampdsl.analysis.fitting.search import Optimum
+from lampdsl.analysis.fitting.optimisation import Optimum
 from lampdsl.analysis.fitting.unknowns import Space
-from lampdsl.engine.task import Flags, Floats
+from lampdsl.solvers.task import Flags, Floats
 
 # A derivative, or a mixture of them, that is this small beside the others is the solver's error.
 _EXACT_NOISE, _DIFFERENCE_NOISE = 1e-7, 1e-5

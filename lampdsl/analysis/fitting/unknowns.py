@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from lampdsl.analysis.fitting.observations import Observations
-from lampdsl.engine.program import Program, program_of
-from lampdsl.engine.settings import refuse
-from lampdsl.engine.task import Floats
 from lampdsl.errors import did_you_mean
+from lampdsl.runtime.program import Program, program_of
+from lampdsl.simulation.run_options import refuse
+from lampdsl.solvers.task import Floats
 from lampdsl.syntax.names import normal_name
 
 Range = tuple[float, float]
@@ -138,8 +138,8 @@ def set_free(
 
 def _facts(program: Program, names: Sequence[str]) -> list[tuple[Range | None, bool]]:
     """For each name: its declared range, and whether it is defined by others."""
-    from lampdsl.model.shifting import Shifter
     from lampdsl.model.system import Param
+    from lampdsl.model.transforms.shifting import Shifter
 
     system, facts = program.system, []
     for quantity in map(system.quantities.__getitem__, names):

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import sympy
 
+from lampdsl.analysis.reduction.inlining import Writer
 from lampdsl.analysis.reduction.skeleton import step_block
 from lampdsl.analysis.reduction.stepping import Unrolling
-from lampdsl.analysis.reduction.writing import Writer
 from lampdsl.errors import Diagnostic, RunError
-from lampdsl.model.blocks import Event, Every, Stop, When
 from lampdsl.model.functions import Ceil, Draw, Floor, Lookup, Modulo, Round
 from lampdsl.model.rewriting import actions, timed_expressions
+from lampdsl.model.statements import Event, Every, Stop, When
 from lampdsl.model.system import TIME, System
 
 WITHOUT_EVENTS = (

@@ -7,7 +7,7 @@ from sympy import Expr, S
 from lampdsl.analysis.reduction.integrals import steady_value
 from lampdsl.analysis.reduction.stepping import Unrolling, assigned, at_mean
 from lampdsl.errors import Diagnostic, RunError
-from lampdsl.model.blocks import Block
+from lampdsl.model.statements import Block
 from lampdsl.model.system import Delay, Integral, Let, State, System, symbol
 
 

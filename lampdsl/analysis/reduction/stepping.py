@@ -7,7 +7,7 @@ from sympy import Expr, S
 
 from lampdsl.errors import Span
 from lampdsl.model import functions as fn
-from lampdsl.model.blocks import Assign, Block, Branch, lines_of
+from lampdsl.model.statements import Assign, Block, Branch, lines_of
 from lampdsl.model.system import Let, System, symbol
 
 _MEANS: dict[type, Callable[..., Expr]] = {

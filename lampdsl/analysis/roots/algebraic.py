@@ -7,7 +7,7 @@ from flint import acb_poly, fmpq, fmpq_mpoly_ctx
 
 from lampdsl.analysis.arithmetic.exact import PRECISION, Number, ball, nearest_float, real_roots, sign_of
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.roots.branches import Branch, branches
 from lampdsl.analysis.roots.cells import borders, irreducible, sample_points
 from lampdsl.analysis.roots.elimination import Component, components

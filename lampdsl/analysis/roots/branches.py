@@ -8,7 +8,7 @@ from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Expr, Function, NumberSymbol, Pow, S, Tuple
 
 from lampdsl.analysis.arithmetic.walk import LOGARITHMS, DecidingEvaluator, Undecided, Undefined
-from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.polynomials import Poly, Ratio, Ring, factors_of
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import compress, islice
 
 from lampdsl.analysis.arithmetic.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSITIVE, ZERO, Signs, SignSet
-from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.equilibria.field import VectorField
 
 # The species that are 0. All the others are above 0.
 Face = frozenset[int]

@@ -11,7 +11,7 @@ from sympy import Add, Expr, Mul, S, Symbol
 from lampdsl.analysis.arithmetic.exact import Exact, Number, ball, nearest_float, sign_of
 from lampdsl.analysis.arithmetic.floats import Array, Mask, evaluate
 from lampdsl.analysis.arithmetic.walk import Undefined
-from lampdsl.analysis.field import VectorField, jacobian_of
+from lampdsl.analysis.equilibria.field import VectorField, jacobian_of
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.found import Root
 from lampdsl.model.functions import Select

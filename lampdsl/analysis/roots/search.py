@@ -4,9 +4,9 @@ import numpy as np
 
 from lampdsl.analysis.arithmetic.exact import nearest_float
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
-from lampdsl.analysis.field import VectorField
-from lampdsl.analysis.roots.boxes import Box
+from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.roots.found import Continuum, Found
+from lampdsl.analysis.roots.krawczyk import Box
 from lampdsl.analysis.roots.restricted import Restricted, distinct
 
 _STARTS = 200

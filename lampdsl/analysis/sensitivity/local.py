@@ -6,13 +6,13 @@ import numpy as np
 
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims.measurer import Measurer
-from lampdsl.analysis.results import Values
+from lampdsl.analysis.findings import Values
 from lampdsl.analysis.sensitivity.differences import Difference, differences, size_of
-from lampdsl.analysis.sensitivity.exact import Slopes
+from lampdsl.analysis.sensitivity.findings import Elasticities
+from lampdsl.analysis.sensitivity.forward import Slopes
 from lampdsl.analysis.sensitivity.question import Question
-from lampdsl.analysis.sensitivity.results import Elasticities
 from lampdsl.errors import LampError
-from lampdsl.model.faults import listed
+from lampdsl.model.elaborate.faults import listed
 
 RTOL = 1e-11
 DIFFERENCES = "finite differences"

@@ -12,15 +12,15 @@ from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims.frame import Effort, Frame
 from lampdsl.analysis.claims.measurer import Measurer
-from lampdsl.analysis.claims.runs import Runs
-from lampdsl.analysis.results import Values
-from lampdsl.engine.settings import finite
-from lampdsl.engine.task import Floats
+from lampdsl.analysis.claims.run_cache import Runs
+from lampdsl.analysis.findings import Values
 from lampdsl.errors import Diagnostic, RunError, UsageError, did_you_mean
-from lampdsl.model.faults import listed
-from lampdsl.model.study import words
-from lampdsl.model.study.records import Measure
+from lampdsl.model.elaborate.faults import listed
+from lampdsl.model.study import vocabulary
+from lampdsl.model.study.declarations import Measure
 from lampdsl.model.system import START, TIME, Let, Param, System
+from lampdsl.simulation.run_options import finite
+from lampdsl.solvers.task import Floats
 from lampdsl.syntax.names import normal_name
 
 Range: TypeAlias = tuple[float, float]
@@ -143,9 +143,9 @@ def _unfit(system: System, name: str, present: list[float], is_global: bool) -> 
 
 def _scenarios(value: Expr, scenario: str | None) -> Iterator[str | None]:
     """Those in which a measure reads anything."""
-    if isinstance(value, words.Under):
+    if isinstance(value, vocabulary.Under):
         yield from _scenarios(value.args[0], value.args[1].name or None)
-    elif isinstance(value, words.ReturnTime) or (value.is_Symbol and not value.name.startswith("t.")):
+    elif isinstance(value, vocabulary.ReturnTime) or (value.is_Symbol and not value.name.startswith("t.")):
         yield from () if value == TIME else (scenario,)
     else:
         for part in value.args:

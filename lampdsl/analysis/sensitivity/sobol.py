@@ -3,13 +3,13 @@
 import numpy as np
 
 from lampdsl.analysis.claims.measurer import Measurer
-from lampdsl.analysis.results import Values
+from lampdsl.analysis.findings import Values
+from lampdsl.analysis.sensitivity.equilibrium_tracking import FollowingRuns
+from lampdsl.analysis.sensitivity.findings import Indices
 from lampdsl.analysis.sensitivity.question import Question, refuse
-from lampdsl.analysis.sensitivity.resting import FollowingRuns
-from lampdsl.analysis.sensitivity.results import Indices
-from lampdsl.engine.settings import count
-from lampdsl.engine.task import Floats, Progress
 from lampdsl.errors import Diagnostic, RunError
+from lampdsl.simulation.run_options import count
+from lampdsl.solvers.task import Floats, Progress
 
 RTOL = 1e-7
 SAMPLES = 1024

@@ -10,7 +10,7 @@ from flint import arb, fmpq
 from lampdsl.analysis.arithmetic.exact import Exact, Number, ball, sign_of
 from lampdsl.analysis.arithmetic.signs import ANY, NOT_NEGATIVE, Signs
 from lampdsl.analysis.arithmetic.walk import Undefined
-from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.equilibria.field import VectorField
 
 Entries = dict[tuple[int, int], Number]
 

@@ -9,9 +9,9 @@ import numpy as np
 from flint import fmpq
 
 from lampdsl.analysis.arithmetic.exact import Number, nearest_float, sign_of
-from lampdsl.analysis.field import VectorField
+from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.stability.characteristic import rightmost, unsettled
-from lampdsl.analysis.stability.echoes import Echo, echoes_of, lagged
+from lampdsl.analysis.stability.delay_terms import Echo, echoes_of, lagged
 from lampdsl.analysis.stability.linearisation import Entries, linearise, within_totals
 from lampdsl.analysis.stability.spectrum import Matrix, Spectrum, blocks, multipliers_of, spectrum_of
 

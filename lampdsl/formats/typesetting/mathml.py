@@ -2,7 +2,7 @@
 
 from html import escape
 
-from lampdsl.errors.rendering import printable
+from lampdsl.errors.formatting import printable
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.boxes import Box
 

@@ -7,8 +7,8 @@ from lampdsl.formats.typesetting.boxes import Box, Sign, Words
 from lampdsl.formats.typesetting.scopes import Defined, Meaning, Scope, Variable
 from lampdsl.formats.typesetting.symbols import Symbol, Symbols
 from lampdsl.model.builtins import BUILTINS
-from lampdsl.model.expansion import Expansion
-from lampdsl.model.scopes import Closure
+from lampdsl.model.elaborate.expansion import Expansion
+from lampdsl.model.elaborate.scopes import Closure
 from lampdsl.syntax import tree
 
 

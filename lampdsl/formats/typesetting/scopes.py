@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from lampdsl.formats.typesetting.symbols import Symbol
-from lampdsl.model.scopes import Namespace
+from lampdsl.model.elaborate.scopes import Namespace
 from lampdsl.syntax import tree
 
 

@@ -7,22 +7,22 @@ from sympy import Expr, Float
 
 from lampdsl.errors import ModelError, Span
 from lampdsl.formats.typesetting import boxes as b
+from lampdsl.formats.typesetting.blocks import Rules
 from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
 from lampdsl.formats.typesetting.formulas import Formulas, number
 from lampdsl.formats.typesetting.lines import Entry, Line, Section, Sheet, for_each
 from lampdsl.formats.typesetting.naming import Naming
 from lampdsl.formats.typesetting.rates import Rates
-from lampdsl.formats.typesetting.rules import Rules
+from lampdsl.formats.typesetting.resolution import Item, Statements
 from lampdsl.formats.typesetting.scopes import Scope, origin
-from lampdsl.formats.typesetting.statements import Item, Statements
-from lampdsl.model.build import build_system
-from lampdsl.model.checks import kind_of
-from lampdsl.model.expansion import Expansion
+from lampdsl.model.elaborate.build import build_system
+from lampdsl.model.elaborate.checks import kind_of
+from lampdsl.model.elaborate.expansion import Expansion
 from lampdsl.model.printing import expression_text
 from lampdsl.model.system import System, in_dependency_order
 from lampdsl.syntax import tree
 from lampdsl.syntax.parser import parse_expression
-from lampdsl.syntax.reading import source_from_text
+from lampdsl.syntax.source_files import source_from_text
 
 _CHOSEN = re.compile(r"\s*chosen\b[:,]?\s*", re.IGNORECASE)
 _CHOSEN_HERE = re.compile(r"#\s*chosen\b", re.IGNORECASE)

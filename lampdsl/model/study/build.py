@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from lampdsl.errors import ModelError
-from lampdsl.model.expansion import Expansion
+from lampdsl.model.elaborate.expansion import Expansion
+from lampdsl.model.study.checks import Rules
 from lampdsl.model.study.claims import check_claim, read_claim
+from lampdsl.model.study.declarations import Claim, Figure
+from lampdsl.model.study.expressions import Reader
 from lampdsl.model.study.figures import read_figure, settled
-from lampdsl.model.study.reading import Reader
-from lampdsl.model.study.records import Claim, Figure
-from lampdsl.model.study.rules import Rules
 from lampdsl.model.system import System
 from lampdsl.syntax import tree
 

@@ -6,19 +6,19 @@ from dataclasses import replace
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, ModelError, UsageError
-from lampdsl.model import families
 from lampdsl.model.arithmetic import joined
-from lampdsl.model.expansion import Expansion
+from lampdsl.model.elaborate import families
+from lampdsl.model.elaborate.expansion import Expansion
+from lampdsl.model.elaborate.scopes import Scope, Turn
 from lampdsl.model.functions import Both, Condition
-from lampdsl.model.scopes import Scope, Turn
-from lampdsl.model.study.reading import Reader, loop_variable
-from lampdsl.model.study.records import Claim, Measure
-from lampdsl.model.study.rules import Context, Rules
-from lampdsl.model.study.words import Given
+from lampdsl.model.study.checks import Context, Rules
+from lampdsl.model.study.declarations import Claim, Measure
+from lampdsl.model.study.expressions import Reader, loop_variable
+from lampdsl.model.study.vocabulary import Given
 from lampdsl.model.system import System, symbol
 from lampdsl.syntax import tree
 from lampdsl.syntax.parser import parse_expression
-from lampdsl.syntax.reading import source_from_text
+from lampdsl.syntax.source_files import source_from_text
 
 
 def read_claim(reader: Reader, statement: tree.Claim, scope: Scope) -> Claim:

@@ -6,17 +6,17 @@ from dataclasses import replace
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, ModelError, Span
-from lampdsl.model import forms, references
-from lampdsl.model.scopes import Closure, Scope
-from lampdsl.model.study import words
-from lampdsl.model.study.reading import Reader, loop_variable
-from lampdsl.model.study.records import Axis, Figure, Measure
-from lampdsl.model.study.rules import Context, Rules
+from lampdsl.model.elaborate import references, special_forms
+from lampdsl.model.elaborate.scopes import Closure, Scope
+from lampdsl.model.study import vocabulary
+from lampdsl.model.study.checks import Context, Rules
+from lampdsl.model.study.declarations import Axis, Figure, Measure
+from lampdsl.model.study.expressions import Reader, loop_variable
 from lampdsl.model.system import symbol
 from lampdsl.syntax import tree
 
 _MOST_PANELS, _MOST_REPEATS = 12, 8
-_WHOLE_RUN = Axis("t", words.FIRST, words.LAST)
+_WHOLE_RUN = Axis("t", vocabulary.FIRST, vocabulary.LAST)
 
 
 def read_figure(reader: Reader, statement: tree.Figure, scope: Scope) -> Figure:
@@ -106,7 +106,7 @@ def _panel(reader: Reader, node: tree.Node, scope: Scope) -> Iterator[Measure]:
 
 def _is_axis(reader: Reader, node: tree.Node, scope: Scope) -> bool:
     """A param alone stands for its declared range."""
-    if isinstance(node, tree.Interval) or forms.is_time(node, scope):
+    if isinstance(node, tree.Interval) or special_forms.is_time(node, scope):
         return True
     member = reader.table.members.get(node.span.text)
     return member is not None and member.statement.kind == "param"

@@ -10,24 +10,24 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from lampdsl.analysis.claims.judging import verify
-from lampdsl.analysis.claims.runs import Runs
+from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.analysis.claims.verdicts import Verdicts
-from lampdsl.analysis.describing import Description, describe
-from lampdsl.analysis.equilibria import find_equilibria
+from lampdsl.analysis.equilibria.listing import find_equilibria
 from lampdsl.analysis.reduction.skeleton import has_memory, own_states
-from lampdsl.engine.plan import within
-from lampdsl.engine.program import Program
-from lampdsl.engine.simulation import run_from
-from lampdsl.engine.task import Progress
 from lampdsl.errors import Diagnostic, LampError, LampWarning
 from lampdsl.formats.typesetting.lines import Sheet
 from lampdsl.formats.typesetting.sheet import sheet_of
-from lampdsl.model.study import records, words
+from lampdsl.model.study import declarations, vocabulary
 from lampdsl.model.system import System, symbol
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.in_memory import run_from
+from lampdsl.simulation.plan import within
+from lampdsl.solvers.task import Progress
 from lampdsl.syntax import tree
 from lampdsl.syntax.parser import parse
-from lampdsl.views.declared.drawing import draw
+from lampdsl.views.figures.declared.drawing import draw
 from lampdsl.views.report.remarks import Remark, remarks_in
+from lampdsl.views.text.description import Description, describe
 
 _SECONDS_FOR_EQUILIBRIA = 20.0
 _MOST_PANELS = 9
@@ -108,20 +108,20 @@ def _kinds(system: System) -> Iterator[str]:
         yield f"{count:,} state{'s' * (count > 1)}"
 
 
-def _default_figure(program: Program) -> Iterator[records.Figure]:
+def _default_figure(program: Program) -> Iterator[declarations.Figure]:
     outline = program.outline
     states = [name for name in outline.columns if outline.entries[name].kind != "let"]
     if program.system.time and (names := states or outline.columns):
         span = outline.entries[names[0]].span
-        panels = tuple((records.Measure(name, symbol(name), span),) for name in names[:_MOST_PANELS])
+        panels = tuple((declarations.Measure(name, symbol(name), span),) for name in names[:_MOST_PANELS])
         text = "The run over time" + f": the first {_MOST_PANELS} of {len(names):,} columns" * bool(
             names[_MOST_PANELS:]
         )
-        axis = records.Axis("t", words.FIRST, words.LAST)
-        yield records.Figure(text=text, kind="course", panels=panels, span=span, axes=(axis,))
+        axis = declarations.Axis("t", vocabulary.FIRST, vocabulary.LAST)
+        yield declarations.Figure(text=text, kind="course", panels=panels, span=span, axes=(axis,))
 
 
-def _picture(declared: records.Figure, runs: Runs, line: int) -> Picture:
+def _picture(declared: declarations.Figure, runs: Runs, line: int) -> Picture:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LampWarning)
         # Matplotlib warns of each letter that its font lacks, and draws a box for it.

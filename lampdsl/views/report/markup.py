@@ -6,7 +6,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from lampdsl.errors.rendering import printable
+from lampdsl.errors.formatting import printable
 from lampdsl.formats.typesetting.mathml import breakable, mathml
 from lampdsl.formats.typesetting.sheet import sheet_of
 from lampdsl.model.system import System

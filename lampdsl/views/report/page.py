@@ -12,12 +12,12 @@ from pathlib import Path, PurePath
 
 from lampdsl.analysis.claims.frame import SEED
 from lampdsl.analysis.claims.verdicts import Verdict, Verdicts
-from lampdsl.engine.plan import within
-from lampdsl.engine.program import Program
-from lampdsl.engine.settings import Options, with_seed
-from lampdsl.engine.task import Progress
 from lampdsl.errors import Diagnostic, Source
 from lampdsl.formats.files import check_writable, write_file
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.plan import within
+from lampdsl.simulation.run_options import Options, with_seed
+from lampdsl.solvers.task import Progress
 from lampdsl.views.report.chapters import Chapter, chapter_of
 from lampdsl.views.report.markup import templates
 from lampdsl.views.report.remarks import shared_opening

@@ -8,7 +8,7 @@ from scipy.special import ellipk
 
 import lampdsl
 from lampdsl.analysis.claims.measurer import Measurer
-from lampdsl.analysis.claims.runs import Runs
+from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.model.study.claims import read_measure
 
 LOGISTIC = """param r = 1, K = 5, T = 4

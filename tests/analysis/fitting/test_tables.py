@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import lampdsl
+from lampdsl.analysis.fitting.data_source import Reading
 from lampdsl.analysis.fitting.observations import read_observations
-from lampdsl.analysis.fitting.tables import Reading
 
 MODEL = "species Hare = 1, Lynx = 1\nHare' = -Lynx\nlet total = Hare + Lynx"
 BOTH = [("Hare", 1, 30), ("Hare", 2, 47), ("Lynx", 1, 4), ("Lynx", 2, 6)]

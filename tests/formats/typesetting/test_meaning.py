@@ -12,8 +12,8 @@ import lampdsl
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.latex import maths
 from lampdsl.formats.typesetting.sheet import sheet_of
-from lampdsl.model.build import build_system
-from lampdsl.syntax.reading import source_from_text
+from lampdsl.model.elaborate.build import build_system
+from lampdsl.syntax.source_files import source_from_text
 
 VALUES = {"a": 1.3, "x": 0.7, "rate": 2.1}
 TIMES = (b.BESIDE, b.DOT, b.CROSS)

@@ -8,8 +8,8 @@ from sympy import S
 
 from lampdsl.errors import Diagnostic, LampWarning, ModelError, Span
 from lampdsl.formats.sbml.exporting.document import Document, inexpressible
-from lampdsl.model.blocks import Stop, lines_of
 from lampdsl.model.notation import Notation
+from lampdsl.model.statements import Stop, lines_of
 from lampdsl.model.system import System
 
 

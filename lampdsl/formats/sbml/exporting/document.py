@@ -10,8 +10,8 @@ from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.formats.sbml.exporting.events import Events, Firing
 from lampdsl.formats.sbml.exporting.identifiers import Identifiers
 from lampdsl.formats.sbml.exporting.mathml import Inexpressible, MathWriter, element
-from lampdsl.model.shifting import substituted
 from lampdsl.model.system import TIME, Flow, Quantity, State, System
+from lampdsl.model.transforms.shifting import substituted
 
 _SBML = "http://www.sbml.org/sbml/level3/version2/core"
 _LISTS = ("Compartments", "Species", "Parameters", "InitialAssignments", "Rules", "Reactions", "Events")

@@ -13,10 +13,10 @@ from sympy import Expr, Rational, S
 from lampdsl.errors import Span
 from lampdsl.formats.sbml.exporting.identifiers import Identifiers
 from lampdsl.model.arithmetic import joined
-from lampdsl.model.blocks import Assign, At, Block, Branch, Event, When
 from lampdsl.model.functions import Both, Ceil, Either, Equal, Less, LessEqual, Maximum, Negation, Select
-from lampdsl.model.shifting import Shifter, substituted
+from lampdsl.model.statements import Assign, At, Block, Branch, Event, When
 from lampdsl.model.system import TIME, System, symbol
+from lampdsl.model.transforms.shifting import Shifter, substituted
 
 # Three periods of 0.1 end just after 0.3 in doubles, yet at the same instant.
 _SLACK = Rational(1, 10**14)

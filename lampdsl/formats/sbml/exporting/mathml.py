@@ -11,8 +11,8 @@ from lampdsl.model import functions as real
 from lampdsl.model.builtins import DIRECT
 from lampdsl.model.limits import MAX_SIZE
 from lampdsl.model.notation import is_divisor, is_negative
-from lampdsl.model.shifting import Shifter
 from lampdsl.model.system import START, TIME, Delay, Series, System, symbol
+from lampdsl.model.transforms.shifting import Shifter
 
 MATHML = "http://www.w3.org/1998/Math/MathML"
 

@@ -4,12 +4,12 @@ import os
 import warnings
 from pathlib import PurePath
 
-from lampdsl.engine import cache
 from lampdsl.errors import Diagnostic, LampWarning, ModelError, Source, UsageError
 from lampdsl.formats.sbml.importing.screening import screened
-from lampdsl.syntax.reading import read_data, read_source, source_from_text
+from lampdsl.runtime import cache
+from lampdsl.syntax.source_files import read_data, read_source, source_from_text
 
-_TRANSLATOR = ("formats/sbml", "errors", "syntax", "model"), ("libsbml",)
+_TRANSLATOR = ("formats/sbml", "errors", "syntax", "tables", "model"), ("libsbml",)
 
 
 def read_model(path: str | os.PathLike[str]) -> Source:
@@ -40,7 +40,7 @@ def _translated(xml: Source) -> tuple[str, list[Diagnostic]]:
         raise UsageError(Diagnostic("E700", "reading SBML needs python-libsbml", hint=hint)) from None
     from lampdsl.formats.sbml.importing.amounts import settle_species
     from lampdsl.formats.sbml.importing.document import read_document
-    from lampdsl.formats.sbml.importing.memory import add_histories, name_rates_and_pasts
+    from lampdsl.formats.sbml.importing.rates_and_delays import add_histories, name_rates_and_pasts
     from lampdsl.formats.sbml.importing.reading import read_network
     from lampdsl.formats.sbml.importing.text import model_text
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from lampdsl.errors import Diagnostic, ModelError, Source
 from lampdsl.formats.sbml.importing.screening import line_span, unsupported
-from lampdsl.model.faults import listed
+from lampdsl.model.elaborate.faults import listed
 
 _MOST_SHOWN = 10
 _Fault = tuple[Any, str]

@@ -10,7 +10,7 @@ from itertools import combinations
 
 from lampdsl.formats.sbml.importing.formula import TIME, ZERO, Formula, literal, named, of, product
 from lampdsl.formats.sbml.importing.network import Event, Network
-from lampdsl.formats.sbml.importing.notation import Notation, quoted, statement
+from lampdsl.formats.sbml.importing.printing import Notation, quoted, statement
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
 

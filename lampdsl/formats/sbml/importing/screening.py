@@ -6,7 +6,7 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from lampdsl.errors import Diagnostic, ModelError, Source, Span
-from lampdsl.syntax.reading import decode
+from lampdsl.syntax.source_files import decode
 
 # libSBML recurses on nested elements, and nests the operands of a long sum.
 _MOST_LEVELS = 2_000

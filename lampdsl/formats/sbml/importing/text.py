@@ -8,8 +8,8 @@ from functools import cache
 from lampdsl.formats.sbml.importing.events import EventWriter
 from lampdsl.formats.sbml.importing.formula import ONE, Formula
 from lampdsl.formats.sbml.importing.network import Network, Reaction, Variable
-from lampdsl.formats.sbml.importing.notation import Notation, plain, quoted, statement
-from lampdsl.formats.sbml.importing.signs import never_negative
+from lampdsl.formats.sbml.importing.nonnegativity import never_negative
+from lampdsl.formats.sbml.importing.printing import Notation, plain, quoted, statement
 from lampdsl.syntax.tokens import RESERVED
 
 _MOST_LINES_OF_NOTES = 12

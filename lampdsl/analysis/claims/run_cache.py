@@ -1,0 +1,263 @@
+"""The runs and equilibria that measures ask for. Each is found once, and kept while there is room."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from sympy import Expr
+
+from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
+from lampdsl.analysis.claims.frame import SEED, Effort, Frame
+from lampdsl.analysis.equilibria.listing import find_equilibria
+from lampdsl.analysis.findings import Equilibria
+from lampdsl.errors import Diagnostic, RunError
+from lampdsl.model.functions import Ceil, Equal, Floor, Modulo, Round
+from lampdsl.model.notation import Notation
+from lampdsl.model.rewriting import timed_expressions
+from lampdsl.model.system import TIME, System, symbol
+from lampdsl.runtime.program import Program, Recipe, program_of
+from lampdsl.simulation.changes import Given, Setup, prepare_each, with_changes_written_in
+from lampdsl.simulation.chunking import solve_blocks
+from lampdsl.simulation.in_memory import run_from
+from lampdsl.simulation.plan import Plan, calibrated, draft
+from lampdsl.simulation.run_options import Options, with_seed
+from lampdsl.simulation.tally import Tally
+from lampdsl.simulation.timeline import Timing, check_size
+from lampdsl.simulation.trajectories import Paths
+from lampdsl.solvers.discontinuities import find_stops
+from lampdsl.solvers.dispatch import is_random
+from lampdsl.solvers.ode import fallbacks
+from lampdsl.solvers.ode.scipy.solver import OutOfPatience
+from lampdsl.solvers.task import Floats, Ints, Progress
+
+if TYPE_CHECKING:
+    from lampdsl.simulation.cluster.workers import Workers
+
+_MOST_KEPT_VALUES = 50_000_000
+# Up to so many rows, a model that steps is run once to its end, for all the measures of it.
+_MOST_SHARED_ROWS = 1_000_000
+# SciPy needs no compiler, but a measure solves many times. After one slow solve, the wait is worth it.
+_SLOW_SECONDS = 1.0
+_NUDGE = 1 + 2.0**-50
+_TRAIL_RTOL, _MOST_TRAIL_STEPS = 1e-8, 2_000
+
+
+@dataclass(frozen=True)
+class Solved:
+    """`fault` says why the first member that failed did so."""
+
+    paths: Paths
+    fault: Diagnostic | None
+    warnings: tuple[Diagnostic, ...]
+
+    @cached_property
+    def lets(self) -> dict[str, Floats]:
+        return self.paths.lets()
+
+    @property
+    def size(self) -> int:
+        outline = self.paths.plan.problem.program.outline
+        return len(self.paths.chosen) * len(self.paths.times) * (len(self.paths.y) + len(outline.lets))
+
+    def column(self, name: str, times: Floats) -> Floats:
+        """As [point, run, time]. For a run that has stopped, time stands still."""
+        paths = self.paths
+        if name == TIME.name:
+            values = np.where(paths.is_sound(), np.minimum(paths.times, paths.end_times[:, None]), np.nan)
+        else:
+            values = states[name] if name in (states := paths.states()) else self.lets[name]
+        if len(times) < len(paths.times):
+            values = values[:, np.searchsorted(paths.times, times - 1e-6)]
+        return values.reshape(paths.plan.points, paths.plan.runs, -1)
+
+
+class Runs:
+    """Of one model. `given`, `start` and `until` are as for `simulate`; a measure's own values win."""
+
+    def __init__(
+        self,
+        program: Program,
+        given: Given | None = None,
+        start: float | None = None,
+        until: float | None = None,
+        seed: int = SEED,
+        threads: int | None = None,
+        progress: Progress = lambda _: None,
+    ) -> None:
+        self.program, self.seed, self.progress = program, seed, progress
+        self._given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
+        self.workers: Workers | None = None
+        self._solved: dict[object, Solved] = {}
+        self._equilibria: dict[object, Equilibria] = {}
+        self._steps: dict[object, float] = {}
+        self._trails: dict[object, Floats] = {}
+        self._engine = "auto"
+
+    def setup(self, frame: Frame, program: Program | None = None) -> Setup:
+        given = {name: value for name, value in self._given.items() if name not in frame.values}
+        vary = dict.fromkeys(frame.values, (0.0,)) or None
+        return prepare_each(program or self.program, frame.scenario, given, vary)[None]
+
+    def system(self, frame: Frame) -> System:
+        return self.setup(frame).program.system
+
+    def constants(self, frame: Frame, states: dict[str, Floats] | None = None) -> Arithmetic:
+        """Gives an expression a value at each point."""
+        setup = self.setup(frame)
+        system, given = setup.program.system, {**setup.numbers, **frame.values}
+        definitions = {each.symbol: each.value for each in (*system.params, *system.lets)}
+        values = {symbol(name): np.asarray(v) for name, v in given.items() if symbol(name) in definitions}
+        if states is not None:
+            values |= {symbol(name): value for name, value in states.items()}
+            definitions |= {symbol(delay.name): symbol(delay.state) for delay in system.delays}
+        return Arithmetic(values, definitions)
+
+    def span(self, frame: Frame) -> tuple[Floats | float, Floats | float | None]:
+        """The start and the end at each point. A model may have no end."""
+        ends, value = self.system(frame).time, self.constants(frame)
+        start = self._start if self._start is not None else value(ends[0]) if ends else 0.0
+        return start, self._until if self._until is not None else value(ends[1]) if ends else None
+
+    def method(self, frame: Frame) -> str:
+        """The runs of a model whose only chance lies in its flows are those of Gillespie's method."""
+        return "gillespie" if frame.in_runs and not is_random(self.program.outline, "auto") else "auto"
+
+    def is_random(self, frame: Frame) -> bool:
+        return is_random(self.program.outline, self.method(frame))
+
+    def is_jagged(self, frame: Frame) -> bool:
+        """Whether a closer look at a path only finds more detail."""
+        return self.program.outline.has_noise or self.method(frame) != "auto"
+
+    def equilibria(self, frame: Frame) -> Iterator[Equilibria]:
+        """At each point. Raises RunError."""
+        for point in range(frame.points):
+            given = self._given | {name: float(values[point]) for name, values in frame.values.items()}
+            if (key := (frame.scenario, tuple(given.items()))) not in self._equilibria:
+                self.progress(np.nan)
+                program = with_changes_written_in(self.program, frame.scenario, given)
+                self._equilibria[key] = find_equilibria(program.system, partial(run_from, program))
+            yield self._equilibria[key]
+
+    def trail(self, frame: Frame, until: float, watched: Expr | None) -> Floats:
+        """Where the solver's first steps end, at the frame's one point. It also has to follow `watched`.
+
+        For a model that only the native engine runs, these are just the times that no step may cross.
+        """
+        if (key := (frame.key, until, watched)) not in self._trails:
+            setup = self.setup(frame, None if watched is None else self.recording(watched, True)[0])
+            program, start = setup.program, float(np.min(self.span(frame)[0]))
+            is_native = program.outline.delays or program.outline.has_draws
+            engine, first = "native" if is_native else "scipy", np.arange(1)
+            options = Options("auto", None, _TRAIL_RTOL, None, engine, 1, None, self.seed)
+            plan, times = self._plan(setup, frame, options, start, until), [start]
+            members = plan.members(first, first)
+            stops = find_stops(program, members, start, until, with_landmarks=True).times
+            if not is_native:
+                problem = replace(plan.problem, most_steps=_MOST_TRAIL_STEPS, trail=times)
+                y = np.empty((plan.rows, 1, len(problem.times)))
+                with suppress(OutOfPatience):
+                    fallbacks.solve(problem, members, _TRAIL_RTOL, y, self._waiting)
+            self._trails[key] = np.unique([*times, *stops])
+        return self._trails[key]
+
+    def recording(self, value: Expr, is_summed: bool = False) -> tuple[Program, str]:
+        """The model with a let for what is no column of it, such as a delay; and the name of that let.
+
+        With `is_summed` it is a state instead, whose rate is the value.
+        """
+        (main, *others), system = self.program.recipe.sources, self.program.system
+        name = "measured"
+        while name in main.text or any(name in other.text for other in others):
+            name += "_"
+        left = f"state {name} = 0; {name}'" if is_summed else f"let {name}"
+        text = f"{main.text}\n{left} = {Notation(system.written or system).text(value)}\n"
+        return program_of(Recipe((replace(main, text=text), *others))), name
+
+    def solve(self, frame: Frame, effort: Effort, program: Program | None = None) -> Solved:
+        """It has the frame's times, and perhaps more. Raises RunError and UsageError."""
+        assert frame.times is not None
+        setup = self.setup(frame, program)
+        outline, times = setup.program.outline, frame.times
+        starts, ends = self.span(frame)
+        if np.ptp(starts) > 0:
+            raise RunError(Diagnostic("E746", "the start of the run cannot be varied here"))
+        start, end = float(np.min(starts)), max(times[-1], -np.inf if ends is None else np.max(ends))
+        runs = effort.runs if self.is_random(frame) else None
+        if outline.is_discrete and frame.points == 1 and (end - start) * (runs or 1) <= _MOST_SHARED_ROWS:
+            times = start + np.arange(round(end - start) + 1.0)
+        rtol = None if outline.is_discrete or self.is_jagged(frame) else effort.rtol
+        is_nudged = effort.is_rough and outline.is_discrete and not runs and _is_smooth(setup.program.system)
+        key = (setup.program.recipe.key, frame.key, times.tobytes(), runs, rtol, is_nudged)
+        if key not in self._solved:
+            options = Options(
+                self.method(frame), None, rtol, None, self._engine, self._threads, runs, self.seed
+            )
+            plan = self._plan(setup, frame, options, start, times[-1])
+            check_size(len(plan) * len(times) * (plan.rows + len(outline.lets)))
+            if outline.has_noise:
+                plan = plan.with_step(self._step(self._plan(setup, frame, options, start, end), frame))
+            plan = replace(plan, problem=replace(plan.problem, times=times))
+            self._keep(key, self._finished(_nudged(plan) if is_nudged else plan, frame))
+        self._solved[key] = self._solved.pop(key)  # The oldest goes first.
+        return self._solved[key]
+
+    def _step(self, whole: Plan, frame: Frame) -> float:
+        """One for all the measures of a run, so that they see the same paths."""
+        if (key := (frame.key, whole.problem.times[-1])) not in self._steps:
+            self._steps[key] = calibrated(whole, self._waiting).problem.settings.dt or 1.0
+        return self._steps[key]
+
+    def _plan(self, setup: Setup, frame: Frame, options: Options, start: float, until: float) -> Plan:
+        def values(points: Ints) -> dict[str, Floats | float]:
+            return {**setup.numbers, **frame.at(points).values}
+
+        options = with_seed(options, [self.program.outline, setup.program.outline])
+        return draft(setup.program, frame.points, values, Timing(start, until, last_only=True), options, 1)
+
+    def _finished(self, plan: Plan, frame: Frame) -> Solved:
+        def naming(member: int) -> str:
+            point, run = divmod(member, plan.runs)
+            words = [f"in the scenario {frame.scenario}"] * bool(frame.scenario)
+            words += [f"with {name} = {values[point]:.6g}" for name, values in frame.values.items()]
+            return ", ".join(words + [f"in run {run} of seed {self.seed}"] * plan.is_random)
+
+        began = time.thread_time()
+        plan, tally = calibrated(plan, self._waiting), Tally(len(plan), "runs")
+        tally.doubt(plan.doubts)
+        everyone = [np.arange(len(plan))]
+        (paths,) = solve_blocks(
+            plan, tally, self._waiting, blocks=everyone, naming=naming, workers=self.workers
+        )
+        if time.thread_time() - began > _SLOW_SECONDS:
+            self._engine = "native"
+        if not tally.failed:
+            return Solved(paths, None, tuple(tally.warnings("")))
+        fault = tally.errors()[0]
+        return Solved(paths, replace(fault, message=fault.message.split(" runs failed: ", 1)[-1]), ())
+
+    def _waiting(self, _: float) -> None:
+        self.progress(np.nan)
+
+    def _keep(self, key: object, solved: Solved) -> None:
+        while self._solved and solved.size + sum(s.size for s in self._solved.values()) > _MOST_KEPT_VALUES:
+            del self._solved[next(iter(self._solved))]
+        self._solved[key] = solved
+
+
+def _is_smooth(system: System) -> bool:
+    """A map that counts would take a nudge for a change."""
+    values = (*timed_expressions(system), *(let.value for let in system.lets))
+    return not any(value.has(Equal, Floor, Ceil, Round, Modulo) for value in values)
+
+
+def _nudged(plan: Plan) -> Plan:
+    """Starts a few roundings away. That is lost again, unless the map is chaotic."""
+    outline, everyone = plan.problem.program.outline, np.arange(plan.points)
+    initial = plan.members(everyone, everyone).initial
+    starts = {s.name: row * _NUDGE for s, row in zip(outline.states, initial, strict=True) if not s.private}
+    return replace(plan, values=lambda at: {**plan.values(at), **{n: v[at] for n, v in starts.items()}})

@@ -1,0 +1,115 @@
+"""What `bifurcate` finds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lampdsl.analysis.arithmetic.floats import Array, Mask
+from lampdsl.analysis.continuation.axes import Axis
+from lampdsl.analysis.findings import Stability, Values
+from lampdsl.codegen.outline import Outline
+
+Kind = Literal["fold", "transcritical", "pitchfork", "hopf", "flip", "neimark-sacker", "corner", "degenerate"]
+Table = TypeVar("Table", bound=NDArray[Any])
+
+
+def read_only(array: Table) -> Table:
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bifurcation:
+    """With `changes_stability`, an equilibrium is stable to one side of it. `period` is that of the
+    oscillation which is born, and `invaders` are the absent species whose growth rate passes 0.
+    """
+
+    kind: Kind
+    value: float
+    state: Values[float]
+    changes_stability: bool
+    period: float | None = None
+    invaders: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> float:
+        return self.state[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Equilibria of one stability, in order along their curve. `values` are those of what is varied."""
+
+    stability: Stability
+    values: Array
+    state: Values[Array]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.state[name]
+
+
+@dataclass(frozen=True, eq=False)
+class Attractors:
+    """Where the model's run ends up, at each of `values`. `behaviour` is as in `Regimes`.
+
+    `state` has samples from the second half of each run, as [value, sample].
+    """
+
+    values: Array
+    behaviour: NDArray[np.str_]
+    state: Values[Array]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.state[name]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Bifurcations:
+    """The branches of equilibria over a range, and the points where they change, in order of value."""
+
+    points: tuple[Bifurcation, ...]
+    branches: tuple[Branch, ...]
+    states: tuple[str, ...]
+    notes: tuple[str, ...]
+    _axis: Axis
+    _outline: Outline
+    _simulate: Callable[[], Attractors] | None = field(default=None)
+
+    @cached_property
+    def attractors(self) -> Attractors | None:
+        """Simulated when first asked for. None for a random model."""
+        return self._simulate() if self._simulate else None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Regimes:
+    """What becomes of the model's run over a grid. Arrays are [first axis, second axis].
+
+    `behaviour` is `settles`, `cycles`, `grows`, `stops`, `fails` or `undecided`. `persists` has each species,
+    and is false unless the run settles or cycles.
+    """
+
+    axes: Values[Array]
+    behaviour: NDArray[np.str_]
+    persists: Values[Mask]
+    notes: tuple[str, ...]
+    _axes: tuple[Axis, ...]
+    _outline: Outline
+
+    def _kinds(self) -> tuple[list[tuple[str, tuple[str, ...]]], NDArray[np.intp]]:
+        """Each behaviour with who persists, the fewest first; and the number of each cell's kind."""
+        table = np.array([self.behaviour.ravel(), *(each.ravel() for each in self.persists.values())], object)
+        cells = [
+            (row[0], tuple(n for n, kept in zip(self.persists, row[1:], strict=True) if kept))
+            for row in table.T
+        ]
+        kinds = sorted(
+            set(cells),
+            key=lambda k: (k[0] not in ("settles", "cycles"), len(k[1]), k[1], k[0] != "settles", k[0]),
+        )
+        numbers = {kind: number for number, kind in enumerate(kinds)}
+        return kinds, np.array([numbers[cell] for cell in cells]).reshape(self.behaviour.shape)

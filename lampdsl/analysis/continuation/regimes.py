@@ -1,0 +1,203 @@
+"""What becomes of a model's run in the end: who persists, and whether it settles or cycles.
+
+The second half of a run is cut into windows, whose levels and swings show any trend. A verdict stands once a
+run four times as long gives the same; so only the members near a boundary between regimes run for long.
+"""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lampdsl.analysis.arithmetic.floats import Array, Mask, to_float
+from lampdsl.analysis.continuation.axes import GENERIC, Axis, with_value
+from lampdsl.analysis.continuation.findings import Attractors, Regimes, read_only
+from lampdsl.analysis.equilibria.survey import Budget, refuse_without_equations
+from lampdsl.analysis.findings import Values
+from lampdsl.analysis.reduction.inlining import Writer
+from lampdsl.analysis.reduction.omissions import is_random
+from lampdsl.analysis.reduction.skeleton import own_states
+from lampdsl.errors import Diagnostic, RunError
+from lampdsl.model.system import System
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.plan import calibrated, draft
+from lampdsl.simulation.run_options import Options, with_seed
+from lampdsl.simulation.timeline import Timing
+from lampdsl.simulation.trajectories import Paths, solve_paths
+from lampdsl.solvers.task import Ints, Progress
+
+Words = NDArray[np.str_]
+
+_WINDOWS, _EARLY, _ROUNDS = 6, 32, 6
+_BOUNDED = ("settles", "cycles")
+_VALUES_AT_ONCE = 4_000_000
+# Relative changes from window to window that count as a trend, and a relative swing that counts as rest.
+_TREND, _STILL = 1e-3, 1e-6
+
+
+def attractors(
+    program: Program, axis: Axis, until: float | None, time_limit: float, threads: int | None
+) -> Attractors:
+    is_map = program.outline.is_discrete
+    values = axis.centres(800 if is_map else 200)
+    samples = 128 if is_map else 512
+    fates = _Fates(program, {axis.name: values}, kept=samples * (2 if is_map else _WINDOWS), threads=threads)
+    fates.decide(until, time_limit, samples, lambda _: None)
+    names = (state.name for state in own_states(program.system))
+    state = Values(zip(names, map(read_only, fates.last), strict=True))
+    return Attractors(read_only(values), read_only(fates.behaviour), state)
+
+
+def find_regimes(
+    program: Program,
+    axes: list[Axis],
+    until: float | None,
+    time_limit: float,
+    threads: int | None,
+    progress: Progress,
+) -> Regimes:
+    generic = system = program.system
+    refuse_without_equations(system)
+    for axis in axes:
+        generic = with_value(generic, axis.name, axis.near(GENERIC))
+    if is_random(generic):
+        hint = "set its noise to 0, or use `sweep --runs 100 --summary` for the share of runs that die out"
+        raise RunError(Diagnostic("E621", "a random model neither settles nor cycles", hint=hint))
+    values = {axis.name: read_only(axis.centres(64)) for axis in axes}
+    grids = np.meshgrid(*values.values(), indexing="ij")
+    members = {name: grid.ravel() for name, grid in zip(values, grids, strict=True)}
+    fates, limit = _Fates(program, members, kept=0, threads=threads), Budget(time_limit).limit
+    notes = ["Each cell is one run from the model's initial values; other starts may end otherwise."]
+    if not fates.decide(until, limit, 128, progress):
+        notes.append(
+            f"The time limit of {limit:g} s ran out, with {fates.pending.sum():,} cells unconfirmed."
+        )
+    elif (fates.behaviour == "undecided").any():
+        notes.append("Undecided runs were still changing at their end: a larger --until may decide them.")
+    if (fates.behaviour == "fails").any():
+        notes.append("`simulate` with the values of a cell says why its run fails.")
+    states = zip(own_states(system), fates.persists, strict=True)
+    return Regimes(
+        axes=Values(values.items()),
+        behaviour=read_only(fates.behaviour.reshape(grids[0].shape)),
+        persists=Values(
+            (s.name, read_only(each.reshape(grids[0].shape))) for s, each in states if s.is_species
+        ),
+        notes=tuple(notes),
+        _axes=tuple(axes),
+        _outline=program.outline,
+    )
+
+
+class _Fates:
+    """`persists` is [state, member], and `last` [state, member, sample]."""
+
+    def __init__(
+        self, program: Program, members: Mapping[str, Array], kept: int, threads: int | None
+    ) -> None:
+        self.program, self.members, self.threads = program, members, threads
+        self.species = np.array([state.is_species for state in own_states(program.system)])
+        count, size = len(next(iter(members.values()))), len(self.species)
+        self.behaviour: Words = np.full(count, "undecided")
+        self.persists, self.pending = np.zeros((size, count), bool), np.ones(count, bool)
+        self.last = np.full((size, count, kept), np.nan)
+
+    def decide(self, until: float | None, limit: float, samples: int, progress: Progress) -> bool:
+        """False if the time ran out."""
+        system, deadline = self.program.system, np.inf
+        start, length = _span(system, until, samples)
+        for turn in range(_ROUNDS):
+            # Samples that fall into step with a cycle in one round do not in the next.
+            times = _times(
+                start, length * (4 if system.is_discrete else 4.0414) ** turn, samples, system.is_discrete
+            )
+            size = max(_VALUES_AT_ONCE // (len(times) * len(system.states)) >> turn, 32)
+            members = np.flatnonzero(self.pending)
+            for first in range(0, len(members), size):
+                if time.monotonic() > deadline:
+                    return False
+                progress((turn + first / len(members)) / _ROUNDS)
+                self._try(members[first : first + size], start, times)
+                deadline = min(deadline, time.monotonic() + limit)  # The wait for a compiler does not count.
+        return True
+
+    def _try(self, chosen: Ints, start: float, times: Array) -> None:
+        given = {name: values[chosen] for name, values in self.members.items()}
+        paths = _run(self.program, given, start, times, self.threads)
+        y, before = paths.y[: len(self.species)], self.behaviour[chosen]
+        words, persists = _judged(y, self.species)
+        words[paths.succeeded & (paths.end_times < times[-1])] = "stops"
+        words[~paths.succeeded & (words != "grows")] = "fails"
+        persists &= np.isin(words, _BOUNDED)
+        is_same = (words == before) & (persists == self.persists[:, chosen]).all(axis=0)
+        self.pending[chosen] = (words == "undecided") | (np.isin(words, _BOUNDED) & ~is_same)
+        # A late failure of a run that seemed bounded may only be the solver's limit on steps.
+        words[np.isin(before, _BOUNDED) & (words == "fails")] = "undecided"
+        self.behaviour[chosen], self.persists[:, chosen] = words, persists
+        self.last[:, chosen] = y[..., len(times) - self.last.shape[2] :]
+
+
+def _span(system: System, until: float | None, samples: int) -> tuple[float, float]:
+    """The start, and the length of the first run."""
+    write = Writer(system)
+    start, end = (to_float(write(each)) for each in system.time) if system.time else (0.0, 100.0)
+    length = (end if until is None else until) - start
+    if system.is_discrete:
+        return start, max(np.ceil(length / (2 * _WINDOWS)), samples) * 2 * _WINDOWS
+    return start, length if length > 0 else 100.0
+
+
+def _times(start: float, length: float, samples: int, is_map: bool) -> Array:
+    """A few in the first half, and then the windows. In a map those are steps in a row, lest a cycle hide."""
+    width = length / (2 * _WINDOWS)
+    ends = length - width * np.arange(_WINDOWS)[::-1, None]
+    early = np.arange(_EARLY) * length / (2 * _EARLY)
+    late = ends - np.arange(samples)[::-1] * (1 if is_map else width / samples)
+    return start + np.append(np.round(early) if is_map else early, late)
+
+
+def _run(
+    program: Program, given: Mapping[str, Array], start: float, times: Array, threads: int | None
+) -> Paths:
+    outline, count = program.outline, len(next(iter(given.values())))
+    rtol = None if outline.is_discrete or outline.has_noise else 1e-9
+    options = with_seed(Options(rtol=rtol, engine="native", threads=threads, seed=0), [outline])
+    timing = Timing(start, float(times[-1]), last_only=True)
+    plan = draft(
+        program, count, lambda chosen: {n: v[chosen] for n, v in given.items()}, timing, options, count
+    )
+    plan = calibrated(replace(plan, problem=replace(plan.problem, times=times)), lambda _: None)
+    return solve_paths(plan, np.arange(count), lambda _: None, lambda _: None)
+
+
+def _judged(y: Array, species: Mask) -> tuple[Words, Mask]:
+    """From [state, member, time]."""
+    windows = y[..., _EARLY:].reshape(*y.shape[:2], _WINDOWS, -1)
+    # Tapered means hardly depend on where in a cycle a window begins.
+    taper = np.hanning(windows.shape[-1]) / np.hanning(windows.shape[-1]).sum()
+    with np.errstate(all="ignore"):
+        peak, levels = np.fmax.reduce(abs(y), axis=-1), abs(windows) @ taper
+        rises, falls = _trends(levels, _TREND)
+        is_flat = np.ptp(levels, axis=-1) < _STILL * levels[..., -1]
+        is_faint = (levels.max(axis=-1) <= 1e-9 * peak) & ~(rises | is_flat) | (levels[..., -1] < 1e-290)
+        is_gone = is_faint | (falls & (levels[..., -1] < 1e-6 * peak))
+
+        sizes = np.where(species[:, None], levels.max(axis=-1), peak)[..., None, None]
+        shares = np.where(is_gone[..., None, None], 0, windows / sizes)
+        swings = np.sqrt(((shares - (shares @ taper)[..., None]) ** 2 @ taper).sum(axis=0))
+        is_still = swings.max(axis=-1) < _STILL
+        steps = np.diff(shares.reshape(*y.shape[:2], -1))
+        turns = ((steps > 1e-9).any(axis=-1) & (steps < -1e-9).any(axis=-1)).any(axis=0)
+        is_changing = ((rises | falls) & ~is_gone).any(axis=0)
+        is_lasting = turns & ~np.any(_trends(swings, 3 * _TREND), axis=0)
+        is_huge = (peak > 1e12 * np.maximum(abs(y[..., 0]).max(axis=0), 1)) & (rises | np.isnan(y[..., -1]))
+    tests = [is_huge.any(axis=0), is_changing, is_still, is_lasting]
+    return np.select(tests, ["grows", "undecided", "settles", "cycles"], "undecided"), ~is_gone
+
+
+def _trends(values: Array, least: float) -> tuple[Mask, Mask]:
+    """Whether they rise all along the last axis, and whether they fall."""
+    changes = np.diff(np.log(values))
+    return np.asarray((changes > least).all(axis=-1)), np.asarray((changes < -least).all(axis=-1))

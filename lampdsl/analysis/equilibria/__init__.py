@@ -1,0 +1,1 @@
+"""Equilibria, invasion and phase planes. `listing.py` shows the whole way."""

@@ -1,0 +1,135 @@
+"""Whether each absent species can grow when rare, at each equilibrium of the others."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy
+from sympy import Expr, S
+
+from lampdsl.analysis.arithmetic.exact import sign_of
+from lampdsl.analysis.equilibria import jobs
+from lampdsl.analysis.equilibria.field import VectorField
+from lampdsl.analysis.equilibria.listing import order, summary
+from lampdsl.analysis.equilibria.survey import TIME_LIMIT, Budget, Ranges, checked_ranges, prepared, survey
+from lampdsl.analysis.findings import Equilibrium, Invasion, Invasions, Run
+from lampdsl.analysis.roots.found import Root
+from lampdsl.analysis.stability.classification import attempts, judge
+from lampdsl.analysis.stability.response import Response
+from lampdsl.errors import RunError
+from lampdsl.model.system import System
+
+# With more, a formula in the params alone is too long to read.
+_MOST_RESIDENTS = 3
+
+
+def find_invasions(
+    system: System, run: Run, *, box: Ranges | None = None, time_limit: float = TIME_LIMIT
+) -> Invasions:
+    """The options are those of `find_equilibria`."""
+    found = survey(system, run, _invasions_at, checked_ranges(system, box, "box"), time_limit)
+    pairs = sorted(
+        (pair for outcome in found.outcomes for pair in outcome.judged), key=lambda pair: order(pair[0])
+    )
+    residents = summary(found, [resident for resident, _ in pairs])
+    invasions = [invasion for _, each in pairs for invasion in each]
+    notes = list(residents.notes)
+    if residents.families:
+        notes.append("Families of equilibria are left out: `equilibria` lists them.")
+    if invasions and found.vector_field.dynamics.is_map:
+        notes.append("A growth rate is the logarithm of the factor by which the invader grows in a step.")
+    if any(math.isnan(invasion.growth_rate) for invasion in invasions):
+        notes.append("Where the growth rate is nan, it could not be found, and `neutral` is no verdict.")
+    if invasions:
+        invasions = _with_formulas(system, found.vector_field, invasions, Budget(time_limit))
+    return Invasions(invasions=tuple(invasions), residents=residents, notes=tuple(notes))
+
+
+def _invasions_at(field: VectorField, root: Root) -> tuple[Equilibrium, list[Invasion]]:
+    """Absent species that make more of each other grow as one, at the leading eigenvalue of their block."""
+    resident, own = judge(field, root), len(field.states)
+    absent = {i for i in field.species if sign_of(root.point[i]) == 0 and field.dynamics.changes[i] != 0}
+    for point in attempts(root.point):
+        response = Response(field, point, totals=False)
+        groups = [group for group in response.blocks([*absent, *range(own, field.size)]) if group[0] < own]
+        spectra = [response.spectrum(group)[0] for group in groups]
+        if all(spectrum.proved for spectrum in spectra):
+            break
+    invasions = []
+    for group, spectrum in zip(groups, spectra, strict=True):
+        fails = spectrum.is_whole and spectrum.decaying == len(spectrum.eigenvalues)
+        invasions.append(
+            Invasion(
+                resident=resident,
+                invaders=tuple(field.names[index] for index in group if index < own),
+                growth_rate=spectrum.abscissa if spectrum.is_whole else math.nan,
+                outcome="invades" if spectrum.growing else "fails" if fails else "neutral",
+            )
+        )
+    return resident, invasions
+
+
+def _with_formulas(
+    system: System, numeric: VectorField, invasions: list[Invasion], budget: Budget
+) -> list[Invasion]:
+    """In the params alone where that is short, and else in the residents' densities too."""
+    try:
+        field, _ = prepared(system, budget, symbolic=True)
+    except RunError:
+        field = numeric
+    plain = budget.spend(0.7, _in_densities, field, invasions)
+    invasions = [
+        replace(invasion, formula=f) for invasion, f in zip(invasions, plain, strict=False)
+    ] + invasions[len(plain) :]
+    faces = [_face(field, invasion.resident) for invasion in invasions]
+    few = [face for face in dict.fromkeys(faces) if len(field.states) - len(face) <= _MOST_RESIDENTS]
+    outcomes = budget.spend(0.2, jobs.closed_forms, field, few) if field.symbolic else []
+    closed = {outcome.face: outcome.judged for outcome in outcomes}
+    for position, (invasion, face) in enumerate(zip(invasions, faces, strict=True)):
+        name, *others = invasion.invaders
+        state = list(invasion.resident.state.values())
+        fitting = [
+            f
+            for f in closed.get(face, ())
+            if name in f._growth and not others and jobs.matches(f, field, state)
+        ]
+        if fitting and invasion.formula is not None:
+            invasions[position] = replace(invasion, formula=_as_rate(field, fitting[0]._growth[name]))
+    return invasions
+
+
+def _face(field: VectorField, resident: Equilibrium) -> frozenset[int]:
+    values = list(resident.state.values())
+    return frozenset(index for index in field.species if values[index] == 0)
+
+
+def _in_densities(field: VectorField, invasions: list[Invasion]) -> Iterator[Expr | None]:
+    index = {name: position for position, name in enumerate(field.names)}
+    for invasion in invasions:
+        zeros = {field.states[i]: S.Zero for i in _face(field, invasion.resident)}
+        group = [index[name] for name in invasion.invaders]
+        slopes = {
+            (i, j): slope
+            for (i, j), general in field.resting_jacobian.items()
+            if (i in group or i >= len(index)) and (slope := general.xreplace(zeros)) != 0
+        }
+        among = [*group, *range(len(index), field.size)]
+        # With its own past in play, a group's rate solves a characteristic equation, and has no such formula.
+        if len(group) > 2 or (group, False) not in field.blocks(slopes, among):
+            yield None
+            continue
+        kept = int(field.dynamics.is_map)
+        own = [slopes.get((i, j), S.Zero) + kept * (i == j) for i in group for j in group]
+        if any(slope.has(S.NaN, S.ComplexInfinity, S.Infinity) for slope in own):
+            yield None
+        elif len(group) == 1:
+            yield _as_rate(field, own[0])
+        else:
+            a, b, c, d = own
+            yield _as_rate(field, (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2)
+
+
+def _as_rate(field: VectorField, eigenvalue: Expr) -> Expr:
+    if not field.dynamics.is_map:
+        return eigenvalue
+    return eigenvalue.args[0] if isinstance(eigenvalue, sympy.exp) else sympy.log(eigenvalue)

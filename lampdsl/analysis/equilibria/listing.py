@@ -1,0 +1,163 @@
+"""Every feasible equilibrium, in numbers and in closed form."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy.logic.boolalg import Boolean
+
+from lampdsl.analysis.closed_forms.conditions import exceeds, sides_of
+from lampdsl.analysis.equilibria import jobs
+from lampdsl.analysis.equilibria.field import VectorField
+from lampdsl.analysis.equilibria.survey import (
+    TIME_LIMIT,
+    Budget,
+    Ranges,
+    Survey,
+    checked_ranges,
+    listed,
+    prepared,
+    survey,
+)
+from lampdsl.analysis.findings import Equilibria, Equilibrium, Family, Formula, Run, Values
+from lampdsl.analysis.roots.faces import Face
+from lampdsl.analysis.roots.found import Continuum
+from lampdsl.analysis.stability.classification import judge
+from lampdsl.errors import RunError
+from lampdsl.model.functions import Modulo, Stepwise
+from lampdsl.model.system import System
+
+_MOST_SYMBOLIC_FACES = 256
+
+
+def find_equilibria(
+    system: System,
+    run: Run,
+    *,
+    symbolic: bool = False,
+    box: Ranges | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Equilibria:
+    """`box` gives ranges of states for a proof by intervals; exact algebra needs none, and ignores it.
+
+    `time_limit` is in seconds, for the numbers, and again for the closed forms.
+    """
+    found = survey(system, run, judge, checked_ranges(system, box, "box"), time_limit)
+    result = summary(found, [equilibrium for outcome in found.outcomes for equilibrium in outcome.judged])
+    if found.reached is not None:
+        present = [name for name, value in found.reached.state.items() if value]
+        note = f"The run ends at the one with {len(present):,} of {len(result.states):,} states present."
+        result = replace(result, notes=(*result.notes, note))
+    if not symbolic:
+        return result
+    formulas, notes = _closed_forms(system, Budget(time_limit))
+    return replace(result, formulas=formulas, notes=(*result.notes, *notes))
+
+
+def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibria:
+    field, outcomes = found.vector_field, found.outcomes
+    families = tuple(_family(field, outcome.face, one) for outcome in outcomes for one in outcome.continua)
+    notes = [*field.notes, *found.notes]
+    equilibria = sorted(equilibria, key=order)
+    if undefined := [outcome.face for outcome in outcomes if outcome.undefined]:
+        smallest = [face for face in undefined if not any(other < face for other in undefined)]
+        places = "; ".join(_absent(field, face) for face in smallest[:3])
+        notes.append(f"The rates as written have no value, and so no equilibrium, with {places}.")
+    if not field.dynamics.is_map and any(rate.has(Stepwise, Modulo) for rate in field.rates):
+        notes.append(
+            "A run may also come to rest on a switch, if the rates jump across 0 there; that is not listed."
+        )
+    if families:
+        notes.append("Which point of a family a run reaches, if any, depends on where it starts.")
+    if 0 < len(counters := _counters(field)) < len(field.states):
+        notes.append(
+            f"No rate depends on {listed(counters)}, but only the states where every rate is 0 are listed. "
+            "For the equilibria of the others, leave out what merely adds up."
+        )
+    if any(one.type == "undecided" for one in equilibria):
+        notes.append(
+            "Where the type is undecided, the characteristic roots could not all be counted, so `marginal` "
+            "is no verdict: a delay is negative there or very long, or a slope is infinite."
+        )
+    box = None
+    if found.method == "intervals":
+        box = Values(_common_box(field, [outcome.box for outcome in outcomes if outcome.box]).items())
+    return Equilibria(
+        states=tuple(field.names),
+        equilibria=tuple(equilibria),
+        families=families,
+        complete=found.method != "search",
+        method=found.method,
+        judged_by="multipliers"
+        if field.dynamics.is_map
+        else "roots"
+        if field.dynamics.resting
+        else "eigenvalues",
+        box=box or None,
+        conserved=tuple(sympy.Eq(field.conserved(law), law.total, evaluate=False) for law in field.laws),
+        notes=tuple(notes),
+    )
+
+
+def _counters(field: VectorField) -> list[str]:
+    """The states that add up what others do, such as a total catch, and that no conserved total ties down."""
+    used = set().union(*(equation.free_symbols for equation in field.equations))
+    return [s.name for s, rate in zip(field.states, field.rates, strict=True) if s not in used and rate != 0]
+
+
+def order(equilibrium: Equilibrium) -> tuple[Any, ...]:
+    """Fewest states present first."""
+    values = list(equilibrium.state.values())
+    return sum(map(bool, values)), [not value for value in values], values
+
+
+def _absent(field: VectorField, face: Face) -> str:
+    names = [field.names[index] for index in sorted(face)]
+    return f"{listed(names)} absent" if names else "all species present"
+
+
+def _common_box(field: VectorField, boxes: list[Any]) -> dict[str, tuple[float, float]]:
+    ranges = {name: [box[index] for box in boxes if index in box] for index, name in enumerate(field.names)}
+    return {name: (max(r[0] for r in each), min(r[1] for r in each)) for name, each in ranges.items() if each}
+
+
+def _family(field: VectorField, face: Face, continuum: Continuum) -> Family:
+    conditions: list[Boolean] = []
+    for expr in (*continuum.zero, *(field.states[index] for index in sorted(face))):
+        if expr == 0:  # What ties a root to its base cancels.
+            continue
+        left, right = sides_of(expr)
+        conditions.append(sympy.Eq(*((right, left) if left.is_number else (left, right)), evaluate=False))
+    conditions += [exceeds(*sides_of(expr)) for expr in continuum.positive if expr.free_symbols]
+    conditions += [sympy.Ne(*sides_of(expr), evaluate=False) for expr in continuum.nonzero]
+    example = Values(zip(field.names, continuum.example, strict=True))
+    return Family(dimension=continuum.dimension, conditions=tuple(conditions), example=example)
+
+
+def _closed_forms(system: System, budget: Budget) -> tuple[tuple[Formula, ...], list[str]]:
+    try:
+        field, faces = prepared(system, budget, symbolic=True)
+    except RunError as error:
+        return (), [f"No closed forms: with the params left open, {error.diagnostics[0].message}."]
+    if faces is None or len(faces) > _MOST_SYMBOLIC_FACES:
+        return (), [
+            f"No closed forms: there are over {_MOST_SYMBOLIC_FACES} sets of species present to write."
+        ]
+    outcomes = budget.spend(1, jobs.closed_forms, field, faces)
+    notes = []
+    exponents = [p for p in system.params if p.value.is_number and p.symbol not in field.params]
+    if exponents:
+        notes.append(
+            f"The closed forms take {listed([f'{p.name} = {float(p.value):g}' for p in exponents])}."
+        )
+    failures = {outcome.face: outcome.failure for outcome in outcomes}
+    missing: dict[str, list[Face]] = {}
+    for face in faces:
+        if reason := failures.get(face, f"the time limit of {budget.limit:g} s ran out"):
+            missing.setdefault(reason, []).append(face)
+    for reason, left in missing.items():
+        where = _absent(field, left[0]) if len(left) == 1 else f"{len(left)} of the sets of species present"
+        notes.append(f"No closed form, only numbers, with {where}: {reason}.")
+    outcomes.sort(key=lambda outcome: faces.index(outcome.face))
+    return tuple(formula for outcome in outcomes for formula in outcome.judged), notes

@@ -1,0 +1,103 @@
+"""What a reader should know before trusting the estimates."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from lampdsl.analysis.fitting.optimisation import Crowd, Optimum
+from lampdsl.analysis.fitting.residuals import Misfit
+from lampdsl.analysis.fitting.uncertainty import Uncertainty
+from lampdsl.analysis.fitting.unknowns import Space
+from lampdsl.errors import Diagnostic
+from lampdsl.errors.wording import joined
+from lampdsl.solvers.task import Flags
+
+# Two estimates are hard to tell apart if they go together this closely, and each is this unsure, relatively.
+_CORRELATED, _UNSURE = 0.99, 0.2
+_MOST_PAIRS = 3
+_UNFINISHED = 0.05
+
+
+def on_identifiability(space: Space, best: Optimum, spread: Uncertainty) -> Iterator[Diagnostic]:
+    names = space.names
+    if idle := [names[index] for index in np.flatnonzero(spread.is_idle)]:
+        message = f"the data say nothing about {joined(idle)}: a small change leaves the fit as it is"
+        yield Diagnostic("W643", message, hint="leave it out of --free, or add data that depend on it")
+    if remote := [names[index] for index in np.flatnonzero(spread.is_remote)]:
+        message = f"the data set no limit to {joined(remote)}: the fit is best towards infinity"
+        yield Diagnostic("W643", message, hint="the model may do without that term; else use --bounded")
+    for tangle in spread.tangles:
+        group = [names[index] for index in tangle]
+        rest = "the others" if group[2:] else "the other"
+        message = f"the data cannot tell {joined(group)} apart: a change in one is made up for by {rest}"
+        hint = f"these estimates are one choice of many; fix {group[-1]} by leaving it out of --free"
+        yield Diagnostic("W643", message, hint=hint)
+    is_unsure = spread.reach * spread.errors > _UNSURE * abs(best.values)
+    pairs = [(spread.correlations[i, j], i, j) for i, j in combinations(np.flatnonzero(is_unsure), 2)]
+    close = sorted((pair for pair in pairs if abs(pair[0]) > _CORRELATED), key=lambda pair: -abs(pair[0]))
+    for correlation, i, j in close[:_MOST_PAIRS]:
+        message = f"the data can hardly tell {names[i]} and {names[j]} apart (correlation {correlation:.4f})"
+        yield Diagnostic("W643", message, hint="fix one by leaving it out of --free, or add data")
+
+
+def on_ranges(space: Space, best: Optimum, is_held: Flags) -> Iterator[Diagnostic]:
+    for unknown, value, held in zip(space.unknowns, best.values, is_held, strict=True):
+        name, declared = unknown.name, unknown.declared
+        if held:
+            message = f"{name} rests on its limit of {value:.6g}, so the intervals are only a guide"
+            yield Diagnostic("W644", message)
+        elif declared and not declared[0] <= value <= declared[1]:
+            message = f"{name} = {value:.6g} lies outside its range {declared[0]:g}..{declared[1]:g}"
+            yield Diagnostic("W644", message, hint="widen the range, or keep to it with --bounded")
+
+
+def on_signs(space: Space, best: Optimum) -> Iterator[str]:
+    pairs = zip(space.unknowns, best.values, strict=True)
+    if turned := [each.name for each, value in pairs if value < 0 < each.own and not each.declared]:
+        yield f"Now below zero: {', '.join(turned)}. To forbid that, give a range and --bounded."
+
+
+def on_search(
+    space: Space, crowd: Crowd, optima: Sequence[Optimum], spread: Uncertainty
+) -> Iterator[Diagnostic]:
+    best, *others = optima
+    more = "narrow the ranges, free fewer names, give more --starts, or fit a shorter stretch"
+    if spread.remaining > _UNFINISHED and not spread.is_remote.any():
+        message = "the search ended short of a smooth minimum, so the estimates and intervals are rough"
+        yield Diagnostic("W645", message, hint=f"it may lie at a jump, or in chaos; {more}")
+    elif crowd.tied == 1 and len(crowd.costs) > 2:
+        yield Diagnostic("W645", "only one descent led to this fit, so a better one may be missed", hint=more)
+    for other in others:
+        is_outside = abs(other.values - best.values) > spread.reach * spread.errors + 1e-3 * space.sizes(
+            best.values
+        )
+        if is_outside.any() and other.cost - best.cost <= (spread.reach * spread.sigma) ** 2:
+            values = ", ".join(
+                f"{space.names[i]} = {other.values[i]:.4g}" for i in np.flatnonzero(is_outside)
+            )
+            message = f"other values, outside the intervals, fit about as well: {values}"
+            yield Diagnostic(
+                "W645", message, hint="if they are not plausible, rule them out by the params' ranges"
+            )
+            return
+
+
+def on_residuals(misfit: Misfit, best: Optimum) -> Iterator[str]:
+    """The intervals take the errors to be independent, and of one size."""
+    seen, runs, sizes = misfit.observations, [], {}
+    if np.sqrt(best.cost) <= 1e-6 * misfit.magnitude:
+        return
+    for index, name in enumerate(seen.names):
+        chosen = seen.series == index
+        _, places, counts = np.unique(seen.t[chosen], return_inverse=True, return_counts=True)
+        means = np.bincount(places, best.residuals[chosen]) / counts
+        if means.any() and len(means) >= 8:
+            sizes[name] = np.sqrt(np.mean(best.residuals[chosen] ** 2))
+            correlation = means[1:] @ means[:-1] / (means @ means)
+            runs += [f"{correlation:.2f} for {name}"] * bool(correlation > max(2 / np.sqrt(len(means)), 0.2))
+    if runs:
+        yield f"Successive residuals are correlated ({', '.join(runs[:4])}), so the intervals are too narrow."
+    if sizes and (ratio := max(sizes.values()) / min(sizes.values())) > 4:
+        most, least = (choose(sizes, key=sizes.__getitem__) for choose in (max, min))
+        yield f"The residuals of {most} are {ratio:.0f} times those of {least}; try another --scale."

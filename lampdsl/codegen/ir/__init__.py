@@ -1,0 +1,1 @@
+"""The graph of operations, and the lowering of a System to it."""

@@ -1,0 +1,126 @@
+"""A System's rates, derivatives and lets as nodes of one graph."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from lampdsl.codegen.ir.graph import Graph, Node
+from lampdsl.codegen.ir.lowering import JUMPING, Lowering
+from lampdsl.model.derivatives import Differentiator
+from lampdsl.model.system import TIME, Let, System, in_dependency_order, symbol
+
+_MOST_TRACKED_DELAYS = 16
+
+
+class Equations:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.graph = graph = Graph([(min(series.values), max(series.values)) for series in system.series])
+        self.time = graph("input", data="t")
+        self.states = [graph("state", data=index) for index in range(len(system.states))]
+        self.params = [graph("param", data=index) for index in range(len(system.params))]
+        symbols = {
+            TIME: self.time,
+            **{symbol(name): graph("input", data=name) for name in system.supplied},
+            **{
+                q.symbol: node
+                for q, node in zip((*system.states, *system.params), self.states + self.params, strict=True)
+            },
+        }
+        self.lower = self.lowering(symbols, graph.const(-1))
+        self._versions: dict[str, dict[Node, str]] = {
+            state.name: {node: state.name} for state, node in zip(system.states, self.states, strict=True)
+        }
+        self.ordered_lets = in_dependency_order(system.lets)
+        for let in self.ordered_lets:
+            self.lower.symbols[let.symbol] = self.named(let.name, self.let_value(let, self.lower))
+
+    def lowering(self, symbols: Mapping[Expr, Node], tick: Node) -> Lowering:
+        return Lowering(self.graph, symbols, self.system.series, tick)
+
+    def let_value(self, let: Let, lower: Lowering) -> Node:
+        return lower(let.value, exact=let.symbol in self._feed_jumps)
+
+    def named(self, name: str, value: Node) -> Node:
+        """A block gives a name several values in turn; each after the first is numbered."""
+        versions = self._versions.setdefault(name, {})
+        if value.op == "state" and value in versions:
+            return value
+        label = versions.setdefault(value, f"{name} {len(versions) + 1}" if versions else name)
+        return self.graph("named", value, data=label)
+
+    @cached_property
+    def rates(self) -> list[Node]:
+        return [self.lower(state.rate) for state in self.system.states]
+
+    @cached_property
+    def diffusion(self) -> list[Node]:
+        """The factors of the noises, state by state."""
+        return [self.lower(factor) for state in self.system.states for _, factor in state.diffusion]
+
+    @cached_property
+    def pasts(self) -> list[Node | None]:
+        """For each delay, what its history gives while it reaches before the start; None if there is none."""
+        graph, histories = self.graph, {state.name: state.history for state in self.system.states}
+        found: list[Node | None] = []
+        for delay in self.system.delays:
+            then = graph("-", self.time, self.lower(delay.lag))
+            history = histories[delay.state]
+            found += [None] if history is None else graph.rewrite([self.lower(history)], {self.time: then})
+        return found
+
+    @property
+    def pasts_with_switches(self) -> list[Node]:
+        """Those whose own jumps are worth stopping for. The many nodes of a quadrature are not."""
+        return [past for past in self.pasts if past] if len(self.pasts) <= _MOST_TRACKED_DELAYS else []
+
+    @cached_property
+    def lets_in_rates(self) -> list[Let]:
+        """The lets that the rates use, each after those that it uses."""
+        used = set().union(*(state.rate.free_symbols for state in self.system.states))
+        for let in reversed(self.ordered_lets):
+            if let.symbol in used:
+                used |= let.value.free_symbols
+        return [let for let in self.ordered_lets if let.symbol in used]
+
+    @cached_property
+    def jacobian(self) -> dict[tuple[int, int], Node]:
+        """The entries that are not always zero, by row and column."""
+        return self._derivatives([state.symbol for state in self.system.states])
+
+    @cached_property
+    def time_derivatives(self) -> dict[int, Node]:
+        return {row: node for (row, _), node in self._derivatives([TIME]).items()}
+
+    def _derivatives(self, variables: list[Expr]) -> dict[tuple[int, int], Node]:
+        column = {variable: index for index, variable in enumerate(variables)}
+        gradient = Differentiator({variable: {variable: sympy.S.One} for variable in variables})
+        # The chain rule goes through named derivatives of the lets: written out, they can grow exponentially.
+        for let in self.lets_in_rates:
+            gradient.known[let.symbol] = {
+                variable: slope if slope.is_Atom else self._define(f"∂{let.name}/∂{variable.name}", slope)
+                for variable, slope in gradient(let.value).items()
+            }
+        return {
+            (row, column[variable]): self.lower(slope)
+            for row, state in enumerate(self.system.states)
+            for variable, slope in sorted(gradient(state.rate).items(), key=lambda item: column[item[0]])
+        }
+
+    def _define(self, name: str, value: Expr) -> Expr:
+        self.lower.symbols[symbol(name)] = self.named(name, self.lower(value))
+        return symbol(name)
+
+    @cached_property
+    def _feed_jumps(self) -> set[Expr]:
+        """The symbols on which a condition or a rounding depends."""
+        if self.system.events or self.system.is_discrete:
+            return {let.symbol for let in self.system.lets}
+        values = [q.value for q in self.system.quantities.values()] + [s.rate for s in self.system.states]
+        found = {name for value in values for jump in value.atoms(*JUMPING) for name in jump.free_symbols}
+        for let in reversed(self.ordered_lets):
+            if let.symbol in found:
+                found |= let.value.free_symbols
+        return found

@@ -1,0 +1,174 @@
+"""From SymPy expressions to operations, ordered as a person would write them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+import sympy
+from sympy import Expr
+
+from lampdsl.codegen.ir.graph import Graph, Node
+from lampdsl.model import functions as fn
+from lampdsl.model.notation import is_divisor
+from lampdsl.model.system import Series
+
+_FUNCTIONS: dict[type, str] = {
+    **{function: function.__name__ for function in fn.SMOOTH},
+    **{getattr(sympy, f"a{name}"): f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    sympy.Abs: "abs",
+    sympy.sign: "sign",
+    sympy.floor: "floor",
+    sympy.ceiling: "ceil",
+    sympy.atan2: "arctan2",
+    fn.Magnitude: "abs",
+    fn.Sign: "sign",
+    fn.Floor: "floor",
+    fn.Ceil: "ceil",
+    fn.Round: "rint",
+    fn.Modulo: "mod",
+    fn.Minimum: "minimum",
+    fn.Maximum: "maximum",
+    fn.Log10: "log10",
+    fn.Log2: "log2",
+    fn.Log1p: "log1p",
+    fn.Expm1: "expm1",
+    fn.Atan2: "arctan2",
+    fn.Sigmoid: "expit",
+    fn.Probit: "ndtri",
+}
+_COMPARISONS: dict[type, str] = {fn.Less: "<", fn.LessEqual: "<=", fn.Equal: "=="}
+_EXACT_INTEGERS = 2**53
+
+# One rounding error in the argument of these can change the result by a whole step.
+JUMPING = (fn.Stepwise, fn.Modulo)
+
+
+class Lowering:
+    """`symbols` gives the node of each symbol, and may grow between calls. `tick` is for random draws."""
+
+    def __init__(
+        self, graph: Graph, symbols: Mapping[Expr, Node], series: Sequence[Series], tick: Node
+    ) -> None:
+        self.graph, self.tick = graph, tick
+        self._series = series
+        self.symbols = dict(symbols)
+        self._done: dict[tuple[Expr, bool], Node] = {}
+
+    def __call__(self, expr: Expr, exact: bool = False) -> Node:
+        """With `exact`, t/10 is a division, and not the faster 0.1 * t, which passes 3 at t = 30."""
+        if expr.is_Symbol:
+            return self.symbols[expr]
+        if (expr, exact) not in self._done:
+            self._done[expr, exact] = self._lower(expr, exact or isinstance(expr, JUMPING))
+        return self._done[expr, exact]
+
+    def _lower(self, expr: Expr, exact: bool) -> Node:
+        graph = self.graph
+        if expr is sympy.pi:
+            return graph.const(math.pi)
+        if not expr.args:
+            return graph.const(_as_float(expr))
+        if expr.is_Add:
+            return self._sum(expr, exact)
+        if expr.is_Mul or (expr.is_Pow and is_divisor(expr)):
+            return self._product(expr, exact)
+        if expr.is_Pow:
+            base = self(expr.base, exact)
+            return (
+                graph("sqrt", base) if expr.exp is sympy.S.Half else graph("**", base, self(expr.exp, exact))
+            )
+        args = [self(arg, exact) for arg in expr.args]
+        if isinstance(expr, fn.Select):
+            return graph("where", graph.truth(args[0]), *args[1:])
+        if isinstance(expr, fn.Condition):
+            return graph("number", self._condition(expr, args))
+        if isinstance(expr, fn.Maximum) and -sympy.oo in expr.args:  # It only kept SymPy from rewriting.
+            return args[1 - expr.args.index(-sympy.oo)]
+        if isinstance(expr, fn.Lookup | fn.LookupSlope):
+            return self._lookup(
+                "lookup" if isinstance(expr, fn.Lookup) else "slope", int(expr.args[0]), args[1]
+            )
+        if isinstance(expr, fn.Draw):
+            return graph(type(expr).__name__.lower(), self.tick, *args[1:], data=int(expr.args[0]))
+        if isinstance(expr, sympy.cot):
+            return graph("/", 1, graph("tan", *args))
+        return graph(_FUNCTIONS[type(expr)], *args)
+
+    def _lookup(self, op: str, index: int, time: Node) -> Node:
+        graph, series = self.graph, self._series[index]
+        value = graph(op, time, data=index)
+        if series.holds_ends or op == "slope":
+            return value
+        slack = 1e-12 * (series.times[-1] - series.times[0])
+        inside = graph(
+            "and", graph("<=", series.times[0] - slack, time), graph("<=", time, series.times[-1] + slack)
+        )
+        return graph("where", inside, value, math.nan)
+
+    def _condition(self, expr: Expr, args: list[Node]) -> Node:
+        if type(expr) in _COMPARISONS:
+            return self.graph(_COMPARISONS[type(expr)], *args)
+        truths = [self.graph.truth(arg) for arg in args]
+        if isinstance(expr, fn.Negation):
+            return self.graph("not", *truths)
+        return self.graph.fold("and" if isinstance(expr, fn.Both) else "or", truths)
+
+    def _sum(self, expr: Expr, exact: bool) -> Node:
+        terms = []
+        for term in expr.args:
+            negative = bool(term.as_coeff_Mul()[0].is_extended_negative)
+            terms.append((negative, self(-term if negative else term, exact)))
+        # Constant terms come first, so that their sum is one node that is computed once.
+        terms.sort(key=lambda term: (not term[1].is_constant, term[0]))
+        negative, total = terms.pop(next((i for i, term in enumerate(terms) if not term[0]), 0))
+        total = self.graph("negative", total) if negative else total
+        for negative, node in terms:
+            total = self.graph("-" if negative else "+", total, node)
+        return total
+
+    def _product(self, expr: Expr, exact: bool) -> Node:
+        coefficient, rest = expr.as_coeff_Mul()
+        factors = sympy.Mul.make_args(rest)
+        above = [self(factor, exact) for factor in factors if not is_divisor(factor)]
+        below = [self(_reciprocal(factor), exact) for factor in factors if is_divisor(factor)]
+        above.sort(key=_reading_order)
+        below.sort(key=_reading_order)
+        multiplier, divisor = _as_ratio(coefficient, exact)
+        if abs(multiplier) != 1 or not above:
+            above.insert(0, self.graph.const(multiplier))
+        elif multiplier < 0:
+            above[0] = self.graph("negative", above[0])
+        if divisor != 1:
+            below.insert(0, self.graph.const(divisor))
+        product = self.graph.fold("*", above)
+        return self.graph("/", product, self.graph.fold("*", below)) if below else product
+
+
+def _as_float(number: Expr) -> float:
+    try:
+        return float(Fraction(number.p, number.q)) if number.is_Rational else float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+    except TypeError:  # Not real; only a branch that may go unused holds such a constant.
+        return math.nan
+
+
+def _as_ratio(coefficient: Expr, exact: bool) -> tuple[float, float]:
+    if coefficient.is_Rational and max(abs(coefficient.p), coefficient.q) < _EXACT_INTEGERS:
+        p, q = coefficient.p, coefficient.q
+        is_decimal = 10**15 % q == 0
+        # 1 - N/K must be exactly 0 at K, or a run that starts on an unstable equilibrium would leave it.
+        if exact or not is_decimal or p / q * q != p:
+            return p, q
+    return _as_float(coefficient), 1
+
+
+def _reciprocal(power: Expr) -> Expr:
+    return power.base if power.exp == -1 else sympy.Pow(power.base, -power.exp, evaluate=False)
+
+
+def _reading_order(factor: Node) -> tuple[bool, int, float]:
+    """Constants before variables; among each, params, states and lets before brackets."""
+    kinds = ("const", "param", "input", "state", "named")
+    kind = kinds.index(factor.op) if factor.op in kinds else len(kinds)
+    return not factor.is_constant, kind, factor.data if isinstance(factor.data, int) else 0

@@ -1,0 +1,125 @@
+"""One attempt at a jump: from the states and the clock to the new states, time, window and signal.
+
+Rates that change between jumps are followed by thinning (Lewis and Shedler 1979). Interval arithmetic bounds
+them over a window of time; a candidate comes at the pace of the bounds, and fires with the chance that the
+true rates have of them. That is exact for any window, which therefore only adapts for speed.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+
+from lampdsl.codegen.ir.graph import Node, schedule
+from lampdsl.codegen.kernels.jumps.flows import Flows
+from lampdsl.codegen.kernels.jumps.tau_leaping import Leap
+from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
+from lampdsl.codegen.passes.events import Instants
+from lampdsl.solvers.jumps.steppers.workspace import OVERGROWN, TRIGGERED
+
+# The shortest window, relative to the time and to the span. Within it, time counts as standing still.
+_FINEST, _FINEST_OF_THE_SPAN = 2.0**-49, 1e-30
+# A rate that may be negative is looked at this often in a run, at least.
+_LOOKS_AT_A_DOUBTFUL_RATE = 1000
+_LARGEST_COUNT = 1e100
+
+
+def attempt(flows: Flows, instants: Instants, leaps: bool) -> list[Node]:
+    watched = [*(jump.rate for jump in flows.jumps), *instants.watched]
+    if leaps or flows.t in schedule(watched):
+        return _Window(flows, instants).attempt(leaps)
+    return _direct(flows, instants)
+
+
+def _direct(flows: Flows, instants: Instants) -> list[Node]:
+    """Gillespie's direct method, for rates that change only with the states."""
+    g, horizon = flows.graph, flows.given("horizon")
+    rates = [flows.above_zero(jump.rate) for jump in flows.jumps]
+    fault = flows.fault(flows.t, flows.y)
+    is_sound = g("==", fault, 0)
+    candidate, mark = _candidate(flows, g.fold("+", rates))
+    comes = g("and", is_sound, g("<", candidate, horizon))
+    t = g("where", comes, candidate, g("where", is_sound, horizon, flows.t))
+    y = flows.after_one(_fired(flows, rates, g("where", comes, mark, math.inf)), t, flows.y)
+    return [*y, t, flows.given("window"), g("where", is_sound, _triggered(flows, instants, t, y), fault)]
+
+
+def _candidate(flows: Flows, total: Node) -> tuple[Node, Node]:
+    """The time of the next jump at this total rate, and a mark between zero and that rate."""
+    g = flows.graph
+    wait = g("/", g("negative", g("log", flows.draw("uniform", 0, 1))), g("abs", total))
+    return g("+", flows.t, wait), g("*", flows.draw("uniform", 0, 1), total)
+
+
+def _fired(flows: Flows, rates: Sequence[Node], mark: Node) -> list[Node]:
+    """With the rates laid end to end, whether the mark falls on each."""
+    g = flows.graph
+    below = [g("<", mark, total) for total in accumulate(rates, lambda a, b: g("+", a, b))]
+    return [below[0], *(g("and", this, g("not", last)) for last, this in pairwise(below))]
+
+
+def _triggered(flows: Flows, instants: Instants, t: Node, y: Sequence[Node]) -> Node:
+    return flows.graph("*", TRIGGERED, *flows.at([instants.has_changed()], t, y))
+
+
+class _Window:
+    """The stretch of time that an attempt looks at. One that proves too long is void, and is halved."""
+
+    def __init__(self, flows: Flows, instants: Instants) -> None:
+        self._flows, self._instants = flows, instants
+        g, t, span = flows.graph, flows.t, flows.given("span")
+        size = g("maximum", g("abs", t), g("abs", flows.given("start")))
+        finest = g("+", g("*", _FINEST, size), g("*", _FINEST_OF_THE_SPAN, span))
+        self._is_finest = g("<=", flows.given("window"), finest)
+        self._width = g("where", self._is_finest, finest, flows.given("window"))
+        self._is_cut = g("<", flows.given("horizon"), g("+", t, self._width))
+        self._end = g("where", self._is_cut, flows.given("horizon"), g("+", t, self._width))
+        self._times = Bounds(t, g("where", self._is_finest, t, self._end))
+
+    def attempt(self, leaps: bool) -> list[Node]:
+        flows, g = self._flows, self._flows.graph
+        leap = Leap(flows, self._instants, self._times) if leaps else None
+        exact = leap.exact_part if leap else list
+        enclosure = leap.enclosure if leap else Enclosure(g, {flows.t: self._times})
+        bounds = [enclosure(jump.rate) for jump in flows.jumps]
+        highs = exact([flows.above_zero(each.high) for each in bounds])
+        total = g.fold("+", highs)
+        candidate, mark = _candidate(flows, total)
+        comes = g("<", candidate, self._end)
+        t = g("where", comes, candidate, self._end)
+        seen = g("where", self._is_finest, flows.t, t)
+        y, has_landed = leap.taken(g("-", seen, flows.t)) if leap else (flows.y, g("==", 0, 0))
+
+        fault = flows.fault(seen, y)
+        troubles = [g("!=", fault, 0), g("not", has_landed), *self._doubts(enclosure, bounds, total)]
+        is_void = g.fold("or", troubles)
+        rates = exact([flows.above_zero(rate) for rate in flows.rates(seen, y)])
+        fired = _fired(flows, rates, g("where", comes, mark, math.inf))
+        after = flows.after_one(fired, seen, y)
+        y = [g("where", is_void, old, new) for old, new in zip(flows.y, after, strict=True)]
+        t = g("where", is_void, flows.t, t)
+
+        signal = _triggered(flows, self._instants, t, y)
+        if leap:
+            shrinks, growth = leap.is_strained(highs), leap.growth
+            largest = g.fold("maximum", (g("abs", y[i]) for i in leap.moved))
+            signal = g("where", g("<", _LARGEST_COUNT, largest), OVERGROWN, signal)
+        else:
+            shrinks, growth = g("and", comes, g("not", g.fold("or", fired))), g("where", comes, 1, 2)
+        # A fault counts once it has been closed in on.
+        signal = g("where", g("and", self._is_finest, is_void), fault, signal)
+        return [*y, t, self._next_width(g("or", is_void, shrinks), growth), signal]
+
+    def _doubts(self, enclosure: Enclosure, bounds: Sequence[Bounds], total: Node) -> list[Node]:
+        flows, g = self._flows, self._flows.graph
+        is_long = g("<", flows.given("span"), g("*", _LOOKS_AT_A_DOUBTFUL_RATE, self._width))
+        may_be_negative = g.fold("or", (g("<", each.low, flows.lowest_rate) for each in bounds))
+        return [
+            g("not", g("<", total, math.inf)),
+            g("and", is_long, may_be_negative),
+            g("and", g.truth(self._instants.may_change(enclosure)), g("not", self._is_finest)),
+        ]
+
+    def _next_width(self, shrinks: Node, growth: Node) -> Node:
+        flows, g = self._flows, self._flows.graph
+        grown = g("minimum", g("*", self._width, g("where", self._is_cut, 1, growth)), flows.given("longest"))
+        return g("where", shrinks, g("*", 0.5, g("-", self._end, flows.t)), grown)

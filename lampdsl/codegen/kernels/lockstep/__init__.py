@@ -1,0 +1,1 @@
+"""A model's functions for the solver of maps and SDEs."""

@@ -1,0 +1,135 @@
+"""A model's functions for the steppers, as nodes. Only a compilation or a diagnosis imports this.
+
+step: the new states, and then the marks (see `Shape`) or whether the run stops.
+round: that of `Instants`, then the time of the next event, and the event to blame.
+watch: whether a round is due.
+shake: the shocks of the next steps.
+stride: as many steps as `shake` serves, if they are plain.
+pace: the fastest rate of all states, and of those with noise.
+predict: a first guess at the new states.
+lags, next_lags: at each end of a step, the lags and then the histories.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.ir.graph import Node, schedule
+from lampdsl.codegen.kernels.lockstep.abi import Shape
+from lampdsl.codegen.kernels.sde.schemes import Scheme
+from lampdsl.codegen.llvm.interleaving import Interleaving
+from lampdsl.codegen.llvm.module import KernelSource, kernel_source
+from lampdsl.codegen.passes.events import Instants
+from lampdsl.codegen.passes.nan_propagation import CheckedExecution, Spoilage
+from lampdsl.model.statements import Assign, Block
+from lampdsl.model.system import symbol
+from lampdsl.runtime.machine_code import roomy_width
+from lampdsl.runtime.program import Program
+from lampdsl.solvers.lockstep.steppers.workspace import CLOCK
+
+# The most nodes for each width of vector: a wide one is faster, but takes longer to compile.
+_WIDTHS = {32: 200, 16: 1000}
+
+
+class _Recording(CheckedExecution):
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations, equations.time)
+        self.lines: list[tuple[Assign, Node, Node | None]] = []
+
+    def run(self, block: Block, active: Node | None = None) -> None:
+        for line in block:
+            super().run((line,), active)
+            if isinstance(line, Assign):
+                self.lines.append((line, self.values[symbol(line.name)], self.unless_stopped(active)))
+
+
+class Functions:
+    """`lines` holds each assignment of a step, with its result and when it runs. `scheme` is for noise."""
+
+    def __init__(self, program: Program, method: str) -> None:
+        self.nodes: dict[str, Sequence[Node]] = {}
+        self.inputs = list(CLOCK)
+        self.lines: list[tuple[Assign, Node, Node | None]] = []
+        self.scheme: Scheme | None = None
+        if program.outline.is_discrete:
+            self.equations = program.equations
+            shape = self._add_step()
+        else:
+            self.scheme = Scheme(program.runnable, method)
+            self.equations = self.scheme.form.equations
+            shape = self._add_delays(self._add_noise(self.scheme), self.scheme, program.outline.extras)
+        held = self._add_events() if program.outline.events else []
+        self.inputs += held
+        self.shape = replace(shape, functions=tuple(self.nodes), held_count=len(held))
+
+    def _add_step(self) -> Shape:
+        graph, execution = self.equations.graph, _Recording(self.equations)
+        execution.run(tuple(line for step in self.equations.system.steps for line in step.block))
+        self.lines, outputs = execution.lines, execution.states
+        if execution.stopped:
+            outputs.append(Spoilage(graph).checked(graph("number", execution.stopped)))
+            if outputs[-1].op == "where" and len(outputs) > 1:  # Only the states are checked for NaN.
+                outputs[0] = graph("where", outputs[-1].args[0], outputs[-1], outputs[0])
+        self.nodes["step"] = outputs
+        return Shape((), 0, may_stop=execution.stopped is not None)
+
+    def _add_noise(self, scheme: Scheme) -> Shape:
+        self.nodes |= {"step": scheme.step, "shake": scheme.shake(), "pace": scheme.pace()}
+        self.inputs += [str(shock.data) for shock in scheme.shocks]
+        marked = tuple(scheme.marked)
+        reaching = tuple(i for i in marked if scheme.form.states[i].can_reach_zero)
+        uses_time = any(node in scheme.later or node.data == "t.next" for node in schedule(scheme.step))
+        if not uses_time and (stride := scheme.stride()):
+            self.nodes["stride"] = stride
+        return Shape(
+            (),
+            0,
+            uses_time=uses_time,
+            noise_count=len(scheme.shocks),
+            marked=marked,
+            reaching=reaching,
+            debt_count=scheme.debt_count,
+        )
+
+    def _add_delays(self, shape: Shape, scheme: Scheme, extras: Sequence[str]) -> Shape:
+        equations, system = self.equations, self.equations.system
+        if not system.delays:
+            return shape
+        lags = [equations.lower(delay.lag) for delay in system.delays]
+        both = [*lags, *(past or equations.graph.const(0) for past in equations.pasts)]
+        later = equations.graph.rewrite(both, scheme.later)
+        self.nodes |= {"predict": scheme.predicted, "lags": both, "next_lags": later}
+        names, states = ([each.name for each in group] for group in (system.delays, system.states))
+        self.inputs += [*names, *(str(scheme.later[equations.lower(symbol(name))].data) for name in names)]
+        depths: dict[object, int] = {}
+        for _ in names:
+            before = dict(depths)
+            for name, lag in zip(names, lags, strict=True):
+                depths[name] = 1 + max(depths.get(n.data, 0) for n in schedule([lag]))
+            if depths == before:
+                break
+        return replace(
+            shape,
+            delayed=tuple(states.index(delay.state) for delay in system.delays),
+            has_history=tuple(past is not None for past in equations.pasts),
+            delay_depth=max(depths.values()),
+            extras=tuple(map(names.index, extras)),
+        )
+
+    def _add_events(self) -> list[str]:
+        instants = Instants(self.equations)
+        self.nodes["round"] = [*instants.round, instants.next_time, instants.blamed]
+        if instants.watched:
+            self.nodes["watch"] = [instants.has_changed()]
+        return instants.held
+
+    def source(self, lanes: int, used: int) -> KernelSource:
+        size = len(schedule(self.nodes["step"]))
+        width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
+        inputs = [*self.inputs, *(str(shock.data) for shock in (self.scheme.drawn if self.scheme else ()))]
+        stride = {"stride": Interleaving(min(roomy_width(), used))}
+        return kernel_source(self.equations, self.nodes, inputs, lanes, min(width, used), used, stride)
+
+
+functions_of = lru_cache(maxsize=4)(Functions)

@@ -1,0 +1,1 @@
+"""A model's functions for the ODE and DDE solvers."""

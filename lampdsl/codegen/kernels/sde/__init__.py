@@ -1,0 +1,1 @@
+"""One step of an SDE, as nodes."""

@@ -1,0 +1,198 @@
+"""One step of rates with noise, as nodes: Euler and Maruyama's, or Platen's explicit scheme of weak order 2.
+
+See Kloeden and Platen (1992), "Numerical Solution of Stochastic Differential Equations", chapter 15.
+Here a shock is a standard normal number, and a swing is a noise's factor times the root of the step.
+"""
+
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+
+from lampdsl.codegen.ir.graph import Graph, Node, schedule
+from lampdsl.codegen.kernels.sde.ito import ItoForm
+from lampdsl.codegen.kernels.sde.zero_boundary import AtZero
+from lampdsl.model.system import System, symbol
+from lampdsl.solvers.lockstep.steppers.workspace import SHOCKS_AT_ONCE
+
+_SHOCK_SITES, _AREA_SITES = 2**20, 2**22
+# In nodes. Only beside so small a step does the stepper's own work count.
+_LARGEST_IN_STRIDES = 200
+
+
+class Scheme:
+    """`later` maps the time and the delayed values to those at the end of the step."""
+
+    def __init__(self, system: System, method: str) -> None:
+        self._is_euler = method == "euler"
+        self.form = form = ItoForm(system, logs=not self._is_euler)
+        self.graph = g = form.equations.graph
+        self._y, self._h, self._root = (
+            form.equations.states,
+            g("input", data="t.h"),
+            g("input", data="t.root"),
+        )
+        self.shocks = [g("input", data=f"t.shock {j}") for j in range(len(system.noises))]
+        self.drawn = [g("input", data=f"t.drawn {k}") for k in range(SHOCKS_AT_ONCE * len(self.shocks))]
+        self.later = {form.equations.time: g("input", data="t.next")} | {
+            form.equations.lower(symbol(d.name)): g("input", data=f"t.next {d.name}") for d in system.delays
+        }
+        self._swings = [{j: g("*", f, self._root) for j, f in s.factors.items()} for s in form.states]
+        self._drifts = [self._drift(i) for i in range(len(self._y))]
+        guesses = [self._sum(drift, self._noise(i)) for i, drift in enumerate(self._drifts)]
+        self.predicted = [self._predicted(i, guess) for i, guess in enumerate(guesses)]
+
+        changes = guesses if self._is_euler else self._platen()
+        self._plain_step = moved = [self._moved(i, change) for i, change in enumerate(changes)]
+        at_zero = AtZero(form, moved, self.later, bridges=not self._is_euler)
+        self.marked, self.debt_count = at_zero.marked, len(at_zero.debts)
+        self.step = [*at_zero.states, *at_zero.marks, *at_zero.debts]
+
+    def shake(self) -> list[Node]:
+        g, first = self.graph, SHOCKS_AT_ONCE * _SHOCK_SITES
+        return [g("shock", g("input", data="t.tick"), data=first + k) for k in range(len(self.drawn))]
+
+    def stride(self) -> list[Node]:
+        """The steps of one `shake` at once, without time or `AtZero`. Empty if that does not suit the model.
+
+        The first result is NaN if any of them may have left a state not finite, or a species below zero.
+        """
+        g, states = self.graph, self.form.states
+        is_plain = not (self.form.equations.system.delays or any(terms.can_reach_zero for terms in states))
+        if not (self._is_euler and is_plain and len(schedule(self.step)) <= _LARGEST_IN_STRIDES):
+            return []
+        values, species = list(self._y), [g.const(0)]
+        for turn in range(SHOCKS_AT_ONCE):
+            given = zip([*self._y, *self.shocks], [*values, *self.drawn[turn::SHOCKS_AT_ONCE]], strict=True)
+            values = g.rewrite(self._plain_step, dict(given))
+            species += [value for value, terms in zip(values, states, strict=True) if terms.is_species]
+        # A step adds to each state, so one that is not finite stays so.
+        is_finite = g("<", g("abs", g.fold("+", values)), math.inf)
+        first = g("where", g("and", is_finite, g("<=", 0, g.fold("smaller", species))), values[0], math.nan)
+        return [first, *values[1:], *(g("state", data=row) for row in range(len(values), len(self.step)))]
+
+    def pace(self) -> list[Node]:
+        """Gershgorin's sums of the Jacobian, with each pair of entries balanced to be free of units."""
+        g, jacobian = self.graph, self.form.equations.jacobian
+        parts: list[list[Node]] = [[] for _ in self._y]
+        for (i, j), entry in jacobian.items():
+            if i == j:
+                terms = self.form.states[i]
+                parts[i].append(g("abs", g("-", entry, terms.drift) if terms.is_logged else entry))
+            elif (j, i) in jacobian:
+                parts[i].append(g("sqrt", g("abs", g("*", entry, jacobian[j, i]))))
+        fastest = [g.const(0), g.const(0)]
+        for terms, part in zip(self.form.states, parts, strict=True):
+            squares = [] if terms.can_reach_zero else [g("*", slope, slope) for slope in terms.slopes]
+            for k, rates in enumerate([part, part + squares] if terms.factors else [part]):
+                rate = g.fold("+", rates or [g.const(0)])
+                is_faster = g("and", g("<", fastest[k], rate), g("<", rate, math.inf))
+                fastest[k] = g("where", is_faster, rate, fastest[k])
+        return fastest
+
+    def _sum(self, first: Node, products: Sequence[tuple[Node, Node | float]]) -> Node:
+        for a, b in products:
+            first = self.graph("fmuladd", a, b, first)
+        return first
+
+    def _noise(self, i: int) -> list[tuple[Node, Node]]:
+        return [(swing, self.shocks[j]) for j, swing in self._swings[i].items()]
+
+    def _drift(self, i: int) -> Node:
+        """Over the whole step. That of a logarithm has Itô's term."""
+        g, terms = self.graph, self.form.states[i]
+        if not terms.is_logged:
+            return g("*", terms.drift, self._h)
+        lost = g.fold("+", (g("*", g("*", -0.5, factor), factor) for factor in terms.factors.values()))
+        return g("*", _with_fused_products(g, terms.drift, lost), self._h)
+
+    def _moved(self, i: int, change: Node) -> Node:
+        g, y = self.graph, self._y[i]
+        if not self.form.states[i].is_logged:
+            return g("+", y, change)
+        value, least = g("*", y, g("growth", change)), sys.float_info.min
+        return g("where", g("<", 0, y), g("where", g("<", value, least), least, value), y)
+
+    def _support(self, i: int, change: Node) -> Node:
+        """A point at which the scheme reads the model. It need not be exact, but no species is negative."""
+        g, y, terms = self.graph, self._y[i], self.form.states[i]
+        if terms.is_logged:
+            change = g("where", g("<", -1, change), change, -1)  # Below that, the parabola would rise again.
+            return g("*", y, g("fmuladd", g("fmuladd", 0.5, change, 1), change, 1))
+        value = g("+", y, change)
+        return g("where", g("<", value, 0), 0, value) if terms.is_species else value
+
+    def _predicted(self, i: int, change: Node) -> Node:
+        g, terms, value = self.graph, self.form.states[i], self._support(i, change)
+        if not (terms.can_reach_zero and terms.may_act_at_zero):
+            return value
+        return g("where", g("and", g("<=", self._y[i], 0), g("<=", terms.drift, 0)), 0, value)
+
+    def _platen(self) -> list[Node]:
+        g = self.graph
+        ends = g.rewrite(self._drifts, self.later | dict(zip(self._y, self.predicted, strict=True)))
+        changes = []
+        for i, (start, end) in enumerate(zip(self._drifts, ends, strict=True)):
+            noise = [term for j in self._swings[i] for term in self._noise_terms(self._swings[i][j], j)]
+            changes.append(self._sum(start if start is end else g("*", 0.5, g("+", start, end)), noise))
+        return changes
+
+    def _noise_terms(self, swing: Node, j: int) -> Iterator[tuple[Node, Node]]:
+        """What noise j adds to one state. A swing that no noise moves needs the first term alone."""
+        g, shock, used = self.graph, self.shocks[j], _states_in(swing)
+        time = self.form.equations.time
+        plus, minus = self._either_way(swing, used, j, {time: self.later[time]}, self._drifts)
+        is_steady = plus is swing and minus is swing
+        yield (swing if is_steady else g("fmuladd", 0.25, g("+", plus, minus), g("*", 0.5, swing))), shock
+        if plus is not minus:
+            yield g("-", plus, minus), g("*", 0.25, g("fmuladd", shock, shock, -1))
+        for other in sorted({r for k in used for r in self._swings[k]} - {j}):
+            plus, minus = self._either_way(swing, used, other, {}, None)
+            yield g("fmuladd", -2, swing, g("+", plus, minus)), g("*", 0.25, shock)
+            yield (
+                g("-", plus, minus),
+                g("*", 0.25, g("fmuladd", shock, self.shocks[other], self._area(other, j))),
+            )
+
+    def _either_way(
+        self, swing: Node, used: set[int], j: int, times: Mapping[Node, Node], drifts: Sequence[Node] | None
+    ) -> list[Node]:
+        """The swing at the two points to which a shock of ±1 in noise j, and any drifts, would lead."""
+        g, found = self.graph, []
+        for sign in ("+", "-"):
+            point = dict(times)
+            for k in used:
+                change = drifts[k] if drifts else None
+                if j in self._swings[k]:
+                    change = g(sign, change or 0, self._swings[k][j])
+                if change:
+                    point[self._y[k]] = self._support(k, change)
+            found += g.rewrite([swing], point)
+        return found
+
+    def _area(self, first: int, second: int) -> Node:
+        """Stands for Lévy's area of two noises: ±1 has the moments that weak order 2 needs."""
+        g, (low, high) = self.graph, sorted((first, second))
+        toss = g("uniform", self.form.equations.time, 0, 1, data=_AREA_SITES + high * (high - 1) // 2 + low)
+        sign = 1 if first < second else -1
+        return g("where", g("<", toss, 0.5), sign, -sign)
+
+
+def _states_in(node: Node) -> set[int]:
+    return {int(each.data or 0) for each in schedule([node]) if each.op == "state"}
+
+
+def _with_fused_products(g: Graph, total: Node, constant: Node) -> Node:
+    """The sum of the two, with one operation for each term that is a product."""
+    terms = []
+    while total.op in ("+", "-") and not total.is_constant:
+        terms.append((total.op, total.args[1]))
+        total = total.args[0]
+    terms.append(("+", total))
+    total = constant
+    for sign, term in sorted(terms, key=lambda each: not each[1].is_constant):
+        if term.op == "*" and term.args[0].is_constant:
+            factor = term.args[0] if sign == "+" else g("negative", term.args[0])
+            total = g("fmuladd", factor, term.args[1], total)
+        else:
+            total = g(sign, total, term)
+    return total

@@ -1,0 +1,106 @@
+"""What becomes of a species that a step with noise takes to zero. docs/chance.md states the rules."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from lampdsl.codegen.ir.graph import Node
+from lampdsl.codegen.kernels.sde.ito import ItoForm
+
+_BRIDGE_SITES = 2**21
+# What a step leaves of a species that it would take below zero, though the model cannot.
+_REMNANT = 0.1
+# Noises that all vanish have equal shares.
+_LEAST_WEIGHT = 1e-300
+
+
+class AtZero:
+    """From the states as a scheme `moved` them, the `states` after the step, and `Shape`'s marks and debts.
+
+    A value that is left below zero fails the run. With `bridges`, a visit to zero within a step counts too.
+    """
+
+    def __init__(
+        self, form: ItoForm, moved: Sequence[Node], later: Mapping[Node, Node], bridges: bool
+    ) -> None:
+        self._form, self._bridges = form, bridges
+        self._graph = g = form.equations.graph
+        self._y = form.equations.states
+        self._end = dict(later) | {
+            y: g("where", g("<", new, 0), 0, new) if terms.is_species else new
+            for y, new, terms in zip(self._y, moved, form.states, strict=True)
+        }
+        self.states, self.marks, self.marked = list(moved), list[Node](), list[int]()
+        self.debts: list[Node] = []
+        marked = (terms.is_species and not terms.is_logged and bool(terms.factors) for terms in form.states)
+        self._first_debt = len(moved) + sum(marked)
+        elapsed = g("-", later[form.equations.time], g("input", data="t.start"))
+        for i, terms in enumerate(form.states):
+            if not terms.is_species or terms.is_logged:
+                continue
+            value, meets = self._reaching(i) if terms.can_reach_zero else self._overshooting(i)
+            if terms.transfers:
+                self._take_from_others(i, g("-", value, self.states[i]))
+            self.states[i] = value
+            if terms.factors:
+                mark = g("state", data=len(moved) + len(self.marks))
+                first = g("where", g("==", mark, 0), elapsed, mark) if terms.can_reach_zero else 1
+                self.marks.append(g("where", meets, first, mark))
+                self.marked.append(i)
+
+    def _take_from_others(self, i: int, lift: Node) -> None:
+        """What keeps a species from going below zero undoes as much of its noises, so a total is kept."""
+        g, terms = self._graph, self._form.states[i]
+        weights = {j: g("fmuladd", f, f, _LEAST_WEIGHT) for j, f in terms.factors.items()}
+        total = g.fold("+", weights.values())
+        for j, gains in terms.transfers.items():
+            part = g("*", lift, g("/", weights[j], total))
+            for k, gain in gains.items():
+                before = self.states[k]
+                # A noise that is turned off has no direction.
+                after = g("where", g("<", g("abs", gain), math.inf), g("fmuladd", gain, part, before), before)
+                if k < i and self._form.states[k].is_species:  # Its own rule has had its turn.
+                    after = g("where", g("and", g("<", after, 0), g("<=", 0, before)), 0, after)
+                self.states[k] = after
+
+    def _without(self, i: int, nodes: Sequence[Node]) -> list[Node]:
+        """At the end of the step, but with this species at zero."""
+        return self._graph.rewrite(nodes, self._end | {self._y[i]: self._graph.const(0)})
+
+    def _overshooting(self, i: int) -> tuple[Node, Node]:
+        g, terms, old, new = self._graph, self._form.states[i], self._y[i], self.states[i]
+        overshoots, remnant = g("<", new, 0), g("*", _REMNANT, old)
+        if terms.is_proportional:
+            return g("where", overshoots, remnant, new), overshoots
+        overshoots = g("and", overshoots, g("<=", 0, *self._without(i, [terms.drift])))
+        # A drift such as -sqrt(N) does empty a species.
+        lasts = g("<", 0, g("fmuladd", terms.drift, g("input", data="t.h"), old))
+        return g("where", overshoots, g("where", lasts, remnant, 0), new), g("and", overshoots, lasts)
+
+    def _reaching(self, i: int) -> tuple[Node, Node]:
+        g, terms, old, new = self._graph, self._form.states[i], self._y[i], self.states[i]
+        inflow, *factors = self._without(i, [terms.drift, *terms.factors.values()])
+        if not terms.may_act_at_zero:
+            new = self._less_debt(old, new, inflow)
+        swings = [g("*", factor, g("input", data="t.root")) for factor in factors]
+        variance = g.fold("+", (g("*", s, s) for s in swings)) if terms.may_act_at_zero else g.const(0)
+        meets, lifted = g("or", g("<=", new, 0), g("<=", old, 0)), g("where", g("<", new, 0), 0, new)
+        if self._bridges and terms.may_act_at_zero:
+            # The lowest point of a Brownian bridge, drawn exactly. A reflected path gains that much.
+            toss = g("uniform", self._form.equations.time, 0, 1, data=_BRIDGE_SITES + i)
+            reach, rise = g("*", g("*", -0.5, variance), g("log", toss)), g("-", new, old)
+            meets = g("or", meets, g("<", g("*", old, new), reach))
+            lifted = g("*", 0.5, g("+", rise, g("sqrt", g("fmuladd", rise, rise, g("*", 4, reach)))))
+        is_drained = g("and", g("and", g("<", inflow, 0), g("==", variance, 0)), g("<", new, 0))
+        value = g("where", g("<", 0, inflow), lifted, g("where", is_drained, new, 0))
+        meets = g("and", meets, g("==", new, new))
+        is_by_noise = g("and", g("not", is_drained), g("or", g("<", 0, old), g("<", 0, variance)))
+        return g("where", meets, value, new), g("and", meets, is_by_noise)
+
+    def _less_debt(self, old: Node, new: Node, inflow: Node) -> Node:
+        """What a step overshoots, the inflow repays. To forgive it would add individuals at every visit."""
+        g = self._graph
+        debt = g("state", data=self._first_debt + len(self.debts))
+        is_fed = g("<", 0, inflow)
+        new = g("-", new, g("where", g("and", is_fed, g("<=", old, 0)), debt, 0))
+        self.debts.append(g("where", g("and", is_fed, g("<", new, 0)), g("negative", new), 0))
+        return new

@@ -1,0 +1,155 @@
+"""A model's functions for the native engine, as LLVM IR.
+
+Each is `void f(t, y, p, out)` over rows of lanes. `prepare` fills the rows of `p` that follow the params
+with the terms that depend on params alone, so that the others need not compute them at each call.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.ir.graph import TRUTH_VALUED, Node, schedule
+from lampdsl.codegen.llvm.interleaving import Interleaving
+from lampdsl.codegen.llvm.overlap import Overlap, OverlapPrinter
+from lampdsl.codegen.llvm.printer import Instructions
+from lampdsl.codegen.llvm.vector.code import Code, Routine, double
+from lampdsl.codegen.rendering import render
+from lampdsl.model.system import Series
+
+# LLVM's time grows faster than a function's length, so long ones are cut into parts.
+_PART_LENGTH = 1500
+# A light routine is copied into its callers if all such routines together have no more calls than this.
+_MOST_COPIES = 16
+
+
+@dataclass(frozen=True)
+class KernelSource:
+    text: str
+    params: tuple[str, ...]
+    constant_rows: int
+
+
+def kernel_source(
+    equations: Equations,
+    outputs: Mapping[str, Sequence[Node]],
+    inputs: Sequence[str],
+    lanes: int,
+    width: int = 8,
+    used: int | None = None,
+    interleavings: Mapping[str, Interleaving] | None = None,
+    overlaps: Mapping[str, Overlap] | None = None,
+) -> KernelSource:
+    """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first.
+
+    Draws need the inputs `t.seed` and `t.run`; `t.who` is 0 unless it is given. A function takes `width`
+    lanes at a time: more of them fill the waits in a long chain of operations, but take more registers, and
+    longer to compile. With `used`, it computes only the first so many lanes. The `overlaps` are further
+    functions, with arguments and widths of their own.
+    """
+    overlaps = overlaps or {}
+    wanted = [node for nodes in outputs.values() for node in nodes]
+    wanted += [node for each in overlaps.values() for node in each.outputs]
+    nodes = schedule(wanted)
+    params = [node for node in nodes if node.op == "param"]
+    prepared = _constant_terms(nodes, wanted)
+    constants = {node: ("p", row) for row, node in enumerate([*params, *prepared])}
+    places = {
+        **{equations.graph("input", data=name): ("t", row) for row, name in enumerate(inputs)},
+        **{node: ("y", int(node.number)) for node in nodes if node.op == "state"},
+    }
+
+    graph = equations.graph
+    who = graph("input", data="t.who") if "t.who" in inputs else graph.const(0)
+    stream = (graph("input", data="t.seed"), graph("input", data="t.run"), who)
+
+    def parts(
+        name: str, values: Mapping[int, Node], block: str, known: Mapping[Node, tuple[str, int]]
+    ) -> list[Instructions]:
+        offsets = {node: (source, row * lanes) for node, (source, row) in known.items()}
+        stores = [(node, block, row * lanes) for row, node in values.items()]
+        if interleavings and (own := interleavings.get(name)):
+            return [own.fill(Instructions(own.width, offsets, stream), stores, known)]
+        return _in_parts(stores, lambda: Instructions(width, offsets, stream))
+
+    functions = {
+        name: parts(name, dict(enumerate(values)), "out", places | constants)
+        for name, values in outputs.items()
+    }
+    functions["prepare"] = parts(
+        "prepare", {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}
+    )
+    tables = [table_of(index, series) for index, series in enumerate(equations.system.series)]
+    printers = {name: OverlapPrinter(each, places | constants, lanes) for name, each in overlaps.items()}
+    text = module_text(functions, tables, used or lanes, printers)
+    names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
+    return KernelSource(text, tuple(names[node] for node in params), len(constants))
+
+
+def module_text(
+    functions: Mapping[str, Sequence[Code]],
+    tables: Sequence[object],
+    lanes: int,
+    overlaps: Mapping[str, OverlapPrinter] | None = None,
+) -> str:
+    """The functions, each a list of parts, and all the routines that they need."""
+    bodies = [part for parts in functions.values() for part in parts]
+    bodies += [printer.code for printer in (overlaps or {}).values()]
+    calls: Counter[Routine] = Counter()
+    routines = {}
+    for body in bodies:  # It grows.
+        calls += body.routines
+        for routine in (each for each in body.routines if (each, body.width) not in routines):
+            routines[routine, body.width] = routine.define(body.width)
+            bodies.append(routines[routine, body.width][0])
+    return render(
+        "kernel.ll.jinja",
+        functions=functions,
+        overlaps=overlaps or {},
+        routines=routines,
+        copies_light=sum(count for routine, count in calls.items() if routine.is_light) <= _MOST_COPIES,
+        library=sorted({(*each, body.width) for body in bodies for each in body.library}),
+        tables=tables,
+        lanes=lanes,
+        widths=sorted({body.width for body in bodies}),
+    )
+
+
+def table_of(index: int, series: Series) -> dict[str, object]:
+    """Segment k, after k of the times, gives values[k] + slopes[k] · (t − origins[k])."""
+    times, values = series.times, series.values
+    rises = [(b - a) / (end - start) for (start, a), (end, b) in pairwise(zip(times, values, strict=True))]
+    columns = {
+        "times": times,
+        "origins": (times[0], *times),
+        "values": (values[0], *values),
+        "slopes": (0.0, *(0.0 if series.is_stepwise else rise for rise in rises), 0.0),
+    }
+    return {
+        "index": index,
+        "count": len(times),
+        "columns": {k: [*map(double, v)] for k, v in columns.items()},
+    }
+
+
+def _constant_terms(nodes: Sequence[Node], outputs: Sequence[Node]) -> list[Node]:
+    """The largest terms that depend on params alone. Truth values are cheap, and are not stored."""
+    used = [arg for node in nodes if not node.is_constant or node.op in TRUTH_VALUED for arg in node.args]
+    candidates = dict.fromkeys([*used, *outputs])
+    return [node for node in candidates if node.is_constant and node.args and node.op not in TRUTH_VALUED]
+
+
+def _in_parts(
+    stores: Sequence[tuple[Node, str, int]], new_part: Callable[[], Instructions]
+) -> list[Instructions]:
+    parts = [new_part()]
+    room = _PART_LENGTH
+    for store in stores:
+        if len(parts[-1].lines) > room:
+            parts.append(new_part())
+        starts_part = not parts[-1].lines
+        parts[-1].store(*store)
+        # A new part computes shared terms again. One that starts with many of them gets more room.
+        room = max(_PART_LENGTH, 8 * len(parts[-1].lines)) if starts_part else room
+    return parts

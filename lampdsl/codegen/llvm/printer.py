@@ -1,0 +1,163 @@
+"""Operations as LLVM instructions on vectors of doubles, one member in each element.
+
+Some serve only the steppers: `fmuladd` is a · b + c, `growth` a cheaper exp, `shock` a normal number.
+"""
+
+import copy
+import math
+import operator
+from collections.abc import Callable, Iterable, Sequence
+
+from lampdsl.codegen.ir.graph import DRAW_OPS, TABLE_OPS, Node
+from lampdsl.codegen.llvm.vector import discrete_draws, maths, random_streams
+from lampdsl.codegen.llvm.vector.code import Code, Routine, Value, where
+from lampdsl.codegen.llvm.vector.fast_math import rough_power
+from lampdsl.codegen.llvm.vector.increments import shocks
+from lampdsl.codegen.llvm.vector.probit import probit
+
+_OPERATORS: dict[str, Callable[..., Value]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "<": operator.lt,
+    "<=": operator.le,
+    "==": Value.equals,
+    "!=": Value.differs,
+    "and": operator.and_,
+    "or": operator.or_,
+    "not": operator.invert,
+    "negative": operator.neg,
+    "abs": operator.abs,
+    "ndtri": probit,
+    "minimum": lambda a, b: where((a < b) | a.differs(a), a, b),
+    "maximum": lambda a, b: where((a > b) | a.differs(a), a, b),
+    "where": where,
+    "named": lambda x: x,
+    "larger": lambda a, b: where(a > b, a, b),
+    "smaller": lambda a, b: where(a < b, a, b),
+    "rough_power": rough_power,
+    "number": lambda holds: where(holds, 1.0, 0.0),
+    "sign": lambda x: where(x > 0, 1.0, where(x < 0, -1.0, x)),
+    "expit": lambda x: 1 / (1 + maths.exp(-x)),
+    **maths.FUNCTIONS,
+}
+_INTRINSICS = ("fmuladd", "sqrt", "floor", "ceil", "rint")
+_COUNTS = {
+    "poisson": discrete_draws.poisson,
+    "binomial": discrete_draws.binomial,
+    "randint": discrete_draws.randint,
+}
+_HIGHEST_UNROLLED_POWER = 32
+
+
+class Instructions(Code):
+    """A run of instructions. `places` gives the block and the offset of each node that is read from memory.
+
+    `stream` is the seed, the run and the individual, for random draws.
+    """
+
+    def __init__(self, width: int, places: dict[Node, tuple[str, int]], stream: Sequence[Node]) -> None:
+        super().__init__(width)
+        self._places, self._stream = places, stream
+        self._values: dict[Node, Value] = {}
+        self._pairs: dict[tuple[Routine, Value, int], list[Value]] = {}
+        self._shocks: dict[tuple[Value, int], list[Value]] = {}
+
+    def beside(self, places: dict[Node, tuple[str, int]]) -> "Instructions":
+        """Adds to the same run of instructions, for other lanes."""
+        other = copy.copy(self)
+        other._places, other._values = places, {}
+        return other
+
+    def adopt(self, node: Node, value: Value) -> None:
+        self._values[node] = value
+
+    def forget(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            self._values.pop(node, None)
+
+    def _address(self, block: str, offset: int) -> str:
+        return self.emit(f"getelementptr inbounds double, ptr %{block}, i64 {offset}")
+
+    def store(self, node: Node, block: str, offset: int, is_volatile: bool = False) -> None:
+        value, instruction = self.value(node), "store volatile" if is_volatile else "store"
+        self.lines.append(f"{instruction} {value}, ptr {self._address(block, offset)}, align 8")
+
+    def reload(self, node: Node, block: str, offset: int) -> None:
+        """Later uses read what was stored. Otherwise LLVM would keep a second copy on the stack."""
+        address = self._address(block, offset)
+        self._values[node] = self.compute(f"load volatile {self.type()}, ptr {address}, align 8")
+
+    def value(self, output: Node) -> Value:
+        pending = [output]
+        while pending:
+            node = pending[-1]
+            if node in self._values:
+                pending.pop()
+            elif node in self._places:
+                address = self._address(*self._places[node])
+                self._values[node] = self.compute(f"load {self.type()}, ptr {address}, align 8")
+            elif missing := [arg for arg in node.args if arg not in self._values]:
+                pending.extend(reversed(missing))
+            else:
+                self._values[node] = self._translate(node, *(self._values[arg] for arg in node.args))
+        return self._values[output]
+
+    def _translate(self, node: Node, *args: Value) -> Value:
+        op = node.op
+        if isinstance(node.data, float):
+            return self.value_of(node.data)
+        if not args:
+            raise LookupError(f"the kernel is not given the {op} {node.data}")
+        if (
+            op == "**"
+            and node.args[1].op == "const"
+            and node.args[1].data in range(1, _HIGHEST_UNROLLED_POWER + 1)
+        ):
+            return _whole_power(args[0], int(node.args[1].number))
+        if op in _OPERATORS:
+            return _OPERATORS[op](*args)
+        if op in _INTRINSICS:
+            return args[0].apply(op, *args[1:])
+        if op in TABLE_OPS:
+            return self.compute(f"call {self.type()} @table{node.data}.{op}.{self.width}({args[0]})")
+        if op in DRAW_OPS or op == "shock":
+            assert isinstance(node.data, int)
+            return self._draw(op, node.data, *args)
+        return self.from_library(op.replace("arc", "a"), *args)
+
+    def _draw(self, op: str, site: int, tick: Value, *args: Value) -> Value:
+        if op == "shock":  # Sites 4k to 4k + 3 share out one block.
+            if (tick, site // 4) not in self._shocks:
+                seed, run, who = map(self.value, self._stream)
+                self._shocks[tick, site // 4] = shocks(seed, run, who, tick, site // 4)
+            return self._shocks[tick, site // 4][site % 4]
+        if op in _COUNTS:
+            return _COUNTS[op](*map(self.value, self._stream), tick, site, *args)
+        if op in ("normal", "lognormal"):
+            mean, sd = args
+            value = mean + where(sd >= 0, sd, math.nan) * self._half(
+                random_streams.normals, random_streams.Use.NORMAL, tick, site
+            )
+            return value if op == "normal" else maths.exp(value)
+        u = self._half(random_streams.uniforms, random_streams.Use.UNIFORM, tick, site)
+        if op == "uniform":
+            low, high = args
+            return low + where(low <= high, high - low, math.nan) * u
+        p = discrete_draws.probability(*args)
+        return where(u < p, 1.0, p * 0)
+
+    def _half(self, routine: Routine, use: random_streams.Use, tick: Value, site: int) -> Value:
+        """The generator gives two numbers at once, which sites 2k and 2k + 1 share out."""
+        key = routine, tick, site // 2
+        if key not in self._pairs:
+            self._pairs[key] = routine.pair(*map(self.value, self._stream), tick, site // 2, use)
+        return self._pairs[key][site % 2]
+
+
+def _whole_power(base: Value, exponent: int) -> Value:
+    result = base
+    for bit in f"{exponent:b}"[1:]:
+        result = result * result * base if bit == "1" else result * result
+    return result

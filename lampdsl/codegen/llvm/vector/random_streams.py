@@ -1,0 +1,74 @@
+"""Random numbers as pure functions of where they are drawn.
+
+The generator is Threefry-2×64 with 20 rounds (Salmon, Moraes, Dror and Shaw 2011, "Parallel random numbers:
+as easy as 1, 2, 3"). Nothing is carried from one draw to the next, so the order of work cannot matter.
+"""
+
+import math
+from enum import IntEnum
+
+from lampdsl.codegen.llvm.vector.code import BITS_OF_2_TO_THE_52, Value, light_pair, where
+from lampdsl.codegen.llvm.vector.maths import plain_log, small_sin_cos
+
+_ROUNDS = 20
+_ROTATIONS = (16, 42, 12, 31, 16, 32, 24, 21)
+_PARITY = 0x1BD11BDAA9FC1A22
+_SEED_BITS = 53
+_SITE_BITS = 24
+
+
+class Use(IntEnum):
+    """Keeps apart the words of neighbouring sites. The attempts of a rejection method count up from COUNT."""
+
+    UNIFORM = 0
+    NORMAL = 1
+    COUNT = 2
+
+
+def threefry(counter: tuple[Value, Value], key: tuple[Value, Value]) -> tuple[Value, Value]:
+    keys = (*key, key[0] ^ key[1] ^ _PARITY)
+    a, b = counter[0] + keys[0], counter[1] + keys[1]
+    for index in range(_ROUNDS):
+        a = a + b
+        b = b.apply("fshl", b, _ROTATIONS[index % 8]) ^ a
+        if index % 4 == 3:
+            turn = index // 4 + 1
+            a, b = a + keys[turn % 3], b + (keys[(turn + 1) % 3] + turn)
+    return a, b
+
+
+def _whole(x: Value) -> Value:
+    """For 0 ≤ x < 2^52. The bits above those are the same for all."""
+    return (x + 2.0**52).bits()
+
+
+def words(seed: Value, run: Value, who: Value, tick: Value, site: Value, use: Value) -> tuple[Value, Value]:
+    """Any double serves as `who` and `tick`. Runs are below 2^40, sites below 2^24, and uses below 2^11."""
+    # Without AVX-512, a conversion would take one element at a time.
+    whole_seed = where(seed < 2.0**52, _whole(seed), seed.bits() + 2**52) - BITS_OF_2_TO_THE_52
+    key = (whole_seed | (_whole(use) << _SEED_BITS), (who + 0.0).bits())
+    return threefry(((tick + 0.0).bits(), (_whole(run) << _SITE_BITS) ^ _whole(site)), key)
+
+
+def unit(word: Value) -> Value:
+    """The midpoint of one of 2^52 equal parts of (0, 1), by the word's high bits: never 0 or 1."""
+    return ((word >> 12) | (0x3FF << 52)).as_real() - (1 - 2.0**-53)
+
+
+@light_pair
+def uniforms(
+    seed: Value, run: Value, who: Value, tick: Value, site: Value, use: Value
+) -> tuple[Value, Value]:
+    first, second = words(seed, run, who, tick, site, use)
+    return unit(first), unit(second)
+
+
+@light_pair
+def normals(seed: Value, run: Value, who: Value, tick: Value, site: Value, use: Value) -> tuple[Value, Value]:
+    """Box and Muller's pair. The angle is drawn within ±π/4, and two spare bits mirror it."""
+    first, second = words(seed, run, who, tick, site, use)
+    radius = (-2 * plain_log(unit(first))).apply("sqrt")
+    sine, cosine = small_sin_cos((unit(second) - 0.5) * (math.pi / 2))
+    radius = (radius.bits() ^ (second << 63)).as_real()
+    is_swapped = (second & 2).equals(0)
+    return radius * where(is_swapped, sine, cosine), radius * where(is_swapped, cosine, sine)

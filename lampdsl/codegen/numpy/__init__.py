@@ -1,0 +1,1 @@
+"""Prints nodes as NumPy."""

@@ -1,0 +1,118 @@
+"""NumPy code that only the engines use. It runs within a model's module, and each function returns a list."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.ir.graph import Node, schedule
+from lampdsl.codegen.kernels.ode.dynamics import Dynamics
+from lampdsl.codegen.numpy.function_printer import FunctionPrinter, Output
+from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
+from lampdsl.codegen.passes.if_conversion import Execution
+from lampdsl.codegen.passes.switches import of_time_alone, time_landmarks, time_switches
+from lampdsl.codegen.rendering import render
+from lampdsl.model.statements import When
+
+
+def support_text(
+    equations: Equations, functions: Mapping[str, Sequence[Node]], given: Sequence[str] = ()
+) -> str:
+    """The keys are signatures, of `t`, `y`, `p`, `given` and the window of time `_from`, `_to`."""
+    printer = FunctionPrinter(equations)
+    printed = {
+        signature: printer.function(
+            (Output(str(i), node) for i, node in enumerate(nodes)), " y," in signature, given
+        )
+        for signature, nodes in functions.items()
+    }
+    return render(
+        "support.py.jinja", functions=printed, needs_special=any(f.needs_special for f in printed.values())
+    )
+
+
+def _window(equations: Equations) -> Bounds:
+    return Bounds(equations.graph("input", data="_from"), equations.graph("input", data="_to"))
+
+
+def _conditions(equations: Equations) -> list[Node]:
+    triggers = (event.trigger for event in equations.system.events)
+    return [equations.lower(trigger.condition, True) for trigger in triggers if isinstance(trigger, When)]
+
+
+def stop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[str, ...]] | None:
+    """Finds where the rates switch in time: `may_switch` by bounds, `differs` by a window's ends.
+
+    Also gives the params that they read. None if nothing switches.
+    """
+    graph = equations.graph
+    lags = [equations.lower(delay.lag) for delay in equations.system.delays if not delay.lag.is_number]
+    nodes = [*equations.rates, *equations.diffusion, *equations.pasts_with_switches, *lags]
+    if equations.system.noises:  # Steps with noise have no polynomial on which to locate `when t > 5`.
+        nodes += _conditions(equations)
+    cuts = {equations.lower(let.symbol) for let in equations.system.lets if let.is_cut}
+    switches = time_switches(graph, nodes, cuts)
+    switches += time_landmarks(graph, nodes, cuts) if with_landmarks else []
+    if not switches:
+        return None
+    window = _window(equations)
+    before, after = (graph.rewrite(switches, {equations.time: end}) for end in window)
+    may_switch = Enclosure(graph, {equations.time: window}).may_jump(switches)
+    differs = graph.fold("or", (graph("!=", *pair) for pair in zip(before, after, strict=True)))
+    text = support_text(
+        equations, {"may_switch(_from, _to, p)": [may_switch], "differs(_from, _to, p)": [differs]}
+    )
+    used = set(schedule(switches))
+    params = zip(equations.system.params, equations.params, strict=True)
+    return text, tuple(param.name for param, node in params if node in used)
+
+
+def instant_code(equations: Equations) -> tuple[str, tuple[int, list[int] | None]] | None:
+    """The `rates`, `settle` and `watch` of `Dynamics`; the count of held values, and the watched states.
+
+    `given` holds the start, the span, the held values and the bounds. None if the model has no instants.
+    """
+    dynamics = Dynamics(equations)
+    if not dynamics.has_instants:
+        return None
+    functions = {
+        "rates(t, y, p, given)": dynamics.rates,
+        "settle(t, y, p, given)": dynamics.round,
+        "watch(_from, t, y, p, given)": dynamics.watch,
+    }
+    held = dynamics.instants.held
+    text = support_text(equations, functions, ["t.start", "t.span", *held, *dynamics.bounds])
+    return text, (len(held), dynamics.watched if dynamics.instants.watched else None)
+
+
+def series_reach(equations: Equations) -> tuple[str, list[Any]] | None:
+    """`reach` bounds the time of each reading of a series that is made whatever the conditions."""
+    system, lower = equations.system, equations.lower
+    if all(series.holds_ends for series in system.series):
+        return None
+    columns = [lower(let.symbol) for let in system.lets if not (let.private or let.is_input)]
+    steps = Execution(equations, equations.graph.const(0))
+    steps.run(tuple(statement for step in system.steps for statement in step.block))
+    enclosure = Enclosure(equations.graph, {equations.time: _window(equations)})
+    ends: list[Node] = []
+    readings = []
+    for is_in_step, outputs in enumerate(
+        ([*equations.rates, *equations.diffusion, *columns, *_conditions(equations)], steps.states)
+    ):
+        timed = of_time_alone(schedule(outputs))
+        for node in _always_computed(outputs):
+            series = system.series[int(node.data or 0)] if node.op == "lookup" else None
+            if series and not series.holds_ends and (node in timed or node.is_constant):
+                ends += enclosure(node.args[0])
+                readings.append((series.name, series.times[0], series.times[-1], series.span, is_in_step))
+    return support_text(equations, {"reach(_from, _to, p)": ends}), readings
+
+
+def _always_computed(outputs: Sequence[Node]) -> list[Node]:
+    needed = set(outputs)
+    for node in reversed(nodes := schedule(outputs)):
+        if node in needed:
+            guards_table = node.op == "where" and node.args[1].op == "lookup" and node.args[2].op == "const"
+            needed.update(
+                node.args[:1] if node.op in ("where", "and", "or") and not guards_table else node.args
+            )
+    return [node for node in nodes if node in needed]

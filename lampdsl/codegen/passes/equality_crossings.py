@@ -1,0 +1,36 @@
+"""`x == 5` holds for no length of time if x follows a rate, so it is found where x changes sides."""
+
+from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.ir.graph import TABLE_OPS, Node, schedule
+from lampdsl.codegen.passes.switches import STEPWISE
+
+_JUMPING = STEPWISE | TABLE_OPS | {"mod", "where"}
+
+
+def sides(equations: Equations, condition: Node) -> dict[Node, Node]:
+    """For each such equality in the condition, a node whose sign turns where it is passed."""
+    g, found = equations.graph, {}
+    states = zip(equations.states, equations.system.states, strict=True)
+    moving = {equations.time, *(node for node, state in states if state.rate != 0)}
+
+    def is_continuous(node: Node) -> bool:
+        parts = [part for part in schedule([node]) if not part.is_constant]
+        is_given = (part.op == "input" and part is not equations.time for part in parts)
+        return not (moving.isdisjoint(parts) or any(is_given) or any(part.op in _JUMPING for part in parts))
+
+    for node in schedule([condition]):
+        if node.op != "==":
+            continue
+        if is_continuous(gap := g("-", *node.args)):
+            found[node] = g("sign", gap)
+        for cycle, level in (node.args, node.args[::-1]):
+            while cycle.op == "named":
+                cycle = cycle.args[0]
+            if cycle.op == "mod" and level.is_constant and cycle.args[1].is_constant:
+                value, period = cycle.args
+                if is_continuous(value):
+                    turns = g("/", g("-", value, level), period)
+                    turns = g("floor", g("+", turns, g("*", 2.0**-50, g("abs", turns))))  # 0.3 / 0.1 is 3.
+                    is_reached = g("==", g("floor", g("/", level, period)), 0)
+                    found[node] = g("where", is_reached, g("-", 0.5, g("mod", turns, 2)), 0)
+    return found

@@ -1,0 +1,66 @@
+"""An impossible draw is NaN, which a condition would swallow: `if bernoulli(1.5)`. This passes it on."""
+
+import math
+from collections.abc import Mapping
+
+from sympy import Expr
+
+from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.ir.graph import DRAW_OPS, TRUTH_VALUED, Graph, Node, schedule
+from lampdsl.codegen.passes.if_conversion import Execution
+from lampdsl.model.system import symbol
+
+
+def any_of(graph: Graph, *conditions: Node | None) -> Node | None:
+    """A condition of None never holds."""
+    found = list(dict.fromkeys(filter(None, conditions)))
+    return graph.fold("or", found) if found else None
+
+
+def inherited(g: Graph, node: Node, faults: Mapping[Node, Node | None]) -> Node | None:
+    """When the fault of an argument passes to this node. A branch that is not chosen does no harm."""
+    causes = [faults[arg] for arg in node.args]
+    if node.op in ("where", "and", "or") and any(causes[1:]):
+        holds, fails = node.args[0], g("not", node.args[0])
+        guards = {"where": (holds, fails), "and": (holds,), "or": (fails,)}[node.op]
+        causes[1:] = [c and g("and", guard, c) for guard, c in zip(guards, causes[1:], strict=True)]
+    return any_of(g, *causes)
+
+
+class Spoilage:
+    """Finds when a value rests on an impossible draw."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._spoiled: dict[Node, Node | None] = {}
+        self._hiding: set[Node] = set()
+
+    def checked(self, value: Node) -> Node:
+        """The value, or NaN where it is spoiled."""
+        for node in schedule([value]):
+            if node not in self._spoiled:
+                self._spoiled[node] = self._find(node)
+                if self._spoiled[node] and (node.op in TRUTH_VALUED or self._hiding.intersection(node.args)):
+                    self._hiding.add(node)
+        if value not in self._hiding or not (spoiled := self._spoiled[value]):
+            return value
+        result = self._graph("where", spoiled, math.nan, value)
+        self._spoiled[result] = spoiled
+        return result
+
+    def _find(self, node: Node) -> Node | None:
+        is_impossible = self._graph("!=", node, node) if node.op in DRAW_OPS else None
+        return any_of(self._graph, inherited(self._graph, node, self._spoiled), is_impossible)
+
+
+class CheckedExecution(Execution):
+    """Whatever is assigned on the strength of an impossible draw is NaN."""
+
+    def __init__(self, equations: Equations, tick: Node) -> None:
+        super().__init__(equations, tick)
+        self._spoilage = Spoilage(self.graph)
+
+    def assign(self, name: str, value: Node, active: Node | None) -> None:
+        super().assign(name, value, active)
+        variable: Expr = symbol(name)
+        self.values[variable] = self._spoilage.checked(self.values[variable])

@@ -1,0 +1,89 @@
+"""Where rates change abruptly in time.
+
+A switch is a node that is constant between its jumps, such as `t < 50` or `floor(t / 7)`. While all the
+switches of a model hold their values, its rates are smooth.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from lampdsl.codegen.ir.graph import TRUTH_VALUED, Graph, Node, schedule
+
+STEPWISE = TRUTH_VALUED | {"floor", "ceil", "rint", "sign"}
+# exp(-4) is 2%: where a bell-shaped pulse has clearly begun.
+_BELL_FOOT = -4
+HIGHEST_GENTLE_POWER = 8
+
+
+def switch_of(graph: Graph, node: Node) -> Node | None:
+    """The switch that tells on which smooth piece the node is."""
+    if node.op in STEPWISE:
+        return node
+    if node.op == "lookup":
+        return graph("segment", *node.args, data=node.data)
+    if node.op == "mod":
+        return graph("floor", graph("/", *node.args))
+    if node.op in ("minimum", "maximum"):
+        return graph("<", *node.args) if node.args[0] is not node.args[1] else None
+    return graph("<", node.args[0], 0) if node.op == "abs" else None
+
+
+def of_time_alone(nodes: Sequence[Node], opaque: Collection[Node] = ()) -> set[Node]:
+    """Those of the scheduled nodes that vary with time, and with nothing else, not even an `opaque` one."""
+    found: set[Node] = set()
+    for node in nodes:
+        follows = (
+            bool(node.args) and not node.is_constant and all(a.is_constant or a in found for a in node.args)
+        )
+        if (follows and node not in opaque) or (node.op, node.data) == ("input", "t"):
+            found.add(node)
+    return found
+
+
+def time_switches(graph: Graph, outputs: Sequence[Node], opaque: Collection[Node] = ()) -> list[Node]:
+    """The outermost ones: `floor(t) == 7` jumps twice, however often the floor within it does."""
+    nodes = schedule(outputs)
+    timed, visible = of_time_alone(nodes, opaque), set(outputs)
+    for node in reversed(nodes):
+        if node in visible and not (node in timed and node.op in STEPWISE):
+            visible.update(node.args)
+    found = (switch_of(graph, node) for node in nodes if node in timed and node in visible)
+    return list(dict.fromkeys(switch for switch in found if switch))
+
+
+def time_landmarks(graph: Graph, outputs: Sequence[Node], opaque: Collection[Node] = ()) -> list[Node]:
+    """Switches that mark smooth pulses: the peak and feet of a bell, the middle of a sigmoid."""
+    nodes = schedule(outputs)
+    timed = of_time_alone(nodes, opaque)
+    sharpened: set[Node] = set()
+    for node in reversed(nodes):
+        if node in sharpened or node.op == "exp":
+            sharpened.update(node.args)
+        elif node.op == "/":
+            sharpened.add(node.args[1])
+    linear: set[Node] = set()
+    for node in nodes:
+        if node in timed and _keeps_linear(node, linear):
+            linear.add(node)
+
+    def marks(node: Node) -> Iterator[Node]:
+        if node.op in ("tanh", "expit", "erf", "erfc", "arctan") or (node.op == "cosh" and node in sharpened):
+            yield graph("<", node.args[0], 0)
+        elif node.op == "exp" and node.args[0] not in linear:
+            yield graph("<", node.args[0], _BELL_FOOT)
+        elif node.op == "exp" and node in sharpened:
+            yield graph("<", node.args[0], 0)
+        elif node.op == "**" and node.args[0] in timed:
+            base, exponent = node.args
+            if node in sharpened:
+                yield graph("<", base, 0)
+            if not isinstance(exponent.data, float) or exponent.data > HIGHEST_GENTLE_POWER:
+                yield graph("<", graph("**", graph("abs", base), exponent), 0.5)
+
+    return list(dict.fromkeys(mark for node in nodes if node in timed for mark in marks(node)))
+
+
+def _keeps_linear(node: Node, linear: set[Node]) -> bool:
+    varying = [arg for arg in node.args if not arg.is_constant]
+    if node.op in ("*", "/"):
+        return len(varying) == 1 and varying[0] in linear and (node.op == "*" or node.args[1].is_constant)
+    return node.op in ("input", "named", "negative", "+", "-") and all(arg in linear for arg in varying)

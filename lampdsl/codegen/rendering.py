@@ -1,0 +1,47 @@
+"""The Jinja2 templates, which arrange printed code."""
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+
+import jinja2
+
+from lampdsl.codegen.numpy.printer import string_literal
+
+_LONGEST_LIST = 64
+
+
+def _bracket(opening: str, items: Iterable[str], closing: str, indent: int = 4) -> str:
+    items = list(items)
+    if len(text := ", ".join(items)) <= _LONGEST_LIST:
+        return f"{opening}{text}{',' if opening == '(' and len(items) == 1 else ''}{closing}"
+    margin = " " * indent
+    return "\n".join([opening, *(f"{margin}    {item}," for item in items), margin + closing])
+
+
+def _names(names: Iterable[str]) -> str:
+    return _bracket("(", map(string_literal, names), ")", indent=0)
+
+
+def _sequence(results: Mapping[str, str], without: str | None = None) -> str:
+    return _bracket("[", (value for key, value in results.items() if key != without), "]")
+
+
+def _mapping(results: Mapping[str, str]) -> str:
+    return _bracket("{", (f"{key}: {value}" for key, value in results.items()), "}")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("lampdsl.codegen"),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(names=_names, sequence=_sequence, mapping=_mapping)
+    return environment
+
+
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(**values)

@@ -1,1 +1,0 @@
-"""Runs compiled models, on SciPy or on the native steppers."""

@@ -1,0 +1,155 @@
+"""The calls that are no plain functions: draws, past values and integrals."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from sympy import Expr, Integer, S
+
+from lampdsl.errors import did_you_mean
+from lampdsl.model.builtins import DRAWS
+from lampdsl.model.elaborate import censuses, inputs
+from lampdsl.model.elaborate.definitions import check_name
+from lampdsl.model.elaborate.references import origin
+from lampdsl.model.elaborate.scopes import Local, Member, Scope
+from lampdsl.model.functions import Draw
+from lampdsl.model.limits import MAX_SITES
+from lampdsl.model.placeholders import AGO, Past, Spread
+from lampdsl.model.system import TIME, symbol
+from lampdsl.syntax import tree
+
+if TYPE_CHECKING:
+    from lampdsl.model.elaborate.expressions import Evaluator
+
+
+def call(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> Expr:
+    if name in DRAWS:
+        return _draw(evaluator, name, node, scope)
+    if name == "integral":
+        return _integral(evaluator, node, scope)
+    if name == "table":
+        given = arguments(name, inputs.ARGUMENTS, 2, node, scope, inputs.USAGE)
+        return inputs.lookup(evaluator, given, node, scope)
+    return censuses.census(evaluator, name, node, scope)
+
+
+def arguments(
+    name: str, names: Sequence[str], needed: int, node: tree.Call, scope: Scope, usage: str | None = None
+) -> dict[str, tree.Node]:
+    """By position or by name. The first `needed` must be given."""
+    usage = f"write `{usage or name + '(' + ', '.join(names) + ')'}`"
+    given: dict[str, tree.Node] = {}
+    for position, argument in enumerate(node.arguments):
+        if isinstance(argument, tree.Named) and argument.value:
+            key, value = argument.name, argument.value
+            if key not in names:
+                hint = did_you_mean(key, names) or usage
+                raise scope.fault("E206", f"{name} has no argument {key}", argument.span, hint)
+        elif position < len(names):
+            key, value = names[position], argument
+        else:
+            raise scope.fault("E206", f"{name} has no place for this argument", argument.span, usage)
+        if key in given:
+            raise scope.fault("E206", f"{key} is given twice", argument.span, usage)
+        given[key] = value
+    if missing := [key for key in names[:needed] if key not in given]:
+        raise scope.fault("E206", f"{name} needs a value for {', '.join(missing)}", node.span, usage)
+    return given
+
+
+def _draw(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> Expr:
+    function, names = DRAWS[name]
+    given = arguments(name, (*names, "site"), len(names), node, scope, f"{name}({', '.join(names)})")
+    if extra := [item for item in node.arguments[len(names) :] if not isinstance(item, tree.Named)]:
+        hint = f"write `{name}({', '.join(names)})`"
+        raise scope.fault("E206", f"{name} has no place for this argument", extra[0].span, hint)
+    values = {key: evaluator.number(given[key], scope) for key in names}
+    if S.NaN in values.values():
+        return S.NaN
+    known = {key: float(value) for key, value in values.items() if value.is_number}
+    for key, value in known.items():
+        if not evaluator.is_guarded and (rule := _broken_rule(name, key, value, known)):
+            raise scope.fault("E221", f"the {key} of {name} must be {rule}, not {value:g}", given[key].span)
+    site = _site(evaluator, given.get("site"), scope)
+    return evaluator.marks.placed(function(Integer(site), *values.values()), node.span)
+
+
+def _site(evaluator: "Evaluator", given: tree.Node | None, scope: Scope) -> int:
+    marks = evaluator.marks
+    site = evaluator.whole(given, scope) if given else marks.sites
+    if given and (not 0 <= site < MAX_SITES or site in marks.counted_sites):
+        message = f"a site is a number from 0 to {MAX_SITES - 1:,} that no draw without `site` has"
+        raise scope.fault("E221", message, given.span, "give a site to every draw, or to none")
+    if not given:
+        marks.counted_sites.add(site)
+    marks.sites = max(marks.sites, site + 1)
+    return site
+
+
+def _broken_rule(name: str, key: str, value: float, known: dict[str, float]) -> str | None:
+    if abs(value) == float("inf"):
+        return "finite"
+    if key == "p" and not 0 <= value <= 1:
+        return "within 0..1"
+    if (key in ("sd", "n") or name == "poisson") and value < 0:
+        return "at least 0"
+    if (key == "n" or name == "randint") and not value.is_integer():
+        return "a whole number"
+    return "at least its low" if key == "high" and value < known.get("low", value) else None
+
+
+def is_time(node: tree.Node, scope: Scope) -> bool:
+    node, _, _ = origin(node, scope)
+    return isinstance(node, tree.Reference) and node.is_plain and node.root == "t"
+
+
+def delayed(evaluator: "Evaluator", member: Member, node: tree.Call, scope: Scope) -> Expr | None:
+    """None unless the argument is `t - ...`. An input, known at all times, takes any other time too."""
+    time, home, _ = origin(node.arguments[0], scope)
+    is_input = member.statement.kind == "input"
+    if isinstance(time, tree.Sum) and is_time(time.operands[0], home):
+        if time.operators[0] != "-" and not is_input:
+            hint = (
+                f"a past value is written `{member.name}(t - tau)`; for a product, put `*` before the bracket"
+            )
+            raise scope.fault("E223", f"the future of {member.name} is not known", node.span, hint)
+        zero = tree.Number(time.span, "0")
+        lag = -evaluator.number(replace(time, operands=(zero, *time.operands[1:])), home)
+    elif is_input and (
+        isinstance(time, tree.Number | tree.Reference) or "t" in evaluator.names_in(time, home)
+    ):
+        lag = TIME - evaluator.number(time, home)
+    else:
+        return None
+    if lag.is_number and (not lag.is_finite or (lag.is_negative and not is_input)):
+        raise scope.fault("E223", f"a delay must be finite and at least 0, not {float(lag):g}", time.span)
+    _refuse_draws(lag, "a delay", node, scope)
+    quantity = symbol(member.name)
+    return quantity if lag is S.Zero else evaluator.marks.placed(Past(quantity, lag), node.span)
+
+
+def _integral(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Expr:
+    usage = "integral(f(s) * N(t - s), s, 0, inf)"
+    given = arguments("integral", ("value", "variable", "lower", "upper"), 4, node, scope, usage)
+    variable = given["variable"]
+    if not isinstance(variable, tree.Reference) or not variable.is_plain:
+        raise scope.fault("E206", "this must name the integral's variable", variable.span, f"write `{usage}`")
+    check_name(variable.root, variable.span, scope)
+    inner = scope.binding(variable.root, Local({variable.root: AGO}, variable.span))
+    integrand = evaluator.number(given["value"], inner)
+    lower, upper = (evaluator.number(given[end], scope) for end in ("lower", "upper"))
+    if any(part.has(Spread) for part in (integrand, lower, upper)):
+        raise scope.fault("E225", "one integral cannot stand inside another", node.span)
+    if lower.is_infinite or (lower.is_number and upper.is_number and not lower <= upper):
+        hint = f"its variable is how long ago: `{usage}`"
+        span = given["lower"].span
+        raise scope.fault("E225", "an integral runs from a finite lower end up to its upper end", span, hint)
+    spread = Spread(integrand, lower, upper)
+    _refuse_draws(spread, "an integral", node, scope)
+    return evaluator.marks.placed(spread, node.span)
+
+
+def _refuse_draws(value: Expr, what: str, node: tree.Call, scope: Scope) -> None:
+    if value.has(Draw):
+        hint = "assign the draw to a state, and use that"
+        raise scope.fault("E220", f"a random draw cannot stand in {what}", node.span, hint)

@@ -1,0 +1,53 @@
+"""What stands in an expression for a delay, an integral or a census, until `lowering` takes it out."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from sympy import Expr
+
+from lampdsl.errors import Span
+from lampdsl.model.functions import RealFunction
+from lampdsl.model.system import Series, symbol
+
+if TYPE_CHECKING:
+    from lampdsl.model.elaborate.imports import Loader
+
+# The variable of every integral, as integrals do not nest. No model can declare it, as `in` is reserved.
+AGO = symbol("s.in")
+
+
+class Mark(RealFunction):
+    is_number = False
+    fold = staticmethod(lambda *_: None)
+
+
+class Past(Mark):
+    """`Past(quantity, lag)`."""
+
+
+class Spread(Mark):
+    """`Spread(integrand, lower, upper)`, over AGO."""
+
+
+class Tally(Mark):
+    """`Tally(kind, value)` sums a value over the individuals of a kind."""
+
+
+@dataclass(eq=False)
+class Marks:
+    """What the expressions of one model have gathered. `subject` is the quantity being defined.
+
+    `places` says where each mark, draw, noise and trait was last written. With no `loader`, no table is read.
+    """
+
+    places: dict[Expr, Span] = field(default_factory=dict)
+    sites: int = 0
+    counted_sites: set[int] = field(default_factory=set)
+    series: list[Series] = field(default_factory=list)
+    locals: dict[str, int] = field(default_factory=dict)
+    subject: str = ""
+    loader: "Loader | None" = None
+
+    def placed(self, node: Expr, span: Span) -> Expr:
+        self.places[node] = span
+        return node

@@ -1,0 +1,1 @@
+"""Functions from one System to another."""

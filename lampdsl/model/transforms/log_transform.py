@@ -1,0 +1,88 @@
+"""The careful form of a model: the same dynamics, for runs that defeat the plain form.
+
+A proportional species is replaced by its logarithm, which cannot underflow. Any other species is read as zero
+while the solver's error holds it just below, so that its root is a number. Initial values are not carried
+over.
+"""
+
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from lampdsl.codegen.outline import ABSENT, LARGEST_LOG
+from lampdsl.model.functions import Equal, Less, Maximum, Select
+from lampdsl.model.statements import Action, Assign, Block, Branch, Event, When
+from lampdsl.model.system import Delay, Let, State, System, symbol
+from lampdsl.model.transforms.proportional import Factoring
+from lampdsl.model.transforms.shifting import substituted
+
+
+def careful_form(system: System) -> System:
+    form = _Form(system)
+    states = tuple(map(form.state, system.states))
+    delays = tuple(map(form.delay, system.delays))
+    events = tuple(map(form.event, system.events))
+    lets = (*form.readings, *system.lets, *form.factoring.quotient_lets.values())
+    return replace(system, states=states, delays=delays, events=events, lets=lets)
+
+
+def _followed(name: str) -> Expr:
+    return symbol(f"{name} as followed")
+
+
+def _log(value: Expr, shift: Expr = sympy.S.Zero) -> Expr:
+    return Select(Equal(value, 0), int(ABSENT), shift + sympy.log(value, evaluate=False))
+
+
+class _Form:
+    def __init__(self, system: System) -> None:
+        self.factoring = Factoring(system)
+        self.readings: list[Let] = []
+        species = [state for state in system.states if state.is_species]
+        self._is_log = {state.name: self.factoring.is_proportional(state) for state in species}
+
+    def _read(self, quantity: State | Delay, species: str) -> str:
+        followed = _followed(quantity.name)
+        value = sympy.exp(followed) if self._is_log[species] else Maximum(followed, 0)
+        self.readings.append(Let(name=quantity.name, value=value, span=quantity.span, private=True))
+        return followed.name
+
+    def state(self, state: State) -> State:
+        if not state.is_species:
+            return replace(state, value=sympy.S.Zero)
+        found = replace(state, name=self._read(state, state.name), value=sympy.S.Zero)
+        if not self._is_log[state.name]:
+            return found
+        growth = self.factoring.per_capita(state.rate, state.symbol)
+        growth = Select(Less(found.symbol, sympy.Rational(LARGEST_LOG)), growth, sympy.nan)
+        rate = Select(Less(int(ABSENT / 2), found.symbol), growth, 0)
+        history = None if state.history is None else _log(state.history)
+        return replace(found, rate=rate, history=history, is_species=False)
+
+    def delay(self, delay: Delay) -> Delay:
+        if delay.state not in self._is_log:
+            return delay
+        return replace(delay, name=self._read(delay, delay.state), state=_followed(delay.state).name)
+
+    def event(self, event: Event) -> Event:
+        trigger = event.trigger
+        if isinstance(trigger, When):  # `when N < 0` must still be able to fire.
+            unclipped = {symbol(name): _followed(name) for name, is_log in self._is_log.items() if not is_log}
+            trigger = When(substituted(trigger.condition, unclipped))
+        return replace(event, trigger=trigger, block=self._block(event.block))
+
+    def _block(self, block: Block) -> Block:
+        return tuple(map(self._action, block))
+
+    def _action(self, action: Action) -> Action:
+        if isinstance(action, Branch):
+            return replace(action, then=self._block(action.then), otherwise=self._block(action.otherwise))
+        if not isinstance(action, Assign) or action.name not in self._is_log:
+            return action
+        value, species, followed = action.value, symbol(action.name), _followed(action.name)
+        if self._is_log[action.name] and self.factoring.divides(species, value):
+            value = _log(self.factoring.per_capita(value, species), followed)
+        elif self._is_log[action.name]:
+            value = _log(value)
+        return replace(action, name=followed.name, value=value)

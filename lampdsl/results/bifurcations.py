@@ -1,0 +1,62 @@
+"""What `bifurcate` returns: its findings, able to show and draw themselves."""
+
+from typing import TYPE_CHECKING
+
+from lampdsl.analysis.continuation.axes import Vary, refuse, varied
+from lampdsl.analysis.continuation.diagram import find_bifurcations
+from lampdsl.analysis.continuation.findings import Bifurcations, Regimes
+from lampdsl.analysis.continuation.regimes import find_regimes
+from lampdsl.analysis.reduction.inlining import Writer
+from lampdsl.results.shown import Shown
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.changes import Given
+from lampdsl.simulation.run_options import finite, thread_count
+from lampdsl.views.text import bifurcation_text
+from lampdsl.views.text.progress import progress_reporter
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Shown(Shown):
+    _reporting = bifurcation_text
+
+
+class Diagram(_Shown, Bifurcations):
+    """The branches of equilibria over a range, and the points where they change, in order of value."""
+
+    def plot(self, *states: str) -> "Figure":
+        """A panel for each of the states; by default, for the first nine."""
+        from lampdsl.views.figures.bifurcation_diagram import draw_diagram
+
+        return draw_diagram(self, states)
+
+
+class RegimeMap(_Shown, Regimes):
+    """Who persists, and whether the run settles or cycles, over a grid of two names."""
+
+    def plot(self) -> "Figure":
+        from lampdsl.views.figures.regime_map import draw_regimes
+
+        return draw_regimes(self)
+
+
+def bifurcate(
+    base: Program,
+    vary: Vary,
+    scenario: str | None,
+    given: Given | None,
+    until: float | None,
+    time_limit: float,
+    threads: int | None = None,
+) -> Diagram | RegimeMap:
+    thread_count(threads)  # The runs may come later, and a wrong count must be refused now.
+    program, axes = varied(base, vary, scenario, given)
+    if until is not None and (until := finite("until", until)) <= (
+        start := float(Writer(program.system).start)
+    ):
+        refuse(f"until must be after the start at {start:g}")
+    if len(axes) == 2:
+        with progress_reporter(None, program.outline.name) as report:
+            return RegimeMap(**vars(find_regimes(program, axes, until, time_limit, threads, report)))
+    return Diagram(**vars(find_bifurcations(program, axes[0], until, time_limit, threads)))

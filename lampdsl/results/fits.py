@@ -1,0 +1,29 @@
+"""What `fit` returns: its findings, able to show and draw themselves."""
+
+import html
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from lampdsl.analysis.fitting.findings import Estimates
+from lampdsl.results.shown import Shown
+from lampdsl.views.text import fit_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit(Shown, Estimates):
+    """Estimates with 95% intervals. `set=fit.estimates` and `start=fit.start` run the fitted model."""
+
+    _reporting = fit_text
+
+    def _repr_html_(self) -> str:
+        described = fit_text.description(self)
+        remarks = described.remarks[: described.remarks.index("")]
+        return f"{replace(described, remarks=remarks).html()}<pre>{html.escape(self.scenario)}</pre>"
+
+    def plot(self, *names: str) -> "Figure":
+        """Data, fit and residuals for each of the names; by default, for the first six that were measured."""
+        from lampdsl.views.figures.fit_figure import draw_fit
+
+        return draw_fit(self, names)

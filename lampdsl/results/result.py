@@ -1,0 +1,159 @@
+"""What `simulate` and `sweep` return."""
+
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lampdsl.errors import Diagnostic
+from lampdsl.errors.extras import require
+from lampdsl.errors.wording import counted
+from lampdsl.formats.files import check_writable, files_of
+from lampdsl.formats.saving import RUN_FORMATS, save_parts, table_format
+from lampdsl.formats.tabular import batch_table, column_docs, dimensions, quantities
+from lampdsl.simulation.run_data import Batch
+from lampdsl.views.figures.plots import batch_figure
+from lampdsl.views.text.tables import short_html, short_text
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The values of a run, an ensemble or a sweep. It cannot be changed, and its arrays are read-only.
+
+    `result[name]` is a state, let or param over time. Its leading axes are a list of scenarios, each name
+    that was varied, and the runs, as far as the call had them. A summary holds names such as `mean(N)`.
+    """
+
+    _batch: Batch
+
+    @property
+    def t(self) -> NDArray[np.float64]:
+        """The output times."""
+        return _read_only(self._batch.t)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the states, then of the lets; or those of a summary's statistics."""
+        return tuple(self._batch.statistics() if self._batch.summary else self._batch.outline.columns)
+
+    @property
+    def axes(self) -> Mapping[str, NDArray[np.float64]]:
+        """The values of each varied name, in the order of their axes."""
+        return MappingProxyType({name: _read_only(values) for name, values in self._batch.grid.axes.items()})
+
+    @property
+    def seed(self) -> int | None:
+        """What repeats a random result. It is None if nothing was random."""
+        seed = self._batch.settings.get("seed")
+        return None if seed is None else int(seed)
+
+    @property
+    def failed_at(self) -> NDArray[np.float64]:
+        """For each member, the time at which it failed, or NaN if it did not. In a summary, the earliest."""
+        return _read_only(self._batch.failed_at)
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """How many members failed and why, and whatever else needs a second look."""
+        return self._batch.warnings
+
+    @property
+    def settings(self) -> Mapping[str, str | float]:
+        """The engine, method, tolerances, seed, scenario and changes that gave these values."""
+        return MappingProxyType(dict(self._batch.settings))
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        if name == "t":
+            return np.broadcast_to(self.t, (*self._batch.shape, len(self.t)))
+        return _read_only(self._batch.column(name))
+
+    def __contains__(self, name: object) -> bool:
+        return name == "t" or name in self._batch.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A new frame with the columns and rows of the CSV output."""
+        require("pandas", "to_pandas()", "all")
+        import pandas
+
+        columns = batch_table(self._batch).columns
+        return pandas.DataFrame({name: column.flatten() for name, column in columns.items()}, copy=False)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """A new dataset, whose dimensions are the leading axes and `t`. Docs become `long_name`s."""
+        require("xarray", "to_xarray()", "all")
+        import xarray
+
+        batch, docs = self._batch, column_docs(self._batch)
+
+        def described(name: str) -> dict[str, str]:
+            return {"long_name": docs[name]} if docs.get(name) else {}
+
+        coords: dict[str, Any] = {
+            name: (name, v.copy(), described(name)) for name, v in dimensions(batch).items()
+        }
+        data = {name: (list(coords), v.copy(), described(name)) for name, v in quantities(batch).items()}
+        return xarray.Dataset(data, coords, {"model": batch.outline.name, **batch.settings})
+
+    def plot(self, *names: str, log: bool | None = None) -> "Figure":
+        """A Matplotlib figure of the names given, or of all states and lets. Keep it with `.savefig(path)`.
+
+        `log` forces logarithmic or linear axes; by default they are chosen from the values.
+        """
+        return batch_figure(self._batch, names, log)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes all rows to a .csv, .tsv, .json, .txt, .parquet or .nc file, whole or not at all."""
+        file = Path(path)
+        format = table_format(file, among=RUN_FORMATS)
+        check_writable(file, spare=files_of(self._batch.sources))
+        save_parts(file, [self._batch], format)
+
+    def __repr__(self) -> str:
+        return (
+            f"{self._caption()}\n{short_text(batch_table(self._batch), shutil.get_terminal_size().columns)}"
+        )
+
+    def _repr_html_(self) -> str:
+        return short_html(batch_table(self._batch), self._caption())
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return self._batch.names
+
+    def _caption(self) -> str:
+        batch, t = self._batch, self.t
+        times = f"t = {t[0]:.10g}" + (f" to {t[-1]:.10g}" if len(t) > 1 else "")
+        grid, runs = batch.grid, int(batch.settings.get("runs", 0))
+        over = [*["scenarios"] * bool(grid.scenarios), *grid.axes]
+        kind = "Summary" if batch.summary else "Sweep" if over else "Ensemble" if runs else "Run"
+        parts = [f"{kind} of {batch.outline.name}" + (f" over {' and '.join(over)}" if over else "")]
+        parts += [counted(batch.failed_at.size // (grid.runs or 1), "member")] if over else []
+        parts += [counted(runs, "run") + " each" * bool(over)] if runs else []
+        if not batch.summary and (failures := np.count_nonzero(~np.isnan(batch.failed_at))):
+            parts[-1] += f" ({failures:,} failed)"
+        return ", ".join([*parts, *([] if self.seed is None else [f"seed {self.seed}"]), times])
+
+
+def batch_of(result: Result) -> Batch:
+    """For the command line."""
+    return result._batch
+
+
+def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    # Arrays come out of a pickle writable, so the flag is set on the way out.
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,52 @@
+"""What `sensitivity` returns, and its ranked bar chart."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from lampdsl.analysis.sensitivity.findings import Elasticities, Indices
+from lampdsl.analysis.sensitivity.request import Request as Request
+from lampdsl.analysis.sensitivity.request import find_sensitivity
+from lampdsl.model.study import declarations
+from lampdsl.results.shown import Shown
+from lampdsl.runtime.program import Program
+from lampdsl.views.text import sensitivity_text
+from lampdsl.views.text.progress import Reporter, progress_reporter
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Shown(Shown):
+    _reporting = sensitivity_text
+
+    def plot(self: Any) -> "Figure":
+        """A bar for each name, the largest at the top."""
+        return _drawn([self], f"{self.model}: what matters to {self.of}")
+
+
+class LocalSensitivity(_Shown, Elasticities):
+    """The elasticity of a measure to each name, at the model's own values."""
+
+
+class GlobalSensitivity(_Shown, Indices):
+    """The share of a measure's variance that each name causes, over their ranges."""
+
+
+def sensitivity(
+    program: Program, of: str, request: Request, progress: bool | Reporter | None
+) -> LocalSensitivity | GlobalSensitivity:
+    with progress_reporter(progress, program.outline.name) as report:
+        found = find_sensitivity(program, of, request, report)
+    return (GlobalSensitivity if isinstance(found, Indices) else LocalSensitivity)(**vars(found))
+
+
+def sensitivity_figure(program: Program, figure: declarations.Figure, seed: int) -> "Figure":
+    """A declared figure: a panel for each of its measures."""
+    request = Request(scenario=figure.scenarios[0], seed=seed)
+    return _drawn([find_sensitivity(program, measure, request) for (measure,) in figure.panels], figure.text)
+
+
+def _drawn(results: Sequence[Elasticities | Indices], title: str) -> "Figure":
+    from lampdsl.views.figures.rankings import draw_rankings
+
+    return draw_rankings(results, title)

@@ -1,0 +1,228 @@
+"""One variant of a model, and its compiled forms. Each is made on first use, and kept in the cache."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.errors import Source
+from lampdsl.runtime import cache
+from lampdsl.runtime.release import CODE_FOLDERS
+from lampdsl.syntax.source_files import is_unchanged
+
+if TYPE_CHECKING:
+    from lampdsl.codegen.ir.equations import Equations
+    from lampdsl.model.system import System
+
+T = TypeVar("T")
+
+_COMPILER = CODE_FOLDERS, ("lark", "sympy", "jinja2")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a variant's code. Plain numbers for params and states do not: they come later.
+
+    `changes` pairs names with the text of expressions. `free` names the lets that are given as numbers.
+    `nodes` is the size of the quadrature of each distributed delay. `sensitivities` names the params and
+    initial values by which the run also follows its derivatives. `choices` has the swept values of params
+    that are built in.
+    """
+
+    sources: tuple[Source, ...]
+    scenario: str | None = None
+    changes: tuple[tuple[str, str], ...] = ()
+    free: tuple[str, ...] = ()
+    careful: bool = False
+    nodes: int = 24
+    sensitivities: tuple[str, ...] = ()
+    choices: tuple[tuple[str, tuple[float, ...]], ...] = ()
+
+    @cached_property
+    def key(self) -> str:
+        files = [(source.name, source.path, source.text) for source in self.sources]
+        variant = (self.scenario, self.changes, self.free, self.careful, self.nodes, self.sensitivities)
+        return cache.key_of(cache.fingerprint(*_COMPILER), files, variant, self.choices)
+
+
+@dataclass(frozen=True)
+class StopFinder:
+    """`module` has the functions of `codegen.support.stop_finder`."""
+
+    module: ModuleType
+    params: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class InstantCode:
+    """`module` has the functions of `codegen.support.instant_code`.
+
+    `watched` is None if nothing is located.
+    """
+
+    module: ModuleType
+    held_count: int
+    watched: list[int] | None
+
+
+class Program:
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self._forms: dict[object, object] = {}
+        self._running: dict[object, tuple[ModuleType, Any] | None] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return program_of, (self.recipe,)
+
+    def form(self, kind: object, build: Callable[[], T]) -> T:
+        """The compiled form of this kind, from memory, from disk, or newly built."""
+        if kind not in self._forms:
+            self._forms[kind] = cache.cached(cache.key_of(self.recipe.key, kind), build)
+        return self._forms[kind]  # type: ignore[return-value]
+
+    def compiled_forms(self) -> dict[object, object]:
+        """Those in use so far. They pickle, for `adopt` in another process."""
+        return dict(self._forms)
+
+    def adopt(self, forms: Mapping[object, object]) -> None:
+        self._forms = {**forms, **self._forms}
+
+    @cached_property
+    def system(self) -> System:
+        """The model as declared, with the scenario and changes applied."""
+        from lampdsl.model.elaborate.build import build_system
+        from lampdsl.model.transforms.variants import variant
+
+        recipe = self.recipe
+        if recipe != (declared := replace(recipe, careful=False, nodes=Recipe.nodes, sensitivities=())):
+            return program_of(declared).system
+        if recipe != (base := Recipe(recipe.sources)):
+            changes, choices = dict(recipe.changes), dict(recipe.choices)
+            return variant(program_of(base).system, recipe.scenario, changes, recipe.free, choices)
+        return build_system(recipe.sources[0], recipe.sources)
+
+    @cached_property
+    def runnable(self) -> System:
+        from lampdsl.model.transforms.log_transform import careful_form
+        from lampdsl.model.transforms.runnable import runnable
+        from lampdsl.model.transforms.sensitivity_equations import with_sensitivities
+
+        system = runnable(self.system, self.recipe.nodes)
+        if self.recipe.sensitivities:
+            system = with_sensitivities(system, self.recipe.sensitivities)
+        return careful_form(system) if self.recipe.careful else system
+
+    @cached_property
+    def equations(self) -> Equations:
+        from lampdsl.codegen.ir.equations import Equations
+
+        return Equations(self.runnable)
+
+    def with_nodes(self, nodes: int) -> Program:
+        return program_of(replace(self.recipe, nodes=nodes))
+
+    @property
+    def careful(self) -> Program:
+        return program_of(replace(self.recipe, careful=True))
+
+    @property
+    def plain(self) -> Program:
+        return program_of(replace(self.recipe, careful=False))
+
+    @property
+    def outline(self) -> Outline:
+        def build() -> Outline:
+            from lampdsl.codegen.outlining import outline_of
+
+            return replace(outline_of(self.runnable), has_integrals=bool(self.system.integrals))
+
+        return self.form("outline", build)
+
+    @property
+    def text(self) -> str:
+        """The standalone NumPy module."""
+
+        def build() -> str:
+            from lampdsl.codegen.numpy.module import numpy_module
+
+            return numpy_module(self.equations)
+
+        return self.form("module", build)
+
+    @cached_property
+    def module(self) -> ModuleType:
+        return _execute(self.text)
+
+    @cached_property
+    def has_random_start(self) -> bool:
+        return "rng" in inspect.signature(self.module.initial).parameters
+
+    def observe(self, t: Any, rows: Any, p: Any) -> dict[str, Any]:
+        """The public lets, from rows of the states and then the outline's extras."""
+        module, n = self.module, len(self.outline.states)
+        extras = dict(zip(self.outline.extras, rows[n:], strict=True))
+        given = [[extras.get(name, np.nan) for name in module.GIVEN]] if hasattr(module, "GIVEN") else []
+        with np.errstate(all="ignore"):
+            return module.observe(t, rows[:n], p, *given)
+
+    def support(self, kind: object, build: Callable[[], Any]) -> tuple[ModuleType, Any] | None:
+        """`build` gives None, or the text of `codegen.support` code and details that pickle."""
+        if kind not in self._running:
+            found = self.form(kind, build)
+            self._running[kind] = found and (_execute(found[0], self.module), found[1])
+        return self._running[kind]
+
+    def stop_finder(self, with_landmarks: bool) -> StopFinder | None:
+        def build() -> object:
+            from lampdsl.codegen.numpy.support import stop_finder
+
+            return stop_finder(self.equations, with_landmarks)
+
+        found = self.support(("stops", with_landmarks), build)
+        return found and StopFinder(*found)
+
+    @property
+    def instant_code(self) -> InstantCode | None:
+        def build() -> object:
+            from lampdsl.codegen.numpy.support import instant_code
+
+            return instant_code(self.equations)
+
+        found = self.support("instants", build)
+        return found and InstantCode(found[0], *found[1])
+
+
+@lru_cache(maxsize=64)
+def program_of(recipe: Recipe) -> Program:
+    return Program(recipe)
+
+
+def load_program(source: Source) -> Program:
+    """The checked model of this text and of the files that it names, as they are now."""
+    key = cache.key_of(Recipe((source,)).key, "sources")
+    sources = cache.read(key)
+    if sources and all(map(is_unchanged, sources[1:])):
+        return program_of(Recipe(sources))
+
+    from lampdsl.model.elaborate.build import build_system
+
+    system = build_system(source)
+    program = program_of(Recipe(system.sources))
+    program.system = system
+    cache.write(key, system.sources)
+    return program
+
+
+def _execute(text: str, within: ModuleType | None = None) -> ModuleType:
+    """With `within`, the code sees that module's imports, tables and helpers."""
+    module = ModuleType("lampdsl_generated")
+    module.__dict__.update(vars(within) if within else {})
+    exec(compile(text, "<generated by lampdsl>", "exec"), module.__dict__)
+    return module

@@ -1,0 +1,35 @@
+"""Which lampdsl this is. Work is shared only between copies that would give the same numbers."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+# Those whose source decides what a model compiles to.
+CODE_FOLDERS = (
+    "errors",
+    "syntax",
+    "tables",
+    "model",
+    "codegen",
+    "library",
+    "runtime",
+    "solvers",
+    "simulation",
+)
+_KINDS = (".py", ".lark", ".jinja", ".lamp")
+
+
+def version() -> str:
+    from importlib import metadata
+
+    return metadata.version("lampdsl")
+
+
+@cache
+def release() -> str:
+    """The version, and a digest that tells apart two checkouts of it. It is the same on every machine."""
+    package, digest = Path(__file__).parent.parent, hashlib.sha256()
+    files = (file for place in CODE_FOLDERS for file in (package / place).rglob("*") if file.suffix in _KINDS)
+    for name in sorted(file.relative_to(package).as_posix() for file in files):
+        digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version()} ({digest.hexdigest()[:10]})"

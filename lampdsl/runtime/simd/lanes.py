@@ -1,0 +1,173 @@
+"""The operations on lanes that have no Python operator."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from lampdsl.runtime.simd.kinds import LANES, Lanes, Mask
+from lampdsl.runtime.simd.lane_types import INDEX, VECTOR, JobType, kernel, lanes, mask, rows
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without exceptions and reference counts, the compiled code needs nothing of Numba or Python to run.
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
+
+_INDICES = ir.VectorType(INDEX, LANES)
+
+
+def compiled(function: F, **options: bool) -> F:
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
+    # Numba would compile the function, and all that it calls, anew for each literal argument.
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, names: template_for(tuple(map(types.unliteral, args)), names)
+    return dispatcher
+
+
+def inlined(function: F) -> F:
+    return compiled(function, forceinline=True)
+
+
+def operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turns `emit(builder, *values)` into a function for compiled code. A number may stand for a Lanes."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def lowering(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+            given = zip(cgutils.unpack_tuple(builder, args[0]), sig.args[0], arguments, strict=True)
+            emitted = emit(builder, *(context.cast(builder, *each) for each in given))
+            return context.get_dummy_value() if result is types.none else emitted
+
+        def typing(_: Any, *args: Any) -> Any:
+            return result(types.StarArgTuple.from_types(args)), lowering
+
+        typing.__name__ = emit.__name__
+        return intrinsic(typing)
+
+    return define
+
+
+def _llvm(builder: Any, name: str, *args: Any) -> Any:
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), args)
+
+
+@operation(lanes, lanes)
+def every(builder: Any, value: Any) -> Any:
+    """A number, in every lane."""
+    return value
+
+
+@operation(lanes, mask, lanes, lanes)
+def where(builder: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    return builder.select(condition, chosen, otherwise)
+
+
+@operation(lanes, lanes, lanes)
+def larger(builder: Any, a: Any, b: Any) -> Any:
+    """`b` where either is NaN."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@operation(lanes, lanes, lanes)
+def smaller(builder: Any, a: Any, b: Any) -> Any:
+    """`b` where either is NaN."""
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@operation(lanes, lanes)
+def magnitude(builder: Any, a: Any) -> Any:
+    return _llvm(builder, f"fabs.v{LANES}f64", a)
+
+
+@operation(lanes, lanes)
+def root(builder: Any, a: Any) -> Any:
+    return _llvm(builder, f"sqrt.v{LANES}f64", a)
+
+
+@operation(lanes, lanes)
+def rough_log2(builder: Any, a: Any) -> Any:
+    """Within 0.09 of the logarithm, read off the bits of the double: enough to choose a step size."""
+    high = builder.lshr(builder.bitcast(a, _INDICES), ir.Constant(_INDICES, [32] * LANES))
+    bits = builder.sitofp(builder.trunc(high, ir.VectorType(ir.IntType(32), LANES)), VECTOR)
+    return builder.fsub(builder.fmul(bits, _splat(2.0**-20)), _splat(1023.0))
+
+
+@operation(lanes, lanes)
+def rough_exp2(builder: Any, a: Any) -> Any:
+    """The inverse of `rough_log2`, for arguments within ±1000."""
+    bits = builder.fmul(builder.fadd(a, _splat(1023.0)), _splat(2.0**20))
+    high = builder.zext(builder.fptosi(bits, ir.VectorType(ir.IntType(32), LANES)), _INDICES)
+    return builder.bitcast(builder.shl(high, ir.Constant(_INDICES, [32] * LANES)), VECTOR)
+
+
+def _splat(value: float) -> Any:
+    return ir.Constant(VECTOR, [value] * LANES)
+
+
+@operation(types.int64, mask)
+def lanes_in(builder: Any, condition: Any) -> Any:
+    """The set of lanes where it holds, as bits. Go through it with `first_lane` and `other_lanes`."""
+    return builder.zext(builder.bitcast(condition, ir.IntType(LANES)), INDEX)
+
+
+@operation(mask, types.int64)
+def mask_of(builder: Any, chosen: Any) -> Any:
+    return builder.bitcast(builder.trunc(chosen, ir.IntType(LANES)), mask.machine)
+
+
+@operation(types.int64, types.int64)
+def first_lane(builder: Any, chosen: Any) -> Any:
+    return builder.cttz(chosen, ir.IntType(1)(1))
+
+
+@operation(types.int64, types.int64)
+def other_lanes(builder: Any, chosen: Any) -> Any:
+    return builder.and_(chosen, builder.sub(chosen, INDEX(1)))
+
+
+@intrinsic
+def _by_lane(_: Any, job: JobType) -> Any:
+    return JobType(job.job, by_lane=True)(job), lambda context, builder, sig, args: args[0]
+
+
+# The job with its Lanes as arrays, to read or write one lane: `by_lane(job).t[lane] = 0`.
+by_lane: Any = _by_lane
+
+
+@operation(types.none, kernel, rows, rows, rows, rows)
+def call(builder: Any, function: Any, *blocks: Any) -> Any:
+    return builder.call(function, blocks)
+
+
+@operation(types.int64, types.CPointer(types.int64), types.int64, types.int64)
+def fetch_and_add(builder: Any, values: Any, index: Any, amount: Any) -> Any:
+    return builder.atomic_rmw("add", builder.gep(values, [index]), amount, "monotonic")
+
+
+@operation(types.int64, types.CPointer(types.int64), types.int64)
+def read_shared(builder: Any, values: Any, index: Any) -> Any:
+    """Reads what another thread may write."""
+    return builder.load_atomic(builder.gep(values, [index]), "monotonic", 8)
+
+
+def emit_prefetch(builder: Any, place: Any) -> Any:
+    address, word = builder.bitcast(place, ir.IntType(8).as_pointer()), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    return builder.call(function, [address, word(1), word(3), word(1)])
+
+
+@operation(types.none, types.CPointer(types.float64), types.int64)
+def prefetch(builder: Any, values: Any, index: Any) -> Any:
+    """Says that this place will soon be written. It may lie outside the array."""
+    return emit_prefetch(builder, builder.gep(values, [index]))
+
+
+@inlined
+def is_finite(a: Lanes) -> Mask:
+    return magnitude(a) < math.inf

@@ -1,0 +1,167 @@
+"""What a call sets and varies: numbers go to the compiled model, and expressions make a variant of it."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.runtime.program import Program, Recipe, program_of
+from lampdsl.simulation.run_options import finite, refuse
+from lampdsl.solvers.task import Floats
+from lampdsl.syntax.names import normal_name, pinned_name
+
+Given = Mapping[str, float | str]
+Scenarios = str | Sequence[str | None] | None
+
+# Among scenarios, the model as it is declared, unless it has a scenario of this name.
+BASE = "base"
+
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?\s*")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A variant of a model, the numbers that are set in it, and the values of each varied name."""
+
+    program: Program
+    numbers: Mapping[str, float]
+    axes: Mapping[str, Floats]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def declared(self) -> Outline:
+        """The model before any change."""
+        return program_of(Recipe(self.program.recipe.sources)).outline
+
+    def given(self, members: ArrayLike) -> dict[str, Floats | float]:
+        """The set and varied values of these members of the grid."""
+        flat = np.asarray(members)
+        places = np.unravel_index(flat, self.shape) if len(self.axes) > 1 else (flat,) * len(self.axes)
+        return {**self.numbers, **{n: v[i] for (n, v), i in zip(self.axes.items(), places, strict=True)}}
+
+
+def prepare_each(
+    base: Program, scenarios: Scenarios, given: Given | None, vary: Mapping[str, ArrayLike] | None
+) -> dict[str | None, Setup]:
+    """The setups of a list of scenarios by their labels. A scenario that is in no list has the label None."""
+    if isinstance(vary, Mapping) and not vary:
+        refuse("a sweep needs a name to vary", "for one run, use simulate")
+    axes = {} if vary is None else vary
+    if isinstance(scenarios, str) or not isinstance(scenarios, Sequence):
+        return {None: _prepare(base, scenarios, given, axes)}
+    setups: dict[str | None, Setup] = {}
+    for scenario in scenarios:
+        setup = _prepare(base, scenario, given, axes)
+        label = setup.program.recipe.scenario or (f"({BASE})" if BASE in base.outline.scenarios else BASE)
+        if setups.setdefault(label, setup) is not setup:
+            refuse(f"the scenario {label} is named twice", code="E401")
+    if not setups:
+        refuse("the list of scenarios is empty")
+    return setups
+
+
+def _prepare(
+    base: Program, scenario: str | None, given: Given | None, vary: Mapping[str, ArrayLike]
+) -> Setup:
+    values = _checked(base, given)
+    axes = {_known(base, name): _axis(name, axis) for name, axis in _items("vary", vary)}
+    if len(axes) < len(vary):
+        refuse("a name is varied twice, in two spellings", code="E401")
+    if both := axes.keys() & values.keys():
+        refuse(f"{min(both)} is both set and varied", "leave out one of the two", "E401")
+    texts = {name: value for name, value in values.items() if isinstance(value, str)}
+    fixed = {name: value for name, value in values.items() if not isinstance(value, str)}
+    free = sorted(name for name in (*fixed, *axes) if base.outline.entries[name].kind == "let")
+    return _rebuilt(Setup(_variant(base, scenario, texts, tuple(free)), fixed, axes))
+
+
+def _rebuilt(setup: Setup) -> Setup:
+    """The value of a built-in param shapes the code, so it cannot wait until the run."""
+    recipe, built_in = setup.program.recipe, setup.program.outline.built_in
+    texts = {name: str(value) for name, value in setup.numbers.items() if name in built_in}
+    swept = (built_in & setup.axes.keys()) - dict(recipe.choices).keys()
+    if not (texts or swept):
+        return setup
+    choices = ((name, tuple(np.unique(setup.axes[name]).tolist())) for name in sorted(swept))
+    recipe = replace(recipe, changes=(*recipe.changes, *texts.items()), choices=(*recipe.choices, *choices))
+    numbers = {name: value for name, value in setup.numbers.items() if name not in texts}
+    return _rebuilt(Setup(program_of(recipe), numbers, setup.axes))
+
+
+def with_changes_written_in(base: Program, scenario: str | None, given: Given | None) -> Program:
+    """For symbolic work and for `compile`, where a number too must be part of the model."""
+    values = _checked(base, given)
+    return _variant(base, scenario, {name: str(value) for name, value in values.items()}, ())
+
+
+def for_parameters(outline: Outline, given: Mapping[str, Floats | float]) -> dict[str, Floats | float]:
+    """Those of the values that go to the generated `parameters`; the rest are initial values."""
+    kinds = {name: outline.entries[name].kind for name in given}
+    names = {name: pinned_name(name) if kind == "let" else name for name, kind in kinds.items()}
+    return {names[name]: value for name, value in given.items() if kinds[name] in ("param", "let")}
+
+
+def _variant(base: Program, scenario: str | None, texts: Mapping[str, str], free: tuple[str, ...]) -> Program:
+    if scenario is not None and not isinstance(scenario, str):
+        refuse(f"scenario must be a name, not {scenario!r}")
+    if scenario == BASE and BASE not in base.outline.scenarios:
+        scenario = None
+    return program_of(
+        replace(base.recipe, scenario=scenario, changes=tuple(sorted(texts.items())), free=free)
+    )
+
+
+def _items(option: str, mapping: object) -> list[tuple[str, object]]:
+    if not isinstance(mapping, Mapping) or not all(isinstance(name, str) for name in mapping):
+        refuse(f'{option} must map names to values, as in {{"r": …}}')
+    return list(mapping.items())
+
+
+def _checked(base: Program, given: Given | None) -> dict[str, float | str]:
+    return {
+        _known(base, name): _value(name, value)
+        for name, value in _items("set", {} if given is None else given)
+    }
+
+
+def _value(name: str, value: object) -> float | str:
+    if isinstance(value, str):
+        return float(value) if len(value) < 100 and _PLAIN_NUMBER.fullmatch(value) else value
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if isinstance(value, bool | np.bool_) or (isinstance(value, float) and math.isinf(value)):
+        return float(value)
+    if not isinstance(value, numbers.Real):
+        refuse(
+            f"the value of {name} must be a number or the text of an expression", "to try several, use sweep"
+        )
+    return finite(f"the value of {name}", value)
+
+
+def _known(base: Program, name: str) -> str:
+    name = normal_name(name.strip())
+    entry = base.outline.entries.get(name)
+    if entry is None or entry.fixed:
+        from lampdsl.model.transforms.variants import variant
+
+        variant(base.system, free=[name])  # Raises the error that says why it cannot be set.
+    return name
+
+
+def _axis(name: str, values: object) -> Floats:
+    try:
+        given = np.asarray(values)
+        axis = np.array(given, float, ndmin=1) if given.dtype.kind in "biufO" else None
+    except (TypeError, ValueError, OverflowError):
+        axis = None
+    if axis is None or axis.ndim != 1 or not axis.size or np.isnan(axis).any():
+        refuse(f"the values of {name} must be a list of one or more numbers")
+    return axis

@@ -1,0 +1,126 @@
+"""Solves a plan one block of members after another: here or on a cluster, afresh or from a checkpoint.
+
+A block is what the caller takes at once. For a cluster or a checkpoint, blocks are cut into pieces. The sizes
+of both are powers of two, so the pieces of a job are the same whether it is kept whole or streamed.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lampdsl.runtime.simd.kinds import LANES
+from lampdsl.simulation.pieces import Piece, solve_piece
+from lampdsl.simulation.plan import Plan, within
+from lampdsl.simulation.tally import Tally
+from lampdsl.simulation.trajectories import Paths, solve_paths
+from lampdsl.solvers.task import Ints, Progress
+
+if TYPE_CHECKING:
+    from lampdsl.simulation.checkpoint import Shelf
+    from lampdsl.simulation.cluster.workers import Workers
+
+# However long their runs, this many members are solved together.
+FEWEST_IN_A_BLOCK = 2 * LANES
+_BLOCK_VALUES = 1 << 22
+_MOST_IN_A_BLOCK = 1 << 17
+# An interruption loses at most this share of a long job.
+_PIECES_OF_A_CHECKPOINT = 256
+# Enough to even out the load, and few enough that the scheduler has little to do.
+_PIECES_PER_WORKER = 16
+
+
+def block_size(plan: Plan) -> int:
+    values = len(plan.problem.times) * (plan.rows + len(plan.problem.program.outline.lets) + 1)
+    return _power_of_two(min(max(_BLOCK_VALUES // values, FEWEST_IN_A_BLOCK), _MOST_IN_A_BLOCK))
+
+
+def piece_size(plan: Plan, workers: Workers | None, is_kept: bool) -> int:
+    """`is_kept` says that there is a checkpoint."""
+    settings = plan.problem.settings
+    threads = (workers.threads() if workers else None) or [settings.threads]
+    has_lanes = settings.engine == "native" and not plan.problem.program.outline.has_agents
+    # With fewer members than this, lanes or threads would stand idle.
+    fewest = (LANES if has_lanes else 1) * _power_of_two(2 * max(threads) - 1)
+    count = max(_PIECES_PER_WORKER * len(threads), _PIECES_OF_A_CHECKPOINT * is_kept)
+    return _power_of_two(min(max(len(plan) // count, fewest), block_size(plan), plan.block_size))
+
+
+def solve_blocks(
+    plan: Plan,
+    tally: Tally,
+    progress: Progress,
+    *,
+    blocks: Iterable[Ints] | None = None,
+    naming: Callable[[int], str] = lambda _: "",
+    workers: Workers | None = None,
+    shelf: Shelf | None = None,
+) -> Iterator[Paths]:
+    """The `blocks` in order, which together hold each member once. By default they are of a few MB each."""
+    blocks = _even_blocks(plan) if blocks is None else blocks
+    done = 0
+    if plan.solved is not None or not (workers or shelf):
+        for chosen in blocks:
+            report = within(progress, done / len(plan), (done := done + len(chosen)) / len(plan))
+            yield solve_paths(plan, chosen, partial(tally.add, naming=naming), report)
+        return
+
+    size = shelf.piece_size if shelf else piece_size(plan, workers, is_kept=False)
+    blocks, ahead = itertools.tee(blocks)
+    cuts = (chosen[first : first + size] for chosen in ahead for first in range(0, len(chosen), size))
+    pieces = _pieces(plan, cuts, tally, progress, workers, shelf)
+    for chosen in blocks:
+        y = np.empty((plan.rows, len(chosen), len(plan.problem.times)))
+        end_times, succeeded = np.empty(len(chosen)), np.empty(len(chosen), bool)
+        for first in range(0, len(chosen), size):
+            piece, place = next(pieces), slice(first, first + size)
+            y[:, place], end_times[place], succeeded[place] = piece.y, piece.end_times, piece.succeeded
+            tally.merge(piece.findings, naming)
+        yield Paths(plan, chosen, plan.problem.times, y, end_times, succeeded)
+
+
+def _even_blocks(plan: Plan) -> Iterator[Ints]:
+    size = block_size(plan)
+    return (np.arange(first, min(first + size, len(plan))) for first in range(0, len(plan), size))
+
+
+def _pieces(
+    plan: Plan,
+    cuts: Iterator[Ints],
+    tally: Tally,
+    progress: Progress,
+    workers: Workers | None,
+    shelf: Shelf | None,
+) -> Iterator[Piece]:
+    """In order. Workers run only so far ahead, so that what waits to be taken stays small."""
+
+    def order(chosen: Ints) -> Callable[[Progress], Piece]:
+        if workers:
+            return workers.order(plan, chosen, tally.room, progress)
+        return partial(solve_piece, plan, chosen, tally.room)
+
+    queue: deque[tuple[Ints, Callable[[Progress], Piece] | None]] = deque()
+    done = 0
+    while True:
+        for chosen in itertools.islice(cuts, max((workers.lead if workers else 1) - len(queue), 0)):
+            queue.append((chosen, None if shelf and shelf.holds(chosen) else order(chosen)))
+        if not queue:
+            return
+        chosen, awaited = queue.popleft()
+        report = within(progress, done / len(plan), (done := done + len(chosen)) / len(plan))
+        piece = shelf.read(chosen) if shelf and not awaited else None
+        if piece is None:
+            piece = (awaited or order(chosen))(report)
+            if shelf:
+                shelf.write(chosen, piece)
+        report(1.0)
+        yield piece
+
+
+def _power_of_two(most: int) -> int:
+    return 1 << most.bit_length() - 1

@@ -1,0 +1,76 @@
+"""What goes to a worker, and what the worker does with it. A worker reads none of the user's files.
+
+A plan travels with its model's text and compiled forms. Machine code is filed under the processor that it is
+for, so a worker with another one passes it over, and compiles its own from the text.
+"""
+
+import contextlib
+import math
+import pickle
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from lampdsl.runtime.simd.kinds import LANES
+from lampdsl.simulation.pieces import Piece, solve_piece
+from lampdsl.simulation.plan import Plan
+from lampdsl.solvers.task import Floats, Ints, Progress
+
+# Loading code is not safe on two threads, so a worker solves one piece at a time, on all its threads.
+_TURN = threading.Lock()
+
+
+class _Compiled(Exception):
+    """The solver has started."""
+
+
+def packed_plan(plan: Plan, progress: Progress) -> bytes:
+    def stop_once_compiled(share: float) -> None:
+        if not math.isnan(share):
+            raise _Compiled
+        progress(share)
+
+    with contextlib.suppress(_Compiled):
+        solve_piece(plan, np.arange(min(len(plan), LANES)), 0, stop_once_compiled)
+    return pickle.dumps((replace(plan, values=_nothing), plan.problem.program.compiled_forms()))
+
+
+def packed_order(plan: Plan, chosen: Ints, most_examined: int) -> bytes:
+    points = np.unique(chosen // plan.runs)
+    return pickle.dumps((chosen, points, dict(plan.values(points)), most_examined))
+
+
+def processor_of(plan: Plan) -> str | None:
+    """The name of this one, if the plan runs as machine code."""
+    if plan.problem.settings.engine != "native":
+        return None
+    from lampdsl.runtime.machine_code import processor
+
+    return processor()[0]
+
+
+def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Piece, str | None]:
+    """On a worker: the piece, and the processor that solved it."""
+    chosen, points, given, most_examined = pickle.loads(order)
+
+    def values(wanted: Ints) -> Mapping[str, Floats | float]:
+        places = np.searchsorted(points, wanted)
+        return {name: value[places] if np.ndim(value) else value for name, value in given.items()}
+
+    with _TURN:
+        plan = replace(_unpacked(packed).with_settings(threads=threads), values=values)
+        return solve_piece(plan, chosen, most_examined, lambda _: None), processor_of(plan)
+
+
+@lru_cache(maxsize=4)
+def _unpacked(packed: bytes) -> Plan:
+    plan, forms = pickle.loads(packed)
+    plan.problem.program.adopt(forms)
+    return plan
+
+
+def _nothing(points: Ints) -> Mapping[str, Floats]:
+    return {}

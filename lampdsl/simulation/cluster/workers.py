@@ -1,0 +1,142 @@
+"""Orders pieces from a Dask cluster, and waits for them. Dask repeats what a lost worker had in hand."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from distributed import Client, Future, KilledWorker
+
+from lampdsl.errors import Diagnostic, RunError
+from lampdsl.runtime.release import release
+from lampdsl.runtime.waiting import while_reporting
+from lampdsl.simulation.cluster.messages import packed_order, packed_plan, processor_of
+from lampdsl.simulation.pieces import Piece
+from lampdsl.simulation.plan import Plan
+from lampdsl.solvers.task import Ints, Progress
+
+SECONDS_WITHOUT_WORKERS = 60
+_SECONDS_BETWEEN_COUNTS = 1.0
+_SECONDS_BETWEEN_REPORTS = 0.2
+_LEAD_PER_THREAD = 4
+_RESUMING = "with --checkpoint, the same call goes on from where it stopped"
+
+
+def _task() -> Callable[[str, bytes, bytes], Any]:
+    # Being nested, it is sent as code, not by name: neither the scheduler nor this check needs our lampdsl.
+    def lampdsl_piece(wanted: str, packed: bytes, order: bytes) -> Any:
+        from distributed import get_worker
+
+        worker = get_worker()
+        try:
+            from lampdsl.runtime.release import release
+
+            if release() != wanted:
+                return f"the worker {worker.address} has lampdsl {release()}"
+            from lampdsl.simulation.cluster.messages import fulfil
+        except ImportError as error:
+            return f"the worker {worker.address} cannot import lampdsl ({error})"
+        return fulfil(packed, order, worker.state.nthreads)
+
+    return lampdsl_piece
+
+
+class Workers:
+    def __init__(self, client: Client) -> None:
+        self._client, self._task = client, _task()
+        self._shipped: tuple[Plan, Future] | None = None
+        self._open: set[Future] = set()
+        self._threads: list[int] = []
+        self._counted_at, self._staffed_at = -float("inf"), time.monotonic()
+
+    def threads(self) -> list[int]:
+        """Of each worker that there is now."""
+        if time.monotonic() > self._counted_at + _SECONDS_BETWEEN_COUNTS:
+            with self._watched():
+                self._threads, self._counted_at = list(self._client.nthreads().values()), time.monotonic()
+            if self._threads:
+                self._staffed_at = self._counted_at
+        return self._threads
+
+    @property
+    def lead(self) -> int:
+        """How many pieces to have on order."""
+        return _LEAD_PER_THREAD * (sum(self.threads()) + 1)
+
+    def order(
+        self, plan: Plan, chosen: Ints, most_examined: int, progress: Progress
+    ) -> Callable[[Progress], Piece]:
+        """Gives a function that waits for the piece."""
+        if not self._shipped or self._shipped[0] is not plan:
+            # As the result of a task, and unlike scattered data, it outlives the workers that hold it.
+            self._shipped = plan, self._submit(bytes, packed_plan(plan, progress))
+        order = packed_order(plan, chosen, most_examined)
+        future = self._submit(self._task, release(), self._shipped[1], order)
+        self._open.add(future)
+        return partial(self._await, plan, future)
+
+    def cancel(self) -> None:
+        """The user's client lives on, and must not be left with our work."""
+        if self._client.status == "running":
+            with suppress(OSError):
+                self._client.cancel(list(self._open))
+        self._open, self._shipped = set(), None
+
+    def _submit(self, function: Callable[..., Any], *arguments: object) -> Future:
+        with self._watched(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(function, *arguments, pure=False)
+
+    def _await(self, plan: Plan, future: Future, progress: Progress) -> Piece:
+        def watch() -> None:
+            progress(0.0)
+            if not self.threads() and time.monotonic() > self._staffed_at + SECONDS_WITHOUT_WORKERS:
+                message = f"the cluster has had no worker for {SECONDS_WITHOUT_WORKERS:g} s"
+                raise RunError(
+                    Diagnostic("E582", message, hint=f"start some with `dask worker`; {_RESUMING}")
+                )
+
+        def fetch() -> Any:
+            with self._watched():
+                return future.result()
+
+        while not future.done():
+            watch()
+            with self._watched(), suppress(TimeoutError):
+                future.exception(_SECONDS_BETWEEN_REPORTS)
+        # If its worker dies now, the piece is solved again, and that may take as long.
+        answer = while_reporting(fetch, watch)
+        self._open.remove(future)
+        # A traceback or a cycle may hold the future for long, and the worker would keep the piece as long.
+        future.release()
+        if isinstance(answer, str):
+            hint = "install this very lampdsl on every worker, and restart them"
+            raise RunError(Diagnostic("E581", f"{answer}, and this is lampdsl {release()}", hint=hint))
+        piece, processor = answer
+        if processor == processor_of(plan):
+            return piece
+        message = (
+            f"some workers have another processor ({processor}) than this machine ({processor_of(plan)})"
+        )
+        hint = "the values are as accurate, but may not be the very ones that this machine would give"
+        doubts = (*piece.findings.doubts, Diagnostic("W580", message, hint=hint))
+        return replace(piece, findings=replace(piece.findings, doubts=doubts))
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        lost = RunError(
+            Diagnostic("E583", "the Dask scheduler is gone, or cancelled the job", hint=_RESUMING)
+        )
+        if self._client.status != "running":
+            raise lost
+        try:
+            yield
+        except KilledWorker:
+            hint = "they may have run out of memory: see their logs, and give them more or ask for fewer rows"
+            raise RunError(Diagnostic("E583", "workers keep dying on one chunk", hint=hint)) from None
+        except (OSError, CancelledError):
+            raise lost from None

@@ -1,0 +1,126 @@
+"""From a call to all its numbers, in memory."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lampdsl.errors import Diagnostic
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.plan import PROBES, Plan, calibrated, draft
+from lampdsl.simulation.run_data import Batch, Grid, LazyColumns
+from lampdsl.simulation.run_options import Options, with_seed
+from lampdsl.simulation.simulation import Job, Setups, started
+from lampdsl.simulation.summary import Summary, joined
+from lampdsl.simulation.timeline import Timing
+from lampdsl.simulation.trajectories import Paths, solve_paths
+from lampdsl.solvers.task import Floats, Ints, Progress
+
+_ANALYSIS_RTOL = 1e-8
+
+
+def run_grid(setups: Setups, timing: Timing, options: Options, progress: Progress) -> Batch:
+    """Raises RunError if every member fails."""
+    with started(setups, timing, options, progress) as job:
+        return whole(job)
+
+
+def whole(job: Job) -> Batch:
+    if job.options.summary:
+        summaries = [joined([*job.summaries(index)], np.concatenate) for index in range(len(job.plans))]
+        return job.concluded(_summarised(job, summaries))
+    paths = [next(job.paths(index, [np.arange(len(plan))])) for index, plan in enumerate(job.plans)]
+    batch = _kept(job, paths)
+    if not batch.shape and not job.tally.failed:
+        job.tally.doubt(_undefined_lets(batch))
+    return job.concluded(batch)
+
+
+def run_from(
+    program: Program,
+    initial: Mapping[str, ArrayLike] | None = None,
+    until: float | None = None,
+    points: int = 201,
+) -> tuple[Floats, Floats]:
+    """For the analyses: the times, and the states as [state, member, time] with NaN after a failure."""
+    starts = {name: np.array(values, float, ndmin=1) for name, values in (initial or {}).items()}
+    count = max(map(len, starts.values()), default=1)
+
+    def values(chosen: Ints) -> dict[str, Floats]:
+        return {name: np.broadcast_to(start, count)[chosen] for name, start in starts.items()}
+
+    outline = program.outline
+    has_tolerance = not (outline.is_discrete or outline.has_noise)
+    suits_scipy = has_tolerance and count <= PROBES and not (outline.delays or outline.has_draws)
+    options = Options(
+        rtol=_ANALYSIS_RTOL if has_tolerance else None, engine="scipy" if suits_scipy else "auto", seed=0
+    )
+    plan = draft(program, count, values, Timing(None, until, points), with_seed(options, [outline]), count)
+    paths = solve_paths(calibrated(plan, lambda _: None), np.arange(count), lambda _: None, lambda _: None)
+    return paths.times, paths.y[: len(outline.states)]
+
+
+def _joiner(grid: Grid) -> Callable[[list[Floats]], Floats]:
+    """Joins the scenarios' arrays, whose first axis counts members, into one of the grid's shape."""
+
+    def join(parts: list[Floats]) -> Floats:
+        whole = parts[0] if len(parts) == 1 else np.stack(parts)
+        return whole.reshape((*grid.shape, *parts[0].shape[1:]))
+
+    return join
+
+
+def _params(grid: Grid, plans: Sequence[Plan]) -> Mapping[str, Floats]:
+    """Each broadcasts against the grid's shape and the times."""
+
+    def compute() -> dict[str, Floats]:
+        join, points = _joiner(replace(grid, runs=grid.runs and 1)), plans[0].points
+        found = [plan.params_at(np.arange(points)) for plan in plans]
+        return {
+            name: value
+            if len(found) == 1 and not np.ndim(value)
+            else join([np.broadcast_to(params[name], points) for params in found])[..., None]
+            for name, value in found[0].items()
+            if all(name in params for params in found)
+        }
+
+    return LazyColumns(compute)
+
+
+def _kept(job: Job, paths: list[Paths]) -> Batch:
+    grid, first, join = job.grid, paths[0], _joiner(job.grid)
+    if not grid.shape and first.succeeded[0] and first.end_times[0] < first.times[-1]:
+        # One run that stops ends there.
+        times = np.append(first.times[first.times < first.end_times[0]], first.end_times[0])
+        paths = [replace(first, times=times, y=first.y[:, :, : len(times)])]
+
+    def columns(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+        shared = (name for name in parts[0] if all(name in part for part in parts))
+        return {name: join([part[name] for part in parts]) for name in shared}
+
+    return job.batch(
+        0,
+        t=paths[0].times,
+        failed_at=join([each.failed_at for each in paths]),
+        states=columns([each.states() for each in paths]),
+        lets=LazyColumns(lambda: columns([each.lets() for each in paths])),
+        params=_params(grid, job.plans),
+    )
+
+
+def _summarised(job: Job, summaries: list[Summary]) -> Batch:
+    grid = replace(job.grid, runs=None)
+    summary = joined(summaries, _joiner(grid))
+    return job.batch(0, failed_at=summary.failed_at, params=_params(grid, job.plans), summary=summary)
+
+
+def _undefined_lets(batch: Batch) -> list[Diagnostic]:
+    found = []
+    for name, values in batch.lets.items():
+        if name in batch.outline.columns and (undefined := np.isnan(values)).any():
+            where = f"{undefined.sum()} of the rows, first at t = {batch.t[undefined][0]:.6g}"
+            hint = "guard the division, root or logarithm with `… if … else …`"
+            span = batch.outline.entries[name].span
+            found.append(Diagnostic("W503", f"{name} is not a number in {where}", span, hint))
+    return found[:5]

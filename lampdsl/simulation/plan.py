@@ -1,0 +1,257 @@
+"""Everything that must be decided before the members of a job are solved, so that each can be solved alone.
+
+A job has points, which differ in their params or initial values, and runs of each. Member number
+`point * runs + run` depends on no other, so members can be solved in any chunks, in any order and anywhere.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from lampdsl.errors import Diagnostic
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.changes import for_parameters
+from lampdsl.simulation.run_options import Options, refuse, settle
+from lampdsl.simulation.series_check import check_series
+from lampdsl.simulation.timeline import Timing, check_size, output_times, span_of, step_times
+from lampdsl.solvers.counted_warnings import Count
+from lampdsl.solvers.dispatch import engine_of
+from lampdsl.solvers.ode import accuracy, diagnosis, fallbacks
+from lampdsl.solvers.ode.fallbacks import Problem
+from lampdsl.solvers.ode.scipy.solver import OutOfPatience
+from lampdsl.solvers.task import Floats, Ints, Members, Outcome, Progress
+
+Values = Callable[[Ints], Mapping[str, Floats | float]]
+
+# The members on which a tolerance or a step is calibrated.
+PROBES = 32
+# Members are solved in blocks, so that memory follows the output and not the work.
+_BLOCK_STATES = 200_000
+_PARAMS_AS_COSTLY_AS_A_STATE = 8
+_BLOCK_WITH_OWN_STOPS = 1024
+_BLOCK_PARAMS = 4_000_000
+_MOST_MEMBERS = 10**12
+_FIXED_STEP_RTOL = 1e-10
+_START = "t.start"
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some members of a job, solved. `chosen` gives their numbers."""
+
+    plan: "Plan"
+    chosen: Ints
+    members: Members
+    outcome: Outcome
+
+    def diagnose(self, member: int) -> Diagnostic:
+        return (self.plan.engine or diagnosis).diagnose(self.plan.problem, self.members, self.outcome, member)
+
+    def warnings(self) -> list[Diagnostic]:
+        find = getattr(self.plan.engine, "warnings", None)
+        return find(self.plan.problem, self.members, self.outcome) if find else []
+
+    def counts(self) -> list[Count]:
+        find = getattr(self.plan.engine, "counts", None)
+        return find(self.plan.problem, self.outcome, self.plan.runs) if find else []
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`values` gives what is set at some of the points.
+
+    `solved` is the outcome of all members, if calibrating the tolerance has found it already.
+    """
+
+    problem: Problem
+    points: int
+    runs: int
+    is_random: bool
+    values: Values
+    rtol: float = _FIXED_STEP_RTOL
+    doubts: tuple[Diagnostic, ...] = ()
+    solved: Outcome | None = None
+
+    def __len__(self) -> int:
+        return self.points * self.runs
+
+    @property
+    def engine(self) -> ModuleType | None:
+        return engine_of(self.problem.program.outline, self.problem.settings.method)
+
+    @property
+    def rows(self) -> int:
+        outline = self.problem.program.outline
+        return len(outline.states) + len(outline.extras)
+
+    @property
+    def block_size(self) -> int:
+        """How many members to solve at once."""
+        program, settings = self.problem.program, self.problem.settings
+        if self.engine is None and (finder := program.stop_finder(with_landmarks=not settings.dt)):
+            params = self.params_at(np.arange(1))
+            if any(np.ndim(params[name]) for name in finder.params):
+                return _BLOCK_WITH_OWN_STOPS * settings.threads
+        weight = max(self.rows, len(program.outline.params) // _PARAMS_AS_COSTLY_AS_A_STATE, 1)
+        return max(_BLOCK_STATES // weight, 256)
+
+    @property
+    def is_on_trial(self) -> bool:
+        return self.problem.settings.patience is not None and len(self) <= PROBES
+
+    @property
+    def calibration_share(self) -> float:
+        """Of the whole work, roughly."""
+        if self.is_on_trial:
+            return 1.0
+        if self.engine or self.problem.settings.rtol or self.problem.settings.dt:
+            return 0.0
+        return 1.0 if len(self) <= PROBES and not self.is_random else 2 * PROBES / (2 * PROBES + len(self))
+
+    def params_at(self, points: Ints) -> dict[str, Floats]:
+        """Each is a number, or has the shape of `points`."""
+        params = _params(self.problem.program, self.values, points.ravel())
+        if _START in params:
+            params[_START] = np.float64(self.problem.start)
+        return {
+            n: np.reshape(value, points.shape) if np.ndim(value) else value for n, value in params.items()
+        }
+
+    def members(self, points: Ints, runs: Ints) -> Members:
+        program, start = self.problem.program, self.problem.start
+        params = self.params_at(points)
+        given = {name: value for name, value in self.values(points).items() if name in program.module.STATES}
+        if program.has_random_start:
+            from lampdsl.solvers.random_starts import drawn_initial
+
+            return Members(
+                params, drawn_initial(program, params, start, given, self.problem.seed, runs), runs
+            )
+        with np.errstate(all="ignore"):
+            initial = program.module.initial(params, start, **given)
+        initial = np.broadcast_to(initial.T, (len(points), len(initial))).T.copy()
+        return Members(params, initial, runs if self.is_random or self.engine else None)
+
+    def probes(self) -> Members:
+        """Members that stand for all. They are the same whatever the count of runs."""
+        if self.points <= PROBES:
+            points = np.arange(PROBES if self.is_random else self.points) % self.points
+        else:
+            # Spread by the golden ratio, the probes do not fall into step with the rows of a grid.
+            spread = np.arange(PROBES - 1) * (math.sqrt(5) - 1) / 2 % 1 * self.points
+            points = np.union1d(spread.astype(np.int64), [self.points - 1])
+        return self.members(points, np.arange(len(points)))
+
+    def solve(self, chosen: Ints, y: Floats, progress: Progress) -> Chunk:
+        """Fills `y`, which is [row, member, time]."""
+        members = self.members(*np.divmod(chosen, self.runs))
+        if self.solved is not None and len(chosen) == len(self):
+            y[:], outcome = self.solved.y, self.solved
+        elif self.engine:
+            outcome = self.engine.solve(self.problem, members, y, progress)
+        else:
+            outcome = fallbacks.solve(self.problem, members, self.rtol, y, progress)
+        outcome.end_times[outcome.is_done] = self.problem.times[-1]
+        progress(1.0)
+        return Chunk(self, chosen, members, outcome)
+
+    def with_step(self, dt: float) -> "Plan":
+        return self.with_settings(dt=dt)
+
+    def with_settings(self, **changes: Any) -> "Plan":
+        return replace(
+            self, problem=replace(self.problem, settings=replace(self.problem.settings, **changes))
+        )
+
+
+def _params(program: Program, values: Values, points: Ints) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        return program.module.parameters(**for_parameters(program.outline, values(points)))
+
+
+def _stretches(program: Program, points: int) -> Iterator[Ints]:
+    """All points, in stretches whose params fit in memory."""
+    size = _BLOCK_PARAMS // (len(program.outline.params) + _PARAMS_AS_COSTLY_AS_A_STATE) + 1
+    return (np.arange(first, min(first + size, points)) for first in range(0, points, size))
+
+
+def _own_span(program: Program, points: int, values: Values) -> Sequence[Floats | float] | None:
+    """The model's start and its end, or the extremes of each if they follow from params."""
+    if not hasattr(program.module, "time_span"):
+        return None
+    with suppress(KeyError), np.errstate(all="ignore"):
+        return [float(end) for end in program.module.time_span({})]
+    extremes = []
+    for stretch in _stretches(program, points):
+        with np.errstate(all="ignore"):
+            ends = program.module.time_span(_params(program, values, stretch))
+        extremes += [[np.min(end) for end in ends], [np.max(end) for end in ends]]
+        if not any(map(np.ndim, ends)):
+            break
+    starts, untils = np.array(extremes, float).T
+    return starts, untils
+
+
+def draft(program: Program, points: int, values: Values, timing: Timing, options: Options, kept: int) -> Plan:
+    """Checks all that can be checked before any work. The result will hold `kept` rows for each time."""
+    outline, runs = program.outline, options.runs or 1
+    values_per_row = min(kept, 10**200) * (len(outline.states) + len(outline.lets) + 1)
+    check_size(values_per_row)
+    if points * runs > _MOST_MEMBERS:
+        message = f"the job has {min(points * runs, 10**300):.3g} members; the limit is {_MOST_MEMBERS:.0e}"
+        refuse(message, "vary fewer values, or ask for fewer runs", "E403")
+    start, until = span_of(timing, _own_span(program, points, values))
+    times = (step_times if outline.is_discrete else output_times)(timing, start, until, values_per_row)
+    settings = settle(options, outline, points * runs, until - start)
+    problem = Problem(program, start, times, settings, options.seed or 0)
+    plan = Plan(problem, points, runs, options.seed is not None, values)
+    check_series(problem, map(plan.params_at, _stretches(program, points)))
+    return plan
+
+
+def calibrated(plan: Plan, progress: Progress) -> Plan:
+    """With the engine, the quadrature, and the tolerance or step, that its probes need."""
+    if not plan.is_on_trial:
+        return _calibrated(plan, progress)
+    problem = plan.problem
+    trial = replace(plan, problem=replace(problem, most_steps=problem.settings.patience))
+    try:
+        trial = _calibrated(trial, progress)
+        if trial.solved is None:
+            y = np.empty((trial.rows, len(trial), len(problem.times)))
+            trial = replace(trial, solved=trial.solve(np.arange(len(trial)), y, progress).outcome)
+    except OutOfPatience:
+        return _calibrated(plan.with_settings(engine="native", patience=None), progress)
+    return replace(trial, problem=replace(trial.problem, most_steps=None))
+
+
+def _calibrated(plan: Plan, progress: Progress) -> Plan:
+    problem, doubts = plan.problem, []
+    settings, outline = problem.settings, problem.program.outline
+    if engine := plan.engine:
+        if outline.has_noise and settings.dt is None and hasattr(engine, "default_step"):
+            plan = plan.with_step(engine.default_step(problem, plan.probes(), progress))
+        if outline.has_noise and outline.has_integrals:
+            problem, doubts = engine.converge_quadrature(plan.problem, plan.probes(), progress)
+            plan = replace(plan, problem=problem, doubts=tuple(doubts))
+        return plan
+    if outline.has_integrals:
+        problem, doubts = accuracy.converge_quadrature(problem, plan.probes(), progress)
+    plan = replace(plan, problem=problem, doubts=tuple(doubts), rtol=settings.rtol or _FIXED_STEP_RTOL)
+    if settings.rtol or settings.dt:
+        return plan
+    found = accuracy.calibrate(problem, plan.probes(), progress)
+    plan = replace(plan, doubts=(*doubts, found.warning) if found.warning else plan.doubts)
+    if plan.calibration_share == 1:
+        return replace(plan, rtol=found.rtol, solved=found.outcome)
+    return replace(plan, rtol=found.sufficient_rtol)
+
+
+def within(progress: Progress, low: float, high: float) -> Progress:
+    """For a part of the work."""
+    return lambda share: progress(low + (high - low) * share)

@@ -1,0 +1,126 @@
+"""The numbers that a run or a sweep gives."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.errors import Diagnostic, Source, UsageError, did_you_mean
+from lampdsl.simulation.summary import Summary
+from lampdsl.solvers.task import Floats
+from lampdsl.syntax.names import normal_name
+
+
+class UnknownName(UsageError, KeyError):
+    """A result has no such column."""
+
+
+class LazyColumns(Mapping[str, Floats]):
+    """Columns that are computed when one is first read. They pickle as a plain dict."""
+
+    def __init__(self, compute: Callable[[], dict[str, Floats]]) -> None:
+        self._compute = compute
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        return self._compute()
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return dict, (self._columns,)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Members go by scenario, then by each varied name, then by run. One run has none of these."""
+
+    scenarios: tuple[str, ...]
+    axes: Mapping[str, Floats]
+    runs: int | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        sizes = (len(self.scenarios), *map(len, self.axes.values()), self.runs)
+        return tuple(size for size in sizes if size)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The `states` and `lets` of every member, or else a `summary` of the runs, which are then no axis.
+
+    `failed_at` has the grid's shape: the time at which each member failed, else NaN. `warnings` says how many
+    failed and why, and anything else that needs a second look. `settings` names the engine, method,
+    tolerances and seed that were used, and the scenario and changes. Read the values through `column`.
+
+    A part of a streamed result holds only the `members` of the grid with those numbers, along one axis.
+    """
+
+    outline: Outline
+    sources: tuple[Source, ...]
+    start: float
+    t: Floats
+    grid: Grid
+    failed_at: Floats
+    params: Mapping[str, Floats]
+    states: Mapping[str, Floats] = field(default_factory=dict)
+    lets: Mapping[str, Floats] = field(default_factory=dict)
+    summary: Summary | None = None
+    warnings: tuple[Diagnostic, ...] = ()
+    settings: Mapping[str, str | float] = field(default_factory=dict)
+    members: range | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.grid.shape if self.members is None else (len(self.members),)
+
+    @property
+    def names(self) -> list[str]:
+        """All that `column` takes."""
+        entries = self.outline.entries
+        if self.summary is None:
+            return list(entries)
+        return [*self.statistics(), *(name for name in entries if entries[name].kind == "param")]
+
+    def label(self, word: str) -> str:
+        """The name of a column of our own, such as `run`, which must not hide one of the model's."""
+        return f"({word})" if word in self.outline.entries else word
+
+    def statistics(self, names: Sequence[str] = ()) -> dict[str, Floats]:
+        """The columns of a summary, for the quantities named or for all."""
+        assert self.summary is not None
+        found = {self.label("runs"): self.summary.sound_runs}
+        for name in names or self.summary.statistics:
+            if name in self.summary.statistics:
+                found |= {f"{kind}({name})": each for kind, each in self.summary.statistics[name].items()}
+            else:
+                found[name] = self.column(name)
+        return found
+
+    def column(self, name: str) -> Floats:
+        """Read-only, of shape `(*shape, len(t))`. Raises UsageError for a name that is not among `names`."""
+        name = normal_name(str(name))
+        entry = self.outline.entries.get(name)
+        held: Mapping[str, Floats]
+        if self.summary is not None and not (entry and entry.kind == "param"):
+            if name not in (held := self.statistics()):
+                hint = f"it holds statistics, such as mean({name})" if f"mean({name})" in held else None
+                message = f"the summary has no column called {name}"
+                raise UnknownName(Diagnostic("E201", message, hint=hint or did_you_mean(name, held)))
+        elif entry is None:
+            hint = did_you_mean(name, self.outline.entries)
+            raise UnknownName(
+                Diagnostic("E201", f"the model has no param, state or let called {name}", hint=hint)
+            )
+        else:
+            held = {"param": self.params, "let": self.lets}.get(entry.kind, self.states)
+        return np.broadcast_to(held[name], (*self.shape, len(self.t)))

@@ -1,0 +1,194 @@
+"""A call, ready to be solved: a plan for each scenario, where the work is done, and what goes wrong."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lampdsl.errors import RunError
+from lampdsl.simulation.changes import Setup
+from lampdsl.simulation.chunking import FEWEST_IN_A_BLOCK, piece_size, solve_blocks
+from lampdsl.simulation.cluster import connected
+from lampdsl.simulation.plan import Plan, calibrated, draft, within
+from lampdsl.simulation.run_data import Batch, Grid
+from lampdsl.simulation.run_options import Options, refuse, with_seed
+from lampdsl.simulation.summary import EXAMPLES, STATISTICS, Summary, populations, summarise
+from lampdsl.simulation.tally import Tally
+from lampdsl.simulation.timeline import Timing
+from lampdsl.simulation.trajectories import Paths
+from lampdsl.solvers.task import Ints, Progress
+
+if TYPE_CHECKING:
+    from lampdsl.simulation.checkpoint import Checkpoint, Shelf
+    from lampdsl.simulation.cluster.workers import Workers
+
+Setups = Mapping[str | None, Setup]
+
+
+@dataclass(frozen=True)
+class Job:
+    grid: Grid
+    plans: Sequence[Plan]
+    options: Options
+    settings: Mapping[str, str | float]
+    tally: Tally
+    progress: Progress
+    workers: Workers | None
+    shelves: Sequence[Shelf] = ()
+
+    def paths(self, index: int, blocks: Iterable[Ints] | None = None) -> Iterator[Paths]:
+        """Of the plan at this index; see `solve_blocks`."""
+        plan, count = self.plans[index], len(self.plans)
+        self.tally.doubt(plan.doubts)
+        return solve_blocks(
+            plan,
+            self.tally,
+            within(within(self.progress, plan.calibration_share, 1), index / count, (index + 1) / count),
+            blocks=blocks,
+            naming=lambda member: self._naming(index * len(plan) + member),
+            workers=self.workers,
+            shelf=self.shelves[index] if self.shelves else None,
+        )
+
+    def summaries(self, index: int) -> Iterator[Summary]:
+        """Of one group of the plan's points after another."""
+        mortal = frozenset.intersection(*(populations(plan.problem.program) for plan in self.plans))
+        return summarise(self.plans[index], mortal, lambda blocks: self.paths(index, blocks), self.tally)
+
+    def batch(self, index: int, **values: object) -> Batch:
+        """With what the plan at this index has to say of itself."""
+        problem = self.plans[index].problem
+        blank = Batch(
+            outline=problem.program.outline,
+            sources=problem.program.recipe.sources,
+            start=problem.start,
+            t=problem.times,
+            grid=replace(self.grid, runs=None) if self.options.summary else self.grid,
+            failed_at=np.empty(0),
+            params={},
+        )
+        batch = replace(blank, **values)  # type: ignore[arg-type]
+        error = {"rank_error": batch.summary.rank_error} if batch.summary else {}
+        return replace(batch, settings={**self.settings, **error})
+
+    def concluded(self, batch: Batch) -> Batch:
+        """With the warnings, once all is solved. Raises RunError if every member has failed."""
+        if self.tally.failed == self.tally.total:
+            raise RunError(*self.tally.errors())
+        consequence = "the summary leaves them out" if self.options.summary else "their values are NaN"
+        return replace(batch, warnings=tuple(self.tally.warnings(consequence)))
+
+    def _naming(self, member: int) -> str:
+        grid, seed = self.grid, self.options.seed
+        places = iter(np.unravel_index(member, grid.shape) if grid.shape else ())
+        words = [f"in the scenario {grid.scenarios[next(places)]}"] if grid.scenarios else []
+        if grid.axes:
+            values = (f"{name} = {axis[next(places)]:.6g}" for name, axis in grid.axes.items())
+            words += ["with " + ", ".join(values)]
+        if seed is not None:
+            words += [f"in run {next(places)} of seed {seed}" if grid.runs else f"with seed {seed}"]
+        return ", ".join(words)
+
+
+@contextmanager
+def started(
+    setups: Setups, timing: Timing, options: Options, progress: Progress, is_bounded: bool = True
+) -> Iterator[Job]:
+    """`setups` is as `changes.prepare_each` gives it. If `is_bounded`, the result must fit in memory."""
+    first, checkpoint = next(iter(setups.values())), None
+    if options.checkpoint is not None:
+        from lampdsl.simulation.checkpoint import Checkpoint
+
+        checkpoint = Checkpoint(options.checkpoint)
+        options = replace(options, seed=checkpoint.seed if options.seed is None else options.seed)
+    options = with_seed(options, [first.declared, *(setup.program.outline for setup in setups.values())])
+    grid = Grid(tuple(label for label in setups if label), first.axes, options.runs)
+    drafts, progress = _drafts(setups, timing, options, is_bounded), _never_back(progress)
+    with connected(options.client, options.threads) as workers:
+        plans = _calibrated(drafts, progress)
+        tally = Tally(sum(map(len, plans)), "runs" if options.runs else "members")
+        job = Job(grid, plans, options, _described(plans, first, grid, options), tally, progress, workers)
+        yield replace(job, shelves=_shelves(job, checkpoint)) if checkpoint else job
+
+
+def _never_back(progress: Progress) -> Progress:
+    """A run starts again when it is handed to another engine or method."""
+    furthest = 0.0
+
+    def report(share: float) -> None:
+        nonlocal furthest
+        progress(share if math.isnan(share) else (furthest := max(furthest, share)))
+
+    return report
+
+
+def _drafts(setups: Setups, timing: Timing, options: Options, is_bounded: bool) -> list[Plan]:
+    drafts = []
+    for setup in setups.values():
+        points = math.prod(setup.shape)
+        kept = len(setups) * points * (len(STATISTICS) + EXAMPLES if options.summary else options.runs or 1)
+        kept = kept if is_bounded else min(kept, FEWEST_IN_A_BLOCK)
+        drafts.append(draft(setup.program, points, setup.given, timing, options, kept))
+    if len({(plan.problem.start, plan.problem.times[-1]) for plan in drafts}) > 1:
+        refuse("the model's `time` differs between these scenarios", "give --from and --until", "E402")
+    if len({plan.problem.program.outline.columns for plan in drafts}) > 1:
+        refuse("these scenarios do not have the same columns", "run them one at a time", "E401")
+    return drafts
+
+
+def _calibrated(drafts: Sequence[Plan], progress: Progress) -> list[Plan]:
+    plans = [
+        calibrated(plan, within(progress, *np.divide([i, i + 1], len(drafts)) * plan.calibration_share))
+        for i, plan in enumerate(drafts)
+    ]
+    # Scenarios meet the same noise only if they take the same steps.
+    step = min((plan.problem.settings.dt or math.inf) for plan in plans)
+    return [plan.with_step(step) if plan.problem.settings.dt else plan for plan in plans]
+
+
+def _described(plans: Sequence[Plan], setup: Setup, grid: Grid, options: Options) -> dict[str, str | float]:
+    settings, recipe = plans[0].problem.settings, setup.program.recipe
+    has_tolerance = plans[0].engine is None and not settings.dt
+    changes = "; ".join(f"{name} = {value}" for name, value in (*recipe.changes, *setup.numbers.items()))
+    described = {
+        "engine": ", ".join(dict.fromkeys(plan.problem.settings.engine for plan in plans)),
+        "method": settings.method,
+        "dt": settings.dt,
+        "rtol": max(plan.rtol for plan in plans) if has_tolerance else settings.rtol,
+        "atol": settings.atol,
+        "runs": options.runs,
+        "seed": options.seed,
+        "scenario": None if grid.scenarios else recipe.scenario,
+        "set": changes or None,
+    }
+    return {key: value for key, value in described.items() if value is not None}
+
+
+def _shelves(job: Job, checkpoint: Checkpoint) -> list[Shelf]:
+    from lampdsl.runtime.release import release
+    from lampdsl.simulation.checkpoint import digest
+
+    problem, axes = job.plans[0].problem, job.grid.axes
+    sources = problem.program.recipe.sources
+    identity = {
+        "the model's text": digest(*(source.text.encode() for source in sources)),
+        "the version of lampdsl": release(),
+        "the scenarios": ", ".join(job.grid.scenarios) or "none",
+        "the varied names": ", ".join(axes) or "none",
+        "the varied values": digest(*(values.tobytes() for values in axes.values())),
+        "the start": problem.start,
+        "the output times": digest(problem.times.tobytes()),
+        "summary": "yes" if job.options.summary else "no",
+        # What was given comes before what follows from it.
+        **dict(reversed([*job.settings.items()])),
+        "the calibration": digest(
+            repr([(p.rtol, p.problem.program.recipe.nodes) for p in job.plans]).encode()
+        ),
+    }
+    sizes = [piece_size(plan, job.workers, is_kept=True) for plan in job.plans]
+    return checkpoint.claim(identity, sizes, sources)

@@ -1,0 +1,1 @@
+"""The five solvers, and what they share. `base.py` has their contract."""

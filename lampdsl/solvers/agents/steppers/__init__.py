@@ -1,0 +1,1 @@
+"""Numba source, compiled once. Only `workspace` is needed to run it."""

@@ -1,0 +1,113 @@
+"""The step of a model with noise, if none is given. Trial runs of a few members settle it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lampdsl.errors import Diagnostic, RunError
+from lampdsl.solvers.constants import RAREST
+from lampdsl.solvers.lockstep.setup import Ending, march, method_of
+from lampdsl.solvers.ode.fallbacks import Problem
+from lampdsl.solvers.task import Flags, Floats, Members, Progress
+
+_FEWEST_STEPS, _MOST_STEPS = 1000, 10**7
+# The step times the fastest rate of all states, and of those with noise. The latter keeps the variance of a
+# state that is held near an equilibrium within about 1%.
+_LONGEST = {"platen": (0.5, 0.1), "euler": (0.2, 0.02)}
+# With the noise off, the mean change that a shorter step may make, as a share of each state's peak.
+_TOLERANCE = {"platen": 2e-4, "euler": 2e-3}
+# A species that goes as N * g(…) may change by so many times that share of itself, however rare it is.
+_LEEWAY_WHEN_RARE = 50
+# No step is short enough for chaos.
+_MOST_STEPS_FOR_ACCURACY = 200_000
+# Two steps in this ratio cannot both be in time with a season.
+_FINER = (3 - math.sqrt(5)) / 2
+_TRIAL_POINTS = 201
+# Both methods are unstable where the step times a rate of decay is above this.
+UNSTABLE = 2.0
+
+
+def default_step(problem: Problem, probes: Members, progress: Progress = lambda _: None) -> float:
+    """It is 1, 2 or 5 times a power of ten, so that outputs seldom cut it. It does not depend on the seed."""
+    span = float(problem.times[-1] - problem.start)
+    if not span:
+        return 1.0
+    outline, method = problem.program.outline, method_of(problem)
+
+    def trial(dt: float, loudness: float) -> Ending:
+        stepped = replace(problem, settings=replace(problem.settings, dt=dt))
+        return trial_runs(stepped, probes, loudness, progress)
+
+    relative = [i for i, s in enumerate(outline.states) if s.proportional and s.kind == "species"]
+    dt = _for_fastest_rate(problem, trial)
+    while span / dt < 0.99 * _MOST_STEPS_FOR_ACCURACY:
+        coarse, fine = trial(dt, 0.0), trial(dt * _FINER, 0.0)
+        excess = _gap(coarse, fine, len(outline.states), relative) / _TOLERANCE[method]
+        if excess <= 1:
+            break
+        dt = _round_down(max(dt / min(math.sqrt(excess), 10), span / _MOST_STEPS_FOR_ACCURACY))
+    return dt
+
+
+def trial_times(problem: Problem) -> Floats:
+    """Outputs on an even grid would cut all steps to one length, and so hide what they miss."""
+    times = np.linspace(problem.start, problem.times[-1], _TRIAL_POINTS)
+    span = problem.times[-1] - problem.start
+    times[1:-1] += span / _TRIAL_POINTS * (np.arange(1, _TRIAL_POINTS - 1) * _FINER % 1 - 0.5)
+    return times
+
+
+def trial_runs(problem: Problem, probes: Members, loudness: float, progress: Progress) -> Ending:
+    """`loudness` scales the noise."""
+    outline, times = problem.program.outline, trial_times(problem)
+    y = np.empty((len(outline.states) + len(outline.extras), len(probes), len(times)))
+    return march(replace(problem, times=times, seed=0), probes, y, lambda _: progress(math.nan), loudness)
+
+
+def _for_fastest_rate(problem: Problem, trial: Callable[[float, float], Ending]) -> float:
+    span = float(problem.times[-1] - problem.start)
+    dt, shortest, before = _round_down(span / _FEWEST_STEPS), _round_down(span / _MOST_STEPS), None
+    while True:
+        ending = trial(dt, 1.0)
+        paces = ending.paces[:, ~_fail_anyway(ending, before, problem.start, dt)]
+        rate = (paces.max(axis=1, initial=0) / _LONGEST[method_of(problem)]).max()
+        if dt * rate <= 1:
+            return dt
+        if dt == shortest:
+            break
+        # A step that is unstable meets rates that the model does not have.
+        dt, before = max(_round_down(max(1 / rate, dt / 10)), shortest), ending
+    if (dt * ending.paces[0] > UNSTABLE).all():
+        message = f"the model is too stiff for noise over this span: {span / dt:.3g} steps are still unstable"
+        hint = "run a shorter span, or replace the fastest state by a `let` of its equilibrium, or give --dt"
+        raise RunError(Diagnostic("E523", message, hint=hint))
+    return dt
+
+
+def _round_down(dt: float) -> float:
+    power = math.floor(math.log10(dt) + 1e-12)
+    return next(step for digit in (5, 2, 1, 0.5) if (step := float(f"{digit}e{power}")) <= dt * (1 + 1e-14))
+
+
+def _fail_anyway(ending: Ending, before: Ending | None, start: float, dt: float) -> Flags:
+    """The members that fail at much the same time whatever the step, as in a blow-up. None can help them."""
+    if before is None:
+        return np.zeros(len(ending.status), bool)
+    lasted = ending.end_times - start
+    is_alike = abs(ending.end_times - before.end_times) < 0.05 * lasted
+    return ~ending.succeeded & ~before.succeeded & is_alike & (lasted > _FEWEST_STEPS * dt)
+
+
+def _gap(coarse: Ending, fine: Ending, states: int, relative: list[int]) -> float:
+    """A mean over time forgives the few outputs between an event's time in one run and in the other."""
+    is_sound = fine.succeeded
+    if (is_sound & ~coarse.succeeded).any():
+        return math.inf
+    a, b = coarse.y[:states, is_sound], fine.y[:states, is_sound]
+    with np.errstate(all="ignore"):
+        gaps = abs(a - b).mean(axis=2) / abs(b).max(axis=2)
+        a, b = (np.maximum(each[relative], RAREST) for each in (a, b))
+        gaps[relative] = np.fmax(gaps[relative], abs(np.log(a / b)).mean(axis=2) / _LEEWAY_WHEN_RARE)
+    return float(np.nan_to_num(gaps).max(initial=0))

@@ -1,0 +1,1 @@
+"""The two solvers of ODEs, and their common control of accuracy."""

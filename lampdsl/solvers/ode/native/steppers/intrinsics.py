@@ -1,0 +1,67 @@
+"""Two things that Numba has no words for: calls between separately compiled routines, and unrolled sums."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import ArrayLike
+
+from lampdsl.runtime.simd.kinds import LANES
+from lampdsl.runtime.simd.lane_types import INDEX, VECTOR, lanes, rows
+from lampdsl.runtime.simd.lanes import operation
+
+
+@intrinsic
+def _run(_: Any, *arguments: Any) -> Any:
+    def lowering(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        address, *values = cgutils.unpack_tuple(builder, args[0])
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(address, kind.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.none(types.StarArgTuple.from_types(arguments)), lowering
+
+
+# `run(job.settle, job)` calls the routine at that address.
+run: Any = _run
+
+
+def summing(combinations: Sequence[ArrayLike]) -> Any:
+    """Gives `combine(stages, n, c)`: the sum over s of combinations[c][s] · stages[s · n].
+
+    The weights are constants of the machine code, which is twice as fast as a loop over a table of them.
+    """
+
+    @operation(lanes, rows, types.int64, types.int64)
+    def combine(builder: Any, stages: Any, n: Any, chosen: Any) -> Any:
+        otherwise, done = builder.append_basic_block(), builder.append_basic_block()
+        switch = builder.switch(chosen, otherwise)
+        builder.position_at_end(otherwise)
+        builder.unreachable()
+        builder.position_at_end(done)
+        result = builder.phi(VECTOR)
+        for index, weights in enumerate(combinations):
+            switch.add_case(INDEX(index), block := builder.append_basic_block())
+            builder.position_at_end(block)
+            terms = [
+                builder.fmul(
+                    ir.Constant(VECTOR, [float(weight)] * LANES),
+                    builder.load(builder.gep(stages, [builder.mul(n, INDEX(stage))]), align=8),
+                    flags=["contract"],
+                )
+                for stage, weight in enumerate(np.asarray(weights, float))
+                if weight
+            ]
+            total, *others = terms or [ir.Constant(VECTOR, None)]
+            for term in others:
+                total = builder.fadd(total, term, flags=["contract"])
+            result.add_incoming(total, block)
+            builder.branch(done)
+        builder.position_at_end(done)
+        return result
+
+    return combine

@@ -1,0 +1,1 @@
+"""The ODE solver that runs the generated NumPy module on SciPy, one member at a time."""

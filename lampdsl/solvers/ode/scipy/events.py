@@ -1,0 +1,114 @@
+"""Events and located conditions for the SciPy engine. The native one does the same, lane by lane."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from lampdsl.codegen.outline import SAME_INSTANT
+from lampdsl.runtime.program import InstantCode
+from lampdsl.solvers import constants
+from lampdsl.solvers.constants import Status
+from lampdsl.solvers.task import Flags, Floats, Task
+
+_WINDOWS = 16
+_SHARES = np.linspace(0, 1, _WINDOWS + 1)
+# Bounds can stay undecided for good, as for `x > y` where the two are equal. They then get less and less
+# patience.
+_MOST_PATIENCE, _LEAST_PATIENCE = 64, 2
+
+Path = Callable[[Floats], Floats]
+
+
+class Instants:
+    """One member's held values. `next_time` is that of its next `at` or `every`."""
+
+    def __init__(self, code: InstantCode, task: Task, p: Mapping[str, Floats]) -> None:
+        self._code, self._module, self._task, self._p = code, code.module, task, p
+        self._given = [task.start, task.times[-1] - task.start, *np.zeros(code.held_count)]
+        self._patience = self._left = _MOST_PATIENCE
+        self.next_time, self.culprit = np.inf, 0
+
+    def width(self, t: float) -> float:
+        return SAME_INSTANT * max(abs(t), abs(self._task.start))
+
+    def rates(self, t: float, y: Floats) -> Floats:
+        return np.array(self._module.rates(t, y, self._p, self._given), float)
+
+    def settle(self, t: float, y: Floats, lowest: Floats) -> tuple[Floats, Status]:
+        """Runs rounds until nothing fires. `lowest` is how far below zero each species may be left."""
+        is_species = self._task.controls.is_species
+        while True:
+            *values, fired, stops, chatter, blamed, self.next_time = np.array(
+                self._module.settle(t, y, self._p, self._given), float
+            )
+            before, y, self._given[2:] = y, np.array(values[: len(y)]), values[len(y) :]
+            if ((y != before) & (~np.isfinite(y) | (is_species & (y < lowest)))).any():
+                self.culprit = int(blamed)
+                return y, Status.BAD_VALUE
+            if stops or chatter:
+                self.culprit = int(chatter) - 1
+                return y, Status.STOPPED if stops else Status.CHATTER
+            if not fired:
+                break
+        # An instant at which a species runs out finds it just below zero, from where it might grow negative.
+        lifted = np.where(is_species, np.maximum(y, 0.0), y)
+        return y if (lifted == y).all() or self._changes(t, lifted) else lifted, Status.PENDING
+
+    def locate(self, path: Path, t: float, t_new: float, h: float) -> tuple[float, float] | None:
+        """The share of the step at which something first changes, and the time of that instant.
+
+        `path` gives the states at shares of the step.
+        """
+        if self._code.watched is None:
+            return None
+        elapsed = t_new - self._task.start + constants.CLOCK_SHARE * abs(t_new)
+        spare = min(constants.OVERSHOOT * elapsed / h, constants.MOST_OVERSHOOT)
+
+        def time_at(shares: Floats) -> Floats:
+            return np.minimum(t + shares * h, t_new)
+
+        self._left = self._patience
+        crossing = self._search(path, time_at, 0.0, 1 + spare, max(spare / 16, 2.0**-50))
+        self._patience = _MOST_PATIENCE if self._left > 0 else max(self._patience // 2, _LEAST_PATIENCE)
+        if crossing is None:
+            return None
+        exact, late = time_at(np.array([crossing, crossing + spare]))
+        times, reach = self._task.times, 2 * spare * h
+        near = min(times[np.searchsorted(times, exact - reach)], t_new)
+        y, y_late = path(np.array([crossing, crossing + spare])).T
+        is_near = t <= near <= exact + reach
+        if is_near and self._changes(near, y_late):
+            return crossing + spare, float(near)
+        if self._changes(late, y_late) > (0 if is_near else self._changes(exact, y)):
+            return crossing + spare, float(late)
+        return crossing, float(exact)
+
+    def _search(self, path: Path, time_at: Path, low: float, high: float, finest: float) -> float | None:
+        shares = low + (high - low) * _SHARES
+        shares[-1] = high
+        hits, is_undecided = self._watch(time_at(shares), path(shares))
+        width = (high - low) / _WINDOWS
+        for k in np.flatnonzero(hits | is_undecided):
+            self._left -= not hits[k]
+            if (width > finest) if hits[k] else (width > constants.FINEST_WINDOW and self._left > 0):
+                found = self._search(path, time_at, shares[k], shares[k + 1], finest)
+                if found is not None:
+                    return found
+            if hits[k]:
+                return float(shares[k + 1])
+        return None
+
+    def _watch(self, times: Floats, y: Floats) -> tuple[Flags, Flags]:
+        """For each window between samples: whether something has changed by its end, and whether it may."""
+        values = y[self._code.watched]
+        first, last = values[:, :-1], values[:, 1:]
+        slack = abs(np.diff(values, 2)).max(axis=1, keepdims=True) / 4  # Twice what the curvature allows.
+        slack = np.where(abs(last - first) >= 4 * slack, 0.0, slack)
+        ends = zip(np.minimum(first, last) - slack, np.maximum(first, last) + slack, strict=True)
+        given = [*self._given, *(end for pair in ends for end in pair)]
+        hits, may = self._module.watch(times[:-1], times[1:], y[:, 1:], self._p, given)
+        return np.broadcast_to(hits > 0, _WINDOWS), np.broadcast_to(may > 0, _WINDOWS)
+
+    def _changes(self, t: float, y: Floats) -> int:
+        given = [*self._given, *np.repeat(y[self._code.watched or []], 2)]
+        return int(self._module.watch(t, t, y, self._p, given)[0])

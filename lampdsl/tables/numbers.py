@@ -1,0 +1,87 @@
+"""The ways in which a cell writes a number, or that there is none."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+from lampdsl.tables.grid import Exact
+
+_MISSING = frozenset(
+    (
+        *("", "na", "n/a", "n.a", "nan", "-nan", "<na>", "#n/a", "#na", "#nv", "null", "none", "nil", "nat"),
+        *(
+            "missing",
+            "no data",
+            "nodata",
+            "nd",
+            "n.d",
+            "n/d",
+            "\\n",
+            "?",
+            "-",
+            "--",
+            "---",
+            "–",
+            "—",
+            "−",
+            "…",
+        ),
+    )
+)
+# What archives write for a missing value.
+SENTINELS = frozenset((-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999))
+_PLAIN = str.maketrans(
+    {
+        **{chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},  # full-width forms
+        **dict.fromkeys("−–‐‑", "-"),
+        **dict.fromkeys("\u00a0\u202f\u2009'’", " "),
+    }
+)
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})+|(?: \d{{3}})+)"
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+
+
+_MARKS = {".": (_pattern(".", ","), ","), ",": (_pattern(",", "."), ".")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower().rstrip(".") in _MISSING
+
+
+def readings(cell: str) -> dict[str, float]:
+    """Its value under each decimal mark that can read it."""
+    is_plain = isinstance(cell, Exact) or (cell.isdecimal() and len(cell) < 300)
+    return dict.fromkeys(_MARKS, float(cell)) if is_plain else _readings(cell)
+
+
+@lru_cache(maxsize=4096)
+def _readings(cell: str) -> dict[str, float]:
+    text = (cell if cell.isascii() and "'" not in cell else cell.translate(_PLAIN)).strip()
+    values = {
+        mark: float(text.replace(group, "").replace(" ", "").replace(mark, "."))
+        for mark, (pattern, group) in _MARKS.items()
+        if pattern.fullmatch(text)
+    }
+    return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+def marks_shown(cells: Iterable[str]) -> Iterator[str]:
+    """For each cell that only one decimal mark can read, that mark."""
+    for cell in cells:
+        if not cell.isdigit() and len(found := readings(cell)) == 1:
+            yield from found
+
+
+def advice(cell: str) -> str:
+    """For a cell that is no number."""
+    if cell.startswith("="):
+        return "this formula has no stored value: open the workbook in a spreadsheet, and save it"
+    if cell.startswith("#"):
+        return "mend the formula that gave this error, or empty the cell"
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cell):
+        return "write a negative number with a minus before it"
+    return "write the number alone, or leave the cell empty; `missing` names a mark for no value"

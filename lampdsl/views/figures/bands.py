@@ -1,0 +1,71 @@
+"""What a figure shows of a quantity: its values, or the mean, bands and first paths of its runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lampdsl.simulation.run_data import Batch
+from lampdsl.simulation.statistics import Moments, Quantiles
+from lampdsl.simulation.summary import EXAMPLES, QUANTILES
+from lampdsl.views.figures.axis_scales import Values
+
+# From the outermost in, each with what it holds.
+BANDS = {("q05", "q95"): "90% of runs", ("q25", "q75"): "50% of runs"}
+
+
+@dataclass(frozen=True)
+class Spread:
+    """All are [scenario, *varied names, time]. Without runs there is only the `centre`."""
+
+    centre: Values
+    bands: tuple[tuple[Values, Values], ...] = ()
+    paths: tuple[Values, ...] = ()
+    extinct: Values | None = None
+
+    def mapped(self, change: Callable[[Values], Values]) -> "Spread":
+        return Spread(
+            change(self.centre),
+            tuple((change(low), change(high)) for low, high in self.bands),
+            tuple(map(change, self.paths)),
+            None if self.extinct is None else change(self.extinct),
+        )
+
+    @property
+    def extent(self) -> Values:
+        """The values that an axis must hold."""
+        return np.stack([self.centre, *(edge for band in self.bands for edge in band)])
+
+
+def spread_of(batch: Batch, name: str) -> Spread:
+    if batch.summary and name in batch.summary.statistics:
+        spread = _from_statistics(dict(batch.summary.statistics[name]), batch.summary.examples[name])
+    elif batch.grid.runs:
+        spread = spread_of_runs(batch.column(name), batch.outline.entries[name].kind == "species")
+    else:
+        spread = Spread(batch.column(name))
+    return spread if batch.grid.scenarios else spread.mapped(lambda values: values[None])
+
+
+def spread_of_runs(runs: Values, is_species: bool = False) -> Spread:
+    """`runs` ends in the axes of runs and times."""
+    return _from_statistics(_statistics(runs, is_species), runs)
+
+
+def _from_statistics(statistics: dict[str, Values], runs: Values) -> Spread:
+    bands = tuple((statistics[low], statistics[high]) for low, high in BANDS)
+    paths = tuple(np.moveaxis(runs, -2, 0)[:EXAMPLES])
+    return Spread(statistics["mean"], bands, paths, statistics.get("extinct"))
+
+
+def _statistics(runs: Values, is_species: bool) -> dict[str, Values]:
+    by_time = np.swapaxes(runs, -1, -2)
+    block = by_time.reshape(-1, by_time.shape[-1])
+    moments, quantiles = Moments(len(block)), Quantiles()
+    moments.add(block)
+    quantiles.add(block)
+    found = dict(zip(QUANTILES, quantiles.at([*QUANTILES.values()], moments.count), strict=True))
+    found["mean"] = moments.mean()
+    if is_species:
+        found["extinct"] = (block <= 0).sum(axis=1) / np.maximum(moments.count, 1)
+    return {statistic: values.reshape(by_time.shape[:-1]) for statistic, values in found.items()}

@@ -1,0 +1,104 @@
+"""The numbers of a declared figure."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lampdsl.analysis.claims.frame import Effort, Frame
+from lampdsl.analysis.claims.measurer import Measurer
+from lampdsl.analysis.claims.run_cache import Runs
+from lampdsl.errors import Diagnostic, RunError
+from lampdsl.model.study import vocabulary
+from lampdsl.model.study.declarations import Axis, Figure, Measure
+from lampdsl.simulation.changes import BASE
+from lampdsl.views.figures.axis_scales import Values
+from lampdsl.views.figures.bands import Spread, spread_of_runs
+
+_RTOL = 1e-8
+_TIMES, _TIMES_WITH_CHANCE, _MOST_STEPS = 2001, 501, 20_001
+# Along a curve, and along a side of a surface: for a cheap measure, and for a costly one.
+_POINTS = {"curve": (101, 23), "surface": (101, 12)}
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """One of the scenarios or values that a figure compares."""
+
+    label: str
+    frame: Frame
+
+
+class Series:
+    """`measurer.faults` says why any value is NaN."""
+
+    def __init__(self, figure: Figure, runs: Runs) -> None:
+        self.figure, self.runs = figure, runs
+        self.measurer = Measurer(runs, Effort(rtol=_RTOL))
+        self.measures = [measure for panel in figure.panels for measure in panel]
+        self.is_random = runs.is_random(Frame())
+        self.repeats = list(self._repeats())
+        self.grids = [self._grid(axis) for axis in figure.axes if figure.kind != "portrait"]
+
+    def spread(self, measure: Measure) -> Spread:
+        """As [repeat, *axes]."""
+        runs = np.stack(np.broadcast_arrays(*(self._runs(measure, each.frame) for each in self.repeats)))
+        if np.isnan(runs).all():
+            fault = self.measurer.faults[:1] or [Diagnostic("E746", "this is not a number")]
+            raise RunError(replace(fault[0], span=fault[0].span or measure.span))
+        if runs.shape[1] == 1:
+            return Spread(runs[:, 0])
+        if runs.ndim != 3:
+            return Spread(runs.mean(axis=1))
+        return spread_of_runs(runs)
+
+    def _runs(self, measure: Measure, frame: Frame) -> Values:
+        """As [run, *axes]."""
+        frame = replace(frame, in_runs=self.is_random)
+        axes = list(zip(self.figure.axes, self.grids, strict=True))
+        for axis, grid in axes:
+            if axis.name == "t":
+                frame = replace(frame, times=grid)
+            else:
+                frame = frame.varying(axis.name, np.tile(grid, (frame.points, 1)))
+        values = self.measurer(measure.value, frame)[0]
+        shape = frame.points, values.shape[1], 1 if frame.times is None else len(frame.times)
+        runs = np.broadcast_to(values, shape).swapaxes(0, 1)
+        if axes[1:] and axes[0][0].name == "t":
+            runs = runs.swapaxes(1, 2)
+        return runs.reshape(len(runs), *map(len, self.grids))
+
+    def _repeats(self) -> Iterator[Repeat]:
+        figure = self.figure
+        for scenario in figure.scenarios:
+            named = [scenario or BASE] * (len(figure.scenarios) > 1)
+            if figure.each is None:
+                yield Repeat("".join(named), Frame(scenario))
+                continue
+            name, values = figure.each
+            for value in (self.measurer.batch(value, scenario=scenario)[0] for value in values):
+                yield Repeat(", ".join([*named, f"{name} = {value[0]:.6g}"]), Frame(scenario, {name: value}))
+
+    def _grid(self, axis: Axis) -> Values:
+        """It covers all the repeats."""
+        subject, measurer = self.measures[0].value, self.measurer
+        try:
+            low, high, start = (
+                pick(measurer.time(end, subject, each.frame)[0] for each in self.repeats)
+                for pick, end in ((min, axis.low), (max, axis.high), (max, vocabulary.FIRST))
+            )
+        except RunError as error:
+            raise RunError(replace(error.diagnostics[0], span=self.figure.span)) from None
+        if not (low < high and np.isfinite(high - low)) or (axis.name == "t" and low < start):
+            message = f"{axis.name} cannot run from {low:g} to {high:g} here"
+            raise RunError(Diagnostic("E743", message, self.figure.span))
+        if axis.name != "t":
+            costly = vocabulary.Equilibrium, vocabulary.ReturnTime, vocabulary.Argmax, vocabulary.OverRuns
+            is_costly = self.is_random or any(measure.value.has(*costly) for measure in self.measures)
+            return np.linspace(low, high, _POINTS[self.figure.kind][is_costly])
+        is_coarse = self.is_random or self.figure.kind == "surface"
+        if not self.runs.program.outline.is_discrete:
+            return np.linspace(low, high, _TIMES_WITH_CHANCE if is_coarse else _TIMES)
+        first, last = np.ceil(low - start), np.floor(high - start)
+        count = min(last - first + 1, _TIMES_WITH_CHANCE if is_coarse else _MOST_STEPS)
+        return start + np.unique(np.linspace(first, last, max(int(count), 1)).round())

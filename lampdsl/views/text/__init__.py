@@ -1,0 +1,1 @@
+"""Results as text, HTML tables and plain data, and the progress bar."""

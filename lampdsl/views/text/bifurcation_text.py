@@ -1,0 +1,136 @@
+"""Bifurcations and regimes for reading, as tables, and as JSON."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from lampdsl.analysis.continuation.findings import Bifurcations, Branch, Regimes
+from lampdsl.analysis.equilibria.survey import listed
+from lampdsl.errors.wording import counted
+from lampdsl.formats.tabular import Table
+from lampdsl.views.text.description import MOST_STATES, Description, cut_note
+
+
+def description(result: Bifurcations | Regimes) -> Description:
+    return _regimes(result) if isinstance(result, Regimes) else _bifurcations(result)
+
+
+def _bifurcations(result: Bifurcations) -> Description:
+    axis, states = result._axis, result.states[:MOST_STATES]
+    rows = [[axis.name, *states, "kind", "changes stability", "period", "invader"]]
+    for point in result.points:
+        numbers = [f"{point.value:.9g}", *(f"{point[name]:.6g}" for name in states)]
+        period = f"{point.period:.4g}" if point.period else ""
+        rows.append(
+            [
+                *numbers,
+                point.kind,
+                "yes" if point.changes_stability else "no",
+                period,
+                ", ".join(point.invaders),
+            ]
+        )
+    used = [k for k in range(len(rows[0])) if any(row[k] for row in rows[1:])]
+    stable = sorted((b for b in result.branches if b.stability == "stable"), key=lambda b: b.values.min())
+    stretches = Counter(_stretch(result, branch) for branch in stable)
+    remarks = [
+        text.format("an equilibrium" if n == 1 else f"{n} equilibria") for text, n in stretches.items()
+    ] or ["No equilibrium is stable." if result.branches else "No feasible equilibrium was found."]
+    count = counted(len(result.points), "bifurcation")
+    headline = f"{count} for {axis.name} between {axis.low:g} and {axis.high:g}."
+    remarks += [*cut_note(result.states), *result.notes]
+    return Description(headline, [[row[k] for k in used] for row in rows], 1 + len(states), remarks)
+
+
+def _stretch(result: Bifurcations, branch: Branch) -> str:
+    """With a place for how many equilibria it describes."""
+    species = [name for name in result.states if result._outline.entries[name].kind == "species"]
+    absent = [name for name in species if not branch[name].any()]
+    which = f"without {listed(absent)}" if absent else "with all present" if species else ""
+    low, high = (
+        end * (abs(end) > 1e-9 * np.ptp(branch.values)) + 0.0 for end in np.sort(branch.values)[[0, -1]]
+    )
+    return f"Stable from {low:.6g} to {high:.6g}: {{}} {which}".rstrip() + "."
+
+
+def regime_name(result: Regimes, behaviour: str, persisting: tuple[str, ...]) -> str:
+    if behaviour not in ("settles", "cycles") or not result.persists:
+        return behaviour
+    if not persisting:
+        return "none persists" + f": {behaviour}" * (behaviour == "cycles")
+    lost = [name for name in result.persists if name not in persisting]
+    if len(persisting) > max(len(lost), 3):
+        return f"all{' but ' * bool(lost)}{listed(lost, 4)}: {behaviour}"
+    return f"{listed(persisting, 4)}: {behaviour}"
+
+
+def _regimes(result: Regimes) -> Description:
+    kinds, cells = result._kinds()
+    rows = [["share", "regime", *result.axes]]
+    for number, kind in enumerate(kinds):
+        places = zip(result.axes.values(), np.nonzero(cells == number), strict=True)
+        spans = [f"{values[at].min():.4g} to {values[at].max():.4g}" for values, at in places]
+        rows.append([f"{100 * np.mean(cells == number):.3g}%", regime_name(result, *kind), *spans])
+    grid = " × ".join(f"{len(values)} values of {name}" for name, values in result.axes.items())
+    return Description(f"{counted(len(kinds), 'regime')} over {grid}.", rows, 1, list(result.notes))
+
+
+def _table(first: list[tuple[str, Any]], others: dict[str, Any]) -> Table:
+    """A column whose name is taken gets a question mark, which no name in a model has."""
+    columns: dict[str, Any] = {}
+    for name, values in (*first, *others.items()):
+        columns[name + "?" * (name in columns)] = values
+    return Table.of(columns)
+
+
+def table(result: Bifurcations | Regimes, *, branches: bool = False) -> Table:
+    if isinstance(result, Regimes):
+        grids = np.meshgrid(*result.axes.values(), indexing="ij")
+        persists = {f"persists({name})": each.astype(int) for name, each in result.persists.items()}
+        return _table(list(zip(result.axes, grids, strict=True)), {"behaviour": result.behaviour, **persists})
+    name = result._axis.name
+    name = f"initial({name})" if name in result.states else name
+    if branches:
+        parts, counts = result.branches, [len(branch.values) for branch in result.branches]
+        columns = [(name, [b.values for b in parts]), *((x, [b[x] for b in parts]) for x in result.states)]
+        others = {"branch": range(1, len(parts) + 1), "stability": [branch.stability for branch in parts]}
+        return _table(
+            [(x, np.concatenate([[], *arrays])) for x, arrays in columns],
+            {x: np.repeat(values, counts) if parts else [] for x, values in others.items()},
+        )
+    points = result.points
+    return _table(
+        [(name, [p.value for p in points]), *((x, [p[x] for p in points]) for x in result.states)],
+        {
+            "kind": [p.kind for p in points],
+            "changes_stability": [int(p.changes_stability) for p in points],
+            "period": [p.period or math.nan for p in points],
+            "invader": [" ".join(p.invaders) for p in points],
+        },
+    )
+
+
+def document(result: Bifurcations | Regimes) -> dict[str, Any]:
+    if isinstance(result, Regimes):
+        kinds, cells = result._kinds()
+        return {
+            "axes": {name: values.tolist() for name, values in result.axes.items()},
+            "regimes": [{"behaviour": behaviour, "persisting": list(names)} for behaviour, names in kinds],
+            "cells": cells.tolist(),
+            "notes": list(result.notes),
+        }
+    return {
+        "vary": {result._axis.name: [result._axis.low, result._axis.high]},
+        "points": [vars(p) | {"state": dict(p.state), "invaders": list(p.invaders)} for p in result.points],
+        "branches": [
+            {
+                "stability": branch.stability,
+                "values": branch.values.tolist(),
+                "state": {name: values.tolist() for name, values in branch.state.items()},
+            }
+            for branch in result.branches
+        ],
+        "notes": list(result.notes),
+    }
