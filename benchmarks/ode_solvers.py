@@ -16,7 +16,7 @@ from benchmarks.ode_work import Method, OdeWork, Values
 
 jax.config.update("jax_enable_x64", True)
 
-_MOST_STEPS = 200_000
+_MAX_STEPS = 200_000
 
 
 def lampdsl_methods(work: OdeWork) -> list[Method]:
@@ -81,7 +81,7 @@ def odeint_methods(work: OdeWork) -> list[Method]:
                 _on_floats(work.jacobian, value) if exact else None,
             )
             return odeint(
-                rates, start, work.times, Dfun=jacobian, rtol=rtol, atol=atol, mxstep=_MOST_STEPS, tfirst=True
+                rates, start, work.times, Dfun=jacobian, rtol=rtol, atol=atol, mxstep=_MAX_STEPS, tfirst=True
             )
 
         return _one_by_one(name, run)
@@ -118,8 +118,8 @@ def roadrunner_methods(work: OdeWork) -> list[Method]:
 
         return Method(name, solve)
 
-    bdf = method("CVODE BDF", "cvode", stiff=True, maximum_num_steps=_MOST_STEPS)
-    adams = method("CVODE Adams", "cvode", stiff=False, maximum_num_steps=_MOST_STEPS)
+    bdf = method("CVODE BDF", "cvode", stiff=True, maximum_num_steps=_MAX_STEPS)
+    adams = method("CVODE Adams", "cvode", stiff=False, maximum_num_steps=_MAX_STEPS)
     fehlberg = method("rk45", "rk45", variable_step_size=False, maximum_time_step=float(work.times[1]))
     return [bdf] if work.stiff else [bdf, adams, fehlberg]
 
@@ -142,7 +142,7 @@ def diffrax_methods(work: OdeWork) -> list[Method]:
                 saveat=diffrax.SaveAt(ts=work.times),
                 stepsize_controller=diffrax.PIDController(rtol=rtol, atol=atol),
                 adjoint=diffrax.ForwardMode(),  # A plain loop, with no checkpoints kept for gradients.
-                max_steps=_MOST_STEPS,
+                max_steps=_MAX_STEPS,
                 throw=False,
             ).ys
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 import lampdsl
 
 _RUNS = 10_000
-_MOST_MISSES = 2
+_MAX_MISSES = 2
 
 
 def _column(run: lampdsl.Result, name: str) -> NDArray[np.float64]:
@@ -61,7 +61,7 @@ def _case_fault(file: Path, seed: int = 1) -> str | None:
             "sdRange": np.sqrt(_RUNS) * ((scores**2).mean(axis=0) - 1) / (scores**2).std(axis=0),
         }
         for key, statistic in tests.items():
-            if (misses := np.sum(abs(statistic) > float(settings[key][1].rstrip(")")))) > _MOST_MISSES:
+            if (misses := np.sum(abs(statistic) > float(settings[key][1].rstrip(")")))) > _MAX_MISSES:
                 # Neighbouring times miss together, so chance alone fails a few cases in a hundred.
                 return _case_fault(file, 2) if seed == 1 else f"{name} misses its {key} at {misses} times"
         if not np.allclose(counts[:, sd == 0], mean[sd == 0]):

@@ -37,7 +37,7 @@ predators -> ; death * predators
 """
 RUNS, PEER_RUNS, START = 1000, 200, 1000
 TIMES = np.linspace(0, 2, 21)
-MOST_STANDARD_ERRORS = 4.5
+MAX_STANDARD_ERRORS = 4.5
 
 
 def by_lampdsl() -> Solver:
@@ -142,4 +142,4 @@ def run() -> Iterator[Measurement]:
         error = gap_between(solve(runs), expected)
         seconds = best_time(partial(solve, runs), repeats=2) / runs
         settings = f"{settings}, {runs:,} runs timed"
-        yield Measurement(f"{name} {version(name)}", seconds, error, settings, error < MOST_STANDARD_ERRORS)
+        yield Measurement(f"{name} {version(name)}", seconds, error, settings, error < MAX_STANDARD_ERRORS)

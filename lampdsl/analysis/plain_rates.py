@@ -8,7 +8,7 @@ from sympy import Add, Expr, Float, Rational, S
 from lampdsl.analysis.reduction.stepping import Unrolling, at_mean
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.model.functions import Lookup
-from lampdsl.model.placeholders import AGO, Past, Spread
+from lampdsl.model.placeholders import AGO, Delayed, DistributedDelay
 from lampdsl.model.rewriting import rebuilt, with_timed
 from lampdsl.model.system import System, symbol
 from lampdsl.model.transforms.shifting import substituted
@@ -27,12 +27,12 @@ def plain_rates(system: System) -> System:
     noises = {symbol(noise.name) for noise in system.noises}
 
     def plain(value: Expr) -> Expr:
-        if isinstance(value, Past):
+        if isinstance(value, Delayed):
             return value.args[0]
         if isinstance(value, Lookup):
             return Float(fmean(system.series[int(value.args[0])].values))
         value = S.Zero if value in noises else rebuilt(value, plain)
-        return _sampled(*value.args) if isinstance(value, Spread) else value
+        return _sampled(*value.args) if isinstance(value, DistributedDelay) else value
 
     def timed(value: Expr, span: object) -> Expr:
         return plain(value)

@@ -22,7 +22,7 @@ from lampdsl.errors import Diagnostic
 from lampdsl.model.statements import When
 from lampdsl.model.system import TIME, State, System, in_dependency_order
 
-_MOST_WARNINGS = 10
+_MAX_WARNINGS = 10
 _SAMPLES = 128
 _RUNGS = 40
 _SURROUNDINGS = 24
@@ -37,7 +37,7 @@ def positivity_warnings(system: System) -> tuple[Diagnostic, ...]:
     with np.errstate(all="ignore"):
         model = _Model(system)
         for state in system.states:
-            if len(warnings) == _MOST_WARNINGS or model.effort > _EFFORT:
+            if len(warnings) == _MAX_WARNINGS or model.effort > _EFFORT:
                 break
             try:
                 if state.is_species and state.symbol not in model.watched:

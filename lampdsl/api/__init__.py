@@ -183,10 +183,10 @@ class Model(Analyses):
         progress: bool | Reporter | None,
     ) -> Result:
         with progress_reporter(progress, self.name) as report:
-            batch = run_grid(prepare_each(self._program, scenario, given, vary), timing, options, report)
-        for warning in batch.warnings:
+            run_data = run_grid(prepare_each(self._program, scenario, given, vary), timing, options, report)
+        for warning in run_data.warnings:
             warnings.warn(LampWarning(warning), stacklevel=3)
-        return Result(batch)
+        return Result(run_data)
 
     def _names(self, *kinds: str) -> tuple[str, ...]:
         return tuple(name for name, entry in self._program.outline.entries.items() if entry.kind in kinds)

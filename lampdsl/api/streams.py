@@ -15,7 +15,7 @@ from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.saving import STREAMED_FORMATS, save_parts, table_format
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.changes import Given, Scenarios, prepare_each
-from lampdsl.simulation.run_data import Batch
+from lampdsl.simulation.run_data import RunData
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.streaming import stream_grid
 from lampdsl.simulation.timeline import Timing
@@ -30,7 +30,7 @@ def parts_of(
     set: Given | None = None,
     progress: bool | Reporter | None = None,
     **options: Any,
-) -> Generator[Batch, None, None]:
+) -> Generator[RunData, None, None]:
     """Takes the keywords of `Model.sweep`. Close it, to end its progress bar and its cluster."""
     timing = Timing(
         **{field.name: options.pop(field.name) for field in fields(Timing) if field.name in options}
@@ -50,9 +50,9 @@ def stream_to_file(
     file, names = Path(path), [columns] if isinstance(columns, str) else list(columns)
     format = table_format(file, among=STREAMED_FORMATS)
     check_writable(file, spare=files_of(program.recipe.sources))
-    last: list[Batch] = []
+    last: list[RunData] = []
 
-    def remembered() -> Iterator[Batch]:
+    def remembered() -> Iterator[RunData]:
         for part in parts:
             last[:] = [part]
             yield part

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lampdsl.cli.options import assignment
 from lampdsl.errors import Diagnostic, UsageError
 
-MOST_VALUES = 10_000_000
+MAX_VALUES = 10_000_000
 
 _DIGITS = 13
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # All that a double holds exactly.
@@ -58,8 +58,8 @@ def _range(text: str) -> NDArray[np.float64]:
     low, high, count = map(_number, parts[:3])
     if count < 1 or not count.is_integer():
         raise _Refusal(f"the count is {parts[2]}", "the third number is how many values to take, not a step")
-    if count > MOST_VALUES:
-        raise _Refusal(f"the count is over the limit of {MOST_VALUES:,}", None)
+    if count > MAX_VALUES:
+        raise _Refusal(f"the count is over the limit of {MAX_VALUES:,}", None)
     if count == 1:
         if low != high:
             raise _Refusal("one value cannot reach both ends", "the third number is a count, not a step")

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from lampdsl.formats.tabular import Table
-    from lampdsl.simulation.run_data import Batch
+    from lampdsl.simulation.run_data import RunData
     from lampdsl.views.text.description import Description
 
 
@@ -97,7 +97,7 @@ class Output:
         is_seen = not self.out and console.is_terminal(sys.stdout)
         return self.format in STREAMED_FORMATS and not self.plot and not is_seen
 
-    def stream(self, parts: Iterable["Batch"], names: Sequence[str]) -> None:
+    def stream(self, parts: Iterable["RunData"], names: Sequence[str]) -> None:
         assert self.format is not None
         if self.out:
             save_parts(self.out, parts, self.format, names)
@@ -105,13 +105,13 @@ class Output:
         else:
             console.send(part_chunks(parts, self.format, names))
 
-    def batch(self, batch: "Batch", names: Sequence[str]) -> None:
-        from lampdsl.formats.tabular import batch_table
+    def run_data(self, run_data: "RunData", names: Sequence[str]) -> None:
+        from lampdsl.formats.tabular import run_table
 
         if self.format in STORED_FORMATS:
-            self.stream([batch], names)
+            self.stream([run_data], names)
         else:
-            self.table(batch_table(batch, names))
+            self.table(run_table(run_data, names))
 
     def table(self, table: "Table", document: object = None) -> None:
         """`document` is the command's own JSON, where that is not just the table's columns."""
@@ -137,7 +137,7 @@ class Output:
         if self.format is None:
             console.say(description.text())
         elif self.format == "table":
-            self.write([description.text(most_rows=None).encode() + b"\n"])
+            self.write([description.text(max_rows=None).encode() + b"\n"])
         else:
             self.table(table, document)
             if self.format != "json":

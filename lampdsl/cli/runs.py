@@ -17,7 +17,7 @@ from lampdsl.syntax.names import normal_name
 
 if TYPE_CHECKING:
     from lampdsl.api import Model
-    from lampdsl.simulation.run_data import Batch
+    from lampdsl.simulation.run_data import RunData
 
 _result_options = together(
     click.option("--columns", metavar="A,B", help="Print and draw these only. Default: all states and lets."),
@@ -102,18 +102,18 @@ def _run(
     options: dict[str, Any],
 ) -> None:
     from lampdsl.api.streams import parts_of
-    from lampdsl.results.result import batch_of
+    from lampdsl.results.result import data_of
 
     names = _chosen(model, columns)
     if not output.is_streamed:
         result = model.simulate(**options) if vary is None else model.sweep(vary, **options)
-        _note_chance(batch_of(result), options["seed"])
-        output.batch(batch_of(result), names)
+        _note_chance(data_of(result), options["seed"])
+        output.run_data(data_of(result), names)
         if output.plot:
             output.figure(result.plot(*names))
         return
 
-    def noted() -> Iterator["Batch"]:
+    def noted() -> Iterator["RunData"]:
         for index, part in enumerate(parts):
             console.report(*part.warnings)
             if not index:
@@ -125,8 +125,8 @@ def _run(
         output.stream(noted(), names)
 
 
-def _note_chance(batch: "Batch", given_seed: int | None) -> None:
-    if given_seed is None and (seed := batch.settings.get("seed")) is not None:
+def _note_chance(run_data: "RunData", given_seed: int | None) -> None:
+    if given_seed is None and (seed := run_data.settings.get("seed")) is not None:
         console.note(f"seed {seed} (--seed {seed} repeats this result)")
-    if error := batch.settings.get("rank_error"):
+    if error := run_data.settings.get("rank_error"):
         console.note(f"each quantile is within {100 * float(error):.2g}% of the runs of its exact rank")

@@ -7,7 +7,7 @@ from typing import Literal
 from lampdsl.errors import Diagnostic, Span
 
 # The careful form of a model follows the logarithm of some species. This stands for that of zero.
-ABSENT = -1e30
+LOG_OF_ZERO = -1e30
 LARGEST_LOG = 709.5
 # Times that differ by less, relatively, are one instant: 3 × 0.1 and 0.3.
 SAME_INSTANT = 2.0**-47

@@ -12,10 +12,10 @@ import numpy as np
 from lampdsl.formats.files import cannot_write, drafted
 from lampdsl.formats.record import RECORD_KEY, record_text
 from lampdsl.formats.tabular import column_docs, dimensions, quantities
-from lampdsl.simulation.run_data import Batch
+from lampdsl.simulation.run_data import RunData
 
 
-def write_netcdf(path: Path, parts: Iterable[Batch], names: Sequence[str]) -> None:
+def write_netcdf(path: Path, parts: Iterable[RunData], names: Sequence[str]) -> None:
     with drafted(path) as draft:
         parts = iter(parts)
         first = next(parts)
@@ -58,13 +58,13 @@ def _allowed(name: str) -> str:
     return f"{name[1:-1]}()" if name.startswith("(") else name
 
 
-def _declare(dataset: netCDF4.Dataset, batch: Batch, names: Sequence[str]) -> list[str]:
-    axes, docs = dimensions(batch), column_docs(batch)
+def _declare(dataset: netCDF4.Dataset, run_data: RunData, names: Sequence[str]) -> list[str]:
+    axes, docs = dimensions(run_data), column_docs(run_data)
     keys = [_allowed(name) for name in axes]
     dataset.set_fill_off()
     for key, values in zip(keys, axes.values(), strict=True):
         dataset.createDimension(key, len(values))
-    for name, values in (axes | quantities(batch, names)).items():
+    for name, values in (axes | quantities(run_data, names)).items():
         kind = str if values.dtype.kind == "U" else values.dtype
         variable = dataset.createVariable(_allowed(name), kind, [_allowed(name)] if name in axes else keys)
         if name in docs:
@@ -74,13 +74,13 @@ def _declare(dataset: netCDF4.Dataset, batch: Batch, names: Sequence[str]) -> li
     return keys
 
 
-def _fill(dataset: netCDF4.Dataset, batch: Batch, names: Sequence[str]) -> None:
-    for name, values in quantities(batch, names).items():
+def _fill(dataset: netCDF4.Dataset, run_data: RunData, names: Sequence[str]) -> None:
+    for name, values in quantities(run_data, names).items():
         variable = dataset.variables[_allowed(name)]
-        if batch.members is None:
+        if run_data.members is None:
             variable[...] = values
             continue
-        for members, place, shape in boxes(batch.grid.shape, batch.members):
+        for members, place, shape in boxes(run_data.grid.shape, run_data.members):
             variable[place] = values[members].reshape(*shape, -1)
 
 

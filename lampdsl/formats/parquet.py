@@ -9,17 +9,17 @@ import pyarrow.parquet
 
 from lampdsl.formats.files import written_whole
 from lampdsl.formats.record import RECORD_KEY, record_text
-from lampdsl.formats.tabular import batch_table
-from lampdsl.simulation.run_data import Batch
+from lampdsl.formats.tabular import run_table
+from lampdsl.simulation.run_data import RunData
 
 _CELLS_IN_A_ROW_GROUP = 1 << 22
 
 
-def write_parquet(path: Path, parts: Iterable[Batch], names: Sequence[str]) -> None:
+def write_parquet(path: Path, parts: Iterable[RunData], names: Sequence[str]) -> None:
     with written_whole(path) as stream, ExitStack() as stack:
         writer = None
         for part in parts:
-            table = batch_table(part, names)
+            table = run_table(part, names)
             keys = list(table.columns)[: table.keys]
             for block in table.blocks(_CELLS_IN_A_ROW_GROUP):
                 rows = pyarrow.table(block, names=list(table.columns))

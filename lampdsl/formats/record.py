@@ -11,23 +11,23 @@ from pathlib import PurePath
 
 from lampdsl.errors import Source
 from lampdsl.runtime.release import version
-from lampdsl.simulation.run_data import Batch
+from lampdsl.simulation.run_data import RunData
 
 FORMAT_VERSION = 1
 RECORD_KEY = "lampdsl"
 _LIBRARY = "lampdsl/library/"
 
 
-def record_text(batch: Batch, keys: Sequence[str]) -> str:
+def record_text(run_data: RunData, keys: Sequence[str]) -> str:
     """JSON in ASCII. `keys` are the columns that name a row."""
     record = {
         "format": FORMAT_VERSION,
         "version": version(),
-        "model": batch.outline.name,
-        "files": [_file(source, batch.sources[0]) for source in batch.sources],
-        "settings": {**batch.settings, "start": batch.start},
+        "model": run_data.outline.name,
+        "files": [_file(source, run_data.sources[0]) for source in run_data.sources],
+        "settings": {**run_data.settings, "start": run_data.start},
         "keys": list(keys),
-        "warnings": [{"code": warning.code, "message": warning.message} for warning in batch.warnings],
+        "warnings": [{"code": warning.code, "message": warning.message} for warning in run_data.warnings],
     }
     return json.dumps(record)
 

@@ -13,7 +13,7 @@ from lampdsl.formats.files import check_room, write_file
 
 if TYPE_CHECKING:
     from lampdsl.formats.tabular import Table
-    from lampdsl.simulation.run_data import Batch
+    from lampdsl.simulation.run_data import RunData
 
 
 class TableFormat(NamedTuple):
@@ -21,7 +21,7 @@ class TableFormat(NamedTuple):
     module: str
     writer: str
     package: str | None = None
-    fewest_bytes: float = 2  # For each value.
+    min_bytes: float = 2  # For each value.
 
     def load(self) -> Callable[..., Any]:
         return getattr(importlib.import_module(self.module), self.writer)
@@ -48,25 +48,25 @@ def table_chunks(table: "Table", format: str) -> Iterator[bytes]:
     return TABLE_FORMATS[format].load()(table)
 
 
-def part_chunks(parts: Iterable["Batch"], format: str, names: Sequence[str] = ()) -> Iterator[bytes]:
+def part_chunks(parts: Iterable["RunData"], format: str, names: Sequence[str] = ()) -> Iterator[bytes]:
     """The text of a result. Only a streamed format takes more than one part."""
-    from lampdsl.formats.tabular import batch_table
+    from lampdsl.formats.tabular import run_table
 
     write = TABLE_FORMATS[format].load()
     for index, part in enumerate(parts):
-        table = batch_table(part, names)
+        table = run_table(part, names)
         yield from write(table, has_header=False) if index else write(table)
 
 
-def save_parts(path: Path, parts: Iterable["Batch"], format: str, names: Sequence[str] = ()) -> None:
+def save_parts(path: Path, parts: Iterable["RunData"], format: str, names: Sequence[str] = ()) -> None:
     """A result, from one part or from many, whole or not at all."""
     from lampdsl.formats.tabular import quantities
 
-    def checked() -> Iterator["Batch"]:
+    def checked() -> Iterator["RunData"]:
         for index, part in enumerate(parts):
             if not index:
                 values = math.prod(part.grid.shape) * len(part.t) * len(quantities(part, names))
-                check_room(path, int(values * RUN_FORMATS[format].fewest_bytes))
+                check_room(path, int(values * RUN_FORMATS[format].min_bytes))
             yield part
 
     if format in STORED_FORMATS:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lampdsl.simulation.run_data import Batch
+from lampdsl.simulation.run_data import RunData
 
 CELLS_IN_A_BLOCK = 1 << 17
 
@@ -44,54 +44,54 @@ class Table:
         return (self.rows(start, start + step) for start in range(0, len(self), step))
 
 
-def axis_name(batch: Batch, name: str) -> str:
+def axis_name(run_data: RunData, name: str) -> str:
     """What a varied name is called in output: a state's own column holds its values over time."""
-    return f"initial({name})" if batch.outline.entries[name].kind in ("species", "state") else name
+    return f"initial({name})" if run_data.outline.entries[name].kind in ("species", "state") else name
 
 
-def dimensions(batch: Batch) -> dict[str, NDArray[Any]]:
+def dimensions(run_data: RunData) -> dict[str, NDArray[Any]]:
     """The name and the values of each axis of the whole grid, in order, and then the times."""
-    return _keys(batch, [np.arange(size) for size in batch.grid.shape])
+    return _keys(run_data, [np.arange(size) for size in run_data.grid.shape])
 
 
-def _keys(batch: Batch, places: Sequence[NDArray[np.intp]]) -> dict[str, NDArray[Any]]:
+def _keys(run_data: RunData, places: Sequence[NDArray[np.intp]]) -> dict[str, NDArray[Any]]:
     """What stands at these places along each axis."""
-    grid, place = batch.grid, iter(places)
+    grid, place = run_data.grid, iter(places)
     return {
-        **({batch.label("scenario"): np.array(grid.scenarios)[next(place)]} if grid.scenarios else {}),
-        **{axis_name(batch, name): values[next(place)] for name, values in grid.axes.items()},
-        **({batch.label("run"): next(place)} if grid.runs else {}),
-        "t": batch.t,
+        **({run_data.label("scenario"): np.array(grid.scenarios)[next(place)]} if grid.scenarios else {}),
+        **{axis_name(run_data, name): values[next(place)] for name, values in grid.axes.items()},
+        **({run_data.label("run"): next(place)} if grid.runs else {}),
+        "t": run_data.t,
     }
 
 
-def column_docs(batch: Batch) -> dict[str, str]:
+def column_docs(run_data: RunData) -> dict[str, str]:
     """The doc of each column and dimension that has one."""
-    docs = {name: entry.doc for name, entry in batch.outline.entries.items()} | {"t": "time"}
-    docs |= {axis_name(batch, name): docs[name] for name in batch.grid.axes}
+    docs = {name: entry.doc for name, entry in run_data.outline.entries.items()} | {"t": "time"}
+    docs |= {axis_name(run_data, name): docs[name] for name in run_data.grid.axes}
     return {name: doc for name, doc in docs.items() if doc}
 
 
-def shown_names(batch: Batch, names: Sequence[str] = ()) -> list[str]:
+def shown_names(run_data: RunData, names: Sequence[str] = ()) -> list[str]:
     """Those given, or else the states and lets, less any that only repeats an axis."""
-    taken = {"t", *(axis_name(batch, name) for name in batch.grid.axes)}
-    return [name for name in names or batch.outline.columns if name not in taken]
+    taken = {"t", *(axis_name(run_data, name) for name in run_data.grid.axes)}
+    return [name for name in names or run_data.outline.columns if name not in taken]
 
 
-def quantities(batch: Batch, names: Sequence[str] = ()) -> dict[str, NDArray[Any]]:
+def quantities(run_data: RunData, names: Sequence[str] = ()) -> dict[str, NDArray[Any]]:
     """The values of the `shown_names`, or in a summary their statistics."""
-    shown = shown_names(batch, names)
-    if batch.summary is None:
-        return {name: batch.column(name) for name in shown}
-    return batch.statistics(shown) | {batch.label("runs"): batch.summary.sound_runs.astype(np.int64)}
+    shown = shown_names(run_data, names)
+    if run_data.summary is None:
+        return {name: run_data.column(name) for name in shown}
+    return run_data.statistics(shown) | {run_data.label("runs"): run_data.summary.valid_runs.astype(np.int64)}
 
 
-def batch_table(batch: Batch, names: Sequence[str] = ()) -> Table:
+def run_table(run_data: RunData, names: Sequence[str] = ()) -> Table:
     """The scenario, the varied values, the run and the time, then the quantities. Rows go in that order."""
-    if (members := batch.members) is None:
-        axes = dimensions(batch)
+    if (members := run_data.members) is None:
+        axes = dimensions(run_data)
         keys = dict(zip(axes, np.ix_(*axes.values()), strict=True))
     else:
-        places = np.unravel_index(np.arange(members.start, members.stop), batch.grid.shape)
-        keys = _keys(batch, [place[:, None] for place in places])
-    return Table.of(keys | quantities(batch, names), keys=len(keys))
+        places = np.unravel_index(np.arange(members.start, members.stop), run_data.grid.shape)
+        keys = _keys(run_data, [place[:, None] for place in places])
+    return Table.of(keys | quantities(run_data, names), keys=len(keys))

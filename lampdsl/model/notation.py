@@ -10,7 +10,7 @@ from sympy import Expr, Mul, Rational, S
 
 from lampdsl.model import functions as real
 from lampdsl.model.builtins import DIRECT, DRAWS
-from lampdsl.model.placeholders import AGO, Mark, Past, Spread, Tally
+from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Mark
 from lampdsl.model.system import TIME, Series, System
 
 
@@ -124,12 +124,12 @@ class Notation:
 
     def _form(self, expr: Expr) -> _Text:
         first, *others = expr.args
-        if isinstance(expr, Past):
+        if isinstance(expr, Delayed):
             time = TIME - others[0]
             if first in self._inputs and time.has(TIME):
                 return f"{first.name}({self.text(time)})", Binding.ATOM
             return f"{first.name}(t - {self._within(others[0], Binding.PRODUCT)})", Binding.ATOM
-        if isinstance(expr, Spread):
+        if isinstance(expr, DistributedDelay):
             taken, variable = {item.name for item in expr.free_symbols}, self._free("s")
             while variable in taken:
                 variable = self._free(f"{variable}_")
@@ -137,7 +137,7 @@ class Notation:
             inner._variable = variable
             integrand = inner.text(first)
             return self._call("integral", integrand, variable, *map(self.text, others))
-        if isinstance(expr, Tally):
+        if isinstance(expr, AgentSum):
             return self._census(first.name, others[0])
         if isinstance(expr, real.Lookup):
             return self._call("table", *_table_arguments(self._series[int(first)]))
@@ -156,7 +156,9 @@ class Notation:
 
     def _mean(self, expr: Expr) -> _Text | None:
         count, share, otherwise = expr.args
-        if not (isinstance(count, Tally) and otherwise == 0 and isinstance(total := share * count, Tally)):
+        if not (
+            isinstance(count, AgentSum) and otherwise == 0 and isinstance(total := share * count, AgentSum)
+        ):
             return None
         kind, (chosen, value) = total.args[0], _selection(total.args[1])
         has_trait = any(item.name.startswith(f"{kind}.") for item in value.free_symbols)

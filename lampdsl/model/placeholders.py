@@ -21,16 +21,16 @@ class Mark(RealFunction):
     fold = staticmethod(lambda *_: None)
 
 
-class Past(Mark):
-    """`Past(quantity, lag)`."""
+class Delayed(Mark):
+    """`Delayed(quantity, lag)`."""
 
 
-class Spread(Mark):
-    """`Spread(integrand, lower, upper)`, over AGO."""
+class DistributedDelay(Mark):
+    """`DistributedDelay(integrand, lower, upper)`, over AGO."""
 
 
-class Tally(Mark):
-    """`Tally(kind, value)` sums a value over the individuals of a kind."""
+class AgentSum(Mark):
+    """`AgentSum(kind, value)` sums a value over the individuals of a kind."""
 
 
 @dataclass(eq=False)

@@ -16,9 +16,9 @@ from lampdsl.errors.extras import require
 from lampdsl.errors.wording import counted
 from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.saving import RUN_FORMATS, save_parts, table_format
-from lampdsl.formats.tabular import batch_table, column_docs, dimensions, quantities
-from lampdsl.simulation.run_data import Batch
-from lampdsl.views.figures.plots import batch_figure
+from lampdsl.formats.tabular import column_docs, dimensions, quantities, run_table
+from lampdsl.simulation.run_data import RunData
+from lampdsl.views.figures.plots import run_figure
 from lampdsl.views.text.tables import short_html, short_text
 
 if TYPE_CHECKING:
@@ -35,51 +35,51 @@ class Result:
     that was varied, and the runs, as far as the call had them. A summary holds names such as `mean(N)`.
     """
 
-    _batch: Batch
+    _data: RunData
 
     @property
     def t(self) -> NDArray[np.float64]:
         """The output times."""
-        return _read_only(self._batch.t)
+        return _read_only(self._data.t)
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The names of the states, then of the lets; or those of a summary's statistics."""
-        return tuple(self._batch.statistics() if self._batch.summary else self._batch.outline.columns)
+        return tuple(self._data.statistics() if self._data.summary else self._data.outline.columns)
 
     @property
     def axes(self) -> Mapping[str, NDArray[np.float64]]:
         """The values of each varied name, in the order of their axes."""
-        return MappingProxyType({name: _read_only(values) for name, values in self._batch.grid.axes.items()})
+        return MappingProxyType({name: _read_only(values) for name, values in self._data.grid.axes.items()})
 
     @property
     def seed(self) -> int | None:
         """What repeats a random result. It is None if nothing was random."""
-        seed = self._batch.settings.get("seed")
+        seed = self._data.settings.get("seed")
         return None if seed is None else int(seed)
 
     @property
     def failed_at(self) -> NDArray[np.float64]:
         """For each member, the time at which it failed, or NaN if it did not. In a summary, the earliest."""
-        return _read_only(self._batch.failed_at)
+        return _read_only(self._data.failed_at)
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
         """How many members failed and why, and whatever else needs a second look."""
-        return self._batch.warnings
+        return self._data.warnings
 
     @property
     def settings(self) -> Mapping[str, str | float]:
         """The engine, method, tolerances, seed, scenario and changes that gave these values."""
-        return MappingProxyType(dict(self._batch.settings))
+        return MappingProxyType(dict(self._data.settings))
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         if name == "t":
-            return np.broadcast_to(self.t, (*self._batch.shape, len(self.t)))
-        return _read_only(self._batch.column(name))
+            return np.broadcast_to(self.t, (*self._data.shape, len(self.t)))
+        return _read_only(self._data.column(name))
 
     def __contains__(self, name: object) -> bool:
-        return name == "t" or name in self._batch.names
+        return name == "t" or name in self._data.names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -89,7 +89,7 @@ class Result:
         require("pandas", "to_pandas()", "all")
         import pandas
 
-        columns = batch_table(self._batch).columns
+        columns = run_table(self._data).columns
         return pandas.DataFrame({name: column.flatten() for name, column in columns.items()}, copy=False)
 
     def to_xarray(self) -> "xarray.Dataset":
@@ -97,59 +97,57 @@ class Result:
         require("xarray", "to_xarray()", "all")
         import xarray
 
-        batch, docs = self._batch, column_docs(self._batch)
+        run_data, docs = self._data, column_docs(self._data)
 
         def described(name: str) -> dict[str, str]:
             return {"long_name": docs[name]} if docs.get(name) else {}
 
         coords: dict[str, Any] = {
-            name: (name, v.copy(), described(name)) for name, v in dimensions(batch).items()
+            name: (name, v.copy(), described(name)) for name, v in dimensions(run_data).items()
         }
-        data = {name: (list(coords), v.copy(), described(name)) for name, v in quantities(batch).items()}
-        return xarray.Dataset(data, coords, {"model": batch.outline.name, **batch.settings})
+        data = {name: (list(coords), v.copy(), described(name)) for name, v in quantities(run_data).items()}
+        return xarray.Dataset(data, coords, {"model": run_data.outline.name, **run_data.settings})
 
     def plot(self, *names: str, log: bool | None = None) -> "Figure":
         """A Matplotlib figure of the names given, or of all states and lets. Keep it with `.savefig(path)`.
 
         `log` forces logarithmic or linear axes; by default they are chosen from the values.
         """
-        return batch_figure(self._batch, names, log)
+        return run_figure(self._data, names, log)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes all rows to a .csv, .tsv, .json, .txt, .parquet or .nc file, whole or not at all."""
         file = Path(path)
         format = table_format(file, among=RUN_FORMATS)
-        check_writable(file, spare=files_of(self._batch.sources))
-        save_parts(file, [self._batch], format)
+        check_writable(file, spare=files_of(self._data.sources))
+        save_parts(file, [self._data], format)
 
     def __repr__(self) -> str:
-        return (
-            f"{self._caption()}\n{short_text(batch_table(self._batch), shutil.get_terminal_size().columns)}"
-        )
+        return f"{self._caption()}\n{short_text(run_table(self._data), shutil.get_terminal_size().columns)}"
 
     def _repr_html_(self) -> str:
-        return short_html(batch_table(self._batch), self._caption())
+        return short_html(run_table(self._data), self._caption())
 
     def _ipython_key_completions_(self) -> list[str]:
-        return self._batch.names
+        return self._data.names
 
     def _caption(self) -> str:
-        batch, t = self._batch, self.t
+        run_data, t = self._data, self.t
         times = f"t = {t[0]:.10g}" + (f" to {t[-1]:.10g}" if len(t) > 1 else "")
-        grid, runs = batch.grid, int(batch.settings.get("runs", 0))
+        grid, runs = run_data.grid, int(run_data.settings.get("runs", 0))
         over = [*["scenarios"] * bool(grid.scenarios), *grid.axes]
-        kind = "Summary" if batch.summary else "Sweep" if over else "Ensemble" if runs else "Run"
-        parts = [f"{kind} of {batch.outline.name}" + (f" over {' and '.join(over)}" if over else "")]
-        parts += [counted(batch.failed_at.size // (grid.runs or 1), "member")] if over else []
+        kind = "Summary" if run_data.summary else "Sweep" if over else "Ensemble" if runs else "Run"
+        parts = [f"{kind} of {run_data.outline.name}" + (f" over {' and '.join(over)}" if over else "")]
+        parts += [counted(run_data.failed_at.size // (grid.runs or 1), "member")] if over else []
         parts += [counted(runs, "run") + " each" * bool(over)] if runs else []
-        if not batch.summary and (failures := np.count_nonzero(~np.isnan(batch.failed_at))):
+        if not run_data.summary and (failures := np.count_nonzero(~np.isnan(run_data.failed_at))):
             parts[-1] += f" ({failures:,} failed)"
         return ", ".join([*parts, *([] if self.seed is None else [f"seed {self.seed}"]), times])
 
 
-def batch_of(result: Result) -> Batch:
+def data_of(result: Result) -> RunData:
     """For the command line."""
-    return result._batch
+    return result._data
 
 
 def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -20,8 +20,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _SUFFIX = ".lampcache"
-_MOST_BYTES = 500 * 2**20
-_MOST_ENTRIES = 5000
+_MAX_BYTES = 500 * 2**20
+_MAX_ENTRIES = 5000
 _PRUNE_ONE_WRITE_IN = 32
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
@@ -110,14 +110,14 @@ def cached(key: str, build: Callable[[], T]) -> T:
     return found[0]
 
 
-def prune(place: Path, most_bytes: int = _MOST_BYTES, most_entries: int = _MOST_ENTRIES) -> None:
+def prune(place: Path, max_bytes: int = _MAX_BYTES, max_entries: int = _MAX_ENTRIES) -> None:
     entries = sorted(
         ((path.stat(), path) for path in place.glob(f"*{_SUFFIX}")), key=lambda e: -e[0].st_mtime_ns
     )
     total = 0
     for count, (status, path) in enumerate(entries, start=1):
         total += status.st_size
-        if total > most_bytes or count > most_entries:
+        if total > max_bytes or count > max_entries:
             path.unlink(missing_ok=True)
 
 

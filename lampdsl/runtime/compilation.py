@@ -46,7 +46,7 @@ def _unoptimised() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Stepper:
-    """The function `name(job, *rows)` of a module.
+    """The function `name(ws, *rows)` of a module.
 
     `sources` lists, within the package, all that it is made of.
     """
@@ -63,9 +63,9 @@ class Stepper:
 
         with _unoptimised():
             function = getattr(importlib.import_module(self.module), self.name)
-            job = lane_types.JobType(get_type_hints(function)["job"])
+            ws = lane_types.WorkspaceType(get_type_hints(function)["ws"])
             rows = [lane_types.rows] * (function.__code__.co_argcount - 1)
-            entry = numba.cfunc(numba.void(job, *rows), **lanes.OPTIONS)(function)
+            entry = numba.cfunc(numba.void(ws, *rows), **lanes.OPTIONS)(function)
         return optimised(entry.inspect_llvm(), only=entry.native_name), entry.native_name
 
     @cached_property
@@ -102,10 +102,10 @@ class Kernel:
         assert self.library is not None
         return self.library.address(function)
 
-    def addresses(self, job: type) -> dict[str, int]:
+    def addresses(self, ws: type) -> dict[str, int]:
         """For each of the job's functions; 0 if `details.functions` lacks it."""
         present = ("prepare", *self.details.functions)
-        names = (name for name, kind in field_kinds(job).items() if kind == "kernel")
+        names = (name for name, kind in field_kinds(ws).items() if kind == "kernel")
         return {name: self.address(name) if name in present else 0 for name in names}
 
 

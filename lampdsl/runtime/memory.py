@@ -34,12 +34,12 @@ class Memory:
     An array of the right type is shared, not copied, so results can be written to it.
     """
 
-    def __init__(self, job: type, values: Mapping[str, Any]) -> None:
-        structure = structure_of(job)
+    def __init__(self, ws: type, values: Mapping[str, Any]) -> None:
+        structure = structure_of(ws)
         self.fields = structure.from_buffer(_aligned_zeros(ctypes.sizeof(structure) // 8))
         self.address = ctypes.addressof(self.fields)
         self._arrays = []  # The stepper holds only their addresses.
-        for name, kind in field_kinds(job).items():
+        for name, kind in field_kinds(ws).items():
             if kind in _ARRAY_TYPES:
                 self._arrays.append(array := np.asarray(values[name], _ARRAY_TYPES[kind]))
                 setattr(self.fields, name, array.ctypes.data)
@@ -48,12 +48,12 @@ class Memory:
 
 
 def run_on_threads(
-    stepper: Callable[[int], None], jobs: Sequence[Memory], queue: Ints, report: Callable[[], None]
+    stepper: Callable[[int], None], workspaces: Sequence[Memory], queue: Ints, report: Callable[[], None]
 ) -> None:
     """A stepper takes members by raising `queue[0]`, and returns soon after `queue[1]` is set."""
-    with ThreadPoolExecutor(len(jobs)) as pool:
+    with ThreadPoolExecutor(len(workspaces)) as pool:
         try:
-            running = [pool.submit(stepper, job.address) for job in jobs]
+            running = [pool.submit(stepper, ws.address) for ws in workspaces]
             while wait(running, POLL_SECONDS).not_done:
                 report()
         finally:

@@ -40,7 +40,7 @@ class Recipe:
     scenario: str | None = None
     changes: tuple[tuple[str, str], ...] = ()
     free: tuple[str, ...] = ()
-    careful: bool = False
+    log_space: bool = False
     nodes: int = 24
     sensitivities: tuple[str, ...] = ()
     choices: tuple[tuple[str, tuple[float, ...]], ...] = ()
@@ -48,27 +48,27 @@ class Recipe:
     @cached_property
     def key(self) -> str:
         files = [(source.name, source.path, source.text) for source in self.sources]
-        variant = (self.scenario, self.changes, self.free, self.careful, self.nodes, self.sensitivities)
+        variant = (self.scenario, self.changes, self.free, self.log_space, self.nodes, self.sensitivities)
         return cache.key_of(cache.fingerprint(*_COMPILER), files, variant, self.choices)
 
 
 @dataclass(frozen=True)
-class StopFinder:
-    """`module` has the functions of `codegen.support.stop_finder`."""
+class TstopFinder:
+    """`module` has the functions of `codegen.support.tstop_finder`."""
 
     module: ModuleType
     params: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class InstantCode:
-    """`module` has the functions of `codegen.support.instant_code`.
+class EventCode:
+    """`module` has the functions of `codegen.support.event_code`.
 
     `watched` is None if nothing is located.
     """
 
     module: ModuleType
-    held_count: int
+    discrete_count: int
     watched: list[int] | None
 
 
@@ -101,7 +101,7 @@ class Program:
         from lampdsl.model.transforms.variants import variant
 
         recipe = self.recipe
-        if recipe != (declared := replace(recipe, careful=False, nodes=Recipe.nodes, sensitivities=())):
+        if recipe != (declared := replace(recipe, log_space=False, nodes=Recipe.nodes, sensitivities=())):
             return program_of(declared).system
         if recipe != (base := Recipe(recipe.sources)):
             changes, choices = dict(recipe.changes), dict(recipe.choices)
@@ -110,14 +110,14 @@ class Program:
 
     @cached_property
     def runnable(self) -> System:
-        from lampdsl.model.transforms.log_transform import careful_form
+        from lampdsl.model.transforms.log_transform import log_space_form
         from lampdsl.model.transforms.runnable import runnable
         from lampdsl.model.transforms.sensitivity_equations import with_sensitivities
 
         system = runnable(self.system, self.recipe.nodes)
         if self.recipe.sensitivities:
             system = with_sensitivities(system, self.recipe.sensitivities)
-        return careful_form(system) if self.recipe.careful else system
+        return log_space_form(system) if self.recipe.log_space else system
 
     @cached_property
     def equations(self) -> Equations:
@@ -129,12 +129,12 @@ class Program:
         return program_of(replace(self.recipe, nodes=nodes))
 
     @property
-    def careful(self) -> Program:
-        return program_of(replace(self.recipe, careful=True))
+    def log_space(self) -> Program:
+        return program_of(replace(self.recipe, log_space=True))
 
     @property
     def plain(self) -> Program:
-        return program_of(replace(self.recipe, careful=False))
+        return program_of(replace(self.recipe, log_space=False))
 
     @property
     def outline(self) -> Outline:
@@ -179,24 +179,24 @@ class Program:
             self._running[kind] = found and (_execute(found[0], self.module), found[1])
         return self._running[kind]
 
-    def stop_finder(self, with_landmarks: bool) -> StopFinder | None:
+    def tstop_finder(self, with_landmarks: bool) -> TstopFinder | None:
         def build() -> object:
-            from lampdsl.codegen.numpy.support import stop_finder
+            from lampdsl.codegen.numpy.support import tstop_finder
 
-            return stop_finder(self.equations, with_landmarks)
+            return tstop_finder(self.equations, with_landmarks)
 
         found = self.support(("stops", with_landmarks), build)
-        return found and StopFinder(*found)
+        return found and TstopFinder(*found)
 
     @property
-    def instant_code(self) -> InstantCode | None:
+    def event_code(self) -> EventCode | None:
         def build() -> object:
-            from lampdsl.codegen.numpy.support import instant_code
+            from lampdsl.codegen.numpy.support import event_code
 
-            return instant_code(self.equations)
+            return event_code(self.equations)
 
         found = self.support("instants", build)
-        return found and InstantCode(found[0], *found[1])
+        return found and EventCode(found[0], *found[1])
 
 
 @lru_cache(maxsize=64)

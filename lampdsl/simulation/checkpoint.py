@@ -17,10 +17,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lampdsl.errors import Diagnostic, Source, Span
-from lampdsl.simulation.pieces import Piece
+from lampdsl.simulation.chunks import Chunk
+from lampdsl.simulation.failure_log import Findings
 from lampdsl.simulation.run_options import refuse
-from lampdsl.simulation.tally import Findings
-from lampdsl.solvers.counted_warnings import Count
+from lampdsl.solvers.counted_warnings import CountedWarning
 from lampdsl.solvers.task import Ints
 
 _MANIFEST = "checkpoint.json"
@@ -47,22 +47,24 @@ class Checkpoint:
         return self._manifest and self._manifest["job"].get("seed")
 
     def claim(
-        self, identity: Mapping[str, str | float], piece_sizes: Sequence[int], sources: Sequence[Source]
-    ) -> list["Shelf"]:
+        self, identity: Mapping[str, str | float], chunk_sizes: Sequence[int], sources: Sequence[Source]
+    ) -> list["ChunkStore"]:
         """A shelf for each plan. `identity` is all that decides the numbers, under names for a message."""
         if self._manifest is None:
-            self._manifest = {"job": dict(identity), "piece_sizes": list(piece_sizes)}
+            self._manifest = {"job": dict(identity), "chunk_sizes": list(chunk_sizes)}
             _write(self._folder / _MANIFEST, json.dumps(self._manifest, indent=2).encode())
-        stored, sizes = self._manifest["job"], self._manifest["piece_sizes"]
+        stored, sizes = self._manifest["job"], self._manifest["chunk_sizes"]
         for name in {**identity, **stored}:
             if (then := stored.get(name, "none")) != (now := identity.get(name, "none")):
                 values = "" if str(now).startswith(_DIGEST) else f": {then} then, {now} now"
                 message = f"the checkpoint in {self._folder} is of another job; they differ in {name}{values}"
                 refuse(message, f"repeat the first call as it was; else {_ELSEWHERE}", "E406")
-        if len(sizes) != len(piece_sizes):
+        if len(sizes) != len(chunk_sizes):
             self._refuse_damaged()
         key = digest(json.dumps(identity, sort_keys=True).encode())
-        return [Shelf(self._folder, index, size, key, tuple(sources)) for index, size in enumerate(sizes)]
+        return [
+            ChunkStore(self._folder, index, size, key, tuple(sources)) for index, size in enumerate(sizes)
+        ]
 
     def _read_manifest(self) -> Any:
         try:
@@ -78,11 +80,11 @@ class Checkpoint:
             _refuse_unusable(self._folder, error)
         try:
             manifest = json.loads(text)
-            is_sized = all(isinstance(size, int) and size > 0 for size in manifest["piece_sizes"])
-            is_sound = is_sized and isinstance(manifest["job"], dict)
+            is_sized = all(isinstance(size, int) and size > 0 for size in manifest["chunk_sizes"])
+            is_valid = is_sized and isinstance(manifest["job"], dict)
         except (ValueError, KeyError, TypeError, RecursionError):
-            is_sound = False
-        if not is_sound:
+            is_valid = False
+        if not is_valid:
             self._refuse_damaged()
         return manifest
 
@@ -91,19 +93,19 @@ class Checkpoint:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class ChunkStore:
     """The pieces of one plan. Each carries the job's `key`, in case it is moved to another folder."""
 
     folder: Path
     index: int
-    piece_size: int
+    chunk_size: int
     key: str
     sources: tuple[Source, ...]
 
     def holds(self, chosen: Ints) -> bool:
         return self._path(chosen).is_file()
 
-    def read(self, chosen: Ints) -> Piece | None:
+    def read(self, chosen: Ints) -> Chunk | None:
         """None if it is damaged."""
         path = self._path(chosen)
         try:
@@ -112,7 +114,7 @@ class Shelf:
                 if stored.zip is None or stored.zip.testzip():
                     return None
                 y, end_times, succeeded = stored["y"], stored["end_times"], stored["succeeded"]
-                key, failed, causes, doubts, counts = json.loads(stored["notes"].tobytes())
+                key, failed, causes, warnings, counts = json.loads(stored["notes"].tobytes())
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
             return None
         if key != [self.key, path.name]:
@@ -120,19 +122,19 @@ class Shelf:
         findings = Findings(
             failed,
             tuple((member, rank, self._diagnostic(*cause)) for member, rank, cause in causes),
-            tuple(self._diagnostic(*doubt) for doubt in doubts),
-            tuple(Count(self._diagnostic(*warning), *numbers) for warning, *numbers in counts),
+            tuple(self._diagnostic(*warn) for warn in warnings),
+            tuple(CountedWarning(self._diagnostic(*warning), *numbers) for warning, *numbers in counts),
         )
-        return Piece(y, end_times, succeeded, findings)
+        return Chunk(y, end_times, succeeded, findings)
 
-    def write(self, chosen: Ints, piece: Piece) -> None:
-        path, found = self._path(chosen), piece.findings
+    def write(self, chosen: Ints, chunk: Chunk) -> None:
+        path, found = self._path(chosen), chunk.findings
         causes = [(member, rank, self._plain(cause)) for member, rank, cause in found.causes]
-        doubts = [*map(self._plain, found.doubts)]
+        warnings = [*map(self._plain, found.warnings)]
         counts = [(self._plain(c.warning), c.runs, c.least, c.negligible) for c in found.counts]
-        notes = json.dumps([[self.key, path.name], found.failed, causes, doubts, counts])
+        notes = json.dumps([[self.key, path.name], found.failed, causes, warnings, counts])
         data, text = io.BytesIO(), np.frombuffer(notes.encode(), np.uint8)
-        np.savez(data, y=piece.y, end_times=piece.end_times, succeeded=piece.succeeded, notes=text)
+        np.savez(data, y=chunk.y, end_times=chunk.end_times, succeeded=chunk.succeeded, notes=text)
         _write(path, data.getbuffer())
 
     def _path(self, chosen: Ints) -> Path:

@@ -15,73 +15,73 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lampdsl.runtime.simd.kinds import LANES
-from lampdsl.simulation.pieces import Piece, solve_piece
+from lampdsl.simulation.chunks import Chunk, solve_chunk
+from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.plan import Plan, within
-from lampdsl.simulation.tally import Tally
-from lampdsl.simulation.trajectories import Paths, solve_paths
+from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
 from lampdsl.solvers.task import Ints, Progress
 
 if TYPE_CHECKING:
-    from lampdsl.simulation.checkpoint import Shelf
+    from lampdsl.simulation.checkpoint import ChunkStore
     from lampdsl.simulation.cluster.workers import Workers
 
 # However long their runs, this many members are solved together.
-FEWEST_IN_A_BLOCK = 2 * LANES
+MIN_IN_A_BLOCK = 2 * LANES
 _BLOCK_VALUES = 1 << 22
-_MOST_IN_A_BLOCK = 1 << 17
+_MAX_IN_A_BLOCK = 1 << 17
 # An interruption loses at most this share of a long job.
-_PIECES_OF_A_CHECKPOINT = 256
+_CHUNKS_OF_A_CHECKPOINT = 256
 # Enough to even out the load, and few enough that the scheduler has little to do.
-_PIECES_PER_WORKER = 16
+_CHUNKS_PER_WORKER = 16
 
 
 def block_size(plan: Plan) -> int:
     values = len(plan.problem.times) * (plan.rows + len(plan.problem.program.outline.lets) + 1)
-    return _power_of_two(min(max(_BLOCK_VALUES // values, FEWEST_IN_A_BLOCK), _MOST_IN_A_BLOCK))
+    return _power_of_two(min(max(_BLOCK_VALUES // values, MIN_IN_A_BLOCK), _MAX_IN_A_BLOCK))
 
 
-def piece_size(plan: Plan, workers: Workers | None, is_kept: bool) -> int:
+def chunk_size(plan: Plan, workers: Workers | None, is_kept: bool) -> int:
     """`is_kept` says that there is a checkpoint."""
     settings = plan.problem.settings
     threads = (workers.threads() if workers else None) or [settings.threads]
     has_lanes = settings.engine == "native" and not plan.problem.program.outline.has_agents
     # With fewer members than this, lanes or threads would stand idle.
     fewest = (LANES if has_lanes else 1) * _power_of_two(2 * max(threads) - 1)
-    count = max(_PIECES_PER_WORKER * len(threads), _PIECES_OF_A_CHECKPOINT * is_kept)
+    count = max(_CHUNKS_PER_WORKER * len(threads), _CHUNKS_OF_A_CHECKPOINT * is_kept)
     return _power_of_two(min(max(len(plan) // count, fewest), block_size(plan), plan.block_size))
 
 
 def solve_blocks(
     plan: Plan,
-    tally: Tally,
+    log: FailureLog,
     progress: Progress,
     *,
     blocks: Iterable[Ints] | None = None,
     naming: Callable[[int], str] = lambda _: "",
     workers: Workers | None = None,
-    shelf: Shelf | None = None,
-) -> Iterator[Paths]:
+    store: ChunkStore | None = None,
+) -> Iterator[Trajectories]:
     """The `blocks` in order, which together hold each member once. By default they are of a few MB each."""
     blocks = _even_blocks(plan) if blocks is None else blocks
     done = 0
-    if plan.solved is not None or not (workers or shelf):
+    if plan.solved is not None or not (workers or store):
         for chosen in blocks:
             report = within(progress, done / len(plan), (done := done + len(chosen)) / len(plan))
-            yield solve_paths(plan, chosen, partial(tally.add, naming=naming), report)
+            yield solve_trajectories(plan, chosen, partial(log.add, naming=naming), report)
         return
 
-    size = shelf.piece_size if shelf else piece_size(plan, workers, is_kept=False)
+    size = store.chunk_size if store else chunk_size(plan, workers, is_kept=False)
     blocks, ahead = itertools.tee(blocks)
     cuts = (chosen[first : first + size] for chosen in ahead for first in range(0, len(chosen), size))
-    pieces = _pieces(plan, cuts, tally, progress, workers, shelf)
+    chunks = _chunks(plan, cuts, log, progress, workers, store)
     for chosen in blocks:
         y = np.empty((plan.rows, len(chosen), len(plan.problem.times)))
         end_times, succeeded = np.empty(len(chosen)), np.empty(len(chosen), bool)
         for first in range(0, len(chosen), size):
-            piece, place = next(pieces), slice(first, first + size)
-            y[:, place], end_times[place], succeeded[place] = piece.y, piece.end_times, piece.succeeded
-            tally.merge(piece.findings, naming)
-        yield Paths(plan, chosen, plan.problem.times, y, end_times, succeeded)
+            chunk, place = next(chunks), slice(first, first + size)
+            y[:, place], end_times[place], succeeded[place] = chunk.y, chunk.end_times, chunk.succeeded
+            log.merge(chunk.findings, naming)
+        yield Trajectories(plan, chosen, plan.problem.times, y, end_times, succeeded)
 
 
 def _even_blocks(plan: Plan) -> Iterator[Ints]:
@@ -89,37 +89,37 @@ def _even_blocks(plan: Plan) -> Iterator[Ints]:
     return (np.arange(first, min(first + size, len(plan))) for first in range(0, len(plan), size))
 
 
-def _pieces(
+def _chunks(
     plan: Plan,
     cuts: Iterator[Ints],
-    tally: Tally,
+    log: FailureLog,
     progress: Progress,
     workers: Workers | None,
-    shelf: Shelf | None,
-) -> Iterator[Piece]:
+    store: ChunkStore | None,
+) -> Iterator[Chunk]:
     """In order. Workers run only so far ahead, so that what waits to be taken stays small."""
 
-    def order(chosen: Ints) -> Callable[[Progress], Piece]:
+    def order(chosen: Ints) -> Callable[[Progress], Chunk]:
         if workers:
-            return workers.order(plan, chosen, tally.room, progress)
-        return partial(solve_piece, plan, chosen, tally.room)
+            return workers.order(plan, chosen, log.room, progress)
+        return partial(solve_chunk, plan, chosen, log.room)
 
-    queue: deque[tuple[Ints, Callable[[Progress], Piece] | None]] = deque()
+    queue: deque[tuple[Ints, Callable[[Progress], Chunk] | None]] = deque()
     done = 0
     while True:
         for chosen in itertools.islice(cuts, max((workers.lead if workers else 1) - len(queue), 0)):
-            queue.append((chosen, None if shelf and shelf.holds(chosen) else order(chosen)))
+            queue.append((chosen, None if store and store.holds(chosen) else order(chosen)))
         if not queue:
             return
         chosen, awaited = queue.popleft()
         report = within(progress, done / len(plan), (done := done + len(chosen)) / len(plan))
-        piece = shelf.read(chosen) if shelf and not awaited else None
-        if piece is None:
-            piece = (awaited or order(chosen))(report)
-            if shelf:
-                shelf.write(chosen, piece)
+        chunk = store.read(chosen) if store and not awaited else None
+        if chunk is None:
+            chunk = (awaited or order(chosen))(report)
+            if store:
+                store.write(chosen, chunk)
         report(1.0)
-        yield piece
+        yield chunk
 
 
 def _power_of_two(most: int) -> int:

@@ -9,32 +9,37 @@ from numpy.typing import ArrayLike
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.plan import PROBES, Plan, calibrated, draft
-from lampdsl.simulation.run_data import Batch, Grid, LazyColumns
+from lampdsl.simulation.run_data import Grid, LazyColumns, RunData
 from lampdsl.simulation.run_options import Options, with_seed
-from lampdsl.simulation.simulation import Job, Setups, started
+from lampdsl.simulation.simulation import Setups, Simulation, started
 from lampdsl.simulation.summary import Summary, joined
 from lampdsl.simulation.timeline import Timing
-from lampdsl.simulation.trajectories import Paths, solve_paths
+from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
 from lampdsl.solvers.task import Floats, Ints, Progress
 
 _ANALYSIS_RTOL = 1e-8
 
 
-def run_grid(setups: Setups, timing: Timing, options: Options, progress: Progress) -> Batch:
+def run_grid(setups: Setups, timing: Timing, options: Options, progress: Progress) -> RunData:
     """Raises RunError if every member fails."""
-    with started(setups, timing, options, progress) as job:
-        return whole(job)
+    with started(setups, timing, options, progress) as simulation:
+        return whole(simulation)
 
 
-def whole(job: Job) -> Batch:
-    if job.options.summary:
-        summaries = [joined([*job.summaries(index)], np.concatenate) for index in range(len(job.plans))]
-        return job.concluded(_summarised(job, summaries))
-    paths = [next(job.paths(index, [np.arange(len(plan))])) for index, plan in enumerate(job.plans)]
-    batch = _kept(job, paths)
-    if not batch.shape and not job.tally.failed:
-        job.tally.doubt(_undefined_lets(batch))
-    return job.concluded(batch)
+def whole(simulation: Simulation) -> RunData:
+    if simulation.options.summary:
+        summaries = [
+            joined([*simulation.summaries(index)], np.concatenate) for index in range(len(simulation.plans))
+        ]
+        return simulation.concluded(_summarised(simulation, summaries))
+    trajectories = [
+        next(simulation.trajectories(index, [np.arange(len(plan))]))
+        for index, plan in enumerate(simulation.plans)
+    ]
+    run_data = _kept(simulation, trajectories)
+    if not run_data.shape and not simulation.log.failed:
+        simulation.log.warn(_undefined_lets(run_data))
+    return simulation.concluded(run_data)
 
 
 def run_from(
@@ -57,8 +62,10 @@ def run_from(
         rtol=_ANALYSIS_RTOL if has_tolerance else None, engine="scipy" if suits_scipy else "auto", seed=0
     )
     plan = draft(program, count, values, Timing(None, until, points), with_seed(options, [outline]), count)
-    paths = solve_paths(calibrated(plan, lambda _: None), np.arange(count), lambda _: None, lambda _: None)
-    return paths.times, paths.y[: len(outline.states)]
+    trajectories = solve_trajectories(
+        calibrated(plan, lambda _: None), np.arange(count), lambda _: None, lambda _: None
+    )
+    return trajectories.times, trajectories.y[: len(outline.states)]
 
 
 def _joiner(grid: Grid) -> Callable[[list[Floats]], Floats]:
@@ -88,39 +95,41 @@ def _params(grid: Grid, plans: Sequence[Plan]) -> Mapping[str, Floats]:
     return LazyColumns(compute)
 
 
-def _kept(job: Job, paths: list[Paths]) -> Batch:
-    grid, first, join = job.grid, paths[0], _joiner(job.grid)
+def _kept(simulation: Simulation, trajectories: list[Trajectories]) -> RunData:
+    grid, first, join = simulation.grid, trajectories[0], _joiner(simulation.grid)
     if not grid.shape and first.succeeded[0] and first.end_times[0] < first.times[-1]:
         # One run that stops ends there.
         times = np.append(first.times[first.times < first.end_times[0]], first.end_times[0])
-        paths = [replace(first, times=times, y=first.y[:, :, : len(times)])]
+        trajectories = [replace(first, times=times, y=first.y[:, :, : len(times)])]
 
     def columns(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
         shared = (name for name in parts[0] if all(name in part for part in parts))
         return {name: join([part[name] for part in parts]) for name in shared}
 
-    return job.batch(
+    return simulation.run_data(
         0,
-        t=paths[0].times,
-        failed_at=join([each.failed_at for each in paths]),
-        states=columns([each.states() for each in paths]),
-        lets=LazyColumns(lambda: columns([each.lets() for each in paths])),
-        params=_params(grid, job.plans),
+        t=trajectories[0].times,
+        failed_at=join([each.failed_at for each in trajectories]),
+        states=columns([each.states() for each in trajectories]),
+        lets=LazyColumns(lambda: columns([each.lets() for each in trajectories])),
+        params=_params(grid, simulation.plans),
     )
 
 
-def _summarised(job: Job, summaries: list[Summary]) -> Batch:
-    grid = replace(job.grid, runs=None)
+def _summarised(simulation: Simulation, summaries: list[Summary]) -> RunData:
+    grid = replace(simulation.grid, runs=None)
     summary = joined(summaries, _joiner(grid))
-    return job.batch(0, failed_at=summary.failed_at, params=_params(grid, job.plans), summary=summary)
+    return simulation.run_data(
+        0, failed_at=summary.failed_at, params=_params(grid, simulation.plans), summary=summary
+    )
 
 
-def _undefined_lets(batch: Batch) -> list[Diagnostic]:
+def _undefined_lets(run_data: RunData) -> list[Diagnostic]:
     found = []
-    for name, values in batch.lets.items():
-        if name in batch.outline.columns and (undefined := np.isnan(values)).any():
-            where = f"{undefined.sum()} of the rows, first at t = {batch.t[undefined][0]:.6g}"
+    for name, values in run_data.lets.items():
+        if name in run_data.outline.columns and (undefined := np.isnan(values)).any():
+            where = f"{undefined.sum()} of the rows, first at t = {run_data.t[undefined][0]:.6g}"
             hint = "guard the division, root or logarithm with `… if … else …`"
-            span = batch.outline.entries[name].span
+            span = run_data.outline.entries[name].span
             found.append(Diagnostic("W503", f"{name} is not a number in {where}", span, hint))
     return found[:5]

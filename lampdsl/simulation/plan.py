@@ -19,11 +19,11 @@ from lampdsl.simulation.changes import for_parameters
 from lampdsl.simulation.run_options import Options, refuse, settle
 from lampdsl.simulation.series_check import check_series
 from lampdsl.simulation.timeline import Timing, check_size, output_times, span_of, step_times
-from lampdsl.solvers.counted_warnings import Count
+from lampdsl.solvers.counted_warnings import CountedWarning
 from lampdsl.solvers.dispatch import engine_of
 from lampdsl.solvers.ode import accuracy, diagnosis, fallbacks
 from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.ode.scipy.solver import OutOfPatience
+from lampdsl.solvers.ode.scipy.solver import StepBudgetExceeded
 from lampdsl.solvers.task import Floats, Ints, Members, Outcome, Progress
 
 Values = Callable[[Ints], Mapping[str, Floats | float]]
@@ -33,15 +33,15 @@ PROBES = 32
 # Members are solved in blocks, so that memory follows the output and not the work.
 _BLOCK_STATES = 200_000
 _PARAMS_AS_COSTLY_AS_A_STATE = 8
-_BLOCK_WITH_OWN_STOPS = 1024
+_BLOCK_WITH_OWN_TSTOPS = 1024
 _BLOCK_PARAMS = 4_000_000
-_MOST_MEMBERS = 10**12
+_MAX_MEMBERS = 10**12
 _FIXED_STEP_RTOL = 1e-10
 _START = "t.start"
 
 
 @dataclass(frozen=True)
-class Chunk:
+class SolvedMembers:
     """Some members of a job, solved. `chosen` gives their numbers."""
 
     plan: "Plan"
@@ -56,7 +56,7 @@ class Chunk:
         find = getattr(self.plan.engine, "warnings", None)
         return find(self.plan.problem, self.members, self.outcome) if find else []
 
-    def counts(self) -> list[Count]:
+    def counts(self) -> list[CountedWarning]:
         find = getattr(self.plan.engine, "counts", None)
         return find(self.plan.problem, self.outcome, self.plan.runs) if find else []
 
@@ -74,7 +74,7 @@ class Plan:
     is_random: bool
     values: Values
     rtol: float = _FIXED_STEP_RTOL
-    doubts: tuple[Diagnostic, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     solved: Outcome | None = None
 
     def __len__(self) -> int:
@@ -93,16 +93,16 @@ class Plan:
     def block_size(self) -> int:
         """How many members to solve at once."""
         program, settings = self.problem.program, self.problem.settings
-        if self.engine is None and (finder := program.stop_finder(with_landmarks=not settings.dt)):
+        if self.engine is None and (finder := program.tstop_finder(with_landmarks=not settings.dt)):
             params = self.params_at(np.arange(1))
             if any(np.ndim(params[name]) for name in finder.params):
-                return _BLOCK_WITH_OWN_STOPS * settings.threads
+                return _BLOCK_WITH_OWN_TSTOPS * settings.threads
         weight = max(self.rows, len(program.outline.params) // _PARAMS_AS_COSTLY_AS_A_STATE, 1)
         return max(_BLOCK_STATES // weight, 256)
 
     @property
     def is_on_trial(self) -> bool:
-        return self.problem.settings.patience is not None and len(self) <= PROBES
+        return self.problem.settings.step_budget is not None and len(self) <= PROBES
 
     @property
     def calibration_share(self) -> float:
@@ -147,7 +147,7 @@ class Plan:
             points = np.union1d(spread.astype(np.int64), [self.points - 1])
         return self.members(points, np.arange(len(points)))
 
-    def solve(self, chosen: Ints, y: Floats, progress: Progress) -> Chunk:
+    def solve(self, chosen: Ints, y: Floats, progress: Progress) -> SolvedMembers:
         """Fills `y`, which is [row, member, time]."""
         members = self.members(*np.divmod(chosen, self.runs))
         if self.solved is not None and len(chosen) == len(self):
@@ -158,7 +158,7 @@ class Plan:
             outcome = fallbacks.solve(self.problem, members, self.rtol, y, progress)
         outcome.end_times[outcome.is_done] = self.problem.times[-1]
         progress(1.0)
-        return Chunk(self, chosen, members, outcome)
+        return SolvedMembers(self, chosen, members, outcome)
 
     def with_step(self, dt: float) -> "Plan":
         return self.with_settings(dt=dt)
@@ -202,8 +202,8 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
     outline, runs = program.outline, options.runs or 1
     values_per_row = min(kept, 10**200) * (len(outline.states) + len(outline.lets) + 1)
     check_size(values_per_row)
-    if points * runs > _MOST_MEMBERS:
-        message = f"the job has {min(points * runs, 10**300):.3g} members; the limit is {_MOST_MEMBERS:.0e}"
+    if points * runs > _MAX_MEMBERS:
+        message = f"the job has {min(points * runs, 10**300):.3g} members; the limit is {_MAX_MEMBERS:.0e}"
         refuse(message, "vary fewer values, or ask for fewer runs", "E403")
     start, until = span_of(timing, _own_span(program, points, values))
     times = (step_times if outline.is_discrete else output_times)(timing, start, until, values_per_row)
@@ -219,34 +219,34 @@ def calibrated(plan: Plan, progress: Progress) -> Plan:
     if not plan.is_on_trial:
         return _calibrated(plan, progress)
     problem = plan.problem
-    trial = replace(plan, problem=replace(problem, most_steps=problem.settings.patience))
+    trial = replace(plan, problem=replace(problem, max_steps=problem.settings.step_budget))
     try:
         trial = _calibrated(trial, progress)
         if trial.solved is None:
             y = np.empty((trial.rows, len(trial), len(problem.times)))
             trial = replace(trial, solved=trial.solve(np.arange(len(trial)), y, progress).outcome)
-    except OutOfPatience:
-        return _calibrated(plan.with_settings(engine="native", patience=None), progress)
-    return replace(trial, problem=replace(trial.problem, most_steps=None))
+    except StepBudgetExceeded:
+        return _calibrated(plan.with_settings(engine="native", step_budget=None), progress)
+    return replace(trial, problem=replace(trial.problem, max_steps=None))
 
 
 def _calibrated(plan: Plan, progress: Progress) -> Plan:
-    problem, doubts = plan.problem, []
+    problem, warnings = plan.problem, []
     settings, outline = problem.settings, problem.program.outline
     if engine := plan.engine:
         if outline.has_noise and settings.dt is None and hasattr(engine, "default_step"):
             plan = plan.with_step(engine.default_step(problem, plan.probes(), progress))
         if outline.has_noise and outline.has_integrals:
-            problem, doubts = engine.converge_quadrature(plan.problem, plan.probes(), progress)
-            plan = replace(plan, problem=problem, doubts=tuple(doubts))
+            problem, warnings = engine.converge_quadrature(plan.problem, plan.probes(), progress)
+            plan = replace(plan, problem=problem, warnings=tuple(warnings))
         return plan
     if outline.has_integrals:
-        problem, doubts = accuracy.converge_quadrature(problem, plan.probes(), progress)
-    plan = replace(plan, problem=problem, doubts=tuple(doubts), rtol=settings.rtol or _FIXED_STEP_RTOL)
+        problem, warnings = accuracy.converge_quadrature(problem, plan.probes(), progress)
+    plan = replace(plan, problem=problem, warnings=tuple(warnings), rtol=settings.rtol or _FIXED_STEP_RTOL)
     if settings.rtol or settings.dt:
         return plan
     found = accuracy.calibrate(problem, plan.probes(), progress)
-    plan = replace(plan, doubts=(*doubts, found.warning) if found.warning else plan.doubts)
+    plan = replace(plan, warnings=(*warnings, found.warning) if found.warning else plan.warnings)
     if plan.calibration_share == 1:
         return replace(plan, rtol=found.rtol, solved=found.outcome)
     return replace(plan, rtol=found.sufficient_rtol)

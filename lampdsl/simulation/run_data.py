@@ -55,7 +55,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Batch:
+class RunData:
     """The `states` and `lets` of every member, or else a `summary` of the runs, which are then no axis.
 
     `failed_at` has the grid's shape: the time at which each member failed, else NaN. `warnings` says how many
@@ -98,7 +98,7 @@ class Batch:
     def statistics(self, names: Sequence[str] = ()) -> dict[str, Floats]:
         """The columns of a summary, for the quantities named or for all."""
         assert self.summary is not None
-        found = {self.label("runs"): self.summary.sound_runs}
+        found = {self.label("runs"): self.summary.valid_runs}
         for name in names or self.summary.statistics:
             if name in self.summary.statistics:
                 found |= {f"{kind}({name})": each for kind, each in self.summary.statistics[name].items()}

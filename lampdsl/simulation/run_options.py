@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
-from lampdsl.solvers.constants import MOST_STEPS
+from lampdsl.solvers.constants import MAX_STEPS
 from lampdsl.solvers.dispatch import JUMP_METHODS, engine_of, is_random
 from lampdsl.solvers.ode.scipy.steps import SOLVERS
 from lampdsl.solvers.ode.tableaus import FIXED_STEP
@@ -86,7 +86,7 @@ class Options:
 class Settings:
     """A tolerance, or the step of a model with noise, that is None is chosen from the run itself.
 
-    With `patience`, SciPy is only on trial: a run that takes it more steps goes to the native engine.
+    With `step_budget`, SciPy is only on trial: a run that takes it more steps goes to the native engine.
     """
 
     engine: str
@@ -95,7 +95,7 @@ class Settings:
     rtol: float | None
     atol: float | None
     threads: int
-    patience: int | None = None
+    step_budget: int | None = None
 
 
 def with_seed(options: Options, outlines: Collection[Outline]) -> Options:
@@ -128,10 +128,8 @@ def settle(options: Options, outline: Outline, members: int, span: float) -> Set
         refuse(f"rtol must be at least {FINEST_RTOL:g} and below 1, not {rtol:g}")
     if atol is not None and atol < 0:
         refuse(f"atol must not be negative, as {atol:g} is")
-    if dt is not None and span / dt > 10 * MOST_STEPS and not outline.is_discrete:
-        refuse(
-            f"dt = {dt:g} needs {span / dt:.3g} steps; the limit is {10 * MOST_STEPS:g}", "use a larger dt"
-        )
+    if dt is not None and span / dt > 10 * MAX_STEPS and not outline.is_discrete:
+        refuse(f"dt = {dt:g} needs {span / dt:.3g} steps; the limit is {10 * MAX_STEPS:g}", "use a larger dt")
     engine = _choice("engine", options.engine, ("auto", *METHODS))
     asked = Settings(engine, _spelled(options.method), dt, rtol, atol, threads)
 
@@ -204,10 +202,10 @@ def _for_rates(asked: Settings, members: int, states: int, span: float) -> Setti
     able = [name for name, methods in METHODS.items() if method in methods]
     if engine == "auto" and len(able) > 1:
         size = states / _STATES_PER_MEMBER_OF_WAIT
-        patience = round(_NATIVE_FROM_STEPS * (1 + size))
-        if members >= _NATIVE_FROM_MEMBERS + size - 1 or (dt is not None and span / dt >= patience):
+        step_budget = round(_NATIVE_FROM_STEPS * (1 + size))
+        if members >= _NATIVE_FROM_MEMBERS + size - 1 or (dt is not None and span / dt >= step_budget):
             return replace(asked, engine="native")
-        return replace(asked, engine="scipy", patience=patience)
+        return replace(asked, engine="scipy", step_budget=step_budget)
     engine = able[0] if engine == "auto" else engine
     if engine not in able:
         refuse(f"the {engine} engine has no method {method}", f"it has {', '.join(METHODS[engine])}", "E401")

@@ -12,58 +12,58 @@ import numpy as np
 
 from lampdsl.errors import RunError
 from lampdsl.simulation.changes import Setup
-from lampdsl.simulation.chunking import FEWEST_IN_A_BLOCK, piece_size, solve_blocks
+from lampdsl.simulation.chunking import MIN_IN_A_BLOCK, chunk_size, solve_blocks
 from lampdsl.simulation.cluster import connected
+from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.plan import Plan, calibrated, draft, within
-from lampdsl.simulation.run_data import Batch, Grid
+from lampdsl.simulation.run_data import Grid, RunData
 from lampdsl.simulation.run_options import Options, refuse, with_seed
 from lampdsl.simulation.summary import EXAMPLES, STATISTICS, Summary, populations, summarise
-from lampdsl.simulation.tally import Tally
 from lampdsl.simulation.timeline import Timing
-from lampdsl.simulation.trajectories import Paths
+from lampdsl.simulation.trajectories import Trajectories
 from lampdsl.solvers.task import Ints, Progress
 
 if TYPE_CHECKING:
-    from lampdsl.simulation.checkpoint import Checkpoint, Shelf
+    from lampdsl.simulation.checkpoint import Checkpoint, ChunkStore
     from lampdsl.simulation.cluster.workers import Workers
 
 Setups = Mapping[str | None, Setup]
 
 
 @dataclass(frozen=True)
-class Job:
+class Simulation:
     grid: Grid
     plans: Sequence[Plan]
     options: Options
     settings: Mapping[str, str | float]
-    tally: Tally
+    log: FailureLog
     progress: Progress
     workers: Workers | None
-    shelves: Sequence[Shelf] = ()
+    stores: Sequence[ChunkStore] = ()
 
-    def paths(self, index: int, blocks: Iterable[Ints] | None = None) -> Iterator[Paths]:
+    def trajectories(self, index: int, blocks: Iterable[Ints] | None = None) -> Iterator[Trajectories]:
         """Of the plan at this index; see `solve_blocks`."""
         plan, count = self.plans[index], len(self.plans)
-        self.tally.doubt(plan.doubts)
+        self.log.warn(plan.warnings)
         return solve_blocks(
             plan,
-            self.tally,
+            self.log,
             within(within(self.progress, plan.calibration_share, 1), index / count, (index + 1) / count),
             blocks=blocks,
             naming=lambda member: self._naming(index * len(plan) + member),
             workers=self.workers,
-            shelf=self.shelves[index] if self.shelves else None,
+            store=self.stores[index] if self.stores else None,
         )
 
     def summaries(self, index: int) -> Iterator[Summary]:
         """Of one group of the plan's points after another."""
         mortal = frozenset.intersection(*(populations(plan.problem.program) for plan in self.plans))
-        return summarise(self.plans[index], mortal, lambda blocks: self.paths(index, blocks), self.tally)
+        return summarise(self.plans[index], mortal, lambda blocks: self.trajectories(index, blocks), self.log)
 
-    def batch(self, index: int, **values: object) -> Batch:
+    def run_data(self, index: int, **values: object) -> RunData:
         """With what the plan at this index has to say of itself."""
         problem = self.plans[index].problem
-        blank = Batch(
+        blank = RunData(
             outline=problem.program.outline,
             sources=problem.program.recipe.sources,
             start=problem.start,
@@ -72,16 +72,16 @@ class Job:
             failed_at=np.empty(0),
             params={},
         )
-        batch = replace(blank, **values)  # type: ignore[arg-type]
-        error = {"rank_error": batch.summary.rank_error} if batch.summary else {}
-        return replace(batch, settings={**self.settings, **error})
+        run_data = replace(blank, **values)  # type: ignore[arg-type]
+        error = {"rank_error": run_data.summary.rank_error} if run_data.summary else {}
+        return replace(run_data, settings={**self.settings, **error})
 
-    def concluded(self, batch: Batch) -> Batch:
+    def concluded(self, run_data: RunData) -> RunData:
         """With the warnings, once all is solved. Raises RunError if every member has failed."""
-        if self.tally.failed == self.tally.total:
-            raise RunError(*self.tally.errors())
+        if self.log.failed == self.log.total:
+            raise RunError(*self.log.errors())
         consequence = "the summary leaves them out" if self.options.summary else "their values are NaN"
-        return replace(batch, warnings=tuple(self.tally.warnings(consequence)))
+        return replace(run_data, warnings=tuple(self.log.warnings(consequence)))
 
     def _naming(self, member: int) -> str:
         grid, seed = self.grid, self.options.seed
@@ -98,7 +98,7 @@ class Job:
 @contextmanager
 def started(
     setups: Setups, timing: Timing, options: Options, progress: Progress, is_bounded: bool = True
-) -> Iterator[Job]:
+) -> Iterator[Simulation]:
     """`setups` is as `changes.prepare_each` gives it. If `is_bounded`, the result must fit in memory."""
     first, checkpoint = next(iter(setups.values())), None
     if options.checkpoint is not None:
@@ -111,9 +111,11 @@ def started(
     drafts, progress = _drafts(setups, timing, options, is_bounded), _never_back(progress)
     with connected(options.client, options.threads) as workers:
         plans = _calibrated(drafts, progress)
-        tally = Tally(sum(map(len, plans)), "runs" if options.runs else "members")
-        job = Job(grid, plans, options, _described(plans, first, grid, options), tally, progress, workers)
-        yield replace(job, shelves=_shelves(job, checkpoint)) if checkpoint else job
+        log = FailureLog(sum(map(len, plans)), "runs" if options.runs else "members")
+        simulation = Simulation(
+            grid, plans, options, _described(plans, first, grid, options), log, progress, workers
+        )
+        yield replace(simulation, stores=_stores(simulation, checkpoint)) if checkpoint else simulation
 
 
 def _never_back(progress: Progress) -> Progress:
@@ -132,7 +134,7 @@ def _drafts(setups: Setups, timing: Timing, options: Options, is_bounded: bool) 
     for setup in setups.values():
         points = math.prod(setup.shape)
         kept = len(setups) * points * (len(STATISTICS) + EXAMPLES if options.summary else options.runs or 1)
-        kept = kept if is_bounded else min(kept, FEWEST_IN_A_BLOCK)
+        kept = kept if is_bounded else min(kept, MIN_IN_A_BLOCK)
         drafts.append(draft(setup.program, points, setup.given, timing, options, kept))
     if len({(plan.problem.start, plan.problem.times[-1]) for plan in drafts}) > 1:
         refuse("the model's `time` differs between these scenarios", "give --from and --until", "E402")
@@ -169,26 +171,26 @@ def _described(plans: Sequence[Plan], setup: Setup, grid: Grid, options: Options
     return {key: value for key, value in described.items() if value is not None}
 
 
-def _shelves(job: Job, checkpoint: Checkpoint) -> list[Shelf]:
+def _stores(simulation: Simulation, checkpoint: Checkpoint) -> list[ChunkStore]:
     from lampdsl.runtime.release import release
     from lampdsl.simulation.checkpoint import digest
 
-    problem, axes = job.plans[0].problem, job.grid.axes
+    problem, axes = simulation.plans[0].problem, simulation.grid.axes
     sources = problem.program.recipe.sources
     identity = {
         "the model's text": digest(*(source.text.encode() for source in sources)),
         "the version of lampdsl": release(),
-        "the scenarios": ", ".join(job.grid.scenarios) or "none",
+        "the scenarios": ", ".join(simulation.grid.scenarios) or "none",
         "the varied names": ", ".join(axes) or "none",
         "the varied values": digest(*(values.tobytes() for values in axes.values())),
         "the start": problem.start,
         "the output times": digest(problem.times.tobytes()),
-        "summary": "yes" if job.options.summary else "no",
+        "summary": "yes" if simulation.options.summary else "no",
         # What was given comes before what follows from it.
-        **dict(reversed([*job.settings.items()])),
+        **dict(reversed([*simulation.settings.items()])),
         "the calibration": digest(
-            repr([(p.rtol, p.problem.program.recipe.nodes) for p in job.plans]).encode()
+            repr([(p.rtol, p.problem.program.recipe.nodes) for p in simulation.plans]).encode()
         ),
     }
-    sizes = [piece_size(plan, job.workers, is_kept=True) for plan in job.plans]
+    sizes = [chunk_size(plan, simulation.workers, is_kept=True) for plan in simulation.plans]
     return checkpoint.claim(identity, sizes, sources)

@@ -7,11 +7,11 @@ import numpy as np
 
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.program import Program
+from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.plan import Plan
 from lampdsl.simulation.statistics import Moments, Quantiles
-from lampdsl.simulation.tally import Tally
 from lampdsl.simulation.timeline import check_size
-from lampdsl.simulation.trajectories import Paths
+from lampdsl.simulation.trajectories import Trajectories
 from lampdsl.solvers.task import Floats, Ints
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -19,32 +19,35 @@ STATISTICS = ("mean", "sd", *QUANTILES, "extinct")
 EXAMPLES = 3
 # The size of a block of runs decides the quantiles, so it depends on the rows and columns alone.
 _BLOCK_VALUES = 1 << 22
-_FEWEST_RUNS, _MOST_RUNS = 256, 65_536
+_MIN_RUNS, _MAX_RUNS = 256, 65_536
 
 
 @dataclass(frozen=True)
 class Summary:
-    """`statistics[name][statistic]` and `sound_runs`, the count that has not failed, are [point, time].
+    """`statistics[name][statistic]` and `valid_runs`, the count that has not failed, are [point, time].
 
     `examples[name]` is [point, run, time] for the first runs. `failed_at` is each point's earliest failure.
     `rank_error` bounds how far a quantile is from its place among the sorted runs, as a share of all runs.
     """
 
     statistics: Mapping[str, Mapping[str, Floats]]
-    sound_runs: Floats
+    valid_runs: Floats
     examples: Mapping[str, Floats]
     failed_at: Floats
     rank_error: float
 
 
 def summarise(
-    plan: Plan, mortal: Collection[str], solve: Callable[[Iterable[Ints]], Iterator[Paths]], tally: Tally
+    plan: Plan,
+    mortal: Collection[str],
+    solve: Callable[[Iterable[Ints]], Iterator[Trajectories]],
+    log: FailureLog,
 ) -> Iterator[Summary]:
     """Of one group of points after another. Those in `mortal` get a share that is extinct."""
     program, times = plan.problem.program, plan.problem.times
     names = program.outline.columns
     cells = len(times) * max(len(names), plan.rows, 1)
-    runs = min(max(_BLOCK_VALUES // cells // 256 * 256, _FEWEST_RUNS), _MOST_RUNS, plan.runs)
+    runs = min(max(_BLOCK_VALUES // cells // 256 * 256, _MIN_RUNS), _MAX_RUNS, plan.runs)
     points = max(_BLOCK_VALUES // (cells * runs), 1)
     check_size(cells * min(runs * ((plan.runs // runs).bit_length() + 2), plan.runs))
 
@@ -61,7 +64,7 @@ def summarise(
         running = _Running(names, len(group), len(times))
         for _ in firsts:
             running.add(next(solved))
-        tally.doubt(_left_out(program, name) for name in running.undefined()[:5])
+        log.warn(_left_out(program, name) for name in running.undefined()[:5])
         yield running.summary(mortal, plan.runs)
 
 
@@ -72,7 +75,7 @@ def joined(parts: Sequence[Summary], join: Callable[[list[Floats]], Floats]) -> 
     }
     return Summary(
         statistics,
-        join([part.sound_runs for part in parts]),
+        join([part.valid_runs for part in parts]),
         {name: join([part.examples[name] for part in parts]) for name in parts[0].examples},
         join([part.failed_at for part in parts]),
         max(part.rank_error for part in parts),
@@ -87,13 +90,13 @@ class _Running:
         self._moments = {name: Moments(points * times) for name in names}
         self._quantiles = {name: Quantiles() for name in names}
         self._extinct = {name: np.zeros(points * times) for name in names}
-        self._sound = np.zeros(self._shape)
+        self._valid = np.zeros(self._shape)
         self._failed_at = np.full(points, np.nan)
         self._examples: dict[str, Floats] = {}
 
-    def add(self, paths: Paths) -> None:
+    def add(self, trajectories: Trajectories) -> None:
         points, times = self._shape
-        columns = paths.states() | paths.lets()
+        columns = trajectories.states() | trajectories.lets()
         for name in self._moments:
             values = columns[name].reshape(points, -1, times)
             self._examples.setdefault(name, values[:, :EXAMPLES].copy())
@@ -101,13 +104,13 @@ class _Running:
             self._moments[name].add(block)
             self._quantiles[name].add(block)
             self._extinct[name] += (block <= 0).sum(axis=1)
-        self._sound += paths.is_sound().reshape(points, -1, times).sum(axis=1)
+        self._valid += trajectories.is_valid().reshape(points, -1, times).sum(axis=1)
         self._failed_at = np.fmin(
-            self._failed_at, np.fmin.reduce(paths.failed_at.reshape(points, -1), axis=1)
+            self._failed_at, np.fmin.reduce(trajectories.failed_at.reshape(points, -1), axis=1)
         )
 
     def undefined(self) -> list[str]:
-        return [name for name, each in self._moments.items() if (each.count < self._sound.ravel()).any()]
+        return [name for name, each in self._moments.items() if (each.count < self._valid.ravel()).any()]
 
     def summary(self, mortal: Collection[str], runs: int) -> Summary:
         statistics = {}
@@ -119,7 +122,7 @@ class _Running:
                     own["extinct"] = self._extinct[name] / moments.count
             statistics[name] = {statistic: values.reshape(self._shape) for statistic, values in own.items()}
         error = max((each.rank_error for each in self._quantiles.values()), default=0) / runs
-        return Summary(statistics, self._sound, self._examples, self._failed_at, error)
+        return Summary(statistics, self._valid, self._examples, self._failed_at, error)
 
 
 def populations(program: Program) -> frozenset[str]:

@@ -12,8 +12,8 @@ from lampdsl.simulation.run_options import count, finite, positive, refuse
 from lampdsl.solvers.task import Floats
 
 DEFAULT_POINTS = 201
-MOST_VALUES = 250_000_000
-MOST_DISCRETE_STEPS = 10**10
+MAX_VALUES = 250_000_000
+MAX_DISCRETE_STEPS = 10**10
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,9 @@ class Timing:
 
 
 def check_size(values: float) -> None:
-    if values > MOST_VALUES:
+    if values > MAX_VALUES:
         hint = "ask for fewer rows, or a --summary of the runs; many members can stream to a file with --out"
-        refuse(f"the result would hold {values:.3g} numbers; the limit is {MOST_VALUES:.3g}", hint, "E403")
+        refuse(f"the result would hold {values:.3g} numbers; the limit is {MAX_VALUES:.3g}", hint, "E403")
 
 
 def span_of(timing: Timing, default: Sequence[Floats | float] | None) -> tuple[float, float]:
@@ -61,8 +61,8 @@ def step_times(timing: Timing, start: float, until: float, values_per_row: int) 
     if steps.denominator != 1:
         hint = f"end it at {start + math.floor(steps):.15g} or {start + math.ceil(steps):.15g}"
         refuse(f"from {start:.15g} to {until:.15g} is not a whole number of steps", hint, "E405")
-    if steps > MOST_DISCRETE_STEPS:
-        refuse(f"the run has {float(steps):.3g} steps; the limit is {MOST_DISCRETE_STEPS:g}", code="E402")
+    if steps > MAX_DISCRETE_STEPS:
+        refuse(f"the run has {float(steps):.3g} steps; the limit is {MAX_DISCRETE_STEPS:g}", code="E402")
     if timing.every is not None and not positive("every", timing.every).is_integer():
         hint = "the model is in discrete time, and has values at whole steps only"
         refuse(f"every must be a whole number of steps, not {timing.every:g}", hint, "E405")

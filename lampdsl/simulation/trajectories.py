@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.simulation.plan import Chunk, Plan, within
+from lampdsl.simulation.plan import Plan, SolvedMembers, within
 from lampdsl.solvers.task import Flags, Floats, Ints, Progress
 
 _LET_BLOCK_VALUES = 200_000
 
 
 @dataclass(frozen=True)
-class Paths:
+class Trajectories:
     """`y` is [row, member, time], for the members of the plan whose numbers are `chosen`."""
 
     plan: Plan
@@ -30,7 +30,7 @@ class Paths:
         states = self.plan.problem.program.outline.states
         return {state.name: rows for state, rows in zip(states, self.y, strict=False)}
 
-    def is_sound(self, members: slice = slice(None)) -> Flags:
+    def is_valid(self, members: slice = slice(None)) -> Flags:
         """As [member, time]: false from a failure on."""
         if len(self.y):
             return ~np.isnan(self.y[0, members]) | self.succeeded[members, None]
@@ -45,20 +45,22 @@ class Paths:
             params = self.plan.params_at(self.chosen[block, None] // self.plan.runs)
             # For a member that has stopped, time stands still as well.
             times = np.minimum(self.times, self.end_times[block, None])
-            is_sound = self.is_sound(block)
+            is_valid = self.is_valid(block)
             for name, values in program.observe(times, self.y[:, block], params).items():
-                lets[name][block] = np.where(is_sound, values, np.nan)
+                lets[name][block] = np.where(is_valid, values, np.nan)
         return lets
 
 
-def solve_paths(plan: Plan, chosen: Ints, examine: Callable[[Chunk], None], progress: Progress) -> Paths:
+def solve_trajectories(
+    plan: Plan, chosen: Ints, examine: Callable[[SolvedMembers], None], progress: Progress
+) -> Trajectories:
     """`examine` sees each chunk as it is solved."""
     count, size, times = len(chosen), plan.block_size, plan.problem.times
     y = np.empty((plan.rows, count, len(times)))
     end_times, succeeded = np.empty(count), np.empty(count, bool)
     for first in range(0, count, size):
         block = slice(first, min(first + size, count))
-        chunk = plan.solve(chosen[block], y[:, block], within(progress, first / count, block.stop / count))
-        examine(chunk)
-        end_times[block], succeeded[block] = chunk.outcome.end_times, chunk.outcome.succeeded
-    return Paths(plan, chosen, times, y, end_times, succeeded)
+        solved = plan.solve(chosen[block], y[:, block], within(progress, first / count, block.stop / count))
+        examine(solved)
+        end_times[block], succeeded[block] = solved.outcome.end_times, solved.outcome.succeeded
+    return Trajectories(plan, chosen, times, y, end_times, succeeded)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 from lampdsl.errors import Diagnostic
 
-# In a warning's text, these stand for " in 3 of 100 runs", and for `Count.least`.
+# In a warning's text, these stand for " in 3 of 100 runs", and for `CountedWarning.least`.
 SHARE, LEAST = "{share}", "{least}"
 
 
 @dataclass(frozen=True)
-class Count:
+class CountedWarning:
     """Of the `runs` that a warning concerns, each has a number, such as a time: `least` is the smallest.
 
     The warning is left out if it concerns no more than `negligible` runs.
@@ -20,7 +20,7 @@ class Count:
     least: float = 0.0
     negligible: float = 0.0
 
-    def plus(self, other: "Count") -> "Count":
+    def plus(self, other: "CountedWarning") -> "CountedWarning":
         return replace(self, runs=self.runs + other.runs, least=min(self.least, other.least))
 
     def worded(self, total: int, noun: str) -> Diagnostic:

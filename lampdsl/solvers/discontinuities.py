@@ -3,21 +3,21 @@
 import numpy as np
 
 from lampdsl.errors import Diagnostic, RunError
-from lampdsl.runtime.program import Program, StopFinder
-from lampdsl.solvers.constants import STOP_MARGIN
-from lampdsl.solvers.task import Flags, Floats, Ints, Members, Stops
+from lampdsl.runtime.program import Program, TstopFinder
+from lampdsl.solvers.constants import TSTOP_MARGIN
+from lampdsl.solvers.task import Flags, Floats, Ints, Members, Tstops
 
-MOST_STOPS = 2_000_000
+MAX_TSTOPS = 2_000_000
 # Near time zero, doubles are finer than any model needs.
 _FINEST_SHARE = 1e-30
 # A window this narrow that bounds still cannot decide is decided by its ends.
 _NARROW_SHARE = 1e-9
 
 
-def find_stops(program: Program, members: Members, start: float, end: float, with_landmarks: bool) -> Stops:
-    finder = program.stop_finder(with_landmarks)
+def find_tstops(program: Program, members: Members, start: float, end: float, with_landmarks: bool) -> Tstops:
+    finder = program.tstop_finder(with_landmarks)
     if finder is None:
-        return Stops(np.array([end]), np.zeros(len(members), np.int64), 0.0, np.zeros(1, bool))
+        return Tstops(np.array([end]), np.zeros(len(members), np.int64), 0.0, np.zeros(1, bool))
 
     # Members that agree on the params that matter here share their stops.
     varied = [members.params[name] for name in finder.params if np.ndim(members.params[name])]
@@ -28,10 +28,12 @@ def find_stops(program: Program, members: Members, start: float, end: float, wit
     margin = 4 * _FINEST_SHARE * (end - start)
     owners, times = _search_in_batches(finder, members.take(examples), start, end)
     owners, times, is_blurred = _tidy(owners, times, len(examples), start, end, margin)
-    return Stops(times, np.searchsorted(owners, group.ravel()), margin, is_blurred)
+    return Tstops(times, np.searchsorted(owners, group.ravel()), margin, is_blurred)
 
 
-def _search_in_batches(finder: StopFinder, members: Members, start: float, end: float) -> tuple[Ints, Floats]:
+def _search_in_batches(
+    finder: TstopFinder, members: Members, start: float, end: float
+) -> tuple[Ints, Floats]:
     all_owners, all_times, done, size = [], [], 0, 1
     while done < len(members):
         batch = members.take(np.arange(done, min(done + size, len(members))))
@@ -41,7 +43,7 @@ def _search_in_batches(finder: StopFinder, members: Members, start: float, end: 
             raise RunError(
                 Diagnostic(
                     "E507",
-                    f"the rates switch more than {MOST_STOPS:,} times between t = {start:g} and {end:g}, "
+                    f"the rates switch more than {MAX_TSTOPS:,} times between t = {start:g} and {end:g}, "
                     "or a condition on t stays on the edge of true and false",
                     hint="run a shorter span, or replace so fast a switching by its average",
                 )
@@ -59,7 +61,7 @@ def _search_in_batches(finder: StopFinder, members: Members, start: float, end: 
     return np.concatenate(all_owners), np.concatenate(all_times)
 
 
-def _search(finder: StopFinder, members: Members, start: float, end: float) -> tuple[Ints, Floats] | None:
+def _search(finder: TstopFinder, members: Members, start: float, end: float) -> tuple[Ints, Floats] | None:
     """Halves every window of time in which a switch may jump, until it is as narrow as doubles allow."""
     owners = np.arange(len(members))
     low, high = np.full(len(members), start), np.full(len(members), end)
@@ -69,11 +71,11 @@ def _search(finder: StopFinder, members: Members, start: float, end: float) -> t
             name: value[owners] if np.ndim(value := members.params[name]) else value for name in finder.params
         }
         undecided = np.broadcast_to(finder.module.may_switch(low, high, p)[0], owners.shape)
-        if undecided.sum() > MOST_STOPS:
+        if undecided.sum() > MAX_TSTOPS:
             if (high - low).max() > _NARROW_SHARE * (end - start):
                 return None
             undecided = undecided & finder.module.differs(low, high, p)[0]
-            if undecided.sum() > MOST_STOPS:
+            if undecided.sum() > MAX_TSTOPS:
                 return None
         finest = high - low <= 2.0**-51 * np.maximum(abs(low), abs(high)) + _FINEST_SHARE * (end - start)
         found_owners.append(owners[undecided & finest])
@@ -88,12 +90,12 @@ def _tidy(
     owners: Ints, times: Floats, count: int, start: float, end: float, margin: float
 ) -> tuple[Ints, Floats, Flags]:
     """Of each chain of times that rounding alone parts, keeps the first and the last. Adds the ends."""
-    gap = 2 * (STOP_MARGIN * abs(times) + margin)
+    gap = 2 * (TSTOP_MARGIN * abs(times) + margin)
     is_inside = (times - start > gap) & (end - times > gap)
     owners, times = np.append(owners[is_inside], np.arange(count)), np.append(times[is_inside], [end] * count)
     order = np.lexsort((times, owners))
     owners, times = owners[order], times[order]
     is_first = np.diff(owners, prepend=-1) > 0
-    follows = times - np.where(is_first, start, np.roll(times, 1)) <= 2 * (STOP_MARGIN * abs(times) + margin)
+    follows = times - np.where(is_first, start, np.roll(times, 1)) <= 2 * (TSTOP_MARGIN * abs(times) + margin)
     is_kept = ~(follows & np.roll(follows & ~is_first, -1))
     return owners[is_kept], times[is_kept], follows[is_kept]

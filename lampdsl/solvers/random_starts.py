@@ -28,7 +28,7 @@ def drawn_initial(
 
 def _describe(program: Program, _: int, given: tuple[str, ...]) -> tuple[Any, None]:
     from lampdsl.codegen.llvm.module import kernel_source
-    from lampdsl.codegen.passes.nan_propagation import Spoilage
+    from lampdsl.codegen.passes.nan_propagation import InvalidDraws
     from lampdsl.model.system import State, in_dependency_order
 
     equations = program.equations
@@ -40,6 +40,6 @@ def _describe(program: Program, _: int, given: tuple[str, ...]) -> tuple[Any, No
             values[lower(state.symbol)] = graph("input", data=inputs[state.name])
         elif isinstance(state, State):
             values[lower(state.symbol)] = graph.rewrite([lower(state.value, exact=True)], values)[0]
-    spoilage = Spoilage(graph)
-    functions = {"initial": [spoilage.checked(values[state]) for state in equations.states]}
+    invalid_draws = InvalidDraws(graph)
+    functions = {"initial": [invalid_draws.checked(values[state]) for state in equations.states]}
     return kernel_source(equations, functions, ["t", "t.seed", "t.run", *inputs.values()], _LANES), None

@@ -60,10 +60,10 @@ class Controls:
 
 
 @dataclass(frozen=True)
-class Stops:
+class Tstops:
     """The times that no step may cross. Member m's run from `times[first[m]]` on, up to its end time.
 
-    With a `margin`, the model sees no time within it, plus a relative `STOP_MARGIN`, of a stop or the start.
+    With a `margin`, the model sees no time within it, plus a relative `TSTOP_MARGIN`, of a stop or the start.
     Up to a stop that `is_blurred`, rounding flips a condition at random, so there the model's clock stands
     still.
     """
@@ -111,8 +111,8 @@ class Outcome:
         for first in range(0, len(ended), size):
             members = ended[first : first + size]
             status, end = self.status[members, None], self.end_times[members, None]
-            is_end_sound = np.isin(status, (Status.NEGATIVE, Status.STALLED, Status.SLOW))
-            is_after = np.where(is_end_sound, times > end, times >= end)
+            is_end_valid = np.isin(status, (Status.NEGATIVE, Status.STALLED, Status.SLOW))
+            is_after = np.where(is_end_valid, times > end, times >= end)
             rest = np.where(status == Status.STOPPED, self.end_states[:, members, None], np.nan)
             self.y[:, members] = np.where(is_after, rest, self.y[:, members])
 
@@ -126,7 +126,7 @@ class Task:
     slots: Ints
     start: float
     times: Floats
-    stops: Stops
+    tstops: Tstops
     controls: Controls
     method: str
     dt: float | None

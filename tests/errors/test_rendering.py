@@ -53,7 +53,8 @@ def test_did_you_mean(name, meant):
 
 def test_a_cache_hit_needs_no_heavy_import():
     code = (
-        "import sys, lampdsl.errors.catalogue, lampdsl.syntax.source_files, lampdsl.syntax.names, lampdsl.model;"
+        "import sys, lampdsl.errors.catalogue, lampdsl.syntax.source_files, "
+        "lampdsl.syntax.names, lampdsl.model;"
         "sys.exit(bool({'lark', 'sympy', 'rich'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -147,7 +147,7 @@ def test_memory_follows_a_block_and_not_the_file(tmp_path, monkeypatch):
     model = lampdsl.loads("param a = 1\nstate x = 0\nnext x = x + a")
     model.stream(tmp_path / "warm.nc", {"a": [1]}, until=1)
     monkeypatch.setattr(chunking, "_BLOCK_VALUES", 1 << 16)
-    monkeypatch.setattr(timeline, "MOST_VALUES", 1_000_000)
+    monkeypatch.setattr(timeline, "MAX_VALUES", 1_000_000)
     tracemalloc.start()
     try:
         model.stream(tmp_path / "large.nc", {"a": np.arange(20_000)}, until=199)

@@ -74,6 +74,6 @@ def test_pruning_takes_the_entries_unused_longest_and_no_other_file(folder):
         os.utime(next(folder.glob(f"{key}*")), (age, age))
     (folder / "notes.txt").write_text("mine")
     cache.read(keys[0])
-    cache.prune(folder, most_entries=2)
+    cache.prune(folder, max_entries=2)
     assert [cache.read(key) for key in keys] == [0, None, None, 3]
     assert (folder / "notes.txt").exists()

@@ -87,11 +87,11 @@ def test_a_lone_thread_reports_within_a_member(method):
 
 def test_lane_loops_are_vector_code_that_needs_no_runtime(lamprey):
     from lampdsl.codegen.llvm.module import kernel_source
-    from lampdsl.solvers.ode.native.solver import MARCH
+    from lampdsl.solvers.ode.native.solver import INTEGRATE
 
     equations = lamprey._program.equations
     functions = {"rates": equations.rates, "jacobian": [*equations.jacobian.values()]}
-    steppers, _ = MARCH.llvm_module()
+    steppers, _ = INTEGRATE.llvm_module()
     model, _ = compilation.kernel_module(kernel_source(equations, functions, ["t"], 32).text)
     for module in (steppers, model):
         assert all(f.name.startswith("llvm.") for f in module.functions if f.is_declaration)

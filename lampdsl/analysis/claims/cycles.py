@@ -8,7 +8,7 @@ from lampdsl.solvers.task import Floats
 
 _STILL = 1e-7  # of the values' size
 _REPEATS = 1e-3
-_MOST_LOOPS = 64
+_MAX_LOOPS = 64
 # How unevenly a swing that fades or grows may come; and one of a map, whose steps fall anywhere in it.
 _UNEVEN_PEAKS, _UNEVEN_STEPS = 0.05, 0.1
 
@@ -34,7 +34,7 @@ def period(times: Floats, values: Floats, is_discrete: bool, is_rough: bool) -> 
     gaps = np.diff(crossings)
     if len(gaps) >= 2:
         heights = np.maximum.reduceat(values, rises)[:-1]
-        for loops in range(1, min(len(gaps) // 2, _MOST_LOOPS) + 1):
+        for loops in range(1, min(len(gaps) // 2, _MAX_LOOPS) + 1):
             is_regular = abs(gaps[loops:] - gaps[:-loops]).max() <= _REPEATS * gaps.mean()
             if is_regular and abs(heights[loops:] - heights[:-loops]).max() <= _REPEATS * np.ptp(values):
                 return _last(crossings[::-loops][::-1], is_discrete, is_rough)
@@ -51,7 +51,7 @@ def period(times: Floats, values: Floats, is_discrete: bool, is_rough: bool) -> 
 
 def _exact_steps(values: Floats) -> int | None:
     tolerance = _REPEATS**2 * np.ptp(values)
-    returns = np.flatnonzero(abs(values[-2::-1] - values[-1]) <= tolerance)[:_MOST_LOOPS] + 1
+    returns = np.flatnonzero(abs(values[-2::-1] - values[-1]) <= tolerance)[:_MAX_LOOPS] + 1
     for steps in returns[2 * returns <= len(values)]:
         late = values[-max(2 * steps, len(values) // 2) :]
         if np.ptp(late) > tolerance / _REPEATS and abs(late[steps:] - late[:-steps]).max() <= tolerance:

@@ -19,9 +19,9 @@ from lampdsl.simulation.run_options import Options, count, refuse, with_seed
 from lampdsl.solvers.task import Floats, Progress
 
 _FINEST_RTOL = 1e-12
-_FEWEST_RUNS = 10
+_MIN_RUNS = 10
 # A run of individuals costs as much as a great many others.
-_MOST_RUNS, _MOST_RUNS_OF_AGENTS = 10_000, 1_000
+_MAX_RUNS, _MAX_RUNS_OF_AGENTS = 10_000, 1_000
 _STANDARD_ERRORS = 3
 # A rough value may be close to the fine one by luck; less so over runs, where it is biased on purpose.
 _ERROR_MARGIN, _BIAS_MARGIN = 10, 2
@@ -54,25 +54,25 @@ def verify(
     """Without `runs`, a claim gets as many as it needs, within a limit."""
     seed = SEED if seed is None else seed
     with_seed(Options(seed=seed), [])
-    if runs is not None and (runs := count("runs", runs)) < _FEWEST_RUNS:
-        refuse(f"runs must be at least {_FEWEST_RUNS}, to show how far chance could move a value")
+    if runs is not None and (runs := count("runs", runs)) < _MIN_RUNS:
+        refuse(f"runs must be at least {_MIN_RUNS}, to show how far chance could move a value")
     threads = None if threads is None else count("threads", threads)
     claims, verdicts = program.system.claims, list[Verdict]()
     shared = Runs(
         program, seed=int(seed), threads=threads, progress=lambda _: progress(len(verdicts) / len(claims))
     )
-    most = runs or (_MOST_RUNS_OF_AGENTS if program.outline.has_agents else _MOST_RUNS)
+    most = runs or (_MAX_RUNS_OF_AGENTS if program.outline.has_agents else _MAX_RUNS)
     for claim in claims:
         verdicts.append(_settled(claim, shared, Effort(runs=runs or REPLICAS), most))
     return Verdicts(tuple(verdicts))
 
 
-def _settled(claim: Claim, runs: Runs, effort: Effort, most_runs: int) -> Verdict:
+def _settled(claim: Claim, runs: Runs, effort: Effort, max_runs: int) -> Verdict:
     verdict, doubt = _Trial(claim, runs, effort).verdict()
     if doubt in (Doubt.ERROR, Doubt.TIE) and effort.rtol > _FINEST_RTOL:
-        harder = _settled(claim, runs, replace(effort, rtol=_FINEST_RTOL), most_runs)
-    elif doubt == Doubt.CHANCE and effort.runs < most_runs:
-        harder = _settled(claim, runs, replace(effort, runs=10 * effort.runs), most_runs)
+        harder = _settled(claim, runs, replace(effort, rtol=_FINEST_RTOL), max_runs)
+    elif doubt == Doubt.CHANCE and effort.runs < max_runs:
+        harder = _settled(claim, runs, replace(effort, runs=10 * effort.runs), max_runs)
     else:
         return verdict
     # What is too large or too fine to run leaves the doubt as it was.

@@ -17,7 +17,7 @@ from lampdsl.analysis.findings import Equilibrium
 from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.functions import Lookup, Select
-from lampdsl.model.placeholders import Mark, Past
+from lampdsl.model.placeholders import Delayed, Mark
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Param
 from lampdsl.solvers.task import Flags, Floats
@@ -26,7 +26,7 @@ from lampdsl.solvers.task import Flags, Floats
 _GRIDS = {"cheap": (129, 86), "exact": (17, 9), "random": (17, 12)}
 # What the default step of a model with noise may leave wrong, in a path and in a standard deviation.
 _STEP_BIAS, _SPREAD_BIAS = 2e-4, 5e-3
-_SIDESTEP, _MOST_SIDESTEPS = 1e-7, 2
+_SIDESTEP, _MAX_SIDESTEPS = 1e-7, 2
 
 
 class Measurer:
@@ -148,7 +148,7 @@ class Measurer:
             y = np.broadcast_to(y, (len(y), x.size, y.shape[2]))
             y = y.reshape(len(y), *x.shape, -1).swapaxes(2, 3)
             lacks = np.isnan(y).any(axis=(0, 2))
-            if kind != "exact" or not may_sidestep or not 0 < lacks.sum(axis=1).max() <= _MOST_SIDESTEPS:
+            if kind != "exact" or not may_sidestep or not 0 < lacks.sum(axis=1).max() <= _MAX_SIDESTEPS:
                 return y
             # Just where two equilibria trade their stability, neither has it.
             del self.faults[faults:]
@@ -187,7 +187,7 @@ class Measurer:
         if solved.fault and np.isnan(column).any():
             self.faults.append(solved.fault)
         if self.effort.is_rough and self.runs.program.outline.has_noise and value != TIME:
-            column = column * (1 + _STEP_BIAS * (frame.times > solved.paths.plan.problem.start))
+            column = column * (1 + _STEP_BIAS * (frame.times > solved.trajectories.plan.problem.start))
         if frame.in_runs:
             return column
         self.uses_one_run |= bool((np.ptp(column, axis=2) > 0).any())
@@ -199,7 +199,7 @@ class Measurer:
         states = {name: np.array([one[name] if one else np.nan for one in found]) for name in names}
         try:
             return by_point(
-                self.runs.constants(frame, states)(value.args[0] if isinstance(value, Past) else value)
+                self.runs.constants(frame, states)(value.args[0] if isinstance(value, Delayed) else value)
             )
         except Undecided as reason:
             raise Undecided(f"at an equilibrium, {reason}") from None

@@ -10,7 +10,7 @@ _FLAT = 1e-9  # of the values' size
 _LEVEL = 1e-12
 _CLOSE = 1e-8  # of their range
 _ZOOM_POINTS = 9
-_MOST_ROUNDS = 16
+_MAX_ROUNDS = 16
 
 
 def vertex(x: Floats, y: Floats) -> Floats:
@@ -50,7 +50,7 @@ def argmax(
     flat = is_flat(x[:, None], y, _FLAT if is_solved else _LEVEL)
     failed, height = np.isnan(y).any(axis=-1), np.ptp(y, axis=-1)
     near, values = summit(x[:, None], y)
-    for zooms in range(_MOST_ROUNDS if y.shape[0] == y.shape[2] == 1 else 0):
+    for zooms in range(_MAX_ROUNDS if y.shape[0] == y.shape[2] == 1 else 0):
         top = vertex(near, values)
         is_at_an_end = (zooms > 0) & ((top == low[:, None]) | (top == high[:, None]))
         if (flat | failed | is_at_an_end | (np.ptp(values, axis=-1) <= _CLOSE * height)).all():

@@ -22,57 +22,65 @@ from lampdsl.model.system import TIME, System, symbol
 from lampdsl.runtime.program import Program, Recipe, program_of
 from lampdsl.simulation.changes import Given, Setup, prepare_each, with_changes_written_in
 from lampdsl.simulation.chunking import solve_blocks
+from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.in_memory import run_from
 from lampdsl.simulation.plan import Plan, calibrated, draft
 from lampdsl.simulation.run_options import Options, with_seed
-from lampdsl.simulation.tally import Tally
 from lampdsl.simulation.timeline import Timing, check_size
-from lampdsl.simulation.trajectories import Paths
-from lampdsl.solvers.discontinuities import find_stops
+from lampdsl.simulation.trajectories import Trajectories
+from lampdsl.solvers.discontinuities import find_tstops
 from lampdsl.solvers.dispatch import is_random
 from lampdsl.solvers.ode import fallbacks
-from lampdsl.solvers.ode.scipy.solver import OutOfPatience
+from lampdsl.solvers.ode.scipy.solver import StepBudgetExceeded
 from lampdsl.solvers.task import Floats, Ints, Progress
 
 if TYPE_CHECKING:
     from lampdsl.simulation.cluster.workers import Workers
 
-_MOST_KEPT_VALUES = 50_000_000
+_MAX_KEPT_VALUES = 50_000_000
 # Up to so many rows, a model that steps is run once to its end, for all the measures of it.
-_MOST_SHARED_ROWS = 1_000_000
+_MAX_SHARED_ROWS = 1_000_000
 # SciPy needs no compiler, but a measure solves many times. After one slow solve, the wait is worth it.
 _SLOW_SECONDS = 1.0
 _NUDGE = 1 + 2.0**-50
-_TRAIL_RTOL, _MOST_TRAIL_STEPS = 1e-8, 2_000
+_TRAIL_RTOL, _MAX_TRAIL_STEPS = 1e-8, 2_000
 
 
 @dataclass(frozen=True)
 class Solved:
     """`fault` says why the first member that failed did so."""
 
-    paths: Paths
+    trajectories: Trajectories
     fault: Diagnostic | None
     warnings: tuple[Diagnostic, ...]
 
     @cached_property
     def lets(self) -> dict[str, Floats]:
-        return self.paths.lets()
+        return self.trajectories.lets()
 
     @property
     def size(self) -> int:
-        outline = self.paths.plan.problem.program.outline
-        return len(self.paths.chosen) * len(self.paths.times) * (len(self.paths.y) + len(outline.lets))
+        outline = self.trajectories.plan.problem.program.outline
+        return (
+            len(self.trajectories.chosen)
+            * len(self.trajectories.times)
+            * (len(self.trajectories.y) + len(outline.lets))
+        )
 
     def column(self, name: str, times: Floats) -> Floats:
         """As [point, run, time]. For a run that has stopped, time stands still."""
-        paths = self.paths
+        trajectories = self.trajectories
         if name == TIME.name:
-            values = np.where(paths.is_sound(), np.minimum(paths.times, paths.end_times[:, None]), np.nan)
+            values = np.where(
+                trajectories.is_valid(),
+                np.minimum(trajectories.times, trajectories.end_times[:, None]),
+                np.nan,
+            )
         else:
-            values = states[name] if name in (states := paths.states()) else self.lets[name]
-        if len(times) < len(paths.times):
-            values = values[:, np.searchsorted(paths.times, times - 1e-6)]
-        return values.reshape(paths.plan.points, paths.plan.runs, -1)
+            values = states[name] if name in (states := trajectories.states()) else self.lets[name]
+        if len(times) < len(trajectories.times):
+            values = values[:, np.searchsorted(trajectories.times, times - 1e-6)]
+        return values.reshape(trajectories.plan.points, trajectories.plan.runs, -1)
 
 
 class Runs:
@@ -156,11 +164,11 @@ class Runs:
             options = Options("auto", None, _TRAIL_RTOL, None, engine, 1, None, self.seed)
             plan, times = self._plan(setup, frame, options, start, until), [start]
             members = plan.members(first, first)
-            stops = find_stops(program, members, start, until, with_landmarks=True).times
+            stops = find_tstops(program, members, start, until, with_landmarks=True).times
             if not is_native:
-                problem = replace(plan.problem, most_steps=_MOST_TRAIL_STEPS, trail=times)
+                problem = replace(plan.problem, max_steps=_MAX_TRAIL_STEPS, trail=times)
                 y = np.empty((plan.rows, 1, len(problem.times)))
-                with suppress(OutOfPatience):
+                with suppress(StepBudgetExceeded):
                     fallbacks.solve(problem, members, _TRAIL_RTOL, y, self._waiting)
             self._trails[key] = np.unique([*times, *stops])
         return self._trails[key]
@@ -188,7 +196,7 @@ class Runs:
             raise RunError(Diagnostic("E746", "the start of the run cannot be varied here"))
         start, end = float(np.min(starts)), max(times[-1], -np.inf if ends is None else np.max(ends))
         runs = effort.runs if self.is_random(frame) else None
-        if outline.is_discrete and frame.points == 1 and (end - start) * (runs or 1) <= _MOST_SHARED_ROWS:
+        if outline.is_discrete and frame.points == 1 and (end - start) * (runs or 1) <= _MAX_SHARED_ROWS:
             times = start + np.arange(round(end - start) + 1.0)
         rtol = None if outline.is_discrete or self.is_jagged(frame) else effort.rtol
         is_nudged = effort.is_rough and outline.is_discrete and not runs and _is_smooth(setup.program.system)
@@ -227,24 +235,24 @@ class Runs:
             return ", ".join(words + [f"in run {run} of seed {self.seed}"] * plan.is_random)
 
         began = time.thread_time()
-        plan, tally = calibrated(plan, self._waiting), Tally(len(plan), "runs")
-        tally.doubt(plan.doubts)
+        plan, log = calibrated(plan, self._waiting), FailureLog(len(plan), "runs")
+        log.warn(plan.warnings)
         everyone = [np.arange(len(plan))]
-        (paths,) = solve_blocks(
-            plan, tally, self._waiting, blocks=everyone, naming=naming, workers=self.workers
+        (trajectories,) = solve_blocks(
+            plan, log, self._waiting, blocks=everyone, naming=naming, workers=self.workers
         )
         if time.thread_time() - began > _SLOW_SECONDS:
             self._engine = "native"
-        if not tally.failed:
-            return Solved(paths, None, tuple(tally.warnings("")))
-        fault = tally.errors()[0]
-        return Solved(paths, replace(fault, message=fault.message.split(" runs failed: ", 1)[-1]), ())
+        if not log.failed:
+            return Solved(trajectories, None, tuple(log.warnings("")))
+        fault = log.errors()[0]
+        return Solved(trajectories, replace(fault, message=fault.message.split(" runs failed: ", 1)[-1]), ())
 
     def _waiting(self, _: float) -> None:
         self.progress(np.nan)
 
     def _keep(self, key: object, solved: Solved) -> None:
-        while self._solved and solved.size + sum(s.size for s in self._solved.values()) > _MOST_KEPT_VALUES:
+        while self._solved and solved.size + sum(s.size for s in self._solved.values()) > _MAX_KEPT_VALUES:
             del self._solved[next(iter(self._solved))]
         self._solved[key] = solved
 

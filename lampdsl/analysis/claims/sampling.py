@@ -14,8 +14,8 @@ from lampdsl.solvers.task import Floats
 _PANELS = {False: 1009, True: 617}
 _EARLY_PANELS = 24
 _SPLIT = 16
-_MOST_ROUNDS = 8
-_MOST_SPLIT, _LEAST_MOST_SPLIT = 4096, 512
+_MAX_ROUNDS = 8
+_MAX_SPLIT, _MIN_MOST_SPLIT = 4096, 512
 _NARROWEST = 1e-12  # of the time itself
 _WITHIN_PANEL = np.linspace(0, 1, 5)
 _BOOLE = np.array([7, 32, 12, 32, 7]) / 90
@@ -87,10 +87,10 @@ def first_edges(low: float, high: float, landmarks: Floats, is_rough: bool) -> F
 def resolved(course: Callable[[Floats], Floats], edges: Floats, doubt: Doubt, tolerance: float) -> Panels:
     """`course` gives the values at rising times, along its last axis."""
     panels = _sampled(course, edges[None])
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         doubts = np.nan_to_num(doubt(panels), nan=0, posinf=0).reshape(-1, len(panels.times))
         worst = doubts.max(axis=0) * (panels.widths > _NARROWEST * _SPLIT * abs(panels.times).max(axis=1))
-        most = max(_MOST_SPLIT // len(doubts), _LEAST_MOST_SPLIT)
+        most = max(_MAX_SPLIT // len(doubts), _MIN_MOST_SPLIT)
         split = np.argsort(-worst)[: min(most, np.count_nonzero(worst > tolerance))]
         if not split.size:
             break

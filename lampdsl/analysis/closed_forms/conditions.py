@@ -14,7 +14,7 @@ from lampdsl.analysis.roots.polynomials import Poly, Ratio
 # Says that the product of the polynomials has the sign.
 Fact = tuple[int, list[Poly]]
 
-_MOST_PAIRS = 40
+_MAX_PAIRS = 40
 
 
 class Conditions:
@@ -54,7 +54,7 @@ class Conditions:
 
     def _implies(self, known: Poly, claim: Poly) -> bool:
         """Whether a positive multiple of the claim is one of what is known, plus something positive."""
-        if len(known) * len(claim) > _MOST_PAIRS:
+        if len(known) * len(claim) > _MAX_PAIRS:
             return False
         terms = ([poly.context().term(c, powers) for powers, c in poly.terms()] for poly in (known, claim))
         for one, other in product(*terms):

@@ -22,8 +22,8 @@ from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.polynomials import Poly, Ratio, coefficients_of
 from lampdsl.model.system import symbol
 
-_MOST_TERMS = 2000
-_MOST_CONDITION_TERMS = 30
+_MAX_TERMS = 2000
+_MAX_CONDITION_TERMS = 30
 # A quadratic whose discriminant is longer gets names for its coefficients.
 _LONGEST_RADICAL = 16
 
@@ -66,8 +66,8 @@ class _Writer:
     def formulas(self) -> Iterator[Formula]:
         generators = self.ring.context.gens()[: len(self.field.states)]
         states = [self.part.reduced(Ratio(x * int(i not in self.face))) for i, x in enumerate(generators)]
-        if sum(len(value.over) + len(value.under) for value in states) > _MOST_TERMS:
-            raise Undecided(f"it has more than {_MOST_TERMS:,} terms")
+        if sum(len(value.over) + len(value.under) for value in states) > _MAX_TERMS:
+            raise Undecided(f"it has more than {_MAX_TERMS:,} terms")
         self.feasible.require_positive(self.part.reduced(Ratio(poly)) for poly in self.branch.positive)
         if self.feasible.impossible:
             return
@@ -94,7 +94,7 @@ class _Writer:
 
     def _feasibility(self) -> tuple[Boolean, ...]:
         """In the params if that can be read, and else in the states."""
-        if sum(len(poly) for _, factors in self.feasible.new for poly in factors) <= _MOST_CONDITION_TERMS:
+        if sum(len(poly) for _, factors in self.feasible.new for poly in factors) <= _MAX_CONDITION_TERMS:
             return self.feasible.written()
         return tuple(sympy.Gt(self.ring.expression(poly), 0, evaluate=False) for poly in self.branch.positive)
 

@@ -22,7 +22,7 @@ from lampdsl.syntax.names import pinned_name
 Vary = str | Sequence[str] | Mapping[str, Sequence[float] | None]
 
 _LOG_FROM = 100
-_MOST_VALUES = 2000
+_MAX_VALUES = 2000
 # An irrational share of a range, where nothing special is likely to happen.
 GENERIC = 0.4142
 
@@ -106,9 +106,9 @@ def _axis(system: System, name: str, given: Any) -> Axis:
         refuse(f"the range of {name} must be two finite numbers, the lower first, not {low:g} and {high:g}")
     if high - low < 1e-7 * max(abs(low), abs(high), 1e-200):
         refuse(f"the range of {name} is too narrow for doubles to divide")
-    if count and not (count[0].is_integer() and 2 <= count[0] <= _MOST_VALUES):
+    if count and not (count[0].is_integer() and 2 <= count[0] <= _MAX_VALUES):
         hint = "the third number is how many values to simulate, not a step"
-        refuse(f"the count of {name} must be a whole number from 2 to {_MOST_VALUES:,}", hint)
+        refuse(f"the count of {name} must be a whole number from 2 to {_MAX_VALUES:,}", hint)
     return Axis(name, low, high, int(count[0]) if count else None)
 
 

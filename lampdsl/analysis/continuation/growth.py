@@ -17,7 +17,7 @@ from lampdsl.analysis.stability.delay_terms import echoes_of, lagged
 _TRACE = 1e-100
 # A real part that so small a change of the state would take to 0 is rounding.
 _NUDGE = 1e-12
-_MOST_ROOTS = 128
+_MAX_ROOTS = 128
 
 
 class Growth:
@@ -90,7 +90,7 @@ class Growth:
             spectrum = rightmost(system, wanted)
             if not spectrum.is_whole:
                 return np.array([np.nan], complex)
-            if few or spectrum.decaying or len(spectrum.eigenvalues) < wanted or wanted >= _MOST_ROOTS:
+            if few or spectrum.decaying or len(spectrum.eigenvalues) < wanted or wanted >= _MAX_ROOTS:
                 return np.array(spectrum.eigenvalues, complex)
             wanted *= 2
 

@@ -25,7 +25,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.simulation.plan import calibrated, draft
 from lampdsl.simulation.run_options import Options, with_seed
 from lampdsl.simulation.timeline import Timing
-from lampdsl.simulation.trajectories import Paths, solve_paths
+from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
 from lampdsl.solvers.task import Ints, Progress
 
 Words = NDArray[np.str_]
@@ -125,11 +125,11 @@ class _Fates:
 
     def _try(self, chosen: Ints, start: float, times: Array) -> None:
         given = {name: values[chosen] for name, values in self.members.items()}
-        paths = _run(self.program, given, start, times, self.threads)
-        y, before = paths.y[: len(self.species)], self.behaviour[chosen]
+        trajectories = _run(self.program, given, start, times, self.threads)
+        y, before = trajectories.y[: len(self.species)], self.behaviour[chosen]
         words, persists = _judged(y, self.species)
-        words[paths.succeeded & (paths.end_times < times[-1])] = "stops"
-        words[~paths.succeeded & (words != "grows")] = "fails"
+        words[trajectories.succeeded & (trajectories.end_times < times[-1])] = "stops"
+        words[~trajectories.succeeded & (words != "grows")] = "fails"
         persists &= np.isin(words, _BOUNDED)
         is_same = (words == before) & (persists == self.persists[:, chosen]).all(axis=0)
         self.pending[chosen] = (words == "undecided") | (np.isin(words, _BOUNDED) & ~is_same)
@@ -160,7 +160,7 @@ def _times(start: float, length: float, samples: int, is_map: bool) -> Array:
 
 def _run(
     program: Program, given: Mapping[str, Array], start: float, times: Array, threads: int | None
-) -> Paths:
+) -> Trajectories:
     outline, count = program.outline, len(next(iter(given.values())))
     rtol = None if outline.is_discrete or outline.has_noise else 1e-9
     options = with_seed(Options(rtol=rtol, engine="native", threads=threads, seed=0), [outline])
@@ -169,7 +169,7 @@ def _run(
         program, count, lambda chosen: {n: v[chosen] for n, v in given.items()}, timing, options, count
     )
     plan = calibrated(replace(plan, problem=replace(plan.problem, times=times)), lambda _: None)
-    return solve_paths(plan, np.arange(count), lambda _: None, lambda _: None)
+    return solve_trajectories(plan, np.arange(count), lambda _: None, lambda _: None)
 
 
 def _judged(y: Array, species: Mask) -> tuple[Words, Mask]:

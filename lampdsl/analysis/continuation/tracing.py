@@ -17,9 +17,9 @@ _LONGEST, _SHORTEST = 0.1, 1e-10
 _GAP = 1e-4
 # Cosines of the turn in a step: the most that is allowed, and what allows a longer step.
 _SHARP, _GENTLE = np.cos(0.15), np.cos(0.06)
-_MOST_POINTS = 5000
+_MAX_POINTS = 5000
 # A curve that turns back this often beyond all the known equilibria is taken to go on so, as with sin(x).
-_MOST_FAR_TURNS = 3
+_MAX_FAR_TURNS = 3
 SAME = 1e-6
 
 
@@ -93,7 +93,7 @@ def _march(curve: Curve, start: Point) -> tuple[list[Point], End]:
     points, step = [start], _LONGEST / 4
     farthest, known = (each[curve.columns[:-1]] for each in (curve.space.farthest, curve.space.known))
     far_turns = 0
-    while len(points) < _MOST_POINTS:
+    while len(points) < _MAX_POINTS:
         here = points[-1]
         if curve.lowest(here.place) <= 0:
             return points, "edge"
@@ -111,7 +111,7 @@ def _march(curve: Curve, start: Point) -> tuple[list[Point], End]:
         points.append(there)
         if here.tangent[-1] * there.tangent[-1] < -1e-20 and (abs(there.place[:-1]) > known).any():
             far_turns += 1
-        if far_turns > _MOST_FAR_TURNS:
+        if far_turns > _MAX_FAR_TURNS:
             return points[:-1], "winding"
         is_back = (
             (here.place - start.place) @ start.tangent < 0 <= (there.place - start.place) @ start.tangent

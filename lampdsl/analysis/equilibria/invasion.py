@@ -20,7 +20,7 @@ from lampdsl.errors import RunError
 from lampdsl.model.system import System
 
 # With more, a formula in the params alone is too long to read.
-_MOST_RESIDENTS = 3
+_MAX_RESIDENTS = 3
 
 
 def find_invasions(
@@ -82,7 +82,7 @@ def _with_formulas(
         replace(invasion, formula=f) for invasion, f in zip(invasions, plain, strict=False)
     ] + invasions[len(plain) :]
     faces = [_face(field, invasion.resident) for invasion in invasions]
-    few = [face for face in dict.fromkeys(faces) if len(field.states) - len(face) <= _MOST_RESIDENTS]
+    few = [face for face in dict.fromkeys(faces) if len(field.states) - len(face) <= _MAX_RESIDENTS]
     outcomes = budget.spend(0.2, jobs.closed_forms, field, few) if field.symbolic else []
     closed = {outcome.face: outcome.judged for outcome in outcomes}
     for position, (invasion, face) in enumerate(zip(invasions, faces, strict=True)):

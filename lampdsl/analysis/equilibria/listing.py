@@ -28,7 +28,7 @@ from lampdsl.errors import RunError
 from lampdsl.model.functions import Modulo, Stepwise
 from lampdsl.model.system import System
 
-_MOST_SYMBOLIC_FACES = 256
+_MAX_SYMBOLIC_FACES = 256
 
 
 def find_equilibria(
@@ -140,9 +140,9 @@ def _closed_forms(system: System, budget: Budget) -> tuple[tuple[Formula, ...], 
         field, faces = prepared(system, budget, symbolic=True)
     except RunError as error:
         return (), [f"No closed forms: with the params left open, {error.diagnostics[0].message}."]
-    if faces is None or len(faces) > _MOST_SYMBOLIC_FACES:
+    if faces is None or len(faces) > _MAX_SYMBOLIC_FACES:
         return (), [
-            f"No closed forms: there are over {_MOST_SYMBOLIC_FACES} sets of species present to write."
+            f"No closed forms: there are over {_MAX_SYMBOLIC_FACES} sets of species present to write."
         ]
     outcomes = budget.spend(1, jobs.closed_forms, field, faces)
     notes = []

@@ -15,7 +15,7 @@ from lampdsl.analysis.equilibria.jobs import Judge, Outcome
 from lampdsl.analysis.equilibria.worker import within
 from lampdsl.analysis.findings import Method, Run
 from lampdsl.analysis.reduction.skeleton import own_states, refuse_individuals
-from lampdsl.analysis.roots.faces import MOST_FACES, Face
+from lampdsl.analysis.roots.faces import MAX_FACES, Face
 from lampdsl.analysis.roots.krawczyk import Box
 from lampdsl.errors import Diagnostic, LampError, RunError, UsageError, did_you_mean
 from lampdsl.model.system import System
@@ -167,7 +167,7 @@ def _offer_two(result: Survey[T], end: Array, judge: Judge[T], budget: Budget) -
     result.reached = reached[0].judged[0] if reached else None
     result.notes.append(
         f"{len(vector_field.species):,} species are too many to go through every set of them (the limit is "
-        f"{MOST_FACES:,} sets). This is a search for two equilibria: "
+        f"{MAX_FACES:,} sets). This is a search for two equilibria: "
         "the one with all present, and the one that the run reaches."
     )
     if not (inside or any(not outcome.face for outcome in reached)):

@@ -25,7 +25,7 @@ from lampdsl.simulation.run_options import Options, count, refuse, with_seed
 from lampdsl.solvers.dispatch import is_random
 from lampdsl.solvers.task import Floats, Progress
 
-_MOST_STARTS = 1_000_000
+_MAX_STARTS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -126,8 +126,8 @@ def _check(program: Program, request: Request) -> None:
         hint = "fit a model without chance, and add the chance in a file that `extends` it"
         refuse("least squares compares one run with the data, so it cannot fit a random model", hint, "E644")
     with_seed(request.options, [outline])
-    if count("starts", request.starts) > _MOST_STARTS:
-        refuse(f"starts must be at most {_MOST_STARTS:,}", code="E640")
+    if count("starts", request.starts) > _MAX_STARTS:
+        refuse(f"starts must be at most {_MAX_STARTS:,}", code="E640")
 
 
 def _search(

@@ -15,11 +15,11 @@ from lampdsl.simulation.plan import within
 from lampdsl.solvers.task import Floats, Progress
 
 # One start in this many is improved, and no fewer than the least.
-_SHARE, _LEAST, _MOST_VALUES = 16, 16, 20_000_000
+_SHARE, _LEAST, _MAX_VALUES = 16, 16, 20_000_000
 # The most rounds of a descent, and the relative gain at which it has settled: on all the data, and on part.
 _FULL, _EARLY = (50, 1e-6), (6, 1e-2)
 _HORIZONS = (0.02, 0.04, 0.08, 0.15, 0.3, 0.55)  # Shares of the times.
-_MOST_POLISHED, _MOST_SCATTERS, _AGREEING = 3, 4, 3
+_MAX_POLISHED, _MAX_SCATTERS, _AGREEING = 3, 4, 3
 # Within these factors of the least, a sum of squares is the same, may prove so, or may rival it.
 _TIED, _CLOSE, _NEAR = 1.001, 1.02, 1.5
 _PATIENCE = 1000  # Rounds.
@@ -48,20 +48,20 @@ class Optimum:
 
 def explore(misfit: Misfit, space: Space, starts: Floats, progress: Progress) -> Crowd:
     """Holds nobody if no start gives a run with derivatives."""
-    most = _MOST_VALUES // (len(misfit.observations) * (2 * len(space.names) + 1))
+    most = _MAX_VALUES // (len(misfit.observations) * (2 * len(space.names) + 1))
     size = max(min(max(len(starts) // _SHARE, _LEAST), most) // 2, 1)
     chosen = [_screened(misfit, starts, size), _led_in(misfit, space, starts, size, within(progress, 0, 0.3))]
     crowd = _crowd(misfit, *_descend(misfit, space, np.vstack(chosen), _FULL, within(progress, 0.3, 0.7)))
 
     # Where few descents agree, the sum of squares is rugged, and a better hollow may lie close by.
     random = np.random.default_rng(0)
-    for turn in range(_MOST_SCATTERS if len(starts) > 1 else 0):
+    for turn in range(_MAX_SCATTERS if len(starts) > 1 else 0):
         if not 0 < crowd.tied < _AGREEING:
             break
         centres = space.coordinates(crowd.values[np.arange(len(starts)) % min(len(crowd.values), _AGREEING)])
         shifts = random.normal(size=starts.shape) * 10 ** random.uniform(-3, -0.5, (len(starts), 1))
         near = _screened(misfit, space.values(np.clip(centres + shifts, *space.box)), size)
-        report = within(within(progress, 0.7, 1), turn / _MOST_SCATTERS, (turn + 1) / _MOST_SCATTERS)
+        report = within(within(progress, 0.7, 1), turn / _MAX_SCATTERS, (turn + 1) / _MAX_SCATTERS)
         values, costs = _descend(misfit, space, near, _FULL, report)
         crowd = _crowd(misfit, np.vstack([crowd.values, values]), np.append(crowd.costs, costs))
     return crowd
@@ -73,7 +73,7 @@ def polish(misfit: Misfit, space: Space, crowd: Crowd) -> list[Optimum]:
     for values in _finalists(misfit, space, crowd):
         if all((abs(values - other) > _APART * space.sizes(other)).any() for other in chosen):
             chosen.append(values)
-    found = [each for values in chosen[:_MOST_POLISHED] if (each := _polished(misfit, space, values))]
+    found = [each for values in chosen[:_MAX_POLISHED] if (each := _polished(misfit, space, values))]
     least = min((each.cost for each in found), default=0.0) * (1 + 1e-6) + 1e-6 * _floor(misfit)
     return sorted(found, key=lambda each: max(each.cost, least))
 
@@ -158,8 +158,8 @@ def _descend(
         moved = active[is_better]
         places[moved], costs[moved] = trials[is_better], new_costs[is_better]
         gradients[moved], curvatures[moved] = new_gradients[is_better], new_curvatures[is_better]
-    is_sound = np.isfinite(costs)
-    return space.values(places[is_sound]), costs[is_sound]
+    is_valid = np.isfinite(costs)
+    return space.values(places[is_valid]), costs[is_valid]
 
 
 def _step(space: Space, places: Floats, gradients: Floats, curvatures: Floats, damping: Floats) -> Floats:

@@ -8,10 +8,10 @@ import numpy as np
 
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.program import Program, program_of
-from lampdsl.simulation.plan import Chunk, Plan, calibrated, draft
+from lampdsl.simulation.plan import Plan, SolvedMembers, calibrated, draft
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.timeline import Timing
-from lampdsl.simulation.trajectories import solve_paths
+from lampdsl.simulation.trajectories import solve_trajectories
 from lampdsl.solvers.task import Floats, Ints, Progress
 from lampdsl.syntax.names import slope_name
 
@@ -58,13 +58,13 @@ class Predictor:
         """With the tolerance and the quadrature that these values need, and any doubt of their accuracy."""
         plan = calibrated(self._plan(self.program, values, times, self.options), self.pulse)
         rtol = self.options.rtol or min(plan.rtol, FINE_RTOL)
-        return replace(self, program=plan.problem.program, rtol=rtol), plan.doubts
+        return replace(self, program=plan.problem.program, rtol=rtol), plan.warnings
 
     def failure(self, values: Floats, times: Floats) -> Diagnostic | None:
         """Why the first member's run fails, if it does."""
-        plan, chunks = self._plan(self.program, values[:1], times, self._options()), list[Chunk]()
-        paths = solve_paths(plan, np.arange(1), chunks.append, self.pulse)
-        return None if paths.succeeded[0] else chunks[0].diagnose(0)
+        plan, chunks = self._plan(self.program, values[:1], times, self._options()), list[SolvedMembers]()
+        trajectories = solve_trajectories(plan, np.arange(1), chunks.append, self.pulse)
+        return None if trajectories.succeeded[0] else chunks[0].diagnose(0)
 
     def _options(self) -> Options:
         if self.program.outline.is_discrete or self.options.dt is not None:
@@ -85,10 +85,10 @@ class Predictor:
 
     def _run(self, program: Program, values: Floats, names: Sequence[str], times: Floats) -> Floats:
         plan = self._plan(program, values, times, self._options())
-        paths = solve_paths(plan, np.arange(len(values)), lambda _: None, self.pulse)
-        found = paths.states()
+        trajectories = solve_trajectories(plan, np.arange(len(values)), lambda _: None, self.pulse)
+        found = trajectories.states()
         if not found.keys() >= set(names):
-            found |= paths.lets()
+            found |= trajectories.lets()
         return np.stack([found[name] for name in names], axis=1)
 
     def _differences(self, values: Floats, names: Sequence[str], times: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from lampdsl.solvers.task import Flags
 
 # Two estimates are hard to tell apart if they go together this closely, and each is this unsure, relatively.
 _CORRELATED, _UNSURE = 0.99, 0.2
-_MOST_PAIRS = 3
+_MAX_PAIRS = 3
 _UNFINISHED = 0.05
 
 
@@ -36,7 +36,7 @@ def on_identifiability(space: Space, best: Optimum, spread: Uncertainty) -> Iter
     is_unsure = spread.reach * spread.errors > _UNSURE * abs(best.values)
     pairs = [(spread.correlations[i, j], i, j) for i, j in combinations(np.flatnonzero(is_unsure), 2)]
     close = sorted((pair for pair in pairs if abs(pair[0]) > _CORRELATED), key=lambda pair: -abs(pair[0]))
-    for correlation, i, j in close[:_MOST_PAIRS]:
+    for correlation, i, j in close[:_MAX_PAIRS]:
         message = f"the data can hardly tell {names[i]} and {names[j]} apart (correlation {correlation:.4f})"
         yield Diagnostic("W643", message, hint="fix one by leaving it out of --free, or add data")
 

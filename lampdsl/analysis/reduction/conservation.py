@@ -12,7 +12,7 @@ from lampdsl.model.functions import Select
 
 Terms = dict[Expr, Expr]
 
-_MOST_TERMS = 400
+_MAX_TERMS = 400
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def conservation_laws(
         if expr.is_Mul:
             result = {S.One: S.One}
             for arg in expr.args:
-                factor = terms(arg) if len(result) * len(terms(arg)) <= _MOST_TERMS else {arg: S.One}
+                factor = terms(arg) if len(result) * len(terms(arg)) <= _MAX_TERMS else {arg: S.One}
                 result = _collect([(a * b, c * d) for a, c in result.items() for b, d in factor.items()])
             return result
         return {expr: S.One}

@@ -16,10 +16,10 @@ from lampdsl.model.system import Integral, symbol
 
 _PANEL_NODES, _PANEL_WEIGHTS = np.polynomial.legendre.leggauss(12)
 _TOLERANCE = 1e-13
-_MOST_PANELS = 2000
+_MAX_PANELS = 2000
 # Spans from a millisecond in years to far beyond any run, at 16 samples for each factor of 2.
 _LADDER = 2.0 ** np.arange(-40, 60, 1 / 16)
-_MOST_DEGREE = 20
+_MAX_DEGREE = 20
 
 
 class Area(RealFunction):
@@ -67,7 +67,7 @@ def _by_parts(kernel: Expr, variable: Expr, lower: Expr, upper: Expr) -> Expr | 
     if upper.is_infinite or not (rest.is_polynomial(variable) and exponent.is_polynomial(variable)):
         return None
     slope, polynomial = exponent.diff(variable), sympy.Poly(rest, variable)
-    if slope.has(variable) or polynomial.degree() > _MOST_DEGREE:
+    if slope.has(variable) or polynomial.degree() > _MAX_DEGREE:
         return None
     if slope == 0:
         primitive = polynomial.integrate().as_expr()
@@ -105,7 +105,7 @@ def kernel_rule(
         a, b = pending.pop()
         whole, halves = panel(a, b), [(a, (a + b) / 2), ((a + b) / 2, b)]
         error = abs(whole[1].sum() - sum(panel(*ends)[1].sum() for ends in halves))
-        if not np.isfinite(error) or len(done) + len(pending) > _MOST_PANELS:
+        if not np.isfinite(error) or len(done) + len(pending) > _MAX_PANELS:
             raise Undecided("the kernel of an integral is not finite, or too rough or long to follow")
         # A panel may be too long for the waves only where its weight is negligible.
         waves = abs(whole[1]).sum() * (frequency * abs(b - a) > 8)

@@ -10,17 +10,17 @@ from lampdsl.analysis.equilibria.field import VectorField
 # The species that are 0. All the others are above 0.
 Face = frozenset[int]
 
-MOST_FACES = 2**12
-_MOST_DEAD_ENDS = 2**14
+MAX_FACES = 2**12
+_MAX_DEAD_ENDS = 2**14
 # After this many faces in a row that the signs allow, they are not asked again.
 _PATIENCE = 64
 
 
 def possible_faces(field: VectorField) -> list[Face] | None:
     """Fewest species present first; None if they are too many. Signs rule out a predator with no prey."""
-    visited = list(islice(_descend(field), MOST_FACES + _MOST_DEAD_ENDS + 1))
+    visited = list(islice(_descend(field), MAX_FACES + _MAX_DEAD_ENDS + 1))
     faces = [face for face in visited if face is not None]
-    if len(faces) > MOST_FACES or len(visited) > MOST_FACES + _MOST_DEAD_ENDS:
+    if len(faces) > MAX_FACES or len(visited) > MAX_FACES + _MAX_DEAD_ENDS:
         return None
     return sorted(faces, key=lambda face: (-len(face), sorted(set(field.species) - face)))
 

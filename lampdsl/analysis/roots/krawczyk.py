@@ -17,9 +17,9 @@ from lampdsl.analysis.roots.restricted import Restricted, distinct
 Box = Mapping[int, tuple[float, float]]
 
 _WIDEST = 1e100
-_MOST_UNKNOWNS = 8
-_MOST_PARTS = 20_000
-_MOST_ROOTS = 200
+_MAX_UNKNOWNS = 8
+_MAX_PARTS = 20_000
+_MAX_ROOTS = 200
 # Parts are halved on a scale that is linear within this of 0, and logarithmic beyond.
 _KNEE = 1e-3
 
@@ -52,7 +52,7 @@ def boxed_roots(problem: Restricted, box: Box, scale: float) -> Found:
 def _square(problem: Restricted) -> Restricted:
     """As many independent equations as there are unknowns."""
     size = len(problem.indices)
-    if size > _MOST_UNKNOWNS:
+    if size > _MAX_UNKNOWNS:
         raise Undecided(
             f"the rates are not algebraic, and {size} states are too many for interval arithmetic"
         )
@@ -88,7 +88,7 @@ def _subdivide(problem: Restricted, square: Restricted, ranges: Array) -> tuple[
         for equation in problem.equations:
             keep &= bounds(equation).has_zero()
         parts = _rows(parts, keep)
-        if not 0 < len(parts.low) <= _MOST_PARTS or len(centres) > _MOST_ROOTS:
+        if not 0 < len(parts.low) <= _MAX_PARTS or len(centres) > _MAX_ROOTS:
             break
         image, unique = _krawczyk(square, parts)
         parts = Interval(np.fmax(parts.low, image.low), np.fmin(parts.high, image.high))

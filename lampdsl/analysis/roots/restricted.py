@@ -16,7 +16,7 @@ from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.found import Root
 from lampdsl.model.functions import Select
 
-_MOST_POLISHED = 60
+_MAX_POLISHED = 60
 
 
 def divided(expr: Expr, factor: Symbol) -> Expr | None:
@@ -86,7 +86,7 @@ class Restricted:
 
     def polish(self, start: Array) -> Root | None:
         """The root near `start`, to many digits; None if there is none, or if it belongs to another face."""
-        if len(start) > _MOST_POLISHED:
+        if len(start) > _MAX_POLISHED:
             values, certain = [arb(x, abs(x) * 1e-12) for x in start], False
         else:
             if (enclosed := self.enclose(start)) is None:

@@ -17,7 +17,7 @@ from lampdsl.analysis.reduction.skeleton import has_memory
 from lampdsl.model.system import START, System
 from lampdsl.solvers.task import Floats
 
-_MOST_ITERATIONS = 40
+_MAX_ITERATIONS = 40
 _CONVERGED, _DISTINCT, _MARGINAL = 1e-11, 1e-6, 1e-10
 Params = Mapping[Expr, Floats]
 
@@ -58,7 +58,7 @@ class Rest:
         field, species = self.field, list(self.field.species)
         x, found = np.repeat(start[:, None], points, axis=1), np.full((len(start), points), np.nan)
         pending = np.arange(points)
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(_MAX_ITERATIONS):
             at = self._at(x, {name: values[pending] for name, values in params.items()})
             matrices = self._matrices(self._by_state, (len(field.equations), len(x)), at)
             residual = evaluate(field.equations, at).T[..., None]

@@ -22,7 +22,7 @@ from lampdsl.simulation.changes import Setup
 from lampdsl.solvers.task import Floats
 from lampdsl.syntax.names import slope_name
 
-_MOST_EQUATIONS = 1000
+_MAX_EQUATIONS = 1000
 
 
 class ExtendedRuns(Runs):
@@ -82,8 +82,8 @@ class Slopes:
         program = self.runs.setup(Frame(scenario)).program
         if any(self(time, scenario).any() for time in (*times, vocabulary.FIRST)):
             raise Undecided("the time of the measure varies")
-        if len(program.outline.states) * len(self.names) > _MOST_EQUATIONS:
-            raise Undecided(f"there would be more than {_MOST_EQUATIONS:,} sensitivity equations")
+        if len(program.outline.states) * len(self.names) > _MAX_EQUATIONS:
+            raise Undecided(f"there would be more than {_MAX_EQUATIONS:,} sensitivity equations")
         if obstacle := obstacle_to_exact_slopes(program, self.names):
             raise Undecided(obstacle)
         slopes = self._along_run(subject, scenario)

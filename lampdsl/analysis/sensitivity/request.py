@@ -18,7 +18,7 @@ from lampdsl.simulation.cluster import connected
 from lampdsl.simulation.run_options import Options, count, finite, with_seed
 from lampdsl.solvers.task import Progress
 
-_RUNS, _FEWEST_RUNS = 1000, 10
+_RUNS, _MIN_RUNS = 1000, 10
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ def find_sensitivity(
         refuse(
             "local elasticities take too few runs for a cluster", "ask for --global, or leave out --cluster"
         )
-    if request.runs is not None and count("runs", request.runs) < _FEWEST_RUNS:
-        refuse(f"runs must be at least {_FEWEST_RUNS}")
+    if request.runs is not None and count("runs", request.runs) < _MIN_RUNS:
+        refuse(f"runs must be at least {_MIN_RUNS}")
     with_seed(Options(seed=request.seed), [])
     changed = with_changes_written_in(program, request.scenario, request.given)
     measure = read_measure(changed.system, of, "--of") if isinstance(of, str) else of

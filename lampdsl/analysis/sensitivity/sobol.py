@@ -13,9 +13,9 @@ from lampdsl.solvers.task import Floats, Progress
 
 RTOL = 1e-7
 SAMPLES = 1024
-_FEWEST_SAMPLES, _MOST_VALUES = 16, 50_000_000
+_MIN_SAMPLES, _MAX_VALUES = 16, 50_000_000
 _POINTS_AT_ONCE = 4096
-_RESAMPLES, _MOST_RESAMPLED = 500, 5_000_000
+_RESAMPLES, _MAX_RESAMPLED = 500, 5_000_000
 _WIDE = 0.15
 
 
@@ -33,7 +33,7 @@ def find_indices(question: Question, runs: int, samples: int | None, progress: P
     if np.ptp(values) <= 10 * RTOL * abs(values).max():
         message = f"{question.measure.text} is {values[0]:.6g} throughout, so it has no variance to share"
         raise RunError(Diagnostic("E673", message, hint="vary other names, or ask of another measure"))
-    resamples = int(np.clip(_MOST_RESAMPLED // size, 100, _RESAMPLES))
+    resamples = int(np.clip(_MAX_RESAMPLED // size, 100, _RESAMPLES))
     # SALib takes the seed 0 for none.
     found = analyze(problem, values / abs(values).max(), False, resamples, seed=seed + 1)
     if max(found["ST_conf"].max(), found["S1_conf"].max()) > _WIDE:
@@ -71,10 +71,10 @@ def find_indices(question: Question, runs: int, samples: int | None, progress: P
 
 
 def _checked_size(samples: int, names: int) -> int:
-    if (samples := count("samples", samples)) < _FEWEST_SAMPLES:
-        refuse(f"samples must be at least {_FEWEST_SAMPLES}")
+    if (samples := count("samples", samples)) < _MIN_SAMPLES:
+        refuse(f"samples must be at least {_MIN_SAMPLES}")
     size = 1 << (samples - 1).bit_length()
-    if size * (names + 2) * names > _MOST_VALUES:
+    if size * (names + 2) * names > _MAX_VALUES:
         refuse(
             f"{size:,} samples of {names:,} names are too many", "vary fewer names, or take fewer --samples"
         )

@@ -20,8 +20,8 @@ from lampdsl.analysis.stability.spectrum import Spectrum
 
 Complexes = NDArray[np.complex128]
 
-_MOST_UNKNOWNS = 1200
-_MOST_POINTS = 300_000
+_MAX_UNKNOWNS = 1200
+_MAX_POINTS = 300_000
 _CHUNK = 1_000_000
 # Relative to a root's size: those nearer are one, and a real part or an imaginary one that is smaller is 0.
 _SAME = 1e-6
@@ -106,7 +106,7 @@ def _suggested(system: Lagged, points: int) -> Complexes:
     """The eigenvalues of the model with its past held at so many points, the rightmost first."""
     size, longest = system.matrices.shape[1], system.lags.max()
     delayed = np.flatnonzero(system.matrices[system.lags > 0].any(axis=(0, 1)))
-    points = max(min(points, _MOST_UNKNOWNS // max(len(delayed), 1)), 4)
+    points = max(min(points, _MAX_UNKNOWNS // max(len(delayed), 1)), 4)
     nodes = np.cos(np.pi * np.arange(points + 1) / points)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, points))
     slopes = chebyshev.chebvander(nodes, points - 1) @ chebyshev.chebder(to_series) * 2 / longest
@@ -181,7 +181,7 @@ def _count(system: Lagged, edge: float) -> tuple[int | None, Complexes]:
     """
     size, top = system.matrices.shape[1], 1.1 * system.bound(edge) + _floor(system)
     slope = np.eye(size) + np.tensordot(system.lags * np.exp(-edge * system.lags), abs(system.matrices), 1)
-    most = min(_MOST_POINTS, 100 * _CHUNK // (size**3 + len(system.lags) * size))
+    most = min(_MAX_POINTS, 100 * _CHUNK // (size**3 + len(system.lags) * size))
     heights, phases, reaches, fresh = np.empty(0), np.empty(0, complex), np.empty(0), np.linspace(0, top, 64)
     while len(fresh):
         if len(heights) + len(fresh) > most or not math.isfinite(top):

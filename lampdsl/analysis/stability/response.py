@@ -15,7 +15,7 @@ from lampdsl.analysis.stability.delay_terms import Echo, echoes_of, lagged
 from lampdsl.analysis.stability.linearisation import Entries, linearise, within_totals
 from lampdsl.analysis.stability.spectrum import Matrix, Spectrum, blocks, multipliers_of, spectrum_of
 
-_FEWEST_ROOTS, _MOST_ROOTS = 6, 24
+_MIN_ROOTS, _MAX_ROOTS = 6, 24
 
 
 class Response:
@@ -72,7 +72,7 @@ class Response:
         if not (np.isfinite(present).all() and all(math.isfinite(echo.slope) for echo in echoes)):
             slopes = [*present.ravel(), *(echo.slope for echo in echoes)]
             return unsettled([complex(math.inf)] * (len(block) == 1 and min(slopes) > -math.inf))
-        wanted = min(max(_FEWEST_ROOTS, len(self.field.states) + 1), _MOST_ROOTS)
+        wanted = min(max(_MIN_ROOTS, len(self.field.states) + 1), _MAX_ROOTS)
         found = rightmost(partial(lagged, block, present, echoes, self._at), wanted)
         return replace(found, proved=found.proved and not any(echo.tap.over for echo in echoes))
 

@@ -11,7 +11,7 @@ from lampdsl.codegen.ir.lowering import JUMPING, Lowering
 from lampdsl.model.derivatives import Differentiator
 from lampdsl.model.system import TIME, Let, System, in_dependency_order, symbol
 
-_MOST_TRACKED_DELAYS = 16
+_MAX_TRACKED_DELAYS = 16
 
 
 class Equations:
@@ -61,7 +61,7 @@ class Equations:
         return [self.lower(factor) for state in self.system.states for _, factor in state.diffusion]
 
     @cached_property
-    def pasts(self) -> list[Node | None]:
+    def histories(self) -> list[Node | None]:
         """For each delay, what its history gives while it reaches before the start; None if there is none."""
         graph, histories = self.graph, {state.name: state.history for state in self.system.states}
         found: list[Node | None] = []
@@ -72,9 +72,9 @@ class Equations:
         return found
 
     @property
-    def pasts_with_switches(self) -> list[Node]:
+    def histories_with_switches(self) -> list[Node]:
         """Those whose own jumps are worth stopping for. The many nodes of a quadrature are not."""
-        return [past for past in self.pasts if past] if len(self.pasts) <= _MOST_TRACKED_DELAYS else []
+        return [past for past in self.histories if past] if len(self.histories) <= _MAX_TRACKED_DELAYS else []
 
     @cached_property
     def lets_in_rates(self) -> list[Let]:

@@ -12,7 +12,7 @@ from lampdsl.codegen.llvm.scheduling import latency_of
 _STAY_IN_REGISTER = 20
 
 
-def _most_urgent_first(nodes: Sequence[Node]) -> list[Node]:
+def _max_urgent_first(nodes: Sequence[Node]) -> list[Node]:
     """What heads the longest chain comes first. This suits one long chain that many short ones join."""
     heights = dict.fromkeys(nodes, 0)
     for node in reversed(nodes):
@@ -35,7 +35,7 @@ class Interleaving:
             places[node].append((block, offset))
         nodes = [node for node in schedule(places, known.__contains__) if node.args and node not in known]
         last_uses: dict[Node, int] = {}
-        for index, node in enumerate(_most_urgent_first(nodes)):
+        for index, node in enumerate(_max_urgent_first(nodes)):
             for arg in (arg for arg in node.args if arg in last_uses):
                 if index - last_uses[arg] > _STAY_IN_REGISTER:
                     code.reload(arg, *places[arg][0])

@@ -21,7 +21,7 @@ from lampdsl.model.system import Series
 # LLVM's time grows faster than a function's length, so long ones are cut into parts.
 _PART_LENGTH = 1500
 # A light routine is copied into its callers if all such routines together have no more calls than this.
-_MOST_COPIES = 16
+_MAX_COPIES = 16
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def module_text(
         functions=functions,
         overlaps=overlaps or {},
         routines=routines,
-        copies_light=sum(count for routine, count in calls.items() if routine.is_light) <= _MOST_COPIES,
+        copies_light=sum(count for routine, count in calls.items() if routine.is_light) <= _MAX_COPIES,
         library=sorted({(*each, body.width) for body in bodies for each in body.library}),
         tables=tables,
         lanes=lanes,

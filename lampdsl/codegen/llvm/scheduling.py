@@ -14,7 +14,7 @@ _LATENCIES = {"fmuladd": 5, "*": 3, "+": 3, "-": 3, "/": 13, "rough_power": 8}
 # urgency make up for a load, and for a register more.
 _LOAD, _REGISTER = 17, 28
 # That is from so many more operations than cycles, for each register. Other runs count a share of both.
-_CROWDED, _LEAST_SHARE = 1 / 12, 0.2
+_TOO_MANY, _MIN_SHARE = 1 / 12, 0.2
 
 
 def latency_of(op: str) -> int:
@@ -55,7 +55,7 @@ class _Scheduler(Generic[V]):
         self._ready = sorted((v for v in operations if not self._awaited[v]), key=self._starts.__getitem__)
         self._held: list[V] = []
         surplus = len(operations) / -min(self._starts.values(), default=-1) - 1
-        self._thrift = min(max(surplus / (_CROWDED * registers), _LEAST_SHARE), 1)
+        self._thrift = min(max(surplus / (_TOO_MANY * registers), _MIN_SHARE), 1)
 
     def _cost(self, value: V) -> float:
         held = [each for each in self._operands[value] if each in self._held]

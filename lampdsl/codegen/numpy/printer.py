@@ -10,7 +10,7 @@ from lampdsl.codegen.ir.graph import DRAW_OPS, TABLE_OPS, Node, schedule
 
 WIDTH = 100
 _LONGEST_OPERAND = 80
-_MOST_TERMS = 200  # Python's compiler recurses once for each term of a sum.
+_MAX_TERMS = 200  # Python's compiler recurses once for each term of a sum.
 
 _COMPARE, _OR, _AND, _SUM, _PRODUCT, _UNARY, _POWER, _ATOM = range(8)
 _BINARY = {
@@ -149,7 +149,7 @@ class Body:
     def _binary(self, node: Node) -> Code:
         precedence = _BINARY[node.op]
         left, right = node.args
-        if len(self._codes[left].pieces) >= _MOST_TERMS:
+        if len(self._codes[left].pieces) >= _MAX_TERMS:
             self._name(left)
         chains = self._codes[left].precedence == precedence != _COMPARE
         start = self._codes[left].pieces if chains else (self._operand(left, precedence + 1),)

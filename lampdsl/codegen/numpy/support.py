@@ -39,14 +39,14 @@ def _conditions(equations: Equations) -> list[Node]:
     return [equations.lower(trigger.condition, True) for trigger in triggers if isinstance(trigger, When)]
 
 
-def stop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[str, ...]] | None:
+def tstop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[str, ...]] | None:
     """Finds where the rates switch in time: `may_switch` by bounds, `differs` by a window's ends.
 
     Also gives the params that they read. None if nothing switches.
     """
     graph = equations.graph
     lags = [equations.lower(delay.lag) for delay in equations.system.delays if not delay.lag.is_number]
-    nodes = [*equations.rates, *equations.diffusion, *equations.pasts_with_switches, *lags]
+    nodes = [*equations.rates, *equations.diffusion, *equations.histories_with_switches, *lags]
     if equations.system.noises:  # Steps with noise have no polynomial on which to locate `when t > 5`.
         nodes += _conditions(equations)
     cuts = {equations.lower(let.symbol) for let in equations.system.lets if let.is_cut}
@@ -66,22 +66,22 @@ def stop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[
     return text, tuple(param.name for param, node in params if node in used)
 
 
-def instant_code(equations: Equations) -> tuple[str, tuple[int, list[int] | None]] | None:
+def event_code(equations: Equations) -> tuple[str, tuple[int, list[int] | None]] | None:
     """The `rates`, `settle` and `watch` of `Dynamics`; the count of held values, and the watched states.
 
     `given` holds the start, the span, the held values and the bounds. None if the model has no instants.
     """
     dynamics = Dynamics(equations)
-    if not dynamics.has_instants:
+    if not dynamics.has_events:
         return None
     functions = {
         "rates(t, y, p, given)": dynamics.rates,
         "settle(t, y, p, given)": dynamics.round,
         "watch(_from, t, y, p, given)": dynamics.watch,
     }
-    held = dynamics.instants.held
+    held = dynamics.events.held
     text = support_text(equations, functions, ["t.start", "t.span", *held, *dynamics.bounds])
-    return text, (len(held), dynamics.watched if dynamics.instants.watched else None)
+    return text, (len(held), dynamics.watched if dynamics.events.watched else None)
 
 
 def series_reach(equations: Equations) -> tuple[str, list[Any]] | None:

@@ -25,7 +25,7 @@ _WEIGHT_OF_A_SWITCH = 0.2
 _RELEASE_GAP = 1e-4
 
 
-class Instants:
+class Events:
     """`switches` are nodes of the rates whose values are to be held between instants; see `held_value`.
 
     Each comes with the state to blame if it chatters, or with None if it is then simply let go. Only a solver

@@ -27,30 +27,30 @@ def inherited(g: Graph, node: Node, faults: Mapping[Node, Node | None]) -> Node 
     return any_of(g, *causes)
 
 
-class Spoilage:
+class InvalidDraws:
     """Finds when a value rests on an impossible draw."""
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self._spoiled: dict[Node, Node | None] = {}
+        self._invalid: dict[Node, Node | None] = {}
         self._hiding: set[Node] = set()
 
     def checked(self, value: Node) -> Node:
         """The value, or NaN where it is spoiled."""
         for node in schedule([value]):
-            if node not in self._spoiled:
-                self._spoiled[node] = self._find(node)
-                if self._spoiled[node] and (node.op in TRUTH_VALUED or self._hiding.intersection(node.args)):
+            if node not in self._invalid:
+                self._invalid[node] = self._find(node)
+                if self._invalid[node] and (node.op in TRUTH_VALUED or self._hiding.intersection(node.args)):
                     self._hiding.add(node)
-        if value not in self._hiding or not (spoiled := self._spoiled[value]):
+        if value not in self._hiding or not (invalid := self._invalid[value]):
             return value
-        result = self._graph("where", spoiled, math.nan, value)
-        self._spoiled[result] = spoiled
+        result = self._graph("where", invalid, math.nan, value)
+        self._invalid[result] = invalid
         return result
 
     def _find(self, node: Node) -> Node | None:
         is_impossible = self._graph("!=", node, node) if node.op in DRAW_OPS else None
-        return any_of(self._graph, inherited(self._graph, node, self._spoiled), is_impossible)
+        return any_of(self._graph, inherited(self._graph, node, self._invalid), is_impossible)
 
 
 class CheckedExecution(Execution):
@@ -58,9 +58,9 @@ class CheckedExecution(Execution):
 
     def __init__(self, equations: Equations, tick: Node) -> None:
         super().__init__(equations, tick)
-        self._spoilage = Spoilage(self.graph)
+        self._invalid_draws = InvalidDraws(self.graph)
 
     def assign(self, name: str, value: Node, active: Node | None) -> None:
         super().assign(name, value, active)
         variable: Expr = symbol(name)
-        self.values[variable] = self._spoilage.checked(self.values[variable])
+        self.values[variable] = self._invalid_draws.checked(self.values[variable])

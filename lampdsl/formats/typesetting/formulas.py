@@ -15,7 +15,7 @@ from lampdsl.formats.typesetting.symbols import Symbol
 from lampdsl.model.builtins import BUILTINS
 from lampdsl.syntax import tree
 
-_MOST_NODES = 3_000_000
+_MAX_NODES = 3_000_000
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _CONSTANTS: dict[str, Box] = {"pi": b.Letter("π"), "inf": b.Letter("∞")}
 
@@ -57,7 +57,7 @@ class Formulas:
 
         node, scope = origin(node, scope)
         self._nodes += 1
-        if self._nodes > _MOST_NODES:
+        if self._nodes > _MAX_NODES:
             hint = "give the parts that processes pass on a name with `let`"
             raise ModelError(Diagnostic("E780", "the equations are too long to typeset", node.span, hint))
         match node:

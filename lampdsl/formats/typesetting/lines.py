@@ -7,7 +7,7 @@ from typing import TypeVar
 from lampdsl.formats.typesetting.boxes import COMMA, GAP, NOTHING, Box, Row, Words, listed, row
 
 T = TypeVar("T")
-_MOST_ABRIDGED = 40
+_MAX_ABRIDGED = 40
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ class Sheet:
 
 
 def _first(items: tuple[T, ...], more: Callable[[Row], T]) -> tuple[T, ...]:
-    rest = len(items) - _MOST_ABRIDGED
-    return items if rest <= 1 else (*items[:_MOST_ABRIDGED], more(row(Words(f"and {rest:,} more"))))
+    rest = len(items) - _MAX_ABRIDGED
+    return items if rest <= 1 else (*items[:_MAX_ABRIDGED], more(row(Words(f"and {rest:,} more"))))
 
 
 def _more_lines(words: Row) -> Line:

@@ -206,13 +206,13 @@ def _faults(
 ) -> Iterator[Diagnostic]:
     trails = {member.statement.span: member.scope.trail for member in expansion.table.members.values()}
     definitions = [Change(name, quantity.value, quantity.span) for name, quantity in quantities.items()]
-    is_sound = True
+    is_valid = True
     for fault in checks.check_values(definitions, quantities):
-        is_sound = False
+        is_valid = False
         yield replace(fault, related=(*fault.related, *(trails[fault.span] if fault.span else ())))
     for scenario in scenarios:
         trail = expansion.definitions.scenarios[scenario.name].scope.trail
-        found = list(checks.check_values(scenario.changes, quantities)) if is_sound else []
+        found = list(checks.check_values(scenario.changes, quantities)) if is_valid else []
         for change in scenario.changes:
             found += checks.check_settable(quantities[change.name], change.span)
         yield from (replace(fault, related=(*fault.related, *trail)) for fault in found)

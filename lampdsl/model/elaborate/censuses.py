@@ -10,7 +10,7 @@ from lampdsl.model.elaborate.families import conditional_rounds
 from lampdsl.model.elaborate.references import find, origin, parts
 from lampdsl.model.elaborate.scopes import Argument, Closure, Local, Scope
 from lampdsl.model.functions import Both, Select
-from lampdsl.model.placeholders import Tally
+from lampdsl.model.placeholders import AgentSum
 from lampdsl.model.system import symbol
 from lampdsl.syntax import tree
 
@@ -85,7 +85,7 @@ def census(evaluator: "Evaluator", word: str, node: tree.Call, scope: Scope) -> 
         raise scope.fault("E206", f"{word} takes {what}", argument.span, usage)
 
     def tally(value: Expr) -> Expr:
-        return evaluator.marks.placed(Tally(symbol(kind.name), value), node.span) if value != 0 else value
+        return evaluator.marks.placed(AgentSum(symbol(kind.name), value), node.span) if value != 0 else value
 
     if word == "count":
         return tally(chosen)

@@ -8,7 +8,7 @@ from sympy import Expr
 
 from lampdsl.model.elaborate.scopes import Scope
 from lampdsl.model.functions import Draw
-from lampdsl.model.placeholders import Mark, Tally
+from lampdsl.model.placeholders import AgentSum, Mark
 from lampdsl.syntax import tree
 
 if TYPE_CHECKING:
@@ -71,4 +71,4 @@ def _outside_censuses(value: Expr) -> Iterator[Expr]:
         if (part := pending.pop()) not in seen:
             seen.add(part)
             yield part
-            pending.extend(() if isinstance(part, Tally) else part.args)
+            pending.extend(() if isinstance(part, AgentSum) else part.args)

@@ -14,7 +14,7 @@ from lampdsl.model.elaborate.references import origin
 from lampdsl.model.elaborate.scopes import Local, Member, Scope
 from lampdsl.model.functions import Draw
 from lampdsl.model.limits import MAX_SITES
-from lampdsl.model.placeholders import AGO, Past, Spread
+from lampdsl.model.placeholders import AGO, Delayed, DistributedDelay
 from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
 
@@ -125,7 +125,7 @@ def delayed(evaluator: "Evaluator", member: Member, node: tree.Call, scope: Scop
         raise scope.fault("E223", f"a delay must be finite and at least 0, not {float(lag):g}", time.span)
     _refuse_draws(lag, "a delay", node, scope)
     quantity = symbol(member.name)
-    return quantity if lag is S.Zero else evaluator.marks.placed(Past(quantity, lag), node.span)
+    return quantity if lag is S.Zero else evaluator.marks.placed(Delayed(quantity, lag), node.span)
 
 
 def _integral(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Expr:
@@ -138,13 +138,13 @@ def _integral(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Expr:
     inner = scope.binding(variable.root, Local({variable.root: AGO}, variable.span))
     integrand = evaluator.number(given["value"], inner)
     lower, upper = (evaluator.number(given[end], scope) for end in ("lower", "upper"))
-    if any(part.has(Spread) for part in (integrand, lower, upper)):
+    if any(part.has(DistributedDelay) for part in (integrand, lower, upper)):
         raise scope.fault("E225", "one integral cannot stand inside another", node.span)
     if lower.is_infinite or (lower.is_number and upper.is_number and not lower <= upper):
         hint = f"its variable is how long ago: `{usage}`"
         span = given["lower"].span
         raise scope.fault("E225", "an integral runs from a finite lower end up to its upper end", span, hint)
-    spread = Spread(integrand, lower, upper)
+    spread = DistributedDelay(integrand, lower, upper)
     _refuse_draws(spread, "an integral", node, scope)
     return evaluator.marks.placed(spread, node.span)
 

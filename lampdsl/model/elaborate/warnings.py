@@ -9,7 +9,7 @@ from lampdsl.errors import Diagnostic, Span
 from lampdsl.model.elaborate.checks import kind_of, names_in
 from lampdsl.model.elaborate.faults import listed
 from lampdsl.model.functions import Both, Draw, Either, Equal, Lookup, Maximum, Minimum, Select, Stepwise
-from lampdsl.model.placeholders import Past
+from lampdsl.model.placeholders import Delayed
 from lampdsl.model.rewriting import actions, timed_expressions
 from lampdsl.model.statements import Assign, When
 from lampdsl.model.system import TIME, Quantity, State, System, in_dependency_order
@@ -59,7 +59,7 @@ def warnings(system: System, mentioned: Collection[str]) -> Iterator[Diagnostic]
 
 
 def _idle_histories(system: System) -> Iterator[Diagnostic]:
-    if not any(isinstance(node, Past) for node in system.places):
+    if not any(isinstance(node, Delayed) for node in system.places):
         for state in system.states:
             if state.history_span:
                 message = f"the history of {state.name} has no effect, as nothing is delayed"
@@ -85,7 +85,7 @@ def _missed_events(system: System) -> Iterator[Diagnostic]:
         for part in pending:
             pending += part.args if isinstance(part, Both | Either) else ()
         equalities = [part for part in pending if isinstance(part, Equal) and any(map(is_smooth, part.args))]
-        if any(system.noises or part.has(Past) for part in equalities):
+        if any(system.noises or part.has(Delayed) for part in equalities):
             message = (
                 "with noise or on a delayed value, `==` holds for no length of time, so a run may miss it"
             )

@@ -15,7 +15,7 @@ from lampdsl.model.study.expressions import Reader, loop_variable
 from lampdsl.model.system import symbol
 from lampdsl.syntax import tree
 
-_MOST_PANELS, _MOST_REPEATS = 12, 8
+_MAX_PANELS, _MAX_REPEATS = 12, 8
 _WHOLE_RUN = Axis("t", vocabulary.FIRST, vocabulary.LAST)
 
 
@@ -29,15 +29,15 @@ def read_figure(reader: Reader, statement: tree.Figure, scope: Scope) -> Figure:
         scenarios=tuple(dict.fromkeys(reader.scenario(p, scope) for p in statement.scenarios)) or (None,),
         each=_each(reader, statement.loops, scope),
     )
-    if len(figure.scenarios) * len(figure.each[1] if figure.each else "1") > _MOST_REPEATS:
-        message = f"a figure compares at most {_MOST_REPEATS} scenarios or values"
+    if len(figure.scenarios) * len(figure.each[1] if figure.each else "1") > _MAX_REPEATS:
+        message = f"a figure compares at most {_MAX_REPEATS} scenarios or values"
         raise scope.fault("E745", message, statement.span, "for many values, write `against p in low..high`")
     if special := _special(reader, figure, statement, scope):
         return special
     panels = tuple(tuple(_panel(reader, item, scope)) for item in statement.shown)
-    if len(panels) > _MOST_PANELS:
+    if len(panels) > _MAX_PANELS:
         hint = "split it, or let some share a panel: `[A, B], C`"
-        raise scope.fault("E745", f"a figure has at most {_MOST_PANELS} panels", statement.span, hint)
+        raise scope.fault("E745", f"a figure has at most {_MAX_PANELS} panels", statement.span, hint)
     axes, others = list[Axis](), list[Measure]()
     for node in statement.against:
         if _is_axis(reader, node, scope):

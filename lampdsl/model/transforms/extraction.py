@@ -13,7 +13,7 @@ from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.model.arithmetic import power, product
 from lampdsl.model.functions import Less, Magnitude, Select
 from lampdsl.model.limits import MAX_LAG
-from lampdsl.model.placeholders import AGO, Mark, Past, Spread, Tally
+from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Mark
 from lampdsl.model.rewriting import rebuilt, with_timed
 from lampdsl.model.statements import Assign, Census, Step
 from lampdsl.model.system import Delay, Flow, Integral, State, System, symbol
@@ -97,7 +97,7 @@ class _Lowering:
         return self.shifter.inlined(value)
 
     def _starting(self, value: Expr, span: Span) -> Expr:
-        if self.system.agents and self.shifter.inlined(value).has(Tally):
+        if self.system.agents and self.shifter.inlined(value).has(AgentSum):
             message = "nobody can be counted before the individuals are made"
             hint = "use the param that gives their number, or set a state at the start: `when true { ... }`"
             raise ModelError(Diagnostic("E205", message, span, hint))
@@ -112,9 +112,9 @@ class _Lowering:
             span = self.system.places.get(value, span)
             if (plain := self.shifter.shifted(value, S.Zero, span)) != value:
                 self._symbols[value] = self.during(plain, span)
-            elif isinstance(value, Past):
+            elif isinstance(value, Delayed):
                 self._symbols[value] = self._past(value.args[0], value.args[1], span)
-            elif isinstance(value, Spread):
+            elif isinstance(value, DistributedDelay):
                 self._symbols[value] = self._spread(value, span)
             else:
                 kind, summed = value.args[0].name, self.during(value.args[1], span)
@@ -124,16 +124,16 @@ class _Lowering:
 
     def initial(self, value: Expr, span: Span) -> Expr:
         """At the start, the past is the history."""
-        if not self.system.places or not self.shifter.inlined(value).has(Past, Spread):
+        if not self.system.places or not self.shifter.inlined(value).has(Delayed, DistributedDelay):
             return self.during(value, span)
         if value in self.shifter.lets:
             return self.initial(self.shifter.lets[value], span)
-        if isinstance(value, Past | Spread):
+        if isinstance(value, Delayed | DistributedDelay):
             value = self.shifter.shifted(value, S.Zero, span)
-        if isinstance(value, Past):
+        if isinstance(value, Delayed):
             return self.shifter.before_start(value.args[0], self.initial(value.args[1], span))
         value = rebuilt(value, lambda part: self.initial(part, span))
-        return self._spread(value, span) if isinstance(value, Spread) else value
+        return self._spread(value, span) if isinstance(value, DistributedDelay) else value
 
     def _name(self, stem: str) -> str:
         name, number = stem, 1
@@ -237,7 +237,7 @@ class _Lowering:
                 return self.during(part, span)
             if part not in known:
                 known[part] = rebuilt(part, lower_part)
-                if isinstance(part, Past):
+                if isinstance(part, Delayed):
                     state, lag = known[part].args
                     for end in filter(lambda end: not end.is_infinite, (lower, upper)):
                         self.shifter.check_lag(substituted(lag, {AGO: end}), span)

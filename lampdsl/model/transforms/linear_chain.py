@@ -9,7 +9,7 @@ from sympy import Add, Expr, S
 
 from lampdsl.model.arithmetic import apply, power, product
 from lampdsl.model.functions import Atan2, Less, Maximum, Select
-from lampdsl.model.placeholders import AGO, Past
+from lampdsl.model.placeholders import AGO, Delayed
 from lampdsl.model.system import TIME, symbol
 from lampdsl.model.transforms.shifting import substituted
 
@@ -91,7 +91,7 @@ class Expander:
 
     def _driver(self, value: Expr) -> Expr | None:
         """What the value is at s = 0, if it is only ever that same thing s ago."""
-        pasts = {past: past.args[1] - AGO for past in value.atoms(Past)}
+        pasts = {past: past.args[1] - AGO for past in value.atoms(Delayed)}
         if not all(map(self.is_constant, pasts.values())):
             return None
         then = substituted(value, {**dict.fromkeys(pasts, _THEN), TIME: _THEN + AGO})
@@ -99,7 +99,9 @@ class Expander:
         apart = substituted(value, {**{past: sympy.Dummy(real=True) for past in pasts}, TIME: _THEN + AGO})
         if apart.has(AGO) or then.has(AGO) or not all(map(self.is_constant, rest)):
             return None
-        present = {past: Past(past.args[0], lag) if lag != 0 else past.args[0] for past, lag in pasts.items()}
+        present = {
+            past: Delayed(past.args[0], lag) if lag != 0 else past.args[0] for past, lag in pasts.items()
+        }
         return substituted(value, {**present, AGO: S.Zero})
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from lampdsl.codegen.outline import ABSENT, LARGEST_LOG
+from lampdsl.codegen.outline import LARGEST_LOG, LOG_OF_ZERO
 from lampdsl.model.functions import Equal, Less, Maximum, Select
 from lampdsl.model.statements import Action, Assign, Block, Branch, Event, When
 from lampdsl.model.system import Delay, Let, State, System, symbol
@@ -18,7 +18,7 @@ from lampdsl.model.transforms.proportional import Factoring
 from lampdsl.model.transforms.shifting import substituted
 
 
-def careful_form(system: System) -> System:
+def log_space_form(system: System) -> System:
     form = _Form(system)
     states = tuple(map(form.state, system.states))
     delays = tuple(map(form.delay, system.delays))
@@ -32,7 +32,7 @@ def _followed(name: str) -> Expr:
 
 
 def _log(value: Expr, shift: Expr = sympy.S.Zero) -> Expr:
-    return Select(Equal(value, 0), int(ABSENT), shift + sympy.log(value, evaluate=False))
+    return Select(Equal(value, 0), int(LOG_OF_ZERO), shift + sympy.log(value, evaluate=False))
 
 
 class _Form:
@@ -56,7 +56,7 @@ class _Form:
             return found
         growth = self.factoring.per_capita(state.rate, state.symbol)
         growth = Select(Less(found.symbol, sympy.Rational(LARGEST_LOG)), growth, sympy.nan)
-        rate = Select(Less(int(ABSENT / 2), found.symbol), growth, 0)
+        rate = Select(Less(int(LOG_OF_ZERO / 2), found.symbol), growth, 0)
         history = None if state.history is None else _log(state.history)
         return replace(found, rate=rate, history=history, is_species=False)
 

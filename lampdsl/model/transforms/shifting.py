@@ -7,7 +7,7 @@ from sympy import Expr, S
 from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.model.functions import Lookup
 from lampdsl.model.limits import MAX_SIZE
-from lampdsl.model.placeholders import AGO, Past, Spread, Tally
+from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay
 from lampdsl.model.rewriting import rebuilt
 from lampdsl.model.system import TIME, State, System, in_dependency_order
 
@@ -62,7 +62,7 @@ class Shifter:
         return self._shifted[value, lag]
 
     def _shift(self, value: Expr, lag: Expr, span: Span) -> Expr:
-        if isinstance(value, Past):
+        if isinstance(value, Delayed):
             quantity, further = value.args
             return self.shifted(quantity, lag + self.shifted(further, lag, span), span)
         if value.is_Symbol and (lag is S.Zero or value in self.constants):
@@ -70,13 +70,13 @@ class Shifter:
         if value == TIME:
             return TIME - lag
         if value in self.states:
-            return Past(value, lag)
+            return Delayed(value, lag)
         if value in self.lets:
             return self.shifted(self.lets[value], lag, span)
-        if isinstance(value, Tally) and lag is not S.Zero:
+        if isinstance(value, AgentSum) and lag is not S.Zero:
             hint = "keep it in a state, with `step { N = count(Fish) }`, and write `N(t - 1)`"
             raise ModelError(Diagnostic("E223", "the past of a census is not kept", span, hint))
-        if isinstance(value, Spread) and lag.has(AGO):
+        if isinstance(value, DistributedDelay) and lag.has(AGO):
             raise ModelError(Diagnostic("E225", "one integral cannot stand inside another", span))
         return rebuilt(value, lambda part: self.shifted(part, lag, span))
 

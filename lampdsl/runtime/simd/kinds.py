@@ -24,14 +24,14 @@ _C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double, "la
 
 
 @cache
-def field_kinds(job: type) -> dict[str, str]:
-    hints = get_type_hints(job, include_extras=True).items()
+def field_kinds(ws: type) -> dict[str, str]:
+    hints = get_type_hints(ws, include_extras=True).items()
     return {name: hint.__name__ if hint in (int, float) else hint.__metadata__[0] for name, hint in hints}
 
 
 @cache
-def structure_of(job: type) -> Any:
+def structure_of(ws: type) -> Any:
     """Lanes come first, so that they start on cache lines."""
-    fields = [(name, _C_TYPES.get(kind, ctypes.c_void_p)) for name, kind in field_kinds(job).items()]
+    fields = [(name, _C_TYPES.get(kind, ctypes.c_void_p)) for name, kind in field_kinds(ws).items()]
     fields.sort(key=lambda field: -ctypes.sizeof(field[1]))
-    return type(f"{job.__name__}Memory", (ctypes.Structure,), {"_fields_": fields})
+    return type(f"{ws.__name__}Memory", (ctypes.Structure,), {"_fields_": fields})

@@ -46,15 +46,15 @@ class RowsType(MachineType):
     pass
 
 
-class JobType(MachineType):
+class WorkspaceType(MachineType):
     """A pointer to the memory of a job class. `by_lane` shows its Lanes as arrays."""
 
-    def __init__(self, job: type, by_lane: bool = False) -> None:
-        super().__init__(f"{job.__module__}.{job.__name__}{' by lane' * by_lane}", ir.IntType(8).as_pointer())
-        self.job, self.by_lane = job, by_lane
+    def __init__(self, ws: type, by_lane: bool = False) -> None:
+        super().__init__(f"{ws.__module__}.{ws.__name__}{' by lane' * by_lane}", ir.IntType(8).as_pointer())
+        self.ws, self.by_lane = ws, by_lane
 
     def field(self, name: str) -> Any:
-        return _KINDS.get(field_kinds(self.job).get(name, ""))
+        return _KINDS.get(field_kinds(self.ws).get(name, ""))
 
 
 lanes = LanesType("Lanes", VECTOR)
@@ -78,7 +78,7 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.machine)
 
 
-for _class in (MachineType, LanesType, MaskType, RowsType, JobType):
+for _class in (MachineType, LanesType, MaskType, RowsType, WorkspaceType):
     register_model(_class)(_Model)
 
 
@@ -166,20 +166,20 @@ _define(
 
 
 @infer_getattr
-class _JobFields(AttributeTemplate):
-    key = JobType
+class _WorkspaceFields(AttributeTemplate):
+    key = WorkspaceType
 
-    def generic_resolve(self, view: JobType, name: str) -> Any:
+    def generic_resolve(self, view: WorkspaceType, name: str) -> Any:
         return _KINDS["floats"] if view.by_lane and view.field(name) is lanes else view.field(name)
 
 
-def _address(context: Any, builder: Any, view: JobType, memory: Any, name: str) -> Any:
-    address = builder.gep(memory, [INDEX(getattr(structure_of(view.job), name).offset)])
+def _address(context: Any, builder: Any, view: WorkspaceType, memory: Any, name: str) -> Any:
+    address = builder.gep(memory, [INDEX(getattr(structure_of(view.ws), name).offset)])
     return builder.bitcast(address, context.get_value_type(view.field(name)).as_pointer())
 
 
-@lower_getattr_generic(JobType)
-def _read_field(context: Any, builder: Any, view: JobType, memory: Any, name: str) -> Any:
+@lower_getattr_generic(WorkspaceType)
+def _read_field(context: Any, builder: Any, view: WorkspaceType, memory: Any, name: str) -> Any:
     address = _address(context, builder, view, memory, name)
     if view.by_lane and view.field(name) is lanes:
         return builder.bitcast(address, DOUBLE.as_pointer())
@@ -189,7 +189,7 @@ def _read_field(context: Any, builder: Any, view: JobType, memory: Any, name: st
     return value
 
 
-@lower_setattr_generic(JobType)
+@lower_setattr_generic(WorkspaceType)
 def _write_field(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
     if sig.args[0].field(name) is not lanes:
         raise TypeError(f"{name} is fixed during a run")

@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lampdsl.runtime.simd.kinds import LANES, Lanes, Mask
-from lampdsl.runtime.simd.lane_types import INDEX, VECTOR, JobType, kernel, lanes, mask, rows
+from lampdsl.runtime.simd.lane_types import INDEX, VECTOR, WorkspaceType, kernel, lanes, mask, rows
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -131,8 +131,8 @@ def other_lanes(builder: Any, chosen: Any) -> Any:
 
 
 @intrinsic
-def _by_lane(_: Any, job: JobType) -> Any:
-    return JobType(job.job, by_lane=True)(job), lambda context, builder, sig, args: args[0]
+def _by_lane(_: Any, ws: WorkspaceType) -> Any:
+    return WorkspaceType(ws.ws, by_lane=True)(ws), lambda context, builder, sig, args: args[0]
 
 
 # The job with its Lanes as arrays, to read or write one lane: `by_lane(job).t[lane] = 0`.

@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 
 from lampdsl.runtime.simd.kinds import LANES
-from lampdsl.simulation.pieces import Piece, solve_piece
+from lampdsl.simulation.chunks import Chunk, solve_chunk
 from lampdsl.simulation.plan import Plan
 from lampdsl.solvers.task import Floats, Ints, Progress
 
@@ -34,13 +34,13 @@ def packed_plan(plan: Plan, progress: Progress) -> bytes:
         progress(share)
 
     with contextlib.suppress(_Compiled):
-        solve_piece(plan, np.arange(min(len(plan), LANES)), 0, stop_once_compiled)
+        solve_chunk(plan, np.arange(min(len(plan), LANES)), 0, stop_once_compiled)
     return pickle.dumps((replace(plan, values=_nothing), plan.problem.program.compiled_forms()))
 
 
-def packed_order(plan: Plan, chosen: Ints, most_examined: int) -> bytes:
+def packed_order(plan: Plan, chosen: Ints, max_examined: int) -> bytes:
     points = np.unique(chosen // plan.runs)
-    return pickle.dumps((chosen, points, dict(plan.values(points)), most_examined))
+    return pickle.dumps((chosen, points, dict(plan.values(points)), max_examined))
 
 
 def processor_of(plan: Plan) -> str | None:
@@ -52,9 +52,9 @@ def processor_of(plan: Plan) -> str | None:
     return processor()[0]
 
 
-def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Piece, str | None]:
+def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Chunk, str | None]:
     """On a worker: the piece, and the processor that solved it."""
-    chosen, points, given, most_examined = pickle.loads(order)
+    chosen, points, given, max_examined = pickle.loads(order)
 
     def values(wanted: Ints) -> Mapping[str, Floats | float]:
         places = np.searchsorted(points, wanted)
@@ -62,7 +62,7 @@ def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Piece, str | None
 
     with _TURN:
         plan = replace(_unpacked(packed).with_settings(threads=threads), values=values)
-        return solve_piece(plan, chosen, most_examined, lambda _: None), processor_of(plan)
+        return solve_chunk(plan, chosen, max_examined, lambda _: None), processor_of(plan)
 
 
 @lru_cache(maxsize=4)

@@ -14,8 +14,8 @@ from distributed import Client, Future, KilledWorker
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.runtime.release import release
 from lampdsl.runtime.waiting import while_reporting
+from lampdsl.simulation.chunks import Chunk
 from lampdsl.simulation.cluster.messages import packed_order, packed_plan, processor_of
-from lampdsl.simulation.pieces import Piece
 from lampdsl.simulation.plan import Plan
 from lampdsl.solvers.task import Ints, Progress
 
@@ -68,13 +68,13 @@ class Workers:
         return _LEAD_PER_THREAD * (sum(self.threads()) + 1)
 
     def order(
-        self, plan: Plan, chosen: Ints, most_examined: int, progress: Progress
-    ) -> Callable[[Progress], Piece]:
+        self, plan: Plan, chosen: Ints, max_examined: int, progress: Progress
+    ) -> Callable[[Progress], Chunk]:
         """Gives a function that waits for the piece."""
         if not self._shipped or self._shipped[0] is not plan:
             # As the result of a task, and unlike scattered data, it outlives the workers that hold it.
             self._shipped = plan, self._submit(bytes, packed_plan(plan, progress))
-        order = packed_order(plan, chosen, most_examined)
+        order = packed_order(plan, chosen, max_examined)
         future = self._submit(self._task, release(), self._shipped[1], order)
         self._open.add(future)
         return partial(self._await, plan, future)
@@ -91,7 +91,7 @@ class Workers:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(function, *arguments, pure=False)
 
-    def _await(self, plan: Plan, future: Future, progress: Progress) -> Piece:
+    def _await(self, plan: Plan, future: Future, progress: Progress) -> Chunk:
         def watch() -> None:
             progress(0.0)
             if not self.threads() and time.monotonic() > self._staffed_at + SECONDS_WITHOUT_WORKERS:
@@ -116,15 +116,15 @@ class Workers:
         if isinstance(answer, str):
             hint = "install this very lampdsl on every worker, and restart them"
             raise RunError(Diagnostic("E581", f"{answer}, and this is lampdsl {release()}", hint=hint))
-        piece, processor = answer
+        chunk, processor = answer
         if processor == processor_of(plan):
-            return piece
+            return chunk
         message = (
             f"some workers have another processor ({processor}) than this machine ({processor_of(plan)})"
         )
         hint = "the values are as accurate, but may not be the very ones that this machine would give"
-        doubts = (*piece.findings.doubts, Diagnostic("W580", message, hint=hint))
-        return replace(piece, findings=replace(piece.findings, doubts=doubts))
+        warnings = (*chunk.findings.warnings, Diagnostic("W580", message, hint=hint))
+        return replace(chunk, findings=replace(chunk.findings, warnings=warnings))
 
     @contextmanager
     def _watched(self) -> Iterator[None]:

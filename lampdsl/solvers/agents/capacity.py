@@ -12,17 +12,17 @@ from lampdsl.solvers.task import Floats, Ints
 
 LIMIT_VARIABLE = "LAMPDSL_MAX_INDIVIDUALS"
 
-_MOST_INDIVIDUALS = 10_000_000
+_MAX_INDIVIDUALS = 10_000_000
 _HIGHEST_LIMIT = 10**10
 # For all threads together.
-_MOST_BYTES = 2 * 10**9
+_MAX_BYTES = 2 * 10**9
 
 
 def limit_of(schedule: Schedule) -> int:
     """Of each kind, in one run. It does not depend on the threads, since whether a run fails must not."""
     if not (text := os.environ.get(LIMIT_VARIABLE)):
         fitting = _fitting(schedule, 1)
-        return min(_MOST_INDIVIDUALS, fitting - fitting % 10 ** (len(str(fitting)) - 1))
+        return min(_MAX_INDIVIDUALS, fitting - fitting % 10 ** (len(str(fitting)) - 1))
     try:
         limit = float(text)
     except ValueError:
@@ -43,7 +43,7 @@ def shares(schedule: Schedule, threads: int) -> Iterator[tuple[int, int]]:
 
 def _fitting(schedule: Schedule, threads: int) -> int:
     """In a step, a kind holds its newborn beside all those who were there before."""
-    return _MOST_BYTES // (threads * 2 * 8 * sum(kind.columns for kind in schedule.kinds))
+    return _MAX_BYTES // (threads * 2 * 8 * sum(kind.columns for kind in schedule.kinds))
 
 
 def tables(schedule: Schedule, room: int) -> tuple[Floats, Ints]:

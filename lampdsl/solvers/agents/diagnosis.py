@@ -29,7 +29,7 @@ def explain(problem: Problem, members: Members, outcome: AgentOutcome, member: i
         return chatter(problem, outcome, member)
     has_stepped = outcome.step_counts[member] > 0
     when = f"in the step from t = {outcome.end_times[member] - 1:.15g}" if has_stepped else "at the start"
-    if status == Status.CROWDED:
+    if status == Status.TOO_MANY:
         kind = schedule.kinds[culprit]
         message = f"the {kind.name} pass the limit of {limit_of(schedule):,} individuals {when}"
         cure = (
@@ -40,9 +40,9 @@ def explain(problem: Problem, members: Members, outcome: AgentOutcome, member: i
         )
     number, *shown = outcome.faults[member]
     if number:
-        complaint = schedule.complaints[int(number) - 1]
-        message = complaint.message.format(*(f"{value:.12g}" for value in shown))
-        return Diagnostic(complaint.code, f"{message} {when}", complaint.span, complaint.hint)
+        failure = schedule.failures[int(number) - 1]
+        message = failure.message.format(*(f"{value:.12g}" for value in shown))
+        return Diagnostic(failure.code, f"{message} {when}", failure.span, failure.hint)
     return (
         _bad_step(problem, outcome, member, when)
         if culprit == BY_THE_STEP

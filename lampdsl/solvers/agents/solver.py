@@ -14,7 +14,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.runtime.waiting import while_reporting
 from lampdsl.solvers.agents import capacity
 from lampdsl.solvers.agents.diagnosis import AgentOutcome, explain
-from lampdsl.solvers.agents.steppers.workspace import Job
+from lampdsl.solvers.agents.steppers.workspace import Workspace
 from lampdsl.solvers.constants import Status
 from lampdsl.solvers.ode.fallbacks import Problem
 from lampdsl.solvers.task import Floats, Members, Outcome, Progress
@@ -27,19 +27,19 @@ _SOURCES = (
     "solvers/agents/steppers",
     "codegen/kernels/agents/abi.py",
 )
-LIVE = Stepper("lampdsl.solvers.agents.steppers.integration", "live", _SOURCES)
+SIMULATE = Stepper("lampdsl.solvers.agents.steppers.integration", "simulate_individuals", _SOURCES)
 
 
 def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> Outcome:
     """Fills `y`, which is [row, member, time]."""
     shared, loops, stepper = while_reporting(
-        lambda: (*_kernels(problem.program), LIVE.load()), lambda: progress(math.nan)
+        lambda: (*_kernels(problem.program), SIMULATE.load()), lambda: progress(math.nan)
     )
     schedule: Schedule = loops.details
     outcome = AgentOutcome(y, schedule)
     is_species = np.array([state.kind == "species" for state in problem.program.outline.states], bool)
-    is_sound = np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))
-    outcome.status[~is_sound.all(axis=0)] = Status.BAD_START
+    is_valid = np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))
+    outcome.status[~is_valid.all(axis=0)] = Status.BAD_START
     fields = {
         **_code_fields(shared, loops),
         **_member_fields(problem, members, outcome),
@@ -49,17 +49,17 @@ def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> 
 
     def report() -> None:
         may_restart = fields["limit"] < capacity.limit_of(schedule)
-        is_open = (outcome.status == Status.PENDING) | (may_restart & (outcome.status == Status.CROWDED))
+        is_open = (outcome.status == Status.PENDING) | (may_restart & (outcome.status == Status.TOO_MANY))
         progress(np.where(is_open, outcome.step_counts / steps, 1).mean())
 
     for threads, limit in capacity.shares(schedule, min(problem.settings.threads, len(members))):
-        outcome.status[outcome.status == Status.CROWDED] = Status.PENDING
+        outcome.status[outcome.status == Status.TOO_MANY] = Status.PENDING
         if (pending := np.flatnonzero(outcome.status == Status.PENDING)).size:
             queue = np.zeros(2, np.int64)
             fields |= {"queue": queue, "members": pending, "member_count": len(pending), "limit": limit}
-            jobs = [_thread_memory(fields, schedule) for _ in range(min(threads, len(pending)))]
-            run_on_threads(stepper, jobs, queue, report)
-            del jobs  # Before the next share is made.
+            workspaces = [_thread_memory(fields, schedule) for _ in range(min(threads, len(pending)))]
+            run_on_threads(stepper, workspaces, queue, report)
+            del workspaces  # Before the next share is made.
     outcome.end_times[:], outcome.end_states[:] = problem.start + outcome.step_counts, fields["end_rows"].T
     outcome.fill_rest(problem.times)
     return outcome
@@ -152,4 +152,4 @@ def _thread_memory(fields: dict[str, Any], schedule: Schedule) -> Memory:
     arena, cursors = capacity.tables(schedule, fields["limit"])
     # Spare doubles keep what a thread writes off the cache lines of the others.
     own = {"slots": np.zeros(schedule.slots + 16), "peaks": np.zeros(fields["state_count"] + 16)}
-    return Memory(Job, {**fields, **own, "arena": arena, "cursors": np.pad(cursors, (0, 16))})
+    return Memory(Workspace, {**fields, **own, "arena": arena, "cursors": np.pad(cursors, (0, 16))})

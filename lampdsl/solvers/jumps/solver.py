@@ -15,24 +15,26 @@ from lampdsl.runtime.simd.kinds import LANES
 from lampdsl.runtime.waiting import while_reporting
 from lampdsl.solvers.constants import Status
 from lampdsl.solvers.diagnosis import UNDEFINED_HINT, bad_start, bad_value, chatter
-from lampdsl.solvers.jumps.steppers.workspace import FAULTS, HELD, INPUTS, RUN, TIME, Job
+from lampdsl.solvers.jumps.steppers.workspace import FAULTS, HELD, INPUTS, RUN, TIME, Workspace
 from lampdsl.solvers.ode.fallbacks import Problem
 from lampdsl.solvers.task import Floats, Members, Outcome, Progress
 
-MARCH = Stepper(
-    "lampdsl.solvers.jumps.steppers.integration", "march", ("solvers/jumps/steppers", "codegen/outline.py")
+INTEGRATE = Stepper(
+    "lampdsl.solvers.jumps.steppers.integration",
+    "integrate",
+    ("solvers/jumps/steppers", "codegen/outline.py"),
 )
 
 
 @dataclass(frozen=True)
-class Patience:
-    """From `first_check` attempts on, a run ends if its pace would take it past `most_attempts`."""
+class StepBudget:
+    """From `first_check` attempts on, a run ends if its pace would take it past `max_attempts`."""
 
     first_check: int
-    most_attempts: int
+    max_attempts: int
 
 
-PATIENCE = {"gillespie": Patience(2**23, 2**30), "tau-leap": Patience(2**20, 2**27)}
+STEP_BUDGETS = {"gillespie": StepBudget(2**23, 2**30), "tau-leap": StepBudget(2**20, 2**27)}
 _FIRST_WINDOW = 2.0**-10  # Of the span.
 _ROWS_AFTER_THE_HELD = 5
 _FEW = 8
@@ -51,30 +53,30 @@ def _kernel(problem: Problem, members: int) -> Kernel:
 
 
 def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> Outcome:
-    code, march = while_reporting(
-        lambda: (_kernel(problem, len(members)), MARCH.load()), lambda: progress(math.nan)
+    code, integrate = while_reporting(
+        lambda: (_kernel(problem, len(members)), INTEGRATE.load()), lambda: progress(math.nan)
     )
     outcome = Outcome(y)
     outcome.end_times[:], outcome.end_states[:] = problem.start, members.initial
     is_species = np.array([state.kind == "species" for state in problem.program.outline.states])
-    is_sound = np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))
-    outcome.status[~is_sound.all(axis=0)] = Status.BAD_START
+    is_valid = np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))
+    outcome.status[~is_valid.all(axis=0)] = Status.BAD_START
 
     queue = np.zeros(2, np.int64)
     fields, inputs = _shared_fields(problem, code, members, outcome)
     threads = min(problem.settings.threads, math.ceil(len(members) / LANES))
-    jobs, clocks = zip(
+    workspaces, clocks = zip(
         *(_thread_memory({**fields, "queue": queue}, inputs) for _ in range(threads)), strict=True
     )
 
     def report() -> None:
         times = np.concatenate(
-            [t[np.array(job.fields.member) >= 0] for job, t in zip(jobs, clocks, strict=True)]
+            [t[np.array(ws.fields.member) >= 0] for ws, t in zip(workspaces, clocks, strict=True)]
         )
         under_way = float(np.sum(times - problem.start)) / (problem.times[-1] - problem.start or 1)
         progress(min((np.count_nonzero(outcome.status) + under_way) / len(members), 1.0))
 
-    run_on_threads(march, jobs, queue, report)
+    run_on_threads(integrate, workspaces, queue, report)
     outcome.fill_rest(problem.times)
     return outcome
 
@@ -84,7 +86,7 @@ def _shared_fields(
 ) -> tuple[dict[str, Any], Floats]:
     """The fields that all threads share, and a value for each row of the clock, the states and `p`."""
     settings, span = problem.settings, problem.times[-1] - problem.start
-    n, first_state = len(members.initial), HELD + code.details.held_count
+    n, first_state = len(members.initial), HELD + code.details.discrete_count
     longest = min(settings.dt or span, span)
     given = {"t.seed": problem.seed, "t.start": problem.start, "t.span": span, "t.longest": longest}
     given["t.rtol"] = settings.rtol or 0.0
@@ -98,10 +100,10 @@ def _shared_fields(
             inputs[row] = value
     fields = {
         "n": n,
-        "held_count": code.details.held_count,
-        **{name: code.address(name) for name in ("prepare", "attempt", "round", "settle")},
+        "discrete_count": code.details.discrete_count,
+        **{name: code.address(name) for name in ("prepare", "attempt", "round", "round_counts")},
         "leaps": settings.method == "tau-leap",
-        **vars(PATIENCE[settings.method]),
+        **vars(STEP_BUDGETS[settings.method]),
         "member_count": len(members),
         "own_count": len(own),
         "own_rows": np.array([*own]),
@@ -120,11 +122,11 @@ def _shared_fields(
 
 def _thread_memory(fields: dict[str, Any], inputs: Floats) -> tuple[Memory, Floats]:
     """And the times of its lanes."""
-    n, held = fields["n"], fields["held_count"]
+    n, held = fields["n"], fields["discrete_count"]
     blocks = row_blocks({"clock": len(inputs), "new": n + held + _ROWS_AFTER_THE_HELD})
     clock = blocks["clock"]
     clock[:] = inputs[:, None]
-    memory = Memory(Job, {**fields, **blocks, "y": clock[HELD + held :], "p": clock[HELD + held + n :]})
+    memory = Memory(Workspace, {**fields, **blocks, "y": clock[HELD + held :], "p": clock[HELD + held + n :]})
     memory.fields.member[:] = [-1.0] * LANES
     return memory, clock[TIME]
 
@@ -183,13 +185,13 @@ def _too_many(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     index = int(abs(y).argmax())
     state, when = problem.program.outline.states[index], f"t = {outcome.end_times[member]:.6g}"
     limit = "if the population explodes, add a flow that limits it, or end the run with --until or a `stop`"
-    if outcome.status[member] == Status.CROWDED:
+    if outcome.status[member] == Status.TOO_MANY:
         message = f"{state.name} grows without bound near {when}, where it is {y[index]:.6g}"
         return Diagnostic("E502", message, state.span, limit)
     steps = "jumps" if method == "gillespie" else "leaps"
     message = (
         f"at {when}, {state.name} has reached {y[index]:.6g}, and at this pace the run would take over "
-        f"{PATIENCE[method].most_attempts:.1e} {steps}"
+        f"{STEP_BUDGETS[method].max_attempts:.1e} {steps}"
     )
     other = "for large numbers, use --method tau-leap" if method == "gillespie" else "try a larger --rtol"
     return Diagnostic("E542", message, state.span, f"{other}; {limit}")

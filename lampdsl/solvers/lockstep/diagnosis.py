@@ -48,10 +48,10 @@ def bad_step(problem: Problem, members: Members, ending: Ending, member: int) ->
     program, method = problem.program, method_of(problem)
     functions = functions_of(program, method)
     nodes, states = _traced(functions), program.outline.states
-    y = [*ending.end_states[: len(states), member], *ending.marks[:, member]]
+    y = [*ending.end_states[: len(states), member], *ending.zero_flags[:, member]]
     given = [*ending.inputs[:, member]], y, members.params_of(member)
     values = evaluate(kernel(program, _describe, method), "trace", *given, (len(nodes), 1))[:, 0]
-    is_unstable = (problem.settings.dt or 0) * ending.paces[0, member] > UNSTABLE
+    is_unstable = (problem.settings.dt or 0) * ending.fastest_rates[0, member] > UNSTABLE
     step = _Step(problem, functions, dict(zip(nodes, values.tolist(), strict=True)), given[0][T], is_unstable)
 
     new = [step.values[node] for node in functions.nodes["step"][: len(states)]]

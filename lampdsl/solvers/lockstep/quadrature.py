@@ -6,7 +6,7 @@ import numpy as np
 
 from lampdsl.errors import Diagnostic
 from lampdsl.solvers.lockstep.step_size import trial_runs, trial_times
-from lampdsl.solvers.ode.accuracy import MOST_NODES
+from lampdsl.solvers.ode.accuracy import MAX_NODES
 from lampdsl.solvers.ode.fallbacks import Problem
 from lampdsl.solvers.task import Floats, Members, Progress
 
@@ -31,7 +31,7 @@ def converge_quadrature(
         errors = np.array([gaps[0].max(initial=0), np.median(gaps[1], axis=-1).max(initial=0)])
         if (is_met := errors <= list(_TOLERANCES.values())).all():
             return problem, []
-        if finer.program.recipe.nodes >= MOST_NODES:
+        if finer.program.recipe.nodes >= MAX_NODES:
             message = (
                 "the quadrature of a distributed delay has not settled: the last doubling of its nodes "
                 f"changed the paths by about {errors[~is_met].max():.0e} of their peaks"
@@ -45,8 +45,8 @@ def _columns(problem: Problem, probes: Members, progress: Progress) -> Floats:
     """The states and lets, as [loudness, column, member, time]."""
     program, found = problem.program, []
     params = {name: np.asarray(value)[..., None] for name, value in probes.params.items()}
-    for loudness in _TOLERANCES:
-        y = trial_runs(problem, probes, loudness, progress).y
+    for noise_scale in _TOLERANCES:
+        y = trial_runs(problem, probes, noise_scale, progress).y
         lets = program.observe(trial_times(problem), y, params).values()
         found.append(
             [*y[: len(program.outline.states)], *(np.broadcast_to(let, y.shape[1:]) for let in lets)]

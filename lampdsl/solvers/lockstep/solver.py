@@ -5,9 +5,9 @@ import numpy as np
 from lampdsl.errors import Diagnostic
 from lampdsl.solvers import diagnosis
 from lampdsl.solvers.constants import Status
-from lampdsl.solvers.counted_warnings import LEAST, SHARE, Count
+from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
 from lampdsl.solvers.lockstep.quadrature import converge_quadrature
-from lampdsl.solvers.lockstep.setup import MOST_RECORD_BYTES, Ending, march
+from lampdsl.solvers.lockstep.setup import MAX_RECORD_BYTES, Ending, march
 from lampdsl.solvers.lockstep.step_size import UNSTABLE, default_step
 from lampdsl.solvers.lockstep.steppers.workspace import BY_THE_STEP
 from lampdsl.solvers.ode.fallbacks import Problem
@@ -32,7 +32,7 @@ def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) 
         return diagnosis.bad_start(problem, members, outcome, member)
     if status == Status.CHATTER:
         return diagnosis.chatter(problem, outcome, member)
-    if status in (Status.BAD_DELAY, Status.FORGOTTEN):
+    if status in (Status.BAD_DELAY, Status.HISTORY_TOO_SHORT):
         return _bad_delay(problem, outcome, member)
     if culprit != BY_THE_STEP:
         return diagnosis.bad_value(problem, outcome, member)
@@ -47,34 +47,34 @@ def _bad_delay(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     if outcome.status[member] == Status.BAD_DELAY:
         hint = "a model cannot read the future; bound the lag with max(…, 0)"
         return Diagnostic("E522", f"{delay} is negative or not a number {when}", span, hint)
-    message = f"{when}, {delay} reaches over more steps than {MOST_RECORD_BYTES / 2**30:g} GB can hold"
+    message = f"{when}, {delay} reaches over more steps than {MAX_RECORD_BYTES / 2**30:g} GB can hold"
     return Diagnostic("E522", message, span, "use a larger --dt")
 
 
-def counts(problem: Problem, outcome: Outcome, runs_of_a_point: int) -> list[Count]:
+def counts(problem: Problem, outcome: Outcome, runs_of_a_point: int) -> list[CountedWarning]:
     assert isinstance(outcome, Ending)
     if not (dt := problem.settings.dt):
         return []
     found, shape = [], outcome.shape
-    for index, marks in zip(shape.marked, outcome.marks, strict=False):
-        if not (runs := int(np.count_nonzero(marks))):
+    for index, zero_flags in zip(shape.flagged, outcome.zero_flags, strict=False):
+        if not (runs := int(np.count_nonzero(zero_flags))):
             continue
         state = problem.program.outline.states[index]
         if index in shape.reaching:
             message = f"noise takes {state.name} to zero{SHARE}, first at t = {LEAST}"
             hint = "it stays there unless its rate without noise lifts it; see `lampdsl explain W520`"
-            first = problem.start + float(marks[marks > 0].min())
-            found.append(Count(Diagnostic("W520", message, state.span, hint), runs, first))
+            first = problem.start + float(zero_flags[zero_flags > 0].min())
+            found.append(CountedWarning(Diagnostic("W520", message, state.span, hint), runs, first))
         else:
             message = (
                 f"a step of {dt:g} would take {state.name} below zero{SHARE}; it was left a tenth of its size"
             )
-            found.append(Count(Diagnostic("W521", message, state.span, "use a smaller --dt"), runs))
-    rates = outcome.paces[0, outcome.succeeded]
+            found.append(CountedWarning(Diagnostic("W521", message, state.span, "use a smaller --dt"), runs))
+    rates = outcome.fastest_rates[0, outcome.succeeded]
     if runs := int(np.count_nonzero(dt * rates > UNSTABLE)):
         message = f"a step of {dt:g} is too long for the model's fastest rate{SHARE}"
         hint = f"do not trust these values: use a --dt well below {LEAST}"
         longest = float(f"{UNSTABLE / rates.max():.2g}")
         negligible = _NEGLIGIBLE_SHARE * runs_of_a_point
-        found.append(Count(Diagnostic("W521", message, hint=hint), runs, longest, negligible))
+        found.append(CountedWarning(Diagnostic("W521", message, hint=hint), runs, longest, negligible))
     return found

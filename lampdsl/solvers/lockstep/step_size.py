@@ -12,7 +12,7 @@ from lampdsl.solvers.lockstep.setup import Ending, march, method_of
 from lampdsl.solvers.ode.fallbacks import Problem
 from lampdsl.solvers.task import Flags, Floats, Members, Progress
 
-_FEWEST_STEPS, _MOST_STEPS = 1000, 10**7
+_MIN_STEPS, _MAX_STEPS = 1000, 10**7
 # The step times the fastest rate of all states, and of those with noise. The latter keeps the variance of a
 # state that is held near an equilibrium within about 1%.
 _LONGEST = {"platen": (0.5, 0.1), "euler": (0.2, 0.02)}
@@ -21,7 +21,7 @@ _TOLERANCE = {"platen": 2e-4, "euler": 2e-3}
 # A species that goes as N * g(…) may change by so many times that share of itself, however rare it is.
 _LEEWAY_WHEN_RARE = 50
 # No step is short enough for chaos.
-_MOST_STEPS_FOR_ACCURACY = 200_000
+_MAX_STEPS_FOR_ACCURACY = 200_000
 # Two steps in this ratio cannot both be in time with a season.
 _FINER = (3 - math.sqrt(5)) / 2
 _TRIAL_POINTS = 201
@@ -36,18 +36,18 @@ def default_step(problem: Problem, probes: Members, progress: Progress = lambda 
         return 1.0
     outline, method = problem.program.outline, method_of(problem)
 
-    def trial(dt: float, loudness: float) -> Ending:
+    def trial(dt: float, noise_scale: float) -> Ending:
         stepped = replace(problem, settings=replace(problem.settings, dt=dt))
-        return trial_runs(stepped, probes, loudness, progress)
+        return trial_runs(stepped, probes, noise_scale, progress)
 
     relative = [i for i, s in enumerate(outline.states) if s.proportional and s.kind == "species"]
     dt = _for_fastest_rate(problem, trial)
-    while span / dt < 0.99 * _MOST_STEPS_FOR_ACCURACY:
+    while span / dt < 0.99 * _MAX_STEPS_FOR_ACCURACY:
         coarse, fine = trial(dt, 0.0), trial(dt * _FINER, 0.0)
         excess = _gap(coarse, fine, len(outline.states), relative) / _TOLERANCE[method]
         if excess <= 1:
             break
-        dt = _round_down(max(dt / min(math.sqrt(excess), 10), span / _MOST_STEPS_FOR_ACCURACY))
+        dt = _round_down(max(dt / min(math.sqrt(excess), 10), span / _MAX_STEPS_FOR_ACCURACY))
     return dt
 
 
@@ -59,27 +59,27 @@ def trial_times(problem: Problem) -> Floats:
     return times
 
 
-def trial_runs(problem: Problem, probes: Members, loudness: float, progress: Progress) -> Ending:
-    """`loudness` scales the noise."""
+def trial_runs(problem: Problem, probes: Members, noise_scale: float, progress: Progress) -> Ending:
+    """`noise_scale` scales the noise."""
     outline, times = problem.program.outline, trial_times(problem)
     y = np.empty((len(outline.states) + len(outline.extras), len(probes), len(times)))
-    return march(replace(problem, times=times, seed=0), probes, y, lambda _: progress(math.nan), loudness)
+    return march(replace(problem, times=times, seed=0), probes, y, lambda _: progress(math.nan), noise_scale)
 
 
 def _for_fastest_rate(problem: Problem, trial: Callable[[float, float], Ending]) -> float:
     span = float(problem.times[-1] - problem.start)
-    dt, shortest, before = _round_down(span / _FEWEST_STEPS), _round_down(span / _MOST_STEPS), None
+    dt, shortest, before = _round_down(span / _MIN_STEPS), _round_down(span / _MAX_STEPS), None
     while True:
         ending = trial(dt, 1.0)
-        paces = ending.paces[:, ~_fail_anyway(ending, before, problem.start, dt)]
-        rate = (paces.max(axis=1, initial=0) / _LONGEST[method_of(problem)]).max()
+        fastest_rates = ending.fastest_rates[:, ~_fail_anyway(ending, before, problem.start, dt)]
+        rate = (fastest_rates.max(axis=1, initial=0) / _LONGEST[method_of(problem)]).max()
         if dt * rate <= 1:
             return dt
         if dt == shortest:
             break
         # A step that is unstable meets rates that the model does not have.
         dt, before = max(_round_down(max(1 / rate, dt / 10)), shortest), ending
-    if (dt * ending.paces[0] > UNSTABLE).all():
+    if (dt * ending.fastest_rates[0] > UNSTABLE).all():
         message = f"the model is too stiff for noise over this span: {span / dt:.3g} steps are still unstable"
         hint = "run a shorter span, or replace the fastest state by a `let` of its equilibrium, or give --dt"
         raise RunError(Diagnostic("E523", message, hint=hint))
@@ -97,15 +97,15 @@ def _fail_anyway(ending: Ending, before: Ending | None, start: float, dt: float)
         return np.zeros(len(ending.status), bool)
     lasted = ending.end_times - start
     is_alike = abs(ending.end_times - before.end_times) < 0.05 * lasted
-    return ~ending.succeeded & ~before.succeeded & is_alike & (lasted > _FEWEST_STEPS * dt)
+    return ~ending.succeeded & ~before.succeeded & is_alike & (lasted > _MIN_STEPS * dt)
 
 
 def _gap(coarse: Ending, fine: Ending, states: int, relative: list[int]) -> float:
     """A mean over time forgives the few outputs between an event's time in one run and in the other."""
-    is_sound = fine.succeeded
-    if (is_sound & ~coarse.succeeded).any():
+    is_valid = fine.succeeded
+    if (is_valid & ~coarse.succeeded).any():
         return math.inf
-    a, b = coarse.y[:states, is_sound], fine.y[:states, is_sound]
+    a, b = coarse.y[:states, is_valid], fine.y[:states, is_valid]
     with np.errstate(all="ignore"):
         gaps = abs(a - b).mean(axis=2) / abs(b).max(axis=2)
         a, b = (np.maximum(each[relative], RAREST) for each in (a, b))

@@ -21,7 +21,7 @@ _SIX_DIGITS = 2e-7
 _SPARE = 20
 # Near zero, a state that can reach zero is judged against this share of its largest size.
 _NEAR_ZERO = 1e-4
-MOST_NODES = 192
+MAX_NODES = 192
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,7 @@ def converge_quadrature(
         error = max(error, _difference(before, columns_of(problem, fine))) / 3
         if error <= max(_SIX_DIGITS, 100 * rtol):
             return problem, []
-        if problem.program.recipe.nodes >= MOST_NODES:
+        if problem.program.recipe.nodes >= MAX_NODES:
             message = f"the quadrature of a distributed delay leaves a relative error of about {error:.0e}"
             hint = "a kernel that is a polynomial times an exponential, from 0 to inf, is solved exactly"
             return problem, [Diagnostic("W502", message, hint=hint)]

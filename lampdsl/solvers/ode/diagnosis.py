@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lampdsl.errors import Diagnostic
-from lampdsl.solvers.constants import MOST_STEPS, Status
+from lampdsl.solvers.constants import MAX_STEPS, Status
 from lampdsl.solvers.diagnosis import UNDEFINED_HINT, bad_start, bad_value, chatter, undefined_among
 from lampdsl.solvers.ode.fallbacks import Problem
 from lampdsl.solvers.task import Flags, Floats, Members, Outcome
@@ -60,7 +60,7 @@ def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) 
         Status.NEGATIVE: _negative,
         Status.SLOW: _slow,
         Status.BAD_DELAY: _bad_delay,
-        Status.FORGOTTEN: _forgotten,
+        Status.HISTORY_TOO_SHORT: _forgotten,
     }
     with np.errstate(all="ignore"):
         return explain.get(Status(outcome.status[member]), _stalled)(end)
@@ -123,9 +123,7 @@ def _stalled(end: _End) -> Diagnostic:
         message = "the rate of {name} grows without bound near {t}, where {name} = {value}"
         return end.fault("E502", speed.argmax(), message, hint)
     message = "the solver cannot get past {t}: the rate of {name} changes too abruptly, at {name} = {value}"
-    return end.fault(
-        "E504", _most_abrupt(end), message, "smooth the change, or try a larger --rtol or --atol"
-    )
+    return end.fault("E504", _max_abrupt(end), message, "smooth the change, or try a larger --rtol or --atol")
 
 
 def _slow(end: _End) -> Diagnostic:
@@ -134,19 +132,19 @@ def _slow(end: _End) -> Diagnostic:
     if found := _explosion(end, is_growing & (_speeds(end) * so_far > _UNBOUNDED)):
         return found
     message = (
-        f"from {{t}}, the rate of {{name}} changes so fast that the run would take over {MOST_STEPS:g} steps"
+        f"from {{t}}, the rate of {{name}} changes so fast that the run would take over {MAX_STEPS:g} steps"
     )
     hint = "run a shorter span, or replace the fastest process by its average or its equilibrium"
     if events := end.problem.program.outline.events:
-        message = f"from t = {end.t:.6g}, the run would take over {MOST_STEPS:g} steps"
+        message = f"from t = {end.t:.6g}, the run would take over {MAX_STEPS:g} steps"
         hint = "if an event recurs very often, replace it by a rate; else run a shorter span"
         return Diagnostic("E505", message, events[0][1] if len(events) == 1 else None, hint)
     if end.problem.settings.method in ("dop853", "rk45"):
         hint = "the model may be stiff: leave out --method"
-    return end.fault("E505", _most_abrupt(end), message, hint)
+    return end.fault("E505", _max_abrupt(end), message, hint)
 
 
-def _most_abrupt(end: _End) -> np.intp:
+def _max_abrupt(end: _End) -> np.intp:
     rates, later = end.rates(), 1e-7 * end.span
     change = abs(end.rates(later, end.y + later * rates) - rates)
     return np.argmax(np.nan_to_num(change / (end.peak + 1e-300)))

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.codegen.outline import ABSENT, SAME_INSTANT, Outline
+from lampdsl.codegen.outline import LOG_OF_ZERO, SAME_INSTANT, Outline
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.run_options import Settings
-from lampdsl.solvers.constants import NEGATIVE_AT_INSTANTS, NEGATIVE_SLACK, Status
-from lampdsl.solvers.discontinuities import find_stops
+from lampdsl.solvers.constants import NEGATIVE_AT_EVENTS, NEGATIVE_SLACK, Status
+from lampdsl.solvers.discontinuities import find_tstops
 from lampdsl.solvers.ode.scipy import solver
 from lampdsl.solvers.task import Controls, Flags, Floats, Ints, Members, Outcome, Progress, Task
 
@@ -29,7 +29,7 @@ _DOUBTFUL_END = 1e-6
 
 @dataclass(frozen=True)
 class Problem:
-    """SciPy raises OutOfPatience when a member has taken `most_steps`.
+    """SciPy raises StepBudgetExceeded when a member has taken `max_steps`.
 
     It appends the end of each step to `trail`.
     """
@@ -39,7 +39,7 @@ class Problem:
     times: Floats
     settings: Settings
     seed: int = 0
-    most_steps: int | None = None
+    max_steps: int | None = None
     trail: list[float] | None = None
 
 
@@ -50,25 +50,32 @@ def solve(problem: Problem, members: Members, rtol: float, y: Floats, progress: 
     outcome.end_times[:], outcome.end_states[: len(members.initial)] = problem.start, members.initial
     is_species = _flags(outline)[0]
     is_allowed = np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))
-    sound = np.asarray(is_allowed.all(axis=0))
-    outcome.status[~sound] = Status.BAD_START
+    valid = np.asarray(is_allowed.all(axis=0))
+    outcome.status[~valid] = Status.BAD_START
 
-    def attempt(chosen: Flags, careful: bool, coarse: bool) -> None:
+    def attempt(chosen: Flags, log_space: bool, coarse: bool) -> None:
         if len(slots := np.flatnonzero(chosen)):
             done, share = 1 - len(slots) / len(chosen), len(slots) / len(chosen)
             _attempt(
-                problem, members, slots, rtol, careful, coarse, outcome, lambda f: progress(done + share * f)
+                problem,
+                members,
+                slots,
+                rtol,
+                log_space,
+                coarse,
+                outcome,
+                lambda f: progress(done + share * f),
             )
 
     is_still = problem.times[-1] == problem.start or not len(members.initial)
     if is_still and not (outline.events or outline.delays):
-        y[:], outcome.status[sound] = members.initial[:, :, None], Status.DONE
-        outcome.end_times[sound] = problem.times[-1]
+        y[:], outcome.status[valid] = members.initial[:, :, None], Status.DONE
+        outcome.end_times[valid] = problem.times[-1]
     else:
-        attempt(sound, careful=False, coarse=False)
+        attempt(valid, log_space=False, coarse=False)
     if not (problem.settings.dt or outcome.is_all_done):
-        attempt(outcome.status == Status.RARE, careful=True, coarse=False)
-        attempt(np.isin(outcome.status, (Status.STALLED, Status.SLOW)), careful=True, coarse=True)
+        attempt(outcome.status == Status.RARE, log_space=True, coarse=False)
+        attempt(np.isin(outcome.status, (Status.STALLED, Status.SLOW)), log_space=True, coarse=True)
 
     _tidy_ends(problem, outcome, is_species)
     return outcome
@@ -121,7 +128,7 @@ def _absolute_tolerances(problem: Problem, initial: Floats, rtol: float, coarse:
 
 def _logarithms(initial: Floats, logs: Flags) -> Floats:
     found = initial.copy()
-    found[logs] = np.log(initial[logs], where=initial[logs] > 0, out=np.full_like(initial[logs], ABSENT))
+    found[logs] = np.log(initial[logs], where=initial[logs] > 0, out=np.full_like(initial[logs], LOG_OF_ZERO))
     return found
 
 
@@ -130,7 +137,7 @@ def _attempt(
     everyone: Members,
     slots: Ints,
     rtol: float,
-    careful: bool,
+    log_space: bool,
     coarse: bool,
     outcome: Outcome,
     progress: Progress,
@@ -138,28 +145,28 @@ def _attempt(
     settings = problem.settings
     members = everyone if len(slots) == len(everyone) else everyone.take(slots)
     is_species, is_proportional = _flags(problem.program.outline)
-    logs = is_species & is_proportional & careful
+    logs = is_species & is_proportional & log_space
 
     atol = _absolute_tolerances(problem, members.initial, rtol, coarse)
     atol[is_proportional & (is_species | (not coarse and not settings.atol))] = _NO_ATOL
     atol[logs] = rtol
     memory = np.where(is_species | is_proportional | (settings.atol is not None), 0.0, _MEMORY)
-    allowance = max(NEGATIVE_SLACK * rtol, NEGATIVE_AT_INSTANTS)
+    allowance = max(NEGATIVE_SLACK * rtol, NEGATIVE_AT_EVENTS)
     controls = Controls(
         rtol, allowance, atol, np.where(logs, 0.0, 1.0), memory, is_species & ~logs, is_proportional & ~logs
     )
 
-    stops = find_stops(
+    tstops = find_tstops(
         problem.program, members, problem.start, problem.times[-1], with_landmarks=not settings.dt
     )
-    initial = _logarithms(members.initial, logs) if careful else members.initial.copy()
+    initial = _logarithms(members.initial, logs) if log_space else members.initial.copy()
     task = Task(
-        program=problem.program.careful if careful and is_species.any() else problem.program,
+        program=problem.program.log_space if log_space and is_species.any() else problem.program,
         members=Members(members.params, initial, members.runs),
         slots=slots,
         start=problem.start,
         times=problem.times,
-        stops=stops,
+        tstops=tstops,
         controls=controls,
         method=settings.method,
         dt=settings.dt,
@@ -171,7 +178,7 @@ def _attempt(
 
         integrate(task, outcome, progress)
     else:
-        solver.integrate(task, outcome, progress, problem.most_steps, problem.trail)
+        solver.integrate(task, outcome, progress, problem.max_steps, problem.trail)
 
     if logs.any():
         _from_logarithms(problem, members, slots, logs, outcome)

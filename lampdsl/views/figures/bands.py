@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.simulation.run_data import Batch
+from lampdsl.simulation.run_data import RunData
 from lampdsl.simulation.statistics import Moments, Quantiles
 from lampdsl.simulation.summary import EXAMPLES, QUANTILES
 from lampdsl.views.figures.axis_scales import Values
@@ -37,14 +37,14 @@ class Spread:
         return np.stack([self.centre, *(edge for band in self.bands for edge in band)])
 
 
-def spread_of(batch: Batch, name: str) -> Spread:
-    if batch.summary and name in batch.summary.statistics:
-        spread = _from_statistics(dict(batch.summary.statistics[name]), batch.summary.examples[name])
-    elif batch.grid.runs:
-        spread = spread_of_runs(batch.column(name), batch.outline.entries[name].kind == "species")
+def spread_of(run_data: RunData, name: str) -> Spread:
+    if run_data.summary and name in run_data.summary.statistics:
+        spread = _from_statistics(dict(run_data.summary.statistics[name]), run_data.summary.examples[name])
+    elif run_data.grid.runs:
+        spread = spread_of_runs(run_data.column(name), run_data.outline.entries[name].kind == "species")
     else:
-        spread = Spread(batch.column(name))
-    return spread if batch.grid.scenarios else spread.mapped(lambda values: values[None])
+        spread = Spread(run_data.column(name))
+    return spread if run_data.grid.scenarios else spread.mapped(lambda values: values[None])
 
 
 def spread_of_runs(runs: Values, is_species: bool = False) -> Spread:

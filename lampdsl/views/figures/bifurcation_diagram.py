@@ -21,7 +21,7 @@ from lampdsl.views.figures.style import COLOURS, PAGE_WIDTH, label, paper_figure
 
 Legend = dict[str, Artist]
 
-_MOST_PANELS = 9
+_MAX_PANELS = 9
 _LINES: dict[str, dict[str, Any]] = {
     "stable": {"color": COLOURS[0], "linewidth": 1.9, "zorder": 4},
     # With clear gaps, dashes that lie on each other would look solid.
@@ -47,9 +47,9 @@ def draw_diagram(result: Bifurcations, states: Sequence[str]) -> Figure:
         refuse(f"the model has no state `{name}`", hint)
     outline, title = result._outline, result._outline.doc or result._outline.name
     title += ", without chance" * (result.attractors is None)
-    if not names and len(result.states) > _MOST_PANELS:
-        title += f", the first {_MOST_PANELS} of {len(result.states):,} states"
-    names = names or list(result.states[:_MOST_PANELS])
+    if not names and len(result.states) > _MAX_PANELS:
+        title += f", the first {_MAX_PANELS} of {len(result.states):,} states"
+    names = names or list(result.states[:_MAX_PANELS])
     columns = 1 if len(names) <= 3 else 2 if len(names) <= 6 else 3
     rows, attractors, legend = math.ceil(len(names) / columns), result.attractors, Legend()
     with paper_figure(title, max(4.0, 1.2 + 1.8 * rows), PAGE_WIDTH * (1.35 if columns > 2 else 1)) as figure:

@@ -17,7 +17,7 @@ from lampdsl.views.figures import style
 from lampdsl.views.figures.axis_scales import Values
 from lampdsl.views.figures.bands import BANDS, Spread
 
-_MOST_SIDE_BY_SIDE = 5
+_MAX_SIDE_BY_SIDE = 5
 _BAND_ALPHA = 0.18
 _PATH_STYLE: dict[str, Any] = {"color": "#333333", "linewidth": 0.5, "alpha": 0.75}
 
@@ -37,7 +37,7 @@ def ensemble_figure(
     """
     first = next(iter(spreads.values()))
     count = len(first.centre)
-    is_apart = bool(first.bands) and 1 < count <= _MOST_SIDE_BY_SIDE
+    is_apart = bool(first.bands) and 1 < count <= _MAX_SIDE_BY_SIDE
     groups = [[index] for index in range(count)] if is_apart else [list(range(count))]
     dying = {
         n: s.extinct for n, s in spreads.items() if s.extinct is not None and (s.extinct[:, -1] > 0).any()
@@ -45,7 +45,7 @@ def ensemble_figure(
     dying = dying if is_apart or count == 1 else {}
 
     panels = (len(spreads) + bool(dying)) * len(groups)
-    columns = count if is_apart else style.panel_columns(panels, most_in_one=4)
+    columns = count if is_apart else style.panel_columns(panels, max_in_one=4)
     rows = math.ceil(panels / columns)
     width = style.PAGE_WIDTH * {1: 0.8, 2: 1}.get(columns, 0.38 * columns)
     with style.paper_figure(title, max(3.6, 1.1 + 1.55 * rows), width) as figure:

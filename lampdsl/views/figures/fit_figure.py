@@ -13,7 +13,7 @@ from lampdsl.simulation.run_options import refuse
 from lampdsl.solvers.task import Floats
 from lampdsl.views.figures.style import COLOURS, TIME_MARGIN, label, paper_figure, plain, set_time_axis
 
-_MOST_PANELS = 6
+_MAX_PANELS = 6
 _RESIDUALS = {"linear": "data − fit", "log": "log(data / fit)", "sqrt": "√data − √fit"}
 _DATA_COLOUR = "#333333"
 
@@ -21,7 +21,7 @@ _DATA_COLOUR = "#333333"
 def draw_fit(fit: Estimates, names: Sequence[str]) -> Figure:
     if unknown := [name for name in names if name not in fit.series]:
         refuse(f"the fit has no data for {unknown[0]}", f"it has {', '.join(fit.series)}", "E642")
-    shown = list(names) or list(fit.series)[:_MOST_PANELS]
+    shown = list(names) or list(fit.series)[:_MAX_PANELS]
     columns = min(len(shown), 2)
     rows = math.ceil(len(shown) / columns)
     title = f"{fit._outline.name}, fitted to {PurePath(fit._file).name}"

@@ -15,9 +15,9 @@ from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.model.system import State, System
 from lampdsl.views.figures.style import COLOURS, paper_figure, plain
 
-_MOST_NODES = 8
-_MOST_NAMED = 50
-_MOST_CELLS = 400  # along a side; beyond that, neighbours share a cell, so that a lone link stays visible
+_MAX_NODES = 8
+_MAX_NAMED = 50
+_MAX_CELLS = 400  # along a side; beyond that, neighbours share a cell, so that a lone link stays visible
 _COLOUR = {1: COLOURS[0], -1: COLOURS[1]}
 _HEAD = {1: "-|>,head_length=0.7,head_width=0.32", -1: "|-|,widthA=0,widthB=0.42"}
 _WORDS = {1: "raises the rate", -1: "lowers the rate"}
@@ -31,7 +31,7 @@ def graph_figure(system: System) -> Figure:
     links, count = influences(system), len(system.states)
     side = 6.8 if count > 6 else 5.0 if count > 2 else 4.4
     with paper_figure(system.doc or system.name, height=side if count > 2 else 2.2, width=side) as figure:
-        draw = _network if count <= _MOST_NODES else _matrix
+        draw = _network if count <= _MAX_NODES else _matrix
         handles = draw(figure.add_subplot(), system.states, links)
         figure.legend(handles=handles, loc="outside lower center", ncols=3 if count > 6 else 2)
     return figure
@@ -80,7 +80,7 @@ def _caption(state: State) -> str:
 
 def _matrix(axes: Axes, states: Sequence[State], links: Sequence[Influence]) -> list[Patch]:
     count = len(states)
-    cells = min(count, _MOST_CELLS)
+    cells = min(count, _MAX_CELLS)
     image = np.zeros((cells, cells, 4))
     for link in links:
         colour = to_rgba(_COLOUR[link.sign], _PALE if link.varies else 1)
@@ -88,7 +88,7 @@ def _matrix(axes: Axes, states: Sequence[State], links: Sequence[Influence]) -> 
     axes.imshow(image, interpolation="nearest", extent=(0.5, count + 0.5, count + 0.5, 0.5))
     axes.set(xlabel="more of this state", ylabel="changes the rate of this state")
     axes.spines[:].set_visible(True)
-    if count <= _MOST_NAMED:
+    if count <= _MAX_NAMED:
         names, size = [plain(state.name, width=24, lines=1) for state in states], 8 if count <= 30 else 6
         axes.set_xticks(range(1, count + 1), names, rotation=90, fontsize=size)
         axes.set_yticks(range(1, count + 1), names, fontsize=size)

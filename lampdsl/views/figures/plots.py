@@ -8,17 +8,17 @@ import numpy as np
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.errors.wording import counted
 from lampdsl.formats.tabular import shown_names
-from lampdsl.simulation.run_data import Batch
+from lampdsl.simulation.run_data import RunData
 from lampdsl.views.figures.axis_scales import Values
 from lampdsl.views.figures.bands import spread_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 12
-_MOST_ROWS_OF_SCENARIOS = 6
+_MAX_PANELS = 12
+_MAX_ROWS_OF_SCENARIOS = 6
 # With so few points, much may happen between them. Those of a map are all that there is.
-_MOST_MARKED, _MOST_MARKED_STEPS = 25, 101
+_MAX_MARKED, _MAX_MARKED_STEPS = 25, 101
 
 
 def check_drawable(axes: Iterable[Sequence[float] | np.ndarray]) -> None:
@@ -28,22 +28,22 @@ def check_drawable(axes: Iterable[Sequence[float] | np.ndarray]) -> None:
         raise UsageError(Diagnostic("E434", message, hint="hold the others at one value each"))
 
 
-def batch_figure(batch: Batch, names: Sequence[str] = (), log: bool | None = None) -> "Figure":
+def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = None) -> "Figure":
     from lampdsl.views.figures import ensembles, sweeps, time_series
 
-    grid, outline = batch.grid, batch.outline
+    grid, outline = run_data.grid, run_data.outline
     check_drawable(grid.axes.values())
-    if not (shown := list(dict.fromkeys(shown_names(batch, names)))):
+    if not (shown := list(dict.fromkeys(shown_names(run_data, names)))):
         raise UsageError(Diagnostic("E434", "there is nothing to draw", hint="name a state or a let"))
 
     # Values may come in any order, and twice. A name with one value is no axis: it goes into the title.
     distinct = {name: np.unique(values, return_index=True) for name, values in grid.axes.items()}
     axes = {name: values for name, (values, _) in distinct.items() if len(values) > 1}
     title = [
-        _heading(batch),
+        _heading(run_data),
         *(f"{n} = {values[0]:.10g}" for n, (values, _) in distinct.items() if n not in axes),
     ]
-    title += _chance(batch, is_swept=bool(axes))
+    title += _chance(run_data, is_swept=bool(axes))
     members = np.ix_(np.arange(len(grid.scenarios) or 1), *(first for _, first in distinct.values()))
     shape = (len(grid.scenarios) or 1, *map(len, axes.values()))
     times = slice(-1, None) if len(axes) == 2 else slice(None)
@@ -51,20 +51,22 @@ def batch_figure(batch: Batch, names: Sequence[str] = (), log: bool | None = Non
     def arranged(values: Values) -> Values:
         return values[..., times][members].reshape(*shape, -1)
 
-    if not (axes or grid.scenarios or "runs" in batch.settings):
-        series = {name: batch.column(name).reshape(-1, len(batch.t))[0] for name in shown}
-        return time_series.time_series_figure(outline, batch.t, series, ", ".join(title), log, _trace(batch))
-    most = _MOST_ROWS_OF_SCENARIOS if len(grid.scenarios) > 1 else _MOST_PANELS
+    if not (axes or grid.scenarios or "runs" in run_data.settings):
+        series = {name: run_data.column(name).reshape(-1, len(run_data.t))[0] for name in shown}
+        return time_series.time_series_figure(
+            outline, run_data.t, series, ", ".join(title), log, _trace(run_data)
+        )
+    most = _MAX_ROWS_OF_SCENARIOS if len(grid.scenarios) > 1 else _MAX_PANELS
     title += [f"the first {most} of {len(shown):,} quantities"] if len(shown) > most else []
-    spreads = {name: spread_of(batch, name).mapped(arranged) for name in shown[:most]}
+    spreads = {name: spread_of(run_data, name).mapped(arranged) for name in shown[:most]}
     if not axes:
-        arguments = grid.scenarios, ", ".join(title), log, _trace(batch)
-        return ensembles.ensemble_figure(outline, batch.t, spreads, *arguments)
-    failed = ~np.isnan(batch.failed_at).reshape(shape[0], *map(len, grid.axes.values()), -1)
+        arguments = grid.scenarios, ", ".join(title), log, _trace(run_data)
+        return ensembles.ensemble_figure(outline, run_data.t, spreads, *arguments)
+    failed = ~np.isnan(run_data.failed_at).reshape(shape[0], *map(len, grid.axes.values()), -1)
     sweep = sweeps.Sweep(
         outline,
         ", ".join(title),
-        batch.t[times],
+        run_data.t[times],
         grid.scenarios,
         axes,
         spreads,
@@ -73,27 +75,27 @@ def batch_figure(batch: Batch, names: Sequence[str] = (), log: bool | None = Non
     )
     if len(axes) == 2:
         return sweeps.heat_maps(sweep)
-    return sweeps.lines_over_time(sweep) if len(batch.t) > 1 else sweeps.last_values(sweep)
+    return sweeps.lines_over_time(sweep) if len(run_data.t) > 1 else sweeps.last_values(sweep)
 
 
-def _heading(batch: Batch) -> str:
-    scenario = batch.settings.get("scenario")
-    return (batch.outline.doc or batch.outline.name) + (f" ({scenario})" if scenario else "")
+def _heading(run_data: RunData) -> str:
+    scenario = run_data.settings.get("scenario")
+    return (run_data.outline.doc or run_data.outline.name) + (f" ({scenario})" if scenario else "")
 
 
-def _chance(batch: Batch, is_swept: bool) -> list[str]:
-    runs, seed = int(batch.settings.get("runs", 0)), batch.settings.get("seed")
+def _chance(run_data: RunData, is_swept: bool) -> list[str]:
+    runs, seed = int(run_data.settings.get("runs", 0)), run_data.settings.get("seed")
     words = ["mean of " * is_swept + counted(runs, "run")] if runs else []
-    if runs and not is_swept and not np.isnan(batch.failed_at).all():
+    if runs and not is_swept and not np.isnan(run_data.failed_at).all():
         words[0] += " (less those that failed)"
     return words + ([] if seed is None else [f"seed {seed}"])
 
 
-def _trace(batch: Batch) -> dict[str, Any]:
+def _trace(run_data: RunData) -> dict[str, Any]:
     """The style of one run's line."""
-    if batch.settings["method"] == "gillespie" and len(batch.t) > _MOST_MARKED:
+    if run_data.settings["method"] == "gillespie" and len(run_data.t) > _MAX_MARKED:
         return {"drawstyle": "steps-post", "linewidth": 1.0}
-    is_discrete = batch.outline.is_discrete
-    is_marked = len(batch.t) <= (_MOST_MARKED_STEPS if is_discrete else _MOST_MARKED)
-    thin = {"linewidth": 0.8} if is_discrete or "seed" in batch.settings else {}
+    is_discrete = run_data.outline.is_discrete
+    is_marked = len(run_data.t) <= (_MAX_MARKED_STEPS if is_discrete else _MAX_MARKED)
+    thin = {"linewidth": 0.8} if is_discrete or "seed" in run_data.settings else {}
     return {"marker": "o" if is_marked else None, "markersize": 2.5 if is_discrete else 3, **thin}

@@ -22,7 +22,7 @@ from lampdsl.views.figures.style import COLOURS, label, legend_beside, paper_fig
 
 _GRID = 400
 _ARROWS = 19
-_MOST_ITERATES = 200
+_MAX_ITERATES = 200
 _MARKERS: dict[str, dict[str, Any]] = {
     "stable": {"marker": "o", "markerfacecolor": "black"},
     "unstable": {"marker": "o", "markerfacecolor": "white"},
@@ -127,7 +127,7 @@ def _cobweb(axes: Axes, plane: Plane) -> Legend:
     following = x + plane.evaluate(plane.rates, x)[0]
     (legend[f"next {name}"],) = axes.plot(x, following, color=COLOURS[0], zorder=3)
     (legend["no change"],) = axes.plot(x, x, color="0.3", linewidth=0.8)
-    corners = np.repeat(plane.trajectories[0][0, :_MOST_ITERATES], 2)
+    corners = np.repeat(plane.trajectories[0][0, :_MAX_ITERATES], 2)
     (legend["the model's run"],) = axes.plot(corners[:-1], corners[1:], color=COLOURS[1], linewidth=0.7)
     top = np.clip(following[np.isfinite(following)].max(initial=low) * 1.05, high, 2 * high - low)
     axes.set(ylabel=f"next {name}", ylim=(low - 0.015 * (top - low), top))

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from lampdsl.analysis.sensitivity.findings import Elasticities, Indices
 from lampdsl.views.figures.style import COLOURS, paper_figure, plain
 
-_MOST_BARS = 24
+_MAX_BARS = 24
 _RAISES, _LOWERS, _ALONE = COLOURS[0], COLOURS[1], COLOURS[5]
 _WHISKERS = {"elinewidth": 0.8, "capsize": 2, "ecolor": "0.15"}
 
@@ -18,11 +18,11 @@ _WHISKERS = {"elinewidth": 0.8, "capsize": 2, "ecolor": "0.15"}
 def draw_rankings(results: Sequence[Elasticities | Indices], title: str) -> Figure:
     """Two panels stand side by side, which leaves no room for what the names mean."""
     columns = min(len(results), 2)
-    rows, bars = math.ceil(len(results) / columns), min(max(len(each._docs) for each in results), _MOST_BARS)
+    rows, bars = math.ceil(len(results) / columns), min(max(len(each._docs) for each in results), _MAX_BARS)
     spacing = 0.32 if isinstance(results[0], Indices) else 0.21
     with paper_figure(title, 0.35 + rows * (0.85 + spacing * bars)) as figure:
         for place, result in enumerate(results, 1):
-            axes, names = figure.add_subplot(rows, columns, place), list(result._docs)[:_MOST_BARS]
+            axes, names = figure.add_subplot(rows, columns, place), list(result._docs)[:_MAX_BARS]
             if isinstance(result, Indices):
                 _indices(axes, result, names)
             else:

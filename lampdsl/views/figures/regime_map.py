@@ -15,7 +15,7 @@ from lampdsl.views.figures.style import COLOURS, legend_beside, paper_figure, pl
 from lampdsl.views.text.bifurcation_text import regime_name
 
 _OTHERS = {"undecided": "white", "fails": "0.45", "grows": "0.15", "stops": "0.7"}
-_MOST_NAMED = 22
+_MAX_NAMED = 22
 
 
 def draw_regimes(result: Regimes) -> Figure:
@@ -44,7 +44,7 @@ def draw_regimes(result: Regimes) -> Figure:
             )
         for which, axis in zip("xy", result._axes, strict=True):
             set_axis(axes, which, outline, axis)
-        shown = sorted(np.argsort(-np.bincount(cells.ravel()), kind="stable")[:_MOST_NAMED])
+        shown = sorted(np.argsort(-np.bincount(cells.ravel()), kind="stable")[:_MAX_NAMED])
         outlined: dict[str, Any] = {"edgecolor": "0.6", "linewidth": 0.4}
         keys = [
             Patch(facecolor=tuple(colours[k]), **hatching if kinds[k][0] == "cycles" else outlined)

@@ -116,8 +116,8 @@ def set_y_axis(axes: Axes, text: str, values: Values, log: bool | None) -> None:
         axes.set_ylim(limits)
 
 
-def panel_columns(panels: int, most_in_one: int) -> int:
-    return 1 if panels <= most_in_one else 2 if panels <= 8 else 3
+def panel_columns(panels: int, max_in_one: int) -> int:
+    return 1 if panels <= max_in_one else 2 if panels <= 8 else 3
 
 
 def line_style(index: int) -> dict[str, Any]:

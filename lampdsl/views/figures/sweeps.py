@@ -23,8 +23,8 @@ from lampdsl.views.figures.axis_scales import Values, axis_scale, is_log, level_
 from lampdsl.views.figures.bands import Spread
 from lampdsl.views.figures.ensembles import band_keys, draw_bands, scenario_keys
 
-_MOST_LINES = 60
-_MOST_IN_A_LEGEND = 6
+_MAX_LINES = 60
+_MAX_IN_A_LEGEND = 6
 _FAILED_CELL = "#BBBBBB"
 
 
@@ -52,10 +52,10 @@ class Sweep:
 def lines_over_time(sweep: Sweep) -> Figure:
     """A line for each member, coloured by the varied value. A cross marks where one failed."""
     ((varied, values),) = sweep.axes.items()
-    shown = np.unique(np.linspace(0, len(values) - 1, _MOST_LINES).round().astype(int))
+    shown = np.unique(np.linspace(0, len(values) - 1, _MAX_LINES).round().astype(int))
     norm = (LogNorm if axis_scale(values) == "log" else Normalize)(values[0], values[-1])
     scale = ScalarMappable(norm, matplotlib.colormaps[style.COLOUR_MAP])
-    few = len(values) <= _MOST_IN_A_LEGEND
+    few = len(values) <= _MAX_IN_A_LEGEND
     colours = scale.cmap(np.linspace(0, 0.85, len(values))) if few else scale.to_rgba(values[shown])
     note = f"{len(shown)} of {len(values):,} members" if len(shown) < len(values) else ""
     with _panels(sweep, note, style.TIME_LABEL, _cross(), "lines") as (figure, panels):
@@ -156,7 +156,7 @@ def _panels(
     """Each comes with its quantity and scenario. Scenarios stand side by side, unless `overlaid`."""
     maps, count = layout == "maps", 1 if layout == "overlaid" else len(sweep.failed)
     places = [(name, scenario) for name in sweep.spreads for scenario in range(count)]
-    columns = count if count > 1 else style.panel_columns(len(places), most_in_one=1 if maps else 3)
+    columns = count if count > 1 else style.panel_columns(len(places), max_in_one=1 if maps else 3)
     rows = math.ceil(len(places) / columns)
     height = max(3.6, 0.8 + rows * (2.3 if maps else 1.5))
     width = style.PAGE_WIDTH * {1: 0.8, 2: 1}.get(columns, 0.45 * columns)

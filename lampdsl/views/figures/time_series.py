@@ -16,9 +16,9 @@ from lampdsl.codegen.outline import Outline
 from lampdsl.views.figures import style
 from lampdsl.views.figures.axis_scales import Values, by_magnitude, fits_log, level_limits, needs_log
 
-_MOST_PANELS_OF_A_KIND = 3
-_MOST_IN_A_LEGEND = len(style.COLOURS) * len(style.DASHES)
-_MOST_WITH_DOCS = 7
+_MAX_PANELS_OF_A_KIND = 3
+_MAX_IN_A_LEGEND = len(style.COLOURS) * len(style.DASHES)
+_MAX_WITH_DOCS = 7
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def time_series_figure(
         for axes, panel in zip(column, panels, strict=True):
             if panel.log:
                 axes.set_yscale("log", nonpositive="mask")
-            if len(panel.series) > _MOST_IN_A_LEGEND:
+            if len(panel.series) > _MAX_IN_A_LEGEND:
                 _draw_crowd(figure, axes, t, panel.series)
             else:
                 # While the colours last, none has two meanings in the figure.
@@ -63,12 +63,12 @@ def time_series_figure(
 
 def _panels(series: Mapping[str, Values], log: bool | None) -> list[_Panel]:
     groups = by_magnitude(series)
-    if log or (log is None and len(groups) > _MOST_PANELS_OF_A_KIND):
+    if log or (log is None and len(groups) > _MAX_PANELS_OF_A_KIND):
         positive = {name: values for name, values in series.items() if fits_log(values)}
         rest = {name: values for name, values in series.items() if name not in positive}
         return ([_Panel(positive, log=True)] if positive else []) + (_panels(rest, False) if rest else [])
     ratio = 100.0
-    while len(groups) > _MOST_PANELS_OF_A_KIND:
+    while len(groups) > _MAX_PANELS_OF_A_KIND:
         groups, ratio = by_magnitude(series, ratio), ratio * 10
     return [
         _Panel(
@@ -93,7 +93,7 @@ def _draw_lines(
     if len(series) == 1:
         axes.set_ylabel(style.label(outline, next(iter(series)), width=20))
         return
-    with_docs = len(series) <= _MOST_WITH_DOCS
+    with_docs = len(series) <= _MAX_WITH_DOCS
     style.legend_beside(axes, lines, [style.label(outline, name) if with_docs else name for name in series])
     names = ", ".join(series)
     axes.set_ylabel(names if len(names) <= 24 else _common_label(outline, series))

@@ -30,7 +30,7 @@ from lampdsl.views.report.remarks import Remark, remarks_in
 from lampdsl.views.text.description import Description, describe
 
 _SECONDS_FOR_EQUILIBRIA = 20.0
-_MOST_PANELS = 9
+_MAX_PANELS = 9
 # Beyond this many bytes, as for a jagged path, pixels are smaller and quicker to show.
 _LARGEST_SVG = 250_000
 _DOTS_PER_INCH, _PIXELS_PER_INCH = 200, 108
@@ -113,9 +113,9 @@ def _default_figure(program: Program) -> Iterator[declarations.Figure]:
     states = [name for name in outline.columns if outline.entries[name].kind != "let"]
     if program.system.time and (names := states or outline.columns):
         span = outline.entries[names[0]].span
-        panels = tuple((declarations.Measure(name, symbol(name), span),) for name in names[:_MOST_PANELS])
-        text = "The run over time" + f": the first {_MOST_PANELS} of {len(names):,} columns" * bool(
-            names[_MOST_PANELS:]
+        panels = tuple((declarations.Measure(name, symbol(name), span),) for name in names[:_MAX_PANELS])
+        text = "The run over time" + f": the first {_MAX_PANELS} of {len(names):,} columns" * bool(
+            names[_MAX_PANELS:]
         )
         axis = declarations.Axis("t", vocabulary.FIRST, vocabulary.LAST)
         yield declarations.Figure(text=text, kind="course", panels=panels, span=span, axes=(axis,))

@@ -22,7 +22,7 @@ from lampdsl.views.report.chapters import Chapter, chapter_of
 from lampdsl.views.report.markup import templates
 from lampdsl.views.report.remarks import shared_opening
 
-_MOST_FOLDERS = 1000
+_MAX_FOLDERS = 1000
 _LIBRARIES = ("numpy", "scipy", "sympy", "numba", "matplotlib")
 
 
@@ -148,11 +148,11 @@ def _tally(verdicts: Iterable[Verdict]) -> list[tuple[str, int]]:
 def _command(models: Sequence[_Placed], root: PurePath, title: str | None, seed: int) -> str:
     """A folder stands for its files, if the report has all of them."""
     files = {each.file for each in models}
-    walked = list(islice(os.walk(root), _MOST_FOLDERS)) if models[1:] and root.name else []
+    walked = list(islice(os.walk(root), _MAX_FOLDERS)) if models[1:] and root.name else []
     found = {
         PurePath(folder, name) for folder, _, names in walked for name in names if name.endswith(".lamp")
     }
-    is_whole = len(walked) < _MOST_FOLDERS and found == {root / file for file in files}
+    is_whole = len(walked) < _MAX_FOLDERS and found == {root / file for file in files}
     names = [root.name] if is_whole else [each.file.as_posix() for each in models]
     titled = ["--title", title] if title else []
     return shlex.join(["lampdsl", "report", *names, *titled, "--seed", str(seed), "-o", "report.html"])

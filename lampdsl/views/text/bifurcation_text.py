@@ -10,7 +10,7 @@ from lampdsl.analysis.continuation.findings import Bifurcations, Branch, Regimes
 from lampdsl.analysis.equilibria.survey import listed
 from lampdsl.errors.wording import counted
 from lampdsl.formats.tabular import Table
-from lampdsl.views.text.description import MOST_STATES, Description, cut_note
+from lampdsl.views.text.description import MAX_STATES, Description, cut_note
 
 
 def description(result: Bifurcations | Regimes) -> Description:
@@ -18,7 +18,7 @@ def description(result: Bifurcations | Regimes) -> Description:
 
 
 def _bifurcations(result: Bifurcations) -> Description:
-    axis, states = result._axis, result.states[:MOST_STATES]
+    axis, states = result._axis, result.states[:MAX_STATES]
     rows = [[axis.name, *states, "kind", "changes stability", "period", "invader"]]
     for point in result.points:
         numbers = [f"{point.value:.9g}", *(f"{point[name]:.6g}" for name in states)]

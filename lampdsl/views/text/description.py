@@ -12,9 +12,9 @@ from lampdsl.analysis.findings import Equilibria, Equilibrium, Formula, Invasion
 from lampdsl.errors.wording import counted
 from lampdsl.views.text.equilibrium_data import as_text, defining_texts
 
-_MOST_ROWS = 64
-MOST_STATES = 12
-_MOST_EIGENVALUES = 3
+_MAX_ROWS = 64
+MAX_STATES = 12
+_MAX_EIGENVALUES = 3
 _SPECTRA = {"eigenvalues": "eigenvalues", "multipliers": "multipliers", "roots": "rightmost roots"}
 
 
@@ -28,8 +28,8 @@ class Description:
     remarks: list[str]
     formulas: Sequence[Formula] = ()
 
-    def text(self, most_rows: int | None = _MOST_ROWS) -> str:
-        rows = self._shown(most_rows)
+    def text(self, max_rows: int | None = _MAX_ROWS) -> str:
+        rows = self._shown(max_rows)
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [
             "  ".join(
@@ -40,7 +40,7 @@ class Description:
         parts = [
             self.headline,
             "\n".join(line.rstrip() for line in lines),
-            "\n".join(self._remarks(most_rows)),
+            "\n".join(self._remarks(max_rows)),
         ]
         if self.formulas:
             parts += [_FORMULAS, *("\n".join(_formula_lines(formula)) for formula in self.formulas)]
@@ -53,9 +53,9 @@ class Description:
     def html(self) -> str:
         rows = "".join(
             "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for row, tag in zip(self._shown(_MOST_ROWS), ["th", *["td"] * _MOST_ROWS], strict=False)
+            for row, tag in zip(self._shown(_MAX_ROWS), ["th", *["td"] * _MAX_ROWS], strict=False)
         )
-        lines = [*self._remarks(_MOST_ROWS), *([_FORMULAS] if self.formulas else [])]
+        lines = [*self._remarks(_MAX_ROWS), *([_FORMULAS] if self.formulas else [])]
         lines += [f"$${formula.latex()}$$" for formula in self.formulas]
         paragraphs = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
         headline = html.escape(self.headline)
@@ -79,9 +79,9 @@ def describe(result: Any) -> Description:
 def _equilibria(result: Equilibria) -> Description:
     # In a long list, the few that are stable are what a reader looks for.
     listed = (
-        sorted(result, key=lambda e: e.stability != "stable") if len(result) > _MOST_ROWS else list(result)
+        sorted(result, key=lambda e: e.stability != "stable") if len(result) > _MAX_ROWS else list(result)
     )
-    states = result.states[:MOST_STATES]
+    states = result.states[:MAX_STATES]
     rows = [[*states, "stability", "type", "return time", "period", _SPECTRA[result.judged_by]]]
     for one, cells in zip(listed, _state_cells(listed, states), strict=True):
         times = [f"{time:.4g}" if time is not None else "" for time in (one.return_time, one.period)]
@@ -110,7 +110,7 @@ def _equilibria(result: Equilibria) -> Description:
 
 
 def _invasions(result: Invasions) -> Description:
-    states = result.residents.states[:MOST_STATES]
+    states = result.residents.states[:MAX_STATES]
     rows = [[*states, "invader", "growth rate", "outcome", "formula"]]
     previous = None
     for one, cells in zip(result, _state_cells([i.resident for i in result], states), strict=True):
@@ -134,7 +134,7 @@ def completeness(result: Equilibria) -> str:
 
 
 def cut_note(states: Sequence[str]) -> list[str]:
-    return [f"({MOST_STATES} of {len(states):,} states are shown.)"] * (len(states) > MOST_STATES)
+    return [f"({MAX_STATES} of {len(states):,} states are shown.)"] * (len(states) > MAX_STATES)
 
 
 def _state_cells(equilibria: Sequence[Equilibrium], states: Sequence[str]) -> list[list[str]]:
@@ -153,7 +153,7 @@ def _eigenvalues(equilibrium: Equilibrium) -> str:
         for z in equilibrium.eigenvalues
         if z.imag >= 0
     ]
-    return ", ".join(shown[:_MOST_EIGENVALUES] + ["..."] * (len(shown) > _MOST_EIGENVALUES))
+    return ", ".join(shown[:_MAX_EIGENVALUES] + ["..."] * (len(shown) > _MAX_EIGENVALUES))
 
 
 def _joined(conditions: Iterable[Basic], joint: str = " and ") -> str:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from lampdsl.errors.formatting import cell_width
 from lampdsl.formats.tabular import Table
 
-_MOST_ROWS = 25
+_MAX_ROWS = 25
 _ROWS_AT_EACH_END = 8
-_MOST_HTML_COLUMNS = 24
+_MAX_HTML_COLUMNS = 24
 _GAP = "  "
 
 
@@ -41,12 +41,12 @@ def short_text(table: Table, width: int, advice: str = "") -> str:
 
 
 def short_html(table: Table, caption: str) -> str:
-    head, *body = (row[:_MOST_HTML_COLUMNS] for row in _excerpt(table))
+    head, *body = (row[:_MAX_HTML_COLUMNS] for row in _excerpt(table))
 
     def line(cells: Sequence[str], tag: str) -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
-    note = _left_out(table, _MOST_HTML_COLUMNS)
+    note = _left_out(table, _MAX_HTML_COLUMNS)
     return (
         f"<div><p><strong>{html.escape(caption)}</strong></p><table><thead>{line(head, 'th')}</thead>"
         f"<tbody>{''.join(line(row, 'td') for row in body)}</tbody></table>{note and f'<p>{note}</p>'}</div>"
@@ -55,7 +55,7 @@ def short_html(table: Table, caption: str) -> str:
 
 def _left_out(table: Table, columns_shown: int) -> str:
     parts = []
-    if len(table) > _MOST_ROWS:
+    if len(table) > _MAX_ROWS:
         parts.append(f"{2 * _ROWS_AT_EACH_END} of {len(table):,} rows")
     if columns_shown < len(table.columns):
         parts.append(f"{columns_shown} of {len(table.columns):,} columns")
@@ -69,7 +69,7 @@ def _excerpt(table: Table) -> list[Sequence[str]]:
         return zip(*_cells(table.rows(start, stop), table.keys), strict=True)
 
     header, size = list(table.columns), len(table)
-    if size <= _MOST_ROWS:
+    if size <= _MAX_ROWS:
         return [header, *rows(0, size)]
     return [header, *rows(0, _ROWS_AT_EACH_END), ["..."] * len(header), *rows(size - _ROWS_AT_EACH_END, size)]
 

@@ -150,7 +150,7 @@ def test_a_notebook_gets_the_start_of_a_large_model():
 
 
 def test_endless_equations_are_refused(monkeypatch):
-    monkeypatch.setattr(formulas, "_MOST_NODES", 100)
+    monkeypatch.setattr(formulas, "_MAX_NODES", 100)
     chain = "".join(f"process p{k}(X, r) {{ p{k + 1}(X, r + r) }}\n" for k in range(8))
     with pytest.raises(lampdsl.ModelError, match="E780"):
         latex(chain + "process p8(X, r) { X' += r }\nstate x = 1\np0(x, 1)")

@@ -75,7 +75,7 @@ def test_a_limit_that_is_no_count_is_refused(text, monkeypatch):
 
 
 def test_threads_share_the_memory_and_a_run_that_outgrows_its_share_still_ends(monkeypatch):
-    monkeypatch.setattr(capacity, "_MOST_BYTES", 16 * 100_000)
+    monkeypatch.setattr(capacity, "_MAX_BYTES", 16 * 100_000)
     held, tables = [], capacity.tables
     monkeypatch.setattr(
         capacity, "tables", lambda schedule, limit: held.append(limit) or tables(schedule, limit)

@@ -82,12 +82,12 @@ def test_a_failed_member_leaves_the_others_whole(method):
 @pytest.mark.parametrize("rate", ["N", "N^2"])
 def test_an_explosion_ends_in_an_error(runs_of, monkeypatch, rate):
     for method in ("gillespie", "tau-leap"):
-        monkeypatch.setitem(solver.PATIENCE, method, solver.Patience(2**16, 2**23))
+        monkeypatch.setitem(solver.STEP_BUDGETS, method, solver.StepBudget(2**16, 2**23))
     with pytest.raises(lampdsl.RunError, match=r"E5[04]2.*N (has reached|grows without bound)"):
         runs_of(f"species N = 10\nflow -> N @ {rate}", until=1000, runs=1)
 
 
 def test_a_fast_start_is_no_explosion(monkeypatch):
-    monkeypatch.setitem(solver.PATIENCE, "gillespie", solver.Patience(2**16, 2**23))
+    monkeypatch.setitem(solver.STEP_BUDGETS, "gillespie", solver.StepBudget(2**16, 2**23))
     run = lampdsl.loads("species N = 1e5\nflow N -> @ N").simulate(until=1000, method="gillespie")
     assert run["N"][-1] == 0

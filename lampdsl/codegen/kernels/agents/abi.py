@@ -80,7 +80,7 @@ class Litter:
 
 
 @dataclass(frozen=True)
-class Complaint:
+class Failure:
     """`message` has a `{}` for each number that it shows."""
 
     code: str
@@ -96,7 +96,7 @@ class Schedule:
     phases: tuple[tuple[Call, ...], ...]
     kinds: tuple[Kind, ...]
     litters: tuple[Litter, ...]
-    complaints: tuple[Complaint, ...]
+    failures: tuple[Failure, ...]
     slots: int
     params: dict[str, int]
     assignments: dict[str, Span]

@@ -13,7 +13,7 @@ from lampdsl.codegen.kernels.agents.loops import IDENTITY, Loop, Rows, Shared
 from lampdsl.codegen.kernels.agents.sharing import WHO, Scopes
 from lampdsl.codegen.kernels.agents.turns import BIRTH, STEP, TURN, Check, Checked, Turn, Young, founders
 from lampdsl.codegen.outlining import extras_of
-from lampdsl.codegen.passes.events import Instants
+from lampdsl.codegen.passes.events import Events
 from lampdsl.model.statements import Assign, Block, lines_of
 from lampdsl.model.system import System, symbol
 
@@ -27,11 +27,11 @@ class Phases:
         self.loops: dict[str, Loop] = {}
         self._graph, self._input, self._kinds = equations.graph, equations.input, system.agents
         self._litters: list[abi.Litter] = []
-        self._complaints: list[abi.Complaint] = []
+        self._failures: list[abi.Failure] = []
         self._scopes = Scopes(equations)
         self._calls: list[Call] = []
 
-        instants = Instants(equations)
+        events = Events(equations)
         extras = [equations.lower(symbol(name)) for name in extras_of(system)]
         self._size = Slot.STATES + len(system.states) + len(extras)
         named = {"t": Slot.TIME, "t.start": Slot.START, "t.span": Slot.SPAN, "t.seed": Slot.SEED}
@@ -39,7 +39,7 @@ class Phases:
         self._given: dict[Node, int] = {self._input(name): int(slot) for name, slot in named.items()}
         self._given |= {node: Slot.STATES + row for row, node in enumerate(equations.states)}
         self._given |= {
-            node: self._new_slot() for node in (*equations.params, *map(self._input, instants.held))
+            node: self._new_slot() for node in (*equations.params, *map(self._input, events.held))
         }
         # Censuses of traits and params alone hold until the individuals next act.
         self._lasting: dict[Node, int] = {}
@@ -54,10 +54,10 @@ class Phases:
         self._step(steps)
         step = self._end_phase()
         if system.events:
-            held = (self._given[self._input(name)] for name in instants.held)
+            held = (self._given[self._input(name)] for name in events.held)
             slots = [*self._state_slots, *held, Slot.FIRED, Slot.STOPS, Slot.CHATTER, Slot.BLAMED]
-            self._write(dict(zip(slots, [*instants.round, instants.blamed], strict=True)))
-        events = self._end_phase()
+            self._write(dict(zip(slots, [*events.round, events.blamed], strict=True)))
+        event_round = self._end_phase()
         self._write(dict(enumerate(extras, Slot.STATES + len(system.states))))
         record = self._end_phase()
         self._known = dict(self._given)
@@ -65,10 +65,10 @@ class Phases:
         count = self._end_phase()
 
         self.schedule = abi.Schedule(
-            phases=((*start, *count), (*acts, *count, *step), events, record),
+            phases=((*start, *count), (*acts, *count, *step), event_round, record),
             kinds=tuple(abi.Kind(kind.name, 1 + len(kind.traits), kind.span) for kind in self._kinds),
             litters=tuple(self._litters),
-            complaints=tuple(self._complaints),
+            failures=tuple(self._failures),
             slots=self._size,
             params={
                 p.name: self._given[node] for p, node in zip(system.params, equations.params, strict=True)
@@ -195,10 +195,10 @@ class Phases:
         g = self._graph
         columns = [g.const(0)] * (Slot.STATES - Slot.FAULT)
         for check in reversed(checks):
-            for holds, complaint, numbers in reversed(check.causes):
-                if complaint not in self._complaints:
-                    self._complaints.append(complaint)
-                shown = [g.const(self._complaints.index(complaint) + 1), *numbers]
+            for holds, failure, numbers in reversed(check.causes):
+                if failure not in self._failures:
+                    self._failures.append(failure)
+                shown = [g.const(self._failures.index(failure) + 1), *numbers]
                 is_cause = g("and", check.fails, holds)
                 columns[: len(shown)] = (
                     g("where", is_cause, *pair) for pair in zip(shown, columns, strict=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from lampdsl.codegen.ir.graph import DRAW_OPS, TRUTH_VALUED, Node, schedule
-from lampdsl.codegen.kernels.agents.abi import Complaint
+from lampdsl.codegen.kernels.agents.abi import Failure
 from lampdsl.codegen.kernels.agents.counting import Counting
 from lampdsl.codegen.passes.if_conversion import Execution
 from lampdsl.codegen.passes.nan_propagation import any_of, inherited
@@ -35,7 +35,7 @@ class Check:
     """Where it `fails`, the first of its `causes` that holds is reported, with its numbers."""
 
     fails: Node
-    causes: tuple[tuple[Node, Complaint, tuple[Node, ...]], ...]
+    causes: tuple[tuple[Node, Failure, tuple[Node, ...]], ...]
 
 
 class Checked(Execution):
@@ -45,7 +45,7 @@ class Checked(Execution):
         super().__init__(equations, equations.input(tick))
         self.counting, self.checks, self._actor = equations, list[Check](), actor
         self._kept = {*equations.traits, *(state.name for state in equations.system.states)}
-        self._sound: set[Node] = set()
+        self._valid: set[Node] = set()
 
     def run(self, block: Block, active: Node | None = None) -> None:
         for statement in block:
@@ -70,7 +70,7 @@ class Checked(Execution):
     def keep(self, line: Assign, value: Node, active: Node | None) -> None:
         self._check(value, active, f"{line.name} is set to what is not a number", line.span)
         self.assign(line.name, value, active)
-        self._sound.add(self.values[symbol(line.name)])
+        self._valid.add(self.values[symbol(line.name)])
 
     def count(self, expr: Expr, active: Node | None, message: str, span: Span) -> Node:
         """A number of individuals, which `message` shows if it cannot be one."""
@@ -84,12 +84,12 @@ class Checked(Execution):
         )
         hint = "a number of individuals is whole and at least 0: round it, or draw it, as in `poisson(2.5)`"
         fails = self.both(active, g("not", is_count))
-        self.checks.append(Check(fails, ((fails, Complaint("E561", message, span, hint), (value,)),)))
+        self.checks.append(Check(fails, ((fails, Failure("E561", message, span, hint), (value,)),)))
         return whole
 
     def _check(self, value: Node, active: Node | None, message: str, span: Span) -> None:
         def is_settled(node: Node) -> bool:
-            return node in self._sound or node in self.counting.totals
+            return node in self._valid or node in self.counting.totals
 
         nodes = schedule([value], is_settled)
         guessed: dict[Node, Node | None] = {}
@@ -100,9 +100,9 @@ class Checked(Execution):
         fails, causes = self.both(active, fails), []
         for draw in (node for node in nodes if node.op in DRAW_OPS):
             call = f"{draw.op}({', '.join('{}' for _ in draw.args[1:])})"
-            complaint = Complaint("E562", f"{self._actor} cannot draw {call}", span, _NEEDS[draw.op])
-            causes.append((self.graph("!=", draw, draw), complaint, draw.args[1:]))
-        self.checks.append(Check(fails, (*causes, (fails, Complaint("E563", message, span, _UNDEFINED), ()))))
+            failure = Failure("E562", f"{self._actor} cannot draw {call}", span, _NEEDS[draw.op])
+            causes.append((self.graph("!=", draw, draw), failure, draw.args[1:]))
+        self.checks.append(Check(fails, (*causes, (fails, Failure("E563", message, span, _UNDEFINED), ()))))
 
     def _guess(self, node: Node, guessed: Mapping[Node, Node | None]) -> Node | None:
         """Whether the value rests on a comparison with NaN. A branch that is not taken does not count."""
@@ -111,8 +111,8 @@ class Checked(Execution):
         return any_of(self.graph, inherited(self.graph, node, guessed), *blind)
 
     def _is_nan(self, node: Node) -> Node | None:
-        is_sound = node.op in ("number", "input", "state", *TRUTH_VALUED) or node in self._sound
-        if is_sound or (node.op == "const" and node.data == node.data):
+        is_valid = node.op in ("number", "input", "state", *TRUTH_VALUED) or node in self._valid
+        if is_valid or (node.op == "const" and node.data == node.data):
             return None
         return self.graph("!=", node, node)
 

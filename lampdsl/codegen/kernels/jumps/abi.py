@@ -18,6 +18,6 @@ class FlowDetails:
 class Details:
     """`counted` lists the states that are whole numbers."""
 
-    held_count: int
+    discrete_count: int
     counted: tuple[int, ...]
     flows: tuple[FlowDetails, ...]

@@ -13,7 +13,7 @@ from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.jumps.flows import Flows
 from lampdsl.codegen.kernels.jumps.tau_leaping import Leap
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
-from lampdsl.codegen.passes.events import Instants
+from lampdsl.codegen.passes.events import Events
 from lampdsl.solvers.jumps.steppers.workspace import OVERGROWN, TRIGGERED
 
 # The shortest window, relative to the time and to the span. Within it, time counts as standing still.
@@ -23,24 +23,24 @@ _LOOKS_AT_A_DOUBTFUL_RATE = 1000
 _LARGEST_COUNT = 1e100
 
 
-def attempt(flows: Flows, instants: Instants, leaps: bool) -> list[Node]:
-    watched = [*(jump.rate for jump in flows.jumps), *instants.watched]
+def attempt(flows: Flows, events: Events, leaps: bool) -> list[Node]:
+    watched = [*(jump.rate for jump in flows.jumps), *events.watched]
     if leaps or flows.t in schedule(watched):
-        return _Window(flows, instants).attempt(leaps)
-    return _direct(flows, instants)
+        return _Window(flows, events).attempt(leaps)
+    return _direct(flows, events)
 
 
-def _direct(flows: Flows, instants: Instants) -> list[Node]:
+def _direct(flows: Flows, events: Events) -> list[Node]:
     """Gillespie's direct method, for rates that change only with the states."""
     g, horizon = flows.graph, flows.given("horizon")
     rates = [flows.above_zero(jump.rate) for jump in flows.jumps]
     fault = flows.fault(flows.t, flows.y)
-    is_sound = g("==", fault, 0)
-    candidate, mark = _candidate(flows, g.fold("+", rates))
-    comes = g("and", is_sound, g("<", candidate, horizon))
-    t = g("where", comes, candidate, g("where", is_sound, horizon, flows.t))
-    y = flows.after_one(_fired(flows, rates, g("where", comes, mark, math.inf)), t, flows.y)
-    return [*y, t, flows.given("window"), g("where", is_sound, _triggered(flows, instants, t, y), fault)]
+    is_valid = g("==", fault, 0)
+    candidate, selector = _candidate(flows, g.fold("+", rates))
+    comes = g("and", is_valid, g("<", candidate, horizon))
+    t = g("where", comes, candidate, g("where", is_valid, horizon, flows.t))
+    y = flows.after_one(_fired(flows, rates, g("where", comes, selector, math.inf)), t, flows.y)
+    return [*y, t, flows.given("window"), g("where", is_valid, _triggered(flows, events, t, y), fault)]
 
 
 def _candidate(flows: Flows, total: Node) -> tuple[Node, Node]:
@@ -50,22 +50,22 @@ def _candidate(flows: Flows, total: Node) -> tuple[Node, Node]:
     return g("+", flows.t, wait), g("*", flows.draw("uniform", 0, 1), total)
 
 
-def _fired(flows: Flows, rates: Sequence[Node], mark: Node) -> list[Node]:
+def _fired(flows: Flows, rates: Sequence[Node], selector: Node) -> list[Node]:
     """With the rates laid end to end, whether the mark falls on each."""
     g = flows.graph
-    below = [g("<", mark, total) for total in accumulate(rates, lambda a, b: g("+", a, b))]
+    below = [g("<", selector, total) for total in accumulate(rates, lambda a, b: g("+", a, b))]
     return [below[0], *(g("and", this, g("not", last)) for last, this in pairwise(below))]
 
 
-def _triggered(flows: Flows, instants: Instants, t: Node, y: Sequence[Node]) -> Node:
-    return flows.graph("*", TRIGGERED, *flows.at([instants.has_changed()], t, y))
+def _triggered(flows: Flows, events: Events, t: Node, y: Sequence[Node]) -> Node:
+    return flows.graph("*", TRIGGERED, *flows.at([events.has_changed()], t, y))
 
 
 class _Window:
     """The stretch of time that an attempt looks at. One that proves too long is void, and is halved."""
 
-    def __init__(self, flows: Flows, instants: Instants) -> None:
-        self._flows, self._instants = flows, instants
+    def __init__(self, flows: Flows, events: Events) -> None:
+        self._flows, self._events = flows, events
         g, t, span = flows.graph, flows.t, flows.given("span")
         size = g("maximum", g("abs", t), g("abs", flows.given("start")))
         finest = g("+", g("*", _FINEST, size), g("*", _FINEST_OF_THE_SPAN, span))
@@ -77,28 +77,32 @@ class _Window:
 
     def attempt(self, leaps: bool) -> list[Node]:
         flows, g = self._flows, self._flows.graph
-        leap = Leap(flows, self._instants, self._times) if leaps else None
+        leap = Leap(flows, self._events, self._times) if leaps else None
         exact = leap.exact_part if leap else list
         enclosure = leap.enclosure if leap else Enclosure(g, {flows.t: self._times})
         bounds = [enclosure(jump.rate) for jump in flows.jumps]
         highs = exact([flows.above_zero(each.high) for each in bounds])
         total = g.fold("+", highs)
-        candidate, mark = _candidate(flows, total)
+        candidate, selector = _candidate(flows, total)
         comes = g("<", candidate, self._end)
         t = g("where", comes, candidate, self._end)
         seen = g("where", self._is_finest, flows.t, t)
         y, has_landed = leap.taken(g("-", seen, flows.t)) if leap else (flows.y, g("==", 0, 0))
 
         fault = flows.fault(seen, y)
-        troubles = [g("!=", fault, 0), g("not", has_landed), *self._doubts(enclosure, bounds, total)]
-        is_void = g.fold("or", troubles)
+        reasons = [
+            g("!=", fault, 0),
+            g("not", has_landed),
+            *self._reasons_to_reject(enclosure, bounds, total),
+        ]
+        is_rejected = g.fold("or", reasons)
         rates = exact([flows.above_zero(rate) for rate in flows.rates(seen, y)])
-        fired = _fired(flows, rates, g("where", comes, mark, math.inf))
+        fired = _fired(flows, rates, g("where", comes, selector, math.inf))
         after = flows.after_one(fired, seen, y)
-        y = [g("where", is_void, old, new) for old, new in zip(flows.y, after, strict=True)]
-        t = g("where", is_void, flows.t, t)
+        y = [g("where", is_rejected, old, new) for old, new in zip(flows.y, after, strict=True)]
+        t = g("where", is_rejected, flows.t, t)
 
-        signal = _triggered(flows, self._instants, t, y)
+        signal = _triggered(flows, self._events, t, y)
         if leap:
             shrinks, growth = leap.is_strained(highs), leap.growth
             largest = g.fold("maximum", (g("abs", y[i]) for i in leap.moved))
@@ -106,17 +110,17 @@ class _Window:
         else:
             shrinks, growth = g("and", comes, g("not", g.fold("or", fired))), g("where", comes, 1, 2)
         # A fault counts once it has been closed in on.
-        signal = g("where", g("and", self._is_finest, is_void), fault, signal)
-        return [*y, t, self._next_width(g("or", is_void, shrinks), growth), signal]
+        signal = g("where", g("and", self._is_finest, is_rejected), fault, signal)
+        return [*y, t, self._next_width(g("or", is_rejected, shrinks), growth), signal]
 
-    def _doubts(self, enclosure: Enclosure, bounds: Sequence[Bounds], total: Node) -> list[Node]:
+    def _reasons_to_reject(self, enclosure: Enclosure, bounds: Sequence[Bounds], total: Node) -> list[Node]:
         flows, g = self._flows, self._flows.graph
         is_long = g("<", flows.given("span"), g("*", _LOOKS_AT_A_DOUBTFUL_RATE, self._width))
         may_be_negative = g.fold("or", (g("<", each.low, flows.lowest_rate) for each in bounds))
         return [
             g("not", g("<", total, math.inf)),
             g("and", is_long, may_be_negative),
-            g("and", g.truth(self._instants.may_change(enclosure)), g("not", self._is_finest)),
+            g("and", g.truth(self._events.may_change(enclosure)), g("not", self._is_finest)),
         ]
 
     def _next_width(self, shrinks: Node, growth: Node) -> Node:

@@ -77,8 +77,8 @@ class Flows:
         for index, jump in enumerate(self.jumps):
             codes = {fault: -1 - index * len(FAULTS) - kind for kind, fault in enumerate(FAULTS)}
             for amount in jump.yields:
-                is_sound = g("and", g("<=", 0, amount), g("<", amount, math.inf))
-                signal = g("where", g("or", is_sound, g("<=", jump.rate, 0)), signal, codes["yield"])
+                is_valid = g("and", g("<=", 0, amount), g("<", amount, math.inf))
+                signal = g("where", g("or", is_valid, g("<=", jump.rate, 0)), signal, codes["yield"])
             signal = g("where", g("<", jump.rate, math.inf), signal, codes["undefined"])
             signal = g("where", g("<", jump.rate, self.lowest_rate), codes["negative"], signal)
         return self.at([signal], t, y)[0]
@@ -118,7 +118,7 @@ class Flows:
                 carried, whole, part = g("+", carried, gain), new_whole, new_part
         return after
 
-    def settled(self) -> list[Node]:
+    def rounded_counts(self) -> list[Node]:
         """The states, with each count rounded up or down at random so that its mean stays."""
         g = self.graph
         wholes, shares = self._split({i: self.above_zero(self.y[i]) for i in self.counted})

@@ -10,8 +10,8 @@ from lampdsl.errors import Diagnostic, ModelError
 from lampdsl.model.notation import Notation
 from lampdsl.model.system import System
 
-_MOST_SHOWN = 24
-_MOST_TERMS_OF_A_PRODUCT = 16
+_MAX_SHOWN = 24
+_MAX_TERMS_OF_A_PRODUCT = 16
 
 
 def check_made_of_flows(system: System, method: str) -> None:
@@ -48,9 +48,9 @@ def _direct_terms(system: System) -> dict[str, Expr]:
 
 def _advice(system: System, terms: Mapping[str, Expr]) -> str:
     lines = list(as_flows(system, terms))
-    more = [f"… and {len(lines) - _MOST_SHOWN} more"] if len(lines) > _MOST_SHOWN else []
+    more = [f"… and {len(lines) - _MAX_SHOWN} more"] if len(lines) > _MAX_SHOWN else []
     opening = "write each gain and each loss as a flow. These give the same rates as the equations:"
-    return "\n".join([opening, *lines[:_MOST_SHOWN], *more])
+    return "\n".join([opening, *lines[:_MAX_SHOWN], *more])
 
 
 def as_flows(system: System, terms: Mapping[str, Expr]) -> Iterator[str]:
@@ -91,7 +91,7 @@ def _signed_terms(rate: Expr, states: set[Expr]) -> Iterator[Expr]:
 
     for term in Add.make_args(rate):
         choices = [parts(factor) for factor in Mul.make_args(term)]
-        if Mul(*map(len, choices)) > _MOST_TERMS_OF_A_PRODUCT:
+        if Mul(*map(len, choices)) > _MAX_TERMS_OF_A_PRODUCT:
             yield term
         else:
             yield from (Mul(*factors) for factors in product(*choices))

@@ -14,11 +14,11 @@ from collections.abc import Mapping, Sequence
 from lampdsl.codegen.ir.graph import Node
 from lampdsl.codegen.kernels.jumps.flows import Flows
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
-from lampdsl.codegen.passes.events import Instants
+from lampdsl.codegen.passes.events import Events
 
 _STANDARD_DEVIATIONS = 4
 # A window is too long if a flow that cannot leap would fire more often than this in it.
-_MOST_EXACT_FIRINGS = 3
+_MAX_EXACT_FIRINGS = 3
 # A window that has outgrown its leaps wastes an attempt, so it grows slowly.
 _GROWTH_WHILE_LEAPING = 1.125
 
@@ -26,7 +26,7 @@ _GROWTH_WHILE_LEAPING = 1.125
 class Leap:
     """`enclosure` holds while the flows that leap do so. `moved` lists the states that any flow changes."""
 
-    def __init__(self, flows: Flows, instants: Instants, times: Bounds) -> None:
+    def __init__(self, flows: Flows, events: Events, times: Bounds) -> None:
         self._flows, self._times = flows, times
         g = self._graph = flows.graph
         self.moved = sorted({i for jump in flows.jumps for i in jump.changes})
@@ -41,7 +41,7 @@ class Leap:
         widest = self._reach(
             {index: g("where", is_frequent[index], mean, 0) for index, mean in means.items()}
         )
-        is_quiet = g("not", g.truth(instants.may_change(widest)))
+        is_quiet = g("not", g.truth(events.may_change(widest)))
         self._leaps = {
             index: g.fold("and", [is_quiet, is_frequent[index], *self._conditions(index, widest)])
             for index in means
@@ -60,7 +60,7 @@ class Leap:
 
     def is_strained(self, exact_rates: Sequence[Node]) -> Node:
         g = self._graph
-        return g("<", _MOST_EXACT_FIRINGS, g("*", g.fold("maximum", exact_rates), self._length))
+        return g("<", _MAX_EXACT_FIRINGS, g("*", g.fold("maximum", exact_rates), self._length))
 
     def taken(self, length: Node) -> tuple[list[Node], Node]:
         """The states after a leap of this length, and whether they were possible all the way."""

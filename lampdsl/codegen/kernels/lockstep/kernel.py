@@ -1,10 +1,10 @@
 """A model's functions for the steppers, as nodes. Only a compilation or a diagnosis imports this.
 
-step: the new states, and then the marks (see `Shape`) or whether the run stops.
-round: that of `Instants`, then the time of the next event, and the event to blame.
+step: the new states, and then the marks (see `Details`) or whether the run stops.
+round: that of `Events`, then the time of the next event, and the event to blame.
 watch: whether a round is due.
 shake: the shocks of the next steps.
-stride: as many steps as `shake` serves, if they are plain.
+stride: as many steps as `draw_increments` serves, if they are plain.
 pace: the fastest rate of all states, and of those with noise.
 predict: a first guess at the new states.
 lags, next_lags: at each end of a step, the lags and then the histories.
@@ -16,12 +16,12 @@ from functools import lru_cache
 
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
-from lampdsl.codegen.kernels.lockstep.abi import Shape
+from lampdsl.codegen.kernels.lockstep.abi import Details
 from lampdsl.codegen.kernels.sde.schemes import Scheme
 from lampdsl.codegen.llvm.interleaving import Interleaving
 from lampdsl.codegen.llvm.module import KernelSource, kernel_source
-from lampdsl.codegen.passes.events import Instants
-from lampdsl.codegen.passes.nan_propagation import CheckedExecution, Spoilage
+from lampdsl.codegen.passes.events import Events
+from lampdsl.codegen.passes.nan_propagation import CheckedExecution, InvalidDraws
 from lampdsl.model.statements import Assign, Block
 from lampdsl.model.system import symbol
 from lampdsl.runtime.machine_code import roomy_width
@@ -61,43 +61,47 @@ class Functions:
             shape = self._add_delays(self._add_noise(self.scheme), self.scheme, program.outline.extras)
         held = self._add_events() if program.outline.events else []
         self.inputs += held
-        self.shape = replace(shape, functions=tuple(self.nodes), held_count=len(held))
+        self.shape = replace(shape, functions=tuple(self.nodes), discrete_count=len(held))
 
-    def _add_step(self) -> Shape:
+    def _add_step(self) -> Details:
         graph, execution = self.equations.graph, _Recording(self.equations)
         execution.run(tuple(line for step in self.equations.system.steps for line in step.block))
         self.lines, outputs = execution.lines, execution.states
         if execution.stopped:
-            outputs.append(Spoilage(graph).checked(graph("number", execution.stopped)))
+            outputs.append(InvalidDraws(graph).checked(graph("number", execution.stopped)))
             if outputs[-1].op == "where" and len(outputs) > 1:  # Only the states are checked for NaN.
                 outputs[0] = graph("where", outputs[-1].args[0], outputs[-1], outputs[0])
         self.nodes["step"] = outputs
-        return Shape((), 0, may_stop=execution.stopped is not None)
+        return Details((), 0, may_stop=execution.stopped is not None)
 
-    def _add_noise(self, scheme: Scheme) -> Shape:
-        self.nodes |= {"step": scheme.step, "shake": scheme.shake(), "pace": scheme.pace()}
-        self.inputs += [str(shock.data) for shock in scheme.shocks]
-        marked = tuple(scheme.marked)
-        reaching = tuple(i for i in marked if scheme.form.states[i].can_reach_zero)
+    def _add_noise(self, scheme: Scheme) -> Details:
+        self.nodes |= {
+            "step": scheme.step,
+            "draw_increments": scheme.draw_increments(),
+            "fastest_rate": scheme.fastest_rate(),
+        }
+        self.inputs += [str(increment.data) for increment in scheme.increments]
+        flagged = tuple(scheme.flagged)
+        reaching = tuple(i for i in flagged if scheme.form.states[i].can_reach_zero)
         uses_time = any(node in scheme.later or node.data == "t.next" for node in schedule(scheme.step))
-        if not uses_time and (stride := scheme.stride()):
-            self.nodes["stride"] = stride
-        return Shape(
+        if not uses_time and (unrolled_steps := scheme.unrolled_steps()):
+            self.nodes["unrolled_steps"] = unrolled_steps
+        return Details(
             (),
             0,
             uses_time=uses_time,
-            noise_count=len(scheme.shocks),
-            marked=marked,
+            noise_count=len(scheme.increments),
+            flagged=flagged,
             reaching=reaching,
-            debt_count=scheme.debt_count,
+            deficit_count=scheme.deficit_count,
         )
 
-    def _add_delays(self, shape: Shape, scheme: Scheme, extras: Sequence[str]) -> Shape:
+    def _add_delays(self, shape: Details, scheme: Scheme, extras: Sequence[str]) -> Details:
         equations, system = self.equations, self.equations.system
         if not system.delays:
             return shape
         lags = [equations.lower(delay.lag) for delay in system.delays]
-        both = [*lags, *(past or equations.graph.const(0) for past in equations.pasts)]
+        both = [*lags, *(past or equations.graph.const(0) for past in equations.histories)]
         later = equations.graph.rewrite(both, scheme.later)
         self.nodes |= {"predict": scheme.predicted, "lags": both, "next_lags": later}
         names, states = ([each.name for each in group] for group in (system.delays, system.states))
@@ -112,24 +116,29 @@ class Functions:
         return replace(
             shape,
             delayed=tuple(states.index(delay.state) for delay in system.delays),
-            has_history=tuple(past is not None for past in equations.pasts),
+            has_history=tuple(past is not None for past in equations.histories),
             delay_depth=max(depths.values()),
             extras=tuple(map(names.index, extras)),
         )
 
     def _add_events(self) -> list[str]:
-        instants = Instants(self.equations)
-        self.nodes["round"] = [*instants.round, instants.next_time, instants.blamed]
-        if instants.watched:
-            self.nodes["watch"] = [instants.has_changed()]
-        return instants.held
+        events = Events(self.equations)
+        self.nodes["round"] = [*events.round, events.next_time, events.blamed]
+        if events.watched:
+            self.nodes["watch"] = [events.has_changed()]
+        return events.held
 
     def source(self, lanes: int, used: int) -> KernelSource:
         size = len(schedule(self.nodes["step"]))
         width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
-        inputs = [*self.inputs, *(str(shock.data) for shock in (self.scheme.drawn if self.scheme else ()))]
-        stride = {"stride": Interleaving(min(roomy_width(), used))}
-        return kernel_source(self.equations, self.nodes, inputs, lanes, min(width, used), used, stride)
+        inputs = [
+            *self.inputs,
+            *(str(increment.data) for increment in (self.scheme.drawn if self.scheme else ())),
+        ]
+        unrolled_steps = {"unrolled_steps": Interleaving(min(roomy_width(), used))}
+        return kernel_source(
+            self.equations, self.nodes, inputs, lanes, min(width, used), used, unrolled_steps
+        )
 
 
 functions_of = lru_cache(maxsize=4)(Functions)

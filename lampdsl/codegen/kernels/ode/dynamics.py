@@ -9,16 +9,16 @@ from functools import cached_property
 
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
-from lampdsl.codegen.outline import ABSENT, LARGEST_LOG
+from lampdsl.codegen.outline import LARGEST_LOG, LOG_OF_ZERO
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
-from lampdsl.codegen.passes.events import Instants
+from lampdsl.codegen.passes.events import Events
 from lampdsl.codegen.passes.switches import STEPWISE, of_time_alone, switch_of
 
 _CONDITIONS = ("<", "<=", "sign")
 _CORNERS = ("minimum", "maximum", "abs", "lookup")
 _ROUNDINGS = ("floor", "ceil", "rint", "mod")
 # Error control alone gets past a corner. With more than this many, locating them costs more than it saves.
-_MOST_CORNERS = 64
+_MAX_CORNERS = 64
 
 
 class Dynamics:
@@ -38,21 +38,21 @@ class Dynamics:
         owners: dict[Node, int | None] = {}
         for switch, owner in self._located.values():
             owners[switch] = owners.get(switch) if owner is None else owner
-        self.instants = Instants(equations, owners)
-        self.has_instants = bool(owners or system.events)
+        self.events = Events(equations, owners)
+        self.has_events = bool(owners or system.events)
         self.held_rates = self._with_held(equations.rates)
         self.rates = list(map(self._unless_undefined, self.held_rates, equations.rates))
         self.lags = list(map(self._unless_undefined, self._with_held(list(index)), index))
 
     @property
     def round(self) -> list[Node]:
-        """That of `Instants`, then the event to blame, then the next time that is known beforehand."""
-        return [*self.instants.round, self.instants.blamed, self.instants.next_time]
+        """That of `Events`, then the event to blame, then the next time that is known beforehand."""
+        return [*self.events.round, self.events.blamed, self.events.next_time]
 
     @cached_property
     def watched(self) -> list[int]:
         """Those among the states, and then the delays, on which a located change depends."""
-        used = set(schedule(self.instants.watched))
+        used = set(schedule(self.events.watched))
         return [index for index, node in enumerate([*self.equations.states, *self.delays]) if node in used]
 
     @property
@@ -66,15 +66,15 @@ class Dynamics:
         ends = [g("input", data=name) for name in self.bounds]
         ranges = {values[index]: Bounds(*ends[2 * k : 2 * k + 2]) for k, index in enumerate(self.watched)}
         ranges[self.equations.time] = Bounds(g("input", data="_from"), self.equations.time)
-        return [self.instants.changes(), self.instants.may_change(Enclosure(g, ranges))]
+        return [self.events.changes(), self.events.may_change(Enclosure(g, ranges))]
 
     @property
-    def pasts(self) -> list[Node]:
+    def histories(self) -> list[Node]:
         """Rounding must not take a history past the start, where it may be undefined."""
         g, equations = self.graph, self.equations
         thens = (g("-", equations.time, equations.lower(delay.lag)) for delay in equations.system.delays)
         clipped = {then: g("minimum", then, g("input", data="t.start")) for then in thens}
-        return g.rewrite([past or g.const(0) for past in equations.pasts], clipped)
+        return g.rewrite([past or g.const(0) for past in equations.histories], clipped)
 
     def _find_switches(self, outputs: Sequence[Node]) -> dict[Node, tuple[Node, int | None]]:
         """For each node to hold: its switch, and the state to blame if it must not chatter."""
@@ -99,7 +99,7 @@ class Dynamics:
                     found[node] = switch, row if node.op in _CONDITIONS and is_in_rate else None
                 if not (is_held and node.op in STEPWISE):
                     pending += node.args
-        if sum(node.op in _CORNERS for node in found) > _MOST_CORNERS:
+        if sum(node.op in _CORNERS for node in found) > _MAX_CORNERS:
             return {node: held for node, held in found.items() if node.op not in _CORNERS}
         return found
 
@@ -111,7 +111,7 @@ class Dynamics:
         return [done.get(node, node) for node in outputs]
 
     def _held(self, node: Node, *args: Node) -> Node:
-        g, held = self.graph, self.instants.held_value(self._located[node][0])
+        g, held = self.graph, self.events.held_value(self._located[node][0])
         if node.op in STEPWISE:
             return held
         if node.op == "lookup":  # Steps only end at its points.
@@ -127,11 +127,11 @@ class Dynamics:
         g = self.graph
         if held is written:
             return written
-        is_sound = g("and", g("<", g("abs", held), float("inf")), g("==", written, written))
-        return g("where", is_sound, held, written)
+        is_valid = g("and", g("<", g("abs", held), float("inf")), g("==", written, written))
+        return g("where", is_valid, held, written)
 
 
 def _is_log_guard(node: Node) -> bool:
     """Whether it is one of the careful form's own conditions, which no sound run crosses."""
     ends = [arg.data if arg.op == "const" else arg.op for arg in node.args]
-    return node.op == "<" and ends in ([ABSENT / 2, "state"], ["state", LARGEST_LOG])
+    return node.op == "<" and ends in ([LOG_OF_ZERO / 2, "state"], ["state", LARGEST_LOG])

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Marks of the orders below the second number are tracked, with up to the first number of lags. Marks
 # multiply.
-_DEEPEST_MARKS = ((1, 8), (2, 6), (4, 4), (16, 2))
+_BREAKPOINT_ORDERS = ((1, 8), (2, 6), (4, 4), (16, 2))
 
 
 @dataclass(frozen=True)
@@ -44,25 +44,25 @@ def describe(program: Program, lanes: int) -> tuple[Any, Details]:
     slopes = {} if delays else equations.time_derivatives
     by_time = [slopes.get(row, equations.graph.const(0)) for row in range(n) if slopes]
     functions = {"rates": dynamics.rates, "jacobian": [*equations.jacobian.values(), *by_time]}
-    if dynamics.has_instants:
+    if dynamics.has_events:
         functions |= {"round": dynamics.round, "watch": dynamics.watch}
     if delays:
-        functions |= {"lags": dynamics.lags, "pasts": dynamics.pasts}
+        functions |= {"lags": dynamics.lags, "histories": dynamics.histories}
     overlaps = taylor_functions(dynamics, program.plain.outline)
-    held = dynamics.instants.held
+    held = dynamics.events.held
     inputs = [*CLOCK, *held, *(delay.name for delay in delays), *dynamics.bounds]
     fields = {
         "n": n,
         "uses_time": bool(slopes or delays),
         "can_overlap": "taylor_overlap" in overlaps,
-        "held_count": len(held),
+        "discrete_count": len(held),
         "watched_count": len(dynamics.watched),
         "watched": dynamics.watched,
         "watches_delays": any(index >= n for index in dynamics.watched),
         **_delay_fields(program, dynamics),
     }
     plan = plan_factors(n, tuple(equations.jacobian))
-    details = Details((*functions, *overlaps), plan, bool(dynamics.instants.watched), fields)
+    details = Details((*functions, *overlaps), plan, bool(dynamics.events.watched), fields)
     return kernel_source(equations, functions, inputs, lanes, overlaps=overlaps), details
 
 
@@ -82,11 +82,12 @@ def _delay_fields(program: Program, dynamics: Dynamics) -> dict[str, Any]:
         "lag_delays": np.argsort(lag_of, kind="stable"),
         "is_varying": [not lag.is_constant for lag in dynamics.lags],
         "is_nested": dynamics.is_nested,
-        "has_past": [past is not None for past in dynamics.equations.pasts],
+        "has_history": [history_values is not None for history_values in dynamics.equations.histories],
         "kept_count": len(kept_states),
         "kept_states": kept_states,
         "kept_of": kept_of,
         "extra_count": len(outline.extras),
         "extra_delays": outline.extra_delays,
-        "deepest_mark": next((order for most, order in _DEEPEST_MARKS if tracked <= most), 1) * (tracked > 0),
+        "max_breakpoint_order": next((order for most, order in _BREAKPOINT_ORDERS if tracked <= most), 1)
+        * (tracked > 0),
     }

@@ -10,13 +10,13 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from lampdsl.codegen.ir.graph import Graph, Node, schedule
 from lampdsl.codegen.kernels.sde.ito import ItoForm
-from lampdsl.codegen.kernels.sde.zero_boundary import AtZero
+from lampdsl.codegen.kernels.sde.zero_boundary import ZeroBoundary
 from lampdsl.model.system import System, symbol
-from lampdsl.solvers.lockstep.steppers.workspace import SHOCKS_AT_ONCE
+from lampdsl.solvers.lockstep.steppers.workspace import INCREMENTS_AT_ONCE
 
-_SHOCK_SITES, _AREA_SITES = 2**20, 2**22
+_INCREMENT_SITES, _AREA_SITES = 2**20, 2**22
 # In nodes. Only beside so small a step does the stepper's own work count.
-_LARGEST_IN_STRIDES = 200
+_LARGEST_UNROLLED = 200
 
 
 class Scheme:
@@ -31,38 +31,42 @@ class Scheme:
             g("input", data="t.h"),
             g("input", data="t.root"),
         )
-        self.shocks = [g("input", data=f"t.shock {j}") for j in range(len(system.noises))]
-        self.drawn = [g("input", data=f"t.drawn {k}") for k in range(SHOCKS_AT_ONCE * len(self.shocks))]
+        self.increments = [g("input", data=f"t.shock {j}") for j in range(len(system.noises))]
+        self.drawn = [
+            g("input", data=f"t.drawn {k}") for k in range(INCREMENTS_AT_ONCE * len(self.increments))
+        ]
         self.later = {form.equations.time: g("input", data="t.next")} | {
             form.equations.lower(symbol(d.name)): g("input", data=f"t.next {d.name}") for d in system.delays
         }
-        self._swings = [{j: g("*", f, self._root) for j, f in s.factors.items()} for s in form.states]
+        self._diffusions = [{j: g("*", f, self._root) for j, f in s.factors.items()} for s in form.states]
         self._drifts = [self._drift(i) for i in range(len(self._y))]
         guesses = [self._sum(drift, self._noise(i)) for i, drift in enumerate(self._drifts)]
         self.predicted = [self._predicted(i, guess) for i, guess in enumerate(guesses)]
 
         changes = guesses if self._is_euler else self._platen()
         self._plain_step = moved = [self._moved(i, change) for i, change in enumerate(changes)]
-        at_zero = AtZero(form, moved, self.later, bridges=not self._is_euler)
-        self.marked, self.debt_count = at_zero.marked, len(at_zero.debts)
-        self.step = [*at_zero.states, *at_zero.marks, *at_zero.debts]
+        boundary = ZeroBoundary(form, moved, self.later, bridges=not self._is_euler)
+        self.flagged, self.deficit_count = boundary.flagged, len(boundary.deficits)
+        self.step = [*boundary.states, *boundary.zero_flags, *boundary.deficits]
 
-    def shake(self) -> list[Node]:
-        g, first = self.graph, SHOCKS_AT_ONCE * _SHOCK_SITES
+    def draw_increments(self) -> list[Node]:
+        g, first = self.graph, INCREMENTS_AT_ONCE * _INCREMENT_SITES
         return [g("shock", g("input", data="t.tick"), data=first + k) for k in range(len(self.drawn))]
 
-    def stride(self) -> list[Node]:
-        """The steps of one `shake` at once, without time or `AtZero`. Empty if that does not suit the model.
+    def unrolled_steps(self) -> list[Node]:
+        """The steps of one `draw_increments`, without time or `ZeroBoundary`. Empty if the model needs those.
 
         The first result is NaN if any of them may have left a state not finite, or a species below zero.
         """
         g, states = self.graph, self.form.states
         is_plain = not (self.form.equations.system.delays or any(terms.can_reach_zero for terms in states))
-        if not (self._is_euler and is_plain and len(schedule(self.step)) <= _LARGEST_IN_STRIDES):
+        if not (self._is_euler and is_plain and len(schedule(self.step)) <= _LARGEST_UNROLLED):
             return []
         values, species = list(self._y), [g.const(0)]
-        for turn in range(SHOCKS_AT_ONCE):
-            given = zip([*self._y, *self.shocks], [*values, *self.drawn[turn::SHOCKS_AT_ONCE]], strict=True)
+        for turn in range(INCREMENTS_AT_ONCE):
+            given = zip(
+                [*self._y, *self.increments], [*values, *self.drawn[turn::INCREMENTS_AT_ONCE]], strict=True
+            )
             values = g.rewrite(self._plain_step, dict(given))
             species += [value for value, terms in zip(values, states, strict=True) if terms.is_species]
         # A step adds to each state, so one that is not finite stays so.
@@ -70,7 +74,7 @@ class Scheme:
         first = g("where", g("and", is_finite, g("<=", 0, g.fold("smaller", species))), values[0], math.nan)
         return [first, *values[1:], *(g("state", data=row) for row in range(len(values), len(self.step)))]
 
-    def pace(self) -> list[Node]:
+    def fastest_rate(self) -> list[Node]:
         """Gershgorin's sums of the Jacobian, with each pair of entries balanced to be free of units."""
         g, jacobian = self.graph, self.form.equations.jacobian
         parts: list[list[Node]] = [[] for _ in self._y]
@@ -95,7 +99,7 @@ class Scheme:
         return first
 
     def _noise(self, i: int) -> list[tuple[Node, Node]]:
-        return [(swing, self.shocks[j]) for j, swing in self._swings[i].items()]
+        return [(diffusion, self.increments[j]) for j, diffusion in self._diffusions[i].items()]
 
     def _drift(self, i: int) -> Node:
         """Over the whole step. That of a logarithm has Itô's term."""
@@ -132,29 +136,39 @@ class Scheme:
         ends = g.rewrite(self._drifts, self.later | dict(zip(self._y, self.predicted, strict=True)))
         changes = []
         for i, (start, end) in enumerate(zip(self._drifts, ends, strict=True)):
-            noise = [term for j in self._swings[i] for term in self._noise_terms(self._swings[i][j], j)]
+            noise = [
+                term for j in self._diffusions[i] for term in self._noise_terms(self._diffusions[i][j], j)
+            ]
             changes.append(self._sum(start if start is end else g("*", 0.5, g("+", start, end)), noise))
         return changes
 
-    def _noise_terms(self, swing: Node, j: int) -> Iterator[tuple[Node, Node]]:
+    def _noise_terms(self, diffusion: Node, j: int) -> Iterator[tuple[Node, Node]]:
         """What noise j adds to one state. A swing that no noise moves needs the first term alone."""
-        g, shock, used = self.graph, self.shocks[j], _states_in(swing)
+        g, increment, used = self.graph, self.increments[j], _states_in(diffusion)
         time = self.form.equations.time
-        plus, minus = self._either_way(swing, used, j, {time: self.later[time]}, self._drifts)
-        is_steady = plus is swing and minus is swing
-        yield (swing if is_steady else g("fmuladd", 0.25, g("+", plus, minus), g("*", 0.5, swing))), shock
+        plus, minus = self._either_way(diffusion, used, j, {time: self.later[time]}, self._drifts)
+        is_steady = plus is diffusion and minus is diffusion
+        yield (
+            (diffusion if is_steady else g("fmuladd", 0.25, g("+", plus, minus), g("*", 0.5, diffusion))),
+            increment,
+        )
         if plus is not minus:
-            yield g("-", plus, minus), g("*", 0.25, g("fmuladd", shock, shock, -1))
-        for other in sorted({r for k in used for r in self._swings[k]} - {j}):
-            plus, minus = self._either_way(swing, used, other, {}, None)
-            yield g("fmuladd", -2, swing, g("+", plus, minus)), g("*", 0.25, shock)
+            yield g("-", plus, minus), g("*", 0.25, g("fmuladd", increment, increment, -1))
+        for other in sorted({r for k in used for r in self._diffusions[k]} - {j}):
+            plus, minus = self._either_way(diffusion, used, other, {}, None)
+            yield g("fmuladd", -2, diffusion, g("+", plus, minus)), g("*", 0.25, increment)
             yield (
                 g("-", plus, minus),
-                g("*", 0.25, g("fmuladd", shock, self.shocks[other], self._area(other, j))),
+                g("*", 0.25, g("fmuladd", increment, self.increments[other], self._area(other, j))),
             )
 
     def _either_way(
-        self, swing: Node, used: set[int], j: int, times: Mapping[Node, Node], drifts: Sequence[Node] | None
+        self,
+        diffusion: Node,
+        used: set[int],
+        j: int,
+        times: Mapping[Node, Node],
+        drifts: Sequence[Node] | None,
     ) -> list[Node]:
         """The swing at the two points to which a shock of ±1 in noise j, and any drifts, would lead."""
         g, found = self.graph, []
@@ -162,19 +176,21 @@ class Scheme:
             point = dict(times)
             for k in used:
                 change = drifts[k] if drifts else None
-                if j in self._swings[k]:
-                    change = g(sign, change or 0, self._swings[k][j])
+                if j in self._diffusions[k]:
+                    change = g(sign, change or 0, self._diffusions[k][j])
                 if change:
                     point[self._y[k]] = self._support(k, change)
-            found += g.rewrite([swing], point)
+            found += g.rewrite([diffusion], point)
         return found
 
     def _area(self, first: int, second: int) -> Node:
         """Stands for Lévy's area of two noises: ±1 has the moments that weak order 2 needs."""
         g, (low, high) = self.graph, sorted((first, second))
-        toss = g("uniform", self.form.equations.time, 0, 1, data=_AREA_SITES + high * (high - 1) // 2 + low)
+        uniform = g(
+            "uniform", self.form.equations.time, 0, 1, data=_AREA_SITES + high * (high - 1) // 2 + low
+        )
         sign = 1 if first < second else -1
-        return g("where", g("<", toss, 0.5), sign, -sign)
+        return g("where", g("<", uniform, 0.5), sign, -sign)
 
 
 def _states_in(node: Node) -> set[int]:

@@ -10,11 +10,11 @@ _BRIDGE_SITES = 2**21
 # What a step leaves of a species that it would take below zero, though the model cannot.
 _REMNANT = 0.1
 # Noises that all vanish have equal shares.
-_LEAST_WEIGHT = 1e-300
+_MIN_WEIGHT = 1e-300
 
 
-class AtZero:
-    """From the states as a scheme `moved` them, the `states` after the step, and `Shape`'s marks and debts.
+class ZeroBoundary:
+    """From the states as a scheme `moved` them, the `states` after the step, and `Details`'s marks and debts.
 
     A value that is left below zero fails the run. With `bridges`, a visit to zero within a step counts too.
     """
@@ -29,10 +29,10 @@ class AtZero:
             y: g("where", g("<", new, 0), 0, new) if terms.is_species else new
             for y, new, terms in zip(self._y, moved, form.states, strict=True)
         }
-        self.states, self.marks, self.marked = list(moved), list[Node](), list[int]()
-        self.debts: list[Node] = []
-        marked = (terms.is_species and not terms.is_logged and bool(terms.factors) for terms in form.states)
-        self._first_debt = len(moved) + sum(marked)
+        self.states, self.zero_flags, self.flagged = list(moved), list[Node](), list[int]()
+        self.deficits: list[Node] = []
+        flagged = (terms.is_species and not terms.is_logged and bool(terms.factors) for terms in form.states)
+        self._first_deficit = len(moved) + sum(flagged)
         elapsed = g("-", later[form.equations.time], g("input", data="t.start"))
         for i, terms in enumerate(form.states):
             if not terms.is_species or terms.is_logged:
@@ -42,15 +42,15 @@ class AtZero:
                 self._take_from_others(i, g("-", value, self.states[i]))
             self.states[i] = value
             if terms.factors:
-                mark = g("state", data=len(moved) + len(self.marks))
-                first = g("where", g("==", mark, 0), elapsed, mark) if terms.can_reach_zero else 1
-                self.marks.append(g("where", meets, first, mark))
-                self.marked.append(i)
+                zero_flag = g("state", data=len(moved) + len(self.zero_flags))
+                first = g("where", g("==", zero_flag, 0), elapsed, zero_flag) if terms.can_reach_zero else 1
+                self.zero_flags.append(g("where", meets, first, zero_flag))
+                self.flagged.append(i)
 
     def _take_from_others(self, i: int, lift: Node) -> None:
         """What keeps a species from going below zero undoes as much of its noises, so a total is kept."""
         g, terms = self._graph, self._form.states[i]
-        weights = {j: g("fmuladd", f, f, _LEAST_WEIGHT) for j, f in terms.factors.items()}
+        weights = {j: g("fmuladd", f, f, _MIN_WEIGHT) for j, f in terms.factors.items()}
         total = g.fold("+", weights.values())
         for j, gains in terms.transfers.items():
             part = g("*", lift, g("/", weights[j], total))
@@ -80,14 +80,14 @@ class AtZero:
         g, terms, old, new = self._graph, self._form.states[i], self._y[i], self.states[i]
         inflow, *factors = self._without(i, [terms.drift, *terms.factors.values()])
         if not terms.may_act_at_zero:
-            new = self._less_debt(old, new, inflow)
-        swings = [g("*", factor, g("input", data="t.root")) for factor in factors]
-        variance = g.fold("+", (g("*", s, s) for s in swings)) if terms.may_act_at_zero else g.const(0)
+            new = self._less_deficit(old, new, inflow)
+        diffusions = [g("*", factor, g("input", data="t.root")) for factor in factors]
+        variance = g.fold("+", (g("*", s, s) for s in diffusions)) if terms.may_act_at_zero else g.const(0)
         meets, lifted = g("or", g("<=", new, 0), g("<=", old, 0)), g("where", g("<", new, 0), 0, new)
         if self._bridges and terms.may_act_at_zero:
             # The lowest point of a Brownian bridge, drawn exactly. A reflected path gains that much.
-            toss = g("uniform", self._form.equations.time, 0, 1, data=_BRIDGE_SITES + i)
-            reach, rise = g("*", g("*", -0.5, variance), g("log", toss)), g("-", new, old)
+            uniform = g("uniform", self._form.equations.time, 0, 1, data=_BRIDGE_SITES + i)
+            reach, rise = g("*", g("*", -0.5, variance), g("log", uniform)), g("-", new, old)
             meets = g("or", meets, g("<", g("*", old, new), reach))
             lifted = g("*", 0.5, g("+", rise, g("sqrt", g("fmuladd", rise, rise, g("*", 4, reach)))))
         is_drained = g("and", g("and", g("<", inflow, 0), g("==", variance, 0)), g("<", new, 0))
@@ -96,11 +96,11 @@ class AtZero:
         is_by_noise = g("and", g("not", is_drained), g("or", g("<", 0, old), g("<", 0, variance)))
         return g("where", meets, value, new), g("and", meets, is_by_noise)
 
-    def _less_debt(self, old: Node, new: Node, inflow: Node) -> Node:
+    def _less_deficit(self, old: Node, new: Node, inflow: Node) -> Node:
         """What a step overshoots, the inflow repays. To forgive it would add individuals at every visit."""
         g = self._graph
-        debt = g("state", data=self._first_debt + len(self.debts))
+        deficit = g("state", data=self._first_deficit + len(self.deficits))
         is_fed = g("<", 0, inflow)
-        new = g("-", new, g("where", g("and", is_fed, g("<=", old, 0)), debt, 0))
-        self.debts.append(g("where", g("and", is_fed, g("<", new, 0)), g("negative", new), 0))
+        new = g("-", new, g("where", g("and", is_fed, g("<=", old, 0)), deficit, 0))
+        self.deficits.append(g("where", g("and", is_fed, g("<", new, 0)), g("negative", new), 0))
         return new

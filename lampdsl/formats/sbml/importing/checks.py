@@ -11,7 +11,7 @@ from lampdsl.errors import Diagnostic, ModelError, Source
 from lampdsl.formats.sbml.importing.screening import line_span, unsupported
 from lampdsl.model.elaborate.faults import listed
 
-_MOST_SHOWN = 10
+_MAX_SHOWN = 10
 _Fault = tuple[Any, str]
 
 
@@ -20,7 +20,7 @@ def check_model(model: Any, xml: Source) -> None:
     for element, what, hint in _beyond_the_language(model):
         firsts.setdefault(what, (element, hint))
     faults = [unsupported(what, line_span(xml, at.getLine()), hint) for what, (at, hint) in firsts.items()]
-    for (element, cause), _ in zip(_invalid(model), range(_MOST_SHOWN), strict=False):
+    for (element, cause), _ in zip(_invalid(model), range(_MAX_SHOWN), strict=False):
         faults.append(invalid(cause, element, xml))
     if faults:
         raise ModelError(*faults)

@@ -12,8 +12,8 @@ from lampdsl.model.limits import MAX_QUANTITIES
 
 # libSBML's numbers for faults of metaids, SBO terms, unit ids, annotations and notes: none changes a result.
 _HARMLESS = {*range(10307, 10310), 10311, *range(10401, 10405), *range(10701, 10720), *range(10801, 10806)}
-_MOST_SHOWN = 10
-_MOST_SUBMODELS = 2_000
+_MAX_SHOWN = 10
+_MAX_SUBMODELS = 2_000
 
 
 def read_document(xml: Source) -> Any:
@@ -45,7 +45,7 @@ def _raise_faults(document: Any, xml: Source) -> None:
         and error.getPackage() in ("", "core", "comp", "l3v2extendedmath")
     ]
     if errors:
-        raise ModelError(*(_diagnostic(error, xml) for error in errors[:_MOST_SHOWN]))
+        raise ModelError(*(_diagnostic(error, xml) for error in errors[:_MAX_SHOWN]))
 
 
 def _diagnostic(error: Any, xml: Source) -> Diagnostic:
@@ -73,6 +73,6 @@ def _check_size(document: Any, xml: Source) -> None:
     for name in TopologicalSorter(parts).static_order():
         sizes[name] = models[name].getListOfAllElements().getSize() + sum(sizes[p] for p in parts[name])
         copies[name] = sum(1 + copies[part] for part in parts[name])
-    if sizes[main.getId()] > MAX_QUANTITIES or copies[main.getId()] > _MOST_SUBMODELS:
-        limits = f"{MAX_QUANTITIES:,} elements or {_MOST_SUBMODELS:,} submodels"
+    if sizes[main.getId()] > MAX_QUANTITIES or copies[main.getId()] > _MAX_SUBMODELS:
+        limits = f"{MAX_QUANTITIES:,} elements or {_MAX_SUBMODELS:,} submodels"
         raise ModelError(Diagnostic("E705", f"flattened, {xml.name} has more than {limits}"))

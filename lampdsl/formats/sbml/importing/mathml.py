@@ -21,7 +21,7 @@ from lampdsl.formats.sbml.importing.formula import (
     total,
 )
 
-_MOST_PIECES_IN_A_ROW = 24
+_MAX_PIECES_IN_A_ROW = 24
 
 
 class Malformed(Exception):
@@ -56,7 +56,7 @@ def _piecewise(*args: Formula) -> Formula:
 
 
 def _choice(pieces: Sequence[tuple[Formula, Formula]], otherwise: Formula) -> Formula:
-    if len(pieces) <= _MOST_PIECES_IN_A_ROW:
+    if len(pieces) <= _MAX_PIECES_IN_A_ROW:
         return reduce(lambda rest, piece: of("if", *piece, rest), reversed(pieces), otherwise)
     # Each `else` is a level of nesting, so a long table is halved.
     first, second = pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :]

@@ -31,7 +31,7 @@ from lampdsl.formats.sbml.importing.mathml import Malformed, MathReader
 from lampdsl.formats.sbml.importing.network import Event, Function, Names, Network, Reaction, Variable
 from lampdsl.formats.sbml.importing.screening import line_span
 
-_MOST_WARNINGS = 10
+_MAX_WARNINGS = 10
 
 
 def read_network(document: Any, xml: Source) -> Network:
@@ -88,9 +88,9 @@ class _Reader:
 
     def _warn(self, code: str, message: str, element: Any, hint: str | None = None) -> None:
         warnings = self.network.warnings
-        if len(warnings) < _MOST_WARNINGS:
+        if len(warnings) < _MAX_WARNINGS:
             warnings.append(Diagnostic(code, message, line_span(self.xml, element.getLine()), hint))
-        elif len(warnings) == _MOST_WARNINGS:
+        elif len(warnings) == _MAX_WARNINGS:
             warnings.append(Diagnostic(code, "there are more such gaps in this model"))
 
     def _functions(self) -> None:

@@ -9,8 +9,8 @@ from lampdsl.errors import Diagnostic, ModelError, Source, Span
 from lampdsl.syntax.source_files import decode
 
 # libSBML recurses on nested elements, and nests the operands of a long sum.
-_MOST_LEVELS = 2_000
-_MOST_OPERANDS = 10_000
+_MAX_LEVELS = 2_000
+_MAX_OPERANDS = 10_000
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ (\w+)")
@@ -142,8 +142,8 @@ class _Screen:
             self.number = [attributes.get("type", "real") if attributes.get("base", "10") == "10" else ""]
         else:
             self._text("|")
-        if len(self.open) >= _MOST_LEVELS:
-            self._refuse("E705", f"elements are nested more than {_MOST_LEVELS:,} deep")
+        if len(self.open) >= _MAX_LEVELS:
+            self._refuse("E705", f"elements are nested more than {_MAX_LEVELS:,} deep")
         self.open.append(_Open(name == "apply"))
 
     def _text(self, text: str) -> None:
@@ -152,8 +152,8 @@ class _Screen:
 
     def _end(self, tag: str) -> None:
         ended = self.open.pop()
-        if (operands := ended.below + ended.children * ended.is_operator) > _MOST_OPERANDS:
-            self._refuse("E705", f"a chain of operators has more than {_MOST_OPERANDS:,} operands")
+        if (operands := ended.below + ended.children * ended.is_operator) > _MAX_OPERANDS:
+            self._refuse("E705", f"a chain of operators has more than {_MAX_OPERANDS:,} operands")
         for parent in self.open[-1:]:
             parent.children, parent.below = parent.children + 1, max(parent.below, operands)
         if self.remark_level == len(self.open):

@@ -12,7 +12,7 @@ from lampdsl.formats.sbml.importing.nonnegativity import never_negative
 from lampdsl.formats.sbml.importing.printing import Notation, plain, quoted, statement
 from lampdsl.syntax.tokens import RESERVED
 
-_MOST_LINES_OF_NOTES = 12
+_MAX_LINES_OF_NOTES = 12
 _NO_MODEL_NAMES = {*RESERVED, "extends"}
 
 
@@ -86,7 +86,7 @@ def _params(network: Network) -> dict[str, Formula]:
 def _heading(network: Network) -> Iterator[str]:
     name = network.name if re.fullmatch(r"[A-Za-z_]\w*", network.name) else "Imported"
     yield f"model {name}{'_' * (name in _NO_MODEL_NAMES)} {quoted(network.doc)}".rstrip()
-    notes = textwrap.wrap(plain(network.notes)[:5000], 108, max_lines=_MOST_LINES_OF_NOTES, placeholder=" …")
+    notes = textwrap.wrap(plain(network.notes)[:5000], 108, max_lines=_MAX_LINES_OF_NOTES, placeholder=" …")
     remarks = [f"On import: {plain(warning.message)}." for warning in network.warnings]
     for paragraph in filter(None, (notes, remarks)):
         yield from ("", *(f"# {line}" for line in paragraph))

@@ -17,7 +17,7 @@ from lampdsl.model.transforms.quadrature import shapes
 from lampdsl.model.transforms.quadrature.mass import FARTHEST, Mass, Search
 from lampdsl.model.transforms.shifting import Shifter, substituted
 
-_MOST_CUTS = 24
+_MAX_CUTS = 24
 
 
 def with_quadrature(system: System, nodes: int) -> System:
@@ -86,7 +86,7 @@ class _Rule:
             high = last if is_endless else self.upper if is_bounded else S.Infinity
             kernels = shapes.shapes(self.integrand, self.constants)
             if self.lower == 0 and not self._is_gentle():
-                masses += [self.search.mass(shape, S.Zero, high, self.span) for shape in kernels[:_MOST_CUTS]]
+                masses += [self.search.mass(shape, S.Zero, high, self.span) for shape in kernels[:_MAX_CUTS]]
         cuts += [
             place for mass in masses for place in (mass[:2] if is_endless and len(masses) == 1 else mass)
         ]
@@ -97,7 +97,7 @@ class _Rule:
             self.scale = masses[0].peak
         lines = filter(None, (shapes.line(lag, self.pasts) for lag in dict.fromkeys(self.lags)))
         cuts += [(TIME - START - level) / slope for level, slope in lines]
-        if len(cuts) > _MOST_CUTS:
+        if len(cuts) > _MAX_CUTS:
             raise self._refusal(
                 "this integral has too many corners and peaks", "write it as several integrals"
             )
@@ -115,7 +115,7 @@ class _Rule:
             return self.search.value(found[1]) if found and all(map(self._is_constant, found)) else None
 
         kernels = shapes.shapes(shapes.tail(self.integrand, slope_of), self.constants)
-        masses = [self.search.mass(shape, last, S.Infinity, self.span) for shape in kernels[:_MOST_CUTS]]
+        masses = [self.search.mass(shape, last, S.Infinity, self.span) for shape in kernels[:_MAX_CUTS]]
         if not all(self.search.value(mass.right) < FARTHEST for mass in masses):
             message = "this integral runs to inf, but has no kernel of params alone that decays fast enough"
             raise self._refusal(message, "give it a factor such as `exp(-s / theta)`, or a finite upper end")

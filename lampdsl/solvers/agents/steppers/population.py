@@ -20,13 +20,13 @@ from lampdsl.codegen.kernels.agents.abi import (
     Slot,
 )
 from lampdsl.runtime.simd.lanes import compiled, inlined, operation, read_shared
-from lampdsl.solvers.agents.steppers.workspace import BLOCK, FAULT_FIELDS, Job
+from lampdsl.solvers.agents.steppers.workspace import BLOCK, FAULT_FIELDS, Workspace
 from lampdsl.solvers.constants import Status
 
 _FLOATS, _INTS = types.CPointer(types.float64), types.CPointer(types.int64)
 
 GOING, GIVEN_UP = Status.DONE.value, Status.PENDING.value
-_CROWDED, _BAD_VALUE = Status.CROWDED.value, Status.BAD_VALUE.value
+_TOO_MANY, _BAD_VALUE = Status.TOO_MANY.value, Status.BAD_VALUE.value
 _FAULT, _FOUNDERS = Slot.FAULT.value, Slot.FOUNDERS.value
 # Rows of the brood are written this many at a time, since a loop that ends after a random count is slow.
 _AT_ONCE = 8
@@ -53,21 +53,23 @@ def field(table: int, which: int) -> int:
 
 
 @compiled
-def over_rows(job: Job, function: int, first: int, end: int) -> int:
-    job.cursors[FROM], job.cursors[TO] = first, end
-    _call(function, job.slots, job.arena, job.cursors)
-    if job.cursors[field(FAULTS, SIZE)]:
-        place, stride = job.cursors[field(FAULTS, PLACE)], job.cursors[field(FAULTS, STRIDE)]
+def over_rows(ws: Workspace, function: int, first: int, end: int) -> int:
+    ws.cursors[FROM], ws.cursors[TO] = first, end
+    _call(function, ws.slots, ws.arena, ws.cursors)
+    if ws.cursors[field(FAULTS, SIZE)]:
+        place, stride = ws.cursors[field(FAULTS, PLACE)], ws.cursors[field(FAULTS, STRIDE)]
         for column in range(FAULT_FIELDS):
-            job.slots[_FAULT + column] = job.arena[place + column * stride]
-    if job.slots[_FAULT]:
+            ws.slots[_FAULT + column] = ws.arena[place + column * stride]
+    if ws.slots[_FAULT]:
         return _BAD_VALUE
-    return GIVEN_UP if read_shared(job.queue, 1) else GOING
+    return GIVEN_UP if read_shared(ws.queue, 1) else GOING
 
 
 @compiled
-def renew(job: Job, function: int, kind: int, first_litter: int, end_litter: int, is_founding: bool) -> int:
-    cursors, table = job.cursors, KINDS + kind
+def renew(
+    ws: Workspace, function: int, kind: int, first_litter: int, end_litter: int, is_founding: bool
+) -> int:
+    cursors, table = ws.cursors, KINDS + kind
     place, stride, count = (
         cursors[field(table, PLACE)],
         cursors[field(table, STRIDE)],
@@ -79,38 +81,38 @@ def renew(job: Job, function: int, kind: int, first_litter: int, end_litter: int
     cursors[field(NURSERY, SIZE)] = cursors[field(table, SIZE)] = 0
     for first in range(0, 1 if is_founding else count, BLOCK):
         if is_founding:
-            _one_parent_of_all(job, KINDS + job.kind_count + first_litter)
-        status = GOING if is_founding else over_rows(job, function, first, min(first + BLOCK, count))
+            _one_parent_of_all(ws, KINDS + ws.kind_count + first_litter)
+        status = GOING if is_founding else over_rows(ws, function, first, min(first + BLOCK, count))
         for litter in range(first_litter, end_litter):
             if status == GOING:
-                status = _bear(job, litter)
+                status = _bear(ws, litter)
         if status != GOING:
             return status
     survivors, born = cursors[field(table, SIZE)], cursors[field(NURSERY, SIZE)]
-    for column in range(job.kind_columns[kind]):
-        _move(job.arena, place + column * stride + survivors, nursery + column * stride, born)
+    for column in range(ws.kind_columns[kind]):
+        _move(ws.arena, place + column * stride + survivors, nursery + column * stride, born)
     cursors[field(table, SIZE)] = survivors + born
-    return _CROWDED if survivors + born > job.limit else GOING
+    return _TOO_MANY if survivors + born > ws.limit else GOING
 
 
 @inlined
-def _one_parent_of_all(job: Job, table: int) -> None:
-    place, stride = job.cursors[field(table, PLACE)], job.cursors[field(table, STRIDE)]
-    job.arena[place], job.arena[place + stride] = job.slots[_FOUNDERS], 0.0
-    job.cursors[field(table, SIZE)] = 1
+def _one_parent_of_all(ws: Workspace, table: int) -> None:
+    place, stride = ws.cursors[field(table, PLACE)], ws.cursors[field(table, STRIDE)]
+    ws.arena[place], ws.arena[place + stride] = ws.slots[_FOUNDERS], 0.0
+    ws.cursors[field(table, SIZE)] = 1
 
 
 @compiled
-def _bear(job: Job, litter: int) -> int:
+def _bear(ws: Workspace, litter: int) -> int:
     """Gives each of the young of the litter's parents a row of the brood, and makes them from those rows."""
-    cursors, arena, table = job.cursors, job.arena, KINDS + job.kind_count + litter
+    cursors, arena, table = ws.cursors, ws.arena, KINDS + ws.kind_count + litter
     parents, parent_stride = cursors[field(table, PLACE)], cursors[field(table, STRIDE)]
     brood, brood_stride = cursors[field(BROOD, PLACE)], cursors[field(BROOD, STRIDE)]
-    function, columns = job.litter_functions[litter], job.litter_columns[litter]
-    room, waiting = job.limit - cursors[field(NURSERY, SIZE)], 0
+    function, columns = ws.litter_functions[litter], ws.litter_columns[litter]
+    room, waiting = ws.limit - cursors[field(NURSERY, SIZE)], 0
     for parent in range(parents, parents + cursors[field(table, SIZE)]):
         if arena[parent] > room:
-            return _CROWDED
+            return _TOO_MANY
         young = int(arena[parent])
         room -= young
         for rank in range(0, young, _AT_ONCE):
@@ -121,12 +123,12 @@ def _bear(job: Job, litter: int) -> int:
                 )
             waiting += min(young - rank, _AT_ONCE)
             if waiting > BLOCK - _AT_ONCE:
-                status = over_rows(job, function, 0, waiting)
+                status = over_rows(ws, function, 0, waiting)
                 if status != GOING:
                     return status
                 waiting = 0
     cursors[field(table, SIZE)] = 0
-    return over_rows(job, function, 0, waiting) if waiting else GOING
+    return over_rows(ws, function, 0, waiting) if waiting else GOING
 
 
 _SEVERAL = ir.VectorType(ir.DoubleType(), _AT_ONCE)

@@ -10,7 +10,7 @@ FAULT_FIELDS = 3
 BY_THE_STEP = -1
 
 
-class Job:
+class Workspace:
     queue: Ints  # The next member, and whether to give up.
     member_count: int
     members: Ints

@@ -18,7 +18,7 @@ from lampdsl.solvers.constants import Status
 from lampdsl.solvers.jumps.steppers.members import (
     end_members,
     end_with,
-    pass_instant,
+    handle_instant,
     start_members,
     write_outputs,
 )
@@ -32,67 +32,67 @@ from lampdsl.solvers.jumps.steppers.workspace import (
     TIME,
     TRIGGERED,
     WINDOW,
-    Job,
+    Workspace,
 )
 
-_STALLED, _SLOW, _CROWDED = float(Status.STALLED), float(Status.SLOW), float(Status.CROWDED)
+_STALLED, _SLOW, _TOO_MANY = float(Status.STALLED), float(Status.SLOW), float(Status.TOO_MANY)
 
 
-def march(job: Job) -> None:
-    while not read_shared(job.queue, 1):
-        instant = start_members(job)
-        live = job.member >= 0.0
+def integrate(ws: Workspace) -> None:
+    while not read_shared(ws.queue, 1):
+        instant = start_members(ws)
+        live = ws.member >= 0.0
         if not lanes_in(live):
             return
         if not instant:
-            instant = _jump_until_needed(job, live)
+            instant = _jump_until_needed(ws, live)
         if instant:
-            pass_instant(job, instant)
-        end_members(job, lanes_in(live & (job.status > 0.0)))
+            handle_instant(ws, instant)
+        end_members(ws, lanes_in(live & (ws.status > 0.0)))
 
 
 @inlined
-def _jump_until_needed(job: Job, live: Mask) -> int:
+def _jump_until_needed(ws: Workspace, live: Mask) -> int:
     """Goes on until a lane fails or comes to an instant. Returns the lanes at an instant."""
-    clock, found = job.clock, job.new + job.n
+    clock, found = ws.clock, ws.new + ws.n
     while True:
-        call(job.attempt, clock, job.y, job.p, job.new)
+        call(ws.attempt, clock, ws.y, ws.p, ws.new)
         t = found[NEW_TIME]
         # An output within rounding of an event shows the states after it.
-        write_outputs(job, live, t - SAME_INSTANT * larger(magnitude(t), abs(job.start) + 1e-200))
-        for i in range(job.n):
-            job.y[i] = job.new[i]
+        write_outputs(ws, live, t - SAME_INSTANT * larger(magnitude(t), abs(ws.start) + 1e-200))
+        for i in range(ws.n):
+            ws.y[i] = ws.new[i]
         clock[TIME], clock[WINDOW] = t, found[NEW_WINDOW]
         clock[TICK] += 1.0
-        goes_on = (found[SIGNAL] == 0.0) & (t < clock[HORIZON]) & (clock[TICK] < job.next_check)
-        if lanes_in(live & ~goes_on) or read_shared(job.queue, 1):
+        goes_on = (found[SIGNAL] == 0.0) & (t < clock[HORIZON]) & (clock[TICK] < ws.next_check)
+        if lanes_in(live & ~goes_on) or read_shared(ws.queue, 1):
             break
 
     signal = found[SIGNAL]
-    end_with(job, live & (signal < 0.0), _STALLED, -1.0 - signal)
-    end_with(job, live & (signal == OVERGROWN), _CROWDED, job.culprit)
-    _check_pace(job, lanes_in(live & (job.status == 0.0) & (clock[TICK] >= job.next_check)))
-    return lanes_in(live & (job.status == 0.0) & ((signal == TRIGGERED) | (clock[TIME] >= clock[HORIZON])))
+    end_with(ws, live & (signal < 0.0), _STALLED, -1.0 - signal)
+    end_with(ws, live & (signal == OVERGROWN), _TOO_MANY, ws.culprit)
+    _check_progress(ws, lanes_in(live & (ws.status == 0.0) & (clock[TICK] >= ws.next_check)))
+    return lanes_in(live & (ws.status == 0.0) & ((signal == TRIGGERED) | (clock[TIME] >= clock[HORIZON])))
 
 
 @compiled
-def _check_pace(job: Job, chosen: int) -> None:
+def _check_progress(ws: Workspace, chosen: int) -> None:
     """Gives up on a member that would use up its attempts before the end.
 
     Each doubling of the attempts is taken to gain time in the same ratio as the last did to the one before:
     twice as much at a steady pace, and no more in exponential growth.
     """
-    lanes = by_lane(job)
+    lanes = by_lane(ws)
     while chosen:
         lane = first_lane(chosen)
         chosen = other_lanes(chosen)
-        t, attempts = job.clock[TIME, lane], lanes.next_check[lane]
+        t, attempts = ws.clock[TIME, lane], lanes.next_check[lane]
         gap = t - lanes.checked_time[lane]
         ratio = gap / lanes.checked_gap[lane]
         lanes.checked_time[lane], lanes.checked_gap[lane], lanes.next_check[lane] = t, gap, 2 * attempts
-        if attempts >= job.first_check:
-            while attempts < job.most_attempts:
+        if attempts >= ws.first_check:
+            while attempts < ws.max_attempts:
                 attempts, gap = 2 * attempts, gap * ratio
                 t += gap
-            if not t >= job.times[job.time_count - 1]:
+            if not t >= ws.times[ws.time_count - 1]:
                 lanes.status[lane] = _SLOW

@@ -16,7 +16,7 @@ from lampdsl.runtime.simd.lanes import (
     smaller,
     where,
 )
-from lampdsl.solvers.constants import MOST_ROUNDS, Status
+from lampdsl.solvers.constants import MAX_ROUNDS, Status
 from lampdsl.solvers.jumps.steppers.workspace import (
     CHATTERS,
     FIRED,
@@ -28,7 +28,7 @@ from lampdsl.solvers.jumps.steppers.workspace import (
     TICK,
     TIME,
     WINDOW,
-    Job,
+    Workspace,
 )
 
 _DONE, _STOPPED = float(Status.DONE), float(Status.STOPPED)
@@ -36,116 +36,116 @@ _CHATTER, _BAD_VALUE = float(Status.CHATTER), float(Status.BAD_VALUE)
 
 
 @compiled
-def start_members(job: Job) -> int:
+def start_members(ws: Workspace) -> int:
     """Gives each idle lane the next member of the queue, while there is one. Returns those lanes."""
-    lanes = by_lane(job)
-    idle, started = lanes_in(job.member < 0.0), 0
-    while idle and read_shared(job.queue, 0) < job.member_count:
-        member = fetch_and_add(job.queue, 0, 1)
-        if member >= job.member_count:
+    lanes = by_lane(ws)
+    idle, started = lanes_in(ws.member < 0.0), 0
+    while idle and read_shared(ws.queue, 0) < ws.member_count:
+        member = fetch_and_add(ws.queue, 0, 1)
+        if member >= ws.member_count:
             break
-        if job.statuses[member]:  # It has failed before its start.
+        if ws.statuses[member]:  # It has failed before its start.
             continue
         lane = first_lane(idle)
         idle = other_lanes(idle)
         started |= 1 << lane
-        for own in range(job.own_count):
-            job.clock[job.own_rows[own], lane] = job.own_values[own * job.member_count + member]
-        for row in range(HELD, HELD + job.held_count):
-            job.clock[row, lane] = 0.0
-        job.clock[TIME, lane], job.clock[TICK, lane] = job.start, 0.0
-        job.clock[WINDOW, lane] = job.first_window
+        for own in range(ws.own_count):
+            ws.clock[ws.own_rows[own], lane] = ws.own_values[own * ws.member_count + member]
+        for row in range(HELD, HELD + ws.discrete_count):
+            ws.clock[row, lane] = 0.0
+        ws.clock[TIME, lane], ws.clock[TICK, lane] = ws.start, 0.0
+        ws.clock[WINDOW, lane] = ws.first_window
         lanes.member[lane], lanes.status[lane], lanes.culprit[lane] = member, 0.0, 0.0
-        lanes.output[lane], lanes.output_time[lane] = 0.0, job.times[0]
-        lanes.next_check[lane] = job.first_check / 4
+        lanes.output[lane], lanes.output_time[lane] = 0.0, ws.times[0]
+        lanes.next_check[lane] = ws.first_check / 4
     if started:
-        call(job.prepare, job.clock, job.y, job.p, job.new)
+        call(ws.prepare, ws.clock, ws.y, ws.p, ws.new)
     return started
 
 
 @inlined
-def write_outputs(job: Job, chosen: Mask, until: Lanes) -> None:
+def write_outputs(ws: Workspace, chosen: Mask, until: Lanes) -> None:
     """The present states are those of all outputs up to this time."""
-    due = lanes_in(chosen & (job.output_time <= until))
+    due = lanes_in(chosen & (ws.output_time <= until))
     while due:
-        _write_next_output(job, due)
-        due = lanes_in(chosen & (job.output_time <= until))
+        _write_next_output(ws, due)
+        due = lanes_in(chosen & (ws.output_time <= until))
 
 
 @compiled
-def _write_next_output(job: Job, chosen: int) -> None:
-    lanes = by_lane(job)
+def _write_next_output(ws: Workspace, chosen: int) -> None:
+    lanes = by_lane(ws)
     while chosen:
         lane = first_lane(chosen)
         chosen = other_lanes(chosen)
         output = int(lanes.output[lane])
-        place = int(lanes.member[lane]) * job.time_count + output
-        for i in range(job.n):
-            job.out[place + i * job.out_stride] = job.y[i, lane]
-        lanes.output[lane], lanes.output_time[lane] = output + 1, job.times[output + 1]
+        place = int(lanes.member[lane]) * ws.time_count + output
+        for i in range(ws.n):
+            ws.out[place + i * ws.out_stride] = ws.y[i, lane]
+        lanes.output[lane], lanes.output_time[lane] = output + 1, ws.times[output + 1]
 
 
 @inlined
-def end_with(job: Job, chosen: Mask, status: float, culprit: Lanes) -> None:
+def end_with(ws: Workspace, chosen: Mask, status: float, culprit: Lanes) -> None:
     """The first cause stands."""
-    ends = chosen & (job.status == 0.0)
-    job.status = where(ends, status, job.status)
-    job.culprit = where(ends, culprit, job.culprit)
+    ends = chosen & (ws.status == 0.0)
+    ws.status = where(ends, status, ws.status)
+    ws.culprit = where(ends, culprit, ws.culprit)
 
 
 @compiled
-def pass_instant(job: Job, chosen: int) -> None:
+def handle_instant(ws: Workspace, chosen: int) -> None:
     """Runs the events of these lanes until none fires, and aims them at their next horizon."""
     here = pending = mask_of(chosen)
-    flags = job.new + (job.n + job.held_count)
-    _settle(job, pending)
+    flags = ws.new + (ws.n + ws.discrete_count)
+    _round_counts(ws, pending)
     rounds = 0
     while lanes_in(pending):
         rounds += 1
-        call(job.round, job.clock, job.y, job.p, job.new)
-        for i in range(job.n):
-            job.y[i] = where(pending, job.new[i], job.y[i])
-        for i in range(job.held_count):
-            job.clock[HELD + i] = where(pending, job.new[job.n + i], job.clock[HELD + i])
-        job.clock[HORIZON] = where(pending, flags[NEXT_TIME], job.clock[HORIZON])
-        end_with(job, pending & (flags[SPOILS] > 0.0), _BAD_VALUE, flags[SPOILS] - 1.0)
-        fired = pending & (flags[FIRED] > 0.0) & (job.status == 0.0)
-        end_with(job, pending & (flags[STOPS] > 0.0), _STOPPED, job.culprit)
-        end_with(job, pending & (flags[CHATTERS] > 0.0), _CHATTER, flags[CHATTERS] - 1.0)
-        if rounds == MOST_ROUNDS:
-            end_with(job, fired, _CHATTER, job.culprit)
-        _settle(job, fired)
-        pending = fired & (job.status == 0.0)
+        call(ws.round, ws.clock, ws.y, ws.p, ws.new)
+        for i in range(ws.n):
+            ws.y[i] = where(pending, ws.new[i], ws.y[i])
+        for i in range(ws.discrete_count):
+            ws.clock[HELD + i] = where(pending, ws.new[ws.n + i], ws.clock[HELD + i])
+        ws.clock[HORIZON] = where(pending, flags[NEXT_TIME], ws.clock[HORIZON])
+        end_with(ws, pending & (flags[SPOILS] > 0.0), _BAD_VALUE, flags[SPOILS] - 1.0)
+        fired = pending & (flags[FIRED] > 0.0) & (ws.status == 0.0)
+        end_with(ws, pending & (flags[STOPS] > 0.0), _STOPPED, ws.culprit)
+        end_with(ws, pending & (flags[CHATTERS] > 0.0), _CHATTER, flags[CHATTERS] - 1.0)
+        if rounds == MAX_ROUNDS:
+            end_with(ws, fired, _CHATTER, ws.culprit)
+        _round_counts(ws, fired)
+        pending = fired & (ws.status == 0.0)
 
-    t, end = job.clock[TIME], job.times[job.time_count - 1]
-    write_outputs(job, here, t)
-    end_with(job, here & (t >= end), _DONE, job.culprit)
+    t, end = ws.clock[TIME], ws.times[ws.time_count - 1]
+    write_outputs(ws, here, t)
+    end_with(ws, here & (t >= end), _DONE, ws.culprit)
     # Nothing is known of the states within a leap, so none may cross an output.
-    latest = smaller(job.output_time, end) if job.leaps else every(end)
-    job.clock[HORIZON] = where(here, smaller(job.clock[HORIZON], latest), job.clock[HORIZON])
+    latest = smaller(ws.output_time, end) if ws.leaps else every(end)
+    ws.clock[HORIZON] = where(here, smaller(ws.clock[HORIZON], latest), ws.clock[HORIZON])
 
 
 @compiled
-def _settle(job: Job, chosen: Mask) -> None:
+def _round_counts(ws: Workspace, chosen: Mask) -> None:
     if lanes_in(chosen):
-        call(job.settle, job.clock, job.y, job.p, job.new)
-        for i in range(job.n):
-            job.y[i] = where(chosen, job.new[i], job.y[i])
-        job.clock[TICK] += where(chosen, 1.0, 0.0)
+        call(ws.round_counts, ws.clock, ws.y, ws.p, ws.new)
+        for i in range(ws.n):
+            ws.y[i] = where(chosen, ws.new[i], ws.y[i])
+        ws.clock[TICK] += where(chosen, 1.0, 0.0)
 
 
 @compiled
-def end_members(job: Job, chosen: int) -> None:
-    lanes = by_lane(job)
-    write_outputs(job, mask_of(chosen), job.clock[TIME])
+def end_members(ws: Workspace, chosen: int) -> None:
+    lanes = by_lane(ws)
+    write_outputs(ws, mask_of(chosen), ws.clock[TIME])
     while chosen:
         lane = first_lane(chosen)
         chosen = other_lanes(chosen)
         member = int(lanes.member[lane])
-        for i in range(job.n):
-            job.end_states[i * job.member_count + member] = job.y[i, lane]
-        job.end_times[member] = job.clock[HORIZON, lane] = job.clock[TIME, lane]
-        job.step_counts[member] = int(job.clock[TICK, lane])
-        job.culprits[member] = int(lanes.culprit[lane])
-        job.statuses[member] = int(lanes.status[lane])
+        for i in range(ws.n):
+            ws.end_states[i * ws.member_count + member] = ws.y[i, lane]
+        ws.end_times[member] = ws.clock[HORIZON, lane] = ws.clock[TIME, lane]
+        ws.step_counts[member] = int(ws.clock[TICK, lane])
+        ws.culprits[member] = int(lanes.culprit[lane])
+        ws.statuses[member] = int(lanes.status[lane])
         lanes.member[lane] = -1.0

@@ -27,19 +27,19 @@ FAULTS = ("undefined", "negative", "yield")
 FIRED, STOPS, NEXT_TIME, CHATTERS, SPOILS = range(5)
 
 
-class Job:
+class Workspace:
     """One thread's view of a batch. `n` is the number of states."""
 
     n: int
-    held_count: int
+    discrete_count: int
     prepare: Kernel
     attempt: Kernel
     round: Kernel
-    settle: Kernel
+    round_counts: Kernel
     leaps: int
     # The pace is judged after this many attempts, and each time that they have doubled.
     first_check: float
-    most_attempts: float
+    max_attempts: float
 
     # The batch. Threads take members by raising queue[0]; a nonzero queue[1] ends them all.
     member_count: int

@@ -22,267 +22,268 @@ from lampdsl.runtime.simd.lanes import (
 )
 from lampdsl.solvers.constants import Status
 from lampdsl.solvers.lockstep.steppers.events import due_lanes, end_stopped, play_round
-from lampdsl.solvers.lockstep.steppers.history import recall, remember
+from lampdsl.solvers.lockstep.steppers.history import read_history, record_step
 from lampdsl.solvers.lockstep.steppers.members import (
-    fail_unsound,
+    fail_invalid,
     finish,
     goes_on,
-    sound_lanes,
     start_batch,
     take,
+    valid_lanes,
     write_output,
 )
 from lampdsl.solvers.lockstep.steppers.workspace import (
     BY_THE_STEP,
+    INCREMENTS_AT_ONCE,
     NEXT,
     ROOT,
-    SHOCKS_AT_ONCE,
     TICK,
     H,
-    Job,
     T,
+    Workspace,
 )
 
 _DONE = int(Status.DONE)
-_STEPS_BETWEEN_PACES = 32
-_LONGEST_SPRINT = 1024
+_STEPS_BETWEEN_RATE_CHECKS = 32
+_MAX_PLAIN_STEPS = 1024
 
 
 @inlined
-def _set_step(job: Job, h: Lanes) -> None:
-    job.inputs[H], job.inputs[ROOT] = h, root(h) * job.loudness
+def _set_step(ws: Workspace, h: Lanes) -> None:
+    ws.inputs[H], ws.inputs[ROOT] = h, root(h) * ws.noise_scale
 
 
 @inlined
-def _seen(job: Job, t: Lanes) -> Lanes:
+def _seen(ws: Workspace, t: Lanes) -> Lanes:
     """The time for the rates, which is on this step's side of any jump."""
-    return smaller(larger(t, job.earliest), job.latest)
+    return smaller(larger(t, ws.earliest), ws.latest)
 
 
 @inlined
-def _recall_present(job: Job, chosen: Mask, steps: int) -> None:
-    if job.delay_count:
-        job.inputs[T] = _seen(job, job.t)
-        recall(job, chosen, steps, job.t, job.y, False)
+def _read_history_now(ws: Workspace, chosen: Mask, steps: int) -> None:
+    if ws.delay_count:
+        ws.inputs[T] = _seen(ws, ws.t)
+        read_history(ws, chosen, steps, ws.t, ws.y, False)
 
 
 @compiled
-def _fire(job: Job, chosen: Mask, steps: int) -> None:
+def _apply_events(ws: Workspace, chosen: Mask, steps: int) -> None:
     number = 0
     while lanes_in(chosen):
-        chosen = play_round(job, chosen, number)
-        _recall_present(job, chosen, steps)
-        end_stopped(job, chosen)
-        chosen &= job.alive > 0.0
+        chosen = play_round(ws, chosen, number)
+        _read_history_now(ws, chosen, steps)
+        end_stopped(ws, chosen)
+        chosen &= ws.alive > 0.0
         number += 1
 
 
 @compiled
-def _pass_stops(job: Job) -> None:
-    passing = job.stop_time <= job.t
+def _pass_tstops(ws: Workspace) -> None:
+    passing = ws.tstop_time <= ws.t
     if not lanes_in(passing):
         return
-    lanes, end = by_lane(job), job.times[job.time_count - 1]
-    job.stop += where(passing, 1.0, 0.0)
+    lanes, end = by_lane(ws), ws.times[ws.time_count - 1]
+    ws.tstop += where(passing, 1.0, 0.0)
     for lane in range(LANES):
-        lanes.stop_time[lane] = job.stops[int(lanes.stop[lane])]
-    job.earliest = where(passing, job.t + (job.stop_share * magnitude(job.t) + job.stop_margin), job.earliest)
-    job.latest = job.stop_time - (job.stop_share * magnitude(job.stop_time) + job.stop_margin)
-    job.stop_time = where(job.stop_time < end, job.stop_time, math.inf)
+        lanes.tstop_time[lane] = ws.tstops[int(lanes.tstop[lane])]
+    ws.earliest = where(passing, ws.t + (ws.tstop_share * magnitude(ws.t) + ws.tstop_margin), ws.earliest)
+    ws.latest = ws.tstop_time - (ws.tstop_share * magnitude(ws.tstop_time) + ws.tstop_margin)
+    ws.tstop_time = where(ws.tstop_time < end, ws.tstop_time, math.inf)
 
 
 @compiled
-def _begin(job: Job) -> None:
-    lanes, alive = by_lane(job), job.alive > 0.0
+def _begin(ws: Workspace) -> None:
+    lanes, alive = by_lane(ws), ws.alive > 0.0
     for lane in range(LANES):
-        lanes.stop[lane] = job.first_stops[int(lanes.member[lane])] - 1
-    job.stop_time = job.t
-    _pass_stops(job)
-    _set_step(job, every(job.dt))
-    remember(job, 0, True, alive)
-    _recall_present(job, alive, 0)
-    if job.held_count:
-        _fire(job, job.alive > 0.0, 0)
-    remember(job, 0, True, alive)
+        lanes.tstop[lane] = ws.first_tstops[int(lanes.member[lane])] - 1
+    ws.tstop_time = ws.t
+    _pass_tstops(ws)
+    _set_step(ws, every(ws.dt))
+    record_step(ws, 0, True, alive)
+    _read_history_now(ws, alive, 0)
+    if ws.discrete_count:
+        _apply_events(ws, ws.alive > 0.0, 0)
+    record_step(ws, 0, True, alive)
 
 
 @inlined
-def _shake(job: Job, steps: int) -> None:
-    job.inputs[TICK] = steps
-    call(job.shake, job.inputs, job.y, job.p, job.drawn)
+def _draw_increments(ws: Workspace, steps: int) -> None:
+    ws.inputs[TICK] = steps
+    call(ws.draw_increments, ws.inputs, ws.y, ws.p, ws.drawn)
 
 
 @inlined
-def _draw(job: Job, steps: int) -> None:
-    turn = steps & (SHOCKS_AT_ONCE - 1)
+def _draw(ws: Workspace, steps: int) -> None:
+    turn = steps & (INCREMENTS_AT_ONCE - 1)
     if turn == 0:
-        _shake(job, steps)
-    for noise in range(job.noise_count):
-        job.shocks[noise] = job.drawn[noise * SHOCKS_AT_ONCE + turn]
+        _draw_increments(ws, steps)
+    for noise in range(ws.noise_count):
+        ws.increments[noise] = ws.drawn[noise * INCREMENTS_AT_ONCE + turn]
 
 
 @inlined
-def _watch_pace(job: Job, steps: int, y: Rows) -> None:
+def _measure_rates(ws: Workspace, steps: int, y: Rows) -> None:
     """Now and then measures the rates at a step's start."""
-    if steps & (_STEPS_BETWEEN_PACES - 1) == 0:
-        call(job.pace, job.inputs, y, job.p, job.scratch)
-        job.fastest = larger(job.scratch[0], job.fastest)
-        job.fastest_noisy = larger(job.scratch[1], job.fastest_noisy)
+    if steps & (_STEPS_BETWEEN_RATE_CHECKS - 1) == 0:
+        call(ws.fastest_rate, ws.inputs, y, ws.p, ws.scratch)
+        ws.fastest = larger(ws.scratch[0], ws.fastest)
+        ws.fastest_noisy = larger(ws.scratch[1], ws.fastest_noisy)
 
 
 @inlined
-def _limit(job: Job) -> Lanes:
-    return smaller(job.event_time, job.stop_time)
+def _limit(ws: Workspace) -> Lanes:
+    return smaller(ws.event_time, ws.tstop_time)
 
 
 @inlined
-def _split(job: Job, moving: Mask, share: Lanes, t_new: Lanes) -> None:
+def _split_increments(ws: Workspace, moving: Mask, share: Lanes, t_new: Lanes) -> None:
     """Turns what is left of each shock, and a new one, into those of this piece and of all after it."""
-    job.inputs[TICK] = job.start - t_new
-    call(job.shake, job.inputs, job.y, job.p, job.scratch)
+    ws.inputs[TICK] = ws.start - t_new
+    call(ws.draw_increments, ws.inputs, ws.y, ws.p, ws.scratch)
     taken, left = root(share), root(1.0 - share)
-    for noise in range(job.noise_count):
-        rest, new = job.rest[noise], job.scratch[noise * SHOCKS_AT_ONCE]
-        job.shocks[noise] = taken * rest + left * new
-        job.rest[noise] = where(moving, left * rest - taken * new, rest)
+    for noise in range(ws.noise_count):
+        rest, new = ws.rest[noise], ws.scratch[noise * INCREMENTS_AT_ONCE]
+        ws.increments[noise] = taken * rest + left * new
+        ws.rest[noise] = where(moving, left * rest - taken * new, rest)
 
 
 @compiled
-def _after_step(job: Job, moved: Mask, steps: int) -> None:
-    if job.delay_count:
-        _pass_stops(job)
-        remember(job, steps + 1, False, moved)
-        _recall_present(job, moved, steps)
-    if job.held_count:
-        _fire(job, due_lanes(job, moved), steps)
+def _after_step(ws: Workspace, moved: Mask, steps: int) -> None:
+    if ws.delay_count:
+        _pass_tstops(ws)
+        record_step(ws, steps + 1, False, moved)
+        _read_history_now(ws, moved, steps)
+    if ws.discrete_count:
+        _apply_events(ws, due_lanes(ws, moved), steps)
 
 
 @inlined
-def _advance(job: Job, moving: Mask, steps: int, t_new: Lanes) -> None:
-    job.inputs[T], job.inputs[NEXT] = _seen(job, job.t), _seen(job, t_new)
-    if job.delay_count:
-        call(job.predict, job.inputs, job.y, job.p, job.y_new)
-        recall(job, moving, steps, t_new, job.y_new, True)
-    call(job.step, job.inputs, job.y, job.p, job.y_new)
-    sound = sound_lanes(job, moving, job.n)
-    fail_unsound(job, moving, sound, every(BY_THE_STEP))
-    take(job, sound, job.carried)
-    job.t = where(sound, t_new, job.t)
-    if job.delay_count or job.held_count:
-        _after_step(job, sound, steps)
+def _advance(ws: Workspace, moving: Mask, steps: int, t_new: Lanes) -> None:
+    ws.inputs[T], ws.inputs[NEXT] = _seen(ws, ws.t), _seen(ws, t_new)
+    if ws.delay_count:
+        call(ws.predict, ws.inputs, ws.y, ws.p, ws.y_new)
+        read_history(ws, moving, steps, t_new, ws.y_new, True)
+    call(ws.step, ws.inputs, ws.y, ws.p, ws.y_new)
+    valid = valid_lanes(ws, moving, ws.n)
+    fail_invalid(ws, moving, valid, every(BY_THE_STEP))
+    take(ws, valid, ws.carried)
+    ws.t = where(valid, t_new, ws.t)
+    if ws.delay_count or ws.discrete_count:
+        _after_step(ws, valid, steps)
 
 
 @compiled
-def _in_pieces(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> None:
+def _take_substeps(ws: Workspace, steps: int, target: float, grid: float, is_fresh: bool) -> None:
     """A lane that needs no cut gets the very numbers of a whole step, so its neighbours do not matter."""
-    for noise in range(job.noise_count if is_fresh else 0):
-        job.rest[noise] = job.shocks[noise]
-    moving = job.alive > 0.0
-    while lanes_in(moving) and goes_on(job):
-        t_new = larger(where(_limit(job) <= target + job.snap, _limit(job), target), job.t)
-        arrives = t_new >= target - job.snap
-        closes = arrives & (every(target) >= grid - job.snap)
-        h = t_new - job.t
-        _split(job, moving, where(closes, 1.0, h / (grid - job.t)), t_new)
-        _set_step(job, where(closes, job.dt, h) if is_fresh else h)
-        job.now = where(arrives, target, t_new)
-        _advance(job, moving, steps, t_new)
-        _pass_stops(job)
-        moving &= (job.alive > 0.0) & (~arrives | (_limit(job) <= target + job.snap))
+    for noise in range(ws.noise_count if is_fresh else 0):
+        ws.rest[noise] = ws.increments[noise]
+    moving = ws.alive > 0.0
+    while lanes_in(moving) and goes_on(ws):
+        t_new = larger(where(_limit(ws) <= target + ws.snap, _limit(ws), target), ws.t)
+        arrives = t_new >= target - ws.snap
+        closes = arrives & (every(target) >= grid - ws.snap)
+        h = t_new - ws.t
+        _split_increments(ws, moving, where(closes, 1.0, h / (grid - ws.t)), t_new)
+        _set_step(ws, where(closes, ws.dt, h) if is_fresh else h)
+        ws.now = where(arrives, target, t_new)
+        _advance(ws, moving, steps, t_new)
+        _pass_tstops(ws)
+        moving &= (ws.alive > 0.0) & (~arrives | (_limit(ws) <= target + ws.snap))
         is_fresh = False
-    _set_step(job, every(job.dt))
+    _set_step(ws, every(ws.dt))
 
 
 @inlined
-def _go_to(job: Job, steps: int, target: float, grid: float, is_fresh: bool) -> bool:
+def _go_to(ws: Workspace, steps: int, target: float, grid: float, is_fresh: bool) -> bool:
     """Takes all lanes to `target`, within the step that ends at `grid`. True if that step is then over."""
-    closes = target >= grid - job.snap
+    closes = target >= grid - ws.snap
     if is_fresh:
-        job.inputs[T] = _seen(job, job.t)
-        _draw(job, steps)
-        _watch_pace(job, steps, job.y)
-    alive = job.alive > 0.0
-    if is_fresh and closes and not lanes_in(alive & (_limit(job) <= target + job.snap)):
-        job.now = every(target)
-        _advance(job, alive, steps, job.now)
+        ws.inputs[T] = _seen(ws, ws.t)
+        _draw(ws, steps)
+        _measure_rates(ws, steps, ws.y)
+    alive = ws.alive > 0.0
+    if is_fresh and closes and not lanes_in(alive & (_limit(ws) <= target + ws.snap)):
+        ws.now = every(target)
+        _advance(ws, alive, steps, ws.now)
     else:
-        _in_pieces(job, steps, target, grid, is_fresh)
+        _take_substeps(ws, steps, target, grid, is_fresh)
     if closes:
-        remember(job, steps + 1, True, alive)
+        record_step(ws, steps + 1, True, alive)
     return closes
 
 
 @inlined
-def _time_after(job: Job, steps: int) -> float:
-    return job.start + steps * job.dt
+def _time_after(ws: Workspace, steps: int) -> float:
+    return ws.start + steps * ws.dt
 
 
 @inlined
-def _takes_stride(job: Job, steps: int, until: float, living: int, y: Rows, y_new: Rows) -> bool:
+def _takes_unrolled_steps(ws: Workspace, steps: int, until: float, living: int, y: Rows, y_new: Rows) -> bool:
     fits = (
-        steps & (SHOCKS_AT_ONCE - 1) == 0 and _time_after(job, steps + SHOCKS_AT_ONCE) + 2 * job.snap < until
+        steps & (INCREMENTS_AT_ONCE - 1) == 0
+        and _time_after(ws, steps + INCREMENTS_AT_ONCE) + 2 * ws.snap < until
     )
-    if not (job.has_stride and fits):
+    if not (ws.has_unrolled_steps and fits):
         return False
-    _shake(job, steps)
-    call(job.stride, job.inputs, y, job.p, y_new)
+    _draw_increments(ws, steps)
+    call(ws.unrolled_steps, ws.inputs, y, ws.p, y_new)
     return lanes_in(y_new[0] < math.inf) & living == living
 
 
 @inlined
-def _takes_step(job: Job, steps: int, living: int, y: Rows, y_new: Rows) -> bool:
-    _draw(job, steps)
-    call(job.step, job.inputs, y, job.p, y_new)
-    sound = living
-    for i in range(job.n):
-        sound &= lanes_in((y_new[i] >= job.lowest[i]) & (y_new[i] < math.inf))
-    return sound == living
+def _takes_step(ws: Workspace, steps: int, living: int, y: Rows, y_new: Rows) -> bool:
+    _draw(ws, steps)
+    call(ws.step, ws.inputs, y, ws.p, y_new)
+    valid = living
+    for i in range(ws.n):
+        valid &= lanes_in((y_new[i] >= ws.lowest[i]) & (y_new[i] < math.inf))
+    return valid == living
 
 
 @compiled
-def _sprint(job: Job, steps: int, until: float) -> int:
+def _take_plain_steps(ws: Workspace, steps: int, until: float) -> int:
     """Takes whole steps, with less to check, while nothing happens in any lane. Gives the new count."""
-    t, alive = _time_after(job, steps), job.alive > 0.0
-    if lanes_in(alive & ~((job.t == t) & (job.earliest <= t))):
+    t, alive = _time_after(ws, steps), ws.alive > 0.0
+    if lanes_in(alive & ~((ws.t == t) & (ws.earliest <= t))):
         return steps
-    job.ends[0] = where(alive, _limit(job), math.inf)
+    ws.ends[0] = where(alive, _limit(ws), math.inf)
     for lane in range(LANES):
-        until = min(until, job.ends[0, lane])
-    y, y_new, first, living = job.y, job.y_new, steps, lanes_in(alive)
-    while steps < first + _LONGEST_SPRINT:
-        if _time_after(job, steps + 1) + 2 * job.snap >= until:
+        until = min(until, ws.ends[0, lane])
+    y, y_new, first, living = ws.y, ws.y_new, steps, lanes_in(alive)
+    while steps < first + _MAX_PLAIN_STEPS:
+        if _time_after(ws, steps + 1) + 2 * ws.snap >= until:
             break
-        if job.uses_time:
-            job.inputs[T], job.inputs[NEXT] = _time_after(job, steps), _time_after(job, steps + 1)
-        _watch_pace(job, steps, y)
-        if _takes_stride(job, steps, until, living, y, y_new):
-            steps += SHOCKS_AT_ONCE
-        elif _takes_step(job, steps, living, y, y_new):
+        if ws.uses_time:
+            ws.inputs[T], ws.inputs[NEXT] = _time_after(ws, steps), _time_after(ws, steps + 1)
+        _measure_rates(ws, steps, y)
+        if _takes_unrolled_steps(ws, steps, until, living, y, y_new):
+            steps += INCREMENTS_AT_ONCE
+        elif _takes_step(ws, steps, living, y, y_new):
             steps += 1
         else:
             break
         y, y_new = y_new, y
-    for i in range(job.carried):
-        job.y[i] = where(alive, y[i], job.y[i])
-    job.t = job.now = every(_time_after(job, steps))
+    for i in range(ws.carried):
+        ws.y[i] = where(alive, y[i], ws.y[i])
+    ws.t = ws.now = every(_time_after(ws, steps))
     return steps
 
 
-def diffuse(job: Job) -> None:
-    while start_batch(job):
-        _begin(job)
+def integrate_sde(ws: Workspace) -> None:
+    while start_batch(ws):
+        _begin(ws)
         steps, is_fresh = 0, True
-        for output in range(job.time_count):
-            is_there = job.times[output] == job.start
-            while not is_there and goes_on(job):
-                if is_fresh and not (job.delay_count or job.is_watching):
-                    steps = _sprint(job, steps, job.times[output])
-                grid = _time_after(job, steps + 1)
-                is_there = job.times[output] <= grid + job.snap
-                target = job.times[output] if is_there else grid
-                is_fresh = _go_to(job, steps, target, grid, is_fresh)
+        for output in range(ws.time_count):
+            is_there = ws.times[output] == ws.start
+            while not is_there and goes_on(ws):
+                if is_fresh and not (ws.delay_count or ws.is_watching):
+                    steps = _take_plain_steps(ws, steps, ws.times[output])
+                grid = _time_after(ws, steps + 1)
+                is_there = ws.times[output] <= grid + ws.snap
+                target = ws.times[output] if is_there else grid
+                is_fresh = _go_to(ws, steps, target, grid, is_fresh)
                 steps += is_fresh
-            write_output(job, output)
-            if not goes_on(job):
+            write_output(ws, output)
+            if not goes_on(ws):
                 break
-        finish(job, job.alive > 0.0, _DONE, every(0.0))
+        finish(ws, ws.alive > 0.0, _DONE, every(0.0))

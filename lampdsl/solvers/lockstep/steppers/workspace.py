@@ -6,12 +6,12 @@ from lampdsl.runtime.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
 CLOCK = ("t", "t.next", "t.h", "t.root", "t.tick", "t.run", "t.seed", "t.start", "t.span")
 T, NEXT, H, ROOT, TICK, RUN = range(6)
 # One block of the generator gives a noise's shocks for this many steps.
-SHOCKS_AT_ONCE = 4
+INCREMENTS_AT_ONCE = 4
 # The culprit of a bad value that no event made.
 BY_THE_STEP = -1
 
 
-class Job:
+class Workspace:
     """One thread's view of the members, which it takes in batches of one for each lane."""
 
     # The model; `functions.py` says what each function gives. A step carries `n` states and then some marks.
@@ -23,23 +23,23 @@ class Job:
     may_stop: int
     round: Kernel
     watch: Kernel
-    held_count: int
+    discrete_count: int
     is_watching: int
 
-    # Noise. A `loudness` of 0 turns it off.
+    # Noise. A `noise_scale` of 0 turns it off.
     dt: float
     snap: float
-    loudness: float
+    noise_scale: float
     uses_time: int
     noise_count: int
-    shake: Kernel
-    stride: Kernel
-    has_stride: int
-    pace: Kernel
-    first_stops: Ints
-    stops: Floats
-    stop_share: float
-    stop_margin: float
+    draw_increments: Kernel
+    unrolled_steps: Kernel
+    has_unrolled_steps: int
+    fastest_rate: Kernel
+    first_tstops: Ints
+    tstops: Floats
+    tstop_share: float
+    tstop_margin: float
 
     # Delays. Each record holds the `kept` states before the events of its time, and then after them.
     delay_count: int
@@ -73,8 +73,8 @@ class Job:
     culprits: Ints
     end_times: Floats
     end_states: Floats
-    end_marks: Floats
-    end_paces: Floats
+    end_zero_flags: Floats
+    end_fastest_rates: Floats
     input_count: int
     end_inputs: Floats
 
@@ -82,7 +82,7 @@ class Job:
     initial: Rows
     p: Rows
     inputs: Rows
-    shocks: Rows
+    increments: Rows
     delayed: Rows
     next_delayed: Rows
     held: Rows
@@ -100,8 +100,8 @@ class Job:
     t: Lanes
     now: Lanes
     event_time: Lanes
-    stop: Lanes
-    stop_time: Lanes
+    tstop: Lanes
+    tstop_time: Lanes
     earliest: Lanes
     latest: Lanes
     fastest: Lanes

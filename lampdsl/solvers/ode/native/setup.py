@@ -14,7 +14,7 @@ from lampdsl.runtime.simd.kinds import LANES
 from lampdsl.solvers.constants import LONGEST_STEP, RAREST
 from lampdsl.solvers.ode import tableaus
 from lampdsl.solvers.ode.native import routines
-from lampdsl.solvers.ode.native.steppers.workspace import AIM_ROWS, CLOCK, PER_STEP, SPAN_ROWS, Job
+from lampdsl.solvers.ode.native.steppers.workspace import CLOCK, PER_STEP, SPAN_ROWS, TRACKER_ROWS, Workspace
 from lampdsl.solvers.task import Floats, Ints, Outcome, Task
 
 # The explicit method follows a falling species cheaply, so it need hand over to logarithms only late.
@@ -32,7 +32,7 @@ def code_fields(task: Task, may_give_up: bool) -> dict[str, Any]:
     return {
         **details.fields,
         **method,
-        **code.addresses(Job),
+        **code.addresses(Workspace),
         **routines.addresses(details, task.method),
         **{name: getattr(details.plan, name) for name in _PLAN_FIELDS},
         "entry_count": len(details.plan.entry_slots),
@@ -53,7 +53,7 @@ def batch_fields(task: Task, chosen: Ints, outcome: Outcome) -> tuple[dict[str, 
     varied = [row for row, value in arrays.items() if np.count_nonzero(value != value[0])]
     fields = code.details.fields
     inputs = np.zeros(
-        clock + len(CLOCK) + fields["held_count"] + fields["delay_count"] + 2 * fields["watched_count"]
+        clock + len(CLOCK) + fields["discrete_count"] + fields["delay_count"] + 2 * fields["watched_count"]
     )
     inputs[list(rows)] = [value[0] if row in arrays else value for row, value in rows.items()]
     is_checked = controls.is_species & (~controls.is_proportional | bool(task.dt))
@@ -76,10 +76,10 @@ def batch_fields(task: Task, chosen: Ints, outcome: Outcome) -> tuple[dict[str, 
         "end": task.times[-1],
         "time_count": len(task.times),
         "times": np.append(task.times, np.inf),
-        "first_stops": task.stops.first[chosen],
-        "stops": task.stops.times,
-        "is_blurred": task.stops.is_blurred,
-        "stop_margin": task.stops.margin,
+        "first_tstops": task.tstops.first[chosen],
+        "tstops": task.tstops.times,
+        "is_blurred": task.tstops.is_blurred,
+        "tstop_margin": task.tstops.margin,
         "slots": task.slots[chosen],
         "slot_count": len(outcome.status),
         "out": outcome.y,
@@ -117,7 +117,7 @@ def _stiff_step_cost(code: Kernel, method: str) -> float:
 
 def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
     n, implicit, degree = fields["n"], fields["is_implicit"], fields["degree"]
-    delays, lags, held = fields["delay_count"], fields["lag_count"], fields["held_count"]
+    delays, lags, held = fields["delay_count"], fields["lag_count"], fields["discrete_count"]
     blocks = row_blocks(
         {
             **taylor.taylor_blocks(n if fields["is_series"] else 0),
@@ -134,11 +134,11 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
             "results": n + held + _ROUND_FLAGS,
             "lows": 2 * fields["watched_count"],
             "lag": lags,
-            "past": delays,
+            "history_values": delays,
             "spans": lags * SPAN_ROWS,
-            "pieces": delays * (degree + 1),
+            "cached_steps": delays * (degree + 1),
             "guess": fields["kept_count"] * degree,
-            "aims": fields["tracked_count"] * AIM_ROWS,
+            "trackers": fields["tracked_count"] * TRACKER_ROWS,
         }
     )
     blocks["inputs"][:] = inputs[:, None]
@@ -149,10 +149,10 @@ def thread_memory(fields: Mapping[str, Any], inputs: Floats) -> Memory:
     starts |= {"delayed": first_held + held, "bounds": first_held + held + delays}
     # Members fill the lowest lanes first, so the others need no past.
     slots = fields["capacity"] * min(LANES, fields["member_count"]) * (delays > 0)
-    rings = {"records": np.empty(slots * fields["record_size"]), "marks": np.empty(2 * slots)}
+    rings = {"records": np.empty(slots * fields["record_size"]), "breakpoints": np.empty(2 * slots)}
     cursors = {name: np.zeros(LANES, np.int64) for name in ("places", "outputs")}
     views = {name: blocks["inputs"][row:] for name, row in starts.items()}
-    memory = Memory(Job, {**fields, **blocks, **views, **rings, **cursors})
+    memory = Memory(Workspace, {**fields, **blocks, **views, **rings, **cursors})
     memory.fields.member[:] = [-1.0] * LANES
     return memory
 

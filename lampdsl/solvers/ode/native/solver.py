@@ -15,15 +15,15 @@ from lampdsl.runtime.simd.kinds import LANES
 from lampdsl.runtime.slices import run_in_slices
 from lampdsl.runtime.waiting import while_reporting
 from lampdsl.solvers.constants import Status
-from lampdsl.solvers.ode.native.routines import MARCH
+from lampdsl.solvers.ode.native.routines import INTEGRATE
 from lampdsl.solvers.ode.native.setup import batch_fields, code_fields, thread_memory
 from lampdsl.solvers.task import Ints, Outcome, Progress, Task
 
 # Of the steps that a member with delays keeps at first. One that needs more starts again with more.
 _FIRST_CAPACITY = 512
 _CAPACITY_GROWTH = 16
-_MOST_HISTORY_BYTES = 2**30
-_UNFINISHED = (Status.PENDING, Status.STIFF, Status.FORGOTTEN)
+_MAX_HISTORY_BYTES = 2**30
+_UNFINISHED = (Status.PENDING, Status.STIFF, Status.HISTORY_TOO_SHORT)
 _READY: WeakKeyDictionary[Program, set[str]] = WeakKeyDictionary()
 
 T = TypeVar("T")
@@ -59,38 +59,40 @@ def _when_compiled(task: Task, method: str, work: Callable[[], T], progress: Pro
 
 def _run(task: Task, chosen: Ints, outcome: Outcome, progress: Progress, may_give_up: bool) -> None:
     _, fields = _when_compiled(
-        task, task.method, lambda: (MARCH.address, code_fields(task, may_give_up)), progress
+        task, task.method, lambda: (INTEGRATE.address, code_fields(task, may_give_up)), progress
     )
     if not fields["delay_count"]:
-        _march(task, {**fields, "capacity": 0}, chosen, outcome, progress)
+        _integrate(task, {**fields, "capacity": 0}, chosen, outcome, progress)
         return
-    most_records, capacity = _MOST_HISTORY_BYTES // (8 * (fields["record_size"] + 2)), _FIRST_CAPACITY
+    max_records, capacity = _MAX_HISTORY_BYTES // (8 * (fields["record_size"] + 2)), _FIRST_CAPACITY
     while chosen.size:
-        room = max(most_records // capacity, 1)
+        room = max(max_records // capacity, 1)
         size = len(chosen) if room >= LANES * task.threads else max(room // task.threads, 1)
         for first in range(0, len(chosen), size):
-            _march(task, {**fields, "capacity": capacity}, chosen[first : first + size], outcome, progress)
-        if 2 * capacity > most_records:
+            _integrate(
+                task, {**fields, "capacity": capacity}, chosen[first : first + size], outcome, progress
+            )
+        if 2 * capacity > max_records:
             return
-        chosen = chosen[outcome.status[task.slots[chosen]] == Status.FORGOTTEN]
-        capacity = min(capacity * _CAPACITY_GROWTH, 1 << most_records.bit_length() - 1)
+        chosen = chosen[outcome.status[task.slots[chosen]] == Status.HISTORY_TOO_SHORT]
+        capacity = min(capacity * _CAPACITY_GROWTH, 1 << max_records.bit_length() - 1)
 
 
-def _march(task: Task, code: dict[str, Any], chosen: Ints, outcome: Outcome, progress: Progress) -> None:
+def _integrate(task: Task, code: dict[str, Any], chosen: Ints, outcome: Outcome, progress: Progress) -> None:
     outcome.status[task.slots[chosen]] = Status.PENDING
     queue = np.zeros(2, np.int64)
     fields, inputs = batch_fields(task, chosen, outcome)
     threads = min(task.threads, math.ceil(len(chosen) / LANES))
-    jobs = [thread_memory({**code, **fields, "queue": queue}, inputs) for _ in range(threads)]
+    workspaces = [thread_memory({**code, **fields, "queue": queue}, inputs) for _ in range(threads)]
 
     def report() -> None:
         statuses = outcome.status[task.slots]
         ended = len(statuses) - sum(np.count_nonzero(statuses == int(each)) for each in _UNFINISHED)
-        times = [t for job in jobs for t, m in zip(job.fields.t, job.fields.member, strict=True) if m >= 0]
+        times = [t for ws in workspaces for t, m in zip(ws.fields.t, ws.fields.member, strict=True) if m >= 0]
         under_way = sum(t - task.start for t in times) / (task.times[-1] - task.start or 1.0)
         progress((ended + under_way) / len(task.members))
 
     if threads == 1:
-        run_in_slices(MARCH.load(), jobs[0], queue, report)
+        run_in_slices(INTEGRATE.load(), workspaces[0], queue, report)
     else:
-        run_on_threads(MARCH.load(), jobs, queue, report)
+        run_on_threads(INTEGRATE.load(), workspaces, queue, report)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from lampdsl.codegen.outline import SAME_INSTANT
-from lampdsl.runtime.program import InstantCode
+from lampdsl.runtime.program import EventCode
 from lampdsl.solvers import constants
 from lampdsl.solvers.constants import Status
 from lampdsl.solvers.task import Flags, Floats, Task
@@ -14,18 +14,18 @@ _WINDOWS = 16
 _SHARES = np.linspace(0, 1, _WINDOWS + 1)
 # Bounds can stay undecided for good, as for `x > y` where the two are equal. They then get less and less
 # patience.
-_MOST_PATIENCE, _LEAST_PATIENCE = 64, 2
+_MAX_WINDOW_BUDGET, _MIN_WINDOW_BUDGET = 64, 2
 
 Path = Callable[[Floats], Floats]
 
 
-class Instants:
+class Events:
     """One member's held values. `next_time` is that of its next `at` or `every`."""
 
-    def __init__(self, code: InstantCode, task: Task, p: Mapping[str, Floats]) -> None:
+    def __init__(self, code: EventCode, task: Task, p: Mapping[str, Floats]) -> None:
         self._code, self._module, self._task, self._p = code, code.module, task, p
-        self._given = [task.start, task.times[-1] - task.start, *np.zeros(code.held_count)]
-        self._patience = self._left = _MOST_PATIENCE
+        self._given = [task.start, task.times[-1] - task.start, *np.zeros(code.discrete_count)]
+        self._window_budget = self._left = _MAX_WINDOW_BUDGET
         self.next_time, self.culprit = np.inf, 0
 
     def width(self, t: float) -> float:
@@ -62,14 +62,16 @@ class Instants:
         if self._code.watched is None:
             return None
         elapsed = t_new - self._task.start + constants.CLOCK_SHARE * abs(t_new)
-        spare = min(constants.OVERSHOOT * elapsed / h, constants.MOST_OVERSHOOT)
+        spare = min(constants.OVERSHOOT * elapsed / h, constants.MAX_OVERSHOOT)
 
         def time_at(shares: Floats) -> Floats:
             return np.minimum(t + shares * h, t_new)
 
-        self._left = self._patience
+        self._left = self._window_budget
         crossing = self._search(path, time_at, 0.0, 1 + spare, max(spare / 16, 2.0**-50))
-        self._patience = _MOST_PATIENCE if self._left > 0 else max(self._patience // 2, _LEAST_PATIENCE)
+        self._window_budget = (
+            _MAX_WINDOW_BUDGET if self._left > 0 else max(self._window_budget // 2, _MIN_WINDOW_BUDGET)
+        )
         if crossing is None:
             return None
         exact, late = time_at(np.array([crossing, crossing + spare]))

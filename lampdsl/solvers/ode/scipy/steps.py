@@ -25,7 +25,7 @@ SOLVERS = {
 _FINEST_RTOL = 100 * float(np.finfo(float).eps)
 _RESCUE_STEPS = 20
 _STEPS_BETWEEN_STIFFNESS_CHECKS, _STIFF_STEPS = 64, 100
-_MOST_IDLE_STEPS = 200
+_MAX_IDLE_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Leg:
+class Segment:
     """Time counts from the leg's start, where doubles are finest. `atol` is asked again from time to time."""
 
     rates: Callable[[float, Floats], Floats]
@@ -54,28 +54,28 @@ class Leg:
     atol: Callable[[], Floats]
 
 
-def adaptive_steps(leg: Leg, y: Floats, method: str) -> Iterator[Step]:
+def adaptive_steps(segment: Segment, y: Floats, method: str) -> Iterator[Step]:
     """Ends early if no step is possible."""
     last = Step(0.0, y, lambda _: y)
     name = SOLVERS[method]
     # A start at first order cannot hold a state that leaves zero to a relative tolerance. Nor can LSODA
     # reject a step that meets a NaN. DOP853 gets it past both.
-    helper = ("DOP853", 1) if name in ("LSODA", "BDF") and (abs(y) <= 1e6 * leg.atol()).any() else None
+    helper = ("DOP853", 1) if name in ("LSODA", "BDF") and (abs(y) <= 1e6 * segment.atol()).any() else None
     budget = 256
-    while last.end < leg.length:
-        atol, jacobians = leg.atol(), 0
-        solver = _solver(leg, helper[0] if helper else name, last, atol)
+    while last.end < segment.length:
+        atol, jacobians = segment.atol(), 0
+        solver = _solver(segment, helper[0] if helper else name, last, atol)
         for count, last in enumerate(_steps_of(solver), start=1):
             yield last
             if helper and count == helper[1]:
                 helper = None
                 break
             # The solvers keep the tolerance that they started with, so they restart once it is outgrown.
-            if count % budget == 0 and (leg.atol() > 100 * atol).any():
+            if count % budget == 0 and (segment.atol() > 100 * atol).any():
                 budget *= 2
                 break
             if method == "auto" and not helper and count % _STEPS_BETWEEN_STIFFNESS_CHECKS == 0:
-                if solver.njev == jacobians and _is_held_back(leg, solver):
+                if solver.njev == jacobians and _is_held_back(segment, solver):
                     helper = ("BDF", _STIFF_STEPS)
                     break
                 jacobians = solver.njev
@@ -85,28 +85,30 @@ def adaptive_steps(leg: Leg, y: Floats, method: str) -> Iterator[Step]:
             helper = ("DOP853", _RESCUE_STEPS)
 
 
-def _is_held_back(leg: Leg, solver: Any) -> bool:
+def _is_held_back(segment: Segment, solver: Any) -> bool:
     """LSODA can stay on its explicit method for thousands of steps at the very limit of its stability."""
-    if leg.length - solver.t < 20 * _STIFF_STEPS * solver.step_size or not leg.relative.all():
+    if segment.length - solver.t < 20 * _STIFF_STEPS * solver.step_size or not segment.relative.all():
         return False
-    return bool(-solver.step_size * leg.jacobian(solver.t, solver.y).diagonal().min() > 0.4)
+    return bool(-solver.step_size * segment.jacobian(solver.t, solver.y).diagonal().min() > 0.4)
 
 
-def _solver(leg: Leg, name: str, start: Step, atol: Floats) -> Any:
+def _solver(segment: Segment, name: str, start: Step, atol: Floats) -> Any:
     from scipy import integrate
 
-    options: dict[str, Any] = {"atol": atol, "max_step": leg.longest_step}
-    options["rtol"] = np.maximum(leg.rtol * (1 if name in ("Radau", "BDF") else leg.relative), _FINEST_RTOL)
+    options: dict[str, Any] = {"atol": atol, "max_step": segment.longest_step}
+    options["rtol"] = np.maximum(
+        segment.rtol * (1 if name in ("Radau", "BDF") else segment.relative), _FINEST_RTOL
+    )
     if name in ("LSODA", "Radau", "BDF"):
-        options["jac"] = leg.jacobian
+        options["jac"] = segment.jacobian
     if name not in ("LSODA", "BDF"):
-        options["first_step"] = min(leg.first_step, leg.length - start.end)
-    return getattr(integrate, name)(leg.rates, start.end, start.y, leg.length, **options)
+        options["first_step"] = min(segment.first_step, segment.length - start.end)
+    return getattr(integrate, name)(segment.rates, start.end, start.y, segment.length, **options)
 
 
 def _steps_of(solver: Any) -> Iterator[Step]:
     idle = 0
-    while solver.status == "running" and idle < _MOST_IDLE_STEPS:
+    while solver.status == "running" and idle < _MAX_IDLE_STEPS:
         before = solver.y.copy()
         solver.step()
         if solver.status == "failed" or not np.isfinite(solver.y).all():
@@ -124,22 +126,22 @@ def _within_step(solver: Any, before: Floats, times: Floats) -> Floats:
     return values[:, 1:] + (before - values[:, 0])[:, None] * left
 
 
-def fixed_steps(leg: Leg, y: Floats, tableau: Tableau, dt: float, offset: float) -> Iterator[Step]:
+def fixed_steps(segment: Segment, y: Floats, tableau: Tableau, dt: float, offset: float) -> Iterator[Step]:
     """Steps end on multiples of `dt` from the run's start, which lies `offset` before the leg's."""
-    t, rate = 0.0, leg.rates(0.0, y)
+    t, rate = 0.0, segment.rates(0.0, y)
     for index in itertools.count(math.floor(offset / dt + GRID_SNAP) + 1):
         end = index * dt - offset
-        end = leg.length if end + GRID_SNAP * dt >= leg.length else end
+        end = segment.length if end + GRID_SNAP * dt >= segment.length else end
         h, stages = end - t, [rate]
         for node, weights in zip(tableau.nodes[1:], tableau.combinations[1:], strict=True):
             change = h * np.dot(weights, stages)
-            stages.append(leg.rates(t + node * h, y + change))
+            stages.append(segment.rates(t + node * h, y + change))
         first = h * rate - change
         higher = (first, change - h * stages[-1] - first) if tableau.degree > 1 else (0 * y, 0 * y)
         if not np.isfinite(y + change + higher[1]).all():
             return
         yield Step(end, y + change, _cubic(t, h, np.array([y, change, *higher])))
-        if end == leg.length:
+        if end == segment.length:
             return
         t, y, rate = end, y + change, stages[-1]
 

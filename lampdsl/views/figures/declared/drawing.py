@@ -28,8 +28,8 @@ from lampdsl.views.figures.axis_scales import level_limits
 from lampdsl.views.figures.declared.series import Series
 from lampdsl.views.figures.ensembles import band_keys, draw_bands, ensemble_figure, scenario_keys
 
-_MOST_SIDE_BY_SIDE = 4
-_MOST_MARKED_STEPS = 61
+_MAX_SIDE_BY_SIDE = 4
+_MAX_MARKED_STEPS = 61
 
 
 def draw_all(program: Program, seed: int | None, progress: Progress) -> dict[str, Figure]:
@@ -114,7 +114,7 @@ def _lines(series: Series) -> Figure:
     is_shared = any(panel[1:] for panel in declared.panels)
     across = len(repeats) if is_shared else 1
     count = len(declared.panels) * across
-    columns = min(across, _MOST_SIDE_BY_SIDE) if across > 1 else 2 if count == 4 else min(count, 3)
+    columns = min(across, _MAX_SIDE_BY_SIDE) if across > 1 else 2 if count == 4 else min(count, 3)
     keys = {} if is_shared or not repeats[1:] else scenario_keys([each.label for each in repeats])
     with _grid(count, columns, 1.9) as (figure, grid):
         for number in range(len(declared.panels)):
@@ -132,7 +132,7 @@ def _draw_panel(series: Series, number: int, row: list[Axes], is_shared: bool) -
     panel, abscissa = declared.panels[number], declared.abscissas.get(number)
     spreads = [series.spread(measure) for measure in panel]
     xs = series.spread(abscissa).centre if abscissa else [series.grids[0]] * len(repeats)
-    is_marked = outline.is_discrete and declared.kind == "course" and len(xs[0]) <= _MOST_MARKED_STEPS
+    is_marked = outline.is_discrete and declared.kind == "course" and len(xs[0]) <= _MAX_MARKED_STEPS
     has_bands = not abscissa and any(spread.bands for spread in spreads)
     extent = np.concatenate([spread.extent.ravel() for spread in spreads])
     style.set_y_axis(row[0], _common_label(outline, panel), extent, None)
@@ -176,7 +176,7 @@ def _common_label(outline: Outline, panel: tuple[declarations.Measure, ...]) -> 
 def _surface(series: Series) -> Figure:
     outline, repeats = series.runs.program.outline, series.repeats
     count = len(series.measures) * len(repeats)
-    columns = min(len(repeats), _MOST_SIDE_BY_SIDE) if repeats[1:] else min(count, 2)
+    columns = min(len(repeats), _MAX_SIDE_BY_SIDE) if repeats[1:] else min(count, 2)
     with _grid(count, columns, 2.6) as (figure, grid):
         for row, measure in enumerate(series.measures):
             values, own = series.spread(measure).centre, grid[row * len(repeats) :][: len(repeats)]

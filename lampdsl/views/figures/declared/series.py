@@ -16,7 +16,7 @@ from lampdsl.views.figures.axis_scales import Values
 from lampdsl.views.figures.bands import Spread, spread_of_runs
 
 _RTOL = 1e-8
-_TIMES, _TIMES_WITH_CHANCE, _MOST_STEPS = 2001, 501, 20_001
+_TIMES, _TIMES_WITH_CHANCE, _MAX_STEPS = 2001, 501, 20_001
 # Along a curve, and along a side of a surface: for a cheap measure, and for a costly one.
 _POINTS = {"curve": (101, 23), "surface": (101, 12)}
 
@@ -100,5 +100,5 @@ class Series:
         if not self.runs.program.outline.is_discrete:
             return np.linspace(low, high, _TIMES_WITH_CHANCE if is_coarse else _TIMES)
         first, last = np.ceil(low - start), np.floor(high - start)
-        count = min(last - first + 1, _TIMES_WITH_CHANCE if is_coarse else _MOST_STEPS)
+        count = min(last - first + 1, _TIMES_WITH_CHANCE if is_coarse else _MAX_STEPS)
         return start + np.unique(np.linspace(first, last, max(int(count), 1)).round())

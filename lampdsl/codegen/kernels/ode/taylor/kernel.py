@@ -55,6 +55,6 @@ def taylor_functions(dynamics: Dynamics, outline: Outline) -> dict[str, Overlap]
         "taylor_values": _function(Stage(step.values()), vectors=2),
         "taylor_dense": _function(Stage(step.dense())),
     }
-    if size < _LARGEST_OVERLAP and not dynamics.has_instants:
+    if size < _LARGEST_OVERLAP and not dynamics.has_events:
         functions["taylor_overlap"] = _function(Stage(step.taking()), Stage(conclusion, _LEAD))
     return functions

@@ -12,7 +12,7 @@ from lampdsl.codegen.kernels.ode.taylor.polynomial import Polynomial
 from lampdsl.codegen.outline import Outline
 from lampdsl.codegen.passes.switches import HIGHEST_GENTLE_POWER
 from lampdsl.codegen.passes.taylor_series import Expansion
-from lampdsl.solvers.constants import LANDING_STRETCH, MOST_GROWTH, NEGATIVE_SLACK, STIFF_EVIDENCE
+from lampdsl.solvers.constants import LANDING_STRETCH, MAX_GROWTH, NEGATIVE_SLACK, STIFF_EVIDENCE
 
 # In tolerances. The term before the last only guards against a last term that is small by chance.
 _ROOM_BEFORE_LAST = 4
@@ -170,7 +170,7 @@ class Step:
     def _next_course(self, end: Node, is_stiff: Node) -> list[Node]:
         """After a plain step; `steppers.pacing` has the same rules for any step."""
         g, course, goal = self._graph, self._course, self._frame[abi.GOAL]
-        bound = g("smaller", g("*", MOST_GROWTH, course[abi.BOUND]), self._frame[abi.LONGEST])
+        bound = g("smaller", g("*", MAX_GROWTH, course[abi.BOUND]), self._frame[abi.LONGEST])
         target = g("+", end, bound)
         aim = g("where", g("<=", goal, g("fmuladd", LANDING_STRETCH, bound, target)), goal, target)
         evidence = g("larger", g("+", course[abi.EVIDENCE], g("fmuladd", 3, is_stiff, -2)), 0)

@@ -2,11 +2,11 @@
 
 from lampdsl.runtime.simd.kinds import Lanes, Rows
 from lampdsl.runtime.simd.lanes import every, inlined, magnitude
-from lampdsl.solvers.ode.native.steppers.workspace import Job
+from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
 
 @inlined
-def nested(coefficients: Rows, degree: int, theta: Lanes) -> Lanes:
+def horner(coefficients: Rows, degree: int, theta: Lanes) -> Lanes:
     """θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …))). The degree is odd."""
     rest = 1.0 - theta
     total = coefficients[degree - 1]
@@ -18,18 +18,18 @@ def nested(coefficients: Rows, degree: int, theta: Lanes) -> Lanes:
 
 
 @inlined
-def interpolate(job: Job, i: int, theta: Lanes) -> Lanes:
+def interpolate(ws: Workspace, i: int, theta: Lanes) -> Lanes:
     """State i at the share `theta` of the step."""
-    return job.y[i] + nested(job.dense + i * job.degree, job.degree, theta)
+    return ws.y[i] + horner(ws.dense + i * ws.degree, ws.degree, theta)
 
 
 @inlined
-def bend(job: Job, i: int) -> Lanes:
+def curvature_bound(ws: Workspace, i: int) -> Lanes:
     """An eighth of a bound on the curvature: over a width w of θ, the chord errs by at most this times w².
 
     Over the whole step, it errs by at most half of this.
     """
     total = every(0.0)
-    for d in range(1, job.degree):
-        total += magnitude(job.dense[i * job.degree + d])
+    for d in range(1, ws.degree):
+        total += magnitude(ws.dense[i * ws.degree + d])
     return 0.5 * total

@@ -26,7 +26,7 @@ def _run(_: Any, *arguments: Any) -> Any:
     return types.none(types.StarArgTuple.from_types(arguments)), lowering
 
 
-# `run(job.settle, job)` calls the routine at that address.
+# `run(ws.apply_events, ws)` calls the routine at that address.
 run: Any = _run
 
 

@@ -2,36 +2,36 @@
 
 from lampdsl.runtime.simd.kinds import Lanes, Mask
 from lampdsl.runtime.simd.lanes import compiled, every, lanes_in, larger, smaller, where
-from lampdsl.solvers.ode.native.steppers.dense_output import bend, interpolate
+from lampdsl.solvers.ode.native.steppers.dense_output import curvature_bound, interpolate
 from lampdsl.solvers.ode.native.steppers.stages import lowest_allowed
-from lampdsl.solvers.ode.native.steppers.workspace import Job
+from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
 NEVER = 2.0
 _PIECES, _SAMPLES = 8, 12
 
 
 @compiled
-def _may_sink(job: Job, i: int, moving: int) -> bool:
+def _may_go_negative(ws: Workspace, i: int, moving: int) -> bool:
     """Whether bounds leave room for species i to pass its allowance, in any of these lanes."""
-    floor, lowest = lowest_allowed(job, i), smaller(job.y[i], job.y_new[i])
-    if job.fixed_step > 0:
+    floor, lowest = lowest_allowed(ws, i), smaller(ws.y[i], ws.y_new[i])
+    if ws.fixed_step > 0:
         return lanes_in(lowest < floor) & moving != 0
-    slack = bend(job, i)
+    slack = curvature_bound(ws, i)
     if not lanes_in(lowest - 0.5 * slack < floor) & moving:
         return False
     for piece in range(1, _PIECES):
-        lowest = smaller(interpolate(job, i, every(piece / _PIECES)), lowest)
+        lowest = smaller(interpolate(ws, i, every(piece / _PIECES)), lowest)
     return lanes_in(lowest - slack * _PIECES**-2.0 < floor) & moving != 0
 
 
 @compiled
-def _lowest_point(job: Job, i: int) -> Lanes:
-    best, lowest = every(1.0), job.y_new[i]
+def _lowest_point(ws: Workspace, i: int) -> Lanes:
+    best, lowest = every(1.0), ws.y_new[i]
     centre, width = every(0.5), 1.0
     for _ in range(4):
         for sample in range(_SAMPLES + 1):
             theta = smaller(larger(centre + width * (sample / _SAMPLES - 0.5), 0.0), 1.0)
-            value = interpolate(job, i, theta)
+            value = interpolate(ws, i, theta)
             best = where(value < lowest, theta, best)
             lowest = smaller(value, lowest)
         centre, width = best, width * 2 / _SAMPLES
@@ -39,25 +39,25 @@ def _lowest_point(job: Job, i: int) -> Lanes:
 
 
 @compiled
-def first_negative(job: Job, moving: Mask) -> Lanes:
+def first_negative(ws: Workspace, moving: Mask) -> Lanes:
     """The share of the step at which a species passes its allowance below zero; NEVER if none does."""
     first = every(NEVER)
-    adaptive = job.fixed_step == 0
-    for i in range(job.n):
+    adaptive = ws.fixed_step == 0
+    for i in range(ws.n):
         # Under error control, a proportional species cannot change its sign.
-        if not job.is_species[i] or (adaptive and job.rarity[i] > 0):
+        if not ws.is_species[i] or (adaptive and ws.rarity[i] > 0):
             continue
-        if not _may_sink(job, i, lanes_in(moving)):
+        if not _may_go_negative(ws, i, lanes_in(moving)):
             continue
-        floor = lowest_allowed(job, i)
-        below = _lowest_point(job, i) if adaptive else every(1.0)
-        sinks = moving & (interpolate(job, i, below) < floor)
-        if not lanes_in(sinks):
+        floor = lowest_allowed(ws, i)
+        below = _lowest_point(ws, i) if adaptive else every(1.0)
+        goes_negative = moving & (interpolate(ws, i, below) < floor)
+        if not lanes_in(goes_negative):
             continue
         above = every(0.0)
         for _ in range(50):
             middle = 0.5 * (above + below)
-            is_below = interpolate(job, i, middle) < floor
+            is_below = interpolate(ws, i, middle) < floor
             above, below = where(is_below, above, middle), where(is_below, middle, below)
-        first = where(sinks, smaller(below, first), first)
+        first = where(goes_negative, smaller(below, first), first)
     return first

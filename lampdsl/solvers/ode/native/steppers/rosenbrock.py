@@ -16,8 +16,8 @@ from lampdsl.runtime.simd.lanes import (
 )
 from lampdsl.solvers.ode import tableaus
 from lampdsl.solvers.ode.native.steppers.intrinsics import summing
-from lampdsl.solvers.ode.native.steppers.stages import between_stops, evaluate, set_time, tolerance
-from lampdsl.solvers.ode.native.steppers.workspace import Job
+from lampdsl.solvers.ode.native.steppers.stages import between_tstops, evaluate, set_time, tolerance
+from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
 # Lanes cannot each exchange rows. A pivot this far below 1/(γh) rejects the step: a shorter one restores it.
 _SMALLEST_PIVOT = 1e-4
@@ -27,41 +27,41 @@ _STAGES = tableaus.rodas5p().stage_count
 
 
 @inlined
-def _combine(job: Job, combination: int, i: int) -> Lanes:
-    return _SUMS(job.stages + i, job.n, combination)
+def _combine(ws: Workspace, combination: int, i: int) -> Lanes:
+    return _SUMS(ws.stages + i, ws.n, combination)
 
 
 @inlined
-def _slopes_in_time(job: Job, by_time: Rows) -> None:
+def _slopes_in_time(ws: Workspace, by_time: Rows) -> None:
     """Delayed values change with time too, so this is a difference, of second order."""
-    evaluate(job, _DIFFERENCE, job.y, job.trial)
-    evaluate(job, 2 * _DIFFERENCE, job.y, by_time)
-    for i in range(job.n):
-        by_time[i] = (4.0 * job.trial[i] - 3.0 * job.stages[i] - by_time[i]) / (2 * _DIFFERENCE * job.step)
+    evaluate(ws, _DIFFERENCE, ws.y, ws.trial)
+    evaluate(ws, 2 * _DIFFERENCE, ws.y, by_time)
+    for i in range(ws.n):
+        by_time[i] = (4.0 * ws.trial[i] - 3.0 * ws.stages[i] - by_time[i]) / (2 * _DIFFERENCE * ws.step)
 
 
 @compiled
-def _factor(job: Job, shift: Lanes) -> Lanes:
+def _factor(ws: Workspace, shift: Lanes) -> Lanes:
     """LU of shift·I − J, row by row, with the pivots stored as reciprocals. Gives the smallest pivot."""
-    factors, work, columns = job.factors, job.scratch, job.columns
-    for slot in range(job.row_starts[job.n]):
+    factors, work, columns = ws.factors, ws.scratch, ws.columns
+    for slot in range(ws.row_starts[ws.n]):
         factors[slot] = 0.0
-    for entry in range(job.entry_count):
+    for entry in range(ws.entry_count):
         # An infinite slope, as of a root at zero, holds at one point only. Error control covers its loss.
-        factors[job.entry_slots[entry]] = where(is_finite(job.slopes[entry]), -job.slopes[entry], 0.0)
+        factors[ws.entry_slots[entry]] = where(is_finite(ws.slopes[entry]), -ws.slopes[entry], 0.0)
     smallest = every(math.inf)
-    for row in range(job.n):
-        diagonal = job.diagonals[row]
+    for row in range(ws.n):
+        diagonal = ws.diagonals[row]
         factors[diagonal] += shift
-        for slot in range(job.row_starts[row], job.row_starts[row + 1]):
+        for slot in range(ws.row_starts[row], ws.row_starts[row + 1]):
             work[columns[slot]] = factors[slot]
-        for slot in range(job.row_starts[row], diagonal):
-            above = job.pivot_rows[columns[slot]]
-            multiplier = work[columns[slot]] * factors[job.diagonals[above]]
+        for slot in range(ws.row_starts[row], diagonal):
+            above = ws.pivot_rows[columns[slot]]
+            multiplier = work[columns[slot]] * factors[ws.diagonals[above]]
             work[columns[slot]] = multiplier
-            for other in range(job.diagonals[above] + 1, job.row_starts[above + 1]):
+            for other in range(ws.diagonals[above] + 1, ws.row_starts[above + 1]):
                 work[columns[other]] -= multiplier * factors[other]
-        for slot in range(job.row_starts[row], job.row_starts[row + 1]):
+        for slot in range(ws.row_starts[row], ws.row_starts[row + 1]):
             factors[slot] = work[columns[slot]]
         smallest = smaller(smallest, magnitude(factors[diagonal]))
         factors[diagonal] = 1.0 / factors[diagonal]
@@ -69,73 +69,73 @@ def _factor(job: Job, shift: Lanes) -> Lanes:
 
 
 @compiled
-def _solve(job: Job, x: Rows) -> None:
-    factors, columns = job.factors, job.columns
-    for row in range(job.n):
-        diagonal = job.diagonals[row]
+def _solve(ws: Workspace, x: Rows) -> None:
+    factors, columns = ws.factors, ws.columns
+    for row in range(ws.n):
+        diagonal = ws.diagonals[row]
         total = x[columns[diagonal]]
-        for slot in range(job.row_starts[row], diagonal):
+        for slot in range(ws.row_starts[row], diagonal):
             total -= factors[slot] * x[columns[slot]]
         x[columns[diagonal]] = total
-    for row in range(job.n - 1, -1, -1):
-        diagonal = job.diagonals[row]
+    for row in range(ws.n - 1, -1, -1):
+        diagonal = ws.diagonals[row]
         total = x[columns[diagonal]]
-        for slot in range(diagonal + 1, job.row_starts[row + 1]):
+        for slot in range(diagonal + 1, ws.row_starts[row + 1]):
             total -= factors[slot] * x[columns[slot]]
         x[columns[diagonal]] = total * factors[diagonal]
 
 
-def rosenbrock_step(job: Job) -> None:
+def rosenbrock_step(ws: Workspace) -> None:
     """Fills `y_new`, `dense`, the last stage, and `error`: over its tolerance, and NaN if not finite.
 
     Stage 0 is the rate at the start, the last one that at the end, and those between are the increments.
     """
-    n, count, degree, h = job.n, _STAGES, job.degree, job.step
+    n, count, degree, h = ws.n, _STAGES, ws.degree, ws.step
     per_step = 1.0 / h
-    shift = per_step * (1.0 / job.gamma)
-    set_time(job, between_stops(job, job.t), job.y, 1.0)
-    call(job.jacobian, job.clock, job.y, job.p, job.slopes)
-    smallest_pivot = _factor(job, shift)
+    shift = per_step * (1.0 / ws.gamma)
+    set_time(ws, between_tstops(ws, ws.t), ws.y, 1.0)
+    call(ws.jacobian, ws.clock, ws.y, ws.p, ws.slopes)
+    smallest_pivot = _factor(ws, shift)
 
-    by_time = job.slopes + job.entry_count
-    if job.recall:
-        _slopes_in_time(job, by_time)
+    by_time = ws.slopes + ws.entry_count
+    if ws.read_history:
+        _slopes_in_time(ws, by_time)
     for stage in range(1, count):
-        increment = job.stages + stage * n
-        rates = job.stages
+        increment = ws.stages + stage * n
+        rates = ws.stages
         if stage > 1:
             for i in range(n):
-                job.trial[i] = job.y[i] + _combine(job, stage, i)
-            evaluate(job, job.nodes[stage], job.trial, increment)
+                ws.trial[i] = ws.y[i] + _combine(ws, stage, i)
+            evaluate(ws, ws.nodes[stage], ws.trial, increment)
             rates = increment
         for i in range(n):
-            increment[i] = rates[i] + per_step * _combine(job, count + stage, i)
-            if job.uses_time:
-                increment[i] += job.time_weights[stage] * h * where(is_finite(by_time[i]), by_time[i], 0.0)
-        _solve(job, increment)
+            increment[i] = rates[i] + per_step * _combine(ws, count + stage, i)
+            if ws.uses_time:
+                increment[i] += ws.time_weights[stage] * h * where(is_finite(by_time[i]), by_time[i], 0.0)
+        _solve(ws, increment)
 
     others = 2 * count
     for i in range(n):
-        dense = job.dense + i * degree
-        dense[0] = _combine(job, count, i)
-        job.y_new[i] = job.y[i] + dense[0]
+        dense = ws.dense + i * degree
+        dense[0] = _combine(ws, count, i)
+        ws.y_new[i] = ws.y[i] + dense[0]
         for d in range(1, 4):
-            dense[d] = _combine(job, others + d - 1, i)
-        job.trial[i] = job.y[i] + _combine(job, others + 3, i)
-    last = job.stages + count * n
-    evaluate(job, 1.0, job.y_new, last)
+            dense[d] = _combine(ws, others + d - 1, i)
+        ws.trial[i] = ws.y[i] + _combine(ws, others + 3, i)
+    last = ws.stages + count * n
+    evaluate(ws, 1.0, ws.y_new, last)
 
     # A very stiff state ends any step on its slow path, however poor the polynomial is in between.
     # Its defect inside the step, scaled by the same matrix, estimates that error.
-    defect = job.scratch
-    evaluate(job, job.nodes[count + 1], job.trial, defect)
+    defect = ws.scratch
+    evaluate(ws, ws.nodes[count + 1], ws.trial, defect)
     for i in range(n):
-        defect[i] -= per_step * _combine(job, others + 4, i)
-    _solve(job, defect)
+        defect[i] -= per_step * _combine(ws, others + 4, i)
+    _solve(ws, defect)
 
     squares = every(0.0)
     for i in range(n):
-        weight = 1.0 / tolerance(job, i)
+        weight = 1.0 / tolerance(ws, i)
         at_end, inside = weight * last[i - n], weight * defect[i]
-        squares += at_end * at_end + inside * inside + 0.0 * (last[i] + job.y_new[i])
-    job.error = where(smallest_pivot > _SMALLEST_PIVOT * shift, root(squares), math.nan)
+        squares += at_end * at_end + inside * inside + 0.0 * (last[i] + ws.y_new[i])
+    ws.error = where(smallest_pivot > _SMALLEST_PIVOT * shift, root(squares), math.nan)

@@ -5,58 +5,58 @@ from lampdsl.runtime.simd.kinds import Lanes, Mask, Rows
 from lampdsl.runtime.simd.lanes import call, inlined, lanes_in, larger, magnitude, smaller, where
 from lampdsl.solvers.constants import NEGATIVE_SLACK, RAREST
 from lampdsl.solvers.ode.native.steppers.intrinsics import run
-from lampdsl.solvers.ode.native.steppers.workspace import Job
+from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
 
 @inlined
-def end_with(job: Job, chosen: Mask, status: float) -> None:
+def end_with(ws: Workspace, chosen: Mask, status: float) -> None:
     if lanes_in(chosen):
-        job.status = where(chosen & (job.status == 0.0), status, job.status)
+        ws.status = where(chosen & (ws.status == 0.0), status, ws.status)
 
 
 @inlined
-def instant_width(job: Job, t: Lanes) -> Lanes:
-    return SAME_INSTANT * larger(magnitude(t), abs(job.start))
+def instant_width(ws: Workspace, t: Lanes) -> Lanes:
+    return SAME_INSTANT * larger(magnitude(t), abs(ws.start))
 
 
 @inlined
-def lag_slack(job: Job, t: Lanes) -> Lanes:
+def lag_slack(ws: Workspace, t: Lanes) -> Lanes:
     """How far rounding may put a delayed time on the wrong side of a jump."""
-    return 2.0**-44 * (magnitude(t) + (abs(job.start) + 1e-15 * (job.end - job.start)))
+    return 2.0**-44 * (magnitude(t) + (abs(ws.start) + 1e-15 * (ws.end - ws.start)))
 
 
 @inlined
-def set_time(job: Job, t: Lanes, y: Rows, side: float) -> None:
+def set_time(ws: Workspace, t: Lanes, y: Rows, side: float) -> None:
     """Sets the model's inputs for this moment. A delay reads after a jump if `side` is 1, before it if -1."""
-    job.clock[0] = t
-    if job.recall:
-        job.nudge = side * lag_slack(job, t)
-        run(job.recall, job, y)
+    ws.clock[0] = t
+    if ws.read_history:
+        ws.side_offset = side * lag_slack(ws, t)
+        run(ws.read_history, ws, y)
 
 
 @inlined
-def between_stops(job: Job, t: Lanes) -> Lanes:
-    return smaller(larger(t, job.earliest), job.latest)
+def between_tstops(ws: Workspace, t: Lanes) -> Lanes:
+    return smaller(larger(t, ws.earliest), ws.latest)
 
 
 @inlined
-def evaluate(job: Job, node: float, y: Rows, out: Rows) -> None:
+def evaluate(ws: Workspace, node: float, y: Rows, out: Rows) -> None:
     """The rates at the share `node` of the step."""
-    set_time(job, between_stops(job, job.t + node * job.step), y, 1.0 if node < 0.5 else -1.0)
-    call(job.rates, job.clock, y, job.p, out)
+    set_time(ws, between_tstops(ws, ws.t + node * ws.step), y, 1.0 if node < 0.5 else -1.0)
+    call(ws.rates, ws.clock, y, ws.p, out)
 
 
 @inlined
-def tolerance(job: Job, i: int) -> Lanes:
-    size = larger(larger(magnitude(job.y[i]), job.memory[i] * job.peak[i]), magnitude(job.y_new[i]))
-    return job.atol[i] + (job.rtol * job.relative[i]) * size
+def tolerance(ws: Workspace, i: int) -> Lanes:
+    size = larger(larger(magnitude(ws.y[i]), ws.memory[i] * ws.peak[i]), magnitude(ws.y_new[i]))
+    return ws.atol[i] + (ws.rtol * ws.relative[i]) * size
 
 
 @inlined
-def lowest_allowed(job: Job, i: int) -> Lanes:
-    return -(NEGATIVE_SLACK * job.atol[i] + job.allowance * job.peak[i])
+def lowest_allowed(ws: Workspace, i: int) -> Lanes:
+    return -(NEGATIVE_SLACK * ws.atol[i] + ws.allowance * ws.peak[i])
 
 
 @inlined
-def rarest_allowed(job: Job, i: int) -> Lanes:
-    return larger(job.rarity[i] * job.peak[i], RAREST)
+def rarest_allowed(ws: Workspace, i: int) -> Lanes:
+    return larger(ws.rarity[i] * ws.peak[i], RAREST)

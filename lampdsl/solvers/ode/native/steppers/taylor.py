@@ -5,32 +5,32 @@ from lampdsl.runtime.simd.groups import call_on_group, lanes_of
 from lampdsl.runtime.simd.kinds import GROUP, LANES, Kernel
 from lampdsl.runtime.simd.lanes import inlined, lanes_in, where
 from lampdsl.solvers.ode.native.steppers.step_control import next_goal
-from lampdsl.solvers.ode.native.steppers.workspace import Job
+from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
 
-def taylor_step(job: Job) -> None:
-    job.course[abi.NOW], job.course[abi.AIM] = job.t, job.t_new
-    job.course[abi.BOUND], job.course[abi.EVIDENCE] = job.h, job.stiff_steps
-    job.frame[abi.GOAL] = where(job.t_new > job.t, next_goal(job), job.t)  # An idle lane stays where it is.
-    job.frame[abi.EARLIEST], job.frame[abi.LATEST] = job.earliest, job.latest
-    for i in range(job.n):
-        job.limits[abi.ABSOLUTE * job.n + i] = job.atol[i]
-    busy = lanes_in(job.member >= 0.0)
-    on_groups(job, job.taylor_series, busy)
-    on_groups(job, job.taylor_conclusion, busy)
-    report(job)
+def taylor_step(ws: Workspace) -> None:
+    ws.course[abi.NOW], ws.course[abi.AIM] = ws.t, ws.t_new
+    ws.course[abi.BOUND], ws.course[abi.EVIDENCE] = ws.h, ws.stiff_steps
+    ws.frame[abi.GOAL] = where(ws.t_new > ws.t, next_goal(ws), ws.t)  # An idle lane stays where it is.
+    ws.frame[abi.EARLIEST], ws.frame[abi.LATEST] = ws.earliest, ws.latest
+    for i in range(ws.n):
+        ws.limits[abi.ABSOLUTE * ws.n + i] = ws.atol[i]
+    busy = lanes_in(ws.member >= 0.0)
+    on_groups(ws, ws.taylor_series, busy)
+    on_groups(ws, ws.taylor_conclusion, busy)
+    report(ws)
 
 
 @inlined
-def on_groups(job: Job, function: Kernel, chosen: int) -> None:
+def on_groups(ws: Workspace, function: Kernel, chosen: int) -> None:
     """Calls it on each group that has one of these lanes."""
     for group in range(0, LANES, GROUP):
         if chosen & lanes_of(group):
-            call_on_group(function, job.clock, job.y, job.p, group)
+            call_on_group(function, ws.clock, ws.y, ws.p, group)
 
 
 @inlined
-def report(job: Job) -> None:
-    job.t_new = job.span[abi.END]
-    job.step, job.error = job.span[abi.LENGTH], where(job.verdict[abi.EXCESS] < 0.0, 0.0, 2.0)
-    job.is_stiff = job.span[abi.IS_STIFF]
+def report(ws: Workspace) -> None:
+    ws.t_new = ws.span[abi.END]
+    ws.step, ws.error = ws.span[abi.LENGTH], where(ws.verdict[abi.EXCESS] < 0.0, 0.0, 2.0)
+    ws.is_stiff = ws.span[abi.IS_STIFF]

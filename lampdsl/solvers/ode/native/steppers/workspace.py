@@ -7,14 +7,14 @@ CLOCK = ("t", "t.start", "t.span", "t.seed", "t.run", "_from")
 WINDOW_START = CLOCK.index("_from")
 # The rows of `spans` for each lag: of the piece of the past that it last read, and the time that it looks
 # for.
-START, END, PER_STEP, RECORD, SOUGHT, SPAN_ROWS = range(6)
-# The rows of `aims` for each tracked lag: the next mark and its time; the time read now, and its rate of
+START, END, PER_STEP, RECORD, LOOKUP_TIME, SPAN_ROWS = range(6)
+# The rows of `trackers` for each tracked lag: the next mark and its time; the time read now, and its rate of
 # change.
-MARK, MARK_TIME, THEN, PACE, AIM_ROWS = range(5)
+BREAKPOINT, BREAKPOINT_TIME, DELAYED_TIME, SPEED, TRACKER_ROWS = range(5)
 SMOOTH = 99.0
 
 
-class Job:
+class Workspace:
     """One thread's view of a batch. `n` is the number of states."""
 
     # The model's functions; see `codegen.dynamics`.
@@ -30,19 +30,19 @@ class Job:
     round: Kernel
     watch: Kernel
     lags: Kernel
-    pasts: Kernel
+    histories: Kernel
     uses_time: int
     can_overlap: int
 
     # The addresses of routines that are compiled apart, and only if a job needs them; otherwise 0.
     attempt: int  # The method's step, or `delayed_step` around it.
     method_step: int
-    locate: int
-    settle: int
-    recall: int
-    record: int
-    forget: int
-    aim: int
+    locate_events: int
+    apply_events: int
+    read_history: int
+    record_step: int
+    clear_history: int
+    find_next_breakpoint: int
 
     # The method; see `Tableau`.
     is_implicit: int
@@ -77,7 +77,7 @@ class Job:
     rarity: Floats
 
     # Instants. `watched` counts the states, and then the delays.
-    held_count: int
+    discrete_count: int
     watched_count: int
     watched: Ints
     watches_delays: int
@@ -91,23 +91,23 @@ class Job:
     lag_delays: Ints
     is_varying: Ints
     is_nested: Ints
-    has_past: Ints
+    has_history: Ints
     kept_count: int
     kept_states: Ints
     kept_of: Ints
     extra_count: int
     extra_delays: Ints
-    deepest_mark: float
-    # Each lane has a ring of `capacity` records, and one of as many marks; see `history` and `marks`.
+    max_breakpoint_order: float
+    # Each lane has a ring of `capacity` records, and one of as many marks; see `history` and `breakpoints`.
     capacity: int
     record_size: int
     records: Floats
-    marks: Floats
+    breakpoints: Floats
 
     # The batch. Threads take members by raising queue[0]; a nonzero queue[1] ends them all.
     member_count: int
     queue: Ints
-    slice_steps: int  # `march` returns after about so many. Called again, it goes on.
+    slice_steps: int  # `integrate` returns after about so many. Called again, it goes on.
     varied_count: int
     varied_rows: Ints
     varied_values: Floats
@@ -115,10 +115,10 @@ class Job:
     end: float
     time_count: int
     times: Floats
-    first_stops: Ints
-    stops: Floats
+    first_tstops: Ints
+    tstops: Floats
     is_blurred: Ints
-    stop_margin: float
+    tstop_margin: float
 
     # Results. Member m writes to slots[m] of `slot_count`: out is [row, slot, time].
     slots: Ints
@@ -155,11 +155,11 @@ class Job:
     results: Rows
     lows: Rows
     lag: Rows
-    past: Rows
+    history_values: Rows
     spans: Rows
-    pieces: Rows
+    cached_steps: Rows
     guess: Rows
-    aims: Rows
+    trackers: Rows
     # Of the Taylor method; see `taylor.rows`.
     course: Rows
     next_course: Rows
@@ -174,11 +174,11 @@ class Job:
     places: Ints  # Its place in a row of `out`.
     t: Lanes
     h: Lanes
-    most_growth: Lanes
+    max_growth: Lanes
     last_error: Lanes
     last_step: Lanes
-    stop: Lanes
-    stop_time: Lanes
+    tstop: Lanes
+    tstop_time: Lanes
     earliest: Lanes
     latest: Lanes
     grid_index: Lanes
@@ -191,7 +191,7 @@ class Job:
     event_time: Lanes  # Of the next `at` or `every`.
     due_time: Lanes  # Of that or the next mark.
     record_count: Lanes
-    mark_count: Lanes
+    breakpoint_count: Lanes
     order: Lanes  # Of the lowest derivative that jumps at `t`, or SMOOTH.
 
     # What the routines tell each other about one step.
@@ -201,6 +201,8 @@ class Job:
     is_stiff: Lanes
     chosen: Lanes  # 1 in the lanes to work on.
     share: Lanes  # Of the step, at which an instant cuts it.
-    nudge: Lanes  # At a jump in the past, its sign says which side to read.
+    side_offset: Lanes  # At a jump in the past, its sign says which side to read.
     overlaps: Lanes  # 1 if a delay has read within the step itself.
-    trouble: Lanes  # 1 + a delay whose lag is not allowed, or minus that if it reaches beyond the records.
+    delay_fault: (
+        Lanes  # 1 + a delay whose lag is not allowed, or minus that if it reaches beyond the records.
+    )

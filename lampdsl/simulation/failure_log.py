@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lampdsl.errors import Diagnostic
-from lampdsl.simulation.plan import Chunk
-from lampdsl.solvers.counted_warnings import Count
+from lampdsl.simulation.plan import SolvedMembers
+from lampdsl.solvers.counted_warnings import CountedWarning
 from lampdsl.solvers.task import Ints
 
-_MOST_EXAMINED = 100
+_MAX_EXAMINED = 100
 
 
 @dataclass(frozen=True)
@@ -22,42 +22,42 @@ class Findings:
 
     failed: int
     causes: tuple[tuple[int, int, Diagnostic], ...]
-    doubts: tuple[Diagnostic, ...]
-    counts: tuple[Count, ...]
+    warnings: tuple[Diagnostic, ...]
+    counts: tuple[CountedWarning, ...]
 
 
-def examined(chunk: Chunk, most: int) -> Findings:
+def examined(solved: SolvedMembers, most: int) -> Findings:
     """With the causes of the first `most` failures, and of the first of each kind."""
-    failed = np.flatnonzero(~chunk.outcome.succeeded)
-    causes = _causes(chunk, failed, most) if len(failed) else ()
-    return Findings(len(failed), causes, tuple(chunk.warnings()), tuple(chunk.counts()))
+    failed = np.flatnonzero(~solved.outcome.succeeded)
+    causes = _causes(solved, failed, most) if len(failed) else ()
+    return Findings(len(failed), causes, tuple(solved.warnings()), tuple(solved.counts()))
 
 
-def _causes(chunk: Chunk, failed: Ints, most: int) -> tuple[tuple[int, int, Diagnostic], ...]:
+def _causes(solved: SolvedMembers, failed: Ints, most: int) -> tuple[tuple[int, int, Diagnostic], ...]:
     ranks = np.arange(len(failed))
-    ranks[np.unique(chunk.outcome.status[failed], return_index=True)[1]] = -1
+    ranks[np.unique(solved.outcome.status[failed], return_index=True)[1]] = -1
     chosen = zip(failed[ranks < most].tolist(), ranks[ranks < most].tolist(), strict=True)
-    return tuple((int(chunk.chosen[member]), rank, chunk.diagnose(member)) for member, rank in chosen)
+    return tuple((int(solved.chosen[member]), rank, solved.diagnose(member)) for member, rank in chosen)
 
 
-class Tally:
+class FailureLog:
     """Only the first failures are examined. `noun` is what the members are called."""
 
     def __init__(self, total: int, noun: str) -> None:
         self.total, self.failed = total, 0
         self._noun = noun
         self._causes: dict[object, list[Diagnostic]] = {}
-        self._doubts: dict[object, Diagnostic] = {}
-        self._counts: dict[object, Count] = {}
+        self._warnings: dict[object, Diagnostic] = {}
+        self._counts: dict[object, CountedWarning] = {}
 
     @property
     def room(self) -> int:
         """How many more failures to examine."""
-        return max(_MOST_EXAMINED - self.failed, 0)
+        return max(_MAX_EXAMINED - self.failed, 0)
 
-    def add(self, chunk: Chunk, naming: Callable[[int], str]) -> None:
+    def add(self, solved: SolvedMembers, naming: Callable[[int], str]) -> None:
         """`naming` gives the words that tell a member from the others, if any."""
-        self.merge(examined(chunk, self.room), naming)
+        self.merge(examined(solved, self.room), naming)
 
     def merge(self, findings: Findings, naming: Callable[[int], str]) -> None:
         for member, rank, cause in findings.causes:
@@ -66,15 +66,15 @@ class Tally:
                     cause = replace(cause, message=f"{name}, {cause.message}")
                 self._causes.setdefault((cause.code, cause.span), []).append(cause)
         self.failed += findings.failed
-        self.doubt(findings.doubts)
+        self.warn(findings.warnings)
         for count in findings.counts:
             key = count.warning.message
             self._counts[key] = self._counts[key].plus(count) if key in self._counts else count
 
-    def doubt(self, warnings: Iterable[Diagnostic]) -> None:
+    def warn(self, warnings: Iterable[Diagnostic]) -> None:
         """Keeps the first warning of each kind and place."""
         for warning in warnings:
-            self._doubts.setdefault((warning.code, warning.span), warning)
+            self._warnings.setdefault((warning.code, warning.span), warning)
 
     def errors(self) -> list[Diagnostic]:
         """For when every member has failed."""
@@ -84,7 +84,7 @@ class Tally:
     def warnings(self, consequence: str) -> list[Diagnostic]:
         found = []
         for first, *others in self._causes.values():
-            counted = len(self._causes) > 1 and self.failed <= _MOST_EXAMINED
+            counted = len(self._causes) > 1 and self.failed <= _MAX_EXAMINED
             share = f", {len(others) + 1} in this way" if counted else ""
             message = (
                 f"{self.failed:,} of {self.total:,} {self._noun} failed{share} ({first.code}); "
@@ -92,4 +92,4 @@ class Tally:
             )
             found.append(replace(first, code="W501", message=message))
         counts = (count for count in self._counts.values() if count.runs > count.negligible)
-        return [*found, *self._doubts.values(), *(count.worded(self.total, self._noun) for count in counts)]
+        return [*found, *self._warnings.values(), *(count.worded(self.total, self._noun) for count in counts)]

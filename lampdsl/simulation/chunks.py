@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lampdsl.simulation.failure_log import Findings, examined
 from lampdsl.simulation.plan import Plan
-from lampdsl.simulation.tally import Findings, examined
 from lampdsl.solvers.task import Flags, Floats, Ints, Progress
 
 
 @dataclass(frozen=True)
-class Piece:
+class Chunk:
     """`y` is [row, member, time]."""
 
     y: Floats
@@ -19,7 +19,7 @@ class Piece:
     findings: Findings
 
 
-def solve_piece(plan: Plan, chosen: Ints, most_examined: int, progress: Progress) -> Piece:
+def solve_chunk(plan: Plan, chosen: Ints, max_examined: int, progress: Progress) -> Chunk:
     y = np.empty((plan.rows, len(chosen), len(plan.problem.times)))
-    chunk = plan.solve(chosen, y, progress)
-    return Piece(y, chunk.outcome.end_times, chunk.outcome.succeeded, examined(chunk, most_examined))
+    solved = plan.solve(chosen, y, progress)
+    return Chunk(y, solved.outcome.end_times, solved.outcome.succeeded, examined(solved, max_examined))
