@@ -11,12 +11,13 @@ from benchmarks.rows.food_chain import WORK
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
 from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
-from lampdsl.runtime.machine_code import Library, optimised, register_width, target_machine
-from lampdsl.simulation.run_options import Settings
-from lampdsl.solvers.ode import fallbacks
-from lampdsl.solvers.task import Members, Outcome
+from lampdsl.runtime.machine_code import Library, optimised, target, target_machine
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.ode.native.solver import SOLVER
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem, Settings
 
-WIDTH, CHAINS, ROUNDS, RTOL = register_width(), 12, 10**6, 5.6e-7
+WIDTH, CHAINS, ROUNDS, RTOL = target().register_width, 12, 10**6, 5.6e-7
 
 
 def peak_rate() -> float:
@@ -48,18 +49,16 @@ def _is_product(node: Node) -> bool:
 
 def figures() -> Iterator[Figure]:
     program, count = lampdsl.load(WORK.model)._program, len(WORK.values)
-    functions = taylor_functions(Dynamics(program.equations), program.outline)
+    functions = taylor_functions(Dynamics(program.equations), program.outline, target())
     parts = (schedule(functions[name].outputs) for name in ("taylor_series", "taylor_conclusion"))
     products = sum(_is_product(node) for nodes in parts for node in nodes)
     params = program.module.parameters(b1=WORK.values)
     members = Members(params, program.module.initial(params))
-    problem = fallbacks.Problem(
-        program, 0.0, WORK.times, Settings("native", "auto", None, RTOL, RTOL / 100, 1)
-    )
+    problem = Problem(program, 0.0, WORK.times, Settings("native", "auto", None, RTOL, RTOL / 100, 1))
     y = np.empty((len(WORK.initial), count, len(WORK.times)))
 
     def solve() -> Outcome:
-        return fallbacks.solve(problem, members, RTOL, y, lambda _: None)
+        return SOLVER.solve(problem, members, y=y)
 
     steps, peak = float(solve().step_counts.mean()), peak_rate()
     least = steps * products / peak

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lampdsl.api.analyses import Analyses
 from lampdsl.errors import Diagnostic, LampWarning
+from lampdsl.errors.validation import refuse
 from lampdsl.formats.sbml.importing import read_model, read_sbml
 from lampdsl.results.result import Result
 from lampdsl.runtime.program import load_program
 from lampdsl.simulation.changes import Given, Scenarios, prepare_each, with_changes_written_in
 from lampdsl.simulation.in_memory import run_grid
-from lampdsl.simulation.run_options import Options, refuse
+from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.timeline import Timing
 from lampdsl.syntax.source_files import source_from_text
 from lampdsl.views.text.progress import Reporter, progress_reporter
@@ -24,7 +25,10 @@ if TYPE_CHECKING:
     from distributed import Client
     from numpy.typing import ArrayLike
 
+    from lampdsl.simulation.run_data import RunData
     from lampdsl.views.report.page import Report
+
+_TIMING_OPTIONS = ("start", "until", "points", "every", "last_only")
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -171,7 +175,27 @@ class Model(Analyses):
         """
         from lampdsl.api.streams import stream_to_file
 
-        return stream_to_file(self._program, path, vary, columns, options)
+        return stream_to_file(
+            self._parts(vary, False, **options), path, columns, self._program.recipe.sources
+        )
+
+    def _parts(
+        self,
+        vary: Mapping[str, ArrayLike] | None,
+        is_bounded: bool,
+        /,
+        scenario: Scenarios = None,
+        set: Given | None = None,
+        progress: bool | Reporter | None = None,
+        **options: Any,
+    ) -> Generator[RunData, None, None]:
+        """Yields a sweep's result in parts. Close it, to end its progress bar and its cluster."""
+        from lampdsl.simulation.streaming import stream_grid
+
+        timing = Timing(**{name: options.pop(name) for name in _TIMING_OPTIONS if name in options})
+        setups = prepare_each(self._program, scenario, set, vary)
+        with progress_reporter(progress, self.name) as report:
+            yield from stream_grid(setups, timing, Options(**options), report, is_bounded)
 
     def _run(
         self,

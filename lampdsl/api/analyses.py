@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from lampdsl.errors import LampWarning
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.changes import Given, with_changes_written_in
-from lampdsl.simulation.in_memory import run_from
 from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.solve import run_from
 from lampdsl.views.text.progress import Reporter, progress_reporter
 
 if TYPE_CHECKING:

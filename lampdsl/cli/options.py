@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import click
 
 from lampdsl.errors import Diagnostic, UsageError
+from lampdsl.solvers.methods import METHODS
 from lampdsl.syntax.names import normal_name
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -126,13 +127,13 @@ solver_options = together(
         "--method",
         default="auto",
         metavar="NAME",
-        help="auto (the default), dop853, rodas5p, rk4, ...; to simulate jumps, gillespie or tau-leap.",
+        help=f"One of {', '.join(METHODS)}. Default: auto.",
     ),
     click.option(
         "--dt",
         type=float,
         metavar="DT",
-        help="The step, where the method has one: euler, heun, rk4, noise, tau-leap.",
+        help=f"The step of an SDE, or of {', '.join(n for n in METHODS if METHODS[n].takes_step)}.",
     ),
     click.option(
         "--rtol", type=float, metavar="X", help="Relative tolerance. Default: for six right digits."

@@ -101,13 +101,12 @@ def _run(
     output: Output,
     options: dict[str, Any],
 ) -> None:
-    from lampdsl.api.streams import parts_of
     from lampdsl.results.result import data_of
 
     names = _chosen(model, columns)
     if not output.is_streamed:
         result = model.simulate(**options) if vary is None else model.sweep(vary, **options)
-        _note_chance(data_of(result), options["seed"])
+        _note_randomness(data_of(result), options["seed"])
         output.run_data(data_of(result), names)
         if output.plot:
             output.figure(result.plot(*names))
@@ -117,15 +116,15 @@ def _run(
         for index, part in enumerate(parts):
             console.report(*part.warnings)
             if not index:
-                _note_chance(part, options["seed"])
+                _note_randomness(part, options["seed"])
             yield part
 
     # A pipe has no disk whose size could tell of a mistake in the call.
-    with closing(parts_of(model._program, vary, is_bounded=not output.out, **options)) as parts:
+    with closing(model._parts(vary, not output.out, **options)) as parts:
         output.stream(noted(), names)
 
 
-def _note_chance(run_data: "RunData", given_seed: int | None) -> None:
+def _note_randomness(run_data: "RunData", given_seed: int | None) -> None:
     if given_seed is None and (seed := run_data.settings.get("seed")) is not None:
         console.note(f"seed {seed} (--seed {seed} repeats this result)")
     if error := run_data.settings.get("rank_error"):

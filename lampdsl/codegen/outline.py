@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from lampdsl.errors import Diagnostic, Span
+import numpy as np
+from numpy.typing import NDArray
 
-# The careful form of a model follows the logarithm of some species. This stands for that of zero.
-LOG_OF_ZERO = -1e30
-LARGEST_LOG = 709.5
-# Times that differ by less, relatively, are one instant: 3 × 0.1 and 0.3.
-SAME_INSTANT = 2.0**-47
+from lampdsl.errors import Diagnostic, Span
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Outline:
-    """`extras` names the delays and censuses that the columns use; an engine records them after the states.
+    """`extras` names the delays and censuses that the columns use; a solver records them after the states.
 
     `events` and `delays` give each one's description and place. `delayed_states` has each delay's state, and
     `extra_delays` the delays that are extras, by index.
@@ -62,6 +59,10 @@ class Outline:
     def entries(self) -> dict[str, Entry]:
         """Everything that a user can name."""
         return {entry.name: entry for entry in (*self.params, *self.states, *self.lets) if not entry.private}
+
+    @property
+    def is_species(self) -> NDArray[np.bool_]:
+        return np.array([state.kind == "species" for state in self.states], bool)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -7,10 +7,11 @@ from lampdsl.analysis.continuation.diagram import find_bifurcations
 from lampdsl.analysis.continuation.findings import Bifurcations, Regimes
 from lampdsl.analysis.continuation.regimes import find_regimes
 from lampdsl.analysis.reduction.inlining import Writer
+from lampdsl.errors.validation import finite
 from lampdsl.results.shown import Shown
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.changes import Given
-from lampdsl.simulation.run_options import finite, thread_count
+from lampdsl.simulation.run_options import thread_count
 from lampdsl.views.text import bifurcation_text
 from lampdsl.views.text.progress import progress_reporter
 

@@ -6,15 +6,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lampdsl.codegen.abi import LANES
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.compilation import Kernel
-from lampdsl.runtime.simd.kinds import LANES
-from lampdsl.solvers.task import Floats
 
 _FUNCTION = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
 
 
 def evaluate(
-    code: Kernel,
+    code: Kernel[object],
     name: str,
     inputs: Sequence[ArrayLike],
     states: Sequence[ArrayLike],

@@ -10,6 +10,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from lampdsl.codegen.abi import Target
+
 _LOADING = threading.Lock()
 _DEFINITION = re.compile(r"^(define .*) \{$", re.MULTILINE)
 
@@ -23,23 +25,13 @@ def processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
-def register_width() -> int:
-    """In doubles. Narrower registers than AVX's are used in pairs."""
-    return 8 if "+avx512f" in processor()[1] else 4
-
-
-def register_count() -> int:
-    return 32 if register_width() == 8 else 16
-
-
-def divider() -> str:
-    """Assembly that does nothing. Without a jump now and then, AMD's cores run long functions more slowly."""
-    return "jmp 1f; 1:" if processor()[0].startswith("znver") else ""
-
-
-def roomy_width() -> int:
-    """So many lanes leave room in the registers for eight values."""
-    return 32 if register_width() == 8 else 8
+def target() -> Target:
+    name, features = processor()
+    is_wide = "+avx512f" in features  # Narrower registers than AVX's are used in pairs.
+    # Without a jump now and then, AMD's cores run long functions more slowly.
+    return Target(
+        8 if is_wide else 4, 32 if is_wide else 16, "jmp 1f; 1:" if name.startswith("znver") else ""
+    )
 
 
 def target_machine(effort: int = 3) -> Any:
@@ -47,8 +39,7 @@ def target_machine(effort: int = 3) -> Any:
     llvm.initialize_native_asmprinter()
     llvm.initialize_native_asmparser()
     name, features = processor()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(
+    return llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         cpu=name, features=features, opt=effort, codemodel="jitdefault", jit=True
     )
 

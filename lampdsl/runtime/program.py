@@ -14,7 +14,7 @@ import numpy as np
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Source
 from lampdsl.runtime import cache
-from lampdsl.runtime.release import CODE_FOLDERS
+from lampdsl.runtime.release import code_fingerprint
 from lampdsl.syntax.source_files import is_unchanged
 
 if TYPE_CHECKING:
@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from lampdsl.model.system import System
 
 T = TypeVar("T")
-
-_COMPILER = CODE_FOLDERS, ("lark", "sympy", "jinja2")
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Recipe:
     def key(self) -> str:
         files = [(source.name, source.path, source.text) for source in self.sources]
         variant = (self.scenario, self.changes, self.free, self.log_space, self.nodes, self.sensitivities)
-        return cache.key_of(cache.fingerprint(*_COMPILER), files, variant, self.choices)
+        return cache.key_of(code_fingerprint(), files, variant, self.choices)
 
 
 @dataclass(frozen=True)
@@ -69,6 +67,8 @@ class EventCode:
 
     module: ModuleType
     discrete_count: int
+    memory: tuple[str, ...]
+    event_species: list[int]
     watched: list[int] | None
 
 
@@ -185,7 +185,7 @@ class Program:
 
             return tstop_finder(self.equations, with_landmarks)
 
-        found = self.support(("stops", with_landmarks), build)
+        found = self.support(("tstops", with_landmarks), build)
         return found and TstopFinder(*found)
 
     @property
@@ -195,7 +195,7 @@ class Program:
 
             return event_code(self.equations)
 
-        found = self.support("instants", build)
+        found = self.support("events", build)
         return found and EventCode(found[0], *found[1])
 
 

@@ -4,6 +4,8 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
+from lampdsl.runtime.cache import fingerprint
+
 # Those whose source decides what a model compiles to.
 CODE_FOLDERS = (
     "errors",
@@ -17,6 +19,11 @@ CODE_FOLDERS = (
     "simulation",
 )
 _KINDS = (".py", ".lark", ".jinja", ".lamp")
+
+
+def code_fingerprint() -> str:
+    """Changes with anything that decides what a model compiles to. It holds on this machine only."""
+    return fingerprint(CODE_FOLDERS, ("lark", "sympy", "jinja2"))
 
 
 def version() -> str:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lampdsl.codegen.outline import Outline
+from lampdsl.errors.validation import finite, refuse
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, Recipe, program_of
-from lampdsl.simulation.run_options import finite, refuse
-from lampdsl.solvers.task import Floats
 from lampdsl.syntax.names import normal_name, pinned_name
 
 Given = Mapping[str, float | str]

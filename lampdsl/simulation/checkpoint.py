@@ -17,11 +17,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lampdsl.errors import Diagnostic, Source, Span
+from lampdsl.errors.validation import refuse
+from lampdsl.runtime.arrays import Ints
 from lampdsl.simulation.chunks import Chunk
 from lampdsl.simulation.failure_log import Findings
-from lampdsl.simulation.run_options import refuse
 from lampdsl.solvers.counted_warnings import CountedWarning
-from lampdsl.solvers.task import Ints
 
 _MANIFEST = "checkpoint.json"
 _DRAFT = ".part"
@@ -122,16 +122,22 @@ class ChunkStore:
         findings = Findings(
             failed,
             tuple((member, rank, self._diagnostic(*cause)) for member, rank, cause in causes),
-            tuple(self._diagnostic(*warn) for warn in warnings),
-            tuple(CountedWarning(self._diagnostic(*warning), *numbers) for warning, *numbers in counts),
+            (
+                *(self._diagnostic(*warning) for warning in warnings),
+                *(CountedWarning(self._diagnostic(*warning), *numbers) for warning, *numbers in counts),
+            ),
         )
         return Chunk(y, end_times, succeeded, findings)
 
     def write(self, chosen: Ints, chunk: Chunk) -> None:
         path, found = self._path(chosen), chunk.findings
         causes = [(member, rank, self._plain(cause)) for member, rank, cause in found.causes]
-        warnings = [*map(self._plain, found.warnings)]
-        counts = [(self._plain(c.warning), c.runs, c.least, c.negligible) for c in found.counts]
+        warnings = [self._plain(each) for each in found.warnings if isinstance(each, Diagnostic)]
+        counts = [
+            (self._plain(c.warning), c.runs, c.least, c.negligible)
+            for c in found.warnings
+            if isinstance(c, CountedWarning)
+        ]
         notes = json.dumps([[self.key, path.name], found.failed, causes, warnings, counts])
         data, text = io.BytesIO(), np.frombuffer(notes.encode(), np.uint8)
         np.savez(data, y=chunk.y, end_times=chunk.end_times, succeeded=chunk.succeeded, notes=text)

@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lampdsl.runtime.simd.kinds import LANES
+from lampdsl.codegen.abi import LANES
+from lampdsl.runtime.arrays import Ints
+from lampdsl.runtime.reporting import Progress, within
 from lampdsl.simulation.chunks import Chunk, solve_chunk
 from lampdsl.simulation.failure_log import FailureLog
-from lampdsl.simulation.plan import Plan, within
+from lampdsl.simulation.plan import Plan
 from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
-from lampdsl.solvers.task import Ints, Progress
 
 if TYPE_CHECKING:
     from lampdsl.simulation.checkpoint import ChunkStore
@@ -36,7 +37,7 @@ _CHUNKS_PER_WORKER = 16
 
 
 def block_size(plan: Plan) -> int:
-    values = len(plan.problem.times) * (plan.rows + len(plan.problem.program.outline.lets) + 1)
+    values = len(plan.problem.times) * (plan.problem.row_count + len(plan.problem.outline.lets) + 1)
     return _power_of_two(min(max(_BLOCK_VALUES // values, MIN_IN_A_BLOCK), _MAX_IN_A_BLOCK))
 
 
@@ -44,9 +45,8 @@ def chunk_size(plan: Plan, workers: Workers | None, is_kept: bool) -> int:
     """`is_kept` says that there is a checkpoint."""
     settings = plan.problem.settings
     threads = (workers.threads() if workers else None) or [settings.threads]
-    has_lanes = settings.engine == "native" and not plan.problem.program.outline.has_agents
     # With fewer members than this, lanes or threads would stand idle.
-    fewest = (LANES if has_lanes else 1) * _power_of_two(2 * max(threads) - 1)
+    fewest = plan.solver.lanes * _power_of_two(2 * max(threads) - 1)
     count = max(_CHUNKS_PER_WORKER * len(threads), _CHUNKS_OF_A_CHECKPOINT * is_kept)
     return _power_of_two(min(max(len(plan) // count, fewest), block_size(plan), plan.block_size))
 
@@ -75,7 +75,7 @@ def solve_blocks(
     cuts = (chosen[first : first + size] for chosen in ahead for first in range(0, len(chosen), size))
     chunks = _chunks(plan, cuts, log, progress, workers, store)
     for chosen in blocks:
-        y = np.empty((plan.rows, len(chosen), len(plan.problem.times)))
+        y = np.empty((plan.problem.row_count, len(chosen), len(plan.problem.times)))
         end_times, succeeded = np.empty(len(chosen)), np.empty(len(chosen), bool)
         for first in range(0, len(chosen), size):
             chunk, place = next(chunks), slice(first, first + size)

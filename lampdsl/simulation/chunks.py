@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lampdsl.runtime.arrays import Flags, Floats, Ints
+from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.failure_log import Findings, examined
 from lampdsl.simulation.plan import Plan
-from lampdsl.solvers.task import Flags, Floats, Ints, Progress
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,6 @@ class Chunk:
 
 
 def solve_chunk(plan: Plan, chosen: Ints, max_examined: int, progress: Progress) -> Chunk:
-    y = np.empty((plan.rows, len(chosen), len(plan.problem.times)))
+    y = np.empty((plan.problem.row_count, len(chosen), len(plan.problem.times)))
     solved = plan.solve(chosen, y, progress)
     return Chunk(y, solved.outcome.end_times, solved.outcome.succeeded, examined(solved, max_examined))

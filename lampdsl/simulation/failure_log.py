@@ -6,38 +6,37 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lampdsl.errors import Diagnostic
+from lampdsl.runtime.arrays import Ints
 from lampdsl.simulation.plan import SolvedMembers
 from lampdsl.solvers.counted_warnings import CountedWarning
-from lampdsl.solvers.task import Ints
 
 _MAX_EXAMINED = 100
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Of some members. Each cause comes with its member's number, and with its rank among the failures.
+    """What went wrong in some members. Each cause has its member's number, and its rank among the failures.
 
     The first failure of each kind has the rank -1.
     """
 
     failed: int
     causes: tuple[tuple[int, int, Diagnostic], ...]
-    warnings: tuple[Diagnostic, ...]
-    counts: tuple[CountedWarning, ...]
+    warnings: tuple[Diagnostic | CountedWarning, ...]
 
 
 def examined(solved: SolvedMembers, most: int) -> Findings:
-    """With the causes of the first `most` failures, and of the first of each kind."""
+    """Finds the causes of the first `most` failures, and of the first of each kind."""
     failed = np.flatnonzero(~solved.outcome.succeeded)
     causes = _causes(solved, failed, most) if len(failed) else ()
-    return Findings(len(failed), causes, tuple(solved.warnings()), tuple(solved.counts()))
+    return Findings(len(failed), causes, tuple(solved.warnings()))
 
 
 def _causes(solved: SolvedMembers, failed: Ints, most: int) -> tuple[tuple[int, int, Diagnostic], ...]:
     ranks = np.arange(len(failed))
     ranks[np.unique(solved.outcome.status[failed], return_index=True)[1]] = -1
     chosen = zip(failed[ranks < most].tolist(), ranks[ranks < most].tolist(), strict=True)
-    return tuple((int(solved.chosen[member]), rank, solved.diagnose(member)) for member, rank in chosen)
+    return tuple((int(solved.chosen[member]), rank, solved.explain(member)) for member, rank in chosen)
 
 
 class FailureLog:
@@ -67,17 +66,18 @@ class FailureLog:
                 self._causes.setdefault((cause.code, cause.span), []).append(cause)
         self.failed += findings.failed
         self.warn(findings.warnings)
-        for count in findings.counts:
-            key = count.warning.message
-            self._counts[key] = self._counts[key].plus(count) if key in self._counts else count
 
-    def warn(self, warnings: Iterable[Diagnostic]) -> None:
-        """Keeps the first warning of each kind and place."""
-        for warning in warnings:
-            self._warnings.setdefault((warning.code, warning.span), warning)
+    def warn(self, warnings: Iterable[Diagnostic | CountedWarning]) -> None:
+        """Keeps the first warning of each kind and place, and adds up those that count runs."""
+        for each in warnings:
+            if isinstance(each, CountedWarning):
+                key = each.warning.message
+                self._counts[key] = self._counts[key].plus(each) if key in self._counts else each
+            else:
+                self._warnings.setdefault((each.code, each.span), each)
 
     def errors(self) -> list[Diagnostic]:
-        """For when every member has failed."""
+        """Gives the errors for when every member has failed."""
         prefix = f"all {self.total:,} {self._noun} failed: " if self.total > 1 else ""
         return [replace(first, message=prefix + first.message) for first, *_ in self._causes.values()]
 

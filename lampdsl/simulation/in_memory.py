@@ -4,20 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lampdsl.errors import Diagnostic
-from lampdsl.runtime.program import Program
-from lampdsl.simulation.plan import PROBES, Plan, calibrated, draft
+from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.reporting import Progress
+from lampdsl.simulation.plan import Plan
 from lampdsl.simulation.run_data import Grid, LazyColumns, RunData
-from lampdsl.simulation.run_options import Options, with_seed
+from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.simulation import Setups, Simulation, started
 from lampdsl.simulation.summary import Summary, joined
 from lampdsl.simulation.timeline import Timing
-from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
-from lampdsl.solvers.task import Floats, Ints, Progress
-
-_ANALYSIS_RTOL = 1e-8
+from lampdsl.simulation.trajectories import Trajectories
 
 
 def run_grid(setups: Setups, timing: Timing, options: Options, progress: Progress) -> RunData:
@@ -40,32 +37,6 @@ def whole(simulation: Simulation) -> RunData:
     if not run_data.shape and not simulation.log.failed:
         simulation.log.warn(_undefined_lets(run_data))
     return simulation.concluded(run_data)
-
-
-def run_from(
-    program: Program,
-    initial: Mapping[str, ArrayLike] | None = None,
-    until: float | None = None,
-    points: int = 201,
-) -> tuple[Floats, Floats]:
-    """For the analyses: the times, and the states as [state, member, time] with NaN after a failure."""
-    starts = {name: np.array(values, float, ndmin=1) for name, values in (initial or {}).items()}
-    count = max(map(len, starts.values()), default=1)
-
-    def values(chosen: Ints) -> dict[str, Floats]:
-        return {name: np.broadcast_to(start, count)[chosen] for name, start in starts.items()}
-
-    outline = program.outline
-    has_tolerance = not (outline.is_discrete or outline.has_noise)
-    suits_scipy = has_tolerance and count <= PROBES and not (outline.delays or outline.has_draws)
-    options = Options(
-        rtol=_ANALYSIS_RTOL if has_tolerance else None, engine="scipy" if suits_scipy else "auto", seed=0
-    )
-    plan = draft(program, count, values, Timing(None, until, points), with_seed(options, [outline]), count)
-    trajectories = solve_trajectories(
-        calibrated(plan, lambda _: None), np.arange(count), lambda _: None, lambda _: None
-    )
-    return trajectories.times, trajectories.y[: len(outline.states)]
 
 
 def _joiner(grid: Grid) -> Callable[[list[Floats]], Floats]:

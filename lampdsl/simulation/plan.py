@@ -8,23 +8,26 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from lampdsl.errors import Diagnostic
+from lampdsl.errors.validation import refuse
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.program import Program
+from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.changes import for_parameters
-from lampdsl.simulation.run_options import Options, refuse, settle
+from lampdsl.simulation.run_options import Options, settle
 from lampdsl.simulation.series_check import check_series
 from lampdsl.simulation.timeline import Timing, check_size, output_times, span_of, step_times
+from lampdsl.solvers.base import Solver
 from lampdsl.solvers.counted_warnings import CountedWarning
-from lampdsl.solvers.dispatch import engine_of
-from lampdsl.solvers.ode import accuracy, diagnosis, fallbacks
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.ode.scipy.solver import StepBudgetExceeded
-from lampdsl.solvers.task import Floats, Ints, Members, Outcome, Progress
+from lampdsl.solvers.dispatch import solver_for
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.methods import ENGINES
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem, StepBudgetExceeded
 
 Values = Callable[[Ints], Mapping[str, Floats | float]]
 
@@ -36,7 +39,6 @@ _PARAMS_AS_COSTLY_AS_A_STATE = 8
 _BLOCK_WITH_OWN_TSTOPS = 1024
 _BLOCK_PARAMS = 4_000_000
 _MAX_MEMBERS = 10**12
-_FIXED_STEP_RTOL = 1e-10
 _START = "t.start"
 
 
@@ -49,23 +51,19 @@ class SolvedMembers:
     members: Members
     outcome: Outcome
 
-    def diagnose(self, member: int) -> Diagnostic:
-        return (self.plan.engine or diagnosis).diagnose(self.plan.problem, self.members, self.outcome, member)
+    def explain(self, member: int) -> Diagnostic:
+        return self.plan.solver.explain(self.plan.problem, self.members, self.outcome, member)
 
-    def warnings(self) -> list[Diagnostic]:
-        find = getattr(self.plan.engine, "warnings", None)
-        return find(self.plan.problem, self.members, self.outcome) if find else []
-
-    def counts(self) -> list[CountedWarning]:
-        find = getattr(self.plan.engine, "counts", None)
-        return find(self.plan.problem, self.outcome, self.plan.runs) if find else []
+    def warnings(self) -> list[Diagnostic | CountedWarning]:
+        return self.plan.solver.warnings(self.plan.problem, self.members, self.outcome, self.plan.runs)
 
 
 @dataclass(frozen=True)
 class Plan:
     """`values` gives what is set at some of the points.
 
-    `solved` is the outcome of all members, if calibrating the tolerance has found it already.
+    `calibration_share` is the estimated fraction of the work that calibration takes. `solved` is the outcome
+    of all members, if calibration has found it already.
     """
 
     problem: Problem
@@ -73,7 +71,7 @@ class Plan:
     runs: int
     is_random: bool
     values: Values
-    rtol: float = _FIXED_STEP_RTOL
+    calibration_share: float = 0.0
     warnings: tuple[Diagnostic, ...] = ()
     solved: Outcome | None = None
 
@@ -81,23 +79,18 @@ class Plan:
         return self.points * self.runs
 
     @property
-    def engine(self) -> ModuleType | None:
-        return engine_of(self.problem.program.outline, self.problem.settings.method)
-
-    @property
-    def rows(self) -> int:
-        outline = self.problem.program.outline
-        return len(outline.states) + len(outline.extras)
+    def solver(self) -> Solver:
+        return solver_for(self.problem)
 
     @property
     def block_size(self) -> int:
         """How many members to solve at once."""
         program, settings = self.problem.program, self.problem.settings
-        if self.engine is None and (finder := program.tstop_finder(with_landmarks=not settings.dt)):
+        if self.solver.name in ENGINES and (finder := program.tstop_finder(with_landmarks=not settings.dt)):
             params = self.params_at(np.arange(1))
             if any(np.ndim(params[name]) for name in finder.params):
                 return _BLOCK_WITH_OWN_TSTOPS * settings.threads
-        weight = max(self.rows, len(program.outline.params) // _PARAMS_AS_COSTLY_AS_A_STATE, 1)
+        weight = max(self.problem.row_count, len(program.outline.params) // _PARAMS_AS_COSTLY_AS_A_STATE, 1)
         return max(_BLOCK_STATES // weight, 256)
 
     @property
@@ -105,13 +98,8 @@ class Plan:
         return self.problem.settings.step_budget is not None and len(self) <= PROBES
 
     @property
-    def calibration_share(self) -> float:
-        """Of the whole work, roughly."""
-        if self.is_on_trial:
-            return 1.0
-        if self.engine or self.problem.settings.rtol or self.problem.settings.dt:
-            return 0.0
-        return 1.0 if len(self) <= PROBES and not self.is_random else 2 * PROBES / (2 * PROBES + len(self))
+    def probes_are_all(self) -> bool:
+        return len(self) <= PROBES and not self.is_random
 
     def params_at(self, points: Ints) -> dict[str, Floats]:
         """Each is a number, or has the shape of `points`."""
@@ -135,7 +123,7 @@ class Plan:
         with np.errstate(all="ignore"):
             initial = program.module.initial(params, start, **given)
         initial = np.broadcast_to(initial.T, (len(points), len(initial))).T.copy()
-        return Members(params, initial, runs if self.is_random or self.engine else None)
+        return Members(params, initial, runs if self.is_random else None)
 
     def probes(self) -> Members:
         """Members that stand for all. They are the same whatever the count of runs."""
@@ -152,21 +140,13 @@ class Plan:
         members = self.members(*np.divmod(chosen, self.runs))
         if self.solved is not None and len(chosen) == len(self):
             y[:], outcome = self.solved.y, self.solved
-        elif self.engine:
-            outcome = self.engine.solve(self.problem, members, y, progress)
         else:
-            outcome = fallbacks.solve(self.problem, members, self.rtol, y, progress)
-        outcome.end_times[outcome.is_done] = self.problem.times[-1]
+            outcome = self.solver.solve(self.problem, members, progress, y)
         progress(1.0)
         return SolvedMembers(self, chosen, members, outcome)
 
-    def with_step(self, dt: float) -> "Plan":
-        return self.with_settings(dt=dt)
-
     def with_settings(self, **changes: Any) -> "Plan":
-        return replace(
-            self, problem=replace(self.problem, settings=replace(self.problem.settings, **changes))
-        )
+        return replace(self, problem=self.problem.with_settings(**changes))
 
 
 def _params(program: Program, values: Values, points: Ints) -> dict[str, Any]:
@@ -211,11 +191,18 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
     problem = Problem(program, start, times, settings, options.seed or 0)
     plan = Plan(problem, points, runs, options.seed is not None, values)
     check_series(problem, map(plan.params_at, _stretches(program, points)))
-    return plan
+    return _with_share(plan)
+
+
+def _with_share(plan: Plan) -> Plan:
+    share = 1.0 if plan.is_on_trial else 0.0
+    if not share and plan.solver.calibrates_tolerance(plan.problem):
+        share = 1.0 if plan.probes_are_all else 2 * PROBES / (2 * PROBES + len(plan))
+    return replace(plan, calibration_share=share)
 
 
 def calibrated(plan: Plan, progress: Progress) -> Plan:
-    """With the engine, the quadrature, and the tolerance or step, that its probes need."""
+    """Gives the plan with the engine, the quadrature, and the tolerance or step that its probes need."""
     if not plan.is_on_trial:
         return _calibrated(plan, progress)
     problem = plan.problem
@@ -223,35 +210,13 @@ def calibrated(plan: Plan, progress: Progress) -> Plan:
     try:
         trial = _calibrated(trial, progress)
         if trial.solved is None:
-            y = np.empty((trial.rows, len(trial), len(problem.times)))
+            y = np.empty((problem.row_count, len(trial), len(problem.times)))
             trial = replace(trial, solved=trial.solve(np.arange(len(trial)), y, progress).outcome)
     except StepBudgetExceeded:
-        return _calibrated(plan.with_settings(engine="native", step_budget=None), progress)
+        return _calibrated(_with_share(plan.with_settings(engine="native", step_budget=None)), progress)
     return replace(trial, problem=replace(trial.problem, max_steps=None))
 
 
 def _calibrated(plan: Plan, progress: Progress) -> Plan:
-    problem, warnings = plan.problem, []
-    settings, outline = problem.settings, problem.program.outline
-    if engine := plan.engine:
-        if outline.has_noise and settings.dt is None and hasattr(engine, "default_step"):
-            plan = plan.with_step(engine.default_step(problem, plan.probes(), progress))
-        if outline.has_noise and outline.has_integrals:
-            problem, warnings = engine.converge_quadrature(plan.problem, plan.probes(), progress)
-            plan = replace(plan, problem=problem, warnings=tuple(warnings))
-        return plan
-    if outline.has_integrals:
-        problem, warnings = accuracy.converge_quadrature(problem, plan.probes(), progress)
-    plan = replace(plan, problem=problem, warnings=tuple(warnings), rtol=settings.rtol or _FIXED_STEP_RTOL)
-    if settings.rtol or settings.dt:
-        return plan
-    found = accuracy.calibrate(problem, plan.probes(), progress)
-    plan = replace(plan, warnings=(*warnings, found.warning) if found.warning else plan.warnings)
-    if plan.calibration_share == 1:
-        return replace(plan, rtol=found.rtol, solved=found.outcome)
-    return replace(plan, rtol=found.sufficient_rtol)
-
-
-def within(progress: Progress, low: float, high: float) -> Progress:
-    """For a part of the work."""
-    return lambda share: progress(low + (high - low) * share)
+    found = plan.solver.calibrate(plan.problem, plan.probes, plan.probes_are_all, progress)
+    return replace(plan, problem=found.problem, warnings=found.warnings, solved=found.outcome)

@@ -8,8 +8,8 @@ import numpy as np
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic, Source, UsageError, did_you_mean
+from lampdsl.runtime.arrays import Floats
 from lampdsl.simulation.summary import Summary
-from lampdsl.solvers.task import Floats
 from lampdsl.syntax.names import normal_name
 
 

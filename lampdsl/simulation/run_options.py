@@ -1,63 +1,24 @@
 """The options of a run, checked."""
 
-import math
-import numbers
 import os
 import secrets
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import NoReturn
 
 from lampdsl.codegen.outline import Outline
-from lampdsl.errors import Diagnostic, UsageError, did_you_mean
+from lampdsl.errors.validation import checked_seed, choice, count, finite, positive, refuse
 from lampdsl.solvers.constants import MAX_STEPS
-from lampdsl.solvers.dispatch import JUMP_METHODS, engine_of, is_random
-from lampdsl.solvers.ode.scipy.steps import SOLVERS
-from lampdsl.solvers.ode.tableaus import FIXED_STEP
-
-METHODS = {"scipy": (*SOLVERS, *FIXED_STEP), "native": ("auto", "dop853", "rodas5p", *FIXED_STEP)}
+from lampdsl.solvers.dispatch import is_random
+from lampdsl.solvers.methods import ENGINES, JUMP_METHODS, METHODS, methods_of
+from lampdsl.solvers.problem import Settings
 
 FINEST_RTOL = 1e-14
 _LEAP_RTOL = 0.05  # The most that a rate may change within a leap.
-_SEEDS = 2**53
 _DRAWN_SEEDS = 10**9  # Short enough to copy by hand.
 # From these on, the native engine repays the wait for its compiler: sooner where SciPy has far to go.
 _NATIVE_FROM_MEMBERS = 3
 _NATIVE_FROM_STEPS = 20_000
 _STATES_PER_MEMBER_OF_WAIT = 200
-
-
-def refuse(message: str, hint: str | None = None, code: str = "E400") -> NoReturn:
-    raise UsageError(Diagnostic(code, message, hint=hint))
-
-
-def finite(name: str, value: object) -> float:
-    try:
-        if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
-            return float(value)
-    except OverflowError:
-        refuse(f"{name} is beyond the range of a double")
-    refuse(f"{name} must be a finite number, not {value!r}")
-
-
-def positive(name: str, value: object) -> float:
-    if (number := finite(name, value)) <= 0:
-        refuse(f"{name} must be above zero, not {number:g}")
-    return number
-
-
-def count(name: str, value: object) -> int:
-    if not finite(name, value).is_integer() or finite(name, value) < 1:
-        refuse(f"{name} must be a whole number from 1 up, not {value!r}")
-    return int(finite(name, value))
-
-
-def _choice(name: str, value: object, choices: Collection[str]) -> str:
-    if (chosen := str(value).lower()) not in choices:
-        refuse(
-            f"unknown {name} {value!r}", did_you_mean(chosen, choices) or f"choose from {', '.join(choices)}"
-        )
-    return chosen
 
 
 def thread_count(asked: int | None) -> int:
@@ -67,7 +28,7 @@ def thread_count(asked: int | None) -> int:
 
 @dataclass(frozen=True)
 class Options:
-    """As the user gave them."""
+    """The options of a run, as the user gave them."""
 
     method: str = "auto"
     dt: float | None = None
@@ -82,37 +43,18 @@ class Options:
     checkpoint: object = None
 
 
-@dataclass(frozen=True)
-class Settings:
-    """A tolerance, or the step of a model with noise, that is None is chosen from the run itself.
-
-    With `step_budget`, SciPy is only on trial: a run that takes it more steps goes to the native engine.
-    """
-
-    engine: str
-    method: str
-    dt: float | None
-    rtol: float | None
-    atol: float | None
-    threads: int
-    step_budget: int | None = None
-
-
 def with_seed(options: Options, outlines: Collection[Outline]) -> Options:
     """Checks the options of an ensemble. The seed is then a number if any outline is random, else None."""
-    seed = options.seed
-    is_whole = isinstance(seed, numbers.Integral) and not isinstance(seed, bool)
-    if seed is not None and not (is_whole and 0 <= seed < _SEEDS):
-        refuse(f"seed must be a whole number from 0 to {_SEEDS - 1}, not {seed!r}")
+    seed = checked_seed(options.seed)
     runs = None if options.runs is None else count("runs", options.runs)
     if runs is not None and runs > 10**12:
         refuse(f"runs must be at most 1e12, not {runs:.3g}")
     if any(is_random(outline, _spelled(options.method)) for outline in outlines):
-        seed = secrets.randbelow(_DRAWN_SEEDS) if seed is None else int(seed)
+        seed = secrets.randbelow(_DRAWN_SEEDS) if seed is None else seed
     elif runs is None:
         seed = None
     else:
-        hint = "leave out --runs, or add chance: `noise`, a draw such as normal(0, 1), or --method gillespie"
+        hint = "leave out --runs, or make it stochastic: `noise`, a draw as normal(0, 1), --method gillespie"
         refuse("the model has nothing random in it, so all its runs would be the same", hint, "E404")
     if options.summary and runs is None:
         refuse("a summary is made of many runs of a random model", "give their number with --runs", "E404")
@@ -130,7 +72,7 @@ def settle(options: Options, outline: Outline, members: int, span: float) -> Set
         refuse(f"atol must not be negative, as {atol:g} is")
     if dt is not None and span / dt > 10 * MAX_STEPS and not outline.is_discrete:
         refuse(f"dt = {dt:g} needs {span / dt:.3g} steps; the limit is {10 * MAX_STEPS:g}", "use a larger dt")
-    engine = _choice("engine", options.engine, ("auto", *METHODS))
+    engine = choice("engine", options.engine, ("auto", *ENGINES))
     asked = Settings(engine, _spelled(options.method), dt, rtol, atol, threads)
 
     if outline.is_discrete:
@@ -138,7 +80,7 @@ def settle(options: Options, outline: Outline, members: int, span: float) -> Set
     if asked.method in JUMP_METHODS:
         return _native(_for_jumps(asked), f"the method {asked.method}")
     if outline.has_noise:
-        return _native(_for_noise(asked, outline), "a model with noise")
+        return _native(_for_noise(asked), "a model with noise")
     if outline.delays or outline.has_draws:
         asked = _native(asked, f"a model with {'delays' if outline.delays else 'random draws'}")
     return _for_rates(asked, members, len(outline.states), span)
@@ -177,29 +119,32 @@ def _for_jumps(asked: Settings) -> Settings:
     return replace(asked, rtol=asked.rtol or _LEAP_RTOL)
 
 
-def _for_noise(asked: Settings, outline: Outline) -> Settings:
-    methods = dict.fromkeys(["auto", *getattr(engine_of(outline, asked.method), "METHODS", ())])
-    if asked.method not in methods and any(asked.method in each for each in METHODS.values()):
+def _for_noise(asked: Settings) -> Settings:
+    methods = methods_of("lockstep")
+    if asked.method not in methods and asked.method in METHODS:
         refuse(f"the method {asked.method} cannot follow noise", f"choose from {', '.join(methods)}", "E401")
-    _choice("method", asked.method, methods)
+    choice("method", asked.method, methods)
     _refuse_any(asked, ["rtol", "atol"], "noise is followed in steps of one size", "--dt sets their size")
     return asked
 
 
 def _for_rates(asked: Settings, members: int, states: int, span: float) -> Settings:
-    known = dict.fromkeys(method for each in (*METHODS.values(), JUMP_METHODS) for method in each)
-    method, engine, dt = _choice("method", asked.method, known), asked.engine, asked.dt
-    if method in FIXED_STEP and dt is None:
+    known, fixed = (
+        methods_of(*ENGINES, "jumps"),
+        [name for name in methods_of(*ENGINES) if METHODS[name].takes_step],
+    )
+    method, engine, dt = choice("method", asked.method, known), asked.engine, asked.dt
+    if method in fixed and dt is None:
         refuse(f"the method {method} takes steps of one size", "give it with --dt", "E401")
-    if method not in FIXED_STEP and dt is not None:
-        hint = f"add --method {' or '.join(FIXED_STEP)}; for the times of the output, use --every"
+    if method not in fixed and dt is not None:
+        hint = f"add --method {' or '.join(fixed)}; for the times of the output, use --every"
         refuse(f"dt is for fixed steps, and the method {method} chooses its own", hint, "E401")
     if dt is not None and (asked.rtol, asked.atol) != (None, None):
         refuse(
             f"the method {method} has no error control", "leave out --rtol and --atol, or --method", "E401"
         )
 
-    able = [name for name, methods in METHODS.items() if method in methods]
+    able = [name for name in ENGINES if name in METHODS[method].solvers]
     if engine == "auto" and len(able) > 1:
         size = states / _STATES_PER_MEMBER_OF_WAIT
         step_budget = round(_NATIVE_FROM_STEPS * (1 + size))
@@ -208,5 +153,7 @@ def _for_rates(asked: Settings, members: int, states: int, span: float) -> Setti
         return replace(asked, engine="scipy", step_budget=step_budget)
     engine = able[0] if engine == "auto" else engine
     if engine not in able:
-        refuse(f"the {engine} engine has no method {method}", f"it has {', '.join(METHODS[engine])}", "E401")
+        refuse(
+            f"the {engine} engine has no method {method}", f"it has {', '.join(methods_of(engine))}", "E401"
+        )
     return replace(asked, engine=engine)

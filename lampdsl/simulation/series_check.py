@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lampdsl.errors import Diagnostic, RunError
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
+from lampdsl.solvers.problem import Problem
 
 
 def check_series(problem: Problem, stretches: Iterable[Mapping[str, Floats]]) -> None:

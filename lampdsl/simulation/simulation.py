@@ -11,17 +11,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lampdsl.errors import RunError
+from lampdsl.errors.validation import refuse
+from lampdsl.runtime.arrays import Ints
+from lampdsl.runtime.reporting import Progress, within
 from lampdsl.simulation.changes import Setup
 from lampdsl.simulation.chunking import MIN_IN_A_BLOCK, chunk_size, solve_blocks
 from lampdsl.simulation.cluster import connected
 from lampdsl.simulation.failure_log import FailureLog
-from lampdsl.simulation.plan import Plan, calibrated, draft, within
+from lampdsl.simulation.plan import Plan, calibrated, draft
 from lampdsl.simulation.run_data import Grid, RunData
-from lampdsl.simulation.run_options import Options, refuse, with_seed
+from lampdsl.simulation.run_options import Options, with_seed
 from lampdsl.simulation.summary import EXAMPLES, STATISTICS, Summary, populations, summarise
 from lampdsl.simulation.timeline import Timing
 from lampdsl.simulation.trajectories import Trajectories
-from lampdsl.solvers.task import Ints, Progress
 
 if TYPE_CHECKING:
     from lampdsl.simulation.checkpoint import Checkpoint, ChunkStore
@@ -64,7 +66,7 @@ class Simulation:
         """With what the plan at this index has to say of itself."""
         problem = self.plans[index].problem
         blank = RunData(
-            outline=problem.program.outline,
+            outline=problem.outline,
             sources=problem.program.recipe.sources,
             start=problem.start,
             t=problem.times,
@@ -138,7 +140,7 @@ def _drafts(setups: Setups, timing: Timing, options: Options, is_bounded: bool) 
         drafts.append(draft(setup.program, points, setup.given, timing, options, kept))
     if len({(plan.problem.start, plan.problem.times[-1]) for plan in drafts}) > 1:
         refuse("the model's `time` differs between these scenarios", "give --from and --until", "E402")
-    if len({plan.problem.program.outline.columns for plan in drafts}) > 1:
+    if len({plan.problem.outline.columns for plan in drafts}) > 1:
         refuse("these scenarios do not have the same columns", "run them one at a time", "E401")
     return drafts
 
@@ -150,18 +152,17 @@ def _calibrated(drafts: Sequence[Plan], progress: Progress) -> list[Plan]:
     ]
     # Scenarios meet the same noise only if they take the same steps.
     step = min((plan.problem.settings.dt or math.inf) for plan in plans)
-    return [plan.with_step(step) if plan.problem.settings.dt else plan for plan in plans]
+    return [plan.with_settings(dt=step) if plan.problem.settings.dt else plan for plan in plans]
 
 
 def _described(plans: Sequence[Plan], setup: Setup, grid: Grid, options: Options) -> dict[str, str | float]:
     settings, recipe = plans[0].problem.settings, setup.program.recipe
-    has_tolerance = plans[0].engine is None and not settings.dt
     changes = "; ".join(f"{name} = {value}" for name, value in (*recipe.changes, *setup.numbers.items()))
     described = {
         "engine": ", ".join(dict.fromkeys(plan.problem.settings.engine for plan in plans)),
         "method": settings.method,
         "dt": settings.dt,
-        "rtol": max(plan.rtol for plan in plans) if has_tolerance else settings.rtol,
+        "rtol": max(plan.problem.settings.rtol or 0.0 for plan in plans) or None,
         "atol": settings.atol,
         "runs": options.runs,
         "seed": options.seed,
@@ -189,7 +190,9 @@ def _stores(simulation: Simulation, checkpoint: Checkpoint) -> list[ChunkStore]:
         # What was given comes before what follows from it.
         **dict(reversed([*simulation.settings.items()])),
         "the calibration": digest(
-            repr([(p.rtol, p.problem.program.recipe.nodes) for p in simulation.plans]).encode()
+            repr(
+                [(p.problem.settings.rtol, p.problem.program.recipe.nodes) for p in simulation.plans]
+            ).encode()
         ),
     }
     sizes = [chunk_size(plan, simulation.workers, is_kept=True) for plan in simulation.plans]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 
 _VALUES_AT_ONCE = 1 << 20
 

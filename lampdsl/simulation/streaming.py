@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.in_memory import whole
 from lampdsl.simulation.run_data import LazyColumns, RunData
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.simulation import Setups, Simulation, started
 from lampdsl.simulation.timeline import Timing
-from lampdsl.solvers.task import Progress
 
 
 def stream_grid(

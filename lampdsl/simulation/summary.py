@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lampdsl.errors import Diagnostic
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.plan import Plan
 from lampdsl.simulation.statistics import Moments, Quantiles
 from lampdsl.simulation.timeline import check_size
 from lampdsl.simulation.trajectories import Trajectories
-from lampdsl.solvers.task import Floats, Ints
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 STATISTICS = ("mean", "sd", *QUANTILES, "extinct")
@@ -46,7 +46,7 @@ def summarise(
     """Of one group of points after another. Those in `mortal` get a share that is extinct."""
     program, times = plan.problem.program, plan.problem.times
     names = program.outline.columns
-    cells = len(times) * max(len(names), plan.rows, 1)
+    cells = len(times) * max(len(names), plan.problem.row_count, 1)
     runs = min(max(_BLOCK_VALUES // cells // 256 * 256, _MIN_RUNS), _MAX_RUNS, plan.runs)
     points = max(_BLOCK_VALUES // (cells * runs), 1)
     check_size(cells * min(runs * ((plan.runs // runs).bit_length() + 2), plan.runs))

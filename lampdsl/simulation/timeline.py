@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from lampdsl.simulation.run_options import count, finite, positive, refuse
-from lampdsl.solvers.task import Floats
+from lampdsl.errors.validation import count, finite, positive, refuse
+from lampdsl.runtime.arrays import Floats
 
 DEFAULT_POINTS = 201
 MAX_VALUES = 250_000_000
@@ -18,13 +18,19 @@ MAX_DISCRETE_STEPS = 10**10
 
 @dataclass(frozen=True)
 class Timing:
-    """As the user gave it."""
+    """When to give outputs. An analysis may give the very `times`; see `at`."""
 
     start: float | None = None
     until: float | None = None
     points: int | None = None
     every: float | None = None
     last_only: bool = False
+    times: Floats | None = None
+
+    @staticmethod
+    def at(start: float, times: Floats) -> "Timing":
+        """The times must rise, from the start on."""
+        return Timing(start, float(times[-1]), times=times)
 
 
 def check_size(values: float) -> None:
@@ -56,13 +62,17 @@ def span_of(timing: Timing, default: Sequence[Floats | float] | None) -> tuple[f
 
 
 def step_times(timing: Timing, start: float, until: float, values_per_row: int) -> Floats:
-    """In discrete time: every step, or the steps nearest to the times asked for."""
+    """Gives the outputs in discrete time: every step, or the steps nearest to the times asked for."""
+    if timing.times is not None:  # They were computed, and 0.1 + 4 as a double is not the decimal 4.1.
+        until = float(f"{until:.15g}")
     steps = Fraction(repr(until)) - Fraction(repr(start))
     if steps.denominator != 1:
         hint = f"end it at {start + math.floor(steps):.15g} or {start + math.ceil(steps):.15g}"
         refuse(f"from {start:.15g} to {until:.15g} is not a whole number of steps", hint, "E405")
     if steps > MAX_DISCRETE_STEPS:
         refuse(f"the run has {float(steps):.3g} steps; the limit is {MAX_DISCRETE_STEPS:g}", code="E402")
+    if timing.times is not None:
+        return output_times(timing, start, until, values_per_row)
     if timing.every is not None and not positive("every", timing.every).is_integer():
         hint = "the model is in discrete time, and has values at whole steps only"
         refuse(f"every must be a whole number of steps, not {timing.every:g}", hint, "E405")
@@ -73,6 +83,9 @@ def step_times(timing: Timing, start: float, until: float, values_per_row: int) 
 
 def output_times(timing: Timing, start: float, until: float, values_per_row: int) -> Floats:
     """Each is the double nearest to the decimal that a person would write, and the last is `until`."""
+    if timing.times is not None:
+        check_size(len(timing.times) * values_per_row)
+        return timing.times
     if timing.points is not None and timing.every is not None:
         refuse("points and every both set the output times", "give one of them", "E401")
     points = count("points", DEFAULT_POINTS if timing.points is None else timing.points)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.simulation.plan import Plan, SolvedMembers, within
-from lampdsl.solvers.task import Flags, Floats, Ints, Progress
+from lampdsl.runtime.arrays import Flags, Floats, Ints
+from lampdsl.runtime.reporting import Progress, within
+from lampdsl.simulation.plan import Plan, SolvedMembers
+from lampdsl.solvers.problem import Problem
 
 _LET_BLOCK_VALUES = 200_000
 
@@ -23,11 +25,20 @@ class Trajectories:
     succeeded: Flags
 
     @property
+    def problem(self) -> Problem:
+        return self.plan.problem
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The counts of the plan's points, and of the runs at each."""
+        return self.plan.points, self.plan.runs
+
+    @property
     def failed_at(self) -> Floats:
         return np.where(self.succeeded, np.nan, self.end_times)
 
     def states(self) -> dict[str, Floats]:
-        states = self.plan.problem.program.outline.states
+        states = self.problem.outline.states
         return {state.name: rows for state, rows in zip(states, self.y, strict=False)}
 
     def is_valid(self, members: slice = slice(None)) -> Flags:
@@ -37,7 +48,7 @@ class Trajectories:
         return self.succeeded[members, None] | (self.times < self.end_times[members, None])
 
     def lets(self) -> dict[str, Floats]:
-        program = self.plan.problem.program
+        program = self.problem.program
         lets = {let.name: np.empty(self.y.shape[1:]) for let in program.outline.lets if not let.private}
         size = max(_LET_BLOCK_VALUES // len(self.times), 1)
         for first in range(0, len(self.chosen) if lets else 0, size):
@@ -56,7 +67,7 @@ def solve_trajectories(
 ) -> Trajectories:
     """`examine` sees each chunk as it is solved."""
     count, size, times = len(chosen), plan.block_size, plan.problem.times
-    y = np.empty((plan.rows, count, len(times)))
+    y = np.empty((plan.problem.row_count, count, len(times)))
     end_times, succeeded = np.empty(count), np.empty(count, bool)
     for first in range(0, count, size):
         block = slice(first, min(first + size, count))

@@ -5,15 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from lampdsl.errors import Diagnostic
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.task import Floats, Members, Outcome
+from lampdsl.runtime.arrays import Floats
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem
 
 UNDEFINED_HINT = "look for a root or logarithm of a negative number, or a division by zero"
 
 
-def bad_start(problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
-    states = problem.program.outline.states
-    state = _faulty_state(problem, y := members.initial[:, member])
+def bad_start(problem: Problem, members: Members, member: int) -> Diagnostic:
+    states = problem.outline.states
+    state = faulty_state(problem, y := members.initial[:, member])
     name, span = states[state].name, states[state].span
     if not np.isfinite(y[state]):
         hint = undefined_among(members.params_of(member), {}) or "check its params"
@@ -24,7 +26,7 @@ def bad_start(problem: Problem, members: Members, outcome: Outcome, member: int)
 
 def chatter(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     """The outcome's culprit counts the events, and then the states."""
-    outline, culprit = problem.program.outline, outcome.culprits[member]
+    outline, culprit = problem.outline, outcome.culprits[member]
     when = f"near t = {outcome.end_times[member]:.6g}"
     if culprit < len(outline.events):
         event, span = outline.events[culprit]
@@ -39,11 +41,11 @@ def chatter(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     return Diagnostic("E509", message, state.span, hint)
 
 
-def bad_value(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
+def bad_event(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     """The outcome's culprit is the event that left the end states as they are."""
-    outline = problem.program.outline
+    outline = problem.outline
     event, span = outline.events[outcome.culprits[member]]
-    state = _faulty_state(problem, y := outcome.end_states[: len(outline.states), member])
+    state = faulty_state(problem, y := outcome.end_states[: len(outline.states), member])
     name, when = outline.states[state].name, f"at t = {outcome.end_times[member]:.6g}"
     if not np.isfinite(y[state]):
         hint = UNDEFINED_HINT + ", or a draw whose arguments are impossible" * outline.has_draws
@@ -61,6 +63,5 @@ def undefined_among(params: Mapping[str, Floats], lets: Mapping[str, Floats]) ->
     return f"there, {listed}: {UNDEFINED_HINT}" if faulty else None
 
 
-def _faulty_state(problem: Problem, y: Floats) -> int:
-    is_species = [state.kind == "species" for state in problem.program.outline.states]
-    return int(np.where(np.isfinite(y), np.where(is_species, y, 0.0), -np.inf).argmin())
+def faulty_state(problem: Problem, y: Floats) -> int:
+    return int(np.where(np.isfinite(y), np.where(problem.outline.is_species, y, 0.0), -np.inf).argmin())

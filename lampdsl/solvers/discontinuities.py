@@ -1,11 +1,14 @@
 """Finds, before a run, the times at which its rates jump or a smooth pulse comes."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lampdsl.errors import Diagnostic, RunError
+from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.runtime.program import Program, TstopFinder
 from lampdsl.solvers.constants import TSTOP_MARGIN
-from lampdsl.solvers.task import Flags, Floats, Ints, Members, Tstops
+from lampdsl.solvers.members import Members
 
 MAX_TSTOPS = 2_000_000
 # Near time zero, doubles are finer than any model needs.
@@ -14,12 +17,31 @@ _FINEST_SHARE = 1e-30
 _NARROW_SHARE = 1e-9
 
 
+@dataclass(frozen=True)
+class Tstops:
+    """The times that no step may cross. Member m's run from `times[first[m]]` on, up to its end time.
+
+    With a `margin`, the model sees no time within it, plus a relative `TSTOP_MARGIN`, of a tstop or the
+    start. Up to a tstop that `is_blurred`, rounding flips a condition at random, so there the model's clock
+    stands still.
+    """
+
+    times: Floats
+    first: Ints
+    margin: float
+    is_blurred: Flags
+
+    @staticmethod
+    def only(end: float, members: int) -> "Tstops":
+        return Tstops(np.array([end]), np.zeros(members, np.int64), 0.0, np.zeros(1, bool))
+
+
 def find_tstops(program: Program, members: Members, start: float, end: float, with_landmarks: bool) -> Tstops:
     finder = program.tstop_finder(with_landmarks)
     if finder is None:
-        return Tstops(np.array([end]), np.zeros(len(members), np.int64), 0.0, np.zeros(1, bool))
+        return Tstops.only(end, len(members))
 
-    # Members that agree on the params that matter here share their stops.
+    # Members that agree on the params that matter here share their tstops.
     varied = [members.params[name] for name in finder.params if np.ndim(members.params[name])]
     if varied:
         _, examples, group = np.unique(np.array(varied), axis=1, return_index=True, return_inverse=True)

@@ -1,22 +1,30 @@
-"""Which engine runs a model. Each is a module with `solve`, `diagnose` and perhaps `warnings`, `counts`."""
+"""Which solver runs a model. Each is imported on first use, since most runs need only one."""
 
 import importlib
-from types import ModuleType
 
 from lampdsl.codegen.outline import Outline
+from lampdsl.solvers.base import Solver
+from lampdsl.solvers.methods import JUMP_METHODS
+from lampdsl.solvers.problem import Problem
 
-JUMP_METHODS = ("gillespie", "tau-leap")
+_PACKAGES = {
+    "scipy": "ode.scipy",
+    "native": "ode.native",
+    "lockstep": "lockstep",
+    "jumps": "jumps",
+    "agents": "agents",
+}
 
 
-def engine_of(outline: Outline, method: str) -> ModuleType | None:
-    """None stands for the ODE and delay solvers, which `attempts.solve` runs at a tolerance."""
-    table = {
-        "agents": outline.has_agents,
-        "jumps": method in JUMP_METHODS,
-        "lockstep": outline.is_discrete or outline.has_noise,
-    }
-    package = next((name for name, applies in table.items() if applies), None)
-    return importlib.import_module(f"lampdsl.solvers.{package}.solver") if package else None
+def solver_for(problem: Problem) -> Solver:
+    outline, name = problem.outline, problem.settings.engine
+    if outline.has_agents:
+        name = "agents"
+    elif problem.settings.method in JUMP_METHODS:
+        name = "jumps"
+    elif outline.is_discrete or outline.has_noise:
+        name = "lockstep"
+    return importlib.import_module(f"lampdsl.solvers.{_PACKAGES[name]}.solver").SOLVER
 
 
 def is_random(outline: Outline, method: str) -> bool:

@@ -1,12 +1,13 @@
-"""Initial values with random draws in them, from each run's own stream. Every engine starts from these."""
+"""Initial values with random draws in them, from each run's own stream. Every solver starts from these."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from lampdsl.codegen.abi import INPUTS
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.compilation import kernel
 from lampdsl.runtime.evaluation import evaluate
 from lampdsl.runtime.program import Program
-from lampdsl.solvers.task import Floats, Ints
 
 # Python makes each call, so each takes many members.
 _LANES = 1024
@@ -23,10 +24,12 @@ def drawn_initial(
     """As [state, member]. The states that are `given` are not drawn, and the others follow them."""
     code = kernel(program, _describe, tuple(given))
     shape = len(program.outline.states), len(runs)
-    return evaluate(code, "initial", [start, seed, runs, *given.values()], [], params, shape, _LANES)
+    return evaluate(
+        code, "initial", [start, start, 0.0, seed, runs, *given.values()], [], params, shape, _LANES
+    )
 
 
-def _describe(program: Program, _: int, given: tuple[str, ...]) -> tuple[Any, None]:
+def _describe(program: Program, given: tuple[str, ...]) -> tuple[Any, None]:
     from lampdsl.codegen.llvm.module import kernel_source
     from lampdsl.codegen.passes.nan_propagation import InvalidDraws
     from lampdsl.model.system import State, in_dependency_order
@@ -42,4 +45,4 @@ def _describe(program: Program, _: int, given: tuple[str, ...]) -> tuple[Any, No
             values[lower(state.symbol)] = graph.rewrite([lower(state.value, exact=True)], values)[0]
     invalid_draws = InvalidDraws(graph)
     functions = {"initial": [invalid_draws.checked(values[state]) for state in equations.states]}
-    return kernel_source(equations, functions, ["t", "t.seed", "t.run", *inputs.values()], _LANES), None
+    return kernel_source(equations, functions, [*INPUTS, *inputs.values()], _LANES), None

@@ -7,11 +7,12 @@ from numpy.testing import assert_allclose
 
 import lampdsl
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
-from lampdsl.codegen.kernels.ode.kernel import model_kernel
 from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
-from lampdsl.simulation.run_options import Settings
-from lampdsl.solvers.ode.fallbacks import Problem, solve
-from lampdsl.solvers.task import Members
+from lampdsl.runtime.compilation import kernel
+from lampdsl.solvers.dispatch import solver_for
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.ode.native.solver import describe
+from lampdsl.solvers.problem import Problem, Settings
 
 FUNCTIONS = {
     **{
@@ -46,9 +47,9 @@ def test_the_method_integrates_each_operation(rate):
 
 
 def step_of(program, dt):
-    assert "taylor_series" in model_kernel(program).details.functions
-    problem = Problem(program, 0.0, np.array([dt]), Settings("native", "taylor", dt, None, None, 1))
-    outcome = solve(problem, Members({}, np.array([[1.0], [0.0]])), 0.9, np.empty((2, 1, 1)), lambda _: None)
+    assert "taylor_series" in kernel(program, describe).functions
+    problem = Problem(program, 0.0, np.array([dt]), Settings("native", "taylor", dt, 0.9, None, 1))
+    outcome = solver_for(problem).solve(problem, Members({}, np.array([[1.0], [0.0]])))
     assert outcome.step_counts[0] <= 2
     return outcome.y[:, 0, 0]
 

@@ -20,8 +20,6 @@ PATHS = {
     "agents": ("agents Fish = 3 {\n  trait age = 0\n  step { age += 1 }\n}", {"seed": 1}),
 }
 
-DRIFTED = pytest.mark.xfail(reason="each solver has a rule of its own")
-
 
 @pytest.fixture(params=PATHS)
 def run(request):
@@ -131,12 +129,10 @@ def test_events_give_the_same_values(run, text, expected):
 
 
 @pytest.mark.parametrize("text", EMPTIED.values(), ids=EMPTIED)
-@DRIFTED
 def test_a_species_that_rounding_leaves_below_zero_is_zero(run, text):
     assert set(run(text)["N"][2:]) == {0}
 
 
-@DRIFTED
 def test_other_events_see_an_emptied_species_as_zero(run):
     result = run(
         f"{EMPTIED['in two lines']}\nstate root = 1, below = 0, empty = 0\n"
@@ -145,7 +141,6 @@ def test_other_events_see_an_emptied_species_as_zero(run):
     assert [result[name][-1] for name in ("root", "below", "empty")] == [0, 0, 1]
 
 
-@DRIFTED
 def test_a_chain_of_events_may_be_long(run):
     """Twelve events in a ring fire 90 times each, so the instant has over a thousand rounds."""
     ring = "\n".join(f"when x == {k} {{ x = {k + 1} }}" for k in range(1, 12))
@@ -194,7 +189,6 @@ def test_a_run_of_no_length_fires_the_events_of_its_start(run):
 
 
 @pytest.mark.parametrize("path", ["map", "agents"])
-@DRIFTED
 def test_a_step_that_rounding_takes_below_zero_leaves_zero(path):
     text = "param a = 0.1, b = 0.2\nspecies N = 0.3, M = 1\nstep { if t == 1 { N -= a; N -= b } }\n"
     assert lampdsl.loads(text + PATHS[path][0]).simulate(until=3)["N"].tolist() == [0.3, 0.3, 0, 0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims.optimum import vertex
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 
 _STILL = 1e-7  # of the values' size
 _REPEATS = 1e-3

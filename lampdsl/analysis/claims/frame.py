@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lampdsl.solvers.task import Floats, Ints
+from lampdsl.runtime.arrays import Floats, Ints
 
 REPLICAS = 100
 SEED = 1

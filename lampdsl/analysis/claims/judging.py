@@ -11,12 +11,13 @@ from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.analysis.claims.verdicts import Found, Verdict, Verdicts
 from lampdsl.errors import Diagnostic, LampError
+from lampdsl.errors.validation import checked_seed, count, refuse
 from lampdsl.model.functions import Both, Either, Equal, Less, LessEqual, Negation
 from lampdsl.model.study import vocabulary
 from lampdsl.model.study.declarations import Claim, Measure
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program
-from lampdsl.simulation.run_options import Options, count, refuse, with_seed
-from lampdsl.solvers.task import Floats, Progress
+from lampdsl.runtime.reporting import Progress
 
 _FINEST_RTOL = 1e-12
 _MIN_RUNS = 10
@@ -53,7 +54,7 @@ def verify(
 ) -> Verdicts:
     """Without `runs`, a claim gets as many as it needs, within a limit."""
     seed = SEED if seed is None else seed
-    with_seed(Options(seed=seed), [])
+    checked_seed(seed)
     if runs is not None and (runs := count("runs", runs)) < _MIN_RUNS:
         refuse(f"runs must be at least {_MIN_RUNS}, to show how far chance could move a value")
     threads = None if threads is None else count("threads", threads)

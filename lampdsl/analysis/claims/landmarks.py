@@ -14,7 +14,7 @@ from lampdsl.model.functions import Less, LessEqual
 from lampdsl.model.statements import At, Every
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, System
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 
 _MOST = 20_000
 # A step is short if it is under this share of the window.
@@ -29,7 +29,7 @@ def landmarks(runs: Runs, word: Expr, frame: Frame, start: float, low: float, hi
         if frame.points == 1:
             with suppress(LampError):  # The measure itself meets that fault, and says so.
                 is_abrupt = _is_abrupt(part, runs.system(own))
-                steps = runs.trail(own, high, part if is_abrupt else None)
+                steps = runs.solver_steps(own, high, part if is_abrupt else None)
                 is_short = np.diff(steps) < _SHORT * (high - low)
                 found += [steps[:-1][is_short], steps[1:][is_short]]
     times = np.unique(np.concatenate(found))

@@ -20,7 +20,7 @@ from lampdsl.model.functions import Lookup, Select
 from lampdsl.model.placeholders import Delayed, Mark
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Param
-from lampdsl.solvers.task import Flags, Floats
+from lampdsl.runtime.arrays import Flags, Floats
 
 # The first grid of an argmax, fine and rough: for a cheap measure, an equilibrium, and one with chance in it.
 _GRIDS = {"cheap": (129, 86), "exact": (17, 9), "random": (17, 12)}
@@ -187,7 +187,7 @@ class Measurer:
         if solved.fault and np.isnan(column).any():
             self.faults.append(solved.fault)
         if self.effort.is_rough and self.runs.program.outline.has_noise and value != TIME:
-            column = column * (1 + _STEP_BIAS * (frame.times > solved.trajectories.plan.problem.start))
+            column = column * (1 + _STEP_BIAS * (frame.times > solved.trajectories.problem.start))
         if frame.in_runs:
             return column
         self.uses_one_run |= bool((np.ptp(column, axis=2) > 0).any())

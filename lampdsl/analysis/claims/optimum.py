@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lampdsl.solvers.task import Flags, Floats
+from lampdsl.runtime.arrays import Flags, Floats
 
 _FLAT = 1e-9  # of the values' size
 _LEVEL = 1e-12

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -19,20 +18,16 @@ from lampdsl.model.functions import Ceil, Equal, Floor, Modulo, Round
 from lampdsl.model.notation import Notation
 from lampdsl.model.rewriting import timed_expressions
 from lampdsl.model.system import TIME, System, symbol
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, Recipe, program_of
+from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.changes import Given, Setup, prepare_each, with_changes_written_in
-from lampdsl.simulation.chunking import solve_blocks
 from lampdsl.simulation.failure_log import FailureLog
-from lampdsl.simulation.in_memory import run_from
-from lampdsl.simulation.plan import Plan, calibrated, draft
-from lampdsl.simulation.run_options import Options, with_seed
-from lampdsl.simulation.timeline import Timing, check_size
+from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.solve import Values, calibrate, initial_values, run_from, solve, step_ends
+from lampdsl.simulation.timeline import Timing
 from lampdsl.simulation.trajectories import Trajectories
-from lampdsl.solvers.discontinuities import find_tstops
 from lampdsl.solvers.dispatch import is_random
-from lampdsl.solvers.ode import fallbacks
-from lampdsl.solvers.ode.scipy.solver import StepBudgetExceeded
-from lampdsl.solvers.task import Floats, Ints, Progress
 
 if TYPE_CHECKING:
     from lampdsl.simulation.cluster.workers import Workers
@@ -43,7 +38,6 @@ _MAX_SHARED_ROWS = 1_000_000
 # SciPy needs no compiler, but a measure solves many times. After one slow solve, the wait is worth it.
 _SLOW_SECONDS = 1.0
 _NUDGE = 1 + 2.0**-50
-_TRAIL_RTOL, _MAX_TRAIL_STEPS = 1e-8, 2_000
 
 
 @dataclass(frozen=True)
@@ -60,7 +54,7 @@ class Solved:
 
     @property
     def size(self) -> int:
-        outline = self.trajectories.plan.problem.program.outline
+        outline = self.trajectories.problem.outline
         return (
             len(self.trajectories.chosen)
             * len(self.trajectories.times)
@@ -80,7 +74,7 @@ class Solved:
             values = states[name] if name in (states := trajectories.states()) else self.lets[name]
         if len(times) < len(trajectories.times):
             values = values[:, np.searchsorted(trajectories.times, times - 1e-6)]
-        return values.reshape(trajectories.plan.points, trajectories.plan.runs, -1)
+        return values.reshape(*trajectories.shape, -1)
 
 
 class Runs:
@@ -102,7 +96,7 @@ class Runs:
         self._solved: dict[object, Solved] = {}
         self._equilibria: dict[object, Equilibria] = {}
         self._steps: dict[object, float] = {}
-        self._trails: dict[object, Floats] = {}
+        self._solver_steps: dict[object, Floats] = {}
         self._engine = "auto"
 
     def setup(self, frame: Frame, program: Program | None = None) -> Setup:
@@ -131,7 +125,7 @@ class Runs:
         return start, self._until if self._until is not None else value(ends[1]) if ends else None
 
     def method(self, frame: Frame) -> str:
-        """The runs of a model whose only chance lies in its flows are those of Gillespie's method."""
+        """The runs of a model that is random only through its flows are those of Gillespie's method."""
         return "gillespie" if frame.in_runs and not is_random(self.program.outline, "auto") else "auto"
 
     def is_random(self, frame: Frame) -> bool:
@@ -151,27 +145,14 @@ class Runs:
                 self._equilibria[key] = find_equilibria(program.system, partial(run_from, program))
             yield self._equilibria[key]
 
-    def trail(self, frame: Frame, until: float, watched: Expr | None) -> Floats:
-        """Where the solver's first steps end, at the frame's one point. It also has to follow `watched`.
-
-        For a model that only the native engine runs, these are just the times that no step may cross.
-        """
-        if (key := (frame.key, until, watched)) not in self._trails:
+    def solver_steps(self, frame: Frame, until: float, watched: Expr | None) -> Floats:
+        """Gives the `step_ends` at the frame's one point, of a solver that also has to follow `watched`."""
+        if (key := (frame.key, until, watched)) not in self._solver_steps:
             setup = self.setup(frame, None if watched is None else self.recording(watched, True)[0])
-            program, start = setup.program, float(np.min(self.span(frame)[0]))
-            is_native = program.outline.delays or program.outline.has_draws
-            engine, first = "native" if is_native else "scipy", np.arange(1)
-            options = Options("auto", None, _TRAIL_RTOL, None, engine, 1, None, self.seed)
-            plan, times = self._plan(setup, frame, options, start, until), [start]
-            members = plan.members(first, first)
-            stops = find_tstops(program, members, start, until, with_landmarks=True).times
-            if not is_native:
-                problem = replace(plan.problem, max_steps=_MAX_TRAIL_STEPS, trail=times)
-                y = np.empty((plan.rows, 1, len(problem.times)))
-                with suppress(StepBudgetExceeded):
-                    fallbacks.solve(problem, members, _TRAIL_RTOL, y, self._waiting)
-            self._trails[key] = np.unique([*times, *stops])
-        return self._trails[key]
+            timing = Timing(float(np.min(self.span(frame)[0])), until, last_only=True)
+            values = _values(setup, frame)
+            self._solver_steps[key] = step_ends(setup.program, values, timing, self.seed, self._waiting)
+        return self._solver_steps[key]
 
     def recording(self, value: Expr, is_summed: bool = False) -> tuple[Program, str]:
         """The model with a let for what is no column of it, such as a delay; and the name of that let.
@@ -203,43 +184,50 @@ class Runs:
         key = (setup.program.recipe.key, frame.key, times.tobytes(), runs, rtol, is_nudged)
         if key not in self._solved:
             options = Options(
-                self.method(frame), None, rtol, None, self._engine, self._threads, runs, self.seed
+                self.method(frame),
+                rtol=rtol,
+                engine=self._engine,
+                threads=self._threads,
+                runs=runs,
+                seed=self.seed,
             )
-            plan = self._plan(setup, frame, options, start, times[-1])
-            check_size(len(plan) * len(times) * (plan.rows + len(outline.lets)))
+            values, timing = _values(setup, frame), Timing.at(start, times)
             if outline.has_noise:
-                plan = plan.with_step(self._step(self._plan(setup, frame, options, start, end), frame))
-            plan = replace(plan, problem=replace(plan.problem, times=times))
-            self._keep(key, self._finished(_nudged(plan) if is_nudged else plan, frame))
+                whole = Timing(start, end, last_only=True)
+                options = replace(options, dt=self._step(setup.program, values, whole, options, frame))
+            if is_nudged:
+                values |= _nudged(setup.program, initial_values(setup.program, values, timing, options))
+            self._keep(key, self._run(setup.program, values, timing, options, frame))
         self._solved[key] = self._solved.pop(key)  # The oldest goes first.
         return self._solved[key]
 
-    def _step(self, whole: Plan, frame: Frame) -> float:
-        """One for all the measures of a run, so that they see the same paths."""
-        if (key := (frame.key, whole.problem.times[-1])) not in self._steps:
-            self._steps[key] = calibrated(whole, self._waiting).problem.settings.dt or 1.0
+    def _step(self, program: Program, values: Values, whole: Timing, options: Options, frame: Frame) -> float:
+        """Gives one step for all the measures of a run, so that they see the same paths."""
+        if (key := (frame.key, whole.until)) not in self._steps:
+            found = calibrate(program, values, whole, options, self._waiting)
+            self._steps[key] = found.problem.settings.dt or 1.0
         return self._steps[key]
 
-    def _plan(self, setup: Setup, frame: Frame, options: Options, start: float, until: float) -> Plan:
-        def values(points: Ints) -> dict[str, Floats | float]:
-            return {**setup.numbers, **frame.at(points).values}
-
-        options = with_seed(options, [self.program.outline, setup.program.outline])
-        return draft(setup.program, frame.points, values, Timing(start, until, last_only=True), options, 1)
-
-    def _finished(self, plan: Plan, frame: Frame) -> Solved:
+    def _run(
+        self, program: Program, values: Values, timing: Timing, options: Options, frame: Frame
+    ) -> Solved:
         def naming(member: int) -> str:
-            point, run = divmod(member, plan.runs)
+            point, run = divmod(member, options.runs or 1)
             words = [f"in the scenario {frame.scenario}"] * bool(frame.scenario)
             words += [f"with {name} = {values[point]:.6g}" for name, values in frame.values.items()]
-            return ", ".join(words + [f"in run {run} of seed {self.seed}"] * plan.is_random)
+            return ", ".join(words + [f"in run {run} of seed {self.seed}"] * bool(options.runs))
 
-        began = time.thread_time()
-        plan, log = calibrated(plan, self._waiting), FailureLog(len(plan), "runs")
-        log.warn(plan.warnings)
-        everyone = [np.arange(len(plan))]
-        (trajectories,) = solve_blocks(
-            plan, log, self._waiting, blocks=everyone, naming=naming, workers=self.workers
+        began, log = time.thread_time(), FailureLog(frame.points * (options.runs or 1), "runs")
+        trajectories = solve(
+            program,
+            values,
+            timing,
+            options,
+            self._waiting,
+            points=frame.points,
+            log=log,
+            naming=naming,
+            workers=self.workers,
         )
         if time.thread_time() - began > _SLOW_SECONDS:
             self._engine = "native"
@@ -257,15 +245,18 @@ class Runs:
         self._solved[key] = solved
 
 
+def _values(setup: Setup, frame: Frame) -> dict[str, Floats | float]:
+    return {**setup.numbers, **frame.values}
+
+
 def _is_smooth(system: System) -> bool:
     """A map that counts would take a nudge for a change."""
     values = (*timed_expressions(system), *(let.value for let in system.lets))
     return not any(value.has(Equal, Floor, Ceil, Round, Modulo) for value in values)
 
 
-def _nudged(plan: Plan) -> Plan:
+def _nudged(program: Program, initial: Floats) -> dict[str, Floats]:
     """Starts a few roundings away. That is lost again, unless the map is chaotic."""
-    outline, everyone = plan.problem.program.outline, np.arange(plan.points)
-    initial = plan.members(everyone, everyone).initial
-    starts = {s.name: row * _NUDGE for s, row in zip(outline.states, initial, strict=True) if not s.private}
-    return replace(plan, values=lambda at: {**plan.values(at), **{n: v[at] for n, v in starts.items()}})
+    return {
+        s.name: row * _NUDGE for s, row in zip(program.outline.states, initial, strict=True) if not s.private
+    }

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 
 # Primes, so that neither falls into step with a season, or with the other.
 _PANELS = {False: 1009, True: 617}

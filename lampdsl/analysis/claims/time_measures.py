@@ -12,8 +12,8 @@ from lampdsl.analysis.claims import cycles, optimum, sampling
 from lampdsl.analysis.claims.frame import Frame
 from lampdsl.analysis.claims.landmarks import landmarks
 from lampdsl.model.study import vocabulary
+from lampdsl.runtime.arrays import Floats
 from lampdsl.simulation.timeline import check_size
-from lampdsl.solvers.task import Floats
 
 if TYPE_CHECKING:
     from lampdsl.analysis.claims.measurer import Measurer

@@ -22,7 +22,7 @@ from lampdsl.analysis.reduction.omissions import is_random
 from lampdsl.analysis.roots.found import Root
 from lampdsl.model.system import System
 from lampdsl.runtime.program import Program
-from lampdsl.simulation.in_memory import run_from
+from lampdsl.simulation.solve import run_from
 
 # Where in the range all equilibria are sought. However many are used, they are spread evenly.
 _SHARES = (GENERIC, 0.00031, 0.99967, *(np.arange(2, 16) * GENERIC % 1))

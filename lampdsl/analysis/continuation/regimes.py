@@ -6,7 +6,6 @@ run four times as long gives the same; so only the members near a boundary betwe
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +20,13 @@ from lampdsl.analysis.reduction.omissions import is_random
 from lampdsl.analysis.reduction.skeleton import own_states
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.system import System
+from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.program import Program
-from lampdsl.simulation.plan import calibrated, draft
-from lampdsl.simulation.run_options import Options, with_seed
+from lampdsl.runtime.reporting import Progress
+from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.solve import solve
 from lampdsl.simulation.timeline import Timing
-from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
-from lampdsl.solvers.task import Ints, Progress
+from lampdsl.simulation.trajectories import Trajectories
 
 Words = NDArray[np.str_]
 
@@ -43,7 +43,9 @@ def attractors(
     is_map = program.outline.is_discrete
     values = axis.centres(800 if is_map else 200)
     samples = 128 if is_map else 512
-    fates = _Fates(program, {axis.name: values}, kept=samples * (2 if is_map else _WINDOWS), threads=threads)
+    fates = _Regimes(
+        program, {axis.name: values}, kept=samples * (2 if is_map else _WINDOWS), threads=threads
+    )
     fates.decide(until, time_limit, samples, lambda _: None)
     names = (state.name for state in own_states(program.system))
     state = Values(zip(names, map(read_only, fates.last), strict=True))
@@ -68,7 +70,7 @@ def find_regimes(
     values = {axis.name: read_only(axis.centres(64)) for axis in axes}
     grids = np.meshgrid(*values.values(), indexing="ij")
     members = {name: grid.ravel() for name, grid in zip(values, grids, strict=True)}
-    fates, limit = _Fates(program, members, kept=0, threads=threads), Budget(time_limit).limit
+    fates, limit = _Regimes(program, members, kept=0, threads=threads), Budget(time_limit).limit
     notes = ["Each cell is one run from the model's initial values; other starts may end otherwise."]
     if not fates.decide(until, limit, 128, progress):
         notes.append(
@@ -91,7 +93,7 @@ def find_regimes(
     )
 
 
-class _Fates:
+class _Regimes:
     """`persists` is [state, member], and `last` [state, member, sample]."""
 
     def __init__(
@@ -161,15 +163,10 @@ def _times(start: float, length: float, samples: int, is_map: bool) -> Array:
 def _run(
     program: Program, given: Mapping[str, Array], start: float, times: Array, threads: int | None
 ) -> Trajectories:
-    outline, count = program.outline, len(next(iter(given.values())))
-    rtol = None if outline.is_discrete or outline.has_noise else 1e-9
-    options = with_seed(Options(rtol=rtol, engine="native", threads=threads, seed=0), [outline])
-    timing = Timing(start, float(times[-1]), last_only=True)
-    plan = draft(
-        program, count, lambda chosen: {n: v[chosen] for n, v in given.items()}, timing, options, count
+    rtol = None if program.outline.is_discrete or program.outline.has_noise else 1e-9
+    return solve(
+        program, given, Timing.at(start, times), Options(rtol=rtol, engine="native", threads=threads)
     )
-    plan = calibrated(replace(plan, problem=replace(plan.problem, times=times)), lambda _: None)
-    return solve_trajectories(plan, np.arange(count), lambda _: None, lambda _: None)
 
 
 def _judged(y: Array, species: Mask) -> tuple[Words, Mask]:

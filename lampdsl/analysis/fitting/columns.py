@@ -10,7 +10,7 @@ from lampdsl.analysis.fitting.data_source import Reading, listed, slips
 from lampdsl.analysis.fitting.headings import REPLICATES, VALUES, Headings, splits
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic, did_you_mean
-from lampdsl.simulation.run_options import refuse
+from lampdsl.errors.validation import refuse
 from lampdsl.syntax.names import normal_name
 from lampdsl.tables import Table
 from lampdsl.tables.grid import choices, folded, quoted

@@ -12,7 +12,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from lampdsl.errors import Diagnostic, ModelError, Source, UsageError
-from lampdsl.simulation.run_options import refuse
+from lampdsl.errors.validation import refuse
 from lampdsl.syntax.source_files import read_data
 from lampdsl.tables import Conventions, Table, parse_table
 from lampdsl.tables.dates import names_an_origin

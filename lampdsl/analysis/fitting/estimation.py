@@ -19,11 +19,12 @@ from lampdsl.analysis.fitting.scenario_text import scenario_text
 from lampdsl.analysis.fitting.uncertainty import Uncertainty, uncertainty_at
 from lampdsl.analysis.fitting.unknowns import Space, free_names, set_free
 from lampdsl.errors import Diagnostic, RunError
+from lampdsl.errors.validation import count, refuse
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program
-from lampdsl.simulation.plan import within
-from lampdsl.simulation.run_options import Options, count, refuse, with_seed
+from lampdsl.runtime.reporting import Progress, within
+from lampdsl.simulation.run_options import Options, with_seed
 from lampdsl.solvers.dispatch import is_random
-from lampdsl.solvers.task import Floats, Progress
 
 _MAX_STARTS = 1_000_000
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

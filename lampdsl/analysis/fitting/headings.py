@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from itertools import pairwise
 
 from lampdsl.errors import Diagnostic, ModelError
-from lampdsl.simulation.run_options import refuse
+from lampdsl.errors.validation import refuse
 from lampdsl.tables import Table, numbers
 from lampdsl.tables.grid import choices, folded, quoted
 from lampdsl.tables.headers import is_value

@@ -10,8 +10,8 @@ from lampdsl.analysis.fitting.columns import Series, match_columns
 from lampdsl.analysis.fitting.data_source import Data, Reading, in_terms_of_options, open_table
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic, ModelError, Span
-from lampdsl.simulation.run_options import finite, refuse
-from lampdsl.solvers.task import Flags, Floats, Ints
+from lampdsl.errors.validation import finite, refuse
+from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.tables import Table, dates
 
 _WHOLE_STEP = 1e-9

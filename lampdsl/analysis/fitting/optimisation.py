@@ -11,8 +11,8 @@ from scipy.optimize import least_squares
 
 from lampdsl.analysis.fitting.residuals import Misfit, squares
 from lampdsl.analysis.fitting.unknowns import Space
-from lampdsl.simulation.plan import within
-from lampdsl.solvers.task import Floats, Progress
+from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.reporting import Progress, within
 
 # One start in this many is improved, and no fewer than the least.
 _SHARE, _LEAST, _MAX_VALUES = 16, 16, 20_000_000

@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from lampdsl.errors import Diagnostic
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, program_of
-from lampdsl.simulation.plan import Plan, SolvedMembers, calibrated, draft
+from lampdsl.runtime.reporting import Progress
+from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.solve import calibrate, solve
 from lampdsl.simulation.timeline import Timing
-from lampdsl.simulation.trajectories import solve_trajectories
-from lampdsl.solvers.task import Floats, Ints, Progress
+from lampdsl.simulation.trajectories import Trajectories
 from lampdsl.syntax.names import slope_name
 
 FINE_RTOL = 1e-10
@@ -56,15 +58,15 @@ class Predictor:
 
     def refined(self, values: Floats, times: Floats) -> tuple["Predictor", tuple[Diagnostic, ...]]:
         """With the tolerance and the quadrature that these values need, and any doubt of their accuracy."""
-        plan = calibrated(self._plan(self.program, values, times, self.options), self.pulse)
-        rtol = self.options.rtol or min(plan.rtol, FINE_RTOL)
-        return replace(self, program=plan.problem.program, rtol=rtol), plan.warnings
+        given, options = self._given(values), self._native(self.options)
+        found = calibrate(self.program, given, Timing.at(self.start, times), options, self.pulse)
+        rtol = self.options.rtol or min(found.problem.settings.rtol or FINE_RTOL, FINE_RTOL)
+        return replace(self, program=found.problem.program, rtol=rtol), found.warnings
 
     def failure(self, values: Floats, times: Floats) -> Diagnostic | None:
-        """Why the first member's run fails, if it does."""
-        plan, chunks = self._plan(self.program, values[:1], times, self._options()), list[SolvedMembers]()
-        trajectories = solve_trajectories(plan, np.arange(1), chunks.append, self.pulse)
-        return None if trajectories.succeeded[0] else chunks[0].diagnose(0)
+        """Says why the first member's run fails, if it does."""
+        self._solve(self.program, values[:1], times, log := FailureLog(1, "runs"))
+        return log.errors()[0] if log.failed else None
 
     def _options(self) -> Options:
         if self.program.outline.is_discrete or self.options.dt is not None:
@@ -72,20 +74,22 @@ class Predictor:
         rtol = max(self.rtol / _DIFFERENCING_GAIN, _FINEST_RTOL) if self.obstacle else self.rtol
         return replace(self.options, rtol=self.options.rtol or rtol)
 
-    def _plan(self, program: Program, values: Floats, times: Floats, options: Options) -> Plan:
-        def given(chosen: Ints) -> dict[str, Floats]:
-            return dict(zip(self.free, values[chosen].T, strict=True))
+    def _native(self, options: Options) -> Options:
+        """The native engine pays even for one member at a time, since there will be many."""
+        is_open = options.engine == "auto" and str(options.method).lower() == "auto"
+        return replace(options, engine="native") if is_open else options
 
-        if options.engine == "auto" and str(options.method).lower() == "auto":
-            options = replace(options, engine="native")  # Even one member at a time: there will be many.
-        timing = Timing(self.start, _decimal(times[-1], program), last_only=True)
-        plan = draft(program, len(values), given, timing, options, len(values))
-        problem = replace(plan.problem, times=times)
-        return replace(plan, problem=problem, rtol=options.rtol or plan.rtol)
+    def _given(self, values: Floats) -> dict[str, Floats]:
+        return dict(zip(self.free, values.T, strict=True))
+
+    def _solve(
+        self, program: Program, values: Floats, times: Floats, log: FailureLog | None = None
+    ) -> Trajectories:
+        timing, options = Timing.at(self.start, times), self._native(self._options())
+        return solve(program, self._given(values), timing, options, self.pulse, calibrates=False, log=log)
 
     def _run(self, program: Program, values: Floats, names: Sequence[str], times: Floats) -> Floats:
-        plan = self._plan(program, values, times, self._options())
-        trajectories = solve_trajectories(plan, np.arange(len(values)), lambda _: None, self.pulse)
+        trajectories = self._solve(program, values, times)
         found = trajectories.states()
         if not found.keys() >= set(names):
             found |= trajectories.lets()
@@ -105,11 +109,6 @@ class Predictor:
                 np.isnan(ahead), behind, np.where(np.isnan(behind), ahead, (ahead + behind) / 2)
             )
         return middle[:, 0], np.moveaxis(slopes, 1, -1)
-
-
-def _decimal(time: float, program: Program) -> float:
-    """A map's span must be whole steps as decimals, which 0.1 + 4 as a double may not be."""
-    return float(f"{time:.15g}") if program.outline.is_discrete else float(time)
 
 
 def obstacle_to_exact_slopes(program: Program, free: tuple[str, ...]) -> str | None:

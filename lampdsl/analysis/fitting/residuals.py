@@ -8,7 +8,7 @@ import numpy as np
 from lampdsl.analysis.fitting.observations import Observations
 from lampdsl.analysis.fitting.prediction import Predictor
 from lampdsl.analysis.fitting.scales import Scale
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 
 _BLOCK_VALUES = 5_000_000
 _CURVE_POINTS = (400, 4000)

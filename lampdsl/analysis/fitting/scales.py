@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lampdsl.simulation.run_options import refuse
-from lampdsl.solvers.task import Floats
+from lampdsl.errors.validation import refuse
+from lampdsl.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

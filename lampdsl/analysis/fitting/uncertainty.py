@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from lampdsl.analysis.fitting.optimisation import Optimum
 from lampdsl.analysis.fitting.unknowns import Space
-from lampdsl.solvers.task import Flags, Floats
+from lampdsl.runtime.arrays import Flags, Floats
 
 # A derivative, or a mixture of them, that is this small beside the others is the solver's error.
 _EXACT_NOISE, _DIFFERENCE_NOISE = 1e-7, 1e-5

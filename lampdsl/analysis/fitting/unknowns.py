@@ -10,9 +10,9 @@ import numpy as np
 
 from lampdsl.analysis.fitting.observations import Observations
 from lampdsl.errors import did_you_mean
+from lampdsl.errors.validation import refuse
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, program_of
-from lampdsl.simulation.run_options import refuse
-from lampdsl.solvers.task import Floats
 from lampdsl.syntax.names import normal_name
 
 Range = tuple[float, float]

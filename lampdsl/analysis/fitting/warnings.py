@@ -11,7 +11,7 @@ from lampdsl.analysis.fitting.uncertainty import Uncertainty
 from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.errors import Diagnostic
 from lampdsl.errors.wording import joined
-from lampdsl.solvers.task import Flags
+from lampdsl.runtime.arrays import Flags
 
 # Two estimates are hard to tell apart if they go together this closely, and each is this unsure, relatively.
 _CORRELATED, _UNSURE = 0.99, 0.2

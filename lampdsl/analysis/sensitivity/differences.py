@@ -8,7 +8,7 @@ import numpy as np
 from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.sensitivity.question import Question
 from lampdsl.errors import LampError
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 
 # Relative to each value, and tried in turn. Runs with the same seeds differ little, but not smoothly.
 _STEPS, _STEP_WITH_CHANCE = (1e-3, 1e-4, 1e-5, 1e-6), 0.025

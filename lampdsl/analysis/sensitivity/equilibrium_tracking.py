@@ -15,7 +15,7 @@ from lampdsl.analysis.equilibria.field import field_in, jacobian_of, param_value
 from lampdsl.analysis.findings import Equilibria, Equilibrium, Values
 from lampdsl.analysis.reduction.skeleton import has_memory
 from lampdsl.model.system import START, System
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 
 _MAX_ITERATIONS = 40
 _CONVERGED, _DISTINCT, _MARGINAL = 1e-11, 1e-6, 1e-10

@@ -17,9 +17,9 @@ from lampdsl.model.functions import Lookup
 from lampdsl.model.placeholders import Mark
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import START, TIME, Let, Param, System, symbol
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, program_of
 from lampdsl.simulation.changes import Setup
-from lampdsl.solvers.task import Floats
 from lampdsl.syntax.names import slope_name
 
 _MAX_EQUATIONS = 1000

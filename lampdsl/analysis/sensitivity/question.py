@@ -15,12 +15,12 @@ from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.analysis.findings import Values
 from lampdsl.errors import Diagnostic, RunError, UsageError, did_you_mean
+from lampdsl.errors.validation import finite
 from lampdsl.model.elaborate.faults import listed
 from lampdsl.model.study import vocabulary
 from lampdsl.model.study.declarations import Measure
 from lampdsl.model.system import START, TIME, Let, Param, System
-from lampdsl.simulation.run_options import finite
-from lampdsl.solvers.task import Floats
+from lampdsl.runtime.arrays import Floats
 from lampdsl.syntax.names import normal_name
 
 Range: TypeAlias = tuple[float, float]

@@ -9,14 +9,14 @@ from lampdsl.analysis.sensitivity.findings import Elasticities, Indices
 from lampdsl.analysis.sensitivity.forward import ExtendedRuns, Slopes
 from lampdsl.analysis.sensitivity.question import Vary, asked, refuse
 from lampdsl.analysis.sensitivity.sobol import find_indices
+from lampdsl.errors.validation import checked_seed, count, finite
 from lampdsl.model.study import vocabulary
 from lampdsl.model.study.claims import read_measure
 from lampdsl.model.study.declarations import Measure
 from lampdsl.runtime.program import Program
+from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.changes import Given, with_changes_written_in
 from lampdsl.simulation.cluster import connected
-from lampdsl.simulation.run_options import Options, count, finite, with_seed
-from lampdsl.solvers.task import Progress
 
 _RUNS, _MIN_RUNS = 1000, 10
 
@@ -51,7 +51,7 @@ def find_sensitivity(
         )
     if request.runs is not None and count("runs", request.runs) < _MIN_RUNS:
         refuse(f"runs must be at least {_MIN_RUNS}")
-    with_seed(Options(seed=request.seed), [])
+    checked_seed(request.seed)
     changed = with_changes_written_in(program, request.scenario, request.given)
     measure = read_measure(changed.system, of, "--of") if isinstance(of, str) else of
     done = 0.0

@@ -8,8 +8,9 @@ from lampdsl.analysis.sensitivity.equilibrium_tracking import FollowingRuns
 from lampdsl.analysis.sensitivity.findings import Indices
 from lampdsl.analysis.sensitivity.question import Question, refuse
 from lampdsl.errors import Diagnostic, RunError
-from lampdsl.simulation.run_options import count
-from lampdsl.solvers.task import Floats, Progress
+from lampdsl.errors.validation import count
+from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.reporting import Progress
 
 RTOL = 1e-7
 SAMPLES = 1024

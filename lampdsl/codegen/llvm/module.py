@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from lampdsl.codegen.abi import LANES
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import TRUTH_VALUED, Node, schedule
 from lampdsl.codegen.llvm.interleaving import Interleaving
@@ -29,13 +30,14 @@ class KernelSource:
     text: str
     params: tuple[str, ...]
     constant_rows: int
+    functions: tuple[str, ...]
 
 
 def kernel_source(
     equations: Equations,
     outputs: Mapping[str, Sequence[Node]],
     inputs: Sequence[str],
-    lanes: int,
+    lanes: int = LANES,
     width: int = 8,
     used: int | None = None,
     interleavings: Mapping[str, Interleaving] | None = None,
@@ -84,7 +86,7 @@ def kernel_source(
     printers = {name: OverlapPrinter(each, places | constants, lanes) for name, each in overlaps.items()}
     text = module_text(functions, tables, used or lanes, printers)
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
-    return KernelSource(text, tuple(names[node] for node in params), len(constants))
+    return KernelSource(text, tuple(names[node] for node in params), len(constants), (*functions, *overlaps))
 
 
 def module_text(

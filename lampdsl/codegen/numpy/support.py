@@ -66,22 +66,25 @@ def tstop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple
     return text, tuple(param.name for param, node in params if node in used)
 
 
-def event_code(equations: Equations) -> tuple[str, tuple[int, list[int] | None]] | None:
-    """The `rates`, `settle` and `watch` of `Dynamics`; the count of held values, and the watched states.
+def event_code(equations: Equations) -> tuple[str, tuple[object, ...]] | None:
+    """Gives the text of `rates`, `event_round` and `watch`, and the other fields of `EventCode`.
 
-    `given` holds the start, the span, the held values and the bounds. None if the model has no instants.
+    `given` holds the start, the span, the discrete state, the tolerances and the bounds. The result is None
+    if the model has neither events nor switches.
     """
     dynamics = Dynamics(equations)
     if not dynamics.has_events:
         return None
     functions = {
         "rates(t, y, p, given)": dynamics.rates,
-        "settle(t, y, p, given)": dynamics.round,
+        "event_round(t, y, p, given)": dynamics.events.round,
         "watch(_from, t, y, p, given)": dynamics.watch,
     }
-    held = dynamics.events.held
-    text = support_text(equations, functions, ["t.start", "t.span", *held, *dynamics.bounds])
-    return text, (len(held), dynamics.watched if dynamics.events.watched else None)
+    events = dynamics.events
+    given = ["t.start", "t.span", *events.discrete, *events.tolerances.values(), *dynamics.bounds]
+    watched = dynamics.watched if events.watched else None
+    details = len(events.discrete), events.memory, list(events.tolerances), watched
+    return support_text(equations, functions, given), details
 
 
 def series_reach(equations: Equations) -> tuple[str, list[Any]] | None:

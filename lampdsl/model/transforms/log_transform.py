@@ -10,8 +10,8 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from lampdsl.codegen.outline import LARGEST_LOG, LOG_OF_ZERO
-from lampdsl.model.functions import Equal, Less, Maximum, Select
+from lampdsl.model.functions import Both, Equal, Less, LessEqual, Maximum, Select
+from lampdsl.model.numerics import EVENT_SLACK, LARGEST_LOG, LOG_OF_ZERO
 from lampdsl.model.statements import Action, Assign, Block, Branch, Event, When
 from lampdsl.model.system import Delay, Let, State, System, symbol
 from lampdsl.model.transforms.proportional import Factoring
@@ -31,8 +31,12 @@ def _followed(name: str) -> Expr:
     return symbol(f"{name} as followed")
 
 
-def _log(value: Expr, shift: Expr = sympy.S.Zero) -> Expr:
-    return Select(Equal(value, 0), int(LOG_OF_ZERO), shift + sympy.log(value, evaluate=False))
+def _log(value: Expr, shift: Expr = sympy.S.Zero, former: Expr | None = None) -> Expr:
+    """Gives `shift + log(value)`. A value within rounding below zero, beside the `former` one, is zero."""
+    is_zero = Equal(value, 0)
+    if former is not None:
+        is_zero = Both(LessEqual(value, 0), LessEqual(-sympy.Rational(str(EVENT_SLACK)) * former, value))
+    return Select(is_zero, int(LOG_OF_ZERO), shift + sympy.log(value, evaluate=False))
 
 
 class _Form:
@@ -82,7 +86,7 @@ class _Form:
             return action
         value, species, followed = action.value, symbol(action.name), _followed(action.name)
         if self._is_log[action.name] and self.factoring.divides(species, value):
-            value = _log(self.factoring.per_capita(value, species), followed)
+            value = _log(self.factoring.per_capita(value, species), followed, former=sympy.S.One)
         elif self._is_log[action.name]:
-            value = _log(value)
+            value = _log(value, former=species)
         return replace(action, name=followed.name, value=value)

@@ -6,7 +6,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from lampdsl.runtime.simd.kinds import AHEAD, GROUP
+from lampdsl.codegen.abi import GROUP
+from lampdsl.runtime.simd.kinds import AHEAD
 from lampdsl.runtime.simd.lane_types import DOUBLE, INDEX, kernel, rows
 from lampdsl.runtime.simd.lanes import emit_prefetch, inlined, operation
 

@@ -1,12 +1,11 @@
-"""The kinds of field in a job: a class of annotations that Python fills and a compiled stepper reads."""
+"""The kinds of field in a workspace: a class of annotations that Python fills and a stepper reads."""
 
 import ctypes
 from functools import cache
 from typing import Annotated, Any, TypeAlias, get_type_hints
 
-LANES = 32
-# The Taylor method takes its steps for so many neighbours at a time.
-GROUP = 16
+from lampdsl.codegen.abi import LANES
+
 # In doubles: how far before a series of writes its memory is fetched. More would crowd the nearest cache.
 AHEAD = 4
 
@@ -23,10 +22,21 @@ Kernel: TypeAlias = Annotated[Any, "kernel"]
 _C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double, "lanes": ctypes.c_double * LANES}
 
 
+_PLAIN_KINDS: dict[object, str] = {
+    int: "int",
+    bool: "int",
+    float: "float",
+    list[int]: "ints",
+    tuple[int, ...]: "ints",
+    tuple[bool, ...]: "ints",
+    tuple[float, ...]: "floats",
+}
+
+
 @cache
 def field_kinds(ws: type) -> dict[str, str]:
     hints = get_type_hints(ws, include_extras=True).items()
-    return {name: hint.__name__ if hint in (int, float) else hint.__metadata__[0] for name, hint in hints}
+    return {name: _PLAIN_KINDS.get(hint) or hint.__metadata__[0] for name, hint in hints}
 
 
 @cache

@@ -22,7 +22,8 @@ from numba.extending import (
     register_model,
 )
 
-from lampdsl.runtime.simd.kinds import LANES, field_kinds, structure_of
+from lampdsl.codegen.abi import LANES
+from lampdsl.runtime.simd.kinds import field_kinds, structure_of
 
 DOUBLE, INDEX = ir.DoubleType(), ir.IntType(64)
 VECTOR = ir.VectorType(DOUBLE, LANES)

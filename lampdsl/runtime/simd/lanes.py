@@ -10,7 +10,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lampdsl.runtime.simd.kinds import LANES, Lanes, Mask
+from lampdsl.codegen.abi import LANES
+from lampdsl.runtime.simd.kinds import Lanes, Mask
 from lampdsl.runtime.simd.lane_types import INDEX, VECTOR, WorkspaceType, kernel, lanes, mask, rows
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -126,6 +127,11 @@ def first_lane(builder: Any, chosen: Any) -> Any:
 
 
 @operation(types.int64, types.int64)
+def lane_count(builder: Any, chosen: Any) -> Any:
+    return builder.ctpop(chosen)
+
+
+@operation(types.int64, types.int64)
 def other_lanes(builder: Any, chosen: Any) -> Any:
     return builder.and_(chosen, builder.sub(chosen, INDEX(1)))
 
@@ -135,7 +141,7 @@ def _by_lane(_: Any, ws: WorkspaceType) -> Any:
     return WorkspaceType(ws.ws, by_lane=True)(ws), lambda context, builder, sig, args: args[0]
 
 
-# The job with its Lanes as arrays, to read or write one lane: `by_lane(job).t[lane] = 0`.
+# The workspace with its Lanes as arrays, to read or write one lane: `by_lane(ws).t[lane] = 0`.
 by_lane: Any = _by_lane
 
 
@@ -153,6 +159,11 @@ def fetch_and_add(builder: Any, values: Any, index: Any, amount: Any) -> Any:
 def read_shared(builder: Any, values: Any, index: Any) -> Any:
     """Reads what another thread may write."""
     return builder.load_atomic(builder.gep(values, [index]), "monotonic", 8)
+
+
+@operation(types.CPointer(types.float64), types.int64)
+def floats_at(builder: Any, address: Any) -> Any:
+    return builder.inttoptr(address, ir.DoubleType().as_pointer())
 
 
 def emit_prefetch(builder: Any, place: Any) -> Any:

@@ -17,8 +17,9 @@ from distributed.comm.addressing import parse_address, parse_host_port
 from distributed.comm.registry import get_backend
 
 from lampdsl.errors import Diagnostic, RunError
-from lampdsl.runtime.waiting import POLL_SECONDS, while_reporting
-from lampdsl.simulation.run_options import refuse, thread_count
+from lampdsl.errors.validation import refuse
+from lampdsl.runtime.reporting import POLL_SECONDS, while_reporting
+from lampdsl.simulation.run_options import thread_count
 
 ANSWER_SECONDS = 5
 _START_SECONDS = 120

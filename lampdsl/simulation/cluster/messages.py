@@ -14,10 +14,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from lampdsl.runtime.simd.kinds import LANES
+from lampdsl.codegen.abi import LANES
+from lampdsl.runtime.arrays import Floats, Ints
+from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.chunks import Chunk, solve_chunk
 from lampdsl.simulation.plan import Plan
-from lampdsl.solvers.task import Floats, Ints, Progress
 
 # Loading code is not safe on two threads, so a worker solves one piece at a time, on all its threads.
 _TURN = threading.Lock()

@@ -12,12 +12,12 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from lampdsl.errors import Diagnostic, RunError
+from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.release import release
-from lampdsl.runtime.waiting import while_reporting
+from lampdsl.runtime.reporting import Progress, while_reporting
 from lampdsl.simulation.chunks import Chunk
 from lampdsl.simulation.cluster.messages import packed_order, packed_plan, processor_of
 from lampdsl.simulation.plan import Plan
-from lampdsl.solvers.task import Ints, Progress
 
 SECONDS_WITHOUT_WORKERS = 60
 _SECONDS_BETWEEN_COUNTS = 1.0

@@ -2,32 +2,22 @@
 
 import numpy as np
 
+from lampdsl.codegen.abi import Status
 from lampdsl.codegen.kernels.agents.abi import Schedule
 from lampdsl.errors import Diagnostic
 from lampdsl.solvers.agents.capacity import LIMIT_VARIABLE, limit_of
-from lampdsl.solvers.agents.steppers.workspace import BY_THE_STEP, FAULT_FIELDS
-from lampdsl.solvers.constants import Status
-from lampdsl.solvers.diagnosis import UNDEFINED_HINT, bad_start, bad_value, chatter
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.task import Floats, Members, Outcome
+from lampdsl.solvers.agents.steppers.workspace import FAULT_FIELDS
+from lampdsl.solvers.diagnosis import UNDEFINED_HINT, faulty_state
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem
+
+# The outcome's table of the slots from `Slot.FAULT` on.
+FAULT = "fault"
 
 
-class AgentOutcome(Outcome):
-    """`faults` holds, for each member, the slots from FAULT on."""
-
-    def __init__(self, y: Floats, schedule: Schedule) -> None:
-        super().__init__(y)
-        self.schedule = schedule
-        self.faults = np.zeros((y.shape[1], FAULT_FIELDS))
-
-
-def explain(problem: Problem, members: Members, outcome: AgentOutcome, member: int) -> Diagnostic:
-    status, culprit, schedule = outcome.status[member], outcome.culprits[member], outcome.schedule
-    if status == Status.BAD_START:
-        return bad_start(problem, members, outcome, member)
-    if status == Status.CHATTER:
-        return chatter(problem, outcome, member)
-    has_stepped = outcome.step_counts[member] > 0
+def explain(problem: Problem, schedule: Schedule, outcome: Outcome, member: int) -> Diagnostic:
+    status, culprit = outcome.status[member], outcome.culprits[member]
+    has_stepped = outcome.end_times[member] > problem.start
     when = f"in the step from t = {outcome.end_times[member] - 1:.15g}" if has_stepped else "at the start"
     if status == Status.TOO_MANY:
         kind = schedule.kinds[culprit]
@@ -38,24 +28,20 @@ def explain(problem: Problem, members: Members, outcome: AgentOutcome, member: i
         return Diagnostic(
             "E560", message, kind.span, f"{cure}; the variable {LIMIT_VARIABLE} sets another limit"
         )
-    number, *shown = outcome.faults[member]
+    number, *shown = outcome.table(FAULT, FAULT_FIELDS)[:, member]
     if number:
         failure = schedule.failures[int(number) - 1]
         message = failure.message.format(*(f"{value:.12g}" for value in shown))
         return Diagnostic(failure.code, f"{message} {when}", failure.span, failure.hint)
-    return (
-        _bad_step(problem, outcome, member, when)
-        if culprit == BY_THE_STEP
-        else bad_value(problem, outcome, member)
-    )
+    return _bad_step(problem, schedule, outcome, member, when)
 
 
-def _bad_step(problem: Problem, outcome: AgentOutcome, member: int, when: str) -> Diagnostic:
-    states = problem.program.outline.states
+def _bad_step(problem: Problem, schedule: Schedule, outcome: Outcome, member: int, when: str) -> Diagnostic:
+    states = problem.outline.states
     y = outcome.end_states[: len(states), member]
-    worst = np.where(np.isfinite(y), y * [state.kind == "species" for state in states], -np.inf).argmin()
+    worst = faulty_state(problem, y)
     name = states[worst].name
-    span = outcome.schedule.assignments.get(name, states[worst].span)
+    span = schedule.assignments.get(name, states[worst].span)
     if not np.isfinite(y[worst]):
         return Diagnostic("E563", f"{name} is set to {y[worst]} {when}", span, UNDEFINED_HINT)
     hint = f"take no more than there is, as in `{name} -= min({name}, …)`, or declare it with `state`"

@@ -1,151 +1,128 @@
-"""Runs members by the methods gillespie and tau-leap, and says why one failed."""
+"""Solves a model's flows as random jumps: by Gillespie's method, or by tau-leaping."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lampdsl.codegen.kernels.jumps.abi import Details
+from lampdsl.codegen.abi import LANES, ROUND_FLAGS, TIME, Status
+from lampdsl.codegen.kernels.jumps.abi import FAULTS, INPUTS, LONGEST, RTOL, TICK, WINDOW, Details
 from lampdsl.errors import Diagnostic
-from lampdsl.runtime.compilation import Kernel, Stepper, kernel
-from lampdsl.runtime.memory import Memory, row_blocks, run_on_threads
+from lampdsl.runtime.compilation import Kernel, kernel
+from lampdsl.runtime.machine_code import target
 from lampdsl.runtime.program import Program
-from lampdsl.runtime.simd.kinds import LANES
-from lampdsl.runtime.waiting import while_reporting
-from lampdsl.solvers.constants import Status
-from lampdsl.solvers.diagnosis import UNDEFINED_HINT, bad_start, bad_value, chatter
-from lampdsl.solvers.jumps.steppers.workspace import FAULTS, HELD, INPUTS, RUN, TIME, Workspace
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.task import Floats, Members, Outcome, Progress
+from lampdsl.runtime.stepper import Stepper
+from lampdsl.solvers.base import Solver
+from lampdsl.solvers.counted_warnings import CountedWarning
+from lampdsl.solvers.diagnosis import UNDEFINED_HINT
+from lampdsl.solvers.driver import Driver
+from lampdsl.solvers.jumps.steppers.workspace import Stepping, Workspace
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem
+from lampdsl.solvers.steppers.workspace import ModelRows
+from lampdsl.solvers.task import Task
 
-INTEGRATE = Stepper(
-    "lampdsl.solvers.jumps.steppers.integration",
-    "integrate",
-    ("solvers/jumps/steppers", "codegen/outline.py"),
-)
+if TYPE_CHECKING:
+    from lampdsl.codegen.llvm.module import KernelSource
 
-
-@dataclass(frozen=True)
-class StepBudget:
-    """From `first_check` attempts on, a run ends if its pace would take it past `max_attempts`."""
-
-    first_check: int
-    max_attempts: int
-
-
-STEP_BUDGETS = {"gillespie": StepBudget(2**23, 2**30), "tau-leap": StepBudget(2**20, 2**27)}
+_INTEGRATE = Stepper(f"{__package__}.steppers.integration", "integrate")
+STEPPING = {
+    "gillespie": Stepping(leaps=False, first_check=2**23, max_attempts=2**30),
+    "tau-leap": Stepping(leaps=True, first_check=2**20, max_attempts=2**27),
+}
 _FIRST_WINDOW = 2.0**-10  # Of the span.
-_ROWS_AFTER_THE_HELD = 5
+# So few members fill only the first lanes, and get functions that skip the others.
 _FEW = 8
 _ROUNDING = 1e-12
 
 
-def _describe(program: Program, lanes: int, method: str, used: int) -> tuple[Any, Details]:
-    from lampdsl.codegen.kernels.jumps.kernel import jump_functions
+def _describe(program: Program, method: str, used: int) -> tuple[KernelSource, Details]:
+    from lampdsl.codegen.kernels.jumps.kernel import jump_kernel
+    from lampdsl.codegen.kernels.jumps.suitability import check_made_of_flows
 
-    return jump_functions(program, lanes, method, used)
+    check_made_of_flows(program.system, method)
+    return jump_kernel(program.equations, method, used, target())
 
 
-def _kernel(problem: Problem, members: int) -> Kernel:
-    """A few members fill only the first lanes, and get functions that skip the others."""
+def _kernel(problem: Problem, members: int) -> Kernel[Details]:
     return kernel(problem.program, _describe, problem.settings.method, _FEW if members <= _FEW else LANES)
 
 
-def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> Outcome:
-    code, integrate = while_reporting(
-        lambda: (_kernel(problem, len(members)), INTEGRATE.load()), lambda: progress(math.nan)
-    )
-    outcome = Outcome(y)
-    outcome.end_times[:], outcome.end_states[:] = problem.start, members.initial
-    is_species = np.array([state.kind == "species" for state in problem.program.outline.states])
-    is_valid = np.isfinite(members.initial) & ~(is_species[:, None] & (members.initial < 0))
-    outcome.status[~is_valid.all(axis=0)] = Status.BAD_START
+class JumpSolver(Solver):
+    name = "jumps"
 
-    queue = np.zeros(2, np.int64)
-    fields, inputs = _shared_fields(problem, code, members, outcome)
-    threads = min(problem.settings.threads, math.ceil(len(members) / LANES))
-    workspaces, clocks = zip(
-        *(_thread_memory({**fields, "queue": queue}, inputs) for _ in range(threads)), strict=True
-    )
-
-    def report() -> None:
-        times = np.concatenate(
-            [t[np.array(ws.fields.member) >= 0] for ws, t in zip(workspaces, clocks, strict=True)]
+    def advance(self, task: Task) -> None:
+        problem, count, stepping = task.problem, len(task.outcome), STEPPING[task.problem.settings.method]
+        code, stepper = task.when_compiled(
+            (problem.settings.method, count <= _FEW), lambda: (_kernel(problem, count), _INTEGRATE.load())
         )
-        under_way = float(np.sum(times - problem.start)) / (problem.times[-1] - problem.start or 1)
-        progress(min((np.count_nonzero(outcome.status) + under_way) / len(members), 1.0))
+        driver, n, discrete = Driver(Workspace, task), len(task.members.initial), len(code.details.discrete)
+        layout = driver.layout
+        rows = ModelRows(
+            n=n,
+            discrete_count=discrete,
+            inputs=layout.rows(len(INPUTS)),
+            discrete=layout.rows(discrete),
+            y=layout.rows(n),
+            p=layout.rows(code.constant_rows),
+            results=layout.rows(n + discrete + ROUND_FLAGS),
+            output_time=layout.rows(1),
+        )
+        driver.set_up(code, rows, discrete)
+        _set_up_clock(driver, task, rows)
+        driver.carry("next check", layout.lanes("next_check"), stepping.first_check / 4)
+        for name in ("checked_time", "checked_gap"):
+            driver.carry(name, layout.lanes(name))
+        driver.run(stepper, [rows, stepping], code.address, rows.inputs[TIME])
 
-    run_on_threads(integrate, workspaces, queue, report)
-    outcome.fill_rest(problem.times)
-    return outcome
+    def explain_own(self, problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
+        return (_faulty_flow if outcome.status[member] == Status.STALLED else _too_many)(
+            problem, outcome, member
+        )
 
-
-def _shared_fields(
-    problem: Problem, code: Kernel, members: Members, outcome: Outcome
-) -> tuple[dict[str, Any], Floats]:
-    """The fields that all threads share, and a value for each row of the clock, the states and `p`."""
-    settings, span = problem.settings, problem.times[-1] - problem.start
-    n, first_state = len(members.initial), HELD + code.details.discrete_count
-    longest = min(settings.dt or span, span)
-    given = {"t.seed": problem.seed, "t.start": problem.start, "t.span": span, "t.longest": longest}
-    given["t.rtol"] = settings.rtol or 0.0
-    inputs = np.zeros(first_state + n + code.constant_rows)
-    inputs[:HELD] = [given.get(name, 0.0) for name in INPUTS]
-    own = {RUN: members.runs, **dict(enumerate(members.initial, first_state))}
-    for row, name in enumerate(code.params, first_state + n):
-        if np.ndim(value := members.params[name]):
-            own[row] = value
-        else:
-            inputs[row] = value
-    fields = {
-        "n": n,
-        "discrete_count": code.details.discrete_count,
-        **{name: code.address(name) for name in ("prepare", "attempt", "round", "round_counts")},
-        "leaps": settings.method == "tau-leap",
-        **vars(STEP_BUDGETS[settings.method]),
-        "member_count": len(members),
-        "own_count": len(own),
-        "own_rows": np.array([*own]),
-        "own_values": np.array([*own.values()], float),
-        "start": problem.start,
-        "first_window": min(_FIRST_WINDOW * span, longest),
-        "time_count": len(problem.times),
-        "times": np.append(problem.times, np.inf),
-        "out": outcome.y,
-        "out_stride": outcome.y.strides[0] // outcome.y.itemsize,
-        "statuses": outcome.status,
-        **{name: getattr(outcome, name) for name in ("culprits", "step_counts", "end_times", "end_states")},
-    }
-    return fields, inputs
+    def warnings(
+        self, problem: Problem, members: Members, outcome: Outcome, runs: int
+    ) -> list[Diagnostic | CountedWarning]:
+        return [*_uncounted_species(problem, members, outcome)]
 
 
-def _thread_memory(fields: dict[str, Any], inputs: Floats) -> tuple[Memory, Floats]:
-    """And the times of its lanes."""
-    n, held = fields["n"], fields["discrete_count"]
-    blocks = row_blocks({"clock": len(inputs), "new": n + held + _ROWS_AFTER_THE_HELD})
-    clock = blocks["clock"]
-    clock[:] = inputs[:, None]
-    memory = Memory(Workspace, {**fields, **blocks, "y": clock[HELD + held :], "p": clock[HELD + held + n :]})
-    memory.fields.member[:] = [-1.0] * LANES
-    return memory, clock[TIME]
+SOLVER = JumpSolver()
 
 
-def warnings(problem: Problem, members: Members, outcome: Outcome) -> list[Diagnostic]:
-    """Of the first species that is called a concentration, or else does not start at a whole number."""
+def _set_up_clock(driver: Driver, task: Task, rows: ModelRows) -> None:
+    problem, inputs = task.problem, rows.inputs
+    longest = min(problem.settings.dt or problem.span, problem.span)
+    driver.give(inputs[LONGEST], longest)
+    driver.give(inputs[RTOL], problem.settings.rtol or 0.0)
+    driver.carry("window", inputs[WINDOW], min(_FIRST_WINDOW * problem.span, longest))
+    driver.carry("time", inputs[TIME], problem.start)
+    driver.carry("tick", inputs[TICK])
+    if state := task.members.state:
+        # Waiting times have no memory, so a member that cannot draw the same jump again waits from the pause.
+        time, diverged = state.saved["time"], task.members.has_diverged(problem.seed)
+        driver.reset(inputs[TIME], np.where(diverged, np.maximum(time, state.time), time))
+        driver.reset(inputs[TICK], state.saved["tick"] + diverged)
+    driver.report(inputs[TIME], task.outcome.end_times)
+    driver.report(inputs[TICK], task.outcome.step_counts)
+
+
+def _uncounted_species(problem: Problem, members: Members, outcome: Outcome) -> list[Diagnostic]:
+    """Warns of the first species that is called a concentration, or else does not start at a whole number."""
     counted = _kernel(problem, len(members)).details.counted
-    for state in (problem.program.outline.states[index] for index in counted):
+    for state in (problem.outline.states[index] for index in counted):
         if "concentration" in state.doc.lower() and not state.doc.startswith("amount of"):
             message = (
                 f"{state.name} is described as a concentration, but jumps count individuals and change it "
-                "by 1: the amount of chance is right only in a volume of 1"
+                "by 1: the demographic noise is right only in a volume of 1"
             )
             hint = "count amounts instead; in SBML, give whole initial amounts in units of items"
             return [Diagnostic("W540", message, state.span, hint)]
     for index in counted:
         counts = members.initial[index][outcome.status != Status.BAD_START]
         if (fractional := counts[abs(counts - np.rint(counts)) > _ROUNDING * counts]).size:
-            state = problem.program.outline.states[index]
+            state = problem.outline.states[index]
             message = (
                 f"{state.name} starts at {fractional[0]:.10g}, but jumps count individuals: "
                 "each run rounds it up or down at random, keeping its mean"
@@ -155,17 +132,9 @@ def warnings(problem: Problem, members: Members, outcome: Outcome) -> list[Diagn
     return []
 
 
-def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
-    status = Status(outcome.status[member])
-    if status == Status.BAD_START:
-        return bad_start(problem, members, outcome, member)
-    explain = {Status.CHATTER: chatter, Status.BAD_VALUE: bad_value, Status.STALLED: _faulty_flow}
-    return explain.get(status, _too_many)(problem, outcome, member)
-
-
 def _faulty_flow(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     index, fault = divmod(int(outcome.culprits[member]), len(FAULTS))
-    flow, states = _kernel(problem, len(outcome.status)).details.flows[index], problem.program.outline.states
+    flow, states = _kernel(problem, len(outcome)).details.flows[index], problem.outline.states
     name = f"the flow {flow.name}" if flow.name else "this flow"
     cause, hint = {
         "undefined": (f"the rate of {name} is not a finite number", f"{UNDEFINED_HINT}; guard it with `if`"),
@@ -183,7 +152,7 @@ def _faulty_flow(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
 def _too_many(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     method, y = problem.settings.method, outcome.end_states[:, member]
     index = int(abs(y).argmax())
-    state, when = problem.program.outline.states[index], f"t = {outcome.end_times[member]:.6g}"
+    state, when = problem.outline.states[index], f"t = {outcome.end_times[member]:.6g}"
     limit = "if the population explodes, add a flow that limits it, or end the run with --until or a `stop`"
     if outcome.status[member] == Status.TOO_MANY:
         message = f"{state.name} grows without bound near {when}, where it is {y[index]:.6g}"
@@ -191,7 +160,7 @@ def _too_many(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     steps = "jumps" if method == "gillespie" else "leaps"
     message = (
         f"at {when}, {state.name} has reached {y[index]:.6g}, and at this pace the run would take over "
-        f"{STEP_BUDGETS[method].max_attempts:.1e} {steps}"
+        f"{STEPPING[method].max_attempts:.1e} {steps}"
     )
     other = "for large numbers, use --method tau-leap" if method == "gillespie" else "try a larger --rtol"
     return Diagnostic("E542", message, state.span, f"{other}; {limit}")

@@ -3,28 +3,28 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
+from lampdsl.codegen.abi import TIME
 from lampdsl.codegen.ir.graph import DRAW_OPS, TRUTH_VALUED, Node, schedule
-from lampdsl.codegen.kernels.lockstep.kernel import Functions, functions_of
-from lampdsl.codegen.llvm.module import kernel_source
+from lampdsl.codegen.kernels.lockstep.kernel import Functions
+from lampdsl.codegen.llvm.module import KernelSource, kernel_source
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.compilation import kernel
 from lampdsl.runtime.evaluation import evaluate
 from lampdsl.runtime.program import Program
-from lampdsl.solvers.lockstep.setup import Ending, method_of
+from lampdsl.solvers.lockstep.setup import FASTEST_RATES, STEP_INPUTS, ZERO_FLAGS, functions_of, method_of
 from lampdsl.solvers.lockstep.step_size import UNSTABLE
-from lampdsl.solvers.lockstep.steppers.workspace import T
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.task import Members
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem
 
 _NEEDS = {
     "normal": "its sd must not be negative",
     "lognormal": "its sd must not be negative",
     "uniform": "its lower end must come first",
     "randint": "its ends must be whole numbers, the lower first",
-    "bernoulli": "its chance must be between 0 and 1",
-    "binomial": "its count must be whole and not negative, and its chance between 0 and 1",
+    "bernoulli": "its probability must be between 0 and 1",
+    "binomial": "its count must be whole and not negative, and its probability between 0 and 1",
     "poisson": "its mean must not be negative",
 }
 _SPELLINGS = {"**": "^", "ndtri": "probit", "growth": "exp"}
@@ -37,22 +37,27 @@ def _traced(functions: Functions) -> list[Node]:
     return schedule([*functions.nodes["step"], *(active for *_, active in functions.lines if active)])
 
 
-def _describe(program: Program, lanes: int, method: str) -> tuple[Any, None]:
+def _describe(program: Program, method: str) -> tuple[KernelSource, None]:
     functions = functions_of(program, method)
     graph = functions.equations.graph
     nodes = [graph("number", node) if node.op in TRUTH_VALUED else node for node in _traced(functions)]
-    return kernel_source(functions.equations, {"trace": nodes}, functions.inputs, lanes), None
+    return kernel_source(functions.equations, {"trace": nodes}, functions.inputs), None
 
 
-def bad_step(problem: Problem, members: Members, ending: Ending, member: int) -> Diagnostic:
+def bad_step(problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
     program, method = problem.program, method_of(problem)
     functions = functions_of(program, method)
     nodes, states = _traced(functions), program.outline.states
-    y = [*ending.end_states[: len(states), member], *ending.zero_flags[:, member]]
-    given = [*ending.inputs[:, member]], y, members.params_of(member)
+    y = [
+        *outcome.end_states[: len(states), member],
+        *outcome.table(ZERO_FLAGS, functions.details.flag_count)[:, member],
+    ]
+    given = [*outcome.table(STEP_INPUTS, len(functions.inputs))[:, member]], y, members.params_of(member)
     values = evaluate(kernel(program, _describe, method), "trace", *given, (len(nodes), 1))[:, 0]
-    is_unstable = (problem.settings.dt or 0) * ending.fastest_rates[0, member] > UNSTABLE
-    step = _Step(problem, functions, dict(zip(nodes, values.tolist(), strict=True)), given[0][T], is_unstable)
+    is_unstable = (problem.settings.dt or 0) * outcome.table(FASTEST_RATES, 2)[0, member] > UNSTABLE
+    step = _Step(
+        problem, functions, dict(zip(nodes, values.tolist(), strict=True)), given[0][TIME], is_unstable
+    )
 
     new = [step.values[node] for node in functions.nodes["step"][: len(states)]]
     if faulty := [i for i, value in enumerate(new) if not math.isfinite(value)]:
@@ -69,7 +74,7 @@ class _Step:
     is_unstable: bool
 
     def negative(self, index: int) -> Diagnostic:
-        state, functions = self.problem.program.outline.states[index], self.functions
+        state, functions = self.problem.outline.states[index], self.functions
         name, new = state.name, self.values[functions.nodes["step"][index]]
         if functions.scheme:
             hint = f"make its losses vanish with it (a factor {name}, or `… if {name} > 0 else 0`)"
@@ -82,7 +87,7 @@ class _Step:
         return Diagnostic("E503", message, span, hint)
 
     def not_finite(self, index: int) -> Diagnostic:
-        functions, outline = self.functions, self.problem.program.outline
+        functions, outline = self.functions, self.problem.outline
         path = list(self._path(functions.nodes["step"][index]))
         origin, state = path[-1], outline.states[index]
         lines = {node: line for line, node, active in functions.lines if not active or self.values[active]}
@@ -116,7 +121,7 @@ class _Step:
         return f"{too_long}: try a smaller --dt; otherwise, {usual}" if too_long else usual
 
     def _path(self, node: Node) -> Iterator[Node]:
-        """Down through values that are not finite, to the first."""
+        """Goes down through values that are not finite, to the first."""
         while True:
             yield node
             args = node.args

@@ -1,48 +1,62 @@
-"""What the rest of the package asks of this engine."""
+"""Solves maps and stochastic differential equations (SDEs), whose members share one clock."""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from lampdsl.codegen.abi import Status
 from lampdsl.errors import Diagnostic
-from lampdsl.solvers import diagnosis
-from lampdsl.solvers.constants import Status
+from lampdsl.runtime.reporting import Progress
+from lampdsl.solvers.base import Calibration, Solver
 from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
-from lampdsl.solvers.lockstep.quadrature import converge_quadrature
-from lampdsl.solvers.lockstep.setup import MAX_RECORD_BYTES, Ending, march
+from lampdsl.solvers.lockstep import setup
+from lampdsl.solvers.lockstep.quadrature import choose_nodes
+from lampdsl.solvers.lockstep.setup import FASTEST_RATES, MAX_RECORD_BYTES, ZERO_FLAGS
 from lampdsl.solvers.lockstep.step_size import UNSTABLE, default_step
-from lampdsl.solvers.lockstep.steppers.workspace import BY_THE_STEP
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.task import Floats, Members, Outcome, Progress
-
-__all__ = ["METHODS", "converge_quadrature", "counts", "default_step", "diagnose", "solve"]
-
-METHODS = ("platen", "euler")
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem
+from lampdsl.solvers.task import Task
 
 # Noise may take a few runs, for a moment, to where rates are that fast.
 _NEGLIGIBLE_SHARE = 0.01
 
 
-def solve(problem: Problem, members: Members, y: Floats, progress: Progress) -> Outcome:
-    return march(problem, members, y, progress)
+class LockstepSolver(Solver):
+    name = "lockstep"
+
+    def calibrate(
+        self, problem: Problem, probes: Callable[[], Members], are_all: bool, progress: Progress
+    ) -> Calibration:
+        if problem.outline.has_noise and problem.settings.dt is None:
+            problem = problem.with_settings(dt=default_step(self, problem, probes(), progress))
+        if problem.outline.has_noise and problem.outline.has_integrals and problem.span:
+            return choose_nodes(self, problem, probes(), progress)
+        return Calibration(problem)
+
+    def advance(self, task: Task) -> None:
+        setup.advance(task)
+
+    def explain_own(self, problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
+        if outcome.status[member] != Status.BAD_STEP:
+            return _bad_delay(problem, outcome, member)
+        from lampdsl.solvers.lockstep.diagnosis import bad_step
+
+        return bad_step(problem, members, outcome, member)
+
+    def warnings(
+        self, problem: Problem, members: Members, outcome: Outcome, runs: int
+    ) -> list[Diagnostic | CountedWarning]:
+        if not (dt := problem.settings.dt) or (outcome.status == Status.BAD_START).all():
+            return []
+        return [*_meetings_with_zero(problem, outcome, dt), *_instability(outcome, dt, runs)]
 
 
-def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
-    assert isinstance(outcome, Ending)
-    status, culprit = outcome.status[member], outcome.culprits[member]
-    if status == Status.BAD_START:
-        return diagnosis.bad_start(problem, members, outcome, member)
-    if status == Status.CHATTER:
-        return diagnosis.chatter(problem, outcome, member)
-    if status in (Status.BAD_DELAY, Status.HISTORY_TOO_SHORT):
-        return _bad_delay(problem, outcome, member)
-    if culprit != BY_THE_STEP:
-        return diagnosis.bad_value(problem, outcome, member)
-    from lampdsl.solvers.lockstep.diagnosis import bad_step
-
-    return bad_step(problem, members, outcome, member)
+SOLVER = LockstepSolver()
 
 
 def _bad_delay(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
-    delay, span = problem.program.outline.delays[outcome.culprits[member]]
+    delay, span = problem.outline.delays[outcome.culprits[member]]
     when = f"at t = {outcome.end_times[member]:.6g}"
     if outcome.status[member] == Status.BAD_DELAY:
         hint = "a model cannot read the future; bound the lag with max(…, 0)"
@@ -51,16 +65,15 @@ def _bad_delay(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     return Diagnostic("E522", message, span, "use a larger --dt")
 
 
-def counts(problem: Problem, outcome: Outcome, runs_of_a_point: int) -> list[CountedWarning]:
-    assert isinstance(outcome, Ending)
-    if not (dt := problem.settings.dt):
-        return []
-    found, shape = [], outcome.shape
-    for index, zero_flags in zip(shape.flagged, outcome.zero_flags, strict=False):
+def _meetings_with_zero(problem: Problem, outcome: Outcome, dt: float) -> list[CountedWarning]:
+    found, details = [], setup.kernel_of(problem, len(outcome)).details
+    for index, zero_flags in zip(
+        details.flagged, outcome.table(ZERO_FLAGS, details.flag_count), strict=False
+    ):
         if not (runs := int(np.count_nonzero(zero_flags))):
             continue
-        state = problem.program.outline.states[index]
-        if index in shape.reaching:
+        state = problem.outline.states[index]
+        if index in details.reaching:
             message = f"noise takes {state.name} to zero{SHARE}, first at t = {LEAST}"
             hint = "it stays there unless its rate without noise lifts it; see `lampdsl explain W520`"
             first = problem.start + float(zero_flags[zero_flags > 0].min())
@@ -70,11 +83,14 @@ def counts(problem: Problem, outcome: Outcome, runs_of_a_point: int) -> list[Cou
                 f"a step of {dt:g} would take {state.name} below zero{SHARE}; it was left a tenth of its size"
             )
             found.append(CountedWarning(Diagnostic("W521", message, state.span, "use a smaller --dt"), runs))
-    rates = outcome.fastest_rates[0, outcome.succeeded]
-    if runs := int(np.count_nonzero(dt * rates > UNSTABLE)):
-        message = f"a step of {dt:g} is too long for the model's fastest rate{SHARE}"
-        hint = f"do not trust these values: use a --dt well below {LEAST}"
-        longest = float(f"{UNSTABLE / rates.max():.2g}")
-        negligible = _NEGLIGIBLE_SHARE * runs_of_a_point
-        found.append(CountedWarning(Diagnostic("W521", message, hint=hint), runs, longest, negligible))
     return found
+
+
+def _instability(outcome: Outcome, dt: float, runs_of_a_point: int) -> list[CountedWarning]:
+    rates = outcome.table(FASTEST_RATES, 2)[0, outcome.succeeded]
+    if not (runs := int(np.count_nonzero(dt * rates > UNSTABLE))):
+        return []
+    message = f"a step of {dt:g} is too long for the model's fastest rate{SHARE}"
+    hint = f"do not trust these values: use a --dt well below {LEAST}"
+    longest, negligible = float(f"{UNSTABLE / rates.max():.2g}"), _NEGLIGIBLE_SHARE * runs_of_a_point
+    return [CountedWarning(Diagnostic("W521", message, hint=hint), runs, longest, negligible)]

@@ -7,10 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from lampdsl.errors import Diagnostic, RunError
+from lampdsl.runtime.arrays import Flags, Floats
+from lampdsl.runtime.reporting import Progress
+from lampdsl.solvers.base import Solver
 from lampdsl.solvers.constants import RAREST
-from lampdsl.solvers.lockstep.setup import Ending, march, method_of
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.task import Flags, Floats, Members, Progress
+from lampdsl.solvers.lockstep.setup import FASTEST_RATES, method_of
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem
 
 _MIN_STEPS, _MAX_STEPS = 1000, 10**7
 # The step times the fastest rate of all states, and of those with noise. The latter keeps the variance of a
@@ -29,16 +33,14 @@ _TRIAL_POINTS = 201
 UNSTABLE = 2.0
 
 
-def default_step(problem: Problem, probes: Members, progress: Progress = lambda _: None) -> float:
+def default_step(solver: Solver, problem: Problem, probes: Members, progress: Progress) -> float:
     """It is 1, 2 or 5 times a power of ten, so that outputs seldom cut it. It does not depend on the seed."""
-    span = float(problem.times[-1] - problem.start)
-    if not span:
+    if not (span := problem.span):
         return 1.0
-    outline, method = problem.program.outline, method_of(problem)
+    outline, method = problem.outline, method_of(problem)
 
-    def trial(dt: float, noise_scale: float) -> Ending:
-        stepped = replace(problem, settings=replace(problem.settings, dt=dt))
-        return trial_runs(stepped, probes, noise_scale, progress)
+    def trial(dt: float, noise_scale: float) -> Outcome:
+        return trial_runs(solver, problem.with_settings(dt=dt), probes, noise_scale, progress)
 
     relative = [i for i, s in enumerate(outline.states) if s.proportional and s.kind == "species"]
     dt = _for_fastest_rate(problem, trial)
@@ -53,33 +55,32 @@ def default_step(problem: Problem, probes: Members, progress: Progress = lambda 
 
 def trial_times(problem: Problem) -> Floats:
     """Outputs on an even grid would cut all steps to one length, and so hide what they miss."""
-    times = np.linspace(problem.start, problem.times[-1], _TRIAL_POINTS)
-    span = problem.times[-1] - problem.start
-    times[1:-1] += span / _TRIAL_POINTS * (np.arange(1, _TRIAL_POINTS - 1) * _FINER % 1 - 0.5)
+    times = np.linspace(problem.start, problem.end, _TRIAL_POINTS)
+    times[1:-1] += problem.span / _TRIAL_POINTS * (np.arange(1, _TRIAL_POINTS - 1) * _FINER % 1 - 0.5)
     return times
 
 
-def trial_runs(problem: Problem, probes: Members, noise_scale: float, progress: Progress) -> Ending:
-    """`noise_scale` scales the noise."""
-    outline, times = problem.program.outline, trial_times(problem)
-    y = np.empty((len(outline.states) + len(outline.extras), len(probes), len(times)))
-    return march(replace(problem, times=times, seed=0), probes, y, lambda _: progress(math.nan), noise_scale)
+def trial_runs(
+    solver: Solver, problem: Problem, probes: Members, noise_scale: float, progress: Progress
+) -> Outcome:
+    trial = replace(problem, times=trial_times(problem), seed=0, until=None, noise_scale=noise_scale)
+    return solver.solve(trial, probes, lambda _: progress(math.nan))
 
 
-def _for_fastest_rate(problem: Problem, trial: Callable[[float, float], Ending]) -> float:
-    span = float(problem.times[-1] - problem.start)
+def _for_fastest_rate(problem: Problem, trial: Callable[[float, float], Outcome]) -> float:
+    span = problem.span
     dt, shortest, before = _round_down(span / _MIN_STEPS), _round_down(span / _MAX_STEPS), None
     while True:
-        ending = trial(dt, 1.0)
-        fastest_rates = ending.fastest_rates[:, ~_fail_anyway(ending, before, problem.start, dt)]
+        outcome = trial(dt, 1.0)
+        fastest_rates = outcome.table(FASTEST_RATES, 2)[:, ~_fail_anyway(outcome, before, problem.start, dt)]
         rate = (fastest_rates.max(axis=1, initial=0) / _LONGEST[method_of(problem)]).max()
         if dt * rate <= 1:
             return dt
         if dt == shortest:
             break
         # A step that is unstable meets rates that the model does not have.
-        dt, before = max(_round_down(max(1 / rate, dt / 10)), shortest), ending
-    if (dt * ending.fastest_rates[0] > UNSTABLE).all():
+        dt, before = max(_round_down(max(1 / rate, dt / 10)), shortest), outcome
+    if (dt * outcome.table(FASTEST_RATES, 2)[0] > UNSTABLE).all():
         message = f"the model is too stiff for noise over this span: {span / dt:.3g} steps are still unstable"
         hint = "run a shorter span, or replace the fastest state by a `let` of its equilibrium, or give --dt"
         raise RunError(Diagnostic("E523", message, hint=hint))
@@ -91,16 +92,19 @@ def _round_down(dt: float) -> float:
     return next(step for digit in (5, 2, 1, 0.5) if (step := float(f"{digit}e{power}")) <= dt * (1 + 1e-14))
 
 
-def _fail_anyway(ending: Ending, before: Ending | None, start: float, dt: float) -> Flags:
-    """The members that fail at much the same time whatever the step, as in a blow-up. None can help them."""
+def _fail_anyway(outcome: Outcome, before: Outcome | None, start: float, dt: float) -> Flags:
+    """Marks the members that fail at much the same time whatever the step, as in a blow-up.
+
+    None can help them.
+    """
     if before is None:
-        return np.zeros(len(ending.status), bool)
-    lasted = ending.end_times - start
-    is_alike = abs(ending.end_times - before.end_times) < 0.05 * lasted
-    return ~ending.succeeded & ~before.succeeded & is_alike & (lasted > _MIN_STEPS * dt)
+        return np.zeros(len(outcome.status), bool)
+    lasted = outcome.end_times - start
+    is_alike = abs(outcome.end_times - before.end_times) < 0.05 * lasted
+    return ~outcome.succeeded & ~before.succeeded & is_alike & (lasted > _MIN_STEPS * dt)
 
 
-def _gap(coarse: Ending, fine: Ending, states: int, relative: list[int]) -> float:
+def _gap(coarse: Outcome, fine: Outcome, states: int, relative: list[int]) -> float:
     """A mean over time forgives the few outputs between an event's time in one run and in the other."""
     is_valid = fine.succeeded
     if (is_valid & ~coarse.succeeded).any():

@@ -3,15 +3,19 @@
 A tolerance bounds the error of one step. How those errors add up depends on the model, so it is measured.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
+from lampdsl.codegen.abi import Status
 from lampdsl.errors import Diagnostic
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program
-from lampdsl.solvers.constants import Status
-from lampdsl.solvers.ode.fallbacks import Problem, solve
-from lampdsl.solvers.task import Floats, Members, Outcome, Progress
+from lampdsl.runtime.reporting import Progress, within
+from lampdsl.solvers.base import Calibration, Solver
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.ode.task import PEAKS
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem
+from lampdsl.solvers.quadrature import double_nodes
 
 LADDER = (1e-8, 1e-10, 1e-12)
 # A hundredth of the tolerance gives at least this much less error.
@@ -21,54 +25,45 @@ _SIX_DIGITS = 2e-7
 _SPARE = 20
 # Near zero, a state that can reach zero is judged against this share of its largest size.
 _NEAR_ZERO = 1e-4
-MAX_NODES = 192
 
 
-@dataclass(frozen=True)
-class Calibration:
-    """`outcome` is the best one found, at `rtol`. Members like these need no more than `sufficient_rtol`."""
-
-    sufficient_rtol: float
-    rtol: float
-    outcome: Outcome
-    warning: Diagnostic | None
-
-
-def calibrate(problem: Problem, members: Members, progress: Progress) -> Calibration:
+def choose_rtol(
+    solver: Solver, problem: Problem, probes: Members, are_all: bool, progress: Progress
+) -> Calibration:
     def at(rung: int) -> Outcome:
-        y = np.empty(
-            (len(members.initial) + len(problem.program.outline.extras), len(members), len(problem.times))
-        )
-        low, high = (0, 0.3, 0.9, 1)[rung : rung + 2]
-        return solve(problem, members, LADDER[rung], y, lambda share: progress(low + (high - low) * share))
+        report = within(progress, *(0, 0.3, 0.9, 1)[rung : rung + 2])
+        return solver.solve(problem.with_settings(rtol=LADDER[rung]), probes, report)
+
+    def chosen(rung: int, outcome: Outcome, *warnings: Diagnostic) -> Calibration:
+        return Calibration(problem.with_settings(rtol=LADDER[rung]), warnings, outcome if are_all else None)
 
     rough = at(0)
     if np.isin(rough.status, (Status.SLOW, Status.BAD_START)).all():
-        return Calibration(LADDER[0], LADDER[0], rough, None)
+        return chosen(0, rough)
     for rung in range(1, len(LADDER)):
         fine = at(rung)
         if (rough.succeeded & np.isin(fine.status, (Status.STALLED, Status.SLOW))).any():
-            return Calibration(LADDER[rung - 1], LADDER[rung - 1], rough, _unconfirmed(LADDER[rung - 1]))
+            return chosen(rung - 1, rough, _unconfirmed(LADDER[rung - 1]))
         errors = _estimated_errors(problem, rough, fine)
         if errors.max(initial=0) <= _SIX_DIGITS:
             rough_suffices = errors.max(initial=0) * _GAIN * _SPARE <= _SIX_DIGITS and fine.succeeded.any()
-            return Calibration(LADDER[rung - 1 if rough_suffices else rung], LADDER[rung], fine, None)
+            return chosen(rung - 1, rough) if rough_suffices and not are_all else chosen(rung, fine)
         rough = fine
-    return Calibration(LADDER[-1], LADDER[-1], fine, _inaccuracy(problem, errors, several=len(members) > 1))
+    return chosen(-1, fine, _inaccuracy(problem, errors, several=len(probes) > 1))
 
 
 def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:
-    """Of the finer outcome, relative, as [state, time]."""
-    can_be_zero = np.array([not state.proportional for state in problem.program.outline.states], bool)
+    """Estimates the relative errors of the finer outcome, as [state, time]."""
+    can_be_zero = np.array([not state.proportional for state in problem.outline.states], bool)
     n = len(can_be_zero)
-    floor = _NEAR_ZERO * fine.peaks[:n] * can_be_zero[:, None] + 1e-290
+    floor = _NEAR_ZERO * fine.table(PEAKS, n) * can_be_zero[:, None] + 1e-290
     errors = abs(rough.y[:n] - fine.y[:n]) / np.maximum(abs(fine.y[:n]), floor[:, :, None]) / _GAIN
     return np.nan_to_num(errors[:, fine.succeeded]).max(axis=1, initial=0)
 
 
 def _inaccuracy(problem: Problem, errors: Floats, several: bool) -> Diagnostic:
     first = int(np.argmax((errors > _SIX_DIGITS).any(axis=0)))
-    state = problem.program.outline.states[int(errors[:, first].argmax())]
+    state = problem.outline.states[int(errors[:, first].argmax())]
     lost = (errors * _GAIN > 0.1).any(axis=0)
     message = f"from t = {problem.times[first]:.6g}, {state.name} may have fewer than six right digits"
     message += " in some members" if several else ""
@@ -95,47 +90,32 @@ def _integral_columns(program: Program) -> list[str]:
 
 
 def _difference(rough: Floats, fine: Floats) -> float:
-    """The largest, relatively, between values whose last axis is time."""
+    """Gives the largest relative difference between values whose last axis is time."""
     with np.errstate(all="ignore"):
         sizes = np.where(np.isfinite(fine), abs(fine), 0.0)
         errors = abs(rough - fine) / np.maximum(sizes, _NEAR_ZERO * sizes.max(axis=-1, keepdims=True))
     return float(errors[np.isfinite(errors)].max(initial=0))
 
 
-def converge_quadrature(
-    problem: Problem, members: Members, progress: Progress
-) -> tuple[Problem, list[Diagnostic]]:
-    """Doubles the nodes of the distributed delays until the runs agree."""
+def choose_nodes(solver: Solver, problem: Problem, probes: Members, progress: Progress) -> Calibration:
     rtol = problem.settings.rtol or LADDER[0] / 10
+    # An integral that is only an output shows in no state.
+    names = problem.program.form("integral columns", lambda: _integral_columns(problem.program))
+    params = {name: np.reshape(v, (-1, 1)) if np.ndim(v) else v for name, v in probes.params.items()}
 
-    def outcome_of(attempt: Problem) -> Outcome:
-        rows = len(members.initial) + len(attempt.program.outline.extras)
-        return solve(
-            attempt, members, rtol, np.empty((rows, len(members), len(problem.times))), lambda _: progress(0)
-        )
-
-    def columns_of(attempt: Problem, outcome: Outcome) -> Floats:
-        """An integral that is only an output shows in no state."""
-        params = {name: np.reshape(v, (-1, 1)) if np.ndim(v) else v for name, v in members.params.items()}
+    def run(attempt: Problem) -> tuple[Outcome, Floats]:
+        outcome = solver.solve(attempt.with_settings(rtol=rtol), probes, lambda _: progress(0))
         times = np.minimum(attempt.times, outcome.end_times[:, None])
         lets = attempt.program.observe(times, outcome.y, params) if names else {}
-        return np.array([np.broadcast_to(lets[name], times.shape) for name in names]).reshape(
-            -1, *times.shape
-        )
+        columns = np.array([np.broadcast_to(lets[name], times.shape) for name in names])
+        return outcome, columns.reshape(-1, *times.shape)
 
-    names = problem.program.form("integral columns", lambda: _integral_columns(problem.program))
-    rough = outcome_of(problem)
-    while True:
-        before = columns_of(problem, rough)
-        problem = replace(problem, program=problem.program.with_nodes(2 * problem.program.recipe.nodes))
-        fine = outcome_of(problem)
+    def complaint(rough: tuple[Outcome, Floats], fine: tuple[Outcome, Floats]) -> str | None:
+        error = _estimated_errors(problem, rough[0], fine[0]).max(initial=0) * _GAIN
         # Where the past has kinks, twice the nodes give as little as a quarter of the error.
-        error = _estimated_errors(problem, rough, fine).max(initial=0) * _GAIN
-        error = max(error, _difference(before, columns_of(problem, fine))) / 3
+        error = max(error, _difference(rough[1], fine[1])) / 3
         if error <= max(_SIX_DIGITS, 100 * rtol):
-            return problem, []
-        if problem.program.recipe.nodes >= MAX_NODES:
-            message = f"the quadrature of a distributed delay leaves a relative error of about {error:.0e}"
-            hint = "a kernel that is a polynomial times an exponential, from 0 to inf, is solved exactly"
-            return problem, [Diagnostic("W502", message, hint=hint)]
-        rough = fine
+            return None
+        return f"the quadrature of a distributed delay leaves a relative error of about {error:.0e}"
+
+    return double_nodes(problem, run, complaint, keeps_finer=True)

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from lampdsl.codegen.abi import Status
 from lampdsl.errors import Diagnostic
-from lampdsl.solvers.constants import MAX_STEPS, Status
-from lampdsl.solvers.diagnosis import UNDEFINED_HINT, bad_start, bad_value, chatter, undefined_among
-from lampdsl.solvers.ode.fallbacks import Problem
-from lampdsl.solvers.task import Flags, Floats, Members, Outcome
+from lampdsl.runtime.arrays import Flags, Floats
+from lampdsl.solvers.constants import MAX_STEPS
+from lampdsl.solvers.diagnosis import UNDEFINED_HINT, undefined_among
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.ode.task import END_DELAYS, PEAKS
+from lampdsl.solvers.outcome import Outcome
+from lampdsl.solvers.problem import Problem
 
 # A rate that would change its state by this many times its size over the run is beyond any solver.
 _UNBOUNDED = 1e7
@@ -26,10 +30,6 @@ class _End:
     delayed: Floats
     culprit: int
 
-    @property
-    def span(self) -> float:
-        return float(self.problem.times[-1] - self.problem.start)
-
     def call(self, function: str, later: float = 0.0, y: Floats | None = None) -> Any:
         given = [self.delayed] if len(self.delayed) else []
         found = getattr(self.problem.program.module, function)
@@ -39,7 +39,7 @@ class _End:
         return self.call("rhs", later, y)
 
     def fault(self, code: str, state: int | np.intp, message: str, hint: str) -> Diagnostic:
-        entry = self.problem.program.outline.states[state]
+        entry = self.problem.outline.states[state]
         values = {"name": entry.name, "t": f"t = {self.t:.6g}", "value": f"{self.y[state]:.6g}"}
         if self.problem.settings.dt and self.t > self.problem.start:
             hint = f"try a smaller --dt, or leave out --method and --dt; otherwise, {hint}"
@@ -47,14 +47,15 @@ class _End:
 
 
 def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
-    if outcome.status[member] == Status.BAD_START:
-        return bad_start(problem, members, outcome, member)
-    if outcome.status[member] in (Status.CHATTER, Status.BAD_VALUE):
-        return (chatter if outcome.status[member] == Status.CHATTER else bad_value)(problem, outcome, member)
     n = len(members.initial)
-    where = float(outcome.end_times[member]), outcome.end_states[:n, member], outcome.peaks[:n, member]
     end = _End(
-        problem, members.params_of(member), *where, outcome.end_delays[:, member], outcome.culprits[member]
+        problem,
+        members.params_of(member),
+        t=float(outcome.end_times[member]),
+        y=outcome.end_states[:n, member],
+        peak=outcome.table(PEAKS, n)[:, member],
+        delayed=outcome.table(END_DELAYS, len(problem.outline.delays))[:, member],
+        culprit=outcome.culprits[member],
     )
     explain = {
         Status.NEGATIVE: _negative,
@@ -66,12 +67,8 @@ def diagnose(problem: Problem, members: Members, outcome: Outcome, member: int) 
         return explain.get(Status(outcome.status[member]), _stalled)(end)
 
 
-def _is_species(end: _End) -> Floats:
-    return np.array([state.kind == "species" for state in end.problem.program.outline.states], float)
-
-
 def _negative(end: _End) -> Diagnostic:
-    state = np.argmin(end.y * _is_species(end) / (end.peak + 1e-300))
+    state = np.argmin(end.y * end.problem.outline.is_species / (end.peak + 1e-300))
     hint = (
         "make its losses vanish with it (a factor {name}, or `… if {name} > 0 else 0`), "
         "end them with a `when`, or declare it with `state`"
@@ -80,7 +77,7 @@ def _negative(end: _End) -> Diagnostic:
 
 
 def _speeds(end: _End) -> Floats:
-    return np.nan_to_num(abs(end.rates()) / (end.peak + 1e-300), nan=0.0) * end.span
+    return np.nan_to_num(abs(end.rates()) / (end.peak + 1e-300), nan=0.0) * end.problem.span
 
 
 def _explosion(end: _End, suspects: Flags) -> Diagnostic | None:
@@ -100,22 +97,22 @@ def _stalled(end: _End) -> Diagnostic:
         return found
 
     # The run stopped just short of the trouble, so look a little further along the rates.
-    reach = end.problem.settings.dt or 1e-7 * end.span
+    reach = end.problem.settings.dt or 1e-7 * end.problem.span
     for later in (0.0, *(reach * np.logspace(-10, 0, 11))):
         ahead = end.y + later * rates if later else end.y
-        ahead = np.where(_is_species(end) > 0, np.maximum(ahead, 0), ahead)
+        ahead = np.where(end.problem.outline.is_species, np.maximum(ahead, 0), ahead)
         if not np.isfinite(further := end.rates(later, ahead)).all():
             state = np.isfinite(further).argmin()
             what = "not a number" if np.isnan(further[state]) else "infinite"
             hint = (
                 "look for a root or logarithm of a negative number, or a division by zero; guard it with `if`"
             )
-            if any(let.is_input for let in end.problem.program.outline.lets) and what == "not a number":
+            if any(let.is_input for let in end.problem.outline.lets) and what == "not a number":
                 hint = (
                     'an input has no value outside its table, unless it says `outside = "hold"`; else ' + hint
                 )
             message = f"the rate of {{name}} is {what} at {{t}}, where {{name}} = {{value}}"
-            entries = end.problem.program.outline.entries
+            entries = end.problem.outline.entries
             lets = {n: v for n, v in end.call("observe", later, ahead).items() if not entries[n].is_input}
             return end.fault("E501", state, message, undefined_among(end.p, lets) or hint)
     if speed.max() > _UNBOUNDED / 100 and end.t > end.problem.start:
@@ -123,36 +120,38 @@ def _stalled(end: _End) -> Diagnostic:
         message = "the rate of {name} grows without bound near {t}, where {name} = {value}"
         return end.fault("E502", speed.argmax(), message, hint)
     message = "the solver cannot get past {t}: the rate of {name} changes too abruptly, at {name} = {value}"
-    return end.fault("E504", _max_abrupt(end), message, "smooth the change, or try a larger --rtol or --atol")
+    return end.fault(
+        "E504", _most_abrupt(end), message, "smooth the change, or try a larger --rtol or --atol"
+    )
 
 
 def _slow(end: _End) -> Diagnostic:
     is_growing = (abs(end.y) == end.peak) & (end.rates() * end.y > 0)
-    so_far = (end.t - end.problem.start) / end.span
+    so_far = (end.t - end.problem.start) / end.problem.span
     if found := _explosion(end, is_growing & (_speeds(end) * so_far > _UNBOUNDED)):
         return found
     message = (
         f"from {{t}}, the rate of {{name}} changes so fast that the run would take over {MAX_STEPS:g} steps"
     )
     hint = "run a shorter span, or replace the fastest process by its average or its equilibrium"
-    if events := end.problem.program.outline.events:
+    if events := end.problem.outline.events:
         message = f"from t = {end.t:.6g}, the run would take over {MAX_STEPS:g} steps"
         hint = "if an event recurs very often, replace it by a rate; else run a shorter span"
         return Diagnostic("E505", message, events[0][1] if len(events) == 1 else None, hint)
     if end.problem.settings.method in ("dop853", "rk45"):
         hint = "the model may be stiff: leave out --method"
-    return end.fault("E505", _max_abrupt(end), message, hint)
+    return end.fault("E505", _most_abrupt(end), message, hint)
 
 
-def _max_abrupt(end: _End) -> np.intp:
-    rates, later = end.rates(), 1e-7 * end.span
+def _most_abrupt(end: _End) -> np.intp:
+    rates, later = end.rates(), 1e-7 * end.problem.span
     change = abs(end.rates(later, end.y + later * rates) - rates)
     return np.argmax(np.nan_to_num(change / (end.peak + 1e-300)))
 
 
 def _undefined_history(end: _End) -> Diagnostic | None:
     program = end.problem.program
-    for later in (0.0, 1e-7 * end.span) if len(end.delayed) else ():
+    for later in (0.0, 1e-7 * end.problem.span) if len(end.delayed) else ():
         thens = end.t + later - program.module.lags(end.t + later, end.y, end.p)
         for then, state, (_, span) in zip(
             thens, program.outline.delayed_states, program.outline.delays, strict=True
@@ -166,13 +165,13 @@ def _undefined_history(end: _End) -> Diagnostic | None:
 
 
 def _bad_delay(end: _End) -> Diagnostic:
-    delay, span = end.problem.program.outline.delays[end.culprit]
+    delay, span = end.problem.outline.delays[end.culprit]
     lag = end.problem.program.module.lags(end.t, end.y, end.p)[end.culprit]
     what = (
         "is not a number"
         if np.isnan(lag)
         else f"is {lag:.6g}"
-        if lag < -1e-9 * end.span
+        if lag < -1e-9 * end.problem.span
         else "falls below zero"
     )
     hint = (
@@ -183,6 +182,6 @@ def _bad_delay(end: _End) -> Diagnostic:
 
 
 def _forgotten(end: _End) -> Diagnostic:
-    delay, span = end.problem.program.outline.delays[end.culprit]
+    delay, span = end.problem.outline.delays[end.culprit]
     message = f"at t = {end.t:.6g}, {delay} reaches back over more steps than fit in 1 GB"
     return Diagnostic("E512", message, span, "use a shorter delay, a larger --rtol or a larger --dt")

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lampdsl.codegen.kernels.ode.taylor.abi import ORDER
 from lampdsl.runtime import cache
+from lampdsl.runtime.source_digest import source_digest
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ FIXED_STEP = {
         degree=3,
     ),
 }
-TAYLOR = Tableau(0, (), (), degree=13)
+TAYLOR = Tableau(0, (), (), degree=ORDER)
 EXPLICIT = ("dop853", *FIXED_STEP)
 
 
@@ -128,5 +130,5 @@ def named(method: str) -> Tableau:
     """From the cache, since importing SciPy's solvers takes longer than most sweeps."""
     if method in FIXED_STEP or method == "taylor":
         return FIXED_STEP.get(method, TAYLOR)
-    key = cache.key_of(cache.fingerprint(("solvers/ode/tableaus.py",), ("scipy",)), method)
+    key = cache.key_of(source_digest((__name__,), ("scipy",)), method)
     return cache.cached(key, {"dop853": dop853, "rodas5p": rodas5p}[method])

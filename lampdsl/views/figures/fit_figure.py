@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lampdsl.analysis.fitting.findings import Comparison, Estimates
-from lampdsl.simulation.run_options import refuse
-from lampdsl.solvers.task import Floats
+from lampdsl.errors.validation import refuse
+from lampdsl.runtime.arrays import Floats
 from lampdsl.views.figures.style import COLOURS, TIME_MARGIN, label, paper_figure, plain, set_time_axis
 
 _MAX_PANELS = 6

@@ -20,9 +20,8 @@ from lampdsl.formats.typesetting.sheet import sheet_of
 from lampdsl.model.study import declarations, vocabulary
 from lampdsl.model.system import System, symbol
 from lampdsl.runtime.program import Program
-from lampdsl.simulation.in_memory import run_from
-from lampdsl.simulation.plan import within
-from lampdsl.solvers.task import Progress
+from lampdsl.runtime.reporting import Progress, within
+from lampdsl.simulation.solve import run_from
 from lampdsl.syntax import tree
 from lampdsl.syntax.parser import parse
 from lampdsl.views.figures.declared.drawing import draw

@@ -13,11 +13,10 @@ from pathlib import Path, PurePath
 from lampdsl.analysis.claims.frame import SEED
 from lampdsl.analysis.claims.verdicts import Verdict, Verdicts
 from lampdsl.errors import Diagnostic, Source
+from lampdsl.errors.validation import checked_seed
 from lampdsl.formats.files import check_writable, write_file
 from lampdsl.runtime.program import Program
-from lampdsl.simulation.plan import within
-from lampdsl.simulation.run_options import Options, with_seed
-from lampdsl.solvers.task import Progress
+from lampdsl.runtime.reporting import Progress, within
 from lampdsl.views.report.chapters import Chapter, chapter_of
 from lampdsl.views.report.markup import templates
 from lampdsl.views.report.remarks import shared_opening
@@ -65,7 +64,7 @@ class _Placed:
 def make_report(
     programs: Sequence[Program], title: str | None, seed: int | None, progress: Progress
 ) -> Report:
-    with_seed(Options(seed=seed), [])
+    checked_seed(seed)
     seed = SEED if seed is None else int(seed)
     programs = _in_reading_order(programs)
     chapters = [

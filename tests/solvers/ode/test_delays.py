@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 import lampdsl
-from lampdsl.simulation.run_options import Settings
-from lampdsl.solvers.ode.fallbacks import Problem, solve
+from lampdsl.solvers.dispatch import solver_for
+from lampdsl.solvers.members import Members
 from lampdsl.solvers.ode.native import solver
-from lampdsl.solvers.task import Members
+from lampdsl.solvers.problem import Problem, Settings
 
 DECAY = "param tau = 1\nstate x = 1\nx' = -x(t - tau)"
 METHODS = pytest.mark.parametrize("method", ["dop853", "rodas5p"])
@@ -119,8 +119,8 @@ def test_order_of_convergence_past_the_breaks(method, order, dt):
     exact = by_steps(lambda x, old: -x - 2 * old, 1.0, 0.93, 4.5)(times)
 
     def error(step):
-        problem = Problem(program, 0.0, times, Settings("native", method, step, None, None, 1))
-        y = solve(problem, Members({}, np.ones((1, 1))), 0.9, np.empty((1, 1, 200)), lambda _: None).y
+        problem = Problem(program, 0.0, times, Settings("native", method, step, 0.9, None, 1))
+        y = solver_for(problem).solve(problem, Members({}, np.ones((1, 1)))).y
         return abs(y[0, 0] - exact).max()
 
     assert np.log2(error(dt) / error(dt / 4)) / 2 == pytest.approx(order, abs=0.4)

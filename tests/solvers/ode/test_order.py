@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import lampdsl
-from lampdsl.simulation.run_options import Settings
-from lampdsl.solvers.ode.fallbacks import Problem, solve
-from lampdsl.solvers.task import Members
+from lampdsl.solvers.dispatch import solver_for
+from lampdsl.solvers.members import Members
+from lampdsl.solvers.problem import Problem, Settings
 
 # Nonlinear, coupled and not autonomous, with the solution x = 2 + sin t, y = exp(-t).
 MODEL = """
@@ -18,9 +18,9 @@ y' = -y + (x^2 - (2 + sin(t))^2) / 4
 
 def solved(text, initial, method, dt, times, engine="native"):
     """Goes below the public interface, which gives fixed steps to no adaptive method."""
-    problem = Problem(lampdsl.loads(text)._program, 0.0, times, Settings(engine, method, dt, None, None, 1))
+    problem = Problem(lampdsl.loads(text)._program, 0.0, times, Settings(engine, method, dt, 0.9, None, 1))
     members = Members({}, np.array(initial, float)[:, None])
-    return solve(problem, members, 0.9, np.empty((2, 1, len(times))), lambda _: None).y[:, 0]
+    return solver_for(problem).solve(problem, members).y[:, 0]
 
 
 def error(method, dt, times, engine="native"):

@@ -8,6 +8,7 @@ goes over, and then each table's place, stride and size.
 from dataclasses import dataclass
 from enum import IntEnum
 
+from lampdsl.codegen.abi import INPUTS, ROUND_FLAGS
 from lampdsl.errors import Span
 
 # Individuals at a time. Several vector registers' worth fill the waits in the generator's long chain.
@@ -25,21 +26,17 @@ KINDS = 3
 
 
 class Slot(IntEnum):
-    """The states follow these, and then the censuses that the output needs."""
+    """The slots that follow `abi.INPUTS`.
 
-    TIME = 0
-    START = 1
-    SPAN = 2
-    SEED = 3
-    RUN = 4
-    STEP = 5  # How many have been taken; -1 while the founders are made.
-    FIRED = 6
-    STOPS = 7
-    CHATTER = 8
-    BLAMED = 9
-    FOUNDERS = 10
-    FAULT = 11  # 1 + the index of the check that failed, and two numbers for its message.
-    STATES = 14
+    The states come next, and then the censuses that the output needs.
+    """
+
+    STEP = len(INPUTS)  # How many have been taken; -1 while the founders are made.
+    STOPS = STEP + 1  # 1 if the model's step has stopped the run.
+    FOUNDERS = STOPS + 1
+    FLAGS = FOUNDERS + 1  # Those of a round of events.
+    FAULT = FLAGS + ROUND_FLAGS  # 1 + the index of the check that failed, and two numbers for its message.
+    STATES = FAULT + 3
 
 
 class Op(IntEnum):
@@ -54,6 +51,7 @@ class Phase(IntEnum):
     STEP = 1
     EVENTS = 2  # One round of them.
     RECORD = 3
+    COUNT = 4  # Takes the censuses of a resumed run.
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`params` gives each one's slot. `assignments` gives the last place where a step sets each state."""
+    """`params` and `discrete` give slots by name. `assignments` has where a step last sets each state."""
 
     phases: tuple[tuple[Call, ...], ...]
     kinds: tuple[Kind, ...]
@@ -99,4 +97,5 @@ class Schedule:
     failures: tuple[Failure, ...]
     slots: int
     params: dict[str, int]
+    discrete: dict[str, int]
     assignments: dict[str, Span]

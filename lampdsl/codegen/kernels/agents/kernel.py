@@ -5,6 +5,7 @@ Whatever is the same for all individuals is worked out once, into a slot, before
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from lampdsl.codegen.abi import INPUTS, ROUND_FLAGS
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.agents import abi
 from lampdsl.codegen.kernels.agents.abi import BROOD, FAULTS, KINDS, NURSERY, Call, Op, Slot
@@ -31,15 +32,16 @@ class Phases:
         self._scopes = Scopes(equations)
         self._calls: list[Call] = []
 
-        events = Events(equations)
+        events = Events(equations, fixed_clock=True)
         extras = [equations.lower(symbol(name)) for name in extras_of(system)]
         self._size = Slot.STATES + len(system.states) + len(extras)
-        named = {"t": Slot.TIME, "t.start": Slot.START, "t.span": Slot.SPAN, "t.seed": Slot.SEED}
-        named |= {"t.run": Slot.RUN, **dict.fromkeys((STEP, TURN, BIRTH), Slot.STEP)}
+        named = {name: slot for slot, name in enumerate(INPUTS)} | dict.fromkeys(
+            (STEP, TURN, BIRTH), Slot.STEP
+        )
         self._given: dict[Node, int] = {self._input(name): int(slot) for name, slot in named.items()}
         self._given |= {node: Slot.STATES + row for row, node in enumerate(equations.states)}
         self._given |= {
-            node: self._new_slot() for node in (*equations.params, *map(self._input, events.held))
+            node: self._new_slot() for node in (*equations.params, *map(self._input, events.discrete))
         }
         # Censuses of traits and params alone hold until the individuals next act.
         self._lasting: dict[Node, int] = {}
@@ -53,10 +55,10 @@ class Phases:
         steps = tuple(line for step in system.steps for line in step.block)
         self._step(steps)
         step = self._end_phase()
+        discrete = {name: self._given[self._input(name)] for name in events.discrete}
         if system.events:
-            held = (self._given[self._input(name)] for name in events.held)
-            slots = [*self._state_slots, *held, Slot.FIRED, Slot.STOPS, Slot.CHATTER, Slot.BLAMED]
-            self._write(dict(zip(slots, [*events.round, events.blamed], strict=True)))
+            slots = [*self._state_slots, *discrete.values(), *range(Slot.FLAGS, Slot.FLAGS + ROUND_FLAGS)]
+            self._write(dict(zip(slots, events.round, strict=True)))
         event_round = self._end_phase()
         self._write(dict(enumerate(extras, Slot.STATES + len(system.states))))
         record = self._end_phase()
@@ -65,7 +67,7 @@ class Phases:
         count = self._end_phase()
 
         self.schedule = abi.Schedule(
-            phases=((*start, *count), (*acts, *count, *step), event_round, record),
+            phases=((*start, *count), (*acts, *count, *step), event_round, record, count),
             kinds=tuple(abi.Kind(kind.name, 1 + len(kind.traits), kind.span) for kind in self._kinds),
             litters=tuple(self._litters),
             failures=tuple(self._failures),
@@ -73,6 +75,7 @@ class Phases:
             params={
                 p.name: self._given[node] for p, node in zip(system.params, equations.params, strict=True)
             },
+            discrete=discrete,
             assignments={line.name: line.span for line in lines_of(steps) if isinstance(line, Assign)},
         )
 

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 from lampdsl.codegen.ir.graph import Node, schedule
+from lampdsl.codegen.kernels.jumps.abi import OVERGROWN, TRIGGERED
 from lampdsl.codegen.kernels.jumps.flows import Flows
 from lampdsl.codegen.kernels.jumps.tau_leaping import Leap
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
 from lampdsl.codegen.passes.events import Events
-from lampdsl.solvers.jumps.steppers.workspace import OVERGROWN, TRIGGERED
 
 # The shortest window, relative to the time and to the span. Within it, time counts as standing still.
 _FINEST, _FINEST_OF_THE_SPAN = 2.0**-49, 1e-30

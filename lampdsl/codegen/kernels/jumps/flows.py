@@ -9,8 +9,8 @@ from sympy import Expr, S
 
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
+from lampdsl.codegen.kernels.jumps.abi import FAULTS
 from lampdsl.model.system import Flow
-from lampdsl.solvers.jumps.steppers.workspace import FAULTS
 
 _FIRST_SITE = 1 << 20
 # What arithmetic can add to a whole number, relatively.

@@ -1,21 +1,27 @@
-"""What a job must know of a model's compiled functions."""
+"""What the solver of maps and SDEs knows of a model's compiled functions."""
 
 from dataclasses import dataclass
 
-from lampdsl.solvers.lockstep.steppers.workspace import CLOCK
+from lampdsl.codegen import abi
+
+# `t.root` is the root of the step `t.h`, and `t.tick` picks the Wiener increments to draw. After the discrete
+# state come this step's increments, the delayed values at its two ends, and the increments drawn ahead.
+INPUTS = (*abi.INPUTS, "t.next", "t.h", "t.root", "t.tick")
+NEXT, H, ROOT, TICK = range(len(abi.INPUTS), len(INPUTS))
+# One block of the random generator gives a noise's increments for this many steps.
+INCREMENTS_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
 class Details:
     """`delayed` gives each delay's state.
 
-    After the states, a step carries a mark for each of `flagged`, which is 0 until that species meets zero.
-    Those that are `reaching` can do so in truth, and their mark then says how long after the start it was.
-    The others do so only in a step that is too long. Then come the debts of `ZeroBoundary`.
+    After the states, a step carries a flag for each of `flagged`, which is 0 until that species meets zero.
+    Those that are `reaching` can do so in truth, and their flag then says how long after the start it was.
+    The others do so only in a step that is too long. Then come the deficits of `ZeroBoundary`.
     """
 
-    functions: tuple[str, ...]
-    discrete_count: int
+    discrete: tuple[str, ...] = ()
     may_stop: bool = False
     uses_time: bool = False
     noise_count: int = 0
@@ -24,14 +30,11 @@ class Details:
     deficit_count: int = 0
     delayed: tuple[int, ...] = ()
     has_history: tuple[bool, ...] = ()
+    has_varying_lags: bool = False
     delay_depth: int = 0
     extras: tuple[int, ...] = ()
 
     @property
     def flag_count(self) -> int:
-        """With the debts."""
+        """The count of the flags and the deficits."""
         return len(self.flagged) + self.deficit_count
-
-    @property
-    def input_count(self) -> int:
-        return len(CLOCK) + self.noise_count + 2 * len(self.delayed) + self.discrete_count

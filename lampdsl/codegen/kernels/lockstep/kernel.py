@@ -1,32 +1,30 @@
-"""A model's functions for the steppers, as nodes. Only a compilation or a diagnosis imports this.
+"""A model's functions for the solver of maps and SDEs. Only a compilation or a diagnosis imports this.
 
-step: the new states, and then the marks (see `Details`) or whether the run stops.
-round: that of `Events`, then the time of the next event, and the event to blame.
+step: the new states, and then the flags (see `Details`) or whether the run stops.
+round: that of `Events`.
 watch: whether a round is due.
-shake: the shocks of the next steps.
-stride: as many steps as `draw_increments` serves, if they are plain.
-pace: the fastest rate of all states, and of those with noise.
+draw_increments: the Wiener increments of the next steps.
+unrolled_steps: as many steps as `draw_increments` serves, if nothing happens in them.
+fastest_rate: the fastest rate of all states, and of those with noise.
 predict: a first guess at the new states.
 lags, next_lags: at each end of a step, the lags and then the histories.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
+from lampdsl.codegen.abi import LANES, Target
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
-from lampdsl.codegen.kernels.lockstep.abi import Details
+from lampdsl.codegen.kernels.lockstep.abi import INPUTS, Details
 from lampdsl.codegen.kernels.sde.schemes import Scheme
 from lampdsl.codegen.llvm.interleaving import Interleaving
 from lampdsl.codegen.llvm.module import KernelSource, kernel_source
+from lampdsl.codegen.outline import Outline
 from lampdsl.codegen.passes.events import Events
 from lampdsl.codegen.passes.nan_propagation import CheckedExecution, InvalidDraws
 from lampdsl.model.statements import Assign, Block
-from lampdsl.model.system import symbol
-from lampdsl.runtime.machine_code import roomy_width
-from lampdsl.runtime.program import Program
-from lampdsl.solvers.lockstep.steppers.workspace import CLOCK
+from lampdsl.model.system import System, symbol
 
 # The most nodes for each width of vector: a wide one is faster, but takes longer to compile.
 _WIDTHS = {32: 200, 16: 1000}
@@ -47,21 +45,21 @@ class _Recording(CheckedExecution):
 class Functions:
     """`lines` holds each assignment of a step, with its result and when it runs. `scheme` is for noise."""
 
-    def __init__(self, program: Program, method: str) -> None:
+    def __init__(self, system: System, outline: Outline, method: str) -> None:
         self.nodes: dict[str, Sequence[Node]] = {}
-        self.inputs = list(CLOCK)
+        self.inputs: list[str] = []
         self.lines: list[tuple[Assign, Node, Node | None]] = []
         self.scheme: Scheme | None = None
-        if program.outline.is_discrete:
-            self.equations = program.equations
-            shape = self._add_step()
+        if outline.is_discrete:
+            self.equations = Equations(system)
+            details = self._add_step()
         else:
-            self.scheme = Scheme(program.runnable, method)
+            self.scheme = Scheme(system, method)
             self.equations = self.scheme.form.equations
-            shape = self._add_delays(self._add_noise(self.scheme), self.scheme, program.outline.extras)
-        held = self._add_events() if program.outline.events else []
-        self.inputs += held
-        self.shape = replace(shape, functions=tuple(self.nodes), discrete_count=len(held))
+            details = self._add_delays(self._add_noise(self.scheme), self.scheme, outline.extras)
+        discrete = self._add_events() if outline.events else ()
+        self.inputs[:0] = [*INPUTS, *discrete]
+        self.details = replace(details, discrete=discrete)
 
     def _add_step(self) -> Details:
         graph, execution = self.equations.graph, _Recording(self.equations)
@@ -72,7 +70,7 @@ class Functions:
             if outputs[-1].op == "where" and len(outputs) > 1:  # Only the states are checked for NaN.
                 outputs[0] = graph("where", outputs[-1].args[0], outputs[-1], outputs[0])
         self.nodes["step"] = outputs
-        return Details((), 0, may_stop=execution.stopped is not None)
+        return Details(may_stop=execution.stopped is not None)
 
     def _add_noise(self, scheme: Scheme) -> Details:
         self.nodes |= {
@@ -87,8 +85,6 @@ class Functions:
         if not uses_time and (unrolled_steps := scheme.unrolled_steps()):
             self.nodes["unrolled_steps"] = unrolled_steps
         return Details(
-            (),
-            0,
             uses_time=uses_time,
             noise_count=len(scheme.increments),
             flagged=flagged,
@@ -96,10 +92,10 @@ class Functions:
             deficit_count=scheme.deficit_count,
         )
 
-    def _add_delays(self, shape: Details, scheme: Scheme, extras: Sequence[str]) -> Details:
+    def _add_delays(self, details: Details, scheme: Scheme, extras: Sequence[str]) -> Details:
         equations, system = self.equations, self.equations.system
         if not system.delays:
-            return shape
+            return details
         lags = [equations.lower(delay.lag) for delay in system.delays]
         both = [*lags, *(past or equations.graph.const(0) for past in equations.histories)]
         later = equations.graph.rewrite(both, scheme.later)
@@ -114,31 +110,29 @@ class Functions:
             if depths == before:
                 break
         return replace(
-            shape,
+            details,
             delayed=tuple(states.index(delay.state) for delay in system.delays),
             has_history=tuple(past is not None for past in equations.histories),
+            has_varying_lags=not all(lag.is_constant for lag in lags),
             delay_depth=max(depths.values()),
             extras=tuple(map(names.index, extras)),
         )
 
-    def _add_events(self) -> list[str]:
-        events = Events(self.equations)
-        self.nodes["round"] = [*events.round, events.next_time, events.blamed]
+    def _add_events(self) -> tuple[str, ...]:
+        events = Events(self.equations, fixed_clock=True)
+        self.nodes["round"] = events.round
         if events.watched:
             self.nodes["watch"] = [events.has_changed()]
-        return events.held
+        return events.discrete
 
-    def source(self, lanes: int, used: int) -> KernelSource:
+    def source(self, target: Target, used: int) -> KernelSource:
         size = len(schedule(self.nodes["step"]))
         width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
         inputs = [
             *self.inputs,
             *(str(increment.data) for increment in (self.scheme.drawn if self.scheme else ())),
         ]
-        unrolled_steps = {"unrolled_steps": Interleaving(min(roomy_width(), used))}
+        unrolled_steps = {"unrolled_steps": Interleaving(min(target.roomy_width, used))}
         return kernel_source(
-            self.equations, self.nodes, inputs, lanes, min(width, used), used, unrolled_steps
+            self.equations, self.nodes, inputs, LANES, min(width, used), used, unrolled_steps
         )
-
-
-functions_of = lru_cache(maxsize=4)(Functions)

@@ -9,10 +9,10 @@ from functools import cached_property
 
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
-from lampdsl.codegen.outline import LARGEST_LOG, LOG_OF_ZERO
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
 from lampdsl.codegen.passes.events import Events
 from lampdsl.codegen.passes.switches import STEPWISE, of_time_alone, switch_of
+from lampdsl.model.numerics import LARGEST_LOG, LOG_OF_ZERO
 
 _CONDITIONS = ("<", "<=", "sign")
 _CORNERS = ("minimum", "maximum", "abs", "lookup")
@@ -43,11 +43,6 @@ class Dynamics:
         self.held_rates = self._with_held(equations.rates)
         self.rates = list(map(self._unless_undefined, self.held_rates, equations.rates))
         self.lags = list(map(self._unless_undefined, self._with_held(list(index)), index))
-
-    @property
-    def round(self) -> list[Node]:
-        """That of `Events`, then the event to blame, then the next time that is known beforehand."""
-        return [*self.events.round, self.events.blamed, self.events.next_time]
 
     @cached_property
     def watched(self) -> list[int]:

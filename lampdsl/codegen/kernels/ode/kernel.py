@@ -1,93 +1,78 @@
-"""A model's functions for the adaptive steppers, and what those must know of its structure."""
-
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+"""A model's functions for the native ODE solver."""
 
 import numpy as np
 
-from lampdsl.codegen.kernels.ode.sparse_lu import SparsePlan, plan_factors
-from lampdsl.runtime.compilation import Kernel, kernel
-from lampdsl.runtime.program import Program
-from lampdsl.solvers.ode.native.steppers.workspace import CLOCK
+from lampdsl.codegen.abi import Target
+from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.kernels.ode.abi import INPUTS, Delays, Details, Structure
+from lampdsl.codegen.kernels.ode.dynamics import Dynamics
+from lampdsl.codegen.kernels.ode.sparse_lu import plan_factors
+from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
+from lampdsl.codegen.llvm.module import KernelSource, kernel_source
+from lampdsl.codegen.outline import Outline
 
-if TYPE_CHECKING:
-    from lampdsl.codegen.kernels.ode.dynamics import Dynamics
-
-# Marks of the orders below the second number are tracked, with up to the first number of lags. Marks
-# multiply.
+# With up to the first number of lags, breakpoints below the second order are tracked. They multiply fast.
 _BREAKPOINT_ORDERS = ((1, 8), (2, 6), (4, 4), (16, 2))
 
 
-@dataclass(frozen=True)
-class Details:
-    """`fields` are those of `Job` that follow from the model alone."""
-
-    functions: tuple[str, ...]
-    plan: SparsePlan
-    has_watch: bool
-    fields: dict[str, Any]
-
-
-def model_kernel(program: Program) -> Kernel:
-    return kernel(program, describe)
-
-
-def describe(program: Program, lanes: int) -> tuple[Any, Details]:
-    from lampdsl.codegen.kernels.ode.dynamics import Dynamics
-    from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
-    from lampdsl.codegen.llvm.module import kernel_source
-
-    equations = program.equations
+def ode_kernel(
+    equations: Equations, outline: Outline, declared_delays: int, target: Target
+) -> tuple[KernelSource, Details]:
+    """The delays after the `declared_delays` are those of a quadrature."""
     dynamics, n, delays = Dynamics(equations), len(equations.states), equations.system.delays
-    slopes = {} if delays else equations.time_derivatives
-    by_time = [slopes.get(row, equations.graph.const(0)) for row in range(n) if slopes]
+    events, derivatives = dynamics.events, {} if delays else equations.time_derivatives
+    by_time = [derivatives.get(row, equations.graph.const(0)) for row in range(n) if derivatives]
     functions = {"rates": dynamics.rates, "jacobian": [*equations.jacobian.values(), *by_time]}
     if dynamics.has_events:
-        functions |= {"round": dynamics.round, "watch": dynamics.watch}
+        functions |= {"round": events.round, "watch": dynamics.watch}
     if delays:
         functions |= {"lags": dynamics.lags, "histories": dynamics.histories}
-    overlaps = taylor_functions(dynamics, program.plain.outline)
-    held = dynamics.events.held
-    inputs = [*CLOCK, *held, *(delay.name for delay in delays), *dynamics.bounds]
-    fields = {
-        "n": n,
-        "uses_time": bool(slopes or delays),
-        "can_overlap": "taylor_overlap" in overlaps,
-        "discrete_count": len(held),
-        "watched_count": len(dynamics.watched),
-        "watched": dynamics.watched,
-        "watches_delays": any(index >= n for index in dynamics.watched),
-        **_delay_fields(program, dynamics),
-    }
-    plan = plan_factors(n, tuple(equations.jacobian))
-    details = Details((*functions, *overlaps), plan, bool(dynamics.events.watched), fields)
-    return kernel_source(equations, functions, inputs, lanes, overlaps=overlaps), details
+    overlaps = taylor_functions(dynamics, outline, target)
+    inputs = [
+        *INPUTS,
+        *events.discrete,
+        *events.tolerances.values(),
+        *(d.name for d in delays),
+        *dynamics.bounds,
+    ]
+    details = Details(
+        Structure(
+            uses_time=bool(derivatives or delays),
+            can_overlap="taylor_overlap" in overlaps,
+            watched_count=len(dynamics.watched),
+            watched=tuple(dynamics.watched),
+            watches_delays=any(index >= n for index in dynamics.watched),
+            event_species_count=len(events.tolerances),
+            event_species=tuple(events.tolerances),
+        ),
+        _delays(dynamics, outline, declared_delays),
+        plan_factors(n, tuple(equations.jacobian)),
+        bool(events.watched),
+        len(events.discrete),
+        events.memory,
+    )
+    return kernel_source(equations, functions, inputs, overlaps=overlaps), details
 
 
-def _delay_fields(program: Program, dynamics: Dynamics) -> dict[str, Any]:
-    """The delays of a quadrature come last.
-
-    Each carries too little weight for its marks to be worth a step.
-    """
-    outline, lag_of = program.plain.outline, np.array(dynamics.lag_of, np.int64)
-    tracked = len(set(lag_of[: len(program.system.delays)]))
+def _delays(dynamics: Dynamics, outline: Outline, declared: int) -> Delays:
+    lag_of = np.array(dynamics.lag_of, np.int64)
+    # Each delay of a quadrature carries too little weight for its breakpoints to be worth a step.
+    tracked = len(set(lag_of[:declared]))
     kept_states, kept_of = np.unique(np.array(outline.delayed_states, np.int64), return_inverse=True)
-    return {
-        "delay_count": len(lag_of),
-        "lag_count": len(dynamics.lags),
-        "tracked_count": tracked,
-        "lag_starts": np.cumsum([0, *np.bincount(lag_of)]),
-        "lag_delays": np.argsort(lag_of, kind="stable"),
-        "is_varying": [not lag.is_constant for lag in dynamics.lags],
-        "is_nested": dynamics.is_nested,
-        "has_history": [history_values is not None for history_values in dynamics.equations.histories],
-        "kept_count": len(kept_states),
-        "kept_states": kept_states,
-        "kept_of": kept_of,
-        "extra_count": len(outline.extras),
-        "extra_delays": outline.extra_delays,
-        "max_breakpoint_order": next((order for most, order in _BREAKPOINT_ORDERS if tracked <= most), 1)
-        * (tracked > 0),
-    }
+    order = next((order for most, order in _BREAKPOINT_ORDERS if tracked <= most), 1)
+    return Delays(
+        delay_count=len(lag_of),
+        lag_count=len(dynamics.lags),
+        tracked_count=tracked,
+        lag_starts=tuple(np.cumsum([0, *np.bincount(lag_of)]).tolist()),
+        lag_delays=tuple(np.argsort(lag_of, kind="stable").tolist()),
+        is_varying=tuple(not lag.is_constant for lag in dynamics.lags),
+        is_nested=tuple(dynamics.is_nested),
+        has_history=tuple(history is not None for history in dynamics.equations.histories),
+        kept_count=len(kept_states),
+        kept_states=tuple(kept_states.tolist()),
+        kept_of=tuple(kept_of.tolist()),
+        extra_count=len(outline.extras),
+        extra_delays=outline.extra_delays,
+        max_breakpoint_order=order if tracked else 0,
+    )

@@ -9,10 +9,10 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 
 from lampdsl.codegen.ir.graph import Graph, Node, schedule
+from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE
 from lampdsl.codegen.kernels.sde.ito import ItoForm
 from lampdsl.codegen.kernels.sde.zero_boundary import ZeroBoundary
 from lampdsl.model.system import System, symbol
-from lampdsl.solvers.lockstep.steppers.workspace import INCREMENTS_AT_ONCE
 
 _INCREMENT_SITES, _AREA_SITES = 2**20, 2**22
 # In nodes. Only beside so small a step does the stepper's own work count.

@@ -5,6 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
+from lampdsl.codegen.abi import Status
 from lampdsl.codegen.kernels.agents.abi import (
     BROOD,
     FAULTS,
@@ -19,14 +20,14 @@ from lampdsl.codegen.kernels.agents.abi import (
     WIDTH,
     Slot,
 )
-from lampdsl.runtime.simd.lanes import compiled, inlined, operation, read_shared
+from lampdsl.runtime.simd.lanes import compiled, inlined, operation
 from lampdsl.solvers.agents.steppers.workspace import BLOCK, FAULT_FIELDS, Workspace
-from lampdsl.solvers.constants import Status
+from lampdsl.solvers.steppers.lifecycle import is_interrupted
 
 _FLOATS, _INTS = types.CPointer(types.float64), types.CPointer(types.int64)
 
 GOING, GIVEN_UP = Status.DONE.value, Status.PENDING.value
-_TOO_MANY, _BAD_VALUE = Status.TOO_MANY.value, Status.BAD_VALUE.value
+_TOO_MANY, _BAD_STEP = Status.TOO_MANY.value, Status.BAD_STEP.value
 _FAULT, _FOUNDERS = Slot.FAULT.value, Slot.FOUNDERS.value
 # Rows of the brood are written this many at a time, since a loop that ends after a random count is slow.
 _AT_ONCE = 8
@@ -61,8 +62,8 @@ def over_rows(ws: Workspace, function: int, first: int, end: int) -> int:
         for column in range(FAULT_FIELDS):
             ws.slots[_FAULT + column] = ws.arena[place + column * stride]
     if ws.slots[_FAULT]:
-        return _BAD_VALUE
-    return GIVEN_UP if read_shared(ws.queue, 1) else GOING
+        return _BAD_STEP
+    return GIVEN_UP if is_interrupted(ws) else GOING
 
 
 @compiled

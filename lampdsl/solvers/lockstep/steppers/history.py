@@ -1,12 +1,12 @@
 """Delayed values: straight lines between records of the last steps, kept in a ring."""
 
-from lampdsl.runtime.simd.kinds import LANES, Lanes, Mask, Rows
+from lampdsl.codegen.abi import LANES, Status
+from lampdsl.runtime.simd.kinds import Lanes, Mask, Rows
 from lampdsl.runtime.simd.lanes import call, compiled, every, inlined, lanes_in, larger, smaller, where
-from lampdsl.solvers.constants import Status
-from lampdsl.solvers.lockstep.steppers.members import finish
+from lampdsl.solvers.lockstep.steppers.lifecycle import finish
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
 
-_BAD_DELAY, _HISTORY_TOO_SHORT = int(Status.BAD_DELAY), int(Status.HISTORY_TOO_SHORT)
+_BAD_DELAY, _HISTORY_TOO_SHORT = float(Status.BAD_DELAY), float(Status.HISTORY_TOO_SHORT)
 # Adding this, and taking it away, rounds a number to a whole one.
 _ROUNDER = 1.5 * 2.0**52
 

@@ -1,49 +1,47 @@
 """The loop of a model in discrete time."""
 
+from lampdsl.codegen.abi import TIME, Status
 from lampdsl.runtime.simd.kinds import Mask
-from lampdsl.runtime.simd.lanes import call, every, inlined, lanes_in
-from lampdsl.solvers.constants import Status
-from lampdsl.solvers.lockstep.steppers.events import due_lanes, end_stopped, play_round
-from lampdsl.solvers.lockstep.steppers.members import (
+from lampdsl.runtime.simd.lanes import call, every, inlined, lanes_in, mask_of
+from lampdsl.solvers.lockstep.steppers.events import due_lanes, play_round
+from lampdsl.solvers.lockstep.steppers.lifecycle import (
     fail_invalid,
     finish,
     goes_on,
     start_batch,
     take,
     valid_lanes,
-    write_output,
+    write_outputs,
 )
-from lampdsl.solvers.lockstep.steppers.workspace import BY_THE_STEP, T, Workspace
+from lampdsl.solvers.lockstep.steppers.workspace import Workspace
+from lampdsl.solvers.steppers.lifecycle import end_members, ended_lanes
 
-_DONE, _STOPPED = int(Status.DONE), int(Status.STOPPED)
+_DONE, _STOPPED = float(Status.DONE), float(Status.STOPPED)
 
 
 @inlined
 def _step(ws: Workspace, t_new: float) -> None:
-    alive = ws.alive > 0.0
-    ws.inputs[T] = ws.t
-    call(ws.step, ws.inputs, ws.y, ws.p, ws.y_new)
+    alive = ws.member >= 0.0
+    ws.inputs[TIME] = ws.t
+    call(ws.step, ws.inputs, ws.y, ws.p, ws.results)
     ws.t = ws.now = every(t_new)
     valid = valid_lanes(ws, alive, ws.n)
-    fail_invalid(ws, alive, valid, every(BY_THE_STEP))
+    fail_invalid(ws, alive, valid)
     take(ws, valid, ws.n)
-    if ws.may_stop and lanes_in(valid & (ws.y_new[ws.n] > 0.0)):
-        finish(ws, ws.y_new[ws.n] > 0.0, _STOPPED, every(0.0))
+    if ws.may_stop and lanes_in(valid & (ws.results[ws.n] > 0.0)):
+        finish(ws, ws.results[ws.n] > 0.0, _STOPPED, every(0.0))
 
 
 @inlined
 def _apply_events(ws: Workspace, chosen: Mask) -> None:
-    number = 0
     while lanes_in(chosen):
-        chosen = play_round(ws, chosen, number)
-        end_stopped(ws, chosen)
-        chosen &= ws.alive > 0.0
-        number += 1
+        chosen = play_round(ws, chosen) & (ws.status == 0.0)
+        end_members(ws, ended_lanes(ws))
 
 
 def iterate_map(ws: Workspace) -> None:
     while start_batch(ws):
-        steps, due = 0, ws.alive > 0.0
+        steps, due = round(ws.begin - ws.start), ws.member >= 0.0
         for output in range(ws.time_count):
             while True:
                 if ws.discrete_count:
@@ -52,9 +50,9 @@ def iterate_map(ws: Workspace) -> None:
                     break
                 steps += 1
                 _step(ws, ws.start + steps)
-                due = due_lanes(ws, ws.alive > 0.0) if ws.discrete_count else due
-            due = ws.alive < 0.0
-            write_output(ws, output)
+                due = due_lanes(ws, ws.member >= 0.0) if ws.discrete_count else due
+            due = mask_of(0)
+            write_outputs(ws, output)
             if not goes_on(ws):
                 break
-        finish(ws, ws.alive > 0.0, _DONE, every(0.0))
+        finish(ws, ws.member >= 0.0, _DONE, every(0.0))

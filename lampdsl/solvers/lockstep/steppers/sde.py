@@ -1,12 +1,14 @@
-"""The loop of a model with noise.
+"""The loop of a stochastic differential equation (SDE).
 
-Step k always ends at start + k · dt, and its shocks depend on k alone. An output, a pulse or an event cuts it
-into pieces, which share those shocks out by a Brownian bridge: the path of the noise stays the same.
+Step k always ends at start + k · dt, and its Wiener increments depend on k alone. An output, a pulse or an
+event cuts it into substeps, which share those out by a Brownian bridge: the path of the noise stays the same.
 """
 
 import math
 
-from lampdsl.runtime.simd.kinds import LANES, Lanes, Mask, Rows
+from lampdsl.codegen.abi import LANES, TIME, Status
+from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE, NEXT, ROOT, TICK, H
+from lampdsl.runtime.simd.kinds import Lanes, Mask, Rows
 from lampdsl.runtime.simd.lanes import (
     by_lane,
     call,
@@ -20,30 +22,21 @@ from lampdsl.runtime.simd.lanes import (
     smaller,
     where,
 )
-from lampdsl.solvers.constants import Status
-from lampdsl.solvers.lockstep.steppers.events import due_lanes, end_stopped, play_round
+from lampdsl.solvers.lockstep.steppers.events import due_lanes, play_round
 from lampdsl.solvers.lockstep.steppers.history import read_history, record_step
-from lampdsl.solvers.lockstep.steppers.members import (
+from lampdsl.solvers.lockstep.steppers.lifecycle import (
     fail_invalid,
     finish,
     goes_on,
     start_batch,
     take,
     valid_lanes,
-    write_output,
+    write_outputs,
 )
-from lampdsl.solvers.lockstep.steppers.workspace import (
-    BY_THE_STEP,
-    INCREMENTS_AT_ONCE,
-    NEXT,
-    ROOT,
-    TICK,
-    H,
-    T,
-    Workspace,
-)
+from lampdsl.solvers.lockstep.steppers.workspace import Workspace
+from lampdsl.solvers.steppers.lifecycle import end_members, ended_lanes
 
-_DONE = int(Status.DONE)
+_DONE = float(Status.DONE)
 _STEPS_BETWEEN_RATE_CHECKS = 32
 _MAX_PLAIN_STEPS = 1024
 
@@ -55,55 +48,76 @@ def _set_step(ws: Workspace, h: Lanes) -> None:
 
 @inlined
 def _seen(ws: Workspace, t: Lanes) -> Lanes:
-    """The time for the rates, which is on this step's side of any jump."""
+    """Gives the time for the rates, which is on this step's side of any jump."""
     return smaller(larger(t, ws.earliest), ws.latest)
 
 
 @inlined
 def _read_history_now(ws: Workspace, chosen: Mask, steps: int) -> None:
     if ws.delay_count:
-        ws.inputs[T] = _seen(ws, ws.t)
+        ws.inputs[TIME] = _seen(ws, ws.t)
         read_history(ws, chosen, steps, ws.t, ws.y, False)
 
 
 @compiled
 def _apply_events(ws: Workspace, chosen: Mask, steps: int) -> None:
-    number = 0
     while lanes_in(chosen):
-        chosen = play_round(ws, chosen, number)
-        _read_history_now(ws, chosen, steps)
-        end_stopped(ws, chosen)
-        chosen &= ws.alive > 0.0
-        number += 1
+        fired = play_round(ws, chosen)
+        _read_history_now(ws, fired, steps)
+        end_members(ws, ended_lanes(ws))
+        chosen = fired & (ws.member >= 0.0)
+
+
+@inlined
+def _aim_at_tstops(ws: Workspace) -> None:
+    lanes = by_lane(ws)
+    for lane in range(LANES):
+        lanes.tstop_time[lane] = ws.tstops[int(lanes.tstop[lane])]
+    ws.latest = ws.tstop_time - (ws.tstop_share * magnitude(ws.tstop_time) + ws.tstop_margin)
+    ws.tstop_time = where(ws.tstop_time < ws.until, ws.tstop_time, math.inf)
+
+
+@inlined
+def _just_after(ws: Workspace, t: Lanes) -> Lanes:
+    return t + (ws.tstop_share * magnitude(t) + ws.tstop_margin)
 
 
 @compiled
 def _pass_tstops(ws: Workspace) -> None:
     passing = ws.tstop_time <= ws.t
-    if not lanes_in(passing):
-        return
-    lanes, end = by_lane(ws), ws.times[ws.time_count - 1]
-    ws.tstop += where(passing, 1.0, 0.0)
-    for lane in range(LANES):
-        lanes.tstop_time[lane] = ws.tstops[int(lanes.tstop[lane])]
-    ws.earliest = where(passing, ws.t + (ws.tstop_share * magnitude(ws.t) + ws.tstop_margin), ws.earliest)
-    ws.latest = ws.tstop_time - (ws.tstop_share * magnitude(ws.tstop_time) + ws.tstop_margin)
-    ws.tstop_time = where(ws.tstop_time < end, ws.tstop_time, math.inf)
+    if lanes_in(passing):
+        ws.tstop += where(passing, 1.0, 0.0)
+        ws.earliest = where(passing, _just_after(ws, ws.t), ws.earliest)
+        _aim_at_tstops(ws)
 
 
 @compiled
 def _begin(ws: Workspace) -> None:
-    lanes, alive = by_lane(ws), ws.alive > 0.0
-    for lane in range(LANES):
-        lanes.tstop[lane] = ws.first_tstops[int(lanes.member[lane])] - 1
-    ws.tstop_time = ws.t
-    _pass_tstops(ws)
-    _set_step(ws, every(ws.dt))
+    alive = ws.member >= 0.0
+    ws.earliest = _just_after(ws, ws.t)
     record_step(ws, 0, True, alive)
     _read_history_now(ws, alive, 0)
     if ws.discrete_count:
-        _apply_events(ws, ws.alive > 0.0, 0)
+        _apply_events(ws, ws.member >= 0.0, 0)
     record_step(ws, 0, True, alive)
+
+
+@compiled
+def _resume(ws: Workspace, steps: int) -> None:
+    while lanes_in(ws.tstop_time <= ws.t):
+        ws.tstop += where(ws.tstop_time <= ws.t, 1.0, 0.0)
+        _aim_at_tstops(ws)
+    _draw_increments(ws, steps & -INCREMENTS_AT_ONCE)
+    # The rest of a step is independent of its past, so a copy on a new stream can draw its own. A split uses
+    # only the first of these increments.
+    ws.inputs[TICK] = ws.start - ws.t
+    call(ws.draw_increments, ws.inputs, ws.y, ws.p, ws.scratch)
+    for noise in range(ws.noise_count):
+        ws.rest[noise] = where(
+            ws.has_diverged > 0.0, ws.scratch[noise * INCREMENTS_AT_ONCE + 1], ws.rest[noise]
+        )
+    if ws.discrete_count:
+        _apply_events(ws, ws.member >= 0.0, steps)
 
 
 @inlined
@@ -137,7 +151,7 @@ def _limit(ws: Workspace) -> Lanes:
 
 @inlined
 def _split_increments(ws: Workspace, moving: Mask, share: Lanes, t_new: Lanes) -> None:
-    """Turns what is left of each shock, and a new one, into those of this piece and of all after it."""
+    """Turns what is left of each increment, and a new one, into those of this substep and the rest."""
     ws.inputs[TICK] = ws.start - t_new
     call(ws.draw_increments, ws.inputs, ws.y, ws.p, ws.scratch)
     taken, left = root(share), root(1.0 - share)
@@ -159,13 +173,13 @@ def _after_step(ws: Workspace, moved: Mask, steps: int) -> None:
 
 @inlined
 def _advance(ws: Workspace, moving: Mask, steps: int, t_new: Lanes) -> None:
-    ws.inputs[T], ws.inputs[NEXT] = _seen(ws, ws.t), _seen(ws, t_new)
+    ws.inputs[TIME], ws.inputs[NEXT] = _seen(ws, ws.t), _seen(ws, t_new)
     if ws.delay_count:
-        call(ws.predict, ws.inputs, ws.y, ws.p, ws.y_new)
-        read_history(ws, moving, steps, t_new, ws.y_new, True)
-    call(ws.step, ws.inputs, ws.y, ws.p, ws.y_new)
+        call(ws.predict, ws.inputs, ws.y, ws.p, ws.results)
+        read_history(ws, moving, steps, t_new, ws.results, True)
+    call(ws.step, ws.inputs, ws.y, ws.p, ws.results)
     valid = valid_lanes(ws, moving, ws.n)
-    fail_invalid(ws, moving, valid, every(BY_THE_STEP))
+    fail_invalid(ws, moving, valid)
     take(ws, valid, ws.carried)
     ws.t = where(valid, t_new, ws.t)
     if ws.delay_count or ws.discrete_count:
@@ -177,7 +191,7 @@ def _take_substeps(ws: Workspace, steps: int, target: float, grid: float, is_fre
     """A lane that needs no cut gets the very numbers of a whole step, so its neighbours do not matter."""
     for noise in range(ws.noise_count if is_fresh else 0):
         ws.rest[noise] = ws.increments[noise]
-    moving = ws.alive > 0.0
+    moving = ws.member >= 0.0
     while lanes_in(moving) and goes_on(ws):
         t_new = larger(where(_limit(ws) <= target + ws.snap, _limit(ws), target), ws.t)
         arrives = t_new >= target - ws.snap
@@ -188,20 +202,20 @@ def _take_substeps(ws: Workspace, steps: int, target: float, grid: float, is_fre
         ws.now = where(arrives, target, t_new)
         _advance(ws, moving, steps, t_new)
         _pass_tstops(ws)
-        moving &= (ws.alive > 0.0) & (~arrives | (_limit(ws) <= target + ws.snap))
+        moving &= (ws.member >= 0.0) & (~arrives | (_limit(ws) <= target + ws.snap))
         is_fresh = False
     _set_step(ws, every(ws.dt))
 
 
 @inlined
 def _go_to(ws: Workspace, steps: int, target: float, grid: float, is_fresh: bool) -> bool:
-    """Takes all lanes to `target`, within the step that ends at `grid`. True if that step is then over."""
+    """Takes all lanes to `target`, within the step that ends at `grid`. Tells whether that step is over."""
     closes = target >= grid - ws.snap
     if is_fresh:
-        ws.inputs[T] = _seen(ws, ws.t)
+        ws.inputs[TIME] = _seen(ws, ws.t)
         _draw(ws, steps)
         _measure_rates(ws, steps, ws.y)
-    alive = ws.alive > 0.0
+    alive = ws.member >= 0.0
     if is_fresh and closes and not lanes_in(alive & (_limit(ws) <= target + ws.snap)):
         ws.now = every(target)
         _advance(ws, alive, steps, ws.now)
@@ -243,18 +257,18 @@ def _takes_step(ws: Workspace, steps: int, living: int, y: Rows, y_new: Rows) ->
 @compiled
 def _take_plain_steps(ws: Workspace, steps: int, until: float) -> int:
     """Takes whole steps, with less to check, while nothing happens in any lane. Gives the new count."""
-    t, alive = _time_after(ws, steps), ws.alive > 0.0
+    t, alive = _time_after(ws, steps), ws.member >= 0.0
     if lanes_in(alive & ~((ws.t == t) & (ws.earliest <= t))):
         return steps
     ws.ends[0] = where(alive, _limit(ws), math.inf)
     for lane in range(LANES):
         until = min(until, ws.ends[0, lane])
-    y, y_new, first, living = ws.y, ws.y_new, steps, lanes_in(alive)
+    y, y_new, first, living = ws.y, ws.results, steps, lanes_in(alive)
     while steps < first + _MAX_PLAIN_STEPS:
         if _time_after(ws, steps + 1) + 2 * ws.snap >= until:
             break
         if ws.uses_time:
-            ws.inputs[T], ws.inputs[NEXT] = _time_after(ws, steps), _time_after(ws, steps + 1)
+            ws.inputs[TIME], ws.inputs[NEXT] = _time_after(ws, steps), _time_after(ws, steps + 1)
         _measure_rates(ws, steps, y)
         if _takes_unrolled_steps(ws, steps, until, living, y, y_new):
             steps += INCREMENTS_AT_ONCE
@@ -271,10 +285,15 @@ def _take_plain_steps(ws: Workspace, steps: int, until: float) -> int:
 
 def integrate_sde(ws: Workspace) -> None:
     while start_batch(ws):
-        _begin(ws)
-        steps, is_fresh = 0, True
+        steps, is_fresh = int(by_lane(ws).steps[0]), by_lane(ws).is_within_step[0] == 0.0
+        _aim_at_tstops(ws)
+        _set_step(ws, every(ws.dt))
+        if ws.is_resumed:
+            _resume(ws, steps)
+        else:
+            _begin(ws)
         for output in range(ws.time_count):
-            is_there = ws.times[output] == ws.start
+            is_there = ws.times[output] == ws.begin
             while not is_there and goes_on(ws):
                 if is_fresh and not (ws.delay_count or ws.is_watching):
                     steps = _take_plain_steps(ws, steps, ws.times[output])
@@ -283,7 +302,8 @@ def integrate_sde(ws: Workspace) -> None:
                 target = ws.times[output] if is_there else grid
                 is_fresh = _go_to(ws, steps, target, grid, is_fresh)
                 steps += is_fresh
-            write_output(ws, output)
+            write_outputs(ws, output)
             if not goes_on(ws):
                 break
-        finish(ws, ws.alive > 0.0, _DONE, every(0.0))
+        ws.steps, ws.is_within_step = every(steps), every(0.0 if is_fresh else 1.0)
+        finish(ws, ws.member >= 0.0, _DONE, every(0.0))

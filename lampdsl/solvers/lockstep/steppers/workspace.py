@@ -1,52 +1,36 @@
-"""The memory that Python and the compiled steppers share."""
+"""The memory that Python and the compiled steppers of maps and SDEs share."""
+
+from dataclasses import dataclass
 
 from lampdsl.runtime.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
-
-# The first rows of `inputs`. `t.root` is the root of the step `t.h`, and `t.tick` picks the shocks to draw.
-CLOCK = ("t", "t.next", "t.h", "t.root", "t.tick", "t.run", "t.seed", "t.start", "t.span")
-T, NEXT, H, ROOT, TICK, RUN = range(6)
-# One block of the generator gives a noise's shocks for this many steps.
-INCREMENTS_AT_ONCE = 4
-# The culprit of a bad value that no event made.
-BY_THE_STEP = -1
+from lampdsl.solvers.steppers.workspace import InLanes
 
 
-class Workspace:
-    """One thread's view of the members, which it takes in batches of one for each lane."""
+@dataclass(frozen=True, kw_only=True)
+class Stepping:
+    """A step has `carried` rows: the states, and then the flags of `Details`."""
 
-    # The model; `functions.py` says what each function gives. A step carries `n` states and then some marks.
-    n: int
     carried: int
     lowest: Floats
-    prepare: Kernel
-    step: Kernel
-    may_stop: int
-    round: Kernel
-    watch: Kernel
-    discrete_count: int
-    is_watching: int
-
-    # Noise. A `noise_scale` of 0 turns it off.
+    may_stop: bool
+    is_watching: bool
+    uses_time: bool
+    has_unrolled_steps: bool
     dt: float
-    snap: float
-    noise_scale: float
-    uses_time: int
+    snap: float  # Times that are this near are one.
     noise_count: int
-    draw_increments: Kernel
-    unrolled_steps: Kernel
-    has_unrolled_steps: int
-    fastest_rate: Kernel
-    first_tstops: Ints
+    noise_scale: float
     tstops: Floats
     tstop_share: float
     tstop_margin: float
 
-    # Delays. Each record holds the `kept` states before the events of its time, and then after them.
+
+@dataclass(frozen=True, kw_only=True)
+class History:
+    """Each record holds the `kept` states before the events of its time, and then after them."""
+
     delay_count: int
     delay_depth: int
-    predict: Kernel
-    lags: Kernel
-    next_lags: Kernel
     delay_slots: Ints
     has_history: Ints
     kept_count: int
@@ -55,54 +39,44 @@ class Workspace:
     extra_count: int
     extras: Ints
 
-    # The members. Threads take them by raising queue[0]; a nonzero queue[1] ends them all.
-    member_count: int
-    queue: Ints
-    runs: Ints
-    varied_count: int
-    varied_rows: Ints
-    varied_values: Floats
-    start: float
-    time_count: int
-    times: Floats
 
-    # Results: `out` is [row, member, time], and the other tables [row, member].
-    out: Floats
-    out_stride: int
-    statuses: Ints
-    culprits: Ints
-    end_times: Floats
-    end_states: Floats
-    end_zero_flags: Floats
-    end_fastest_rates: Floats
-    input_count: int
-    end_inputs: Floats
-
-    # Work space. `initial` goes on into `p`, and `inputs` into the blocks up to `drawn`.
-    initial: Rows
-    p: Rows
-    inputs: Rows
+@dataclass(frozen=True, kw_only=True)
+class Blocks:
+    # These lie within `inputs`.
     increments: Rows
     delayed: Rows
     next_delayed: Rows
-    held: Rows
     drawn: Rows
-    y: Rows
-    y_new: Rows
+    initial: Rows
     scratch: Rows
-    rest: Rows
+    rest: Rows  # What is left of the increments of a step that was cut.
     ends: Rows
     records: Rows
 
-    # The lanes. A step runs from `t`, and what happens at its end is reported for the time `now`.
-    member: Lanes
-    alive: Lanes
+
+class Workspace(InLanes, Stepping, History, Blocks):
+    """One thread's view of the members, which it takes in batches of one for each lane."""
+
+    # The model's functions; see `codegen/kernels/lockstep/kernel.py`.
+    step: Kernel
+    watch: Kernel
+    draw_increments: Kernel
+    unrolled_steps: Kernel
+    fastest_rate: Kernel
+    predict: Kernel
+    lags: Kernel
+    next_lags: Kernel
+
+    # A step runs from `t`, and what happens at its end is reported for the time `now`.
     t: Lanes
     now: Lanes
-    event_time: Lanes
     tstop: Lanes
     tstop_time: Lanes
     earliest: Lanes
     latest: Lanes
     fastest: Lanes
     fastest_noisy: Lanes
+    # At a pause: the count of whole steps so far, and 1 if the next is under way.
+    steps: Lanes
+    is_within_step: Lanes
+    has_diverged: Lanes

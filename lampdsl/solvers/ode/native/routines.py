@@ -1,51 +1,35 @@
-"""The separately compiled routines of the adaptive steppers. A job loads only those that it needs."""
+"""The separately compiled routines of the ODE steppers. A run loads only those that it needs."""
 
-from lampdsl.codegen.kernels.ode.kernel import Details
-from lampdsl.runtime.compilation import Stepper
-
-_FOLDER = "solvers/ode/native/steppers"
-_COMMON = ("workspace", "stages", "dense_output", "intrinsics")
-
-
-def _routine(module: str, name: str, *others: str) -> Stepper:
-    sources = (
-        *(f"{_FOLDER}/{each}.py" for each in (module, *others, *_COMMON)),
-        "solvers/ode/tableaus.py",
-        "codegen/kernels/ode/taylor/abi.py",
-    )
-    return Stepper(f"lampdsl.{_FOLDER.replace('/', '.')}.{module}", name, sources)
+from lampdsl.codegen.kernels.ode.abi import Details
+from lampdsl.runtime.compilation import Kernel
+from lampdsl.runtime.stepper import Stepper
+from lampdsl.solvers.ode.native.steppers.workspace import Routines
 
 
-INTEGRATE = _routine(
-    "integration",
-    "integrate",
-    "taylor_fast_path",
-    "members",
-    "negatives",
-    "outputs",
-    "step_control",
-    "taylor",
-)
+def _routine(module: str, name: str) -> Stepper:
+    return Stepper(f"{__package__}.steppers.{module}", name)
+
+
+INTEGRATE = _routine("integration", "integrate")
 _EXPLICIT = _routine("explicit", "explicit_step")
-_ROSENBROCK = _routine("rosenbrock", "rosenbrock_step")
-_TAYLOR = _routine("taylor", "taylor_step", "step_control")
+_METHODS = {"rodas5p": _routine("rosenbrock", "rosenbrock_step"), "taylor": _routine("taylor", "taylor_step")}
 _LOCATE_EVENTS = _routine("crossings", "locate_events")
 _APPLY_EVENTS = _routine("events", "apply_events")
-_DELAYS = {
-    "attempt": _routine("delayed", "delayed_step", "breakpoints"),
-    "find_next_breakpoint": _routine("breakpoints", "find_next_breakpoint"),
-    **{name: _routine("history", name) for name in ("read_history", "record_step", "clear_history")},
-}
+_DELAYED_STEP = _routine("delayed", "delayed_step")
+_FIND_NEXT_BREAKPOINT = _routine("breakpoints", "find_next_breakpoint")
+_READ_HISTORY = _routine("history", "read_history")
+_RECORD_STEP = _routine("history", "record_step")
 
 
-def addresses(details: Details, method_name: str) -> dict[str, int]:
-    """By the field of `Workspace`."""
-    method = {"rodas5p": _ROSENBROCK, "taylor": _TAYLOR}.get(method_name, _EXPLICIT).address
-    has_delays = "lags" in details.functions
-    return {
-        **{name: routine.address if has_delays else 0 for name, routine in _DELAYS.items()},
-        **({} if has_delays else {"attempt": method}),
-        "method_step": method,
-        "locate_events": _LOCATE_EVENTS.address if details.has_watch else 0,
-        "apply_events": _APPLY_EVENTS.address if "round" in details.functions else 0,
-    }
+def routines_for(code: Kernel[Details], method: str) -> Routines:
+    """This may wait for the compiler."""
+    step, has_delays = _METHODS.get(method, _EXPLICIT).address, "lags" in code.functions
+    return Routines(
+        attempt=_DELAYED_STEP.address if has_delays else step,
+        method_step=step,
+        locate_events=_LOCATE_EVENTS.address if code.details.has_watch else 0,
+        apply_events=_APPLY_EVENTS.address if "round" in code.functions else 0,
+        read_history=_READ_HISTORY.address if has_delays else 0,
+        record_step=_RECORD_STEP.address if has_delays else 0,
+        find_next_breakpoint=_FIND_NEXT_BREAKPOINT.address if has_delays else 0,
+    )

@@ -4,54 +4,52 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from lampdsl.codegen.outline import SAME_INSTANT
+from lampdsl.codegen.abi import CULPRIT, FIRED, NEXT_TIME, ROUND_FLAGS, SAME_INSTANT, STATUS, Status
+from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.program import EventCode
 from lampdsl.solvers import constants
-from lampdsl.solvers.constants import Status
-from lampdsl.solvers.task import Flags, Floats, Task
+from lampdsl.solvers.ode.task import OdeTask
 
 _WINDOWS = 16
 _SHARES = np.linspace(0, 1, _WINDOWS + 1)
-# Bounds can stay undecided for good, as for `x > y` where the two are equal. They then get less and less
-# patience.
+# Bounds can stay undecided for good, as for `x > y` where the two are equal. The search then gets ever fewer
+# windows.
 _MAX_WINDOW_BUDGET, _MIN_WINDOW_BUDGET = 64, 2
 
 Path = Callable[[Floats], Floats]
 
 
 class Events:
-    """One member's held values. `next_time` is that of its next `at` or `every`."""
+    """One member's events. `next_time` is that of its next `at` or `every`."""
 
-    def __init__(self, code: EventCode, task: Task, p: Mapping[str, Floats]) -> None:
-        self._code, self._module, self._task, self._p = code, code.module, task, p
-        self._given = [task.start, task.times[-1] - task.start, *np.zeros(code.discrete_count)]
+    def __init__(self, code: EventCode, task: OdeTask, p: Mapping[str, Floats]) -> None:
+        self._code, self._module, self._p = code, code.module, p
+        self._problem, self._is_species = task.problem, task.controls.is_species
+        self._given = np.zeros(2 + code.discrete_count + len(code.event_species))
+        clock, self._discrete, self._tolerances = np.split(self._given, [2, 2 + code.discrete_count])
+        clock[:] = task.problem.start, task.problem.span
+        self.memory = self._discrete[: len(code.memory)]
         self._window_budget = self._left = _MAX_WINDOW_BUDGET
         self.next_time, self.culprit = np.inf, 0
 
     def width(self, t: float) -> float:
-        return SAME_INSTANT * max(abs(t), abs(self._task.start))
+        return SAME_INSTANT * max(abs(t), abs(self._problem.start))
 
     def rates(self, t: float, y: Floats) -> Floats:
         return np.array(self._module.rates(t, y, self._p, self._given), float)
 
-    def settle(self, t: float, y: Floats, lowest: Floats) -> tuple[Floats, Status]:
+    def apply(self, t: float, y: Floats, lowest: Floats) -> tuple[Floats, Status]:
         """Runs rounds until nothing fires. `lowest` is how far below zero each species may be left."""
-        is_species = self._task.controls.is_species
-        while True:
-            *values, fired, stops, chatter, blamed, self.next_time = np.array(
-                self._module.settle(t, y, self._p, self._given), float
-            )
-            before, y, self._given[2:] = y, np.array(values[: len(y)]), values[len(y) :]
-            if ((y != before) & (~np.isfinite(y) | (is_species & (y < lowest)))).any():
-                self.culprit = int(blamed)
-                return y, Status.BAD_VALUE
-            if stops or chatter:
-                self.culprit = int(chatter) - 1
-                return y, Status.STOPPED if stops else Status.CHATTER
-            if not fired:
-                break
+        self._tolerances[:], fired = -lowest[self._code.event_species], 1.0
+        while fired:
+            results = np.array(self._module.event_round(t, y, self._p, self._given), float)
+            y, self._discrete[:], flags = np.split(results, [len(y), -ROUND_FLAGS])
+            fired, self.next_time = flags[FIRED], flags[NEXT_TIME]
+            if flags[STATUS]:
+                self.culprit = int(flags[CULPRIT])
+                return y, Status(int(flags[STATUS]))
         # An instant at which a species runs out finds it just below zero, from where it might grow negative.
-        lifted = np.where(is_species, np.maximum(y, 0.0), y)
+        lifted = np.where(self._is_species, np.maximum(y, 0.0), y)
         return y if (lifted == y).all() or self._changes(t, lifted) else lifted, Status.PENDING
 
     def locate(self, path: Path, t: float, t_new: float, h: float) -> tuple[float, float] | None:
@@ -61,7 +59,7 @@ class Events:
         """
         if self._code.watched is None:
             return None
-        elapsed = t_new - self._task.start + constants.CLOCK_SHARE * abs(t_new)
+        elapsed = t_new - self._problem.start + constants.CLOCK_SHARE * abs(t_new)
         spare = min(constants.OVERSHOOT * elapsed / h, constants.MAX_OVERSHOOT)
 
         def time_at(shares: Floats) -> Floats:
@@ -75,7 +73,7 @@ class Events:
         if crossing is None:
             return None
         exact, late = time_at(np.array([crossing, crossing + spare]))
-        times, reach = self._task.times, 2 * spare * h
+        times, reach = self._problem.times, 2 * spare * h
         near = min(times[np.searchsorted(times, exact - reach)], t_new)
         y, y_late = path(np.array([crossing, crossing + spare])).T
         is_near = t <= near <= exact + reach

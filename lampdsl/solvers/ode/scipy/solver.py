@@ -6,76 +6,96 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lampdsl.codegen.outline import LOG_OF_ZERO
-from lampdsl.runtime.waiting import POLL_SECONDS
+from lampdsl.codegen.abi import Status
+from lampdsl.codegen.kernels.ode.abi import NEGATIVE_SLACK
+from lampdsl.model.numerics import LOG_OF_ZERO
+from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.reporting import POLL_SECONDS
 from lampdsl.solvers import constants
-from lampdsl.solvers.constants import Status
+from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.scipy.events import Events
 from lampdsl.solvers.ode.scipy.steps import Segment, Step, adaptive_steps, first_below, fixed_steps
 from lampdsl.solvers.ode.tableaus import FIXED_STEP
-from lampdsl.solvers.task import Floats, Outcome, Progress, Task
+from lampdsl.solvers.ode.task import OdeTask
+from lampdsl.solvers.problem import StepBudgetExceeded
 
 # Row exchanges in LAPACK mix the rounding errors of the other states into one that is far smaller.
 _RARITY = 1e-15
 _STEPS_BETWEEN_PROGRESS_CHECKS = 20_000
-# A leg's own time is finer than the run's, so a solver can creep on where nothing moves, as beside a NaN.
+# A segment's own time is finer than the run's, so a solver can creep on where nothing moves, as beside a NaN.
 _MAX_CREEPING_STEPS = 400
-# Starting a solver again, after a stop or an event, takes as long as this many steps.
+# Starting a solver again, after a tstop or an event, takes as long as this many steps.
 _STEPS_IN_A_RESTART = 10
 
 
-class StepBudgetExceeded(Exception):
-    """A run takes more steps than were allowed. Steps, not seconds, so that it does so on every machine."""
+class ScipySolver(OdeSolver):
+    name, lanes = "scipy", 1
 
-
-def integrate(
-    task: Task, outcome: Outcome, progress: Progress, max_steps: int | None, trail: list[float] | None
-) -> None:
-    allowed = max_steps or np.inf
-    if _STEPS_IN_A_RESTART * len(task.tstops.times) > allowed * len(task.slots):
-        raise StepBudgetExceeded
-    next_report = time.monotonic()
-
-    def report(t: float) -> None:
-        nonlocal next_report
-        if trail is not None:
-            trail.append(t)
-        if run.steps + _STEPS_IN_A_RESTART * run.segments > allowed:
+    def integrate(self, task: OdeTask) -> None:
+        problem, outcome = task.problem, task.outcome
+        allowed = problem.max_steps or np.inf
+        if _STEPS_IN_A_RESTART * len(task.tstops.times) > allowed * len(task):
             raise StepBudgetExceeded
-        if time.monotonic() > next_report:
-            progress((member + (t - task.start) / (task.times[-1] - task.start)) / len(task.slots))
-            next_report = time.monotonic() + POLL_SECONDS
+        next_report = time.monotonic()
 
-    for member, slot in enumerate(task.slots):
-        run = _Run(task, member, outcome.y[:, slot], report)
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="scipy")  # A failure is reported through the status.
-            outcome.status[slot] = run.to_end()
-        outcome.end_times[slot], outcome.step_counts[slot] = run.t, run.steps
-        outcome.end_states[:, slot], outcome.peaks[:, slot] = run.y, run.peak
-        outcome.culprits[slot] = run.events.culprit if run.events else 0
+        def report(t: float) -> None:
+            nonlocal next_report
+            if problem.step_ends is not None:
+                problem.step_ends.append(t)
+            if run.steps + _STEPS_IN_A_RESTART * run.segments > allowed:
+                raise StepBudgetExceeded
+            if time.monotonic() > next_report:
+                task.report([t])
+                next_report = time.monotonic() + POLL_SECONDS
+
+        outcome.status[task.indices] = Status.PENDING
+        for member, index in enumerate(task.indices):
+            run = _Run(task, member, outcome.y[:, index], report)
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="scipy")  # A failure is reported through the status.
+                outcome.status[index] = run.to_end()
+            outcome.end_times[index], outcome.step_counts[index] = run.t, run.steps
+            outcome.end_states[:, index], task.peaks[:, index] = run.y, run.peak
+            outcome.culprits[index] = run.events.culprit if run.events else 0
+            for name, values in run.state().items() if problem.is_resumable else ():
+                outcome.to_save(name, len(values))[:, index] = values
+
+
+SOLVER = ScipySolver()
 
 
 class _Run:
-    """It goes in legs, each from one stop or instant to the next."""
+    """One member's run. It goes in segments, each from one tstop or event to the next."""
 
-    def __init__(self, task: Task, member: int, out: Floats, report: Callable[[float], None]) -> None:
+    def __init__(self, task: OdeTask, member: int, out: Floats, report: Callable[[float], None]) -> None:
         self.task, self.out, self.report, self.controls = task, out, report, task.controls
         self.p, self.atol = task.members.params_of(member), task.controls.atol[:, member]
-        code = task.program.event_code
-        self.events = code and Events(code, task, self.p)
+        self.problem, code, state = task.problem, task.problem.program.event_code, task.members.state
+        self.dt, self.events = self.problem.settings.dt, code and Events(code, task, self.p)
         species, proportional = self.controls.is_species, self.controls.is_proportional
-        self.may_go_negative = np.flatnonzero(species if task.dt else species & ~proportional)
-        self.may_vanish = np.flatnonzero(species & proportional & (not task.dt))
-        self.t, self.y, self.end = task.start, task.members.initial[:, member], task.times[-1]
+        self.may_go_negative = np.flatnonzero(species if self.dt else species & ~proportional)
+        self.may_vanish = np.flatnonzero(species & proportional & (not self.dt))
+        self.t, self.y, self.end = task.begin, task.members.initial[:, member].copy(), self.problem.times[-1]
         self.peak = abs(self.y)
-        self.tstop, self.last_tstop = task.tstops.first[member], task.start
+        if state:
+            self.y, self.peak = (state.saved[name][:, member].copy() for name in ("states", "peaks"))
+        if state and self.events:
+            self.events.memory[:] = state.saved["event memory"][:, member]
+        self.tstop, self.last_tstop = task.tstops.first[member], task.begin
         self.checked_time, self.first_step = self.t, np.inf
         self.written = self.steps = self.segments = 0
 
     @property
     def lowest(self) -> Floats:
-        return -(constants.NEGATIVE_SLACK * self.atol + self.controls.allowance * self.peak)
+        return -(NEGATIVE_SLACK * self.atol + self.controls.allowance * self.peak)
+
+    def state(self) -> dict[str, Floats]:
+        """Gives what outlasts a pause."""
+        return {
+            "states": self.y,
+            "peaks": self.peak,
+            "event memory": self.events.memory if self.events else np.empty(0),
+        }
 
     def to_end(self) -> Status:
         status = self._handle_instant()
@@ -89,7 +109,7 @@ class _Run:
     def _handle_instant(self) -> Status:
         status, until = Status.PENDING, self.t
         if self.events:
-            self.y, status = self.events.settle(self.t, self.y, self.lowest)
+            self.y, status = self.events.apply(self.t, self.y, self.lowest)
             self.peak, until = np.fmax(self.peak, abs(self.y)), self.t + self.events.width(self.t)
         self._write(until, lambda times: np.tile(self.y[:, None], len(times)))
         return status
@@ -129,8 +149,10 @@ class _Run:
         if ((y < np.maximum(_RARITY * peak, constants.RAREST)) & (y != 0)).any():
             return Status.RARE
         if self.steps % _STEPS_BETWEEN_PROGRESS_CHECKS == 0:
-            most = constants.MAX_FIXED_STEPS if self.task.dt else constants.MAX_STEPS
-            if (self.end - self.t) * _STEPS_BETWEEN_PROGRESS_CHECKS > most * (self.t - self.checked_time):
+            most = constants.MAX_FIXED_STEPS if self.dt else constants.MAX_STEPS
+            if (self.problem.end - self.t) * _STEPS_BETWEEN_PROGRESS_CHECKS > most * (
+                self.t - self.checked_time
+            ):
                 return Status.SLOW
             self.checked_time = self.t
         return Status.PENDING
@@ -153,21 +175,21 @@ class _Run:
         if not len(present):
             yield Step(length, start, lambda times: whole(np.empty((0, len(times)))))
             return
-        task, segment = self.task, self._describe(length, present, whole)
+        method, segment = self.problem.settings.method, self._describe(length, present, whole)
         if not np.isfinite(segment.rates(0.0, start[present])).all():
             return
-        if task.dt:
+        if self.dt:
             steps = fixed_steps(
-                segment, start[present], FIXED_STEP[task.method], task.dt, self.t - task.start
+                segment, start[present], FIXED_STEP[method], self.dt, self.t - self.problem.start
             )
         else:
-            steps = adaptive_steps(segment, start[present], task.method)
+            steps = adaptive_steps(segment, start[present], method)
         for step in steps:
             yield Step(step.end, whole(step.y), lambda times, at=step.at: whole(at(times)))  # type: ignore[misc]
 
     def _describe(self, length: float, present: np.ndarray, whole: Callable[[Floats], Floats]) -> Segment:
-        task, origin, p, tstops = self.task, self.t, self.p, self.task.tstops
-        module, events, rtol = task.program.module, self.events, self.controls.rtol
+        origin, p, tstops = self.t, self.p, self.task.tstops
+        module, events, rtol = self.problem.program.module, self.events, self.controls.rtol
         share, tstop = constants.TSTOP_MARGIN if tstops.margin else 0.0, tstops.times[self.tstop]
         earliest = self.last_tstop + share * abs(self.last_tstop) + tstops.margin
         latest = earliest if tstops.is_blurred[self.tstop] else tstop - share * abs(tstop) - tstops.margin
@@ -187,7 +209,7 @@ class _Run:
             jacobian,
             length=length,
             first_step=first_step,
-            longest_step=constants.LONGEST_STEP * (self.end - task.start),
+            longest_step=constants.LONGEST_STEP * self.problem.span,
             rtol=rtol,
             relative=self.controls.relative[present],
             atol=lambda: (self.atol + rtol * self.controls.memory * self.peak)[present],
@@ -199,7 +221,7 @@ class _Run:
         self._write(until, lambda times: step.at(times - origin))
 
     def _write(self, until: float, states_at: Callable[[Floats], Floats]) -> None:
-        times, first = self.task.times, self.written
+        times, first = self.problem.times, self.written
         if first < len(times) and times[first] <= until:
             self.written = int(np.searchsorted(times, until, side="right"))
             values, species = states_at(times[first : self.written]), self.controls.is_species
@@ -211,7 +233,7 @@ class _Run:
         chosen = self.may_go_negative
         floor = self.lowest[chosen]
         ends_below = (step.y[chosen] < floor).any()
-        may_dip = not self.task.dt and (self.y[chosen] + 2 * slope * (step.end - before) < floor).any()
+        may_dip = not self.dt and (self.y[chosen] + 2 * slope * (step.end - before) < floor).any()
         if not (ends_below or may_dip):
             return None
         scale = (self.peak[chosen] - floor)[:, None]

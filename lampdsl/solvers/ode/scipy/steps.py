@@ -1,4 +1,4 @@
-"""The steps of one member from one stop to the next, by a SciPy solver or a fixed-step method."""
+"""The steps of one member from one tstop to the next, by a SciPy solver or a fixed-step method."""
 
 import itertools
 import math
@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from lampdsl.runtime.arrays import Floats
 from lampdsl.solvers.constants import GRID_SNAP
 from lampdsl.solvers.ode.tableaus import Tableau
-from lampdsl.solvers.task import Floats
 
 SOLVERS = {
     "auto": "LSODA",
@@ -42,7 +42,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Segment:
-    """Time counts from the leg's start, where doubles are finest. `atol` is asked again from time to time."""
+    """Time counts from the segment's start, where doubles are finest.
+
+    `atol` is asked again from time to time.
+    """
 
     rates: Callable[[float, Floats], Floats]
     jacobian: Callable[[float, Floats], Floats]
@@ -127,7 +130,7 @@ def _within_step(solver: Any, before: Floats, times: Floats) -> Floats:
 
 
 def fixed_steps(segment: Segment, y: Floats, tableau: Tableau, dt: float, offset: float) -> Iterator[Step]:
-    """Steps end on multiples of `dt` from the run's start, which lies `offset` before the leg's."""
+    """Steps end on multiples of `dt` from the run's start, which lies `offset` before the segment's."""
     t, rate = 0.0, segment.rates(0.0, y)
     for index in itertools.count(math.floor(offset / dt + GRID_SNAP) + 1):
         end = index * dt - offset

@@ -17,12 +17,12 @@ from lampdsl.analysis.claims.frame import SEED
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import LampWarning
+from lampdsl.errors.validation import checked_seed
 from lampdsl.model.study import declarations, vocabulary
 from lampdsl.runtime.program import Program
+from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.changes import with_changes_written_in
-from lampdsl.simulation.in_memory import run_from
-from lampdsl.simulation.run_options import Options, with_seed
-from lampdsl.solvers.task import Progress
+from lampdsl.simulation.solve import run_from
 from lampdsl.views.figures import style
 from lampdsl.views.figures.axis_scales import level_limits
 from lampdsl.views.figures.declared.series import Series
@@ -33,7 +33,7 @@ _MAX_MARKED_STEPS = 61
 
 
 def draw_all(program: Program, seed: int | None, progress: Progress) -> dict[str, Figure]:
-    with_seed(Options(seed=seed), [])
+    checked_seed(seed)
     declared, drawn = program.system.figures, dict[str, Figure]()
     runs = Runs(
         program, seed=SEED if seed is None else seed, progress=lambda _: progress(len(drawn) / len(declared))

@@ -1,9 +1,8 @@
 """The rows of lanes that the Taylor method's functions read and write."""
 
-from lampdsl.solvers.ode.tableaus import TAYLOR
-
+ORDER = 13
 # The series stops one term short of the method's order. The step's correction is the last.
-TERMS = TAYLOR.degree - 1
+TERMS = ORDER - 1
 
 # Of `course`: the time, and the latest end of the step; the bound on its length; the evidence of stiffness.
 NOW, AIM, BOUND, EVIDENCE, COURSE_ROWS = range(5)
@@ -36,5 +35,5 @@ def taylor_blocks(n: int) -> dict[str, int]:
         "frame": FRAME_ROWS,
         "limits": LIMIT_KINDS * n,
         "terms": TERMS * n,
-        "dense": TAYLOR.degree * n,
+        "dense": ORDER * n,
     }

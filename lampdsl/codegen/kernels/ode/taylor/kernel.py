@@ -6,6 +6,7 @@ and picks its own length, so few steps are rejected.
 
 from collections.abc import Iterable
 
+from lampdsl.codegen.abi import GROUP, Target
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
 from lampdsl.codegen.kernels.ode.taylor.abi import TERMS
@@ -13,8 +14,6 @@ from lampdsl.codegen.kernels.ode.taylor.step import Step
 from lampdsl.codegen.llvm.overlap import Overlap, Stage
 from lampdsl.codegen.outline import Outline
 from lampdsl.codegen.passes.taylor_series import has_recurrence
-from lampdsl.runtime.machine_code import divider, register_count, register_width
-from lampdsl.runtime.simd.kinds import GROUP
 
 # Beyond these counts of operations, in the rates and in the step, the wait for the compiler outweighs the
 # gain.
@@ -30,11 +29,13 @@ def _operations(outputs: Iterable[Node]) -> int:
     return sum(bool(node.args) and not node.is_constant and node.op != "named" for node in schedule(outputs))
 
 
-def _function(*stages: Stage, vectors: int = 1) -> Overlap:
-    return Overlap(stages, GROUP, vectors * register_width(), register_count() // vectors, divider())
+def _function(target: Target, *stages: Stage, vectors: int = 1) -> Overlap:
+    return Overlap(
+        stages, GROUP, vectors * target.register_width, target.register_count // vectors, target.divider
+    )
 
 
-def taylor_functions(dynamics: Dynamics, outline: Outline) -> dict[str, Overlap]:
+def taylor_functions(dynamics: Dynamics, outline: Outline, target: Target) -> dict[str, Overlap]:
     """Empty if the method does not suit the model."""
     rates = dynamics.held_rates
     if dynamics.delays or not rates or _operations(rates) > _LARGEST_RATES:
@@ -50,11 +51,11 @@ def taylor_functions(dynamics: Dynamics, outline: Outline) -> dict[str, Overlap]
     if size > min(rival, _LARGEST_STEP):
         return {}
     functions = {
-        "taylor_series": _function(Stage(series)),
-        "taylor_conclusion": _function(Stage(conclusion)),
-        "taylor_values": _function(Stage(step.values()), vectors=2),
-        "taylor_dense": _function(Stage(step.dense())),
+        "taylor_series": _function(target, Stage(series)),
+        "taylor_conclusion": _function(target, Stage(conclusion)),
+        "taylor_values": _function(target, Stage(step.values()), vectors=2),
+        "taylor_dense": _function(target, Stage(step.dense())),
     }
     if size < _LARGEST_OVERLAP and not dynamics.has_events:
-        functions["taylor_overlap"] = _function(Stage(step.taking()), Stage(conclusion, _LEAD))
+        functions["taylor_overlap"] = _function(target, Stage(step.taking()), Stage(conclusion, _LEAD))
     return functions

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import count, islice
 
 from lampdsl.codegen.ir.graph import Node, schedule
+from lampdsl.codegen.kernels.ode.abi import LANDING_STRETCH, MAX_GROWTH, NEGATIVE_SLACK, STIFF_EVIDENCE
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
 from lampdsl.codegen.kernels.ode.taylor import abi
 from lampdsl.codegen.kernels.ode.taylor.abi import TERMS, taylor_blocks
@@ -12,7 +13,6 @@ from lampdsl.codegen.kernels.ode.taylor.polynomial import Polynomial
 from lampdsl.codegen.outline import Outline
 from lampdsl.codegen.passes.switches import HIGHEST_GENTLE_POWER
 from lampdsl.codegen.passes.taylor_series import Expansion
-from lampdsl.solvers.constants import LANDING_STRETCH, MAX_GROWTH, NEGATIVE_SLACK, STIFF_EVIDENCE
 
 # In tolerances. The term before the last only guards against a last term that is small by chance.
 _ROOM_BEFORE_LAST = 4

@@ -1,11 +1,12 @@
-"""Ends a step wherever a delay meets a break in the past, so that no step spans one.
+"""Ends a step wherever a delay meets a discontinuity in the past, so that no step spans one.
 
-A mark is the time of a break and its order: that of the lowest derivative that jumps. When a lag passes it,
-the present gets a mark of the next order.
+A breakpoint has a time and an order: that of the lowest derivative that jumps. When a lag passes it, the
+present gets a breakpoint of the next order.
 """
 
 import math
 
+from lampdsl.codegen.abi import Status
 from lampdsl.runtime.simd.kinds import Mask
 from lampdsl.runtime.simd.lanes import (
     by_lane,
@@ -20,8 +21,7 @@ from lampdsl.runtime.simd.lanes import (
     smaller,
     where,
 )
-from lampdsl.solvers.constants import Status
-from lampdsl.solvers.ode.native.steppers.stages import between_tstops, end_with, lag_slack, set_time
+from lampdsl.solvers.ode.native.steppers.stages import between_tstops, lag_slack, ring_of, set_time
 from lampdsl.solvers.ode.native.steppers.workspace import (
     BREAKPOINT,
     BREAKPOINT_TIME,
@@ -31,6 +31,7 @@ from lampdsl.solvers.ode.native.steppers.workspace import (
     TRACKER_ROWS,
     Workspace,
 )
+from lampdsl.solvers.steppers.lifecycle import end_with
 
 _HISTORY_TOO_SHORT, _BAD_DELAY = float(Status.HISTORY_TOO_SHORT), float(Status.BAD_DELAY)
 # A step longer than a lag is repeated several times, so it must be this many lags long to pay.
@@ -47,7 +48,7 @@ def end_on_delay_fault(ws: Workspace, chosen: Mask) -> None:
 
 @inlined
 def _place(ws: Workspace, lane: int, index: float) -> int:
-    return 2 * (lane * ws.capacity + (int(index) & (ws.capacity - 1)))
+    return 2 * (ring_of(ws, lane) * ws.capacity + (int(index) & (ws.capacity - 1)))
 
 
 @compiled
@@ -103,7 +104,7 @@ def find_next_breakpoint(ws: Workspace) -> None:
         passing = lanes_in(active & (tracker[BREAKPOINT_TIME] <= tracker[DELAYED_TIME] + slack))
         if passing:
             _pass_breakpoints(ws, g, passing)
-        g = 0 if passing else g + 1  # A lag of zero passes the new mark at once.
+        g = 0 if passing else g + 1  # A lag of zero passes the new breakpoint at once.
 
     due, shortest = ws.event_time, every(math.inf)
     for g in range(ws.tracked_count):

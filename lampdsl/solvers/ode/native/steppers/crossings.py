@@ -4,6 +4,7 @@ Each lane moves a window along its step. Bounds on the states within the window 
 interval arithmetic: a window that cannot hold a change is passed, and any other is halved.
 """
 
+from lampdsl.codegen.kernels.ode.abi import WINDOW_START
 from lampdsl.runtime.simd.kinds import Lanes, Mask
 from lampdsl.runtime.simd.lanes import (
     call,
@@ -22,7 +23,7 @@ from lampdsl.runtime.simd.lanes import (
 from lampdsl.solvers.constants import CLOCK_SHARE, FINEST_WINDOW, MAX_OVERSHOOT, OVERSHOOT
 from lampdsl.solvers.ode.native.steppers.dense_output import curvature_bound, interpolate
 from lampdsl.solvers.ode.native.steppers.stages import set_time
-from lampdsl.solvers.ode.native.steppers.workspace import END, SPAN_ROWS, START, WINDOW_START, Workspace
+from lampdsl.solvers.ode.native.steppers.workspace import END, SPAN_ROWS, START, Workspace
 
 # Bounds can stay undecided for good, as for `x > y` where the two are equal. The finest window then widens.
 _WINDOW_BUDGET = 500
@@ -43,7 +44,7 @@ def _value(ws: Workspace, k: int) -> Lanes:
 
 @compiled
 def _move_to(ws: Workspace, theta: Lanes, t: Lanes) -> None:
-    ws.clock[0] = t
+    ws.inputs[0] = t
     for k in range(ws.n if ws.watches_delays else ws.watched_count):
         i = k if ws.watches_delays else ws.watched[k]
         ws.trial[i] = interpolate(ws, i, theta)
@@ -54,7 +55,7 @@ def _move_to(ws: Workspace, theta: Lanes, t: Lanes) -> None:
 @inlined
 def _changes(ws: Workspace, theta: Lanes, t: Lanes) -> Lanes:
     _move_to(ws, theta, t)
-    call(ws.watch, ws.clock, ws.trial, ws.p, ws.results)
+    call(ws.watch, ws.inputs, ws.trial, ws.p, ws.results)
     return ws.results[0]
 
 
@@ -70,14 +71,14 @@ def _begin(ws: Workspace) -> None:
 @inlined
 def _look(ws: Workspace, low: Lanes, high: Lanes) -> None:
     _move_to(ws, high, _time_at(ws, high))
-    ws.clock[WINDOW_START] = _time_at(ws, low)
+    ws.inputs[WINDOW_START] = _time_at(ws, low)
     for k in range(ws.watched_count):
         first, last = ws.lows[2 * k], _value(ws, k)
         slack = ws.lows[2 * k + 1] * (high - low) * (high - low)
         slack = where(magnitude(last - first) >= 4.0 * slack, 0.0, slack)  # It is then monotone.
         ws.bounds[2 * k] = smaller(first, last) - slack
         ws.bounds[2 * k + 1] = larger(first, last) + slack
-    call(ws.watch, ws.clock, ws.trial, ws.p, ws.results)
+    call(ws.watch, ws.inputs, ws.trial, ws.p, ws.results)
 
 
 @inlined

@@ -60,11 +60,11 @@ def _repeat(ws: Workspace, active: Mask) -> None:
 
 @inlined
 def _follow_lags(ws: Workspace) -> None:
-    """Learns how fast each varying lag moves, and rejects a step that has carried it past a mark."""
+    """Learns how fast each varying lag moves, and rejects a step that has carried it past a breakpoint."""
     slack = lag_slack(ws, ws.t_new)
     is_valid = (ws.error <= 1.0) & (ws.step > slack)
-    ws.clock[0] = between_tstops(ws, ws.t_new)
-    call(ws.lags, ws.clock, ws.y_new, ws.p, ws.lag)
+    ws.inputs[0] = between_tstops(ws, ws.t_new)
+    call(ws.lags, ws.inputs, ws.y_new, ws.p, ws.lag)
     for g in range(ws.tracked_count):
         if ws.is_varying[g]:
             tracker, delayed_time = ws.trackers + g * TRACKER_ROWS, ws.t_new - ws.lag[g]

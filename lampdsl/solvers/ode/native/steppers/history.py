@@ -6,6 +6,7 @@ the record that it last read in rows of lanes, so that most readings are vector 
 
 import math
 
+from lampdsl.codegen.abi import Status
 from lampdsl.runtime.simd.kinds import Lanes, Mask, Rows
 from lampdsl.runtime.simd.lanes import (
     by_lane,
@@ -19,48 +20,29 @@ from lampdsl.runtime.simd.lanes import (
     where,
 )
 from lampdsl.solvers.ode.native.steppers.dense_output import horner
+from lampdsl.solvers.ode.native.steppers.stages import ring_of
 from lampdsl.solvers.ode.native.steppers.workspace import (
-    BREAKPOINT,
-    BREAKPOINT_TIME,
     END,
     LOOKUP_TIME,
     PER_STEP,
     RECORD,
+    RECORD_HEADER,
     SPAN_ROWS,
-    SPEED,
     START,
-    TRACKER_ROWS,
     Workspace,
 )
 
-_HEADER = PER_STEP + 1
-
-
-def clear_history(ws: Workspace) -> None:
-    """Empties the past of the `chosen` lanes."""
-    fresh = ws.chosen > 0.0
-    ws.record_count = where(fresh, 0.0, ws.record_count)
-    ws.breakpoint_count = where(fresh, 0.0, ws.breakpoint_count)
-    ws.order = where(fresh, 0.0, ws.order)
-    for g in range(ws.lag_count):
-        span = ws.spans + g * SPAN_ROWS
-        span[END] = where(fresh, -math.inf, span[END])
-        span[RECORD] = where(fresh, 0.0, span[RECORD])
-    for g in range(ws.tracked_count):
-        tracker = ws.trackers + g * TRACKER_ROWS
-        tracker[BREAKPOINT] = where(fresh, 0.0, tracker[BREAKPOINT])
-        tracker[BREAKPOINT_TIME] = where(fresh, math.inf, tracker[BREAKPOINT_TIME])
-        tracker[SPEED] = where(fresh, 1.0, tracker[SPEED])
+_HISTORY_TOO_SHORT = float(Status.HISTORY_TOO_SHORT)
 
 
 @inlined
 def _place(ws: Workspace, lane: int, index: int) -> int:
-    return (lane * ws.capacity + (index & (ws.capacity - 1))) * ws.record_size
+    return (ring_of(ws, lane) * ws.capacity + (index & (ws.capacity - 1))) * ws.record_size
 
 
 def record_step(ws: Workspace) -> None:
     """Keeps the step of the `chosen` lanes, up to `t_new`."""
-    lanes, degree = by_lane(ws), ws.degree
+    lanes, degree, size = by_lane(ws), ws.degree, ws.record_degree + 1
     left = lanes_in(ws.chosen > 0.0)
     while left:
         lane = first_lane(left)
@@ -71,26 +53,28 @@ def record_step(ws: Workspace) -> None:
         ws.records[place + END] = lanes.t_new[lane]
         ws.records[place + PER_STEP] = 1.0 / lanes.step[lane]
         for k in range(ws.kept_count):
-            i, first = ws.kept_states[k], place + _HEADER + k * (degree + 1)
+            i, first = ws.kept_states[k], place + RECORD_HEADER + k * size
             ws.records[first] = ws.y[i, lane]
-            for d in range(degree):
-                ws.records[first + 1 + d] = ws.dense[i * degree + d, lane]
+            for d in range(ws.record_degree):
+                ws.records[first + 1 + d] = ws.dense[i * degree + d, lane] if d < degree else 0.0
+        if ws.is_resumable and lanes.record_count[lane] >= ws.capacity - 1 and lanes.status[lane] == 0.0:
+            lanes.status[lane] = _HISTORY_TOO_SHORT
 
 
 @inlined
 def _fetch_initial(ws: Workspace, g: int, lane: int) -> None:
-    span, size = ws.spans + g * SPAN_ROWS, ws.degree + 1
+    span, size = ws.spans + g * SPAN_ROWS, ws.record_degree + 1
     span[START, lane], span[END, lane], span[PER_STEP, lane] = -math.inf, ws.start, 0.0
     for e in range(ws.lag_starts[g], ws.lag_starts[g + 1]):
         piece = ws.cached_steps + e * size
-        piece[0, lane] = ws.inputs[ws.kept_states[ws.kept_of[ws.lag_delays[e]]], lane]
+        piece[0, lane] = ws.initial[ws.kept_states[ws.kept_of[ws.lag_delays[e]]], lane]
         for d in range(1, size):
             piece[d, lane] = 0.0
 
 
 @compiled
 def _fetch(ws: Workspace, g: int, missing: int) -> None:
-    lanes, span, size = by_lane(ws), ws.spans + g * SPAN_ROWS, ws.degree + 1
+    lanes, span, size = by_lane(ws), ws.spans + g * SPAN_ROWS, ws.record_degree + 1
     while missing:
         lane = first_lane(missing)
         missing = other_lanes(missing)
@@ -109,10 +93,13 @@ def _fetch(ws: Workspace, g: int, missing: int) -> None:
         if lookup_time < ws.records[place + START]:
             lanes.delay_fault[lane] = -1.0 - ws.lag_delays[ws.lag_starts[g]]
         span[RECORD, lane] = index
-        for row in range(_HEADER):
+        for row in range(RECORD_HEADER):
             span[row, lane] = ws.records[place + row]
         for e in range(ws.lag_starts[g], ws.lag_starts[g + 1]):
-            piece, first = ws.cached_steps + e * size, place + _HEADER + ws.kept_of[ws.lag_delays[e]] * size
+            piece, first = (
+                ws.cached_steps + e * size,
+                place + RECORD_HEADER + ws.kept_of[ws.lag_delays[e]] * size,
+            )
             for d in range(size):
                 piece[d, lane] = ws.records[first + d]
 
@@ -137,14 +124,14 @@ def _read_within_step(ws: Workspace, y: Rows, g: int, delayed_time: Lanes, is_re
 
 def read_history(ws: Workspace, y: Rows) -> None:
     """Fills `delayed` for the time on the clock and these states."""
-    active, size, knows_history = ws.member >= 0.0, ws.degree + 1, False
-    call(ws.lags, ws.clock, y, ws.p, ws.lag)
+    active, size, knows_history = ws.member >= 0.0, ws.record_degree + 1, False
+    call(ws.lags, ws.inputs, y, ws.p, ws.lag)
     for g in range(ws.lag_count):
         if ws.is_nested[g]:
-            call(ws.lags, ws.clock, y, ws.p, ws.lag)
+            call(ws.lags, ws.inputs, y, ws.p, ws.lag)
             knows_history = False
         span, first = ws.spans + g * SPAN_ROWS, ws.lag_starts[g]
-        delayed_time = ws.clock[0] - ws.lag[g]
+        delayed_time = ws.inputs[0] - ws.lag[g]
         lookup_time = span[LOOKUP_TIME] = delayed_time + ws.side_offset
         ws.delay_fault = where(
             ws.lag[g] >= -magnitude(ws.side_offset), ws.delay_fault, 1.0 + ws.lag_delays[first]
@@ -157,10 +144,10 @@ def read_history(ws: Workspace, y: Rows) -> None:
         is_before_start = active & (lookup_time < ws.start)
         for e in range(first, ws.lag_starts[g + 1]):
             d, piece = ws.lag_delays[e], ws.cached_steps + e * size
-            ws.delayed[d] = piece[0] + horner(piece + 1, ws.degree, theta)
+            ws.delayed[d] = piece[0] + horner(piece + 1, ws.record_degree, theta)
             if ws.has_history[d] and lanes_in(is_before_start):
                 if not knows_history:
-                    call(ws.histories, ws.clock, y, ws.p, ws.history_values)
+                    call(ws.histories, ws.inputs, y, ws.p, ws.history_values)
                     knows_history = True
                 ws.delayed[d] = where(is_before_start, ws.history_values[d], ws.delayed[d])
         if lanes_in(is_recent):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lampdsl.codegen.abi import Status
 from lampdsl.runtime.simd.kinds import Lanes, Mask
 from lampdsl.runtime.simd.lanes import (
     compiled,
@@ -10,22 +11,21 @@ from lampdsl.runtime.simd.lanes import (
     larger,
     magnitude,
     mask_of,
-    read_shared,
     where,
 )
-from lampdsl.solvers.constants import GRID_SNAP, Status
+from lampdsl.solvers.constants import GRID_SNAP
 from lampdsl.solvers.ode.native.steppers.dense_output import interpolate
 from lampdsl.solvers.ode.native.steppers.intrinsics import run
-from lampdsl.solvers.ode.native.steppers.members import (
-    end_members,
+from lampdsl.solvers.ode.native.steppers.lifecycle import (
+    begin_members,
+    finish_members,
     handle_instant,
     restart,
     should_wait,
-    start_members,
 )
 from lampdsl.solvers.ode.native.steppers.negatives import first_negative
 from lampdsl.solvers.ode.native.steppers.outputs import write_outputs
-from lampdsl.solvers.ode.native.steppers.stages import end_with, instant_width, rarest_allowed
+from lampdsl.solvers.ode.native.steppers.stages import instant_width, rarest_allowed
 from lampdsl.solvers.ode.native.steppers.step_control import (
     check_progress,
     choose_step,
@@ -37,6 +37,7 @@ from lampdsl.solvers.ode.native.steppers.step_control import (
 from lampdsl.solvers.ode.native.steppers.taylor import on_groups
 from lampdsl.solvers.ode.native.steppers.taylor_fast_path import take_plain_steps
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
+from lampdsl.solvers.steppers.lifecycle import end_with, ended_lanes, is_interrupted
 
 _DONE, _RARE = float(Status.DONE), float(Status.RARE)
 _NEGATIVE, _STALLED = float(Status.NEGATIVE), float(Status.STALLED)
@@ -44,20 +45,20 @@ _NEGATIVE, _STALLED = float(Status.NEGATIVE), float(Status.STALLED)
 
 def integrate(ws: Workspace) -> None:
     steps = 0
-    while steps < ws.slice_steps and not read_shared(ws.queue, 1):
+    while steps < ws.slice_steps and not is_interrupted(ws):
         idle = lanes_in(ws.member < 0.0)
         waits = idle != 0 and should_wait(ws, idle)
         if idle and not waits:
-            start_members(ws, idle)
+            begin_members(ws, idle)
         occupied = ws.member >= 0.0
         if not lanes_in(occupied):
             return
         if ws.find_next_breakpoint:
             run(ws.find_next_breakpoint, ws)
         steps += _step(ws, occupied & (ws.status == 0.0), waits)
-        ended = lanes_in(occupied & (ws.status > 0.0))
+        ended = ended_lanes(ws)
         if ended:
-            end_members(ws, ended)
+            finish_members(ws, ended)
 
 
 @compiled

@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
-from lampdsl.runtime.simd.kinds import LANES
+from lampdsl.codegen.abi import LANES
 from lampdsl.runtime.simd.lane_types import INDEX, VECTOR, lanes, rows
 from lampdsl.runtime.simd.lanes import operation
 

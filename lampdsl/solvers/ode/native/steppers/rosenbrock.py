@@ -94,7 +94,7 @@ def rosenbrock_step(ws: Workspace) -> None:
     per_step = 1.0 / h
     shift = per_step * (1.0 / ws.gamma)
     set_time(ws, between_tstops(ws, ws.t), ws.y, 1.0)
-    call(ws.jacobian, ws.clock, ws.y, ws.p, ws.slopes)
+    call(ws.jacobian, ws.inputs, ws.y, ws.p, ws.slopes)
     smallest_pivot = _factor(ws, shift)
 
     by_time = ws.slopes + ws.entry_count

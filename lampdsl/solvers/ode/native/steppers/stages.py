@@ -1,17 +1,17 @@
 """What the routines share: evaluating the model, and the scales of time and of error."""
 
-from lampdsl.codegen.outline import SAME_INSTANT
-from lampdsl.runtime.simd.kinds import Lanes, Mask, Rows
-from lampdsl.runtime.simd.lanes import call, inlined, lanes_in, larger, magnitude, smaller, where
-from lampdsl.solvers.constants import NEGATIVE_SLACK, RAREST
+from lampdsl.codegen.abi import SAME_INSTANT
+from lampdsl.codegen.kernels.ode.abi import NEGATIVE_SLACK
+from lampdsl.runtime.simd.kinds import Lanes, Rows
+from lampdsl.runtime.simd.lanes import by_lane, call, inlined, larger, magnitude, smaller
+from lampdsl.solvers.constants import RAREST
 from lampdsl.solvers.ode.native.steppers.intrinsics import run
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
 
 @inlined
-def end_with(ws: Workspace, chosen: Mask, status: float) -> None:
-    if lanes_in(chosen):
-        ws.status = where(chosen & (ws.status == 0.0), status, ws.status)
+def ring_of(ws: Workspace, lane: int) -> int:
+    return int(by_lane(ws).member[lane]) if ws.is_resumable else lane
 
 
 @inlined
@@ -22,13 +22,13 @@ def instant_width(ws: Workspace, t: Lanes) -> Lanes:
 @inlined
 def lag_slack(ws: Workspace, t: Lanes) -> Lanes:
     """How far rounding may put a delayed time on the wrong side of a jump."""
-    return 2.0**-44 * (magnitude(t) + (abs(ws.start) + 1e-15 * (ws.end - ws.start)))
+    return 2.0**-44 * (magnitude(t) + (abs(ws.start) + 1e-15 * (ws.until - ws.start)))
 
 
 @inlined
 def set_time(ws: Workspace, t: Lanes, y: Rows, side: float) -> None:
     """Sets the model's inputs for this moment. A delay reads after a jump if `side` is 1, before it if -1."""
-    ws.clock[0] = t
+    ws.inputs[0] = t
     if ws.read_history:
         ws.side_offset = side * lag_slack(ws, t)
         run(ws.read_history, ws, y)
@@ -43,7 +43,7 @@ def between_tstops(ws: Workspace, t: Lanes) -> Lanes:
 def evaluate(ws: Workspace, node: float, y: Rows, out: Rows) -> None:
     """The rates at the share `node` of the step."""
     set_time(ws, between_tstops(ws, ws.t + node * ws.step), y, 1.0 if node < 0.5 else -1.0)
-    call(ws.rates, ws.clock, y, ws.p, out)
+    call(ws.rates, ws.inputs, y, ws.p, out)
 
 
 @inlined

@@ -1,5 +1,7 @@
 """How long each step is, and whether the steps so far call for another method or for giving up."""
 
+from lampdsl.codegen.abi import Status
+from lampdsl.codegen.kernels.ode.abi import LANDING_STRETCH, MAX_GROWTH, STIFF_EVIDENCE
 from lampdsl.runtime.simd.kinds import Lanes, Mask
 from lampdsl.runtime.simd.lanes import (
     inlined,
@@ -11,18 +13,9 @@ from lampdsl.runtime.simd.lanes import (
     smaller,
     where,
 )
-from lampdsl.solvers.constants import (
-    LANDING_STRETCH,
-    LONGEST_STEP,
-    MAX_FIXED_STEPS,
-    MAX_GROWTH,
-    MAX_STEPS,
-    STIFF_EVIDENCE,
-    TSTOP_MARGIN,
-    Status,
-)
-from lampdsl.solvers.ode.native.steppers.stages import end_with
+from lampdsl.solvers.constants import LONGEST_STEP, MAX_FIXED_STEPS, MAX_STEPS, TSTOP_MARGIN
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
+from lampdsl.solvers.steppers.lifecycle import end_with
 
 _STIFF, _STALLED, _SLOW = float(Status.STIFF), float(Status.STALLED), float(Status.SLOW)
 
@@ -43,12 +36,12 @@ def next_time(ws: Workspace) -> Lanes:
 
 @inlined
 def _within_longest(ws: Workspace, h: Lanes) -> Lanes:
-    return smaller(h, LONGEST_STEP * (ws.end - ws.start))
+    return smaller(h, LONGEST_STEP * (ws.until - ws.start))
 
 
 @inlined
 def shorten(ws: Workspace, at_tstop: Mask, is_cut: Mask) -> None:
-    """What a stop sets off may be far shorter than the steps before it, as may a gap between events."""
+    """What a tstop sets off may be far shorter than the steps before it, as may a gap between events."""
     least = 4.0 * TSTOP_MARGIN * magnitude(ws.t) + 1e-200
     if ws.uses_time:
         ws.h = where(at_tstop, smaller(ws.h, larger(1e-3 * (ws.tstop_time - ws.t), least)), ws.h)
@@ -57,9 +50,9 @@ def shorten(ws: Workspace, at_tstop: Mask, is_cut: Mask) -> None:
 
 @inlined
 def limit_step(ws: Workspace, accepted: Mask) -> None:
-    """For a method that picks its own step."""
+    """Bounds the next step of a method that picks its own."""
     ws.h = _within_longest(ws, where(accepted, MAX_GROWTH * ws.h, 0.25 * ws.step))
-    least = 2.0**-51 * magnitude(ws.t) + 1e-40 * (ws.end - ws.start)
+    least = 2.0**-51 * magnitude(ws.t) + 1e-40 * (ws.until - ws.start)
     end_with(ws, ~(ws.step > 0.0) | (ws.h < least), _STALLED)
 
 
@@ -71,7 +64,7 @@ def choose_step(ws: Workspace, h: Lanes, error: Lanes, accepted: Mask, lands: Ma
     trend = h / ws.last_step * rough_exp2(ws.last_error - level)
     factor *= where(accepted & (level > -1.0), smaller(trend, 1.0), 1.0)
     proposed = h * smaller(larger(factor, 0.2), ws.max_growth)
-    # A step that was cut short by a stop says little about the next.
+    # A step that was cut short by a tstop says little about the next.
     proposed = where(accepted & lands, larger(proposed, ws.h), proposed)
     ws.h = _within_longest(ws, proposed)
     ws.max_growth = where(accepted, MAX_GROWTH, 1.0)
@@ -92,6 +85,10 @@ def check_progress(ws: Workspace, accepted: Mask) -> None:
     due = ws.attempts - ws.checked_attempts >= STEPS_BETWEEN_PROGRESS_CHECKS
     if lanes_in(due):
         most = MAX_FIXED_STEPS if ws.fixed_step > 0 else MAX_STEPS
-        end_with(ws, due & (left * STEPS_BETWEEN_PROGRESS_CHECKS > most * (ws.t - ws.checked_time)), _SLOW)
+        end_with(
+            ws,
+            due & ((ws.until - ws.t) * STEPS_BETWEEN_PROGRESS_CHECKS > most * (ws.t - ws.checked_time)),
+            _SLOW,
+        )
         ws.checked_time = where(due, ws.t, ws.checked_time)
         ws.checked_attempts = where(due, ws.attempts, ws.checked_attempts)

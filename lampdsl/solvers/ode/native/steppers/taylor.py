@@ -1,8 +1,9 @@
-"""One step of the Taylor method, which may be shorter than was asked for. `taylor.rows` has its memory."""
+"""One step of the Taylor method, which may be shorter than was asked for."""
 
+from lampdsl.codegen.abi import GROUP, LANES
 from lampdsl.codegen.kernels.ode.taylor import abi
 from lampdsl.runtime.simd.groups import call_on_group, lanes_of
-from lampdsl.runtime.simd.kinds import GROUP, LANES, Kernel
+from lampdsl.runtime.simd.kinds import Kernel
 from lampdsl.runtime.simd.lanes import inlined, lanes_in, where
 from lampdsl.solvers.ode.native.steppers.step_control import next_goal
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
@@ -26,7 +27,7 @@ def on_groups(ws: Workspace, function: Kernel, chosen: int) -> None:
     """Calls it on each group that has one of these lanes."""
     for group in range(0, LANES, GROUP):
         if chosen & lanes_of(group):
-            call_on_group(function, ws.clock, ws.y, ws.p, group)
+            call_on_group(function, ws.inputs, ws.y, ws.p, group)
 
 
 @inlined

@@ -3,9 +3,9 @@
 It does to each lane exactly what `integrate` would, so a member's numbers do not depend on which took a step.
 """
 
+from lampdsl.codegen.abi import GROUP, LANES
 from lampdsl.codegen.kernels.ode.taylor import abi
 from lampdsl.runtime.simd.groups import call_on_group, call_on_groups, copy_group, lanes_of, positive_in
-from lampdsl.runtime.simd.kinds import GROUP, LANES
 from lampdsl.runtime.simd.lanes import compiled, inlined, lanes_in, mask_of, where
 from lampdsl.solvers.ode.native.steppers.outputs import write_group, write_series
 from lampdsl.solvers.ode.native.steppers.step_control import STEPS_BETWEEN_PROGRESS_CHECKS
@@ -55,14 +55,14 @@ def _in_turns(ws: Workspace, most: int) -> int:
     while done < most * LANES and positive_in(ws.verdict + abi.MARGIN, group) == lanes_of(group):
         write_group(ws, ws.next_course + abi.NOW, group)
         if done:
-            call_on_groups(ws.taylor_overlap, ws.clock, ws.y, ws.p, group, before)
+            call_on_groups(ws.taylor_overlap, ws.inputs, ws.y, ws.p, group, before)
         else:
             _take(ws, group)
-            call_on_group(ws.taylor_series, ws.clock, ws.y, ws.p, group)
+            call_on_group(ws.taylor_series, ws.inputs, ws.y, ws.p, group)
         done += GROUP
         before, group = group, done % LANES
     if done:
-        call_on_group(ws.taylor_conclusion, ws.clock, ws.y, ws.p, before)
+        call_on_group(ws.taylor_conclusion, ws.inputs, ws.y, ws.p, before)
     ws.attempts += done // LANES + where(mask_of((1 << group) - 1), 1.0, 0.0)
     return done // LANES
 

@@ -1,13 +1,25 @@
-"""Waiting for work that cannot report on itself."""
+"""Reporting progress, also of work that cannot report on itself."""
 
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 T = TypeVar("T")
 
+# It is called with the fraction of the work that is done, or with NaN while that is unknown.
+Progress: TypeAlias = Callable[[float], None]
+
 POLL_SECONDS = 0.05
+
+
+def no_progress(_: float) -> None:
+    """Reports to nobody."""
+
+
+def within(progress: Progress, low: float, high: float) -> Progress:
+    """Gives the reporter of a part of the work."""
+    return lambda fraction: progress(low + (high - low) * fraction)
 
 
 def while_reporting(work: Callable[[], T], report: Callable[[], None]) -> T:

@@ -1,0 +1,46 @@
+"""Runs a stepper on the workspaces of some threads, while the calling thread reports and can be interrupted.
+
+A stepper takes members by raising `queue[0]`, and returns soon after `queue[1]` is set.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from lampdsl.runtime.arrays import Ints
+from lampdsl.runtime.memory import Memory
+from lampdsl.runtime.reporting import POLL_SECONDS
+
+# Python sees Ctrl-C only between slices. They are short, since later steps may cost far more.
+_SLICE_SECONDS = 0.005
+_MAX_GROWTH = 16
+
+
+def run_on_threads(
+    work: Callable[[Memory], None], workspaces: Sequence[Memory], queue: Ints, report: Callable[[], None]
+) -> None:
+    with ThreadPoolExecutor(len(workspaces)) as pool:
+        try:
+            running = [pool.submit(work, ws) for ws in workspaces]
+            while wait(running, POLL_SECONDS).not_done:
+                report()
+            for each in running:
+                each.result()
+        finally:
+            queue[1] = 1  # As on Ctrl-C.
+
+
+def run_in_slices(
+    work: Callable[[Memory], None], ws: Memory, queue: Ints, report: Callable[[], None]
+) -> None:
+    """Saves starting a thread, for a stepper that returns after `slice_steps` and can be called again."""
+    fields, steps = ws.fields, 1.0
+    reported = time.perf_counter()
+    while queue[0] < fields.member_count or max(fields.member) >= 0:
+        fields.slice_steps, began = round(steps), time.perf_counter()
+        work(ws)
+        now = time.perf_counter()
+        steps = max(steps / max((now - began) / _SLICE_SECONDS, 1 / _MAX_GROWTH), 1)
+        if now - reported > POLL_SECONDS:
+            report()
+            reported = now

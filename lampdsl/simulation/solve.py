@@ -1,0 +1,135 @@
+"""The one entry for analyses: solve these members at these times.
+
+Each of the `values` is a number, or has one for each point. A random model runs with seed 0 if none is given.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lampdsl.runtime.arrays import Floats, Ints
+from lampdsl.runtime.program import Program
+from lampdsl.runtime.reporting import Progress, no_progress
+from lampdsl.simulation.chunking import solve_blocks
+from lampdsl.simulation.failure_log import FailureLog
+from lampdsl.simulation.plan import PROBES, Plan, calibrated, draft
+from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.timeline import Timing
+from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
+from lampdsl.solvers.base import Calibration
+from lampdsl.solvers.discontinuities import find_tstops
+from lampdsl.solvers.dispatch import is_random
+from lampdsl.solvers.problem import StepBudgetExceeded
+
+if TYPE_CHECKING:
+    from lampdsl.simulation.cluster.workers import Workers
+
+Values: TypeAlias = Mapping[str, Floats | float]
+
+_ANALYSIS_RTOL = 1e-8
+_MAX_STEP_ENDS = 2_000
+
+
+def solve(
+    program: Program,
+    values: Values,
+    timing: Timing,
+    options: Options,
+    progress: Progress = no_progress,
+    *,
+    points: int | None = None,
+    calibrates: bool = True,
+    log: FailureLog | None = None,
+    naming: Callable[[int], str] = lambda _: "",
+    workers: Workers | None = None,
+) -> Trajectories:
+    """Gives NaN after a failure. Only with a `log` are failures explained and warnings kept.
+
+    The count of `points` follows from the values, unless it is given. Unless it `calibrates`, the options
+    must give the tolerance or the step, and the quadrature stays as it is.
+    """
+    plan = _draft(program, values, timing, options, points)
+    plan = calibrated(plan, progress) if calibrates else plan
+    everyone = np.arange(len(plan))
+    if log is None:
+        return solve_trajectories(plan, everyone, lambda _: None, progress)
+    log.warn(plan.warnings)
+    (trajectories,) = solve_blocks(plan, log, progress, blocks=[everyone], naming=naming, workers=workers)
+    return trajectories
+
+
+def calibrate(
+    program: Program, values: Values, timing: Timing, options: Options, progress: Progress
+) -> Calibration:
+    """Gives the tolerance, the step and the quadrature that `solve` would choose."""
+    plan = calibrated(_draft(program, values, timing, options), progress)
+    return Calibration(plan.problem, plan.warnings)
+
+
+def initial_values(program: Program, values: Values, timing: Timing, options: Options) -> Floats:
+    """Gives them as [state, point]."""
+    plan = _draft(program, values, timing, options)
+    return plan.members(np.arange(plan.points), np.zeros(plan.points, np.int64)).initial
+
+
+def step_ends(program: Program, values: Values, timing: Timing, seed: int, progress: Progress) -> Floats:
+    """Gives the times at which the first point's first steps end, and those that no step may cross.
+
+    For a model that SciPy cannot run, there are only the latter.
+    """
+    suits_scipy, first = _suits_scipy(program), np.arange(1)
+    options = Options(rtol=_ANALYSIS_RTOL, engine="scipy" if suits_scipy else "native", threads=1, seed=seed)
+    plan = _draft(program, values, timing, options)
+    problem, members, ends = plan.problem, plan.members(first, first), [plan.problem.start]
+    if suits_scipy:
+        with suppress(StepBudgetExceeded):
+            plan.solver.solve(replace(problem, max_steps=_MAX_STEP_ENDS, step_ends=ends), members, progress)
+    tstops = find_tstops(program, members, problem.start, problem.end, with_landmarks=True)
+    return np.unique([*ends, *tstops.times])
+
+
+def run_from(
+    program: Program,
+    initial: Mapping[str, ArrayLike] | None = None,
+    until: float | None = None,
+    points: int = 201,
+) -> tuple[Floats, Floats]:
+    """Gives the times, and the states as [state, member, time], with the options that suit a quick look."""
+    starts = {name: np.array(values, float, ndmin=1) for name, values in (initial or {}).items()}
+    count, outline = _point_count(starts), program.outline
+    has_tolerance = not (outline.is_discrete or outline.has_noise)
+    engine = "scipy" if has_tolerance and count <= PROBES and _suits_scipy(program) else "auto"
+    options = Options(rtol=_ANALYSIS_RTOL if has_tolerance else None, engine=engine)
+    starts = {name: np.broadcast_to(start, count) for name, start in starts.items()}
+    trajectories = solve(program, starts, Timing(None, until, points), options)
+    return trajectories.times, trajectories.y[: len(outline.states)]
+
+
+def _suits_scipy(program: Program) -> bool:
+    return not (program.outline.delays or program.outline.has_draws)
+
+
+def _point_count(values: Values) -> int:
+    return max(map(np.size, values.values()), default=1)
+
+
+def _draft(
+    program: Program, values: Values, timing: Timing, options: Options, points: int | None = None
+) -> Plan:
+    def at(points: Ints) -> Values:
+        return {
+            name: value[points] if isinstance(value, np.ndarray) else value for name, value in values.items()
+        }
+
+    has_seed = options.runs is not None or is_random(program.outline, options.method)
+    options, points = (
+        replace(options, seed=options.seed or 0 if has_seed else None),
+        points or _point_count(values),
+    )
+    return draft(program, points, at, timing, options, points * (options.runs or 1))

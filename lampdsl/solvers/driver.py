@@ -1,0 +1,178 @@
+"""Runs a task on a compiled stepper: it lays out what members start and end with, and minds the threads."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lampdsl.codegen.abi import INPUTS, LANES, TIME, Status
+from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.compilation import Kernel
+from lampdsl.runtime.memory import Block, Layout, Memory, PerThread
+from lampdsl.runtime.threads import run_in_slices, run_on_threads
+from lampdsl.solvers.steppers.workspace import Job, ModelRows
+from lampdsl.solvers.task import Task
+
+# A number for all the rows of a block; or for each row a number, or an array with one for each member.
+Values: TypeAlias = float | Floats | Sequence[Floats | float]
+
+
+class Driver:
+    """The solver takes blocks from `layout`, says what each holds, and calls `run`.
+
+    Where two calls speak of one row, the later one holds.
+    """
+
+    def __init__(self, workspace: type, task: Task, lanes: int = LANES) -> None:
+        self.layout, self._task, self._lanes = Layout(workspace), task, lanes
+        self._constants: dict[int, float] = {}
+        self._resets: dict[int, float] = {}
+        self._varied: dict[int, Floats] = {}
+        self._reports: list[tuple[int, int]] = []
+        self._failure_reports: list[tuple[int, int]] = []
+        self._tables: list[Floats] = []  # The stepper holds only their addresses.
+
+    def give(self, block: Block, values: Values) -> None:
+        """Fills rows that the stepper only reads."""
+        self._fill(self._constants, block, values)
+
+    def reset(self, block: Block, values: Values) -> None:
+        """Fills rows anew for each member."""
+        self._fill(self._resets, block, values)
+
+    def _fill(self, shared: dict[int, float], block: Block, values: Values) -> None:
+        rows: Iterable[Any] = [values] * len(block) if isinstance(values, int | float) else values
+        for offset, value in zip(block.offsets, rows, strict=True):
+            is_array = isinstance(value, np.ndarray) and value.ndim > 0
+            for earlier in (self._constants, self._resets, self._varied):
+                earlier.pop(offset, None)
+            if is_array and np.count_nonzero(value != value[0]):
+                self._varied[offset] = value
+            else:
+                shared[offset] = value[0] if is_array else value
+
+    def report(self, block: Block, table: Floats, only_failures: bool = False) -> None:
+        """A member leaves these rows in `table`, which is [row, member] or has just one row."""
+        first, stride = table.ctypes.data, table.strides[0]
+        pairs = [(offset, first + row * stride) for row, offset in enumerate(block.offsets)]
+        (self._failure_reports if only_failures else self._reports).extend(pairs)
+        self._tables.append(table)
+
+    def carry(self, name: str, block: Block, fresh: Values = 0.0) -> None:
+        """These rows are part of a member's state: they start as `fresh`, and outlast a pause."""
+        state = self._task.members.state
+        self.reset(block, state.saved[name] if state else fresh)
+        if self._task.problem.is_resumable:
+            self.report(block, self._task.outcome.to_save(name, len(block)))
+
+    def give_inputs(self, inputs: Block) -> None:
+        """Fills the inputs that all models have, but for the time."""
+        problem, runs = self._task.problem, self._task.members.runs
+        given = {
+            "t.start": problem.start,
+            "t.span": problem.span,
+            "t.seed": problem.seed,
+            "t.run": 0.0 if runs is None else runs.astype(float),
+        }
+        self.give(inputs[TIME + 1 : len(INPUTS)], [given[name] for name in INPUTS[TIME + 1 :]])
+
+    def set_up(self, code: Kernel[object], rows: ModelRows, memory_count: int) -> None:
+        """Does what all solvers with lanes need. The first rows of the discrete state outlast a pause."""
+        members, outcome = self._task.members, self._task.outcome
+        self.give_inputs(rows.inputs)
+        self.give(rows.p[: len(code.params)], [members.params[name] for name in code.params])
+        self.carry("states", rows.y[: rows.n], members.initial)
+        self.carry("event memory", rows.discrete[:memory_count])
+        self.reset(rows.discrete[memory_count:], 0.0)
+        self.reset(self.layout.lanes("event_time"), math.inf)
+        self.reset(rows.output_time, float(self._task.problem.times[0]))
+        self.report(rows.y[: rows.n], outcome.end_states)
+
+    def run(
+        self,
+        stepper: Callable[[int], None],
+        parts: Sequence[object],
+        address_of: Callable[[str], int],
+        clock: Block,
+        *,
+        in_slices: bool = False,
+        after_member: Callable[[Memory], None] | None = None,
+    ) -> None:
+        """`parts` and `address_of` are as for `Memory`. `clock` is the row that has the members' times.
+
+        A stepper that can work `in_slices` needs no thread of its own. With `after_member`, the stepper must
+        return after each member.
+        """
+        task, job = self._task, self._job()
+        task.outcome.status[task.indices] = Status.PENDING
+        threads = min(task.problem.settings.threads, math.ceil(len(task) / self._lanes))
+        workspaces = [self._memory([job, *parts], address_of) for _ in range(threads)]
+
+        def work(ws: Memory) -> None:
+            stepper(ws.address)
+            while after_member and not job.queue[1]:
+                after_member(ws)
+                if job.queue[0] >= len(task):
+                    break
+                stepper(ws.address)
+
+        def report() -> None:
+            first = clock.offsets.start
+            task.report(
+                ws.doubles[first + lane]
+                for ws in workspaces
+                for lane in range(self._lanes)
+                if ws.fields.member[lane] >= 0
+            )
+
+        if in_slices and threads == 1:
+            run_in_slices(work, workspaces[0], job.queue, report)
+        else:
+            run_on_threads(work, workspaces, job.queue, report)
+
+    def _job(self) -> Job:
+        task, problem, y = self._task, self._task.problem, self._task.outcome.y
+        reports = np.array([*self._reports, *self._failure_reports], np.int64).T.copy()
+        varied = np.empty((len(task), len(self._varied)))
+        for column, values in zip(varied.T, self._varied.values(), strict=True):
+            column[:] = values
+        return Job(
+            member_count=len(task),
+            queue=np.zeros(2, np.int64),
+            base=Block(range(0)),
+            reset_count=len(self._resets),
+            reset_offsets=[*self._resets],
+            reset_values=[*self._resets.values()],
+            varied_count=len(self._varied),
+            varied_offsets=[*self._varied],
+            varied_values=varied,
+            indices=task.indices,
+            report_count=len(self._reports),
+            failure_report_count=reports.shape[1],
+            report_offsets=reports[0],
+            report_addresses=reports[1],
+            statuses=task.outcome.status,
+            culprits=task.outcome.culprits,
+            start=problem.start,
+            begin=task.begin,
+            end=problem.times[-1],
+            until=problem.end,
+            is_resumed=task.members.state is not None,
+            is_resumable=problem.is_resumable,
+            time_count=len(problem.times),
+            times=np.append(problem.times, np.inf),
+            row_count=len(y),
+            out=y,
+            out_stride=y.strides[0] // y.itemsize,
+            outputs=PerThread(lambda: np.zeros(LANES, np.int64)),
+            places=PerThread(lambda: np.zeros(LANES, np.int64)),
+        )
+
+    def _memory(self, parts: Sequence[object], address_of: Callable[[str], int]) -> Memory:
+        """Every lane starts as the first member, so that one that stays idle meets no odd numbers."""
+        memory = Memory(self.layout, parts, address_of)
+        rows = self._resets | self._constants | {offset: values[0] for offset, values in self._varied.items()}
+        memory.doubles[np.add.outer([*rows], range(self._lanes))] = np.array([*rows.values()])[:, None]
+        memory.fields.member[:] = [-1.0] * LANES
+        return memory

@@ -1,0 +1,107 @@
+"""The memory that holds the past of a delay equation, and how that past outlasts a pause."""
+
+import math
+
+import numpy as np
+
+from lampdsl.codegen.abi import LANES
+from lampdsl.codegen.kernels.ode.abi import Delays
+from lampdsl.runtime.memory import PerThread
+from lampdsl.solvers.driver import Driver
+from lampdsl.solvers.ode.native.steppers.workspace import (
+    BREAKPOINT,
+    BREAKPOINT_TIME,
+    END,
+    RECORD,
+    RECORD_HEADER,
+    SPAN_ROWS,
+    SPEED,
+    TRACKER_ROWS,
+    Blocks,
+    Rings,
+    Scheme,
+)
+from lampdsl.solvers.ode.task import OdeTask
+
+_FIRST_CAPACITY = 512
+# A resumed member may change its method, so its records have room for the highest degree: that of DOP853.
+_HIGHEST_DEGREE = 7
+# A pause keeps the records within so many constant lags, since a resumed member's params may differ.
+_LAGS_KEPT = 2
+
+
+def record_shape(task: OdeTask, delays: Delays, scheme: Scheme) -> tuple[int, int]:
+    """Gives the degree of a record's polynomials, and its size in doubles."""
+    degree = _HIGHEST_DEGREE if task.problem.is_resumable else scheme.degree
+    return degree, RECORD_HEADER + delays.kept_count * (degree + 1)
+
+
+def first_capacity(task: OdeTask) -> int:
+    state = task.members.state
+    longest = (
+        max(len(ring) for name in ("records", "breakpoints") for ring in state.saved[name]) if state else 0
+    )
+    return max(_FIRST_CAPACITY, 2 << (longest + 1).bit_length())
+
+
+def set_up(
+    driver: Driver, task: OdeTask, delays: Delays, scheme: Scheme, blocks: Blocks, capacity: int
+) -> Rings:
+    degree, size = record_shape(task, delays, scheme)
+    if delays.delay_count:
+        _start_rows(driver, task, delays, blocks)
+    if not (delays.delay_count and task.problem.is_resumable):
+        count = capacity * min(LANES, len(task))  # Members fill the lowest lanes first.
+        records, breakpoints = (
+            PerThread(lambda: np.empty(count * size)),
+            PerThread(lambda: np.empty(2 * count)),
+        )
+        return Rings(
+            capacity=capacity,
+            record_degree=degree,
+            record_size=size,
+            records=records,
+            breakpoints=breakpoints,
+        )
+    own = {
+        "records": np.empty((len(task), capacity, size)),
+        "breakpoints": np.empty((len(task), capacity, 2)),
+    }
+    for name, rings in own.items():
+        for ring, kept in zip(
+            rings, task.members.state.saved[name] if task.members.state else (), strict=False
+        ):
+            ring[: len(kept)] = kept
+    driver.report(blocks.lag, task.outcome.to_save("lags", delays.lag_count))
+    return Rings(capacity=capacity, record_degree=degree, record_size=size, **own)
+
+
+def _start_rows(driver: Driver, task: OdeTask, delays: Delays, blocks: Blocks) -> None:
+    driver.give(blocks.initial, task.members.initial)
+    for name in ("record_count", "breakpoint_count", "order"):
+        driver.carry(name, driver.layout.lanes(name))
+    driver.reset(blocks.spans[END::SPAN_ROWS], -math.inf)
+    driver.reset(blocks.spans[RECORD::SPAN_ROWS], 0.0)
+    tracker = [0.0] * TRACKER_ROWS
+    tracker[BREAKPOINT_TIME], tracker[SPEED] = math.inf, 1.0
+    driver.carry("trackers", blocks.trackers, tracker * delays.tracked_count)
+
+
+def save(task: OdeTask, delays: Delays, rings: Rings) -> None:
+    """Keeps the records and breakpoints that a lag may yet reach, and counts from the first of those."""
+    outcome, saved = task.outcome, task.outcome.saved
+    kept_records, kept_breakpoints = (
+        outcome.to_save(name, dtype=object) for name in ("records", "breakpoints")
+    )
+    for member, index in enumerate(task.indices):
+        records = rings.records[member, : int(saved["record_count"][0, index])]
+        breakpoints = rings.breakpoints[member, : int(saved["breakpoint_count"][0, index])]
+        if not any(delays.is_varying):
+            earliest = task.problem.times[-1] - _LAGS_KEPT * saved["lags"][:, index].max()
+            records = records[min(np.searchsorted(records[:, END], earliest), len(records) - 1) :]
+            next_breakpoints = saved["trackers"][BREAKPOINT::TRACKER_ROWS, index]
+            passed = int(next_breakpoints.min(initial=len(breakpoints)))
+            breakpoints = breakpoints[passed:]
+            next_breakpoints -= passed
+        kept_records[index], kept_breakpoints[index] = records.copy(), breakpoints.copy()
+        saved["record_count"][0, index], saved["breakpoint_count"][0, index] = len(records), len(breakpoints)

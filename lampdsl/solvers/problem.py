@@ -1,0 +1,78 @@
+"""What a solver is asked to do with each member: which model, over which times, and how accurately."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.program import Program
+
+
+class StepBudgetExceeded(Exception):
+    """A run takes more steps than were allowed. Steps, not seconds, so that it does so on every machine."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A tolerance, or the step of a model with noise, is None until calibration has chosen it.
+
+    With `step_budget`, SciPy is only on trial: a run that takes it more steps goes to the native engine.
+    """
+
+    engine: str
+    method: str
+    dt: float | None
+    rtol: float | None
+    atol: float | None
+    threads: int
+    step_budget: int | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The run goes from `start` to the last of `times`. With `until`, it pauses there, and can be resumed.
+
+    `noise_scale` multiplies the noise of an SDE. SciPy raises StepBudgetExceeded when a member has taken
+    `max_steps`, and appends the end of each step to `step_ends`.
+    """
+
+    program: Program
+    start: float
+    times: Floats
+    settings: Settings
+    seed: int = 0
+    until: float | None = None
+    noise_scale: float = 1.0
+    max_steps: int | None = None
+    step_ends: list[float] | None = None
+
+    @property
+    def outline(self) -> Outline:
+        return self.program.outline
+
+    @property
+    def row_count(self) -> int:
+        """The count of a solution's rows: the states, and then the outline's extras."""
+        return len(self.outline.states) + len(self.outline.extras)
+
+    @property
+    def is_resumable(self) -> bool:
+        return self.until is not None
+
+    @property
+    def end(self) -> float:
+        """The end of the whole run, wherever it pauses."""
+        return float(self.times[-1] if self.until is None else self.until)
+
+    @property
+    def span(self) -> float:
+        return self.end - self.start
+
+    def paused_after(self, times: Floats) -> "Problem":
+        """Gives the same run with only these outputs. Its outcome has a `state` to resume from."""
+        if not self.start <= times[0] <= times[-1] <= self.end:
+            raise ValueError(f"the times must lie within the run, from {self.start:g} to {self.end:g}")
+        return replace(self, times=times, until=self.end)
+
+    def with_settings(self, **changes: Any) -> "Problem":
+        return replace(self, settings=replace(self.settings, **changes))
