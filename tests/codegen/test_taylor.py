@@ -9,6 +9,7 @@ import lampdsl
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
 from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
 from lampdsl.runtime.compilation import kernel
+from lampdsl.runtime.machine_code import target
 from lampdsl.solvers.dispatch import solver_for
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.ode.native.solver import describe
@@ -73,4 +74,4 @@ def test_what_a_series_at_the_start_cannot_see(rate, total):
 @pytest.mark.parametrize("text", ["state x = 1\nx' = x(t - 1)", "state x = 0.3\nx' = probit(x)"])
 def test_models_that_have_no_series(text):
     program = lampdsl.loads(text)._program
-    assert not taylor_functions(Dynamics(program.equations), program.outline)
+    assert not taylor_functions(Dynamics(program.equations), program.outline, target())

@@ -15,7 +15,7 @@ from lampdsl.codegen.llvm.overlap import Overlap, Stage
 from lampdsl.codegen.llvm.registers import plan_loads
 from lampdsl.codegen.llvm.scheduling import Operation, ordered
 from lampdsl.runtime.compilation import kernel_module
-from lampdsl.runtime.machine_code import Library, divider, target_machine
+from lampdsl.runtime.machine_code import Library, target, target_machine
 
 LANES, GROUP, INPUTS, OUTPUTS = 32, 16, 6, 12
 OPERATIONS = {
@@ -63,7 +63,7 @@ def test_each_stage_writes_its_rows_in_its_own_lanes(seed):
     assert len(schedule(stages[0][0].rows.values())) > OUTPUTS
 
     stages = [stage for stage, _ in stages]
-    overlap = Overlap(stages, GROUP, rng.choice([4, 8]), rng.choice([4, 6, 16]), divider())
+    overlap = Overlap(stages, GROUP, rng.choice([4, 8]), rng.choice([4, 6, 16]), target().divider)
     module, effort = kernel_module(kernel_source(equations, {}, ["t"], LANES, overlaps={"f": overlap}).text)
     library = Library(target_machine(effort).emit_object(module))
     signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * len(stages))

@@ -76,10 +76,8 @@ def test_a_limit_that_is_no_count_is_refused(text, monkeypatch):
 
 def test_threads_share_the_memory_and_a_run_that_outgrows_its_share_still_ends(monkeypatch):
     monkeypatch.setattr(capacity, "_MAX_BYTES", 16 * 100_000)
-    held, tables = [], capacity.tables
-    monkeypatch.setattr(
-        capacity, "tables", lambda schedule, limit: held.append(limit) or tables(schedule, limit)
-    )
+    held, arena = [], capacity.arena
+    monkeypatch.setattr(capacity, "arena", lambda size, limit: held.append(limit) or arena(size, limit))
     founders = np.array([1, 2, 3, 20, 40, 90, 97, 98])
     with pytest.warns(lampdsl.LampWarning, match="limit of 100,000"):
         grid = lampdsl.loads(DOUBLING).sweep({"n": founders}, until=10, threads=8)

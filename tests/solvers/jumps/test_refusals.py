@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -79,15 +80,18 @@ def test_a_failed_member_leaves_the_others_whole(method):
     assert grid.failed_at[0, 0] == approx(1.5, abs=1e-5)
 
 
+SMALL_BUDGET = {"first_check": 2**16, "max_attempts": 2**23}
+
+
 @pytest.mark.parametrize("rate", ["N", "N^2"])
 def test_an_explosion_ends_in_an_error(runs_of, monkeypatch, rate):
     for method in ("gillespie", "tau-leap"):
-        monkeypatch.setitem(solver.STEP_BUDGETS, method, solver.StepBudget(2**16, 2**23))
+        monkeypatch.setitem(solver.STEPPING, method, replace(solver.STEPPING[method], **SMALL_BUDGET))
     with pytest.raises(lampdsl.RunError, match=r"E5[04]2.*N (has reached|grows without bound)"):
         runs_of(f"species N = 10\nflow -> N @ {rate}", until=1000, runs=1)
 
 
 def test_a_fast_start_is_no_explosion(monkeypatch):
-    monkeypatch.setitem(solver.STEP_BUDGETS, "gillespie", solver.StepBudget(2**16, 2**23))
+    monkeypatch.setitem(solver.STEPPING, "gillespie", replace(solver.STEPPING["gillespie"], **SMALL_BUDGET))
     run = lampdsl.loads("species N = 1e5\nflow N -> @ N").simulate(until=1000, method="gillespie")
     assert run["N"][-1] == 0

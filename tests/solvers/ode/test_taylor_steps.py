@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lampdsl
 from lampdsl import LampWarning
-from lampdsl.codegen.kernels.ode.kernel import model_kernel
+from lampdsl.runtime.compilation import kernel
+from lampdsl.solvers.ode.native.solver import describe
 
 CYCLE = """
 param a = 1
@@ -25,7 +26,7 @@ VARIANTS = {
 
 def swept(text, values, **options):
     model = lampdsl.loads(text)
-    assert "taylor_series" in model_kernel(model._program).details.functions
+    assert "taylor_series" in kernel(model._program, describe).functions
     return model.sweep({"a": values}, until=60, rtol=1e-7, engine="native", **options)
 
 
@@ -50,7 +51,7 @@ def test_an_event_that_never_comes_changes_no_digit(variant):
 def test_full_lanes_that_take_turns_give_the_digits_of_a_few(points):
     """Some members fail midway. No output that was written ahead of its time may be left."""
     values, text = np.linspace(0.5, 2.5, 96), CYCLE + VARIANTS["drained"]
-    assert "taylor_overlap" in model_kernel(lampdsl.loads(text)._program).details.functions
+    assert "taylor_overlap" in kernel(lampdsl.loads(text)._program, describe).functions
     with pytest.warns(LampWarning):
         whole = swept(text, values, points=points, threads=1)
         few = [swept(text, values[first::4], points=points)["P"] for first in range(4)]
