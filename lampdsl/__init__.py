@@ -5,6 +5,7 @@ The names here are the public interface; the modules below are not.
 
 from typing import TYPE_CHECKING, Any
 
+from lampdsl import former_modules
 from lampdsl.errors import Diagnostic, LampError, LampWarning, ModelError, RunError, UsageError
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ __all__ = [
     "loads",
     "report",
 ]
+
+
+former_modules.install()
 
 
 def __getattr__(name: str) -> Any:

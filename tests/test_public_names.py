@@ -11,6 +11,7 @@ from lampdsl.analysis import findings
 from lampdsl.analysis.claims.verdicts import Found, Verdict, Verdicts
 from lampdsl.analysis.continuation.findings import Attractors, Bifurcation, Branch
 from lampdsl.analysis.fitting.findings import Comparison
+from lampdsl.results import equilibria
 from lampdsl.results.bifurcations import Diagram, RegimeMap
 from lampdsl.results.fits import Fit
 from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
@@ -18,8 +19,8 @@ from lampdsl.views.report.page import Report
 
 PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
 OTHERS = [
-    *(findings.Equilibria, findings.Equilibrium, findings.Family, findings.Formula),
-    *(findings.Invasions, findings.Invasion, Diagram, Bifurcation, Branch, Attractors, RegimeMap),
+    *(equilibria.Equilibria, findings.Equilibrium, findings.Family, findings.Formula),
+    *(equilibria.Invasions, findings.Invasion, Diagram, Bifurcation, Branch, Attractors, RegimeMap),
     *(LocalSensitivity, GlobalSensitivity, Fit, Comparison, Verdicts, Verdict, Found, Report),
     lampdsl.Diagnostic,
 ]

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar, overload
 
-from sympy import Expr
+import sympy
+from sympy import Expr, S
 from sympy.logic.boolalg import Boolean
+
+from lampdsl.pickling import Fields, Stored
 
 T = TypeVar("T")
 
@@ -16,11 +19,14 @@ Method = Literal["exact", "intervals", "search"]
 Run = Callable[..., tuple[Any, Any]]
 
 
-class Values(Mapping[str, T]):
+class Values(Stored, Mapping[str, T]):
     """A dictionary that cannot be changed."""
 
     def __init__(self, pairs: Iterable[tuple[str, T]] = ()) -> None:
         self._items = dict(pairs)
+
+    def _fields(self) -> Fields:
+        return {"pairs": self._items}
 
     def __getitem__(self, name: str) -> T:
         return self._items[name]
@@ -39,7 +45,7 @@ class Values(Mapping[str, T]):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Equilibrium:
+class Equilibrium(Stored):
     """`eigenvalues` has the largest real part first, and lacks the zero that each conserved total adds. For a
     map they are the multipliers, the largest first; with delays, the rightmost characteristic roots.
 
@@ -60,7 +66,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Family:
+class Family(Stored):
     """A curve or surface of equilibria: all the states that meet `conditions`. `example` is one of them."""
 
     dimension: int
@@ -69,7 +75,7 @@ class Family:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Formula:
+class Formula(Stored):
     """An equilibrium in terms of the params.
 
     `_short` is `state` with names for its long parts: a root goes by its state's name, and the
@@ -93,17 +99,39 @@ class Formula:
     def __getitem__(self, name: str) -> Expr:
         return self.state[name]
 
-    def latex(self) -> str:
-        from lampdsl.views.text.description import formula_latex
+    def _definitions(self) -> list[tuple[str, Any]]:
+        """Gives each name with its value. A root comes before the states that use it."""
+        pairs = [(name, value) for name, value in self._short.items() if getattr(value, "name", None) != name]
+        return sorted(
+            pairs, key=lambda pair: any(symbol.name in self._short for symbol in pair[1].free_symbols)
+        )
 
-        return formula_latex(self)
+    def _verdicts(self) -> list[tuple[str, tuple[Boolean, ...]]]:
+        """Gives words, each with the conditions that follow them."""
+        lines: list[tuple[str, tuple[Boolean, ...]]] = [("feasible if ", self.feasible)] * bool(self.feasible)
+        for word, conditions in (("stable", self.stable), ("marginal", self.marginal)):
+            if conditions == (S.false,):
+                lines.append((f"never {word}", ()))
+            elif conditions:
+                lines.append((f"{word} if ", conditions))
+            elif conditions is not None:
+                lines.append((f"{word} whenever it is feasible" if self.feasible else f"always {word}", ()))
+        return lines
+
+    def latex(self) -> str:
+        lines = [rf"0 &= {sympy.latex(equation.lhs)}" for equation in self.defining]
+        for name, value in (*self._definitions(), *self.where.items()):
+            lines.append(rf"{sympy.latex(sympy.Symbol(name))} &= {sympy.latex(value)}")
+        for words, conditions in self._verdicts():
+            lines.append(rf"&\text{{{words}}}" + r",\quad ".join(map(sympy.latex, conditions)))
+        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Invasion:
+class Invasion(Stored):
     """How fast `invaders` grow while rare: one species, or stages or patches that only grow together.
 
     In a map, `growth_rate` is the logarithm of the factor by which they grow in a step.
@@ -117,7 +145,7 @@ class Invasion:
 
 
 class _Listing(Sequence[T]):
-    """A sequence that shows as a table."""
+    """A sequence of the rows of a finding."""
 
     def _rows(self) -> tuple[T, ...]:
         raise NotImplementedError
@@ -132,25 +160,9 @@ class _Listing(Sequence[T]):
     def __len__(self) -> int:
         return len(self._rows())
 
-    def __repr__(self) -> str:
-        from lampdsl.views.text.description import describe
-
-        return describe(self).text()
-
-    def _repr_html_(self) -> str:
-        from lampdsl.views.text.description import describe
-
-        return describe(self).html()
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--format json` prints."""
-        from lampdsl.views.text.equilibrium_data import document
-
-        return document(self)
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Equilibria(_Listing[Equilibrium]):
+class EquilibriumSet(_Listing[Equilibrium]):
     """With `complete` it is proved that there are no others: within `box`, unless that is None.
 
     `conserved` has the totals that were taken from the initial values, and `formulas` the closed forms, if
@@ -181,11 +193,11 @@ class Equilibria(_Listing[Equilibrium]):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Invasions(_Listing[Invasion]):
+class InvasionRates(_Listing[Invasion]):
     """`residents` has all the equilibria, and says whether they are complete."""
 
     invasions: tuple[Invasion, ...]
-    residents: Equilibria
+    residents: EquilibriumSet
     notes: tuple[str, ...]
 
     def _rows(self) -> tuple[Invasion, ...]:

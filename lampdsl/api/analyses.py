@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from lampdsl.errors import LampWarning
+from lampdsl.pickling import Stored
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.changes import Given, with_changes_written_in
 from lampdsl.simulation.run_options import Options
@@ -22,16 +23,16 @@ if TYPE_CHECKING:
     from lampdsl.analysis.claims.verdicts import Verdicts
     from lampdsl.analysis.continuation.axes import Vary
     from lampdsl.analysis.equilibria.survey import Ranges
-    from lampdsl.analysis.findings import Equilibria, Invasions
     from lampdsl.analysis.fitting.data_source import Choices, Data
     from lampdsl.analysis.sensitivity.question import Vary as Names
     from lampdsl.results.bifurcations import Diagram, RegimeMap
+    from lampdsl.results.equilibria import Equilibria, Invasions
     from lampdsl.results.fits import Fit
     from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analyses:
+class Analyses(Stored):
     _program: Program
 
     @property
@@ -52,9 +53,10 @@ class Analyses:
         `box` gives ranges of states in which to prove that none is missing, if the rates are not algebraic.
         """
         from lampdsl.analysis.equilibria.listing import find_equilibria
+        from lampdsl.results.equilibria import Equilibria
 
         system, run = self._analysed(scenario, set)
-        return find_equilibria(system, run, symbolic=symbolic, box=box, time_limit=time_limit)
+        return Equilibria._of(find_equilibria(system, run, symbolic=symbolic, box=box, time_limit=time_limit))
 
     def invade(
         self,
@@ -66,8 +68,10 @@ class Analyses:
     ) -> Invasions:
         """Each absent species' growth rate when rare, at each resident equilibrium."""
         from lampdsl.analysis.equilibria.invasion import find_invasions
+        from lampdsl.results.equilibria import Equilibria, Invasions
 
-        return find_invasions(*self._analysed(scenario, set), box=box, time_limit=time_limit)
+        found = find_invasions(*self._analysed(scenario, set), box=box, time_limit=time_limit)
+        return Invasions._of(found, residents=Equilibria._of(found.residents))
 
     def portrait(
         self,
@@ -181,7 +185,7 @@ class Analyses:
             found = estimate(program, data, reading, request, report)
         for warning in found.warnings:
             warnings.warn(LampWarning(warning), stacklevel=2)
-        return Fit(**vars(found))
+        return Fit._of(found)
 
     def verify(
         self,

@@ -21,8 +21,8 @@ from lampdsl.cli.output import Output, table_options
 from lampdsl.errors import Diagnostic, UsageError
 
 if TYPE_CHECKING:
-    from lampdsl.analysis.findings import Equilibria, Invasions
     from lampdsl.api import Model
+    from lampdsl.results.equilibria import Equilibria, Invasions
 
 
 def _ranges(context: click.Context, option: click.Parameter, texts: Iterable[str]) -> dict[str, Any]:
@@ -133,7 +133,6 @@ def portrait(file: Path, x: str | None, y: str | None, plot: Path | None, **opti
 
 
 def _deliver(result: "Equilibria | Invasions", output: Output) -> None:
-    from lampdsl.views.text.description import describe
-    from lampdsl.views.text.equilibrium_data import table
+    from lampdsl.views.text.equilibrium_text import description, table
 
-    output.findings(describe(result), table(result), result.to_dict())
+    output.findings(description(result), table(result), result.to_dict())

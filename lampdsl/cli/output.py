@@ -116,7 +116,7 @@ class Output:
     def table(self, table: "Table", document: object = None) -> None:
         """`document` is the command's own JSON, where that is not just the table's columns."""
         if self.format is None:
-            from lampdsl.views.text.tables import short_text
+            from lampdsl.formats.aligned_text import short_text
 
             advice = "--out FILE or --format table gives all"
             console.say(short_text(table, shutil.get_terminal_size().columns, advice))

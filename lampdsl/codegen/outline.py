@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lampdsl.errors import Diagnostic, Span
+from lampdsl.pickling import Stored
 
 
 @dataclass(frozen=True)
-class Entry:
+class Entry(Stored):
     """A param, state or let. `span` is where a state's rate is written, else where the name is declared.
 
     A state is proportional if its rate has the form N * g(…).
@@ -29,7 +30,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Outline:
+class Outline(Stored):
     """`extras` names the delays and censuses that the columns use; a solver records them after the states.
 
     `events` and `delays` give each one's description and place. `delayed_states` has each delay's state, and

@@ -1,43 +1,10 @@
-"""A diagnostic as text: its place, the source line with the place marked, and the hint."""
+"""A model's text as a terminal can show it."""
 
 import unicodedata
-from typing import TYPE_CHECKING
 
 from lampdsl.errors.source import Span
 
-if TYPE_CHECKING:
-    from lampdsl.errors.diagnostic import Diagnostic
-
 _CONTEXT = 60  # characters shown of each of: the line before the place, the place, the line after it
-_RED, _YELLOW, _CYAN, _BOLD = "1;31", "1;33", "36", "1"
-
-
-def render(diagnostic: "Diagnostic", colour: bool = False) -> str:
-    """Several lines, with no final line end. `colour` adds ANSI styles."""
-
-    def paint(text: str, style: str) -> str:
-        return f"\x1b[{style}m{text}\x1b[0m" if colour else text
-
-    def excerpt(span: Span, mark: str, style: str) -> list[str]:
-        before, marked, after = _pieces(span)
-        number = f"{span.line:>4}"
-        marks = paint(mark * max(1, cell_width(marked)), style)
-        return [
-            f"{number} | {before}{marked}{after}".rstrip(),
-            f"{' ' * len(number)} | {' ' * cell_width(before)}{marks}",
-        ]
-
-    severity, style = ("warning", _YELLOW) if diagnostic.is_warning else ("error", _RED)
-    place = f"{printable(str(diagnostic.span))}: " if diagnostic.span else ""
-    label = paint(f"{severity} {diagnostic.code}", style)
-    lines = [f"{place}{label}: {paint(_prose(diagnostic.message), _BOLD)}"]
-    if diagnostic.span:
-        lines += excerpt(diagnostic.span, "^", style)
-    for note, span in diagnostic.related:
-        lines += [f"  {printable(str(span))}: {printable(note)}", *excerpt(span, "-", _CYAN)]
-    if diagnostic.hint:
-        lines.append(f"  {paint('hint', _CYAN)}: {_prose(diagnostic.hint)}")
-    return "\n".join(lines)
 
 
 def printable(text: str) -> str:
@@ -50,11 +17,8 @@ def printable(text: str) -> str:
     )
 
 
-def _prose(text: str) -> str:
-    return "\n    ".join(map(printable, text.split("\n")))
-
-
-def _pieces(span: Span) -> tuple[str, str, str]:
+def line_around(span: Span) -> tuple[str, str, str]:
+    """Gives the text before the place, within it, and after it, each cut to fit."""
     text = span.source.text
     line_end = text.find("\n", span.start)
     line_end = len(text) if line_end < 0 else line_end

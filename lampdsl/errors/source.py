@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 
+from lampdsl.pickling import Stored
+
 
 @dataclass(frozen=True)
-class Source:
+class Source(Stored):
     """The decoded text of one file, with `\\n` line ends. `path` is None for text that has no file."""
 
     name: str
@@ -13,7 +15,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Span:
+class Span(Stored):
     """The characters `start` up to `end` of a source."""
 
     source: Source

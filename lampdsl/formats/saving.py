@@ -28,7 +28,7 @@ class TableFormat(NamedTuple):
 
 
 TABLE_FORMATS = {
-    "table": TableFormat(".txt", "lampdsl.views.text.tables", "text_chunks"),
+    "table": TableFormat(".txt", "lampdsl.formats.aligned_text", "text_chunks"),
     "csv": TableFormat(".csv", "lampdsl.formats.csv", "csv_chunks"),
     "tsv": TableFormat(".tsv", "lampdsl.formats.csv", "tsv_chunks"),
     "json": TableFormat(".json", "lampdsl.formats.json", "json_chunks"),

@@ -10,7 +10,7 @@ from sympy import Expr, Mul, Rational, S
 
 from lampdsl.model import functions as real
 from lampdsl.model.builtins import DIRECT, DRAWS
-from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Mark
+from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Placeholder
 from lampdsl.model.system import TIME, Series, System
 
 
@@ -108,7 +108,7 @@ class Notation:
             return self._power(*expr.args)
         if isinstance(expr, real.Maximum) and expr.args[1] is S.NegativeInfinity:
             return self._write(expr.args[0])
-        if isinstance(expr, Mark | real.Draw | real.Lookup):
+        if isinstance(expr, Placeholder | real.Draw | real.Lookup):
             return self._form(expr)
         if isinstance(expr, real.Select) and (mean := self._mean(expr)):
             return mean

@@ -16,25 +16,25 @@ if TYPE_CHECKING:
 AGO = symbol("s.in")
 
 
-class Mark(RealFunction):
+class Placeholder(RealFunction):
     is_number = False
     fold = staticmethod(lambda *_: None)
 
 
-class Delayed(Mark):
+class Delayed(Placeholder):
     """`Delayed(quantity, lag)`."""
 
 
-class DistributedDelay(Mark):
+class DistributedDelay(Placeholder):
     """`DistributedDelay(integrand, lower, upper)`, over AGO."""
 
 
-class AgentSum(Mark):
+class AgentSum(Placeholder):
     """`AgentSum(kind, value)` sums a value over the individuals of a kind."""
 
 
 @dataclass(eq=False)
-class Marks:
+class Placeholders:
     """What the expressions of one model have gathered. `subject` is the quantity being defined.
 
     `places` says where each mark, draw, noise and trait was last written. With no `loader`, no table is read.

@@ -8,6 +8,7 @@ from lampdsl.analysis.continuation.findings import Bifurcations, Regimes
 from lampdsl.analysis.continuation.regimes import find_regimes
 from lampdsl.analysis.reduction.inlining import Writer
 from lampdsl.errors.validation import finite
+from lampdsl.pickling import Fields
 from lampdsl.results.shown import Shown
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.changes import Given
@@ -20,11 +21,19 @@ if TYPE_CHECKING:
 
 
 class _Shown(Shown):
-    _reporting = bifurcation_text
+    _text = bifurcation_text
 
 
 class Diagram(_Shown, Bifurcations):
     """The branches of equilibria over a range, and the points where they change, in order of value."""
+
+    def _fields(self) -> Fields:
+        """The runs behind `attractors` are kept once they are made."""
+        return super()._fields() | {name: value for name, value in vars(self).items() if name == "attractors"}
+
+    def _fill(self, values: Fields) -> None:
+        super()._fill({name: value for name, value in values.items() if name != "attractors"})
+        vars(self).update(values)
 
     def plot(self, *states: str) -> "Figure":
         """A panel for each of the states; by default, for the first nine."""
@@ -59,5 +68,5 @@ def bifurcate(
         refuse(f"until must be after the start at {start:g}")
     if len(axes) == 2:
         with progress_reporter(None, program.outline.name) as report:
-            return RegimeMap(**vars(find_regimes(program, axes, until, time_limit, threads, report)))
-    return Diagram(**vars(find_bifurcations(program, axes[0], until, time_limit, threads)))
+            return RegimeMap._of(find_regimes(program, axes, until, time_limit, threads, report))
+    return Diagram._of(find_bifurcations(program, axes[0], until, time_limit, threads))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class Fit(Shown, Estimates):
     """Estimates with 95% intervals. `set=fit.estimates` and `start=fit.start` run the fitted model."""
 
-    _reporting = fit_text
+    _text = fit_text
 
     def _repr_html_(self) -> str:
         described = fit_text.description(self)

@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from lampdsl.errors import Diagnostic
 from lampdsl.errors.extras import require
 from lampdsl.errors.wording import counted
+from lampdsl.formats.aligned_text import short_html, short_text
 from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.saving import RUN_FORMATS, save_parts, table_format
 from lampdsl.formats.tabular import column_docs, dimensions, quantities, run_table
+from lampdsl.pickling import Stored
 from lampdsl.simulation.run_data import RunData
 from lampdsl.views.figures.plots import run_figure
-from lampdsl.views.text.tables import short_html, short_text
 
 if TYPE_CHECKING:
     import pandas
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Stored):
     """The values of a run, an ensemble or a sweep. It cannot be changed, and its arrays are read-only.
 
     `result[name]` is a state, let or param over time. Its leading axes are a list of scenarios, each name

@@ -1,12 +1,10 @@
 """What `sensitivity` returns, and its ranked bar chart."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from lampdsl.analysis.sensitivity.findings import Elasticities, Indices
 from lampdsl.analysis.sensitivity.request import Request as Request
 from lampdsl.analysis.sensitivity.request import find_sensitivity
-from lampdsl.model.study import declarations
 from lampdsl.results.shown import Shown
 from lampdsl.runtime.program import Program
 from lampdsl.views.text import sensitivity_text
@@ -17,11 +15,13 @@ if TYPE_CHECKING:
 
 
 class _Shown(Shown):
-    _reporting = sensitivity_text
+    _text = sensitivity_text
 
     def plot(self: Any) -> "Figure":
         """A bar for each name, the largest at the top."""
-        return _drawn([self], f"{self.model}: what matters to {self.of}")
+        from lampdsl.views.figures.rankings import draw_rankings
+
+        return draw_rankings([self], f"{self.model}: what matters to {self.of}")
 
 
 class LocalSensitivity(_Shown, Elasticities):
@@ -37,16 +37,4 @@ def sensitivity(
 ) -> LocalSensitivity | GlobalSensitivity:
     with progress_reporter(progress, program.outline.name) as report:
         found = find_sensitivity(program, of, request, report)
-    return (GlobalSensitivity if isinstance(found, Indices) else LocalSensitivity)(**vars(found))
-
-
-def sensitivity_figure(program: Program, figure: declarations.Figure, seed: int) -> "Figure":
-    """A declared figure: a panel for each of its measures."""
-    request = Request(scenario=figure.scenarios[0], seed=seed)
-    return _drawn([find_sensitivity(program, measure, request) for (measure,) in figure.panels], figure.text)
-
-
-def _drawn(results: Sequence[Elasticities | Indices], title: str) -> "Figure":
-    from lampdsl.views.figures.rankings import draw_rankings
-
-    return draw_rankings(results, title)
+    return (GlobalSensitivity if isinstance(found, Indices) else LocalSensitivity)._of(found)

@@ -1,20 +1,30 @@
-"""What the results of analyses have in common."""
+"""The one pattern of an analysis's public result: its findings, able to show and to pickle themselves."""
 
+from dataclasses import fields
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
+
+from lampdsl.pickling import Stored
 
 
-class Shown:
-    """Shows itself by way of `_reporting`, a module with `description(result)` and `document(result)`."""
+class Shown(Stored):
+    """A subclass also inherits from the dataclass that the analysis returns.
 
-    _reporting: ModuleType
+    `_text` is a module with `description(findings)` and `document(findings)`.
+    """
+
+    _text: ModuleType
+
+    @classmethod
+    def _of(cls, findings: Any, **changes: object) -> Self:
+        return cls(**{field.name: getattr(findings, field.name) for field in fields(findings)} | changes)
 
     def __repr__(self) -> str:
-        return self._reporting.description(self).text()
+        return self._text.description(self).text()
 
     def _repr_html_(self) -> str:
-        return self._reporting.description(self).html()
+        return self._text.description(self).html()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--format json` prints."""
-        return self._reporting.document(self)
+        """Gives what `--format json` prints."""
+        return self._text.document(self)

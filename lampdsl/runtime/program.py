@@ -13,6 +13,7 @@ import numpy as np
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Source
+from lampdsl.pickling import Fields, Stored
 from lampdsl.runtime import cache
 from lampdsl.runtime.release import code_fingerprint
 from lampdsl.syntax.source_files import is_unchanged
@@ -25,7 +26,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Recipe(Stored):
     """Everything that decides a variant's code. Plain numbers for params and states do not: they come later.
 
     `changes` pairs names with the text of expressions. `free` names the lets that are given as numbers.
@@ -72,14 +73,18 @@ class EventCode:
     watched: list[int] | None
 
 
-class Program:
+class Program(Stored):
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         self._forms: dict[object, object] = {}
         self._running: dict[object, tuple[ModuleType, Any] | None] = {}
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return program_of, (self.recipe,)
+    def _fields(self) -> Fields:
+        return {"recipe": self.recipe}
+
+    @classmethod
+    def _restored(cls, values: Fields) -> Program:
+        return program_of(values["recipe"])
 
     def form(self, kind: object, build: Callable[[], T]) -> T:
         """The compiled form of this kind, from memory, from disk, or newly built."""

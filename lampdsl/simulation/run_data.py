@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from lampdsl.codegen.outline import Outline
-from lampdsl.errors import Diagnostic, Source, UsageError, did_you_mean
+from lampdsl.errors import Diagnostic, Source, did_you_mean
+from lampdsl.errors.diagnostic import UnknownName
+from lampdsl.pickling import Stored
 from lampdsl.runtime.arrays import Floats
 from lampdsl.simulation.summary import Summary
 from lampdsl.syntax.names import normal_name
-
-
-class UnknownName(UsageError, KeyError):
-    """A result has no such column."""
 
 
 class LazyColumns(Mapping[str, Floats]):
@@ -41,7 +39,7 @@ class LazyColumns(Mapping[str, Floats]):
 
 
 @dataclass(frozen=True)
-class Grid:
+class Grid(Stored):
     """Members go by scenario, then by each varied name, then by run. One run has none of these."""
 
     scenarios: tuple[str, ...]
@@ -55,7 +53,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class RunData:
+class RunData(Stored):
     """The `states` and `lets` of every member, or else a `summary` of the runs, which are then no axis.
 
     `failed_at` has the grid's shape: the time at which each member failed, else NaN. `warnings` says how many

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lampdsl.errors import Diagnostic
+from lampdsl.pickling import Stored
 from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.failure_log import FailureLog
@@ -23,7 +24,7 @@ _MIN_RUNS, _MAX_RUNS = 256, 65_536
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(Stored):
     """`statistics[name][statistic]` and `valid_runs`, the count that has not failed, are [point, time].
 
     `examples[name]` is [point, run, time] for the first runs. `failed_at` is each point's earliest failure.

@@ -4,7 +4,7 @@ import sympy
 
 import lampdsl
 from lampdsl.model.system import symbol
-from lampdsl.views.text.equilibrium_data import as_text
+from lampdsl.views.text.equilibrium_text import as_text
 
 COMPETITORS = "param a = 2, b = 2; species x = 1, y = 1; x' = x * (1 - x - a * y); y' = y * (1 - y - b * x)"
 LAMPREY = {"r": 0.1, "k": 1000, "m": 0.001, "beta": 1, "delta": 0.01, "Rmax": 200, "smin": 0.56, "smax": 0.78}

@@ -137,7 +137,8 @@ def test_a_jump_that_was_drawn_ahead_is_void_once_a_param_changes():
 
 @pytest.mark.parametrize("engine", ["scipy", "native"])
 def test_adaptive_steps_resume_with_their_events_and_with_species_too_rare_for_doubles(engine):
-    text = "species N = 1\nstate z = 0\nN' = N * (-200 if t < 6 else 200)\nwhen N < 0.5 { z += 1 }\nat 2 { z += 10 }"
+    text = "species N = 1\nstate z = 0\nN' = N * (-200 if t < 6 else 200)\n"
+    text += "when N < 0.5 { z += 1 }\nat 2 { z += 10 }"
     y, _ = in_parts(*planned(text, runs=1, engine=engine, rtol=1e-10), range(1, 13))
     np.testing.assert_allclose(y[0, 0, [1, 11, 12]], np.exp([-200, -200, 0]), rtol=1e-6)
     np.testing.assert_array_equal(y[1, 0], [0, 1, *[11] * 11])

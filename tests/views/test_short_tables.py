@@ -1,7 +1,7 @@
 import numpy as np
 
+from lampdsl.formats.aligned_text import short_text
 from lampdsl.formats.tabular import Table
-from lampdsl.views.text.tables import short_text
 
 
 def test_columns_are_aligned_and_keys_keep_their_digits():

@@ -17,7 +17,7 @@ from lampdsl.analysis.findings import Equilibrium
 from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.functions import Lookup, Select
-from lampdsl.model.placeholders import Delayed, Mark
+from lampdsl.model.placeholders import Delayed, Placeholder
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Param
 from lampdsl.runtime.arrays import Flags, Floats
@@ -97,7 +97,7 @@ class Measurer:
     def _scenarios(self, value: Expr, scenario: str | None) -> Iterator[str | None]:
         if isinstance(value, vocabulary.Under):
             yield from self._scenarios(value.args[0], value.args[1].name or None)
-        elif value.is_Symbol or isinstance(value, Mark):
+        elif value.is_Symbol or isinstance(value, Placeholder):
             quantity = self.runs.program.system.quantities.get(getattr(value, "name", ""))
             yield from () if value == TIME or isinstance(quantity, Param) else (scenario,)
         elif isinstance(value, vocabulary.OverRuns) or not isinstance(value, vocabulary.Word):
@@ -105,7 +105,7 @@ class Measurer:
                 yield from self._scenarios(part, scenario)
 
     def _visit(self, value: Expr, frame: Frame) -> Floats:
-        if value.is_Symbol or isinstance(value, Mark | Lookup):
+        if value.is_Symbol or isinstance(value, Placeholder | Lookup):
             return self._quantity(value, frame)
         if not value.args:
             return by_point(to_float(value))

@@ -12,7 +12,7 @@ from sympy import Expr
 from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.claims.frame import SEED, Effort, Frame
 from lampdsl.analysis.equilibria.listing import find_equilibria
-from lampdsl.analysis.findings import Equilibria
+from lampdsl.analysis.findings import EquilibriumSet
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.functions import Ceil, Equal, Floor, Modulo, Round
 from lampdsl.model.notation import Notation
@@ -94,7 +94,7 @@ class Runs:
         self._given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
         self.workers: Workers | None = None
         self._solved: dict[object, Solved] = {}
-        self._equilibria: dict[object, Equilibria] = {}
+        self._equilibria: dict[object, EquilibriumSet] = {}
         self._steps: dict[object, float] = {}
         self._solver_steps: dict[object, Floats] = {}
         self._engine = "auto"
@@ -135,7 +135,7 @@ class Runs:
         """Whether a closer look at a path only finds more detail."""
         return self.program.outline.has_noise or self.method(frame) != "auto"
 
-    def equilibria(self, frame: Frame) -> Iterator[Equilibria]:
+    def equilibria(self, frame: Frame) -> Iterator[EquilibriumSet]:
         """At each point. Raises RunError."""
         for point in range(frame.points):
             given = self._given | {name: float(values[point]) for name, values in frame.values.items()}

@@ -2,21 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from sympy import Expr
 
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims import cycles, optimum, sampling
-from lampdsl.analysis.claims.frame import Frame
+from lampdsl.analysis.claims.frame import Effort, Frame
 from lampdsl.analysis.claims.landmarks import landmarks
+from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.model.study import vocabulary
-from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.simulation.timeline import check_size
-
-if TYPE_CHECKING:
-    from lampdsl.analysis.claims.measurer import Measurer
 
 _JAGGED_SAMPLES = 2001
 # Members are refined together, and each brings panels of its own.
@@ -25,7 +23,19 @@ _ROWS_AT_ONCE = 2_000_000
 _DOUBTS = {vocabulary.Average: sampling.doubt_of_average, vocabulary.Period: sampling.doubt_of_cycles}
 
 
-def timed(measurer: "Measurer", word: Expr, frame: Frame) -> Floats:
+class Measuring(Protocol):
+    """What a measure over time needs of `Measurer`."""
+
+    runs: Runs
+    effort: Effort
+
+    def __call__(self, value: Expr, frame: Frame) -> Floats: ...
+    def time(self, time: Expr, subject: Expr, frame: Frame) -> Floats: ...
+    def refuse(self, message: str, hint: str | None = None) -> None: ...
+    def refuse_flat(self, word: Expr, flat: Flags) -> None: ...
+
+
+def timed(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     """Points that share their times are run together. Raises Undecided."""
     subject, frame = word.args[0], frame.timeless
     start = measurer.time(vocabulary.FIRST, subject, frame)
@@ -48,7 +58,7 @@ def timed(measurer: "Measurer", word: Expr, frame: Frame) -> Floats:
     return found
 
 
-def _at_once(measurer: "Measurer", frame: Frame, window: list[float]) -> int:
+def _at_once(measurer: Measuring, frame: Frame, window: list[float]) -> int:
     runs = measurer.effort.runs if measurer.runs.is_random(frame) else 1
     if not window[1:] or measurer.runs.program.outline.is_discrete:
         return max(int(_ROWS_AT_ONCE / runs / (abs(window[-1] - window[0]) + 1)), 1)
@@ -58,7 +68,7 @@ def _at_once(measurer: "Measurer", frame: Frame, window: list[float]) -> int:
 
 
 def _in_window(
-    measurer: "Measurer", word: Expr, frame: Frame, start: float, low: float, high: float | None = None
+    measurer: Measuring, word: Expr, frame: Frame, start: float, low: float, high: float | None = None
 ) -> Floats:
     sign = -1 if isinstance(word, vocabulary.Trough) else 1
     # A window's times go on, but the `t` of final(t) is when the run stopped.
@@ -104,7 +114,7 @@ def _in_window(
 
 
 def _samples(
-    measurer: "Measurer",
+    measurer: Measuring,
     word: Expr,
     frame: Frame,
     course: Callable[[Floats], Floats],

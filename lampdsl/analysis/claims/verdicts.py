@@ -8,12 +8,13 @@ from itertools import groupby
 from typing import Any, overload
 
 from lampdsl.errors import Diagnostic
+from lampdsl.pickling import Stored
 
 _DIGITS, _DIGITS_OF_A_FAILURE = 7, 10
 
 
 @dataclass(frozen=True)
-class Found:
+class Found(Stored):
     """One side of a comparison. `error` estimates the numerical error, generously as a rule.
 
     `uncertainty` is what chance adds: the standard error of `expected` and `spread`, and else the standard
@@ -38,7 +39,7 @@ class Found:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verdict:
+class Verdict(Stored):
     """`holds` is whether the condition is true, or None if that could not be decided.
 
     It is `flagged` if chance or the numerical error could reverse it. `notes` then says so; it also says why
@@ -111,7 +112,7 @@ class Verdict:
 
 
 @dataclass(frozen=True, repr=False)
-class Verdicts(Sequence[Verdict]):
+class Verdicts(Stored, Sequence[Verdict]):
     """One for each claim, in the order written. As a condition it is `ok`."""
 
     verdicts: tuple[Verdict, ...]

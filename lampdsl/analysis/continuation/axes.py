@@ -15,6 +15,7 @@ from lampdsl.analysis.equilibria.survey import listed
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.model.system import Change, Param, State, System, symbol
 from lampdsl.model.transforms.variants import changed
+from lampdsl.pickling import Stored
 from lampdsl.runtime.program import Program, program_of
 from lampdsl.simulation.changes import Given, prepare_each, with_changes_written_in
 from lampdsl.syntax.names import pinned_name
@@ -28,7 +29,7 @@ GENERIC = 0.4142
 
 
 @dataclass(frozen=True)
-class Axis:
+class Axis(Stored):
     """`count` is the number of runs along it, if the user chose one."""
 
     name: str

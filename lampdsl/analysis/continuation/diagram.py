@@ -13,7 +13,7 @@ from lampdsl.analysis.continuation.axes import GENERIC, Axis, holder, with_value
 from lampdsl.analysis.continuation.curve import Space
 from lampdsl.analysis.continuation.findings import Bifurcation, Bifurcations
 from lampdsl.analysis.continuation.following import follow
-from lampdsl.analysis.continuation.regimes import attractors
+from lampdsl.analysis.continuation.regimes import AttractorRuns
 from lampdsl.analysis.continuation.tracing import SAME
 from lampdsl.analysis.equilibria.field import VectorField, field_in
 from lampdsl.analysis.equilibria.survey import Budget, listed, prepared, survey
@@ -66,9 +66,7 @@ def find_bifurcations(
         notes=(*field.notes, *notes),
         _axis=axis,
         _outline=program.outline,
-        _simulate=None
-        if is_random(generic)
-        else partial(attractors, program, axis, until, budget.limit, threads),
+        _simulate=None if is_random(generic) else AttractorRuns(program, axis, until, budget.limit, threads),
     )
 
 

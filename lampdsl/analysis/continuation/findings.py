@@ -12,6 +12,7 @@ from lampdsl.analysis.arithmetic.floats import Array, Mask
 from lampdsl.analysis.continuation.axes import Axis
 from lampdsl.analysis.findings import Stability, Values
 from lampdsl.codegen.outline import Outline
+from lampdsl.pickling import Stored
 
 Kind = Literal["fold", "transcritical", "pitchfork", "hopf", "flip", "neimark-sacker", "corner", "degenerate"]
 Table = TypeVar("Table", bound=NDArray[Any])
@@ -24,7 +25,7 @@ def read_only(array: Table) -> Table:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bifurcation:
+class Bifurcation(Stored):
     """With `changes_stability`, an equilibrium is stable to one side of it. `period` is that of the
     oscillation which is born, and `invaders` are the absent species whose growth rate passes 0.
     """
@@ -41,7 +42,7 @@ class Bifurcation:
 
 
 @dataclass(frozen=True, eq=False)
-class Branch:
+class Branch(Stored):
     """Equilibria of one stability, in order along their curve. `values` are those of what is varied."""
 
     stability: Stability
@@ -53,7 +54,7 @@ class Branch:
 
 
 @dataclass(frozen=True, eq=False)
-class Attractors:
+class Attractors(Stored):
     """Where the model's run ends up, at each of `values`. `behaviour` is as in `Regimes`.
 
     `state` has samples from the second half of each run, as [value, sample].

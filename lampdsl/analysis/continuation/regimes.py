@@ -6,6 +6,7 @@ run four times as long gives the same; so only the members near a boundary betwe
 
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ from lampdsl.analysis.reduction.omissions import is_random
 from lampdsl.analysis.reduction.skeleton import own_states
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.system import System
+from lampdsl.pickling import Stored
 from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
@@ -37,7 +39,21 @@ _VALUES_AT_ONCE = 4_000_000
 _TREND, _STILL = 1e-3, 1e-6
 
 
-def attractors(
+@dataclass(frozen=True)
+class AttractorRuns(Stored):
+    """The runs of a bifurcation diagram, which are made only when it is asked for them."""
+
+    program: Program
+    axis: Axis
+    until: float | None
+    time_limit: float
+    threads: int | None
+
+    def __call__(self) -> Attractors:
+        return _attractors(self.program, self.axis, self.until, self.time_limit, self.threads)
+
+
+def _attractors(
     program: Program, axis: Axis, until: float | None, time_limit: float, threads: int | None
 ) -> Attractors:
     is_map = program.outline.is_discrete

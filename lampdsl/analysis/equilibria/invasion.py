@@ -12,7 +12,7 @@ from lampdsl.analysis.equilibria import jobs
 from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.equilibria.listing import order, summary
 from lampdsl.analysis.equilibria.survey import TIME_LIMIT, Budget, Ranges, checked_ranges, prepared, survey
-from lampdsl.analysis.findings import Equilibrium, Invasion, Invasions, Run
+from lampdsl.analysis.findings import Equilibrium, Invasion, InvasionRates, Run
 from lampdsl.analysis.roots.found import Root
 from lampdsl.analysis.stability.classification import attempts, judge
 from lampdsl.analysis.stability.response import Response
@@ -25,7 +25,7 @@ _MAX_RESIDENTS = 3
 
 def find_invasions(
     system: System, run: Run, *, box: Ranges | None = None, time_limit: float = TIME_LIMIT
-) -> Invasions:
+) -> InvasionRates:
     """The options are those of `find_equilibria`."""
     found = survey(system, run, _invasions_at, checked_ranges(system, box, "box"), time_limit)
     pairs = sorted(
@@ -42,7 +42,7 @@ def find_invasions(
         notes.append("Where the growth rate is nan, it could not be found, and `neutral` is no verdict.")
     if invasions:
         invasions = _with_formulas(system, found.vector_field, invasions, Budget(time_limit))
-    return Invasions(invasions=tuple(invasions), residents=residents, notes=tuple(notes))
+    return InvasionRates(invasions=tuple(invasions), residents=residents, notes=tuple(notes))
 
 
 def _invasions_at(field: VectorField, root: Root) -> tuple[Equilibrium, list[Invasion]]:

@@ -20,7 +20,7 @@ from lampdsl.analysis.equilibria.survey import (
     prepared,
     survey,
 )
-from lampdsl.analysis.findings import Equilibria, Equilibrium, Family, Formula, Run, Values
+from lampdsl.analysis.findings import Equilibrium, EquilibriumSet, Family, Formula, Run, Values
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.found import Continuum
 from lampdsl.analysis.stability.classification import judge
@@ -38,7 +38,7 @@ def find_equilibria(
     symbolic: bool = False,
     box: Ranges | None = None,
     time_limit: float = TIME_LIMIT,
-) -> Equilibria:
+) -> EquilibriumSet:
     """`box` gives ranges of states for a proof by intervals; exact algebra needs none, and ignores it.
 
     `time_limit` is in seconds, for the numbers, and again for the closed forms.
@@ -55,7 +55,7 @@ def find_equilibria(
     return replace(result, formulas=formulas, notes=(*result.notes, *notes))
 
 
-def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibria:
+def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> EquilibriumSet:
     field, outcomes = found.vector_field, found.outcomes
     families = tuple(_family(field, outcome.face, one) for outcome in outcomes for one in outcome.continua)
     notes = [*field.notes, *found.notes]
@@ -83,7 +83,7 @@ def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibria
     box = None
     if found.method == "intervals":
         box = Values(_common_box(field, [outcome.box for outcome in outcomes if outcome.box]).items())
-    return Equilibria(
+    return EquilibriumSet(
         states=tuple(field.names),
         equilibria=tuple(equilibria),
         families=families,

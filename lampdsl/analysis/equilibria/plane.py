@@ -13,7 +13,7 @@ from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.equilibria.field import VectorField, param_values
 from lampdsl.analysis.equilibria.listing import find_equilibria
 from lampdsl.analysis.equilibria.survey import Budget, Ranges, checked_ranges, prepared, state_index
-from lampdsl.analysis.findings import Equilibria, Equilibrium, Run
+from lampdsl.analysis.findings import Equilibrium, EquilibriumSet, Run
 from lampdsl.analysis.reduction.omissions import is_random
 from lampdsl.analysis.reduction.skeleton import in_motion, own_states
 from lampdsl.analysis.roots.search import initial_state
@@ -45,7 +45,7 @@ class Plane:
     following: list[str]
     others: dict[Symbol, Expr]
     species: list[Symbol]
-    equilibria: Equilibria
+    equilibria: EquilibriumSet
     is_map: bool
     has_memory: bool
     omissions: tuple[str, ...]
@@ -159,7 +159,7 @@ def _checked_values(system: System, axes: list[int], at: Mapping[str, float] | N
 def _slice(
     field: VectorField,
     axes: list[Symbol],
-    equilibria: Equilibria,
+    equilibria: EquilibriumSet,
     initial: dict[str, float],
     asked: dict[str, float],
 ) -> Plane:
@@ -192,7 +192,7 @@ def _slice(
     )
 
 
-def _duration(equilibria: Equilibria) -> float:
+def _duration(equilibria: EquilibriumSet) -> float:
     """Long enough to settle, for a model that has no time span."""
     speeds = [abs(z) for one in equilibria for z in one.eigenvalues if 0 < abs(z) < math.inf]
     return 30 / min(speeds, default=1.0)

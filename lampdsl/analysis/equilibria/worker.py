@@ -121,7 +121,7 @@ def serve() -> None:
     """The worker's side: does one job after another until its input closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a library prints must not get among the answers.
-    import lampdsl.analysis.equilibria.invasion  # noqa: F401  Loading is not charged to the first job.
+    import lampdsl.analysis.equilibria.jobs  # noqa: F401  It loads while the caller still reads the model.
 
     def send(word: str, content: object = None) -> None:
         answers.write(pickle.dumps((word, content)))
@@ -129,7 +129,7 @@ def serve() -> None:
 
     sys.set_int_max_str_digits(0)
     while True:
-        seconds, job, arguments = pickle.load(sys.stdin.buffer)  # Nor is loading its module to any job.
+        seconds, job, arguments = pickle.load(sys.stdin.buffer)  # Loading its module is not charged to it.
         send("start")
         began = time.monotonic()
         faulthandler.dump_traceback_later(min(seconds, 1e6), exit=True)

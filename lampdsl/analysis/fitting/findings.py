@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic
+from lampdsl.pickling import Stored
 from lampdsl.runtime.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Stored):
     """One quantity's data beside the model. `residuals` are the data less the model, on the fit's scale.
 
     `curve` has four rows: close times, the model at them, and the low and high ends of its 95% band.

@@ -12,7 +12,7 @@ from lampdsl.analysis.arithmetic.floats import evaluate
 from lampdsl.analysis.claims.frame import Frame
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.analysis.equilibria.field import field_in, jacobian_of, param_values
-from lampdsl.analysis.findings import Equilibria, Equilibrium, Values
+from lampdsl.analysis.findings import Equilibrium, EquilibriumSet, Values
 from lampdsl.analysis.reduction.skeleton import has_memory
 from lampdsl.model.system import START, System
 from lampdsl.runtime.arrays import Floats
@@ -133,13 +133,13 @@ class FollowingRuns(Runs):
         value = self.constants(frame)
         return {name: np.broadcast_to(value(name), frame.points) for name in self.rest(frame).params}
 
-    def equilibria(self, frame: Frame) -> Iterator[Equilibria]:
+    def equilibria(self, frame: Frame) -> Iterator[EquilibriumSet]:
         (own,) = super().equilibria(Frame(frame.scenario))
         if not frame.values or not self._can_follow(frame):
             yield from super().equilibria(frame)
             return
         self.has_followed = True
-        known: dict[int, Equilibria] = {}
+        known: dict[int, EquilibriumSet] = {}
         found: list[list[Equilibrium]] = [[] for _ in range(frame.points)]
         self._follow(own, frame, found)
         for point, stable in enumerate(found):
@@ -158,7 +158,7 @@ class FollowingRuns(Runs):
             is_pinned or (rest.field.laws and varies_others) or (has_memory(system) and not self.stays_near)
         )
 
-    def _follow(self, starts: Equilibria, frame: Frame, found: list[list[Equilibrium]]) -> None:
+    def _follow(self, starts: EquilibriumSet, frame: Frame, found: list[list[Equilibrium]]) -> None:
         """Adds the stable equilibria that these lead to."""
         rest, params, is_delayed = self.rest(frame), self.params(frame), has_memory(self.system(frame))
         names = rest.field.names

@@ -14,7 +14,7 @@ from lampdsl.analysis.fitting.prediction import obstacle_to_exact_slopes
 from lampdsl.analysis.sensitivity.equilibrium_tracking import FollowingRuns
 from lampdsl.model.derivatives import Differentiator, Gradient
 from lampdsl.model.functions import Lookup
-from lampdsl.model.placeholders import Mark
+from lampdsl.model.placeholders import Placeholder
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import START, TIME, Let, Param, System, symbol
 from lampdsl.runtime.arrays import Floats
@@ -105,7 +105,7 @@ class Slopes:
         terms: list[list[Expr]] = [[] for _ in self.names]
         for leaf, partial in _partials(subject).items():
             quantity = quantities.get(leaf.name) if leaf.is_Symbol else None
-            if isinstance(leaf, vocabulary.Under | Mark) or (
+            if isinstance(leaf, vocabulary.Under | Placeholder) or (
                 quantity and quantity.private and not isinstance(quantity, Param)
             ):
                 raise Undecided("the measure mixes scenarios, or reads what is no column")
@@ -126,7 +126,7 @@ class Slopes:
         while subject.free_symbols & lets.keys():
             subject = subject.xreplace(lets)
         params, states = {param.symbol for param in system.params}, set(rest.field.states)
-        if subject.has(vocabulary.Word, Mark, Lookup) or not subject.free_symbols <= params | states:
+        if subject.has(vocabulary.Word, Placeholder, Lookup) or not subject.free_symbols <= params | states:
             raise Undecided("the measure reads more than states and params at the equilibrium")
         if rest.field.laws and any(
             not isinstance(system.quantities[name], Param | Let) for name in self.names
@@ -149,7 +149,7 @@ def _partials(value: Expr) -> Gradient:
     leaves, pending = set(), [value]
     while pending:
         part = pending.pop()
-        if isinstance(part, vocabulary.Word | Mark) or (part.is_Symbol and part != TIME):
+        if isinstance(part, vocabulary.Word | Placeholder) or (part.is_Symbol and part != TIME):
             leaves.add(part)
         else:
             pending += part.args

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
-from lampdsl.formats.typesetting.formulas import Formula, Rank, product, sign
 from lampdsl.formats.typesetting.lines import Line, Section, for_each
+from lampdsl.formats.typesetting.operators import Formula, Rank, product, sign
 from lampdsl.formats.typesetting.resolution import Item, Statements
 from lampdsl.formats.typesetting.scopes import Scope, origin
 from lampdsl.model.statements import Event, Step

@@ -1,11 +1,15 @@
 """Calls as a paper prints them: roots, bars, sums over an index, integrals and distributions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
-from lampdsl.formats.typesetting.formulas import Formula, Formulas, Rank, power
-from lampdsl.formats.typesetting.scopes import Defined, Scope, origin
+from lampdsl.formats.typesetting.naming import Naming
+from lampdsl.formats.typesetting.operators import Formula, Rank, power
+from lampdsl.formats.typesetting.scopes import Defined, Scope, Variable, origin
+from lampdsl.formats.typesetting.symbols import Symbol
 from lampdsl.model.builtins import DRAWS
 from lampdsl.syntax import tree
 
@@ -20,7 +24,19 @@ _LONGEST_EXPONENT = 14
 _LONGEST_COLUMN = 6
 
 
-def call(formulas: Formulas, node: tree.Call, scope: Scope) -> Formula:
+class Typesetter(Protocol):
+    """What a call needs of `Formulas`."""
+
+    naming: Naming
+    functions: list[Defined]
+
+    def value(self, node: tree.Node, scope: Scope, needed: int = Rank.CASES) -> Box: ...
+    def symbol(self, node: tree.Reference, scope: Scope) -> Symbol: ...
+    def builtin(self, node: tree.Reference, scope: Scope) -> str | None: ...
+    def ranges(self, variables: Sequence[Variable], with_conditions: bool = True) -> list[Box]: ...
+
+
+def call(formulas: Typesetter, node: tree.Call, scope: Scope) -> Formula:
     name, arguments = formulas.builtin(node.callee, scope), node.arguments
     if name == "integral":
         return _integral(formulas, node, scope)
@@ -51,7 +67,7 @@ def _applied(function: Box, arguments: list[Box]) -> Formula:
     return Formula(row(function, Fenced(listed(arguments))), Rank.POWER)
 
 
-def _argument(formulas: Formulas, name: str | None, node: tree.Node, scope: Scope) -> Box:
+def _argument(formulas: Typesetter, name: str | None, node: tree.Node, scope: Scope) -> Box:
     if name in _OVER_AN_INDEX and isinstance(node, tree.Generator):
         return _over_an_index(formulas, name, node, scope).box
     if name == "table" and isinstance(node, tree.Items) and len(node.items) > _LONGEST_COLUMN:
@@ -60,14 +76,14 @@ def _argument(formulas: Formulas, name: str | None, node: tree.Node, scope: Scop
     return formulas.value(node, scope)
 
 
-def _over_an_index(formulas: Formulas, name: str, node: tree.Generator, scope: Scope) -> Formula:
+def _over_an_index(formulas: Typesetter, name: str, node: tree.Generator, scope: Scope) -> Formula:
     inner = formulas.naming.looped(node.loops, scope)
     under = listed(formulas.ranges(inner.loops[len(scope.loops) :]))
     element = formulas.value(node.element, inner, Rank.LEADING)
     return Formula(row(b.Scripted(_OVER_AN_INDEX[name], under), b.BESIDE, element), Rank.LEADING)
 
 
-def _integral(formulas: Formulas, node: tree.Call, scope: Scope) -> Formula:
+def _integral(formulas: Typesetter, node: tree.Call, scope: Scope) -> Formula:
     given: dict[str, tree.Node] = {}
     for key, argument in zip(("value", "variable", "lower", "upper"), node.arguments, strict=True):
         is_named = isinstance(argument, tree.Named) and argument.value

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.boxes import Box, Sign, listed, row
-from lampdsl.formats.typesetting.formulas import Formula, Rank, product
 from lampdsl.formats.typesetting.lines import Line, for_each
+from lampdsl.formats.typesetting.operators import Formula, Rank, product
 from lampdsl.formats.typesetting.resolution import Item, Statements
 from lampdsl.formats.typesetting.scopes import Variable
 from lampdsl.syntax import tree

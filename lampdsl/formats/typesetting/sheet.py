@@ -9,9 +9,10 @@ from lampdsl.errors import ModelError, Span
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.blocks import Rules
 from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
-from lampdsl.formats.typesetting.formulas import Formulas, number
+from lampdsl.formats.typesetting.formulas import Formulas
 from lampdsl.formats.typesetting.lines import Entry, Line, Section, Sheet, for_each
 from lampdsl.formats.typesetting.naming import Naming
+from lampdsl.formats.typesetting.operators import number
 from lampdsl.formats.typesetting.rates import Rates
 from lampdsl.formats.typesetting.resolution import Item, Statements
 from lampdsl.formats.typesetting.scopes import Scope, origin

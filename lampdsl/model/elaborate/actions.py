@@ -11,7 +11,7 @@ from lampdsl.model.arithmetic import product, truth
 from lampdsl.model.builtins import BUILTINS
 from lampdsl.model.elaborate import contexts, families, references
 from lampdsl.model.elaborate.definitions import check_name
-from lampdsl.model.elaborate.expressions import Evaluator
+from lampdsl.model.elaborate.expressions import TreeEvaluator
 from lampdsl.model.elaborate.faults import Fault
 from lampdsl.model.elaborate.scopes import Local, Scope
 from lampdsl.model.statements import Action, Assign, Block, Branch, Die, Spawn, Stop
@@ -41,7 +41,7 @@ class Update:
 class BlockBuilder:
     """`level` is that of the block's file; `kind` is the kind of individual that runs it, if one does."""
 
-    evaluator: Evaluator
+    evaluator: TreeEvaluator
     level: int
     kind: str | None = None
 
@@ -108,7 +108,7 @@ class BlockBuilder:
     def _target(self, target: tree.Reference, scope: Scope) -> str | None:
         meaning = references.resolve(self.evaluator, target, scope)
         name = meaning.name if isinstance(meaning, Expr) and meaning.is_Symbol else ""
-        if name in self.evaluator.marks.locals or name.startswith(f"{self.kind}."):
+        if name in self.evaluator.placeholders.locals or name.startswith(f"{self.kind}."):
             return name
         state = references.state(self.evaluator, target, scope, self.level, "cannot be assigned")
         if state and self.kind:
@@ -141,7 +141,7 @@ class BlockBuilder:
 
     def _fresh(self, name: str) -> str:
         """As near to the name as is free in the whole model."""
-        table, taken = self.evaluator.table, self.evaluator.marks.locals
+        table, taken = self.evaluator.table, self.evaluator.placeholders.locals
         unique = stem = re.sub(r"[\[\].,-]+", "_", name.removesuffix("]"))
         traits = {trait.target.root for kind in table.kinds for trait in kind.traits}
         while any(unique in names for names in (taken, table.names, table.labels, traits, BUILTINS)):

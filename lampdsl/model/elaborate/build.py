@@ -25,8 +25,8 @@ from lampdsl.syntax import tree
 def build_system(source: Source, known: Iterable[Source] = ()) -> System:
     """Raises ModelError with all the faults that it finds. Sources in `known` stand in for their files."""
     expansion = Expansion(source, known)
-    marks = expansion.evaluator.marks
-    marks.loader = expansion.loader
+    placeholders = expansion.evaluator.placeholders
+    placeholders.loader = expansion.loader
     schedule, rates = Schedule(expansion), Rates(expansion)
     quantities = _quantities(expansion, rates)
     for name, (history, span) in schedule.histories.items():
@@ -52,13 +52,13 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
         flows=tuple(rates.flows),
         events=schedule.events,
         steps=schedule.steps,
-        series=tuple(marks.series),
+        series=tuple(placeholders.series),
         noises=tuple(_noises(expansion)),
         agents=schedule.agents,
         time=time,
         scenarios=scenarios,
         sources=tuple(expansion.loader.sources.values()),
-        places=marks.places,
+        places=placeholders.places,
     )
     mentioned = expansion.evaluator.mentioned | study.mentioned
     system = study.added_to(replace(system, warnings=tuple(warnings(system, mentioned))))
@@ -196,7 +196,7 @@ def _add_changes(
         if name in changes:
             also = (("first set here", changes[name].span),)
             raise scope.fault("E202", f"the scenario sets {name} twice", line.span, None, also)
-        evaluator.marks.subject = name
+        evaluator.placeholders.subject = name
         value = evaluator.within(contexts.of_kind(kind), *families.pick(line.value, turns, inner))
         changes[name] = Change(name, value, line.span)
 

@@ -1,7 +1,5 @@
 """Calls of built-in functions and defs, and the arguments of defs and processes."""
 
-from typing import TYPE_CHECKING
-
 from sympy import Expr
 
 from lampdsl.errors import did_you_mean
@@ -9,6 +7,7 @@ from lampdsl.errors.wording import counted
 from lampdsl.model.arithmetic import joined
 from lampdsl.model.builtins import BUILTINS, FUNCTIONS, Builtin, Form
 from lampdsl.model.elaborate import censuses, special_forms
+from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.families import conditional_rounds, spend
 from lampdsl.model.elaborate.faults import Fault, listed, with_article
 from lampdsl.model.elaborate.references import member, resolve
@@ -17,11 +16,8 @@ from lampdsl.model.functions import Both, Select
 from lampdsl.model.limits import MAX_DEF_CALLS
 from lampdsl.syntax import tree
 
-if TYPE_CHECKING:
-    from lampdsl.model.elaborate.expressions import Evaluator
 
-
-def call(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Value:
+def call(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Value:
     try:
         callee = resolve(evaluator, node.callee, scope)
     except Fault:
@@ -54,7 +50,7 @@ def call(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Value:
     raise scope.fault("E111", f"{name} is {what}", node.span, hint)
 
 
-def _builtin(evaluator: "Evaluator", function: Builtin, node: tree.Call, scope: Scope) -> Expr:
+def _builtin(evaluator: Evaluator, function: Builtin, node: tree.Call, scope: Scope) -> Expr:
     name, arguments = node.callee.span.text, node.arguments
     values: list[Expr] = []
     for argument in arguments:
@@ -81,7 +77,7 @@ def _builtin(evaluator: "Evaluator", function: Builtin, node: tree.Call, scope: 
 
 
 def _def(
-    evaluator: "Evaluator", closure: Closure, function: tree.Function, node: tree.Call, scope: Scope
+    evaluator: Evaluator, closure: Closure, function: tree.Function, node: tree.Call, scope: Scope
 ) -> Value:
     inner = enter(closure, function.parameters, node, scope, "E206", "E207")
     evaluator.called.add(function)
@@ -100,7 +96,7 @@ def _def(
         skip_unused(evaluator, inner)
 
 
-def skip_unused(evaluator: "Evaluator", scope: Scope) -> None:
+def skip_unused(evaluator: Evaluator, scope: Scope) -> None:
     for argument in scope.names.values():
         if isinstance(argument, Argument) and not argument.is_used:
             evaluator.skip(argument.node, argument.scope)

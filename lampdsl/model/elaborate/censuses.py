@@ -1,11 +1,12 @@
 """`count`, `sum` and `mean` over individuals, and `count` and `mean` over the members of a family."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sympy import Add, Expr, S
 
 from lampdsl.model.arithmetic import joined, truth
 from lampdsl.model.elaborate import contexts
+from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.families import conditional_rounds
 from lampdsl.model.elaborate.references import find, origin, parts
 from lampdsl.model.elaborate.scopes import Argument, Closure, Local, Scope
@@ -13,9 +14,6 @@ from lampdsl.model.functions import Both, Select
 from lampdsl.model.placeholders import AgentSum
 from lampdsl.model.system import symbol
 from lampdsl.syntax import tree
-
-if TYPE_CHECKING:
-    from lampdsl.model.elaborate.expressions import Evaluator
 
 _USAGE = {
     "count": "count(Fish)` or `count(Fish where age >= 5)",
@@ -31,7 +29,7 @@ def with_traits(kind: tree.Agents, traits: list[tree.Declaration], scope: Scope)
     return scope
 
 
-def kind_in(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> tree.Agents | None:
+def kind_in(evaluator: Evaluator, node: tree.Call, scope: Scope) -> tree.Agents | None:
     """The first kind that a call's one argument names, as `Fish` or `Fish.age`."""
     if len(node.arguments) != 1 or isinstance(node.arguments[0], tree.Generator):
         return None
@@ -54,7 +52,7 @@ def kind_in(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> tree.Agent
     return None
 
 
-def census(evaluator: "Evaluator", word: str, node: tree.Call, scope: Scope) -> Expr:
+def census(evaluator: Evaluator, word: str, node: tree.Call, scope: Scope) -> Expr:
     usage = f"write `{_USAGE[word]}`"
     if (kind := kind_in(evaluator, node, scope)) is None:
         if word == "mean" and (
@@ -65,11 +63,13 @@ def census(evaluator: "Evaluator", word: str, node: tree.Call, scope: Scope) -> 
         raise scope.fault("E206", f"this {word} names no kind of individual", node.span, usage)
     (argument,) = node.arguments
     inner = with_traits(kind, kind.traits, scope)
-    setting = contexts.Setting(f"a {word}", "draw it as a trait", kind=kind.name)
+    context = contexts.Context(f"a {word}", "draw it as a trait", kind=kind.name)
 
     def read(part: tree.Node) -> Expr:
-        value = evaluator.within(setting, part, inner)
-        for name in sorted(name for s in value.free_symbols if (name := s.name) in evaluator.marks.locals):
+        value = evaluator.within(context, part, inner)
+        for name in sorted(
+            name for s in value.free_symbols if (name := s.name) in evaluator.placeholders.locals
+        ):
             message = f"a {word} is taken before the block runs, so it cannot use the block's {name}"
             raise scope.fault("E231", message, part.span, "make it a `let` of the model")
         return value
@@ -85,7 +85,11 @@ def census(evaluator: "Evaluator", word: str, node: tree.Call, scope: Scope) -> 
         raise scope.fault("E206", f"{word} takes {what}", argument.span, usage)
 
     def tally(value: Expr) -> Expr:
-        return evaluator.marks.placed(AgentSum(symbol(kind.name), value), node.span) if value != 0 else value
+        return (
+            evaluator.placeholders.placed(AgentSum(symbol(kind.name), value), node.span)
+            if value != 0
+            else value
+        )
 
     if word == "count":
         return tally(chosen)
@@ -93,7 +97,7 @@ def census(evaluator: "Evaluator", word: str, node: tree.Call, scope: Scope) -> 
     return total if word == "sum" else _share(total, tally(chosen))
 
 
-def _family_mean(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Expr:
+def _family_mean(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Expr:
     values, counts = [], []
     for argument in node.arguments:
         if isinstance(argument, tree.Named):

@@ -9,7 +9,7 @@ from lampdsl.errors import Source, Span, did_you_mean
 from lampdsl.model.elaborate import families
 from lampdsl.model.elaborate.calls import enter
 from lampdsl.model.elaborate.definitions import Definitions, check_replacement, roots
-from lampdsl.model.elaborate.expressions import Evaluator
+from lampdsl.model.elaborate.expressions import TreeEvaluator
 from lampdsl.model.elaborate.faults import Fault, Faults
 from lampdsl.model.elaborate.imports import Loader
 from lampdsl.model.elaborate.references import only
@@ -50,7 +50,7 @@ class Expansion:
         self.loader = Loader(known, self.faults)
         self.main = self.loader.load(source)
         self.table = Table(is_whole=self.main.is_whole)
-        self.evaluator = Evaluator(self.table, self.faults)
+        self.evaluator = TreeEvaluator(self.table, self.faults)
         self.definitions = Definitions(self.main, self.table, self.faults)
         self.scope = self.definitions.scopes[self.main]
         self.equations: list[Placed] = []

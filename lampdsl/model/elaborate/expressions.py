@@ -12,10 +12,10 @@ from lampdsl.model.arithmetic import NotReal, OutOfRange
 from lampdsl.model.builtins import Builtin, Form
 from lampdsl.model.elaborate import calls, contexts, families, references
 from lampdsl.model.elaborate.faults import Fatal, Fault, Faults
-from lampdsl.model.elaborate.scopes import Argument, Closure, Label, Member, Scope, Table, Turn, Value
+from lampdsl.model.elaborate.scopes import Argument, Closure, Domain, Label, Member, Scope, Table, Turn, Value
 from lampdsl.model.functions import Both, Draw, Either, Equal, Less, LessEqual, Negation, Select
 from lampdsl.model.limits import MAX_DEPTH, MAX_SIZE
-from lampdsl.model.placeholders import Marks
+from lampdsl.model.placeholders import Placeholders
 from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
 
@@ -29,14 +29,14 @@ _COMPARISONS: dict[str, tuple[Callable[[Any, Any], bool], Callable[[Expr, Expr],
 }
 
 
-class Evaluator:
+class TreeEvaluator:
     """Its methods raise Fault."""
 
     def __init__(self, table: Table, faults: Faults) -> None:
         self.table, self.faults = table, faults
-        self.marks = Marks()
+        self.placeholders = Placeholders()
         self.gauge = arithmetic.Gauge()
-        self.indices: dict[Closure, families.Domain | None] = {}
+        self.indices: dict[Closure, Domain | None] = {}
         self.called: set[tree.Definition] = set()
         self.mentioned: set[str] = set()  # by text that was skipped
         self.rounds = self.def_calls = self.open_defs = 0
@@ -93,10 +93,10 @@ class Evaluator:
         finally:
             self.is_guarded = before
 
-    def within(self, setting: contexts.Setting, node: tree.Node, scope: Scope) -> Expr:
-        """A whole expression, which may hold only what its setting allows."""
+    def within(self, context: contexts.Context, node: tree.Node, scope: Scope) -> Expr:
+        """A whole expression, which may hold only what its context allows."""
         value = self.number(node, scope)
-        contexts.check(self, setting, value, node, scope)
+        contexts.check(self.placeholders, self.table, context, value, node, scope)
         return value
 
     def constant(self, node: tree.Node, scope: Scope) -> Expr:
@@ -122,9 +122,9 @@ class Evaluator:
         return value.name if isinstance(value, Label) else str(_whole(value, node, scope))
 
     def definition(self, member: Member) -> Expr:
-        self.marks.subject = member.name
-        setting = contexts.of_kind(member.statement.kind)
-        return self.within(setting, *families.pick(member.statement.value, member.turns, member.scope))
+        self.placeholders.subject = member.name
+        context = contexts.of_kind(member.statement.kind)
+        return self.within(context, *families.pick(member.statement.value, member.turns, member.scope))
 
     def names_in(self, nodes: Any, scope: Scope) -> set[str]:
         return references.check_names(self, nodes, scope)
@@ -171,7 +171,7 @@ class Evaluator:
             if self._folding not in meaning.values:
                 meaning.values[self._folding] = self.value(meaning.node, meaning.scope)
                 value = meaning.values[self._folding]
-                if self.marks.sites and not isinstance(value, Label) and value.has(Draw):
+                if self.placeholders.sites and not isinstance(value, Label) and value.has(Draw):
                     self._drawn.append(meaning)
             return meaning.values[self._folding]
         if isinstance(meaning, str):
@@ -179,7 +179,7 @@ class Evaluator:
             if member.fixed is not None:
                 return member.fixed
             if member.statement.kind == "noise":
-                self.marks.places[symbol(meaning)] = node.span
+                self.placeholders.places[symbol(meaning)] = node.span
             return self._fix(member, node, scope) if self._folding else symbol(meaning)
         if isinstance(meaning, Builtin | Form | Closure):
             written, scope, used = references.origin(node, scope)
@@ -282,7 +282,7 @@ class Evaluator:
             self.is_guarded = before
 
 
-def _misplaced(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Value:
+def _misplaced(evaluator: TreeEvaluator, node: tree.Node, scope: Scope) -> Value:
     if isinstance(node, tree.Items):
         hint = "a list gives the values of a family: `param s[age] = [...]`; group with round brackets"
         raise scope.fault("E312", "a list stands where one value should", node.span, hint)
@@ -326,16 +326,16 @@ def _out_of_range(node: tree.Node, scope: Scope) -> Fault:
     return scope.fault("E211", "this constant is beyond the range of a double", node.span, hint)
 
 
-_RULES: dict[type, Callable[[Evaluator, Any, Scope], Value]] = {
-    tree.Number: Evaluator._number,
-    tree.Reference: Evaluator._reference,
-    tree.Unary: Evaluator._unary,
-    tree.Power: Evaluator._power,
-    tree.Sum: Evaluator._sum,
-    tree.Product: Evaluator._product,
-    tree.Comparison: Evaluator._comparison,
-    tree.Logic: Evaluator._logic,
-    tree.Conditional: Evaluator._conditional,
+_RULES: dict[type, Callable[[TreeEvaluator, Any, Scope], Value]] = {
+    tree.Number: TreeEvaluator._number,
+    tree.Reference: TreeEvaluator._reference,
+    tree.Unary: TreeEvaluator._unary,
+    tree.Power: TreeEvaluator._power,
+    tree.Sum: TreeEvaluator._sum,
+    tree.Product: TreeEvaluator._product,
+    tree.Comparison: TreeEvaluator._comparison,
+    tree.Logic: TreeEvaluator._logic,
+    tree.Conditional: TreeEvaluator._conditional,
     tree.Call: calls.call,
     tree.Items: _misplaced,
     tree.Generator: _misplaced,

@@ -3,26 +3,21 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
-from typing import TYPE_CHECKING, TypeAlias
 
 from sympy import Expr, Integer
 
 from lampdsl.errors import Span, did_you_mean
 from lampdsl.errors.wording import counted
 from lampdsl.model.arithmetic import truth
+from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.faults import Fault
 from lampdsl.model.elaborate.references import find, full_name, origin, resolve
-from lampdsl.model.elaborate.scopes import Argument, Closure, Label, Scope, Turn, Value
+from lampdsl.model.elaborate.scopes import Argument, Closure, Domain, Label, Scope, Turn, Value
 from lampdsl.model.limits import MAX_QUANTITIES, MAX_ROUNDS
 from lampdsl.syntax import tree
 
-if TYPE_CHECKING:
-    from lampdsl.model.elaborate.expressions import Evaluator
 
-Domain: TypeAlias = Sequence[Value | Argument]
-
-
-def index_members(evaluator: "Evaluator", index: Closure) -> Domain:
+def index_members(evaluator: Evaluator, index: Closure) -> Domain:
     """Worked out once. A fault in it is reported once."""
     assert isinstance(index.statement, tree.Index)
     known, node = evaluator.indices, index.statement.domain
@@ -49,13 +44,13 @@ def index_members(evaluator: "Evaluator", index: Closure) -> Domain:
     return found
 
 
-def _listed(evaluator: "Evaluator", item: tree.Node, rank: int, scope: Scope) -> Value:
+def _listed(evaluator: Evaluator, item: tree.Node, rank: int, scope: Scope) -> Value:
     if isinstance(item, tree.Reference) and item.is_plain:
         return Label(item.root, rank)
     return Integer(evaluator.whole(item, scope))
 
 
-def domain(evaluator: "Evaluator", node: tree.Node, scope: Scope) -> Domain:
+def domain(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:
     if isinstance(node, tree.Range):
         low, high = evaluator.whole(node.low, scope), evaluator.whole(node.high, scope)
         if high - low >= MAX_QUANTITIES:
@@ -73,13 +68,13 @@ def domain(evaluator: "Evaluator", node: tree.Node, scope: Scope) -> Domain:
     raise scope.fault("E313", f"`{written.span.text}` is not an index", written.span, hint, used)
 
 
-def rounds(evaluator: "Evaluator", loops: Sequence[tree.Loop], scope: Scope) -> Iterator[Scope]:
+def rounds(evaluator: Evaluator, loops: Sequence[tree.Loop], scope: Scope) -> Iterator[Scope]:
     """The scope of each round that passes the loops' conditions, which must be constant."""
     return (inner for inner, _ in conditional_rounds(evaluator, loops, scope, may_vary=False))
 
 
 def conditional_rounds(
-    evaluator: "Evaluator", loops: Sequence[tree.Loop], scope: Scope, may_vary: bool = True
+    evaluator: Evaluator, loops: Sequence[tree.Loop], scope: Scope, may_vary: bool = True
 ) -> Iterator[tuple[Scope, tuple[Expr, ...]]]:
     """The scope of each round, and those of its conditions that only a run can decide."""
     if not loops:
@@ -101,14 +96,14 @@ def conditional_rounds(
             yield innermost, (*open_conditions, *conditions)
 
 
-def spend(evaluator: "Evaluator", count: int, scope: Scope, span: Span) -> None:
+def spend(evaluator: Evaluator, count: int, scope: Scope, span: Span) -> None:
     evaluator.rounds += count
     if max(evaluator.rounds, scope.rounds * count) > MAX_ROUNDS:
         message = f"the model's loops run more than {MAX_ROUNDS:,} times"
         raise scope.fatal("E314", message, span, "loop over the pairs that meet, not over all pairs")
 
 
-def implied_index(evaluator: "Evaluator", node: tree.Node, scope: Scope) -> Closure | None:
+def implied_index(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Closure | None:
     """The index that a subscript names, as in `N[age]`."""
     if not isinstance(node, tree.Reference) or not node.is_plain:
         return None
@@ -118,7 +113,7 @@ def implied_index(evaluator: "Evaluator", node: tree.Node, scope: Scope) -> Clos
     return found if isinstance(found, Closure) and isinstance(found.statement, tree.Index) else None
 
 
-def implied_loops(evaluator: "Evaluator", targets: Sequence[tree.Reference], scope: Scope) -> list[tree.Loop]:
+def implied_loops(evaluator: Evaluator, targets: Sequence[tree.Reference], scope: Scope) -> list[tree.Loop]:
     """A loop for each index that is a subscript: `N[age]' = -N[age]` holds for every age."""
     loops = {
         node.root: tree.Loop(node.span, node.root, node)
@@ -131,7 +126,7 @@ def implied_loops(evaluator: "Evaluator", targets: Sequence[tree.Reference], sco
 
 
 def each(
-    evaluator: "Evaluator", loops: Sequence[tree.Loop], targets: Sequence[tree.Reference], scope: Scope
+    evaluator: Evaluator, loops: Sequence[tree.Loop], targets: Sequence[tree.Reference], scope: Scope
 ) -> Iterator[Scope]:
     """The scope of each round of a statement's loops, and of those that its targets imply."""
     for outer in rounds(evaluator, loops, scope):
@@ -139,7 +134,7 @@ def each(
 
 
 def members(
-    evaluator: "Evaluator", root: str, target: tree.Reference, loops: Sequence[tree.Loop], scope: Scope
+    evaluator: Evaluator, root: str, target: tree.Reference, loops: Sequence[tree.Loop], scope: Scope
 ) -> Iterator[tuple[str, Scope, tuple[Turn, ...]]]:
     """Each name that a declaration makes, the scope of its value, and its place along each index."""
     if target.is_plain and not loops:
@@ -164,7 +159,7 @@ def members(
             yield name, inner, tuple(turn for _, turn, _ in choice if turn)
 
 
-def _axis(evaluator: "Evaluator", node: tree.Node, scope: Scope) -> list[tuple[str, Turn | None, bool]]:
+def _axis(evaluator: Evaluator, node: tree.Node, scope: Scope) -> list[tuple[str, Turn | None, bool]]:
     is_word = isinstance(node, tree.Reference) and node.is_plain
     word = node.root if isinstance(node, tree.Reference) else ""
     if index := implied_index(evaluator, node, scope):

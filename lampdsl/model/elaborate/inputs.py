@@ -2,12 +2,12 @@
 
 import re
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from sympy import Expr, Integer, Rational
 
 from lampdsl.errors import LampError, did_you_mean
 from lampdsl.model.arithmetic import joined
+from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.references import origin
 from lampdsl.model.elaborate.scopes import Scope
 from lampdsl.model.functions import Both, LessEqual, Lookup, Select
@@ -15,9 +15,6 @@ from lampdsl.model.system import TIME, Series
 from lampdsl.syntax import tree
 from lampdsl.tables import Conventions, parse_table
 from lampdsl.tables.dates import names_an_origin
-
-if TYPE_CHECKING:
-    from lampdsl.model.elaborate.expressions import Evaluator
 
 _OF_FILES = ("value", "where", "sheet", "decimal", "order", "missing", "dates")
 ARGUMENTS = ("file", "time", *_OF_FILES, "between", "outside")
@@ -33,9 +30,9 @@ _NEXT_CONDITION = re.compile(r"(?:,| and )(?=[^,=]*=)")
 Points = tuple[tuple[float, ...], tuple[float, ...]]
 
 
-def lookup(evaluator: "Evaluator", given: dict[str, tree.Node], node: tree.Call, scope: Scope) -> Expr:
-    marks = evaluator.marks
-    if marks.loader is None:
+def lookup(evaluator: Evaluator, given: dict[str, tree.Node], node: tree.Call, scope: Scope) -> Expr:
+    placeholders = evaluator.placeholders
+    if placeholders.loader is None:
         hint = "write it in an `input` or a scenario of the model"
         raise scope.fault("E206", "a table cannot be read here", node.span, hint)
     is_listed = isinstance(origin(given["file"], scope)[0], tree.Items)
@@ -49,17 +46,17 @@ def lookup(evaluator: "Evaluator", given: dict[str, tree.Node], node: tree.Call,
     texts = {key: _text(key, value, scope) for key, value in given.items() if key not in lists}
     points = _listed(evaluator, given, scope) if is_listed else _read(evaluator, texts, given, scope)
     options = texts.get("between") == "steps", texts.get("outside") == "hold" or beyond is not None
-    series = Series(marks.subject or texts.get("value", "table"), *points, *options, node.span)
-    if series not in marks.series:
-        marks.series.append(series)
-    value = Lookup(Integer(marks.series.index(series)), TIME)
+    series = Series(placeholders.subject or texts.get("value", "table"), *points, *options, node.span)
+    if series not in placeholders.series:
+        placeholders.series.append(series)
+    value = Lookup(Integer(placeholders.series.index(series)), TIME)
     if beyond is None:
         return value
     first, last = (Rational(repr(series.times[end])) for end in (0, -1))
     return Select(joined(Both, [LessEqual(first, TIME), LessEqual(TIME, last)]), value, beyond)
 
 
-def _beyond(evaluator: "Evaluator", node: tree.Node, scope: Scope) -> Expr:
+def _beyond(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Expr:
     if node.span.text in _CHOICES["outside"] and node.span.text not in evaluator.table.names:
         raise scope.fault(
             "E206", "this choice needs quotes", node.span, f'write `outside = "{node.span.text}"`'
@@ -85,7 +82,7 @@ def _text(key: str, node: tree.Node, scope: Scope) -> str:
     return node.text
 
 
-def _listed(evaluator: "Evaluator", given: dict[str, tree.Node], scope: Scope) -> Points:
+def _listed(evaluator: Evaluator, given: dict[str, tree.Node], scope: Scope) -> Points:
     columns = []
     for key in ("file", "time"):
         node, home, _ = origin(given[key], scope)
@@ -102,8 +99,8 @@ def _listed(evaluator: "Evaluator", given: dict[str, tree.Node], scope: Scope) -
     return times, measured
 
 
-def _read(evaluator: "Evaluator", texts: dict[str, str], given: dict[str, tree.Node], scope: Scope) -> Points:
-    loader, place = evaluator.marks.loader, origin(given["file"], scope)[0].span
+def _read(evaluator: Evaluator, texts: dict[str, str], given: dict[str, tree.Node], scope: Scope) -> Points:
+    loader, place = evaluator.placeholders.loader, origin(given["file"], scope)[0].span
     assert loader
     parts = _NEXT_CONDITION.split(texts["where"]) if "where" in texts else []
     conditions = [

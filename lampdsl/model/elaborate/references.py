@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from sympy import Expr
 
 from lampdsl.errors import Span, did_you_mean
 from lampdsl.model.builtins import BUILTINS, ELSEWHERE, Builtin, Form
+from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.faults import Fault, Trail, listed, with_article
 from lampdsl.model.elaborate.scopes import (
     Argument,
@@ -24,9 +25,6 @@ from lampdsl.model.elaborate.scopes import (
 from lampdsl.model.study.vocabulary import USAGE
 from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
-
-if TYPE_CHECKING:
-    from lampdsl.model.elaborate.expressions import Evaluator
 
 Meaning: TypeAlias = str | Argument | Closure | Builtin | Form | Label | Expr
 _CHANGE = re.compile(r"['′’]|/d| *[-+*/]?=(?!=)")
@@ -55,7 +53,7 @@ def only(closures: list[Closure], scope: Scope, span: Span) -> Closure:
     return closures[0]
 
 
-def resolve(evaluator: "Evaluator", node: tree.Reference, scope: Scope) -> Meaning:
+def resolve(evaluator: Evaluator, node: tree.Reference, scope: Scope) -> Meaning:
     """A string is a full name, which may yet be undeclared."""
     table = evaluator.table
     found = find(table, node.root, scope, node.span)
@@ -90,15 +88,15 @@ def resolve(evaluator: "Evaluator", node: tree.Reference, scope: Scope) -> Meani
     )
 
 
-def _local(evaluator: "Evaluator", local: Local, node: tree.Reference, scope: Scope) -> Expr:
+def _local(evaluator: Evaluator, local: Local, node: tree.Reference, scope: Scope) -> Expr:
     subscripts = ([evaluator.subscript(item, scope) for item in part.subscripts] for part in node.parts)
     if (name := full_name(node.root, node, subscripts)) not in local.symbols:
         raise scope.fault("E311", f"there is no {name}", node.span, f"there is {listed(list(local.symbols))}")
-    evaluator.marks.places[local.symbols[name]] = node.span
+    evaluator.placeholders.places[local.symbols[name]] = node.span
     return local.symbols[name]
 
 
-def _trait(evaluator: "Evaluator", kind: tree.Agents, node: tree.Reference, scope: Scope) -> Expr:
+def _trait(evaluator: Evaluator, kind: tree.Agents, node: tree.Reference, scope: Scope) -> Expr:
     traits, name = [trait.target.root for trait in kind.traits], node.parts[-1].name
     if name not in traits or len(node.parts) != 2 or any(part.subscripts for part in node.parts):
         if any(isinstance(line, tree.Broken) for line in kind.body):
@@ -106,7 +104,7 @@ def _trait(evaluator: "Evaluator", kind: tree.Agents, node: tree.Reference, scop
         hint = did_you_mean(name, traits) or f"its traits are: {listed(traits) or 'none'}"
         raise scope.fault("E201", f"`{node.span.text}` is no trait of {kind.name}", node.span, hint)
     trait = symbol(f"{kind.name}.{name}")
-    evaluator.marks.places[trait] = node.span
+    evaluator.placeholders.places[trait] = node.span
     return trait
 
 
@@ -152,7 +150,7 @@ def member(table: Table, name: str, node: tree.Node, scope: Scope) -> Member:
 
 
 def state(
-    evaluator: "Evaluator", node: tree.Node, scope: Scope, level: int, lack: str = "has no rate"
+    evaluator: Evaluator, node: tree.Node, scope: Scope, level: int, lack: str = "has no rate"
 ) -> Member | None:
     """The state that a rate, a flow or a block changes. None if a later file made it a param or a let."""
     meaning = resolve(evaluator, node, scope) if isinstance(node, tree.Reference) else None
@@ -174,7 +172,7 @@ def state(
     raise scope.fault("E203", message, node.span, hint, (*used, ("declared here", found.statement.span)))
 
 
-def unknown(evaluator: "Evaluator", name: str, span: Span, scope: Scope) -> Fault:
+def unknown(evaluator: Evaluator, name: str, span: Span, scope: Scope) -> Fault:
     table = evaluator.table
     if table.excuses(name) or evaluator.faults.has("E201", span):
         return Fault()
@@ -232,7 +230,7 @@ def parts(node: tree.Node | tree.Statement) -> tuple[Any, ...]:
     )
 
 
-def check_names(evaluator: "Evaluator", top: Any, scope: Scope, bound: Iterable[str] = ()) -> set[str]:
+def check_names(evaluator: Evaluator, top: Any, scope: Scope, bound: Iterable[str] = ()) -> set[str]:
     """Reports the unknown names in text that is not evaluated, such as a def that nobody calls.
 
     Returns the names that it holds.

@@ -1,5 +1,6 @@
 """What names stand for, at the top of a file and inside loops, defs and processes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -154,3 +155,7 @@ class Table:
 
     def excuses(self, name: str) -> bool:
         return not self.is_whole or name.partition("[")[0].partition(".")[0] in self.doubtful
+
+
+# The values that an index or a loop goes over.
+Domain: TypeAlias = Sequence[Value | Argument]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from sympy import Expr, Integer, S
 
@@ -10,6 +9,7 @@ from lampdsl.errors import did_you_mean
 from lampdsl.model.builtins import DRAWS
 from lampdsl.model.elaborate import censuses, inputs
 from lampdsl.model.elaborate.definitions import check_name
+from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.references import origin
 from lampdsl.model.elaborate.scopes import Local, Member, Scope
 from lampdsl.model.functions import Draw
@@ -18,11 +18,8 @@ from lampdsl.model.placeholders import AGO, Delayed, DistributedDelay
 from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
 
-if TYPE_CHECKING:
-    from lampdsl.model.elaborate.expressions import Evaluator
 
-
-def call(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> Expr:
+def call(evaluator: Evaluator, name: str, node: tree.Call, scope: Scope) -> Expr:
     if name in DRAWS:
         return _draw(evaluator, name, node, scope)
     if name == "integral":
@@ -57,7 +54,7 @@ def arguments(
     return given
 
 
-def _draw(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> Expr:
+def _draw(evaluator: Evaluator, name: str, node: tree.Call, scope: Scope) -> Expr:
     function, names = DRAWS[name]
     given = arguments(name, (*names, "site"), len(names), node, scope, f"{name}({', '.join(names)})")
     if extra := [item for item in node.arguments[len(names) :] if not isinstance(item, tree.Named)]:
@@ -71,18 +68,18 @@ def _draw(evaluator: "Evaluator", name: str, node: tree.Call, scope: Scope) -> E
         if not evaluator.is_guarded and (rule := _broken_rule(name, key, value, known)):
             raise scope.fault("E221", f"the {key} of {name} must be {rule}, not {value:g}", given[key].span)
     site = _site(evaluator, given.get("site"), scope)
-    return evaluator.marks.placed(function(Integer(site), *values.values()), node.span)
+    return evaluator.placeholders.placed(function(Integer(site), *values.values()), node.span)
 
 
-def _site(evaluator: "Evaluator", given: tree.Node | None, scope: Scope) -> int:
-    marks = evaluator.marks
-    site = evaluator.whole(given, scope) if given else marks.sites
-    if given and (not 0 <= site < MAX_SITES or site in marks.counted_sites):
+def _site(evaluator: Evaluator, given: tree.Node | None, scope: Scope) -> int:
+    placeholders = evaluator.placeholders
+    site = evaluator.whole(given, scope) if given else placeholders.sites
+    if given and (not 0 <= site < MAX_SITES or site in placeholders.counted_sites):
         message = f"a site is a number from 0 to {MAX_SITES - 1:,} that no draw without `site` has"
         raise scope.fault("E221", message, given.span, "give a site to every draw, or to none")
     if not given:
-        marks.counted_sites.add(site)
-    marks.sites = max(marks.sites, site + 1)
+        placeholders.counted_sites.add(site)
+    placeholders.sites = max(placeholders.sites, site + 1)
     return site
 
 
@@ -103,7 +100,7 @@ def is_time(node: tree.Node, scope: Scope) -> bool:
     return isinstance(node, tree.Reference) and node.is_plain and node.root == "t"
 
 
-def delayed(evaluator: "Evaluator", member: Member, node: tree.Call, scope: Scope) -> Expr | None:
+def delayed(evaluator: Evaluator, member: Member, node: tree.Call, scope: Scope) -> Expr | None:
     """None unless the argument is `t - ...`. An input, known at all times, takes any other time too."""
     time, home, _ = origin(node.arguments[0], scope)
     is_input = member.statement.kind == "input"
@@ -125,10 +122,10 @@ def delayed(evaluator: "Evaluator", member: Member, node: tree.Call, scope: Scop
         raise scope.fault("E223", f"a delay must be finite and at least 0, not {float(lag):g}", time.span)
     _refuse_draws(lag, "a delay", node, scope)
     quantity = symbol(member.name)
-    return quantity if lag is S.Zero else evaluator.marks.placed(Delayed(quantity, lag), node.span)
+    return quantity if lag is S.Zero else evaluator.placeholders.placed(Delayed(quantity, lag), node.span)
 
 
-def _integral(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Expr:
+def _integral(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Expr:
     usage = "integral(f(s) * N(t - s), s, 0, inf)"
     given = arguments("integral", ("value", "variable", "lower", "upper"), 4, node, scope, usage)
     variable = given["variable"]
@@ -146,7 +143,7 @@ def _integral(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Expr:
         raise scope.fault("E225", "an integral runs from a finite lower end up to its upper end", span, hint)
     spread = DistributedDelay(integrand, lower, upper)
     _refuse_draws(spread, "an integral", node, scope)
-    return evaluator.marks.placed(spread, node.span)
+    return evaluator.placeholders.placed(spread, node.span)
 
 
 def _refuse_draws(value: Expr, what: str, node: tree.Call, scope: Scope) -> None:

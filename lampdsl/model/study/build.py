@@ -42,7 +42,7 @@ class Study:
 
     def added_to(self, system: System) -> System:
         """Raises ModelError."""
-        rules, figures = Rules(system, self._reader.marks.places), []
+        rules, figures = Rules(system, self._reader.placeholders.places), []
         found = [fault for claim in self._claims for fault in check_claim(rules, claim)]
         for figure in self._figures.values():
             try:

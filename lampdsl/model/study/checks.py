@@ -7,7 +7,7 @@ from sympy import Expr, S
 
 from lampdsl.errors import Diagnostic, Span
 from lampdsl.model.functions import Condition, Draw, Lookup, Maximum, Minimum, Select
-from lampdsl.model.placeholders import Mark
+from lampdsl.model.placeholders import Placeholder
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Let, State, System, symbol
 
@@ -34,7 +34,7 @@ class Rules:
             yield from self._moving(value, context)
         elif isinstance(value, vocabulary.Word):
             yield from self._word(value, replace(context, span=self.places.get(value, context.span)))
-        elif isinstance(value, Mark) and value.has(vocabulary.Word):
+        elif isinstance(value, Placeholder) and value.has(vocabulary.Word):
             message = "a delay or a count of individuals cannot hold a measure or a scenario"
             yield Diagnostic("E742", message, self.places.get(value, context.span), "put those around it")
         else:
@@ -83,10 +83,10 @@ class Rules:
 
     def _moving(self, value: Expr, context: Context) -> Iterator[Diagnostic]:
         names = [item.name for item in value.free_symbols if self._changes_with_time(item.name, context)]
-        marks = [self.places[mark].text for mark in value.atoms(Mark) if mark in self.places]
-        if marks or names:
-            name = min(marks or names)
-            hint = f"say when: `final({name})`, " + f"`{name}(100)`, " * (not marks and name != "t")
+        placeholders = [self.places[mark].text for mark in value.atoms(Placeholder) if mark in self.places]
+        if placeholders or names:
+            name = min(placeholders or names)
+            hint = f"say when: `final({name})`, " + f"`{name}(100)`, " * (not placeholders and name != "t")
             hint += f"`peak({name})` or `average({name})`"
             yield Diagnostic("E741", f"{name} changes over time, so it is not one number", context.span, hint)
 
@@ -102,7 +102,7 @@ class Rules:
                 return True
             if isinstance(quantity, Let) and item.name not in context.pinned:
                 value = changes.get(item.name, quantity.value)
-                if value.has(Mark, Lookup):
+                if value.has(Placeholder, Lookup):
                     return True
                 pending += value.free_symbols
         return False

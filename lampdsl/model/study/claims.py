@@ -79,7 +79,7 @@ def read_measure(system: System, text: str, name: str = "the measure") -> Measur
     try:
         with expansion.faults.noting():
             measure = reader.measure(parse_expression(source_from_text(text, name)), expansion.scope)
-            rules = Rules(system.written or system, reader.marks.places)
+            rules = Rules(system.written or system, reader.placeholders.places)
             for fault in rules.faults(measure.value, Context(measure.span)):
                 expansion.faults.add(fault)
         expansion.faults.raise_any()

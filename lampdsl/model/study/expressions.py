@@ -9,9 +9,9 @@ from sympy import Expr, S
 from lampdsl.errors import did_you_mean
 from lampdsl.model.builtins import BUILTINS
 from lampdsl.model.elaborate import censuses, references, special_forms
-from lampdsl.model.elaborate.contexts import Setting
+from lampdsl.model.elaborate.contexts import Context
 from lampdsl.model.elaborate.expansion import Expansion
-from lampdsl.model.elaborate.expressions import Evaluator
+from lampdsl.model.elaborate.expressions import TreeEvaluator
 from lampdsl.model.elaborate.faults import Fault, listed
 from lampdsl.model.elaborate.scopes import Argument, Closure, Member, Scope, Value
 from lampdsl.model.functions import Magnitude
@@ -22,7 +22,7 @@ from lampdsl.syntax import tree
 
 BASE = "base"
 
-_STUDY = Setting("a claim or a figure", "draw in the model, and take `expected(...)` of what follows")
+_STUDY = Context("a claim or a figure", "draw in the model, and take `expected(...)` of what follows")
 _OVER_TIME = {"max": "peak", "min": "trough", "mean": "average"}
 _ELSEWHERE = {
     **dict.fromkeys(("last", "end"), "final"),
@@ -35,8 +35,8 @@ _ELSEWHERE = {
 }
 
 
-class Reader(Evaluator):
-    """Its methods raise Fault. `marks.places` also says where each word was written."""
+class Reader(TreeEvaluator):
+    """Its methods raise Fault. `placeholders.places` also says where each word was written."""
 
     def __init__(self, expansion: Expansion) -> None:
         super().__init__(expansion.table, expansion.faults)
@@ -65,7 +65,7 @@ class Reader(Evaluator):
                 )
             return vocabulary.Under(inner, sympy.Symbol(name) if name else vocabulary.NO_SCENARIO)
         if isinstance(node, tree.Call) and (found := self._call(node, scope)) is not None:
-            return self.marks.placed(found, node.span)
+            return self.placeholders.placed(found, node.span)
         return super().value(node, scope)
 
     def skip(self, nodes: Any, scope: Scope) -> None:

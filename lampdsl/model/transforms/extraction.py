@@ -13,7 +13,7 @@ from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.model.arithmetic import power, product
 from lampdsl.model.functions import Less, Magnitude, Select
 from lampdsl.model.limits import MAX_LAG
-from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Mark
+from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Placeholder
 from lampdsl.model.rewriting import rebuilt, with_timed
 from lampdsl.model.statements import Assign, Census, Step
 from lampdsl.model.system import Delay, Flow, Integral, State, System, symbol
@@ -104,9 +104,9 @@ class _Lowering:
         return self.initial(value, span)
 
     def during(self, value: Expr, span: Span) -> Expr:
-        if not value.has(Mark):
+        if not value.has(Placeholder):
             return value
-        if not isinstance(value, Mark):
+        if not isinstance(value, Placeholder):
             return rebuilt(value, lambda part: self.during(part, span))
         if value not in self._symbols:
             span = self.system.places.get(value, span)

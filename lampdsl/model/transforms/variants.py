@@ -10,7 +10,7 @@ from lampdsl.model.elaborate import checks, contexts
 from lampdsl.model.elaborate.expansion import Expansion
 from lampdsl.model.elaborate.faults import listed
 from lampdsl.model.functions import Draw
-from lampdsl.model.placeholders import Marks
+from lampdsl.model.placeholders import Placeholders
 from lampdsl.model.system import Change, Let, Param, Q, Quantity, System
 from lampdsl.model.transforms.extraction import lowered
 from lampdsl.syntax.names import normal_name, pinned_name
@@ -34,9 +34,9 @@ def variant(
     applied = {change.name: change for change in _scenario(written, scenario)}
     try:
         if changes:
-            marks = Marks(places=dict(written.places), sites=_sites(written))
-            applied |= {change.name: change for change in _parsed(written, changes, marks)}
-            written = replace(written, places=marks.places)
+            placeholders = Placeholders(places=dict(written.places), sites=_sites(written))
+            applied |= {change.name: change for change in _parsed(written, changes, placeholders)}
+            written = replace(written, places=placeholders.places)
         pins = []
         for name in dict.fromkeys(map(normal_name, free)):
             if isinstance(let := _settable(written, name), Let):
@@ -92,15 +92,15 @@ def _settable(system: System, name: str) -> Quantity:
     return quantity
 
 
-def _parsed(system: System, changes: Mapping[str, str], marks: Marks) -> Iterator[Change]:
+def _parsed(system: System, changes: Mapping[str, str], placeholders: Placeholders) -> Iterator[Change]:
     expansion = Expansion(system.sources[0], system.sources)  # for the defs, which a System does not keep
-    expansion.evaluator.marks = marks
+    expansion.evaluator.placeholders = placeholders
     for key, text in changes.items():
         quantity = _settable(system, normal_name(key.strip()))
-        name, setting = quantity.name, contexts.of_kind(checks.kind_of(quantity))
+        name, context = quantity.name, contexts.of_kind(checks.kind_of(quantity))
         source = source_from_text(text, f"the value of {name}")
         with expansion.faults.noting():
-            value = expansion.evaluator.within(setting, parse_expression(source), expansion.scope)
+            value = expansion.evaluator.within(context, parse_expression(source), expansion.scope)
             yield Change(name, value, Span(source, 0, len(source.text)))
     for member in expansion.table.members.values():
         if member.fixed is not None and not system.quantities[member.name].fixed:

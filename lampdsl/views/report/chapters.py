@@ -26,7 +26,8 @@ from lampdsl.syntax import tree
 from lampdsl.syntax.parser import parse
 from lampdsl.views.figures.declared.drawing import draw
 from lampdsl.views.report.remarks import Remark, remarks_in
-from lampdsl.views.text.description import Description, describe
+from lampdsl.views.text import equilibrium_text
+from lampdsl.views.text.description import Description
 
 _SECONDS_FOR_EQUILIBRIA = 20.0
 _MAX_PANELS = 9
@@ -150,6 +151,8 @@ def _equilibria(program: Program) -> Description | str:
         return ""
     try:
         run = partial(run_from, program)
-        return describe(find_equilibria(program.system, run, time_limit=_SECONDS_FOR_EQUILIBRIA))
+        return equilibrium_text.description(
+            find_equilibria(program.system, run, time_limit=_SECONDS_FOR_EQUILIBRIA)
+        )
     except LampError as error:
         return f"None are listed: {error.diagnostics[0].message}."

@@ -15,6 +15,7 @@ from lampdsl.analysis.claims.verdicts import Verdict, Verdicts
 from lampdsl.errors import Diagnostic, Source
 from lampdsl.errors.validation import checked_seed
 from lampdsl.formats.files import check_writable, write_file
+from lampdsl.pickling import Stored
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress, within
 from lampdsl.views.report.chapters import Chapter, chapter_of
@@ -26,7 +27,7 @@ _LIBRARIES = ("numpy", "scipy", "sympy", "numba", "matplotlib")
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(Stored):
     """`html` is the whole page. `problems` says why a figure is missing, wholly or in part."""
 
     html: str = field(repr=False)

@@ -210,9 +210,14 @@ def _bars(series: Series) -> Figure:
 
 
 def _sensitivity(series: Series) -> Figure:
-    from lampdsl.results.sensitivities import sensitivity_figure
+    from lampdsl.analysis.sensitivity.request import Request, find_sensitivity
+    from lampdsl.views.figures.rankings import draw_rankings
 
-    return sensitivity_figure(series.runs.program, series.figure, series.runs.seed)
+    program, figure = series.runs.program, series.figure
+    request = Request(scenario=figure.scenarios[0], seed=series.runs.seed)
+    return draw_rankings(
+        [find_sensitivity(program, measure, request) for (measure,) in figure.panels], figure.text
+    )
 
 
 def _draw_bars(axes: Axes, names: list[str], values: np.ndarray) -> None:
