@@ -8,6 +8,7 @@ from sympy import Add, Expr, S
 
 from lampdsl.model import functions as real
 from lampdsl.model.arithmetic import apply, power, product
+from lampdsl.model.primitives import PRIMITIVES, Primitive
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,9 @@ class Form:
     name: str
 
 
-def _direct(function: Callable[..., Expr], *forms: str) -> Builtin:
-    return Builtin(lambda *arguments: apply(function, arguments), forms or ("x",))
+def _direct(primitive: Primitive) -> Builtin:
+    function = real.class_of(primitive)
+    return Builtin(lambda *arguments: apply(function, arguments), (primitive.arguments,))
 
 
 def _pairwise(function: Callable[..., Expr], values: Sequence[Expr]) -> Expr:
@@ -49,32 +51,12 @@ def _round(x: Expr, digits: Expr = S.Zero) -> Expr:
     return apply(real.Round, [x * scale]) / scale
 
 
-# Each is one function of the System, and is printed by this name.
-DIRECT: dict[str, Callable[..., Expr]] = {
-    **{function.__name__: function for function in real.SMOOTH},
-    "abs": real.Magnitude,
-    "sign": real.Sign,
-    "floor": real.Floor,
-    "ceil": real.Ceil,
-    "round": real.Round,
-    "log10": real.Log10,
-    "log2": real.Log2,
-    "log1p": real.Log1p,
-    "expm1": real.Expm1,
-    "min": real.Minimum,
-    "max": real.Maximum,
-    "mod": real.Modulo,
-    "atan2": real.Atan2,
-    "sigmoid": real.Sigmoid,
-    "probit": real.Probit,
-}
 _ANY = ("a, b, ...",)
 FUNCTIONS: dict[str, Builtin] = {
-    **{name: _direct(function) for name, function in DIRECT.items()},
+    **{each.name: _direct(each) for each in PRIMITIVES if each.sympy and each.is_public},
     "log": Builtin(_log, ("x", "x, base")),
     "round": Builtin(_round, ("x", "x, digits")),
     "mod": Builtin(lambda x, y: S.NaN if y is S.Zero else apply(real.Modulo, [x, y]), ("x, divisor",)),
-    "atan2": _direct(real.Atan2, "y, x"),
     "sqrt": Builtin(lambda x: power(x, S.Half)),
     "hypot": Builtin(lambda x, y: power(power(x, S(2)) + power(y, S(2)), S.Half), ("x, y",)),
     "logit": Builtin(lambda p: apply(sympy.log, [p]) - apply(real.Log1p, [-p])),

@@ -6,18 +6,21 @@ A condition is a number, 1 or 0.
 """
 
 from fractions import Fraction
+from operator import add, mul, neg, sub, truediv
 from typing import Any
 
 import mpmath
 import sympy
 from sympy import Expr, S
 
+from lampdsl.model.primitives import BY_CLASS, BY_OP, PRIMITIVES, Primitive
+
 # What SymPy answers with when it runs out of precision.
 _UNDECIDED = (sympy.floor, sympy.ceiling, sympy.sign, sympy.atan2)
 
 
 class RealFunction(sympy.Function):
-    """Subclasses give `fold`, the value for real constants, and `partials`, one for each argument."""
+    """Subclasses give `fold`, the value for real constants, and may give `partials` by each argument."""
 
     is_extended_real = True
 
@@ -36,7 +39,11 @@ class RealFunction(sympy.Function):
         raise NotImplementedError
 
     def partials(self) -> tuple[Expr, ...]:
-        raise NotImplementedError
+        """By default, the table gives the derivative by the last argument, and the others are constant."""
+        derivative = BY_CLASS[type(self).__name__].derivative
+        if derivative is None:
+            raise NotImplementedError
+        return *(S.Zero for _ in self.args[1:]), derivative(_built, *self.args, self)
 
     def _eval_evalf(self, precision: int) -> Expr | None:
         """For the constants that do not fold, such as probit(0.3)."""
@@ -56,6 +63,16 @@ class RealFunction(sympy.Function):
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return self.partials()[argindex - 1]
+
+
+def class_of(primitive: Primitive) -> Any:
+    return getattr(sympy, primitive.sympy) if primitive.sympy.islower() else globals()[primitive.sympy]
+
+
+def _built(op: str, *args: Expr | int) -> Expr:
+    """Builds in SymPy what the table writes as an operation."""
+    arithmetic: dict[str, Any] = {"+": add, "-": sub, "*": mul, "/": truediv, "negative": neg}
+    return (arithmetic.get(op) or class_of(BY_OP[op]))(*map(S, args))
 
 
 class Stepwise(RealFunction):
@@ -209,18 +226,12 @@ class Log1p(RealFunction):
     def approximate(self, *args: Any) -> Any:
         return mpmath.log1p(*args)
 
-    def partials(self) -> tuple[Expr, ...]:
-        return (1 / (1 + self.args[0]),)
-
 
 class Expm1(RealFunction):
     fold = staticmethod(lambda a: sympy.exp(a) - 1 if a.is_zero or a.is_infinite else None)
 
     def approximate(self, *args: Any) -> Any:
         return mpmath.expm1(*args)
-
-    def partials(self) -> tuple[Expr, ...]:
-        return (sympy.exp(self.args[0]),)
 
 
 class Atan2(RealFunction):
@@ -260,11 +271,7 @@ class Probit(RealFunction):
 
 
 # The SymPy functions that a System may hold. SymPy itself brings in `cot` and `Abs`.
-SMOOTH = (
-    *(sympy.exp, sympy.log, sympy.erf, sympy.erfc),
-    *(sympy.sin, sympy.cos, sympy.tan, sympy.cot, sympy.asin, sympy.acos, sympy.atan),
-    *(sympy.sinh, sympy.cosh, sympy.tanh, sympy.asinh, sympy.acosh, sympy.atanh),
-)
+SMOOTH = tuple(class_of(each) for each in PRIMITIVES if each.sympy.islower())
 
 
 class Lookup(RealFunction):

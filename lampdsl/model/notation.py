@@ -9,8 +9,9 @@ import sympy
 from sympy import Expr, Mul, Rational, S
 
 from lampdsl.model import functions as real
-from lampdsl.model.builtins import DIRECT, DRAWS
+from lampdsl.model.builtins import DRAWS
 from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Placeholder
+from lampdsl.model.primitives import PRIMITIVES
 from lampdsl.model.system import TIME, Series, System
 
 
@@ -19,7 +20,7 @@ class Binding(IntEnum):
 
 
 _Text = tuple[str, Binding]
-_NAMES = {function: name for name, function in DIRECT.items()} | {sympy.Abs: "abs"}
+_NAMES = {real.class_of(each): each.name for each in PRIMITIVES if each.sympy} | {sympy.Abs: "abs"}
 _DRAWS = {function: name for name, (function, _) in DRAWS.items()}
 _SIGNS = {real.Less: ("<", ">"), real.LessEqual: ("<=", ">="), real.Equal: ("==", "==")}
 

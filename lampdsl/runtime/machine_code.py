@@ -11,6 +11,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from lampdsl.codegen.abi import Target
+from lampdsl.model.primitives import PRIMITIVES, Primitive
 
 _LOADING = threading.Lock()
 _DEFINITION = re.compile(r"^(define .*) \{$", re.MULTILINE)
@@ -66,18 +67,27 @@ class Library:
 
     def __init__(self, code: bytes) -> None:
         with _LOADING:
-            if b"ndtri" in code:
-                llvm.add_symbol("ndtri", _scipy_function("ndtri"))
+            for primitive in PRIMITIVES:
+                if not primitive.is_in_libm and primitive.op.encode() + b"\0" in code:
+                    llvm.add_symbol(primitive.op, ctypes.cast(_from_scipy(primitive), ctypes.c_void_p).value)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
         self.address: Callable[[str], int] = cache(self._engine.get_function_address)
 
 
-def _scipy_function(name: str) -> int:
+@cache
+def _from_scipy(primitive: Primitive) -> Any:
+    """Gives SciPy's C function for doubles. Where it exports none, a call goes through Python, slowly."""
     from scipy import LowLevelCallable
     from scipy.special import cython_special
 
-    function = LowLevelCallable.from_cython(cython_special, name)
+    function, count = primitive.on_floats(), len(primitive.arguments.split(","))
+    kind = ctypes.CFUNCTYPE(*[ctypes.c_double] * (1 + count))
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    return pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(function.function, function.signature.encode())
+    for name, capsule in cython_special.__pyx_capi__.items():
+        if re.fullmatch(rf"(__pyx_fuse_\d+)?{function.__name__}", name):
+            signature = LowLevelCallable(capsule).signature
+            if signature.startswith(f"double ({'double, ' * count}int"):
+                return kind(pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature.encode()))
+    return kind(function)

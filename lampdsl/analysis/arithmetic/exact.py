@@ -9,6 +9,7 @@ from flint import arb, ctx, fmpq, fmpq_poly
 from sympy import Expr, S
 
 from lampdsl.analysis.arithmetic.walk import LARGEST_EXPONENT, DecidingEvaluator, Undecided, Undefined
+from lampdsl.model.primitives import BY_CLASS
 
 PRECISION = 512
 
@@ -109,14 +110,6 @@ def from_float(value: float) -> fmpq:
     return fmpq(*float(value).as_integer_ratio())
 
 
-_FUNCTIONS: dict[str, Callable[..., arb]] = {
-    "Log10": lambda x: x.log() / arb(10).log(),
-    "Log2": lambda x: x.log() / arb(2).log(),
-    "Sigmoid": lambda x: 1 / (1 + (-x).exp()),
-    "Probit": lambda x: -arb(2).sqrt() * (2 * x).erfcinv(),
-}
-
-
 class Exact(DecidingEvaluator):
     """A ball that holds 0 counts as 0, and sets `guessed`. `on_switch` says that a condition was a tie."""
 
@@ -167,9 +160,9 @@ class Exact(DecidingEvaluator):
             if self.is_zero(arguments[1]):
                 raise Undefined
             return arguments[0] + -arguments[1] * self._whole("Floor", arguments[0] * arguments[1] ** -1)
-        function = _FUNCTIONS.get(name) or getattr(arb, name.lower(), None)
-        if function is None:
+        if name not in BY_CLASS:
             raise Undecided(f"{name} has no value at a single state")
+        function = BY_CLASS[name].on_balls or getattr(arb, BY_CLASS[name].name)
         value = function(*map(ball, arguments))
         if not value.is_finite():
             raise Undefined

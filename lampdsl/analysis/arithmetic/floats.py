@@ -9,18 +9,12 @@ from numpy.typing import NDArray
 from sympy import Expr
 
 from lampdsl.analysis.arithmetic.walk import Evaluator, Undecided
+from lampdsl.model.primitives import BY_CLASS
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name.lower()) for name in ("Log10", "Log2", "Log1p", "Expm1", "Atan2", "Abs")},
-    **{name: getattr(np, name.lower()) for name in ("Floor", "Ceil", "Round", "Sign", "Minimum", "Maximum")},
-    **{name: getattr(np, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: getattr(np, name) for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
-    "cot": lambda x: 1 / np.tan(x),
-    "Magnitude": np.abs,
-    "Modulo": np.mod,
+_CONDITIONS: dict[str, Callable[..., Any]] = {
     "Less": np.less,
     "LessEqual": np.less_equal,
     "Equal": np.equal,
@@ -29,17 +23,14 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "Either": lambda *args: reduce(np.logical_or, args),
     "Select": np.where,
 }
-_SPECIAL = {"erf": "erf", "erfc": "erfc", "Sigmoid": "expit", "Probit": "ndtri"}
 
 
 def float_function(name: str) -> Callable[..., Any]:
-    if name in _SPECIAL:
-        import scipy.special
-
-        return getattr(scipy.special, _SPECIAL[name])
-    if name not in _FUNCTIONS:
+    if name in BY_CLASS:
+        return BY_CLASS[name].on_floats()
+    if name not in _CONDITIONS:
         raise Undecided(f"{name} has no value at a single state")
-    return _FUNCTIONS[name]
+    return _CONDITIONS[name]
 
 
 def to_float(number: Expr) -> float:

@@ -6,7 +6,7 @@ negative.
 """
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,19 +14,11 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.floats import float_function, to_float
 from lampdsl.analysis.arithmetic.walk import Evaluator, Undecided
+from lampdsl.model.primitives import BY_CLASS, Primitive
 
 # Arithmetic is off by half a unit in the last place. Library functions are allowed this much, some 250 units.
 _LIBRARY_ERROR = 2.0**-44
 _LARGEST = np.finfo(float).max
-_ALL = (-np.inf, np.inf)
-_MONOTONIC = {
-    **dict.fromkeys(("exp", "Expm1", "sinh", "tanh", "asinh", "atan", "erf", "erfc", "Sigmoid"), _ALL),
-    **dict.fromkeys(("log", "Log10", "Log2"), (0.0, np.inf)),
-    **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
-    "Log1p": (-1.0, np.inf),
-    "acosh": (1.0, np.inf),
-    "Probit": (0.0, 1.0),
-}
 
 
 class Interval(NamedTuple):
@@ -139,31 +131,40 @@ class Intervals(Evaluator[Interval]):
             high = np.fmax(high, np.where(taken, value.high, np.nan))
         return Interval(low, high)
 
+    def _by_shape(self, primitive: Primitive, constants: list[Any], x: Interval) -> Interval:
+        function, (start, end) = partial(primitive.on_floats(), *constants), primitive.domain
+        low = np.where((x.high < start) | (x.low > end), np.nan, np.maximum(x.low, start))
+        first, last = function(low), function(np.minimum(x.high, end))
+        if primitive.shape == "valley":
+            first, last = function(np.clip(primitive.trough, *x)), np.maximum(first, last)
+        else:
+            self.rough = self.rough | ~((x.low > start) & (x.high < end))
+        result = _not_negative(_widened(first, last), primitive.sign == "positive")
+        if np.isinf(primitive.shape_from):
+            return result
+        self.rough = self.rough | (is_unknown := x.low <= primitive.shape_from)
+        # Such a function may pass through 0 away from 0, where its error is absolute.
+        low, high = result.low - _LIBRARY_ERROR, result.high + _LIBRARY_ERROR
+        return Interval(np.where(is_unknown, -np.inf, low), np.where(is_unknown, np.inf, high))
+
     def function(self, name: str, expr: Expr) -> Interval:
         if name == "Select":
             return self._select(*expr.args)
         x, *others = arguments = [self(arg) for arg in expr.args]
-        if name in _MONOTONIC:
-            start, end = _MONOTONIC[name]
-            self.rough = self.rough | ~((x.low > start) & (x.high < end))
-            low = np.where((x.high < start) | (x.low > end), np.nan, np.maximum(x.low, start))
-            function = float_function(name)
-            result = _widened(function(low), function(np.minimum(x.high, end)))
-            return _not_negative(result, name in ("exp", "Sigmoid", "erfc"))
+        if (primitive := BY_CLASS.get(name)) and primitive.is_stepwise:
+            return self._step(*map(primitive.on_floats(), x))
+        if primitive and primitive.shape:
+            return self._by_shape(primitive, [each.low for each in arguments[:-1]], arguments[-1])
         match name:
             case "Minimum" | "Maximum":
                 return Interval(*map(float_function(name), x, others[0]))
             case "Magnitude" | "Abs":
                 return _magnitude(x)
-            case "cosh":
-                return _widened(*map(np.cosh, _magnitude(x)))
             case "sin" | "cos":
                 return _wave(name, x)
             case "tan" | "cot":
                 over, under = ("sin", "cos") if name == "tan" else ("cos", "sin")
                 return multiply(_wave(over, x), self._reciprocal(_wave(under, x)))
-            case "Floor" | "Ceil" | "Round" | "Sign":
-                return self._step(*map(float_function(name), x))
             case "Modulo":
                 turns = self._step(*map(np.floor, multiply(x, self._reciprocal(others[0]))))
                 return add(x, negate(multiply(turns, others[0])))

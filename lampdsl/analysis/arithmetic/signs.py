@@ -6,12 +6,12 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.walk import Evaluator
 from lampdsl.model.functions import Condition
+from lampdsl.model.primitives import BY_CLASS
 
 SignSet = frozenset[int]
 
 ZERO, POSITIVE, NEGATIVE = frozenset({0}), frozenset({1}), frozenset({-1})
 NOT_NEGATIVE, ANY = ZERO | POSITIVE, ZERO | POSITIVE | NEGATIVE
-_KEEP_SIGN = ("Sign", "tanh", "sinh", "asinh", "atan", "asin", "erf", "Expm1")
 
 
 @cache
@@ -57,9 +57,10 @@ class Signs(Evaluator[SignSet]):
         first, *others = map(self, expr.args)
         if name == "Select":
             return others[0] | others[1]
-        if name in ("exp", "Sigmoid", "cosh"):
+        sign = BY_CLASS[name].sign if name in BY_CLASS else None
+        if sign == "positive":
             return NOT_NEGATIVE if self.unbounded else POSITIVE
-        if name in _KEEP_SIGN:
+        if sign == "as argument":
             return first
         if name in ("Magnitude", "Abs"):
             return frozenset(map(abs, first))

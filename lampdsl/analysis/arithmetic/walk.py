@@ -8,6 +8,8 @@ from typing import Any, Generic, TypeVar
 
 from sympy import Expr, S
 
+from lampdsl.model.primitives import BY_CLASS
+
 T = TypeVar("T")
 
 
@@ -58,13 +60,6 @@ class Evaluator(Generic[T]):
 
 
 _HOLDS_FOR = {"Less": (-1,), "LessEqual": (-1, 0), "Equal": (0,)}
-_AT_INFINITY = {
-    "exp": (0, math.inf),
-    "Expm1": (-1, math.inf),
-    "tanh": (-1, 1),
-    "Sigmoid": (0, 1),
-    "erf": (-1, 1),
-}
 LARGEST_EXPONENT = 10_000
 LOGARITHMS = ("log", "Log10", "Log2")
 
@@ -166,8 +161,8 @@ class DecidingEvaluator(Evaluator[Any]):
                 raise Undefined
             if side == 0 or isinstance(value, float):
                 return math.inf if side else -math.inf
-        if isinstance(value, float) and name in _AT_INFINITY:
-            return self(S(_AT_INFINITY[name][value > 0]))
+        if isinstance(value, float) and name in BY_CLASS and (limits := BY_CLASS[name].limits):
+            return self(S(limits[value > 0]))
         return self.smooth(name, [self.finite(arg) for arg in args], expr)
 
     def _holds(self, condition: Expr) -> bool:

@@ -11,10 +11,9 @@ from lampdsl.analysis.arithmetic.walk import LOGARITHMS, DecidingEvaluator, Unde
 from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.polynomials import Poly, Ratio, Ring, factors_of
+from lampdsl.model.primitives import BY_CLASS
 
 _HIGHEST_ROOT = 100
-_POSITIVE = ("exp", "cosh", "Sigmoid", "erfc")
-_DEFINED_EVERYWHERE = (*_POSITIVE, "sin", "cos", "sinh", "tanh", "asinh", "atan", "erf", "Expm1")
 
 # The signs that each irreducible polynomial may have, by its text.
 Choices = dict[str, tuple[Poly, tuple[int, ...]]]
@@ -101,12 +100,13 @@ class Quotients(DecidingEvaluator):
 
     def smooth(self, name: str, arguments: list[Ratio], expr: Expr) -> Any:
         meaning = expr.func(*map(self._expression, arguments))
-        if self._is_constant(*arguments) or name in _DEFINED_EVERYWHERE:
-            return self._stand_in(meaning, int(name in _POSITIVE), *arguments)
+        primitive = BY_CLASS.get(name)
+        if self._is_constant(*arguments) or (primitive and primitive.is_continuous_everywhere):
+            return self._stand_in(meaning, int(bool(primitive and primitive.sign == "positive")), *arguments)
         if name in LOGARITHMS:
             sign = self.sign(arguments[0] + -1)
             return self._stand_in(meaning * sign, 1, *arguments) * sign
-        raise Undecided(f"the rates hold {name.lower()}")
+        raise Undecided(f"the rates hold {primitive.name if primitive else name.lower()}")
 
 
 @dataclass(frozen=True)

@@ -10,32 +10,9 @@ from sympy import Expr
 from lampdsl.codegen.ir.graph import Graph, Node
 from lampdsl.model import functions as fn
 from lampdsl.model.notation import is_divisor
+from lampdsl.model.primitives import BY_CLASS
 from lampdsl.model.system import Series
 
-_FUNCTIONS: dict[type, str] = {
-    **{function: function.__name__ for function in fn.SMOOTH},
-    **{getattr(sympy, f"a{name}"): f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    sympy.Abs: "abs",
-    sympy.sign: "sign",
-    sympy.floor: "floor",
-    sympy.ceiling: "ceil",
-    sympy.atan2: "arctan2",
-    fn.Magnitude: "abs",
-    fn.Sign: "sign",
-    fn.Floor: "floor",
-    fn.Ceil: "ceil",
-    fn.Round: "rint",
-    fn.Modulo: "mod",
-    fn.Minimum: "minimum",
-    fn.Maximum: "maximum",
-    fn.Log10: "log10",
-    fn.Log2: "log2",
-    fn.Log1p: "log1p",
-    fn.Expm1: "expm1",
-    fn.Atan2: "arctan2",
-    fn.Sigmoid: "expit",
-    fn.Probit: "ndtri",
-}
 _COMPARISONS: dict[type, str] = {fn.Less: "<", fn.LessEqual: "<=", fn.Equal: "=="}
 _EXACT_INTEGERS = 2**53
 
@@ -92,7 +69,7 @@ class Lowering:
             return graph(type(expr).__name__.lower(), self.tick, *args[1:], data=int(expr.args[0]))
         if isinstance(expr, sympy.cot):
             return graph("/", 1, graph("tan", *args))
-        return graph(_FUNCTIONS[type(expr)], *args)
+        return graph(BY_CLASS[type(expr).__name__].op, *args)
 
     def _lookup(self, op: str, index: int, time: Node) -> Node:
         graph, series = self.graph, self._series[index]

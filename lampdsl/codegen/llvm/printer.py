@@ -14,6 +14,7 @@ from lampdsl.codegen.llvm.vector.code import Code, Routine, Value, where
 from lampdsl.codegen.llvm.vector.fast_math import rough_power
 from lampdsl.codegen.llvm.vector.increments import shocks
 from lampdsl.codegen.llvm.vector.probit import probit
+from lampdsl.model.primitives import BY_OP
 
 _OPERATORS: dict[str, Callable[..., Value]] = {
     "+": operator.add,
@@ -125,7 +126,7 @@ class Instructions(Code):
         if op in DRAW_OPS or op == "shock":
             assert isinstance(node.data, int)
             return self._draw(op, node.data, *args)
-        return self.from_library(op.replace("arc", "a"), *args)
+        return self.from_library(BY_OP[op].name if BY_OP[op].is_in_libm else op, *args)
 
     def _draw(self, op: str, site: int, tick: Value, *args: Value) -> Value:
         if op == "shock":  # Sites 4k to 4k + 3 share out one block.

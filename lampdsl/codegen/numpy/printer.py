@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from lampdsl.codegen.ir.graph import DRAW_OPS, TABLE_OPS, Node, schedule
+from lampdsl.model.primitives import PRIMITIVES
 
 WIDTH = 100
 _LONGEST_OPERAND = 80
@@ -23,7 +24,7 @@ _BINARY = {
     "/": _PRODUCT,
 }
 _SIGNS = {"or": "|", "and": "&"}
-SPECIAL_FUNCTIONS = frozenset({"erf", "erfc", "expit", "ndtri"})
+SPECIAL_FUNCTIONS = frozenset(each.op for each in PRIMITIVES if each.is_special)
 
 
 @dataclass(frozen=True)

@@ -8,20 +8,10 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from lampdsl.codegen.ir.graph import TABLE_OPS, TRUTH_VALUED, Graph, Node, schedule
+from lampdsl.model.primitives import BY_OP, Primitive
 
 # Stands for infinity, but gives no NaN when it is multiplied by zero.
 _HUGE = 1e300
-_RISING = {
-    **dict.fromkeys(("exp", "expm1", "sinh", "tanh", "arctan", "arcsinh", "erf", "expit"), (None, None)),
-    **dict.fromkeys(("floor", "ceil", "rint", "sign", "number"), (None, None)),
-    **dict.fromkeys(("sqrt", "log", "log2", "log10"), (0, None)),
-    "log1p": (-1, None),
-    "arccosh": (1, None),
-    "arcsin": (-1, 1),
-    "arctanh": (-1, 1),
-    "ndtri": (0, 1),
-}
-_FALLING = {"erfc": (None, None), "negative": (None, None), "not": (None, None), "arccos": (-1, 1)}
 
 
 class Bounds(NamedTuple):
@@ -84,9 +74,11 @@ class Enclosure:
                 return []
             fractional = g("not", self._is_whole(exponent))
             return [Bounds(*(g("and", fractional, g("<", end, 0)) for end in reversed(a)))]
-        lowest, highest = (_RISING | _FALLING).get(node.op, (None, None))
-        below = [] if lowest is None else [Bounds(g("<", a.high, lowest), g("<", a.low, lowest))]
-        return below + ([] if highest is None else [Bounds(g("<", highest, a.low), g("<", highest, a.high))])
+        lowest, highest = BY_OP[node.op].domain if node.op in BY_OP else (-math.inf, math.inf)
+        below = [] if math.isinf(lowest) else [Bounds(g("<", a.high, lowest), g("<", a.low, lowest))]
+        return below + (
+            [] if math.isinf(highest) else [Bounds(g("<", highest, a.low), g("<", highest, a.high))]
+        )
 
     def _is_whole(self, a: Bounds) -> Node:
         g = self.graph
@@ -107,10 +99,10 @@ class Enclosure:
             return a
         if op in TABLE_OPS:
             return self._table(node, a)
-        if op in _RISING:
-            return Bounds(*(g(op, self._clip(end, *_RISING[op])) for end in a))
-        if op in _FALLING:
-            return Bounds(*(g(op, self._clip(end, *_FALLING[op])) for end in reversed(a)))
+        if op in BY_OP and BY_OP[op].shape:
+            return self._by_shape(BY_OP[op], [arg.low for arg in args[:-1]], b)
+        if op in ("number", "negative", "not"):
+            return Bounds(*(g(op, end) for end in (a if op == "number" else reversed(a))))
         if op in ("+", "minimum", "maximum", "and", "or"):
             return Bounds(g(op, a.low, b.low), g(op, a.high, b.high))
         if op == "-":
@@ -130,8 +122,6 @@ class Enclosure:
             return self._unless(self._spans_zero(b), _HUGE, self._corners(op, a, b))
         if op == "abs":
             return self._magnitude(a)
-        if op == "cosh":
-            return Bounds(*(g(op, end) for end in self._magnitude(a)))
         if op == "**":
             return self._power(a, b)
         if op == "mod":
@@ -153,9 +143,24 @@ class Enclosure:
         anywhere = g.table_ranges[int(node.data or 0)] if node.op == "lookup" else (-_HUGE, _HUGE)
         return Bounds(*(g("where", g("==", *segments), *pair) for pair in zip(ends, anywhere, strict=True)))
 
-    def _clip(self, node: Node, lowest: float | None, highest: float | None) -> Node:
-        node = node if lowest is None else self.graph("maximum", node, lowest)
-        return node if highest is None else self.graph("minimum", node, highest)
+    def _by_shape(self, primitive: Primitive, constants: list[Node], a: Bounds) -> Bounds:
+        g = self.graph
+
+        def at(x: Node) -> Node:
+            return g(primitive.op, *constants, self._clip(x, *primitive.domain))
+
+        if primitive.shape == "valley":
+            nearest = g("minimum", g("maximum", a.low, primitive.trough), a.high)
+            usual = Bounds(at(nearest), g("maximum", at(a.low), at(a.high)))
+        else:
+            usual = Bounds(*map(at, a if primitive.shape == "rising" else reversed(a)))
+        if math.isinf(primitive.shape_from):
+            return usual
+        return self._unless(g("<=", a.low, primitive.shape_from), _HUGE, usual)
+
+    def _clip(self, node: Node, lowest: float, highest: float) -> Node:
+        node = node if math.isinf(lowest) else self.graph("maximum", node, lowest)
+        return node if math.isinf(highest) else self.graph("minimum", node, highest)
 
     def _hull(self, values: Iterable[Node]) -> Bounds:
         distinct = list(dict.fromkeys(values))

@@ -7,8 +7,10 @@ switches of a model hold their values, its rates are smooth.
 from collections.abc import Collection, Iterator, Sequence
 
 from lampdsl.codegen.ir.graph import TRUTH_VALUED, Graph, Node, schedule
+from lampdsl.model.primitives import PRIMITIVES
 
-STEPWISE = TRUTH_VALUED | {"floor", "ceil", "rint", "sign"}
+STEPWISE = TRUTH_VALUED | {each.op for each in PRIMITIVES if each.is_stepwise}
+_S_SHAPED = {each.op for each in PRIMITIVES if each.is_s_shaped}
 # exp(-4) is 2%: where a bell-shaped pulse has clearly begun.
 _BELL_FOOT = -4
 HIGHEST_GENTLE_POWER = 8
@@ -65,8 +67,8 @@ def time_landmarks(graph: Graph, outputs: Sequence[Node], opaque: Collection[Nod
         if node in timed and _keeps_linear(node, linear):
             linear.add(node)
 
-    def marks(node: Node) -> Iterator[Node]:
-        if node.op in ("tanh", "expit", "erf", "erfc", "arctan") or (node.op == "cosh" and node in sharpened):
+    def landmarks_of(node: Node) -> Iterator[Node]:
+        if node.op in _S_SHAPED or (node.op == "cosh" and node in sharpened):
             yield graph("<", node.args[0], 0)
         elif node.op == "exp" and node.args[0] not in linear:
             yield graph("<", node.args[0], _BELL_FOOT)
@@ -79,7 +81,7 @@ def time_landmarks(graph: Graph, outputs: Sequence[Node], opaque: Collection[Nod
             if not isinstance(exponent.data, float) or exponent.data > HIGHEST_GENTLE_POWER:
                 yield graph("<", graph("**", graph("abs", base), exponent), 0.5)
 
-    return list(dict.fromkeys(mark for node in nodes if node in timed for mark in marks(node)))
+    return list(dict.fromkeys(landmark for node in nodes if node in timed for landmark in landmarks_of(node)))
 
 
 def _keeps_linear(node: Node, linear: set[Node]) -> bool:

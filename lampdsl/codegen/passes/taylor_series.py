@@ -4,14 +4,14 @@ Term 0 of each node is the node itself. Its other terms are a `Form`: a weighted
 So sums, and products with constants, cost almost nothing, and equal products are convolved once.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import TypeAlias
 
 from lampdsl.codegen.ir.equations import Equations
-from lampdsl.codegen.ir.graph import Graph, Node, schedule
+from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.passes.switches import STEPWISE
+from lampdsl.model.primitives import PRIMITIVES
 
 # Gives term k, from 1 on. None is zero.
 Series: TypeAlias = Callable[[int], Node | None]
@@ -35,29 +35,11 @@ _STRUCTURAL = {
     "mod",
     "lookup",
 }
-# The derivative of v = f(u).
-_SLOPES: dict[str, Callable[[Graph, Node, Node], Node]] = {
-    "exp": lambda g, u, v: v,
-    "expm1": lambda g, u, v: g("exp", u),
-    "log": lambda g, u, v: g("/", 1, u),
-    "log1p": lambda g, u, v: g("/", 1, g("+", 1, u)),
-    "log2": lambda g, u, v: g("/", 1 / math.log(2), u),
-    "log10": lambda g, u, v: g("/", 1 / math.log(10), u),
-    "sqrt": lambda g, u, v: g("/", 0.5, v),
-    "sin": lambda g, u, v: g("cos", u),
-    "cos": lambda g, u, v: g("negative", g("sin", u)),
-    "tan": lambda g, u, v: g("+", 1, g("*", v, v)),
-    "arctan": lambda g, u, v: g("/", 1, g("+", 1, g("*", u, u))),
-    "sinh": lambda g, u, v: g("cosh", u),
-    "cosh": lambda g, u, v: g("sinh", u),
-    "tanh": lambda g, u, v: g("-", 1, g("*", v, v)),
-    "expit": lambda g, u, v: g("*", v, g("-", 1, v)),
-    "erf": lambda g, u, v: g("*", 2 / math.sqrt(math.pi), g("exp", g("negative", g("*", u, u)))),
-}
+_DERIVATIVES = {each.op: each.derivative for each in PRIMITIVES if each.has_series and each.derivative}
 
 
 def has_recurrence(node: Node) -> bool:
-    return node.is_constant or not node.args or node.op in _SLOPES or node.op in _FLAT | _STRUCTURAL
+    return node.is_constant or not node.args or node.op in _DERIVATIVES or node.op in _FLAT | _STRUCTURAL
 
 
 class Expansion:
@@ -147,8 +129,8 @@ class Expansion:
 
     def _derive(self, node: Node, a: Node, b: Node | None = None, c: Node | None = None) -> Form:
         g, op, form = self.graph, node.op, self._form
-        if op in _SLOPES:
-            return self._chain(a, _SLOPES[op](g, a, node))
+        if op in _DERIVATIVES:
+            return self._chain(a, _DERIVATIVES[op](g, a, node))
         if b is None:
             factors = {"named": self._one, "negative": g.const(-1), "abs": g("where", g("<", a, 0), -1, 1)}
             return self._combined((factors.get(op) or g("slope", a, data=node.data), form(a)))

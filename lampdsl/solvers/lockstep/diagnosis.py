@@ -9,6 +9,7 @@ from lampdsl.codegen.ir.graph import DRAW_OPS, TRUTH_VALUED, Node, schedule
 from lampdsl.codegen.kernels.lockstep.kernel import Functions
 from lampdsl.codegen.llvm.module import KernelSource, kernel_source
 from lampdsl.errors import Diagnostic
+from lampdsl.model.primitives import PRIMITIVES
 from lampdsl.runtime.compilation import kernel
 from lampdsl.runtime.evaluation import evaluate
 from lampdsl.runtime.program import Program
@@ -27,7 +28,7 @@ _NEEDS = {
     "binomial": "its count must be whole and not negative, and its probability between 0 and 1",
     "poisson": "its mean must not be negative",
 }
-_SPELLINGS = {"**": "^", "ndtri": "probit", "growth": "exp"}
+_SPELLINGS = {"**": "^", "growth": "exp"} | {each.op: each.name for each in PRIMITIVES}
 _GROWING = {"+", "-", "*", "/", "**", "fmuladd", "growth", "exp", "expm1", "sinh", "cosh", "lognormal"}
 # A state beyond this has run away, whatever then went wrong with it.
 _HUGE = 1e100

@@ -8,9 +8,9 @@ import sympy
 from sympy import Expr, Mul, S
 
 from lampdsl.model import functions as real
-from lampdsl.model.builtins import DIRECT
 from lampdsl.model.limits import MAX_SIZE
 from lampdsl.model.notation import is_divisor, is_negative
+from lampdsl.model.primitives import BY_CLASS
 from lampdsl.model.system import START, TIME, Delay, Series, System, symbol
 from lampdsl.model.transforms.shifting import Shifter
 
@@ -84,20 +84,7 @@ def _series(series: Series, time: Expr) -> Expr:
     return real.Select(real.Less(time, times[0]), values[0], inside)
 
 
-_OPERATORS = {
-    **{
-        f: f.__name__.replace("a", "arc", f.__name__[0] == "a")
-        for f in real.SMOOTH
-        if "erf" not in f.__name__
-    },
-    sympy.log: "ln",
-    sympy.Abs: "abs",
-    real.Magnitude: "abs",
-    real.Floor: "floor",
-    real.Ceil: "ceiling",
-    real.Minimum: "min",
-    real.Maximum: "max",
-}
+_OPERATORS = {name: each.sbml for name, each in BY_CLASS.items() if each.sbml}
 _COMPARISONS = {real.Less: "lt", real.LessEqual: "leq", real.Equal: "eq"}
 _LOGIC = {real.Both: "and", real.Either: "or", real.Negation: "not"}
 _SPELT_OUT: dict[type, Callable[..., Expr]] = {
@@ -170,11 +157,11 @@ class MathWriter:
             return self._value(_series(self.system.series[int(expr.args[0])], expr.args[1]))
         if expr.func in _SPELT_OUT:
             return self._value(_SPELT_OUT[expr.func](*expr.args))
-        if expr.is_Pow or expr.func in _OPERATORS:
-            return _apply(_OPERATORS.get(expr.func, "power"), *map(self._value, expr.args))
+        if expr.is_Pow or expr.func.__name__ in _OPERATORS:
+            return _apply(_OPERATORS.get(expr.func.__name__, "power"), *map(self._value, expr.args))
         if isinstance(expr, real.Draw):
             raise Inexpressible("a random draw")
-        name = next((name for name, function in DIRECT.items() if function is expr.func), expr.func.__name__)
+        name = BY_CLASS[kind].name if (kind := expr.func.__name__) in BY_CLASS else kind
         if not self.shifter.is_constant(expr):
             raise Inexpressible(f"the function {name}")
         value, used = self.shifter.worked_out(expr)

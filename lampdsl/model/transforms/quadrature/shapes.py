@@ -11,17 +11,13 @@ from sympy import Add, Expr, S
 from lampdsl.model import functions as fn
 from lampdsl.model.arithmetic import product
 from lampdsl.model.placeholders import AGO
+from lampdsl.model.primitives import BY_CLASS
 from lampdsl.model.rewriting import rebuilt
 
 _NUMPY: dict[type, Callable[..., Any]] = {
     Add: lambda *terms: reduce(np.add, terms),
     sympy.Mul: lambda *factors: reduce(np.multiply, factors),
     sympy.Pow: np.power,
-    **{getattr(sympy, name): getattr(np, name) for name in ("exp", "log", "cosh", "sinh", "tanh")},
-    fn.Maximum: np.maximum,
-    fn.Minimum: np.minimum,
-    fn.Magnitude: np.abs,
-    fn.Sign: np.sign,
     fn.Less: np.less,
     fn.LessEqual: np.less_equal,
     fn.Select: np.where,
@@ -30,13 +26,15 @@ _SMOOTH = (Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log, sympy.cosh, sympy.si
 
 
 def value_of(expr: Expr, values: Mapping[Expr, Any]) -> Any:
-    """In doubles. Only a function in the table above can take an array."""
+    """Evaluates in doubles. Only a primitive, or a function in the table above, can take an array."""
     if expr.is_Symbol:
         return values[expr]
     if not expr.args:
         return np.float64(expr)
     arguments = [value_of(argument, values) for argument in expr.args]
     with np.errstate(all="ignore"):
+        if primitive := BY_CLASS.get(expr.func.__name__):
+            return np.asarray(primitive.on_floats()(*arguments), dtype=float)
         if expr.func in _NUMPY:
             return np.asarray(_NUMPY[expr.func](*arguments), dtype=float)
     result = expr.func(*(sympy.Float(float(argument)) for argument in arguments)).evalf()

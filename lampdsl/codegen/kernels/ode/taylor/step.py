@@ -13,6 +13,7 @@ from lampdsl.codegen.kernels.ode.taylor.polynomial import Polynomial
 from lampdsl.codegen.outline import Outline
 from lampdsl.codegen.passes.switches import HIGHEST_GENTLE_POWER
 from lampdsl.codegen.passes.taylor_series import Expansion
+from lampdsl.model.primitives import PRIMITIVES
 
 # In tolerances. The term before the last only guards against a last term that is small by chance.
 _ROOM_BEFORE_LAST = 4
@@ -20,7 +21,7 @@ _ROOM_BEFORE_LAST = 4
 _LARGEST_CORRECTION = 1.5
 # The method is stable while the step times the dominant eigenvalue is below 6.2.
 _STIFF_FROM = 4.4
-_SATURATING = ("exp", "expm1", "tanh", "expit", "erf", "cosh")
+_SATURATING = {each.op for each in PRIMITIVES if each.saturates}
 
 
 class Step:
