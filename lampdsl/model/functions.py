@@ -270,6 +270,34 @@ class Probit(RealFunction):
         return (sympy.sqrt(2 * sympy.pi) * sympy.exp(self**2 / 2),)
 
 
+class LogGamma(RealFunction):
+    """The logarithm of the gamma function's magnitude, as in C, R and Stan."""
+
+    @staticmethod
+    def fold(*args: Any) -> Expr | None:
+        (x,) = args
+        return S.Infinity if x.is_infinite or (x.is_Integer and x <= 0) else S.Zero if x in (1, 2) else None
+
+    def approximate(self, *args: Any) -> Any:
+        return mpmath.inf if mpmath.isint(*args) and args[0] <= 0 else mpmath.re(mpmath.loggamma(*args))
+
+
+class Digamma(RealFunction):
+    fold = staticmethod(lambda x: S.NaN if x.is_Integer and x <= 0 else None)
+
+    def approximate(self, *args: Any) -> Any:
+        return mpmath.digamma(*args)
+
+
+class HurwitzZeta(RealFunction):
+    """`HurwitzZeta(order, x)`, for a whole order from 2 on. Its multiples are the derivatives of digamma."""
+
+    fold = staticmethod(lambda _, x: S.NaN if x.is_Integer and x <= 0 else None)
+
+    def approximate(self, *args: Any) -> Any:
+        return mpmath.re(mpmath.zeta(*args))
+
+
 # The SymPy functions that a System may hold. SymPy itself brings in `cot` and `Abs`.
 SMOOTH = tuple(class_of(each) for each in PRIMITIVES if each.sympy.islower())
 

@@ -75,9 +75,16 @@ def _series(derivative: Callable[..., Any]) -> dict[str, Any]:
     return {"derivative": derivative, "has_series": True}
 
 
+def _hurwitz_on_balls(order: Any, x: Any) -> Any:
+    from flint import acb  # Arb's real function refuses an x below zero.
+
+    return acb(order).zeta(acb(x)).real
+
+
 _rising = partial(Primitive, shape="rising")
 _logarithm = partial(_rising, domain=_FROM_0)
 _staircase = partial(_rising, is_stepwise=True)
+_gamma_like = partial(Primitive, is_special=True, is_in_libm=False, has_poles=True, shape_from=0.0)
 _ODD: dict[str, Any] = {"shape": "rising", "sign": "as argument"}
 _SIGMOIDAL: dict[str, Any] = {"saturates": True, "is_s_shaped": True}
 
@@ -168,6 +175,33 @@ PRIMITIVES = (
         is_in_libm=False,
         domain=(0.0, 1.0),
         on_balls=lambda x: -type(x)(2).sqrt() * (2 * x).erfcinv(),
+    ),
+    _gamma_like(
+        "lgamma",
+        "LogGamma",
+        "gammaln",
+        shape="valley",
+        trough=1.4616321449683622,
+        on_balls=lambda x: x.lgamma() if x > 0 else abs(x.gamma()).log(),
+        derivative=lambda g, x, v: g("digamma", x),
+    ),
+    _gamma_like(
+        "digamma",
+        "Digamma",
+        "digamma",
+        is_public=False,
+        shape="rising",
+        derivative=lambda g, x, v: g("zeta", 2, x),
+    ),
+    _gamma_like(
+        "zeta",
+        "HurwitzZeta",
+        "zeta",
+        arguments="order, x",
+        is_public=False,
+        shape="falling",
+        on_balls=_hurwitz_on_balls,
+        derivative=lambda g, s, x, v: g("*", g("negative", s), g("zeta", g("+", s, 1), x)),
     ),
     Primitive("abs", "Magnitude", "abs", "abs"),
     Primitive("min", "Minimum", "minimum", "min", arguments="a, b"),

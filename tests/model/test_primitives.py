@@ -35,6 +35,7 @@ ORACLES = {
     "log2": lambda x: mpmath.log(x, 2),
     "sigmoid": lambda x: 1 / (1 + mpmath.exp(-x)),
     "probit": lambda x: mpmath.sqrt(2) * mpmath.erfinv(2 * x - 1),
+    "lgamma": lambda x: mpmath.log(abs(mpmath.gamma(x))),
     "abs": abs,
     "min": min,
     "max": max,
@@ -197,3 +198,20 @@ def test_sbml_has_it_or_refuses_it_by_name(f, tmp_path):
         return
     (tmp_path / "model.xml").write_text(model.export("sbml"))
     close(lampdsl.load(tmp_path / "model.xml").simulate(until=1)["y"][0], truth(f, start))
+
+
+def test_lgamma_serves_a_stiff_solver_a_proof_and_a_gradient():
+    """lgamma(x) = log(6) at x = 4 and once more below 1. At 4, x moves with c by 1 / digamma(4)."""
+    model = lampdsl.loads("param c = log(6)\nspecies x = 2\nx' = c - lgamma(x)\ntime 0 to 40")
+    assert model.simulate(method="rodas5p")["x"][-1] == pytest.approx(4)
+    found = model.equilibria(box={"x": (0.01, 10)})
+    assert found.complete
+    assert [math.lgamma(each["x"]) for each in found] == pytest.approx([math.log(6)] * 2)
+    assert model.sensitivity("final(x)").derivatives["c"] == pytest.approx(1 / (11 / 6 - np.euler_gamma))
+
+
+@pytest.mark.parametrize(
+    "own", ["param lgamma = 3\nlet y = lgamma", "def lgamma(x) = x + 1\nlet y = lgamma(2)"]
+)
+def test_a_model_may_have_a_name_that_later_became_a_function(own):
+    assert lampdsl.loads(f"{own}\nstate x = 0\nx' = y").simulate(until=1)["y"][0] == 3
