@@ -188,7 +188,7 @@ class EquilibriumSet(_Listing[Equilibrium]):
         return tuple(equilibrium for equilibrium in self.equilibria if equilibrium.stability == "stable")
 
     def latex(self) -> str:
-        """The closed forms, a displayed equation for each."""
+        """Gives the closed forms, a displayed equation for each."""
         return "\n".join(f"\\[\n{formula.latex()}\n\\]" for formula in self.formulas)
 
 

@@ -17,7 +17,7 @@ _NODES = 40
 
 
 def plain_rates(system: System) -> System:
-    """The past is the present, chance and inputs are at their means, and a map's rate is what a step adds."""
+    """The past is the present, draws and inputs are at their means, and a map's rate is what a step adds."""
     if system.agents:
         message = "there is nothing to draw: individuals have no rates"
         raise UsageError(Diagnostic("E434", message, system.agents[0].span))
@@ -48,7 +48,7 @@ def plain_rates(system: System) -> System:
 
 
 def _sampled(integrand: Expr, lower: Expr, upper: Expr) -> Expr:
-    """A sum with the integral's sign, though not its size."""
+    """Gives a sum with the integral's sign, though not its size."""
     if upper is S.Infinity:
         offsets = [Rational(3, 2) ** (node - _NODES // 2) for node in range(_NODES)]
     else:

@@ -113,7 +113,7 @@ class _Model:
         return falls
 
     def _uses(self, expr: Expr, *, params: bool = False) -> list[Expr]:
-        """The states and time that it depends on, through lets too."""
+        """Gives the states and time that it depends on, through lets too."""
         seen: set[Expr] = set()
         pending = [expr]
         while pending:
@@ -134,7 +134,7 @@ class _Model:
         return Floats(self.floats.known | {TIME: np.float64(self.span[0])}, self.lets | values)
 
     def _rate(self, state: State, values: dict[Expr, Any]) -> Any:
-        """Its bounds, so that rounding alone shows no sign."""
+        """Gives its bounds, so that rounding alone shows no sign."""
         if self.effort > _EFFORT:
             raise Undecided("the model is too large")
         bounds = Intervals(
@@ -145,7 +145,7 @@ class _Model:
         return Interval(*(np.where(bounds.rough & ~np.isfinite(rate.low), np.nan, end) for end in rate))
 
     def _levels(self, symbol: Expr) -> Array:
-        """The initial value, then those on a ladder that its own rate can carry the state to."""
+        """Gives the initial value, then those on a ladder that its own rate can carry the state to."""
         if symbol == TIME:
             return np.linspace(*self.span, 97)
         if symbol not in self.reach:
@@ -167,7 +167,7 @@ class _Model:
         return self.reach[symbol]
 
     def _surroundings(self, symbol: Expr) -> Array:
-        """What another state might be while one rises or falls."""
+        """Gives what another state might be while one rises or falls."""
         if symbol == TIME:
             return self.random.uniform(*self.span, _SURROUNDINGS)
         state, start = self.states[symbol], float(self.initial(symbol))
@@ -178,7 +178,7 @@ class _Model:
         )
 
     def witness(self, state: State) -> tuple[float, dict[Expr, float]] | None:
-        """The rate, and the other values, as near to the initial ones as the samples allow."""
+        """Gives the rate, and the other values, as near to the initial ones as the samples allow."""
         others = [symbol for symbol in self._uses(state.rate) if symbol != state.symbol]
         tries = {symbol: np.array([self.initial(symbol)], dtype=float) for symbol in others}
         own = {past: self.initial(past) for past in self.pasts[state.symbol]} | {state.symbol: np.float64(0)}

@@ -37,19 +37,22 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 
 def import_sbml(path: str | os.PathLike[str]) -> str:
-    """The checked .lamp text of an SBML file. Raises ModelError if the language cannot express the model."""
+    """Gives the checked .lamp text of an SBML file.
+
+    Raises ModelError if the language cannot express the model.
+    """
     return load_program(read_sbml(path)).recipe.sources[0].text
 
 
 def loads(text: str) -> Model:
-    """Like `load`, from the text of a model."""
+    """Works like `load`, from the text of a model."""
     return Model(load_program(source_from_text(text)))
 
 
 def report(
     *models: Model, title: str | None = None, seed: int | None = None, progress: bool | Reporter | None = None
 ) -> Report:
-    """One self-contained HTML page: each model's equations, claims, figures, params and equilibria."""
+    """Makes one self-contained HTML page: each model's equations, claims, figures, params and equilibria."""
     from lampdsl.views.report.page import make_report
 
     if not models or not all(isinstance(model, Model) for model in models):
@@ -87,17 +90,17 @@ class Model(Analyses):
         return self._program.outline.scenarios
 
     def check(self) -> tuple[Diagnostic, ...]:
-        """The warnings: what is allowed, but is probably not meant."""
+        """Gives the warnings: what is allowed, but is probably not meant."""
         from lampdsl.analysis.positivity import positivity_warnings
 
         return (*self._program.outline.warnings, *positivity_warnings(self._program.system))
 
     def compile(self, *, scenario: str | None = None, set: Given | None = None) -> str:
-        """The text of a standalone NumPy module."""
+        """Gives the text of a standalone NumPy module."""
         return with_changes_written_in(self._program, scenario, set).text
 
     def export(self, to: str, *, scenario: str | None = None, set: Given | None = None) -> str:
-        """The model's text in another format, "sbml" or "latex". Raises ModelError if it cannot be."""
+        """Gives the model's text in another format, "sbml" or "latex". Raises ModelError if it cannot be."""
         from lampdsl.formats.exports import exported
 
         return exported(with_changes_written_in(self._program, scenario, set).system, to)
@@ -124,9 +127,10 @@ class Model(Analyses):
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | Reporter | None = None,
     ) -> Result:
-        """One run, or `runs` of a random model, or their `summary`. A list of scenarios runs each of them.
+        """Makes one run, or `runs` of a random model, or their `summary`.
 
-        With no `rtol`, an ODE has six right digits or warns. Raises RunError if every run fails.
+        A list of scenarios runs each of them. With no `rtol`, an ODE has six right digits or warns. Raises
+        RunError if every run fails.
         """
         options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
         return self._run(None, scenario, set, Timing(start, until, points, every), options, progress)
@@ -155,7 +159,10 @@ class Model(Analyses):
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | Reporter | None = None,
     ) -> Result:
-        """A run for each combination of the values in `vary`. A member that fails is NaN from then on."""
+        """Makes a run for each combination of the values in `vary`.
+
+        A member that fails is NaN from then on.
+        """
         options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
         return self._run(
             vary, scenario, set, Timing(start, until, points, every, last_only), options, progress

@@ -48,7 +48,7 @@ class Analyses(Stored):
         box: Ranges | None = None,
         time_limit: float = 30.0,
     ) -> Equilibria:
-        """Every feasible equilibrium with its stability; with `symbolic`, also as closed forms.
+        """Finds every feasible equilibrium with its stability; with `symbolic`, also as closed forms.
 
         `box` gives ranges of states in which to prove that none is missing, if the rates are not algebraic.
         """
@@ -66,7 +66,7 @@ class Analyses(Stored):
         box: Ranges | None = None,
         time_limit: float = 30.0,
     ) -> Invasions:
-        """Each absent species' growth rate when rare, at each resident equilibrium."""
+        """Finds each absent species' growth rate when rare, at each resident equilibrium."""
         from lampdsl.analysis.equilibria.invasion import find_invasions
         from lampdsl.results.equilibria import Equilibria, Invasions
 
@@ -104,7 +104,7 @@ class Analyses(Stored):
         time_limit: float = 30.0,
         threads: int | None = None,
     ) -> Diagram | RegimeMap:
-        """With one name in `vary`, branches of equilibria and their bifurcations; with two, a map of regimes.
+        """Finds equilibria and their bifurcations over one name in `vary`, or a map of regimes over two.
 
         `vary` maps each name to (low, high) or (low, high, count). A name alone takes its declared range.
         """
@@ -129,7 +129,7 @@ class Analyses(Stored):
         client: Client | str | None = None,
         progress: bool | Reporter | None = None,
     ) -> LocalSensitivity | GlobalSensitivity:
-        """The elasticities of a measure such as "peak(I)", or with `global_` its Sobol indices.
+        """Finds the elasticities of a measure such as "peak(I)", or with `global_` its Sobol indices.
 
         `vary` lists params and states, or maps them to ranges. By default it is every param that can serve.
         """
@@ -168,7 +168,7 @@ class Analyses(Stored):
         threads: int | None = None,
         progress: bool | Reporter | None = None,
     ) -> Fit:
-        """Least squares for the params and initial values in `free`, from many starts within their ranges.
+        """Fits the params and initial values in `free` by least squares, from many starts in their ranges.
 
         `data` is a file, a DataFrame or a mapping of columns. `columns` maps states and lets to its columns,
         and `where` its columns to the values that choose rows.
@@ -195,7 +195,7 @@ class Analyses(Stored):
         threads: int | None = None,
         progress: bool | Reporter | None = None,
     ) -> Verdicts:
-        """The verdict on each claim, with the values found. One that cannot be evaluated is not ok."""
+        """Gives the verdict on each claim, with the values found. One that cannot be evaluated is not ok."""
         from lampdsl.analysis.claims.judging import verify
 
         with progress_reporter(progress, self.name) as report:
@@ -204,7 +204,7 @@ class Analyses(Stored):
     def figures(
         self, *, seed: int | None = None, progress: bool | Reporter | None = None
     ) -> dict[str, Figure]:
-        """The figures that the model declares, by their texts."""
+        """Draws the figures that the model declares, by their texts."""
         from lampdsl.views.figures.declared.drawing import draw_all
 
         with progress_reporter(progress, self.name) as report:

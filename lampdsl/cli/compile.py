@@ -62,7 +62,7 @@ def compile(paths: Sequence[Path], out: Path, check: bool, **variant: Any) -> in
 
 
 def importable(name: str, is_folder: bool = False) -> str:
-    """The name, changed as little as `import` requires."""
+    """Gives the name, changed as little as `import` requires."""
     # Python reads identifiers in NFKC, and so looks for files in that form.
     name = "".join(c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", name))
     if not name.isidentifier() or name.startswith("__"):
@@ -71,7 +71,7 @@ def importable(name: str, is_folder: bool = False) -> str:
 
 
 def _modules(paths: Iterable[Path], out: Path) -> dict[Path, Path]:
-    """The model of each module."""
+    """Gives the model of each module."""
     modules: dict[Path, Path] = {}
     by_name: dict[tuple[str, ...], Path] = {}
     for path in paths:
@@ -124,7 +124,7 @@ def _orphans(out: Path, modules: Mapping[Path, Path]) -> list[Path]:
 
 
 def _read(file: Path) -> str | None:
-    """None if nothing is there, and empty if what is there cannot be read. Line ends do not count."""
+    """Gives None if nothing is there, and empty if what is there cannot be read. Line ends do not count."""
     if not os.path.lexists(file):
         return None
     try:

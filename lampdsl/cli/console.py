@@ -16,13 +16,13 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 
 def say(text: str) -> None:
-    """A result for reading, in the encoding of standard output."""
+    """Prints a result for reading, in the encoding of standard output."""
     lines = "".join(printable(line) + "\n" for line in text.split("\n"))
     _write_out([_encodable(lines, sys.stdout)])
 
 
 def send(chunks: Iterable[bytes]) -> None:
-    """A result in UTF-8. A pipe gets these very bytes, whatever the locale."""
+    """Writes a result in UTF-8. A pipe gets these very bytes, whatever the locale."""
     if is_terminal(sys.stdout) or not hasattr(sys.stdout, "buffer"):
         _write_out(_encodable(chunk.decode(), sys.stdout) for chunk in chunks)
     else:
@@ -30,7 +30,7 @@ def send(chunks: Iterable[bytes]) -> None:
 
 
 def note(text: str) -> None:
-    """Anything that is not a result."""
+    """Prints anything that is not a result."""
     if sys.stderr is not None:
         try:
             print(_encodable(text, sys.stderr), file=sys.stderr, flush=True)

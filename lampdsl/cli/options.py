@@ -31,7 +31,7 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
 
 
 def assignment(option: str, text: str, example: str) -> tuple[str, str]:
-    """The two sides of NAME=VALUE."""
+    """Gives the two sides of NAME=VALUE."""
     name, _, value = (part.strip() for part in text.partition("="))
     if not (name and value):
         message = f"`{option} {text}` is not of the form NAME=VALUE"
@@ -42,14 +42,17 @@ def assignment(option: str, text: str, example: str) -> tuple[str, str]:
 
 
 def split_names(text: str) -> list[str]:
-    """At its commas, except those within the square brackets of a member's name."""
+    """Splits it at its commas, except those within the square brackets of a member's name."""
     return [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
 
 
 def ranges(
     texts: Iterable[str], flag: str, code: str, example: str, lengths: Container[int] = (0, 2)
 ) -> dict[str, tuple[float, ...] | None]:
-    """Each NAME=LO:HI, with one of these `lengths` of numbers. A name alone has none, and gives None."""
+    """Reads each NAME=LO:HI, with one of these `lengths` of numbers.
+
+    A name alone has none, and gives None.
+    """
     found: dict[str, tuple[float, ...] | None] = {}
     for text in texts:
         name, equals, ends = (part.strip() for part in text.partition("="))
@@ -172,7 +175,7 @@ run_options = together(
 
 
 def all_models(paths: Iterable[Path]) -> list[Path]:
-    """Each file once, however it is named."""
+    """Gives each file once, however it is named."""
     found: dict[str, Path] = {}
     for file in (file for path in paths for file in models_under(path)):
         found.setdefault(os.path.realpath(file), file)
@@ -180,7 +183,7 @@ def all_models(paths: Iterable[Path]) -> list[Path]:
 
 
 def models_under(path: Path) -> Sequence[Path]:
-    """The path itself, or the .lamp files at any depth of a folder, less hidden ones, in a fixed order."""
+    """Gives the path itself, or a folder's .lamp files at any depth, less hidden ones, in a fixed order."""
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
         return [path]
     if found := files_under(path, ".lamp"):

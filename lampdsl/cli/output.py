@@ -85,7 +85,7 @@ class Output:
 
     @classmethod
     def for_text(cls, out: Path | None, *inputs: Path) -> "Output":
-        """For a command that writes one kind of text."""
+        """Checks the output for a command that writes one kind of text."""
         if out is None or out == Path("-"):
             return cls(None, None, None)
         check_writable(out, spare=_with_their_files(inputs))
@@ -93,7 +93,10 @@ class Output:
 
     @property
     def is_streamed(self) -> bool:
-        """Whether rows can be written as they are solved. On a terminal they would meet the progress bar."""
+        """Tells whether rows can be written as they are solved.
+
+        On a terminal they would meet the progress bar.
+        """
         is_seen = not self.out and console.is_terminal(sys.stdout)
         return self.format in STREAMED_FORMATS and not self.plot and not is_seen
 
@@ -133,7 +136,7 @@ class Output:
             console.send(table_chunks(table, self.format))
 
     def findings(self, description: "Description", table: "Table", document: object) -> None:
-        """Of an analysis: sentences around a table for a reader, and else the table or the document."""
+        """Writes an analysis: sentences around a table for a reader, and else the table or the document."""
         if self.format is None:
             console.say(description.text())
         elif self.format == "table":
@@ -146,7 +149,7 @@ class Output:
                     console.note(line)
 
     def write(self, chunks: Iterable[bytes]) -> None:
-        """Text in UTF-8, to the file or to standard output."""
+        """Writes text in UTF-8, to the file or to standard output."""
         if self.out:
             write_file(self.out, chunks)
             _announce(self.out)
@@ -162,7 +165,10 @@ class Output:
 
 
 def _with_their_files(inputs: Sequence[Path]) -> Iterator[Path]:
-    """The inputs, and all that the models among them extend, use or read. Each is loaded only on demand."""
+    """Gives the inputs, and all that the models among them extend, use or read.
+
+    Each is loaded only on demand.
+    """
     yield from inputs
     for file in inputs:
         # A pipe can be read only once, and the command itself reports a faulty model.

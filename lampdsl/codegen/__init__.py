@@ -1,1 +1,1 @@
-"""From a System to text: a NumPy module, and LLVM IR for the native engine."""
+"""Turns a System into text: a NumPy module, and LLVM IR for the native engine."""

@@ -55,5 +55,5 @@ class Target:
 
     @property
     def roomy_width(self) -> int:
-        """The count of lanes that leaves room in the registers for eight values."""
+        """Gives the count of lanes that leaves room in the registers for eight values."""
         return 32 if self.register_width == 8 else 8

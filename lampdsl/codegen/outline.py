@@ -58,7 +58,7 @@ class Outline(Stored):
 
     @cached_property
     def entries(self) -> dict[str, Entry]:
-        """Everything that a user can name."""
+        """Gives everything that a user can name."""
         return {entry.name: entry for entry in (*self.params, *self.states, *self.lets) if not entry.private}
 
     @property
@@ -67,7 +67,7 @@ class Outline(Stored):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The states, then the lets."""
+        """Gives the states, then the lets."""
         return tuple(
             entry.name for entry in (*self.states, *self.lets) if not (entry.private or entry.is_input)
         )

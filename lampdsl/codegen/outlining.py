@@ -1,4 +1,4 @@
-"""From a System to its Outline."""
+"""Turns a System into its Outline."""
 
 from collections.abc import Iterator
 

@@ -8,7 +8,7 @@ _CONTEXT = 60  # characters shown of each of: the line before the place, the pla
 
 
 def printable(text: str) -> str:
-    """With escapes for the characters that could steer a terminal, or that nobody can see."""
+    """Gives it with escapes for the characters that could steer a terminal, or that nobody can see."""
     if text.isprintable():
         return text
     return "".join(
@@ -36,7 +36,7 @@ def line_around(span: Span) -> tuple[str, str, str]:
 
 
 def cell_width(text: str) -> int:
-    """In the cells of a terminal."""
+    """Measures it in the cells of a terminal."""
     if text.isascii():
         return len(text)
     return sum(

@@ -8,7 +8,7 @@ _LONGEST = 200  # difflib takes quadratic time
 
 
 def did_you_mean(name: str, candidates: Iterable[str]) -> str | None:
-    """A hint that names the nearest candidate, if any is near."""
+    """Gives a hint that names the nearest candidate, if any is near."""
     if len(name) > _LONGEST:
         return None
     plain: dict[str, str] = {}
@@ -22,7 +22,7 @@ def did_you_mean(name: str, candidates: Iterable[str]) -> str | None:
 
 
 def _plain(name: str) -> str:
-    """Without case, underscores or subscripts, and with Greek letters spelt out: β₁ is near beta_1."""
+    """Drops case, underscores and subscripts, and spells out Greek letters: β₁ is near beta_1."""
     letters = unicodedata.normalize("NFKC", name).casefold().replace("_", "")
     return letters if letters.isascii() else "".join(map(_spelt, letters))
 

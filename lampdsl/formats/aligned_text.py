@@ -17,7 +17,7 @@ _GAP = "  "
 
 
 def text_chunks(table: Table) -> Iterator[bytes]:
-    """Every row and column, aligned."""
+    """Writes every row and column, aligned."""
     widths = [cell_width(name) for name in table.columns]
     for block in table.blocks():
         widest = (max(map(cell_width, cells)) for cells in _cells(block, table.keys))
@@ -29,7 +29,10 @@ def text_chunks(table: Table) -> Iterator[bytes]:
 
 
 def short_text(table: Table, width: int, advice: str = "") -> str:
-    """What fits a screen of that width. If that is not all, a last line says so and gives the `advice`."""
+    """Gives what fits a screen of that width.
+
+    If that is not all, a last line says so and gives the `advice`.
+    """
     rows = _excerpt(table)
     widths = [max(map(cell_width, cells)) for cells in zip(*rows, strict=True)]
     right_edges = np.cumsum(widths) + len(_GAP) * np.arange(len(widths))
@@ -63,7 +66,7 @@ def _left_out(table: Table, columns_shown: int) -> str:
 
 
 def _excerpt(table: Table) -> list[Sequence[str]]:
-    """The header and the rows; of many rows, the first and the last."""
+    """Gives the header and the rows; of many rows, the first and the last."""
 
     def rows(start: int, stop: int) -> Iterator[Sequence[str]]:
         return zip(*_cells(table.rows(start, stop), table.keys), strict=True)

@@ -44,7 +44,7 @@ def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:
 
 @contextmanager
 def written_whole(path: Path) -> Iterator[BinaryIO]:
-    """A stream whose bytes replace the file only once the block has ended without an error."""
+    """Gives a stream whose bytes replace the file only once the block has ended without an error."""
     if _is_device(path):
         try:
             with path.open("wb") as stream:
@@ -58,7 +58,7 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
-    """An empty file that replaces `path` once the block has ended without an error."""
+    """Gives an empty file that replaces `path` once the block has ended without an error."""
     try:
         if _is_device(path):
             raise cannot_write(path, "this format needs an ordinary file")
@@ -97,7 +97,7 @@ def write_file(path: Path, chunks: Iterable[bytes], *, make_folders: bool = Fals
 
 
 def _is_device(path: Path) -> bool:
-    """True of /dev/null or a named pipe, which must be written to and never replaced."""
+    """It is true of /dev/null or a named pipe, which must be written to and never replaced."""
     return path.exists() and not path.is_file()
 
 

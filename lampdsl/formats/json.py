@@ -8,12 +8,12 @@ from lampdsl.formats.tabular import CELLS_IN_A_BLOCK, Table
 
 
 def json_document(data: object) -> bytes:
-    """Nested dicts, lists, numbers and contiguous arrays, indented for reading."""
+    """Writes nested dicts, lists, numbers and contiguous arrays, indented for reading."""
     return orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_INDENT_2) + b"\n"
 
 
 def json_chunks(table: Table) -> Iterator[bytes]:
-    """One object, with a list for each column."""
+    """Writes one object, with a list for each column."""
     yield b"{"
     for index, (name, column) in enumerate(table.columns.items()):
         yield (b",\n  " if index else b"\n  ") + orjson.dumps(name) + b": ["

@@ -19,7 +19,7 @@ _LIBRARY = "lampdsl/library/"
 
 
 def record_text(run_data: RunData, keys: Sequence[str]) -> str:
-    """JSON in ASCII. `keys` are the columns that name a row."""
+    """Gives JSON in ASCII. `keys` are the columns that name a row."""
     record = {
         "format": FORMAT_VERSION,
         "version": version(),

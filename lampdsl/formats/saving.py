@@ -49,7 +49,7 @@ def table_chunks(table: "Table", format: str) -> Iterator[bytes]:
 
 
 def part_chunks(parts: Iterable["RunData"], format: str, names: Sequence[str] = ()) -> Iterator[bytes]:
-    """The text of a result. Only a streamed format takes more than one part."""
+    """Gives the text of a result. Only a streamed format takes more than one part."""
     from lampdsl.formats.tabular import run_table
 
     write = TABLE_FORMATS[format].load()
@@ -59,7 +59,7 @@ def part_chunks(parts: Iterable["RunData"], format: str, names: Sequence[str] = 
 
 
 def save_parts(path: Path, parts: Iterable["RunData"], format: str, names: Sequence[str] = ()) -> None:
-    """A result, from one part or from many, whole or not at all."""
+    """Saves a result, from one part or from many, whole or not at all."""
     from lampdsl.formats.tabular import quantities
 
     def checked() -> Iterator["RunData"]:
@@ -76,7 +76,7 @@ def save_parts(path: Path, parts: Iterable["RunData"], format: str, names: Seque
 
 
 def table_format(path: Path, asked: str | None = None, among: Iterable[str] = TABLE_FORMATS) -> str:
-    """The format that the extension names. With `asked`, any extension will do but another format's."""
+    """Gives the format that the extension names. With `asked`, any extension will do but another format's."""
     by_extension = {RUN_FORMATS[name].extension: name for name in among}
     implied = by_extension.get(path.suffix.lower())
     if implied and asked and implied != asked:

@@ -32,30 +32,30 @@ class Table:
         return next((column.size for column in self.columns.values()), 0)
 
     def rows(self, start: int, stop: int) -> list[NDArray[Any]]:
-        """That stretch of each column."""
+        """Gives that stretch of each column."""
         return [
             column.reshape(-1)[start:stop] if column.flags.c_contiguous else column.flat[start:stop]
             for column in self.columns.values()
         ]
 
     def blocks(self, cells: int = CELLS_IN_A_BLOCK) -> Iterator[list[NDArray[Any]]]:
-        """All rows, in stretches that by default are small enough to hold as text."""
+        """Gives all rows, in stretches that by default are small enough to hold as text."""
         step = max(1, cells // max(1, len(self.columns)))
         return (self.rows(start, start + step) for start in range(0, len(self), step))
 
 
 def axis_name(run_data: RunData, name: str) -> str:
-    """What a varied name is called in output: a state's own column holds its values over time."""
+    """Gives what a varied name is called in output: a state's own column holds its values over time."""
     return f"initial({name})" if run_data.outline.entries[name].kind in ("species", "state") else name
 
 
 def dimensions(run_data: RunData) -> dict[str, NDArray[Any]]:
-    """The name and the values of each axis of the whole grid, in order, and then the times."""
+    """Gives the name and the values of each axis of the whole grid, in order, and then the times."""
     return _keys(run_data, [np.arange(size) for size in run_data.grid.shape])
 
 
 def _keys(run_data: RunData, places: Sequence[NDArray[np.intp]]) -> dict[str, NDArray[Any]]:
-    """What stands at these places along each axis."""
+    """Gives what stands at these places along each axis."""
     grid, place = run_data.grid, iter(places)
     return {
         **({run_data.label("scenario"): np.array(grid.scenarios)[next(place)]} if grid.scenarios else {}),
@@ -66,20 +66,20 @@ def _keys(run_data: RunData, places: Sequence[NDArray[np.intp]]) -> dict[str, ND
 
 
 def column_docs(run_data: RunData) -> dict[str, str]:
-    """The doc of each column and dimension that has one."""
+    """Gives the doc of each column and dimension that has one."""
     docs = {name: entry.doc for name, entry in run_data.outline.entries.items()} | {"t": "time"}
     docs |= {axis_name(run_data, name): docs[name] for name in run_data.grid.axes}
     return {name: doc for name, doc in docs.items() if doc}
 
 
 def shown_names(run_data: RunData, names: Sequence[str] = ()) -> list[str]:
-    """Those given, or else the states and lets, less any that only repeats an axis."""
+    """Gives those given, or else the states and lets, less any that only repeats an axis."""
     taken = {"t", *(axis_name(run_data, name) for name in run_data.grid.axes)}
     return [name for name in names or run_data.outline.columns if name not in taken]
 
 
 def quantities(run_data: RunData, names: Sequence[str] = ()) -> dict[str, NDArray[Any]]:
-    """The values of the `shown_names`, or in a summary their statistics."""
+    """Gives the values of the `shown_names`, or in a summary their statistics."""
     shown = shown_names(run_data, names)
     if run_data.summary is None:
         return {name: run_data.column(name) for name in shown}
@@ -87,7 +87,10 @@ def quantities(run_data: RunData, names: Sequence[str] = ()) -> dict[str, NDArra
 
 
 def run_table(run_data: RunData, names: Sequence[str] = ()) -> Table:
-    """The scenario, the varied values, the run and the time, then the quantities. Rows go in that order."""
+    """Gives the scenario, the varied values, the run and the time, then the quantities.
+
+    Rows go in that order.
+    """
     if (members := run_data.members) is None:
         axes = dimensions(run_data)
         keys = dict(zip(axes, np.ix_(*axes.values()), strict=True))

@@ -1,1 +1,1 @@
-"""From a syntax tree to a frozen System of SymPy expressions."""
+"""Turns a syntax tree into a frozen System of SymPy expressions."""

@@ -40,12 +40,12 @@ def literal(digits: str) -> Expr:
 
 
 def held(expr: Expr) -> Expr:
-    """The same value, in a form that SymPy does not look into."""
+    """Gives the same value, in a form that SymPy does not look into."""
     return Maximum(expr, S.NegativeInfinity)
 
 
 def truth(condition: Expr) -> bool | None:
-    """None if only a run can tell."""
+    """Gives None if only a run can tell."""
     if condition.is_Rational:
         return condition.p != 0
     return float(condition) != 0 if condition.is_number and not condition.has(S.NaN) else None
@@ -102,7 +102,7 @@ def _constant_power(base: Expr, exponent: Expr) -> Expr:
 
 
 def _is_tame(base: Expr, exponent: Expr) -> bool:
-    """Whether SymPy finds the exact power quickly."""
+    """Tells whether SymPy finds the exact power quickly."""
     if not exponent.is_Rational or exponent.q > 4:
         return False
     bits = max(map(_bits, base.atoms(Rational)), default=2)
@@ -129,7 +129,7 @@ def _hides_power(term: Expr) -> bool:
 
 
 def _is_plain(expr: Expr, depth: int = 3) -> bool:
-    """Whether the top of an expression, where SymPy has rewritten it, is real and of known functions."""
+    """Tells whether the top of an expression, which SymPy has rewritten, is real and of known functions."""
     return isinstance(expr, _KNOWN) and (not depth or all(_is_plain(arg, depth - 1) for arg in expr.args))
 
 
@@ -177,7 +177,7 @@ class Gauge:
         return measure
 
     def tidy(self, expr: Expr) -> Expr:
-        """With unwieldy constants rounded. One too small for a double is 0, as in floating point."""
+        """Gives it with unwieldy constants rounded. One too small for a double is 0, as in floating point."""
         if expr.is_Rational and _bits(expr) > 1000 and _double(expr) == 0:
             return S.Zero
         measure = self(expr)

@@ -33,7 +33,7 @@ def _direct(primitive: Primitive) -> Builtin:
 
 
 def _pairwise(function: Callable[..., Expr], values: Sequence[Expr]) -> Expr:
-    """A balanced tree, so that many arguments do not nest deeply."""
+    """Gives a balanced tree, so that many arguments do not nest deeply."""
     if len(values) == 1:
         return values[0]
     half = (len(values) + 1) // 2

@@ -46,7 +46,7 @@ class RealFunction(sympy.Function):
         return *(S.Zero for _ in self.args[1:]), derivative(_built, *self.args, self)
 
     def _eval_evalf(self, precision: int) -> Expr | None:
-        """For the constants that do not fold, such as probit(0.3)."""
+        """Serves for the constants that do not fold, such as probit(0.3)."""
         if not self.is_number:
             return None
         values = [arg.evalf(mpmath.libmp.prec_to_dps(precision) + 5) for arg in self.args]
@@ -57,7 +57,7 @@ class RealFunction(sympy.Function):
         return None if value is None else sympy.Expr._from_mpmath(value, precision)
 
     def approximate(self, *args: Any) -> Any:
-        """In mpmath's numbers. A tie that SymPy could not decide is decided on doubles."""
+        """Computes it in mpmath's numbers. A tie that SymPy could not decide is decided on doubles."""
         value = self.fold(*(sympy.Rational(x) if mpmath.isfinite(x) else S(x) for x in map(float, args)))
         return None if value is None else mpmath.mpmathify(value.evalf(30))
 
@@ -167,7 +167,7 @@ class Select(RealFunction):
 
 
 class Minimum(RealFunction):
-    """Of two arguments."""
+    """It has two arguments."""
 
     fold = staticmethod(lambda a, b: min(a, b))
 
@@ -179,7 +179,7 @@ class Minimum(RealFunction):
 
 
 class Maximum(RealFunction):
-    """Of two arguments."""
+    """It has two arguments."""
 
     fold = staticmethod(lambda a, b: max(a, b))
 

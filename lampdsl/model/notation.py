@@ -46,7 +46,7 @@ class Notation:
         return self._free(f"{name}_") if name in self._hidden else name
 
     def inside(self, kind: str | None) -> "Notation":
-        """Where the traits of this kind go by their short names."""
+        """Gives the notation where the traits of this kind go by their short names."""
         inner = copy(self)
         inner._kind = kind
         return inner
@@ -70,7 +70,7 @@ class Notation:
         return self._within(expr, Binding.SUM)
 
     def terms(self, total: Expr) -> list[str]:
-        """The gains, then the losses. Each but the first starts with its sign and a space."""
+        """Gives the gains, then the losses. Each but the first starts with its sign and a space."""
         first, *others = sorted(total.args, key=lambda term: (is_negative(term), self._place(term)))
         return [
             self._within(first, Binding.PRODUCT),
@@ -234,7 +234,7 @@ class Notation:
 
 
 def _selection(summed: Expr) -> tuple[Expr, Expr]:
-    """Who is counted, and what each of them adds."""
+    """Tells who is counted, and what each of them adds."""
     if isinstance(summed, real.Select) and isinstance(summed.args[0], real.Condition) and summed.args[2] == 0:
         return summed.args[:2]
     return (summed, S.One) if isinstance(summed, real.Condition) else (S.One, summed)
@@ -255,7 +255,7 @@ def is_divisor(factor: Expr) -> bool:
 
 
 def _decimal(number: Rational) -> str | None:
-    """None if only a fraction is exact. A very long one is written as the double that a run uses."""
+    """Gives None if only a fraction is exact. A very long one is written as the double that a run uses."""
     try:
         value = Context(prec=20, traps=[Inexact]).divide(Decimal(number.p), Decimal(number.q)).normalize()
     except Inexact:

@@ -27,7 +27,7 @@ Rewrite = Callable[[Expr, Span], Expr]
 
 
 def actions(system: System) -> Iterator[Action]:
-    """Every line of every block, at any depth."""
+    """Gives every line of every block, at any depth."""
     parts: list[Agents | Step | Event] = [*system.agents, *system.steps, *system.events]
     pending = [line for part in parts for line in part.block]
     while pending:
@@ -97,7 +97,7 @@ def _action(line: Action, rewrite: Rewrite) -> Action:
 
 
 def rebuilt(expr: Expr, rewrite: Callable[[Expr], Expr]) -> Expr:
-    """With each argument rewritten. What does not change is kept as it was built."""
+    """Gives it with each argument rewritten. What does not change is kept as it was built."""
     arguments = [rewrite(argument) for argument in expr.args]
     if all(new is old or new == old for new, old in zip(arguments, expr.args, strict=True)):
         return expr

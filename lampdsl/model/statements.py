@@ -55,7 +55,7 @@ Block: TypeAlias = tuple[Action, ...]
 
 
 def lines_of(block: Block) -> Iterator[Action]:
-    """In the order written, with those on both sides of each `if`."""
+    """Yields them in the order written, with those on both sides of each `if`."""
     for line in block:
         yield line
         if isinstance(line, Branch):

@@ -197,7 +197,7 @@ class System:
 
     @property
     def supplied(self) -> list[str]:
-        """The names whose values an engine supplies: the delays, then the censuses."""
+        """Gives the names whose values an engine supplies: the delays, then the censuses."""
         return [delay.name for delay in self.delays] + [census.name for census in self.censuses]
 
     @property
@@ -213,7 +213,7 @@ Q = TypeVar("Q", bound=Quantity)
 
 
 def in_dependency_order(quantities: Iterable[Q]) -> list[Q]:
-    """Each quantity after those of the group that its value uses, and else in the order given."""
+    """Gives each quantity after those of the group that its value uses, and else in the order given."""
     group = list(quantities)
     position = {quantity.symbol: index for index, quantity in enumerate(group)}
     uses = [sorted(position[s] for s in q.value.free_symbols if s in position) for q in group]

@@ -36,7 +36,7 @@ class Diagram(_Shown, Bifurcations):
         vars(self).update(values)
 
     def plot(self, *states: str) -> "Figure":
-        """A panel for each of the states; by default, for the first nine."""
+        """Draws a panel for each of the states; by default, for the first nine."""
         from lampdsl.views.figures.bifurcation_diagram import draw_diagram
 
         return draw_diagram(self, states)

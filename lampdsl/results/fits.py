@@ -23,7 +23,7 @@ class Fit(Shown, Estimates):
         return f"{replace(described, remarks=remarks).html()}<pre>{html.escape(self.scenario)}</pre>"
 
     def plot(self, *names: str) -> "Figure":
-        """Data, fit and residuals for each of the names; by default, for the first six that were measured."""
+        """Draws data, fit and residuals for each name; by default, for the first six that were measured."""
         from lampdsl.views.figures.fit_figure import draw_fit
 
         return draw_fit(self, names)

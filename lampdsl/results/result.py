@@ -40,38 +40,38 @@ class Result(Stored):
 
     @property
     def t(self) -> NDArray[np.float64]:
-        """The output times."""
+        """Gives the output times."""
         return _read_only(self._data.t)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of the states, then of the lets; or those of a summary's statistics."""
+        """Gives the names of the states, then of the lets; or those of a summary's statistics."""
         return tuple(self._data.statistics() if self._data.summary else self._data.outline.columns)
 
     @property
     def axes(self) -> Mapping[str, NDArray[np.float64]]:
-        """The values of each varied name, in the order of their axes."""
+        """Gives the values of each varied name, in the order of their axes."""
         return MappingProxyType({name: _read_only(values) for name, values in self._data.grid.axes.items()})
 
     @property
     def seed(self) -> int | None:
-        """What repeats a random result. It is None if nothing was random."""
+        """Gives the seed that repeats a random result. It is None if nothing was random."""
         seed = self._data.settings.get("seed")
         return None if seed is None else int(seed)
 
     @property
     def failed_at(self) -> NDArray[np.float64]:
-        """For each member, the time at which it failed, or NaN if it did not. In a summary, the earliest."""
+        """Gives the time at which each member failed, or NaN if it did not. In a summary, the earliest."""
         return _read_only(self._data.failed_at)
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
-        """How many members failed and why, and whatever else needs a second look."""
+        """Says how many members failed and why, and whatever else needs a second look."""
         return self._data.warnings
 
     @property
     def settings(self) -> Mapping[str, str | float]:
-        """The engine, method, tolerances, seed, scenario and changes that gave these values."""
+        """Gives the engine, method, tolerances, seed, scenario and changes that gave these values."""
         return MappingProxyType(dict(self._data.settings))
 
     def __getitem__(self, name: str) -> NDArray[np.float64]:
@@ -86,7 +86,7 @@ class Result(Stored):
         return iter(self.columns)
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A new frame with the columns and rows of the CSV output."""
+        """Gives a new frame with the columns and rows of the CSV output."""
         require("pandas", "to_pandas()", "all")
         import pandas
 
@@ -94,7 +94,7 @@ class Result(Stored):
         return pandas.DataFrame({name: column.flatten() for name, column in columns.items()}, copy=False)
 
     def to_xarray(self) -> "xarray.Dataset":
-        """A new dataset, whose dimensions are the leading axes and `t`. Docs become `long_name`s."""
+        """Gives a new dataset, whose dimensions are the leading axes and `t`. Docs become `long_name`s."""
         require("xarray", "to_xarray()", "all")
         import xarray
 
@@ -110,9 +110,10 @@ class Result(Stored):
         return xarray.Dataset(data, coords, {"model": run_data.outline.name, **run_data.settings})
 
     def plot(self, *names: str, log: bool | None = None) -> "Figure":
-        """A Matplotlib figure of the names given, or of all states and lets. Keep it with `.savefig(path)`.
+        """Draws a Matplotlib figure of the names given, or of all states and lets.
 
-        `log` forces logarithmic or linear axes; by default they are chosen from the values.
+        Keep it with `.savefig(path)`. `log` forces logarithmic or linear axes; by default they are chosen
+        from the values.
         """
         return run_figure(self._data, names, log)
 
@@ -147,7 +148,7 @@ class Result(Stored):
 
 
 def data_of(result: Result) -> RunData:
-    """For the command line."""
+    """Gives its data, for the command line."""
     return result._data
 
 

@@ -18,7 +18,7 @@ class _Shown(Shown):
     _text = sensitivity_text
 
     def plot(self: Any) -> "Figure":
-        """A bar for each name, the largest at the top."""
+        """Draws a bar for each name, the largest at the top."""
         from lampdsl.views.figures.rankings import draw_rankings
 
         return draw_rankings([self], f"{self.model}: what matters to {self.of}")

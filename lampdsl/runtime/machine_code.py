@@ -1,4 +1,4 @@
-"""From LLVM IR to object code for this processor, and from object code to functions that can be called."""
+"""Turns LLVM IR into object code for this processor, and object code into functions that can be called."""
 
 import ctypes
 import os
@@ -19,7 +19,10 @@ _DEFINITION = re.compile(r"^(define .*) \{$", re.MULTILINE)
 
 @cache
 def processor() -> tuple[str, str]:
-    """Its name and features. Numba's variables choose another, for instance to try one without AVX-512."""
+    """Gives its name and features.
+
+    Numba's variables choose another, for instance to try one without AVX-512.
+    """
     name = os.environ.get("NUMBA_CPU_NAME")
     if name:
         return name, os.environ.get("NUMBA_CPU_FEATURES", "")
@@ -46,7 +49,7 @@ def target_machine(effort: int = 3) -> Any:
 
 
 def optimised(text: str, effort: int = 3, only: str | None = None) -> Any:
-    """The module of this IR. With `only`, whatever that function does not need is dropped."""
+    """Gives the module of this IR. With `only`, whatever that function does not need is dropped."""
     machine = target_machine(effort)
     # Otherwise the vectors that do not fit in registers straddle cache lines on the stack.
     text = _DEFINITION.sub(r"\1 alignstack(64) {", text)

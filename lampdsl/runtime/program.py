@@ -87,13 +87,13 @@ class Program(Stored):
         return program_of(values["recipe"])
 
     def form(self, kind: object, build: Callable[[], T]) -> T:
-        """The compiled form of this kind, from memory, from disk, or newly built."""
+        """Gives the compiled form of this kind, from memory, from disk, or newly built."""
         if kind not in self._forms:
             self._forms[kind] = cache.cached(cache.key_of(self.recipe.key, kind), build)
         return self._forms[kind]  # type: ignore[return-value]
 
     def compiled_forms(self) -> dict[object, object]:
-        """Those in use so far. They pickle, for `adopt` in another process."""
+        """Gives those in use so far. They pickle, for `adopt` in another process."""
         return dict(self._forms)
 
     def adopt(self, forms: Mapping[object, object]) -> None:
@@ -101,7 +101,7 @@ class Program(Stored):
 
     @cached_property
     def system(self) -> System:
-        """The model as declared, with the scenario and changes applied."""
+        """Gives the model as declared, with the scenario and changes applied."""
         from lampdsl.model.elaborate.build import build_system
         from lampdsl.model.transforms.variants import variant
 
@@ -152,7 +152,7 @@ class Program(Stored):
 
     @property
     def text(self) -> str:
-        """The standalone NumPy module."""
+        """Gives the standalone NumPy module."""
 
         def build() -> str:
             from lampdsl.codegen.numpy.module import numpy_module
@@ -170,7 +170,7 @@ class Program(Stored):
         return "rng" in inspect.signature(self.module.initial).parameters
 
     def observe(self, t: Any, rows: Any, p: Any) -> dict[str, Any]:
-        """The public lets, from rows of the states and then the outline's extras."""
+        """Gives the public lets, from rows of the states and then the outline's extras."""
         module, n = self.module, len(self.outline.states)
         extras = dict(zip(self.outline.extras, rows[n:], strict=True))
         given = [[extras.get(name, np.nan) for name in module.GIVEN]] if hasattr(module, "GIVEN") else []
@@ -210,7 +210,7 @@ def program_of(recipe: Recipe) -> Program:
 
 
 def load_program(source: Source) -> Program:
-    """The checked model of this text and of the files that it names, as they are now."""
+    """Gives the checked model of this text and of the files that it names, as they are now."""
     key = cache.key_of(Recipe((source,)).key, "sources")
     sources = cache.read(key)
     if sources and all(map(is_unchanged, sources[1:])):

@@ -34,7 +34,10 @@ def version() -> str:
 
 @cache
 def release() -> str:
-    """The version, and a digest that tells apart two checkouts of it. It is the same on every machine."""
+    """Gives the version, and a digest that tells apart two checkouts of it.
+
+    It is the same on every machine.
+    """
     package, digest = Path(__file__).parent.parent, hashlib.sha256()
     files = (file for place in CODE_FOLDERS for file in (package / place).rglob("*") if file.suffix in _KINDS)
     for name in sorted(file.relative_to(package).as_posix() for file in files):

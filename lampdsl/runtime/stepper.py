@@ -35,7 +35,7 @@ class Stepper:
     name: str
 
     def llvm_module(self) -> tuple[Any, str]:
-        """An LLVM module that needs nothing of Numba to run, and the name of its entry."""
+        """Gives an LLVM module that needs nothing of Numba to run, and the name of its entry."""
         import numba
 
         from lampdsl.runtime.simd import lane_types, lanes

@@ -1,1 +1,1 @@
-"""From a call to its numbers: options, plans, chunks, summaries, checkpoints and clusters."""
+"""Turns a call into its numbers: options, plans, chunks, summaries, checkpoints and clusters."""

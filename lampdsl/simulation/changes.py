@@ -38,11 +38,11 @@ class Setup:
 
     @property
     def declared(self) -> Outline:
-        """The model before any change."""
+        """Gives the model before any change."""
         return program_of(Recipe(self.program.recipe.sources)).outline
 
     def given(self, members: ArrayLike) -> dict[str, Floats | float]:
-        """The set and varied values of these members of the grid."""
+        """Gives the set and varied values of these members of the grid."""
         flat = np.asarray(members)
         places = np.unravel_index(flat, self.shape) if len(self.axes) > 1 else (flat,) * len(self.axes)
         return {**self.numbers, **{n: v[i] for (n, v), i in zip(self.axes.items(), places, strict=True)}}
@@ -51,7 +51,10 @@ class Setup:
 def prepare_each(
     base: Program, scenarios: Scenarios, given: Given | None, vary: Mapping[str, ArrayLike] | None
 ) -> dict[str | None, Setup]:
-    """The setups of a list of scenarios by their labels. A scenario that is in no list has the label None."""
+    """Gives the setups of a list of scenarios by their labels.
+
+    A scenario that is in no list has the label None.
+    """
     if isinstance(vary, Mapping) and not vary:
         refuse("a sweep needs a name to vary", "for one run, use simulate")
     axes = {} if vary is None else vary
@@ -97,13 +100,13 @@ def _rebuilt(setup: Setup) -> Setup:
 
 
 def with_changes_written_in(base: Program, scenario: str | None, given: Given | None) -> Program:
-    """For symbolic work and for `compile`, where a number too must be part of the model."""
+    """Gives the program for symbolic work and for `compile`, where a number too must be part of the model."""
     values = _checked(base, given)
     return _variant(base, scenario, {name: str(value) for name, value in values.items()}, ())
 
 
 def for_parameters(outline: Outline, given: Mapping[str, Floats | float]) -> dict[str, Floats | float]:
-    """Those of the values that go to the generated `parameters`; the rest are initial values."""
+    """Gives those of the values that go to the generated `parameters`; the rest are initial values."""
     kinds = {name: outline.entries[name].kind for name in given}
     names = {name: pinned_name(name) if kind == "let" else name for name, kind in kinds.items()}
     return {names[name]: value for name, value in given.items() if kinds[name] in ("param", "let")}

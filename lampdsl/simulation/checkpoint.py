@@ -43,13 +43,16 @@ class Checkpoint:
 
     @property
     def seed(self) -> int | None:
-        """That of the job which was interrupted."""
+        """Gives the seed of the job that was interrupted."""
         return self._manifest and self._manifest["job"].get("seed")
 
     def claim(
         self, identity: Mapping[str, str | float], chunk_sizes: Sequence[int], sources: Sequence[Source]
     ) -> list["ChunkStore"]:
-        """A shelf for each plan. `identity` is all that decides the numbers, under names for a message."""
+        """Gives a store of chunks for each plan.
+
+        `identity` is all that decides the numbers, under names for a message.
+        """
         if self._manifest is None:
             self._manifest = {"job": dict(identity), "chunk_sizes": list(chunk_sizes)}
             _write(self._folder / _MANIFEST, json.dumps(self._manifest, indent=2).encode())
@@ -106,7 +109,7 @@ class ChunkStore:
         return self._path(chosen).is_file()
 
     def read(self, chosen: Ints) -> Chunk | None:
-        """None if it is damaged."""
+        """Gives None if it is damaged."""
         path = self._path(chosen)
         try:
             with path.open("rb") as stream, np.lib.npyio.NpzFile(stream) as stored:

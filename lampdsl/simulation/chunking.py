@@ -61,7 +61,10 @@ def solve_blocks(
     workers: Workers | None = None,
     store: ChunkStore | None = None,
 ) -> Iterator[Trajectories]:
-    """The `blocks` in order, which together hold each member once. By default they are of a few MB each."""
+    """Solves the `blocks` in order, which together hold each member once.
+
+    By default they are of a few MB each.
+    """
     blocks = _even_blocks(plan) if blocks is None else blocks
     done = 0
     if plan.solved is not None or not (workers or store):
@@ -97,7 +100,7 @@ def _chunks(
     workers: Workers | None,
     store: ChunkStore | None,
 ) -> Iterator[Chunk]:
-    """In order. Workers run only so far ahead, so that what waits to be taken stays small."""
+    """Yields them in order. Workers run only so far ahead, so that what waits to be taken stays small."""
 
     def order(chosen: Ints) -> Callable[[Progress], Chunk]:
         if workers:

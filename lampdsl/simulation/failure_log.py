@@ -51,7 +51,7 @@ class FailureLog:
 
     @property
     def room(self) -> int:
-        """How many more failures to examine."""
+        """Says how many more failures to examine."""
         return max(_MAX_EXAMINED - self.failed, 0)
 
     def add(self, solved: SolvedMembers, naming: Callable[[int], str]) -> None:

@@ -1,4 +1,4 @@
-"""From a call to all its numbers, in memory."""
+"""Turns a call into all its numbers, in memory."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace

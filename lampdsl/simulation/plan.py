@@ -84,7 +84,7 @@ class Plan:
 
     @property
     def block_size(self) -> int:
-        """How many members to solve at once."""
+        """Says how many members to solve at once."""
         program, settings = self.problem.program, self.problem.settings
         if self.solver.name in ENGINES and (finder := program.tstop_finder(with_landmarks=not settings.dt)):
             params = self.params_at(np.arange(1))
@@ -155,13 +155,13 @@ def _params(program: Program, values: Values, points: Ints) -> dict[str, Any]:
 
 
 def _stretches(program: Program, points: int) -> Iterator[Ints]:
-    """All points, in stretches whose params fit in memory."""
+    """Gives all points, in stretches whose params fit in memory."""
     size = _BLOCK_PARAMS // (len(program.outline.params) + _PARAMS_AS_COSTLY_AS_A_STATE) + 1
     return (np.arange(first, min(first + size, points)) for first in range(0, points, size))
 
 
 def _own_span(program: Program, points: int, values: Values) -> Sequence[Floats | float] | None:
-    """The model's start and its end, or the extremes of each if they follow from params."""
+    """Gives the model's start and its end, or the extremes of each if they follow from params."""
     if not hasattr(program.module, "time_span"):
         return None
     with suppress(KeyError), np.errstate(all="ignore"):

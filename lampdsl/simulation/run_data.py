@@ -83,18 +83,18 @@ class RunData(Stored):
 
     @property
     def names(self) -> list[str]:
-        """All that `column` takes."""
+        """Gives all that `column` takes."""
         entries = self.outline.entries
         if self.summary is None:
             return list(entries)
         return [*self.statistics(), *(name for name in entries if entries[name].kind == "param")]
 
     def label(self, word: str) -> str:
-        """The name of a column of our own, such as `run`, which must not hide one of the model's."""
+        """Gives the name of a column of our own, such as `run`, which must not hide one of the model's."""
         return f"({word})" if word in self.outline.entries else word
 
     def statistics(self, names: Sequence[str] = ()) -> dict[str, Floats]:
-        """The columns of a summary, for the quantities named or for all."""
+        """Gives the columns of a summary, for the quantities named or for all."""
         assert self.summary is not None
         found = {self.label("runs"): self.summary.valid_runs}
         for name in names or self.summary.statistics:
@@ -105,7 +105,10 @@ class RunData(Stored):
         return found
 
     def column(self, name: str) -> Floats:
-        """Read-only, of shape `(*shape, len(t))`. Raises UsageError for a name that is not among `names`."""
+        """Gives it read-only, of shape `(*shape, len(t))`.
+
+        Raises UsageError for a name that is not among `names`.
+        """
         name = normal_name(str(name))
         entry = self.outline.entries.get(name)
         held: Mapping[str, Floats]

@@ -44,7 +44,7 @@ class Simulation:
     stores: Sequence[ChunkStore] = ()
 
     def trajectories(self, index: int, blocks: Iterable[Ints] | None = None) -> Iterator[Trajectories]:
-        """Of the plan at this index; see `solve_blocks`."""
+        """Yields those of the plan at this index; see `solve_blocks`."""
         plan, count = self.plans[index], len(self.plans)
         self.log.warn(plan.warnings)
         return solve_blocks(
@@ -58,12 +58,12 @@ class Simulation:
         )
 
     def summaries(self, index: int) -> Iterator[Summary]:
-        """Of one group of the plan's points after another."""
+        """Yields those of one group of the plan's points after another."""
         mortal = frozenset.intersection(*(populations(plan.problem.program) for plan in self.plans))
         return summarise(self.plans[index], mortal, lambda blocks: self.trajectories(index, blocks), self.log)
 
     def run_data(self, index: int, **values: object) -> RunData:
-        """With what the plan at this index has to say of itself."""
+        """Gives the data, with what the plan at this index has to say of itself."""
         problem = self.plans[index].problem
         blank = RunData(
             outline=problem.outline,
@@ -79,7 +79,10 @@ class Simulation:
         return replace(run_data, settings={**self.settings, **error})
 
     def concluded(self, run_data: RunData) -> RunData:
-        """With the warnings, once all is solved. Raises RunError if every member has failed."""
+        """Gives the data with the warnings, once all is solved.
+
+        Raises RunError if every member has failed.
+        """
         if self.log.failed == self.log.total:
             raise RunError(*self.log.errors())
         consequence = "the summary leaves them out" if self.options.summary else "their values are NaN"

@@ -42,7 +42,7 @@ class Moments:
             return self._origin + self._sum / self.count
 
     def sd(self) -> Floats:
-        """With n - 1 in the divisor."""
+        """Gives it with n - 1 in the divisor."""
         with np.errstate(all="ignore"):
             return np.sqrt(self._squares / np.maximum(self.count - 1, 0))
 
@@ -74,7 +74,10 @@ class Quantiles:
         buffers.append((1, np.sort(block, axis=1)))
 
     def at(self, shares: Sequence[float], counts: Floats) -> Floats:
-        """As [share, cell], interpolated as by NumPy and R. `counts` leaves out the missing values."""
+        """Gives the quantiles as [share, cell], interpolated as by NumPy and R.
+
+        `counts` leaves out the missing values.
+        """
         weights = np.concatenate([np.full(values.shape[1], weight) for weight, values in self._buffers])
         found = np.empty((len(shares), len(counts)))
         size = max(_VALUES_AT_ONCE // len(weights), 1)

@@ -18,7 +18,10 @@ from lampdsl.simulation.timeline import Timing
 def stream_grid(
     setups: Setups, timing: Timing, options: Options, progress: Progress, is_bounded: bool
 ) -> Generator[RunData, None, None]:
-    """In order. The last part has the warnings; if every member fails, RunError is raised in its place."""
+    """Yields the parts in order.
+
+    The last part has the warnings; if every member fails, RunError is raised in its place.
+    """
     with started(setups, timing, options, progress, is_bounded) as simulation:
         if not (replace(simulation.grid, runs=None) if options.summary else simulation.grid).shape:
             yield whole(simulation)

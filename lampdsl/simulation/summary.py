@@ -44,7 +44,10 @@ def summarise(
     solve: Callable[[Iterable[Ints]], Iterator[Trajectories]],
     log: FailureLog,
 ) -> Iterator[Summary]:
-    """Of one group of points after another. Those in `mortal` get a share that is extinct."""
+    """Yields the summaries of one group of points after another.
+
+    Those in `mortal` get a share that is extinct.
+    """
     program, times = plan.problem.program, plan.problem.times
     names = program.outline.columns
     cells = len(times) * max(len(names), plan.problem.row_count, 1)
@@ -127,7 +130,7 @@ class _Running:
 
 
 def populations(program: Program) -> frozenset[str]:
-    """What can go extinct: species, and lets that add up species or individuals."""
+    """Gives what can go extinct: species, and lets that add up species or individuals."""
 
     def build() -> frozenset[str]:
         from sympy import Add

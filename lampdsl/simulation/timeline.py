@@ -99,7 +99,7 @@ def output_times(timing: Timing, start: float, until: float, values_per_row: int
 
 @lru_cache(maxsize=16)
 def _ruler(start: float, until: float, points: int, every: float | None) -> tuple[int, float, float, int]:
-    """The count of steps; the start and the spacing times a scale, which makes them whole if it can; that."""
+    """Gives the count of steps; the start and the spacing, scaled to be whole if they can; the scale."""
     first, last = Fraction(repr(start)), Fraction(repr(until))
     if every is None:
         steps = points - 1

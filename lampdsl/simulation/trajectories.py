@@ -30,7 +30,7 @@ class Trajectories:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The counts of the plan's points, and of the runs at each."""
+        """Gives the counts of the plan's points, and of the runs at each."""
         return self.plan.points, self.plan.runs
 
     @property
@@ -42,7 +42,7 @@ class Trajectories:
         return {state.name: rows for state, rows in zip(states, self.y, strict=False)}
 
     def is_valid(self, members: slice = slice(None)) -> Flags:
-        """As [member, time]: false from a failure on."""
+        """Tells it as [member, time]: false from a failure on."""
         if len(self.y):
             return ~np.isnan(self.y[0, members]) | self.succeeded[members, None]
         return self.succeeded[members, None] | (self.times < self.end_times[members, None])

@@ -10,7 +10,7 @@ SHARE, LEAST = "{share}", "{least}"
 
 @dataclass(frozen=True)
 class CountedWarning:
-    """Of the `runs` that a warning concerns, each has a number, such as a time: `least` is the smallest.
+    """Each of the `runs` that a warning concerns has a number, such as a time: `least` is the smallest.
 
     The warning is left out if it concerns no more than `negligible` runs.
     """

@@ -111,7 +111,7 @@ def _search(finder: TstopFinder, members: Members, start: float, end: float) -> 
 def _tidy(
     owners: Ints, times: Floats, count: int, start: float, end: float, margin: float
 ) -> tuple[Ints, Floats, Flags]:
-    """Of each chain of times that rounding alone parts, keeps the first and the last. Adds the ends."""
+    """Keeps the first and the last of each chain of times that rounding alone parts. Adds the ends."""
     gap = 2 * (TSTOP_MARGIN * abs(times) + margin)
     is_inside = (times - start > gap) & (end - times > gap)
     owners, times = np.append(owners[is_inside], np.arange(count)), np.append(times[is_inside], [end] * count)

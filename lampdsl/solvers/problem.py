@@ -52,7 +52,7 @@ class Problem:
 
     @property
     def row_count(self) -> int:
-        """The count of a solution's rows: the states, and then the outline's extras."""
+        """Gives the count of a solution's rows: the states, and then the outline's extras."""
         return len(self.outline.states) + len(self.outline.extras)
 
     @property
@@ -61,7 +61,7 @@ class Problem:
 
     @property
     def end(self) -> float:
-        """The end of the whole run, wherever it pauses."""
+        """Gives the end of the whole run, wherever it pauses."""
         return float(self.times[-1] if self.until is None else self.until)
 
     @property

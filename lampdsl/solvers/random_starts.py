@@ -21,7 +21,10 @@ def drawn_initial(
     seed: int,
     runs: Ints,
 ) -> Floats:
-    """As [state, member]. The states that are `given` are not drawn, and the others follow them."""
+    """Gives them as [state, member].
+
+    The states that are `given` are not drawn, and the others follow them.
+    """
     code = kernel(program, _describe, tuple(given))
     shape = len(program.outline.states), len(runs)
     return evaluate(

@@ -39,7 +39,7 @@ class Task:
 
     @property
     def begin(self) -> float:
-        """The run's start, or the time of the pause that it is resumed from."""
+        """Gives the run's start, or the time of the pause that it is resumed from."""
         return self.members.state.time if self.members.state else self.problem.start
 
     def take(self, chosen: Ints) -> Self:

@@ -1,1 +1,1 @@
-"""From text to a tree with source spans."""
+"""Turns text into a tree with source spans."""

@@ -17,7 +17,7 @@ class Stop:
     start: str
 
     def at(self, offset: int = 0) -> Token:
-        """Beyond either end, an empty token just after the statement."""
+        """Gives, beyond either end, an empty token just after the statement."""
         if 0 <= self.position + offset < len(self.tokens):
             return self.tokens[self.position + offset]
         last = self.tokens[-1].span
@@ -27,12 +27,12 @@ class Stop:
         return tuple(self.at(offset).kind for offset in range(first, last + 1))
 
     def touching(self, offset: int) -> bool:
-        """Whether no space comes before that token."""
+        """Tells whether no space comes before that token."""
         return self.at(offset - 1).span.end == self.at(offset).span.start
 
     @property
     def keyword(self) -> str:
-        """The word in the keyword's place, after any `override`."""
+        """Gives the word in the keyword's place, after any `override`."""
         skipped = self.tokens[0].text in ("override", "private") and opens_with_keyword(self.tokens)
         tokens = self.tokens[skipped:]
         return tokens[0].text if self.start == "statement" and opens_with_keyword(tokens) else ""

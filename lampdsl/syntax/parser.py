@@ -100,7 +100,7 @@ def _parse(tokens: list[Token], start: str) -> Any:
 
 
 def _kinds(tokens: list[Token], start: str) -> Iterator[str]:
-    """The kind of each token, where a word in a keyword's place is that keyword."""
+    """Gives the kind of each token, where a word in a keyword's place is that keyword."""
     opening = True
     previous = ""
     own_words: dict[str, str] = {}
@@ -141,7 +141,7 @@ class _NoLexer(Lexer):
 
 @cache
 def _grammar() -> tuple[Lark, dict[str, str]]:
-    """The parser, and its name for each sign and keyword."""
+    """Gives the parser, and its name for each sign and keyword."""
     lark = Lark(
         files("lampdsl.syntax").joinpath("grammar.lark").read_text(encoding="utf-8"),
         parser="lalr",

@@ -1,4 +1,4 @@
-"""From a file's bytes to its text, however an editor saved it."""
+"""Turns a file's bytes into its text, however an editor saved it."""
 
 import codecs
 import os
@@ -31,7 +31,7 @@ def read_source(path: str | os.PathLike[str]) -> Source:
 
 
 def read_data(path: str | os.PathLike[str]) -> Source:
-    """A table's file, which may be no text: each character of the source is one of its bytes."""
+    """Gives a table's file, which may be no text: each character of the source is one of its bytes."""
     name = os.fspath(path)
     if len(data := _read(name, MAX_DATA_BYTES)) > MAX_DATA_BYTES:
         message = f"{name} is larger than {MAX_DATA_BYTES // 1_000_000} MB"
@@ -40,7 +40,7 @@ def read_data(path: str | os.PathLike[str]) -> Source:
 
 
 def is_unchanged(source: Source) -> bool:
-    """Whether its file, a model or a table, still holds the same. True of text that has no file."""
+    """Tells whether its file, a model or a table, still holds the same. True of text that has no file."""
     if source.path is None:
         return True
     try:
@@ -67,7 +67,7 @@ def source_from_text(text: str, name: str = "model") -> Source:
 
 
 def decode(data: bytes, name: str) -> str:
-    """The text of UTF-8, UTF-16, UTF-32 or Windows-1252 bytes, with `\\n` line ends."""
+    """Gives the text of UTF-8, UTF-16, UTF-32 or Windows-1252 bytes, with `\\n` line ends."""
     for encoding in likely_encodings(data):
         try:
             return _tidy(data.decode(encoding), name)

@@ -24,7 +24,7 @@ _CONTINUING = frozenset(
 
 
 def split(tokens: Sequence[Token]) -> list[list[Token]]:
-    """The tokens of each statement. A block is one token; a brace with no partner stays as it is."""
+    """Gives the tokens of each statement. A block is one token; a brace with no partner stays as it is."""
     statements: list[list[Token]] = []
     current: list[Token] = []
     outer: list[tuple[list[list[Token]], list[Token]]] = []
@@ -72,7 +72,7 @@ def _goes_on(last: Token, depth: int, tokens: Sequence[Token], position: int) ->
 
 
 def _starts_statement(ahead: Sequence[Token]) -> bool:
-    """True of words that no expression holds, so that an unclosed bracket does not swallow the file."""
+    """It is true of words that no expression holds, so that an unclosed bracket does not swallow the file."""
     if len(ahead) < 2 or ahead[0].kind != "NAME":
         return False
     if ahead[0].text in ("claim", "disputed", "figure") and ahead[1].kind == "STRING":
@@ -83,7 +83,7 @@ def _starts_statement(ahead: Sequence[Token]) -> bool:
 
 
 def opens_with_keyword(tokens: Sequence[Token]) -> bool:
-    """Whether the first word is in a keyword's place, and is no name as in `time' = 1` or `flow(N, 2)`."""
+    """Tells whether the first word stands as a keyword, and is no name as in `time' = 1` or `flow(N, 2)`."""
     if tokens[0].kind != "NAME" or len(tokens) < 2:
         return False
     if tokens[1].kind == "(":  # `time (a) to b`, or a call

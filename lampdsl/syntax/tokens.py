@@ -1,4 +1,4 @@
-"""From text to tokens. Signs pasted from a paper become their ASCII twins here."""
+"""Turns text into tokens. Signs pasted from a paper become their ASCII twins here."""
 
 import re
 import unicodedata

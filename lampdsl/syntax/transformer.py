@@ -35,7 +35,7 @@ def _fault(message: str, span: Span, hint: str | None = None) -> ModelError:
 
 
 def _clauses(children: Children) -> dict[str, Any]:
-    """The doc, range, place, block and loops that end a statement, in any order."""
+    """Gives the doc, range, place, block and loops that end a statement, in any order."""
     found: dict[str, Any] = {"loops": ()}
     for child in children:
         if isinstance(child, tuple):

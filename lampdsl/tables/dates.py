@@ -39,7 +39,10 @@ def names_an_origin(units: str) -> bool:
 
 
 def readings(cell: str) -> dict[str, datetime]:
-    """Its instant under each order of day and month that can read it. A time with a zone becomes UTC."""
+    """Gives its instant under each order of day and month that can read it.
+
+    A time with a zone becomes UTC.
+    """
     if len(cell) > 50:
         return {}
     text, found = cell.strip().lower(), dict[str, datetime]()
@@ -76,7 +79,7 @@ def _time_of_day(clock: re.Match[str]) -> timedelta:
 
 
 def from_number(number: float) -> datetime | None:
-    """20240131, or a spreadsheet's count of days for a date from 1927 to 2118."""
+    """Reads 20240131, or a spreadsheet's count of days for a date from 1927 to 2118."""
     if 10_000 <= number < 80_000:
         return _SPREADSHEET_ZERO + number * _DAY_LENGTH
     with suppress(ValueError):

@@ -1,4 +1,4 @@
-"""From a table's bytes to its text. Unlike a model, a table may come in any code page."""
+"""Turns a table's bytes into its text. Unlike a model, a table may come in any code page."""
 
 import re
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""From text to a grid: finds the separator, and splits the lines."""
+"""Turns text into a grid: finds the separator, and splits the lines."""
 
 import csv
 import re
@@ -39,7 +39,10 @@ def _aligned(source: Source, rows: list[Row]) -> list[Row]:
 
 
 def _separator(source: Source) -> str:
-    """The one that frees the most values. Blanks also part words, so they must do better in every way."""
+    """Gives the one that frees the most values.
+
+    Blanks also part words, so they must do better in every way.
+    """
     scores = {separator: _score(source, separator) for separator in "\t;|, "}
     best = max("\t;|,", key=lambda separator: scores[separator])
     (values, lines), (by_blanks, lines_by_blanks) = scores[best], scores[" "]
@@ -47,7 +50,7 @@ def _separator(source: Source) -> str:
 
 
 def _score(source: Source, separator: str) -> tuple[int, int]:
-    """The values in the rows that it splits, and the number of those rows."""
+    """Gives the values in the rows that it splits, and the number of those rows."""
     values = lines = 0
     try:
         for row in islice((row for row in _rows(source, separator) if not row.is_comment), _SAMPLE):
@@ -93,6 +96,6 @@ def _rows(source: Source, separator: str) -> Iterator[Row]:
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
-    """Whether two stray quotes have made one cell of what are rows of data."""
+    """Tells whether two stray quotes have made one cell of what are rows of data."""
     later_lines = (line.split(separator) for cell in cells for line in cell.split("\n")[1:])
     return any(len(parts) >= max(2, len(cells)) and any(map(is_value, parts)) for parts in later_lines)

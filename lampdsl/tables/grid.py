@@ -33,7 +33,7 @@ class Grid:
     separator: str
 
     def span(self, row: Row, column: int | None = None) -> Span:
-        """Of the cell, or of the whole row if the cell is empty or is not written just as it reads."""
+        """Gives the cell's, or the whole row's if the cell is empty or is not written just as it reads."""
         start = end = row.start
         for cell in () if column is None else row.cells[: column + 1]:
             if (start := self.source.text.find(cell, end, row.end)) < 0:
@@ -47,7 +47,7 @@ class Grid:
 
 
 def folded(text: str) -> str:
-    """What is left of a name or a label when its case, spacing and final period do not count."""
+    """Gives what is left of a name or a label when its case, spacing and final period do not count."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split()).rstrip(".")
 
 

@@ -51,7 +51,7 @@ def arrange(grid: Grid) -> Layout:
 
 
 def _value_columns(rows: Sequence[Row]) -> list[int]:
-    """Those that mostly hold numbers or dates, in the rows that hold any."""
+    """Gives those that mostly hold numbers or dates, in the rows that hold any."""
     votes: Counter[int] = Counter()
     for row in rows[-_SAMPLE:]:
         found = {i: is_value(cell) for i, cell in enumerate(row.cells) if not numbers.is_missing(cell)}
@@ -83,7 +83,7 @@ def _ends_in_summary(rows: Sequence[Row], columns: Sequence[int]) -> bool:
 def _headers(
     rows: Sequence[Row], columns: Sequence[int], width: int, by_blanks: bool
 ) -> tuple[list[Row], int]:
-    """The rows of the header, and the position of the first row after them."""
+    """Gives the rows of the header, and the position of the first row after them."""
 
     def is_full(row: Row) -> bool:
         return _filled(row) >= width
@@ -107,7 +107,7 @@ def _headers(
 
 
 def _is_numbered(rows: Sequence[Row], position: int, columns: Sequence[int]) -> bool:
-    """Whether this row is a header such as `year, 1, 2, 3`, whose columns are numbered sites."""
+    """Tells whether this row is a header such as `year, 1, 2, 3`, whose columns are numbered sites."""
     row = rows[position] if position < len(rows) else Row((), 0, 0)
     first, *others = (row.cell(column) for column in columns)
     is_word = not numbers.is_missing(first) and not any(map(str.isdigit, first))

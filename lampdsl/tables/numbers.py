@@ -53,7 +53,7 @@ def is_missing(cell: str) -> bool:
 
 
 def readings(cell: str) -> dict[str, float]:
-    """Its value under each decimal mark that can read it."""
+    """Gives its value under each decimal mark that can read it."""
     is_plain = isinstance(cell, Exact) or (cell.isdecimal() and len(cell) < 300)
     return dict.fromkeys(_MARKS, float(cell)) if is_plain else _readings(cell)
 
@@ -70,14 +70,14 @@ def _readings(cell: str) -> dict[str, float]:
 
 
 def marks_shown(cells: Iterable[str]) -> Iterator[str]:
-    """For each cell that only one decimal mark can read, that mark."""
+    """Gives the decimal mark of each cell that only one mark can read."""
     for cell in cells:
         if not cell.isdigit() and len(found := readings(cell)) == 1:
             yield from found
 
 
 def advice(cell: str) -> str:
-    """For a cell that is no number."""
+    """Gives advice for a cell that is no number."""
     if cell.startswith("="):
         return "this formula has no stored value: open the workbook in a spreadsheet, and save it"
     if cell.startswith("#"):

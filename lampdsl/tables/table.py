@@ -65,7 +65,7 @@ class Table:
         return [row.cell(column) for row in self.rows]
 
     def where(self, name: str, value: str) -> "Table":
-        """The rows that have this value, whatever its case and spacing. 1 is also 1.0."""
+        """Gives the rows that have this value, whatever its case and spacing. 1 is also 1.0."""
         cells, number = self.texts(name), numbers.readings(value).get(".")
 
         def fits(cell: str) -> bool:
@@ -79,7 +79,7 @@ class Table:
         raise ModelError(Diagnostic("E131", message, hint=f"the values are {choices(present)}"))
 
     def numbers(self, name: str) -> list[float]:
-        """NaN where a value is missing."""
+        """Gives NaN where a value is missing."""
         column = self.column(name)
         mark = self._decimal_mark(column)
         values = [self._number(row, column, mark) for row in self.rows]
@@ -106,7 +106,7 @@ class Table:
         return times
 
     def series(self, time: str, value: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """Rising times, with one value at each. Rows with no value are left out."""
+        """Gives rising times, with one value at each. Rows with no value are left out."""
         grid, column = self.layout.grid, self.column(time)
         points = zip(self.times(time), self.numbers(value), self.rows, strict=True)
         measured = [point for point in points if not math.isnan(point[1])]
@@ -127,7 +127,7 @@ class Table:
         return tuple(by_time), tuple(by_time.values())
 
     def _how_to_part(self, first: Row, second: Row, measured: int) -> str:
-        """Of the columns in which the rows differ, the one with the fewest values names the group."""
+        """The column with the fewest values, of those in which the rows differ, names the group."""
         names = dict(enumerate(self.layout.headers[0]))
         sizes = {
             column: len({row.cell(column) for row in self.rows})
@@ -145,7 +145,7 @@ class Table:
         return numbers.is_missing(cell)
 
     def _decimal_mark(self, column: int) -> str | None:
-        """From the column's own cells, else from the other columns', else from what the separator implies."""
+        """Takes it from the column's own cells, else from other columns', else from the separator."""
         if self.conventions.decimal:
             return self.conventions.decimal
         cells, separator = [row.cell(column) for row in self.layout.rows], self.layout.grid.separator
@@ -185,7 +185,7 @@ class Table:
             raise self.layout.grid.fault("E134", message, self.rows[values.index(lowest)], column, hint)
 
     def _instants(self, name: str, column: int) -> dict[Row, datetime]:
-        """The date of each row that has one. Empty for a column of plain numbers."""
+        """Gives the date of each row that has one. Empty for a column of plain numbers."""
         rows = [row for row in self.layout.rows if not self._is_missing(row.cell(column))]
         if 2 * sum(bool(numbers.readings(row.cell(column))) for row in rows) > len(rows):
             if not (self.conventions.dates or _DATE_HEADING.search(folded(name))):

@@ -1,4 +1,4 @@
-"""From an .xlsx workbook to a grid. Its text shows a row on each line, for messages to point at."""
+"""Turns an .xlsx workbook into a grid. Its text shows a row on each line, for messages to point at."""
 
 import io
 import warnings

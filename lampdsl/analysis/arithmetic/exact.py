@@ -54,7 +54,7 @@ def _polynomial(number: Number) -> Any:
 
 
 def real_roots(irreducible: fmpq_poly) -> list[Number]:
-    """In increasing order."""
+    """Gives them in increasing order."""
     if irreducible.degree() == 1:
         return [-irreducible[0] / irreducible[1]]
 
@@ -86,14 +86,14 @@ def ball(number: Number) -> arb:
 
 
 def sign_of(number: Number) -> int | None:
-    """None for a ball that holds 0 and more."""
+    """Gives None for a ball that holds 0 and more."""
     if isinstance(number, Algebraic):
         number = ball(number)
     return 1 if number > 0 else -1 if number < 0 else 0 if number == 0 else None
 
 
 def to_rational(number: Number) -> fmpq:
-    """The number itself, or the middle of its ball."""
+    """Gives the number itself, or the middle of its ball."""
     if isinstance(number, fmpq):
         return number
     middle = ball(number).mid()

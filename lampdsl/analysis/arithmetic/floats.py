@@ -34,7 +34,7 @@ def float_function(name: str) -> Callable[..., Any]:
 
 
 def to_float(number: Expr) -> float:
-    """NaN for what is not real."""
+    """Gives NaN for what is not real."""
     if number.is_Symbol:
         raise Undecided(f"{number} has no value")
     try:
@@ -55,7 +55,7 @@ class Floats(Evaluator[Any]):
 
 
 def evaluate(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> Array:
-    """A row for each expression, in the shape that the values broadcast to."""
+    """Gives a row for each expression, in the shape that the values broadcast to."""
     shape = np.broadcast_shapes(*{np.shape(value) for value in values.values()})
     floats = Floats(values)
     with np.errstate(all="ignore"):

@@ -65,7 +65,7 @@ LOGARITHMS = ("log", "Log10", "Log2")
 
 
 class DecidingEvaluator(Evaluator[Any]):
-    """For numbers whose sign can be asked: a condition takes one branch, and the other is never looked at.
+    """It serves numbers whose sign can be asked: a condition takes one branch, and skips the other.
 
     The only floats are the two infinities. They act as they do in a run, so 1 / (1 + K / N) is 0 where N is
     0.
@@ -78,7 +78,7 @@ class DecidingEvaluator(Evaluator[Any]):
         return self.sign(value) == 0
 
     def fraction_power(self, base: Any, exponent: Any, expr: Expr) -> Any:
-        """Of a positive base, to an exponent that is not written as a whole number."""
+        """Raises a positive base to an exponent that is not written as a whole number."""
         raise NotImplementedError
 
     def smooth(self, name: str, arguments: list[Any], expr: Expr) -> Any:
@@ -93,7 +93,7 @@ class DecidingEvaluator(Evaluator[Any]):
         return int(math.copysign(1, value)) if isinstance(value, float) else self.sign(value)
 
     def switch(self, value: Any) -> int:
-        """The sign of a quantity at whose zero the expression has a corner or a jump."""
+        """Gives the sign of a quantity at whose zero the expression has a corner or a jump."""
         return self.side(value)
 
     def atom(self, expr: Expr) -> Any:

@@ -18,7 +18,7 @@ class TooShort(Undecided):
 
 
 def period(times: Floats, values: Floats, is_discrete: bool, is_rough: bool) -> float:
-    """The time after which it repeats; or that between the peaks of a swing that only fades or grows.
+    """Gives the time after which it repeats; or that between the peaks of a swing that only fades or grows.
 
     It is taken from the last cycles, and if `is_rough` from earlier ones too. Raises Undecided.
     """
@@ -60,7 +60,7 @@ def _exact_steps(values: Floats) -> int | None:
 
 
 def _flips(values: Floats) -> bool:
-    """Whether it goes up and down in turn, by moves that only fade or only grow."""
+    """Tells whether it goes up and down in turn, by moves that only fade or only grow."""
     moves = np.diff(values)
     trend = abs(moves[2:]) - abs(moves[:-2])
     is_steady = len(trend) > 2 and ((trend < 0).all() or (trend > 0).all())

@@ -1,4 +1,7 @@
-"""From a claim to its verdict. It is taken finely and roughly, and harder while that leaves a doubt."""
+"""Judges a claim, and gives its verdict.
+
+It is taken finely and roughly, and harder while that leaves a doubt.
+"""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -30,7 +33,7 @@ _ROUNDING, _TIE = 1e-14, 1e-9
 
 
 class Doubt(IntEnum):
-    """From the least grave."""
+    """They are ordered from the least grave."""
 
     NONE = 0
     TIE = 1
@@ -123,7 +126,7 @@ class _Trial:
         return verdict, finding.doubt
 
     def _both(self, value: Expr) -> tuple[Floats, float]:
-        """The replicas of the fine value, and the rough value."""
+        """Gives the replicas of the fine value, and the rough value."""
         return self.fine.batch(value)[:, 0], float(self.rough.batch(value)[0, 0])
 
     def _found(self, measure: Measure) -> Found:

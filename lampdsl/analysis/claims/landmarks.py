@@ -37,7 +37,7 @@ def landmarks(runs: Runs, word: Expr, frame: Frame, start: float, low: float, hi
 
 
 def _parts(value: Expr, scenario: str | None) -> Iterator[tuple[str | None, Expr]]:
-    """The largest ones that a single run gives, each with its scenario."""
+    """Gives the largest ones that a single run gives, each with its scenario."""
     if not value.has(vocabulary.Word, vocabulary.Near):
         yield from [(scenario, value)] if value.args or not value.is_number else []
     elif isinstance(value, vocabulary.Under):
@@ -48,7 +48,7 @@ def _parts(value: Expr, scenario: str | None) -> Iterator[tuple[str | None, Expr
 
 
 def _is_abrupt(value: Expr, system: System) -> bool:
-    """Whether it can have a pulse that the states do not show."""
+    """Tells whether it can have a pulse that the states do not show."""
     lets, pending = {let.symbol: let.value for let in system.lets}, [value]
     while pending:
         if (part := pending.pop()).has(TIME, Less, LessEqual):
@@ -58,7 +58,7 @@ def _is_abrupt(value: Expr, system: System) -> bool:
 
 
 def _scheduled(runs: Runs, subject: Expr, frame: Frame, start: float, end: float) -> Iterator[Floats]:
-    """The times of events and switches, at every point."""
+    """Gives the times of events and switches, at every point."""
     system, value = runs.system(frame), runs.constants(frame)
     params = {param.symbol for param in system.params}
     for expr in (subject, *(let.value for let in system.lets), *(state.rate for state in system.states)):

@@ -46,7 +46,10 @@ class Measurer:
     def batch(
         self, value: Expr, values: Mapping[str, ArrayLike] | None = None, scenario: str | None = None
     ) -> Floats:
-        """As [replica, point]. `values` gives each varied name at each point; they are no grid."""
+        """Gives the values as [replica, point].
+
+        `values` gives each varied name at each point; they are no grid.
+        """
         columns = np.broadcast_arrays(*(np.array(v, float, ndmin=1) for v in (values or {}).values()))
         frame = Frame(
             scenario, dict(zip(values or {}, columns, strict=True)), max(map(len, columns), default=1)
@@ -70,7 +73,10 @@ class Measurer:
             self.refuse(f"no one {name} gives the greatest value: it is flat there, or is reached twice")
 
     def time(self, time: Expr, subject: Expr, frame: Frame) -> Floats:
-        """At each point. The ends of the run are those of the scenario that `subject` is about."""
+        """Gives the time at each point.
+
+        The ends of the run are those of the scenario that `subject` is about.
+        """
         if time in (vocabulary.FIRST, vocabulary.MIDDLE, vocabulary.LAST):
             scenarios = set(self._scenarios(subject, frame.scenario)) or {frame.scenario}
             each = [self._end(time, replace(frame, scenario=scenario)) for scenario in scenarios]
@@ -244,7 +250,7 @@ class Measurer:
 
 @lru_cache(maxsize=4)
 def _resamples(count: int, seed: int) -> Floats:
-    """The weight of each run, as [replica, run]. All measures share them, so that runs stay paired."""
+    """Gives the weight of each run, as [replica, run]. All measures share them, so that runs stay paired."""
     drawn = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), REPLICAS)
     drawn[0] = 1
     return drawn / count

@@ -14,7 +14,7 @@ _MAX_ROUNDS = 16
 
 
 def vertex(x: Floats, y: Floats) -> Floats:
-    """The top of the parabola through three points, along the last axis; or the highest of them."""
+    """Gives the top of the parabola through three points, along the last axis; or the highest of them."""
     x = np.broadcast_to(x, y.shape)
     left, right = np.moveaxis(np.diff(y) / np.diff(x), -1, 0)
     top = (x[..., 0] + x[..., 1]) / 2 + left / (left - right) * (x[..., 2] - x[..., 0]) / 2
@@ -23,13 +23,13 @@ def vertex(x: Floats, y: Floats) -> Floats:
 
 
 def summit(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The three neighbours among which the greatest value is."""
+    """Gives the three neighbours among which the greatest value is."""
     around = np.clip(y.argmax(axis=-1), 1, y.shape[-1] - 2)[..., None] + np.arange(-1, 2)
     return np.take_along_axis(np.broadcast_to(x, y.shape), around, -1), np.take_along_axis(y, around, -1)
 
 
 def is_flat(x: Floats, y: Floats, level: float = _LEVEL) -> Flags:
-    """Everywhere, or over a stretch of its top; or it has that top in two places."""
+    """Tells whether it is flat everywhere, or over a stretch of its top; or it has that top in two places."""
     size, x = abs(y).max(axis=-1, keepdims=True), np.broadcast_to(x, y.shape)
     on_top = y >= y.max(axis=-1, keepdims=True) - level * size
     stretch = np.where(on_top, x, -np.inf).max(axis=-1) - np.where(on_top, x, np.inf).min(axis=-1)
@@ -40,10 +40,11 @@ def is_flat(x: Floats, y: Floats, level: float = _LEVEL) -> Flags:
 def argmax(
     measure: Callable[[Floats], Floats], low: Floats, high: Floats, count: int, is_solved: bool
 ) -> tuple[Floats, Flags]:
-    """The place, and whether it is flat. `measure` takes [point, x], and gives [replica, point, run, x].
+    """Gives the place, and whether it is flat.
 
-    A first grid of `count` finds the hill, and finer ones its top. Chance would drown those.
-    If the measure `is_solved` to a tolerance, its ripples on a plateau are no hills.
+    `measure` takes [point, x], and gives [replica, point, run, x]. A first grid of `count` finds the hill,
+    and finer ones its top. Chance would drown those. If the measure `is_solved` to a tolerance, its ripples
+    on a plateau are no hills.
     """
     x = np.linspace(low, high, count, axis=1)
     y = measure(x)

@@ -62,7 +62,7 @@ class Solved:
         )
 
     def column(self, name: str, times: Floats) -> Floats:
-        """As [point, run, time]. For a run that has stopped, time stands still."""
+        """Gives its values as [point, run, time]. For a run that has stopped, time stands still."""
         trajectories = self.trajectories
         if name == TIME.name:
             values = np.where(
@@ -78,7 +78,10 @@ class Solved:
 
 
 class Runs:
-    """Of one model. `given`, `start` and `until` are as for `simulate`; a measure's own values win."""
+    """They are those of one model.
+
+    `given`, `start` and `until` are as for `simulate`; a measure's own values win.
+    """
 
     def __init__(
         self,
@@ -119,7 +122,7 @@ class Runs:
         return Arithmetic(values, definitions)
 
     def span(self, frame: Frame) -> tuple[Floats | float, Floats | float | None]:
-        """The start and the end at each point. A model may have no end."""
+        """Gives the start and the end at each point. A model may have no end."""
         ends, value = self.system(frame).time, self.constants(frame)
         start = self._start if self._start is not None else value(ends[0]) if ends else 0.0
         return start, self._until if self._until is not None else value(ends[1]) if ends else None
@@ -132,11 +135,11 @@ class Runs:
         return is_random(self.program.outline, self.method(frame))
 
     def is_jagged(self, frame: Frame) -> bool:
-        """Whether a closer look at a path only finds more detail."""
+        """Tells whether a closer look at a path only finds more detail."""
         return self.program.outline.has_noise or self.method(frame) != "auto"
 
     def equilibria(self, frame: Frame) -> Iterator[EquilibriumSet]:
-        """At each point. Raises RunError."""
+        """Yields them at each point. Raises RunError."""
         for point in range(frame.points):
             given = self._given | {name: float(values[point]) for name, values in frame.values.items()}
             if (key := (frame.scenario, tuple(given.items()))) not in self._equilibria:
@@ -155,7 +158,7 @@ class Runs:
         return self._solver_steps[key]
 
     def recording(self, value: Expr, is_summed: bool = False) -> tuple[Program, str]:
-        """The model with a let for what is no column of it, such as a delay; and the name of that let.
+        """Gives the model with a let for what is no column of it, such as a delay; and the name of that let.
 
         With `is_summed` it is a state instead, whose rate is the value.
         """

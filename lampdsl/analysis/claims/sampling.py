@@ -35,7 +35,7 @@ class Panels:
 
     @property
     def bends(self) -> Floats:
-        """How far the course may stray from the straight lines between a panel's samples, generously."""
+        """Says how far the course may stray from the straight lines between a panel's samples, generously."""
         return abs(np.diff(self.values, 2)).max(axis=-1)
 
     @property
@@ -43,7 +43,7 @@ class Panels:
         return (self.values @ _BOOLE) @ self.widths / self.widths.sum()
 
     def joined(self) -> tuple[Floats, Floats]:
-        """The times in order, each once, and the values at them."""
+        """Gives the times in order, each once, and the values at them."""
         times, first = np.unique(self.times, return_index=True)
         return times, self.values.reshape(*self.values.shape[:-2], -1)[..., first]
 
@@ -64,7 +64,7 @@ def doubt_of_average(panels: Panels) -> Floats:
 
 
 def doubt_of_cycles(panels: Panels) -> Floats:
-    """Where the course turns, or passes the middle of its range."""
+    """Estimates the error where the course turns, or passes the middle of its range."""
     tops, bottoms = panels.values.max(axis=-1), panels.values.min(axis=-1)
     middle = (tops.max(axis=-1, keepdims=True) + bottoms.min(axis=-1, keepdims=True)) / 2
     turns = abs(np.diff(panels.values)).min(axis=-1) <= panels.bends
@@ -76,7 +76,7 @@ def _size(panels: Panels) -> Floats:
 
 
 def first_edges(low: float, high: float, landmarks: Floats, is_rough: bool) -> Floats:
-    """Even, but closer towards the start, where a model moves fastest; and at each landmark."""
+    """Gives even edges, closer towards the start, where a model moves fastest; and one at each landmark."""
     even = np.linspace(low, high, _PANELS[is_rough] + 1)
     early = low + (even[1] - low) * 0.5 ** np.arange(1, _EARLY_PANELS)
     edges = np.unique([*even, *early, *landmarks[(low < landmarks) & (landmarks < high)]])

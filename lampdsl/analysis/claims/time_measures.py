@@ -122,7 +122,7 @@ def _samples(
     low: float,
     high: float,
 ) -> tuple[Floats, Floats, Floats]:
-    """The times, the values at them, and their average."""
+    """Gives the times, the values at them, and their average."""
     effort, runs = measurer.effort, measurer.runs
     if runs.program.outline.is_discrete:
         check_size(high - low)

@@ -28,7 +28,7 @@ class Found(Stored):
     where: str = ""
 
     def _written(self, digits: int = _DIGITS) -> str:
-        """To the digits that are known, and with ± if chance has a part or those are few."""
+        """Writes it to the digits that are known, and with ± if chance has a part or those are few."""
         doubt = self.uncertainty + self.error
         if not (math.isfinite(self.value) and 1e-5 * abs(self.value) < doubt < math.inf):
             return f"{self.value:.{digits}g}"
@@ -73,7 +73,7 @@ class Verdict(Stored):
 
     @property
     def evidence(self) -> str:
-        """The values found, and what a reader should know of them."""
+        """Gives the values found, and what a reader should know of them."""
         digits = _DIGITS if self.ok else _DIGITS_OF_A_FAILURE
         parts = [
             f"for {where}, " * bool(where)
@@ -147,7 +147,7 @@ class Verdicts(Stored, Sequence[Verdict]):
             yield f"{flagged} flagged"
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--format json` prints."""
+        """Gives what `--format json` prints."""
         return {"ok": self.ok, "claims": [verdict.to_dict() for verdict in self.verdicts]}
 
     def __repr__(self) -> str:

@@ -33,7 +33,7 @@ class Conditions:
         return self.given + self.new
 
     def open_part(self, value: Ratio) -> Fact:
-        """The value has the sign of this product, wherever it is not 0."""
+        """Gives the value has the sign of this product, wherever it is not 0."""
         if value.over.is_zero():
             return 0, []
         constant, factors = self.tidier.factored(value)
@@ -53,7 +53,7 @@ class Conditions:
         return sign, left
 
     def _implies(self, known: Poly, claim: Poly) -> bool:
-        """Whether a positive multiple of the claim is one of what is known, plus something positive."""
+        """Tells whether a positive multiple of the claim is one of what is known, plus something positive."""
         if len(known) * len(claim) > _MAX_PAIRS:
             return False
         terms = ([poly.context().term(c, powers) for powers, c in poly.terms()] for poly in (known, claim))
@@ -91,13 +91,13 @@ class Conditions:
 
 
 def sides_of(expr: Expr) -> tuple[Expr, Expr]:
-    """Its positive terms and its negative ones."""
+    """Gives its positive terms and its negative ones."""
     less = -Add(*(term for term in Add.make_args(expr) if term.could_extract_minus_sign()))
     return expr + less, less
 
 
 def exceeds(larger: Expr, smaller: Expr) -> Boolean:
-    """With a number on the right."""
+    """Gives the condition with a number on the right."""
     if isinstance(larger, sympy.exp) and smaller == 1:
         return exceeds(*sides_of(larger.args[0]))
     if isinstance(smaller, sympy.exp) and larger == 1:

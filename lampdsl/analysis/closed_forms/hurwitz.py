@@ -43,7 +43,10 @@ class Hurwitz:
 
     @cached_property
     def _jacobian(self) -> dict[tuple[int, int], Ratio] | None:
-        """Of the states that the conservation laws leave free. None at a corner or an infinite slope."""
+        """Gives the Jacobian of the states that the conservation laws leave free.
+
+        None at a corner or an infinite slope.
+        """
         if self.field.dynamics.resting and self.field.has_switches:
             return None
         if any(signs == (0,) for _, signs in self.branch.quotients.choices.values()):
@@ -78,7 +81,7 @@ class Hurwitz:
         return sum(map(self.tidier.length, polys))
 
     def verdicts(self, given: list[Fact], slope_sign: int) -> tuple[Verdict, Verdict]:
-        """The conditions for being stable, and for being marginal. At most one of them is known.
+        """Gives the conditions for being stable, and for being marginal. At most one of them is known.
 
         `slope_sign` is that of the core's one quadratic at this root of it, or 0.
         """
@@ -136,7 +139,7 @@ class Hurwitz:
         return True
 
     def _shortest(self, conditions: Conditions, test: Ratio, slope_sign: int) -> Ratio | None:
-        """Something with the test's sign: in the params if that can be read, and else in the states too."""
+        """Gives something with the test's sign: in the params if that can be read, else in the states."""
         plain = as_ratio(conditions.open_part(test), self.one)
         if len(plain.over) > _READABLE:
             return None

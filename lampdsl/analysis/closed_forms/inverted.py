@@ -45,12 +45,12 @@ def inverted_formulas(field: VectorField, face: Face) -> list[Formula]:
 
 
 def _is_foreign(expr: Expr) -> bool:
-    """Whether it uses a function that a model cannot, such as Lambert's W."""
+    """Tells whether it uses a function that a model cannot, such as Lambert's W."""
     return any(call.func not in SMOOTH for call in expr.atoms(sympy.Function))
 
 
 def _upright(expr: Expr) -> Expr:
-    """c * log(p / d) in place of -log((d / p)^c)."""
+    """Writes c * log(p / d) in place of -log((d / p)^c)."""
     expr = expr.replace(
         lambda node: isinstance(node, sympy.log) and node.args[0].is_Pow and node.args[0].base.is_positive,
         lambda node: node.args[0].exp * sympy.log(node.args[0].base),

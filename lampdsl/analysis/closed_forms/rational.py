@@ -93,7 +93,7 @@ class _Writer:
             yield self._judged(formula, roots[0].slope_sign if len(roots) == 1 else 0)
 
     def _feasibility(self) -> tuple[Boolean, ...]:
-        """In the params if that can be read, and else in the states."""
+        """Gives the conditions in the params if that can be read, and else in the states."""
         if sum(len(poly) for _, factors in self.feasible.new for poly in factors) <= _MAX_CONDITION_TERMS:
             return self.feasible.written()
         return tuple(sympy.Gt(self.ring.expression(poly), 0, evaluate=False) for poly in self.branch.positive)
@@ -114,13 +114,13 @@ class _Writer:
         )
 
     def _is_power(self, variable: int, poly: Poly) -> bool:
-        """Whether it reads a * x^n = b, for a positive x."""
+        """Tells whether it reads a * x^n = b, for a positive x."""
         return bool(self.ring.signs[variable]) and all(
             c.is_zero() for c in coefficients_of(poly, variable)[1:-1]
         )
 
     def _roots(self, variable: int, poly: Poly) -> list[_Root]:
-        """Each that may be feasible."""
+        """Gives each that may be feasible."""
         tidy, real = self.tidier, Conditions(self.tidier)
         if self._is_power(variable, poly):
             constant, *_, leading = coefficients_of(poly, variable)
@@ -188,6 +188,6 @@ class _Writer:
 
 
 def _halved(middle: Expr, radical: Expr, leading: Expr) -> Expr:
-    """(middle + radical) / (2 * leading), less any number that all of them share."""
+    """Gives (middle + radical) / (2 * leading), less any number that all of them share."""
     shared, rest = (middle + radical).primitive()
     return sympy.Mul(shared / 2, rest, 1 / leading)

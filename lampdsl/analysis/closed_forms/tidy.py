@@ -16,7 +16,7 @@ _SEARCHED = 12
 
 
 def length_of(poly: Poly) -> int:
-    """The number of symbols and terms, as it stands."""
+    """Gives the number of symbols and terms, as it stands."""
     return sum(1 + sum(map(bool, powers)) for powers in poly.monoms())
 
 
@@ -34,7 +34,7 @@ class Tidier:
         return sign_of(value_at(poly, values)) or 0
 
     def _turned(self, factor: Poly) -> Poly:
-        """With whole coefficients; and 1 - a*b rather than a*b - 1, unless the params make that negative."""
+        """Gives it whole coefficients, and 1 - a*b for a*b - 1, unless the params make that negative."""
         if len(factor) == 1:
             return factor
         factor = factor / reduce(fmpq.gcd, factor.coeffs())
@@ -53,11 +53,11 @@ class Tidier:
         return constant, factors
 
     def length(self, poly: Poly) -> int:
-        """The number of symbols and terms, once it is factored and grouped."""
+        """Gives the number of symbols and terms, once it is factored and grouped."""
         return 1 + sum(self._plan(factor)[0] - 1 for factor, _ in factors_of(poly)[1])
 
     def _plan(self, poly: Poly) -> tuple[int, Poly | None]:
-        """The shortest length found, and the terms to factor apart from the rest for it, if any."""
+        """Gives the shortest length found, and the terms to factor apart from the rest for it, if any."""
         if len(poly) not in _GROUPED:
             return length_of(poly), None
         if (text := str(poly)) not in self._plans:
@@ -71,7 +71,7 @@ class Tidier:
         return self._plans[text]
 
     def polynomial(self, poly: Poly) -> Expr:
-        """An irreducible one."""
+        """Writes an irreducible one."""
         if (text := str(poly)) not in self._written:
             leading = poly.leading_coefficient()
             if (part := self._plan(poly / leading)[1]) is None:
@@ -97,7 +97,7 @@ class Tidier:
         return Mul(Rational(int(constant.p), int(constant.q)), *(self.polynomial(f) ** k for f, k in factors))
 
     def square_root(self, square: Poly) -> tuple[Expr, Poly]:
-        """A square root, and the polynomial in front of its radical, which has its sign."""
+        """Gives a square root, and the polynomial in front of its radical, which has its sign."""
         constant, factors = self.factored(Ratio(square))
         inside = Mul(*(self.polynomial(factor) for factor, power in factors if power % 2))
         outside = square.context().constant(1)

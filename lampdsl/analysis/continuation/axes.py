@@ -42,7 +42,7 @@ class Axis(Stored):
         return self.low > 0 and self.high >= _LOG_FROM * self.low
 
     def value(self, share: Any) -> Any:
-        """Exactly the ends at 0 and 1."""
+        """Gives exactly the ends at 0 and 1."""
         if self.is_log:
             return self.low ** (1 - share) * self.high**share
         return self.low * (1 - share) + self.high * share
@@ -56,12 +56,15 @@ class Axis(Stored):
         return (value - self.low) / (self.high - self.low)
 
     def near(self, share: float) -> float:
-        """A value with few digits, which exact algebra likes."""
+        """Gives a value with few digits, which exact algebra likes."""
         options = (float(f"{self.value(share):.{digits}g}") for digits in range(4, 18))
         return next((v for v in options if abs(self.share(v) - share) < 3e-5), self.value(share))
 
     def centres(self, default: int) -> Array:
-        """Of equal cells. The ends of a range, such as a capacity of 0, are often special."""
+        """Gives the centres of equal cells.
+
+        The ends of a range, such as a capacity of 0, are often special.
+        """
         count = self.count or default
         return np.asarray(self.value((np.arange(count) + 0.5) / count))
 
@@ -114,12 +117,12 @@ def _axis(system: System, name: str, given: Any) -> Axis:
 
 
 def holder(system: System, name: str) -> Symbol:
-    """The param that stands for the name in what `with_value` gives."""
+    """Gives the param that stands for the name in what `with_value` gives."""
     return symbol(name if isinstance(system.quantities[name], Param) else pinned_name(name))
 
 
 def with_value(system: System, name: str, value: float) -> System:
-    """Of a param, an initial value, or a let that is an input of the program."""
+    """Sets the value of a param, an initial value, or a let that is an input of the program."""
     quantity, param = system.quantities[name], holder(system, name)
     changes = [Change(param.name, Rational(repr(float(value))), quantity.span)]
     if isinstance(quantity, State):

@@ -35,7 +35,7 @@ class Space:
     farthest: Array
 
     def values(self, place: Array) -> Array:
-        """The states, then the param."""
+        """Gives the states, then the param."""
         return np.append(self.scales * np.sinh(place[:-1]), self.axis.value(place[-1] / SPAN))
 
     def place(self, values: Array) -> Array:
@@ -60,7 +60,7 @@ class Point:
         return np.asarray(np.linalg.svd(self.slopes * weights[:, None])[0].T[: len(self.place) - 1] * weights)
 
     def orientation(self, other: "Point") -> float:
-        """Of a point nearby. It changes sign where another curve crosses this one."""
+        """Gives the orientation of a point nearby. It changes sign where another curve crosses this one."""
         return float(np.linalg.det(np.vstack([self._rows @ other.slopes, other.tangent])))
 
     def is_crossed_before(self, other: "Point") -> bool:
@@ -77,7 +77,7 @@ def _is_power_of_zero(node: Expr) -> bool:
 
 
 def _zero(power: Expr) -> Expr:
-    """In a form that has a derivative by the exponent."""
+    """Gives it in a form that has a derivative by the exponent."""
     return Select(Less(0, power.exp), 0, S.NaN)
 
 
@@ -97,13 +97,13 @@ class Curve:
         self._entries = np.array([row * len(unknowns) + column for row, column in jacobian], dtype=int)
 
     def whole(self, vector: Array) -> Array:
-        """With 0 for the absent species."""
+        """Gives the whole state, with 0 for the absent species."""
         whole = np.zeros(len(self.space.scales) + 1)
         whole[self.columns] = vector
         return whole
 
     def lowest(self, place: Array) -> float:
-        """The coordinate of the rarest species."""
+        """Gives the coordinate of the rarest species."""
         return float(place[self.species].min(initial=np.inf))
 
     def linearised(self, place: Array) -> tuple[Array, Array]:
@@ -116,13 +116,13 @@ class Curve:
         return table[: self._count], slopes * stretch
 
     def point(self, place: Array, heading: Array, slopes: Array | None = None) -> Point:
-        """With the tangent that goes the way of `heading`."""
+        """Gives the point, with the tangent that goes the way of `heading`."""
         slopes = np.nan_to_num(self.linearised(place)[1]) if slopes is None else slopes
         tangent = np.linalg.svd(slopes * _weights(slopes)[:, None])[2][-1] if self._count else heading
         return Point(place, tangent / np.copysign(np.linalg.norm(tangent), tangent @ heading), slopes)
 
     def corrected(self, guess: Array, across: Array, reach: float) -> Point | None:
-        """Where the curve cuts the plane through `guess` that is normal to `across`, if within reach."""
+        """Finds where the curve cuts the plane through `guess` that is normal to `across`, if it is near."""
         place, matrix, right = guess, np.empty((self._count + 1, len(guess))), np.zeros(self._count + 1)
         matrix[-1] = across
         for iteration in range(_ITERATIONS):
@@ -142,13 +142,13 @@ class Curve:
         return None
 
     def at_param(self, guess: Array, reach: float) -> Point | None:
-        """Heading for larger values of the param."""
+        """Gives the point, heading for larger values of the param."""
         if (point := self.corrected(guess, np.eye(len(guess))[-1], reach)) is not None:
             point.place[-1] = guess[-1]
         return point
 
     def beside(self, place: Array, tangent: Array, distance: float) -> list[Array | None]:
-        """At a crossing, the places on the other curve to either side of the one that has this tangent."""
+        """Gives the points on the other curve of a crossing, to either side of the one with this tangent."""
         slopes = np.nan_to_num(self.linearised(place)[1])
         # A row that vanishes at the crossing is weighed by its size nearby.
         nearby = np.nan_to_num(self.linearised(place + 0.01 * (tangent + 0.1))[1])

@@ -67,7 +67,7 @@ class Inspection:
         return share if abs(share) > 1e-11 else 0.0
 
     def _rate(self, block: int, rank: int, station: float) -> float:
-        """Of a model with delays, the exponents that are not listed lie left of those that are."""
+        """With delays, the exponents that are not listed lie left of those that are."""
         exponents = self.exponents(station)[block]
         rate = float(exponents[min(rank, len(exponents) - 1)].real)
         return 0.0 if math.isnan(rate) else rate
@@ -80,7 +80,7 @@ class Inspection:
                 yield self.path.root(test, start, stop)
 
     def _dips(self, test: Callable[[float], float]) -> Iterator[float]:
-        """Where the test changes sign twice between stations."""
+        """Finds where the test changes sign twice between stations."""
         stations, values = np.array(self.stations), np.array(list(map(test, self.stations)))
         sizes, signs, lengths = abs(values), np.sign(values), np.diff(stations)
         slopes = np.diff(sizes) / lengths

@@ -79,7 +79,7 @@ def _floats(field: VectorField, root: Root) -> list[float]:
 
 
 def _seeds(program: Program, axis: Axis, budget: Budget, size: int) -> tuple[list[Array], list[str]]:
-    """Rows of the states and the param. They may take half of the time."""
+    """Gives rows of the states and the param. They may take half of the time."""
     seeds: list[Array] = []
     notes: dict[str, None] = {}
     is_proved, shares = True, _SHARES if size <= _FEW_STATES else _SHARES[:_FEWER_SHARES]

@@ -82,7 +82,7 @@ class Bifurcations:
 
     @cached_property
     def attractors(self) -> Attractors | None:
-        """Simulated when first asked for. None for a random model."""
+        """They are simulated when first asked for. None for a random model."""
         return self._simulate() if self._simulate else None
 
 
@@ -102,7 +102,7 @@ class Regimes:
     _outline: Outline
 
     def _kinds(self) -> tuple[list[tuple[str, tuple[str, ...]]], NDArray[np.intp]]:
-        """Each behaviour with who persists, the fewest first; and the number of each cell's kind."""
+        """Gives each behaviour with who persists, the fewest first; and the number of each cell's kind."""
         table = np.array([self.behaviour.ravel(), *(each.ravel() for each in self.persists.values())], object)
         cells = [
             (row[0], tuple(n for n, kept in zip(self.persists, row[1:], strict=True) if kept))

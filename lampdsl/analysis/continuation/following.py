@@ -21,8 +21,10 @@ from lampdsl.analysis.roots.restricted import Restricted
 
 @dataclass
 class Findings:
-    """Of one curve. `stuck` has the param's values where it could not be followed, and `unjudged` those where
-    its stability is not known.
+    """These are the findings of one curve.
+
+    `stuck` has the param's values where it could not be followed, and `unjudged` those where its stability is
+    not known.
     """
 
     branches: list[Branch] = field(default_factory=list)
@@ -90,7 +92,7 @@ class _Follower:
                 yield from self._invaded(curve.whole(event.place), curve.whole(event.tangent))
 
     def _invaded(self, place: Array, tangent: Array) -> Iterator[Array]:
-        """A feasible place on the curve where the invader is present, however rare that stays."""
+        """Gives a feasible place on the curve where the invader is present, however rare that stays."""
         species = list(self.space.field.species)
         for distance in (1e-3, 1e-5, 1e-7):
             for found in (each for each in self.whole().beside(place, tangent, distance) if each is not None):
@@ -101,7 +103,7 @@ class _Follower:
 
 
 def _end(path: Path, side: int) -> Array:
-    """With the species that are lost there at exactly 0."""
+    """Gives the end, with the species that are lost there at exactly 0."""
     place = path.at(path.feasible[side]).place.copy()
     if path.ends[side] == "edge":
         lost = place[path.curve.species] < max(SAME, 10 * path.curve.lowest(place))
@@ -145,7 +147,10 @@ def _findings(inspection: Inspection, events: list[Event]) -> Findings:
 
 
 def _verdicts(inspection: Inspection, stations: list[float], special: set[float]) -> list[Stability]:
-    """Of each stretch between stations. An end, or a lone marginal point, does not speak for it."""
+    """Gives the stability of each stretch between stations.
+
+    An end, or a lone marginal point, does not speak for it.
+    """
 
     def verdict(station: float) -> Stability:
         return inspection.growth.stability(inspection.exponents(station))

@@ -123,7 +123,7 @@ class _Regimes:
         self.last = np.full((size, count, kept), np.nan)
 
     def decide(self, until: float | None, limit: float, samples: int, progress: Progress) -> bool:
-        """False if the time ran out."""
+        """Gives False if the time ran out."""
         system, deadline = self.program.system, np.inf
         start, length = _span(system, until, samples)
         for turn in range(_ROUNDS):
@@ -158,7 +158,7 @@ class _Regimes:
 
 
 def _span(system: System, until: float | None, samples: int) -> tuple[float, float]:
-    """The start, and the length of the first run."""
+    """Gives the start, and the length of the first run."""
     write = Writer(system)
     start, end = (to_float(write(each)) for each in system.time) if system.time else (0.0, 100.0)
     length = (end if until is None else until) - start
@@ -168,7 +168,10 @@ def _span(system: System, until: float | None, samples: int) -> tuple[float, flo
 
 
 def _times(start: float, length: float, samples: int, is_map: bool) -> Array:
-    """A few in the first half, and then the windows. In a map those are steps in a row, lest a cycle hide."""
+    """Gives a few in the first half, and then the windows.
+
+    In a map those are steps in a row, lest a cycle hide.
+    """
     width = length / (2 * _WINDOWS)
     ends = length - width * np.arange(_WINDOWS)[::-1, None]
     early = np.arange(_EARLY) * length / (2 * _EARLY)
@@ -186,7 +189,7 @@ def _run(
 
 
 def _judged(y: Array, species: Mask) -> tuple[Words, Mask]:
-    """From [state, member, time]."""
+    """Judges the runs from [state, member, time]."""
     windows = y[..., _EARLY:].reshape(*y.shape[:2], _WINDOWS, -1)
     # Tapered means hardly depend on where in a cycle a window begins.
     taper = np.hanning(windows.shape[-1]) / np.hanning(windows.shape[-1]).sum()
@@ -211,6 +214,6 @@ def _judged(y: Array, species: Mask) -> tuple[Words, Mask]:
 
 
 def _trends(values: Array, least: float) -> tuple[Mask, Mask]:
-    """Whether they rise all along the last axis, and whether they fall."""
+    """Tells whether they rise all along the last axis, and whether they fall."""
     changes = np.diff(np.log(values))
     return np.asarray((changes > least).all(axis=-1)), np.asarray((changes < -least).all(axis=-1))

@@ -63,12 +63,12 @@ class Path:
 
     @property
     def is_upright(self) -> bool:
-        """Whether it is a whole line of equilibria at one value of the param."""
+        """Tells whether it is a whole line of equilibria at one value of the param."""
         return bool(np.ptp(self._places[:, -1]) < 1e-7 * min(self.stations[-1], 1))
 
     @cached_property
     def feasible(self) -> tuple[float, float]:
-        """The stations between which no species is negative."""
+        """Gives the stations between which no species is negative."""
 
         def lowest(station: float) -> float:
             return self.curve.lowest(self.at(station).place)
@@ -81,7 +81,7 @@ class Path:
 
 
 def trace(curve: Curve, start: Point) -> Path | None:
-    """None if no step can be made."""
+    """Gives None if no step can be made."""
     ahead, last = _march(curve, start)
     behind, first = ([start], last) if last == "loop" else _march(curve, start.reversed())
     points = [point.reversed() for point in behind[:0:-1]] + ahead

@@ -47,7 +47,7 @@ class VectorField:
 
     @property
     def size(self) -> int:
-        """The number of states, with the helpers."""
+        """Gives the number of states, with the helpers."""
         return len(self.dynamics.changes)
 
     @cached_property
@@ -55,12 +55,12 @@ class VectorField:
         return conservation_laws(self.dynamics.variables, self.dynamics.changes, self.dynamics.initial)
 
     def conserved(self, law: Law) -> Expr:
-        """What is the law's total at an equilibrium."""
+        """Gives what is the law's total at an equilibrium."""
         return law.weighted_sum(self.dynamics.variables).xreplace(self.dynamics.resting)
 
     @cached_property
     def equations(self) -> tuple[Expr, ...]:
-        """What is 0 at an equilibrium that has the totals of the initial values."""
+        """Gives what is 0 at an equilibrium that has the totals of the initial values."""
         return (*self.rates, *(self.conserved(law) - law.total for law in self.laws))
 
     @cached_property
@@ -70,19 +70,23 @@ class VectorField:
 
     @cached_property
     def jacobian(self) -> dict[tuple[int, int], Expr]:
-        """Of the dynamics' changes by its variables, and in terms of them."""
+        """Gives the Jacobian of the dynamics' changes by its variables, and in terms of them."""
         return jacobian_of(self.dynamics.changes, self.dynamics.variables)
 
     @cached_property
     def resting_jacobian(self) -> dict[tuple[int, int], Expr]:
-        """The same in terms of the states. It does not show a corner between a state and its past."""
+        """Gives the Jacobian in terms of the states.
+
+        It does not show a corner between a state and its past.
+        """
         return {place: slope.xreplace(self.dynamics.resting) for place, slope in self.jacobian.items()}
 
     def blocks(
         self, places: Iterable[tuple[int, int]], among: Iterable[int] | None = None
     ) -> list[tuple[list[int], bool]]:
-        """The groups of states that feed back on themselves, if the Jacobian has entries at these places,
-        each with whether a delay acts within it. By default, among all that the conservation laws leave free.
+        """Gives the groups of states that feed back on themselves, each with whether a delay acts in it.
+
+        The Jacobian has entries at these places. By default, all that the conservation laws leave free count.
         """
         laws = {law.pivot: law.weights for law in self.laws if among is None}
         links, taps = set(places), self.dynamics.taps
@@ -94,7 +98,7 @@ class VectorField:
 
 
 def jacobian_of(functions: tuple[Expr, ...], variables: tuple[Symbol, ...]) -> dict[tuple[int, int], Expr]:
-    """The entries that are not 0, by row and column."""
+    """Gives the entries that are not 0, by row and column."""
     column = {variable: index for index, variable in enumerate(variables)}
     gradient = Differentiator({variable: {variable: S.One} for variable in variables})
     return {

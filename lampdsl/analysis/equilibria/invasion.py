@@ -1,4 +1,4 @@
-"""Whether each absent species can grow when rare, at each equilibrium of the others."""
+"""Finds whether each absent species can grow when rare, at each equilibrium of the others."""
 
 import math
 from collections.abc import Iterator
@@ -72,7 +72,7 @@ def _invasions_at(field: VectorField, root: Root) -> tuple[Equilibrium, list[Inv
 def _with_formulas(
     system: System, numeric: VectorField, invasions: list[Invasion], budget: Budget
 ) -> list[Invasion]:
-    """In the params alone where that is short, and else in the residents' densities too."""
+    """Adds formulas, in the params alone where that is short, and else in the residents' densities too."""
     try:
         field, _ = prepared(system, budget, symbolic=True)
     except RunError:

@@ -73,7 +73,7 @@ def solve_faces(
 
 
 def settle(field: VectorField, state: Array, judge: Judge[T]) -> Iterator[Outcome[T]]:
-    """The equilibrium near a run's end, if there is one."""
+    """Gives the equilibrium near a run's end, if there is one."""
     ctx.prec = PRECISION
     for root in settled_near(field, state).roots:
         yield Outcome(frozenset(i for i in field.species if root.point[i] == 0), [judge(field, root)])
@@ -95,7 +95,7 @@ def closed_forms(field: VectorField, faces: list[Face]) -> Iterator[Outcome[Form
 
 
 def matches(formula: Formula, field: VectorField, state: Sequence[float]) -> bool:
-    """Whether the formula gives this state at the params' values."""
+    """Tells whether the formula gives this state at the params' values."""
     known = {param: np.float64(value) for param, value in field.params.items()}
     known |= dict(zip(field.states, map(np.float64, state), strict=True))
     return bool(np.allclose(evaluate(formula.state.values(), known), state, rtol=1e-7, atol=0))

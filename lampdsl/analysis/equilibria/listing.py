@@ -101,13 +101,13 @@ def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibriu
 
 
 def _counters(field: VectorField) -> list[str]:
-    """The states that add up what others do, such as a total catch, and that no conserved total ties down."""
+    """Gives the states that add up what others do, such as a catch, and that no conserved total fixes."""
     used = set().union(*(equation.free_symbols for equation in field.equations))
     return [s.name for s, rate in zip(field.states, field.rates, strict=True) if s not in used and rate != 0]
 
 
 def order(equilibrium: Equilibrium) -> tuple[Any, ...]:
-    """Fewest states present first."""
+    """Sorts those with fewest states present first."""
     values = list(equilibrium.state.values())
     return sum(map(bool, values)), [not value for value in values], values
 

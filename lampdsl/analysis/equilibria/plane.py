@@ -63,7 +63,7 @@ class Plane:
         return values | dict(zip(self.others, evaluate(self.others.values(), values), strict=True))
 
     def evaluate(self, expressions: Iterable[Expr], *coordinates: Array) -> Array:
-        """NaN where a conserved total would leave a species negative."""
+        """Gives NaN where a conserved total would leave a species negative."""
         values = self.states(*coordinates)
         table = evaluate(expressions, values)
         for species in self.species:
@@ -163,7 +163,7 @@ def _slice(
     initial: dict[str, float],
     asked: dict[str, float],
 ) -> Plane:
-    """Through the stable equilibrium with the most species, or else any with the most, or else the start."""
+    """Goes through the stable equilibrium with the most species, else any with the most, else the start."""
     best = max(
         equilibria.stable or equilibria, key=lambda one: sum(map(bool, one.state.values())), default=None
     )
@@ -193,7 +193,7 @@ def _slice(
 
 
 def _duration(equilibria: EquilibriumSet) -> float:
-    """Long enough to settle, for a model that has no time span."""
+    """Gives a span long enough to settle, for a model that has no time span."""
     speeds = [abs(z) for one in equilibria for z in one.eigenvalues if 0 < abs(z) < math.inf]
     return 30 / min(speeds, default=1.0)
 
@@ -223,7 +223,7 @@ def _paths(
 
 
 def _limits(marks: Array, path: Array, is_species: bool) -> tuple[float, float]:
-    """Around the equilibria and the start, and the run too, unless it runs away."""
+    """Gives limits around the equilibria and the start, and the run too, unless it runs away."""
     marks = np.append(marks[np.isfinite(marks)], [0.0] * is_species)
     path = path[np.isfinite(path)]
     if len(path) and abs(path[-1]) > 1.5 * abs(path[: 3 * len(path) // 4]).max(initial=0):

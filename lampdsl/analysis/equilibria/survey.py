@@ -67,7 +67,7 @@ class Survey(Generic[T]):
 
 
 def checked_ranges(system: System, ranges: Ranges | None, option: str) -> dict[int, tuple[float, float]]:
-    """By the index of the state."""
+    """Gives them by the index of the state."""
     names, checked = [state.name for state in own_states(system)], {}
     if not isinstance(ranges, Mapping | None):
         raise UsageError(Diagnostic("E610", f"`{option}` must map each state's name to its (low, high)"))
@@ -147,7 +147,7 @@ def survey(
 
 
 def _run_end(run: Run, vector_field: VectorField) -> Array:
-    """One row, or none if the model has no time span or its run fails."""
+    """Gives one row, or none if the model has no time span or its run fails."""
     try:
         end = np.asarray(run(points=2)[1], dtype=float)[: len(vector_field.states), :1, -1].T
     except LampError:

@@ -118,7 +118,7 @@ def within(seconds: float, job: Callable[..., Iterable[T]], *arguments: Any) -> 
 
 
 def serve() -> None:
-    """The worker's side: does one job after another until its input closes."""
+    """Does one job after another in the worker, until its input closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a library prints must not get among the answers.
     import lampdsl.analysis.equilibria.jobs  # noqa: F401  It loads while the caller still reads the model.

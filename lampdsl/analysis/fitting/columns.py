@@ -110,7 +110,7 @@ class _Matcher:
         return self.headings.time({*taken, *(wide.keys() - lets)}, lets)
 
     def _labels(self, asked: Pairs, used: Collection[int]) -> tuple[int | None, Pairs]:
-        """The column that holds all the labels asked for, and most of the model's names."""
+        """Gives the column that holds all the labels asked for, and most of the model's names."""
         wanted, namesakes = {folded(text) for _, text in asked}, dict[str, list[str]]()
         for name in self.unasked:
             namesakes.setdefault(folded(name), []).append(name)

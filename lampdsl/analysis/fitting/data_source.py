@@ -53,7 +53,7 @@ def listed(option: str, given: Choices | None) -> dict[str, list[str]]:
 
 
 def open_table(data: Data, reading: Reading, names: Sequence[str]) -> tuple[Table, list[Diagnostic]]:
-    """The rows that `where` chooses, and any doubts of them. `names` are the model's."""
+    """Gives the rows that `where` chooses, and any doubts of them. `names` are the model's."""
     conventions, where = _conventions(reading), listed("where", reading.where)
     if isinstance(data, str | os.PathLike):
         source = read_data(data)

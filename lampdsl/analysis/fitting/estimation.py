@@ -31,7 +31,7 @@ _MAX_STARTS = 1_000_000
 
 @dataclass(frozen=True)
 class Request:
-    """As the user gave it. The seed of the `options` draws the starts."""
+    """It holds the call as the user gave it. The seed of the `options` draws the starts."""
 
     free: str | Iterable[str]
     scale: str
@@ -166,7 +166,7 @@ def _explain_failure(misfit: Misfit, space: Space, starts: int) -> NoReturn:
 
 
 def _aic(rss: float, count: int, names: int) -> float:
-    """Of normal errors, whose variance is one more estimate."""
+    """Gives the AIC of normal errors, whose variance is one more estimate."""
     return count * (math.log(2 * math.pi * rss / count) + 1) + 2 * (names + 1) if rss else -math.inf
 
 

@@ -12,7 +12,7 @@ from lampdsl.tables.headers import is_value
 
 
 def _heading(words: str) -> re.Pattern[str]:
-    """One of the words, perhaps with a unit or a remark after it."""
+    """Gives one of the words, perhaps with a unit or a remark after it."""
     return re.compile(rf"({words.replace(' ', '|')})s?\b.*")
 
 
@@ -49,7 +49,7 @@ class Headings:
         return [column for column in self.cells if pattern.fullmatch(folded(self.names[column]))]
 
     def is_numeric(self, column: int) -> bool:
-        """By most of its cells: a mistyped one must be refused later, and not hide its column now."""
+        """Judges by most of its cells: a mistyped one must be refused later, and not hide its column now."""
         cells = [cell for cell in self.cells[column][:_SAMPLE] if not numbers.is_missing(cell)]
         return 2 * sum(map(is_value, cells)) > len(cells)
 
@@ -57,7 +57,7 @@ class Headings:
         return len(set(self.cells[column])) > 1
 
     def measured(self, used: Collection[int]) -> list[int]:
-        """The other columns of numbers that vary, less those that only count rows or replicates."""
+        """Gives the other columns of numbers that vary, less those that only count rows or replicates."""
         counters = (column for column in self.named(_ROW_NUMBERS) if not self.names[column].isdigit())
         others = {*used, *self.filters, *counters, *self.named(REPLICATES)}
         return [c for c in self.cells if c not in others and self.varies(c) and self.is_numeric(c)]
@@ -90,7 +90,7 @@ class Headings:
         return fitting[0], [Diagnostic("W640", message, hint="name it with --time")] * (len(fitting) > 1)
 
     def _starts_over(self, column: int, other: int) -> bool:
-        """Whether it counts within the other's years or months, and so puts those out of order."""
+        """Tells whether it counts within the other's years or months, and so puts those out of order."""
         is_year = folded(self.names[column]).startswith("y")
         if is_year or other not in self.named(_YEAR_OR_MONTH):
             return False
@@ -102,6 +102,6 @@ class Headings:
 
 
 def splits(table: Table, column: int, time: int) -> bool:
-    """Whether rows of one time differ in this column."""
+    """Tells whether rows of one time differ in this column."""
     pairs = {(row.cell(time), row.cell(column).casefold()) for row in table.rows}
     return len(pairs) > len({at for at, _ in pairs})

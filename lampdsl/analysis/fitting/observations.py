@@ -32,19 +32,19 @@ class Observations:
 
     @cached_property
     def times(self) -> Floats:
-        """Each once, rising."""
+        """Gives each time once, in rising order."""
         return np.unique(self.t)
 
     @cached_property
     def places(self) -> Ints:
-        """Of each value's time, among `times`."""
+        """Gives the index of each value's time, among `times`."""
         return np.searchsorted(self.times, self.t)
 
     def only(self, chosen: Flags) -> "Observations":
         return replace(self, series=self.series[chosen], t=self.t[chosen], values=self.values[chosen])
 
     def first(self, name: str) -> float | None:
-        """The mean of the values at the start, if there are any."""
+        """Gives the mean of the values at the start, if there are any."""
         found = self.values[(np.array(self.names)[self.series] == name) & (self.t == self.start)]
         return float(found.mean()) if found.size else None
 
@@ -127,7 +127,7 @@ class _Column:
         return f"{series.column} of {series.label}" if series.label else series.column
 
     def _cell(self, rows: Flags, column: str | None = None) -> Span:
-        """In the first of the rows."""
+        """Gives the cell in the first of the rows."""
         table = self.series.table
         return table.layout.grid.span(
             table.rows[int(rows.argmax())], table.column(column or self.series.column)

@@ -68,7 +68,7 @@ def explore(misfit: Misfit, space: Space, starts: Floats, progress: Progress) ->
 
 
 def polish(misfit: Misfit, space: Space, crowd: Crowd) -> list[Optimum]:
-    """The best first, then any others that come near it from elsewhere."""
+    """Gives the best first, then any others that come near it from elsewhere."""
     chosen: list[Floats] = []
     for values in _finalists(misfit, space, crowd):
         if all((abs(values - other) > _APART * space.sizes(other)).any() for other in chosen):
@@ -118,7 +118,7 @@ def _floor(misfit: Misfit) -> float:
 
 
 def _screened(misfit: Misfit, starts: Floats, count: int) -> Floats:
-    """The best, and always the first, which is the model's own."""
+    """Gives the best, and always the first, which is the model's own."""
     costs = misfit.costs(starts)
     order = np.array([0, *1 + np.argsort(costs[1:], kind="stable")])
     return starts[order[np.isfinite(costs[order])][:count]]
@@ -127,7 +127,10 @@ def _screened(misfit: Misfit, starts: Floats, count: int) -> Floats:
 def _descend(
     misfit: Misfit, space: Space, starts: Floats, effort: tuple[int, float], progress: Progress
 ) -> tuple[Floats, Floats]:
-    """Levenberg's method on every start at once. Gives the values and the costs of those that can be run."""
+    """Runs Levenberg's method on every start at once.
+
+    Gives the values and the costs of those that can be run.
+    """
 
     def linearised(places: Floats) -> tuple[Floats, Floats, Floats]:
         values = space.values(places)
@@ -174,7 +177,7 @@ def _step(space: Space, places: Floats, gradients: Floats, curvatures: Floats, d
 
 
 def _polished(misfit: Misfit, space: Space, start: Floats) -> Optimum | None:
-    """In the values themselves, which may now leave their ranges and change their signs."""
+    """Refines the fit in the values themselves, which may now leave their ranges and change their signs."""
     sizes, known = space.sizes(start), dict[bytes, Optimum]()
 
     def at(scaled: Floats) -> Optimum:

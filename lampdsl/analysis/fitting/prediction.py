@@ -43,11 +43,11 @@ class Predictor:
     rtol: float = _ROUGH_RTOL
 
     def predict(self, values: Floats, names: Sequence[str], times: Floats) -> Floats:
-        """As [member, name, time], with NaN from a failure on."""
+        """Gives the values as [member, name, time], with NaN from a failure on."""
         return self._run(self.program, values, names, times)
 
     def linearise(self, values: Floats, names: Sequence[str], times: Floats) -> tuple[Floats, Floats]:
-        """Also the derivatives, as [member, name, time, free name]."""
+        """Gives the values, and their derivatives as [member, name, time, free name]."""
         if self.obstacle:
             return self._differences(values, names, times)
         program = program_of(replace(self.program.recipe, sensitivities=self.free))
@@ -57,7 +57,7 @@ class Predictor:
         return found[:, : len(names)], found[:, len(names) :].reshape(shape).swapaxes(2, 3)
 
     def refined(self, values: Floats, times: Floats) -> tuple["Predictor", tuple[Diagnostic, ...]]:
-        """With the tolerance and the quadrature that these values need, and any doubt of their accuracy."""
+        """Chooses the tolerance and the quadrature that these values need, and gives any warnings."""
         given, options = self._given(values), self._native(self.options)
         found = calibrate(self.program, given, Timing.at(self.start, times), options, self.pulse)
         rtol = self.options.rtol or min(found.problem.settings.rtol or FINE_RTOL, FINE_RTOL)

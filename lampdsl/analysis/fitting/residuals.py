@@ -28,21 +28,21 @@ class Misfit:
 
     @cached_property
     def magnitude(self) -> float:
-        """The norm of the change in the residuals, were every value to change by its own size."""
+        """Gives the norm of the change in the residuals, were every value to change by its own size."""
         values = self.observations.values
         with np.errstate(all="ignore"):
             return float(np.linalg.norm(values * self.scale.slope(values))) or 1.0
 
     @cached_property
     def close_times(self) -> Floats:
-        """Those of the data, and enough between them to draw a run."""
+        """Gives those of the data, and enough between them to draw a run."""
         seen = self.observations
         offsets = np.linspace(0, seen.times[-1] - seen.start, np.clip(4 * len(seen.times), *_CURVE_POINTS))
         times = seen.start + (offsets.round() if self.predictor.program.outline.is_discrete else offsets)
         return np.union1d(times[times < seen.times[-1]], seen.times)
 
     def travels(self, values: Floats) -> Floats:
-        """How far the measured quantities of each member go up and down, in all."""
+        """Measures how far the measured quantities of each member go up and down, in all."""
         curves = self.predictor.predict(values, self.observations.names, self.close_times)
         with np.errstate(all="ignore"):
             found: Floats = np.nansum(abs(np.diff(curves)), axis=(1, 2))
@@ -52,12 +52,12 @@ class Misfit:
         return replace(self, observations=self.observations.only(self.observations.t <= time))
 
     def predictions(self, values: Floats) -> Floats:
-        """As [member, observation]."""
+        """Gives them as [member, observation]."""
         seen = self.observations
         return self.predictor.predict(values, seen.names, seen.times)[:, seen.series, seen.places]
 
     def costs(self, values: Floats) -> Floats:
-        """The sum of squares of each member; infinite where a run fails."""
+        """Gives the sum of squares of each member; infinite where a run fails."""
         rows = len(self.predictor.program.outline.columns)
         size = max(_BLOCK_VALUES // (rows * len(self.observations)), 1)
         with np.errstate(all="ignore"):
@@ -65,7 +65,10 @@ class Misfit:
             return np.concatenate([squares(self.scale.forward(block) - self.targets) for block in blocks])
 
     def linearised(self, values: Floats) -> tuple[Floats, Floats]:
-        """The residuals, and their derivatives as [member, observation, free name]. NaN if either fails."""
+        """Gives the residuals, and their derivatives as [member, observation, free name].
+
+        NaN if either fails.
+        """
         seen = self.observations
         found, slopes = self.predictor.linearise(values, seen.names, seen.times)
         found, slopes = found[:, seen.series, seen.places], slopes[:, seen.series, seen.places]
@@ -77,7 +80,7 @@ class Misfit:
 
 
 def squares(residuals: Floats) -> Floats:
-    """Summed over the last axis; infinite in place of NaN."""
+    """Gives the squares summed over the last axis; infinite in place of NaN."""
     with np.errstate(all="ignore"):
         sums = np.square(residuals).sum(axis=-1)
     return np.where(np.isnan(sums), np.inf, sums)

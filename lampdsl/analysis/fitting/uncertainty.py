@@ -38,7 +38,7 @@ class Uncertainty:
 
     @property
     def errors(self) -> Floats:
-        """The standard errors; infinite where the data do not determine a name."""
+        """Gives the standard errors; infinite where the data do not determine a name."""
         errors = np.where(self.is_idle | self.is_remote, np.inf, np.sqrt(np.diag(self.covariance)))
         errors[[index for tangle in self.tangles for index in tangle]] = np.inf
         return errors

@@ -64,25 +64,28 @@ class Space:
         return found
 
     def slopes(self, values: Floats) -> Floats:
-        """Of the values by the coordinates."""
+        """Gives the derivatives of the values by the coordinates."""
         return np.where(self._is_log, values, np.hypot(values, self._unit))
 
     def distance(self, values: Floats) -> float:
-        """From the model's own values. Unlike the coordinates, it is defined for either sign."""
+        """Gives the distance from the model's own values.
+
+        Unlike the coordinates, it is defined for either sign.
+        """
         unit = 1e-2 * self.sizes(self.own)
         return float(np.linalg.norm(np.arcsinh(values / unit) - np.arcsinh(self.own / unit)))
 
     def sizes(self, values: Floats) -> Floats:
-        """Against which a change is small or large, even for a value of 0."""
+        """Gives the sizes against which a change is small or large, even for a value of 0."""
         least = 1e-3 * np.where(self._is_log, abs(self._spread).min(axis=0), self.width)
         return np.maximum(abs(values), least)
 
     def fine_sizes(self, values: Floats) -> Floats:
-        """For differences: a year within 1950..1960 is as small as its range."""
+        """Gives the sizes for differences: a year within 1950..1960 is as small as its range."""
         return np.minimum(self.sizes(values), np.maximum(self.width, 1e-3 * abs(values)))
 
     def starts(self, count: int, seed: int) -> Floats:
-        """The model's own values, and then a Latin hypercube. As [start, unknown]."""
+        """Gives the model's own values, and then a Latin hypercube. As [start, unknown]."""
         random, shape = np.random.default_rng(seed), (count - 1, len(self.own))
         shares = (random.random(shape).argsort(axis=0) + random.random(shape)) / max(count - 1, 1)
         low, high = self.coordinates(self._spread)
@@ -137,7 +140,7 @@ def set_free(
 
 
 def _facts(program: Program, names: Sequence[str]) -> list[tuple[Range | None, bool]]:
-    """For each name: its declared range, and whether it is defined by others."""
+    """Gives each name's declared range, and whether it is defined by others."""
     from lampdsl.model.system import Param
     from lampdsl.model.transforms.shifting import Shifter
 

@@ -1,1 +1,1 @@
-"""From any model to the plain equations that the analyses study, with a note on what that leaves out."""
+"""Turns any model into the plain equations that the analyses study, with a note on what that leaves out."""

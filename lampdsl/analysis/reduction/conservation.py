@@ -33,7 +33,7 @@ class Law:
 def conservation_laws(
     states: Sequence[Expr], rates: Sequence[Expr], initial: Sequence[Expr]
 ) -> tuple[Law, ...]:
-    """A basis of the linear laws that show once products are multiplied out.
+    """Gives a basis of the linear laws that show once products are multiplied out.
 
     A state with no rate has its own. `states` may go on with other things that vary.
     """
@@ -45,7 +45,7 @@ def conservation_laws(
 
     @cache
     def terms(expr: Expr) -> Terms:
-        """Each product of what varies, with its constant coefficient."""
+        """Gives each product of what varies, with its constant coefficient."""
         if not varies(expr):
             return {} if expr is S.Zero else {S.One: expr}
         if expr.is_Add:

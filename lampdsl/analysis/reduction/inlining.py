@@ -46,11 +46,11 @@ class Writer:
         return Rational(repr(float(np.interp(time, series.times, series.values))))
 
     def steady(self, expr: Expr) -> Expr:
-        """For a model at rest, whose integrals are areas."""
+        """Gives the writer for a model at rest, whose integrals are areas."""
         return with_areas(self(expr)) if self._may_have_areas else self(expr)
 
     def initial(self, others: Iterable[Quantity] = ()) -> dict[Expr, Expr]:
-        """Of the states, and of `others`, which may use them."""
+        """Gives the initial values of the states, and of `others`, which may use them."""
         start = self._constants | {TIME: self.start}
         for quantity in in_dependency_order((*self.system.states, *self.system.lets)):
             start[quantity.symbol] = quantity.value.xreplace(start)

@@ -34,7 +34,10 @@ class Area(RealFunction):
 
 
 def steady_value(integral: Integral) -> Expr:
-    """If the states never changed. What does not depend on the variable stands outside its Area."""
+    """Gives its value if the states never changed.
+
+    What does not depend on the variable stands outside its Area.
+    """
     variable, factors = integral.variable, defaultdict(list)
     body = integral.integrand.xreplace({symbol(past.name): symbol(past.state) for past in integral.delays})
     for term in Add.make_args(sympy.expand_mul(body, deep=False)):
@@ -60,7 +63,7 @@ def _area(kernel: Expr, variable: Expr, lower: Expr, upper: Expr) -> Expr:
 
 
 def _by_parts(kernel: Expr, variable: Expr, lower: Expr, upper: Expr) -> Expr | None:
-    """For a polynomial times an exponential, between finite limits."""
+    """Integrates by parts, for a polynomial times an exponential, between finite limits."""
     exponentials = [factor for factor in Mul.make_args(kernel) if isinstance(factor, sympy.exp)]
     exponent = Add(*(factor.args[0] for factor in exponentials))
     rest = Mul(*(factor for factor in Mul.make_args(kernel) if factor not in exponentials))

@@ -51,14 +51,14 @@ def omissions(system: System) -> Iterator[str]:
 
 
 def is_random(system: System) -> bool:
-    """After its start, and at the present values of the params."""
+    """Tells whether it is random after its start, and at the present values of the params."""
     write = Writer(system)
     has_noise = any(write(factor) != 0 for state in system.states for _, factor in state.diffusion)
     return has_noise or any(value.has(Draw) for value in timed_expressions(system))
 
 
 def _acts(system: System, event: Event) -> bool:
-    """Whether it changes a state, at the present values of the params."""
+    """Tells whether it changes a state, at the present values of the params."""
     block = Unrolling(system, event.block)
     write = Writer(replace(system, lets=(*system.lets, *block.lets)))
     if isinstance(event.trigger, When) and write(event.trigger.condition) == 0:

@@ -12,7 +12,7 @@ from lampdsl.model.system import Delay, Integral, Let, State, System, symbol
 
 
 def own_states(system: System) -> tuple[State, ...]:
-    """Without the helpers that carry a distributed delay, or a map's past."""
+    """Gives the states without the helpers that carry a distributed delay, or a map's past."""
     own = (system.written or system).quantities
     return tuple(state for state in system.states if state.name in own)
 
@@ -46,8 +46,10 @@ def in_motion(system: System, *, settled: bool = False) -> System:
 
 
 def at_rest(system: System, *, settled: bool = True) -> System:
-    """The rates of the model's own states, had those never changed. They are all 0 just at an equilibrium,
-    but say nothing of its stability. Helper states, delays and integrals become lets.
+    """Gives the rates of the model's own states, had those never changed.
+
+    They are all 0 just at an equilibrium, but say nothing of its stability. Helper states, delays and
+    integrals become lets.
     """
     own = {state.name for state in own_states(system)}
     moving = in_motion(system, settled=settled)

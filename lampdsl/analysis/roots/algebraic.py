@@ -42,7 +42,7 @@ def algebraic_roots(field: VectorField, face: Face, context: fmpq_mpoly_ctx, *, 
 
 
 def is_opaque(branch: Branch, part: Component) -> bool:
-    """Whether the component is described by a function that polynomials know nothing of."""
+    """Tells whether the component is described by a function that polynomials know nothing of."""
     solutions = [poly for _, value in part.solved for poly in (value.over, value.under)]
     used = {
         index
@@ -117,7 +117,7 @@ class _Solver:
                 yield root.real
 
     def _feasible(self, part: Component, values: Values) -> Values | None:
-        """Those of all the variables, if they meet every condition."""
+        """Gives those of all the variables, if they meet every condition."""
         values = values | self.constants
         if any(
             self.ring.signs[index] and sign_of(values[index]) in (0, -1)

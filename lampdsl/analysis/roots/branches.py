@@ -50,7 +50,7 @@ class Quotients(DecidingEvaluator):
         return super().atom(expr)
 
     def _chosen(self, factor: Poly, options: tuple[tuple[int, ...], ...]) -> tuple[int, ...]:
-        """The one of `options` that the factor's sign lies in."""
+        """Gives the one of `options` that the factor's sign lies in."""
         sign = self.ring.evident_sign(factor)
         possible: tuple[int, ...] = (
             (sign,) if sign else (-1, 1) if self.ring.never_zero(factor) else (-1, 0, 1)
@@ -160,7 +160,7 @@ def branches(field: VectorField, face: Face, context: fmpq_mpoly_ctx) -> Iterato
 
 
 def value_on(branch: Branch, expr: Expr) -> Ratio | None:
-    """None if the branch's choices do not settle it, or it has no value."""
+    """Gives None if the branch's choices do not settle it, or it has no value."""
     try:
         return branch.quotients.finite(expr)
     except (_Fork, Undefined, Undecided):

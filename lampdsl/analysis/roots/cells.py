@@ -52,7 +52,7 @@ def sample_points(polys: list[Poly], variables: list[int], positive: set[int]) -
 
 
 def _simple_between(low: fmpq, high: fmpq) -> fmpq:
-    """A short decimal near the middle."""
+    """Gives a short decimal near the middle."""
     scale = 1
     while (high - low) * scale < 4:
         scale *= 10

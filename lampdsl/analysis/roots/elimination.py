@@ -21,7 +21,7 @@ class Component:
     solved: tuple[tuple[int, Ratio], ...] = ()
 
     def reduced(self, value: Ratio) -> Ratio:
-        """In terms of the variables that are not solved for."""
+        """Gives it in terms of the variables that are not solved for."""
         for variable, solution in self.solved:
             value = value.substitute(variable, solution)
         return value
@@ -65,7 +65,7 @@ def _product(factors: list[Poly]) -> Poly:
 
 
 def _open_factors(ring: Ring, polys: list[Poly], nonzero: list[Poly]) -> list[Poly]:
-    """The factors that might be 0."""
+    """Gives the factors that might be 0."""
     factors = (factor for poly in polys for factor, _ in factors_of(poly)[1])
     return _distinct(factor for factor in factors if factor not in nonzero and not ring.never_zero(factor))
 
@@ -103,7 +103,7 @@ def _solve_linear(ring: Ring, part: Component) -> list[Component]:
 
 
 def _divide(ring: Ring, part: Component) -> list[Component]:
-    """One step of Euclid's algorithm, between two polynomials that have the same first unknown."""
+    """Gives one step of Euclid's algorithm, between two polynomials that have the same first unknown."""
     firsts = [ring.unknowns_of(poly)[0] for poly in part.core]
     shared = [variable for variable in firsts if firsts.count(variable) > 1]
     if not shared:

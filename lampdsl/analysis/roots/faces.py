@@ -17,7 +17,10 @@ _PATIENCE = 64
 
 
 def possible_faces(field: VectorField) -> list[Face] | None:
-    """Fewest species present first; None if they are too many. Signs rule out a predator with no prey."""
+    """Lists them with the fewest species present first; None if they are too many.
+
+    Signs rule out a predator with no prey.
+    """
     visited = list(islice(_descend(field), MAX_FACES + _MAX_DEAD_ENDS + 1))
     faces = [face for face in visited if face is not None]
     if len(faces) > MAX_FACES or len(visited) > MAX_FACES + _MAX_DEAD_ENDS:

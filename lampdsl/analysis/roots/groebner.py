@@ -24,7 +24,7 @@ _PATIENT = (2000, 20_000, 10**6)
 def isolated_roots(
     equations: list[Poly], nonzero: list[Poly], unknowns: list[int], *, patient: bool
 ) -> list[list[Number]] | None:
-    """None if there are infinitely many complex roots at which all of `nonzero` are not 0.
+    """Gives None if there are infinitely many complex roots at which all of `nonzero` are not 0.
 
     Some may be 0 at these.
     """
@@ -62,7 +62,7 @@ def _raised(powers: Powers, variable: int) -> Powers:
 
 
 def _staircase(basis: list[fmpz_mpoly]) -> list[Powers] | None:
-    """The monomials that no leading one divides, 1 first; None if they have no end."""
+    """Gives the monomials that no leading one divides, 1 first; None if they have no end."""
     leading = [tuple(map(int, poly.monomial(0))) for poly in basis]
     size = len(leading[0])
     if not all(any(sum(powers) == powers[variable] for powers in leading) for variable in range(size)):

@@ -50,7 +50,7 @@ def boxed_roots(problem: Restricted, box: Box, scale: float) -> Found:
 
 
 def _square(problem: Restricted) -> Restricted:
-    """As many independent equations as there are unknowns."""
+    """Chooses as many independent equations as there are unknowns."""
     size = len(problem.indices)
     if size > _MAX_UNKNOWNS:
         raise Undecided(
@@ -79,7 +79,7 @@ def _rows(parts: Interval, chosen: Any) -> Interval:
 
 
 def _subdivide(problem: Restricted, square: Restricted, ranges: Array) -> tuple[list[Array], bool]:
-    """A point near each root that was found, and whether the rest of the box is shown to have none."""
+    """Gives a point near each root that was found, and whether the rest of the box is shown to have none."""
     parts = Interval(ranges[None, :, 0], ranges[None, :, 1])
     centres: list[Array] = []
     settled = True
@@ -114,7 +114,7 @@ def _halves(parts: Interval) -> Interval:
 
 
 def _times(matrix: Interval, vector: Interval) -> Interval:
-    """The product along the last axis of both."""
+    """Gives the product along the last axis of both."""
     terms = multiply(matrix, Interval(vector.low[..., None, :], vector.high[..., None, :]))
     return reduce(add, map(Interval, np.moveaxis(terms.low, -1, 0), np.moveaxis(terms.high, -1, 0)))
 

@@ -36,7 +36,7 @@ def factors_of(poly: Poly) -> tuple[fmpq, list[tuple[Poly, int]]]:
 
 
 def coefficients_of(poly: Poly, variable: int) -> list[Poly]:
-    """From the constant term up."""
+    """Lists them from the constant term up."""
     generator, result = poly.context().gen(variable), []
     while not poly.is_zero():
         poly, remainder = divmod(poly, generator)
@@ -147,7 +147,7 @@ class Ring:
         return {index: exact.finite(self.meanings[index]) for index in self.constants}
 
     def evident_sign(self, poly: Poly) -> int:
-        """1 or -1 if the polynomial has that sign wherever its variables have theirs, else 0."""
+        """Gives 1 or -1 if the polynomial has that sign wherever its variables have theirs, else 0."""
         used = variables_of(poly)
         if used and not self.generic and self.constants.issuperset(used):
             if sign := sign_of(value_at(poly, self.constant_values())):

@@ -20,7 +20,7 @@ _MAX_POLISHED = 60
 
 
 def divided(expr: Expr, factor: Symbol) -> Expr | None:
-    """`expr / factor`, if it shows as a factor of every term."""
+    """Gives `expr / factor`, if it shows as a factor of every term."""
     if expr is S.Zero or expr == factor:
         return expr / factor
     if expr.is_Pow and expr.base == factor and expr.exp.is_number and expr.exp >= 1:
@@ -74,7 +74,7 @@ class Restricted:
         return jacobian_of(self.equations, self.unknowns)
 
     def linearised(self, points: Array) -> tuple[Array, Array]:
-        """The equations and their Jacobian at each row of `points`."""
+        """Gives the equations and their Jacobian at each row of `points`."""
         size = len(self.equations)
         table = evaluate(
             (*self.equations, *self.jacobian.values()), dict(zip(self.unknowns, points.T, strict=True))
@@ -85,7 +85,7 @@ class Restricted:
         return table[:size].T, slopes
 
     def polish(self, start: Array) -> Root | None:
-        """The root near `start`, to many digits; None if there is none, or if it belongs to another face."""
+        """Gives the root near `start`, to many digits; None if there is none, or it is on another face."""
         if len(start) > _MAX_POLISHED:
             values, certain = [arb(x, abs(x) * 1e-12) for x in start], False
         else:
@@ -113,7 +113,10 @@ class Restricted:
         return slopes
 
     def _step(self, values: list[arb], slopes: arb_mat, *, damped: bool) -> list[arb]:
-        """Least squares, as equations may outnumber unknowns. Damping keeps it finite on a curve of roots."""
+        """Solves by least squares, as equations may outnumber unknowns.
+
+        Damping keeps it finite on a curve of roots.
+        """
         residual = arb_mat([[ball(value)] for value in self._residual(values)])
         across = slopes.mid().transpose()
         normal = across * slopes
@@ -124,7 +127,7 @@ class Restricted:
         return normal.solve(across * residual).entries()
 
     def enclose(self, start: Array) -> tuple[list[Number], bool] | None:
-        """Balls around the root near `start`, of whatever sign, and whether it is proved to be in them."""
+        """Gives balls around the root near `start`, of any sign, and whether it is proved to be in them."""
         try:
             return self._enclose(start)
         except (Undefined, ZeroDivisionError):
@@ -161,7 +164,7 @@ class Restricted:
         return balls, all(abs(step) < error for step, error in zip(steps, errors, strict=True))
 
     def _simple(self, values: list[Number], errors: list[Number]) -> list[Number] | None:
-        """Small fractions near the values, if they are a root exactly."""
+        """Gives small fractions near the values, if they are a root exactly."""
         near = [fmpq(*Fraction(nearest_float(x)).limit_denominator(10**6).as_integer_ratio()) for x in values]
         if not all(abs(arb(x) - y) <= error for x, y, error in zip(values, near, errors, strict=True)):
             return None

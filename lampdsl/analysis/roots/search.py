@@ -69,7 +69,7 @@ def roots_from(problem: Restricted, starts: Array) -> Found:
 
 
 def settled_near(field: VectorField, state: Array) -> Found:
-    """The equilibrium that the end of a run is close to, whichever species it has lost."""
+    """Gives the equilibrium that the end of a run is close to, whichever species it has lost."""
     whole = Restricted(field, tuple(range(len(state))), tuple(e for e in field.equations if e != 0))
     for point in _newton(whole, state[None], keep_positive=False, floor=1e-9 * abs(state).max()):
         if np.allclose(point, state, rtol=0.1, atol=0.01 * abs(state).max()):
@@ -94,7 +94,10 @@ def _rank(slopes: Array) -> int:
 
 
 def _newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: float = 1e-12) -> list[Array]:
-    """Where the starts come to rest. A small residual would not do as the test: exp(-x) has one far out."""
+    """Says where the starts come to rest.
+
+    A small residual would not do as the test: exp(-x) has one far out.
+    """
     rested: list[Array] = []
     positive = problem.positive & keep_positive
     with np.errstate(all="ignore"):

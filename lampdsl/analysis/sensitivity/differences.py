@@ -43,7 +43,7 @@ def differences(question: Question, measurer: Measurer, value: float) -> dict[st
 
 
 def size_of(question: Question, name: str) -> float:
-    """What a relative change is taken of."""
+    """Gives what a relative change is taken of."""
     low, high = question.ranges.get(name, (0.0, 1.0))
     return abs(question.at[name]) or (min(high - low, 1.0) if high > low else 1.0)
 
@@ -61,7 +61,7 @@ def _batches(question: Question, names: Sequence[str]) -> Iterator[list[str]]:
 
 
 def _around(question: Question, measurer: Measurer, steps: dict[str, float]) -> Floats:
-    """As [name, replica, move]."""
+    """Gives the values as [name, replica, move]."""
     names = list(steps)
     values = {name: np.full((len(names), len(_MOVES)), question.at[name]) for name in names}
     for place, name in enumerate(names):

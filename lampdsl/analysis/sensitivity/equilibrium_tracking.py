@@ -33,7 +33,7 @@ class Rest:
         self._by_state = jacobian_of(self.field.equations, self.field.states)
 
     def _matrices(self, entries: dict[tuple[int, int], Expr], shape: tuple[int, int], at: Params) -> Floats:
-        """As [point, row, column]."""
+        """Gives them as [point, row, column]."""
         found = evaluate(entries.values(), at)
         matrices = np.zeros((found.shape[1], *shape))
         for (i, j), values in zip(entries, found, strict=True):
@@ -44,7 +44,10 @@ class Rest:
         return {**params, **dict(zip(self.field.states, x, strict=True))}
 
     def slopes(self, x: Floats, params: Params) -> Floats:
-        """Of one equilibrium, as [state, param], by the implicit function theorem. NaN where that fails."""
+        """Gives the derivatives of one equilibrium, as [state, param], by the implicit function theorem.
+
+        NaN where that fails.
+        """
         field, at = self.field, self._at(x, params)
         by_state = self._matrices(self._by_state, (len(field.equations), len(x)), at)
         by_param = jacobian_of(field.equations, self.params)
@@ -54,7 +57,10 @@ class Rest:
         return np.where(is_rounding, 0, slopes)
 
     def followed(self, start: Floats, params: Params, points: int) -> Floats:
-        """From one state. NaN where the method does not converge to a feasible equilibrium."""
+        """Follows the equilibrium from one state.
+
+        NaN where the method does not converge to a feasible equilibrium.
+        """
         field, species = self.field, list(self.field.species)
         x, found = np.repeat(start[:, None], points, axis=1), np.full((len(start), points), np.nan)
         pending = np.arange(points)
@@ -79,7 +85,7 @@ class Rest:
         return np.where((found[species] < 0).any(axis=0), np.nan, found)
 
     def return_times(self, x: Floats, params: Params) -> Floats:
-        """NaN unless it is stable. For a model without delays."""
+        """Gives NaN unless it is stable. For a model without delays."""
         field = self.field
         matrices = self._matrices(field.jacobian, (len(x), len(x)), self._at(x, params))
         is_finite = _is_finite(matrices) & np.isfinite(x).all(axis=0)
@@ -99,7 +105,10 @@ def _is_finite(matrices: Floats) -> Any:
 
 
 def _solved(matrices: Floats, sides: Floats) -> Floats:
-    """By least squares where there are more equations. NaN where the solution is not the only one."""
+    """Solves it, by least squares where there are more equations.
+
+    NaN where the solution is not the only one.
+    """
     is_finite = _is_finite(matrices)[:, None, None]
     if matrices.shape[1] > matrices.shape[2]:
         turn, matrices = np.linalg.qr(np.where(is_finite, matrices, 0))

@@ -47,7 +47,7 @@ class Slopes:
         self.methods: dict[str, None] = {}
 
     def __call__(self, value: Expr, scenario: str | None) -> Floats:
-        """By each name."""
+        """Gives the derivatives by each name."""
         if isinstance(value, vocabulary.Under):
             return self(value.args[0], value.args[1].name or None)
         if isinstance(value, vocabulary.At | vocabulary.Average | vocabulary.Peak | vocabulary.Trough):
@@ -145,7 +145,7 @@ class Slopes:
 
 
 def _partials(value: Expr) -> Gradient:
-    """By its names, and by the outermost of its words."""
+    """Gives the derivatives by its names, and by the outermost of its words."""
     leaves, pending = set(), [value]
     while pending:
         part = pending.pop()

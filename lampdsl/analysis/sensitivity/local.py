@@ -69,7 +69,7 @@ def find_elasticities(question: Question, measurer: Measurer, slopes: Slopes) ->
 
 
 def _exact(question: Question, slopes: Slopes) -> tuple[dict[str, float], str | None]:
-    """The derivatives, or why there are none."""
+    """Gives the derivatives, or why there are none."""
     try:
         found = slopes(question.measure.value, question.scenario)
     except Undecided as reason:
@@ -82,7 +82,7 @@ def _exact(question: Question, slopes: Slopes) -> tuple[dict[str, float], str | 
 
 
 def _settled(exact: float | None, rough: Difference, scale: float, is_random: bool) -> tuple[float, str]:
-    """The derivative to give, and what to say of it, with {} for its name."""
+    """Gives the derivative to give, and what to say of it, with {} for its name."""
     size = max(abs(rough.slope), scale)
     is_trusted = rough.error <= _TRUSTED * size or (is_random and math.isfinite(rough.error))
     if rough.sides:

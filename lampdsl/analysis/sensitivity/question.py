@@ -50,7 +50,7 @@ class Question:
         return Values((name, self.system.quantities[name].doc) for name in names)
 
     def taken(self, measurer: Measurer, values: Mapping[str, Floats] | None = None) -> Floats:
-        """As [replica, point]."""
+        """Gives the measure as [replica, point]."""
         found = measurer.batch(self.measure.value, values, self.scenario)
         if measurer.uses_one_run:
             message = f"{self.measure.text} differs from run to run, as the model is random"
@@ -142,7 +142,7 @@ def _unfit(system: System, name: str, present: list[float], is_global: bool) -> 
 
 
 def _scenarios(value: Expr, scenario: str | None) -> Iterator[str | None]:
-    """Those in which a measure reads anything."""
+    """Gives those in which a measure reads anything."""
     if isinstance(value, vocabulary.Under):
         yield from _scenarios(value.args[0], value.args[1].name or None)
     elif isinstance(value, vocabulary.ReturnTime) or (value.is_Symbol and not value.name.startswith("t.")):

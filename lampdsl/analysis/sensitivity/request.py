@@ -1,4 +1,4 @@
-"""From a call's arguments to elasticities or indices."""
+"""Turns a call's arguments into elasticities or indices."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ _RUNS, _MIN_RUNS = 1000, 10
 
 @dataclass(frozen=True)
 class Request:
-    """As the user gave it."""
+    """It holds the call as the user gave it."""
 
     vary: Vary = None
     is_global: bool = False

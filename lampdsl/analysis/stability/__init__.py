@@ -1,1 +1,1 @@
-"""Whether a small disturbance of an equilibrium grows. `judging` gives the verdict."""
+"""Finds whether a small disturbance of an equilibrium grows. `judging` gives the verdict."""

@@ -37,7 +37,7 @@ class Lagged:
 
     @cached_property
     def balanced(self) -> "Lagged":
-        """The same roots, whatever the units of the states."""
+        """Gives the same roots, whatever the units of the states."""
         from scipy.linalg import matrix_balance
 
         _, (scales, _) = matrix_balance(abs(self.matrices).sum(axis=0), permute=False, separate=True)
@@ -49,7 +49,7 @@ class Lagged:
         return float(abs(np.linalg.eigvals(sizes)).max()) if np.isfinite(sizes).all() else math.inf
 
     def at(self, z: Complexes, *, slope: bool = False) -> Complexes:
-        """The characteristic matrix at each point, or its derivative."""
+        """Gives the characteristic matrix at each point, or its derivative."""
         matrices = self.matrices * (-self.lags[:, None, None] if slope else 1)
         flat, size = matrices.reshape(len(matrices), -1), _CHUNK // len(self.lags) + 1
         parts = [np.exp(-z[k : k + size, None] * self.lags) @ flat for k in range(0, len(z) or 1, size)]
@@ -57,7 +57,7 @@ class Lagged:
         return np.asarray((1 if slope else z[:, None, None]) * np.eye(matrices.shape[1]) - past, complex)
 
     def newton_step(self, z: Complexes) -> Complexes:
-        """det / det′; 0 on a root, and NaN where numbers overflow."""
+        """Gives det / det′; 0 on a root, and NaN where numbers overflow."""
         matrix, slope = self.at(z), self.at(z, slope=True)
         finite = np.asarray((np.isfinite(matrix) & np.isfinite(slope)).all(axis=(1, 2)))
         regular = finite & (np.linalg.slogdet(np.where(finite[:, None, None], matrix, 0))[0] != 0)
@@ -67,7 +67,7 @@ class Lagged:
 
 
 def rightmost(system_for: Callable[[float], Lagged], wanted: int) -> Spectrum:
-    """About `wanted` roots. `system_for(frequency)` is right for roots up to that size."""
+    """Finds about `wanted` roots. `system_for(frequency)` is right for roots up to that size."""
     roots: list[complex] = []
     with np.errstate(all="ignore"):
         try:
@@ -103,7 +103,7 @@ def _spectrum(roots: list[complex], edge: float) -> Spectrum:
 
 
 def _suggested(system: Lagged, points: int) -> Complexes:
-    """The eigenvalues of the model with its past held at so many points, the rightmost first."""
+    """Gives the eigenvalues of the model with its past held at so many points, the rightmost first."""
     size, longest = system.matrices.shape[1], system.lags.max()
     delayed = np.flatnonzero(system.matrices[system.lags > 0].any(axis=(0, 1)))
     points = max(min(points, _MAX_UNKNOWNS // max(len(delayed), 1)), 4)
@@ -122,7 +122,7 @@ def _suggested(system: Lagged, points: int) -> Complexes:
 
 
 def _refined(system: Lagged, starts: Complexes) -> list[complex]:
-    """The roots that these lead to, with their conjugates and as often as they count, the rightmost first."""
+    """Gives the roots that these lead to, with their conjugates and repeats, the rightmost first."""
     z, steps, floor = starts.copy(), np.full(len(starts), np.inf, complex), _floor(system)
     for iteration in range(80):
         sizes = abs(steps) / (abs(z) + floor)
@@ -147,7 +147,7 @@ def _refined(system: Lagged, starts: Complexes) -> list[complex]:
 
 
 def _floor(system: Lagged) -> float:
-    """The size below which a root is known only absolutely."""
+    """Gives the size below which a root is known only absolutely."""
     return min(system.bound(0.0), 1 / system.lags.max()) if system.lags.any() else system.bound(0.0)
 
 
@@ -163,7 +163,7 @@ def _tidied(system: Lagged, roots: Any) -> list[complex]:
 
 
 def _edge(system: Lagged, roots: list[complex], wanted: int) -> tuple[float, list[complex]]:
-    """A line in the gap after the wanted roots, and those right of it."""
+    """Gives a line in the gap after the wanted roots, and those right of it."""
     if not roots:
         return 0.0, []
     last, gap = roots[min(wanted, len(roots)) - 1].real, 0.5 / system.lags.max()
@@ -173,8 +173,7 @@ def _edge(system: Lagged, roots: list[complex], wanted: int) -> tuple[float, lis
 
 
 def _count(system: Lagged, edge: float) -> tuple[int | None, Complexes]:
-    """The number of roots right of the edge, or None if it is too dear; and the points on it nearest to
-    roots.
+    """Counts the roots right of the edge (None if too dear), and gives its points nearest to roots.
 
     Each step up the line is so short that, by a bound on the matrix's slope, the determinant turns by under
     π.

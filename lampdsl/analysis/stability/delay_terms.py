@@ -28,8 +28,9 @@ class Echo(NamedTuple):
 def echoes_of(
     field: VectorField, slopes: Iterable[tuple[tuple[int, int], float]], at: Place, *, totals: bool
 ) -> Iterator[Echo]:
-    """From entries of the Jacobian. With `totals`, a state that a conserved total fixes acts through the
-    rest.
+    """Collects the delay terms from entries of the Jacobian.
+
+    With `totals`, a state that a conserved total fixes acts through the rest.
     """
     laws = {law.pivot: law.weights for law in field.laws if totals}
     zeros = {x: 0 for x, value in at.items() if value == 0}
@@ -45,7 +46,7 @@ def echoes_of(
 
 
 def lagged(block: list[int], present: Array, echoes: list[Echo], at: Place, frequency: float) -> Lagged:
-    """Right for roots up to the size `frequency`. Raises Undecided."""
+    """Gives a matrix that is right for roots up to the size `frequency`. Raises Undecided."""
     rules = {tap: _rule(tap, at, frequency) for tap in {echo.tap for echo in echoes}}
     lags = np.unique(np.concatenate([[0.0], *(lags for lags, _ in rules.values())]))
     if not (np.isfinite(lags).all() and lags[0] == 0) or len(lags) * present.size > 10**7:

@@ -54,7 +54,7 @@ def linearise(field: VectorField, point: Sequence[Number]) -> Linearisation:
 
 
 def within_totals(field: VectorField, entries: Entries) -> Entries:
-    """The Jacobian of the states that the conservation laws leave free, without their zero eigenvalues."""
+    """Gives the Jacobian of the states that the conservation laws leave free, without their zeros."""
     exact = Exact({})
     laws = {law.pivot: law.weights for law in field.laws}
     reduced: Entries = defaultdict(fmpq)

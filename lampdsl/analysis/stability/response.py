@@ -38,7 +38,7 @@ class Response:
         return blocks(set(indices) - self._laws.keys(), links)
 
     def spectrum(self, block: list[int]) -> tuple[Spectrum, bool]:
-        """That of the least stable side, with only the counts that hold for all; and whether they agree."""
+        """Gives the least stable side's spectrum, with counts that hold for all, and whether they agree."""
         is_map, members = self.field.dynamics.is_map, set(block)
         cases: list[tuple[Matrix, list[Echo]]] = []
         for side, echoes in zip(self._sides, self._echoes, strict=True):
@@ -95,7 +95,7 @@ def _same_echoes(a: list[Echo], b: list[Echo]) -> bool:
 
 
 def _shrink_together(matrices: list[Matrix], is_map: bool, spectra: list[Spectrum]) -> bool:
-    """Whether one quadratic Lyapunov function serves them all. A few likely ones are tried."""
+    """Tells whether one quadratic Lyapunov function serves them all. A few likely ones are tried."""
     from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 
     arrays = np.array([[list(map(nearest_float, row)) for row in matrix] for matrix in matrices])

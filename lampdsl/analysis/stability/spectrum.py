@@ -58,7 +58,7 @@ class Spectrum:
 
     @property
     def abscissa(self) -> float:
-        """The fastest rate of growth."""
+        """Gives the fastest rate of growth."""
         return self.exponents[0].real if self.eigenvalues else 0.0
 
 
@@ -70,15 +70,16 @@ def _logarithm(multiplier: complex) -> complex:
 
 
 def blocks(indices: Iterable[int], links: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """The groups that feed back on themselves. A matrix has the eigenvalues of these blocks of it."""
+    """Gives the groups that feed back on themselves. A matrix has the eigenvalues of these blocks of it."""
     members = set(indices)
     edges = [(i, j) for i, j in links if i in members and j in members]
     return sorted(map(sorted, strongly_connected_components((sorted(members), edges))))
 
 
 def characteristic(matrix: list[list[Any]]) -> list[Any]:
-    """The coefficients of det(z - matrix) after the leading 1, by Faddeev and LeVerrier, in any kind of
-    number.
+    """Gives the coefficients of det(z - matrix) after the leading 1, by Faddeev and LeVerrier.
+
+    It works in any kind of number.
     """
     span, power = range(len(matrix)), matrix
     result: list[Any] = []
@@ -109,7 +110,7 @@ def spectrum_of(matrix: Matrix) -> Spectrum:
 
 
 def multipliers_of(changes: Matrix) -> Spectrum:
-    """Of a map whose step adds this matrix times the state."""
+    """Gives the multipliers of a map whose step adds this matrix times the state."""
     matrix = [[x + fmpq(int(i == j)) for j, x in enumerate(row)] for i, row in enumerate(changes)]
     if len(matrix) > _LARGEST_EXACT:
         roots, noise = _in_floats(matrix)
@@ -145,7 +146,7 @@ def _without_zero_roots(coefficients: Coefficients, judge: Exact) -> Coefficient
 
 
 def stability_tests(changes: list[list[Any]], is_map: bool) -> list[Any]:
-    """For up to three states: what must all be above 0, by Routh and Hurwitz, or for a map by Jury."""
+    """Gives what must be above 0, for up to three states, by Routh and Hurwitz, or for a map by Jury."""
     if not is_map:
         tests = characteristic(changes)
         return [tests[0], tests[0] * tests[1] + -tests[2], tests[2]] if len(tests) == 3 else tests
@@ -181,7 +182,7 @@ def _routh_hurwitz(coefficients: Coefficients, sign: Callable[[Number], int]) ->
 def _cauchy_index(
     under: Coefficients, over: Coefficients, sign: Callable[[Number], int]
 ) -> tuple[int, Coefficients]:
-    """That of over / under on the whole line, by Sturm's chain, and their greatest common divisor."""
+    """Gives the Cauchy index of over / under, by Sturm's chain, and their greatest common divisor."""
     chain = [under]
     while True:
         while over and not sign(over[0]):
@@ -200,7 +201,7 @@ def _cauchy_index(
 
 
 def _in_floats(matrix: Matrix) -> tuple[list[complex], float]:
-    """The eigenvalues, and how far rounding may have moved them."""
+    """Gives the eigenvalues, and how far rounding may have moved them."""
     from scipy.linalg import eigvals, matrix_balance
 
     balanced, _ = matrix_balance(

@@ -57,12 +57,12 @@ class Equations:
 
     @cached_property
     def diffusion(self) -> list[Node]:
-        """The factors of the noises, state by state."""
+        """Gives the factors of the noises, state by state."""
         return [self.lower(factor) for state in self.system.states for _, factor in state.diffusion]
 
     @cached_property
     def histories(self) -> list[Node | None]:
-        """For each delay, what its history gives while it reaches before the start; None if there is none."""
+        """Gives each delay's history for the times before the start, or None if it has none."""
         graph, histories = self.graph, {state.name: state.history for state in self.system.states}
         found: list[Node | None] = []
         for delay in self.system.delays:
@@ -73,12 +73,12 @@ class Equations:
 
     @property
     def histories_with_switches(self) -> list[Node]:
-        """Those whose own jumps are worth stopping for. The many nodes of a quadrature are not."""
+        """Gives those whose own jumps are worth stopping for. The many nodes of a quadrature are not."""
         return [past for past in self.histories if past] if len(self.histories) <= _MAX_TRACKED_DELAYS else []
 
     @cached_property
     def lets_in_rates(self) -> list[Let]:
-        """The lets that the rates use, each after those that it uses."""
+        """Gives the lets that the rates use, each after those that it uses."""
         used = set().union(*(state.rate.free_symbols for state in self.system.states))
         for let in reversed(self.ordered_lets):
             if let.symbol in used:
@@ -87,7 +87,7 @@ class Equations:
 
     @cached_property
     def jacobian(self) -> dict[tuple[int, int], Node]:
-        """The entries that are not always zero, by row and column."""
+        """Gives the entries that are not always zero, by row and column."""
         return self._derivatives([state.symbol for state in self.system.states])
 
     @cached_property
@@ -115,7 +115,7 @@ class Equations:
 
     @cached_property
     def _feed_jumps(self) -> set[Expr]:
-        """The symbols on which a condition or a rounding depends."""
+        """Gives the symbols on which a condition or a rounding depends."""
         if self.system.events or self.system.is_discrete:
             return {let.symbol for let in self.system.lets}
         values = [q.value for q in self.system.quantities.values()] + [s.rate for s in self.system.states]

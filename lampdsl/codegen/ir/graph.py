@@ -60,7 +60,7 @@ class Graph:
         return node.args[0] if node.op == "number" else self("!=", node, 0)
 
     def with_args(self, node: Node, args: tuple[Node, ...]) -> Node:
-        """The same operation on other values. A name does not carry over to them."""
+        """Gives the same operation on other values. A name does not carry over to them."""
         if args == node.args:
             return node
         return args[0] if node.op == "named" else self(node.op, *args, data=node.data)
@@ -80,7 +80,10 @@ class Graph:
 
 
 def schedule(outputs: Iterable[Node], is_given: Callable[[Node], bool] | None = None) -> list[Node]:
-    """Every node that the outputs need, each soon before its first use. A given node needs no others."""
+    """Gives every node that the outputs need, each soon before its first use.
+
+    A given node needs no others.
+    """
     done: dict[Node, None] = {}
     pending = list(outputs)[::-1]
     while pending:

@@ -1,4 +1,4 @@
-"""From SymPy expressions to operations, ordered as a person would write them."""
+"""Turns SymPy expressions into operations, ordered as a person would write them."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -23,7 +23,7 @@ def _max_urgent_first(nodes: Sequence[Node]) -> list[Node]:
 
 @dataclass(frozen=True)
 class Interleaving:
-    """For a function whose outputs share most of its work, so that it must stay in one piece."""
+    """It serves for a function whose outputs share most of its work, so that it must stay in one piece."""
 
     width: int
 

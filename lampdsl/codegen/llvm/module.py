@@ -95,7 +95,7 @@ def module_text(
     lanes: int,
     overlaps: Mapping[str, OverlapPrinter] | None = None,
 ) -> str:
-    """The functions, each a list of parts, and all the routines that they need."""
+    """Prints the functions, each a list of parts, and all the routines that they need."""
     bodies = [part for parts in functions.values() for part in parts]
     bodies += [printer.code for printer in (overlaps or {}).values()]
     calls: Counter[Routine] = Counter()
@@ -136,7 +136,7 @@ def table_of(index: int, series: Series) -> dict[str, object]:
 
 
 def _constant_terms(nodes: Sequence[Node], outputs: Sequence[Node]) -> list[Node]:
-    """The largest terms that depend on params alone. Truth values are cheap, and are not stored."""
+    """Gives the largest terms that depend on params alone. Truth values are cheap, and are not stored."""
     used = [arg for node in nodes if not node.is_constant or node.op in TRUTH_VALUED for arg in node.args]
     candidates = dict.fromkeys([*used, *outputs])
     return [node for node in candidates if node.is_constant and node.args and node.op not in TRUTH_VALUED]

@@ -134,7 +134,7 @@ def _is_sign(node: Node) -> bool:
 
 
 def _aliases(node: Node, known: Container[Node]) -> list[Node]:
-    """The node, and each that it is but for a name or a sign. Instructions take those for free."""
+    """Gives the node, and each that it is but for a name or a sign. Instructions take those for free."""
     if node not in known and node.op in ("named", "negative"):
         return [node, *_aliases(node.args[0], known)]
     if node not in known and node.op == "*" and any(map(_is_sign, node.args)):
@@ -143,7 +143,7 @@ def _aliases(node: Node, known: Container[Node]) -> list[Node]:
 
 
 def _operands(node: Node, known: Container[Node]) -> Iterator[Node]:
-    """Those that need a register. LLVM must see the other numbers, to simplify with them."""
+    """Gives those that need a register. LLVM must see the other numbers, to simplify with them."""
     for index, arg in enumerate(() if node in known else node.args):
         core = _aliases(arg, known)[-1]
         is_sign = node.op in ("*", "fmuladd") and index < 2 and _is_sign(core)

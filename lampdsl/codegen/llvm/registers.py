@@ -17,7 +17,7 @@ _FURTHER_IF_STORED = 1.5
 
 
 def plan_loads(operands: Mapping[V, Sequence[V]], registers: int, outputs: Iterable[V]) -> dict[V, list[V]]:
-    """For each operation, in order, the operands to read from memory just before it.
+    """Gives the operands to read from memory just before each operation, in order.
 
     The value whose next use is furthest off gives up its register (Belady's rule).
     """

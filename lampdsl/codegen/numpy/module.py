@@ -70,7 +70,7 @@ def _given(system: System) -> list[str]:
 
 
 def _built_in(system: System) -> dict[str, str]:
-    """The params that the module cannot vary, with their values."""
+    """Gives the params that the module cannot vary, with their values."""
     shifter, params = Shifter(system), (p for p in system.params if p.is_built_in and not p.choices)
     values = {param.name: float(shifter.worked_out(param.symbol)[0]) for param in params}
     return {string_literal(name): number_literal(value, True) for name, value in values.items()}

@@ -56,7 +56,7 @@ class Assignment:
 
 
 def printable(text: str) -> str:
-    """A model's text, safe on one line of a comment."""
+    """Gives a model's text, safe on one line of a comment."""
     return "".join(c if c.isprintable() else " " for c in text).strip()
 
 
@@ -167,13 +167,13 @@ class Body:
 
 
 def _is_literal(node: Node) -> bool:
-    """Whether Python computes it without NumPy."""
+    """Tells whether Python computes it without NumPy."""
     arithmetic = node.op in ("+", "-", "*", "/", "negative") and node.is_constant
     return node.op == "const" or (arithmetic and all(map(_is_literal, reversed(node.args))))
 
 
 def _is_trivial(node: Node) -> bool:
-    """Whether it reads better repeated than named: `1 - S`, `r * N`."""
+    """Tells whether it reads better repeated than named: `1 - S`, `r * N`."""
     if not node.args or node.op == "named":
         return True
     return node.op in ("+", "-", "*", "negative") and all(not a.args or a.op == "named" for a in node.args)

@@ -85,7 +85,7 @@ class Enclosure:
         return g("and", g("==", a.low, a.high), g("==", g("floor", a.low), a.low))
 
     def may_jump(self, switches: Iterable[Node]) -> Node:
-        """Whether any of the switches may take more than one value."""
+        """Tells whether any of the switches may take more than one value."""
         g = self.graph
         verdicts = []
         for switch in switches:

@@ -8,7 +8,7 @@ _JUMPING = STEPWISE | TABLE_OPS | {"mod", "where"}
 
 
 def sides(equations: Equations, condition: Node) -> dict[Node, Node]:
-    """For each such equality in the condition, a node whose sign turns where it is passed."""
+    """Gives, for each such equality in the condition, a node whose sign turns where it is passed."""
     g, found = equations.graph, {}
     states = zip(equations.states, equations.system.states, strict=True)
     moving = {equations.time, *(node for node, state in states if state.rate != 0)}

@@ -93,11 +93,11 @@ class Events:
 
     @property
     def watched(self) -> list[Node]:
-        """The conditions and switches whose changes must be located."""
+        """Gives the conditions and switches whose changes must be located."""
         return list(self._watched)
 
     def changes(self) -> Node:
-        """How many of the watched nodes differ from their held values."""
+        """Counts how many of the watched nodes differ from their held values."""
         return self.graph.fold(
             "+", [self._any_differs([(node, node)]) for node in self._watched] or [self.graph.const(0)]
         )

@@ -18,7 +18,7 @@ def any_of(graph: Graph, *conditions: Node | None) -> Node | None:
 
 
 def inherited(g: Graph, node: Node, faults: Mapping[Node, Node | None]) -> Node | None:
-    """When the fault of an argument passes to this node. A branch that is not chosen does no harm."""
+    """Tells when the fault of an argument passes to this node. A branch that is not chosen does no harm."""
     causes = [faults[arg] for arg in node.args]
     if node.op in ("where", "and", "or") and any(causes[1:]):
         holds, fails = node.args[0], g("not", node.args[0])
@@ -36,7 +36,7 @@ class InvalidDraws:
         self._hiding: set[Node] = set()
 
     def checked(self, value: Node) -> Node:
-        """The value, or NaN where it is spoiled."""
+        """Gives the value, or NaN where it is spoiled."""
         for node in schedule([value]):
             if node not in self._invalid:
                 self._invalid[node] = self._find(node)

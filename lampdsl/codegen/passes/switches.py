@@ -17,7 +17,7 @@ HIGHEST_GENTLE_POWER = 8
 
 
 def switch_of(graph: Graph, node: Node) -> Node | None:
-    """The switch that tells on which smooth piece the node is."""
+    """Gives the switch that tells on which smooth piece the node is."""
     if node.op in STEPWISE:
         return node
     if node.op == "lookup":
@@ -30,7 +30,7 @@ def switch_of(graph: Graph, node: Node) -> Node | None:
 
 
 def of_time_alone(nodes: Sequence[Node], opaque: Collection[Node] = ()) -> set[Node]:
-    """Those of the scheduled nodes that vary with time, and with nothing else, not even an `opaque` one."""
+    """Gives the scheduled nodes that vary with time, and with nothing else, not even an `opaque` one."""
     found: set[Node] = set()
     for node in nodes:
         follows = (
@@ -42,7 +42,7 @@ def of_time_alone(nodes: Sequence[Node], opaque: Collection[Node] = ()) -> set[N
 
 
 def time_switches(graph: Graph, outputs: Sequence[Node], opaque: Collection[Node] = ()) -> list[Node]:
-    """The outermost ones: `floor(t) == 7` jumps twice, however often the floor within it does."""
+    """Gives the outermost ones: `floor(t) == 7` jumps twice, however often the floor within it does."""
     nodes = schedule(outputs)
     timed, visible = of_time_alone(nodes, opaque), set(outputs)
     for node in reversed(nodes):

@@ -99,7 +99,7 @@ class Expansion:
         return form
 
     def _single(self, node: Node) -> tuple[Series, Node]:
-        """The node's terms as one series and its weight."""
+        """Gives the node's terms as one series and its weight."""
         if len(form := self._form(node)) != 1:
             self._forms[node] = self._collected(form)
         return next(iter(self._forms[node].items()))
@@ -108,7 +108,7 @@ class Expansion:
         return self._stored(lambda k: self._sum((weight, series(k)) for series, weight in form.items()))
 
     def _convolution(self, a: Series, b: Series) -> Series:
-        """Of the terms from 1 on, so that its term k needs none of order k."""
+        """Gives the convolution of the terms from 1 on, so that its term k needs none of order k."""
 
         def term(k: int) -> Node | None:
             if a is not b:
@@ -155,7 +155,7 @@ class Expansion:
         return self._combined((self._one, cross), (b, self._form(a)), (a, self._form(b)))
 
     def _quotient(self, node: Node, a: Node, b: Node) -> Form:
-        """From a = node · b."""
+        """Derives it from a = node · b."""
         g, inverse = self.graph, self.graph("/", 1, b)
         if not self._form(b):
             return self._combined((inverse, self._form(a)))
@@ -194,7 +194,7 @@ class Expansion:
         return self._chain(a, g("*", b, g("/", node, a)))
 
     def _chain(self, inner: Node, slope: Node) -> Form:
-        """From v′ = slope · inner′.
+        """Derives it from v′ = slope · inner′.
 
         The slope may use v, whose term k needs only the slope's earlier terms.
         """

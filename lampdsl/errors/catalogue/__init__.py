@@ -31,7 +31,7 @@ class Entry:
 
 @cache
 def entries() -> tuple[Entry, ...]:
-    """All entries, in the order of their codes."""
+    """Gives all entries, in the order of their codes."""
     found = [
         Entry(code, **fields)
         for file in files(__name__).iterdir()
@@ -42,5 +42,5 @@ def entries() -> tuple[Entry, ...]:
 
 
 def entry(code: str) -> Entry | None:
-    """The entry for a code in either case, or None."""
+    """Gives the entry for a code in either case, or None."""
     return next((item for item in entries() if item.code == code.strip().upper()), None)

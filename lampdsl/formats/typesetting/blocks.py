@@ -146,7 +146,7 @@ def _named(step: tree.Timed) -> str:
 
 
 def _rank(item: Item, order: Sequence[Step | Event]) -> int:
-    """Its place among those that the checked model runs."""
+    """Gives its place among those that the checked model runs."""
     label = getattr(item.statement, "label", None)
     for rank, each in enumerate(order):
         word = re.sub(r"\[.*?\]", "", each.name or "").rpartition(".")[2]

@@ -84,7 +84,7 @@ def listed(items: Iterable[Box], between: Box = COMMA) -> Row:
 
 
 def is_tall(box: Box) -> bool:
-    """Whether brackets around it must grow."""
+    """Tells whether brackets around it must grow."""
     match box:
         case Row(items):
             return any(map(is_tall, items))
@@ -94,7 +94,7 @@ def is_tall(box: Box) -> bool:
 
 
 def width(box: Box | None) -> float:
-    """Roughly, in letters."""
+    """Measures it roughly, in letters."""
     match box:
         case Letter():
             return 1.15
@@ -118,7 +118,7 @@ def width(box: Box | None) -> float:
 
 
 def pieces(formula: Row, most: float, level: int = 0) -> Iterator[Row]:
-    """The parts between which a line may break: its terms, and the parts of those wider than `most`."""
+    """Gives the parts between which a line may break: its terms, and the parts of those wider than `most`."""
     for part in _split(formula, level):
         if width(part) <= most:
             yield part
@@ -131,7 +131,7 @@ def pieces(formula: Row, most: float, level: int = 0) -> Iterator[Row]:
 
 
 def _split(formula: Row, level: int) -> list[Row]:
-    """Before each term; or after each comma; or before each factor."""
+    """Splits it before each term; or after each comma; or before each factor."""
     before = [(PLUS, MINUS, EQUALS), (), (BESIDE, DOT)][level]
     parts: list[list[Box]] = [[]]
     for last, item in zip((None, *formula.items), formula.items, strict=False):
@@ -151,7 +151,7 @@ def _opened(box: Box, most: float) -> Box:
 
 
 def wrapped(formula: Row, most: float) -> list[Row]:
-    """In lines of at most about `most` letters."""
+    """Gives it in lines of at most about `most` letters."""
     lines, used = [NOTHING], 0.0
     for piece in pieces(formula, most):
         if used > 3 and used + width(piece) > most:

@@ -95,7 +95,7 @@ class Formulas:
         return [*rows, (self.value(node, scope), Words("otherwise"))]
 
     def builtin(self, node: tree.Reference, scope: Scope) -> str | None:
-        """The built-in name that it stands for, if any."""
+        """Gives the built-in name that it stands for, if any."""
         written, scope = origin(node, scope)
         if not isinstance(written, tree.Reference):
             return None
@@ -130,7 +130,7 @@ class Formulas:
         return found
 
     def ranges(self, variables: Sequence[Variable], with_conditions: bool = True) -> list[Box]:
-        """What each variable runs over, and then the conditions."""
+        """Gives what each variable runs over, and then the conditions."""
         found: list[Box] = [
             row(self.naming.letter(each), Sign("∈"), self.domain(each.domain, each.scope))
             for each in variables
@@ -157,6 +157,6 @@ class Formulas:
 
 
 def within(label: Symbol, name: Symbol) -> Symbol:
-    """A name of a labelled call."""
+    """Gives a name of a labelled call."""
     above = (*label.above, replace(label, above=(), indices=()).box)
     return replace(name, key=f"{label.key}.{name.key}", above=above, indices=label.indices)

@@ -51,7 +51,7 @@ class Sheet:
     scenarios: tuple[Line, ...]
 
     def abridged(self) -> "Sheet":
-        """For a notebook, which a model of thousands of lines would choke."""
+        """Shortens it for a notebook, which a model of thousands of lines would choke."""
         sections = tuple(replace(each, lines=_first(each.lines, _more_lines)) for each in self.sections)
         params, states = (_first(entries, _more_entries) for entries in (self.params, self.states))
         return replace(self, sections=sections, params=params, states=states)

@@ -49,7 +49,7 @@ def _section(section: Section) -> str:
 
 
 def _subject(line: Line) -> b.Box:
-    """What a description is of."""
+    """Gives what a description is of."""
     if line.left == b.NOTHING:
         is_trigger = line.right.items[-1] == b.Words(":")
         ends = (place for place, box in enumerate(line.right.items) if box in _ENDS_SUBJECT)

@@ -25,7 +25,7 @@ class Naming:
         self.symbol = Symbols({*written, *self.table.names}, set(families))
 
     def find(self, name: str, scope: Scope) -> Meaning | None:
-        """None for a built-in name."""
+        """Gives None for a built-in name."""
         if name in scope.names:
             return scope.names[name]
         namespace = scope.namespace
@@ -71,7 +71,7 @@ def _primes(symbol: Symbol) -> int:
 
 
 def words_in(written: object) -> Iterator[str]:
-    """The names that a part of the syntax tree mentions."""
+    """Gives the names that a part of the syntax tree mentions."""
     pending = [written]
     while pending:
         item = pending.pop()

@@ -64,7 +64,7 @@ class Rates:
         return Line(self._derivative(term), row(sign, value, self.statements.for_each(term.item)), doc)
 
     def _joined(self, terms: list[_Term]) -> list[Line]:
-        """Nothing, unless all the terms are for the same members."""
+        """Gives nothing, unless all the terms are for the same members."""
         found = [self.statements.indices(term.target, term.item.scope) for term in terms]
         chosen = [variables for variables in found if variables is not None]
         if len(chosen) < len(terms) or any(term.item.replaces for term in terms):

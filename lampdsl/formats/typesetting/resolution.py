@@ -71,7 +71,7 @@ class Statements:
         return found if isinstance(found, Variable) else None
 
     def indices(self, target: tree.Reference, scope: Scope) -> list[Variable] | None:
-        """The variables that choose the member that is named, if each of its subscripts is one."""
+        """Gives the variables that choose the member that is named, if each of its subscripts is one."""
         boxes = self.formulas.symbol(target, scope).indices
         letters = {self.naming.letter(variable): variable for variable in scope.loops}
         found = [letters[box] for box in boxes if box in letters]
@@ -85,7 +85,7 @@ class Statements:
         return for_each(self.ranges(item))
 
     def is_state(self, target: tree.Reference, scope: Scope) -> bool:
-        """False if a later file has made it a param or a let, so that its rates and updates are void."""
+        """It is not if a later file has made it a param or a let, so that its rates and updates are void."""
         return self.formulas.symbol(target, scope).key not in self._unchanging
 
     def _written_out(self, item: Item) -> Iterator[Item]:
@@ -122,7 +122,7 @@ class Statements:
             yield from self._written_out(replace(inner, place=item.place, replaces=item.replaces))
 
     def _own(self, name: str, label: Symbol | None, scope: Scope) -> Symbol:
-        """A name that a call declares. With no label, a number tells it from its namesakes."""
+        """Gives a name that a call declares. With no label, a number tells it from its namesakes."""
         symbol = self.naming.symbol(name)
         if label:
             return within(label, symbol)
@@ -132,7 +132,7 @@ class Statements:
         return replace(symbol, key=f"{name} {self._uses[name]}", above=above, indices=indices)
 
     def _in_force(self, items: Sequence[Item], kind: type[tree.Statement]) -> list[Item]:
-        """With the overrides of this kind of statement applied."""
+        """Gives them with the overrides of this kind of statement applied."""
         kept: list[Item] = []
         for item in items:
             if not (item.statement.override and isinstance(item.statement, kind)):
@@ -151,7 +151,7 @@ class Statements:
         return kept
 
     def _subject(self, item: Item) -> tuple[tuple[object, str] | None, object]:
-        """What an override of it would name, and which members of that."""
+        """Gives what an override of it would name, and which members of that."""
         statement = item.statement
         target = getattr(statement, "target", None) or getattr(statement, "label", None)
         operator = getattr(statement, "operator", "=")
@@ -167,7 +167,7 @@ class Statements:
         return (kind, symbol.key), [self.domain(each) for each in variables]
 
     def domain(self, variable: Variable) -> object:
-        """Equal for variables that run over the same members."""
+        """It is equal for variables that run over the same members."""
         return (
             variable.symbol.box
             if variable.is_implied

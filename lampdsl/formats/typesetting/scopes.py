@@ -54,7 +54,7 @@ class Scope:
 
 
 def origin(node: tree.Node, scope: Scope) -> tuple[tree.Node, Scope]:
-    """Where a value was written, if `node` only passes an argument on."""
+    """Says where a value was written, if `node` only passes an argument on."""
     while isinstance(node, tree.Reference) and node.is_plain:
         if not isinstance(passed := scope.names.get(node.root), Passed):
             break

@@ -160,7 +160,7 @@ class _Layout:
 
 
 def _is_called_chosen(span: Span) -> bool:
-    """By a comment on its line or right above, or by one like `# chosen: all of these` in its paragraph."""
+    """Looks for a comment on its line or right above, or a `# chosen: all of these` in its paragraph."""
     text = span.source.text
     paragraph = text[max(text.rfind("\n\n", 0, span.start), 0) : text.rfind("\n", 0, span.start) + 1]
     end = text.find("\n", span.start)
@@ -186,7 +186,7 @@ def _changes(system: System, declared: System) -> Iterator[tree.Declaration]:
 
 
 def _numbers(system: System) -> dict[str, float]:
-    """The params and initial values that are plain numbers in the end."""
+    """Gives the params and initial values that are plain numbers in the end."""
     known: dict[Expr, Expr] = {}
     for quantity in in_dependency_order(system.quantities.values()):
         if quantity.value.free_symbols <= known.keys():

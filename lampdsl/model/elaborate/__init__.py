@@ -1,1 +1,1 @@
-"""From a syntax tree to SymPy: resolves names, writes out the sugar, and checks the result."""
+"""Turns a syntax tree into SymPy: resolves names, writes out the sugar, and checks the result."""

@@ -1,4 +1,4 @@
-"""From the lines between braces to a Block."""
+"""Turns the lines between braces into a Block."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -140,7 +140,7 @@ class BlockBuilder:
         scope.names[root] = local
 
     def _fresh(self, name: str) -> str:
-        """As near to the name as is free in the whole model."""
+        """Gives a name as near to the name as is free in the whole model."""
         table, taken = self.evaluator.table, self.evaluator.placeholders.locals
         unique = stem = re.sub(r"[\[\].,-]+", "_", name.removesuffix("]"))
         traits = {trait.target.root for kind in table.kinds for trait in kind.traits}

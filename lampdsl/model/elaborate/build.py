@@ -1,4 +1,4 @@
-"""From a model's text to its System."""
+"""Turns a model's text into its System."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -102,7 +102,10 @@ def _quantities(expansion: Expansion, rates: Rates) -> dict[str, Quantity]:
 
 
 def _versions(member: Member | None) -> Iterator[Member]:
-    """It, and those that it overrides. It keeps their description and range, unless it gives its own."""
+    """Yields it, and those that it overrides.
+
+    It keeps their description and range, unless it gives its own.
+    """
     while member:
         yield member
         member = member.replaces

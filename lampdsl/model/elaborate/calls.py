@@ -110,7 +110,10 @@ def enter(
     wrong: str,
     circle: str,
 ) -> Scope:
-    """The scope of the body of a def or process. `wrong` and `circle` are the codes of its two faults."""
+    """Gives the scope of the body of a def or process.
+
+    `wrong` and `circle` are the codes of its two faults.
+    """
     definition = closure.statement
     name, names = definition.name, [parameter.name for parameter in parameters]
     if definition in scope.within:

@@ -30,7 +30,7 @@ def with_traits(kind: tree.Agents, traits: list[tree.Declaration], scope: Scope)
 
 
 def kind_in(evaluator: Evaluator, node: tree.Call, scope: Scope) -> tree.Agents | None:
-    """The first kind that a call's one argument names, as `Fish` or `Fish.age`."""
+    """Gives the first kind that a call's one argument names, as `Fish` or `Fish.age`."""
     if len(node.arguments) != 1 or isinstance(node.arguments[0], tree.Generator):
         return None
     pending: list[tuple[Any, Scope]] = [(node.arguments, scope)]

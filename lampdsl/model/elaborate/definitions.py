@@ -40,7 +40,7 @@ def check_name(name: str, span: Span, scope: Scope) -> None:
 
 
 def roots(statements: Iterable[tree.Statement]) -> Iterator[tuple[str, tree.Statement]]:
-    """The first part of each name that these statements give to quantities."""
+    """Gives the first part of each name that these statements give to quantities."""
     for statement in statements:
         if isinstance(statement, tree.Declaration):
             yield statement.target.root, statement

@@ -71,7 +71,10 @@ class Expansion:
         self.timed.sort(key=lambda item: item[2])
 
     def _expand(self, placed: Sequence[Placed]) -> None:
-        """In the order in which one kind can need another. A name like `hunt.x` may replace a call's."""
+        """Expands them in the order in which one kind can need another.
+
+        A name like `hunt.x` may replace a call's.
+        """
         stages: list[list[Placed]] = [[] for _ in range(5)]
         for item in placed:
             statement = item[0]
@@ -142,7 +145,7 @@ class Expansion:
             raise member.scope.fault("E202", message, member.statement.span, "choose another name", also)
 
     def _instances(self, statement: tree.ProcessCall, site: Site) -> Iterable[tuple[str, Scope]]:
-        """The label and the scope of each call that a statement makes."""
+        """Gives the label and the scope of each call that a statement makes."""
         if not (label := statement.label):
             if statement.override:
                 hint = "label the call in both files: `hunt: predation(...)`"

@@ -1,4 +1,4 @@
-"""From an expression's tree to SymPy, with names resolved, defs written out and constants checked."""
+"""Turns an expression's tree into SymPy, with names resolved, defs written out and constants checked."""
 
 import operator
 from collections.abc import Callable
@@ -94,20 +94,23 @@ class TreeEvaluator:
             self.is_guarded = before
 
     def within(self, context: contexts.Context, node: tree.Node, scope: Scope) -> Expr:
-        """A whole expression, which may hold only what its context allows."""
+        """Evaluates a whole expression, which may hold only what its context allows."""
         value = self.number(node, scope)
         contexts.check(self.placeholders, self.table, context, value, node, scope)
         return value
 
     def constant(self, node: tree.Node, scope: Scope) -> Expr:
-        """A value that shapes the model. The params that it uses become fixed."""
+        """Evaluates a value that shapes the model. The params that it uses become fixed."""
         return _no_label(self._folded(node, scope), node, scope)
 
     def whole(self, node: tree.Node, scope: Scope) -> int:
         return _whole(self.constant(node, scope), node, scope)
 
     def label(self, node: tree.Node, scope: Scope) -> Label | None:
-        """The label that a bare word is. Where a member is wanted, it wins over a quantity of its name."""
+        """Gives the label that a bare word is.
+
+        Where a member is wanted, it wins over a quantity of its name.
+        """
         node, scope, _ = references.origin(node, scope)
         if (
             isinstance(node, tree.Reference)

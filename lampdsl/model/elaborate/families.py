@@ -18,7 +18,7 @@ from lampdsl.syntax import tree
 
 
 def index_members(evaluator: Evaluator, index: Closure) -> Domain:
-    """Worked out once. A fault in it is reported once."""
+    """They are worked out once. A fault in it is reported once."""
     assert isinstance(index.statement, tree.Index)
     known, node = evaluator.indices, index.statement.domain
     if index not in known:
@@ -69,14 +69,14 @@ def domain(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:
 
 
 def rounds(evaluator: Evaluator, loops: Sequence[tree.Loop], scope: Scope) -> Iterator[Scope]:
-    """The scope of each round that passes the loops' conditions, which must be constant."""
+    """Gives the scope of each round that passes the loops' conditions, which must be constant."""
     return (inner for inner, _ in conditional_rounds(evaluator, loops, scope, may_vary=False))
 
 
 def conditional_rounds(
     evaluator: Evaluator, loops: Sequence[tree.Loop], scope: Scope, may_vary: bool = True
 ) -> Iterator[tuple[Scope, tuple[Expr, ...]]]:
-    """The scope of each round, and those of its conditions that only a run can decide."""
+    """Gives the scope of each round, and those of its conditions that only a run can decide."""
     if not loops:
         yield scope, ()
         return
@@ -104,7 +104,7 @@ def spend(evaluator: Evaluator, count: int, scope: Scope, span: Span) -> None:
 
 
 def implied_index(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Closure | None:
-    """The index that a subscript names, as in `N[age]`."""
+    """Gives the index that a subscript names, as in `N[age]`."""
     if not isinstance(node, tree.Reference) or not node.is_plain:
         return None
     found = find(evaluator.table, node.root, scope, node.span)
@@ -114,7 +114,7 @@ def implied_index(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Closur
 
 
 def implied_loops(evaluator: Evaluator, targets: Sequence[tree.Reference], scope: Scope) -> list[tree.Loop]:
-    """A loop for each index that is a subscript: `N[age]' = -N[age]` holds for every age."""
+    """Gives a loop for each index that is a subscript: `N[age]' = -N[age]` holds for every age."""
     loops = {
         node.root: tree.Loop(node.span, node.root, node)
         for target in targets
@@ -128,7 +128,7 @@ def implied_loops(evaluator: Evaluator, targets: Sequence[tree.Reference], scope
 def each(
     evaluator: Evaluator, loops: Sequence[tree.Loop], targets: Sequence[tree.Reference], scope: Scope
 ) -> Iterator[Scope]:
-    """The scope of each round of a statement's loops, and of those that its targets imply."""
+    """Gives the scope of each round of a statement's loops, and of those that its targets imply."""
     for outer in rounds(evaluator, loops, scope):
         yield from rounds(evaluator, implied_loops(evaluator, targets, outer), outer)
 
@@ -136,7 +136,7 @@ def each(
 def members(
     evaluator: Evaluator, root: str, target: tree.Reference, loops: Sequence[tree.Loop], scope: Scope
 ) -> Iterator[tuple[str, Scope, tuple[Turn, ...]]]:
-    """Each name that a declaration makes, the scope of its value, and its place along each index."""
+    """Gives each name that a declaration makes, the scope of its value, and its place along each index."""
     if target.is_plain and not loops:
         yield root, scope, ()
         return
@@ -176,7 +176,7 @@ def _axis(evaluator: Evaluator, node: tree.Node, scope: Scope) -> list[tuple[str
 
 
 def pick(node: tree.Node, turns: Sequence[Turn], scope: Scope) -> tuple[tree.Node, Scope]:
-    """A member's item of a list. A value that is no list serves every member."""
+    """Gives a member's item of a list. A value that is no list serves every member."""
     for turn in turns:
         written, home, used = origin(node, scope)
         if not isinstance(written, tree.Items):

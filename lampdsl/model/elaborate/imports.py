@@ -28,7 +28,7 @@ class File:
     is_whole: bool = True
 
     def lineage(self) -> list["File"]:
-        """The first base, and so on down to this file."""
+        """Gives the first base, and so on down to this file."""
         return [*(self.base.lineage() if self.base else ()), self]
 
 

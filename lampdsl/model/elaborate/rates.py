@@ -126,7 +126,7 @@ def _outermost(line: _Line) -> Span:
 
 
 def _side(side: tree.Node | None, scope: Scope) -> Iterator[tuple[tree.Reference, tree.Node | None]]:
-    """Each state of `A + 2 * B`, and its yield."""
+    """Gives each state of `A + 2 * B`, and its yield."""
     is_sum = isinstance(side, tree.Sum) and "-" not in side.operators
     for term in side.operands if is_sum and isinstance(side, tree.Sum) else [side] if side else []:
         if isinstance(term, tree.Reference):

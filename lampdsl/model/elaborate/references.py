@@ -116,7 +116,7 @@ def full_name(root: str, node: tree.Reference, subscripts: Iterable[list[str]]) 
 
 
 def origin(node: tree.Node, scope: Scope) -> tuple[tree.Node, Scope, Trail]:
-    """Where a value was written, if `node` only passes an argument on; then also where it is used."""
+    """Says where a value was written, if `node` only passes an argument on; then also where it is used."""
     used: Trail = ()
     while isinstance(node, tree.Reference) and node.is_plain:
         if not isinstance(argument := scope.local(node.root), Argument):
@@ -152,7 +152,10 @@ def member(table: Table, name: str, node: tree.Node, scope: Scope) -> Member:
 def state(
     evaluator: Evaluator, node: tree.Node, scope: Scope, level: int, lack: str = "has no rate"
 ) -> Member | None:
-    """The state that a rate, a flow or a block changes. None if a later file made it a param or a let."""
+    """Gives the state that a rate, a flow or a block changes.
+
+    None if a later file made it a param or a let.
+    """
     meaning = resolve(evaluator, node, scope) if isinstance(node, tree.Reference) else None
     found = member(evaluator.table, meaning, node, scope) if isinstance(meaning, str) else None
     if found and found.is_state:
@@ -224,7 +227,7 @@ def _local_names(scope: Scope | None) -> Iterator[str]:
 
 
 def parts(node: tree.Node | tree.Statement) -> tuple[Any, ...]:
-    """All that it holds, but for the names of flows, calls, steps and events."""
+    """Gives all that it holds, but for the names of flows, calls, steps and events."""
     return tuple(
         getattr(node, field.name) for field in fields(node) if field.name not in ("label", "placing")
     )

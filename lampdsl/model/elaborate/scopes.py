@@ -107,7 +107,7 @@ class Scope:
         return Fault(diagnose(code, message, span, hint, (*also, *self.trail)))
 
     def outermost(self, span: Span) -> Span:
-        """For a line of a process, the model's own call: that is what its author can change."""
+        """Gives, for a line of a process, the model's own call: that is what its author can change."""
         return self.trail[len(self.within) - 1][1] if self.within else span
 
     def fatal(self, code: str, message: str, span: Span, hint: str | None = None) -> Fatal:

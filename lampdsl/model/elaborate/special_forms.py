@@ -33,7 +33,7 @@ def call(evaluator: Evaluator, name: str, node: tree.Call, scope: Scope) -> Expr
 def arguments(
     name: str, names: Sequence[str], needed: int, node: tree.Call, scope: Scope, usage: str | None = None
 ) -> dict[str, tree.Node]:
-    """By position or by name. The first `needed` must be given."""
+    """Matches them by position or by name. The first `needed` must be given."""
     usage = f"write `{usage or name + '(' + ', '.join(names) + ')'}`"
     given: dict[str, tree.Node] = {}
     for position, argument in enumerate(node.arguments):
@@ -101,7 +101,7 @@ def is_time(node: tree.Node, scope: Scope) -> bool:
 
 
 def delayed(evaluator: Evaluator, member: Member, node: tree.Call, scope: Scope) -> Expr | None:
-    """None unless the argument is `t - ...`. An input, known at all times, takes any other time too."""
+    """Gives None unless the argument is `t - ...`. An input, known at all times, takes any other time too."""
     time, home, _ = origin(node.arguments[0], scope)
     is_input = member.statement.kind == "input"
     if isinstance(time, tree.Sum) and is_time(time.operands[0], home):

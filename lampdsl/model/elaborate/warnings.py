@@ -16,7 +16,10 @@ from lampdsl.model.system import TIME, Quantity, State, System, in_dependency_or
 
 
 def warnings(system: System, mentioned: Collection[str]) -> Iterator[Diagnostic]:
-    """Of the model's own file. `mentioned` holds names that only unused branches and arguments use."""
+    """Gives the warnings of the model's own file.
+
+    `mentioned` holds names that only unused branches and arguments use.
+    """
     live = _live(system)
     own = [quantity for quantity in system.quantities.values() if quantity.span.source == system.sources[0]]
     declarations: dict[Span, list[Quantity]] = defaultdict(list)
@@ -99,7 +102,7 @@ def _missed_events(system: System) -> Iterator[Diagnostic]:
 
 
 def _live(system: System) -> set[str]:
-    """The names that can affect an output, in any scenario."""
+    """Gives the names that can affect an output, in any scenario."""
     values = {name: [quantity.value] for name, quantity in system.quantities.items()}
     for scenario in system.scenarios:
         for change in scenario.changes:

@@ -23,7 +23,7 @@ class Context:
 
 
 class Rules:
-    """Of a model as written. `places` says where each word stands."""
+    """They are those of a model as written. `places` says where each word stands."""
 
     def __init__(self, system: System, places: Mapping[Expr, Span]) -> None:
         self.system, self.places = system, places
@@ -42,7 +42,7 @@ class Rules:
                 yield from self.faults(part, context)
 
     def is_moving(self, value: Expr, context: Context) -> bool:
-        """Whether it has a course over time, and so is not one number."""
+        """Tells whether it has a course over time, and so is not one number."""
         at_rest, timed = (list(self.faults(value, replace(context, is_timed=x))) for x in (False, True))
         return at_rest != timed
 

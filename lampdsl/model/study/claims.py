@@ -73,7 +73,7 @@ def check_claim(rules: Rules, claim: Claim) -> Iterator[Diagnostic]:
 
 
 def read_measure(system: System, text: str, name: str = "the measure") -> Measure:
-    """One number in the vocabulary of claims, such as `peak(I) / N`. Raises UsageError."""
+    """Reads one number in the vocabulary of claims, such as `peak(I) / N`. Raises UsageError."""
     expansion = Expansion(system.sources[0], system.sources)  # for the defs, which a System does not keep
     reader = Reader(expansion)
     try:

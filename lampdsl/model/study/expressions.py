@@ -1,4 +1,4 @@
-"""From the tree of a claim's or a figure's expression to SymPy: a model's expressions, and the vocabulary."""
+"""Turns the tree of a claim's or a figure's expression into SymPy: a model's expressions, and the vocabulary."""
 
 from dataclasses import replace
 from typing import Any
@@ -85,7 +85,7 @@ class Reader(TreeEvaluator):
         raise scope.fault("E215", f"unknown scenario {part.name}", part.span, hint)
 
     def axis(self, node: tree.Node, scope: Scope) -> Axis:
-        """Of `p in low..high`, or of `p` with its declared range."""
+        """Gives the axis of `p in low..high`, or of `p` with its declared range."""
         target = node.target if isinstance(node, tree.Interval) else node
         if special_forms.is_time(target, scope):
             name, bounds, home = "t", None, scope
@@ -134,7 +134,7 @@ class Reader(TreeEvaluator):
         )
 
     def _call(self, node: tree.Call, scope: Scope) -> Expr | None:
-        """None for a call that a model's own expressions could hold."""
+        """Gives None for a call that a model's own expressions could hold."""
         callee, name = node.callee, node.callee.parts[-1].name
         found = references.find(self.table, callee.root, scope, callee.span)
         if name in vocabulary.USAGE and (callee.is_plain or callee.span.text == f"math.{name}"):

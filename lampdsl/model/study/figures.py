@@ -124,7 +124,7 @@ def _each(reader: Reader, loops: tuple[tree.Loop, ...], scope: Scope) -> tuple[s
 
 
 def _special(reader: Reader, figure: Figure, statement: tree.Figure, scope: Scope) -> Figure | None:
-    """`portrait(X, Y)` and `sensitivity(a, b, ...)`."""
+    """Reads `portrait(X, Y)` and `sensitivity(a, b, ...)`."""
     for call in (item for item in statement.shown if isinstance(item, tree.Call)):
         if (word := call.callee.span.text) not in ("portrait", "sensitivity"):
             continue

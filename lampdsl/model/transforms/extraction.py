@@ -144,7 +144,10 @@ class _Lowering:
         return name
 
     def _wholes(self, value: Expr) -> list[int]:
-        """The values of a constant, if all are whole. It then cannot take others without a new lowering."""
+        """Gives the values of a constant, if all are whole.
+
+        It then cannot take others without a new lowering.
+        """
         if not self.shifter.is_constant(value):
             return []
         used = self.shifter.worked_out(value)[1]
@@ -198,7 +201,7 @@ class _Lowering:
         return self.helpers[-1]
 
     def _remembering(self, steps: tuple[Step, ...]) -> tuple[Step, ...]:
-        """One step that notes the states as they were, runs the others, and then moves the memories back."""
+        """Gives one step that notes the states as they were, runs the others, and moves the memories back."""
         if not self._memories:
             return steps
         span = self.helpers[0].span if self.helpers else self.system.states[0].span

@@ -64,7 +64,7 @@ class Expander:
         raise NoChain
 
     def line(self, value: Expr) -> tuple[Expr, Expr]:
-        """Its value at s = 0, and its slope."""
+        """Gives its value at s = 0, and its slope."""
         terms = self.terms(value)
         if set(terms) - {Term(), Term(degree=1)}:
             raise NoChain
@@ -90,7 +90,7 @@ class Expander:
         return total
 
     def _driver(self, value: Expr) -> Expr | None:
-        """What the value is at s = 0, if it is only ever that same thing s ago."""
+        """Gives what the value is at s = 0, if it is only ever that same thing s ago."""
         pasts = {past: past.args[1] - AGO for past in value.atoms(Delayed)}
         if not all(map(self.is_constant, pasts.values())):
             return None
@@ -122,7 +122,7 @@ def _collected(items: list[tuple[Term, Expr]]) -> Terms:
 
 
 def moment(degree: int, decay: Expr) -> Expr:
-    """The integral of s^degree * exp(-decay * s) over 0..inf; NaN if there is none."""
+    """Gives the integral of s^degree * exp(-decay * s) over 0..inf; NaN if there is none."""
     if decay.is_number and not decay.is_positive:
         return S.NaN
     return if_decaying(decay, product([sympy.factorial(degree), power(decay, S(-degree - 1))]))
@@ -133,7 +133,7 @@ def if_decaying(decay: Expr, value: Expr) -> Expr:
 
 
 def weighted_past(degree: int, decay: Expr, past: Expr) -> Expr:
-    """The integral of s^degree * exp(-decay * s) * past over 0..inf, in closed form. Raises NoChain."""
+    """Gives the integral of s^degree * exp(-decay * s) * past over 0..inf, in closed form. Raises NoChain."""
     expander = _HistoryExpander(lambda value: not value.has(AGO), lambda n: int(n) if n.is_Integer else None)
     parts = []
     for part in Add.make_args(sympy.expand_mul(past, deep=False)):

@@ -29,7 +29,7 @@ class Factoring:
         return self.divides(state.symbol, state.rate) and state.rate != 0
 
     def self_feeding(self, system: System) -> set[str]:
-        """The other species that may multiply when rare: those fed by a circle of them, as in SEIR."""
+        """Gives the other species that may multiply when rare: those fed by a circle of them, as in SEIR."""
         names = {s.symbol: s.name for s in system.states if s.is_species and not self.is_proportional(s)}
         delayed = {symbol(d.name): d.state for d in system.delays if symbol(d.state) in names}
         sources: dict[str, set[str]] = {}
@@ -49,7 +49,7 @@ class Factoring:
         return set(sources)
 
     def per_capita(self, value: Expr, state: Expr) -> Expr:
-        """The value over the state, with no division by it where that can be cancelled."""
+        """Gives the value over the state, with no division by it where that can be cancelled."""
         quotient = self._divide(value, state)
         while self._pending:
             let, factor = self._pending.pop()
@@ -63,7 +63,7 @@ class Factoring:
         return bool(expr == 0 or self._order(expr).get(factor, 0) >= 1)
 
     def _order(self, expr: Expr) -> dict[Expr, Expr]:
-        """For each state x, the k for which the expression goes as x^k near x = 0, unless k is 0."""
+        """Gives, for each state x, the k for which the expression goes as x^k near x = 0, unless k is 0."""
         if expr not in self._orders:
             self._orders[expr] = {state: k for state, k in self._find_order(expr).items() if k != 0}
         return self._orders[expr]

@@ -27,7 +27,7 @@ def with_sensitivities(system: System, names: Sequence[str]) -> System:
 
 
 def obstacle(system: System, names: Sequence[str]) -> str | None:
-    """Why the equations would not give the true derivatives, if so.
+    """Says why the equations would not give the true derivatives, if so.
 
     They cannot see a jump whose time moves. In discrete time none does, so there they are right wherever a
     derivative exists.
@@ -146,7 +146,7 @@ class _Extension:
                     yield "a rate switches at a time that varies"
 
     def _varies(self, values: Iterable[Expr]) -> bool:
-        """By their symbols, as a condition has no derivative of its own."""
+        """Judges by their symbols, as a condition has no derivative of its own."""
         quantities = self.system.quantities
         pending, seen = list(values), set[Expr]()
         while pending:
@@ -158,7 +158,7 @@ class _Extension:
         return False
 
     def _with_lets(self, values: Iterable[Expr]) -> Iterator[Expr]:
-        """The values, and the definitions of the lets that they rest on."""
+        """Gives the values, and the definitions of the lets that they rest on."""
         lets = {let.symbol: let.value for let in self.system.lets}
         pending = list(values)
         while pending:

@@ -34,7 +34,7 @@ class Shifter:
         return bool(value.free_symbols <= self.constants)
 
     def worked_out(self, value: Expr, /, **given: Expr) -> tuple[Expr, set[str]]:
-        """The number that a constant is, and the names that it comes from."""
+        """Gives the number that a constant is, and the names that it comes from."""
         used: set[str] = set()
         quantities = self.system.quantities
         while symbols := value.free_symbols:
@@ -48,7 +48,7 @@ class Shifter:
             raise ModelError(Diagnostic("E223", message, span, "a delay must be at least 0"))
 
     def inlined(self, value: Expr) -> Expr:
-        """With each let's definition in its place."""
+        """Puts each let's definition in its place."""
         if value not in self._inlined:
             is_let = value in self.lets
             self._inlined[value] = self.inlined(self.lets[value]) if is_let else rebuilt(value, self.inlined)
@@ -81,7 +81,7 @@ class Shifter:
         return rebuilt(value, lambda part: self.shifted(part, lag, span))
 
     def history(self, state: State) -> Expr | None:
-        """In time and params."""
+        """Gives it in time and params."""
         if state.history is None:
             return None
         value = self.inlined(self.shifted(state.history, S.Zero, state.span))
@@ -98,7 +98,7 @@ class Shifter:
         return value
 
     def before_start(self, state: Expr, lag: Expr) -> Expr:
-        """For an initial value, where a state stands for its own."""
+        """Gives it for an initial value, where a state stands for its own."""
         history = self.history(self.states[state])
         return state if history is None else substituted(history, {TIME: TIME - lag})
 

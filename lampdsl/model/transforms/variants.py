@@ -67,7 +67,7 @@ def changed(system: System, changes: Iterable[Change]) -> System:
 
 
 def _sites(system: System) -> int:
-    """The first site that no draw has."""
+    """Gives the first site that no draw has."""
     return 1 + max((int(node.args[0]) for node in system.places if isinstance(node, Draw)), default=-1)
 
 

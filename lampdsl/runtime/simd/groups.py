@@ -60,7 +60,7 @@ def count_up(builder: Any, counts: Any, chosen: Any, first: Any) -> Any:
 
 
 def _places(builder: Any, values: Any, indices: Any, first: Any) -> Iterator[tuple[Any, Any]]:
-    """Each lane of the group, and the address of its place among the values."""
+    """Gives each lane of the group, and the address of its place among the values."""
     own = builder.gep(indices, [first])
     for lane in map(INDEX, range(GROUP)):
         yield lane, builder.gep(values, [builder.load(builder.gep(own, [lane]))])
@@ -68,7 +68,7 @@ def _places(builder: Any, values: Any, indices: Any, first: Any) -> Iterator[tup
 
 @operation(types.none, rows, _FLOATS, _INTS, types.int64)
 def gather(builder: Any, row: Any, values: Any, indices: Any, first: Any) -> Any:
-    """row[lane] = values[indices[lane]]"""
+    """Sets row[lane] = values[indices[lane]]"""
     found = ir.Constant(_VECTOR, None)
     for lane, place in _places(builder, values, indices, first):
         found = builder.insert_element(found, builder.load(place), lane)
@@ -77,7 +77,7 @@ def gather(builder: Any, row: Any, values: Any, indices: Any, first: Any) -> Any
 
 @operation(types.none, _FLOATS, types.int64, _INTS, rows, types.int64)
 def scatter(builder: Any, values: Any, offset: Any, indices: Any, row: Any, first: Any) -> Any:
-    """values[offset + indices[lane]] = row[lane], where the places after these will be written next."""
+    """Sets values[offset + indices[lane]] = row[lane], where the places after these will be written next."""
     given = _load(builder, row, first)
     for lane, place in _places(builder, builder.gep(values, [offset]), indices, first):
         builder.store(builder.extract_element(given, lane), place)

@@ -59,7 +59,7 @@ def _llvm(builder: Any, name: str, *args: Any) -> Any:
 
 @operation(lanes, lanes)
 def every(builder: Any, value: Any) -> Any:
-    """A number, in every lane."""
+    """Gives a number, in every lane."""
     return value
 
 
@@ -70,13 +70,13 @@ def where(builder: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 @operation(lanes, lanes, lanes)
 def larger(builder: Any, a: Any, b: Any) -> Any:
-    """`b` where either is NaN."""
+    """Gives `b` where either is NaN."""
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 @operation(lanes, lanes, lanes)
 def smaller(builder: Any, a: Any, b: Any) -> Any:
-    """`b` where either is NaN."""
+    """Gives `b` where either is NaN."""
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
@@ -92,7 +92,7 @@ def root(builder: Any, a: Any) -> Any:
 
 @operation(lanes, lanes)
 def rough_log2(builder: Any, a: Any) -> Any:
-    """Within 0.09 of the logarithm, read off the bits of the double: enough to choose a step size."""
+    """Comes within 0.09 of the logarithm, read off the bits of the double: enough to choose a step size."""
     high = builder.lshr(builder.bitcast(a, _INDICES), ir.Constant(_INDICES, [32] * LANES))
     bits = builder.sitofp(builder.trunc(high, ir.VectorType(ir.IntType(32), LANES)), VECTOR)
     return builder.fsub(builder.fmul(bits, _splat(2.0**-20)), _splat(1023.0))
@@ -100,7 +100,7 @@ def rough_log2(builder: Any, a: Any) -> Any:
 
 @operation(lanes, lanes)
 def rough_exp2(builder: Any, a: Any) -> Any:
-    """The inverse of `rough_log2`, for arguments within ±1000."""
+    """Gives the inverse of `rough_log2`, for arguments within ±1000."""
     bits = builder.fmul(builder.fadd(a, _splat(1023.0)), _splat(2.0**20))
     high = builder.zext(builder.fptosi(bits, ir.VectorType(ir.IntType(32), LANES)), _INDICES)
     return builder.bitcast(builder.shl(high, ir.Constant(_INDICES, [32] * LANES)), VECTOR)
@@ -112,7 +112,7 @@ def _splat(value: float) -> Any:
 
 @operation(types.int64, mask)
 def lanes_in(builder: Any, condition: Any) -> Any:
-    """The set of lanes where it holds, as bits. Go through it with `first_lane` and `other_lanes`."""
+    """Gives the set of lanes where it holds, as bits. Go through it with `first_lane` and `other_lanes`."""
     return builder.zext(builder.bitcast(condition, ir.IntType(LANES)), INDEX)
 
 

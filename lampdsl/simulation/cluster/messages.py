@@ -45,7 +45,7 @@ def packed_order(plan: Plan, chosen: Ints, max_examined: int) -> bytes:
 
 
 def processor_of(plan: Plan) -> str | None:
-    """The name of this one, if the plan runs as machine code."""
+    """Gives the name of this one, if the plan runs as machine code."""
     if plan.problem.settings.engine != "native":
         return None
     from lampdsl.runtime.machine_code import processor
@@ -54,7 +54,7 @@ def processor_of(plan: Plan) -> str | None:
 
 
 def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Chunk, str | None]:
-    """On a worker: the piece, and the processor that solved it."""
+    """Gives, on a worker, the chunk and the processor that solved it."""
     chosen, points, given, max_examined = pickle.loads(order)
 
     def values(wanted: Ints) -> Mapping[str, Floats | float]:

@@ -54,7 +54,7 @@ class Workers:
         self._counted_at, self._staffed_at = -float("inf"), time.monotonic()
 
     def threads(self) -> list[int]:
-        """Of each worker that there is now."""
+        """Counts the threads of each worker that there is now."""
         if time.monotonic() > self._counted_at + _SECONDS_BETWEEN_COUNTS:
             with self._watched():
                 self._threads, self._counted_at = list(self._client.nthreads().values()), time.monotonic()
@@ -64,7 +64,7 @@ class Workers:
 
     @property
     def lead(self) -> int:
-        """How many pieces to have on order."""
+        """Says how many chunks to have on order."""
         return _LEAD_PER_THREAD * (sum(self.threads()) + 1)
 
     def order(

@@ -45,7 +45,7 @@ EXPLICIT = ("dop853", *FIXED_STEP)
 
 
 def dop853() -> Tableau:
-    """Dormand and Prince's pair of order 8, with Hairer's dense output of order 7."""
+    """Gives Dormand and Prince's pair of order 8, with Hairer's dense output of order 7."""
     from scipy.integrate import DOP853 as method
 
     return Tableau(
@@ -127,7 +127,7 @@ def rodas5p() -> Tableau:
 
 
 def named(method: str) -> Tableau:
-    """From the cache, since importing SciPy's solvers takes longer than most sweeps."""
+    """Gives it from the cache, since importing SciPy's solvers takes longer than most sweeps."""
     if method in FIXED_STEP or method == "taylor":
         return FIXED_STEP.get(method, TAYLOR)
     key = cache.key_of(source_digest((__name__,), ("scipy",)), method)

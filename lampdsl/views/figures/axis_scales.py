@@ -58,7 +58,7 @@ def by_magnitude(series: Mapping[str, Values], ratio: float = _SHARED_AXIS_RATIO
 
 
 def spacing(values: Values) -> str:
-    """Of sorted values on an axis: "linear" or "log" if that spaces them evenly, else "uneven"."""
+    """Says of sorted values on an axis: "linear" or "log" if that spaces them evenly, else "uneven"."""
 
     def even(points: Values) -> bool:
         steps = np.diff(points)
@@ -70,7 +70,7 @@ def spacing(values: Values) -> str:
 
 
 def axis_scale(values: Values) -> str:
-    """The scale on which the sorted values of a varied name are best spread."""
+    """Gives the scale on which the sorted values of a varied name are best spread."""
     kind = spacing(values)
     wide = values[0] > 0 and values[-1] / (8 if kind == "log" else 100) >= values[0]
     return "log" if wide and kind != "linear" else "linear"

@@ -33,7 +33,7 @@ class Spread:
 
     @property
     def extent(self) -> Values:
-        """The values that an axis must hold."""
+        """Gives the values that an axis must hold."""
         return np.stack([self.centre, *(edge for band in self.bands for edge in band)])
 
 

@@ -117,7 +117,7 @@ def _orbits(axes: Axes, attractors: Attractors, name: str) -> Legend:
 
 
 def _limits(result: Bifurcations, name: str) -> tuple[float, float]:
-    """Around all but the ends of branches that go to infinity."""
+    """Gives limits around all but the ends of branches that go to infinity."""
     parts = [_bounded(result._axis, branch, name) for branch in result.branches]
     parts.append(np.array([point[name] for point in result.points if point.changes_stability]))
     if result.attractors:

@@ -31,7 +31,7 @@ def ensemble_figure(
     log: bool | None,
     trace: Mapping[str, Any],
 ) -> Figure:
-    """A panel for each quantity. Scenarios with runs stand side by side; single lines share a panel.
+    """Draws a panel for each quantity. Scenarios with runs stand side by side; single lines share a panel.
 
     `trace` is the style of one run's line.
     """
@@ -81,7 +81,7 @@ def draw_bands(axes: Axes, x: Values, bands: Sequence[tuple[Values, Values]], co
 
 
 def band_keys(count: int, colour: str) -> dict[str, Artist]:
-    """Of the mean and the outermost bands, for a legend."""
+    """Gives the keys of the mean and the outermost bands, for a legend."""
     keys: dict[str, Artist] = {"mean": Line2D([], [], color=colour)}
     for depth, label in enumerate([*BANDS.values()][:count], 1):
         keys[label] = Patch(color=colour, alpha=1 - (1 - _BAND_ALPHA) ** depth, linewidth=0)

@@ -92,7 +92,7 @@ def _chance(run_data: RunData, is_swept: bool) -> list[str]:
 
 
 def _trace(run_data: RunData) -> dict[str, Any]:
-    """The style of one run's line."""
+    """Gives the style of one run's line."""
     if run_data.settings["method"] == "gillespie" and len(run_data.t) > _MAX_MARKED:
         return {"drawstyle": "steps-post", "linewidth": 1.0}
     is_discrete = run_data.outline.is_discrete

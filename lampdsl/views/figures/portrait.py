@@ -191,7 +191,7 @@ def _nullclines(plane: Plane, index: int) -> Iterator[Array]:
 
 
 def _arrowhead(axes: Axes, path: Array, plane: Plane, colour: str) -> None:
-    """A little way along, within the picture."""
+    """Draws it a little way along, within the picture."""
     limits = np.array(plane.limits)
     scaled = (path - limits[:, :1]) / np.diff(limits)
     inside = np.all((scaled >= 0) & (scaled <= 1), axis=0)

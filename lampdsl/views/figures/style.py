@@ -73,7 +73,7 @@ def paper_figure(title: str, height: float, width: float = PAGE_WIDTH) -> Iterat
 
 
 def save_figure(figure: Figure, path: Path) -> None:
-    """Whole or not at all, and with no date in it, so that the same figure gives the same bytes."""
+    """Saves it whole or not at all, and with no date in it, so that the same figure gives the same bytes."""
     format = figure_format(path)
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
     with written_whole(path) as stream:
@@ -81,18 +81,18 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def plain(text: str, width: int = 60, lines: int = 3) -> str:
-    """Wrapped, and safe from being read as mathematics."""
+    """Gives it wrapped, and safe from being read as mathematics."""
     printable = "".join(sign if sign.isprintable() else " " for sign in text)
     return textwrap.fill(printable, width, max_lines=lines, placeholder=" …").replace("$", r"\$")
 
 
 def described(doc: str) -> str:
-    """Without the mark of a value that its source does not give."""
+    """Gives it without the mark of a value that its source does not give."""
     return doc.removeprefix("chosen:").strip()
 
 
 def label(outline: Outline, name: str, width: int = 28, prefix: str = "") -> str:
-    """A quantity's doc, if it has one, and its name, which is never cut off."""
+    """Gives a quantity's doc, if it has one, and its name, which is never cut off."""
     entry = outline.entries.get(name)
     if entry is None or not entry.doc.strip():
         return prefix + name
@@ -127,6 +127,6 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def legend_beside(axes: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-    """Outside the axes, where it hides no data."""
+    """Puts it outside the axes, where it hides no data."""
     columns = math.ceil(len(labels) / 11)
     axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, ncols=columns)

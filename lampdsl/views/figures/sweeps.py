@@ -50,7 +50,7 @@ class Sweep:
 
 
 def lines_over_time(sweep: Sweep) -> Figure:
-    """A line for each member, coloured by the varied value. A cross marks where one failed."""
+    """Draws a line for each member, coloured by the varied value. A cross marks where one failed."""
     ((varied, values),) = sweep.axes.items()
     shown = np.unique(np.linspace(0, len(values) - 1, _MAX_LINES).round().astype(int))
     norm = (LogNorm if axis_scale(values) == "log" else Normalize)(values[0], values[-1])
@@ -79,7 +79,10 @@ def lines_over_time(sweep: Sweep) -> Figure:
 
 
 def last_values(sweep: Sweep) -> Figure:
-    """Each quantity's last value against the varied one. Crosses on the axis mark members that failed."""
+    """Draws each quantity's last value against the varied one.
+
+    Crosses on the axis mark members that failed.
+    """
     ((varied, values),) = sweep.axes.items()
     marker, x_label = "o" if len(values) <= 40 else "", sweep.axis_label(varied, 44)
     band_count = 1 if len(sweep.scenarios) > 1 else 2
@@ -109,7 +112,7 @@ def last_values(sweep: Sweep) -> Figure:
 
 
 def heat_maps(sweep: Sweep) -> Figure:
-    """Each quantity's last value over two varied names. Members that failed are grey."""
+    """Draws each quantity's last value over two varied names. Members that failed are grey."""
     (x_name, x), (y_name, y) = sweep.axes.items()
     colours = matplotlib.colormaps[style.COLOUR_MAP].with_extremes(bad=_FAILED_CELL)
     key = Patch(color=_FAILED_CELL)

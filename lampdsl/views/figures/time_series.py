@@ -108,7 +108,7 @@ def _common_label(outline: Outline, series: Mapping[str, Values]) -> str:
 
 
 def _draw_crowd(figure: Figure, axes: Axes, t: Values, series: Mapping[str, Values]) -> None:
-    """Too many for a legend: they are coloured by their order, and a bar names some."""
+    """Colours lines that are too many for a legend by their order, and names some on a bar."""
     names = list(series)
     colours = ScalarMappable(Normalize(0, len(names) - 1), matplotlib.colormaps[style.COLOUR_MAP])
     lines = [np.column_stack([t, values]) for values in series.values()]

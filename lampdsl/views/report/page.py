@@ -36,11 +36,11 @@ class Report(Stored):
 
     @property
     def ok(self) -> bool:
-        """Whether every claim has its expected verdict, and every figure was drawn."""
+        """Tells whether every claim has its expected verdict, and every figure was drawn."""
         return self.verdicts.ok and all(problem.is_warning for problem in self.problems)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Whole or not at all."""
+        """Saves it whole or not at all."""
         check_writable(Path(path))
         write_file(Path(path), [self.html.encode()])
 
@@ -114,7 +114,7 @@ def _path(source: Source) -> PurePath:
 
 
 def _in_reading_order(programs: Sequence[Program]) -> list[Program]:
-    """By folder, and each model that extends another right after that one."""
+    """Sorts them by folder, and each model that extends another right after that one."""
     paths = [_path(program.recipe.sources[0]) for program in programs]
     place = {path: index for index, path in reversed(list(enumerate(paths)))}
     folders = list(dict.fromkeys(path.parent for path in paths))

@@ -21,7 +21,7 @@ class Remark:
 
 
 def remarks_in(source: Source) -> tuple[str, list[Remark]]:
-    """The comment that opens the file, and the others that have lines of their own."""
+    """Gives the comment that opens the file, and the others that have lines of their own."""
     lines = [line.strip() for line in source.text.split("\n")]
     opening, found = "", []
     for is_comment, run in groupby(enumerate(lines), key=lambda pair: pair[1].startswith("#")):
@@ -39,7 +39,7 @@ def remarks_in(source: Source) -> tuple[str, list[Remark]]:
 
 
 def shared_opening(openings: Sequence[str]) -> str:
-    """The clauses with which most of them begin, such as the paper that a folder's models are from."""
+    """Gives the clauses with which most of them begin, such as the paper that a folder's models are from."""
     ((start, count),) = Counter(text[:_ALIKE] for text in openings).most_common(1)
     columns = zip(*(f"{text} " for text in openings if text.startswith(start)), strict=False)
     shared = "".join(signs[0] for signs in takewhile(lambda signs: len(set(signs)) == 1, columns))

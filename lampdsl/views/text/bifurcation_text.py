@@ -45,7 +45,7 @@ def _bifurcations(result: Bifurcations) -> Description:
 
 
 def _stretch(result: Bifurcations, branch: Branch) -> str:
-    """With a place for how many equilibria it describes."""
+    """Words it, with a place for how many equilibria it describes."""
     species = [name for name in result.states if result._outline.entries[name].kind == "species"]
     absent = [name for name in species if not branch[name].any()]
     which = f"without {listed(absent)}" if absent else "with all present" if species else ""

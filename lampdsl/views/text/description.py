@@ -37,7 +37,7 @@ class Description:
         return "\n\n".join(part for part in parts if part)
 
     def summary(self) -> list[str]:
-        """What the table alone does not say."""
+        """Gives what the table alone does not say."""
         return [self.headline, *(remark for remark in self.remarks if not remark.startswith(("(", "?")))]
 
     def html(self) -> str:

@@ -19,7 +19,7 @@ _SPECTRA = {"eigenvalues": "eigenvalues", "multipliers": "multipliers", "roots":
 
 
 def as_text(item: Basic) -> str:
-    """An expression or a condition, as it is written in a model."""
+    """Writes an expression or a condition, as it is written in a model."""
     if isinstance(item, Relational):
         return f"{as_text(item.lhs)} {'=' if isinstance(item, Eq) else item.rel_op} {as_text(item.rhs)}"
     if item is S.false or item is S.true:
@@ -28,7 +28,7 @@ def as_text(item: Basic) -> str:
 
 
 def defining_texts(formula: Formula) -> list[str]:
-    """Its polynomials, from the highest power down."""
+    """Gives its polynomials, from the highest power down."""
 
     def degree(term: Expr) -> int:
         return sum(power for base, power in term.as_powers_dict().items() if str(base) in formula._short)
@@ -185,7 +185,7 @@ def completeness(result: EquilibriumSet) -> str:
 
 
 def _state_cells(equilibria: Sequence[Equilibrium], states: Sequence[str]) -> list[list[str]]:
-    """Six digits, or as many as it takes to tell the equilibria apart."""
+    """Gives six digits, or as many as it takes to tell the equilibria apart."""
     different = len({tuple(one[name] for name in states) for one in equilibria})
     for digits in (6, 9, 12, 15, 17):
         cells = [[f"{one[name]:.{digits}g}" for name in states] for one in equilibria]

@@ -12,7 +12,7 @@ Guard: TypeAlias = dict[tuple[Node, bool], None]
 def guards(
     outputs: Iterable[tuple[Node, Node | None]], is_given: Callable[[Node], bool]
 ) -> dict[Node, Guard]:
-    """What holds at every use of each node. An output is needed where the condition beside it holds."""
+    """Gives what holds at every use of each node. An output is needed where the condition beside it holds."""
     found: dict[Node, Guard] = {}
 
     def implied(condition: Node, answer: bool) -> Guard:

@@ -194,7 +194,7 @@ class Phases:
         return [self._input("t.seed"), self._input("t.run"), who]
 
     def _fault_nodes(self, checks: Sequence[Check]) -> list[Node]:
-        """Whether any check fails; and for the first that does, its complaint's number and values."""
+        """Tells whether any check fails; and for the first that does, its complaint's number and values."""
         g = self._graph
         columns = [g.const(0)] * (Slot.STATES - Slot.FAULT)
         for check in reversed(checks):

@@ -81,7 +81,10 @@ class Loop(Shared):
         self._exists = self.value_of(-1, TRUTH)
 
     def add_up(self, terms: Mapping[int, Node]) -> None:
-        """Into these slots. Each lane has its own sum, so every processor adds in the same order."""
+        """Adds them up into these slots.
+
+        Each lane has its own sum, so every processor adds in the same order.
+        """
         sums = {slot: Variable(self, 0.0) for slot in terms}
         with self._each_row(list(terms.values())):
             for slot, term in terms.items():

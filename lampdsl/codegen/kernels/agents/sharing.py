@@ -24,11 +24,11 @@ class Scopes:
         self._scopes[equations.input(BIRTH)] = _Scope.NEWBORN
 
     def shared(self, outputs: Iterable[Node]) -> list[Node]:
-        """The largest terms that are the same for everyone."""
+        """Gives the largest terms that are the same for everyone."""
         return self._largest(_Scope.SHARED, outputs)
 
     def inherited(self, outputs: Iterable[Node]) -> list[Node]:
-        """The largest terms that are the same for siblings, but not for everyone."""
+        """Gives the largest terms that are the same for siblings, but not for everyone."""
         return self._largest(_Scope.INDIVIDUAL, outputs)
 
     def _largest(self, scope: _Scope, outputs: Iterable[Node]) -> list[Node]:

@@ -73,7 +73,7 @@ class Checked(Execution):
         self._valid.add(self.values[symbol(line.name)])
 
     def count(self, expr: Expr, active: Node | None, message: str, span: Span) -> Node:
-        """A number of individuals, which `message` shows if it cannot be one."""
+        """Gives a number of individuals, which `message` shows if it cannot be one."""
         g, value = self.graph, self.value(expr)
         self._check(value, active, message.format("a count that is not a number"), span)
         whole = g("rint", value)
@@ -105,7 +105,7 @@ class Checked(Execution):
         self.checks.append(Check(fails, (*causes, (fails, Failure("E563", message, span, _UNDEFINED), ()))))
 
     def _guess(self, node: Node, guessed: Mapping[Node, Node | None]) -> Node | None:
-        """Whether the value rests on a comparison with NaN. A branch that is not taken does not count."""
+        """Tells whether the value rests on a comparison with NaN, in a branch that is taken."""
         is_comparison = node.op in TRUTH_VALUED and node.op not in ("and", "or")
         blind = map(self._is_nan, node.args) if is_comparison else ()
         return any_of(self.graph, inherited(self.graph, node, guessed), *blind)
@@ -152,7 +152,7 @@ class Turn(Checked):
 
 
 def founders(equations: Counting, kind: Agents) -> tuple[Young, list[Check]]:
-    """With the checks of their number."""
+    """Gives them with the checks of their number."""
     start = Checked(equations, STEP, "the model")
     count = start.count(kind.count, None, f"there would be {{}} {kind.name}", kind.span)
     return Young(equations.graph("<", 0, count), count, *_newborn(equations, kind, {})), start.checks

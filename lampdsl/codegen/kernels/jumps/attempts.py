@@ -31,7 +31,7 @@ def attempt(flows: Flows, events: Events, leaps: bool) -> list[Node]:
 
 
 def _direct(flows: Flows, events: Events) -> list[Node]:
-    """Gillespie's direct method, for rates that change only with the states."""
+    """Takes a step of Gillespie's direct method, for rates that change only with the states."""
     g, horizon = flows.graph, flows.given("horizon")
     rates = [flows.above_zero(jump.rate) for jump in flows.jumps]
     fault = flows.fault(flows.t, flows.y)
@@ -44,14 +44,14 @@ def _direct(flows: Flows, events: Events) -> list[Node]:
 
 
 def _candidate(flows: Flows, total: Node) -> tuple[Node, Node]:
-    """The time of the next jump at this total rate, and a mark between zero and that rate."""
+    """Gives the time of the next jump at this total rate, and a point between zero and that rate."""
     g = flows.graph
     wait = g("/", g("negative", g("log", flows.draw("uniform", 0, 1))), g("abs", total))
     return g("+", flows.t, wait), g("*", flows.draw("uniform", 0, 1), total)
 
 
 def _fired(flows: Flows, rates: Sequence[Node], selector: Node) -> list[Node]:
-    """With the rates laid end to end, whether the mark falls on each."""
+    """Lays the rates end to end, and tells whether the point falls on each."""
     g = flows.graph
     below = [g("<", selector, total) for total in accumulate(rates, lambda a, b: g("+", a, b))]
     return [below[0], *(g("and", this, g("not", last)) for last, this in pairwise(below))]

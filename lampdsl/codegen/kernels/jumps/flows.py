@@ -54,7 +54,7 @@ class Flows:
         return self.graph("input", data=f"t.{name}")
 
     def draw(self, distribution: str, *args: Node | float) -> Node:
-        """Independent of all other draws."""
+        """Makes a draw that is independent of all other draws."""
         return self.graph(distribution, self.given("tick"), *args, data=next(self._sites))
 
     def at(self, nodes: Sequence[Node], t: Node, y: Sequence[Node]) -> list[Node]:
@@ -72,7 +72,7 @@ class Flows:
         return self.graph("where", self.graph("<", node, 0), 0, node)
 
     def fault(self, t: Node, y: Sequence[Node]) -> Node:
-        """The signal of a flow that cannot go on here, or 0."""
+        """Gives the signal of a flow that cannot go on here, or 0."""
         g, signal = self.graph, self.graph.const(0)
         for index, jump in enumerate(self.jumps):
             codes = {fault: -1 - index * len(FAULTS) - kind for kind, fault in enumerate(FAULTS)}
@@ -84,7 +84,7 @@ class Flows:
         return self.at([signal], t, y)[0]
 
     def after_one(self, fired: Sequence[Node], t: Node, y: Sequence[Node]) -> list[Node]:
-        """The states after the one flow that has `fired`, if any."""
+        """Gives the states after the one flow that has `fired`, if any."""
         g, u = self.graph, self.draw("uniform", 0, 1)
         places, changes = [], []
         for jump, fires in zip(self.jumps, fired, strict=True):
@@ -97,7 +97,10 @@ class Flows:
         return after
 
     def after_many(self, firings: Mapping[int, Node], y: Sequence[Node]) -> list[Node]:
-        """The states after so many firings of some flows. Fractions are shared out as by `after_one`."""
+        """Gives the states after so many firings of some flows.
+
+        Fractions are shared out as by `after_one`.
+        """
         g, after = self.graph, list(y)
         for index, many in firings.items():
             jump = self.jumps[index]
@@ -119,7 +122,7 @@ class Flows:
         return after
 
     def rounded_counts(self) -> list[Node]:
-        """The states, with each count rounded up or down at random so that its mean stays."""
+        """Gives the states, with each count rounded up or down at random so that its mean stays."""
         g = self.graph
         wholes, shares = self._split({i: self.above_zero(self.y[i]) for i in self.counted})
         extra = self._shared_out(shares, self.draw("uniform", 0, 1))
@@ -158,7 +161,7 @@ class Flows:
         )
 
     def _split(self, amounts: Mapping[int, Node]) -> tuple[dict[int, Node], dict[int, Node]]:
-        """The whole parts, and the running sum of the fractions."""
+        """Gives the whole parts, and the running sum of the fractions."""
         g, wholes, shares, total = self.graph, {}, {}, self.graph.const(0)
         for i, amount in amounts.items():
             wholes[i] = g("floor", self._tidy(amount))

@@ -36,7 +36,7 @@ def check_made_of_flows(system: System, method: str) -> None:
 
 
 def _direct_terms(system: System) -> dict[str, Expr]:
-    """What is left of each state's rate without the flows."""
+    """Gives what is left of each state's rate without the flows."""
     by_flows: dict[str, list[Expr]] = defaultdict(list)
     for flow in system.flows:
         taken, made = dict(flow.reactants), dict(flow.products)
@@ -54,7 +54,7 @@ def _advice(system: System, terms: Mapping[str, Expr]) -> str:
 
 
 def as_flows(system: System, terms: Mapping[str, Expr]) -> Iterator[str]:
-    """A term that some states lose and others gain is one flow."""
+    """Gives a term that some states lose and others gain is one flow."""
     states = {state.symbol for state in system.states}
     sides: dict[Expr, dict[str, Expr]] = defaultdict(lambda: defaultdict(int))
     for name, rate in terms.items():

@@ -52,7 +52,7 @@ class Leap:
         )
 
     def exact_part(self, rates: Sequence[Node]) -> list[Node]:
-        """With zero for the flows that leap."""
+        """Gives the rates, with zero for the flows that leap."""
         g = self._graph
         return [
             g("where", self._leaps[j], 0, rate) if j in self._leaps else rate for j, rate in enumerate(rates)
@@ -63,7 +63,7 @@ class Leap:
         return g("<", _MAX_EXACT_FIRINGS, g("*", g.fold("maximum", exact_rates), self._length))
 
     def taken(self, length: Node) -> tuple[list[Node], Node]:
-        """The states after a leap of this length, and whether they were possible all the way."""
+        """Gives the states after a leap of this length, and whether they were possible all the way."""
         flows, g = self._flows, self._graph
         half = g("*", 0.5, length)
         middle = self._advanced(flows.y, self._rates, half)

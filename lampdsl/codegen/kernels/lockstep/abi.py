@@ -36,5 +36,5 @@ class Details:
 
     @property
     def flag_count(self) -> int:
-        """The count of the flags and the deficits."""
+        """Gives the count of the flags and the deficits."""
         return len(self.flagged) + self.deficit_count

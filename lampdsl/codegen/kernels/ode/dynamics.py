@@ -46,7 +46,7 @@ class Dynamics:
 
     @cached_property
     def watched(self) -> list[int]:
-        """Those among the states, and then the delays, on which a located change depends."""
+        """Gives those among the states, and then the delays, on which a located change depends."""
         used = set(schedule(self.events.watched))
         return [index for index, node in enumerate([*self.equations.states, *self.delays]) if node in used]
 
@@ -56,7 +56,7 @@ class Dynamics:
 
     @property
     def watch(self) -> list[Node]:
-        """How many things have changed at `t`, and whether any may have since `_from`, given `bounds`."""
+        """Counts what has changed at `t`, and tells if anything may have since `_from`, given `bounds`."""
         g, values = self.graph, [*self.equations.states, *self.delays]
         ends = [g("input", data=name) for name in self.bounds]
         ranges = {values[index]: Bounds(*ends[2 * k : 2 * k + 2]) for k, index in enumerate(self.watched)}
@@ -72,7 +72,7 @@ class Dynamics:
         return g.rewrite([past or g.const(0) for past in equations.histories], clipped)
 
     def _find_switches(self, outputs: Sequence[Node]) -> dict[Node, tuple[Node, int | None]]:
-        """For each node to hold: its switch, and the state to blame if it must not chatter."""
+        """Gives each held node's switch, and the state to blame if it must not chatter."""
         equations, nodes = self.equations, schedule(outputs)
         states = zip(equations.states, equations.system.states, strict=True)
         moving = {equations.time, *self.delays, *(node for node, state in states if state.rate != 0)}
@@ -127,6 +127,6 @@ class Dynamics:
 
 
 def _is_log_guard(node: Node) -> bool:
-    """Whether it is one of the careful form's own conditions, which no sound run crosses."""
+    """Tells whether it is a condition of log space itself, which no valid run crosses."""
     ends = [arg.data if arg.op == "const" else arg.op for arg in node.args]
     return node.op == "<" and ends in ([LOG_OF_ZERO / 2, "state"], ["state", LARGEST_LOG])

@@ -28,7 +28,7 @@ def _members(bits: int) -> Iterator[int]:
 
 
 def plan_factors(size: int, pattern: Sequence[tuple[int, int]]) -> SparsePlan:
-    """Markowitz's order on the diagonal. Sets of states are held as the bits of integers."""
+    """Follows Markowitz's order on the diagonal. Sets of states are held as the bits of integers."""
     in_row = [1 << state for state in range(size)]
     in_column = in_row.copy()
     for row, column in pattern:

@@ -120,7 +120,7 @@ class ItoForm:
         return symbol(name)
 
     def _correction(self, state: State) -> Expr:
-        """What Stratonovich noise adds to the drift: half of b · ∇b."""
+        """Gives what Stratonovich noise adds to the drift: half of b · ∇b."""
         system, terms = self._system, []
         stratonovich = {noise.name for noise in system.noises if noise.is_stratonovich}
         for noise, factor in state.diffusion:
@@ -133,7 +133,10 @@ class ItoForm:
         return Add(*terms)
 
     def _handed_on(self) -> set[int]:
-        """The states from which noise may move individuals to another. Only plain steps keep their total."""
+        """Gives the states from which noise may move individuals to another.
+
+        Only plain steps keep their total.
+        """
         states = self._system.states
         index = {state.symbol: i for i, state in enumerate(states)}
         return {

@@ -54,9 +54,10 @@ class Scheme:
         return [g("shock", g("input", data="t.tick"), data=first + k) for k in range(len(self.drawn))]
 
     def unrolled_steps(self) -> list[Node]:
-        """The steps of one `draw_increments`, without time or `ZeroBoundary`. Empty if the model needs those.
+        """Gives the steps of one `draw_increments`, without time or `ZeroBoundary`.
 
-        The first result is NaN if any of them may have left a state not finite, or a species below zero.
+        Empty if the model needs those. The first result is NaN if any of them may have left a state not
+        finite, or a species below zero.
         """
         g, states = self.graph, self.form.states
         is_plain = not (self.form.equations.system.delays or any(terms.can_reach_zero for terms in states))
@@ -75,7 +76,7 @@ class Scheme:
         return [first, *values[1:], *(g("state", data=row) for row in range(len(values), len(self.step)))]
 
     def fastest_rate(self) -> list[Node]:
-        """Gershgorin's sums of the Jacobian, with each pair of entries balanced to be free of units."""
+        """Gives Gershgorin's sums of the Jacobian, with each pair of entries balanced to be free of units."""
         g, jacobian = self.graph, self.form.equations.jacobian
         parts: list[list[Node]] = [[] for _ in self._y]
         for (i, j), entry in jacobian.items():
@@ -102,7 +103,7 @@ class Scheme:
         return [(diffusion, self.increments[j]) for j, diffusion in self._diffusions[i].items()]
 
     def _drift(self, i: int) -> Node:
-        """Over the whole step. That of a logarithm has Itô's term."""
+        """Gives the drift over the whole step. That of a logarithm has Itô's term."""
         g, terms = self.graph, self.form.states[i]
         if not terms.is_logged:
             return g("*", terms.drift, self._h)
@@ -117,7 +118,10 @@ class Scheme:
         return g("where", g("<", 0, y), g("where", g("<", value, least), least, value), y)
 
     def _support(self, i: int, change: Node) -> Node:
-        """A point at which the scheme reads the model. It need not be exact, but no species is negative."""
+        """Gives a point at which the scheme reads the model.
+
+        It need not be exact, but no species is negative.
+        """
         g, y, terms = self.graph, self._y[i], self.form.states[i]
         if terms.is_logged:
             change = g("where", g("<", -1, change), change, -1)  # Below that, the parabola would rise again.
@@ -143,7 +147,7 @@ class Scheme:
         return changes
 
     def _noise_terms(self, diffusion: Node, j: int) -> Iterator[tuple[Node, Node]]:
-        """What noise j adds to one state. A swing that no noise moves needs the first term alone."""
+        """Gives what noise j adds to one state. A swing that no noise moves needs the first term alone."""
         g, increment, used = self.graph, self.increments[j], _states_in(diffusion)
         time = self.form.equations.time
         plus, minus = self._either_way(diffusion, used, j, {time: self.later[time]}, self._drifts)
@@ -170,7 +174,7 @@ class Scheme:
         times: Mapping[Node, Node],
         drifts: Sequence[Node] | None,
     ) -> list[Node]:
-        """The swing at the two points to which a shock of ±1 in noise j, and any drifts, would lead."""
+        """Gives the swing at the two points to which an increment of ±1 in noise j, and drifts, lead."""
         g, found = self.graph, []
         for sign in ("+", "-"):
             point = dict(times)
@@ -198,7 +202,7 @@ def _states_in(node: Node) -> set[int]:
 
 
 def _with_fused_products(g: Graph, total: Node, constant: Node) -> Node:
-    """The sum of the two, with one operation for each term that is a product."""
+    """Gives the sum of the two, with one operation for each term that is a product."""
     terms = []
     while total.op in ("+", "-") and not total.is_constant:
         terms.append((total.op, total.args[1]))

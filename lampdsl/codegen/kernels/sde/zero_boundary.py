@@ -14,7 +14,7 @@ _MIN_WEIGHT = 1e-300
 
 
 class ZeroBoundary:
-    """From the states as a scheme `moved` them, the `states` after the step, and `Details`'s marks and debts.
+    """It takes the states as a scheme `moved` them, and gives `states` and the flags of `Details`.
 
     A value that is left below zero fails the run. With `bridges`, a visit to zero within a step counts too.
     """
@@ -63,7 +63,7 @@ class ZeroBoundary:
                 self.states[k] = after
 
     def _without(self, i: int, nodes: Sequence[Node]) -> list[Node]:
-        """At the end of the step, but with this species at zero."""
+        """Gives the value at the end of the step, but with this species at zero."""
         return self._graph.rewrite(nodes, self._end | {self._y[i]: self._graph.const(0)})
 
     def _overshooting(self, i: int) -> tuple[Node, Node]:

@@ -8,7 +8,7 @@ from lampdsl.codegen.llvm.vector.code import Operand, Value
 
 
 def economised(series: Iterable[Fraction], count: int, low: float, high: float) -> list[float]:
-    """A power series cut to `count` terms, with each dropped term folded in by a Chebyshev polynomial."""
+    """Cuts a power series to `count` terms, and folds each dropped term in by a Chebyshev polynomial."""
     terms, start, width = list(series), Fraction(low), Fraction(high) - Fraction(low)
     while len(terms) > count:
         n = len(terms) - 1
@@ -23,12 +23,12 @@ def economised(series: Iterable[Fraction], count: int, low: float, high: float) 
 
 
 def multiply_add(a: Value, b: Operand, c: Operand) -> Value:
-    """Fused where the processor can."""
+    """It is fused where the processor can."""
     return a.apply("fmuladd", b, c)
 
 
 def fused(a: Value, b: Operand, c: Operand) -> Value:
-    """a · b + c with one rounding, on any processor."""
+    """Computes a · b + c with one rounding, on any processor."""
     return a.apply("fma", b, c)
 
 

@@ -150,7 +150,7 @@ class Code:
     def from_library(
         self, name: str, *args: Value, unless: Value | None = None, value: Operand = 0.0
     ) -> Value:
-        """The C library's function, element by element; but `value` where `unless` holds."""
+        """Calls the C library's function, element by element; but `value` where `unless` holds."""
         self.library.add((name, len(args)))
         needed = self.value_of(-1, TRUTH) if unless is None else ~unless
         result = Variable(self, value)
@@ -184,7 +184,7 @@ class Routine:
         return [code.compute(f"extractvalue {self.result_type(code)} {both.name}, {i}") for i in (0, 1)]
 
     def define(self, width: int) -> tuple[Code, list[Value]]:
-        """Its body and its arguments."""
+        """Gives its body and its arguments."""
         code = Code(width)
         args = [Value(code, REAL, f"%a{i}") for i in range(self._function.__code__.co_argcount)]
         result, kind = self._function(*args), self.result_type(code)

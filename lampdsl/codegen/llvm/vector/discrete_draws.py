@@ -23,19 +23,19 @@ _FIRST_BY_STIRLING = 10
 
 
 def probability(p: Value) -> Value:
-    """NaN unless it is between 0 and 1, but for rounding."""
+    """Gives NaN unless it is between 0 and 1, but for rounding."""
     return where((p >= -_SLACK) & (p <= 1 + _SLACK), where(p < 0, 0.0, where(p > 1, 1.0, p)), math.nan)
 
 
 def _whole(x: Value) -> Value:
-    """NaN unless it is a whole number, but for rounding."""
+    """Gives NaN unless it is a whole number, but for rounding."""
     nearest = x.apply("rint")
     return where(abs(x - nearest) <= _SLACK * (abs(x) + 1), nearest, math.nan)
 
 
 @heavy
 def log_poisson(k: Value, mean: Value, excess: Value) -> Value:
-    """The logarithm of the Poisson probability of k = mean + excess, by way of that of k + 1."""
+    """Gives the logarithm of the Poisson probability of k = mean + excess, by way of that of k + 1."""
     count, excess = k + 1, excess + 1
     inverse = 1 / count
     stirling = inverse * polynomial(inverse * inverse, _STIRLING)
@@ -131,7 +131,7 @@ def binomial(seed: Value, run: Value, who: Value, tick: Value, site: Value, n: V
     with n.code.if_any(is_large):
 
         def log_mass(k: Value, excess: Value) -> Value:
-            """But for a constant."""
+            """Gives it, but for a constant."""
             return log_poisson(k, mean, excess) + log_poisson(n - k, n - mean, -excess)
 
         spread = (mean * (1 - p)).apply("sqrt")

@@ -54,7 +54,7 @@ def _clamp(x: Value, low: float, high: float) -> Value:
 
 
 def _is_plain(x: Value) -> Value:
-    """Positive, finite and not subnormal."""
+    """Tells whether it is positive, finite and not subnormal."""
     return (x >= sys.float_info.min) & (x < math.inf)
 
 
@@ -67,13 +67,13 @@ def _power_of_two(whole: Value) -> Value:
 
 
 def _times_power_of_two(x: Value, whole: Value) -> Value:
-    """In two halves, so that the result can overflow or be subnormal."""
+    """Multiplies in two halves, so that the result can overflow or be subnormal."""
     half = _nearest_whole(whole, 0.5)
     return x * _power_of_two(half) * _power_of_two(whole - half)
 
 
 def _reduced_exponent(x: Value) -> tuple[Value, Value, Value]:
-    """k, and the two parts of x − k log 2."""
+    """Gives k, and the two parts of x − k log 2."""
     k = _nearest_whole(x, _PER_LOG_2[0])
     return k, multiply_add(k, -_LOG_2[0], x), k * -_LOG_2[1]
 
@@ -86,7 +86,10 @@ def exp(x: Value) -> Value:
 
 
 def growth(x: Value) -> Value:
-    """exp at half the cost, with a relative error below 2e-9 min(x², 1). It goes no lower than exp(−700)."""
+    """Computes exp at half the cost, with a relative error below 2e-9 min(x², 1).
+
+    It goes no lower than exp(−700).
+    """
     x = _clamp(x, -700, 710)
     rounded = multiply_add(x, _PER_LOG_2[0], _ROUNDER + 1023)
     r = multiply_add(rounded - (_ROUNDER + 1023), -math.log(2), x)
@@ -111,14 +114,14 @@ def tanh(x: Value) -> Value:
 
 
 def _split(x: Value) -> tuple[Value, Value]:
-    """k and f, where x = 2^k (1 + f), and 1 + f is between √½ and √2."""
+    """Gives k and f, where x = 2^k (1 + f), and 1 + f is between √½ and √2."""
     exponent = (x.bits() + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> 52
     mantissa = (x.bits() - (exponent << 52) + _BITS_OF_ONE).as_real()
     return (exponent | BITS_OF_2_TO_THE_52).as_real() - (2.0**52 + 1023), mantissa - 1
 
 
 def plain_log(x: Value) -> Value:
-    """Of a positive, finite number that is not subnormal, by log(1 + f) = 2 atanh(s), s = f / (2 + f)."""
+    """Takes a positive, finite, normal number, by log(1 + f) = 2 atanh(s) with s = f / (2 + f)."""
     k, f = _split(x)
     s = f / (f + 2)
     rest = multiply_add(s * s, polynomial(s * s, _ATANH), -f)  # Since 2 s = f − s f.
@@ -126,7 +129,7 @@ def plain_log(x: Value) -> Value:
 
 
 def _fine_log(x: Value) -> tuple[Value, Value]:
-    """`plain_log` as a sum of two doubles, to about 64 bits."""
+    """Gives `plain_log` as a sum of two doubles, to about 64 bits."""
     k, f = _split(x)
     divisor, divisor_low = exact_sum(2.0, f)
     inverse = 1 / divisor
@@ -189,14 +192,14 @@ def power(x: Value, y: Value) -> Value:
 
 
 def small_sin_cos(r: Value) -> tuple[Value, Value]:
-    """For |r| ≤ π/4."""
+    """It holds for |r| ≤ π/4."""
     square = r * r
     sine = multiply_add(r * square, polynomial(square, _SIN), r)
     return sine, multiply_add(square, multiply_add(square, polynomial(square, _COS), -0.5), 1.0)
 
 
 def _quadrant(x: Value) -> tuple[Value, Value, Value]:
-    """The number of quarter turns in x, as a word, and the sine and cosine of what is left."""
+    """Gives the number of quarter turns in x, as a word, and the sine and cosine of what is left."""
     rounded = multiply_add(x, 2 / math.pi, _ROUNDER)
     for part in _HALF_PI:
         x = fused(rounded - _ROUNDER, -part, x)
@@ -230,7 +233,7 @@ def tan(x: Value) -> Value:
 
 @light
 def mod(x: Value, y: Value) -> Value:
-    """With the divisor's sign."""
+    """Gives the remainder with the divisor's sign."""
     quotient = (abs(x) / abs(y)).apply("floor")
     rest = fused(-quotient, abs(y), abs(x))
     rest = where(rest < 0, rest + abs(y), rest).apply("copysign", x)

@@ -38,7 +38,7 @@ def threefry(counter: tuple[Value, Value], key: tuple[Value, Value]) -> tuple[Va
 
 
 def _whole(x: Value) -> Value:
-    """For 0 ≤ x < 2^52. The bits above those are the same for all."""
+    """It holds for 0 ≤ x < 2^52. The bits above those are the same for all."""
     return (x + 2.0**52).bits()
 
 
@@ -51,7 +51,7 @@ def words(seed: Value, run: Value, who: Value, tick: Value, site: Value, use: Va
 
 
 def unit(word: Value) -> Value:
-    """The midpoint of one of 2^52 equal parts of (0, 1), by the word's high bits: never 0 or 1."""
+    """Gives the midpoint of one of 2^52 equal parts of (0, 1), by the word's high bits: never 0 or 1."""
     return ((word >> 12) | (0x3FF << 52)).as_real() - (1 - 2.0**-53)
 
 
@@ -65,7 +65,7 @@ def uniforms(
 
 @light_pair
 def normals(seed: Value, run: Value, who: Value, tick: Value, site: Value, use: Value) -> tuple[Value, Value]:
-    """Box and Muller's pair. The angle is drawn within ±π/4, and two spare bits mirror it."""
+    """Draws Box and Muller's pair. The angle is drawn within ±π/4, and two spare bits mirror it."""
     first, second = words(seed, run, who, tick, site, use)
     radius = (-2 * plain_log(unit(first))).apply("sqrt")
     sine, cosine = small_sin_cos((unit(second) - 0.5) * (math.pi / 2))

@@ -1,4 +1,4 @@
-"""From a System to SBML Level 3 Version 2. This needs no libSBML, which would round numbers to 15 digits."""
+"""Writes a System as SBML Level 3 Version 2, without libSBML, which would round numbers to 15 digits."""
 
 import warnings
 from collections.abc import Iterator

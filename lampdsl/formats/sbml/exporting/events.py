@@ -62,7 +62,7 @@ class Events:
         return {state.name: values[state.symbol] for state in self.system.states if state.symbol in values}
 
     def _after(self, block: Block, before: dict[Expr, Expr]) -> dict[Expr, Expr]:
-        """What the block assigns, in terms of the values before the instant."""
+        """Gives what the block assigns, in terms of the values before the instant."""
         values = dict(before)
 
         def now(value: Expr) -> Expr:
@@ -167,6 +167,6 @@ def _all(*conditions: Expr) -> Expr:
 
 
 def _numbers(event: Event) -> set[Expr]:
-    """The times of an `at`, if they are all plain numbers."""
+    """Gives the times of an `at`, if they are all plain numbers."""
     times = event.trigger.times if isinstance(event.trigger, At) else ()
     return set(times) if all(time.is_number for time in times) else set()

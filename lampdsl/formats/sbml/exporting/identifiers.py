@@ -24,7 +24,7 @@ class Identifiers(dict[str, str]):
         return identifier
 
     def helper(self, name: str) -> str:
-        """The name, and id, of a quantity that only the export has."""
+        """Gives the name, and id, of a quantity that only the export has."""
         identifier = self.fresh(name)
         self[identifier] = identifier
         return identifier

@@ -1,4 +1,4 @@
-"""From SymPy to the part of MathML that SBML has."""
+"""Turns SymPy into the part of MathML that SBML has."""
 
 import math
 from collections.abc import Callable, Mapping

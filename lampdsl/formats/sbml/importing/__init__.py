@@ -1,4 +1,4 @@
-"""From an SBML file to .lamp text. libSBML is loaded only when a file is not in the cache."""
+"""Turns an SBML file into .lamp text. libSBML is loaded only when a file is not in the cache."""
 
 import os
 import warnings
@@ -13,7 +13,7 @@ _TRANSLATOR = ("formats/sbml", "errors", "syntax", "tables", "model"), ("libsbml
 
 
 def read_model(path: str | os.PathLike[str]) -> Source:
-    """The .lamp text of a file, be it .lamp or SBML."""
+    """Gives the .lamp text of a file, be it .lamp or SBML."""
     if PurePath(path).suffix.lower() in (".xml", ".sbml"):
         return read_sbml(path)
     source = read_source(path)

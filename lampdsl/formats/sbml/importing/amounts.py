@@ -59,7 +59,7 @@ def _as_amount(initial: Formula, size: Formula | None) -> Formula:
 
 
 def _is_count(species: Variable, network: Network) -> bool:
-    """Whether it starts at a whole number, and its unit, if it has one, is no mole or gram."""
+    """Tells whether it starts at a whole number, and its unit, if it has one, is no mole or gram."""
     amount = _as_amount(species.initial or ZERO, species.size)
     factors = [
         literal((factor.op == "name" and network.variables[factor.name].initial) or factor)

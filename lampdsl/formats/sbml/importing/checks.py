@@ -44,7 +44,7 @@ def references(reaction: Any) -> list[Any]:
 
 
 def valued(model: Any) -> list[Any]:
-    """The elements that a rule, an initial assignment or an event may give a value."""
+    """Gives the elements that a rule, an initial assignment or an event may give a value."""
     stoichiometries = [
         r for reaction in model.getListOfReactions() for r in references(reaction) if r.isSetId()
     ]

@@ -17,7 +17,7 @@ _MAX_SUBMODELS = 2_000
 
 
 def read_document(xml: Source) -> Any:
-    """A document with one flat model, of Level 2 or 3."""
+    """Gives a document with one flat model, of Level 2 or 3."""
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{xml.text}')
     if document.getLevel() == 1:
         hint = "convert it to Level 2 or 3, as libSBML and COPASI can"

@@ -16,7 +16,7 @@ _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "=="}
 
 
 def _threshold(trigger: Formula) -> tuple[Formula, str, Formula] | None:
-    """The sides and the sign of a plain comparison, with time or what is no number on the left."""
+    """Gives the sides and the sign of a plain comparison, with time or what is no number on the left."""
     if trigger.op not in _MIRRORED or len(trigger.args) != 2:
         return None
     left, right = trigger.args
@@ -26,7 +26,7 @@ def _threshold(trigger: Formula) -> tuple[Formula, str, Formula] | None:
 
 
 def _moment(trigger: Formula) -> float | None:
-    """The number at which a trigger on time alone turns true, if that is after the start."""
+    """Gives the number at which a trigger on time alone turns true, if that is after the start."""
     if trigger.op == "and":  # A window, as in `t >= 10 and t < 11`.
         tests = [_threshold(part) for part in trigger.args]
         ends = [test for test in tests if test and test[0] == TIME and test[1] in ("<", "<=")]
@@ -128,12 +128,12 @@ class EventWriter:
         return self.states[-1]
 
     def _noted(self, event: Event) -> list[str]:
-        """The targets whose values an earlier event of the same instant could change."""
+        """Gives the targets whose values an earlier event of the same instant could change."""
         changed = self.before[event.name] if event.has_values_from_trigger else set()
         return [name for name, value in event.assignments.items() if self.network.reach(value) & changed]
 
     def _may_crowd(self, event: Event) -> bool:
-        """Whether it resets one of two states that chase each other, so may land ever nearer its trigger."""
+        """Tells whether it resets one of two states that chase each other, so lands ever nearer its trigger."""
         left, _, right = _threshold(event.trigger) or (ZERO, "", ZERO)
         sides = [self.network.reach(side) for side in (left, right)]
         is_chase = all(side & self.flowing and "t" not in side for side in sides)
@@ -154,7 +154,7 @@ class EventWriter:
         return _braced(f"if {self.started}", lines)
 
     def _diluted(self, event: Event) -> dict[str, Formula]:
-        """The concentrations with a rate rule whose compartment the event resizes: their amounts stay."""
+        """Gives the concentrations with a rate rule whose compartment the event resizes: amounts stay."""
         found = {}
         for name, variable in self.network.variables.items():
             if variable.rate and variable.size:

@@ -30,7 +30,7 @@ class Formula:
             raise ModelError(Diagnostic("E705", f"written out, a formula has more than {MAX_SIZE:,} parts"))
 
     def parts(self) -> Iterator["Formula"]:
-        """Itself, and all that it holds."""
+        """Yields itself, and all that it holds."""
         pending = [self]
         while pending:
             yield (part := pending.pop())
@@ -43,7 +43,7 @@ class Formula:
         return any(part.op in ops for part in self.parts())
 
     def rewritten(self, rewrite: Callable[["Formula"], "Formula"]) -> "Formula":
-        """From the leaves up."""
+        """Rewrites it from the leaves up."""
         args = tuple(arg.rewritten(rewrite) for arg in self.args)
         return rewrite(Formula(self.op, args, self.name) if args else self)
 
@@ -67,7 +67,7 @@ def number(value: float) -> Formula:
 
 
 def literal(formula: Formula) -> float | None:
-    """Its value, if it is written as one number."""
+    """Gives its value, if it is written as one number."""
     if formula.op == "negative" and (size := literal(formula.args[0])) is not None:
         return -size
     return formula.value if formula.op == "number" else None

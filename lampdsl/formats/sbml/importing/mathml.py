@@ -1,4 +1,4 @@
-"""From libSBML's tree of a formula to ours."""
+"""Turns libSBML's tree of a formula into ours."""
 
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal

@@ -97,7 +97,7 @@ class Network:
         return variable
 
     def changed(self) -> set[str]:
-        """The variables that a rate, a reaction or an event changes."""
+        """Gives the variables that a rate, a reaction or an event changes."""
         return {
             *(name for name, variable in self.variables.items() if variable.rate),
             *(name for reaction in self.reactions for name, _ in (*reaction.reactants, *reaction.products)),
@@ -105,7 +105,10 @@ class Network:
         }
 
     def reach(self, *formulas: Formula, at_start: bool = False) -> set[str]:
-        """The variables that these rest on, through rules and, `at_start`, initial values. Time is `t`."""
+        """Gives the variables that these rest on, through rules and, `at_start`, initial values.
+
+        Time is `t`.
+        """
         found: set[str] = set()
         pending = list(formulas)
         while pending:
@@ -121,12 +124,12 @@ class Network:
         return found
 
     def constants(self) -> set[str]:
-        """The variables whose values rest neither on time nor on anything that changes."""
+        """Gives the variables whose values rest neither on time nor on anything that changes."""
         moving = {"t", *self.changed()}
         return {name for name in self.variables if not self.reach(named(name), at_start=True) & moving}
 
     def without_calls(self, formula: Formula, only: Callable[[Formula], bool] | None = None) -> Formula:
-        """With the bodies of functions in place of their calls; `only` chooses among the bodies."""
+        """Gives it with the bodies of functions in place of their calls; `only` chooses among the bodies."""
 
         def opened(part: Formula) -> Formula:
             if part.op != "call":
@@ -154,7 +157,7 @@ class Network:
             event.assignments = {name: rewrite(value) for name, value in event.assignments.items()}
 
     def gains(self) -> dict[str, list[Formula]]:
-        """The terms of each changing variable's rate."""
+        """Gives the terms of each changing variable's rate."""
         terms = {name: [variable.rate] for name, variable in self.variables.items() if variable.rate}
         for reaction in self.reactions:
             made: dict[str, list[Formula]] = {}

@@ -39,7 +39,7 @@ class Notation:
         return self._within(formula, Binding.PRODUCT)
 
     def supplied(self) -> Iterator[str]:
-        """The declarations that the text so far needs."""
+        """Gives the declarations that the text so far needs."""
         for word, line in reversed(_SUPPLIED.items()):
             if word in self._words:
                 yield re.sub(r"\{(\w+)\}", lambda found: self._word(found[1]), line)
@@ -92,7 +92,7 @@ class Notation:
 
 
 def plain(text: str) -> str:
-    """On one line, with nothing in it that a terminal or an editor would act on."""
+    """Gives it on one line, with nothing in it that a terminal or an editor would act on."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
@@ -103,7 +103,7 @@ def quoted(doc: str) -> str:
 
 
 def statement(code: str, doc: str = "") -> str:
-    """Broken after operators where it is too long, and followed by its doc."""
+    """Writes it, broken after operators where it is too long, and followed by its doc."""
     indent = " " * (len(code) - len(code.lstrip()) + 4)
     first, *pieces = re.split(r"(?<= [-+*/]) |(?<=,) ", code)
     lines = [first]

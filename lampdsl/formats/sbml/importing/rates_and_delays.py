@@ -68,7 +68,7 @@ def _rate_of(target: Formula, network: Network, gains: dict[str, list[Formula]])
 
 
 def _delayed(network: Network) -> set[str]:
-    """The variables whose past is read."""
+    """Gives the variables whose past is read."""
     targets: list[Formula] = []
 
     def note(formula: Formula) -> Formula:

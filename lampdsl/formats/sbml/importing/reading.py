@@ -1,4 +1,4 @@
-"""From libSBML's model to a Network, in which each name has the value that its id has in SBML's formulas."""
+"""Turns libSBML's model into a Network, in which each name has the value that its id has in SBML's formulas."""
 
 import re
 from collections import ChainMap

@@ -41,7 +41,7 @@ _ENDED_EARLY = (
 
 
 def screened(data: bytes, name: str) -> Source:
-    """Well-formed XML with an `sbml` root and no declaration. Its lines are those of the file."""
+    """Gives well-formed XML with an `sbml` root and no declaration. Its lines are those of the file."""
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"BZh")):
         raise ModelError(Diagnostic("E701", f"{name} is an archive, not SBML", hint="unpack it first"))
     text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), _decoded(data, name))
@@ -54,7 +54,7 @@ def screened(data: bytes, name: str) -> Source:
 
 
 def line_span(source: Source, line: int) -> Span | None:
-    """The line without its indentation."""
+    """Gives the line without its indentation."""
     lines = source.text.split("\n", line)[:line] if line > 0 else []
     if not 0 < line == len(lines):
         return None

@@ -68,7 +68,10 @@ def model_text(network: Network) -> str:
 
 
 def _params(network: Network) -> dict[str, Formula]:
-    """The constants, with their values in terms of each other. One that starts from a state is a state."""
+    """Gives the constants, with their values in terms of each other.
+
+    One that starts from a state is a state.
+    """
     constants = network.constants()
 
     @cache

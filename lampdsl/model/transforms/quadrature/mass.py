@@ -46,7 +46,7 @@ class Search:
     def _bisect(
         self, is_beyond: Callable[[Expr], Expr], low: Expr, high: Expr, steps: int, span: Span
     ) -> Expr:
-        """On a logarithmic scale, for the point where a condition stops holding."""
+        """Searches on a logarithmic scale, for the point where a condition stops holding."""
         point, ratio = self._define(sympy.sqrt(low * high), span), self._define(high / low, span)
         for step in range(2, steps + 2):
             direction = Select(is_beyond(point), Float(0.5**step), Float(-(0.5**step)))

@@ -55,7 +55,7 @@ class _Rule:
         self.lets.append(Let(name=integral.name, value=total, span=self.span, private=True))
 
     def _plain(self, value: Expr) -> Expr:
-        """With the constant lets written out."""
+        """Gives it with the constant lets written out."""
         return self.shifter.inlined(value) if self.shifter.is_constant(value) else rebuilt(value, self._plain)
 
     def _is_constant(self, value: Expr) -> bool:
@@ -73,7 +73,7 @@ class _Rule:
         return ModelError(Diagnostic("E225", message, self.span, hint))
 
     def _cuts(self) -> list[Expr]:
-        """Also makes the upper end finite, and chooses the scale."""
+        """Gives the cuts. It also makes the upper end finite, and chooses the scale."""
         cuts = list(dict.fromkeys(shapes.corners(self.integrand, self.pasts)))
         is_bounded = self._is_constant(self.upper)
         is_endless = is_bounded and self.search.value(self.upper) == np.inf
@@ -104,7 +104,7 @@ class _Rule:
         return cuts
 
     def _is_gentle(self) -> bool:
-        """Whether the kernel is a polynomial, which has no peak that the nodes could miss."""
+        """Tells whether the kernel is a polynomial, which has no peak that the nodes could miss."""
         kernels = shapes.shapes(self.integrand, self.constants)
         degrees = [shape / sympy.log(AGO) for shape in kernels]
         return all(degree.is_Integer and degree >= 0 for degree in degrees)
@@ -122,7 +122,7 @@ class _Rule:
         return masses
 
     def _sorted(self, cuts: list[Expr]) -> list[Expr]:
-        """With both ends, and none outside them."""
+        """Gives them with both ends, and none outside them."""
         places = [self._let(self.lower, is_cut=True), self._let(self.upper, is_cut=True)]
         for cut in [self._let(cut, is_cut=True) for cut in cuts]:
             inner = (self._let(Minimum(Maximum(cut, low), high)) for low, high in pairwise(places))

@@ -48,7 +48,7 @@ def unheld(value: Expr) -> Expr:
 
 
 def line(value: Expr, varying: set[Expr]) -> tuple[Expr, Expr] | None:
-    """Its level at s = 0 and its slope, if it is a line in s that uses nothing else that is `varying`."""
+    """Gives its level at s = 0 and its slope, if it is a line in s that uses nothing else `varying`."""
     if not value.has(AGO) or not value.free_symbols.isdisjoint(varying) or not value.is_polynomial(AGO):
         return None
     slope = value.diff(AGO)
@@ -56,7 +56,7 @@ def line(value: Expr, varying: set[Expr]) -> tuple[Expr, Expr] | None:
 
 
 def _gap(value: Expr) -> Expr | None:
-    """What changes its sign where the value turns a corner."""
+    """Gives what changes its sign where the value turns a corner."""
     if isinstance(value, fn.Less | fn.LessEqual | fn.Minimum | fn.Maximum) and unheld(value) is value:
         return value.args[1] - value.args[0]
     return value.args[0] if isinstance(value, fn.Magnitude | fn.Sign | sympy.Abs) else None
@@ -77,7 +77,7 @@ def _sides(gap: Expr) -> list[Expr]:
 
 
 def tail(value: Expr, slope_of: Callable[[Expr], float | None]) -> Expr:
-    """The value beyond its last corner."""
+    """Gives the value beyond its last corner."""
     if not value.has(AGO):
         return value
     value = rebuilt(value, lambda part: tail(part, slope_of))
@@ -93,7 +93,7 @@ def tail(value: Expr, slope_of: Callable[[Expr], float | None]) -> Expr:
 
 
 def shapes(value: Expr, constants: set[Expr]) -> list[Expr]:
-    """The logarithm of each smooth product in the value, without its constants and what changes in a run.
+    """Gives the logarithm of each smooth product in the value, less constants and what changes in a run.
 
     A logarithm still slopes towards a narrow peak where the kernel itself is 0 in floating point.
     """
@@ -139,7 +139,7 @@ def _is_smooth(value: Expr, constants: set[Expr]) -> bool:
 
 
 def is_rough(value: Expr) -> bool:
-    """Whether it may hold a root, a pole or a logarithm at s = 0."""
+    """Tells whether it may hold a root, a pole or a logarithm at s = 0."""
     powers = [part.base for part in value.atoms(sympy.Pow) if not (part.exp.is_Integer and part.exp > 0)]
     bases = map(unheld, (*powers, *(part.args[0] for part in value.atoms(sympy.log))))
     return any(base.has(AGO) and base.xreplace({AGO: S.Zero}) == 0 for base in bases)

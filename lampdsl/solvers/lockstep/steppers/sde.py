@@ -137,7 +137,7 @@ def _draw(ws: Workspace, steps: int) -> None:
 
 @inlined
 def _measure_rates(ws: Workspace, steps: int, y: Rows) -> None:
-    """Now and then measures the rates at a step's start."""
+    """Measures the rates at a step's start, now and then."""
     if steps & (_STEPS_BETWEEN_RATE_CHECKS - 1) == 0:
         call(ws.fastest_rate, ws.inputs, y, ws.p, ws.scratch)
         ws.fastest = larger(ws.scratch[0], ws.fastest)

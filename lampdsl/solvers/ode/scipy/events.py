@@ -53,7 +53,7 @@ class Events:
         return y if (lifted == y).all() or self._changes(t, lifted) else lifted, Status.PENDING
 
     def locate(self, path: Path, t: float, t_new: float, h: float) -> tuple[float, float] | None:
-        """The share of the step at which something first changes, and the time of that instant.
+        """Gives the share of the step at which something first changes, and the time of that instant.
 
         `path` gives the states at shares of the step.
         """
@@ -99,7 +99,7 @@ class Events:
         return None
 
     def _watch(self, times: Floats, y: Floats) -> tuple[Flags, Flags]:
-        """For each window between samples: whether something has changed by its end, and whether it may."""
+        """Tells for each window between samples whether something has changed by its end, or may have."""
         values = y[self._code.watched]
         first, last = values[:, :-1], values[:, 1:]
         slack = abs(np.diff(values, 2)).max(axis=1, keepdims=True) / 4  # Twice what the curvature allows.

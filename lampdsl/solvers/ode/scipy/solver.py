@@ -229,7 +229,7 @@ class _Run:
             self.out[:, first : self.written] = values
 
     def _first_negative(self, step: Step, before: float, slope: Floats) -> float | None:
-        """When a species passes its allowance below zero in this step, also if it is back by the end."""
+        """Finds when a species passes its allowance below zero in this step, even if it then comes back."""
         chosen = self.may_go_negative
         floor = self.lowest[chosen]
         ends_below = (step.y[chosen] < floor).any()

@@ -59,7 +59,7 @@ def draw(declared: declarations.Figure, runs: Runs, titled: bool = True) -> Figu
 
 
 def _label(outline: Outline, measure: declarations.Measure, width: int = 24) -> str:
-    """With its quantity's doc, where it is a value that the quantity takes."""
+    """Labels it with its quantity's doc, where it is a value that the quantity takes."""
     value = measure.value
     if value.is_Symbol:
         return style.label(outline, value.name, width)

@@ -41,7 +41,7 @@ class Series:
         self.grids = [self._grid(axis) for axis in figure.axes if figure.kind != "portrait"]
 
     def spread(self, measure: Measure) -> Spread:
-        """As [repeat, *axes]."""
+        """Gives the values as [repeat, *axes]."""
         runs = np.stack(np.broadcast_arrays(*(self._runs(measure, each.frame) for each in self.repeats)))
         if np.isnan(runs).all():
             fault = self.measurer.faults[:1] or [Diagnostic("E746", "this is not a number")]
@@ -53,7 +53,7 @@ class Series:
         return spread_of_runs(runs)
 
     def _runs(self, measure: Measure, frame: Frame) -> Values:
-        """As [run, *axes]."""
+        """Gives them as [run, *axes]."""
         frame = replace(frame, in_runs=self.is_random)
         axes = list(zip(self.figure.axes, self.grids, strict=True))
         for axis, grid in axes:

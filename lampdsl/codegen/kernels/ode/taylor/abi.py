@@ -19,7 +19,10 @@ EXCESS, MARGIN, VERDICT_ROWS = range(3)
 
 
 def taylor_blocks(n: int) -> dict[str, int]:
-    """The count of rows in each block, in their order. A step turns the first three into the next three."""
+    """Gives the count of rows in each block, in their order.
+
+    A step turns the first three into the next three.
+    """
     return {
         "y": n,
         "peak": n,

@@ -1,4 +1,4 @@
-"""Whether the Taylor method suits a model, and its functions.
+"""Builds the Taylor method's functions, if it suits the model.
 
 It does half the arithmetic of DOP853 or less, evaluates each `exp` or `sin` twice in place of fifteen times,
 and picks its own length, so few steps are rejected.
@@ -36,7 +36,7 @@ def _function(target: Target, *stages: Stage, vectors: int = 1) -> Overlap:
 
 
 def taylor_functions(dynamics: Dynamics, outline: Outline, target: Target) -> dict[str, Overlap]:
-    """Empty if the method does not suit the model."""
+    """Gives empty if the method does not suit the model."""
     rates = dynamics.held_rates
     if dynamics.delays or not rates or _operations(rates) > _LARGEST_RATES:
         return {}

@@ -27,7 +27,7 @@ class Polynomial:
         return self._horner(corrections, power, self.values_and_slopes(h)[0])
 
     def sag(self, i: int, length: Node, correction: Node) -> Node:
-        """A bound on how far state i lies below its chord, as θ − θᵏ is at most (k − 1) / (k + 2)."""
+        """Gives a bound on how far state i lies below its chord, as θ − θᵏ is at most (k − 1) / (k + 2)."""
         g, orders = self.graph, range(len(self.terms) - 1, 1, -1)
         total, *rises = (g("*", (k - 1) / (k + 2), g("larger", self.terms[k][i], 0)) for k in orders)
         for rise in rises:
@@ -35,7 +35,7 @@ class Polynomial:
         return g("fmuladd", total, g("*", length, length), g("abs", correction))
 
     def nested(self, length: Node, corrections: Sequence[Node], ends: Sequence[Node]) -> list[Node]:
-        """The `dense` of `steppers.polynomials`."""
+        """Gives the coefficients that the steppers call `dense`."""
         g, powers, rows = self.graph, [length], []
         for k in range(2, len(self.terms)):
             powers.append(g("*", powers[k // 2 - 1], powers[k - k // 2 - 1]))
@@ -46,7 +46,10 @@ class Polynomial:
 
 
 def _nested(g: Graph, terms: list[Node]) -> list[Node]:
-    """From the factors of θ, θ², … to the F of θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …))), by synthetic division."""
+    """Turns the factors of θ, θ², … into the F of θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …))).
+
+    It does so by synthetic division.
+    """
     found, is_negated = [], False
     while terms:
         sums = list(accumulate(reversed(terms), lambda a, b: g("+", a, b)))[::-1]

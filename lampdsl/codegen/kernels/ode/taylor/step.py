@@ -63,7 +63,7 @@ class Step:
         return dict(enumerate(new)) | dict(zip(series, terms, strict=True))
 
     def values(self) -> dict[int, Node]:
-        """The states at the output's time."""
+        """Gives the states at the output's time."""
         g, length = self._graph, self._rows["span"][abi.LENGTH]
         time = g("-", self._rows["output_time"][0], self._now)
         values = self._polynomial.corrected_values(time, length, self._rows["corrections"])
@@ -88,7 +88,7 @@ class Step:
         return [end, h, is_stiff]
 
     def conclusion(self) -> dict[int, Node]:
-        """The blocks from `y_new` to `span`."""
+        """Gives the blocks from `y_new` to `span`."""
         g, tolerances = self._graph, [self._tolerance(i) for i in range(len(self._y))]
         end, h, is_stiff = span = self._span(tolerances)
         ends, slopes = self._polynomial.values_and_slopes(h)
@@ -111,7 +111,7 @@ class Step:
         return g("fmuladd", limits[abi.RELATIVE][i], size, limits[abi.ABSOLUTE][i])
 
     def _own_length(self, tolerances: Sequence[Node]) -> tuple[Node, Node, Node]:
-        """The step at which the last two terms are within the tolerance, and their sizes beside it."""
+        """Gives the step at which the last two terms are within the tolerance, and their sizes beside it."""
         g = self._graph
         weights = [g("/", 1, tolerance) for tolerance in tolerances]
         before, last = (
@@ -148,7 +148,7 @@ class Step:
         return [g("*", weight, g("-", *pair)) for pair in zip(rates, slopes, strict=True)]
 
     def _excess(self, ends: Sequence[Node], corrections: Sequence[Node], tolerances: Sequence[Node]) -> Node:
-        """Below zero if each correction is small enough, and NaN unless all is finite."""
+        """It is below zero if each correction is small enough, and NaN unless all is finite."""
         g, excesses = self._graph, []
         for i, correction in enumerate(corrections):
             allowed = g("fmuladd", self._limits[abi.RELATIVE][i], g("abs", ends[i]), tolerances[i])
@@ -169,7 +169,10 @@ class Step:
         return margins
 
     def _next_course(self, end: Node, is_stiff: Node) -> list[Node]:
-        """After a plain step; `steppers.pacing` has the same rules for any step."""
+        """Gives the course after a plain step.
+
+        The stepper's `step_control` has the same rules for any step.
+        """
         g, course, goal = self._graph, self._course, self._frame[abi.GOAL]
         bound = g("smaller", g("*", MAX_GROWTH, course[abi.BOUND]), self._frame[abi.LONGEST])
         target = g("+", end, bound)

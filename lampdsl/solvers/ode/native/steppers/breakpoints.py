@@ -83,7 +83,7 @@ def _pass_breakpoints(ws: Workspace, g: int, passing: int) -> None:
 
 
 def find_next_breakpoint(ws: Workspace) -> None:
-    """Before a step: sets `due_time`, and ends the members whose delays cannot be read."""
+    """Sets `due_time` before a step, and ends the members whose delays cannot be read."""
     active = (ws.member >= 0.0) & (ws.status == 0.0)
     ws.delay_fault = 0.0
     set_time(ws, between_tstops(ws, ws.t), ws.y, 1.0)

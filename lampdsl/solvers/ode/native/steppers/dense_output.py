@@ -7,7 +7,7 @@ from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
 @inlined
 def horner(coefficients: Rows, degree: int, theta: Lanes) -> Lanes:
-    """θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …))). The degree is odd."""
+    """Computes θ(F₀ + (1 − θ)(F₁ + θ(F₂ + …))). The degree is odd."""
     rest = 1.0 - theta
     total = coefficients[degree - 1]
     d = degree - 2
@@ -19,13 +19,13 @@ def horner(coefficients: Rows, degree: int, theta: Lanes) -> Lanes:
 
 @inlined
 def interpolate(ws: Workspace, i: int, theta: Lanes) -> Lanes:
-    """State i at the share `theta` of the step."""
+    """Gives state i at the share `theta` of the step."""
     return ws.y[i] + horner(ws.dense + i * ws.degree, ws.degree, theta)
 
 
 @inlined
 def curvature_bound(ws: Workspace, i: int) -> Lanes:
-    """An eighth of a bound on the curvature: over a width w of θ, the chord errs by at most this times w².
+    """Gives an eighth of a bound on the curvature: over a width w of θ, the chord errs by at most this w².
 
     Over the whole step, it errs by at most half of this.
     """

@@ -30,7 +30,7 @@ def _stages(ws: Workspace, first: int, end: int) -> None:
 
 @inlined
 def _estimate(ws: Workspace, first_combination: int) -> Lanes:
-    """Hairer's error estimate for DOP853, and his measure of stiffness from the two stages at the end."""
+    """Gives Hairer's error estimate for DOP853, and his measure of stiffness from the last two stages."""
     last = ws.stages + ws.stage_count * ws.n
     fifth = third = rate_change = state_change = every(0.0)
     for i in range(ws.n):

@@ -106,7 +106,7 @@ def _fetch(ws: Workspace, g: int, missing: int) -> None:
 
 @compiled
 def _read_within_step(ws: Workspace, y: Rows, g: int, delayed_time: Lanes, is_recent: Mask) -> None:
-    """From the step's own polynomial, as far as it is known.
+    """Reads from the step's own polynomial, as far as it is known.
 
     Only a stiff method needs that for no lag at all.
     """

@@ -12,7 +12,7 @@ _PIECES, _SAMPLES = 8, 12
 
 @compiled
 def _may_go_negative(ws: Workspace, i: int, moving: int) -> bool:
-    """Whether bounds leave room for species i to pass its allowance, in any of these lanes."""
+    """Tells whether bounds leave room for species i to pass its allowance, in any of these lanes."""
     floor, lowest = lowest_allowed(ws, i), smaller(ws.y[i], ws.y_new[i])
     if ws.fixed_step > 0:
         return lanes_in(lowest < floor) & moving != 0
@@ -40,7 +40,7 @@ def _lowest_point(ws: Workspace, i: int) -> Lanes:
 
 @compiled
 def first_negative(ws: Workspace, moving: Mask) -> Lanes:
-    """The share of the step at which a species passes its allowance below zero; NEVER if none does."""
+    """Gives the share of the step at which a species passes its allowance below zero; NEVER if none does."""
     first = every(NEVER)
     adaptive = ws.fixed_step == 0
     for i in range(ws.n):

@@ -42,7 +42,10 @@ def _slopes_in_time(ws: Workspace, by_time: Rows) -> None:
 
 @compiled
 def _factor(ws: Workspace, shift: Lanes) -> Lanes:
-    """LU of shift·I − J, row by row, with the pivots stored as reciprocals. Gives the smallest pivot."""
+    """Computes the LU of shift·I − J, row by row, with the pivots stored as reciprocals.
+
+    Gives the smallest pivot.
+    """
     factors, work, columns = ws.factors, ws.scratch, ws.columns
     for slot in range(ws.row_starts[ws.n]):
         factors[slot] = 0.0

@@ -21,7 +21,7 @@ def instant_width(ws: Workspace, t: Lanes) -> Lanes:
 
 @inlined
 def lag_slack(ws: Workspace, t: Lanes) -> Lanes:
-    """How far rounding may put a delayed time on the wrong side of a jump."""
+    """Says how far rounding may put a delayed time on the wrong side of a jump."""
     return 2.0**-44 * (magnitude(t) + (abs(ws.start) + 1e-15 * (ws.until - ws.start)))
 
 
@@ -41,7 +41,7 @@ def between_tstops(ws: Workspace, t: Lanes) -> Lanes:
 
 @inlined
 def evaluate(ws: Workspace, node: float, y: Rows, out: Rows) -> None:
-    """The rates at the share `node` of the step."""
+    """Evaluates the rates at the share `node` of the step."""
     set_time(ws, between_tstops(ws, ws.t + node * ws.step), y, 1.0 if node < 0.5 else -1.0)
     call(ws.rates, ws.inputs, y, ws.p, out)
 

@@ -29,7 +29,7 @@ def next_goal(ws: Workspace) -> Lanes:
 
 @inlined
 def next_time(ws: Workspace) -> Lanes:
-    """Where an adaptive step should end. It stretches a little to land on its goal."""
+    """Says where an adaptive step should end. It stretches a little to land on its goal."""
     target, goal = ws.t + ws.h, next_goal(ws)
     return where(target + LANDING_STRETCH * ws.h >= goal, goal, target)
 
@@ -58,7 +58,7 @@ def limit_step(ws: Workspace, accepted: Mask) -> None:
 
 @inlined
 def choose_step(ws: Workspace, h: Lanes, error: Lanes, accepted: Mask, lands: Mask) -> None:
-    """The usual controller, held back by Gustafsson's prediction where the error is on the rise."""
+    """Applies the usual controller, held back by Gustafsson's prediction where the error is on the rise."""
     level = rough_log2(larger(smaller(error, 1e30), 1e-30)) * (1.0 / ws.error_order)
     factor = ws.safety * rough_exp2(-level)
     trend = h / ws.last_step * rough_exp2(ws.last_error - level)
