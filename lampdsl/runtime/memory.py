@@ -1,8 +1,11 @@
 """The memory of one thread's workspace: its fields, and then its blocks of rows, in one allocation."""
 
 import ctypes
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
+from operator import itemgetter
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -15,11 +18,13 @@ _CACHE_LINE, _DOUBLE = 64, 8
 _ARRAY_TYPES = {"floats": np.float64, "ints": np.int64}
 
 
-@dataclass(frozen=True)
 class Block:
     """Some rows of a thread's memory. `offsets` counts doubles from its start to the first lane of each."""
 
-    offsets: range
+    __slots__ = ("offsets",)
+
+    def __init__(self, offsets: range) -> None:
+        self.offsets = offsets
 
     def __len__(self) -> int:
         return len(self.offsets)
@@ -34,7 +39,7 @@ class Block:
 
 @dataclass(frozen=True)
 class PerThread:
-    """An array of which each thread has its own."""
+    """An array of which each thread has its own. It must be of the field's type."""
 
     make: Callable[[], NDArray[Any]]
 
@@ -61,29 +66,58 @@ class Layout:
         return Block(range(first, first + LANES, LANES))
 
 
-class Memory:
-    """Lanes and blocks start at zero.
+class Fields:
+    """The values of some of a workspace's fields, as a stepper takes them. Many workspaces can share them.
 
-    The model's functions come from `address_of`, and the rest from `parts`. The parts are instances of the
-    workspace's base classes. An array of the right type is shared, not copied, so results can be written to
-    it.
+    The `parts` are instances of the workspace's base classes, and `address_of` gives the model's functions.
+    An array of the right type is shared, not copied, so results can be written to it.
     """
 
-    def __init__(self, layout: Layout, parts: Iterable[object], address_of: Callable[[str], int]) -> None:
+    def __init__(
+        self, workspace: type, *parts: object, address_of: Callable[[str], int] | None = None
+    ) -> None:
+        kinds = field_kinds(workspace)
+        self.numbers: dict[str, float] = {}
+        self.offsets: dict[str, int] = {}
+        self.per_thread: dict[str, PerThread] = {}
+        self._arrays: list[NDArray[Any]] = []  # The stepper holds only their addresses.
+        for part in parts:
+            for name, value in vars(part).items():
+                if isinstance(value, Block):
+                    self.offsets[name] = _DOUBLE * value.offsets.start
+                elif isinstance(value, PerThread):
+                    self.per_thread[name] = value
+                elif dtype := _ARRAY_TYPES.get(kinds[name]):
+                    self._arrays.append(array := np.asarray(value, dtype))
+                    self.numbers[name] = array.ctypes.data
+                else:
+                    self.numbers[name] = value
+        if address_of:
+            self.numbers |= {name: address_of(name) for name, kind in kinds.items() if kind == "kernel"}
+
+
+class Memory:
+    """Lanes and blocks start at zero. `arrays` holds those that are this thread's own."""
+
+    def __init__(self, layout: Layout, given: Iterable[Fields]) -> None:
         room = np.zeros(layout.size + _CACHE_LINE // _DOUBLE)
-        self.doubles = room[-room.ctypes.data % _CACHE_LINE // _DOUBLE :][: layout.size]
-        self.address = self.doubles.ctypes.data
+        spare = -(address := room.ctypes.data) % _CACHE_LINE
+        self.doubles, self.address = room[spare // _DOUBLE :][: layout.size], address + spare
         self.fields = structure_of(layout.workspace).from_buffer(self.doubles)
-        self.arrays: dict[str, NDArray[Any]] = {}  # The stepper holds only their addresses.
-        values = {name: value for part in parts for name, value in vars(part).items()}
-        for name, kind in field_kinds(layout.workspace).items():
-            if kind == "lanes":
-                continue
-            value = address_of(name) if kind == "kernel" else values[name]
-            if isinstance(value, Block):
-                value = self.address + _DOUBLE * value.offsets.start
-            elif kind in _ARRAY_TYPES:
-                given = value.make() if isinstance(value, PerThread) else value
-                self.arrays[name] = array = np.asarray(given, _ARRAY_TYPES[kind])
-                value = array.ctypes.data
-            setattr(self.fields, name, value)
+        self.arrays: dict[str, NDArray[Any]] = {}
+        self._given, values = list(given), dict[str, float]()
+        for each in self._given:
+            values |= each.numbers | {name: self.address + offset for name, offset in each.offsets.items()}
+            self.arrays |= {name: own.make() for name, own in each.per_thread.items()}
+        values |= {name: array.ctypes.data for name, array in self.arrays.items()}
+        packing, first, pick = _packing(layout.workspace)
+        packing.pack_into(self.doubles.data, first, *pick(values))
+
+
+@cache
+def _packing(workspace: type) -> tuple[Struct, int, Callable[[Mapping[str, float]], tuple[float, ...]]]:
+    """Describes the fields that follow the lanes. To write them at once saves much of a short run's time."""
+    kinds, structure = field_kinds(workspace), structure_of(workspace)
+    names = [name for name, _ in structure._fields_ if kinds[name] != "lanes"]
+    packing = Struct("".join("d" if kinds[name] == "float" else "q" for name in names))
+    return packing, getattr(structure, names[0]).offset, itemgetter(*names)

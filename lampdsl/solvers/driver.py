@@ -1,15 +1,15 @@
 """Runs a task on a compiled stepper: it lays out what members start and end with, and minds the threads."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from lampdsl.codegen.abi import INPUTS, LANES, TIME, Status
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.compilation import Kernel
-from lampdsl.runtime.memory import Block, Layout, Memory, PerThread
+from lampdsl.runtime.memory import Block, Fields, Layout, Memory, PerThread
 from lampdsl.runtime.threads import run_in_slices, run_on_threads
 from lampdsl.solvers.steppers.workspace import Job, ModelRows
 from lampdsl.solvers.task import Task
@@ -19,41 +19,44 @@ Values: TypeAlias = float | Floats | Sequence[Floats | float]
 
 
 class Driver:
-    """The solver takes blocks from `layout`, says what each holds, and calls `run`.
+    """The solver says what each block of the `layout` holds, and calls `run`.
 
     Where two calls speak of one row, the later one holds.
     """
 
-    def __init__(self, workspace: type, task: Task, lanes: int = LANES) -> None:
-        self.layout, self._task, self._lanes = Layout(workspace), task, lanes
-        self._constants: dict[int, float] = {}
-        self._resets: dict[int, float] = {}
+    def __init__(self, layout: Layout, task: Task, lanes: int = LANES) -> None:
+        self.layout, self._task, self._lanes = layout, task, lanes
+        # By offset: the first member's value, and those of all members where they differ.
+        self._first: dict[int, float] = {}
         self._varied: dict[int, Floats] = {}
+        self._resets: set[int] = set()
         self._reports: list[tuple[int, int]] = []
         self._failure_reports: list[tuple[int, int]] = []
         self._tables: list[Floats] = []  # The stepper holds only their addresses.
 
     def give(self, block: Block, values: Values) -> None:
         """Fills rows that the stepper only reads."""
-        self._fill(self._constants, block, values)
+        rows: Any = [values] * len(block) if isinstance(values, int | float) else values
+        if isinstance(rows, np.ndarray) and rows.size == len(rows):
+            rows = rows.ravel().tolist()
+        for offset, value in zip(block.offsets, rows, strict=True):
+            self._varied.pop(offset, None)
+            if not (isinstance(value, np.ndarray) and value.ndim):
+                self._first[offset] = value
+                continue
+            self._first[offset] = value[0]
+            if np.count_nonzero(value != value[0]):
+                self._varied[offset] = value
 
     def reset(self, block: Block, values: Values) -> None:
         """Fills rows anew for each member."""
-        self._fill(self._resets, block, values)
-
-    def _fill(self, shared: dict[int, float], block: Block, values: Values) -> None:
-        rows: Iterable[Any] = [values] * len(block) if isinstance(values, int | float) else values
-        for offset, value in zip(block.offsets, rows, strict=True):
-            is_array = isinstance(value, np.ndarray) and value.ndim > 0
-            for earlier in (self._constants, self._resets, self._varied):
-                earlier.pop(offset, None)
-            if is_array and np.count_nonzero(value != value[0]):
-                self._varied[offset] = value
-            else:
-                shared[offset] = value[0] if is_array else value
+        self.give(block, values)
+        self._resets.update(block.offsets)
 
     def report(self, block: Block, table: Floats, only_failures: bool = False) -> None:
         """A member leaves these rows in `table`, which is [row, member] or has just one row."""
+        if not len(block):
+            return
         first, stride = table.ctypes.data, table.strides[0]
         pairs = [(offset, first + row * stride) for row, offset in enumerate(block.offsets)]
         (self._failure_reports if only_failures else self._reports).extend(pairs)
@@ -92,14 +95,13 @@ class Driver:
     def run(
         self,
         stepper: Callable[[int], None],
-        parts: Sequence[object],
-        address_of: Callable[[str], int],
+        fields: Sequence[Fields],
         clock: Block,
         *,
         in_slices: bool = False,
         after_member: Callable[[Memory], None] | None = None,
     ) -> None:
-        """`parts` and `address_of` are as for `Memory`. `clock` is the row that has the members' times.
+        """Runs it on workspaces with these `fields`. `clock` is the row that has the members' times.
 
         A stepper that can work `in_slices` needs no thread of its own. With `after_member`, the stepper must
         return after each member.
@@ -107,7 +109,8 @@ class Driver:
         task, job = self._task, self._job()
         task.outcome.status[task.indices] = Status.PENDING
         threads = min(task.problem.settings.threads, math.ceil(len(task) / self._lanes))
-        workspaces = [self._memory([job, *parts], address_of) for _ in range(threads)]
+        fields = [Fields(self.layout.workspace, job), *fields]
+        workspaces = [self._memory(fields) for _ in range(threads)]
 
         def work(ws: Memory) -> None:
             stepper(ws.address)
@@ -134,6 +137,7 @@ class Driver:
     def _job(self) -> Job:
         task, problem, y = self._task, self._task.problem, self._task.outcome.y
         reports = np.array([*self._reports, *self._failure_reports], np.int64).T.copy()
+        resets = sorted(self._resets - self._varied.keys())
         varied = np.empty((len(task), len(self._varied)))
         for column, values in zip(varied.T, self._varied.values(), strict=True):
             column[:] = values
@@ -141,9 +145,9 @@ class Driver:
             member_count=len(task),
             queue=np.zeros(2, np.int64),
             base=Block(range(0)),
-            reset_count=len(self._resets),
-            reset_offsets=[*self._resets],
-            reset_values=[*self._resets.values()],
+            reset_count=len(resets),
+            reset_offsets=resets,
+            reset_values=[self._first[offset] for offset in resets],
             varied_count=len(self._varied),
             varied_offsets=[*self._varied],
             varied_values=varied,
@@ -169,10 +173,12 @@ class Driver:
             places=PerThread(lambda: np.zeros(LANES, np.int64)),
         )
 
-    def _memory(self, parts: Sequence[object], address_of: Callable[[str], int]) -> Memory:
+    def _memory(self, fields: Sequence[Fields]) -> Memory:
         """Every lane starts as the first member, so that one that stays idle meets no odd numbers."""
-        memory = Memory(self.layout, parts, address_of)
-        rows = self._resets | self._constants | {offset: values[0] for offset, values in self._varied.items()}
-        memory.doubles[np.add.outer([*rows], range(self._lanes))] = np.array([*rows.values()])[:, None]
-        memory.fields.member[:] = [-1.0] * LANES
+        memory, first = Memory(self.layout, fields), self._first
+        rows = np.fromiter(first, np.int64, len(first)) // self._lanes
+        memory.doubles.reshape(-1, self._lanes)[rows] = np.fromiter(first.values(), float, len(first))[
+            :, None
+        ]
+        memory.doubles[self.layout.lanes("member").offsets.start :][:LANES] = -1.0
         return memory

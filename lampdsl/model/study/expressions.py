@@ -1,4 +1,4 @@
-"""Turns the tree of a claim's or a figure's expression into SymPy: a model's expressions, and the vocabulary."""
+"""Turns the tree of a claim or a figure into SymPy: a model's expressions, and the words of measures."""
 
 from dataclasses import replace
 from typing import Any

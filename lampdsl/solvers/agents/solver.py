@@ -13,7 +13,7 @@ from lampdsl.codegen.abi import TIME, Status
 from lampdsl.codegen.kernels.agents.abi import KINDS, WIDTH, Op, Phase, Schedule, Slot
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.compilation import Kernel, kernel
-from lampdsl.runtime.memory import Memory, PerThread
+from lampdsl.runtime.memory import Fields, Layout, Memory, PerThread
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.stepper import Stepper
 from lampdsl.solvers.agents import capacity
@@ -101,7 +101,7 @@ def _run(task: Task, stepper: Callable[[int], None], calls: Calls, schedule: Sch
         task.problem,
         task.members,
         task.outcome,
-        Driver(Workspace, task, lanes=1),
+        Driver(Layout(Workspace), task, lanes=1),
     )
     n, now = len(members.initial), driver.layout.lanes("now")
     slots, peaks = driver.layout.doubles(schedule.slots), driver.layout.doubles(n)
@@ -132,7 +132,7 @@ def _run(task: Task, stepper: Callable[[int], None], calls: Calls, schedule: Sch
         cursors=PerThread(lambda: np.pad(cursors, (0, 16))),
     )
     save = _saver(task, schedule) if problem.is_resumable else None
-    driver.run(stepper, [calls, population], lambda _: 0, slots[TIME], after_member=save)
+    driver.run(stepper, [Fields(Workspace, calls, population)], slots[TIME], after_member=save)
 
 
 def _saver(task: Task, schedule: Schedule) -> Callable[[Memory], None]:

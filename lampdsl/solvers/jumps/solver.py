@@ -11,6 +11,7 @@ from lampdsl.codegen.kernels.jumps.abi import FAULTS, INPUTS, LONGEST, RTOL, TIC
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.compilation import Kernel, kernel
 from lampdsl.runtime.machine_code import target
+from lampdsl.runtime.memory import Fields, Layout
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.stepper import Stepper
 from lampdsl.solvers.base import Solver
@@ -58,7 +59,11 @@ class JumpSolver(Solver):
         code, stepper = task.when_compiled(
             (problem.settings.method, count <= _FEW), lambda: (_kernel(problem, count), _INTEGRATE.load())
         )
-        driver, n, discrete = Driver(Workspace, task), len(task.members.initial), len(code.details.discrete)
+        driver, n, discrete = (
+            Driver(Layout(Workspace), task),
+            len(task.members.initial),
+            len(code.details.discrete),
+        )
         layout = driver.layout
         rows = ModelRows(
             n=n,
@@ -75,7 +80,7 @@ class JumpSolver(Solver):
         driver.carry("next check", layout.lanes("next_check"), stepping.first_check / 4)
         for name in ("checked_time", "checked_gap"):
             driver.carry(name, layout.lanes(name))
-        driver.run(stepper, [rows, stepping], code.address, rows.inputs[TIME])
+        driver.run(stepper, [Fields(Workspace, rows, stepping, address_of=code.address)], rows.inputs[TIME])
 
     def explain_own(self, problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
         return (_faulty_flow if outcome.status[member] == Status.STALLED else _too_many)(

@@ -14,7 +14,7 @@ from lampdsl.codegen.abi import LANES, ROUND_FLAGS, Status
 from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE, INPUTS, Details
 from lampdsl.runtime.compilation import Kernel, kernel
 from lampdsl.runtime.machine_code import target
-from lampdsl.runtime.memory import Layout
+from lampdsl.runtime.memory import Fields, Layout
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.stepper import Stepper
 from lampdsl.solvers.constants import GRID_SNAP, TSTOP_MARGIN
@@ -98,7 +98,12 @@ def _records_to_keep(task: Task, details: Details) -> int:
 
 
 def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], records: int) -> None:
-    problem, outcome, details, driver = task.problem, task.outcome, code.details, Driver(Workspace, task)
+    problem, outcome, details, driver = (
+        task.problem,
+        task.outcome,
+        code.details,
+        Driver(Layout(Workspace), task),
+    )
     tstops = Tstops.only(problem.end, len(task))
     if problem.outline.has_noise and problem.span:
         tstops = find_tstops(problem.program, task.members, problem.start, problem.end, with_landmarks=True)
@@ -120,7 +125,10 @@ def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], reco
     if details.delayed and problem.is_resumable:
         driver.carry("delayed", blocks.delayed)
         driver.carry("records", blocks.records)
-    driver.run(stepper, [rows, blocks, history, _stepping(problem, code, tstops)], code.address, lanes("t"))
+    fields = Fields(
+        Workspace, rows, blocks, history, _stepping(problem, code, tstops), address_of=code.address
+    )
+    driver.run(stepper, [fields], lanes("t"))
 
 
 def _set_up_noise(driver: Driver, task: Task, rows: ModelRows, blocks: Blocks) -> None:

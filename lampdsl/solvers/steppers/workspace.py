@@ -1,4 +1,4 @@
-"""The part of a workspace that all native solvers share. Python fills the dataclasses; see `Memory`."""
+"""The part of a workspace that all native solvers share. Python fills the dataclasses; see `Fields`."""
 
 from dataclasses import dataclass
 

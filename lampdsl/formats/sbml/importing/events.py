@@ -133,7 +133,7 @@ class EventWriter:
         return [name for name, value in event.assignments.items() if self.network.reach(value) & changed]
 
     def _may_crowd(self, event: Event) -> bool:
-        """Tells whether it resets one of two states that chase each other, so lands ever nearer its trigger."""
+        """Tells whether it resets one of two states that chase each other, ever nearer its trigger."""
         left, _, right = _threshold(event.trigger) or (ZERO, "", ZERO)
         sides = [self.network.reach(side) for side in (left, right)]
         is_chase = all(side & self.flowing and "t" not in side for side in sides)

@@ -1,4 +1,4 @@
-"""Turns libSBML's model into a Network, in which each name has the value that its id has in SBML's formulas."""
+"""Turns libSBML's model into a Network, in which each name has the value that its id has in SBML."""
 
 import re
 from collections import ChainMap

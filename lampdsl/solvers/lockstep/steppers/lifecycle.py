@@ -8,13 +8,11 @@ from lampdsl.runtime.simd.lanes import (
     call,
     compiled,
     every,
-    first_lane,
     inlined,
     is_finite,
     lanes_in,
     larger,
     magnitude,
-    other_lanes,
     where,
 )
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
@@ -82,13 +80,10 @@ def fail_invalid(ws: Workspace, chosen: Mask, valid: Mask) -> None:
 
 
 @compiled
-def write_outputs(ws: Workspace, output: int) -> None:
-    """All lanes share the index of the output, which saves keeping one for each."""
-    living = lanes_in(ws.member >= 0.0)
+def write_outputs(ws: Workspace, output: int, members: int) -> None:
+    """Writes for the whole batch. What it writes for a member that has ended is replaced later."""
     for i in range(ws.row_count):
         values = ws.y + i if i < ws.n else ws.delayed + ws.extras[i - ws.n]
-        place, left = i * ws.out_stride + output, living
-        while left:
-            lane = first_lane(left)
-            left = other_lanes(left)
+        place = i * ws.out_stride + output
+        for lane in range(members):
             ws.out[place + ws.places[lane]] = values[0, lane]

@@ -2,7 +2,7 @@
 
 from lampdsl.codegen.abi import TIME, Status
 from lampdsl.runtime.simd.kinds import Mask
-from lampdsl.runtime.simd.lanes import call, every, inlined, lanes_in, mask_of
+from lampdsl.runtime.simd.lanes import call, every, inlined, lane_count, lanes_in, mask_of
 from lampdsl.solvers.lockstep.steppers.events import due_lanes, play_round
 from lampdsl.solvers.lockstep.steppers.lifecycle import (
     fail_invalid,
@@ -41,6 +41,7 @@ def _apply_events(ws: Workspace, chosen: Mask) -> None:
 
 def iterate_map(ws: Workspace) -> None:
     while start_batch(ws):
+        members = lane_count(lanes_in(ws.member >= 0.0))
         steps, due = round(ws.begin - ws.start), ws.member >= 0.0
         for output in range(ws.time_count):
             while True:
@@ -52,7 +53,7 @@ def iterate_map(ws: Workspace) -> None:
                 _step(ws, ws.start + steps)
                 due = due_lanes(ws, ws.member >= 0.0) if ws.discrete_count else due
             due = mask_of(0)
-            write_outputs(ws, output)
+            write_outputs(ws, output, members)
             if not goes_on(ws):
                 break
         finish(ws, ws.member >= 0.0, _DONE, every(0.0))

@@ -15,6 +15,7 @@ from lampdsl.runtime.simd.lanes import (
     compiled,
     every,
     inlined,
+    lane_count,
     lanes_in,
     larger,
     magnitude,
@@ -285,6 +286,7 @@ def _take_plain_steps(ws: Workspace, steps: int, until: float) -> int:
 
 def integrate_sde(ws: Workspace) -> None:
     while start_batch(ws):
+        members = lane_count(lanes_in(ws.member >= 0.0))
         steps, is_fresh = int(by_lane(ws).steps[0]), by_lane(ws).is_within_step[0] == 0.0
         _aim_at_tstops(ws)
         _set_step(ws, every(ws.dt))
@@ -302,7 +304,7 @@ def integrate_sde(ws: Workspace) -> None:
                 target = ws.times[output] if is_there else grid
                 is_fresh = _go_to(ws, steps, target, grid, is_fresh)
                 steps += is_fresh
-            write_outputs(ws, output)
+            write_outputs(ws, output, members)
             if not goes_on(ws):
                 break
         ws.steps, ws.is_within_step = every(steps), every(0.0 if is_fresh else 1.0)

@@ -30,9 +30,9 @@ _HIGHEST_DEGREE = 7
 _LAGS_KEPT = 2
 
 
-def record_shape(task: OdeTask, delays: Delays, scheme: Scheme) -> tuple[int, int]:
+def record_shape(delays: Delays, scheme: Scheme, is_resumable: bool) -> tuple[int, int]:
     """Gives the degree of a record's polynomials, and its size in doubles."""
-    degree = _HIGHEST_DEGREE if task.problem.is_resumable else scheme.degree
+    degree = _HIGHEST_DEGREE if is_resumable else scheme.degree
     return degree, RECORD_HEADER + delays.kept_count * (degree + 1)
 
 
@@ -45,9 +45,9 @@ def first_capacity(task: OdeTask) -> int:
 
 
 def set_up(
-    driver: Driver, task: OdeTask, delays: Delays, scheme: Scheme, blocks: Blocks, capacity: int
+    driver: Driver, task: OdeTask, delays: Delays, blocks: Blocks, capacity: int, shape: tuple[int, int]
 ) -> Rings:
-    degree, size = record_shape(task, delays, scheme)
+    degree, size = shape
     if delays.delay_count:
         _start_rows(driver, task, delays, blocks)
     if not (delays.delay_count and task.problem.is_resumable):

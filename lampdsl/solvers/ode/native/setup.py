@@ -1,25 +1,21 @@
 """Lays a task out in the workspace that the ODE steppers read, and runs them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
-
 import numpy as np
 
 from lampdsl.codegen.abi import ROUND_FLAGS
 from lampdsl.codegen.kernels.ode.abi import INPUTS, Details
 from lampdsl.codegen.kernels.ode.taylor import abi as taylor
 from lampdsl.runtime.compilation import Kernel
-from lampdsl.runtime.memory import Layout
+from lampdsl.runtime.memory import Fields, Layout
 from lampdsl.solvers.constants import LONGEST_STEP, RAREST
 from lampdsl.solvers.driver import Driver
 from lampdsl.solvers.ode import tableaus
 from lampdsl.solvers.ode.native import rings
+from lampdsl.solvers.ode.native.routines import INTEGRATE, routines_for
 from lampdsl.solvers.ode.native.steppers.workspace import (
     SPAN_ROWS,
     TRACKER_ROWS,
     Blocks,
-    Routines,
     Scheme,
     Stepping,
     Workspace,
@@ -33,8 +29,7 @@ _RARITY = 1e-60
 _TAYLOR_GAIN = 2.5
 
 
-@cache
-def scheme_of(method: str) -> Scheme:
+def _scheme_of(method: str) -> Scheme:
     tableau, explicit = tableaus.named(method), tableaus.EXPLICIT
     earlier = explicit[: explicit.index(method)] if method in explicit else ()
     return Scheme(
@@ -52,55 +47,50 @@ def scheme_of(method: str) -> Scheme:
     )
 
 
-@dataclass(frozen=True)
 class Attempt:
-    """A model and a method, compiled. If it `may_give_up`, a stiff member ends with that status."""
+    """A model and a method, compiled and laid out. To make one may wait for the compiler."""
 
-    code: Kernel[Details]
-    stepper: Callable[[int], None]
-    routines: Routines
-    scheme: Scheme
-    may_give_up: bool
+    def __init__(self, code: Kernel[Details], method: str, n: int, is_resumable: bool) -> None:
+        self._code, self._n, self._scheme, details = code, n, _scheme_of(method), code.details
+        self.record_shape = rings.record_shape(details.delays, self._scheme, is_resumable)
+        self._stepper, self._layout = INTEGRATE.load(), Layout(Workspace)
+        self._rows, self._blocks = self._lay_out()
+        parts = details.structure, details.delays, details.plan, routines_for(code, method), self._scheme
+        self._fields = Fields(Workspace, self._rows, self._blocks, *parts, address_of=code.address)
 
-    def run(self, task: OdeTask, capacity: int) -> None:
-        """A member with delays can keep `capacity` steps."""
-        driver, details, outcome = Driver(Workspace, task), self.code.details, task.outcome
-        delays, lanes, stepping = details.delays, driver.layout.lanes, self._stepping(task)
-        rows, blocks = self._lay_out(driver.layout, task)
-        driver.set_up(self.code, rows, len(details.event_memory))
+    def run(self, task: OdeTask, may_give_up: bool, capacity: int) -> None:
+        """If it `may_give_up`, a stiff member ends as such.
+
+        A member with delays can keep `capacity` steps.
+        """
+        driver, details, outcome = Driver(self._layout, task), self._code.details, task.outcome
+        delays, lanes, stepping = details.delays, self._layout.lanes, self._stepping(task, may_give_up)
+        rows, blocks = self._rows, self._blocks
+        driver.set_up(self._code, rows, len(details.event_memory))
         driver.give(blocks.atol, task.controls.atol)
         driver.carry("peaks", blocks.peak)
         driver.reset(lanes("tstop"), [task.tstops.first.astype(float) - 1])
         if stepping.fixed_step:
             driver.carry("grid index", lanes("grid_index"), 1.0)
-        if self.scheme.is_series:
+        if self._scheme.is_series:
             _give_taylor_rows(driver, task, stepping, blocks)
         driver.report(lanes("t"), outcome.end_times)
         driver.report(lanes("attempts"), outcome.step_counts)
         driver.report(blocks.peak, task.peaks)
         driver.report(blocks.delayed, outcome.table(END_DELAYS, delays.delay_count))
-        past = rings.set_up(driver, task, delays, self.scheme, blocks, capacity)
-        parts = [
-            rows,
-            blocks,
-            details.structure,
-            delays,
-            details.plan,
-            self.routines,
-            self.scheme,
-            stepping,
-            past,
-        ]
-        driver.run(self.stepper, parts, self.code.address, lanes("t"), in_slices=True)
+        past = rings.set_up(driver, task, delays, blocks, capacity, self.record_shape)
+        driver.run(
+            self._stepper, [self._fields, Fields(Workspace, stepping, past)], lanes("t"), in_slices=True
+        )
         if delays.delay_count and task.problem.is_resumable:
             rings.save(task, delays, past)
 
-    def _stepping(self, task: OdeTask) -> Stepping:
-        controls, details, dt = task.controls, self.code.details, task.problem.settings.dt
+    def _stepping(self, task: OdeTask, may_give_up: bool) -> Stepping:
+        controls, details, dt = task.controls, self._code.details, task.problem.settings.dt
         is_checked = controls.is_species & (~controls.is_proportional | bool(dt))
         return Stepping(
             fixed_step=dt or 0.0,
-            stiff_step_cost=self._stiff_step_cost(len(controls.relative)) if self.may_give_up else 0.0,
+            stiff_step_cost=self._stiff_step_cost() if may_give_up else 0.0,
             slice_steps=2**62,
             needs_dense=details.has_watch or bool(is_checked.any()),
             entry_count=len(details.plan.entry_slots),
@@ -115,16 +105,16 @@ class Attempt:
             tstop_margin=task.tstops.margin,
         )
 
-    def _stiff_step_cost(self, states: int) -> float:
+    def _stiff_step_cost(self) -> float:
         """Counts multiplications, taking the rates to cost about three for each entry of the Jacobian."""
-        plan, n = self.code.details.plan, max(states, 1)
+        plan, n = self._code.details.plan, max(self._n, 1)
         rates = 3 * len(plan.entry_slots)
-        explicit = (15 * rates + 150 * n) / (_TAYLOR_GAIN if self.scheme.is_series else 1)
+        explicit = (15 * rates + 150 * n) / (_TAYLOR_GAIN if self._scheme.is_series else 1)
         return (plan.operations + 12 * len(plan.columns) + 12 * rates + 110 * n) / explicit
 
-    def _lay_out(self, layout: Layout, task: OdeTask) -> tuple[ModelRows, Blocks]:
-        details, scheme, n = self.code.details, self.scheme, len(task.members.initial)
-        structure, delays, rows = details.structure, details.delays, layout.rows
+    def _lay_out(self) -> tuple[ModelRows, Blocks]:
+        details, scheme, n = self._code.details, self._scheme, self._n
+        structure, delays, rows = details.structure, details.delays, self._layout.rows
         # The Taylor method's functions find all their rows from `y`, so these come first, and in their order.
         counts = taylor.taylor_blocks(n if scheme.is_series else 0) | dict.fromkeys(("y", "peak", "y_new"), n)
         counts |= {"dense": n * scheme.degree, "trial": n + delays.extra_count}
@@ -134,7 +124,7 @@ class Attempt:
             discrete_count=details.discrete_count,
             y=first["y"],
             output_time=first["output_time"],
-            p=rows(self.code.constant_rows),
+            p=rows(self._code.constant_rows),
             results=rows(n + details.discrete_count + ROUND_FLAGS),
             inputs=rows(len(INPUTS)),
             discrete=rows(details.discrete_count),
@@ -154,7 +144,7 @@ class Attempt:
             lag=rows(delays.lag_count),
             history_values=rows(delays.delay_count),
             spans=rows(delays.lag_count * SPAN_ROWS),
-            cached_steps=rows(delays.delay_count * (rings.record_shape(task, delays, scheme)[0] + 1)),
+            cached_steps=rows(delays.delay_count * (self.record_shape[0] + 1)),
             guess=rows(delays.kept_count * scheme.degree),
             trackers=rows(delays.tracked_count * TRACKER_ROWS),
             y_new=first["y_new"],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,8 +14,7 @@ from lampdsl.runtime.machine_code import target
 from lampdsl.runtime.program import Program
 from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.native import rings
-from lampdsl.solvers.ode.native.routines import INTEGRATE, routines_for
-from lampdsl.solvers.ode.native.setup import Attempt, scheme_of
+from lampdsl.solvers.ode.native.setup import Attempt
 from lampdsl.solvers.ode.task import OdeTask
 
 if TYPE_CHECKING:
@@ -53,25 +53,29 @@ class NativeSolver(OdeSolver):
 SOLVER = NativeSolver()
 
 
+@lru_cache(maxsize=64)
+def _attempt(program: Program, method: str, is_resumable: bool) -> Attempt:
+    return Attempt(kernel(program, describe), method, len(program.plain.outline.states), is_resumable)
+
+
 def _run(task: OdeTask, code: Kernel[Details], method: str, may_give_up: bool) -> None:
     if not task:
         return
-    attempt = task.when_compiled(
-        method,
-        lambda: Attempt(code, INTEGRATE.load(), routines_for(code, method), scheme_of(method), may_give_up),
-    )
+    key = method, task.problem.is_resumable
+    attempt = task.when_compiled(key, lambda: _attempt(task.problem.program, *key))
     if not code.details.delays.delay_count:
-        attempt.run(task, capacity=0)
+        attempt.run(task, may_give_up, capacity=0)
         return
-    record_size = rings.record_shape(task, code.details.delays, attempt.scheme)[1]
+    record_size = attempt.record_shape[1]
     max_records, capacity = _MAX_HISTORY_BYTES // (8 * (record_size + 2)), rings.first_capacity(task)
     threads = task.problem.settings.threads
     while task:  # A member that needs more records starts again with more.
         room = max(max_records // capacity, 1)
         size = len(task) if room >= LANES * threads else max(room // threads, 1)
         for first in range(0, len(task), size):
-            attempt.run(task.take(np.arange(first, min(first + size, len(task)))), capacity)
-        if 2 * capacity > max_records:
+            part = task if size >= len(task) else task.take(np.arange(first, min(first + size, len(task))))
+            attempt.run(part, may_give_up, capacity)
+        if 2 * capacity > max_records or task.outcome.is_all_done:
             return
         task = task.ended_with(Status.HISTORY_TOO_SHORT)
         capacity = min(capacity * _CAPACITY_GROWTH, 1 << max_records.bit_length() - 1)
