@@ -84,7 +84,7 @@ class Formula(Stored):
     A state that stands for itself solves the equations `defining`, or is free if there are none. All of
     `feasible` must hold for the equilibrium to exist, and then all of `stable` for it to be stable; that is
     None where it is too long to read, or where an eigenvalue always has the real part 0: `marginal` then says
-    when none is above 0. `_growth` has the absent species' slopes or multipliers, where they are short.
+    when none is above 0. `_growth` has the absent species' derivatives or multipliers, where they are short.
     """
 
     state: Values[Expr]

@@ -32,14 +32,16 @@ def influences(system: System) -> list[Influence]:
     """Leaves out a link that is 0 at every sample, as it is when its param is 0."""
     varying = [quantity.symbol for quantity in (*system.states, *system.lets)]
     gradient = Differentiator({symbol: {symbol: S.One} for symbol in varying})
-    # Each state's and let's slope along each state. The chain rule through lets is applied to numbers.
-    slopes: dict[Expr, dict[int, Any]] = {state.symbol: {i: 1.0} for i, state in enumerate(system.states)}
+    # Each state's and let's derivative along each state. The chain rule through lets is applied to numbers.
+    derivatives: dict[Expr, dict[int, Any]] = {
+        state.symbol: {i: 1.0} for i, state in enumerate(system.states)
+    }
 
-    def slopes_of(expr: Expr) -> dict[int, Any]:
+    def derivatives_of(expr: Expr) -> dict[int, Any]:
         total: dict[int, Any] = defaultdict(float)
         for symbol, partial in gradient(expr).items():
-            for source, slope in slopes[symbol].items():
-                total[source] += floats(partial) * slope
+            for source, derivative in derivatives[symbol].items():
+                total[source] += floats(partial) * derivative
         return total
 
     found = []
@@ -47,10 +49,10 @@ def influences(system: System) -> list[Influence]:
         floats = Floats(_samples(system))
         for let in in_dependency_order(system.lets):
             floats.known[let.symbol] = floats(let.value)
-            slopes[let.symbol] = slopes_of(let.value)
+            derivatives[let.symbol] = derivatives_of(let.value)
         for target, state in enumerate(system.states):
-            for source, slope in sorted(slopes_of(state.rate).items()):
-                signs = np.nan_to_num(np.sign(np.broadcast_to(slope, _SAMPLES)))
+            for source, derivative in sorted(derivatives_of(state.rate).items()):
+                signs = np.nan_to_num(np.sign(np.broadcast_to(derivative, _SAMPLES)))
                 if signs.any():
                     sign = signs[0] or np.sign(signs.sum()) or 1
                     found.append(Influence(source, target, int(sign), bool((signs == -sign).any())))

@@ -22,7 +22,7 @@ _Reasons = dict[str, dict[tuple[str, ...], str]]
 
 _NO_RUN = "it does not run the model"
 _AT_REST = "equilibria are solved for, and do not depend on a run"
-_AT_MEAN = "chance is taken at its mean"
+_AT_MEAN = "noise is set to 0, and random draws to their means"
 _OWN_TIMES = "it chooses its own output times"
 _PASSED_OVER: _Reasons = {
     **{name: {(*_RUN, "--seed", "--threads"): _NO_RUN} for name in ("check", "show", "compile", "export")},

@@ -35,8 +35,8 @@ class Differentiator:
         for position, arg in enumerate(expr.args):
             if inner := self(arg):
                 outer = _partial(expr, position)
-                for variable, slope in inner.items():
-                    terms[variable].append(outer * slope)
+                for variable, derivative in inner.items():
+                    terms[variable].append(outer * derivative)
         return {variable: total for variable, parts in terms.items() if (total := Add(*parts)) is not S.Zero}
 
 

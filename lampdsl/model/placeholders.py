@@ -37,7 +37,8 @@ class AgentSum(Placeholder):
 class Placeholders:
     """What the expressions of one model have gathered. `subject` is the quantity being defined.
 
-    `places` says where each mark, draw, noise and trait was last written. With no `loader`, no table is read.
+    `places` says where each placeholder, draw, noise and trait was last written. With no `loader`, no table
+    is read.
     """
 
     places: dict[Expr, Span] = field(default_factory=dict)

@@ -100,7 +100,8 @@ class Delay:
 class Integral:
     """The symbol `name` is a distributed delay that no chain of states gives exactly.
 
-    `integrand` uses `variable`, and `delays` whose lags use it. `model.quadrature` makes plain delays of it.
+    `integrand` uses `variable`, and `delays` whose lags use it. `transforms.quadrature` makes plain delays of
+    it.
     """
 
     name: str

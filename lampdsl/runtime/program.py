@@ -53,7 +53,7 @@ class Recipe(Stored):
 
 @dataclass(frozen=True)
 class TstopFinder:
-    """`module` has the functions of `codegen.support.tstop_finder`."""
+    """`module` has the functions of `codegen.numpy.support.tstop_finder`."""
 
     module: ModuleType
     params: tuple[str, ...]
@@ -61,7 +61,7 @@ class TstopFinder:
 
 @dataclass(frozen=True)
 class EventCode:
-    """`module` has the functions of `codegen.support.event_code`.
+    """`module` has the functions of `codegen.numpy.support.event_code`.
 
     `watched` is None if nothing is located.
     """
@@ -178,7 +178,7 @@ class Program(Stored):
             return module.observe(t, rows[:n], p, *given)
 
     def support(self, kind: object, build: Callable[[], Any]) -> tuple[ModuleType, Any] | None:
-        """`build` gives None, or the text of `codegen.support` code and details that pickle."""
+        """`build` gives None, or the text of `codegen.numpy.support` code and details that pickle."""
         if kind not in self._running:
             found = self.form(kind, build)
             self._running[kind] = found and (_execute(found[0], self.module), found[1])

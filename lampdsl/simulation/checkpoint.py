@@ -1,6 +1,6 @@
-"""A folder that keeps the finished pieces of a job, so that the job can go on after an interruption.
+"""A folder that keeps the finished chunks of a job, so that the job can go on after an interruption.
 
-It holds JSON and plain arrays, and nothing that could run. A piece appears in one move; one that is damaged
+It holds JSON and plain arrays, and nothing that could run. A chunk appears in one move; one that is damaged
 all the same fails its checksum, and is solved again.
 """
 
@@ -97,7 +97,7 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class ChunkStore:
-    """The pieces of one plan. Each carries the job's `key`, in case it is moved to another folder."""
+    """The chunks of one plan. Each carries the job's `key`, in case it is moved to another folder."""
 
     folder: Path
     index: int

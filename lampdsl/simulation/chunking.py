@@ -1,7 +1,7 @@
 """Solves a plan one block of members after another: here or on a cluster, afresh or from a checkpoint.
 
-A block is what the caller takes at once. For a cluster or a checkpoint, blocks are cut into pieces. The sizes
-of both are powers of two, so the pieces of a job are the same whether it is kept whole or streamed.
+A block is what the caller takes at once. For a cluster or a checkpoint, blocks are cut into chunks. The sizes
+of both are powers of two, so the chunks of a job are the same whether it is kept whole or streamed.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.compilation import Kernel
 from lampdsl.runtime.memory import Block, Fields, Layout, Memory, PerThread
 from lampdsl.runtime.threads import run_in_slices, run_on_threads
-from lampdsl.solvers.steppers.workspace import Job, ModelRows
+from lampdsl.solvers.steppers.workspace import Batch, ModelRows
 from lampdsl.solvers.task import Task
 
 # A number for all the rows of a block; or for each row a number, or an array with one for each member.
@@ -106,17 +106,17 @@ class Driver:
         A stepper that can work `in_slices` needs no thread of its own. With `after_member`, the stepper must
         return after each member.
         """
-        task, job = self._task, self._job()
+        task, batch = self._task, self._batch()
         task.outcome.status[task.indices] = Status.PENDING
         threads = min(task.problem.settings.threads, math.ceil(len(task) / self._lanes))
-        fields = [Fields(self.layout.workspace, job), *fields]
+        fields = [Fields(self.layout.workspace, batch), *fields]
         workspaces = [self._memory(fields) for _ in range(threads)]
 
         def work(ws: Memory) -> None:
             stepper(ws.address)
-            while after_member and not job.queue[1]:
+            while after_member and not batch.queue[1]:
                 after_member(ws)
-                if job.queue[0] >= len(task):
+                if batch.queue[0] >= len(task):
                     break
                 stepper(ws.address)
 
@@ -130,18 +130,18 @@ class Driver:
             )
 
         if in_slices and threads == 1:
-            run_in_slices(work, workspaces[0], job.queue, report)
+            run_in_slices(work, workspaces[0], batch.queue, report)
         else:
-            run_on_threads(work, workspaces, job.queue, report)
+            run_on_threads(work, workspaces, batch.queue, report)
 
-    def _job(self) -> Job:
+    def _batch(self) -> Batch:
         task, problem, y = self._task, self._task.problem, self._task.outcome.y
         reports = np.array([*self._reports, *self._failure_reports], np.int64).T.copy()
         resets = sorted(self._resets - self._varied.keys())
         varied = np.empty((len(task), len(self._varied)))
         for column, values in zip(varied.T, self._varied.values(), strict=True):
             column[:] = values
-        return Job(
+        return Batch(
             member_count=len(task),
             queue=np.zeros(2, np.int64),
             base=Block(range(0)),

@@ -18,6 +18,6 @@ def pinned_name(name: str) -> str:
     return f"{name}.in"
 
 
-def slope_name(name: str, by: str) -> str:
+def derivative_name(name: str, by: str) -> str:
     """Gives the derivative of a quantity by a param or an initial value, in the sensitivity equations."""
     return f"d({name})/d({by})"

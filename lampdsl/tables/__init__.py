@@ -20,7 +20,7 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 def parse_table(
     file: Source, conventions: Conventions | None = None, sheet: str | None = None, words: Iterable[str] = ()
 ) -> Table:
-    """`file` comes from `reading.read_data`. Raises ModelError, as do the table's methods.
+    """`file` comes from `source_files.read_data`. Raises ModelError, as do the table's methods.
 
     `words` are the names and values that will be looked up: they tell one legacy code page from another.
     """

@@ -8,7 +8,7 @@ import pytest
 import lampdsl
 from lampdsl.model.transforms.sensitivity_equations import obstacle
 from lampdsl.runtime.program import program_of
-from lampdsl.syntax.names import slope_name
+from lampdsl.syntax.names import derivative_name
 
 
 def extended(model, names):
@@ -22,14 +22,14 @@ def test_the_logistic_has_its_closed_form(engine):
     share = 1 / (1 + 24 * fading)
     expected = {"r": 1200 * run.t * fading, "K": 1 - fading, "N": 625 * fading}
     for by, factor in expected.items():
-        assert run[slope_name("N", by)] == pytest.approx(factor * share**2, rel=1e-6, abs=1e-9)
+        assert run[derivative_name("N", by)] == pytest.approx(factor * share**2, rel=1e-6, abs=1e-9)
 
 
 def test_a_delay_has_its_closed_form():
     model = lampdsl.loads("param a = 2, h = 3\nstate x = 1\nx' = -a * x(t - 1)\nhistory x = h")
     run = extended(model, ["a", "h", "x"]).simulate(until=2, points=2)
     # x(2) = x(0) - a·h - a·x(0) + a²·h/2
-    assert [run[slope_name("x", by)][-1] for by in "ahx"] == pytest.approx([2, 0, -1], abs=1e-7)
+    assert [run[derivative_name("x", by)][-1] for by in "ahx"] == pytest.approx([2, 0, -1], abs=1e-7)
 
 
 MODELS = {
@@ -95,7 +95,10 @@ def test_derivatives_agree_with_differences(text, point):
         runs = model.sweep({by: [value - 1e-5, value + 1e-5]}, **options)
         for name in (*model.states, *(let for let in model.lets if let != "T")):
             difference = (runs[name][1] - runs[name][0]) / 2e-5
-            assert exact[slope_name(name, by)] == pytest.approx(difference, rel=1e-5, abs=1e-6), (name, by)
+            assert exact[derivative_name(name, by)] == pytest.approx(difference, rel=1e-5, abs=1e-6), (
+                name,
+                by,
+            )
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The specs with delays, steps and chance, run by the engines, against values computed apart from them."""
+"""The specs with delays, steps and noise, run by the engines, against values computed apart from them."""
 
 from functools import cache
 from pathlib import Path

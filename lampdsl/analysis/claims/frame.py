@@ -1,7 +1,7 @@
 """Where an expression is evaluated, and how hard.
 
 Every value is an array [replica, point, run, time], any axis of which may have length 1. Replica 0 is the
-estimate. The others are what chance could have given instead: resamples of the runs under `expected` and
+estimate. The others are what other runs could have given instead: resamples of the runs under `expected` and
 `spread`, and other runs elsewhere.
 """
 

@@ -37,7 +37,7 @@ class Doubt(IntEnum):
 
     NONE = 0
     TIE = 1
-    CHANCE = 2
+    SAMPLING = 2
     ERROR = 3
     RUN = 4
 
@@ -59,7 +59,7 @@ def verify(
     seed = SEED if seed is None else seed
     checked_seed(seed)
     if runs is not None and (runs := count("runs", runs)) < _MIN_RUNS:
-        refuse(f"runs must be at least {_MIN_RUNS}, to show how far chance could move a value")
+        refuse(f"runs must be at least {_MIN_RUNS}, to show a value's Monte Carlo error")
     threads = None if threads is None else count("threads", threads)
     claims, verdicts = program.system.claims, list[Verdict]()
     shared = Runs(
@@ -75,12 +75,12 @@ def _settled(claim: Claim, runs: Runs, effort: Effort, max_runs: int) -> Verdict
     verdict, doubt = _Trial(claim, runs, effort).verdict()
     if doubt in (Doubt.ERROR, Doubt.TIE) and effort.rtol > _FINEST_RTOL:
         harder = _settled(claim, runs, replace(effort, rtol=_FINEST_RTOL), max_runs)
-    elif doubt == Doubt.CHANCE and effort.runs < max_runs:
+    elif doubt == Doubt.SAMPLING and effort.runs < max_runs:
         harder = _settled(claim, runs, replace(effort, runs=10 * effort.runs), max_runs)
     else:
         return verdict
     # What is too large or too fine to run leaves the doubt as it was.
-    is_beyond_reach = any(note.code == "E403" for note in harder.notes) or doubt != Doubt.CHANCE
+    is_beyond_reach = any(note.code == "E403" for note in harder.notes) or doubt != Doubt.SAMPLING
     return verdict if is_beyond_reach and not harder.values else harder
 
 
@@ -152,7 +152,7 @@ class _Trial:
             with np.errstate(all="ignore"):
                 return self._comparison(condition, holds)
         if is_mixed:
-            return _Finding(holds, Doubt.CHANCE)
+            return _Finding(holds, Doubt.SAMPLING)
         return _Finding(holds, Doubt.NONE if (rough != 0) == holds and not np.isnan(rough) else Doubt.ERROR)
 
     def _comparison(self, condition: Expr, holds: bool) -> _Finding:
@@ -164,15 +164,15 @@ class _Trial:
         room = tolerance + (gap if gap[0] < 0 else -gap)
         size = max(abs(a[0]), abs(b[0]))
         error = abs(gap[0] - (rough_a - rough_b)) + abs(tolerance[0] - rough_tolerance)
-        chance = 0.0 if self.fine.uses_one_run else _STANDARD_ERRORS * _scatter(room)
-        if room[0] == 0 and not chance and error <= 100 * _ROUNDING * size:
+        sampling_error = 0.0 if self.fine.uses_one_run else _STANDARD_ERRORS * _scatter(room)
+        if room[0] == 0 and not sampling_error and error <= 100 * _ROUNDING * size:
             return _Finding(holds)
         is_biased = self.fine.uses_runs or self.fine.runs.program.outline.has_noise
         error = max(error * (_BIAS_MARGIN if is_biased else _ERROR_MARGIN), _ROUNDING * size)
-        if abs(room[0]) > error + chance:
+        if abs(room[0]) > error + sampling_error:
             return _Finding(holds)
-        if chance and error <= max(chance, abs(room[0])):
-            return _Finding(holds, Doubt.CHANCE)
+        if sampling_error and error <= max(sampling_error, abs(room[0])):
+            return _Finding(holds, Doubt.SAMPLING)
         if error <= _TIE * size and not tolerance[0]:
             return _Finding(not isinstance(condition, Less), Doubt.TIE)
         return _Finding(holds, Doubt.ERROR)
@@ -181,13 +181,13 @@ class _Trial:
         condition, runs = self.claim.condition, self.fine.effort.runs
         if doubt == Doubt.RUN:
             share = np.count_nonzero(self.fine.batch(condition.value))
-            code, message = "E747", f"chance decides this: it is true in {share} of {REPLICAS} runs"
+            code, message = "E747", f"this differs from run to run: it is true in {share} of {REPLICAS} runs"
             hint = "compare an `expected(...)`; that of a condition is its probability"
         elif doubt == Doubt.ERROR:
             code, message = "E747", "the numerical error could decide this either way"
             hint = "widen its margin; if the model is chaotic, compare an average, a peak or an early time"
-        elif doubt == Doubt.CHANCE:
-            code, message = "W741", f"after {runs:,} runs, chance could still decide this either way"
+        elif doubt == Doubt.SAMPLING:
+            code, message = "W741", f"after {runs:,} runs, the Monte Carlo error could still reverse this"
             hint = "widen its margin, or give more --runs"
         elif doubt == Doubt.TIE:
             code, message = "W741", "the two sides are too close to tell apart, and were taken as equal"

@@ -22,7 +22,7 @@ from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Param
 from lampdsl.runtime.arrays import Flags, Floats
 
-# The first grid of an argmax, fine and rough: for a cheap measure, an equilibrium, and one with chance in it.
+# The first grid of an argmax, fine and rough: for a cheap measure, an equilibrium, and a stochastic one.
 _GRIDS = {"cheap": (129, 86), "exact": (17, 9), "random": (17, 12)}
 # What the default step of a model with noise may leave wrong, in a path and in a standard deviation.
 _STEP_BIAS, _SPREAD_BIAS = 2e-4, 5e-3
@@ -32,8 +32,8 @@ _SIDESTEP, _MAX_SIDESTEPS = 1e-7, 2
 class Measurer:
     """What has no value is NaN, and `faults` says why. What cannot be measured at all raises LampError.
 
-    `doubts` has what else should be said. `uses_runs` is true once chance has had a part, and `uses_one_run`
-    once it has had one outside `expected` and `spread`.
+    `doubts` has what else should be said. `uses_runs` is true once a stochastic run has had a part, and
+    `uses_one_run` once it has had one outside `expected` and `spread`.
     """
 
     def __init__(self, runs: Runs, effort: Effort | None = None) -> None:
@@ -97,7 +97,7 @@ class Measurer:
     def _certain(self, value: Expr, frame: Frame, what: str) -> Floats:
         found = self(value, frame)
         if (np.ptp(found, axis=(0, 2)) > 0).any():
-            raise Undecided(f"its {what} depends on chance")
+            raise Undecided(f"its {what} is stochastic")
         return np.broadcast_to(found[0, :, 0, 0], frame.points)
 
     def _scenarios(self, value: Expr, scenario: str | None) -> Iterator[str | None]:

@@ -43,8 +43,8 @@ def argmax(
     """Gives the place, and whether it is flat.
 
     `measure` takes [point, x], and gives [replica, point, run, x]. A first grid of `count` finds the hill,
-    and finer ones its top. Chance would drown those. If the measure `is_solved` to a tolerance, its ripples
-    on a plateau are no hills.
+    and finer ones its top. Monte Carlo error would drown those. If the measure `is_solved` to a tolerance,
+    its ripples on a plateau are no hills.
     """
     x = np.linspace(low, high, count, axis=1)
     y = measure(x)

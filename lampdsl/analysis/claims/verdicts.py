@@ -17,8 +17,8 @@ _DIGITS, _DIGITS_OF_A_FAILURE = 7, 10
 class Found(Stored):
     """One side of a comparison. `error` estimates the numerical error, generously as a rule.
 
-    `uncertainty` is what chance adds: the standard error of `expected` and `spread`, and else the standard
-    deviation between runs. `where` names the round of the claim's loop.
+    `uncertainty` is the Monte Carlo error: the standard error of `expected` and `spread`, and else the
+    standard deviation between runs. `where` names the round of the claim's loop.
     """
 
     text: str
@@ -28,7 +28,7 @@ class Found(Stored):
     where: str = ""
 
     def _written(self, digits: int = _DIGITS) -> str:
-        """Writes it to the digits that are known, and with ± if chance has a part or those are few."""
+        """Writes it to the digits that are known, and with ± if it is stochastic or those are few."""
         doubt = self.uncertainty + self.error
         if not (math.isfinite(self.value) and 1e-5 * abs(self.value) < doubt < math.inf):
             return f"{self.value:.{digits}g}"
@@ -42,8 +42,8 @@ class Found(Stored):
 class Verdict(Stored):
     """`holds` is whether the condition is true, or None if that could not be decided.
 
-    It is `flagged` if chance or the numerical error could reverse it. `notes` then says so; it also says why
-    a claim could not be decided. `runs`, `seed` and `method` are None where they played no part.
+    It is `flagged` if the Monte Carlo or the numerical error could reverse it. `notes` then says so; it also
+    says why a claim could not be decided. `runs`, `seed` and `method` are None where they played no part.
     """
 
     file: str

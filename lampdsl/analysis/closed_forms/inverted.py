@@ -67,14 +67,15 @@ def _upright(expr: Expr) -> Expr:
 
 
 def _hurwitz_tests(field: VectorField, at: dict[Expr, Expr]) -> list[Expr] | None:
-    slopes = {
-        place: sympy.factor_terms(slope.xreplace(at)) for place, slope in field.resting_jacobian.items()
+    derivatives = {
+        place: sympy.factor_terms(derivative.xreplace(at))
+        for place, derivative in field.resting_jacobian.items()
     }
-    groups, tests = field.blocks(p for p, slope in slopes.items() if slope != 0), []
+    groups, tests = field.blocks(p for p, derivative in derivatives.items() if derivative != 0), []
     if field.laws or field.has_switches or any(len(group) > 2 or is_delayed for group, is_delayed in groups):
         return None
     for group, _ in groups:
-        matrix = [[slopes.get((i, j), S.Zero) for j in group] for i in group]
+        matrix = [[derivatives.get((i, j), S.Zero) for j in group] for i in group]
         tests += [_upright(sympy.factor(test)) for test in stability_tests(matrix, field.dynamics.is_map)]
     unfit = (
         test == 0 or test.has(S.NaN, S.ComplexInfinity) or test.count_ops() > _READABLE for test in tests

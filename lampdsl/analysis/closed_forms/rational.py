@@ -41,11 +41,11 @@ def rational_formulas(vector_field: VectorField, face: Face, context: fmpq_mpoly
 
 @dataclass(frozen=True)
 class _Root:
-    """`needs` is what makes it real and positive. `slope_sign` is that of its quadratic there, or 0."""
+    """`needs` is what makes it real and positive. `derivative_sign` is that of its quadratic there, or 0."""
 
     value: Expr
     needs: tuple[Boolean, ...] = ()
-    slope_sign: int = 0
+    derivative_sign: int = 0
     where: dict[Expr, Expr] = field(default_factory=dict)
 
 
@@ -90,7 +90,7 @@ class _Writer:
             return
         for roots in product(*(self._roots(x, poly) for x, poly in core.items())):
             formula = self._at(common, dict(zip(core, roots, strict=True)))
-            yield self._judged(formula, roots[0].slope_sign if len(roots) == 1 else 0)
+            yield self._judged(formula, roots[0].derivative_sign if len(roots) == 1 else 0)
 
     def _feasibility(self) -> tuple[Boolean, ...]:
         """Gives the conditions in the params if that can be read, and else in the states."""
@@ -98,10 +98,10 @@ class _Writer:
             return self.feasible.written()
         return tuple(sympy.Gt(self.ring.expression(poly), 0, evaluate=False) for poly in self.branch.positive)
 
-    def _judged(self, formula: Formula, slope_sign: int) -> Formula:
+    def _judged(self, formula: Formula, derivative_sign: int) -> Formula:
         if len(self.part.core) + len(self.part.solved) < len(self.branch.unknowns):
             return formula
-        stable, marginal = self.hurwitz.verdicts(self.feasible.facts, slope_sign)
+        stable, marginal = self.hurwitz.verdicts(self.feasible.facts, derivative_sign)
         return replace(formula, stable=stable, marginal=marginal, _growth=self.hurwitz.growth())
 
     def _positive(self, variable: int) -> tuple[Boolean, ...]:

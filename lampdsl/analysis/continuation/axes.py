@@ -47,7 +47,7 @@ class Axis(Stored):
             return self.low ** (1 - share) * self.high**share
         return self.low * (1 - share) + self.high * share
 
-    def slope(self, value: float) -> float:
+    def derivative(self, value: float) -> float:
         return value * math.log(self.high / self.low) if self.is_log else self.high - self.low
 
     def share(self, value: Any) -> Any:

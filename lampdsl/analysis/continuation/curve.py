@@ -1,6 +1,6 @@
 """The equilibria of one face as a curve through states and param, and Newton's method onto it.
 
-A place has a coordinate asinh(x / scale) for each state, so that small and large values are followed alike,
+A point has a coordinate asinh(x / scale) for each state, so that small and large values are followed alike,
 and last the param's, from 0 to SPAN. Rates are per head, so a curve crosses the edge of its face smoothly.
 """
 
@@ -34,41 +34,43 @@ class Space:
     known: Array
     farthest: Array
 
-    def values(self, place: Array) -> Array:
+    def values(self, coordinates: Array) -> Array:
         """Gives the states, then the param."""
-        return np.append(self.scales * np.sinh(place[:-1]), self.axis.value(place[-1] / SPAN))
+        return np.append(self.scales * np.sinh(coordinates[:-1]), self.axis.value(coordinates[-1] / SPAN))
 
-    def place(self, values: Array) -> Array:
+    def coordinates(self, values: Array) -> Array:
         return np.append(np.arcsinh(values[:-1] / self.scales), SPAN * self.axis.share(values[-1]))
 
 
 @dataclass(frozen=True)
 class Point:
-    """`slopes` is the Jacobian of the curve's equations by its coordinates."""
+    """`derivatives` is the Jacobian of the curve's equations by its coordinates."""
 
-    place: Array
+    coordinates: Array
     tangent: Array
-    slopes: Array
+    derivatives: Array
 
     def reversed(self) -> "Point":
-        return Point(self.place, -self.tangent, self.slopes)
+        return Point(self.coordinates, -self.tangent, self.derivatives)
 
     @cached_property
     def _rows(self) -> Array:
         """Combines the equations, of which conserved totals make too many, into independent ones."""
-        weights = _weights(self.slopes)
-        return np.asarray(np.linalg.svd(self.slopes * weights[:, None])[0].T[: len(self.place) - 1] * weights)
+        weights = _weights(self.derivatives)
+        return np.asarray(
+            np.linalg.svd(self.derivatives * weights[:, None])[0].T[: len(self.coordinates) - 1] * weights
+        )
 
     def orientation(self, other: "Point") -> float:
         """Gives the orientation of a point nearby. It changes sign where another curve crosses this one."""
-        return float(np.linalg.det(np.vstack([self._rows @ other.slopes, other.tangent])))
+        return float(np.linalg.det(np.vstack([self._rows @ other.derivatives, other.tangent])))
 
     def is_crossed_before(self, other: "Point") -> bool:
         return self.orientation(self) * self.orientation(other) < 0
 
 
-def _weights(slopes: Array) -> Array:
-    sizes = abs(slopes).max(axis=1)
+def _weights(derivatives: Array) -> Array:
+    sizes = abs(derivatives).max(axis=1)
     return np.asarray(1 / np.where(sizes > 1e-300, sizes, 1.0))
 
 
@@ -82,7 +84,10 @@ def _zero(power: Expr) -> Expr:
 
 
 class Curve:
-    """Its places lack the absent species. One that `is_family` has too few equations to be followed."""
+    """Its coordinates leave out the absent species.
+
+    One that `is_family` has too few equations to be followed.
+    """
 
     def __init__(self, space: Space, problem: Restricted) -> None:
         self.space, self.columns = space, np.array([*problem.indices, len(space.scales)])
@@ -102,60 +107,67 @@ class Curve:
         whole[self.columns] = vector
         return whole
 
-    def lowest(self, place: Array) -> float:
+    def lowest(self, coordinates: Array) -> float:
         """Gives the coordinate of the rarest species."""
-        return float(place[self.species].min(initial=np.inf))
+        return float(coordinates[self.species].min(initial=np.inf))
 
-    def linearised(self, place: Array) -> tuple[Array, Array]:
-        values, stretch = np.empty((2, len(place)))
-        values[:-1], stretch[:-1] = self._scales * np.sinh(place[:-1]), self._scales * np.cosh(place[:-1])
-        values[-1] = self.space.axis.value(place[-1] / SPAN)
-        stretch[-1] = self.space.axis.slope(values[-1]) / SPAN
-        table, slopes = self._tape.run(values), np.zeros((self._count, len(place)))
-        slopes.flat[self._entries] = table[self._count :]
-        return table[: self._count], slopes * stretch
+    def linearised(self, coordinates: Array) -> tuple[Array, Array]:
+        values, stretch = np.empty((2, len(coordinates)))
+        values[:-1], stretch[:-1] = (
+            self._scales * np.sinh(coordinates[:-1]),
+            self._scales * np.cosh(coordinates[:-1]),
+        )
+        values[-1] = self.space.axis.value(coordinates[-1] / SPAN)
+        stretch[-1] = self.space.axis.derivative(values[-1]) / SPAN
+        table, derivatives = self._tape.run(values), np.zeros((self._count, len(coordinates)))
+        derivatives.flat[self._entries] = table[self._count :]
+        return table[: self._count], derivatives * stretch
 
-    def point(self, place: Array, heading: Array, slopes: Array | None = None) -> Point:
+    def point(self, coordinates: Array, heading: Array, derivatives: Array | None = None) -> Point:
         """Gives the point, with the tangent that goes the way of `heading`."""
-        slopes = np.nan_to_num(self.linearised(place)[1]) if slopes is None else slopes
-        tangent = np.linalg.svd(slopes * _weights(slopes)[:, None])[2][-1] if self._count else heading
-        return Point(place, tangent / np.copysign(np.linalg.norm(tangent), tangent @ heading), slopes)
+        derivatives = np.nan_to_num(self.linearised(coordinates)[1]) if derivatives is None else derivatives
+        tangent = (
+            np.linalg.svd(derivatives * _weights(derivatives)[:, None])[2][-1] if self._count else heading
+        )
+        return Point(
+            coordinates, tangent / np.copysign(np.linalg.norm(tangent), tangent @ heading), derivatives
+        )
 
     def corrected(self, guess: Array, across: Array, reach: float) -> Point | None:
         """Finds where the curve cuts the plane through `guess` that is normal to `across`, if it is near."""
-        place, matrix, right = guess, np.empty((self._count + 1, len(guess))), np.zeros(self._count + 1)
+        coordinates, matrix, right = guess, np.empty((self._count + 1, len(guess))), np.zeros(self._count + 1)
         matrix[-1] = across
         for iteration in range(_ITERATIONS):
-            residual, slopes = self.linearised(place)
-            weights = _weights(slopes)
-            matrix[:-1], right[:-1] = slopes * weights[:, None], residual * weights
+            residual, derivatives = self.linearised(coordinates)
+            weights = _weights(derivatives)
+            matrix[:-1], right[:-1] = derivatives * weights[:, None], residual * weights
             if not np.isfinite(matrix.sum() + right.sum()):
                 return None
             step = np.linalg.lstsq(matrix, right, rcond=1e-14)[0]
-            place = place - step
-            if not abs(place - guess).max() <= reach:
+            coordinates = coordinates - step
+            if not abs(coordinates - guess).max() <= reach:
                 return None
             # Near a crossing, rounding keeps the steps from getting as small.
             tolerance = min(1e-10 if iteration < _ITERATIONS - 2 else 1e-8, max(1e-3 * reach, 1e-13))
             if max(abs(step).max(), abs(right).max()) < tolerance:
-                return self.point(place, across, slopes)
+                return self.point(coordinates, across, derivatives)
         return None
 
     def at_param(self, guess: Array, reach: float) -> Point | None:
         """Gives the point, heading for larger values of the param."""
         if (point := self.corrected(guess, np.eye(len(guess))[-1], reach)) is not None:
-            point.place[-1] = guess[-1]
+            point.coordinates[-1] = guess[-1]
         return point
 
-    def beside(self, place: Array, tangent: Array, distance: float) -> list[Array | None]:
+    def beside(self, coordinates: Array, tangent: Array, distance: float) -> list[Array | None]:
         """Gives the points on the other curve of a crossing, to either side of the one with this tangent."""
-        slopes = np.nan_to_num(self.linearised(place)[1])
+        derivatives = np.nan_to_num(self.linearised(coordinates)[1])
         # A row that vanishes at the crossing is weighed by its size nearby.
-        nearby = np.nan_to_num(self.linearised(place + 0.01 * (tangent + 0.1))[1])
-        weights = _weights(abs(slopes) + abs(nearby))
-        across = np.linalg.svd(np.vstack([slopes * weights[:, None], tangent]))[2][-1]
+        nearby = np.nan_to_num(self.linearised(coordinates + 0.01 * (tangent + 0.1))[1])
+        weights = _weights(abs(derivatives) + abs(nearby))
+        across = np.linalg.svd(np.vstack([derivatives * weights[:, None], tangent]))[2][-1]
         found = (
-            self.corrected(place + way * distance * across, across, max(1e3 * distance, 0.01))
+            self.corrected(coordinates + way * distance * across, across, max(1e3 * distance, 0.01))
             for way in (1, -1)
         )
-        return [point.place if point else None for point in found]
+        return [point.coordinates if point else None for point in found]

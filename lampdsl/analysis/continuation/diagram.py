@@ -47,8 +47,8 @@ def find_bifurcations(
     if not items or items[-1] is not None:
         notes.append(f"The time limit of {budget.limit:g} s ran out, so branches and points are missing.")
     if stuck := [value for each in found for value in each.stuck]:
-        places = listed(list(dict.fromkeys(f"{value:.6g}" for value in sorted(stuck))), 5)
-        notes.append(f"A branch ends, or could not be followed, at {axis.name} = {places}.")
+        positions = listed(list(dict.fromkeys(f"{value:.6g}" for value in sorted(stuck))), 5)
+        notes.append(f"A branch ends, or could not be followed, at {axis.name} = {positions}.")
     if any(each.is_winding for each in found):
         notes.append("A branch keeps winding to and fro as a state grows; only its first turns are followed.")
     if unjudged := [value for each in found for value in each.unjudged]:
@@ -119,10 +119,10 @@ def _space(field: VectorField, symbol: Symbol, axis: Axis, seeds: list[Array], i
 def _merged(space: Space, points: Iterable[Bifurcation]) -> tuple[Bifurcation, ...]:
     """A point shows in several tests, and on each curve through it."""
     kept: list[Bifurcation] = []
-    places = np.empty((0, len(space.scales) + 1))
+    positions = np.empty((0, len(space.scales) + 1))
     for point in sorted(points, key=lambda point: _STEADY.index(point.kind) if point.kind in _STEADY else 0):
-        place = space.place(np.array([*point.state.values(), point.value]))
-        for index in np.flatnonzero(abs(places - place).max(axis=1) < SAME):
+        coordinates = space.coordinates(np.array([*point.state.values(), point.value]))
+        for index in np.flatnonzero(abs(positions - coordinates).max(axis=1) < SAME):
             if (other := kept[index]).kind == point.kind or {other.kind, point.kind} <= set(_STEADY):
                 kept[index] = replace(
                     other,
@@ -131,17 +131,18 @@ def _merged(space: Space, points: Iterable[Bifurcation]) -> tuple[Bifurcation, .
                 )
                 break
         else:
-            kept.append(_tidied(space, point, place))
-            places = np.vstack([places, place])
+            kept.append(_tidied(space, point, coordinates))
+            positions = np.vstack([positions, coordinates])
     return tuple(sorted(kept, key=lambda point: (point.value, *point.state.values())))
 
 
-def _tidied(space: Space, point: Bifurcation, place: Array) -> Bifurcation:
+def _tidied(space: Space, point: Bifurcation, coordinates: Array) -> Bifurcation:
     """What is 0 but for rounding is shown as 0."""
     state = [
-        value * bool(abs(x) > 1e-11) + 0.0 for value, x in zip(point.state.values(), place, strict=False)
+        value * bool(abs(x) > 1e-11) + 0.0
+        for value, x in zip(point.state.values(), coordinates, strict=False)
     ]
-    is_zero = abs(point.value) < 1e-12 * space.axis.slope(point.value)
+    is_zero = abs(point.value) < 1e-12 * space.axis.derivative(point.value)
     return replace(
         point, value=0.0 if is_zero else point.value, state=Values(zip(point.state, state, strict=True))
     )

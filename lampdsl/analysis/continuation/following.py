@@ -37,7 +37,7 @@ class Findings:
 def follow(space: Space, seeds: list[Array]) -> Iterator[Findings | None]:
     """A seed has the states and then the param. None comes last, to say that all is done."""
     with np.errstate(all="ignore"):
-        yield from _Follower(space).follow([space.place(seed) for seed in seeds])
+        yield from _Follower(space).follow([space.coordinates(seed) for seed in seeds])
     yield None
 
 
@@ -63,22 +63,24 @@ class _Follower:
             ):
                 continue
             start = curve.corrected(guess, curve.point(guess, np.eye(len(guess))[-1]).tangent, 1e-3)
-            if start is None or self._is_covered(curve.whole(start.place)):
+            if start is None or self._is_covered(curve.whole(start.coordinates)):
                 continue
             if path := trace(curve, start):
                 self.paths[curve.face].append(path)
                 inspection = Inspection(path, self.growth(curve.face))
-                events = [event for event in inspection.events() if 1e-8 < event.place[-1] < SPAN - 1e-8]
+                events = [
+                    event for event in inspection.events() if 1e-8 < event.coordinates[-1] < SPAN - 1e-8
+                ]
                 pending += self._leads(path, events)
                 yield _findings(inspection, events)
         yield Findings(stuck=[self.space.values(seed)[-1] for seed in seeds if not self._is_covered(seed)])
 
-    def _curve_of(self, place: Array) -> Curve:
-        return self.curve(frozenset(index for index in self.space.field.species if place[index] == 0))
+    def _curve_of(self, coordinates: Array) -> Curve:
+        return self.curve(frozenset(index for index in self.space.field.species if coordinates[index] == 0))
 
-    def _is_covered(self, place: Array) -> bool:
-        curve = self._curve_of(place)
-        return any(path.passes(place[curve.columns]) for path in self.paths[curve.face])
+    def _is_covered(self, coordinates: Array) -> bool:
+        curve = self._curve_of(coordinates)
+        return any(path.passes(coordinates[curve.columns]) for path in self.paths[curve.face])
 
     def _leads(self, path: Path, events: list[Event]) -> Iterator[Array]:
         """Places on the curves that meet this one."""
@@ -86,16 +88,18 @@ class _Follower:
         yield from (_end(path, side) for side in (0, 1) if path.ends[side] == "edge")
         for event in events:
             if event.is_crossing:
-                found = curve.beside(event.place, event.tangent, 1e-3)
-                yield from (curve.whole(place) for place in found if place is not None)
+                found = curve.beside(event.coordinates, event.tangent, 1e-3)
+                yield from (curve.whole(coordinates) for coordinates in found if coordinates is not None)
             elif event.kind == "transcritical":
-                yield from self._invaded(curve.whole(event.place), curve.whole(event.tangent))
+                yield from self._invaded(curve.whole(event.coordinates), curve.whole(event.tangent))
 
-    def _invaded(self, place: Array, tangent: Array) -> Iterator[Array]:
-        """Gives a feasible place on the curve where the invader is present, however rare that stays."""
+    def _invaded(self, coordinates: Array, tangent: Array) -> Iterator[Array]:
+        """Gives a feasible point on the curve where the invader is present, however rare that stays."""
         species = list(self.space.field.species)
         for distance in (1e-3, 1e-5, 1e-7):
-            for found in (each for each in self.whole().beside(place, tangent, distance) if each is not None):
+            for found in (
+                each for each in self.whole().beside(coordinates, tangent, distance) if each is not None
+            ):
                 found[species] *= abs(found[species]) > min(1e-10, 1e-4 * distance)
                 if (found[species] >= 0).all() and 0 <= found[-1] <= SPAN:
                     yield found
@@ -104,22 +108,24 @@ class _Follower:
 
 def _end(path: Path, side: int) -> Array:
     """Gives the end, with the species that are lost there at exactly 0."""
-    place = path.at(path.feasible[side]).place.copy()
+    coordinates = path.at(path.feasible[side]).coordinates.copy()
     if path.ends[side] == "edge":
-        lost = place[path.curve.species] < max(SAME, 10 * path.curve.lowest(place))
-        place[path.curve.species[lost]] = 0
-    return path.curve.whole(place)
+        lost = coordinates[path.curve.species] < max(SAME, 10 * path.curve.lowest(coordinates))
+        coordinates[path.curve.species[lost]] = 0
+    return path.curve.whole(coordinates)
 
 
 def _findings(inspection: Inspection, events: list[Event]) -> Findings:
     path, curve = inspection.path, inspection.path.curve
     space, names = curve.space, curve.space.field.names
-    places = {station: curve.whole(path.at(station).place) for station in inspection.stations[1:-1]}
-    places |= {event.station: curve.whole(event.place) for event in events}
-    places |= {path.feasible[side]: _end(path, side) for side in (0, 1)}
-    stations = sorted(places)
-    verdicts = _verdicts(inspection, stations, {event.station for event in events})
-    table = np.array([space.values(places[station]) for station in stations]).T
+    positions = {
+        arclength: curve.whole(path.at(arclength).coordinates) for arclength in inspection.arclengths[1:-1]
+    }
+    positions |= {event.arclength: curve.whole(event.coordinates) for event in events}
+    positions |= {path.feasible[side]: _end(path, side) for side in (0, 1)}
+    arclengths = sorted(positions)
+    verdicts = _verdicts(inspection, arclengths, {event.arclength for event in events})
+    table = np.array([space.values(positions[arclength]) for arclength in arclengths]).T
 
     found, first = Findings(is_winding="winding" in path.ends), 0
     for stability, group in groupby(verdicts):
@@ -128,8 +134,8 @@ def _findings(inspection: Inspection, events: list[Event]) -> Findings:
         found.branches.append(Branch(stability, values, Values(zip(names, states, strict=True))))
         first = last
     for event in events:
-        *state, value = space.values(places[event.station]).tolist()
-        index = stations.index(event.station)
+        *state, value = space.values(positions[event.arclength]).tolist()
+        index = arclengths.index(event.arclength)
         sides = verdicts[max(index - 1, 0) : index + 1]
         point = Bifurcation(
             kind=event.kind,
@@ -141,24 +147,24 @@ def _findings(inspection: Inspection, events: list[Event]) -> Findings:
         )
         found.points.append(point)
     found.stuck = [table[-1, -side] for side in (0, 1) if path.ends[side] == "stuck"]
-    unknown = (s for s in inspection.stations[1:-1] if any(np.isnan(e[0]) for e in inspection.exponents(s)))
-    found.unjudged = [space.values(places[station])[-1] for station in unknown]
+    unknown = (s for s in inspection.arclengths[1:-1] if any(np.isnan(e[0]) for e in inspection.exponents(s)))
+    found.unjudged = [space.values(positions[arclength])[-1] for arclength in unknown]
     return found
 
 
-def _verdicts(inspection: Inspection, stations: list[float], special: set[float]) -> list[Stability]:
-    """Gives the stability of each stretch between stations.
+def _verdicts(inspection: Inspection, arclengths: list[float], special: set[float]) -> list[Stability]:
+    """Gives the stability of each stretch between points.
 
     An end, or a lone marginal point, does not speak for it.
     """
 
-    def verdict(station: float) -> Stability:
-        return inspection.growth.stability(inspection.exponents(station))
+    def verdict(arclength: float) -> Stability:
+        return inspection.growth.stability(inspection.exponents(arclength))
 
-    ordinary = set(stations[1:-1]) - special
+    ordinary = set(arclengths[1:-1]) - special
     verdicts: list[Stability | None] = []
-    for start, stop in pairwise(stations):
-        known = {verdict(station) for station in (start, stop) if station in ordinary}
+    for start, stop in pairwise(arclengths):
+        known = {verdict(arclength) for arclength in (start, stop) if arclength in ordinary}
         if stop - start < SAME:
             verdicts.append(None)
         elif len(known) == 1 and (known != {"marginal"} or {start, stop} <= ordinary):
@@ -168,6 +174,6 @@ def _verdicts(inspection: Inspection, stations: list[float], special: set[float]
     # What is too short to judge goes with the nearest stretch that no bifurcation parts from it.
     for order, shift in ((range(1, len(verdicts)), -1), (range(len(verdicts) - 2, -1, -1), 1)):
         for index in order:
-            if verdicts[index] is None and (shift > 0 or stations[index] not in special):
+            if verdicts[index] is None and (shift > 0 or arclengths[index] not in special):
                 verdicts[index] = verdicts[index + shift]
     return [each or "marginal" for each in verdicts]

@@ -11,7 +11,7 @@ from lampdsl.analysis.continuation.curve import Space
 from lampdsl.analysis.findings import Stability
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.stability.characteristic import Complexes, rightmost
-from lampdsl.analysis.stability.delay_terms import echoes_of, lagged
+from lampdsl.analysis.stability.delay_terms import delay_terms_of, lagged
 
 # Stands for an absent species, so that a corner or 0/0 is seen from the feasible side.
 _TRACE = 1e-100
@@ -29,11 +29,11 @@ class Growth:
         zeros = {field.states[index]: S.Zero for index in face}
         laws = {law.pivot: law.weights for law in field.laws}
         entries: dict[tuple[int, int], Expr] = {}
-        for (row, column), slope in field.resting_jacobian.items():
-            if row not in laws and slope.xreplace(zeros) != 0:
+        for (row, column), derivative in field.resting_jacobian.items():
+            if row not in laws and derivative.xreplace(zeros) != 0:
                 shares = {k: -w for k, w in laws.get(column, {}).items() if k != column}
                 for target, share in (shares if column in laws else {column: S.One}).items():
-                    entries[row, target] = entries.get((row, target), S.Zero) + slope * share
+                    entries[row, target] = entries.get((row, target), S.Zero) + derivative * share
         self._places, self._tape = list(entries), Tape(entries.values(), self._inputs)
         self._rows, self._columns = np.array(self._places, dtype=int).reshape(-1, 2).T
         self._blocks = field.blocks(entries)
@@ -44,30 +44,32 @@ class Growth:
 
     def exponents(self, values: Array) -> list[Complexes]:
         """A disturbance goes as exp(exponent · t). The fastest come first; NaN if they are not known."""
-        slopes = np.array([self._slopes(values), self._slopes(values * self._nudges)])
+        derivatives = np.array([self._derivatives(values), self._derivatives(values * self._nudges)])
         matrices = np.zeros((2, self.field.size, len(self.field.dynamics.variables)))
-        matrices[:, self._rows, self._columns] = slopes
+        matrices[:, self._rows, self._columns] = derivatives
         found = []
         for (block, is_delayed), is_outward in zip(self._blocks, self.is_outward, strict=True):
             pair = matrices[:, block][:, :, block]
             if not np.isfinite(pair).all():
                 found.append(np.array([np.nan], complex))
             elif is_delayed:
-                found.append(self._roots(block, pair[0], slopes[0], values, is_outward))
+                found.append(self._roots(block, pair[0], derivatives[0], values, is_outward))
             else:
                 found.append(self._eigenvalues(pair))
         return found
 
-    def _slopes(self, values: Array) -> Array:
-        slopes = self._tape.run(values)
-        if (unclear := ~np.isfinite(slopes) | self.field.has_switches).any():
+    def _derivatives(self, values: Array) -> Array:
+        derivatives = self._tape.run(values)
+        if (unclear := ~np.isfinite(derivatives) | self.field.has_switches).any():
             values = values.copy()
             values[self._absent] = _TRACE
             steep = np.where(
-                np.isinf(slopes) & bool(self._absent), np.sign(slopes) / _TRACE**0.5, self._tape.run(values)
+                np.isinf(derivatives) & bool(self._absent),
+                np.sign(derivatives) / _TRACE**0.5,
+                self._tape.run(values),
             )
-            slopes[unclear] = steep[unclear]
-        return slopes
+            derivatives[unclear] = steep[unclear]
+        return derivatives
 
     def _eigenvalues(self, pair: Array) -> Complexes:
         roots = (pair[:, 0] if pair.shape[1] == 1 else np.linalg.eigvals(pair)).astype(complex)
@@ -79,11 +81,13 @@ class Growth:
         roots.real[abs(roots.real) <= noise] = 0
         return np.asarray(roots)
 
-    def _roots(self, block: list[int], present: Array, slopes: Array, values: Array, few: bool) -> Complexes:
+    def _roots(
+        self, block: list[int], present: Array, derivatives: Array, values: Array, few: bool
+    ) -> Complexes:
         at = dict(zip(self._inputs, values, strict=True))
-        echoes = echoes_of(self.field, zip(self._places, slopes, strict=True), at, totals=True)
+        delay_terms = delay_terms_of(self.field, zip(self._places, derivatives, strict=True), at, totals=True)
         system = partial(
-            lagged, block, present, [e for e in echoes if e.row in block and e.column in block], at
+            lagged, block, present, [e for e in delay_terms if e.row in block and e.column in block], at
         )
         wanted = len(self.field.states) + (1 if few else 3)
         while True:

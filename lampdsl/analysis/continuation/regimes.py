@@ -59,13 +59,13 @@ def _attractors(
     is_map = program.outline.is_discrete
     values = axis.centres(800 if is_map else 200)
     samples = 128 if is_map else 512
-    fates = _Regimes(
+    regimes = _Regimes(
         program, {axis.name: values}, kept=samples * (2 if is_map else _WINDOWS), threads=threads
     )
-    fates.decide(until, time_limit, samples, lambda _: None)
+    regimes.decide(until, time_limit, samples, lambda _: None)
     names = (state.name for state in own_states(program.system))
-    state = Values(zip(names, map(read_only, fates.last), strict=True))
-    return Attractors(read_only(values), read_only(fates.behaviour), state)
+    state = Values(zip(names, map(read_only, regimes.last), strict=True))
+    return Attractors(read_only(values), read_only(regimes.behaviour), state)
 
 
 def find_regimes(
@@ -86,20 +86,20 @@ def find_regimes(
     values = {axis.name: read_only(axis.centres(64)) for axis in axes}
     grids = np.meshgrid(*values.values(), indexing="ij")
     members = {name: grid.ravel() for name, grid in zip(values, grids, strict=True)}
-    fates, limit = _Regimes(program, members, kept=0, threads=threads), Budget(time_limit).limit
+    regimes, limit = _Regimes(program, members, kept=0, threads=threads), Budget(time_limit).limit
     notes = ["Each cell is one run from the model's initial values; other starts may end otherwise."]
-    if not fates.decide(until, limit, 128, progress):
+    if not regimes.decide(until, limit, 128, progress):
         notes.append(
-            f"The time limit of {limit:g} s ran out, with {fates.pending.sum():,} cells unconfirmed."
+            f"The time limit of {limit:g} s ran out, with {regimes.pending.sum():,} cells unconfirmed."
         )
-    elif (fates.behaviour == "undecided").any():
+    elif (regimes.behaviour == "undecided").any():
         notes.append("Undecided runs were still changing at their end: a larger --until may decide them.")
-    if (fates.behaviour == "fails").any():
+    if (regimes.behaviour == "fails").any():
         notes.append("`simulate` with the values of a cell says why its run fails.")
-    states = zip(own_states(system), fates.persists, strict=True)
+    states = zip(own_states(system), regimes.persists, strict=True)
     return Regimes(
         axes=Values(values.items()),
-        behaviour=read_only(fates.behaviour.reshape(grids[0].shape)),
+        behaviour=read_only(regimes.behaviour.reshape(grids[0].shape)),
         persists=Values(
             (s.name, read_only(each.reshape(grids[0].shape))) for s, each in states if s.is_species
         ),

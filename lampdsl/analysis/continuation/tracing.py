@@ -24,82 +24,83 @@ SAME = 1e-6
 
 
 class Path:
-    """A stretch of a curve. A station is a distance along the chords between its points."""
+    """A stretch of a curve. A arclength is a distance along the chords between its points."""
 
     def __init__(
         self, curve: Curve, points: Sequence[Point], ends: tuple[End, End] = ("stuck", "stuck")
     ) -> None:
         self.curve, self.points, self.ends = curve, points, ends
-        self._places = np.array([point.place for point in points])
-        self._chords = np.diff(self._places, axis=0)
+        self._positions = np.array([point.coordinates for point in points])
+        self._chords = np.diff(self._positions, axis=0)
         self._lengths = np.linalg.norm(self._chords, axis=1)
-        self.stations = np.append(0.0, np.cumsum(self._lengths))
-        self._known = dict(zip(self.stations.tolist(), points, strict=True))
+        self.arclengths = np.append(0.0, np.cumsum(self._lengths))
+        self._known = dict(zip(self.arclengths.tolist(), points, strict=True))
 
-    def at(self, station: float) -> Point:
-        if station not in self._known:
-            index = int(np.clip(np.searchsorted(self.stations, station) - 1, 0, len(self._chords) - 1))
+    def at(self, arclength: float) -> Point:
+        if arclength not in self._known:
+            index = int(np.clip(np.searchsorted(self.arclengths, arclength) - 1, 0, len(self._chords) - 1))
             chord, length = self._chords[index], self._lengths[index]
-            a, b, s = *self.points[index : index + 2], (station - self.stations[index]) / length
+            a, b, s = *self.points[index : index + 2], (arclength - self.arclengths[index]) / length
             # Hermite's cubic is so near that Newton's method does not stray to a curve that crosses.
             bend = (1 - s) * (length * a.tangent - chord) - s * (length * b.tangent - chord)
             bend -= chord * (bend @ chord) / length**2
-            guess = a.place + s * chord + s * (1 - s) * bend * (0 < s < 1)
+            guess = a.coordinates + s * chord + s * (1 - s) * bend * (0 < s < 1)
             found = self.curve.corrected(guess, chord / length, 0.1 * length * max(abs(s), 1))
-            self._known[station] = found or self.curve.point(guess, chord)
-        return self._known[station]
+            self._known[arclength] = found or self.curve.point(guess, chord)
+        return self._known[arclength]
 
     def root(self, test: Callable[[float], float], start: float, stop: float) -> float:
         return float(brentq(test, start, stop, xtol=1e-14, rtol=1e-15, maxiter=300, disp=False))
 
-    def passes(self, place: Array) -> bool:
-        offsets = place - self._places[:-1]
+    def passes(self, coordinates: Array) -> bool:
+        offsets = coordinates - self._positions[:-1]
         shares = np.clip((offsets * self._chords).sum(axis=1) / self._lengths**2, 0, 1)
         gaps = np.linalg.norm(offsets - shares[:, None] * self._chords, axis=1)
         return any(
-            abs(self.at(self.stations[i] + shares[i] * self._lengths[i]).place - place).max() < SAME
+            abs(self.at(self.arclengths[i] + shares[i] * self._lengths[i]).coordinates - coordinates).max()
+            < SAME
             for i in np.flatnonzero(gaps < 0.05 * self._lengths + SAME)
         )
 
     @property
     def is_upright(self) -> bool:
         """Tells whether it is a whole line of equilibria at one value of the param."""
-        return bool(np.ptp(self._places[:, -1]) < 1e-7 * min(self.stations[-1], 1))
+        return bool(np.ptp(self._positions[:, -1]) < 1e-7 * min(self.arclengths[-1], 1))
 
     @cached_property
     def feasible(self) -> tuple[float, float]:
-        """Gives the stations between which no species is negative."""
+        """Gives the points between which no species is negative."""
 
-        def lowest(station: float) -> float:
-            return self.curve.lowest(self.at(station).place)
+        def lowest(arclength: float) -> float:
+            return self.curve.lowest(self.at(arclength).coordinates)
 
         first, last = (
             self.root(lowest, outer, inner) if lowest(outer) < 0 < lowest(inner) else float(outer)
-            for outer, inner in (self.stations[:2], self.stations[:-3:-1])
+            for outer, inner in (self.arclengths[:2], self.arclengths[:-3:-1])
         )
         return first, last
 
 
 def trace(curve: Curve, start: Point) -> Path | None:
     """Gives None if no step can be made."""
-    ahead, last = _march(curve, start)
-    behind, first = ([start], last) if last == "loop" else _march(curve, start.reversed())
+    ahead, last = _continue(curve, start)
+    behind, first = ([start], last) if last == "loop" else _continue(curve, start.reversed())
     points = [point.reversed() for point in behind[:0:-1]] + ahead
     path = Path(curve, points, (first, last))
-    return path if path.stations[-1] > SAME else None
+    return path if path.arclengths[-1] > SAME else None
 
 
-def _march(curve: Curve, start: Point) -> tuple[list[Point], End]:
+def _continue(curve: Curve, start: Point) -> tuple[list[Point], End]:
     points, step = [start], _LONGEST / 4
     farthest, known = (each[curve.columns[:-1]] for each in (curve.space.farthest, curve.space.known))
     far_turns = 0
     while len(points) < _MAX_POINTS:
         here = points[-1]
-        if curve.lowest(here.place) <= 0:
+        if curve.lowest(here.coordinates) <= 0:
             return points, "edge"
-        if here.place[-1] == (SPAN if here.tangent[-1] > 0 else 0):
+        if here.coordinates[-1] == (SPAN if here.tangent[-1] > 0 else 0):
             return points, "range"
-        if (abs(here.place[:-1]) > farthest).any():
+        if (abs(here.coordinates[:-1]) > farthest).any():
             return points, "infinity"
         if (there := _advance(curve, here, step)) is None:
             if (step := step / 2) > _SHORTEST:
@@ -109,33 +110,35 @@ def _march(curve: Curve, start: Point) -> tuple[list[Point], End]:
         elif there.tangent @ here.tangent > _GENTLE:
             step = min(2 * step, _LONGEST)
         points.append(there)
-        if here.tangent[-1] * there.tangent[-1] < -1e-20 and (abs(there.place[:-1]) > known).any():
+        if here.tangent[-1] * there.tangent[-1] < -1e-20 and (abs(there.coordinates[:-1]) > known).any():
             far_turns += 1
         if far_turns > _MAX_FAR_TURNS:
             return points[:-1], "winding"
         is_back = (
-            (here.place - start.place) @ start.tangent < 0 <= (there.place - start.place) @ start.tangent
+            (here.coordinates - start.coordinates) @ start.tangent
+            < 0
+            <= (there.coordinates - start.coordinates) @ start.tangent
         )
-        if is_back and Path(curve, points[-2:]).passes(start.place):
+        if is_back and Path(curve, points[-2:]).passes(start.coordinates):
             return points, "loop"
-    place = points[-1].place
-    if min(place[-1], SPAN - place[-1]) < 100 * SAME:
+    coordinates = points[-1].coordinates
+    if min(coordinates[-1], SPAN - coordinates[-1]) < 100 * SAME:
         return points, "range"
-    if (abs(place[:-1]) > farthest - 5).any():
+    if (abs(coordinates[:-1]) > farthest - 5).any():
         return points, "infinity"
-    return points, "edge" if curve.lowest(place) < 100 * SAME else "stuck"
+    return points, "edge" if curve.lowest(coordinates) < 100 * SAME else "stuck"
 
 
 def _advance(curve: Curve, here: Point, step: float) -> Point | None:
-    guess, reach = here.place + step * here.tangent, 0.2 * step + 1e-13
+    guess, reach = here.coordinates + step * here.tangent, 0.2 * step + 1e-13
     if 0 <= guess[-1] <= SPAN:
         there = curve.corrected(guess, here.tangent, reach)
     else:
         end = np.clip(guess[-1], 0, SPAN)
-        guess = here.place + (end - here.place[-1]) / here.tangent[-1] * here.tangent
+        guess = here.coordinates + (end - here.coordinates[-1]) / here.tangent[-1] * here.tangent
         there = curve.at_param(np.append(guess[:-1], end), reach)
         there = there and (there if here.tangent[-1] > 0 else there.reversed())
-    if there is None or not 0 <= there.place[-1] <= SPAN or there.tangent @ here.tangent < _SHARP:
+    if there is None or not 0 <= there.coordinates[-1] <= SPAN or there.tangent @ here.tangent < _SHARP:
         return None
     return None if step > _GAP and here.is_crossed_before(there) else there
 
@@ -144,10 +147,10 @@ def _around_corner(curve: Curve, here: Point) -> Point | None:
     """Where `abs`, `min` or a condition bends the curve, it goes on along the tangent of the other side."""
     if not curve.space.field.has_switches:
         return None
-    beyond = curve.point(here.place + 10 * _SHORTEST * here.tangent, here.tangent).tangent
+    beyond = curve.point(here.coordinates + 10 * _SHORTEST * here.tangent, here.tangent).tangent
     for heading in (beyond, -beyond) if beyond @ here.tangent < _GENTLE else ():
         for step in (20 * _SHORTEST, 1000 * _SHORTEST):
-            there = curve.corrected(here.place + step * heading, heading, step)
-            if there and curve.point(there.place, heading).tangent @ heading > _GENTLE:
-                return curve.point(there.place, heading)
+            there = curve.corrected(here.coordinates + step * heading, heading, step)
+            if there and curve.point(there.coordinates, heading).tangent @ heading > _GENTLE:
+                return curve.point(there.coordinates, heading)
     return None

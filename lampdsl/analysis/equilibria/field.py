@@ -25,8 +25,8 @@ class VectorField:
     model.
 
     They are what to solve, continue or differentiate by a param. Only `dynamics` tells stability: see
-    `stability.judge`. In a `symbolic` field, `params` holds those that stay as symbols, with their values.
-    `notes` says what of the model is left out.
+    `classification.judge`. In a `symbolic` field, `params` holds those that stay as symbols, with their
+    values. `notes` says what of the model is left out.
     """
 
     states: tuple[Symbol, ...]
@@ -79,7 +79,9 @@ class VectorField:
 
         It does not show a corner between a state and its past.
         """
-        return {place: slope.xreplace(self.dynamics.resting) for place, slope in self.jacobian.items()}
+        return {
+            place: derivative.xreplace(self.dynamics.resting) for place, derivative in self.jacobian.items()
+        }
 
     def blocks(
         self, places: Iterable[tuple[int, int]], among: Iterable[int] | None = None
@@ -90,11 +92,11 @@ class VectorField:
         """
         laws = {law.pivot: law.weights for law in self.laws if among is None}
         links, taps = set(places), self.dynamics.taps
-        echoes = {
+        delay_terms = {
             (i, k) for i, j in links for tap in taps.get(j, ()) for k in laws.get(tap.column, [tap.column])
         }
-        groups = blocks(set(range(self.size)) - laws.keys() if among is None else among, links | echoes)
-        return [(group, any(i in group and j in group for i, j in echoes)) for group in groups]
+        groups = blocks(set(range(self.size)) - laws.keys() if among is None else among, links | delay_terms)
+        return [(group, any(i in group and j in group for i, j in delay_terms)) for group in groups]
 
 
 def jacobian_of(functions: tuple[Expr, ...], variables: tuple[Symbol, ...]) -> dict[tuple[int, int], Expr]:
@@ -102,9 +104,9 @@ def jacobian_of(functions: tuple[Expr, ...], variables: tuple[Symbol, ...]) -> d
     column = {variable: index for index, variable in enumerate(variables)}
     gradient = Differentiator({variable: {variable: S.One} for variable in variables})
     return {
-        (i, column[x]): slope
+        (i, column[x]): derivative
         for i, function in enumerate(functions)
-        for x, slope in gradient(function).items()
+        for x, derivative in gradient(function).items()
     }
 
 

@@ -108,19 +108,19 @@ def _in_densities(field: VectorField, invasions: list[Invasion]) -> Iterator[Exp
     for invasion in invasions:
         zeros = {field.states[i]: S.Zero for i in _face(field, invasion.resident)}
         group = [index[name] for name in invasion.invaders]
-        slopes = {
-            (i, j): slope
+        derivatives = {
+            (i, j): derivative
             for (i, j), general in field.resting_jacobian.items()
-            if (i in group or i >= len(index)) and (slope := general.xreplace(zeros)) != 0
+            if (i in group or i >= len(index)) and (derivative := general.xreplace(zeros)) != 0
         }
         among = [*group, *range(len(index), field.size)]
         # With its own past in play, a group's rate solves a characteristic equation, and has no such formula.
-        if len(group) > 2 or (group, False) not in field.blocks(slopes, among):
+        if len(group) > 2 or (group, False) not in field.blocks(derivatives, among):
             yield None
             continue
         kept = int(field.dynamics.is_map)
-        own = [slopes.get((i, j), S.Zero) + kept * (i == j) for i in group for j in group]
-        if any(slope.has(S.NaN, S.ComplexInfinity, S.Infinity) for slope in own):
+        own = [derivatives.get((i, j), S.Zero) + kept * (i == j) for i in group for j in group]
+        if any(derivative.has(S.NaN, S.ComplexInfinity, S.Infinity) for derivative in own):
             yield None
         elif len(group) == 1:
             yield _as_rate(field, own[0])

@@ -12,8 +12,8 @@ from lampdsl.analysis.fitting.data_source import Data, Reading
 from lampdsl.analysis.fitting.findings import Comparison, Estimates
 from lampdsl.analysis.fitting.observations import Provenance, read_observations
 from lampdsl.analysis.fitting.optimisation import Crowd, Optimum, explore, polish
-from lampdsl.analysis.fitting.prediction import Predictor, obstacle_to_exact_slopes
-from lampdsl.analysis.fitting.residuals import Misfit
+from lampdsl.analysis.fitting.prediction import Predictor, obstacle_to_exact_derivatives
+from lampdsl.analysis.fitting.residuals import Objective
 from lampdsl.analysis.fitting.scales import SCALES, checked_scale
 from lampdsl.analysis.fitting.scenario_text import scenario_text
 from lampdsl.analysis.fitting.uncertainty import Uncertainty, uncertainty_at
@@ -59,15 +59,15 @@ def estimate(
         start=seen.start,
         options=replace(request.options, seed=None),
         sizes=space.fine_sizes,
-        obstacle=obstacle_to_exact_slopes(freed, names),
+        obstacle=obstacle_to_exact_derivatives(freed, names),
         pulse=bar.pulse,
     )
     starts = space.starts(int(request.starts), request.options.seed or 0)
-    misfit, crowd, optima = _search(Misfit(predictor, seen, SCALES[scale]), space, starts, bar.advance)
+    objective, crowd, optima = _search(Objective(predictor, seen, SCALES[scale]), space, starts, bar.advance)
 
-    best, obstacle = optima[0], misfit.predictor.obstacle
+    best, obstacle = optima[0], objective.predictor.obstacle
     is_held = (best.values == space.limits[0]) | (best.values == space.limits[1])
-    spread = uncertainty_at(best, space, is_held, misfit.magnitude, exact=not obstacle)
+    spread = uncertainty_at(best, space, is_held, objective.magnitude, exact=not obstacle)
     ends = np.clip(best.values + np.outer([-1, 1], spread.reach * spread.errors), *space.limits)
     estimates, until = dict(zip(names, best.values.tolist(), strict=True)), float(seen.times[-1])
     notes = [f"Gradients are finite differences, as {obstacle}."] * bool(obstacle)
@@ -89,19 +89,24 @@ def estimate(
         until=until,
         _file=source.file,
         _time_column=source.time,
-        series=dict(_comparisons(misfit, source, best, spread)),
+        series=dict(_comparisons(objective, source, best, spread)),
         gradients="finite differences" if obstacle else "exact",
         starts=starts,
         _descents=len(crowd.costs),
         _reached=crowd.tied,
         scenario=scenario_text(program, estimates, seen.start, until),
-        notes=(*source.notes, *notes, *warnings.on_signs(space, best), *warnings.on_residuals(misfit, best)),
+        notes=(
+            *source.notes,
+            *notes,
+            *warnings.on_signs(space, best),
+            *warnings.on_residuals(objective, best),
+        ),
         warnings=(
             *source.warnings,
             *warnings.on_identifiability(space, best, spread),
             *warnings.on_ranges(space, best, is_held),
             *warnings.on_search(space, crowd, optima, spread),
-            *misfit.predictor.refined(best.values[None], seen.times)[1],
+            *objective.predictor.refined(best.values[None], seen.times)[1],
         ),
         _outline=program.outline,
     )
@@ -124,7 +129,7 @@ class _Bar:
 def _check(program: Program, request: Request) -> None:
     outline, method = program.outline, str(request.options.method).lower().replace("_", "-")
     if outline.has_agents or is_random(outline, method):
-        hint = "fit a model without chance, and add the chance in a file that `extends` it"
+        hint = "fit a deterministic model, and add the randomness in a file that `extends` it"
         refuse("least squares compares one run with the data, so it cannot fit a random model", hint, "E644")
     with_seed(request.options, [outline])
     if count("starts", request.starts) > _MAX_STARTS:
@@ -132,31 +137,31 @@ def _check(program: Program, request: Request) -> None:
 
 
 def _search(
-    misfit: Misfit, space: Space, starts: Floats, progress: Progress
-) -> tuple[Misfit, Crowd, list[Optimum]]:
-    crowd = explore(misfit, space, starts, within(progress, 0, 0.9))
+    objective: Objective, space: Space, starts: Floats, progress: Progress
+) -> tuple[Objective, Crowd, list[Optimum]]:
+    crowd = explore(objective, space, starts, within(progress, 0, 0.9))
     if len(crowd.values):
-        predictor, _ = misfit.predictor.refined(crowd.values[:1], misfit.observations.times)
-        fine = replace(misfit, predictor=predictor)
+        predictor, _ = objective.predictor.refined(crowd.values[:1], objective.observations.times)
+        fine = replace(objective, predictor=predictor)
         if optima := polish(fine, space, crowd):
             progress(1.0)
             return fine, crowd, optima
-    if misfit.predictor.obstacle:
-        _explain_failure(misfit, space, len(starts))
+    if objective.predictor.obstacle:
+        _explain_failure(objective, space, len(starts))
     # The model may run where its derivatives do not, as with the root of a state that starts at zero.
-    predictor = replace(misfit.predictor, obstacle="the exact derivatives are not finite")
-    return _search(replace(misfit, predictor=predictor), space, starts, progress)
+    predictor = replace(objective.predictor, obstacle="the exact derivatives are not finite")
+    return _search(replace(objective, predictor=predictor), space, starts, progress)
 
 
-def _explain_failure(misfit: Misfit, space: Space, starts: int) -> NoReturn:
-    seen, own = misfit.observations, space.own[None]
+def _explain_failure(objective: Objective, space: Space, starts: int) -> NoReturn:
+    seen, own = objective.observations, space.own[None]
     message = f"none of the {starts:,} starts gives a run that can be compared with the data"
-    if cause := misfit.predictor.failure(own, seen.times):
+    if cause := objective.predictor.failure(own, seen.times):
         hint = "with the model's own values, the run fails as follows"
         raise RunError(Diagnostic("E645", message, hint=hint), cause)
-    predicted, hint = misfit.predictions(own)[0], "give values, or ranges, nearer to the data"
+    predicted, hint = objective.predictions(own)[0], "give values, or ranges, nearer to the data"
     with np.errstate(all="ignore"):
-        unfit = np.flatnonzero(~np.isfinite(misfit.scale.forward(predicted)))
+        unfit = np.flatnonzero(~np.isfinite(objective.scale.forward(predicted)))
     for index in unfit[:1]:
         hint = f"with the model's own values, {seen.names[seen.series[index]]} is {predicted[index]:g} "
         hint += f"at t = {seen.t[index]:g}"
@@ -171,14 +176,18 @@ def _aic(rss: float, count: int, names: int) -> float:
 
 
 def _comparisons(
-    misfit: Misfit, source: Provenance, best: Optimum, spread: Uncertainty
+    objective: Objective, source: Provenance, best: Optimum, spread: Uncertainty
 ) -> Iterator[tuple[str, Comparison]]:
-    seen, scale = misfit.observations, misfit.scale
-    times = misfit.close_times
-    curves, slopes = (each[0] for each in misfit.predictor.linearise(best.values[None], seen.names, times))
+    seen, scale = objective.observations, objective.scale
+    times = objective.close_times
+    curves, derivatives = (
+        each[0] for each in objective.predictor.linearise(best.values[None], seen.names, times)
+    )
     with np.errstate(all="ignore"):
-        slopes = slopes * scale.slope(curves)[..., None]
-        reach = spread.reach * np.sqrt(np.maximum(((slopes @ spread.covariance) * slopes).sum(axis=-1), 0))
+        derivatives = derivatives * scale.derivative(curves)[..., None]
+        reach = spread.reach * np.sqrt(
+            np.maximum(((derivatives @ spread.covariance) * derivatives).sum(axis=-1), 0)
+        )
         low, high = (scale.back(scale.forward(curves) + sign * reach) for sign in (-1, 1))
     for index, name in enumerate(seen.names):
         chosen, curve = seen.series == index, np.array([times, curves[index], low[index], high[index]])

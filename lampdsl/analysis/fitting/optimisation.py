@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from lampdsl.analysis.fitting.residuals import Misfit, squares
+from lampdsl.analysis.fitting.residuals import Objective, squares
 from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.reporting import Progress, within
@@ -39,19 +39,24 @@ class Crowd:
 class Optimum:
     values: Floats
     residuals: Floats
-    slopes: Floats
+    derivatives: Floats
 
     @property
     def cost(self) -> float:
         return float(squares(self.residuals))
 
 
-def explore(misfit: Misfit, space: Space, starts: Floats, progress: Progress) -> Crowd:
+def explore(objective: Objective, space: Space, starts: Floats, progress: Progress) -> Crowd:
     """Holds nobody if no start gives a run with derivatives."""
-    most = _MAX_VALUES // (len(misfit.observations) * (2 * len(space.names) + 1))
+    most = _MAX_VALUES // (len(objective.observations) * (2 * len(space.names) + 1))
     size = max(min(max(len(starts) // _SHARE, _LEAST), most) // 2, 1)
-    chosen = [_screened(misfit, starts, size), _led_in(misfit, space, starts, size, within(progress, 0, 0.3))]
-    crowd = _crowd(misfit, *_descend(misfit, space, np.vstack(chosen), _FULL, within(progress, 0.3, 0.7)))
+    chosen = [
+        _screened(objective, starts, size),
+        _led_in(objective, space, starts, size, within(progress, 0, 0.3)),
+    ]
+    crowd = _crowd(
+        objective, *_descend(objective, space, np.vstack(chosen), _FULL, within(progress, 0.3, 0.7))
+    )
 
     # Where few descents agree, the sum of squares is rugged, and a better hollow may lie close by.
     random = np.random.default_rng(0)
@@ -60,48 +65,48 @@ def explore(misfit: Misfit, space: Space, starts: Floats, progress: Progress) ->
             break
         centres = space.coordinates(crowd.values[np.arange(len(starts)) % min(len(crowd.values), _AGREEING)])
         shifts = random.normal(size=starts.shape) * 10 ** random.uniform(-3, -0.5, (len(starts), 1))
-        near = _screened(misfit, space.values(np.clip(centres + shifts, *space.box)), size)
+        near = _screened(objective, space.values(np.clip(centres + shifts, *space.box)), size)
         report = within(within(progress, 0.7, 1), turn / _MAX_SCATTERS, (turn + 1) / _MAX_SCATTERS)
-        values, costs = _descend(misfit, space, near, _FULL, report)
-        crowd = _crowd(misfit, np.vstack([crowd.values, values]), np.append(crowd.costs, costs))
+        values, costs = _descend(objective, space, near, _FULL, report)
+        crowd = _crowd(objective, np.vstack([crowd.values, values]), np.append(crowd.costs, costs))
     return crowd
 
 
-def polish(misfit: Misfit, space: Space, crowd: Crowd) -> list[Optimum]:
+def polish(objective: Objective, space: Space, crowd: Crowd) -> list[Optimum]:
     """Gives the best first, then any others that come near it from elsewhere."""
     chosen: list[Floats] = []
-    for values in _finalists(misfit, space, crowd):
+    for values in _finalists(objective, space, crowd):
         if all((abs(values - other) > _APART * space.sizes(other)).any() for other in chosen):
             chosen.append(values)
-    found = [each for values in chosen[:_MAX_POLISHED] if (each := _polished(misfit, space, values))]
-    least = min((each.cost for each in found), default=0.0) * (1 + 1e-6) + 1e-6 * _floor(misfit)
+    found = [each for values in chosen[:_MAX_POLISHED] if (each := _polished(objective, space, values))]
+    least = min((each.cost for each in found), default=0.0) * (1 + 1e-6) + 1e-6 * _floor(objective)
     return sorted(found, key=lambda each: max(each.cost, least))
 
 
-def _finalists(misfit: Misfit, space: Space, crowd: Crowd) -> list[Floats]:
+def _finalists(objective: Objective, space: Space, crowd: Crowd) -> list[Floats]:
     """The first wins a tie: it has the calmest run, and then is the nearest to the model's own values.
 
     Ties are common. A model may be symmetric, and yearly counts cannot tell a cycle of 10 years from one of
     10/11. Such a faster twin is no rival.
     """
-    is_near = crowd.costs <= _NEAR * crowd.costs[0] + _floor(misfit)
+    is_near = crowd.costs <= _NEAR * crowd.costs[0] + _floor(objective)
     values, costs = crowd.values[is_near], crowd.costs[is_near]
-    travels, is_close = misfit.travels(values), costs <= _CLOSE * costs[0] + _floor(misfit)
+    travels, is_close = objective.travels(values), costs <= _CLOSE * costs[0] + _floor(objective)
     is_calm = travels <= _NEAR * travels[is_close].min()
     nearest = min(values[is_close & is_calm], key=space.distance)
     first = np.argmax((abs(values - nearest) <= _APART * space.sizes(nearest)).all(axis=1))
-    return [values[first], *values[is_calm | (_TIED * costs + _floor(misfit) < costs[first])]]
+    return [values[first], *values[is_calm | (_TIED * costs + _floor(objective) < costs[first])]]
 
 
-def _crowd(misfit: Misfit, values: Floats, costs: Floats) -> Crowd:
-    order, is_tied = np.argsort(costs), costs <= costs.min(initial=np.inf) * _TIED + _floor(misfit)
+def _crowd(objective: Objective, values: Floats, costs: Floats) -> Crowd:
+    order, is_tied = np.argsort(costs), costs <= costs.min(initial=np.inf) * _TIED + _floor(objective)
     return Crowd(values[order], costs[order], int(is_tied.sum()))
 
 
-def _led_in(misfit: Misfit, space: Space, starts: Floats, count: int, progress: Progress) -> Floats:
+def _led_in(objective: Objective, space: Space, starts: Floats, count: int, progress: Progress) -> Floats:
     """A model that cycles is easily fitted to its first cycle, and from there to ever more of them."""
-    times, free = misfit.observations.times, len(space.names)
-    parts = {share: misfit.until(times[int(share * len(times))]) for share in _HORIZONS}
+    times, free = objective.observations.times, len(space.names)
+    parts = {share: objective.until(times[int(share * len(times))]) for share in _HORIZONS}
     usable = [
         p for share, p in parts.items() if len(p.observations) > (free if share > 0.1 else 4 * free + 8)
     ]
@@ -112,20 +117,20 @@ def _led_in(misfit: Misfit, space: Space, starts: Floats, count: int, progress: 
     return values
 
 
-def _floor(misfit: Misfit) -> float:
+def _floor(objective: Objective) -> float:
     """Sums of squares that differ by less are alike to the rough runs of the batch."""
-    return (1e-5 * misfit.magnitude) ** 2
+    return (1e-5 * objective.magnitude) ** 2
 
 
-def _screened(misfit: Misfit, starts: Floats, count: int) -> Floats:
+def _screened(objective: Objective, starts: Floats, count: int) -> Floats:
     """Gives the best, and always the first, which is the model's own."""
-    costs = misfit.costs(starts)
+    costs = objective.costs(starts)
     order = np.array([0, *1 + np.argsort(costs[1:], kind="stable")])
     return starts[order[np.isfinite(costs[order])][:count]]
 
 
 def _descend(
-    misfit: Misfit, space: Space, starts: Floats, effort: tuple[int, float], progress: Progress
+    objective: Objective, space: Space, starts: Floats, effort: tuple[int, float], progress: Progress
 ) -> tuple[Floats, Floats]:
     """Runs Levenberg's method on every start at once.
 
@@ -134,11 +139,11 @@ def _descend(
 
     def linearised(places: Floats) -> tuple[Floats, Floats, Floats]:
         values = space.values(places)
-        residuals, slopes = misfit.linearised(values)
+        residuals, derivatives = objective.linearised(values)
         with np.errstate(all="ignore"):
-            slopes = slopes * space.slopes(values)[:, None]
-            across = slopes.swapaxes(1, 2)
-            return squares(residuals), (across @ residuals[..., None])[..., 0], across @ slopes
+            derivatives = derivatives * space.derivatives(values)[:, None]
+            across = derivatives.swapaxes(1, 2)
+            return squares(residuals), (across @ residuals[..., None])[..., 0], across @ derivatives
 
     if not len(starts):
         return starts, np.empty(0)
@@ -152,11 +157,11 @@ def _descend(
         trials = _step(space, places[active], gradients[active], curvatures[active], damping[active])
         new_costs, new_gradients, new_curvatures = linearised(trials)
         is_better = new_costs < costs[active]
-        is_level = abs(new_costs - costs[active]) <= settled * costs[active] + 1e-3 * _floor(misfit)
+        is_level = abs(new_costs - costs[active]) <= settled * costs[active] + 1e-3 * _floor(objective)
         is_active[active] = ~(is_level & (~is_better | (damping[active] < 1e-6))) & (damping[active] < 1e4)
         # One that is far behind, and at this pace would stay so, holds up the batch for nothing.
         gains = np.where(is_better, costs[active] - new_costs, np.inf)
-        is_active[active] &= costs[active] - _PATIENCE * gains <= _NEAR * costs.min() + _floor(misfit)
+        is_active[active] &= costs[active] - _PATIENCE * gains <= _NEAR * costs.min() + _floor(objective)
         damping[active] = np.maximum(damping[active] * np.where(is_better, 0.2, 6.0), 1e-12)
         moved = active[is_better]
         places[moved], costs[moved] = trials[is_better], new_costs[is_better]
@@ -176,42 +181,42 @@ def _step(space: Space, places: Floats, gradients: Floats, curvatures: Floats, d
     return np.clip(places + steps / np.maximum(abs(steps).max(axis=1, keepdims=True), 1), low, high)
 
 
-def _polished(misfit: Misfit, space: Space, start: Floats) -> Optimum | None:
+def _polished(objective: Objective, space: Space, start: Floats) -> Optimum | None:
     """Refines the fit in the values themselves, which may now leave their ranges and change their signs."""
     sizes, known = space.sizes(start), dict[bytes, Optimum]()
 
     def at(scaled: Floats) -> Optimum:
         if (key := scaled.tobytes()) not in known:  # One run gives the residuals and their derivatives.
-            residuals, slopes = misfit.linearised(scaled[None] * sizes)
+            residuals, derivatives = objective.linearised(scaled[None] * sizes)
             known.clear()
-            known[key] = Optimum(scaled * sizes, residuals[0], slopes[0])
+            known[key] = Optimum(scaled * sizes, residuals[0], derivatives[0])
         return known[key]
 
     first = np.clip(start, *space.limits) / sizes
     if not np.isfinite(at(first).cost):
         return None
-    if not at(first).slopes.any():
+    if not at(first).derivatives.any():
         return at(first)
     with np.errstate(all="ignore"):
         found = least_squares(
-            lambda scaled: at(scaled).residuals / misfit.magnitude,
+            lambda scaled: at(scaled).residuals / objective.magnitude,
             first,
-            lambda scaled: at(scaled).slopes * sizes / misfit.magnitude,
+            lambda scaled: at(scaled).derivatives * sizes / objective.magnitude,
             bounds=tuple(space.limits / sizes),
             ftol=1e-12,
             xtol=1e-9,
             gtol=1e-15,
             max_nfev=200,
         )
-    return _on_limits(misfit, space, at(found.x))
+    return _on_limits(objective, space, at(found.x))
 
 
-def _on_limits(misfit: Misfit, space: Space, inside: Optimum) -> Optimum:
+def _on_limits(objective: Objective, space: Space, inside: Optimum) -> Optimum:
     """SciPy comes ever closer to a limit, but never rests on it."""
     is_near = abs(inside.values - space.limits) <= 1e-3 * space.sizes(inside.values)
     if not is_near.any():
         return inside
     values = np.select(list(is_near), list(space.limits), inside.values)
-    residuals, slopes = misfit.linearised(values[None])
-    resting = Optimum(values, residuals[0], slopes[0])
+    residuals, derivatives = objective.linearised(values[None])
+    resting = Optimum(values, residuals[0], derivatives[0])
     return resting if resting.cost <= inside.cost * (1 + 1e-8) else inside

@@ -15,7 +15,7 @@ from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.solve import calibrate, solve
 from lampdsl.simulation.timeline import Timing
 from lampdsl.simulation.trajectories import Trajectories
-from lampdsl.syntax.names import slope_name
+from lampdsl.syntax.names import derivative_name
 
 FINE_RTOL = 1e-10
 _ROUGH_RTOL = 1e-6
@@ -51,8 +51,8 @@ class Predictor:
         if self.obstacle:
             return self._differences(values, names, times)
         program = program_of(replace(self.program.recipe, sensitivities=self.free))
-        slopes = [slope_name(name, by) for name in names for by in self.free]
-        found = self._run(program, values, [*names, *slopes], times)
+        derivatives = [derivative_name(name, by) for name in names for by in self.free]
+        found = self._run(program, values, [*names, *derivatives], times)
         shape = len(values), len(names), len(self.free), len(times)
         return found[:, : len(names)], found[:, len(names) :].reshape(shape).swapaxes(2, 3)
 
@@ -105,13 +105,13 @@ class Predictor:
         with np.errstate(all="ignore"):
             ahead, behind = (found[:, 1 : size + 1] - middle) / steps, (middle - found[:, size + 1 :]) / steps
             # At the edge of what can be run, such as a delay of 0, one side must do.
-            slopes = np.where(
+            derivatives = np.where(
                 np.isnan(ahead), behind, np.where(np.isnan(behind), ahead, (ahead + behind) / 2)
             )
-        return middle[:, 0], np.moveaxis(slopes, 1, -1)
+        return middle[:, 0], np.moveaxis(derivatives, 1, -1)
 
 
-def obstacle_to_exact_slopes(program: Program, free: tuple[str, ...]) -> str | None:
+def obstacle_to_exact_derivatives(program: Program, free: tuple[str, ...]) -> str | None:
     return program.form(("obstacle", free), partial(_obstacle, program, free)) or None
 
 

@@ -15,7 +15,7 @@ _CURVE_POINTS = (400, 4000)
 
 
 @dataclass(frozen=True)
-class Misfit:
+class Objective:
     """A residual is the model less the data, on the scale. Every `values` is [member, free name]."""
 
     predictor: Predictor
@@ -31,7 +31,7 @@ class Misfit:
         """Gives the norm of the change in the residuals, were every value to change by its own size."""
         values = self.observations.values
         with np.errstate(all="ignore"):
-            return float(np.linalg.norm(values * self.scale.slope(values))) or 1.0
+            return float(np.linalg.norm(values * self.scale.derivative(values))) or 1.0
 
     @cached_property
     def close_times(self) -> Floats:
@@ -48,7 +48,7 @@ class Misfit:
             found: Floats = np.nansum(abs(np.diff(curves)), axis=(1, 2))
         return found
 
-    def until(self, time: float) -> "Misfit":
+    def until(self, time: float) -> "Objective":
         return replace(self, observations=self.observations.only(self.observations.t <= time))
 
     def predictions(self, values: Floats) -> Floats:
@@ -70,13 +70,13 @@ class Misfit:
         NaN if either fails.
         """
         seen = self.observations
-        found, slopes = self.predictor.linearise(values, seen.names, seen.times)
-        found, slopes = found[:, seen.series, seen.places], slopes[:, seen.series, seen.places]
+        found, derivatives = self.predictor.linearise(values, seen.names, seen.times)
+        found, derivatives = found[:, seen.series, seen.places], derivatives[:, seen.series, seen.places]
         with np.errstate(all="ignore"):
             residuals = self.scale.forward(found) - self.targets
-            slopes = slopes * self.scale.slope(found)[..., None]
-            residuals[np.isinf(squares(squares(slopes)))] = np.nan
-        return residuals, slopes
+            derivatives = derivatives * self.scale.derivative(found)[..., None]
+            residuals[np.isinf(squares(squares(derivatives)))] = np.nan
+        return residuals, derivatives
 
 
 def squares(residuals: Floats) -> Floats:

@@ -12,7 +12,7 @@ from lampdsl.runtime.arrays import Floats
 @dataclass(frozen=True)
 class Scale:
     forward: Callable[[Floats], Floats]
-    slope: Callable[[Floats], Floats]
+    derivative: Callable[[Floats], Floats]
     back: Callable[[Floats], Floats]
 
 

@@ -47,14 +47,14 @@ class Uncertainty:
 def uncertainty_at(
     optimum: Optimum, space: Space, is_held: Flags, magnitude: float, exact: bool
 ) -> Uncertainty:
-    """`is_held` marks the estimates that rest on a limit. `magnitude` is that of the misfit."""
+    """`is_held` marks the estimates that rest on a limit. `magnitude` is that of the objective."""
     sizes, is_far = space.sizes(optimum.values), abs(optimum.values) > _REMOTE * space.furthest
     noise = _EXACT_NOISE if exact else _DIFFERENCE_NOISE
-    norms = np.linalg.norm(optimum.slopes, axis=0)
+    norms = np.linalg.norm(optimum.derivatives, axis=0)
     is_idle = norms * sizes <= 1e-2 * noise * magnitude
     norms = np.where(is_idle, np.inf, norms)
-    slopes = optimum.slopes / norms
-    _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
+    derivatives = optimum.derivatives / norms
+    _, strengths, directions = np.linalg.svd(derivatives, full_matrices=False)
     is_seen = strengths > noise
 
     freedom = len(optimum.residuals) - int(is_seen.sum())
@@ -69,7 +69,7 @@ def uncertainty_at(
     for index in (*np.flatnonzero(is_idle | is_remote), *(index for tangle in tangles for index in tangle)):
         correlations[index] = correlations[:, index] = np.nan
 
-    loose = slopes * ~is_held
+    loose = derivatives * ~is_held
     promised = np.linalg.norm(loose @ np.linalg.lstsq(loose, optimum.residuals, rcond=100 * noise)[0])
     return Uncertainty(
         freedom=freedom,

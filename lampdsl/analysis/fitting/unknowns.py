@@ -63,7 +63,7 @@ class Space:
         found: Floats = self._unit * np.exp(coordinates, where=self._is_log, out=np.sinh(coordinates))
         return found
 
-    def slopes(self, values: Floats) -> Floats:
+    def derivatives(self, values: Floats) -> Floats:
         """Gives the derivatives of the values by the coordinates."""
         return np.where(self._is_log, values, np.hypot(values, self._unit))
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from lampdsl.analysis.fitting.optimisation import Crowd, Optimum
-from lampdsl.analysis.fitting.residuals import Misfit
+from lampdsl.analysis.fitting.residuals import Objective
 from lampdsl.analysis.fitting.uncertainty import Uncertainty
 from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.errors import Diagnostic
@@ -83,10 +83,10 @@ def on_search(
             return
 
 
-def on_residuals(misfit: Misfit, best: Optimum) -> Iterator[str]:
+def on_residuals(objective: Objective, best: Optimum) -> Iterator[str]:
     """The intervals take the errors to be independent, and of one size."""
-    seen, runs, sizes = misfit.observations, [], {}
-    if np.sqrt(best.cost) <= 1e-6 * misfit.magnitude:
+    seen, runs, sizes = objective.observations, [], {}
+    if np.sqrt(best.cost) <= 1e-6 * objective.magnitude:
         return
     for index, name in enumerate(seen.names):
         chosen = seen.series == index

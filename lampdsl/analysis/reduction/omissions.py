@@ -41,11 +41,11 @@ def omissions(system: System) -> Iterator[str]:
         yield WITHOUT_EVENTS
     if any(isinstance(line, Stop) for line in actions(system)):
         yield "`stop` is left out: a run may end before it reaches an equilibrium."
-    chance = "; chance can change who persists, and at what mean."
+    caveat = "; stochasticity can change who persists, and at what mean."
     if any(state.diffusion for state in system.states):
-        yield "This is the model with its noise at 0" + chance
+        yield "This is the model with its noise at 0" + caveat
     if any(value.has(Draw) for value in timed_expressions(replace(system, events=()))):
-        yield "This is the model with each random draw at its mean" + chance
+        yield "This is the model with each random draw at its mean" + caveat
     if any(state.value.has(Draw) for state in system.states):
         yield "Random initial values are taken at their means."
 

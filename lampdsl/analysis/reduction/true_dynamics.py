@@ -85,14 +85,19 @@ class _Tapper:
         gradient = Differentiator({source: {source: S.One} for source in sources})
         level = {symbol(delay.name): symbol(delay.state) for delay in past.delays}
         over = (past.variable, self.rest.steady(past.lower), self.rest.steady(past.upper))
-        for source, slope in gradient(integrand).items():
+        for source, derivative in gradient(integrand).items():
             yield Tap(
-                sources[source].column, sources[source].lag, self.rest.steady(slope.xreplace(level)), over
+                sources[source].column,
+                sources[source].lag,
+                self.rest.steady(derivative.xreplace(level)),
+                over,
             )
         for end, sign in ((past.lower, -1), (past.upper, 1)):
-            for source, slope in gradient(self.moving(end)).items():
+            for source, derivative in gradient(self.moving(end)).items():
                 edge = integrand.xreplace(level | {past.variable: end})
-                yield Tap(sources[source].column, sources[source].lag, self.rest.steady(sign * slope * edge))
+                yield Tap(
+                    sources[source].column, sources[source].lag, self.rest.steady(sign * derivative * edge)
+                )
 
     def _lag(self, delay: Delay) -> Expr:
         value = self.numbers(delay.lag)

@@ -76,30 +76,35 @@ def _solve_linear(ring: Ring, part: Component) -> list[Component]:
         degrees = poly.degrees()
         for variable in ring.unknowns_of(poly):
             if degrees[variable] == 1:
-                slope = poly.derivative(variable)
-                cost = (len(ring.unknowns_of(slope)), len(ring.unknowns_of(poly)), len(slope), len(poly))
-                candidates.append((cost, variable, poly, slope))
-                if slope.is_constant():
+                derivative = poly.derivative(variable)
+                cost = (
+                    len(ring.unknowns_of(derivative)),
+                    len(ring.unknowns_of(poly)),
+                    len(derivative),
+                    len(poly),
+                )
+                candidates.append((cost, variable, poly, derivative))
+                if derivative.is_constant():
                     break
         if candidates and candidates[-1][3].is_constant():
             break
     if not candidates:
         return []
-    _, variable, poly, slope = min(candidates, key=lambda candidate: candidate[0])
-    rest = poly - slope * ring.context.gen(variable)
-    solution = Ratio(-rest, slope)
+    _, variable, poly, derivative = min(candidates, key=lambda candidate: candidate[0])
+    rest = poly - derivative * ring.context.gen(variable)
+    solution = Ratio(-rest, derivative)
     others = [other for other in part.core if other is not poly]
 
     def without_variable(polys: list[Poly]) -> list[Poly]:
         return [Ratio(other).substitute(variable, solution).over for other in polys]
 
-    nonzero = [*without_variable(part.nonzero), slope]
+    nonzero = [*without_variable(part.nonzero), derivative]
     if ring.signs[variable]:
         if ring.evident_sign(solution.over) * ring.evident_sign(solution.under) < 0:
             nonzero.append(poly * 0)
         nonzero.append(rest)
     cases = [Component(without_variable(others), nonzero, (*part.solved, (variable, solution)))]
-    return cases if ring.never_zero(slope) else [replace(part, core=[slope, rest, *others]), *cases]
+    return cases if ring.never_zero(derivative) else [replace(part, core=[derivative, rest, *others]), *cases]
 
 
 def _divide(ring: Ring, part: Component) -> list[Component]:

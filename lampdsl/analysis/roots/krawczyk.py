@@ -59,11 +59,13 @@ def _square(problem: Restricted) -> Restricted:
     if len(problem.equations) == size:
         return problem
     points = np.exp(np.random.default_rng(0).normal(size=(8, size)))
-    for slopes in problem.linearised(points)[1]:
+    for derivatives in problem.linearised(points)[1]:
         rows: list[int] = []
-        slopes = np.nan_to_num(slopes / np.maximum(abs(slopes).max(axis=1, keepdims=True), 1e-300))
-        for row in range(len(slopes)):
-            if np.linalg.matrix_rank(slopes[[*rows, row]], tol=1e-10) > len(rows):
+        derivatives = np.nan_to_num(
+            derivatives / np.maximum(abs(derivatives).max(axis=1, keepdims=True), 1e-300)
+        )
+        for row in range(len(derivatives)):
+            if np.linalg.matrix_rank(derivatives[[*rows, row]], tol=1e-10) > len(rows):
                 rows.append(row)
         if len(rows) == size:
             return replace(problem, equations=tuple(problem.equations[row] for row in rows))
@@ -126,9 +128,9 @@ def _krawczyk(problem: Restricted, parts: Interval) -> tuple[Interval, Mask]:
     at_middle, residual = _over(problem, Interval(middle, middle)), np.empty((2, count, size))
     for row, equation in enumerate(problem.equations):
         residual[0, :, row], residual[1, :, row] = at_middle(equation)
-    slopes = problem.linearised(middle)[1]
-    slopes[~np.isfinite(determinant := np.linalg.det(slopes)) | (determinant == 0)] = np.eye(size)
-    inverse = Interval(*[np.linalg.inv(slopes)] * 2)
+    derivatives = problem.linearised(middle)[1]
+    derivatives[~np.isfinite(determinant := np.linalg.det(derivatives)) | (determinant == 0)] = np.eye(size)
+    inverse = Interval(*[np.linalg.inv(derivatives)] * 2)
     step = _times(inverse, Interval(*residual))
 
     # The test is made on a slightly larger box, so that it can pass for a root on a part's edge.
@@ -138,8 +140,8 @@ def _krawczyk(problem: Restricted, parts: Interval) -> tuple[Interval, Mask]:
     for equation in problem.equations:
         bounds(equation)
     rough = np.broadcast_to(bounds.rough, count)
-    for (row, column), slope in problem.jacobian.items():
-        columns[0, :, column, row], columns[1, :, column, row] = bounds(slope)
+    for (row, column), derivative in problem.jacobian.items():
+        columns[0, :, column, row], columns[1, :, column, row] = bounds(derivative)
     product = _times(Interval(inverse.low[:, None], inverse.high[:, None]), Interval(*columns))
     shrink = add(
         Interval(np.eye(size), np.eye(size)), negate(Interval(*(np.swapaxes(p, 1, 2) for p in product)))

@@ -79,10 +79,10 @@ class Restricted:
         table = evaluate(
             (*self.equations, *self.jacobian.values()), dict(zip(self.unknowns, points.T, strict=True))
         )
-        slopes = np.zeros((len(points), size, len(self.unknowns)))
-        for (row, column), slope in zip(self.jacobian, table[size:], strict=True):
-            slopes[:, row, column] = slope
-        return table[:size].T, slopes
+        derivatives = np.zeros((len(points), size, len(self.unknowns)))
+        for (row, column), derivative in zip(self.jacobian, table[size:], strict=True):
+            derivatives[:, row, column] = derivative
+        return table[:size].T, derivatives
 
     def polish(self, start: Array) -> Root | None:
         """Gives the root near `start`, to many digits; None if there is none, or it is on another face."""
@@ -103,23 +103,23 @@ class Restricted:
         exact = Exact(dict(zip(self.unknowns, values, strict=True)))
         return [exact.finite(equation) for equation in self.equations]
 
-    def _slopes(self, values: list[Number]) -> arb_mat:
-        exact, slopes = (
+    def _derivatives(self, values: list[Number]) -> arb_mat:
+        exact, derivatives = (
             Exact(dict(zip(self.unknowns, values, strict=True))),
             arb_mat(len(self.equations), len(values)),
         )
-        for place, slope in self.jacobian.items():
-            slopes[place] = ball(exact.finite(slope))
-        return slopes
+        for place, derivative in self.jacobian.items():
+            derivatives[place] = ball(exact.finite(derivative))
+        return derivatives
 
-    def _step(self, values: list[arb], slopes: arb_mat, *, damped: bool) -> list[arb]:
+    def _step(self, values: list[arb], derivatives: arb_mat, *, damped: bool) -> list[arb]:
         """Solves by least squares, as equations may outnumber unknowns.
 
         Damping keeps it finite on a curve of roots.
         """
         residual = arb_mat([[ball(value)] for value in self._residual(values)])
-        across = slopes.mid().transpose()
-        normal = across * slopes
+        across = derivatives.mid().transpose()
+        normal = across * derivatives
         if damped:
             size = sum((value.abs_upper() ** 2 for value in residual.entries()), arb(0))
             for index in range(len(values)):
@@ -140,7 +140,7 @@ class Restricted:
         if not self.equations:
             return values, True
         for _ in range(150):
-            steps = self._step(values, self._slopes(values), damped=True)
+            steps = self._step(values, self._derivatives(values), damped=True)
             values = [(x - step).mid() for x, step in zip(values, steps, strict=True)]
             if all(s.contains(0) or abs(s) < abs(x) * 2.0**-400 for x, s in zip(values, steps, strict=True)):
                 break
@@ -158,7 +158,7 @@ class Restricted:
         if any(map(sign_of, self._residual(balls))):
             return None
         try:  # An interval Newton step that stays inside the balls proves a root there.
-            steps = self._step(values, self._slopes(balls), damped=False)
+            steps = self._step(values, self._derivatives(balls), damped=False)
         except ZeroDivisionError:
             return balls, False
         return balls, all(abs(step) < error for step, error in zip(steps, errors, strict=True))

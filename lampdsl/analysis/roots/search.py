@@ -47,8 +47,8 @@ def roots_from(problem: Restricted, starts: Array) -> Found:
     if not points:
         return found
     ranks = [
-        _rank(slopes * np.maximum(abs(x), 1e-6))
-        for x, slopes in zip(points, problem.linearised(np.array(points))[1], strict=True)
+        _rank(derivatives * np.maximum(abs(x), 1e-6))
+        for x, derivatives in zip(points, problem.linearised(np.array(points))[1], strict=True)
     ]
     singular = [point for point, rank in zip(points, ranks, strict=True) if rank < size]
     found.roots = [
@@ -83,14 +83,18 @@ def initial_state(field: VectorField) -> Array:
     return evaluate(field.initial, {})
 
 
-def _balanced(slopes: Array) -> tuple[Array, Array]:
-    sizes = abs(slopes).max(axis=-1, keepdims=True, initial=0)
+def _balanced(derivatives: Array) -> tuple[Array, Array]:
+    sizes = abs(derivatives).max(axis=-1, keepdims=True, initial=0)
     sizes = np.where(sizes > 0, sizes, 1.0)
-    return slopes / sizes, sizes
+    return derivatives / sizes, sizes
 
 
-def _rank(slopes: Array) -> int:
-    return int(np.linalg.matrix_rank(_balanced(np.nan_to_num(slopes))[0], tol=1e-9)) if slopes.size else 0
+def _rank(derivatives: Array) -> int:
+    return (
+        int(np.linalg.matrix_rank(_balanced(np.nan_to_num(derivatives))[0], tol=1e-9))
+        if derivatives.size
+        else 0
+    )
 
 
 def _newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: float = 1e-12) -> list[Array]:
@@ -102,13 +106,13 @@ def _newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: f
     positive = problem.positive & keep_positive
     with np.errstate(all="ignore"):
         for _ in range(100):
-            residual, slopes = problem.linearised(points)
+            residual, derivatives = problem.linearised(points)
             sizes = np.where(positive, points, np.maximum(abs(points), floor * 1e3))
-            slopes, scales = _balanced(slopes * sizes[:, None, :])
+            derivatives, scales = _balanced(derivatives * sizes[:, None, :])
             residual = residual / scales[..., 0]
-            alive = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
+            alive = np.isfinite(derivatives).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
             points, residual, sizes = points[alive], residual[alive], sizes[alive]
-            steps = (np.linalg.pinv(slopes[alive], rcond=1e-13) @ residual[..., None])[..., 0]
+            steps = (np.linalg.pinv(derivatives[alive], rcond=1e-13) @ residual[..., None])[..., 0]
             # No species loses more than nine tenths of itself in a step.
             steps /= np.maximum(1, np.where(positive, steps, 0).max(axis=1, keepdims=True, initial=0) / 0.9)
             points = points - steps * sizes

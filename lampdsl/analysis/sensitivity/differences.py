@@ -19,9 +19,9 @@ _CORNER_WITH_CHANCE = 0.1
 
 @dataclass(frozen=True)
 class Difference:
-    """At a corner, `sides` has the slopes below and above."""
+    """At a corner, `sides` has the derivatives below and above."""
 
-    slope: float
+    derivative: float
     error: float
     sides: tuple[float, float] | None = None
 
@@ -37,7 +37,7 @@ def differences(question: Question, measurer: Measurer, value: float) -> dict[st
                 found = _difference(values, steps[name], abs(value) / size, measurer.effort.rtol)
                 if found.error < best[name].error:
                     best[name] = found
-                if found.error <= _GOOD_ENOUGH * max(abs(found.slope), abs(value) / size):
+                if found.error <= _GOOD_ENOUGH * max(abs(found.derivative), abs(value) / size):
                     pending.remove(name)
     return best
 
@@ -77,25 +77,25 @@ def _around(question: Question, measurer: Measurer, steps: dict[str, float]) -> 
 
 
 def _difference(values: Floats, step: float, scale: float, rtol: float) -> Difference:
-    """`values` is [replica, move]. `scale` is the slope whose elasticity is 1."""
+    """`values` is [replica, move]. `scale` is the derivative whose elasticity is 1."""
     far_below, below, middle, above, far_above = values.T
     near, wide = (above - below) / (2 * step), (far_above - far_below) / (4 * step)
     lefts = (3 * middle - 4 * below + far_below) / (2 * step)
     rights = (4 * above - 3 * middle - far_above) / (2 * step)
     left, right = float(lefts[0]), float(rights[0])
     if len(values) > 1:
-        slopes = (near + 4 * wide) / 5  # the line of least squares
-        # An elasticity also divides by the value, which has its own part of chance.
-        error = np.std(slopes * middle[0] / middle if middle.all() else slopes)
-        margin = _CORNER_WITH_CHANCE * max(abs(slopes[0]), scale) + 5 * np.std(rights - lefts)
+        derivatives = (near + 4 * wide) / 5  # the line of least squares
+        # An elasticity also divides by the value, which has its own sampling error.
+        error = np.std(derivatives * middle[0] / middle if middle.all() else derivatives)
+        margin = _CORNER_WITH_CHANCE * max(abs(derivatives[0]), scale) + 5 * np.std(rights - lefts)
         return Difference(
-            float(slopes[0]), float(error), (left, right) if abs(right - left) > margin else None
+            float(derivatives[0]), float(error), (left, right) if abs(right - left) > margin else None
         )
     noise, disagreement = float(rtol * abs(middle[0]) / step), float(abs(near - wide)[0])
     if np.isnan(left) != np.isnan(right):  # At the edge of what can be run, such as a delay of 0.
-        slope, first = (right, above - middle) if np.isnan(left) else (left, middle - below)
-        return Difference(slope, abs(slope - float(first[0]) / step) + noise)
-    slope = float(4 * near[0] - wide[0]) / 3
-    if abs(right - left) > _CORNER * max(abs(slope), scale) + 100 * (disagreement + noise):
-        return Difference(slope, disagreement + noise, (left, right))
-    return Difference(slope, disagreement + noise)
+        derivative, first = (right, above - middle) if np.isnan(left) else (left, middle - below)
+        return Difference(derivative, abs(derivative - float(first[0]) / step) + noise)
+    derivative = float(4 * near[0] - wide[0]) / 3
+    if abs(right - left) > _CORNER * max(abs(derivative), scale) + 100 * (disagreement + noise):
+        return Difference(derivative, disagreement + noise, (left, right))
+    return Difference(derivative, disagreement + noise)

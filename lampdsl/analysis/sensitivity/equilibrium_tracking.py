@@ -43,7 +43,7 @@ class Rest:
     def _at(self, x: Floats, params: Params) -> Params:
         return {**params, **dict(zip(self.field.states, x, strict=True))}
 
-    def slopes(self, x: Floats, params: Params) -> Floats:
+    def derivatives(self, x: Floats, params: Params) -> Floats:
         """Gives the derivatives of one equilibrium, as [state, param], by the implicit function theorem.
 
         NaN where that fails.
@@ -51,10 +51,12 @@ class Rest:
         field, at = self.field, self._at(x, params)
         by_state = self._matrices(self._by_state, (len(field.equations), len(x)), at)
         by_param = jacobian_of(field.equations, self.params)
-        slopes = -_solved(by_state, self._matrices(by_param, (len(field.equations), len(self.params)), at))[0]
+        derivatives = -_solved(
+            by_state, self._matrices(by_param, (len(field.equations), len(self.params)), at)
+        )[0]
         # What rounding leaves would be a large elasticity of a state that is 0.
-        is_rounding = (x == 0) & (abs(slopes) <= 1e-12 * abs(slopes).max(axis=0, initial=0))
-        return np.where(is_rounding, 0, slopes)
+        is_rounding = (x == 0) & (abs(derivatives) <= 1e-12 * abs(derivatives).max(axis=0, initial=0))
+        return np.where(is_rounding, 0, derivatives)
 
     def followed(self, start: Floats, params: Params, points: int) -> Floats:
         """Follows the equilibrium from one state.

@@ -10,7 +10,8 @@ class Elasticities:
     """Each mapping has the names that matter most first. An elasticity is `derivative * at / value`.
 
     `checks` has each elasticity again by finite differences, where `method` is another. `errors` estimates
-    the error of the finite differences, and with chance the standard error. What has no value is NaN.
+    the error of the finite differences, and for a stochastic measure the standard error. What has no value is
+    NaN.
     """
 
     model: str

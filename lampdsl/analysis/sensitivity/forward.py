@@ -10,7 +10,7 @@ from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims.frame import Frame
 from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.claims.run_cache import Runs
-from lampdsl.analysis.fitting.prediction import obstacle_to_exact_slopes
+from lampdsl.analysis.fitting.prediction import obstacle_to_exact_derivatives
 from lampdsl.analysis.sensitivity.equilibrium_tracking import FollowingRuns
 from lampdsl.model.derivatives import Differentiator, Gradient
 from lampdsl.model.functions import Lookup
@@ -20,7 +20,7 @@ from lampdsl.model.system import START, TIME, Let, Param, System, symbol
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, program_of
 from lampdsl.simulation.changes import Setup
-from lampdsl.syntax.names import slope_name
+from lampdsl.syntax.names import derivative_name
 
 _MAX_EQUATIONS = 1000
 
@@ -38,7 +38,7 @@ class ExtendedRuns(Runs):
         return self.setup(frame).program.runnable
 
 
-class Slopes:
+class Derivatives:
     """Raises Undecided with the reason, where it has no formula. `methods` names those that it has used."""
 
     def __init__(self, measurer: Measurer, runs: FollowingRuns, extended: ExtendedRuns) -> None:
@@ -84,9 +84,9 @@ class Slopes:
             raise Undecided("the time of the measure varies")
         if len(program.outline.states) * len(self.names) > _MAX_EQUATIONS:
             raise Undecided(f"there would be more than {_MAX_EQUATIONS:,} sensitivity equations")
-        if obstacle := obstacle_to_exact_slopes(program, self.names):
+        if obstacle := obstacle_to_exact_derivatives(program, self.names):
             raise Undecided(obstacle)
-        slopes = self._along_run(subject, scenario)
+        derivatives = self._along_run(subject, scenario)
         kind = type(word)
         if isinstance(word, vocabulary.Peak | vocabulary.Trough):
             # To first order, it makes no difference that the peak moves.
@@ -98,7 +98,9 @@ class Slopes:
                 raise Undecided("no one time has the extreme value")
             kind, times = vocabulary.At, [Float(when)]
         self.methods["the sensitivity equations"] = None
-        return np.array([self._number(kind(slope, *times), scenario, self._moving) for slope in slopes])
+        return np.array(
+            [self._number(kind(derivative, *times), scenario, self._moving) for derivative in derivatives]
+        )
 
     def _along_run(self, subject: Expr, scenario: str | None) -> list[Expr]:
         quantities = self.runs.system(Frame(scenario)).quantities
@@ -110,11 +112,11 @@ class Slopes:
             ):
                 raise Undecided("the measure mixes scenarios, or reads what is no column")
             if quantity and not isinstance(quantity, Param):
-                inner = [symbol(slope_name(leaf.name, name)) for name in self.names]
+                inner = [symbol(derivative_name(leaf.name, name)) for name in self.names]
             else:
-                inner = [Float(slope) if slope else S.Zero for slope in self(leaf, scenario)]
-            for own, slope in zip(terms, inner, strict=True):
-                own.append(partial * slope)
+                inner = [Float(derivative) if derivative else S.Zero for derivative in self(leaf, scenario)]
+            for own, derivative in zip(terms, inner, strict=True):
+                own.append(partial * derivative)
         return [Add(*own) for own in terms]
 
     def _at_rest(self, subject: Expr, scenario: str | None) -> Floats:
@@ -135,7 +137,9 @@ class Slopes:
         (found,) = self.runs.equilibria(frame)
         x = np.array([[found.stable[0][name]] for name in rest.field.names])
         by_name = np.array([self(param, scenario) for param in rest.params]).reshape(-1, len(self.names))
-        moves = dict(zip(rest.field.states, rest.slopes(x, self.runs.params(frame)) @ by_name, strict=True))
+        moves = dict(
+            zip(rest.field.states, rest.derivatives(x, self.runs.params(frame)) @ by_name, strict=True)
+        )
         value = self.runs.constants(frame, dict(zip(rest.field.names, x[:, 0], strict=True)))
         self.methods["the implicit function theorem"] = None
         return self._total(

@@ -9,7 +9,7 @@ from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.findings import Values
 from lampdsl.analysis.sensitivity.differences import Difference, differences, size_of
 from lampdsl.analysis.sensitivity.findings import Elasticities
-from lampdsl.analysis.sensitivity.forward import Slopes
+from lampdsl.analysis.sensitivity.forward import Derivatives
 from lampdsl.analysis.sensitivity.question import Question
 from lampdsl.errors import LampError
 from lampdsl.model.elaborate.faults import listed
@@ -20,7 +20,7 @@ DIFFERENCES = "finite differences"
 _AGREEMENT, _TRUSTED = 1e-4, 1e-2
 
 
-def find_elasticities(question: Question, measurer: Measurer, slopes: Slopes) -> Elasticities:
+def find_elasticities(question: Question, measurer: Measurer, differentiate: Derivatives) -> Elasticities:
     text, names, notes = question.measure.text, list(question.at), list(question.notes)
     value = float(question.taken(measurer)[0, 0])
     if not math.isfinite(value):
@@ -28,8 +28,8 @@ def find_elasticities(question: Question, measurer: Measurer, slopes: Slopes) ->
     notes += dict.fromkeys(f"{doubt.message[:1].upper()}{doubt.message[1:]}." for doubt in measurer.doubts)
     with np.errstate(all="ignore"):
         rough = differences(question, measurer, value)
-        exact, obstacle = _exact(question, slopes)
-    method = DIFFERENCES if obstacle else " and ".join(slopes.methods) or "the chain rule"
+        exact, obstacle = _exact(question, differentiate)
+    method = DIFFERENCES if obstacle else " and ".join(differentiate.methods) or "the chain rule"
     if measurer.uses_runs:
         method += f" over {measurer.effort.runs:,} runs with seed {question.runs.seed}"
     elif obstacle:
@@ -60,7 +60,7 @@ def find_elasticities(question: Question, measurer: Measurer, slopes: Slopes) ->
         method=method,
         elasticities=Values((name, derivatives[name] * factors[name] + 0.0) for name in names),
         derivatives=Values((name, derivatives[name] + 0.0) for name in names),
-        checks=Values((name, rough[name].slope * factors[name] + 0.0) for name in names if exact),
+        checks=Values((name, rough[name].derivative * factors[name] + 0.0) for name in names if exact),
         errors=Values((name, rough[name].error * abs(factors[name])) for name in names),
         at=Values((name, question.at[name]) for name in names),
         _docs=question.docs(names),
@@ -68,10 +68,10 @@ def find_elasticities(question: Question, measurer: Measurer, slopes: Slopes) ->
     )
 
 
-def _exact(question: Question, slopes: Slopes) -> tuple[dict[str, float], str | None]:
+def _exact(question: Question, differentiate: Derivatives) -> tuple[dict[str, float], str | None]:
     """Gives the derivatives, or why there are none."""
     try:
-        found = slopes(question.measure.value, question.scenario)
+        found = differentiate(question.measure.value, question.scenario)
     except Undecided as reason:
         return {}, str(reason)
     except LampError as error:
@@ -83,7 +83,7 @@ def _exact(question: Question, slopes: Slopes) -> tuple[dict[str, float], str | 
 
 def _settled(exact: float | None, rough: Difference, scale: float, is_random: bool) -> tuple[float, str]:
     """Gives the derivative to give, and what to say of it, with {} for its name."""
-    size = max(abs(rough.slope), scale)
+    size = max(abs(rough.derivative), scale)
     is_trusted = rough.error <= _TRUSTED * size or (is_random and math.isfinite(rough.error))
     if rough.sides:
         return math.nan, ""
@@ -93,15 +93,15 @@ def _settled(exact: float | None, rough: Difference, scale: float, is_random: bo
                 math.nan,
                 "Finite differences do not settle for {}: the measure jumps, fails or is chaotic.",
             )
-        return rough.slope, "" if exact is None else "Only finite differences give a value for {}."
+        return rough.derivative, "" if exact is None else "Only finite differences give a value for {}."
     if not is_trusted:
         return (
             exact,
             "Finite differences cannot confirm {}: the measure jumps or fails nearby, or is chaotic.",
         )
-    if abs(exact - rough.slope) <= _AGREEMENT * size + 10 * rough.error:
+    if abs(exact - rough.derivative) <= _AGREEMENT * size + 10 * rough.error:
         return exact, ""
     return (
-        rough.slope,
+        rough.derivative,
         "The exact derivative misses a jump or a corner for {}, so finite differences are given.",
     )

@@ -6,7 +6,7 @@ from lampdsl.analysis.claims.frame import REPLICAS, SEED
 from lampdsl.analysis.sensitivity import local
 from lampdsl.analysis.sensitivity.equilibrium_tracking import FollowingRuns
 from lampdsl.analysis.sensitivity.findings import Elasticities, Indices
-from lampdsl.analysis.sensitivity.forward import ExtendedRuns, Slopes
+from lampdsl.analysis.sensitivity.forward import Derivatives, ExtendedRuns
 from lampdsl.analysis.sensitivity.question import Vary, asked, refuse
 from lampdsl.analysis.sensitivity.sobol import find_indices
 from lampdsl.errors.validation import checked_seed, count, finite
@@ -81,4 +81,4 @@ def find_sensitivity(
     measurer = question.measurer(
         local.RTOL, int(request.runs or (REPLICAS if program.outline.has_agents else _RUNS))
     )
-    return local.find_elasticities(question, measurer, Slopes(measurer, runs, extended))
+    return local.find_elasticities(question, measurer, Derivatives(measurer, runs, extended))

@@ -48,21 +48,21 @@ class Lagged:
         sizes = np.tensordot(np.exp(-edge * self.lags), abs(self.matrices), 1)
         return float(abs(np.linalg.eigvals(sizes)).max()) if np.isfinite(sizes).all() else math.inf
 
-    def at(self, z: Complexes, *, slope: bool = False) -> Complexes:
+    def at(self, z: Complexes, *, derivative: bool = False) -> Complexes:
         """Gives the characteristic matrix at each point, or its derivative."""
-        matrices = self.matrices * (-self.lags[:, None, None] if slope else 1)
+        matrices = self.matrices * (-self.lags[:, None, None] if derivative else 1)
         flat, size = matrices.reshape(len(matrices), -1), _CHUNK // len(self.lags) + 1
         parts = [np.exp(-z[k : k + size, None] * self.lags) @ flat for k in range(0, len(z) or 1, size)]
         past = np.concatenate(parts).reshape(-1, *matrices.shape[1:])
-        return np.asarray((1 if slope else z[:, None, None]) * np.eye(matrices.shape[1]) - past, complex)
+        return np.asarray((1 if derivative else z[:, None, None]) * np.eye(matrices.shape[1]) - past, complex)
 
     def newton_step(self, z: Complexes) -> Complexes:
         """Gives det / det′; 0 on a root, and NaN where numbers overflow."""
-        matrix, slope = self.at(z), self.at(z, slope=True)
-        finite = np.asarray((np.isfinite(matrix) & np.isfinite(slope)).all(axis=(1, 2)))
+        matrix, derivative = self.at(z), self.at(z, derivative=True)
+        finite = np.asarray((np.isfinite(matrix) & np.isfinite(derivative)).all(axis=(1, 2)))
         regular = finite & (np.linalg.slogdet(np.where(finite[:, None, None], matrix, 0))[0] != 0)
         steps = np.where(finite, 0j, np.nan)
-        steps[regular] = 1 / np.einsum("kii->k", np.linalg.solve(matrix[regular], slope[regular]))
+        steps[regular] = 1 / np.einsum("kii->k", np.linalg.solve(matrix[regular], derivative[regular]))
         return steps
 
 
@@ -109,12 +109,12 @@ def _suggested(system: Lagged, points: int) -> Complexes:
     points = max(min(points, _MAX_UNKNOWNS // max(len(delayed), 1)), 4)
     nodes = np.cos(np.pi * np.arange(points + 1) / points)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, points))
-    slopes = chebyshev.chebvander(nodes, points - 1) @ chebyshev.chebder(to_series) * 2 / longest
+    derivatives = chebyshev.chebvander(nodes, points - 1) @ chebyshev.chebder(to_series) * 2 / longest
     shares = chebyshev.chebvander(1 - 2 * system.lags / longest, points) @ to_series
     present = np.hstack(list(np.tensordot(shares.T, system.matrices, 1)))
     kept = np.concatenate([np.arange(size), (size * np.arange(1, points + 1)[:, None] + delayed).ravel()])
     node, state = np.divmod(kept, size)
-    generator = slopes[np.ix_(node, node)] * (state[:, None] == state)
+    generator = derivatives[np.ix_(node, node)] * (state[:, None] == state)
     generator[:size] = present[:, kept]
     found = np.concatenate([np.linalg.eigvals(generator), np.linalg.eigvals(system.matrices.sum(axis=0))])
     found = found[found.imag >= 0].astype(complex)
@@ -175,18 +175,20 @@ def _edge(system: Lagged, roots: list[complex], wanted: int) -> tuple[float, lis
 def _count(system: Lagged, edge: float) -> tuple[int | None, Complexes]:
     """Counts the roots right of the edge (None if too dear), and gives its points nearest to roots.
 
-    Each step up the line is so short that, by a bound on the matrix's slope, the determinant turns by under
-    π.
+    Each step up the line is so short that, by a bound on the matrix's derivative, the determinant turns by
+    under π.
     """
     size, top = system.matrices.shape[1], 1.1 * system.bound(edge) + _floor(system)
-    slope = np.eye(size) + np.tensordot(system.lags * np.exp(-edge * system.lags), abs(system.matrices), 1)
+    derivative = np.eye(size) + np.tensordot(
+        system.lags * np.exp(-edge * system.lags), abs(system.matrices), 1
+    )
     most = min(_MAX_POINTS, 100 * _CHUNK // (size**3 + len(system.lags) * size))
     heights, phases, reaches, fresh = np.empty(0), np.empty(0, complex), np.empty(0), np.linspace(0, top, 64)
     while len(fresh):
         if len(heights) + len(fresh) > most or not math.isfinite(top):
             return None, np.empty(0, complex)
         matrix = system.at(edge + 1j * fresh)
-        reach = 0.7 / math.sqrt(size) / np.linalg.norm(abs(np.linalg.inv(matrix)) @ slope, axis=(1, 2))
+        reach = 0.7 / math.sqrt(size) / np.linalg.norm(abs(np.linalg.inv(matrix)) @ derivative, axis=(1, 2))
         order = np.argsort(heights := np.append(heights, fresh))
         heights, reaches = heights[order], np.append(reaches, reach)[order]
         phases = np.append(phases, np.linalg.slogdet(matrix)[0])[order]

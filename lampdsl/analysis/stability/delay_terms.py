@@ -16,25 +16,25 @@ from lampdsl.analysis.stability.characteristic import Lagged
 Place = Mapping[Expr, Any]
 
 
-class Echo(NamedTuple):
-    """The past of `column` acts on `row`, by `slope` times the tap."""
+class DelayTerm(NamedTuple):
+    """The past of `column` acts on `row`, by `derivative` times the tap."""
 
     row: int
     column: int
-    slope: float
+    derivative: float
     tap: Tap
 
 
-def echoes_of(
-    field: VectorField, slopes: Iterable[tuple[tuple[int, int], float]], at: Place, *, totals: bool
-) -> Iterator[Echo]:
+def delay_terms_of(
+    field: VectorField, derivatives: Iterable[tuple[tuple[int, int], float]], at: Place, *, totals: bool
+) -> Iterator[DelayTerm]:
     """Collects the delay terms from entries of the Jacobian.
 
     With `totals`, a state that a conserved total fixes acts through the rest.
     """
     laws = {law.pivot: law.weights for law in field.laws if totals}
     zeros = {x: 0 for x, value in at.items() if value == 0}
-    for (row, past), slope in slopes:
+    for (row, past), derivative in derivatives:
         for tap in field.dynamics.taps.get(past, ()):
             if tap.weight.xreplace(zeros) == 0:
                 continue
@@ -42,21 +42,23 @@ def echoes_of(
             if weights := laws.get(tap.column):
                 shares = dict(zip(weights, -evaluate(weights.values(), at), strict=True))
                 del shares[tap.column]
-            yield from (Echo(row, column, slope * share, tap) for column, share in shares.items())
+            yield from (DelayTerm(row, column, derivative * share, tap) for column, share in shares.items())
 
 
-def lagged(block: list[int], present: Array, echoes: list[Echo], at: Place, frequency: float) -> Lagged:
+def lagged(
+    block: list[int], present: Array, delay_terms: list[DelayTerm], at: Place, frequency: float
+) -> Lagged:
     """Gives a matrix that is right for roots up to the size `frequency`. Raises Undecided."""
-    rules = {tap: _rule(tap, at, frequency) for tap in {echo.tap for echo in echoes}}
+    rules = {tap: _rule(tap, at, frequency) for tap in {term.tap for term in delay_terms}}
     lags = np.unique(np.concatenate([[0.0], *(lags for lags, _ in rules.values())]))
     if not (np.isfinite(lags).all() and lags[0] == 0) or len(lags) * present.size > 10**7:
         raise Undecided("a delay is negative, or has no value")
     matrices = np.zeros((len(lags), *present.shape))
     matrices[0] = present
-    for row, column, slope, tap in echoes:
+    for row, column, derivative, tap in delay_terms:
         own, weights = rules[tap]
         entry = matrices[:, block.index(row), block.index(column)]
-        np.add.at(entry, np.searchsorted(lags, own), slope * weights)
+        np.add.at(entry, np.searchsorted(lags, own), derivative * weights)
     return Lagged(lags, matrices)
 
 

@@ -14,7 +14,7 @@ from lampdsl.analysis.equilibria.field import VectorField
 
 Entries = dict[tuple[int, int], Number]
 
-# Stands for an infinite slope, as of sqrt(N) at 0, so that the algebra can go on.
+# Stands for an infinite derivative, as of sqrt(N) at 0, so that the algebra can go on.
 STEEP = fmpq(2) ** 1100
 _NEAR = fmpq(1, 2**100)
 _SIDES = 32
@@ -37,7 +37,7 @@ def linearise(field: VectorField, point: Sequence[Number]) -> Linearisation:
         return Linearisation([], guessed=True)
     exact.known |= dict(zip(field.dynamics.variables, point, strict=True))
     try:
-        entries = {place: exact.finite(slope) for place, slope in field.jacobian.items()}
+        entries = {place: exact.finite(derivative) for place, derivative in field.jacobian.items()}
         for rate in field.dynamics.changes if field.has_switches else ():
             exact(rate)
         if not exact.on_switch:
@@ -58,19 +58,23 @@ def within_totals(field: VectorField, entries: Entries) -> Entries:
     exact = Exact({})
     laws = {law.pivot: law.weights for law in field.laws}
     reduced: Entries = defaultdict(fmpq)
-    for (row, column), slope in entries.items():
+    for (row, column), derivative in entries.items():
         if row in laws:
             continue
         if column not in laws:
-            reduced[row, column] += slope
+            reduced[row, column] += derivative
         for other, weight in laws.get(column, {}).items():
             if other != column:
-                reduced[row, other] += -slope * exact(weight)
+                reduced[row, other] += -derivative * exact(weight)
     return _sparse(reduced)
 
 
 def _sparse(entries: Entries) -> Entries:
-    return {place: slope for place, slope in entries.items() if not (isinstance(slope, fmpq) and slope == 0)}
+    return {
+        place: derivative
+        for place, derivative in entries.items()
+        if not (isinstance(derivative, fmpq) and derivative == 0)
+    }
 
 
 def _directions(field: VectorField, point: Sequence[Number]) -> list[list[Number]]:
@@ -117,8 +121,8 @@ def _limit(field: VectorField, point: Sequence[Number], direction: Sequence[Numb
         for distance in (_NEAR, _NEAR**2)
     )
     entries: Entries = {}
-    for place, slope in field.jacobian.items():
-        first, second = ball(near.finite(slope)), ball(nearer.finite(slope))
+    for place, derivative in field.jacobian.items():
+        first, second = ball(near.finite(derivative)), ball(nearer.finite(derivative))
         if abs(second) > 1.5 * abs(first):
             entries[place] = STEEP * nearer.sign(second)
         elif abs(second) > abs(first) / 1.5:

@@ -11,7 +11,7 @@ from flint import fmpq
 from lampdsl.analysis.arithmetic.exact import Number, nearest_float, sign_of
 from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.stability.characteristic import rightmost, unsettled
-from lampdsl.analysis.stability.delay_terms import Echo, echoes_of, lagged
+from lampdsl.analysis.stability.delay_terms import DelayTerm, delay_terms_of, lagged
 from lampdsl.analysis.stability.linearisation import Entries, linearise, within_totals
 from lampdsl.analysis.stability.spectrum import Matrix, Spectrum, blocks, multipliers_of, spectrum_of
 
@@ -27,35 +27,37 @@ class Response:
         self._at = {x: np.float64(nearest_float(value)) for x, value in zip(field.states, point, strict=True)}
         self._laws = {law.pivot: law.weights for law in field.laws if totals}
         self._sides = [within_totals(field, side) if totals else side for side in linear.sides] or [{}]
-        self._echoes = [
-            list(echoes_of(field, _delayed_slopes(field, side), self._at, totals=totals))
+        self._delay_terms = [
+            list(delay_terms_of(field, _delayed_derivatives(field, side), self._at, totals=totals))
             for side in self._sides
         ]
 
     def blocks(self, indices: Iterable[int]) -> list[list[int]]:
         links = {place for side in self._sides for place in side}
-        links |= {(echo.row, echo.column) for echoes in self._echoes for echo in echoes}
+        links |= {(term.row, term.column) for delay_terms in self._delay_terms for term in delay_terms}
         return blocks(set(indices) - self._laws.keys(), links)
 
     def spectrum(self, block: list[int]) -> tuple[Spectrum, bool]:
         """Gives the least stable side's spectrum, with counts that hold for all, and whether they agree."""
         is_map, members = self.field.dynamics.is_map, set(block)
-        cases: list[tuple[Matrix, list[Echo]]] = []
-        for side, echoes in zip(self._sides, self._echoes, strict=True):
+        cases: list[tuple[Matrix, list[DelayTerm]]] = []
+        for side, delay_terms in zip(self._sides, self._delay_terms, strict=True):
             matrix = [[side.get((row, column), fmpq(0)) for column in block] for row in block]
-            echoes = [echo for echo in echoes if echo.row in members and echo.column in members]
-            if not any(_same(matrix, other) and _same_echoes(echoes, others) for other, others in cases):
-                cases.append((matrix, echoes))
+            delay_terms = [term for term in delay_terms if term.row in members and term.column in members]
+            if not any(
+                _same(matrix, other) and _same_delay_terms(delay_terms, others) for other, others in cases
+            ):
+                cases.append((matrix, delay_terms))
         spectra = [
-            self._delayed(block, matrix, echoes)
-            if echoes
+            self._delayed(block, matrix, delay_terms)
+            if delay_terms
             else (multipliers_of if is_map else spectrum_of)(matrix)
-            for matrix, echoes in cases
+            for matrix, delay_terms in cases
         ]
         worst = max(spectra, key=lambda spectrum: spectrum.abscissa)
         if len(spectra) == 1:
             return worst, True
-        is_delayed = any(echoes for _, echoes in cases)
+        is_delayed = any(delay_terms for _, delay_terms in cases)
         # One state that does not swing stays on its side.
         if len(block) == 1 and not is_delayed and all(z.imag == 0 for s in spectra for z in s.exponents):
             return worst, False
@@ -67,18 +69,22 @@ class Response:
             decaying = 0
         return replace(worst, decaying=decaying, growing=growing, proved=False), False
 
-    def _delayed(self, block: list[int], matrix: Matrix, echoes: list[Echo]) -> Spectrum:
+    def _delayed(self, block: list[int], matrix: Matrix, delay_terms: list[DelayTerm]) -> Spectrum:
         present = np.array([list(map(nearest_float, row)) for row in matrix])
-        if not (np.isfinite(present).all() and all(math.isfinite(echo.slope) for echo in echoes)):
-            slopes = [*present.ravel(), *(echo.slope for echo in echoes)]
-            return unsettled([complex(math.inf)] * (len(block) == 1 and min(slopes) > -math.inf))
+        if not (np.isfinite(present).all() and all(math.isfinite(term.derivative) for term in delay_terms)):
+            derivatives = [*present.ravel(), *(term.derivative for term in delay_terms)]
+            return unsettled([complex(math.inf)] * (len(block) == 1 and min(derivatives) > -math.inf))
         wanted = min(max(_MIN_ROOTS, len(self.field.states) + 1), _MAX_ROOTS)
-        found = rightmost(partial(lagged, block, present, echoes, self._at), wanted)
-        return replace(found, proved=found.proved and not any(echo.tap.over for echo in echoes))
+        found = rightmost(partial(lagged, block, present, delay_terms, self._at), wanted)
+        return replace(found, proved=found.proved and not any(term.tap.over for term in delay_terms))
 
 
-def _delayed_slopes(field: VectorField, side: Entries) -> Iterator[tuple[tuple[int, int], float]]:
-    return ((place, nearest_float(slope)) for place, slope in side.items() if place[1] in field.dynamics.taps)
+def _delayed_derivatives(field: VectorField, side: Entries) -> Iterator[tuple[tuple[int, int], float]]:
+    return (
+        (place, nearest_float(derivative))
+        for place, derivative in side.items()
+        if place[1] in field.dynamics.taps
+    )
 
 
 def _same(a: Matrix, b: Matrix) -> bool:
@@ -87,9 +93,9 @@ def _same(a: Matrix, b: Matrix) -> bool:
     )
 
 
-def _same_echoes(a: list[Echo], b: list[Echo]) -> bool:
+def _same_delay_terms(a: list[DelayTerm], b: list[DelayTerm]) -> bool:
     return len(a) == len(b) and all(
-        x._replace(slope=y.slope) == y and math.isclose(x.slope, y.slope, rel_tol=1e-14)
+        x._replace(derivative=y.derivative) == y and math.isclose(x.derivative, y.derivative, rel_tol=1e-14)
         for x, y in zip(a, b, strict=True)
     )
 

@@ -1,6 +1,6 @@
 """Operations as LLVM instructions on vectors of doubles, one member in each element.
 
-Some serve only the steppers: `fmuladd` is a · b + c, `growth` a cheaper exp, `shock` a normal number.
+Some serve only the steppers: `fmuladd` is a · b + c, `growth` a cheaper exp, `increment` a normal number.
 """
 
 import copy
@@ -12,7 +12,7 @@ from lampdsl.codegen.ir.graph import DRAW_OPS, TABLE_OPS, Node
 from lampdsl.codegen.llvm.vector import discrete_draws, maths, random_streams
 from lampdsl.codegen.llvm.vector.code import Code, Routine, Value, where
 from lampdsl.codegen.llvm.vector.fast_math import rough_power
-from lampdsl.codegen.llvm.vector.increments import shocks
+from lampdsl.codegen.llvm.vector.increments import increments
 from lampdsl.codegen.llvm.vector.probit import probit
 from lampdsl.model.primitives import BY_OP
 
@@ -63,7 +63,7 @@ class Instructions(Code):
         self._places, self._stream = places, stream
         self._values: dict[Node, Value] = {}
         self._pairs: dict[tuple[Routine, Value, int], list[Value]] = {}
-        self._shocks: dict[tuple[Value, int], list[Value]] = {}
+        self._increments: dict[tuple[Value, int], list[Value]] = {}
 
     def beside(self, places: dict[Node, tuple[str, int]]) -> "Instructions":
         """Adds to the same run of instructions, for other lanes."""
@@ -123,17 +123,17 @@ class Instructions(Code):
             return args[0].apply(op, *args[1:])
         if op in TABLE_OPS:
             return self.compute(f"call {self.type()} @table{node.data}.{op}.{self.width}({args[0]})")
-        if op in DRAW_OPS or op == "shock":
+        if op in DRAW_OPS or op == "increment":
             assert isinstance(node.data, int)
             return self._draw(op, node.data, *args)
         return self.from_library(BY_OP[op].name if BY_OP[op].is_in_libm else op, *args)
 
     def _draw(self, op: str, site: int, tick: Value, *args: Value) -> Value:
-        if op == "shock":  # Sites 4k to 4k + 3 share out one block.
-            if (tick, site // 4) not in self._shocks:
+        if op == "increment":  # Sites 4k to 4k + 3 share out one block.
+            if (tick, site // 4) not in self._increments:
                 seed, run, who = map(self.value, self._stream)
-                self._shocks[tick, site // 4] = shocks(seed, run, who, tick, site // 4)
-            return self._shocks[tick, site // 4][site % 4]
+                self._increments[tick, site // 4] = increments(seed, run, who, tick, site // 4)
+            return self._increments[tick, site // 4][site % 4]
         if op in _COUNTS:
             return _COUNTS[op](*map(self.value, self._stream), tick, site, *args)
         if op in ("normal", "lognormal"):

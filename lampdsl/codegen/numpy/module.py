@@ -104,7 +104,7 @@ class _Parts:
         rates = (
             Output(name, rate, f"d{name}/dt") for name, rate in zip(states, equations.rates, strict=True)
         )
-        slopes = (
+        derivatives = (
             Output(str((i, j)), node, f"∂{states[i]}/∂{states[j]}")
             for (i, j), node in equations.jacobian.items()
         )
@@ -115,7 +115,7 @@ class _Parts:
             self._part(
                 "jacobian",
                 "The exact derivative of rate i with respect to state j, at [i, j].",
-                slopes,
+                derivatives,
                 "matrix",
             ),
         ]

@@ -43,14 +43,16 @@ def has_recurrence(node: Node) -> bool:
 
 
 class Expansion:
-    """Every condition and corner stays on the side where it is now. Time moves at the rate `pace`."""
+    """Every condition and corner stays on the side where it is now. Time moves at the rate `clock_rate`."""
 
-    def __init__(self, equations: Equations, rates: Sequence[Node], pace: Node) -> None:
+    def __init__(self, equations: Equations, rates: Sequence[Node], clock_rate: Node) -> None:
         self.graph = equations.graph
         self._one = self.graph.const(1)
         self._depths: dict[Node, int] = {}
         self._convolutions: dict[frozenset[Series], Series] = {}
-        self._forms: dict[Node, Form] = {equations.time: {(lambda k: pace if k == 1 else None): self._one}}
+        self._forms: dict[Node, Form] = {
+            equations.time: {(lambda k: clock_rate if k == 1 else None): self._one}
+        }
         for state, rate in zip(equations.states, rates, strict=True):
             self._forms[state] = {} if rate is self.graph.const(0) else self._stored(self._integral(rate))
         for node in schedule(rates):
@@ -193,16 +195,18 @@ class Expansion:
             return self._chain(g("*", b, g("log", a)), node)
         return self._chain(a, g("*", b, g("/", node, a)))
 
-    def _chain(self, inner: Node, slope: Node) -> Form:
-        """Derives it from v′ = slope · inner′.
+    def _chain(self, inner: Node, derivative: Node) -> Form:
+        """Derives it from v′ = derivative · inner′.
 
-        The slope may use v, whose term k needs only the slope's earlier terms.
+        The derivative may use v, whose term k needs only the derivative's earlier terms.
         """
         g = self.graph
 
         def term(k: int) -> Node | None:
             rises = (self._sum([(g.const(j), self.term(inner, j))]) for j in range(1, k + 1))
-            total = self._sum((rise, rise and self.term(slope, k - j)) for j, rise in enumerate(rises, 1))
+            total = self._sum(
+                (rise, rise and self.term(derivative, k - j)) for j, rise in enumerate(rises, 1)
+            )
             return self._sum([(g.const(1 / k), total)])
 
         return self._stored(term)

@@ -84,7 +84,7 @@ def census(evaluator: Evaluator, word: str, node: tree.Call, scope: Scope) -> Ex
         what = "a kind of individual" if word == "count" else "a trait, or a value made of traits"
         raise scope.fault("E206", f"{word} takes {what}", argument.span, usage)
 
-    def tally(value: Expr) -> Expr:
+    def agent_sum(value: Expr) -> Expr:
         return (
             evaluator.placeholders.placed(AgentSum(symbol(kind.name), value), node.span)
             if value != 0
@@ -92,9 +92,9 @@ def census(evaluator: Evaluator, word: str, node: tree.Call, scope: Scope) -> Ex
         )
 
     if word == "count":
-        return tally(chosen)
-    total = tally(Select(chosen, read(argument), S.Zero))
-    return total if word == "sum" else _share(total, tally(chosen))
+        return agent_sum(chosen)
+    total = agent_sum(Select(chosen, read(argument), S.Zero))
+    return total if word == "sum" else _share(total, agent_sum(chosen))
 
 
 def _family_mean(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Expr:

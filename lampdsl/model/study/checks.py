@@ -83,7 +83,7 @@ class Rules:
 
     def _moving(self, value: Expr, context: Context) -> Iterator[Diagnostic]:
         names = [item.name for item in value.free_symbols if self._changes_with_time(item.name, context)]
-        placeholders = [self.places[mark].text for mark in value.atoms(Placeholder) if mark in self.places]
+        placeholders = [self.places[each].text for each in value.atoms(Placeholder) if each in self.places]
         if placeholders or names:
             name = min(placeholders or names)
             hint = f"say when: `final({name})`, " + f"`{name}(100)`, " * (not placeholders and name != "t")

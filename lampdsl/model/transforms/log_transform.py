@@ -1,4 +1,4 @@
-"""The careful form of a model: the same dynamics, for runs that defeat the plain form.
+"""A model in log space: the same dynamics, for runs that defeat the plain form.
 
 A proportional species is replaced by its logarithm, which cannot underflow. Any other species is read as zero
 while the solver's error holds it just below, so that its root is a number. Initial values are not carried

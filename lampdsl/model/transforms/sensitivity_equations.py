@@ -1,7 +1,7 @@
 """The sensitivity equations: a System that also follows its derivatives by params and initial values.
 
-The derivative of X by a is the param, state or let `slope_name(X, a)`. It is what a small change of a alone
-would do: whatever is defined in terms of a follows it, even if it is among the names too.
+The derivative of X by a is the param, state or let `derivative_name(X, a)`. It is what a small change of a
+alone would do: whatever is defined in terms of a follows it, even if it is among the names too.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,7 +15,7 @@ from lampdsl.model.functions import Atan2, Draw, Lookup, Modulo, Stepwise
 from lampdsl.model.rewriting import actions, timed_expressions
 from lampdsl.model.statements import Action, Assign, At, Block, Branch, When
 from lampdsl.model.system import START, TIME, Let, Param, Q, State, System, in_dependency_order, symbol
-from lampdsl.syntax.names import slope_name
+from lampdsl.syntax.names import derivative_name
 
 
 def with_sensitivities(system: System, names: Sequence[str]) -> System:
@@ -49,15 +49,17 @@ class _Extension:
             {symbol(name): self._symbols(name) for name in (*self.moving, *assigned)}
         )
         params = in_dependency_order(param for param in system.params if param.symbol != START)
-        self.params: list[Param] = [slope for param in params for slope in self._define(param)]
+        self.params: list[Param] = [derivative for param in params for derivative in self._define(param)]
         self.lets: list[Let] = [
-            slope for let in in_dependency_order(system.lets) for slope in self._define(let)
+            derivative for let in in_dependency_order(system.lets) for derivative in self._define(let)
         ]
 
     def result(self) -> System:
         system = self.system
         delays = (
-            replace(delay, name=slope_name(delay.name, by.name), state=slope_name(delay.state, by.name))
+            replace(
+                delay, name=derivative_name(delay.name, by.name), state=derivative_name(delay.state, by.name)
+            )
             for by in self.by
             for delay in system.delays
         )
@@ -74,35 +76,37 @@ class _Extension:
         )
 
     def _symbols(self, name: str) -> Gradient:
-        return {by: symbol(slope_name(name, by.name)) for by in self.by}
+        return {by: symbol(derivative_name(name, by.name)) for by in self.by}
 
-    def _slope(self, value: Expr, by: Expr) -> Expr:
+    def _derivative(self, value: Expr, by: Expr) -> Expr:
         return self.gradient(value).get(by, S.Zero)
 
-    def _defined_slope(self, name: Expr, value: Expr, by: Expr) -> Expr:
-        return S.One if name == by else self._slope(value, by)
+    def _defined_derivative(self, name: Expr, value: Expr, by: Expr) -> Expr:
+        return S.One if name == by else self._derivative(value, by)
 
     def _define(self, quantity: Q) -> list[Q]:
         """Derivatives go by name through the chain rule: written out, they can grow exponentially."""
-        slopes = {by: self._defined_slope(quantity.symbol, quantity.value, by) for by in self.by}
+        derivatives = {by: self._defined_derivative(quantity.symbol, quantity.value, by) for by in self.by}
         names = self._symbols(quantity.name)
         self.gradient.known[quantity.symbol] = {
-            by: slope if slope.is_Number else names[by] for by, slope in slopes.items() if slope != 0
+            by: derivative if derivative.is_Number else names[by]
+            for by, derivative in derivatives.items()
+            if derivative != 0
         }
         is_output = isinstance(quantity, Let) and not quantity.private
         return [
-            replace(quantity, name=names[by].name, value=slope, doc="", private=not is_output)
-            for by, slope in slopes.items()
-            if is_output or not slope.is_Number
+            replace(quantity, name=names[by].name, value=derivative, doc="", private=not is_output)
+            for by, derivative in derivatives.items()
+            if is_output or not derivative.is_Number
         ]
 
     def _state(self, state: State, by: Expr) -> State:
         return replace(
             state,
-            name=slope_name(state.name, by.name),
-            value=self._defined_slope(state.symbol, state.value, by),
-            rate=self._slope(state.rate, by),
-            history=None if state.history is None else self._slope(state.history, by),
+            name=derivative_name(state.name, by.name),
+            value=self._defined_derivative(state.symbol, state.value, by),
+            rate=self._derivative(state.rate, by),
+            history=None if state.history is None else self._derivative(state.history, by),
             is_species=False,
             doc="",
         )
@@ -114,8 +118,10 @@ class _Extension:
         if isinstance(line, Branch):
             line = replace(line, then=self._block(line.then), otherwise=self._block(line.otherwise))
         elif isinstance(line, Assign):  # The derivatives go first, as they need the old value.
-            slope = partial(self._slope, line.value)
-            yield from (Assign(slope_name(line.name, by.name), slope(by), line.span) for by in self.by)
+            derivative = partial(self._derivative, line.value)
+            yield from (
+                Assign(derivative_name(line.name, by.name), derivative(by), line.span) for by in self.by
+            )
         yield line
 
     def moving_jumps(self) -> Iterator[str]:

@@ -89,6 +89,6 @@ def _call_overlap(builder: Any, function: Any, *arguments: Any) -> Any:
     return builder.call(builder.bitcast(function, kind.as_pointer()), arguments)
 
 
-# For the functions of `codegen.overlap`, with one stage or two.
+# For the functions of `codegen.llvm.overlap`, with one stage or two.
 call_on_group = operation(types.none, kernel, rows, rows, rows, types.int64)(_call_overlap)
 call_on_groups = operation(types.none, kernel, rows, rows, rows, types.int64, types.int64)(_call_overlap)

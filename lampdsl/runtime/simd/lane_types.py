@@ -48,7 +48,7 @@ class RowsType(MachineType):
 
 
 class WorkspaceType(MachineType):
-    """A pointer to the memory of a job class. `by_lane` shows its Lanes as arrays."""
+    """A pointer to the memory of a workspace. `by_lane` shows its Lanes as arrays."""
 
     def __init__(self, ws: type, by_lane: bool = False) -> None:
         super().__init__(f"{ws.__module__}.{ws.__name__}{' by lane' * by_lane}", ir.IntType(8).as_pointer())

@@ -20,7 +20,7 @@ from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.chunks import Chunk, solve_chunk
 from lampdsl.simulation.plan import Plan
 
-# Loading code is not safe on two threads, so a worker solves one piece at a time, on all its threads.
+# Loading code is not safe on two threads, so a worker solves one chunk at a time, on all its threads.
 _TURN = threading.Lock()
 
 

@@ -1,4 +1,4 @@
-"""Orders pieces from a Dask cluster, and waits for them. Dask repeats what a lost worker had in hand."""
+"""Orders chunks from a Dask cluster, and waits for them. Dask repeats what a lost worker had in hand."""
 
 import time
 import warnings
@@ -28,7 +28,7 @@ _RESUMING = "with --checkpoint, the same call goes on from where it stopped"
 
 def _task() -> Callable[[str, bytes, bytes], Any]:
     # Being nested, it is sent as code, not by name: neither the scheduler nor this check needs our lampdsl.
-    def lampdsl_piece(wanted: str, packed: bytes, order: bytes) -> Any:
+    def lampdsl_chunk(wanted: str, packed: bytes, order: bytes) -> Any:
         from distributed import get_worker
 
         worker = get_worker()
@@ -42,7 +42,7 @@ def _task() -> Callable[[str, bytes, bytes], Any]:
             return f"the worker {worker.address} cannot import lampdsl ({error})"
         return fulfil(packed, order, worker.state.nthreads)
 
-    return lampdsl_piece
+    return lampdsl_chunk
 
 
 class Workers:
@@ -70,7 +70,7 @@ class Workers:
     def order(
         self, plan: Plan, chosen: Ints, max_examined: int, progress: Progress
     ) -> Callable[[Progress], Chunk]:
-        """Gives a function that waits for the piece."""
+        """Gives a function that waits for the chunk."""
         if not self._shipped or self._shipped[0] is not plan:
             # As the result of a task, and unlike scattered data, it outlives the workers that hold it.
             self._shipped = plan, self._submit(bytes, packed_plan(plan, progress))
@@ -108,10 +108,10 @@ class Workers:
             watch()
             with self._watched(), suppress(TimeoutError):
                 future.exception(_SECONDS_BETWEEN_REPORTS)
-        # If its worker dies now, the piece is solved again, and that may take as long.
+        # If its worker dies now, the chunk is solved again, and that may take as long.
         answer = while_reporting(fetch, watch)
         self._open.remove(future)
-        # A traceback or a cycle may hold the future for long, and the worker would keep the piece as long.
+        # A traceback or a cycle may hold the future for long, and the worker would keep the chunk as long.
         future.release()
         if isinstance(answer, str):
             hint = "install this very lampdsl on every worker, and restart them"

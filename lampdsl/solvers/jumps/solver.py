@@ -164,7 +164,7 @@ def _too_many(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
         return Diagnostic("E502", message, state.span, limit)
     steps = "jumps" if method == "gillespie" else "leaps"
     message = (
-        f"at {when}, {state.name} has reached {y[index]:.6g}, and at this pace the run would take over "
+        f"at {when}, {state.name} has reached {y[index]:.6g}, and at this rate the run would take over "
         f"{STEPPING[method].max_attempts:.1e} {steps}"
     )
     other = "for large numbers, use --method tau-leap" if method == "gillespie" else "try a larger --rtol"

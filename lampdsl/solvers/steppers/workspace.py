@@ -6,7 +6,7 @@ from lampdsl.runtime.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job:
+class Batch:
     """The members and their results, as `Driver` lays them out. An offset counts doubles from `base`."""
 
     # Threads take members by raising queue[0]; a nonzero queue[1] ends them all.
@@ -47,7 +47,7 @@ class Job:
     places: Ints
 
 
-class Common(Job):
+class Common(Batch):
     """`member` is -1 in an idle lane, and `status` 0 while a member goes on."""
 
     member: Lanes

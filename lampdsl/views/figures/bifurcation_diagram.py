@@ -46,7 +46,7 @@ def draw_diagram(result: Bifurcations, states: Sequence[str]) -> Figure:
         hint = did_you_mean(name, result.states) or f"the states are {listed(result.states)}"
         refuse(f"the model has no state `{name}`", hint)
     outline, title = result._outline, result._outline.doc or result._outline.name
-    title += ", without chance" * (result.attractors is None)
+    title += ", deterministic part" * (result.attractors is None)
     if not names and len(result.states) > _MAX_PANELS:
         title += f", the first {_MAX_PANELS} of {len(result.states):,} states"
     names = names or list(result.states[:_MAX_PANELS])

@@ -78,7 +78,7 @@ def _remarks(plane: Plane) -> Iterator[str]:
     if plane.has_memory:
         yield "With delays there is no flow. Curves assume a level past; stability does not."
     if plane.omissions:
-        yield "Curves and equilibria leave out the model's events and chance; runs include them."
+        yield "Curves and equilibria leave out the model's events and randomness; runs include them."
 
 
 def _equilibria(axes: Axes, plane: Plane) -> Legend:

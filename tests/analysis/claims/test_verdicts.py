@@ -55,7 +55,7 @@ def test_a_claim_must_hold_and_what_is_disputed_must_not(judge, condition, holds
         (CHAOS, "period(N) > 0", "do not repeat"),
         (CHAOS, "final(N) > 100", "numerical error"),
         (LORENZ, "final(x) > 0", "numerical error"),
-        (WALK, "final(x) > 0", "chance decides"),
+        (WALK, "final(x) > 0", "differs from run to run"),
     ],
 )
 def test_what_cannot_be_decided_fails_either_way(judge, word, model, condition, reason):

@@ -21,8 +21,8 @@ STEP, TURN, BIRTH = "t.step", "t.turn", "t.birth"
 _SLACK = 1e-12
 _UNDEFINED = "look for 0 / 0, or the root or logarithm of a negative number; guard it with `… if … else …`"
 _NEEDS = {
-    "bernoulli": "a chance is from 0 to 1; `clamp(p, 0, 1)` keeps it there",
-    "binomial": "it takes a whole number from 0 up, and a chance from 0 to 1",
+    "bernoulli": "a probability is from 0 to 1; `clamp(p, 0, 1)` keeps it there",
+    "binomial": "it takes a whole number from 0 up, and a probability from 0 to 1",
     "poisson": "its mean is finite and at least 0; `max(mean, 0)` keeps it there",
     "randint": "it takes two whole numbers, the lower first",
     "uniform": "it takes two finite numbers, the lower first",

@@ -1,8 +1,8 @@
 """One attempt at a jump: from the states and the clock to the new states, time, window and signal.
 
 Rates that change between jumps are followed by thinning (Lewis and Shedler 1979). Interval arithmetic bounds
-them over a window of time; a candidate comes at the pace of the bounds, and fires with the chance that the
-true rates have of them. That is exact for any window, which therefore only adapts for speed.
+them over a window of time; a candidate comes at the rate of the bounds, and fires with the probability that
+the true rates have of them. That is exact for any window, which therefore only adapts for speed.
 """
 
 import math

@@ -106,16 +106,16 @@ class Flows:
             jump = self.jumps[index]
             for i, sure in jump.sure.items():
                 after[i] = g("+", after[i], g("*", many, sure))
-            # A firing carries one over a running sum with the chance of that sum's fraction.
+            # A firing carries one over a running sum with the probability of that sum's fraction.
             carried = whole = part = g.const(0)
             for i, share in jump.shares.items():
                 new_whole = g("floor", share)
                 new_part = g("-", share, new_whole)
                 rises = g("<=", part, new_part)
-                chance = g(
+                probability = g(
                     "where", rises, g("/", g("-", new_part, part), g("-", 1, part)), g("/", new_part, part)
                 )
-                drawn = self.draw("binomial", g("where", rises, g("-", many, carried), carried), chance)
+                drawn = self.draw("binomial", g("where", rises, g("-", many, carried), carried), probability)
                 gain = g("where", rises, drawn, g("-", drawn, carried))
                 after[i] = g("+", after[i], g("+", gain, g("*", many, g("-", new_whole, whole))))
                 carried, whole, part = g("+", carried, gain), new_whole, new_part

@@ -17,7 +17,7 @@ _MAX_TERMS_OF_A_PRODUCT = 16
 def check_made_of_flows(system: System, method: str) -> None:
     needs = f"the method {method} needs a model made of flows"
     if system.noises:
-        hint = "the jumps bring chance of their own: remove the noise, or leave out --method"
+        hint = "the jumps have demographic noise: remove the noise, or leave out --method"
         message = f"{needs}, without the noise {system.noises[0].name}"
         raise ModelError(Diagnostic("E540", message, system.noises[0].span, hint))
     terms = _direct_terms(system)

@@ -15,7 +15,7 @@ from lampdsl.model.transforms.proportional import Factoring
 
 @dataclass(frozen=True)
 class Terms:
-    """One state's `drift`, and its noises' `factors` by their number, with their `slopes` in that state.
+    """One state's `drift`, and its noises' `factors` by their number, with their `derivatives` in that state.
 
     If it `is_logged`, drift and factors are per head. Noise that does not vanish in step with a species
     `can_reach_zero`; it `may_act_at_zero` unless it vanishes as the root of the species does, or faster.
@@ -25,7 +25,7 @@ class Terms:
 
     drift: Node
     factors: dict[int, Node]
-    slopes: list[Node]
+    derivatives: list[Node]
     is_species: bool
     is_proportional: bool
     is_logged: bool
@@ -85,7 +85,7 @@ class ItoForm:
             factors={
                 noises.index(n): lower(v) for (n, _), v in zip(state.diffusion, values[1:], strict=True)
             },
-            slopes=[lower(self._gradient(factor).get(state.symbol, S.Zero)) for factor in factors],
+            derivatives=[lower(self._gradient(factor).get(state.symbol, S.Zero)) for factor in factors],
             is_species=state.is_species,
             is_proportional=self._is_proportional(state, drift),
             is_logged=is_logged,
@@ -109,14 +109,14 @@ class ItoForm:
             used |= let.value.free_symbols if let.symbol in used else set()
         for let in (let for let in lets if let.symbol in used):
             gradient.known[let.symbol] = {
-                variable: slope if slope.is_Atom else self._define(let, variable, slope)
-                for variable, slope in gradient(let.value).items()
+                variable: derivative if derivative.is_Atom else self._define(let, variable, derivative)
+                for variable, derivative in gradient(let.value).items()
             }
         return gradient
 
-    def _define(self, let: Let, variable: Expr, slope: Expr) -> Expr:
+    def _define(self, let: Let, variable: Expr, derivative: Expr) -> Expr:
         name = f"the slope of {let.name} in {variable.name}"
-        self._lets.append(replace(let, name=name, value=slope, private=True))
+        self._lets.append(replace(let, name=name, value=derivative, private=True))
         return symbol(name)
 
     def _correction(self, state: State) -> Expr:
@@ -124,12 +124,12 @@ class ItoForm:
         system, terms = self._system, []
         stratonovich = {noise.name for noise in system.noises if noise.is_stratonovich}
         for noise, factor in state.diffusion:
-            for variable, slope in self._gradient(factor).items() if noise in stratonovich else ():
+            for variable, derivative in self._gradient(factor).items() if noise in stratonovich else ():
                 moved = system.quantities[variable.name]
                 assert isinstance(moved, State)
                 if (push := dict(moved.diffusion).get(noise)) is not None:
-                    # Where a root vanishes its slope is infinite.
-                    terms.append(Select(push, push * slope / 2, 0))
+                    # Where a root vanishes its derivative is infinite.
+                    terms.append(Select(push, push * derivative / 2, 0))
         return Add(*terms)
 
     def _handed_on(self) -> set[int]:

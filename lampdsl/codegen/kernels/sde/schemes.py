@@ -1,7 +1,7 @@
 """One step of rates with noise, as nodes: Euler and Maruyama's, or Platen's explicit scheme of weak order 2.
 
 See Kloeden and Platen (1992), "Numerical Solution of Stochastic Differential Equations", chapter 15.
-Here a shock is a standard normal number, and a swing is a noise's factor times the root of the step.
+Here an increment is a standard normal number, and a swing is a noise's factor times the root of the step.
 """
 
 import math
@@ -31,7 +31,7 @@ class Scheme:
             g("input", data="t.h"),
             g("input", data="t.root"),
         )
-        self.increments = [g("input", data=f"t.shock {j}") for j in range(len(system.noises))]
+        self.increments = [g("input", data=f"t.increment {j}") for j in range(len(system.noises))]
         self.drawn = [
             g("input", data=f"t.drawn {k}") for k in range(INCREMENTS_AT_ONCE * len(self.increments))
         ]
@@ -51,7 +51,7 @@ class Scheme:
 
     def draw_increments(self) -> list[Node]:
         g, first = self.graph, INCREMENTS_AT_ONCE * _INCREMENT_SITES
-        return [g("shock", g("input", data="t.tick"), data=first + k) for k in range(len(self.drawn))]
+        return [g("increment", g("input", data="t.tick"), data=first + k) for k in range(len(self.drawn))]
 
     def unrolled_steps(self) -> list[Node]:
         """Gives the steps of one `draw_increments`, without time or `ZeroBoundary`.
@@ -87,7 +87,11 @@ class Scheme:
                 parts[i].append(g("sqrt", g("abs", g("*", entry, jacobian[j, i]))))
         fastest = [g.const(0), g.const(0)]
         for terms, part in zip(self.form.states, parts, strict=True):
-            squares = [] if terms.can_reach_zero else [g("*", slope, slope) for slope in terms.slopes]
+            squares = (
+                []
+                if terms.can_reach_zero
+                else [g("*", derivative, derivative) for derivative in terms.derivatives]
+            )
             for k, rates in enumerate([part, part + squares] if terms.factors else [part]):
                 rate = g.fold("+", rates or [g.const(0)])
                 is_faster = g("and", g("<", fastest[k], rate), g("<", rate, math.inf))

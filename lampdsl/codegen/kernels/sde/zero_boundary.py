@@ -1,4 +1,4 @@
-"""What becomes of a species that a step with noise takes to zero. docs/chance.md states the rules."""
+"""What becomes of a species that a step with noise takes to zero. docs/stochastic.md states the rules."""
 
 import math
 from collections.abc import Mapping, Sequence

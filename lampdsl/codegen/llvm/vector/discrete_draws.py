@@ -119,10 +119,12 @@ def poisson(seed: Value, run: Value, who: Value, tick: Value, site: Value, mean:
 
 
 @heavy
-def binomial(seed: Value, run: Value, who: Value, tick: Value, site: Value, n: Value, chance: Value) -> Value:
-    place, n, chance = (seed, run, who, tick, site), _whole(n), probability(chance)
-    is_mirrored = chance > 0.5
-    p = where(is_mirrored, 1 - chance, chance)
+def binomial(
+    seed: Value, run: Value, who: Value, tick: Value, site: Value, n: Value, success: Value
+) -> Value:
+    place, n, success = (seed, run, who, tick, site), _whole(n), probability(success)
+    is_mirrored = success > 0.5
+    p = where(is_mirrored, 1 - success, success)
     mean = where(n >= 0, n * p, math.nan)
     is_small, is_large, odds = mean < _LARGEST_INVERTED_MEAN, mean >= _LARGEST_INVERTED_MEAN, p / (1 - p)
     count = Variable(

@@ -137,7 +137,7 @@ class Attempt:
             write_until=rows(1),
             stages=rows(n * (scheme.stage_count + scheme.extra_stage_count + 1)),
             scratch=rows(scheme.is_implicit * n),
-            slopes=rows(scheme.is_implicit * (len(details.plan.entry_slots) + n)),
+            derivatives=rows(scheme.is_implicit * (len(details.plan.entry_slots) + n)),
             factors=rows(scheme.is_implicit * len(details.plan.columns)),
             lows=rows(2 * structure.watched_count),
             initial=rows(n if delays.delay_count else 0),

@@ -149,10 +149,15 @@ def test_a_draw_depends_on_neither_its_neighbours_nor_the_processor(compiled):
     np.testing.assert_array_equal(compiled(every_draw)(a, b, run=np.arange(200))[:, order], other)
 
 
-def test_shocks_are_normal_and_independent(compiled):
-    function = compiled(lambda graph, a, b, tick: [graph("shock", tick, data=site) for site in range(8)], 16)
-    shocks = np.concatenate([function(tick=tick) for tick in (0, 4, -0.3)])
-    assert fits(shocks.ravel(), stats.norm) > 1e-4
-    assert stats.kstest(np.arctan2(shocks[0], shocks[1]), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 1e-4
-    for values in (shocks, shocks**2):
+def test_increments_are_normal_and_independent(compiled):
+    function = compiled(
+        lambda graph, a, b, tick: [graph("increment", tick, data=site) for site in range(8)], 16
+    )
+    increments = np.concatenate([function(tick=tick) for tick in (0, 4, -0.3)])
+    assert fits(increments.ravel(), stats.norm) > 1e-4
+    assert (
+        stats.kstest(np.arctan2(increments[0], increments[1]), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue
+        > 1e-4
+    )
+    for values in (increments, increments**2):
         assert abs(np.corrcoef(values) - np.eye(len(values))).max() < 4.5 / 2**8.5

@@ -6,7 +6,7 @@ TERMS = ORDER - 1
 
 # Of `course`: the time, and the latest end of the step; the bound on its length; the evidence of stiffness.
 NOW, AIM, BOUND, EVIDENCE, COURSE_ROWS = range(5)
-# Of `frame`, which no plain step changes: the next stop; the ends of the times that the rates see; the
+# Of `frame`, which no plain step changes: the next tstop; the ends of the times that the rates see; the
 # longest step; and the allowance below zero.
 GOAL, EARLIEST, LATEST, LONGEST, ALLOWANCE, FRAME_ROWS = range(6)
 # Of `limits`, each for all states. Three make the tolerance; see `Controls`. A state is rare below RARITY

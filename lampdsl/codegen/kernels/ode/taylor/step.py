@@ -15,7 +15,7 @@ from lampdsl.codegen.passes.switches import HIGHEST_GENTLE_POWER
 from lampdsl.codegen.passes.taylor_series import Expansion
 from lampdsl.model.primitives import PRIMITIVES
 
-# In tolerances. The term before the last only guards against a last term that is small by chance.
+# In tolerances. The term before the last only guards against a last term that is small by accident.
 _ROOM_BEFORE_LAST = 4
 # In tolerances. That of a smooth step is about a third.
 _LARGEST_CORRECTION = 1.5
@@ -38,8 +38,8 @@ class Step:
         self._y, self._course, self._frame = (self._rows[name] for name in ("y", "course", "frame"))
         self._limits = [self._rows["limits"][kind * n :][:n] for kind in range(abi.LIMIT_KINDS)]
         self._now = self._course[abi.NOW]
-        pace = g("number", g("<", self._equations.time, self._frame[abi.LATEST]))
-        self._expansion = Expansion(self._equations, dynamics.held_rates, pace)
+        clock_rate = g("number", g("<", self._equations.time, self._frame[abi.LATEST]))
+        self._expansion = Expansion(self._equations, dynamics.held_rates, clock_rate)
         self._polynomial = Polynomial(g, [self._y, *(self._rows["terms"][k * n :][:n] for k in range(TERMS))])
 
     def _now_for_time(self, outputs: Sequence[Node]) -> list[Node]:

@@ -66,10 +66,10 @@ def _fetch_initial(ws: Workspace, g: int, lane: int) -> None:
     span, size = ws.spans + g * SPAN_ROWS, ws.record_degree + 1
     span[START, lane], span[END, lane], span[PER_STEP, lane] = -math.inf, ws.start, 0.0
     for e in range(ws.lag_starts[g], ws.lag_starts[g + 1]):
-        piece = ws.cached_steps + e * size
-        piece[0, lane] = ws.initial[ws.kept_states[ws.kept_of[ws.lag_delays[e]]], lane]
+        coefficients = ws.cached_steps + e * size
+        coefficients[0, lane] = ws.initial[ws.kept_states[ws.kept_of[ws.lag_delays[e]]], lane]
         for d in range(1, size):
-            piece[d, lane] = 0.0
+            coefficients[d, lane] = 0.0
 
 
 @compiled
@@ -96,12 +96,12 @@ def _fetch(ws: Workspace, g: int, missing: int) -> None:
         for row in range(RECORD_HEADER):
             span[row, lane] = ws.records[place + row]
         for e in range(ws.lag_starts[g], ws.lag_starts[g + 1]):
-            piece, first = (
+            coefficients, first = (
                 ws.cached_steps + e * size,
                 place + RECORD_HEADER + ws.kept_of[ws.lag_delays[e]] * size,
             )
             for d in range(size):
-                piece[d, lane] = ws.records[first + d]
+                coefficients[d, lane] = ws.records[first + d]
 
 
 @compiled
@@ -143,8 +143,8 @@ def read_history(ws: Workspace, y: Rows) -> None:
         theta = where(span[PER_STEP] > 0.0, (delayed_time - span[START]) * span[PER_STEP], 0.0)
         is_before_start = active & (lookup_time < ws.start)
         for e in range(first, ws.lag_starts[g + 1]):
-            d, piece = ws.lag_delays[e], ws.cached_steps + e * size
-            ws.delayed[d] = piece[0] + horner(piece + 1, ws.record_degree, theta)
+            d, coefficients = ws.lag_delays[e], ws.cached_steps + e * size
+            ws.delayed[d] = coefficients[0] + horner(coefficients + 1, ws.record_degree, theta)
             if ws.has_history[d] and lanes_in(is_before_start):
                 if not knows_history:
                     call(ws.histories, ws.inputs, y, ws.p, ws.history_values)

@@ -32,7 +32,7 @@ def _combine(ws: Workspace, combination: int, i: int) -> Lanes:
 
 
 @inlined
-def _slopes_in_time(ws: Workspace, by_time: Rows) -> None:
+def _derivatives_in_time(ws: Workspace, by_time: Rows) -> None:
     """Delayed values change with time too, so this is a difference, of second order."""
     evaluate(ws, _DIFFERENCE, ws.y, ws.trial)
     evaluate(ws, 2 * _DIFFERENCE, ws.y, by_time)
@@ -51,7 +51,7 @@ def _factor(ws: Workspace, shift: Lanes) -> Lanes:
         factors[slot] = 0.0
     for entry in range(ws.entry_count):
         # An infinite slope, as of a root at zero, holds at one point only. Error control covers its loss.
-        factors[ws.entry_slots[entry]] = where(is_finite(ws.slopes[entry]), -ws.slopes[entry], 0.0)
+        factors[ws.entry_slots[entry]] = where(is_finite(ws.derivatives[entry]), -ws.derivatives[entry], 0.0)
     smallest = every(math.inf)
     for row in range(ws.n):
         diagonal = ws.diagonals[row]
@@ -97,12 +97,12 @@ def rosenbrock_step(ws: Workspace) -> None:
     per_step = 1.0 / h
     shift = per_step * (1.0 / ws.gamma)
     set_time(ws, between_tstops(ws, ws.t), ws.y, 1.0)
-    call(ws.jacobian, ws.inputs, ws.y, ws.p, ws.slopes)
+    call(ws.jacobian, ws.inputs, ws.y, ws.p, ws.derivatives)
     smallest_pivot = _factor(ws, shift)
 
-    by_time = ws.slopes + ws.entry_count
+    by_time = ws.derivatives + ws.entry_count
     if ws.read_history:
-        _slopes_in_time(ws, by_time)
+        _derivatives_in_time(ws, by_time)
     for stage in range(1, count):
         increment = ws.stages + stage * n
         rates = ws.stages

@@ -93,7 +93,7 @@ class Blocks:
     peak: Rows
     stages: Rows
     dense: Rows
-    slopes: Rows
+    derivatives: Rows
     factors: Rows
     scratch: Rows
     lows: Rows
