@@ -87,7 +87,7 @@ def test_a_lone_thread_reports_within_a_member(method):
 
 def test_lane_loops_are_vector_code_that_needs_no_runtime(lamprey):
     from lampdsl.codegen.llvm.module import kernel_source
-    from lampdsl.solvers.ode.native.solver import INTEGRATE
+    from lampdsl.solvers.ode.native.routines import INTEGRATE
 
     equations = lamprey._program.equations
     functions = {"rates": equations.rates, "jacobian": [*equations.jacobian.values()]}
