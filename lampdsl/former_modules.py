@@ -20,6 +20,7 @@ _MODULES = (
     "views.bifurcations",
     "views.fits",
     "views.sensitivities",
+    "views.style",
 )
 _RENAMED = {"Batch": "RunData", "attractors": "AttractorRuns"}
 

@@ -32,6 +32,7 @@ _MODULES = {
     "runtime.program": ("Program", "Recipe", "program_of"),
     "simulation.run_data": ("Grid", "RunData"),
     "simulation.summary": ("Summary",),
+    "views.figures.style": ("PaperFigure",),
     "views.report.page": ("Report",),
 }
 _HOMES = {name: f"lampdsl.{module}" for module, names in _MODULES.items() for name in names}

@@ -287,9 +287,9 @@ class _Draws:
     def poisson(self, mean):
         return self._of("poisson", mean >= 0, mean)
 
-    def binomial(self, n, p):
-        is_possible = (n >= 0) & (p >= 0) & (p <= 1)
-        return self._of("binomial", is_possible, np.where(is_possible, n, 0).astype(np.int64), p)
+    def binomial(self, n, chance):
+        is_possible = (n >= 0) & (chance >= 0) & (chance <= 1)
+        return self._of("binomial", is_possible, np.where(is_possible, n, 0).astype(np.int64), chance)
 
-    def bernoulli(self, p):
-        return self.binomial(np.float64(1), p)
+    def bernoulli(self, chance):
+        return self.binomial(np.float64(1), chance)

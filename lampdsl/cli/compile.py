@@ -124,7 +124,10 @@ def _orphans(out: Path, modules: Mapping[Path, Path]) -> list[Path]:
 
 
 def _read(file: Path) -> str | None:
-    """Gives None if nothing is there, and empty if what is there cannot be read. Line ends do not count."""
+    """Gives None if nothing is there, and an empty result if what is there cannot be read.
+
+    Line ends do not count.
+    """
     if not os.path.lexists(file):
         return None
     try:

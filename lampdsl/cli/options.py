@@ -136,7 +136,7 @@ solver_options = together(
         "--dt",
         type=float,
         metavar="DT",
-        help=f"The step of an SDE, or of {', '.join(n for n in METHODS if METHODS[n].takes_step)}.",
+        help=f"The fixed step of {', '.join(n for n in METHODS if METHODS[n].takes_step)}.",
     ),
     click.option(
         "--rtol", type=float, metavar="X", help="Relative tolerance. Default: for six right digits."

@@ -42,7 +42,7 @@ def _varied(context: click.Context, option: click.Parameter, texts: Iterable[str
 @click.option(
     "--runs", type=int, metavar="N", help="Runs for `expected` and `spread`. Default: 1000; global, 100."
 )
-@click.option("--seed", type=int, metavar="N", help="Of the samples and the runs. Default: 1.")
+@click.option("--seed", type=int, metavar="N", help="Seed of the samples and the runs. Default: 1.")
 @threads_option
 @cluster_option
 @table_options

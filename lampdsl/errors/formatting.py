@@ -8,7 +8,7 @@ _CONTEXT = 60  # characters shown of each of: the line before the place, the pla
 
 
 def printable(text: str) -> str:
-    """Gives it with escapes for the characters that could steer a terminal, or that nobody can see."""
+    """Gives the text with escapes for the characters that could steer a terminal, or that nobody can see."""
     if text.isprintable():
         return text
     return "".join(

@@ -73,7 +73,7 @@ def column_docs(run_data: RunData) -> dict[str, str]:
 
 
 def shown_names(run_data: RunData, names: Sequence[str] = ()) -> list[str]:
-    """Gives those given, or else the states and lets, less any that only repeats an axis."""
+    """Gives the names given, or else the states and lets, less any that only repeats an axis."""
     taken = {"t", *(axis_name(run_data, name) for name in run_data.grid.axes)}
     return [name for name in names or run_data.outline.columns if name not in taken]
 

@@ -177,7 +177,10 @@ class Gauge:
         return measure
 
     def tidy(self, expr: Expr) -> Expr:
-        """Gives it with unwieldy constants rounded. One too small for a double is 0, as in floating point."""
+        """Gives the expression with unwieldy constants rounded.
+
+        One too small for a double is 0, as in floating point.
+        """
         if expr.is_Rational and _bits(expr) > 1000 and _double(expr) == 0:
             return S.Zero
         measure = self(expr)

@@ -43,7 +43,7 @@ class RealFunction(sympy.Function):
         derivative = BY_CLASS[type(self).__name__].derivative
         if derivative is None:
             raise NotImplementedError
-        return *(S.Zero for _ in self.args[1:]), derivative(_built, *self.args, self)
+        return *(S.Zero for _ in self.args[1:]), derivative(built, *self.args, self)
 
     def _eval_evalf(self, precision: int) -> Expr | None:
         """Serves for the constants that do not fold, such as probit(0.3)."""
@@ -61,6 +61,10 @@ class RealFunction(sympy.Function):
         value = self.fold(*(sympy.Rational(x) if mpmath.isfinite(x) else S(x) for x in map(float, args)))
         return None if value is None else mpmath.mpmathify(value.evalf(30))
 
+    def _latex(self, printer: Any, **options: Any) -> str:
+        name = BY_CLASS[kind].name if (kind := type(self).__name__) in BY_CLASS else kind
+        return printer._print(sympy.Function(name)(*self.args), **options)
+
     def fdiff(self, argindex: int = 1) -> Expr:
         return self.partials()[argindex - 1]
 
@@ -69,7 +73,7 @@ def class_of(primitive: Primitive) -> Any:
     return getattr(sympy, primitive.sympy) if primitive.sympy.islower() else globals()[primitive.sympy]
 
 
-def _built(op: str, *args: Expr | int) -> Expr:
+def built(op: str, *args: Expr | float) -> Expr:
     """Builds in SymPy what the table writes as an operation."""
     arithmetic: dict[str, Any] = {"+": add, "-": sub, "*": mul, "/": truediv, "negative": neg}
     return (arithmetic.get(op) or class_of(BY_OP[op]))(*map(S, args))
@@ -167,7 +171,7 @@ class Select(RealFunction):
 
 
 class Minimum(RealFunction):
-    """It has two arguments."""
+    """The smaller of two arguments."""
 
     fold = staticmethod(lambda a, b: min(a, b))
 
@@ -179,7 +183,7 @@ class Minimum(RealFunction):
 
 
 class Maximum(RealFunction):
-    """It has two arguments."""
+    """The larger of two arguments."""
 
     fold = staticmethod(lambda a, b: max(a, b))
 

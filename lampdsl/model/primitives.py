@@ -39,12 +39,15 @@ class Primitive:
     shape: Literal["rising", "falling", "valley"] | None = None
     shape_from: float = -math.inf
     trough: float = 0.0
+    # Its value before `shape_from`, in terms of values after that. It takes a builder of operations, and x.
+    reflection: Callable[..., Any] | None = None
     sign: Literal["positive", "as argument"] | None = None
     limits: tuple[float, float] | None = None
     # Far from 0 it shows nothing of what it does near 0, or its steepest part is there. No step may skip
     # that.
     saturates: bool = False
     is_s_shaped: bool = False
+    shapes_kernels: bool = False  # A quadrature heeds it as it looks for the peak of a delay's kernel.
     # It takes a builder of operations, the arguments and the value. SymPy knows those of its own functions.
     derivative: Callable[..., Any] | None = None
     # Only a few functions ever turn up among its derivatives, so the Taylor method has a recurrence for it.
@@ -75,6 +78,16 @@ def _series(derivative: Callable[..., Any]) -> dict[str, Any]:
     return {"derivative": derivative, "has_series": True}
 
 
+def _reflected_lgamma(g: Callable[..., Any], x: Any) -> Any:
+    sine = g("abs", g("sin", g("*", math.pi, x)))
+    return g("-", g("-", math.log(math.pi), g("log", sine)), g("gammaln", g("-", 1, x)))
+
+
+def _reflected_digamma(g: Callable[..., Any], x: Any) -> Any:
+    angle = g("*", math.pi, x)
+    return g("-", g("digamma", g("-", 1, x)), g("/", g("*", math.pi, g("cos", angle)), g("sin", angle)))
+
+
 def _hurwitz_on_balls(order: Any, x: Any) -> Any:
     from flint import acb  # Arb's real function refuses an x below zero.
 
@@ -91,6 +104,7 @@ _SIGMOIDAL: dict[str, Any] = {"saturates": True, "is_s_shaped": True}
 PRIMITIVES = (
     _own(
         "exp",
+        shapes_kernels=True,
         shape="rising",
         sign="positive",
         limits=(0, math.inf),
@@ -106,7 +120,7 @@ PRIMITIVES = (
         **_ODD,
         **_series(lambda g, x, v: g("exp", x)),
     ),
-    _logarithm("log", "log", "log", "ln", **_series(lambda g, x, v: g("/", 1, x))),
+    _logarithm("log", "log", "log", "ln", shapes_kernels=True, **_series(lambda g, x, v: g("/", 1, x))),
     _logarithm(
         "log2",
         "Log2",
@@ -140,9 +154,23 @@ PRIMITIVES = (
         **_series(lambda g, x, v: g("/", 1, g("+", 1, g("*", x, x)))),
     ),
     Primitive("atan2", "Atan2", "arctan2", arguments="y, x"),
-    _own("sinh", **_ODD, **_series(lambda g, x, v: g("cosh", x))),
-    _own("cosh", shape="valley", sign="positive", saturates=True, **_series(lambda g, x, v: g("sinh", x))),
-    _own("tanh", limits=(-1, 1), **_ODD, **_SIGMOIDAL, **_series(lambda g, x, v: g("-", 1, g("*", v, v)))),
+    _own("sinh", shapes_kernels=True, **_ODD, **_series(lambda g, x, v: g("cosh", x))),
+    _own(
+        "cosh",
+        shapes_kernels=True,
+        shape="valley",
+        sign="positive",
+        saturates=True,
+        **_series(lambda g, x, v: g("sinh", x)),
+    ),
+    _own(
+        "tanh",
+        shapes_kernels=True,
+        limits=(-1, 1),
+        **_ODD,
+        **_SIGMOIDAL,
+        **_series(lambda g, x, v: g("-", 1, g("*", v, v))),
+    ),
     _own("asinh", "arcsinh", **_ODD),
     _own("acosh", "arccosh", domain=(1.0, math.inf), shape="rising"),
     _own("atanh", "arctanh", domain=_WITHIN_1, shape="rising"),
@@ -182,6 +210,8 @@ PRIMITIVES = (
         "gammaln",
         shape="valley",
         trough=1.4616321449683622,
+        reflection=_reflected_lgamma,
+        shapes_kernels=True,
         on_balls=lambda x: x.lgamma() if x > 0 else abs(x.gamma()).log(),
         derivative=lambda g, x, v: g("digamma", x),
     ),
@@ -191,6 +221,7 @@ PRIMITIVES = (
         "digamma",
         is_public=False,
         shape="rising",
+        reflection=_reflected_digamma,
         derivative=lambda g, x, v: g("zeta", 2, x),
     ),
     _gamma_like(
@@ -203,7 +234,7 @@ PRIMITIVES = (
         on_balls=_hurwitz_on_balls,
         derivative=lambda g, s, x, v: g("*", g("negative", s), g("zeta", g("+", s, 1), x)),
     ),
-    Primitive("abs", "Magnitude", "abs", "abs"),
+    Primitive("abs", "Magnitude", "abs", "abs", shapes_kernels=True),
     Primitive("min", "Minimum", "minimum", "min", arguments="a, b"),
     Primitive("max", "Maximum", "maximum", "max", arguments="a, b"),
     Primitive("mod", "Modulo", "mod", arguments="x, divisor"),

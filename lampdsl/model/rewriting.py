@@ -97,7 +97,7 @@ def _action(line: Action, rewrite: Rewrite) -> Action:
 
 
 def rebuilt(expr: Expr, rewrite: Callable[[Expr], Expr]) -> Expr:
-    """Gives it with each argument rewritten. What does not change is kept as it was built."""
+    """Gives the expression with each argument rewritten. What does not change is kept as it was built."""
     arguments = [rewrite(argument) for argument in expr.args]
     if all(new is old or new == old for new, old in zip(arguments, expr.args, strict=True)):
         return expr

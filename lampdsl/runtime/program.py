@@ -93,7 +93,7 @@ class Program(Stored):
         return self._forms[kind]  # type: ignore[return-value]
 
     def compiled_forms(self) -> dict[object, object]:
-        """Gives those in use so far. They pickle, for `adopt` in another process."""
+        """Gives the forms in use so far. They pickle, for `adopt` in another process."""
         return dict(self._forms)
 
     def adopt(self, forms: Mapping[object, object]) -> None:

@@ -20,7 +20,7 @@ from lampdsl.errors import Diagnostic, Source, Span
 from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Ints
 from lampdsl.simulation.chunks import Chunk
-from lampdsl.simulation.failure_log import Findings
+from lampdsl.simulation.failure_log import Failures
 from lampdsl.solvers.counted_warnings import CountedWarning
 
 _MANIFEST = "checkpoint.json"
@@ -54,9 +54,10 @@ class Checkpoint:
         `identity` is all that decides the numbers, under names for a message.
         """
         if self._manifest is None:
-            self._manifest = {"job": dict(identity), "chunk_sizes": list(chunk_sizes)}
+            # The keys stay as they are, so that any release can tell which one wrote the folder.
+            self._manifest = {"job": dict(identity), "piece_sizes": list(chunk_sizes)}
             _write(self._folder / _MANIFEST, json.dumps(self._manifest, indent=2).encode())
-        stored, sizes = self._manifest["job"], self._manifest["chunk_sizes"]
+        stored, sizes = self._manifest["job"], self._manifest["piece_sizes"]
         for name in {**identity, **stored}:
             if (then := stored.get(name, "none")) != (now := identity.get(name, "none")):
                 values = "" if str(now).startswith(_DIGEST) else f": {then} then, {now} now"
@@ -83,7 +84,7 @@ class Checkpoint:
             _refuse_unusable(self._folder, error)
         try:
             manifest = json.loads(text)
-            is_sized = all(isinstance(size, int) and size > 0 for size in manifest["chunk_sizes"])
+            is_sized = all(isinstance(size, int) and size > 0 for size in manifest["piece_sizes"])
             is_valid = is_sized and isinstance(manifest["job"], dict)
         except (ValueError, KeyError, TypeError, RecursionError):
             is_valid = False
@@ -122,7 +123,7 @@ class ChunkStore:
             return None
         if key != [self.key, path.name]:
             refuse(f"{path} is a chunk of another job", "delete it, and it will be solved again", "E406")
-        findings = Findings(
+        failures = Failures(
             failed,
             tuple((member, rank, self._diagnostic(*cause)) for member, rank, cause in causes),
             (
@@ -130,10 +131,10 @@ class ChunkStore:
                 *(CountedWarning(self._diagnostic(*warning), *numbers) for warning, *numbers in counts),
             ),
         )
-        return Chunk(y, end_times, succeeded, findings)
+        return Chunk(y, end_times, succeeded, failures)
 
     def write(self, chosen: Ints, chunk: Chunk) -> None:
-        path, found = self._path(chosen), chunk.findings
+        path, found = self._path(chosen), chunk.failures
         causes = [(member, rank, self._plain(cause)) for member, rank, cause in found.causes]
         warnings = [self._plain(each) for each in found.warnings if isinstance(each, Diagnostic)]
         counts = [

@@ -83,7 +83,7 @@ def solve_blocks(
         for first in range(0, len(chosen), size):
             chunk, place = next(chunks), slice(first, first + size)
             y[:, place], end_times[place], succeeded[place] = chunk.y, chunk.end_times, chunk.succeeded
-            log.merge(chunk.findings, naming)
+            log.merge(chunk.failures, naming)
         yield Trajectories(plan, chosen, plan.problem.times, y, end_times, succeeded)
 
 

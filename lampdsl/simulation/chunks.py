@@ -6,7 +6,7 @@ import numpy as np
 
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.runtime.reporting import Progress
-from lampdsl.simulation.failure_log import Findings, examined
+from lampdsl.simulation.failure_log import Failures, examined
 from lampdsl.simulation.plan import Plan
 
 
@@ -17,7 +17,7 @@ class Chunk:
     y: Floats
     end_times: Floats
     succeeded: Flags
-    findings: Findings
+    failures: Failures
 
 
 def solve_chunk(plan: Plan, chosen: Ints, max_examined: int, progress: Progress) -> Chunk:

@@ -14,7 +14,7 @@ _MAX_EXAMINED = 100
 
 
 @dataclass(frozen=True)
-class Findings:
+class Failures:
     """What went wrong in some members. Each cause has its member's number, and its rank among the failures.
 
     The first failure of each kind has the rank -1.
@@ -25,11 +25,11 @@ class Findings:
     warnings: tuple[Diagnostic | CountedWarning, ...]
 
 
-def examined(solved: SolvedMembers, most: int) -> Findings:
+def examined(solved: SolvedMembers, most: int) -> Failures:
     """Finds the causes of the first `most` failures, and of the first of each kind."""
     failed = np.flatnonzero(~solved.outcome.succeeded)
     causes = _causes(solved, failed, most) if len(failed) else ()
-    return Findings(len(failed), causes, tuple(solved.warnings()))
+    return Failures(len(failed), causes, tuple(solved.warnings()))
 
 
 def _causes(solved: SolvedMembers, failed: Ints, most: int) -> tuple[tuple[int, int, Diagnostic], ...]:
@@ -58,14 +58,14 @@ class FailureLog:
         """`naming` gives the words that tell a member from the others, if any."""
         self.merge(examined(solved, self.room), naming)
 
-    def merge(self, findings: Findings, naming: Callable[[int], str]) -> None:
-        for member, rank, cause in findings.causes:
+    def merge(self, failures: Failures, naming: Callable[[int], str]) -> None:
+        for member, rank, cause in failures.causes:
             if rank < self.room:
                 if name := naming(member):
                     cause = replace(cause, message=f"{name}, {cause.message}")
                 self._causes.setdefault((cause.code, cause.span), []).append(cause)
-        self.failed += findings.failed
-        self.warn(findings.warnings)
+        self.failed += failures.failed
+        self.warn(failures.warnings)
 
     def warn(self, warnings: Iterable[Diagnostic | CountedWarning]) -> None:
         """Keeps the first warning of each kind and place, and adds up those that count runs."""

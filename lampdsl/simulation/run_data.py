@@ -105,7 +105,7 @@ class RunData(Stored):
         return found
 
     def column(self, name: str) -> Floats:
-        """Gives it read-only, of shape `(*shape, len(t))`.
+        """Gives a column read-only, of shape `(*shape, len(t))`.
 
         Raises UsageError for a name that is not among `names`.
         """

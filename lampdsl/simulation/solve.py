@@ -49,10 +49,11 @@ def solve(
     naming: Callable[[int], str] = lambda _: "",
     workers: Workers | None = None,
 ) -> Trajectories:
-    """Gives NaN after a failure. Only with a `log` are failures explained and warnings kept.
+    """Solves the members, with NaN after a failure.
 
-    The count of `points` follows from the values, unless it is given. Unless it `calibrates`, the options
-    must give the tolerance or the step, and the quadrature stays as it is.
+    Only with a `log` are failures explained and warnings kept. The count of `points` follows from the values,
+    unless it is given. Unless it `calibrates`, the options must give the tolerance or the step, and the
+    quadrature stays as it is.
     """
     plan = _draft(program, values, timing, options, points)
     plan = calibrated(plan, progress) if calibrates else plan
@@ -73,7 +74,7 @@ def calibrate(
 
 
 def initial_values(program: Program, values: Values, timing: Timing, options: Options) -> Floats:
-    """Gives them as [state, point]."""
+    """Gives the initial values as [state, point]."""
     plan = _draft(program, values, timing, options)
     return plan.members(np.arange(plan.points), np.zeros(plan.points, np.int64)).initial
 

@@ -42,7 +42,7 @@ class Moments:
             return self._origin + self._sum / self.count
 
     def sd(self) -> Floats:
-        """Gives it with n - 1 in the divisor."""
+        """Gives the standard deviation with n - 1 in the divisor."""
         with np.errstate(all="ignore"):
             return np.sqrt(self._squares / np.maximum(self.count - 1, 0))
 

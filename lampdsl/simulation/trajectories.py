@@ -42,7 +42,7 @@ class Trajectories:
         return {state.name: rows for state, rows in zip(states, self.y, strict=False)}
 
     def is_valid(self, members: slice = slice(None)) -> Flags:
-        """Tells it as [member, time]: false from a failure on."""
+        """Tells which outputs come before any failure, as [member, time]."""
         if len(self.y):
             return ~np.isnan(self.y[0, members]) | self.succeeded[members, None]
         return self.succeeded[members, None] | (self.times < self.end_times[members, None])

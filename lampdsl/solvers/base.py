@@ -62,9 +62,8 @@ class Solver(Protocol):
         self, problem: Problem, members: Members, progress: Progress = no_progress, y: Floats | None = None
     ) -> Outcome:
         """Runs the members from their start, or from their state. It fills `y`, if that is given."""
-        if members.state and problem.times[0] < members.state.time:
-            raise ValueError(f"the members paused at t = {members.state.time:g}, after the first output time")
-        if members.state and not problem.is_resumable:
+        if members.state:
+            members.state.check_fits(problem)
             problem = problem.paused_after(problem.times)  # Their state is in the form of such a run.
         outcome = Outcome(problem, members, y)
         if task := Task(problem, members, np.arange(len(members)), outcome, progress).where(

@@ -19,3 +19,5 @@ OVERSHOOT, MAX_OVERSHOOT = 2.0**-43, 2.0**-36
 CLOCK_SHARE = 2.0**-7
 # The search for a condition that holds only briefly goes down to this share of a step.
 FINEST_WINDOW = 2.0**-30
+# A pause keeps the past for so many constant lags, since a resumed member's params may differ.
+LAGS_KEPT = 2

@@ -30,6 +30,7 @@ class Driver:
         self._first: dict[int, float] = {}
         self._varied: dict[int, Floats] = {}
         self._resets: set[int] = set()
+        self._loaded: list[tuple[Block, Floats]] = []
         self._reports: list[tuple[int, int]] = []
         self._failure_reports: list[tuple[int, int]] = []
         self._tables: list[Floats] = []  # The stepper holds only their addresses.
@@ -58,7 +59,7 @@ class Driver:
         if not len(block):
             return
         first, stride = table.ctypes.data, table.strides[0]
-        pairs = [(offset, first + row * stride) for row, offset in enumerate(block.offsets)]
+        pairs = zip(block.offsets, range(first, first + stride * len(block), stride), strict=True)
         (self._failure_reports if only_failures else self._reports).extend(pairs)
         self._tables.append(table)
 
@@ -68,6 +69,12 @@ class Driver:
         self.reset(block, state.saved[name] if state else fresh)
         if self._task.problem.is_resumable:
             self.report(block, self._task.outcome.to_save(name, len(block)))
+
+    def carry_whole(self, name: str, block: Block) -> None:
+        """Works as `carry`, for a block that is long, and that needs no values at the start."""
+        if state := self._task.members.state:
+            self._loaded.append((block, state.saved[name]))
+        self.report(block, self._task.outcome.to_save(name, len(block)))
 
     def give_inputs(self, inputs: Block) -> None:
         """Fills the inputs that all models have, but for the time."""
@@ -80,14 +87,14 @@ class Driver:
         }
         self.give(inputs[TIME + 1 : len(INPUTS)], [given[name] for name in INPUTS[TIME + 1 :]])
 
-    def set_up(self, code: Kernel[object], rows: ModelRows, memory_count: int) -> None:
-        """Does what all solvers with lanes need. The first rows of the discrete state outlast a pause."""
+    def set_up(self, code: Kernel[object], rows: ModelRows) -> None:
+        """Does what all solvers with lanes need."""
         members, outcome = self._task.members, self._task.outcome
         self.give_inputs(rows.inputs)
         self.give(rows.p[: len(code.params)], [members.params[name] for name in code.params])
         self.carry("states", rows.y[: rows.n], members.initial)
-        self.carry("event memory", rows.discrete[:memory_count])
-        self.reset(rows.discrete[memory_count:], 0.0)
+        self.carry("event memory", rows.discrete[: rows.memory_count])
+        self.reset(rows.discrete[rows.memory_count :], 0.0)
         self.reset(self.layout.lanes("event_time"), math.inf)
         self.reset(rows.output_time, float(self._task.problem.times[0]))
         self.report(rows.y[: rows.n], outcome.end_states)
@@ -138,9 +145,8 @@ class Driver:
         task, problem, y = self._task, self._task.problem, self._task.outcome.y
         reports = np.array([*self._reports, *self._failure_reports], np.int64).T.copy()
         resets = sorted(self._resets - self._varied.keys())
-        varied = np.empty((len(task), len(self._varied)))
-        for column, values in zip(varied.T, self._varied.values(), strict=True):
-            column[:] = values
+        offsets = [*self._varied, *(offset for block, _ in self._loaded for offset in block.offsets)]
+        tables = [*(row[None] for row in self._varied.values()), *(table for _, table in self._loaded)]
         return Batch(
             member_count=len(task),
             queue=np.zeros(2, np.int64),
@@ -148,9 +154,9 @@ class Driver:
             reset_count=len(resets),
             reset_offsets=resets,
             reset_values=[self._first[offset] for offset in resets],
-            varied_count=len(self._varied),
-            varied_offsets=[*self._varied],
-            varied_values=varied,
+            varied_count=len(offsets),
+            varied_offsets=offsets,
+            varied_values=np.ascontiguousarray(np.concatenate(tables).T) if tables else (),
             indices=task.indices,
             report_count=len(self._reports),
             failure_report_count=reports.shape[1],

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lampdsl.runtime.arrays import Flags, Floats, Ints
+from lampdsl.solvers.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Members:
         return {name: value[member] if np.ndim(value) else value for name, value in self.params.items()}
 
     def resumed(self, state: MemberState, runs: Ints | None = None) -> Members:
-        """Gives them ready to go on from this state, on the streams `runs` if those are given.
+        """Gives the members ready to go on from this state, on the streams `runs` if those are given.
 
         A stream keeps its position, so a copy needs a run number that no member has had.
         """
@@ -52,7 +53,7 @@ class Members:
         diverged = np.zeros(len(self), bool)
         if self.state is not None:
             before = self.state.members
-            diverged |= np.not_equal(self.runs, before.runs) | (seed != self.state.seed)  # type: ignore[arg-type]
+            diverged |= np.not_equal(self.runs, before.runs) | (seed != self.state.problem.seed)  # type: ignore[arg-type]
             for name, value in self.params.items():
                 diverged |= (value != before.params[name]) & ~np.isnan(value)
         return diverged
@@ -60,20 +61,37 @@ class Members:
 
 @dataclass(frozen=True)
 class MemberState:
-    """All that the `members` need to go on from `time`. The last axis of each array counts them.
+    """All that the `members` need to go on from where the `problem` paused.
 
-    `ends` has the tables of the outcome, which say how a member ended. `saved` is the solver's own: states,
-    event memory, delay history, individuals, and the position in the random stream.
+    The last axis of each array counts them. `ends` has the tables of the outcome, which say how a member
+    ended. `saved` is the solver's own: states, event memory, delay history, individuals, and the position in
+    the random stream.
     """
 
-    time: float
-    seed: int
+    problem: Problem
     members: Members
     ends: Mapping[str, NDArray[Any]]
     saved: Mapping[str, NDArray[Any]]
+
+    @property
+    def time(self) -> float:
+        return float(self.problem.times[-1])
+
+    def check_fits(self, problem: Problem) -> None:
+        """Only the seed, the tolerance, the threads and the members' params may change at a pause."""
+        old, new = (
+            (p.program.recipe, p.start, p.end, p.settings.method, p.settings.dt)
+            for p in (self.problem, problem)
+        )
+        if old != new:
+            raise ValueError(
+                "a run must be resumed with the model, span, method and step that it paused with"
+            )
+        if problem.times[0] < self.time:
+            raise ValueError(f"the members paused at t = {self.time:g}, after the first output time")
 
     def take(self, chosen: Ints) -> MemberState:
         ends, saved = (
             {n: each[..., chosen] for n, each in group.items()} for group in (self.ends, self.saved)
         )
-        return MemberState(self.time, self.seed, self.members.take(chosen), ends, saved)
+        return MemberState(self.problem, self.members.take(chosen), ends, saved)

@@ -62,7 +62,7 @@ class Outcome:
         if not problem.is_resumable:
             raise ValueError("only a run that pauses keeps its state; see Problem.paused_after")
         members = replace(self._members, state=None)
-        return MemberState(float(problem.times[-1]), problem.seed, members, self._tables, self.saved)
+        return MemberState(problem, members, self._tables, self.saved)
 
     @property
     def is_pending(self) -> Flags:

@@ -72,6 +72,9 @@ class Problem:
         """Gives the same run with only these outputs. Its outcome has a `state` to resume from."""
         if not self.start <= times[0] <= times[-1] <= self.end:
             raise ValueError(f"the times must lie within the run, from {self.start:g} to {self.end:g}")
+        steps = times - self.start
+        if self.outline.is_discrete and (abs(steps - steps.round()) > 1e-6).any():
+            raise ValueError("a model in discrete time can pause only after whole steps")
         return replace(self, times=times, until=self.end)
 
     def with_settings(self, **changes: Any) -> "Problem":

@@ -21,7 +21,7 @@ def drawn_initial(
     seed: int,
     runs: Ints,
 ) -> Floats:
-    """Gives them as [state, member].
+    """Gives the initial values as [state, member].
 
     The states that are `given` are not drawn, and the others follow them.
     """

@@ -4,7 +4,7 @@ import unicodedata
 
 
 def normal_name(name: str) -> str:
-    """Gives it in NFC, with the micro sign read as μ. `N[1, huron]` is `N[1,huron]`."""
+    """Gives the name in NFC, with the micro sign read as μ. `N[1, huron]` is `N[1,huron]`."""
     if "[" in name:
         name = "".join(name.split())
     return name if name.isascii() else unicodedata.normalize("NFC", name).replace("\u00b5", "\u03bc")

@@ -51,7 +51,7 @@ def arrange(grid: Grid) -> Layout:
 
 
 def _value_columns(rows: Sequence[Row]) -> list[int]:
-    """Gives those that mostly hold numbers or dates, in the rows that hold any."""
+    """Gives the columns that mostly hold numbers or dates, in the rows that hold any."""
     votes: Counter[int] = Counter()
     for row in rows[-_SAMPLE:]:
         found = {i: is_value(cell) for i, cell in enumerate(row.cells) if not numbers.is_missing(cell)}

@@ -215,3 +215,39 @@ def test_lgamma_serves_a_stiff_solver_a_proof_and_a_gradient():
 )
 def test_a_model_may_have_a_name_that_later_became_a_function(own):
     assert lampdsl.loads(f"{own}\nstate x = 0\nx' = y").simulate(until=1)["y"][0] == 3
+
+
+POISSON = "exp({0} * log(500) - 500 - lgamma({0} + 1))"
+
+
+@pytest.mark.parametrize("span", [5000, 1e6])
+def test_a_pulse_written_with_lgamma_is_found(engine, span):
+    """Over real counts, a Poisson density of a large mean has the area 1 too."""
+    run = lampdsl.loads(f"state x = 1\nx' = {POISSON.format('t')}").simulate(until=span, engine=engine)
+    assert run["x"][-1] == pytest.approx(2, rel=1e-6)
+
+
+def test_a_quadrature_finds_the_peak_of_a_kernel_written_with_lgamma():
+    model = lampdsl.loads(
+        f"state x = 1\nx' = 0\nlet y = integral({POISSON.format('s')} * x(t - s), s, 0, 1e5)"
+    )
+    assert model.simulate(until=1)["y"][-1] == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rate", "until", "exact"),
+    [
+        ("exp(-lgamma(t - 3)) if t > 3 else 0", 5, lambda: mpmath.quad(mpmath.rgamma, [0, 2])),
+        ("exp(-lgamma(4 - t))", 6, lambda: mpmath.quad(lambda x: abs(mpmath.rgamma(x)), [-2, -1, 0, 4])),
+        ("max(lgamma(t - 0.9), 0)", 0.5, lambda: mpmath.quad(ORACLES["lgamma"], [-0.9, -0.4])),
+    ],
+)
+def test_lgamma_of_time_may_be_taken_below_zero(rate, until, exact):
+    run = lampdsl.loads(f"state x = 0\nx' = {rate}").simulate(until=until)
+    assert run["x"][-1] == pytest.approx(float(exact()), rel=1e-6)
+
+
+def test_the_roots_of_lgamma_are_proved_up_to_its_pole():
+    found = lampdsl.loads("species x = 3\nx' = 1.5 - lgamma(x)").equilibria(box={"x": (0, 10)})
+    assert found.complete
+    assert [math.lgamma(each["x"]) for each in found] == pytest.approx([1.5, 1.5])

@@ -65,6 +65,12 @@ def test_a_released_pickle_opens_before_lampdsl_is_imported():
     assert printed.strip() == b"('N', 'P', 'total')"
 
 
+def test_the_class_of_a_released_figure_is_found():
+    """The rest of such a pickle is Matplotlib's, and is tied to its version."""
+    figure = lampdsl.loads(RECORDER["DEATHS"]).simulate().plot()
+    assert pickle.loads(b"clampdsl.views.style\nPaperFigure\n.") is type(figure)
+
+
 def test_a_released_model_keeps_no_key_into_the_cache_of_its_release():
     opened = pickle.loads(PICKLES["5a02f31: model"][0])
     assert opened._program.recipe.key == dataclasses.replace(opened._program.recipe).key

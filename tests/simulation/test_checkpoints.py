@@ -91,7 +91,7 @@ def test_a_chunk_from_another_folder_is_refused(interrupted, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "[]", '{"job": 1, "chunk_sizes": [32]}', '{"job": {}, "chunk_sizes": [0]}']
+    "text", ["", "[]", '{"job": 1, "piece_sizes": [32]}', '{"job": {}, "piece_sizes": [0]}']
 )
 def test_a_damaged_manifest(tmp_path, text):
     (tmp_path / "checkpoint.json").write_text(text)

@@ -9,6 +9,10 @@ import numpy as np
 import pytest
 
 import lampdsl
+from lampdsl.simulation.plan import draft
+from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.timeline import Timing
+from lampdsl.solvers.methods import METHODS
 
 PATHS = {
     "scipy": ("M' = -0.01 * M", {"engine": "scipy"}),
@@ -192,3 +196,15 @@ def test_a_run_of_no_length_fires_the_events_of_its_start(run):
 def test_a_step_that_rounding_takes_below_zero_leaves_zero(path):
     text = "param a = 0.1, b = 0.2\nspecies N = 0.3, M = 1\nstep { if t == 1 { N -= a; N -= b } }\n"
     assert lampdsl.loads(text + PATHS[path][0]).simulate(until=3)["N"].tolist() == [0.3, 0.3, 0, 0]
+
+
+@pytest.mark.parametrize("path", [path for path in PATHS if path != "map"])
+def test_a_solver_runs_each_method_that_it_lists(path):
+    """Maps share the solver of SDEs, and take no method."""
+    bystander, options = PATHS[path]
+    model = lampdsl.loads(f"state x = 0\nat 2 {{ x += 1 }}\nspecies M = 1\n{bystander}\ntime 0 to 4")
+    solver = draft(model._program, 1, lambda _: {}, Timing(), Options(**options), 1).solver
+    assert options.get("method", "auto") in solver.methods
+    for method in solver.methods:
+        given = options | {"method": method} | ({"dt": 0.25} if METHODS[method].takes_step else {})
+        assert model.simulate(**given)["x"][-1] == 1

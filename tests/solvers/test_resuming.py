@@ -155,12 +155,54 @@ def test_a_delay_equation_resumes_with_its_history(lag, options):
     np.testing.assert_allclose(y[0, 0], exact, atol=1e-8)
 
 
-def test_times_before_the_pause_or_beyond_the_run_are_refused():
+def test_a_pause_or_a_state_that_does_not_fit_the_run_is_refused():
     solver, problem, members = planned(NOISE, dt=0.1)
     paused = solver.solve(problem.paused_after(problem.times[:5]), members)
     with pytest.raises(ValueError, match="paused at t = 4"):
         solver.solve(problem, members.resumed(paused.state))
+    with pytest.raises(ValueError, match="step that it paused with"):
+        solver.solve(
+            problem.paused_after(problem.times[5:]).with_settings(dt=0.2), members.resumed(paused.state)
+        )
+    with pytest.raises(ValueError, match="whole steps"):
+        planned(RANDOM["map"][0])[1].paused_after(np.array([2.5]))
     with pytest.raises(ValueError, match="within the run"):
         problem.paused_after(np.array([13.0]))
     with pytest.raises(ValueError, match="only a run that pauses"):
         _ = solver.solve(problem, members).state
+
+
+def test_a_jump_at_a_pause_still_ends_a_step_one_lag_later():
+    """x is 5 - t up to t = 0.7, and then loses the integral of that line."""
+    text = "state x = 1\nx' = -x(t - 0.7)\nat 0 { x = 5 }"
+    y, _ = in_parts(*planned(text, runs=1, method="rk4", dt=0.125), [1])
+    assert y[0, 0, 1] == pytest.approx(4.3 - 5 * 0.3 + 0.3**2 / 2, rel=1e-12)
+
+
+@pytest.mark.parametrize("engine", ["scipy", "native"])
+def test_a_pause_moves_no_threshold(engine):
+    text = "species N = 100\nstate z = 0\nN' = -0.1 * N\nat 3 { N = 100 }\n"
+    text += "when N > 100 { z += 1 }\nwhen N >= 100 { z += 10 }"
+    assert in_parts(*planned(text, runs=1, engine=engine, rtol=1e-8), [2, 4])[0][1, 0, -1] == 20
+
+
+def test_a_condition_on_a_lag_with_a_switch_fires_once():
+    text = "state x = 0, z = 0\nx' = 1\nwhen x(t - (1 if x > 0.5 else 5)) > 1.5 { z += 1 }"
+    assert in_parts(*planned(text, runs=1, rtol=1e-8), range(1, 13))[0][1, 0, -1] == 1
+
+
+def test_the_history_follows_a_species_into_log_space():
+    text = "species N = 1\nlet before = N(t - 1.5)\nN' = N * (-30 - sin(t))"
+    y, last = in_parts(*planned(text, runs=1, rtol=1e-10), range(1, 13))
+    then = np.arange(2, 13) - 1.5
+    np.testing.assert_allclose(y[1, 0, 2:], np.exp(-30 * then + np.cos(then) - 1), rtol=1e-7)
+    assert last.state.saved["is in log space"].all()
+
+
+def test_a_pause_keeps_only_the_history_that_a_lag_can_reach():
+    solver, problem, members = planned(
+        "state x = 1\nx' = -0.1 * x(t - 0.01)", runs=1, method="rk4", dt=2**-10
+    )
+    y, last = in_parts(solver, problem, members, [7])
+    np.testing.assert_allclose(y, solver.solve(problem, members).y, rtol=1e-13)
+    assert len(last.state.saved["records"][0]) < 25

@@ -54,7 +54,7 @@ def _polynomial(number: Number) -> Any:
 
 
 def real_roots(irreducible: fmpq_poly) -> list[Number]:
-    """Gives them in increasing order."""
+    """Gives the real roots in increasing order."""
     if irreducible.degree() == 1:
         return [-irreducible[0] / irreducible[1]]
 

@@ -10,10 +10,11 @@ from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from sympy import Expr
+from sympy import Dummy, Expr
 
 from lampdsl.analysis.arithmetic.floats import float_function, to_float
 from lampdsl.analysis.arithmetic.walk import Evaluator, Undecided
+from lampdsl.model.functions import built
 from lampdsl.model.primitives import BY_CLASS, Primitive
 
 # Arithmetic is off by half a unit in the last place. Library functions are allowed this much, some 250 units.
@@ -139,13 +140,25 @@ class Intervals(Evaluator[Interval]):
             first, last = function(np.clip(primitive.trough, *x)), np.maximum(first, last)
         else:
             self.rough = self.rough | ~((x.low > start) & (x.high < end))
-        result = _not_negative(_widened(first, last), primitive.sign == "positive")
-        if np.isinf(primitive.shape_from):
-            return result
-        self.rough = self.rough | (is_unknown := x.low <= primitive.shape_from)
+        return _not_negative(_widened(first, last), primitive.sign == "positive")
+
+    def _across_poles(self, primitive: Primitive, constants: list[Any], x: Interval) -> Interval:
+        edge = primitive.shape_from
+        self.rough = self.rough | (np.ceil(x.low) <= np.minimum(x.high, edge))
+        after = self._by_shape(primitive, constants, Interval(*(np.maximum(end, edge) + 0.0 for end in x)))
+        before = Interval(-np.inf, np.inf)
+        if primitive.reflection and np.any(x.low < edge):
+            variable = Dummy()
+            mirror = Intervals({variable: Interval(*(np.minimum(end, edge) for end in x))})
+            before = mirror(primitive.reflection(built, variable))
+        low = np.minimum(
+            np.where(x.low < edge, before.low, np.inf), np.where(x.high < edge, np.inf, after.low)
+        )
+        high = np.maximum(
+            np.where(x.low < edge, before.high, -np.inf), np.where(x.high < edge, -np.inf, after.high)
+        )
         # Such a function may pass through 0 away from 0, where its error is absolute.
-        low, high = result.low - _LIBRARY_ERROR, result.high + _LIBRARY_ERROR
-        return Interval(np.where(is_unknown, -np.inf, low), np.where(is_unknown, np.inf, high))
+        return Interval(low - _LIBRARY_ERROR, high + _LIBRARY_ERROR)
 
     def function(self, name: str, expr: Expr) -> Interval:
         if name == "Select":
@@ -154,7 +167,8 @@ class Intervals(Evaluator[Interval]):
         if (primitive := BY_CLASS.get(name)) and primitive.is_stepwise:
             return self._step(*map(primitive.on_floats(), x))
         if primitive and primitive.shape:
-            return self._by_shape(primitive, [each.low for each in arguments[:-1]], arguments[-1])
+            bound = self._across_poles if primitive.has_poles else self._by_shape
+            return bound(primitive, [each.low for each in arguments[:-1]], arguments[-1])
         match name:
             case "Minimum" | "Maximum":
                 return Interval(*map(float_function(name), x, others[0]))

@@ -1,4 +1,4 @@
-"""Where an expression is evaluated, and how hard.
+"""Where an expression is evaluated, and how accurately.
 
 Every value is an array [replica, point, run, time], any axis of which may have length 1. Replica 0 is the
 estimate. The others are what other runs could have given instead: resamples of the runs under `expected` and

@@ -1,7 +1,4 @@
-"""Judges a claim, and gives its verdict.
-
-It is taken finely and roughly, and harder while that leaves a doubt.
-"""
+"""Evaluates a claim at two accuracies, and refines until they decide."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -33,7 +30,7 @@ _ROUNDING, _TIE = 1e-14, 1e-9
 
 
 class Doubt(IntEnum):
-    """They are ordered from the least grave."""
+    """Reasons to doubt a verdict, from the least grave."""
 
     NONE = 0
     TIE = 1

@@ -78,7 +78,7 @@ class Solved:
 
 
 class Runs:
-    """They are those of one model.
+    """Solves and caches the runs of one model.
 
     `given`, `start` and `until` are as for `simulate`; a measure's own values win.
     """

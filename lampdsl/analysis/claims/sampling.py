@@ -1,4 +1,4 @@
-"""Samples a course over time where it matters, until its peak, its average or its cycles are resolved.
+"""Samples a trajectory over time where it matters, until its peak, its average or its cycles are resolved.
 
 Time is cut into panels of five even samples. The panels that a measure cannot trust are cut again.
 """
@@ -35,7 +35,7 @@ class Panels:
 
     @property
     def bends(self) -> Floats:
-        """Says how far the course may stray from the straight lines between a panel's samples, generously."""
+        """Bounds how far the trajectory may stray from the straight lines between a panel's samples."""
         return abs(np.diff(self.values, 2)).max(axis=-1)
 
     @property
@@ -64,7 +64,7 @@ def doubt_of_average(panels: Panels) -> Floats:
 
 
 def doubt_of_cycles(panels: Panels) -> Floats:
-    """Estimates the error where the course turns, or passes the middle of its range."""
+    """Estimates the error where the trajectory turns, or passes the middle of its range."""
     tops, bottoms = panels.values.max(axis=-1), panels.values.min(axis=-1)
     middle = (tops.max(axis=-1, keepdims=True) + bottoms.min(axis=-1, keepdims=True)) / 2
     turns = abs(np.diff(panels.values)).min(axis=-1) <= panels.bends
@@ -84,9 +84,9 @@ def first_edges(low: float, high: float, landmarks: Floats, is_rough: bool) -> F
     return np.append(edges[:-1][is_apart], high) if is_apart.any() else edges[[0, -1]]
 
 
-def resolved(course: Callable[[Floats], Floats], edges: Floats, doubt: Doubt, tolerance: float) -> Panels:
-    """`course` gives the values at rising times, along its last axis."""
-    panels = _sampled(course, edges[None])
+def resolved(trajectory: Callable[[Floats], Floats], edges: Floats, doubt: Doubt, tolerance: float) -> Panels:
+    """`trajectory` gives the values at rising times, along its last axis."""
+    panels = _sampled(trajectory, edges[None])
     for _ in range(_MAX_ROUNDS):
         doubts = np.nan_to_num(doubt(panels), nan=0, posinf=0).reshape(-1, len(panels.times))
         worst = doubts.max(axis=0) * (panels.widths > _NARROWEST * _SPLIT * abs(panels.times).max(axis=1))
@@ -95,7 +95,7 @@ def resolved(course: Callable[[Floats], Floats], edges: Floats, doubt: Doubt, to
         if not split.size:
             break
         cuts = np.linspace(panels.times[split, 0], panels.times[split, -1], _SPLIT + 1, axis=1)
-        finer = _sampled(course, cuts)
+        finer = _sampled(trajectory, cuts)
         panels = Panels(
             np.concatenate([np.delete(panels.times, split, axis=0), finer.times]),
             np.concatenate([np.delete(panels.values, split, axis=-2), finer.values], axis=-2),
@@ -103,10 +103,10 @@ def resolved(course: Callable[[Floats], Floats], edges: Floats, doubt: Doubt, to
     return panels
 
 
-def _sampled(course: Callable[[Floats], Floats], edges: Floats) -> Panels:
+def _sampled(trajectory: Callable[[Floats], Floats], edges: Floats) -> Panels:
     """Each row of `edges` bounds a string of panels."""
     low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
     times = low[:, None] + (high - low)[:, None] * _WITHIN_PANEL
     times[:, -1] = high
     distinct, places = np.unique(times, return_inverse=True)
-    return Panels(times, course(distinct)[..., places.reshape(times.shape)])
+    return Panels(times, trajectory(distinct)[..., places.reshape(times.shape)])

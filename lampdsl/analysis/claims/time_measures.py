@@ -1,4 +1,4 @@
-"""The words that make one number of a course over time."""
+"""The words that make one number of a trajectory over time."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -74,7 +74,7 @@ def _in_window(
     # A window's times go on, but the `t` of final(t) is when the run stopped.
     inner = replace(frame, ends_with_run=high is None)
 
-    def course(times: Floats) -> Floats:
+    def trajectory(times: Floats) -> Floats:
         values = measurer(word.args[0], replace(inner, times=times))
         return np.broadcast_to(sign * values, (*values.shape[:3], len(times)))
 
@@ -82,10 +82,10 @@ def _in_window(
     if high is None:
         if is_discrete and abs(low - start - round(low - start)) > 1e-9:
             raise Undecided(f"the model is in discrete time, and has no value at t = {low:g}")
-        return course(np.array([low]))
+        return trajectory(np.array([low]))
     if not low < high:
         raise Undecided(f"its window, from {low:g} to {high:g}, is empty")
-    times, values, average = _samples(measurer, word, frame, course, start, low, high)
+    times, values, average = _samples(measurer, word, frame, trajectory, start, low, high)
     if isinstance(word, vocabulary.Average):
         return average[..., None]
     if isinstance(word, vocabulary.Peak | vocabulary.Trough):
@@ -117,7 +117,7 @@ def _samples(
     measurer: Measuring,
     word: Expr,
     frame: Frame,
-    course: Callable[[Floats], Floats],
+    trajectory: Callable[[Floats], Floats],
     start: float,
     low: float,
     high: float,
@@ -129,15 +129,15 @@ def _samples(
         times = start + np.arange(np.ceil(low - start - 1e-9), np.floor(high - start + 1e-9) + 1)
         if not times.size:
             raise Undecided(f"there is no step from {low:g} to {high:g}")
-        values = course(times)
+        values = trajectory(times)
         return times, values, values.mean(axis=-1)
     if runs.is_jagged(frame):
         # A quarter of the samples miss twice as much of a peak.
         times, every = np.linspace(low, high, _JAGGED_SAMPLES), 4 if effort.is_rough else 1
-        times, values = times[::every], course(times)[..., ::every]
+        times, values = times[::every], trajectory(times)[..., ::every]
         return times, values, np.asarray(np.trapezoid(values, times)) / (high - low)
     edges = sampling.first_edges(low, high, landmarks(runs, word, frame, start, low, high), effort.is_rough)
     panels = sampling.resolved(
-        course, edges, _DOUBTS.get(type(word), sampling.doubt_of_peak), 10 * effort.rtol
+        trajectory, edges, _DOUBTS.get(type(word), sampling.doubt_of_peak), 10 * effort.rtol
     )
     return *panels.joined(), panels.average

@@ -28,7 +28,7 @@ class Found(Stored):
     where: str = ""
 
     def _written(self, digits: int = _DIGITS) -> str:
-        """Writes it to the digits that are known, and with ± if it is stochastic or those are few."""
+        """Writes the value to the digits that are known, and with ± if it is stochastic or those are few."""
         doubt = self.uncertainty + self.error
         if not (math.isfinite(self.value) and 1e-5 * abs(self.value) < doubt < math.inf):
             return f"{self.value:.{digits}g}"

@@ -33,7 +33,7 @@ class Conditions:
         return self.given + self.new
 
     def open_part(self, value: Ratio) -> Fact:
-        """Gives the value has the sign of this product, wherever it is not 0."""
+        """Gives a product that has the value's sign wherever the value is not 0."""
         if value.over.is_zero():
             return 0, []
         constant, factors = self.tidier.factored(value)

@@ -31,21 +31,24 @@ class Hurwitz:
         self.field, self.face, self.branch, self.part, self.tidier = field, face, branch, part, tidier
         self.ring, self.one = branch.ring, branch.ring.context.constant(1)
 
-    def _slope(self, row: int, column: int) -> Ratio | None:
-        slope = value_on(self.branch, self.field.resting_jacobian.get((row, column), S.Zero))
-        if slope is None or row != column or row in self.face or row not in self.field.species:
-            return slope
-        # The rate is 0 here, so taking away rate / N changes nothing; it leaves N times the slope per head.
+    def _derivative(self, row: int, column: int) -> Ratio | None:
+        derivative = value_on(self.branch, self.field.resting_jacobian.get((row, column), S.Zero))
+        if derivative is None or row != column or row in self.face or row not in self.field.species:
+            return derivative
+        # The rate is 0 here, so taking away rate / N changes nothing; it leaves N times the derivative per
+        # head.
         rate, state = value_on(self.branch, self.field.rates[row]), self.ring.context.gen(row)
         return (
-            slope + -Ratio(rate.over, rate.under * state) if rate and (rate.over % state).is_zero() else slope
+            derivative + -Ratio(rate.over, rate.under * state)
+            if rate and (rate.over % state).is_zero()
+            else derivative
         )
 
     @cached_property
     def _jacobian(self) -> dict[tuple[int, int], Ratio] | None:
         """Gives the Jacobian of the states that the conservation laws leave free.
 
-        None at a corner or an infinite slope.
+        None at a corner or an infinite derivative.
         """
         if self.field.dynamics.resting and self.field.has_switches:
             return None
@@ -58,16 +61,20 @@ class Hurwitz:
                 {k: -w for k, w in laws[column].items() if k != column} if column in laws else {column: S.One}
             )
             for target, share in shares.items() if row not in laws else ():
-                slope, weight = self._slope(row, column), value_on(self.branch, share)
-                if slope is None or weight is None:
+                derivative, weight = self._derivative(row, column), value_on(self.branch, share)
+                if derivative is None or weight is None:
                     return None
-                entries[row, target] = slope * weight + entries.get((row, target), 0)
-        return {place: slope for place, slope in entries.items() if not slope.over.is_zero()}
+                entries[row, target] = derivative * weight + entries.get((row, target), 0)
+        return {place: derivative for place, derivative in entries.items() if not derivative.over.is_zero()}
 
     def growth(self) -> Values[Expr]:
-        slopes = {self.field.names[index]: self._slope(index, index) for index in sorted(self.face)}
+        derivatives = {self.field.names[index]: self._derivative(index, index) for index in sorted(self.face)}
         kept = int(self.field.dynamics.is_map)
-        rates = {name: self.part.reduced(slope + kept) for name, slope in slopes.items() if slope is not None}
+        rates = {
+            name: self.part.reduced(derivative + kept)
+            for name, derivative in derivatives.items()
+            if derivative is not None
+        }
         return Values(
             (name, self.tidier.expression(r)) for name, r in rates.items() if self._length(r) <= _READABLE
         )
@@ -80,10 +87,10 @@ class Hurwitz:
             return _READABLE + 1
         return sum(map(self.tidier.length, polys))
 
-    def verdicts(self, given: list[Fact], slope_sign: int) -> tuple[Verdict, Verdict]:
+    def verdicts(self, given: list[Fact], derivative_sign: int) -> tuple[Verdict, Verdict]:
         """Gives the conditions for being stable, and for being marginal. At most one of them is known.
 
-        `slope_sign` is that of the core's one quadratic at this root of it, or 0.
+        `derivative_sign` is that of the core's one quadratic at this root of it, or 0.
         """
         if (jacobian := self._jacobian) is None:
             return None, None
@@ -102,7 +109,7 @@ class Hurwitz:
             elif len(block) == 3 and tests[0].over.is_zero():
                 tests = [*characteristic(matrix), -tests[2]]
             for test in tests:
-                if (short := self._shortest(conditions, test, slope_sign)) is None:
+                if (short := self._shortest(conditions, test, derivative_sign)) is None:
                     whole = False
                 elif short.over.is_zero():
                     neutral = True
@@ -123,11 +130,13 @@ class Hurwitz:
         delays do not matter to stability (Smith, Monotone Dynamical Systems, chapter 5). Says whether that is
         so.
         """
-        for (row, column), slope in jacobian.items():
+        for (row, column), derivative in jacobian.items():
             taps = self.field.dynamics.taps.get(column, ())
             if row not in block or row == column or not (taps or column in block):
                 continue
-            is_positive = self.ring.evident_sign(slope.over) * self.ring.evident_sign(slope.under) > 0
+            is_positive = (
+                self.ring.evident_sign(derivative.over) * self.ring.evident_sign(derivative.under) > 0
+            )
             if self.field.laws or any(tap.over for tap in taps):
                 return False
             if taps and taps[0].column not in block:
@@ -135,10 +144,10 @@ class Hurwitz:
             if not is_positive:
                 return False
             if taps:
-                matrix[block.index(row)][block.index(taps[0].column)] += slope
+                matrix[block.index(row)][block.index(taps[0].column)] += derivative
         return True
 
-    def _shortest(self, conditions: Conditions, test: Ratio, slope_sign: int) -> Ratio | None:
+    def _shortest(self, conditions: Conditions, test: Ratio, derivative_sign: int) -> Ratio | None:
         """Gives something with the test's sign: in the params if that can be read, else in the states."""
         plain = as_ratio(conditions.open_part(test), self.one)
         if len(plain.over) > _READABLE:
@@ -146,7 +155,7 @@ class Hurwitz:
         reduced = self.part.reduced(plain)
         if any((reduced.over % poly).is_zero() for poly in self.part.core):
             return reduced * 0
-        options = [reduced, *self._by_slope(reduced, slope_sign)]
+        options = [reduced, *self._by_derivative(reduced, derivative_sign)]
         options = [as_ratio(conditions.open_part(option), self.one) for option in options]
         if (
             any(self.ring.unknowns_of(option.over) for option in options)
@@ -156,13 +165,13 @@ class Hurwitz:
         best = min(options, key=self._length)
         return best if self._length(best) <= _READABLE else None
 
-    def _by_slope(self, value: Ratio, slope_sign: int) -> list[Ratio]:
-        """A determinant is often the quadratic's slope times something that does not depend on the root."""
-        if not slope_sign or value.over.is_zero():
+    def _by_derivative(self, value: Ratio, derivative_sign: int) -> list[Ratio]:
+        """A determinant is often the quadratic's derivative times something that is free of the root."""
+        if not derivative_sign or value.over.is_zero():
             return []
         quadratic = self.part.core[0]
         variable = self.ring.unknowns_of(quadratic)[0]
-        root, slope = self.ring.context.gen(variable), quadratic.derivative(variable)
+        root, derivative = self.ring.context.gen(variable), quadratic.derivative(variable)
         over = (
             value.over * value.under
             if not self.ring.evident_sign(value.under)
@@ -171,10 +180,10 @@ class Hurwitz:
         for power in range(4 if self.ring.signs[variable] else 1):
             quotient = (
                 _remainder(over, quadratic, variable)
-                * _remainder(slope * root**power, quadratic, variable) ** -1
+                * _remainder(derivative * root**power, quadratic, variable) ** -1
             )
             if not self.ring.unknowns_of(quotient.over * quotient.under):
-                return [quotient * slope_sign]
+                return [quotient * derivative_sign]
         return []
 
 

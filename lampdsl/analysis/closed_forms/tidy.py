@@ -34,7 +34,7 @@ class Tidier:
         return sign_of(value_at(poly, values)) or 0
 
     def _turned(self, factor: Poly) -> Poly:
-        """Gives it whole coefficients, and 1 - a*b for a*b - 1, unless the params make that negative."""
+        """Writes with whole coefficients, and 1 - a*b for a*b - 1, unless the params make that negative."""
         if len(factor) == 1:
             return factor
         factor = factor / reduce(fmpq.gcd, factor.coeffs())

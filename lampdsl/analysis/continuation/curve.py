@@ -79,7 +79,7 @@ def _is_power_of_zero(node: Expr) -> bool:
 
 
 def _zero(power: Expr) -> Expr:
-    """Gives it in a form that has a derivative by the exponent."""
+    """Gives the power in a form that has a derivative by the exponent."""
     return Select(Less(0, power.exp), 0, S.NaN)
 
 

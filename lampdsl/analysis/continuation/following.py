@@ -20,7 +20,7 @@ from lampdsl.analysis.roots.restricted import Restricted
 
 
 @dataclass
-class Findings:
+class CurveReport:
     """These are the findings of one curve.
 
     `stuck` has the param's values where it could not be followed, and `unjudged` those where its stability is
@@ -34,7 +34,7 @@ class Findings:
     is_winding: bool = False
 
 
-def follow(space: Space, seeds: list[Array]) -> Iterator[Findings | None]:
+def follow(space: Space, seeds: list[Array]) -> Iterator[CurveReport | None]:
     """A seed has the states and then the param. None comes last, to say that all is done."""
     with np.errstate(all="ignore"):
         yield from _Follower(space).follow([space.coordinates(seed) for seed in seeds])
@@ -50,7 +50,7 @@ class _Follower:
         everything = Restricted(field, tuple(range(len(field.states))), field.equations)
         self.whole = cache(lambda: Curve(space, everything))
 
-    def follow(self, seeds: list[Array]) -> Iterator[Findings]:
+    def follow(self, seeds: list[Array]) -> Iterator[CurveReport]:
         pending = deque(seeds)
         while pending:
             curve = self._curve_of(seed := pending.popleft())
@@ -73,7 +73,7 @@ class _Follower:
                 ]
                 pending += self._leads(path, events)
                 yield _findings(inspection, events)
-        yield Findings(stuck=[self.space.values(seed)[-1] for seed in seeds if not self._is_covered(seed)])
+        yield CurveReport(stuck=[self.space.values(seed)[-1] for seed in seeds if not self._is_covered(seed)])
 
     def _curve_of(self, coordinates: Array) -> Curve:
         return self.curve(frozenset(index for index in self.space.field.species if coordinates[index] == 0))
@@ -115,7 +115,7 @@ def _end(path: Path, side: int) -> Array:
     return path.curve.whole(coordinates)
 
 
-def _findings(inspection: Inspection, events: list[Event]) -> Findings:
+def _findings(inspection: Inspection, events: list[Event]) -> CurveReport:
     path, curve = inspection.path, inspection.path.curve
     space, names = curve.space, curve.space.field.names
     positions = {
@@ -127,7 +127,7 @@ def _findings(inspection: Inspection, events: list[Event]) -> Findings:
     verdicts = _verdicts(inspection, arclengths, {event.arclength for event in events})
     table = np.array([space.values(positions[arclength]) for arclength in arclengths]).T
 
-    found, first = Findings(is_winding="winding" in path.ends), 0
+    found, first = CurveReport(is_winding="winding" in path.ends), 0
     for stability, group in groupby(verdicts):
         last = first + len(list(group))
         *states, values = map(read_only, table[:, first : last + 1])

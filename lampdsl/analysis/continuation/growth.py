@@ -99,7 +99,7 @@ class Growth:
             wanted *= 2
 
     def stability(self, exponents: list[Complexes]) -> Stability:
-        """Gives it as `equilibria` words it."""
+        """Gives the stability as `equilibria` words it."""
         rates = np.concatenate([[], *exponents]).real
         growing, decaying = (rates > 0).sum(), (rates < 0).sum()
         if growing:

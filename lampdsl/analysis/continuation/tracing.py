@@ -24,7 +24,7 @@ SAME = 1e-6
 
 
 class Path:
-    """A stretch of a curve. A arclength is a distance along the chords between its points."""
+    """A stretch of a curve. An arclength is a distance along the chords between its points."""
 
     def __init__(
         self, curve: Curve, points: Sequence[Point], ends: tuple[End, End] = ("stuck", "stuck")

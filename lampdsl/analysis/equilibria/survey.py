@@ -67,7 +67,7 @@ class Survey(Generic[T]):
 
 
 def checked_ranges(system: System, ranges: Ranges | None, option: str) -> dict[int, tuple[float, float]]:
-    """Gives them by the index of the state."""
+    """Gives the ranges by the index of the state."""
     names, checked = [state.name for state in own_states(system)], {}
     if not isinstance(ranges, Mapping | None):
         raise UsageError(Diagnostic("E610", f"`{option}` must map each state's name to its (low, high)"))

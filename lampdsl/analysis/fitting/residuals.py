@@ -35,7 +35,7 @@ class Objective:
 
     @cached_property
     def close_times(self) -> Floats:
-        """Gives those of the data, and enough between them to draw a run."""
+        """Gives the times of the data, and enough between them to draw a run."""
         seen = self.observations
         offsets = np.linspace(0, seen.times[-1] - seen.start, np.clip(4 * len(seen.times), *_CURVE_POINTS))
         times = seen.start + (offsets.round() if self.predictor.program.outline.is_discrete else offsets)
@@ -52,7 +52,7 @@ class Objective:
         return replace(self, observations=self.observations.only(self.observations.t <= time))
 
     def predictions(self, values: Floats) -> Floats:
-        """Gives them as [member, observation]."""
+        """Gives the predictions as [member, observation]."""
         seen = self.observations
         return self.predictor.predict(values, seen.names, seen.times)[:, seen.series, seen.places]
 

@@ -25,7 +25,7 @@ Guards = tuple[tuple[Expr, bool], ...]
 
 
 def at_mean(expr: Expr) -> Expr:
-    """Gives it with each random draw at its mean."""
+    """Gives the expression with each random draw at its mean."""
     return expr.replace(lambda node: type(node) in _MEANS, lambda draw: _MEANS[type(draw)](*draw.args[1:]))
 
 
@@ -92,7 +92,7 @@ class Unrolling:
         self._readings.clear()
 
     def _read(self, expr: Expr, span: Span) -> Expr:
-        """Reads it with the variables as they are now, and the model's lets read afresh."""
+        """Reads the value with the variables as they are now, and the model's lets read afresh."""
         names = sorted(expr.free_symbols, key=str)
         for name in names:
             if name in self._definitions and name not in self._readings:

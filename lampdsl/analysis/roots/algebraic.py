@@ -117,7 +117,7 @@ class _Solver:
                 yield root.real
 
     def _feasible(self, part: Component, values: Values) -> Values | None:
-        """Gives those of all the variables, if they meet every condition."""
+        """Gives the values of all the variables, if they meet every condition."""
         values = values | self.constants
         if any(
             self.ring.signs[index] and sign_of(values[index]) in (0, -1)

@@ -21,7 +21,7 @@ class Component:
     solved: tuple[tuple[int, Ratio], ...] = ()
 
     def reduced(self, value: Ratio) -> Ratio:
-        """Gives it in terms of the variables that are not solved for."""
+        """Gives the polynomial in terms of the variables that are not solved for."""
         for variable, solution in self.solved:
             value = value.substitute(variable, solution)
         return value

@@ -33,7 +33,7 @@ class Rest:
         self._by_state = jacobian_of(self.field.equations, self.field.states)
 
     def _matrices(self, entries: dict[tuple[int, int], Expr], shape: tuple[int, int], at: Params) -> Floats:
-        """Gives them as [point, row, column]."""
+        """Gives the matrices as [point, row, column]."""
         found = evaluate(entries.values(), at)
         matrices = np.zeros((found.shape[1], *shape))
         for (i, j), values in zip(entries, found, strict=True):

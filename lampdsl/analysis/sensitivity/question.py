@@ -142,7 +142,7 @@ def _unfit(system: System, name: str, present: list[float], is_global: bool) -> 
 
 
 def _scenarios(value: Expr, scenario: str | None) -> Iterator[str | None]:
-    """Gives those in which a measure reads anything."""
+    """Gives the scenarios in which a measure reads anything."""
     if isinstance(value, vocabulary.Under):
         yield from _scenarios(value.args[0], value.args[1].name or None)
     elif isinstance(value, vocabulary.ReturnTime) or (value.is_Symbol and not value.name.startswith("t.")):

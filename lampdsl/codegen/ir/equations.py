@@ -73,7 +73,10 @@ class Equations:
 
     @property
     def histories_with_switches(self) -> list[Node]:
-        """Gives those whose own jumps are worth stopping for. The many nodes of a quadrature are not."""
+        """Gives the histories whose own jumps are worth stopping for.
+
+        The many nodes of a quadrature are not.
+        """
         return [past for past in self.histories if past] if len(self.histories) <= _MAX_TRACKED_DELAYS else []
 
     @cached_property

@@ -143,7 +143,7 @@ def _aliases(node: Node, known: Container[Node]) -> list[Node]:
 
 
 def _operands(node: Node, known: Container[Node]) -> Iterator[Node]:
-    """Gives those that need a register. LLVM must see the other numbers, to simplify with them."""
+    """Gives the operands that need a register. LLVM must see the other numbers, to simplify with them."""
     for index, arg in enumerate(() if node in known else node.args):
         core = _aliases(arg, known)[-1]
         is_sign = node.op in ("*", "fmuladd") and index < 2 and _is_sign(core)

@@ -28,8 +28,8 @@ class Bounds(NamedTuple):
 class Enclosure:
     """`ranges` bounds the inputs and states that vary; all others are exact."""
 
-    def __init__(self, graph: Graph, ranges: Mapping[Node, Bounds]) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, ranges: Mapping[Node, Bounds], reflects: bool = True) -> None:
+        self.graph, self._reflects = graph, reflects
         self._bounds = dict(ranges)
         self._undefined: dict[Node, Bounds] = {}  # The truth of "it is NaN", where that can be.
 
@@ -100,7 +100,7 @@ class Enclosure:
         if op in TABLE_OPS:
             return self._table(node, a)
         if op in BY_OP and BY_OP[op].shape:
-            return self._by_shape(BY_OP[op], [arg.low for arg in args[:-1]], b)
+            return self._function(BY_OP[op], [arg.low for arg in args[:-1]], b)
         if op in ("number", "negative", "not"):
             return Bounds(*(g(op, end) for end in (a if op == "number" else reversed(a))))
         if op in ("+", "minimum", "maximum", "and", "or"):
@@ -143,6 +143,24 @@ class Enclosure:
         anywhere = g.table_ranges[int(node.data or 0)] if node.op == "lookup" else (-_HUGE, _HUGE)
         return Bounds(*(g("where", g("==", *segments), *pair) for pair in zip(ends, anywhere, strict=True)))
 
+    def _function(self, primitive: Primitive, constants: list[Node], a: Bounds) -> Bounds:
+        g, edge = self.graph, primitive.shape_from
+        if math.isinf(edge) or not self._reflects:
+            return self._by_shape(primitive, constants, a)
+        after = self._by_shape(
+            primitive, constants, Bounds(*(g("+", g("maximum", end, edge), 0) for end in a))
+        )
+        before = Bounds(g.const(-_HUGE), g.const(_HUGE))
+        if primitive.reflection:
+            x = g("input", data="t.reflected")
+            mirror = Enclosure(g, {x: Bounds(*(g("minimum", end, edge) for end in a))}, reflects=False)
+            before = mirror(primitive.reflection(g, x))
+        both = self._hull([*before, *after])
+        is_before, is_after = g("<", a.high, edge), g("<=", edge, a.low)
+        return Bounds(
+            *(g("where", is_after, after[k], g("where", is_before, before[k], both[k])) for k in (0, 1))
+        )
+
     def _by_shape(self, primitive: Primitive, constants: list[Node], a: Bounds) -> Bounds:
         g = self.graph
 
@@ -151,12 +169,8 @@ class Enclosure:
 
         if primitive.shape == "valley":
             nearest = g("minimum", g("maximum", a.low, primitive.trough), a.high)
-            usual = Bounds(at(nearest), g("maximum", at(a.low), at(a.high)))
-        else:
-            usual = Bounds(*map(at, a if primitive.shape == "rising" else reversed(a)))
-        if math.isinf(primitive.shape_from):
-            return usual
-        return self._unless(g("<=", a.low, primitive.shape_from), _HUGE, usual)
+            return Bounds(at(nearest), g("maximum", at(a.low), at(a.high)))
+        return Bounds(*map(at, a if primitive.shape == "rising" else reversed(a)))
 
     def _clip(self, node: Node, lowest: float, highest: float) -> Node:
         node = node if math.isinf(lowest) else self.graph("maximum", node, lowest)

@@ -55,7 +55,7 @@ class Execution:
         self._lowering = None
 
     def value(self, expr: Expr, exact: bool = True) -> Node:
-        """Gives it with the variables as they are now, and the model's lets read afresh."""
+        """Gives the value with the variables as they are now, and the model's lets read afresh."""
         lower = self._lowering = self._lowering or self.equations.lowering(self.values, self.tick)
         for _, let in sorted(self._lets[name] for name in self._unread_lets(expr.free_symbols, lower)):
             lower.symbols[let.symbol] = self.equations.named(let.name, self.equations.let_value(let, lower))

@@ -36,7 +36,7 @@ class InvalidDraws:
         self._hiding: set[Node] = set()
 
     def checked(self, value: Node) -> Node:
-        """Gives the value, or NaN where it is spoiled."""
+        """Gives the value, or NaN where it rests on an invalid draw."""
         for node in schedule([value]):
             if node not in self._invalid:
                 self._invalid[node] = self._find(node)

@@ -13,6 +13,8 @@ STEPWISE = TRUTH_VALUED | {each.op for each in PRIMITIVES if each.is_stepwise}
 _S_SHAPED = {each.op for each in PRIMITIVES if each.is_s_shaped}
 # exp(-4) is 2%: where a bell-shaped pulse has clearly begun.
 _BELL_FOOT = -4
+# A density that is written with lgamma has its scale in the exponent too, so even its peak may lie lower.
+_LOWER_FEET = (-8, -16, -32, -64)
 HIGHEST_GENTLE_POWER = 8
 
 
@@ -71,7 +73,8 @@ def time_landmarks(graph: Graph, outputs: Sequence[Node], opaque: Collection[Nod
         if node.op in _S_SHAPED or (node.op == "cosh" and node in sharpened):
             yield graph("<", node.args[0], 0)
         elif node.op == "exp" and node.args[0] not in linear:
-            yield graph("<", node.args[0], _BELL_FOOT)
+            is_density = any(each.op == "gammaln" and each in timed for each in schedule(node.args))
+            yield from (graph("<", node.args[0], foot) for foot in (_BELL_FOOT, *_LOWER_FEET * is_density))
         elif node.op == "exp" and node in sharpened:
             yield graph("<", node.args[0], 0)
         elif node.op == "**" and node.args[0] in timed:

@@ -151,7 +151,7 @@ def _opened(box: Box, most: float) -> Box:
 
 
 def wrapped(formula: Row, most: float) -> list[Row]:
-    """Gives it in lines of at most about `most` letters."""
+    """Gives the formula in lines of at most about `most` letters."""
     lines, used = [NOTHING], 0.0
     for piece in pieces(formula, most):
         if used > 3 and used + width(piece) > most:

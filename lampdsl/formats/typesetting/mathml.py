@@ -15,7 +15,7 @@ def mathml(box: Box) -> str:
 
 
 def breakable(formula: b.Row) -> str:
-    """Writes it in pieces, as a browser breaks no line inside one `<math>`."""
+    """Writes a formula in pieces, as a browser breaks no line inside one `<math>`."""
     found: list[str] = []
     for piece in b.pieces(formula, _LONGEST_PIECE):
         # With an empty neighbour, a sign at the edge of a piece keeps the spaces around it.

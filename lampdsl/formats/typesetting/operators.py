@@ -23,7 +23,7 @@ class Formula(NamedTuple):
     rank: Rank = Rank.ATOM
 
     def at(self, needed: int) -> Box:
-        """Gives it as a number, where a condition is 1 or 0."""
+        """Gives the formula as a number, where a condition is 1 or 0."""
         if Rank.OR <= self.rank <= Rank.COMPARISON:
             return row(b.Letter("𝟏"), Fenced(self.box, "[]"))
         return self.box if self.rank >= needed else Fenced(self.box)

@@ -132,7 +132,7 @@ class Statements:
         return replace(symbol, key=f"{name} {self._uses[name]}", above=above, indices=indices)
 
     def _in_force(self, items: Sequence[Item], kind: type[tree.Statement]) -> list[Item]:
-        """Gives them with the overrides of this kind of statement applied."""
+        """Gives the statements with the overrides of this kind of statement applied."""
         kept: list[Item] = []
         for item in items:
             if not (item.statement.override and isinstance(item.statement, kind)):

@@ -18,7 +18,7 @@ from lampdsl.syntax import tree
 
 
 def index_members(evaluator: Evaluator, index: Closure) -> Domain:
-    """They are worked out once. A fault in it is reported once."""
+    """Gives an index's members, which are worked out once. A fault in it is reported once."""
     assert isinstance(index.statement, tree.Index)
     known, node = evaluator.indices, index.statement.domain
     if index not in known:

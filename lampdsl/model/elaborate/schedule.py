@@ -109,7 +109,7 @@ class Schedule:
         entries[what] = entry
 
     def _in_order(self, entries: Sequence[_Entry], what: str) -> list[_Entry]:
-        """Gives them as written, but for those that are placed: each stands right beside its anchor."""
+        """Gives the items as written, but for those that are placed: each stands right beside its anchor."""
         beside: dict[tuple[_Entry, str], list[_Entry]] = defaultdict(list)
         pending: list[tuple[_Entry, bool]] = []
         for entry in entries:

@@ -23,7 +23,7 @@ class Context:
 
 
 class Rules:
-    """They are those of a model as written. `places` says where each word stands."""
+    """Checks measures against the model as written. `places` says where each word stands."""
 
     def __init__(self, system: System, places: Mapping[Expr, Span]) -> None:
         self.system, self.places = system, places

@@ -81,7 +81,7 @@ class Shifter:
         return rebuilt(value, lambda part: self.shifted(part, lag, span))
 
     def history(self, state: State) -> Expr | None:
-        """Gives it in time and params."""
+        """Gives the history in time and params."""
         if state.history is None:
             return None
         value = self.inlined(self.shifted(state.history, S.Zero, state.span))
@@ -98,7 +98,7 @@ class Shifter:
         return value
 
     def before_start(self, state: Expr, lag: Expr) -> Expr:
-        """Gives it for an initial value, where a state stands for its own."""
+        """Gives the value for an initial value, where a state stands for its own."""
         history = self.history(self.states[state])
         return state if history is None else substituted(history, {TIME: TIME - lag})
 

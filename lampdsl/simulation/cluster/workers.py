@@ -123,8 +123,8 @@ class Workers:
             f"some workers have another processor ({processor}) than this machine ({processor_of(plan)})"
         )
         hint = "the values are as accurate, but may not be the very ones that this machine would give"
-        warnings = (*chunk.findings.warnings, Diagnostic("W580", message, hint=hint))
-        return replace(chunk, findings=replace(chunk.findings, warnings=warnings))
+        warnings = (*chunk.failures.warnings, Diagnostic("W580", message, hint=hint))
+        return replace(chunk, failures=replace(chunk.failures, warnings=warnings))
 
     @contextmanager
     def _watched(self) -> Iterator[None]:

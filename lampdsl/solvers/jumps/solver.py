@@ -68,6 +68,7 @@ class JumpSolver(Solver):
         rows = ModelRows(
             n=n,
             discrete_count=discrete,
+            memory_count=discrete,
             inputs=layout.rows(len(INPUTS)),
             discrete=layout.rows(discrete),
             y=layout.rows(n),
@@ -75,7 +76,7 @@ class JumpSolver(Solver):
             results=layout.rows(n + discrete + ROUND_FLAGS),
             output_time=layout.rows(1),
         )
-        driver.set_up(code, rows, discrete)
+        driver.set_up(code, rows)
         _set_up_clock(driver, task, rows)
         driver.carry("next check", layout.lanes("next_check"), stepping.first_check / 4)
         for name in ("checked_time", "checked_gap"):

@@ -17,7 +17,7 @@ from lampdsl.runtime.machine_code import target
 from lampdsl.runtime.memory import Fields, Layout
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.stepper import Stepper
-from lampdsl.solvers.constants import GRID_SNAP, TSTOP_MARGIN
+from lampdsl.solvers.constants import GRID_SNAP, LAGS_KEPT, TSTOP_MARGIN
 from lampdsl.solvers.discontinuities import Tstops, find_tstops
 from lampdsl.solvers.driver import Driver
 from lampdsl.solvers.lockstep.steppers.workspace import Blocks, History, Stepping, Workspace
@@ -36,8 +36,6 @@ MAX_RECORD_BYTES = 2**30
 _MAPS = Stepper(f"{__package__}.steppers.maps", "iterate_map")
 _SDES = Stepper(f"{__package__}.steppers.sde", "integrate_sde")
 _FIRST_RECORDS = 1024
-# A run that will pause keeps so many constant lags, since a resumed member's params may differ.
-_LAGS_KEPT = 2
 # So few members, for so many steps, repay functions of their own that leave the other lanes out.
 _FEW, _LONG = 8, 100_000
 
@@ -93,7 +91,7 @@ def _records_to_keep(task: Task, details: Details) -> int:
     reach = problem.span
     if not details.has_varying_lags:
         lags = problem.program.module.lags(problem.start, members.initial, members.params)
-        reach = min(reach, _LAGS_KEPT * np.max(lags, initial=0.0, where=np.isfinite(lags)))
+        reach = min(reach, LAGS_KEPT * np.max(lags, initial=0.0, where=np.isfinite(lags)))
     return 1 << math.ceil(reach / (problem.settings.dt or 1.0) + 3).bit_length()
 
 
@@ -109,7 +107,7 @@ def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], reco
         tstops = find_tstops(problem.program, task.members, problem.start, problem.end, with_landmarks=True)
     history, n, lanes = _history(details, records), len(task.members.initial), driver.layout.lanes
     rows, blocks = _lay_out(driver.layout, code, history, n)
-    driver.set_up(code, rows, len(details.discrete))
+    driver.set_up(code, rows)
     for name in ("t", "now"):
         driver.carry(name, lanes(name), problem.start)
     driver.report(lanes("now"), outcome.end_times)
@@ -124,7 +122,7 @@ def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], reco
             driver.report(blocks.delayed[delay], outcome.end_states[row])
     if details.delayed and problem.is_resumable:
         driver.carry("delayed", blocks.delayed)
-        driver.carry("records", blocks.records)
+        driver.carry_whole("records", blocks.records)
     fields = Fields(
         Workspace, rows, blocks, history, _stepping(problem, code, tstops), address_of=code.address
     )
@@ -189,6 +187,7 @@ def _lay_out(layout: Layout, code: Kernel[Details], history: History, n: int) ->
     model = ModelRows(
         n=n,
         discrete_count=discrete,
+        memory_count=discrete,
         y=rows(n + details.flag_count),
         results=rows(n + details.flag_count + discrete + ROUND_FLAGS),
         output_time=rows(1),

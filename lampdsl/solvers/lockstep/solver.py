@@ -62,6 +62,7 @@ def _bad_delay(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
         hint = "a model cannot read the future; bound the lag with max(…, 0)"
         return Diagnostic("E522", f"{delay} is negative or not a number {when}", span, hint)
     message = f"{when}, {delay} reaches over more steps than {MAX_RECORD_BYTES / 2**30:g} GB can hold"
+    message += ", or than a pause kept" * problem.is_resumable
     return Diagnostic("E522", message, span, "use a larger --dt")
 
 

@@ -184,4 +184,5 @@ def _bad_delay(end: _End) -> Diagnostic:
 def _forgotten(end: _End) -> Diagnostic:
     delay, span = end.problem.outline.delays[end.culprit]
     message = f"at t = {end.t:.6g}, {delay} reaches back over more steps than fit in 1 GB"
+    message += ", or than a pause kept" * end.problem.is_resumable
     return Diagnostic("E512", message, span, "use a shorter delay, a larger --rtol or a larger --dt")

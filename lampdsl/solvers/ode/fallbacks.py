@@ -13,9 +13,10 @@ import numpy as np
 
 from lampdsl.codegen.abi import SAME_INSTANT, Status
 from lampdsl.codegen.kernels.ode.abi import NEGATIVE_SLACK
-from lampdsl.model.numerics import EVENT_SLACK, LOG_OF_ZERO
-from lampdsl.runtime.arrays import Flags, Floats
+from lampdsl.model.numerics import EVENT_SLACK
+from lampdsl.runtime.arrays import Floats
 from lampdsl.solvers.discontinuities import find_tstops
+from lampdsl.solvers.ode.log_space import IS_IN_LOG_SPACE, into_log_space, out_of_log_space
 from lampdsl.solvers.ode.task import END_DELAYS, Controls, OdeTask
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
@@ -43,10 +44,12 @@ def advance(task: Task, integrate: Integrate) -> None:
     if is_still and not (problem.outline.events or problem.outline.delays):
         outcome.y[:, task.indices], outcome.status[task.indices] = initial[:, :, None], Status.DONE
         return
-    is_adaptive = not problem.settings.dt
-    # After a pause, a member cannot start again in log space. So a run that will pause starts there.
-    _attempt(task, integrate, log_space=is_adaptive and problem.is_resumable, coarse=False)
-    if is_adaptive and not outcome.is_all_done:
+    plain = task
+    if state := task.members.state:
+        outcome.status[task.indices[state.saved[IS_IN_LOG_SPACE]]] = Status.RARE
+        plain = task.ended_with(Status.PENDING)
+    _attempt(plain, integrate, log_space=False, coarse=False)
+    if not problem.settings.dt and not outcome.is_all_done:
         _attempt(task.ended_with(Status.RARE), integrate, log_space=True, coarse=False)
         _attempt(task.ended_with(Status.STALLED, Status.SLOW), integrate, log_space=True, coarse=True)
     delays = outcome.table(END_DELAYS, len(problem.outline.delays))
@@ -88,12 +91,6 @@ def _absolute_tolerances(problem: Problem, initial: Floats, rtol: float, coarse:
     return np.maximum(atol, _NO_ATOL, out=atol)
 
 
-def _logarithms(initial: Floats, logs: Flags) -> Floats:
-    found = initial.copy()
-    found[logs] = np.log(initial[logs], where=initial[logs] > 0, out=np.full_like(initial[logs], LOG_OF_ZERO))
-    return found
-
-
 def _attempt(task: Task, integrate: Integrate, log_space: bool, coarse: bool) -> None:
     if not task:
         return
@@ -114,26 +111,13 @@ def _attempt(task: Task, integrate: Integrate, log_space: bool, coarse: bool) ->
     )
     if log_space and is_species.any():
         problem = replace(problem, program=problem.program.log_space)
-        members = replace(members, initial=_logarithms(members.initial, logs))
+        members = into_log_space(members, logs)
     attempt = OdeTask(problem, members, task.indices, task.outcome, task.progress, controls, tstops)
     integrate(attempt)
+    if problem.is_resumable:
+        task.outcome.to_save(IS_IN_LOG_SPACE, dtype=bool)[task.indices] = log_space
     if logs.any():
-        _from_logarithms(task, logs, attempt.peaks)
+        out_of_log_space(task, logs, attempt.peaks)
     if coarse:
         sizes = _typical_sizes(task.members.initial)
         attempt.peaks[:, task.indices] = np.maximum(attempt.peaks[:, task.indices], sizes)
-
-
-def _from_logarithms(task: Task, logs: Flags, peaks: Floats) -> None:
-    problem, outcome, indices = task.problem, task.outcome, task.indices
-    delays = logs[list(problem.outline.delayed_states)]
-    rows = np.flatnonzero(np.append(logs, delays[list(problem.outline.extra_delays)]))
-    end_delays = outcome.table(END_DELAYS, len(delays))
-    with np.errstate(all="ignore"):  # What a failed member did not write is arbitrary.
-        for values, chosen in ((outcome.y, rows), (outcome.end_states, rows), (end_delays, delays)):
-            values[np.ix_(chosen, indices)] = np.exp(values[np.ix_(chosen, indices)])
-    for state in np.flatnonzero(logs):
-        initial, first = task.members.initial[state], outcome.y[state, indices, 0]
-        if problem.times[0] == problem.start:  # exp(log(100)) is not 100.
-            outcome.y[state, indices, 0] = np.where(abs(first - initial) <= 1e-12 * initial, initial, first)
-        peaks[state, indices] = np.maximum(initial, outcome.end_states[state, indices])

@@ -127,7 +127,7 @@ def rodas5p() -> Tableau:
 
 
 def named(method: str) -> Tableau:
-    """Gives it from the cache, since importing SciPy's solvers takes longer than most sweeps."""
+    """Gives a tableau from the cache, since importing SciPy's solvers takes longer than most sweeps."""
     if method in FIXED_STEP or method == "taylor":
         return FIXED_STEP.get(method, TAYLOR)
     key = cache.key_of(source_digest((__name__,), ("scipy",)), method)

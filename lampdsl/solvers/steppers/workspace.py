@@ -61,6 +61,7 @@ class ModelRows:
 
     n: int
     discrete_count: int
+    memory_count: int  # So many rows of `discrete` outlast a pause.
     inputs: Rows
     discrete: Rows
     y: Rows

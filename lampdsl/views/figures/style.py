@@ -81,13 +81,13 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def plain(text: str, width: int = 60, lines: int = 3) -> str:
-    """Gives it wrapped, and safe from being read as mathematics."""
+    """Gives the text wrapped, and safe from being read as mathematics."""
     printable = "".join(sign if sign.isprintable() else " " for sign in text)
     return textwrap.fill(printable, width, max_lines=lines, placeholder=" …").replace("$", r"\$")
 
 
 def described(doc: str) -> str:
-    """Gives it without the mark of a value that its source does not give."""
+    """Gives the doc without the mark of a value that its source does not give."""
     return doc.removeprefix("chosen:").strip()
 
 

@@ -67,7 +67,7 @@ class Chapter:
 
     @property
     def other_remarks(self) -> list[Remark]:
-        """Gives those that are not shown with a claim or a figure."""
+        """Gives the remarks that are not shown with a claim or a figure."""
         shown = {*self.claim_lines, *(picture.line for picture in self.pictures if picture.line)}
         return [remark for remark in self.remarks if remark.line not in shown]
 

@@ -38,7 +38,7 @@ def description(fit: Estimates) -> Description:
 
 
 def _interval(low: float, high: float) -> str:
-    """Writes it with the digits that it takes to tell the ends apart."""
+    """Writes an interval with the digits that it takes to tell the ends apart."""
     size = max(abs(low), abs(high))
     digits = min(max(4, 3 + math.floor(math.log10(size / (high - low)))), 10) if high > low else 6
     return f"{float(f'{low:.{digits}g}'):.10g} to {float(f'{high:.{digits}g}'):.10g}"

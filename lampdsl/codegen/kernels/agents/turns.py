@@ -152,7 +152,7 @@ class Turn(Checked):
 
 
 def founders(equations: Counting, kind: Agents) -> tuple[Young, list[Check]]:
-    """Gives them with the checks of their number."""
+    """Gives the founders with the checks of their number."""
     start = Checked(equations, STEP, "the model")
     count = start.count(kind.count, None, f"there would be {{}} {kind.name}", kind.span)
     return Young(equations.graph("<", 0, count), count, *_newborn(equations, kind, {})), start.checks

@@ -54,7 +54,7 @@ def _advice(system: System, terms: Mapping[str, Expr]) -> str:
 
 
 def as_flows(system: System, terms: Mapping[str, Expr]) -> Iterator[str]:
-    """Gives a term that some states lose and others gain is one flow."""
+    """Rewrites terms as flows. A term that some states lose and others gain is one flow."""
     states = {state.symbol for state in system.states}
     sides: dict[Expr, dict[str, Expr]] = defaultdict(lambda: defaultdict(int))
     for name, rate in terms.items():

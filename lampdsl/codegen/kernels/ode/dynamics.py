@@ -46,7 +46,7 @@ class Dynamics:
 
     @cached_property
     def watched(self) -> list[int]:
-        """Gives those among the states, and then the delays, on which a located change depends."""
+        """Gives the values among the states, and then the delays, on which a located change depends."""
         used = set(schedule(self.events.watched))
         return [index for index, node in enumerate([*self.equations.states, *self.delays]) if node in used]
 

@@ -133,7 +133,7 @@ def binomial(
     with n.code.if_any(is_large):
 
         def log_mass(k: Value, excess: Value) -> Value:
-            """Gives it, but for a constant."""
+            """Gives the log probability, but for a constant."""
             return log_poisson(k, mean, excess) + log_poisson(n - k, n - mean, -excess)
 
         spread = (mean * (1 - p)).apply("sqrt")

@@ -96,7 +96,7 @@ class Document:
         return {}
 
     def _definitions(self, value: Expr) -> Iterator[Expr]:
-        """Gives it, and the lets that it rests on."""
+        """Gives the expression, and the lets that it rests on."""
         pending, seen = [value], set[Expr]()
         while pending:
             yield (value := pending.pop())

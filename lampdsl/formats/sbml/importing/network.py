@@ -129,7 +129,7 @@ class Network:
         return {name for name in self.variables if not self.reach(named(name), at_start=True) & moving}
 
     def without_calls(self, formula: Formula, only: Callable[[Formula], bool] | None = None) -> Formula:
-        """Gives it with the bodies of functions in place of their calls; `only` chooses among the bodies."""
+        """Puts the bodies of functions in place of their calls; `only` chooses among the bodies."""
 
         def opened(part: Formula) -> Formula:
             if part.op != "call":

@@ -92,7 +92,7 @@ class Notation:
 
 
 def plain(text: str) -> str:
-    """Gives it on one line, with nothing in it that a terminal or an editor would act on."""
+    """Gives the text on one line, with nothing in it that a terminal or an editor would act on."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
@@ -103,7 +103,7 @@ def quoted(doc: str) -> str:
 
 
 def statement(code: str, doc: str = "") -> str:
-    """Writes it, broken after operators where it is too long, and followed by its doc."""
+    """Writes a statement, broken after operators where it is too long, and followed by its doc."""
     indent = " " * (len(code) - len(code.lstrip()) + 4)
     first, *pieces = re.split(r"(?<= [-+*/]) |(?<=,) ", code)
     lines = [first]

@@ -55,7 +55,7 @@ class _Rule:
         self.lets.append(Let(name=integral.name, value=total, span=self.span, private=True))
 
     def _plain(self, value: Expr) -> Expr:
-        """Gives it with the constant lets written out."""
+        """Gives the value with the constant lets written out."""
         return self.shifter.inlined(value) if self.shifter.is_constant(value) else rebuilt(value, self._plain)
 
     def _is_constant(self, value: Expr) -> bool:
@@ -122,7 +122,7 @@ class _Rule:
         return masses
 
     def _sorted(self, cuts: list[Expr]) -> list[Expr]:
-        """Gives them with both ends, and none outside them."""
+        """Gives the cuts with both ends, and none outside them."""
         places = [self._let(self.lower, is_cut=True), self._let(self.upper, is_cut=True)]
         for cut in [self._let(cut, is_cut=True) for cut in cuts]:
             inner = (self._let(Minimum(Maximum(cut, low), high)) for low, high in pairwise(places))

@@ -11,7 +11,7 @@ from sympy import Add, Expr, S
 from lampdsl.model import functions as fn
 from lampdsl.model.arithmetic import product
 from lampdsl.model.placeholders import AGO
-from lampdsl.model.primitives import BY_CLASS
+from lampdsl.model.primitives import BY_CLASS, PRIMITIVES
 from lampdsl.model.rewriting import rebuilt
 
 _NUMPY: dict[type, Callable[..., Any]] = {
@@ -22,7 +22,7 @@ _NUMPY: dict[type, Callable[..., Any]] = {
     fn.LessEqual: np.less_equal,
     fn.Select: np.where,
 }
-_SMOOTH = (Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log, sympy.cosh, sympy.sinh, sympy.tanh, fn.Magnitude)
+_SMOOTH = (Add, sympy.Mul, sympy.Pow, *(fn.class_of(each) for each in PRIMITIVES if each.shapes_kernels))
 
 
 def value_of(expr: Expr, values: Mapping[Expr, Any]) -> Any:

@@ -9,7 +9,7 @@ from lampdsl.solvers.steppers.events import compute_round, take_round
 
 @inlined
 def due_lanes(ws: Workspace, chosen: Mask) -> Mask:
-    """Gives those in which an event's time has come, or its condition has changed."""
+    """Gives the lanes in which an event's time has come, or its condition has changed."""
     due = ws.event_time <= ws.t + ws.snap
     if ws.is_watching:
         ws.inputs[TIME] = ws.t

@@ -59,7 +59,7 @@ def _valid_but_for_rounding(ws: Workspace, chosen: Mask) -> Mask:
 
 @inlined
 def valid_lanes(ws: Workspace, chosen: Mask, count: int) -> Mask:
-    """Gives those whose new values are finite, with no species below zero."""
+    """Gives the lanes whose new values are finite, with no species below zero."""
     valid = chosen
     for i in range(count):
         value = ws.results[i]

@@ -4,18 +4,22 @@ import math
 
 import numpy as np
 
-from lampdsl.codegen.abi import LANES
+from lampdsl.codegen.abi import LANES, Status
 from lampdsl.codegen.kernels.ode.abi import Delays
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.memory import PerThread
+from lampdsl.solvers.constants import LAGS_KEPT
 from lampdsl.solvers.driver import Driver
 from lampdsl.solvers.ode.native.steppers.workspace import (
     BREAKPOINT,
     BREAKPOINT_TIME,
     END,
+    HIGHEST_DEGREE,
     RECORD,
     RECORD_HEADER,
     SPAN_ROWS,
     SPEED,
+    START,
     TRACKER_ROWS,
     Blocks,
     Rings,
@@ -24,15 +28,11 @@ from lampdsl.solvers.ode.native.steppers.workspace import (
 from lampdsl.solvers.ode.task import OdeTask
 
 _FIRST_CAPACITY = 512
-# A resumed member may change its method, so its records have room for the highest degree: that of DOP853.
-_HIGHEST_DEGREE = 7
-# A pause keeps the records within so many constant lags, since a resumed member's params may differ.
-_LAGS_KEPT = 2
 
 
 def record_shape(delays: Delays, scheme: Scheme, is_resumable: bool) -> tuple[int, int]:
     """Gives the degree of a record's polynomials, and its size in doubles."""
-    degree = _HIGHEST_DEGREE if is_resumable else scheme.degree
+    degree = HIGHEST_DEGREE if is_resumable else scheme.degree
     return degree, RECORD_HEADER + delays.kept_count * (degree + 1)
 
 
@@ -93,15 +93,26 @@ def save(task: OdeTask, delays: Delays, rings: Rings) -> None:
     kept_records, kept_breakpoints = (
         outcome.to_save(name, dtype=object) for name in ("records", "breakpoints")
     )
-    for member, index in enumerate(task.indices):
-        records = rings.records[member, : int(saved["record_count"][0, index])]
-        breakpoints = rings.breakpoints[member, : int(saved["breakpoint_count"][0, index])]
-        if not any(delays.is_varying):
-            earliest = task.problem.times[-1] - _LAGS_KEPT * saved["lags"][:, index].max()
-            records = records[min(np.searchsorted(records[:, END], earliest), len(records) - 1) :]
-            next_breakpoints = saved["trackers"][BREAKPOINT::TRACKER_ROWS, index]
-            passed = int(next_breakpoints.min(initial=len(breakpoints)))
-            breakpoints = breakpoints[passed:]
-            next_breakpoints -= passed
-        kept_records[index], kept_breakpoints[index] = records.copy(), breakpoints.copy()
-        saved["record_count"][0, index], saved["breakpoint_count"][0, index] = len(records), len(breakpoints)
+    for member in np.flatnonzero(outcome.is_done[task.indices]):
+        index = task.indices[member]
+        counts = [int(saved[name][0, index]) for name in ("record_count", "breakpoint_count")]
+        records, breakpoints = map(_unwrapped, (rings.records[member], rings.breakpoints[member]), counts)
+        reach = math.inf if any(delays.is_varying) else LAGS_KEPT * saved["lags"][:, index].max()
+        earliest = task.problem.times[-1] - reach
+        if counts[0] > len(records) and records[0, START] > earliest:
+            outcome.status[index] = Status.HISTORY_TOO_SHORT
+            continue
+        kept_records[index] = records[
+            min(np.searchsorted(records[:, END], earliest), len(records) - 1) :
+        ].copy()
+        next_breakpoints = saved["trackers"][BREAKPOINT::TRACKER_ROWS, index]
+        passed = int(next_breakpoints.min(initial=counts[1]))
+        kept_breakpoints[index] = breakpoints[len(breakpoints) - (counts[1] - passed) :].copy()
+        next_breakpoints -= passed
+        saved["record_count"][0, index] = len(kept_records[index])
+        saved["breakpoint_count"][0, index] = len(kept_breakpoints[index])
+
+
+def _unwrapped(ring: Floats, count: int) -> Floats:
+    """Gives what it still holds of so many entries, the oldest first."""
+    return ring[:count] if count <= len(ring) else np.roll(ring, -count, axis=0)

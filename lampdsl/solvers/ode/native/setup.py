@@ -66,7 +66,7 @@ class Attempt:
         driver, details, outcome = Driver(self._layout, task), self._code.details, task.outcome
         delays, lanes, stepping = details.delays, self._layout.lanes, self._stepping(task, may_give_up)
         rows, blocks = self._rows, self._blocks
-        driver.set_up(self._code, rows, len(details.event_memory))
+        driver.set_up(self._code, rows)
         driver.give(blocks.atol, task.controls.atol)
         driver.carry("peaks", blocks.peak)
         driver.reset(lanes("tstop"), [task.tstops.first.astype(float) - 1])
@@ -122,6 +122,7 @@ class Attempt:
         model = ModelRows(
             n=n,
             discrete_count=details.discrete_count,
+            memory_count=len(details.event_memory),
             y=first["y"],
             output_time=first["output_time"],
             p=rows(self._code.constant_rows),
@@ -151,8 +152,8 @@ class Attempt:
             trial=first["trial"],
             peak=first["peak"],
             dense=first["dense"],
-            course=first["course"],
-            next_course=first["next_course"],
+            control=first["control"],
+            next_control=first["next_control"],
             verdict=first["verdict"],
             frame=first["frame"],
             limits=first["limits"],

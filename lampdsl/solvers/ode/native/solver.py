@@ -72,6 +72,7 @@ def _run(task: OdeTask, code: Kernel[Details], method: str, may_give_up: bool) -
     while task:  # A member that needs more records starts again with more.
         room = max(max_records // capacity, 1)
         size = len(task) if room >= LANES * threads else max(room // threads, 1)
+        size = room if task.problem.is_resumable else size  # Each member then has a ring of its own.
         for first in range(0, len(task), size):
             part = task if size >= len(task) else task.take(np.arange(first, min(first + size, len(task))))
             attempt.run(part, may_give_up, capacity)

@@ -53,7 +53,7 @@ class Series:
         return spread_of_runs(runs)
 
     def _runs(self, measure: Measure, frame: Frame) -> Values:
-        """Gives them as [run, *axes]."""
+        """Gives the values as [run, *axes]."""
         frame = replace(frame, in_runs=self.is_random)
         axes = list(zip(self.figure.axes, self.grids, strict=True))
         for axis, grid in axes:

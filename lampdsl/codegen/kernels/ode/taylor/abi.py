@@ -4,8 +4,8 @@ ORDER = 13
 # The series stops one term short of the method's order. The step's correction is the last.
 TERMS = ORDER - 1
 
-# Of `course`: the time, and the latest end of the step; the bound on its length; the evidence of stiffness.
-NOW, AIM, BOUND, EVIDENCE, COURSE_ROWS = range(5)
+# Of `control`: the time, and the latest end of the step; the bound on its length; the evidence of stiffness.
+NOW, AIM, BOUND, EVIDENCE, CONTROL_ROWS = range(5)
 # Of `frame`, which no plain step changes: the next tstop; the ends of the times that the rates see; the
 # longest step; and the allowance below zero.
 GOAL, EARLIEST, LATEST, LONGEST, ALLOWANCE, FRAME_ROWS = range(6)
@@ -26,10 +26,10 @@ def taylor_blocks(n: int) -> dict[str, int]:
     return {
         "y": n,
         "peak": n,
-        "course": COURSE_ROWS,
+        "control": CONTROL_ROWS,
         "y_new": n,
         "next_peak": n,
-        "next_course": COURSE_ROWS,
+        "next_control": CONTROL_ROWS,
         "verdict": VERDICT_ROWS,
         "corrections": n,
         "span": SPAN_ROWS,

@@ -36,7 +36,7 @@ def _function(target: Target, *stages: Stage, vectors: int = 1) -> Overlap:
 
 
 def taylor_functions(dynamics: Dynamics, outline: Outline, target: Target) -> dict[str, Overlap]:
-    """Gives empty if the method does not suit the model."""
+    """Gives no functions if the method does not suit the model."""
     rates = dynamics.held_rates
     if dynamics.delays or not rates or _operations(rates) > _LARGEST_RATES:
         return {}

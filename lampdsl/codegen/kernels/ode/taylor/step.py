@@ -35,9 +35,9 @@ class Step:
             name: [g("state", data=row) for row in islice(places, size)]
             for name, size in taylor_blocks(n).items()
         }
-        self._y, self._course, self._frame = (self._rows[name] for name in ("y", "course", "frame"))
+        self._y, self._control, self._frame = (self._rows[name] for name in ("y", "control", "frame"))
         self._limits = [self._rows["limits"][kind * n :][:n] for kind in range(abi.LIMIT_KINDS)]
-        self._now = self._course[abi.NOW]
+        self._now = self._control[abi.NOW]
         clock_rate = g("number", g("<", self._equations.time, self._frame[abi.LATEST]))
         self._expansion = Expansion(self._equations, dynamics.held_rates, clock_rate)
         self._polynomial = Polynomial(g, [self._y, *(self._rows["terms"][k * n :][:n] for k in range(TERMS))])
@@ -56,8 +56,8 @@ class Step:
 
     def taking(self) -> dict[int, Node]:
         """Takes the step that was concluded, and gives the series of the next."""
-        old = [*self._y, *self._rows["peak"], *self._course]
-        new = [*self._rows["y_new"], *self._rows["next_peak"], *self._rows["next_course"]]
+        old = [*self._y, *self._rows["peak"], *self._control]
+        new = [*self._rows["y_new"], *self._rows["next_peak"], *self._rows["next_control"]]
         series = self.series()
         terms = self._graph.rewrite(list(series.values()), dict(zip(old, new, strict=True)))
         return dict(enumerate(new)) | dict(zip(series, terms, strict=True))
@@ -81,7 +81,7 @@ class Step:
         limited = own
         for limit in self._approaches():
             limited = g("smaller", limit, limited)
-        end = g("smaller", g("+", self._now, limited), self._course[abi.AIM])
+        end = g("smaller", g("+", self._now, limited), self._control[abi.AIM])
         h = g("-", end, self._now)
         is_fast = g("<", g("*", _STIFF_FROM / TERMS, before), g("*", h, last))
         is_stiff = g("where", is_fast, g("number", g("<", own, g("*", 1.1, h))), 0)
@@ -96,12 +96,12 @@ class Step:
         y_new = [g("+", *pair) for pair in zip(ends, corrections, strict=True)]
         peaks = [g("larger", g("abs", y), peak) for y, peak in zip(y_new, self._rows["peak"], strict=True)]
         excess = self._excess(ends, corrections, tolerances)
-        patience = g("-", STIFF_EVIDENCE - 1, self._course[abi.EVIDENCE])
-        margins = [h, g("-", self._frame[abi.GOAL], end), patience]
+        stiffness_margin = g("-", STIFF_EVIDENCE - 1, self._control[abi.EVIDENCE])
+        margins = [h, g("-", self._frame[abi.GOAL], end), stiffness_margin]
         margins += self._margins_above_zero(h, y_new, corrections)
         verdict = [excess, g.fold("smaller", [*margins, g("negative", excess)])]
-        course = self._next_course(end, is_stiff)
-        return self._from_block("y_new", [*y_new, *peaks, *course, *verdict, *corrections, *span])
+        control = self._next_control(end, is_stiff)
+        return self._from_block("y_new", [*y_new, *peaks, *control, *verdict, *corrections, *span])
 
     def _tolerance(self, i: int) -> Node:
         g, limits = self._graph, self._limits
@@ -168,14 +168,14 @@ class Step:
                 margins.append(g("where", g("==", y, 0), math.inf, g("-", y, rarest)))
         return margins
 
-    def _next_course(self, end: Node, is_stiff: Node) -> list[Node]:
-        """Gives the course after a plain step.
+    def _next_control(self, end: Node, is_stiff: Node) -> list[Node]:
+        """Gives the step controller's state after a plain step.
 
         The stepper's `step_control` has the same rules for any step.
         """
-        g, course, goal = self._graph, self._course, self._frame[abi.GOAL]
-        bound = g("smaller", g("*", MAX_GROWTH, course[abi.BOUND]), self._frame[abi.LONGEST])
+        g, control, goal = self._graph, self._control, self._frame[abi.GOAL]
+        bound = g("smaller", g("*", MAX_GROWTH, control[abi.BOUND]), self._frame[abi.LONGEST])
         target = g("+", end, bound)
         aim = g("where", g("<=", goal, g("fmuladd", LANDING_STRETCH, bound, target)), goal, target)
-        evidence = g("larger", g("+", course[abi.EVIDENCE], g("fmuladd", 3, is_stiff, -2)), 0)
+        evidence = g("larger", g("+", control[abi.EVIDENCE], g("fmuladd", 3, is_stiff, -2)), 0)
         return [end, aim, bound, evidence]

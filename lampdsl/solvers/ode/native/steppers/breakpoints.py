@@ -95,7 +95,7 @@ def find_next_breakpoint(ws: Workspace) -> None:
         lane = first_lane(broken)
         broken = other_lanes(broken)
         _add_breakpoint(ws, lane, by_lane(ws).order[lane])
-    ws.order = SMOOTH
+    ws.order = where(active, SMOOTH, ws.order)  # One that has paused keeps it for later.
 
     slack, g = lag_slack(ws, ws.t), 0
     while g < ws.tracked_count:

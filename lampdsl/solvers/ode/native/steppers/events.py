@@ -19,6 +19,8 @@ from lampdsl.solvers.steppers.events import compute_round, take_round
 def apply_events(ws: Workspace) -> None:
     """Works on the `chosen` lanes."""
     chosen = going = ws.chosen > 0.0
+    if ws.is_resumed:
+        _find_switches(ws, chosen & (ws.attempts == 0.0))
     while lanes_in(going):
         set_time(ws, ws.t, ws.y, 1.0)
         for k in range(ws.event_species_count):
@@ -30,6 +32,21 @@ def apply_events(ws: Workspace) -> None:
             ws.peak[i] = larger(magnitude(ws.y[i]), ws.peak[i])
     ws.due_time = ws.event_time
     _lift_to_zero(ws, chosen & (ws.status == 0.0))
+
+
+@inlined
+def _find_switches(ws: Workspace, unsettled: Mask) -> None:
+    """After a pause, no event may see the model before its switches are right again: a lag may use one."""
+    for _ in range(ws.memory_count, ws.discrete_count):
+        if not lanes_in(unsettled):
+            return
+        set_time(ws, ws.t, ws.y, 1.0)
+        compute_round(ws)
+        changed = mask_of(0)
+        for k in range(ws.memory_count, ws.discrete_count):
+            changed |= ~(ws.results[ws.n + k] == ws.discrete[k])
+            ws.discrete[k] = where(unsettled, ws.results[ws.n + k], ws.discrete[k])
+        unsettled &= changed
 
 
 @inlined

@@ -6,7 +6,6 @@ the record that it last read in rows of lanes, so that most readings are vector 
 
 import math
 
-from lampdsl.codegen.abi import Status
 from lampdsl.runtime.simd.kinds import Lanes, Mask, Rows
 from lampdsl.runtime.simd.lanes import (
     by_lane,
@@ -32,8 +31,6 @@ from lampdsl.solvers.ode.native.steppers.workspace import (
     Workspace,
 )
 
-_HISTORY_TOO_SHORT = float(Status.HISTORY_TOO_SHORT)
-
 
 @inlined
 def _place(ws: Workspace, lane: int, index: int) -> int:
@@ -57,8 +54,6 @@ def record_step(ws: Workspace) -> None:
             ws.records[first] = ws.y[i, lane]
             for d in range(ws.record_degree):
                 ws.records[first + 1 + d] = ws.dense[i * degree + d, lane] if d < degree else 0.0
-        if ws.is_resumable and lanes.record_count[lane] >= ws.capacity - 1 and lanes.status[lane] == 0.0:
-            lanes.status[lane] = _HISTORY_TOO_SHORT
 
 
 @inlined

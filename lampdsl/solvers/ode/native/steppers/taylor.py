@@ -10,8 +10,8 @@ from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
 
 def taylor_step(ws: Workspace) -> None:
-    ws.course[abi.NOW], ws.course[abi.AIM] = ws.t, ws.t_new
-    ws.course[abi.BOUND], ws.course[abi.EVIDENCE] = ws.h, ws.stiff_steps
+    ws.control[abi.NOW], ws.control[abi.AIM] = ws.t, ws.t_new
+    ws.control[abi.BOUND], ws.control[abi.EVIDENCE] = ws.h, ws.stiff_steps
     ws.frame[abi.GOAL] = where(ws.t_new > ws.t, next_goal(ws), ws.t)  # An idle lane stays where it is.
     ws.frame[abi.EARLIEST], ws.frame[abi.LATEST] = ws.earliest, ws.latest
     for i in range(ws.n):

@@ -28,8 +28,8 @@ def take_plain_steps(ws: Workspace, active: int) -> int:
         most //= 10
     takes_turns = ws.can_overlap and active == 2**LANES - 1
     steps = _in_turns(ws, most) if takes_turns else _together(ws, active, most)
-    ws.t, ws.h = ws.course[abi.NOW], ws.course[abi.BOUND]
-    ws.stiff_steps = ws.course[abi.EVIDENCE]
+    ws.t, ws.h = ws.control[abi.NOW], ws.control[abi.BOUND]
+    ws.stiff_steps = ws.control[abi.EVIDENCE]
     report(ws)
     return steps
 
@@ -39,7 +39,7 @@ def _together(ws: Workspace, active: int, most: int) -> int:
     steps = 0
     while steps < most and lanes_in(ws.verdict[abi.MARGIN] > 0.0) & active == active:
         for group in range(0, LANES, GROUP):
-            write_series(ws, ws.next_course + abi.NOW, active, group)
+            write_series(ws, ws.next_control + abi.NOW, active, group)
             _take(ws, group)
         on_groups(ws, ws.taylor_series, active)
         on_groups(ws, ws.taylor_conclusion, active)
@@ -53,7 +53,7 @@ def _in_turns(ws: Workspace, most: int) -> int:
     """Each group's series is computed beside the conclusion of the group before it."""
     done = group = before = 0  # `done` counts the steps of all lanes.
     while done < most * LANES and positive_in(ws.verdict + abi.MARGIN, group) == lanes_of(group):
-        write_group(ws, ws.next_course + abi.NOW, group)
+        write_group(ws, ws.next_control + abi.NOW, group)
         if done:
             call_on_groups(ws.taylor_overlap, ws.inputs, ws.y, ws.p, group, before)
         else:
@@ -69,5 +69,5 @@ def _in_turns(ws: Workspace, most: int) -> int:
 
 @inlined
 def _take(ws: Workspace, group: int) -> None:
-    for row in range(2 * ws.n + abi.COURSE_ROWS):
+    for row in range(2 * ws.n + abi.CONTROL_ROWS):
         copy_group(ws.y + row, ws.y_new + row, group)

@@ -10,6 +10,8 @@ from lampdsl.solvers.steppers.workspace import InLanes
 # The rows of `spans` for each lag: those of the record that it last read, and the time that it looks for.
 START, END, PER_STEP, RECORD, LOOKUP_TIME, SPAN_ROWS = range(6)
 RECORD_HEADER = PER_STEP + 1
+# A resumed member may change its method, so its records have room for the highest degree: that of DOP853.
+HIGHEST_DEGREE = 7
 # The rows of `trackers` for each tracked lag: the next breakpoint and its time; the time that it reads now,
 # and the rate of change of that.
 BREAKPOINT, BREAKPOINT_TIME, DELAYED_TIME, SPEED, TRACKER_ROWS = range(5)
@@ -70,7 +72,7 @@ class Stepping:
 class Rings:
     """Each lane has a ring of `capacity` records, and one of as many breakpoints.
 
-    In a run that will pause, each member has its own, and they do not wrap around.
+    In a run that will pause, each member has its own.
     """
 
     capacity: int
@@ -106,8 +108,8 @@ class Blocks:
     guess: Rows
     trackers: Rows
     # These serve the Taylor method; see `codegen/kernels/ode/taylor/abi.py`.
-    course: Rows
-    next_course: Rows
+    control: Rows
+    next_control: Rows
     verdict: Rows
     frame: Rows
     limits: Rows
