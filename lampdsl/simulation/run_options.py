@@ -54,7 +54,7 @@ def with_seed(options: Options, outlines: Collection[Outline]) -> Options:
     elif runs is None:
         seed = None
     else:
-        hint = "leave out --runs, or make it stochastic: `noise`, a draw as normal(0, 1), --method gillespie"
+        hint = "leave out --runs, or make it stochastic with `noise`, a random draw, or --method gillespie"
         refuse("the model has nothing random in it, so all its runs would be the same", hint, "E404")
     if options.summary and runs is None:
         refuse("a summary is made of many runs of a random model", "give their number with --runs", "E404")

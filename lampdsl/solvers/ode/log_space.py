@@ -7,7 +7,7 @@ import numpy as np
 from lampdsl.model.numerics import LOG_OF_ZERO
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.solvers.members import Members, MemberState
-from lampdsl.solvers.ode.native.steppers.workspace import END, HIGHEST_DEGREE, PER_STEP, RECORD_HEADER, START
+from lampdsl.solvers.ode.records import END, HIGHEST_DEGREE, PER_STEP, RECORD_HEADER, START
 from lampdsl.solvers.ode.task import END_DELAYS
 from lampdsl.solvers.task import Task
 

@@ -13,18 +13,15 @@ from lampdsl.solvers.driver import Driver
 from lampdsl.solvers.ode.native.steppers.workspace import (
     BREAKPOINT,
     BREAKPOINT_TIME,
-    END,
-    HIGHEST_DEGREE,
     RECORD,
-    RECORD_HEADER,
     SPAN_ROWS,
     SPEED,
-    START,
     TRACKER_ROWS,
     Blocks,
     Rings,
     Scheme,
 )
+from lampdsl.solvers.ode.records import END, HIGHEST_DEGREE, RECORD_HEADER, START
 from lampdsl.solvers.ode.task import OdeTask
 
 _FIRST_CAPACITY = 512

@@ -23,7 +23,8 @@ from lampdsl.runtime.simd.lanes import (
 from lampdsl.solvers.constants import CLOCK_SHARE, FINEST_WINDOW, MAX_OVERSHOOT, OVERSHOOT
 from lampdsl.solvers.ode.native.steppers.dense_output import curvature_bound, interpolate
 from lampdsl.solvers.ode.native.steppers.stages import set_time
-from lampdsl.solvers.ode.native.steppers.workspace import END, SPAN_ROWS, START, Workspace
+from lampdsl.solvers.ode.native.steppers.workspace import SPAN_ROWS, Workspace
+from lampdsl.solvers.ode.records import END, START
 
 # Bounds can stay undecided for good, as for `x > y` where the two are equal. The finest window then widens.
 _WINDOW_BUDGET = 500

@@ -20,16 +20,8 @@ from lampdsl.runtime.simd.lanes import (
 )
 from lampdsl.solvers.ode.native.steppers.dense_output import horner
 from lampdsl.solvers.ode.native.steppers.stages import ring_of
-from lampdsl.solvers.ode.native.steppers.workspace import (
-    END,
-    LOOKUP_TIME,
-    PER_STEP,
-    RECORD,
-    RECORD_HEADER,
-    SPAN_ROWS,
-    START,
-    Workspace,
-)
+from lampdsl.solvers.ode.native.steppers.workspace import LOOKUP_TIME, RECORD, SPAN_ROWS, Workspace
+from lampdsl.solvers.ode.records import END, PER_STEP, RECORD_HEADER, START
 
 
 @inlined

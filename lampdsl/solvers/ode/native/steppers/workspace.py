@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from lampdsl.codegen.kernels.ode.abi import Delays, Structure
 from lampdsl.codegen.kernels.ode.sparse_lu import SparsePlan
 from lampdsl.runtime.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
+from lampdsl.solvers.ode.records import RECORD_HEADER
 from lampdsl.solvers.steppers.workspace import InLanes
 
-# The rows of `spans` for each lag: those of the record that it last read, and the time that it looks for.
-START, END, PER_STEP, RECORD, LOOKUP_TIME, SPAN_ROWS = range(6)
-RECORD_HEADER = PER_STEP + 1
-# A resumed member may change its method, so its records have room for the highest degree: that of DOP853.
-HIGHEST_DEGREE = 7
+# The rows of `spans` for each lag: the header and index of the record that it last read, and the time that it
+# seeks.
+RECORD, LOOKUP_TIME, SPAN_ROWS = range(RECORD_HEADER, RECORD_HEADER + 3)
 # The rows of `trackers` for each tracked lag: the next breakpoint and its time; the time that it reads now,
 # and the rate of change of that.
 BREAKPOINT, BREAKPOINT_TIME, DELAYED_TIME, SPEED, TRACKER_ROWS = range(5)
