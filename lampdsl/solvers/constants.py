@@ -21,3 +21,7 @@ CLOCK_SHARE = 2.0**-7
 FINEST_WINDOW = 2.0**-30
 # A pause keeps the past for so many constant lags, since a resumed member's params may differ.
 LAGS_KEPT = 2
+# The past of a model with delays may take this much memory.
+MAX_HISTORY_BYTES = 2**30
+# So few members fill only the first lanes, and may get functions that skip the others.
+FEW_LANES = 8

@@ -41,12 +41,13 @@ class Members:
     def params_of(self, member: int) -> dict[str, Floats]:
         return {name: value[member] if np.ndim(value) else value for name, value in self.params.items()}
 
-    def resumed(self, state: MemberState, runs: Ints | None = None) -> Members:
-        """Gives the members ready to go on from this state, on the streams `runs` if those are given.
+    def resumed(self, state: MemberState) -> Members:
+        """Gives the members ready to go on from this state.
 
-        A stream keeps its position, so a copy needs a run number that no member has had.
+        A stream keeps its position, so a copy that is to part from its original needs `runs` that no member
+        has had.
         """
-        return replace(self, state=state, runs=self.runs if runs is None else runs)
+        return replace(self, state=state)
 
     def has_diverged(self, seed: int) -> Flags:
         """Marks those whose stream or params have changed since the pause: what they drew ahead is void."""

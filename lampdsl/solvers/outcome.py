@@ -23,8 +23,7 @@ class Outcome:
     """
 
     def __init__(self, problem: Problem, members: Members, y: Floats | None = None) -> None:
-        self._count = count = len(members)
-        self.y = np.empty((problem.row_count, count, len(problem.times))) if y is None else y
+        self.y = np.empty((problem.row_count, len(members), len(problem.times))) if y is None else y
         self.saved: dict[str, NDArray[Any]] = {}
         self._problem, self._members, state = problem, members, members.state
         self._tables = {name: table.copy() for name, table in state.ends.items()} if state else {}
@@ -42,18 +41,19 @@ class Outcome:
             self.status[~is_valid.all(axis=0)] = Status.BAD_START
 
     def __len__(self) -> int:
-        return self._count
+        return self.y.shape[1]
 
     def table(self, name: str, *rows: int, dtype: type = float) -> NDArray[Any]:
         """Gives a solver's own results of this name, as [*rows, member]. They are zero at first."""
         if name not in self._tables:
-            self._tables[name] = np.zeros((*rows, self._count), dtype)
+            self._tables[name] = np.zeros((*rows, len(self)), dtype)
         return self._tables[name]
 
     def to_save(self, name: str, *rows: int, dtype: type = float) -> NDArray[Any]:
         """Gives the table of this name that a resumed run will start from."""
-        if name not in self.saved or self.saved[name].shape[:-1] != rows:
-            self.saved[name] = np.zeros((*rows, self._count), dtype)
+        if name not in self.saved:
+            self.saved[name] = np.zeros((*rows, len(self)), dtype)
+        assert self.saved[name].shape[:-1] == rows, "every attempt must save the same rows"
         return self.saved[name]
 
     @property

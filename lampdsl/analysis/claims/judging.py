@@ -17,7 +17,7 @@ from lampdsl.model.study import vocabulary
 from lampdsl.model.study.declarations import Claim, Measure
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program
-from lampdsl.runtime.reporting import Progress
+from lampdsl.runtime.reporting import Progress, no_progress
 
 _FINEST_RTOL = 1e-12
 _MIN_RUNS = 10
@@ -50,7 +50,7 @@ def verify(
     runs: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
-    progress: Progress = lambda _: None,
+    progress: Progress = no_progress,
 ) -> Verdicts:
     """Without `runs`, a claim gets as many as it needs, within a limit."""
     seed = SEED if seed is None else seed

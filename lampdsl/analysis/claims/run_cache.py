@@ -20,7 +20,7 @@ from lampdsl.model.rewriting import timed_expressions
 from lampdsl.model.system import TIME, System, symbol
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, Recipe, program_of
-from lampdsl.runtime.reporting import Progress
+from lampdsl.runtime.reporting import Progress, no_progress
 from lampdsl.simulation.changes import Given, Setup, prepare_each, with_changes_written_in
 from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.run_options import Options
@@ -91,7 +91,7 @@ class Runs:
         until: float | None = None,
         seed: int = SEED,
         threads: int | None = None,
-        progress: Progress = lambda _: None,
+        progress: Progress = no_progress,
     ) -> None:
         self.program, self.seed, self.progress = program, seed, progress
         self._given, self._start, self._until, self._threads = dict(given or {}), start, until, threads

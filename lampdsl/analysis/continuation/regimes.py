@@ -24,7 +24,7 @@ from lampdsl.model.system import System
 from lampdsl.pickling import Stored
 from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.program import Program
-from lampdsl.runtime.reporting import Progress
+from lampdsl.runtime.reporting import Progress, no_progress
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.solve import solve
 from lampdsl.simulation.timeline import Timing
@@ -62,7 +62,7 @@ def _attractors(
     regimes = _Regimes(
         program, {axis.name: values}, kept=samples * (2 if is_map else _WINDOWS), threads=threads
     )
-    regimes.decide(until, time_limit, samples, lambda _: None)
+    regimes.decide(until, time_limit, samples, no_progress)
     names = (state.name for state in own_states(program.system))
     state = Values(zip(names, map(read_only, regimes.last), strict=True))
     return Attractors(read_only(values), read_only(regimes.behaviour), state)

@@ -14,7 +14,7 @@ from lampdsl.model.study import vocabulary
 from lampdsl.model.study.claims import read_measure
 from lampdsl.model.study.declarations import Measure
 from lampdsl.runtime.program import Program
-from lampdsl.runtime.reporting import Progress
+from lampdsl.runtime.reporting import Progress, no_progress
 from lampdsl.simulation.changes import Given, with_changes_written_in
 from lampdsl.simulation.cluster import connected
 
@@ -39,7 +39,7 @@ class Request:
 
 
 def find_sensitivity(
-    program: Program, of: str | Measure, request: Request, progress: Progress = lambda _: None
+    program: Program, of: str | Measure, request: Request, progress: Progress = no_progress
 ) -> Elasticities | Indices:
     if not isinstance(of, str | Measure):
         refuse(f'of must be the text of a measure, such as "final(N)", not {of!r}')

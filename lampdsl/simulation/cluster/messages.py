@@ -16,7 +16,7 @@ import numpy as np
 
 from lampdsl.codegen.abi import LANES
 from lampdsl.runtime.arrays import Floats, Ints
-from lampdsl.runtime.reporting import Progress
+from lampdsl.runtime.reporting import Progress, no_progress
 from lampdsl.simulation.chunks import Chunk, solve_chunk
 from lampdsl.simulation.plan import Plan
 
@@ -63,7 +63,7 @@ def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Chunk, str | None
 
     with _TURN:
         plan = replace(_unpacked(packed).with_settings(threads=threads), values=values)
-        return solve_chunk(plan, chosen, max_examined, lambda _: None), processor_of(plan)
+        return solve_chunk(plan, chosen, max_examined, no_progress), processor_of(plan)
 
 
 @lru_cache(maxsize=4)

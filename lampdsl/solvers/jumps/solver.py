@@ -15,6 +15,7 @@ from lampdsl.runtime.memory import Fields, Layout
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.stepper import Stepper
 from lampdsl.solvers.base import Solver
+from lampdsl.solvers.constants import FEW_LANES
 from lampdsl.solvers.counted_warnings import CountedWarning
 from lampdsl.solvers.diagnosis import UNDEFINED_HINT
 from lampdsl.solvers.driver import Driver
@@ -34,8 +35,6 @@ STEPPING = {
     "tau-leap": Stepping(leaps=True, first_check=2**20, max_attempts=2**27),
 }
 _FIRST_WINDOW = 2.0**-10  # Of the span.
-# So few members fill only the first lanes, and get functions that skip the others.
-_FEW = 8
 _ROUNDING = 1e-12
 
 
@@ -48,7 +47,9 @@ def _describe(program: Program, method: str, used: int) -> tuple[KernelSource, D
 
 
 def _kernel(problem: Problem, members: int) -> Kernel[Details]:
-    return kernel(problem.program, _describe, problem.settings.method, _FEW if members <= _FEW else LANES)
+    return kernel(
+        problem.program, _describe, problem.settings.method, FEW_LANES if members <= FEW_LANES else LANES
+    )
 
 
 class JumpSolver(Solver):
@@ -57,7 +58,8 @@ class JumpSolver(Solver):
     def advance(self, task: Task) -> None:
         problem, count, stepping = task.problem, len(task.outcome), STEPPING[task.problem.settings.method]
         code, stepper = task.when_compiled(
-            (problem.settings.method, count <= _FEW), lambda: (_kernel(problem, count), _INTEGRATE.load())
+            (problem.settings.method, count <= FEW_LANES),
+            lambda: (_kernel(problem, count), _INTEGRATE.load()),
         )
         driver, n, discrete = (
             Driver(Layout(Workspace), task),

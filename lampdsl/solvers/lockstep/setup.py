@@ -17,7 +17,7 @@ from lampdsl.runtime.machine_code import target
 from lampdsl.runtime.memory import Fields, Layout
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.stepper import Stepper
-from lampdsl.solvers.constants import GRID_SNAP, LAGS_KEPT, TSTOP_MARGIN
+from lampdsl.solvers.constants import FEW_LANES, GRID_SNAP, LAGS_KEPT, MAX_HISTORY_BYTES, TSTOP_MARGIN
 from lampdsl.solvers.discontinuities import Tstops, find_tstops
 from lampdsl.solvers.driver import Driver
 from lampdsl.solvers.lockstep.steppers.workspace import Blocks, History, Stepping, Workspace
@@ -31,13 +31,12 @@ if TYPE_CHECKING:
 
 # The outcome's tables of the flags of `Details`, the peaks of `fastest_rate`, and a failed step's inputs.
 ZERO_FLAGS, FASTEST_RATES, STEP_INPUTS = "zero flags", "fastest rates", "step inputs"
-MAX_RECORD_BYTES = 2**30
 
 _MAPS = Stepper(f"{__package__}.steppers.maps", "iterate_map")
 _SDES = Stepper(f"{__package__}.steppers.sde", "integrate_sde")
 _FIRST_RECORDS = 1024
-# So few members, for so many steps, repay functions of their own that leave the other lanes out.
-_FEW, _LONG = 8, 100_000
+# So many steps repay functions of their own for a few members.
+_LONG = 100_000
 
 
 @lru_cache(maxsize=2)
@@ -57,7 +56,9 @@ def method_of(problem: Problem) -> str:
 
 
 def used_lanes(problem: Problem, members: int) -> int:
-    return _FEW if members <= _FEW and problem.span / (problem.settings.dt or 1.0) >= _LONG else LANES
+    return (
+        FEW_LANES if members <= FEW_LANES and problem.span / (problem.settings.dt or 1.0) >= _LONG else LANES
+    )
 
 
 def kernel_of(problem: Problem, members: int) -> Kernel[Details]:
@@ -71,7 +72,7 @@ def advance(task: Task) -> None:
         lambda: ((_MAPS if problem.outline.is_discrete else _SDES).load(), kernel_of(problem, count)),
     )
     kept = max(len(set(code.details.delayed)), 1)
-    most = 2 ** int(math.log2(MAX_RECORD_BYTES / (16 * LANES * kept)))
+    most = 2 ** int(math.log2(MAX_HISTORY_BYTES / (16 * LANES * kept)))
     records = min(_records_to_keep(task, code.details) if problem.is_resumable else _FIRST_RECORDS, most)
     while task:
         _run(task, stepper, code, records)

@@ -8,10 +8,11 @@ from lampdsl.codegen.abi import Status
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.reporting import Progress
 from lampdsl.solvers.base import Calibration, Solver
+from lampdsl.solvers.constants import MAX_HISTORY_BYTES
 from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
 from lampdsl.solvers.lockstep import setup
 from lampdsl.solvers.lockstep.quadrature import choose_nodes
-from lampdsl.solvers.lockstep.setup import FASTEST_RATES, MAX_RECORD_BYTES, ZERO_FLAGS
+from lampdsl.solvers.lockstep.setup import FASTEST_RATES, ZERO_FLAGS
 from lampdsl.solvers.lockstep.step_size import UNSTABLE, default_step
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
@@ -61,7 +62,7 @@ def _bad_delay(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     if outcome.status[member] == Status.BAD_DELAY:
         hint = "a model cannot read the future; bound the lag with max(…, 0)"
         return Diagnostic("E522", f"{delay} is negative or not a number {when}", span, hint)
-    message = f"{when}, {delay} reaches over more steps than {MAX_RECORD_BYTES / 2**30:g} GB can hold"
+    message = f"{when}, {delay} reaches over more steps than {MAX_HISTORY_BYTES / 2**30:g} GB can hold"
     message += ", or than a pause kept" * problem.is_resumable
     return Diagnostic("E522", message, span, "use a larger --dt")
 

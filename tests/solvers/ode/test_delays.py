@@ -173,7 +173,7 @@ def test_distributed_delays(kernel, upper, exact):
 
 
 def test_memory_follows_the_lag_and_not_the_run(monkeypatch):
-    monkeypatch.setattr(solver, "_MAX_HISTORY_BYTES", 2**20)
+    monkeypatch.setattr(solver, "MAX_HISTORY_BYTES", 2**20)
     model = lampdsl.loads("param k = 0\nstate x = 0\nhistory x = sin(t)\nx' = -x(t - (2 * k + 1 / 2) * pi)")
     run = model.simulate(until=1000, points=2, method="rk4", dt=0.001)
     assert run["x"][-1] == pytest.approx(np.sin(1000))

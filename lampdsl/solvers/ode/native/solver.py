@@ -12,6 +12,7 @@ from lampdsl.codegen.kernels.ode.abi import Details
 from lampdsl.runtime.compilation import Kernel, kernel
 from lampdsl.runtime.machine_code import target
 from lampdsl.runtime.program import Program
+from lampdsl.solvers.constants import MAX_HISTORY_BYTES
 from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.native import rings
 from lampdsl.solvers.ode.native.setup import Attempt
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from lampdsl.codegen.llvm.module import KernelSource
 
 _CAPACITY_GROWTH = 16
-_MAX_HISTORY_BYTES = 2**30
 
 
 def describe(program: Program) -> tuple[KernelSource, Details]:
@@ -67,7 +67,7 @@ def _run(task: OdeTask, code: Kernel[Details], method: str, may_give_up: bool) -
         attempt.run(task, may_give_up, capacity=0)
         return
     record_size = attempt.record_shape[1]
-    max_records, capacity = _MAX_HISTORY_BYTES // (8 * (record_size + 2)), rings.first_capacity(task)
+    max_records, capacity = MAX_HISTORY_BYTES // (8 * (record_size + 2)), rings.first_capacity(task)
     threads = task.problem.settings.threads
     while task:  # A member that needs more records starts again with more.
         room = max(max_records // capacity, 1)
