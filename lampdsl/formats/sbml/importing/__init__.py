@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import PurePath
 
 from lampdsl.errors import Diagnostic, LampWarning, ModelError, Source, UsageError
@@ -27,7 +28,7 @@ def read_sbml(path: str | os.PathLike[str]) -> Source:
     text, remarks = cache.cached(key, lambda: _translated(screened(data.text.encode("latin-1"), data.name)))
     for remark in remarks:
         warnings.warn(LampWarning(remark), stacklevel=4)
-    return source_from_text(text, f"{data.name} (as .lamp)")
+    return replace(source_from_text(text, f"{data.name} (as .lamp)"), path=data.path)
 
 
 def _translated(xml: Source) -> tuple[str, list[Diagnostic]]:

@@ -7,6 +7,7 @@ import libsbml
 
 from lampdsl.errors import Diagnostic, ModelError, Source
 from lampdsl.formats.sbml.importing.checks import check_no_circle
+from lampdsl.formats.sbml.importing.packages import without_optional_packages
 from lampdsl.formats.sbml.importing.screening import line_span
 from lampdsl.model.limits import MAX_QUANTITIES
 
@@ -18,7 +19,8 @@ _MAX_SUBMODELS = 2_000
 
 def read_document(xml: Source) -> Any:
     """Gives a document with one flat model, of Level 2 or 3."""
-    document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{xml.text}')
+    text = without_optional_packages(xml.text)
+    document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     if document.getLevel() == 1:
         hint = "convert it to Level 2 or 3, as libSBML and COPASI can"
         raise ModelError(Diagnostic("E704", f"{xml.name} is SBML Level 1, which is not read", hint=hint))

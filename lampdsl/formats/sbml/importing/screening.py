@@ -6,6 +6,7 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from lampdsl.errors import Diagnostic, ModelError, Source, Span
+from lampdsl.formats.sbml.importing.packages import needed_package
 from lampdsl.syntax.source_files import decode
 
 # libSBML recurses on nested elements, and nests the operands of a long sum.
@@ -13,15 +14,6 @@ _MAX_LEVELS = 2_000
 _MAX_OPERANDS = 10_000
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]+)["']""")
-_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ (\w+)")
-_FLUX_BALANCE = ("objective", "fluxBound", "lowerFluxBound", "upperFluxBound")
-_PACKAGES = {
-    "arrays": "arrays",
-    "distrib": "random draws",
-    "multi": "species with many states",
-    "qual": "qualitative models",
-    "spatial": "spatial models",
-}
 _DRAWN = "http://sbml.org/annotations/distribution distribution"
 _MATHML = "http://www.w3.org/1998/Math/MathML"
 _QUALIFIERS = (f"{_MATHML} logbase", f"{_MATHML} degree")
@@ -131,9 +123,8 @@ class _Screen:
             self._refuse("E702", "the model points at another file or a URL, which is not read", hint)
         if tag == _DRAWN:
             raise ModelError(unsupported("a function that stands for a random draw", self._here))
-        for key in (tag, *attributes):
-            if found := _PACKAGE.fullmatch(key):
-                self._check_package(found[1], found[2], attributes.get(key, ""))
+        if needed := needed_package(tag, attributes, self.remark_level is not None):
+            raise ModelError(unsupported(needed[0], self._here, needed[1]))
         if name in ("notes", "annotation", "annotation-xml") and self.remark_level is None:
             self.remark_level = len(self.open)
         if tag in _QUALIFIERS and self.remark_level is None and self.open[-1].children != 1:
@@ -164,11 +155,3 @@ class _Screen:
             if kind not in _NUMBERS or len(text) > 1000 or not re.fullmatch(_NUMBERS[kind], text):
                 cause = f"`{text.strip()[:40]}` is no decimal number of its type"
                 self._refuse("E703", f"this is not valid SBML: {cause}")
-
-    def _check_package(self, package: str, word: str, value: str) -> None:
-        if package == "fbc" and word in _FLUX_BALANCE:
-            hint = "such a model has bounds and an objective in place of rates"
-            raise ModelError(unsupported("flux balance (the fbc package)", self._here, hint))
-        if word == "required" and value.strip() in ("true", "1") and package != "comp":
-            what = _PACKAGES.get(package, "what this model needs")
-            raise ModelError(unsupported(f"{what} (the {package} package)", self._here))
