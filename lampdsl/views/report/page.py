@@ -14,7 +14,7 @@ from lampdsl.analysis.claims.frame import SEED
 from lampdsl.analysis.claims.verdicts import Verdict, Verdicts
 from lampdsl.errors import Diagnostic, Source
 from lampdsl.errors.validation import checked_seed
-from lampdsl.formats.files import check_writable, write_file
+from lampdsl.formats.files import check_writable, files_of, write_file
 from lampdsl.pickling import Stored
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress, within
@@ -33,6 +33,8 @@ class Report(Stored):
     html: str = field(repr=False)
     verdicts: Verdicts = field(repr=False)
     problems: tuple[Diagnostic, ...] = ()
+    # The models' files and tables, as text so that a pickle opens on any system.
+    _inputs: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
@@ -40,8 +42,8 @@ class Report(Stored):
         return self.verdicts.ok and all(problem.is_warning for problem in self.problems)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Saves it whole or not at all."""
-        check_writable(Path(path))
+        """Saves it whole or not at all, and never over a file that its models were read from."""
+        check_writable(Path(path), spare=map(Path, self._inputs))
         write_file(Path(path), [self.html.encode()])
 
     def __repr__(self) -> str:
@@ -73,13 +75,12 @@ def make_report(
         for index, program in enumerate(programs)
     ]
     paths = [_path(program.recipe.sources[0]) for program in programs]
-    folders = [path.parent for path in paths if path.is_absolute()]
-    root = PurePath(os.path.commonpath(folders)) if folders else PurePath()
+    root = _common_folder(paths)
     placed: dict[PurePath, _Placed] = {}
     everything = []
     for number, (chapter, path) in enumerate(zip(chapters, paths, strict=True), 1):
         bases = (placed[base] for base in map(_path, chapter.system.sources[1:2]) if base in placed)
-        file = path.relative_to(root) if path.is_absolute() else path
+        file = path.relative_to(root) if path.is_relative_to(root) else path
         everything.append(_Placed(chapter, f"model-{number}", file, next(bases, None)))
         placed[path] = everything[-1]
     verdicts = Verdicts(tuple(verdict for chapter in chapters for verdict in chapter.verdicts))
@@ -106,11 +107,19 @@ def make_report(
         for picture, declared in zip(chapter.pictures, chapter.system.figures or [None], strict=False)
         for fault in picture.faults
     )
-    return Report(page, verdicts, tuple(problems))
+    inputs = files_of(source for program in programs for source in program.recipe.sources)
+    return Report(page, verdicts, tuple(problems), tuple(map(str, inputs)))
 
 
 def _path(source: Source) -> PurePath:
     return Path(source.path).resolve() if source.path else PurePath(source.name)
+
+
+def _common_folder(paths: Sequence[PurePath]) -> PurePath:
+    """Gives an empty path if there is none, as for files on two drives."""
+    files = [path for path in paths if path.is_absolute()]
+    folders = files[0].parents if files else ()
+    return next((each for each in folders if all(file.is_relative_to(each) for file in files)), PurePath())
 
 
 def _in_reading_order(programs: Sequence[Program]) -> list[Program]:
@@ -129,7 +138,7 @@ def _in_reading_order(programs: Sequence[Program]) -> list[Program]:
 
 
 def _folder(placed: _Placed) -> str:
-    return "/".join(placed.file.parent.parts)
+    return placed.file.parent.as_posix() if placed.file.parent.parts else ""
 
 
 def _heading(name: str) -> str:
