@@ -1,6 +1,9 @@
 """Writing files whole or not at all."""
 
+import errno
+import itertools
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,6 +11,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from lampdsl.errors import Diagnostic, Source, UsageError
+from lampdsl.runtime import windows
+
+_IN_USE = "it is open in another program, or protected"
+_WINDOWS_SIGN = re.compile(r'[<>:"|?*\x01-\x1f]')
+_WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9]) *\.", re.IGNORECASE)
 
 
 def cannot_write(path: Path | str, cause: str | OSError, hint: str | None = None) -> UsageError:
@@ -24,6 +32,10 @@ def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:
     """Refuses now what would fail after long work, and a path that is one of the files to `spare`."""
     if "\0" in str(path):
         raise cannot_write(repr(str(path)), "its name holds a NUL")
+    if windows.IS_WINDOWS and (found := _WINDOWS_SIGN.search(path.name)):
+        raise cannot_write(path, f"Windows allows no `{found[0]}` in a name")
+    if windows.IS_WINDOWS and (found := _WINDOWS_DEVICE.match(path.name)):
+        raise cannot_write(path, f"Windows keeps the name {found[1]} for a device", "choose another name")
     try:
         if path.is_dir():
             raise cannot_write(path, "it is a folder", "name a file in it")
@@ -38,8 +50,25 @@ def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:
             draft = _draft_beside(_real(path))
             draft.touch(exist_ok=False)
             draft.unlink()
+            if path.exists() and _is_in_use(_real(path)):
+                raise cannot_write(path, _IN_USE, "close it there, or choose another name")
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def _is_in_use(file: Path) -> bool:
+    """Windows replaces no file that is open, as in a spreadsheet. These tries leave the file as it is."""
+    try:
+        os.close(os.open(file, os.O_WRONLY))
+        windows.replace_file(file, file)
+    except OSError as error:
+        return _is_refusal(error)
+    return False
+
+
+def _is_refusal(error: OSError) -> bool:
+    # EBUSY is what other systems say of an open file on a Windows share.
+    return isinstance(error, PermissionError) or error.errno == errno.EBUSY
 
 
 @contextmanager
@@ -58,12 +87,15 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def drafted(path: Path) -> Iterator[Path]:
-    """Gives an empty file that replaces `path` once the block has ended without an error."""
+    """Gives an empty file that replaces `path` once the block has ended without an error.
+
+    If it then cannot, it is kept under another name, which the error gives.
+    """
     try:
         if _is_device(path):
             raise cannot_write(path, "this format needs an ordinary file")
         target = _real(path)
-        draft = _draft_beside(target)
+        draft, is_kept = _draft_beside(target), False
         try:
             draft.touch(exist_ok=False)
             if target.exists():
@@ -72,11 +104,25 @@ def drafted(path: Path) -> Iterator[Path]:
             if target.exists():  # Otherwise a power cut could lose the old file, and leave the new one empty.
                 with draft.open("ab") as stream:
                     os.fsync(stream.fileno())
-            draft.replace(target)
+            try:
+                windows.replace_file(draft, target)
+            except OSError as error:
+                is_kept, cause = True, _IN_USE if _is_refusal(error) else error
+                raise cannot_write(path, cause, f"the result is kept as {_kept(draft, target)}") from None
         finally:
-            draft.unlink(missing_ok=True)
+            if not is_kept:
+                draft.unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def _kept(draft: Path, target: Path) -> Path:
+    """Gives the draft a free name like the target's, if it can."""
+    names = (target.with_name(f"{target.stem} ({number}){target.suffix}") for number in itertools.count(2))
+    try:
+        return draft.rename(next(name for name in names if not os.path.lexists(name)))
+    except OSError:
+        return draft
 
 
 def check_room(path: Path, size: int) -> None:

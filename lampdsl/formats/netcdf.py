@@ -2,6 +2,10 @@
 
 import itertools
 import math
+import os
+import shutil
+import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,14 +16,15 @@ import numpy as np
 from lampdsl.formats.files import cannot_write, drafted
 from lampdsl.formats.record import RECORD_KEY, record_text
 from lampdsl.formats.tabular import column_docs, dimensions, quantities
+from lampdsl.runtime import windows
 from lampdsl.simulation.run_data import RunData
 
 
 def write_netcdf(path: Path, parts: Iterable[RunData], names: Sequence[str]) -> None:
-    with drafted(path) as draft:
+    with drafted(path) as draft, _reachable(draft, path) as name:
         parts = iter(parts)
         first = next(parts)
-        dataset = _created(draft, path)
+        dataset = netCDF4.Dataset(name, "w", encoding=_encoding())
         try:
             with _reported(path):
                 keys = _declare(dataset, first, names)
@@ -35,13 +40,34 @@ def write_netcdf(path: Path, parts: Iterable[RunData], names: Sequence[str]) -> 
                     dataset.close()
 
 
-def _created(draft: Path, path: Path) -> netCDF4.Dataset:
-    # The library reads a backslash as a slash, and would write to another folder.
-    if "\\" not in draft.as_posix():
+@contextmanager
+def _reachable(draft: Path, path: Path) -> Iterator[Path]:
+    """Gives a name that the library can open, and whose contents are the draft's after the block."""
+    if name := _library_name(draft):
+        yield name
+        return
+    with tempfile.TemporaryDirectory(prefix="lampdsl-", ignore_cleanup_errors=True) as folder:
+        if not (name := _library_name(Path(folder, "draft.nc"))):
+            cause = (
+                f"NetCDF's library can use neither the name of its folder nor that of {Path(folder).parent}"
+            )
+            raise cannot_write(path, cause, "choose a folder whose path is in plain ASCII")
+        yield name
+        shutil.copyfile(name, draft)
+
+
+def _library_name(file: Path) -> Path | None:
+    for folder in (file.parent, windows.short_path(file.parent)):
+        # The library reads a backslash as a slash, and would write to another folder.
         with suppress(UnicodeError):
-            return netCDF4.Dataset(draft, "w")
-    cause = "NetCDF's library cannot use the name of its folder"
-    raise cannot_write(path, cause, "choose one in UTF-8, without a backslash")
+            if "\\" not in folder.as_posix() and os.fspath(folder).encode(_encoding()):
+                return folder / file.name
+    return None
+
+
+def _encoding() -> str:
+    """On Windows, the library reads a name in the legacy code page."""
+    return "mbcs" if windows.IS_WINDOWS else sys.getfilesystemencoding()
 
 
 @contextmanager

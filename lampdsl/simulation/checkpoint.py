@@ -19,12 +19,14 @@ import numpy as np
 from lampdsl.errors import Diagnostic, Source, Span
 from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Ints
+from lampdsl.runtime.windows import replace_file
 from lampdsl.simulation.chunks import Chunk
 from lampdsl.simulation.failure_log import Failures
 from lampdsl.solvers.counted_warnings import CountedWarning
 
 _MANIFEST = "checkpoint.json"
 _DRAFT = ".part"
+_FILE_MANAGERS = (".DS_Store", "desktop.ini", "Thumbs.db")  # They leave these in a folder that looks empty.
 _DIGEST = "sha256:"
 _ELSEWHERE = "name a new folder, or delete this one to start again"
 
@@ -75,7 +77,7 @@ class Checkpoint:
             if not self._folder.exists():
                 return None
             if not (self._folder / _MANIFEST).exists():
-                if any(file.suffix != _DRAFT for file in self._folder.iterdir()):
+                if any(f.suffix != _DRAFT and f.name not in _FILE_MANAGERS for f in self._folder.iterdir()):
                     message = f"{self._folder} holds other files, and is no checkpoint"
                     refuse(message, "name a new or an empty folder", "E407")
                 return None
@@ -173,7 +175,7 @@ def _write(path: Path, data: bytes | memoryview) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             draft.write_bytes(data)
-            draft.replace(path)
+            replace_file(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:

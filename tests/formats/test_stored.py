@@ -246,9 +246,9 @@ def test_a_hangup_leaves_no_draft_and_nohup_outlives_it(tmp_path, prefix, ending
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux allows these names")
 @pytest.mark.parametrize("folder", ["a\\b", "\udcff"], ids=["backslash", "not UTF-8"])
-def test_a_folder_that_netcdf_cannot_name_is_refused(tmp_path, folder):
+def test_a_folder_that_netcdf_cannot_name_gets_its_file(tmp_path, folder):
     for name in (folder, "a/b"):
         (tmp_path / name).mkdir(parents=True)
-    with pytest.raises(lampdsl.UsageError, match="name of its folder"):
-        lampdsl.loads("species N = 1\nN' = -N").simulate(until=1).save(tmp_path / folder / "run.nc")
-    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+    lampdsl.loads("species N = 1\nN' = -N").simulate(until=1).save(file := tmp_path / folder / "run.nc")
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == [file]
+    assert xarray.load_dataset(file.rename(tmp_path / "run.nc"))["N"][0] == 1

@@ -99,6 +99,12 @@ def test_a_damaged_manifest(tmp_path, text):
         MODEL.sweep(RATES, checkpoint=tmp_path)
 
 
+def test_a_folder_that_looks_empty_in_a_file_manager_will_do(tmp_path):
+    (tmp_path / ".DS_Store").touch()
+    MODEL.sweep(RATES, checkpoint=tmp_path)
+    assert (tmp_path / "checkpoint.json").is_file()
+
+
 def test_failures_are_remembered(tmp_path, solved):
     rates = {"r": np.linspace(1.2, 0, 100)}
     with pytest.warns(lampdsl.LampWarning):
