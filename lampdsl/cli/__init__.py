@@ -9,6 +9,7 @@ or return an exit status.
 import atexit
 import gc
 import importlib
+import os
 import signal
 import threading
 import warnings
@@ -18,8 +19,10 @@ from contextlib import contextmanager
 import click
 
 from lampdsl.cli import console
-from lampdsl.cli.common import with_common_options
+from lampdsl.cli.common import help_option, printing_option, with_common_options
 from lampdsl.errors import Diagnostic, LampError, LampWarning, UsageError, did_you_mean
+from lampdsl.runtime.release import version
+from lampdsl.runtime.reporting import is_work_abandoned
 
 # Each command, with the module that holds it, in the order of --help.
 COMMANDS = {
@@ -75,7 +78,8 @@ To begin:
   lampdsl examples
   lampdsl simulate specs/resource/lamprey.lamp --plot lamprey.png""",
 )
-@click.version_option(package_name="lampdsl", message="lampdsl %(version)s")
+@printing_option("--version", text=lambda _: f"lampdsl {version()}", help="Show the version and exit.")
+@help_option
 @click.pass_context
 def _lampdsl(context: click.Context) -> int:
     """Check, simulate, analyse and fit population models, written in .lamp files or as SBML."""
@@ -90,16 +94,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Importing SciPy and SymPy makes many objects and little garbage: searching it takes a tenth of a run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    with warnings.catch_warnings(), _tidy_on_termination():
+    interruption: list[int] = []
+    if argv is None:  # The process is ours.
+        atexit.register(_leave_abandoned_work, interruption)
+    with warnings.catch_warnings(), _tidy_on_termination(interruption), console.redirected_as_utf8():
         warnings.simplefilter("always", LampWarning)
         warnings.showwarning = console.show_warning
         try:
-            return _lampdsl.main(argv, prog_name="lampdsl", standalone_mode=False) or 0
+            return (
+                _lampdsl.main(argv, prog_name="lampdsl", standalone_mode=False, windows_expand_args=False)
+                or 0
+            )
         except LampError as error:
             return console.fail(error)
         except click.ClickException as error:
             return console.fail(_wrong_call(error))
         except (click.Abort, KeyboardInterrupt):
+            interruption.append(_INTERRUPTED)
             console.note("interrupted")
             return _INTERRUPTED
         except MemoryError:
@@ -107,17 +118,26 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 1
 
 
+def _leave_abandoned_work(interruption: list[int]) -> None:
+    """An ordinary exit frees LLVM's tables, and a thread that is still compiling would crash on them."""
+    if interruption and is_work_abandoned():
+        os._exit(interruption[-1])
+
+
 @contextmanager
-def _tidy_on_termination() -> Iterator[None]:
+def _tidy_on_termination(interruption: list[int]) -> Iterator[None]:
     """A batch system sends SIGTERM, and a lost terminal SIGHUP. Neither must leave a draft or a worker."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def leave(number: int, frame: object) -> None:
+        interruption.append(128 + number)
         raise SystemExit(128 + number)
 
     numbers = [signal.SIGTERM]
+    if hasattr(signal, "SIGBREAK"):  # Ctrl-Break, on Windows.
+        numbers.append(signal.SIGBREAK)
     # Under nohup it is ignored, and must stay so.
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
         numbers.append(signal.SIGHUP)

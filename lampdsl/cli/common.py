@@ -4,7 +4,9 @@ One that could not change the result is passed over with a note, so that a scrip
 same options. Any other is refused with the reason, since ignoring it would answer another question.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import click
 
@@ -65,14 +67,28 @@ _REFUSED: _Reasons = {
 
 @cache
 def with_common_options(command: click.Command) -> click.Command:
-    """Adds them to the command, but not to its help."""
+    """Adds --help, and the others without listing them in it."""
     for reasons, answer in ((_PASSED_OVER, _pass_over), (_REFUSED, _refuse)):
         for flags, reason in reasons.get(command.name or "", {}).items():
             callback = partial(answer, reason)
             command.params += [
                 click.Option([flag], hidden=True, expose_value=False, callback=callback) for flag in flags
             ]
-    return command
+    return help_option(command)
+
+
+def printing_option(*flags: str, text: Callable[[click.Context], str], help: str) -> Callable[[Any], Any]:
+    """Gives a flag that prints and exits. Click's own would fail on a closed pipe."""
+
+    def show(context: click.Context, option: click.Parameter, is_given: bool) -> None:
+        if is_given and not context.resilient_parsing:
+            console.say(text(context))
+            context.exit()
+
+    return click.option(*flags, is_flag=True, is_eager=True, expose_value=False, callback=show, help=help)
+
+
+help_option = printing_option("-h", "--help", text=click.Context.get_help, help="Show this message and exit.")
 
 
 def _pass_over(reason: str, context: click.Context, option: click.Parameter, value: str | None) -> None:

@@ -1,18 +1,43 @@
 """Results go to standard output, and all else to standard error, whatever those are connected to."""
 
+import codecs
+import errno
+import io
 import os
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from typing import TextIO
 
 from lampdsl.errors import Diagnostic, LampError, UsageError, render
 from lampdsl.errors.formatting import printable
 from lampdsl.formats.files import cannot_write
+from lampdsl.runtime import windows
 
 
 def is_terminal(stream: TextIO | None) -> bool:
     return stream is not None and stream.isatty()
+
+
+@contextmanager
+def redirected_as_utf8() -> Iterator[None]:
+    """Windows would give files and pipes its legacy code page, which has no Greek.
+
+    A stream that was set to ASCII keeps its escapes, which are UTF-8 too.
+    """
+
+    def restore(stream: io.TextIOWrapper, encoding: str) -> None:
+        with suppress(OSError, ValueError):
+            stream.reconfigure(encoding=encoding, errors=stream.errors)
+
+    with ExitStack() as stack:
+        for stream in (sys.stdout, sys.stderr):
+            if not isinstance(stream, io.TextIOWrapper) or is_terminal(stream):
+                continue
+            if codecs.lookup(stream.encoding).name not in ("utf-8", "ascii"):
+                stack.callback(restore, stream, stream.encoding)
+                stream.reconfigure(encoding="utf-8", errors=stream.errors)
+        yield
 
 
 def say(text: str) -> None:
@@ -39,9 +64,10 @@ def note(text: str) -> None:
 
 
 def report(*diagnostics: Diagnostic) -> None:
-    colour = is_terminal(sys.stderr) and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    for diagnostic in diagnostics:
-        note(render(diagnostic, colour=colour).rstrip("\n") + ("\n" if diagnostic.span else ""))
+    wanted = is_terminal(sys.stderr) and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    with windows.escape_codes(sys.stderr) if wanted else nullcontext(False) as colour:
+        for diagnostic in diagnostics:
+            note(render(diagnostic, colour=colour).rstrip("\n") + ("\n" if diagnostic.span else ""))
 
 
 def fail(error: LampError) -> int:
@@ -70,9 +96,10 @@ def _write_out(pieces: Iterable[str | bytes]) -> None:
                 sys.stdout.buffer.write(piece)
         sys.stdout.flush()
     except OSError as error:
-        _discard(sys.stdout)
         # A reader such as `head` that has seen enough is no failure.
-        if not isinstance(error, BrokenPipeError):
+        is_closed = isinstance(error, BrokenPipeError) or (windows.IS_WINDOWS and error.errno == errno.EINVAL)
+        _discard(sys.stdout)
+        if not is_closed:
             raise cannot_write("to standard output", error) from None
 
 

@@ -1,13 +1,13 @@
 """`examples`."""
 
 import os
-import shlex
 from pathlib import Path
 
 import click
 
 from lampdsl.cli import console
 from lampdsl.cli.options import PATH, files_under
+from lampdsl.cli.paths import quoted
 from lampdsl.errors import Diagnostic
 from lampdsl.formats.files import write_file
 
@@ -32,7 +32,7 @@ def examples(folder: Path) -> None:
         else:
             message = f"kept {copy}, which differs from the bundled example"
             console.report(Diagnostic("W431", message, hint="for a fresh copy, name another folder"))
-    console.say(f"\nTry: lampdsl simulate {shlex.quote(str(folder / _FIRST_EXAMPLE))} --plot lamprey.png")
+    console.say(f"\nTry: lampdsl simulate {quoted(folder / _FIRST_EXAMPLE)} --plot lamprey.png")
 
 
 def _bundle() -> Path:

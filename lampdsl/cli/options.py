@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 
 import click
 
+from lampdsl.cli.paths import PATH as PATH
+from lampdsl.cli.paths import expanded
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.solvers.methods import METHODS
 from lampdsl.syntax.names import normal_name
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-
-PATH = click.Path(path_type=Path, readable=False)
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -78,7 +78,9 @@ def _scenarios(context: click.Context, option: click.Parameter, names: Sequence[
 
 
 model_file = click.argument("file", type=PATH)
-model_paths = click.argument("paths", metavar="FILE-OR-DIR...", type=PATH, nargs=-1, required=True)
+model_paths = click.argument(
+    "paths", metavar="FILE-OR-DIR...", type=PATH, nargs=-1, required=True, callback=expanded
+)
 
 _set_option = click.option(
     "--set",

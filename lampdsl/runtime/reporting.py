@@ -11,6 +11,7 @@ T = TypeVar("T")
 Progress: TypeAlias = Callable[[float], None]
 
 POLL_SECONDS = 0.05
+_THREAD_NAME = "lampdsl-work"
 
 
 def no_progress(_: float) -> None:
@@ -32,10 +33,15 @@ def while_reporting(work: Callable[[], T], report: Callable[[], None]) -> T:
         except BaseException as error:
             result.set_exception(error)
 
-    thread = threading.Thread(target=run, daemon=True)
+    thread = threading.Thread(target=run, name=_THREAD_NAME, daemon=True)
     thread.start()
     thread.join(POLL_SECONDS)
     while thread.is_alive():
         report()
         thread.join(POLL_SECONDS)
     return result.result()
+
+
+def is_work_abandoned() -> bool:
+    """Tells, after an interruption, whether the thread of `while_reporting` still runs."""
+    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())

@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
+from lampdsl.runtime import windows
+
 Reporter = Callable[[float], None]
 _Draw = Callable[[str, float], None]
 
@@ -61,6 +63,12 @@ def _in_notebook() -> bool:
 
 @contextmanager
 def _terminal_bar() -> Iterator[_Draw]:
+    with windows.escape_codes(sys.stderr) as are_obeyed, _rich_bar(are_obeyed) as draw:
+        yield draw
+
+
+@contextmanager
+def _rich_bar(has_escape_codes: bool) -> Iterator[_Draw]:
     from rich import progress
     from rich.console import Console
 
@@ -69,7 +77,8 @@ def _terminal_bar() -> Iterator[_Draw]:
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
+        # Rich would judge the console by standard output, which may be redirected.
+        console=Console(stderr=True, legacy_windows=False if has_escape_codes else None),
         auto_refresh=False,
         transient=True,
         redirect_stdout=False,
