@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-import llvmlite
-
-from lampdsl.runtime.machine_code import Library, optimised, processor, target_machine
+from lampdsl.runtime.machine_code import Library, optimised, platform, target_machine
 from lampdsl.runtime.program import Program
 
 if TYPE_CHECKING:
@@ -57,6 +55,6 @@ def _kernel(program: Program, describe: Callable[..., Any], options: tuple[objec
         return Kernel(code, source.functions, source.params, source.constant_rows, details)
 
     # The kind must be the same on a worker that is sent the kernel.
-    kind = (describe.__module__, describe.__name__, options, processor(), llvmlite.__version__)
+    kind = (describe.__module__, describe.__name__, options, platform())
     compiled = program.form(kind, build)
     return replace(compiled, library=Library(compiled.code))

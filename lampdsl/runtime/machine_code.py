@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 
 from lampdsl.codegen.abi import Target
@@ -27,6 +28,11 @@ def processor() -> tuple[str, str]:
     if name:
         return name, os.environ.get("NUMBA_CPU_FEATURES", "")
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def platform() -> tuple[str, ...]:
+    """Gives all that object code depends on. Operating systems differ in how a function is called."""
+    return llvm.get_process_triple(), *processor(), llvmlite.__version__
 
 
 def target() -> Target:

@@ -9,22 +9,27 @@ from functools import cached_property
 from typing import Any, get_type_hints
 
 from lampdsl.runtime import cache
-from lampdsl.runtime.machine_code import Library, optimised, processor, target_machine
+from lampdsl.runtime.machine_code import Library, optimised, platform, target_machine
 from lampdsl.runtime.source_digest import source_digest
 
 
 @contextmanager
-def _unoptimised() -> Iterator[None]:
-    """Numba would optimise each function again within each of its callers. We optimise the whole, once."""
+def _own_settings() -> Iterator[None]:
+    """Sets aside the variables with which users debug their own Numba code: a stepper cannot run as Python.
+
+    Numba would also optimise each function again within each of its callers. We optimise the whole, once.
+    """
     from numba.core import compiler_lock, config, registry
 
     with compiler_lock.global_compiler_lock:
         registry.cpu_target.target_context.codegen()  # The user's own functions keep their settings.
-        level, config.OPT = config.OPT, type(config.OPT)(0)
+        ours = {"OPT": type(config.OPT)(0), "DISABLE_JIT": 0, "BOUNDSCHECK": None, "DEBUGINFO_DEFAULT": 0}
+        theirs = {name: getattr(config, name) for name in ours}
+        vars(config).update(ours)
         try:
             yield
         finally:
-            config.OPT = level
+            vars(config).update(theirs)
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,9 @@ class Stepper:
         """Gives an LLVM module that needs nothing of Numba to run, and the name of its entry."""
         import numba
 
-        from lampdsl.runtime.simd import lane_types, lanes
+        with _own_settings():
+            from lampdsl.runtime.simd import lane_types, lanes
 
-        with _unoptimised():
             function = getattr(importlib.import_module(self.module), self.name)
             ws = lane_types.WorkspaceType(get_type_hints(function)["ws"])
             rows = [lane_types.rows] * (function.__code__.co_argcount - 1)
@@ -54,7 +59,7 @@ class Stepper:
             return target_machine().emit_object(module), entry
 
         sources = source_digest((self.module, __name__), ("numba", "llvmlite", "scipy"))
-        code, entry = cache.cached(cache.key_of(self.module, self.name, sources, processor()), build)
+        code, entry = cache.cached(cache.key_of(self.module, self.name, sources, platform()), build)
         return Library(code), entry
 
     @property
