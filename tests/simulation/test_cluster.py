@@ -1,21 +1,26 @@
 """On a real Dask cluster of worker processes, which listens on loopback only."""
 
+import errno
 import json
 import os
+import pickletools
 import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
+import cloudpickle
 import numpy as np
 import psutil
 import pytest
 from distributed import Client, Future, LocalCluster
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import lampdsl
 from lampdsl.cli import main
-from lampdsl.simulation.cluster import connection, workers
+from lampdsl.runtime import compilation
+from lampdsl.simulation.cluster import connection, task, workers
 
 LOGISTIC = """param r = 1 in 0.5..2, k = 9 in 5..20
 species N = 1; let free = k - N; N' = r * N * free / k
@@ -158,6 +163,68 @@ def test_another_processor_is_told_of(client, monkeypatch):
     monkeypatch.setattr(workers, "processor_of", lambda plan: "abacus")
     with pytest.warns(lampdsl.LampWarning, match="W580.*abacus"):
         lampdsl.loads(LOGISTIC).sweep(RATES, client=client)
+
+
+def test_a_worker_with_another_python_is_refused_and_is_sent_no_bytecode(client, monkeypatch):
+    submit, sent = client.submit, []
+
+    def noting(function, *arguments, **options):
+        sent.extend(str(text) for _, text, _ in pickletools.genops(cloudpickle.dumps((function, arguments))))
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(client, "submit", noting)
+    monkeypatch.setattr(task, "python_version", lambda: "Python 2.7")
+    with pytest.raises(lampdsl.RunError, match=r"E581.*127\.0\.0\.1.*has Python 3.*this is Python 2\.7"):
+        lampdsl.loads(LOGISTIC).sweep(RATES, client=client)
+    assert sent and "CodeType" not in sent
+
+
+def test_a_worker_runs_no_object_code_of_another_system(client, monkeypatch):
+    model, pack = lampdsl.loads(LOGISTIC + " # elsewhere"), workers.packed_plan
+
+    def as_on_windows(plan, progress):
+        """Sends kernels that would end any worker that loaded them."""
+        pack(plan, progress)
+        program = plan.problem.program
+        forms = {
+            kind: replace(form, code=b"MZ") if isinstance(form, compilation.Kernel) else form
+            for kind, form in program.compiled_forms().items()
+        }
+        with monkeypatch.context() as patch:
+            patch.setattr(program, "compiled_forms", lambda: forms)
+            return pack(plan, progress)
+
+    _, *rest = compilation.platform()
+    monkeypatch.setattr(compilation, "platform", lambda: ("x86_64-pc-windows-msvc", *rest))
+    monkeypatch.setattr(workers, "packed_plan", as_on_windows)
+    grid = model.sweep(RATES, rtol=1e-8, client=client)
+    assert_allclose(grid["N"][:, -1], 9 / (1 + 8 * np.exp(-5 * RATES["r"])), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [
+        (OSError(errno.ENOSPC, "No space left"), "OSError.*No space left"),
+        (TimeoutError("slow disk"), "TimeoutError: slow disk"),
+        (MemoryError(), "MemoryError"),
+    ],
+)
+def test_a_workers_own_fault_is_no_lost_scheduler(client, error, words):
+    def fail_with(error):
+        from lampdsl.simulation import chunks
+        from lampdsl.simulation.cluster import messages
+
+        def fail(*_):
+            raise error
+
+        messages.solve_chunk = fail if error else chunks.solve_chunk
+
+    client.run(fail_with, error)
+    try:
+        with pytest.raises(lampdsl.RunError, match=rf"E584: the worker tcp://127\.0\.0\.1.*{words}"):
+            lampdsl.loads(LOGISTIC).sweep(RATES, client=client)
+    finally:
+        client.run(fail_with, None)
 
 
 def test_an_interrupt_leaves_no_work_behind(client):

@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from typing import Any
 
 from distributed import Client, LocalCluster, Security
 from distributed.comm import connect
@@ -117,11 +118,13 @@ def _local(count: int) -> Iterator[Client]:
         command += ["--death-timeout", str(_START_SECONDS)]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
         processes = []
+        # In a session or a group of its own, a worker does not hear Ctrl-C: this process ends it.
+        apart: dict[str, Any] = {
+            "start_new_session": True,
+            "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        }
         for _ in range(count):
-            # In a session of its own, a worker does not hear Ctrl-C: this process ends it.
-            processes.append(
-                subprocess.Popen(command, stdout=log, stderr=log, env=environment, start_new_session=True)
-            )
+            processes.append(subprocess.Popen(command, stdout=log, stderr=log, env=environment, **apart))
             stack.callback(processes[-1].wait)
             stack.callback(processes[-1].kill)
         client = stack.enter_context(Client(cluster, set_as_default=False))

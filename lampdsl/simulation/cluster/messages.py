@@ -1,12 +1,13 @@
 """What goes to a worker, and what the worker does with it. A worker reads none of the user's files.
 
-A plan travels with its model's text and compiled forms. Machine code is filed under the processor that it is
-for, so a worker with another one passes it over, and compiles its own from the text.
+A plan travels with its model's text and compiled forms. Machine code is filed under the processor and the
+operating system that it is for, so a worker with others passes it over, and compiles its own from the text.
 """
 
 import contextlib
 import math
 import pickle
+import platform
 import threading
 from collections.abc import Mapping
 from dataclasses import replace
@@ -44,17 +45,18 @@ def packed_order(plan: Plan, chosen: Ints, max_examined: int) -> bytes:
     return pickle.dumps((chosen, points, dict(plan.values(points)), max_examined))
 
 
-def processor_of(plan: Plan) -> str | None:
-    """Gives the name of this one, if the plan runs as machine code."""
+def processor_of(plan: Plan) -> str:
+    """Names what decides the last digits: the system's mathematics library, and machine code's processor."""
+    system = platform.system().replace("Darwin", "macOS")
     if plan.problem.settings.engine != "native":
-        return None
+        return f"{system} on {platform.machine()}"
     from lampdsl.runtime.machine_code import processor
 
-    return processor()[0]
+    return f"{system} on {processor()[0]}"
 
 
-def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Chunk, str | None]:
-    """Gives, on a worker, the chunk and the processor that solved it."""
+def fulfil(packed: bytes, order: bytes, threads: int) -> tuple[Chunk, str]:
+    """Gives, on a worker, the chunk and the platform that solved it."""
     chosen, points, given, max_examined = pickle.loads(order)
 
     def values(wanted: Ints) -> Mapping[str, Floats | float]:

@@ -1,6 +1,8 @@
 """Orders chunks from a Dask cluster, and waits for them. Dask repeats what a lost worker had in hand."""
 
+import inspect
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -16,6 +18,7 @@ from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.release import release
 from lampdsl.runtime.reporting import Progress, while_reporting
 from lampdsl.simulation.chunks import Chunk
+from lampdsl.simulation.cluster import task
 from lampdsl.simulation.cluster.messages import packed_order, packed_plan, processor_of
 from lampdsl.simulation.plan import Plan
 
@@ -24,30 +27,13 @@ _SECONDS_BETWEEN_COUNTS = 1.0
 _SECONDS_BETWEEN_REPORTS = 0.2
 _LEAD_PER_THREAD = 4
 _RESUMING = "with --checkpoint, the same call goes on from where it stopped"
-
-
-def _task() -> Callable[[str, bytes, bytes], Any]:
-    # Being nested, it is sent as code, not by name: neither the scheduler nor this check needs our lampdsl.
-    def lampdsl_chunk(wanted: str, packed: bytes, order: bytes) -> Any:
-        from distributed import get_worker
-
-        worker = get_worker()
-        try:
-            from lampdsl.runtime.release import release
-
-            if release() != wanted:
-                return f"the worker {worker.address} has lampdsl {release()}"
-            from lampdsl.simulation.cluster.messages import fulfil
-        except ImportError as error:
-            return f"the worker {worker.address} cannot import lampdsl ({error})"
-        return fulfil(packed, order, worker.state.nthreads)
-
-    return lampdsl_chunk
+_CALL = "exec(source, globals()) or answer(python, wanted, packed, order)"
 
 
 class Workers:
     def __init__(self, client: Client) -> None:
-        self._client, self._task = client, _task()
+        self._client = client
+        self._task = {"source": inspect.getsource(task), "python": task.python_version(), "wanted": release()}
         self._shipped: tuple[Plan, Future] | None = None
         self._open: set[Future] = set()
         self._threads: list[int] = []
@@ -73,9 +59,9 @@ class Workers:
         """Gives a function that waits for the chunk."""
         if not self._shipped or self._shipped[0] is not plan:
             # As the result of a task, and unlike scattered data, it outlives the workers that hold it.
-            self._shipped = plan, self._submit(bytes, packed_plan(plan, progress))
+            self._shipped = plan, self._submit("plan", bytes, packed_plan(plan, progress))
         order = packed_order(plan, chosen, max_examined)
-        future = self._submit(self._task, release(), self._shipped[1], order)
+        future = self._submit("chunk", eval, _CALL, self._task | {"packed": self._shipped[1], "order": order})
         self._open.add(future)
         return partial(self._await, plan, future)
 
@@ -86,10 +72,10 @@ class Workers:
                 self._client.cancel(list(self._open))
         self._open, self._shipped = set(), None
 
-    def _submit(self, function: Callable[..., Any], *arguments: object) -> Future:
+    def _submit(self, name: str, function: Callable[..., Any], *arguments: object) -> Future:
         with self._watched(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(function, *arguments, pure=False)
+            return self._client.submit(function, *arguments, key=f"lampdsl_{name}-{uuid.uuid4().hex}")
 
     def _await(self, plan: Plan, future: Future, progress: Progress) -> Chunk:
         def watch() -> None:
@@ -109,19 +95,16 @@ class Workers:
             with self._watched(), suppress(TimeoutError):
                 future.exception(_SECONDS_BETWEEN_REPORTS)
         # If its worker dies now, the chunk is solved again, and that may take as long.
-        answer = while_reporting(fetch, watch)
+        word, worker, answer = while_reporting(fetch, watch)
         self._open.remove(future)
         # A traceback or a cycle may hold the future for long, and the worker would keep the chunk as long.
         future.release()
-        if isinstance(answer, str):
-            hint = "install this very lampdsl on every worker, and restart them"
-            raise RunError(Diagnostic("E581", f"{answer}, and this is lampdsl {release()}", hint=hint))
+        if word != "solved":
+            raise RunError(_fault(word, f"the worker {worker}", answer))
         chunk, processor = answer
         if processor == processor_of(plan):
             return chunk
-        message = (
-            f"some workers have another processor ({processor}) than this machine ({processor_of(plan)})"
-        )
+        message = f"some workers have another platform ({processor}) than this machine ({processor_of(plan)})"
         hint = "the values are as accurate, but may not be the very ones that this machine would give"
         warnings = (*chunk.failures.warnings, Diagnostic("W580", message, hint=hint))
         return replace(chunk, failures=replace(chunk.failures, warnings=warnings))
@@ -140,3 +123,12 @@ class Workers:
             raise RunError(Diagnostic("E583", "workers keep dying on one chunk", hint=hint)) from None
         except (OSError, CancelledError):
             raise lost from None
+
+
+def _fault(word: str, worker: str, cause: str) -> Diagnostic:
+    if word == "failed":
+        hint = f"check that machine's memory, disk and packages; {_RESUMING}"
+        return Diagnostic("E584", f"{worker} failed with {cause}", hint=hint)
+    ours = task.python_version() if word == "python" else f"lampdsl {release()}"
+    hint = f"install {ours if word == 'python' else 'this very lampdsl'} on every worker, and restart them"
+    return Diagnostic("E581", f"{worker} {cause}, and this is {ours}", hint=hint)
