@@ -3,20 +3,25 @@
 import io
 import math
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lampdsl.codegen.outline import Outline
+from lampdsl.errors import Diagnostic, LampWarning
+from lampdsl.errors.formatting import cell_width
 from lampdsl.formats.files import written_whole
 from lampdsl.formats.saving import figure_format
+from lampdsl.views.figures import fonts
 from lampdsl.views.figures.axis_scales import Values, is_log, level_limits
 
 # Okabe and Ito's palette, which is safe under the common colour blindnesses, less its faint yellow.
@@ -27,6 +32,7 @@ FAILURE_COLOUR = "#D55E00"
 PAGE_WIDTH = 6.8  # inches: a journal's two columns
 TIME_LABEL = "time (t)"
 TIME_MARGIN = 0.015  # With none, the axis line would hide a fast start.
+_MAX_CHARACTERS_NAMED = 4
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -53,9 +59,27 @@ _STYLE: dict[Any, Any] = {
 class PaperFigure(Figure):
     """A figure that pyplot does not know of: it needs no display, and is freed like any other object."""
 
+    _warned_of = ""
+
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(_STYLE), self._with_fonts():
             super().savefig(*args, **kwargs)
+
+    def draw(self, renderer: RendererBase) -> None:
+        # A notebook draws without `savefig`.
+        with self._with_fonts():
+            super().draw(renderer)
+
+    def _with_fonts(self) -> AbstractContextManager[None]:
+        families, missing = fonts.add_fallbacks(self)
+        if set(missing) - set(self._warned_of):
+            self._warned_of += missing
+            named = ", ".join(f"{sign} (U+{ord(sign):04X})" for sign in missing[:_MAX_CHARACTERS_NAMED])
+            named += f" and {rest:,} more" if (rest := len(missing) - _MAX_CHARACTERS_NAMED) > 0 else ""
+            message = f"no installed font has {named}, so the figure shows boxes in their place"
+            hint = "install a font for that script, such as one of the Noto fonts"
+            warnings.warn(LampWarning(Diagnostic("W432", message, hint=hint)), stacklevel=3)
+        return fonts.drawing_with(families) if families or missing else nullcontext()
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -83,6 +107,8 @@ def save_figure(figure: Figure, path: Path) -> None:
 def plain(text: str, width: int = 60, lines: int = 3) -> str:
     """Gives the text wrapped, and safe from being read as mathematics."""
     printable = "".join(sign if sign.isprintable() else " " for sign in text)
+    if cell_width(printable) > len(printable):  # A Chinese character is as wide as two letters.
+        width = max(2, width * len(printable) // cell_width(printable))
     return textwrap.fill(printable, width, max_lines=lines, placeholder=" …").replace("$", r"\$")
 
 
@@ -97,7 +123,7 @@ def label(outline: Outline, name: str, width: int = 28, prefix: str = "") -> str
     if entry is None or not entry.doc.strip():
         return prefix + name
     doc = plain(prefix + described(entry.doc), width)
-    fits = len(doc.rpartition("\n")[2]) + len(name) <= width
+    fits = cell_width(doc.rpartition("\n")[2] + name) <= width
     return doc + (" " if fits else "\n") + f"({name})"
 
 
