@@ -1,7 +1,7 @@
 # Every target makes .venv and installs what it needs. `make demo PYTHON=python3.12` picks the interpreter.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable
 
 .PHONY: demo test lint lint-code lint-specs bench generated
 
