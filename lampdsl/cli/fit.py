@@ -30,12 +30,17 @@ _data_options = together(
         metavar="NAME=COLUMN",
         multiple=True,
         callback=_pairs,
-        help="Where a state or let was measured: a column, or a label in a long table. Repeatable.",
+        help="Where a state or let was measured: a column, by name or as #2, or a label in a long table. "
+        "Repeatable.",
     ),
     click.option(
         "--where", metavar="COLUMN=VALUE", multiple=True, callback=_pairs, help="Choose rows. Repeatable."
     ),
-    click.option("--time", metavar="COLUMN", help="Default: the one so named, else the first that fits."),
+    click.option(
+        "--time",
+        metavar="COLUMN",
+        help="Also 'DATE + TIME', or several, as in 1,3. Default: the one so named, else the first to fit.",
+    ),
     click.option("--value", metavar="COLUMN", help="The column of values in a long table."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
     click.option("--dates", metavar="UNIT", help="years (the default), days, or 'days since 2020-01-31'."),

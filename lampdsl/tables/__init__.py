@@ -1,16 +1,18 @@
 """Reads a table of measurements, as people and their programs save them.
 
-Bytes become a grid of cells (`delimited`, `workbook`), the grid a header and rows (`layout`), and a column
-numbers or times (`numbers`, `dates`) only when it is asked for, so that a fault in another does no harm.
+Bytes become a grid of cells (`delimited`, `workbook`), the grid a header and rows (`headers`), and a column
+(`names`) numbers or times (`numbers`, `dates`, `timing`) only when it is asked for, so that a fault in
+another does no harm.
 """
 
 from collections.abc import Iterable
 
 from lampdsl.errors import Diagnostic, ModelError, Source
+from lampdsl.tables.columns import Conventions
 from lampdsl.tables.decoding import decode_table
 from lampdsl.tables.delimited import split_text
 from lampdsl.tables.headers import arrange
-from lampdsl.tables.table import Conventions, Table
+from lampdsl.tables.table import Table
 
 __all__ = ["Conventions", "Table", "parse_table"]
 

@@ -2,6 +2,8 @@
 
 import calendar
 import re
+import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -26,7 +28,24 @@ _FORMS = [
         (rf"{_NAME}{_GAP}{_DAY}{_GAP}{_YEAR}", ("dmy", "mdy")),
     )
 ]
-_SPREADSHEET_ZERO = datetime(1899, 12, 30)
+# Other ways to write a time of day, and what makes each the usual one.
+_RESPELLINGS = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"([ap])\. ?m\.?", r"\1m"),
+        (r"^(?:午前|上午|오전) ?(.*)", r"\1 am"),
+        (r"^(?:午後|下午|오후) ?(.*)", r"\1 pm"),
+        (r"^0 days?,? |^t| ?(?:uhr|hrs?)$|(?<=:\d\d) ?h$", ""),
+        (r"^(\d\d?)\.(\d\d)\.(\d\d)(?!\d)", r"\1:\2:\3"),
+        (r"^(\d\d?) ?[h時时] ?(\d\d) ?[m分] ?(\d\d) ?[s秒]", r"\1:\2:\3"),
+        (r"^(\d\d?) ?[h時时] ?(\d\d)(?: ?(?:min|m|分))?", r"\1:\2"),
+        (r"^(\d\d?)(?: ?[h時时]$|(?= ?[ap]m))", r"\1:00"),
+        (r"^1 days?,? 0?0(?=:00:00$)", "24"),
+        (r"(?:utc|gmt)(?=[-+]\d\d)", ""),
+    )
+]
+EPOCH = datetime(1899, 12, 30)
+HEADING = re.compile(r"\b(date|datum|fecha|datetime)\b")
 _DAY_LENGTH = timedelta(days=1)
 UNITS = re.compile(r"years|days(?: since (?P<origin>\d{4}-\d\d-\d\d))?")
 
@@ -56,6 +75,23 @@ def readings(cell: str) -> dict[str, datetime]:
     return found
 
 
+def order_shown(found: Iterable[dict[str, datetime]]) -> str | None:
+    """Gives the order of the first date that only one order can read."""
+    return next((next(iter(either)) for either in found if len(either) == 1), None)
+
+
+def time_of_day(cell: str) -> timedelta | None:
+    """Gives the time since midnight, in UTC if it has a zone. A date in front of it is passed over."""
+    text = " ".join(unicodedata.normalize("NFKC", cell[:60]).lower().split())
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    clock = _CLOCK.search(f" {text}")
+    if clock and (not clock.start() or readings(text)):
+        with suppress(ValueError):
+            return _time_of_day(clock)
+    return None
+
+
 def may_be_season(cell: str) -> bool:
     """2001/02 is February, or the winter that ends in 2002."""
     match = re.fullmatch(r"\d\d(\d\d)[-/](\d\d)", cell.strip())
@@ -70,7 +106,7 @@ def _month(text: str) -> int:
 
 def _time_of_day(clock: re.Match[str]) -> timedelta:
     hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups("")
-    if int(hour) > 24 or int(minute) > 59:
+    if int(hour) > 24 or int(minute) > 59 or int(second[:2] or 0) > 60:
         raise ValueError
     hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
     time = timedelta(hours=hours, minutes=int(minute), seconds=float(second.replace(",", ".") or 0))
@@ -78,10 +114,10 @@ def _time_of_day(clock: re.Match[str]) -> timedelta:
     return time + zone if sign == "-" else time - zone
 
 
-def from_number(number: float) -> datetime | None:
-    """Reads 20240131, or a spreadsheet's count of days for a date from 1927 to 2118."""
+def from_number(number: float, epoch: datetime = EPOCH) -> datetime | None:
+    """Reads 20240131, or a spreadsheet's count of days for a date from about 1930 to 2120."""
     if 10_000 <= number < 80_000:
-        return _SPREADSHEET_ZERO + number * _DAY_LENGTH
+        return epoch + number * _DAY_LENGTH
     with suppress(ValueError):
         if number.is_integer() and 10**7 <= number < 10**8:
             return datetime.strptime(str(int(number)), "%Y%m%d")

@@ -22,6 +22,8 @@ def split_text(source: Source) -> Grid:
     declared = _DECLARED.match(source.text)
     separator = declared[1] if declared and declared[1] != '"' else _separator(source)
     rows = list(_rows(source, separator))
+    if separator == "|" and rows and not any(row.cells[0] for row in rows if not row.is_comment):
+        return Grid(source, rows, separator, range(max(len(row.cells) for row in rows)))  # As in Markdown.
     return Grid(source, _aligned(source, rows) if separator == " " and rows else rows, separator)
 
 

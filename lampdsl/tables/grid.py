@@ -3,13 +3,27 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 from lampdsl.errors import Diagnostic, ModelError, Source, Span
+from lampdsl.tables.dates import EPOCH
 
 
 class Exact(str):
     """A workbook's number, whose point is a decimal point whatever the cells around it hold."""
+
+
+class Formula(str):
+    """A workbook's formula that came with no value."""
+
+
+class Calculated(Formula, Exact):
+    """The value that was found for one."""
+
+
+class Uncalculated(Formula):
+    """The text of one for which none was found."""
 
 
 class Row(NamedTuple):
@@ -26,11 +40,19 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not empty. `separator` is a space for any run of blanks, and empty for a workbook."""
+    """The rows that are not empty. `separator` is a space for any run of blanks, and empty for a workbook.
+
+    `positions` are the columns' numbers, where those do not run from 1. `epoch` is day 0 of serial dates.
+    """
 
     source: Source
     rows: Sequence[Row]
     separator: str
+    positions: Sequence[int] = ()
+    epoch: datetime = EPOCH
+
+    def position(self, column: int) -> int:
+        return self.positions[column] if self.positions else column + 1
 
     def span(self, row: Row, column: int | None = None) -> Span:
         """Gives the cell's, or the whole row's if the cell is empty or is not written just as it reads."""

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 from lampdsl.errors import Diagnostic, ModelError
 from lampdsl.tables import dates, numbers
-from lampdsl.tables.grid import Grid, Row, folded
+from lampdsl.tables.grid import Formula, Grid, Row, Uncalculated, folded
 
 _SAMPLE = 500
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median|sd|min|max):?")
@@ -25,7 +25,8 @@ class Layout:
 
 
 def is_value(cell: str) -> bool:
-    return bool(numbers.readings(cell) or dates.readings(cell))
+    """A formula counts as one, so that it is refused where it is used, and not passed over."""
+    return bool(numbers.readings(cell) or dates.readings(cell) or isinstance(cell, Uncalculated))
 
 
 def arrange(grid: Grid) -> Layout:
@@ -67,6 +68,8 @@ def _filled(row: Row) -> int:
 def _is_words(row: Row, columns: Sequence[int]) -> bool:
     """A row of mistyped numbers is not: it must be refused, and not passed over."""
     cells = [cell for column in columns if not numbers.is_missing(cell := row.cell(column))]
+    if not is_value(row.cell(columns[0])):  # Its formulas are headings or totals.
+        cells = [cell for cell in cells if not isinstance(cell, Formula)]
     return not any(map(is_value, cells)) and not (cells and all(map(_NUMERAL.match, cells)))
 
 

@@ -79,7 +79,10 @@ def marks_shown(cells: Iterable[str]) -> Iterator[str]:
 def advice(cell: str) -> str:
     """Gives advice for a cell that is no number."""
     if cell.startswith("="):
-        return "this formula has no stored value: open the workbook in a spreadsheet, and save it"
+        return (
+            "this formula has no stored value, or a 0 in place of one: open the workbook in a spreadsheet, "
+            "recalculate (Ctrl+Shift+F9 in LibreOffice) and save it; if 0 is right, paste it as a value"
+        )
     if cell.startswith("#"):
         return "mend the formula that gave this error, or empty the cell"
     if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cell):

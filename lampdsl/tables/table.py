@@ -1,122 +1,73 @@
-"""A table's columns, as text, numbers or times."""
+"""A table's times, and its series."""
 
 import math
-import re
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 
-from lampdsl.errors import Diagnostic, ModelError, did_you_mean
-from lampdsl.tables import dates, numbers
-from lampdsl.tables.grid import Row, choices, folded, quoted
-from lampdsl.tables.headers import Layout
-
-_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
-# From the strictest: a name that fits exactly wins over one that differs in case, and so on.
-_LIKENESSES: tuple[Callable[[str], str], ...] = (str.strip, folded, lambda name: folded(_UNIT.sub("", name)))
-_DATE_HEADING = re.compile(r"\b(date|datum|fecha|datetime)\b")
+from lampdsl.errors import Diagnostic, ModelError
+from lampdsl.tables import clocks, dates, names, numbers
+from lampdsl.tables.columns import Columns
+from lampdsl.tables.grid import Row, Uncalculated, choices, folded, quoted
+from lampdsl.tables.timing import Timing, Timings
 
 
 @dataclass(frozen=True)
-class Conventions:
-    """What a file may leave open. With None, it is read from the file, or refused if it cannot be.
+class Table(Columns):
+    """A time is given by its name, or as `timings` has found it."""
 
-    `decimal` is "." or ",", `order` is "dmy" or "mdy", and `missing` is one more mark for no value.
-    `dates` is "years", "days" (since the first date) or "days since 2020-01-31".
-    """
+    def timings(self) -> Timings:
+        return Timings(self.layout, self.conventions.order, self.conventions.missing)
 
-    decimal: str | None = None
-    order: str | None = None
-    missing: str | None = None
-    dates: str | None = None
-
-
-@dataclass(frozen=True)
-class Table:
-    """`rows` are those chosen by `where`. How cells are written is judged from all rows, chosen or not."""
-
-    layout: Layout
-    rows: Sequence[Row]
-    conventions: Conventions
-
-    @property
-    def names(self) -> list[str]:
-        return [name for name in self.layout.headers[0] if name]
-
-    def column(self, name: str) -> int:
-        file = self.layout.grid.source.name
-        for header in self.layout.headers:
-            for like in _LIKENESSES:
-                found = [column for column, cell in enumerate(header) if cell and like(cell) == like(name)]
-                if len(found) == 1:
-                    return found[0]
-                if found:
-                    message = f"{quoted(name)} fits several columns of {file}"
-                    hint = f"give the whole name, or rename one: {choices([header[i] for i in found])}"
-                    raise ModelError(Diagnostic("E134", message, hint=hint))
-        hint = did_you_mean(name, self.names) or f"its columns are {choices(self.names)}"
-        if any(folded(row.cells[0]) == folded(name) for row in self.layout.grid.rows):
-            hint = "that is the name of a row; transpose the table, so that time runs down a column"
-        raise ModelError(Diagnostic("E131", f"{file} has no column {quoted(name)}", hint=hint))
-
-    def texts(self, name: str) -> list[str]:
-        column = self.column(name)
-        return [row.cell(column) for row in self.rows]
-
-    def where(self, name: str, value: str) -> "Table":
-        """Gives the rows that have this value, whatever its case and spacing. 1 is also 1.0."""
-        cells, number = self.texts(name), numbers.readings(value).get(".")
-
-        def fits(cell: str) -> bool:
-            is_equal = number is not None and numbers.readings(cell).get(".") == number
-            return is_equal or folded(cell) == folded(value)
-
-        if rows := [row for row, cell in zip(self.rows, cells, strict=True) if fits(cell)]:
-            return replace(self, rows=rows)
-        present = [cell for cell in dict.fromkeys(cells) if cell]
-        message = f"no row of {self.layout.grid.source.name} has {quoted(value)} for {name}"
-        raise ModelError(Diagnostic("E131", message, hint=f"the values are {choices(present)}"))
-
-    def numbers(self, name: str) -> list[float]:
-        """Gives NaN where a value is missing."""
-        column = self.column(name)
-        mark = self._decimal_mark(column)
-        values = [self._number(row, column, mark) for row in self.rows]
-        if self.conventions.missing is None:
-            self._refuse_sentinel(values, column)
-        return values
-
-    def times(self, name: str) -> list[float]:
-        """Numbers as they are, and dates as `conventions.dates` says. NaN where a time is missing."""
-        column = self.column(name)
+    def times(self, time: str | Timing) -> list[float]:
+        """Gives numbers as they are, and dates as `conventions.dates` says. NaN where a time is missing."""
+        timing = self.timings().named(time) if isinstance(time, str) else time
+        column = timing.column
+        name = names.reference(self.layout, column)
+        added = [self._time_of_day(row, timing) for row in self.rows]
         if not (instants := self._instants(name, column)):
-            return self.numbers(name)
+            days = (math.nan if clock is None else clock / timedelta(days=1) for clock in added)
+            return [count + part for count, part in zip(self.numbers(name), days, strict=True)]
         units = dates.UNITS.fullmatch(self.conventions.dates or "years")
         assert units
         origin = datetime.fromisoformat(units["origin"] or min(instants.values()).date().isoformat())
         times = []
-        for row in self.rows:
-            if date := instants.get(row):
-                times.append(dates.as_year(date) if units[0] == "years" else dates.as_days(date, origin))
-            elif self._is_missing(row.cell(column)):
+        for row, clock in zip(self.rows, added, strict=True):
+            if clock is None or self._is_missing(row.cell(column)):
                 times.append(math.nan)
+            elif (date := instants.get(row)) and datetime.min - date <= clock <= datetime.max - date:
+                date += clock
+                times.append(dates.as_year(date) if units[0] == "years" else dates.as_days(date, origin))
             else:
                 raise self._not_a_date(row, column)
         return times
 
+    def timeless(self, row: Row, timing: Timing, value: str) -> ModelError:
+        """Gives the fault of a row that has a value and no time."""
+        lacking = next((c for c in timing.columns if self._is_missing(row.cell(c))), timing.column)
+        message = f"this row has {self.title(value)} but no {names.title(self.layout, lacking)}"
+        hint = "fill it in"
+        if lacking != timing.column:
+            day = names.reference(self.layout, timing.column)
+            hint += f', or name the time "{day} + 00:00" for whole days'
+        return self.layout.grid.fault("E133", message, row, None, hint)
+
     def series(self, time: str, value: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Gives rising times, with one value at each. Rows with no value are left out."""
-        grid, column = self.layout.grid, self.column(time)
-        points = zip(self.times(time), self.numbers(value), self.rows, strict=True)
+        grid, timing = self.layout.grid, self.timings().named(time)
+        if timing.doubt and timing.is_open:
+            raise ModelError(timing.doubt)
+        points = zip(self.times(timing), self.numbers(value), self.rows, strict=True)
         measured = [point for point in points if not math.isnan(point[1])]
         for at, _, row in measured:
             if math.isnan(at):
-                raise grid.fault("E133", f"this row has {value} but no {time}", row, None, "fill it in")
+                raise self.timeless(row, timing, value)
         measured.sort(key=lambda point: point[0])
         for (before, old, first), (at, new, row) in pairwise(measured):
             if at == before and new != old:
-                message = f"{time} {row.cell(column)} has more than one value of {value}"
+                column, cells = timing.column, " ".join(map(row.cell, timing.columns))
+                when = f"{names.title(self.layout, column)} {cells}"
+                message = f"{when} has more than one value of {self.title(value)}"
                 hint = self._how_to_part(first, row, self.column(value))
                 also = (("the first is here", grid.span(first, column)),)
                 raise ModelError(Diagnostic("E133", message, grid.span(row, column), hint, also))
@@ -128,70 +79,47 @@ class Table:
 
     def _how_to_part(self, first: Row, second: Row, measured: int) -> str:
         """The column with the fewest values, of those in which the rows differ, names the group."""
-        names = dict(enumerate(self.layout.headers[0]))
         sizes = {
             column: len({row.cell(column) for row in self.rows})
-            for column, name in names.items()
+            for column, name in enumerate(self.layout.headers[0])
             if name and column != measured and first.cell(column) != second.cell(column)
         }
         if not sizes:
             return "keep one row for each time, or their mean"
         column = min(sizes, key=sizes.__getitem__)
-        return f'choose rows: `where = "{names[column]} = {first.cell(column)}"`'
-
-    def _is_missing(self, cell: str) -> bool:
-        if (mark := self.conventions.missing) and folded(cell) == folded(mark):
-            return True
-        return numbers.is_missing(cell)
-
-    def _decimal_mark(self, column: int) -> str | None:
-        """Takes it from the column's own cells, else from other columns', else from the separator."""
-        if self.conventions.decimal:
-            return self.conventions.decimal
-        cells, separator = [row.cell(column) for row in self.layout.rows], self.layout.grid.separator
-        if own := next(numbers.marks_shown(cells), None):
-            return own
-        if all(len(set(numbers.readings(cell).values())) < 2 for cell in cells):
-            return "."
-        if len(shown := set(numbers.marks_shown(c for row in self.layout.rows for c in row.cells))) == 1:
-            return next(iter(shown))
-        # 1.234 beside 987 may well be a count.
-        may_be_grouped = separator == ";" or (
-            separator != "," and any(c.isdigit() and len(c) > 2 for c in cells)
+        name, held = (
+            names.reference(self.layout, column),
+            dict.fromkeys(row.cell(column) for row in self.rows),
         )
-        return None if may_be_grouped or any("," in cell for cell in cells) else "."
+        way = f'`where = "{name} = {first.cell(column)}"`'
+        return f"choose rows: {way}; {name} holds {choices([cell for cell in held if cell])}"
 
-    def _number(self, row: Row, column: int, mark: str | None) -> float:
-        cell, grid = row.cell(column), self.layout.grid
-        if self._is_missing(cell):
-            return math.nan
-        if not (found := numbers.readings(cell)):
-            raise grid.fault("E132", f"{quoted(cell)} is not a number", row, column, numbers.advice(cell))
-        if mark is None and found["."] != found[","]:
-            message = f"{cell} may be {found['.']:.15g} or {found[',']:.15g}"
-            hint = 'name the decimal mark: `decimal = "."` or `decimal = ","`'
-            raise grid.fault("E134", message, row, column, hint)
-        if (value := found.get(mark or ".")) is None:
-            message = f'{cell} is not a number where the decimal mark is "{mark}"'
-            raise grid.fault("E132", message, row, column, "write all of a column's numbers in one way")
-        missing = self.conventions.missing
-        return math.nan if missing and value == numbers.readings(missing).get(".") else value
-
-    def _refuse_sentinel(self, values: list[float], column: int) -> None:
-        lowest = min((value for value in values if not math.isnan(value)), default=0)
-        if lowest in numbers.SENTINELS and not any(lowest < value < lowest / 2 for value in values):
-            message = f"{lowest:g} may be a value, or a mark for a missing one"
-            hint = f'write `missing = "{lowest:g}"`, or `missing = ""` if it is a value'
-            raise self.layout.grid.fault("E134", message, self.rows[values.index(lowest)], column, hint)
+    def _time_of_day(self, row: Row, timing: Timing) -> timedelta | None:
+        """Gives None where it is missing. Midnight is a time even where 0 marks a missing value."""
+        total, half = timing.fixed, "" if timing.half is None else row.cell(timing.half)
+        for column, form in timing.parts:
+            cell = row.cell(column)
+            if (self._is_missing(cell) and cell != "0") or (timing.half and self._is_missing(half)):
+                return None
+            if (part := clocks.reading(cell, form)) is None:
+                raise self._not_a_time(row, column, "a time of day", "write it as 18:30 or 18:30:00")
+            total += part
+        if half and timedelta() <= total < timedelta(hours=13):
+            return total % timedelta(hours=12) + timedelta(hours=12 * (half[0] in "pP"))
+        return total
 
     def _instants(self, name: str, column: int) -> dict[Row, datetime]:
         """Gives the date of each row that has one. Empty for a column of plain numbers."""
         rows = [row for row in self.layout.rows if not self._is_missing(row.cell(column))]
         if 2 * sum(bool(numbers.readings(row.cell(column))) for row in rows) > len(rows):
-            if not (self.conventions.dates or _DATE_HEADING.search(folded(name))):
+            if not (self.conventions.dates or dates.HEADING.search(folded(self.layout.headers[0][column]))):
                 return {}
             counts = zip(rows, replace(self, rows=rows).numbers(name), strict=True)
-            coded = {row: date for row, count in counts if (date := dates.from_number(count))}
+            coded = {
+                row: date
+                for row, count in counts
+                if (date := dates.from_number(count, self.layout.grid.epoch))
+            }
             if len(coded) < len(rows) and self.conventions.dates:
                 message = f"`dates` is given, but {name} holds plain numbers"
                 raise ModelError(Diagnostic("E132", message, hint="leave out `dates`"))
@@ -203,7 +131,7 @@ class Table:
         found = {row: dates.readings(row.cell(column)) for row in rows}
         if rows and not any(found.values()):
             raise self._not_a_date(rows[0], column)
-        order = self.conventions.order or next((next(iter(f)) for f in found.values() if len(f) == 1), None)
+        order = self.conventions.order or dates.order_shown(found.values())
         for row, either in found.items():
             if order is None and len(set(either.values())) > 1:
                 message = f"{row.cell(column)} may be {either['dmy']:%Y-%m-%d} or {either['mdy']:%Y-%m-%d}"
@@ -212,6 +140,10 @@ class Table:
         return {row: date for row, either in found.items() if (date := either.get(order or "dmy"))}
 
     def _not_a_date(self, row: Row, column: int) -> ModelError:
-        message = f"{quoted(row.cell(column))} is not a time"
         hint = "write all as numbers, or all as dates in one order and with the whole year, as in 2024-01-31"
-        return self.layout.grid.fault("E132", message, row, column, hint)
+        return self._not_a_time(row, column, "a time", hint)
+
+    def _not_a_time(self, row: Row, column: int, what: str, hint: str) -> ModelError:
+        if isinstance(row.cell(column), Uncalculated):
+            return self._uncalculated(row, column)
+        return self.layout.grid.fault("E132", f"{quoted(row.cell(column))} is not {what}", row, column, hint)

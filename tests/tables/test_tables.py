@@ -170,7 +170,7 @@ def test_workbooks():
     ]
     data = workbook(merged="A4:A5", Notes=[["Counted by boat"]], Data=rows)
     assert table(data).where("lake", "Erie").series("date", "temp") == ((2021, 2022), (1.234, 987))
-    data = workbook(A=rows, B=[["year", "temp"], [1, 2], [2, "=B2+1"], [3, 4]])
+    data = workbook(A=rows, B=[["year", "temp"], [1, 2], [2, "=ROUND(B2, 1)"], [3, 4]])
     assert fault(data).code == "E134"
     assert fault(data, sheet="C").code == "E131"
     found = fault(data, sheet="b")
@@ -205,8 +205,11 @@ def test_any_text_gives_a_series_or_a_fault(parts):
 @pytest.mark.parametrize("path", sorted(SERIES.glob("*.csv")), ids=lambda path: path.stem)
 def test_published_series_agree_with_pandas(path):
     pandas = pytest.importorskip("pandas")
-    if path.stem == "veilleux_fig11a":
-        pytest.skip("it has title rows and repeated headers, which pandas does not read as one table")
+    if path.stem == "veilleux_fig11a":  # It has title rows, and repeats a heading.
+        frame = pandas.read_csv(path, skiprows=4, usecols=range(4)).dropna(how="all")
+        for position, (_, column) in enumerate(frame.items(), 1):
+            assert parse_table(read_data(path)).numbers(f"#{position}") == list(column)
+        return
     frame = pandas.read_csv(path, sep="[,;] *", comment="#", engine="python")
     found = parse_table(read_data(path))
     assert found.names == list(frame.columns)

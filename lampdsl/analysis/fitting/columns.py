@@ -3,17 +3,21 @@
 A wide table has a column for each quantity. A long one has a column of labels, and one of values.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NoReturn
 
 from lampdsl.analysis.fitting.data_source import Reading, listed, slips
 from lampdsl.analysis.fitting.headings import REPLICATES, VALUES, Headings, splits
+from lampdsl.analysis.fitting.times import Times
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic, did_you_mean
 from lampdsl.errors.validation import refuse
 from lampdsl.syntax.names import normal_name
-from lampdsl.tables import Table
+from lampdsl.tables import Table, names
 from lampdsl.tables.grid import choices, folded, quoted
+from lampdsl.tables.timing import Timing
 
 # Each a quantity's name, and the heading or the label of its values.
 Pairs = list[tuple[str, str]]
@@ -26,12 +30,12 @@ class Series:
     name: str
     column: str
     table: Table
+    time: Timing
     label: str | None = None
 
 
 @dataclass(frozen=True)
 class Matching:
-    time: str
     series: tuple[Series, ...]
     warnings: tuple[Diagnostic, ...]
 
@@ -50,20 +54,22 @@ class _Matcher:
     def result(self) -> Matching:
         table, headings = self.table, self.headings
         asked = [(name, text) for name, texts in self.asked.items() for text in texts]
-        series = [Series(name, text, table) for name, text in asked if headings.find(text) is not None]
-        taken = {table.column(each.column) for each in series}
+        codes = self._codes([text for _, text in asked])
+        asked_labels = [(name, text) for name, text in asked if text in codes or headings.find(text) is None]
+        found = [(name, text) for name, text in asked if (name, text) not in asked_labels]
+        taken = {table.column(text) for _, text in found}
         wide = self._namesakes(taken)
-        time, warnings = self._time(taken, wide)
-        wide.pop(time, None)
+        times = self._times(taken, wide)
+        wide = {column: name for column, name in wide.items() if column not in times.columns}
+        series = [Series(name, text, table, times.of(table.column(text))) for name, text in found]
 
-        asked_labels = [(name, text) for name, text in asked if headings.find(text) is None]
-        key, labels = self._labels(asked_labels, {time, *taken})
-        if key is not None and (asked_labels or self._is_long(key, labels, {time, *taken}, wide)):
-            value = self._value({time, key, *taken})
+        warnings = list[Diagnostic]()
+        key, labels = self._labels(asked_labels, {*times.columns, *taken})
+        if key is not None and (asked_labels or self._is_long(key, labels, {*times.columns, *taken}, wide)):
+            value = self._value({*times.columns, key, *taken})
             for name, label in labels:
-                series.append(
-                    Series(name, headings.names[value], table.where(headings.names[key], label), label)
-                )
+                rows = table.where(headings.reference(key), label)
+                series.append(Series(name, headings.reference(value), rows, times.of(value), label))
             wide = {
                 column: name for column, name in wide.items() if column != value and name not in dict(labels)
             }
@@ -71,20 +77,59 @@ class _Matcher:
             used = {folded(label) for _, label in labels}
             left = [cell for cell in dict.fromkeys(headings.cells[key]) if cell and folded(cell) not in used]
             warnings += slips(table, key, [label for _, label in labels]) if self.asked else []
+            warnings += self._doubt_of_codes(codes, key, times.of(value))
         else:
             self._refuse_value()
-            left = [headings.names[column] for column in headings.measured({time, *taken, *wide})]
-        series += [Series(name, headings.names[column], table) for column, name in wide.items()]
+            left = list(
+                map(headings.reference, headings.measured({*times.columns, *times.others, *taken, *wide}))
+            )
+        series += [Series(name, headings.reference(c), table, times.of(c)) for c, name in wide.items()]
 
         if not series:
-            hint = f"name one, as in `--column {self.outline.columns[0]}=COLUMN`; {headings.listing()}"
-            refuse(f"no column of {headings.file} is named as a state or a let of the model", hint, "E642")
+            self._refuse_unmatched()
         series.sort(key=lambda each: self.outline.columns.index(each.name))
-        warnings += [
+        warnings = [
+            *times.warnings([table.column(each.column) for each in series]),
+            *warnings,
             *self._leftovers(series, left, is_long=key in taken),
-            *self._pooling(series, time, {*taken, *wide}),
+            *self._pooling(series, {*times.columns, *taken, *wide}),
         ]
-        return Matching(headings.names[time], tuple(series), tuple(warnings))
+        return Matching(tuple(series), tuple(warnings))
+
+    def _refuse_unmatched(self) -> NoReturn:
+        name, headings = self.outline.columns[0], self.headings
+        way, what = f"`--column {name}=COLUMN`", "column"
+        if names.labels(self.table.layout):
+            way, what = f"{way} or `--column '{name}=LABEL'`", "column or label"
+        message = f"no {what} of {headings.file} is named as a state or a let of the model"
+        refuse(message, f"name one, as in {way}; {headings.listing()}", "E642")
+
+    def _codes(self, texts: Sequence[str]) -> list[str]:
+        """Gives the numbers that are a long table's labels, and not the positions of columns."""
+        headings = self.headings
+        numbers = [text for text in texts if names.is_position(self.table.layout, text)]
+        if not numbers:
+            return []
+        named = {headings.find(text) for text in texts if text not in numbers}
+        taken = {column for column in named if column is not None}
+        times = self._times(taken, self._namesakes(taken))
+        others = [column for column in headings.cells if column not in times.columns]
+        cells = {folded(cell) for column in others for cell in set(headings.cells[column])}
+        if any(folded(text) in cells for text in numbers):
+            return [text for text in numbers if text.isdecimal() or folded(text) in cells]
+        for text in filter(str.isdecimal, numbers):
+            if (column := headings.find(text)) in others and headings.is_grouping(column, times.of(column)):
+                held = choices(list(dict.fromkeys(headings.cells[column])))
+                hint = f"{headings.reference(column)} holds {held}; write a position as #{text}"
+                refuse(f"{headings.file} has no column or label {quoted(text)}", hint, "E642")
+        return []
+
+    def _doubt_of_codes(self, codes: Sequence[str], key: int, time: Timing) -> Iterator[Diagnostic]:
+        if codes and codes[0].isdecimal() and self.headings.find(codes[0]) is not None:
+            is_replicate = key in self.headings.named(REPLICATES)
+            if is_replicate or not splits(self.table, key, time):
+                message = f"{codes[0]} is taken for a label in {self.headings.reference(key)}"
+                yield Diagnostic("W640", message, hint=f"write a position as #{codes[0]}")
 
     def _known(self, name: str) -> str:
         columns = self.outline.columns
@@ -98,16 +143,20 @@ class _Matcher:
     def _namesakes(self, taken: Collection[int]) -> dict[int, str]:
         headings, claims = self.headings, dict[int, list[str]]()
         spare = {c for c in headings.cells if c not in taken and headings.names[c] != "t"} - headings.filters
+        families = Counter(map(names.stem, self.outline.columns))
+        plain = {folded(headings.names[column]): column for column in spare}
         for name in self.unasked:
-            if (column := headings.find(name)) in spare:
+            column = headings.find(name)
+            if column is None and families[names.stem(name)] == 1:  # A family's only member needs no index.
+                column = plain.get(names.stem(name))
+            if column in spare:
                 claims.setdefault(column, []).append(name)
-        return {column: _nearest(headings.names[column], names) for column, names in claims.items()}
+        return {column: _nearest(headings.names[column], each) for column, each in claims.items()}
 
-    def _time(self, taken: Collection[int], wide: dict[int, str]) -> tuple[int, list[Diagnostic]]:
-        if self.reading.time is not None:
-            return self.table.column(self.reading.time), []
+    def _times(self, taken: Collection[int], wide: dict[int, str]) -> Times:
         lets = {column for column, name in wide.items() if self.outline.entries[name].kind == "let"}
-        return self.headings.time({*taken, *(wide.keys() - lets)}, lets)
+        taken = {*taken, *(wide.keys() - lets)}
+        return Times(self.headings, self.reading.time, self.outline.is_discrete, taken, lets)
 
     def _labels(self, asked: Pairs, used: Collection[int]) -> tuple[int | None, Pairs]:
         """Gives the column that holds all the labels asked for, and most of the model's names."""
@@ -123,7 +172,7 @@ class _Matcher:
                 (cell, namesakes[text]) for text, cell in present.items() if text in namesakes.keys() - wanted
             ]
             if wanted <= present.keys() and len(asked) + len(known) > len(labels):
-                key, labels = column, [*asked, *((_nearest(cell, names), cell) for cell, names in known)]
+                key, labels = column, [*asked, *((_nearest(cell, each), cell) for cell, each in known)]
         for _, text in asked if key is None else ():
             if not any(folded(text) in map(folded, set(cells)) for cells in self.headings.cells.values()):
                 self.table.column(text)  # Raises the error that lists the columns.
@@ -168,15 +217,15 @@ class _Matcher:
             hint = "the model has no such name; any --column ends this warning"
             yield Diagnostic("W640", f"the rows of {choices(left)} are not used", hint=hint)
 
-    def _pooling(self, series: Sequence[Series], time: int, used: Collection[int]) -> Iterator[Diagnostic]:
+    def _pooling(self, series: Sequence[Series], used: Collection[int]) -> Iterator[Diagnostic]:
         """Only the first such column is named: the next is often just another name for the same groups."""
         headings = self.headings
         harmless = {*used, *headings.filters, *headings.named(REPLICATES)}
         for column in (column for column in headings.cells if column not in harmless):
-            for table in (each.table for each in series):
+            for table, time in ((each.table, each.time) for each in series):
                 groups, name = (
                     list(dict.fromkeys(row.cell(column) for row in table.rows)),
-                    headings.names[column],
+                    headings.reference(column),
                 )
                 if 2 * len(groups) <= len(table.rows) and splits(table, column, time):
                     message = f"rows that differ in {name} ({choices(groups)}) are fitted as one run"

@@ -23,6 +23,7 @@ Data = str | os.PathLike[str] | Mapping[str, Any] | Any
 Choices = Mapping[str, Any]
 
 _ARGUMENT = re.compile(r'`(decimal|order|missing|sheet|dates)(?: = ("[^"`]*"))?`')
+_WHERE = re.compile(r'`where = "([^"`]*?) = ([^"`]*)"`')
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class Reading:
     order: str | None = None
     missing: str | None = None
     dates: str | None = None
+
+    def __post_init__(self) -> None:
+        for option in ("time", "value"):
+            if type(position := getattr(self, option)) is int:
+                object.__setattr__(self, option, f"#{position}")
 
 
 def listed(option: str, given: Choices | None) -> dict[str, list[str]]:
@@ -60,7 +66,8 @@ def open_table(data: Data, reading: Reading, names: Sequence[str]) -> tuple[Tabl
     else:
         source, conventions = _as_file(data), replace(conventions, decimal=reading.decimal or ".")
     wanted = (*where.values(), *listed("columns", reading.columns).values())
-    words = [*names, *where, *(word for each in wanted for word in each), reading.time, reading.value]
+    words = [*names, *where, *(word for each in wanted for word in each), reading.value]
+    words += map(str.strip, re.split("[+,]", reading.time or ""))
     table = parse_table(source, conventions, reading.sheet, filter(None, words))
     doubts = []
     for name, values in where.items():
@@ -96,6 +103,9 @@ def in_terms_of_options() -> Iterator[None]:
     except ModelError as error:
         fault = error.diagnostics[0]
         hint = fault.hint and _ARGUMENT.sub(lambda m: f"`--{m[1]}{f' {m[2]}' if m[2] else ''}`", fault.hint)
+        hint = hint and _WHERE.sub(r"`--where '\1=\2'`", hint)
+        if hint and (found := re.match(r'choose one by its position: "(.*?)"', hint)):
+            hint += f", as in `--column NAME={found[1]}` or `--time={found[1]}`"
         raise (UsageError if fault.code == "E131" else ModelError)(replace(fault, hint=hint)) from None
 
 

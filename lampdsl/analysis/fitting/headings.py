@@ -6,9 +6,10 @@ from itertools import pairwise
 
 from lampdsl.errors import Diagnostic, ModelError
 from lampdsl.errors.validation import refuse
-from lampdsl.tables import Table, numbers
-from lampdsl.tables.grid import choices, folded, quoted
+from lampdsl.tables import Table, names, numbers
+from lampdsl.tables.grid import folded, quoted
 from lampdsl.tables.headers import is_value
+from lampdsl.tables.timing import Timing
 
 
 def _heading(words: str) -> re.Pattern[str]:
@@ -23,6 +24,7 @@ _YEAR_OR_MONTH = _heading("year yr month")
 _ROW_NUMBERS = re.compile(r"unnamed: \d+|\.*\d+|id|row|no|nr|#")
 VALUES = _heading("value count n number abundance density individual population biomass")
 REPLICATES = _heading("rep replicate replication repeat run trial sample")
+_COPY = re.compile(r"(\.|\.\.\.)\d+$")  # How pandas and R tell repeated headings apart.
 _SAMPLE = 1000
 
 
@@ -32,18 +34,16 @@ class Headings:
     def __init__(self, table: Table, filters: Iterable[str]) -> None:
         self.table, self.file, self.names = table, table.layout.grid.source.name, table.layout.headers[0]
         self.cells = {c: [row.cell(c) for row in table.rows] for c, name in enumerate(self.names) if name}
-        self.filters = set(map(table.column, filters))
+        self.filters, self.timings = set(map(table.column, filters)), table.timings()
 
     def listing(self) -> str:
-        return f"the columns are {choices(self.table.names)}"
+        return names.listing(self.table.layout)
+
+    def reference(self, column: int) -> str:
+        return names.reference(self.table.layout, column)
 
     def find(self, name: str) -> int | None:
-        try:
-            return self.table.column(name)
-        except ModelError as error:
-            if error.diagnostics[0].code != "E131":
-                raise
-            return None
+        return self.table.column(name) if names.has_column(self.table.layout, name) else None
 
     def named(self, pattern: re.Pattern[str]) -> list[int]:
         return [column for column in self.cells if pattern.fullmatch(folded(self.names[column]))]
@@ -56,18 +56,55 @@ class Headings:
     def varies(self, column: int) -> bool:
         return len(set(self.cells[column])) > 1
 
+    def is_grouping(self, column: int, time: Timing) -> bool:
+        return 2 * len(set(self.cells[column])) <= len(self.table.rows) and splits(self.table, column, time)
+
     def measured(self, used: Collection[int]) -> list[int]:
         """Gives the other columns of numbers that vary, less those that only count rows or replicates."""
         counters = (column for column in self.named(_ROW_NUMBERS) if not self.names[column].isdigit())
         others = {*used, *self.filters, *counters, *self.named(REPLICATES)}
         return [c for c in self.cells if c not in others and self.varies(c) and self.is_numeric(c)]
 
-    def time(self, taken: Collection[int], lets: Collection[int]) -> tuple[int, list[Diagnostic]]:
+    def time(self, taken: Collection[int], lets: Collection[int]) -> tuple[Timing, list[Diagnostic]]:
         """`lets` are the columns named as lets. A let may well be called `year`; it is then the time."""
+        joined = [each for each in self.timings.found() if each.parts and not {*each.columns} & {*taken}]
+        clocks = {column for each in joined for column in each.columns[1:]}
+        column, warnings = self._time({*taken, *clocks}, lets, [each.column for each in joined])
+        timing, way = self.timings.of(column), self.reference(column)
+        namesakes = [c for c in self.cells if self.names[c] == self.names[column] and c not in taken]
+        if twins := [c for c in namesakes if self.is_other_time(c, column)]:
+            ways = [self.reference(each) for each in (column, *twins)]
+            hint = (
+                f"choose one by its position, as in `--time={ways[0]}`; "
+                f"`--time={','.join(ways)}` reads each column at the times on its left"
+            )
+            message = f"{quoted(self.names[column])} heads several columns of {self.file}"
+            raise ModelError(Diagnostic("E134", message, hint=hint))
+        for clock in timing.columns[1:2]:
+            if clock in self.named(_TIME) and not self.timings.is_stated(clock):
+                message = f"{quoted(self.names[clock])} is taken for the time of day"
+                both = f"{way} + {self.reference(clock)}"
+                hint = f"say so with `--time '{both}'`; if it is the whole time, name it alone"
+                warnings.append(Diagnostic("W640", message, hint=hint))
+        return timing, warnings
+
+    def is_other_time(self, column: int, time: int) -> bool:
+        """Tells whether it has the heading of the time, and other cells."""
+        first, second = (_COPY.sub("", self.names[each]) for each in (column, time))
+        if first != second or column == time:
+            return False
+        one, other = self.timings.of(column).columns, self.timings.of(time).columns
+        return any([*map(row.cell, one)] != [*map(row.cell, other)] for row in self.table.rows)
+
+    def _time(
+        self, taken: Collection[int], lets: Collection[int], dated: list[int]
+    ) -> tuple[int, list[Diagnostic]]:
+        """`dated` are the dates that have a time of day."""
         named = [c for c in self.named(_TIME) if c not in taken and not (c in lets and self.names[c] == "T")]
         units = [
             column for column in self.named(_UNITS_OF_TIME) if column not in taken and self.varies(column)
         ]
+        units = [*units, *(c for c in dated if c not in units and self.varies(c))] or dated[:1]
         # Beside any other word for time, a capital T is a temperature or the like.
         named = [c for c in named if not (re.match(r"T\b", self.names[c].strip()) and (units or named[1:]))]
         named.sort(key=lambda column: folded(self.names[column]) not in ("t", "time"))
@@ -78,7 +115,10 @@ class Headings:
             message = f"{quoted(chosen)} is taken for the time, and not {quoted(self.names[units[0]])}"
             return named[0], [Diagnostic("W640", message, hint="name it with --time")]
         for other in units[1:]:
-            if splits(self.table, other, units[0]) or self._starts_over(units[0], other):
+            if self.is_other_time(other, units[0]):
+                continue
+            first, parts = self.timings.of(units[0]), self.timings.of(other).columns
+            if any(splits(self.table, part, first) for part in parts) or self._starts_over(units[0], other):
                 both = " and ".join(quoted(self.names[column]) for column in (units[0], other))
                 hint = "choose one with --time, or join them in one column of numbers or dates"
                 refuse(f"{both} may both hold the time", hint, "E642")
@@ -101,7 +141,7 @@ class Headings:
         return any(early > late for (_, early), (_, late) in pairwise(counts))
 
 
-def splits(table: Table, column: int, time: int) -> bool:
+def splits(table: Table, column: int, time: Timing) -> bool:
     """Tells whether rows of one time differ in this column."""
-    pairs = {(row.cell(time), row.cell(column).casefold()) for row in table.rows}
+    pairs = {(tuple(map(row.cell, time.columns)), row.cell(column).casefold()) for row in table.rows}
     return len(pairs) > len({at for at, _ in pairs})

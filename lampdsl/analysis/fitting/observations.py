@@ -13,6 +13,8 @@ from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.errors.validation import finite, refuse
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.tables import Table, dates
+from lampdsl.tables.names import reference
+from lampdsl.tables.timing import Timing
 
 _WHOLE_STEP = 1e-9
 
@@ -69,7 +71,7 @@ def read_observations(
     with in_terms_of_options():
         table, warnings = open_table(data, reading, outline.columns)
         matching = match_columns(table, outline, reading)
-        columns = [_Column(each, matching.time) for each in matching.series]
+        columns = [_Column(each) for each in matching.series]
     if start is None:
         start = float(np.nanmin(np.concatenate([[np.inf], *(column.t for column in columns)])))
     warnings += matching.warnings
@@ -95,43 +97,48 @@ def read_observations(
     values = np.concatenate([column.values[column.is_used] for column in columns])
     order = np.lexsort((values, t, series))
     described = {name: ", ".join(texts) for name, texts in sources.items()}
-    provenance = Provenance(file, matching.time, described, _on_dates(table, matching.time), tuple(warnings))
+    timings = list(dict.fromkeys(column.series.time for column in columns))
+    time = ", ".join(dict.fromkeys(_heading(table, timing) for timing in timings))
+    provenance = Provenance(file, time, described, _on_dates(table, timings[0].column), tuple(warnings))
     return Observations(names, series[order], t[order], values[order], start), provenance
 
 
-def _on_dates(table: Table, time: str) -> tuple[str, ...]:
-    if table.conventions.dates or not any(map(dates.readings, table.texts(time)[:10])):
+def _heading(table: Table, timing: Timing) -> str:
+    headings = table.layout.headers[0]
+    return " + ".join(headings[column] or reference(table.layout, column) for column in timing.columns)
+
+
+def _on_dates(table: Table, time: int) -> tuple[str, ...]:
+    if table.conventions.dates or not any(dates.readings(row.cell(time)) for row in table.rows[:10]):
         return ()
     return ("Dates are counted in years, so rates are per year. For days, give --dates days.",)
 
 
 class _Column:
-    def __init__(self, series: Series, time: str) -> None:
-        self.series, self.time, table = series, time, series.table
+    def __init__(self, series: Series) -> None:
+        self.series, table = series, series.table
         # Where zeros mark missing counts, time 0 is still a time.
         clock = (
             replace(table.conventions, missing=None)
             if table.conventions.missing == "0"
             else table.conventions
         )
-        self.t = np.array(replace(table, conventions=clock).times(time))
+        self.t = np.array(replace(table, conventions=clock).times(series.time))
         self.values = np.array(table.numbers(series.column))
         self.is_used: Flags = ~np.isnan(self.values)
         if (timeless := self.is_used & np.isnan(self.t)).any():
-            message = f"this row has {series.column} but no {time}"
-            raise ModelError(Diagnostic("E133", message, self._cell(timeless, time), "fill it in"))
+            raise table.timeless(table.rows[int(timeless.argmax())], series.time, series.column)
 
     @property
     def source(self) -> str:
-        series = self.series
-        return f"{series.column} of {series.label}" if series.label else series.column
+        column, label = self.series.table.title(self.series.column), self.series.label
+        return f"{column} of {label}" if label else column
 
-    def _cell(self, rows: Flags, column: str | None = None) -> Span:
+    def _cell(self, rows: Flags, column: int | None = None) -> Span:
         """Gives the cell in the first of the rows."""
         table = self.series.table
-        return table.layout.grid.span(
-            table.rows[int(rows.argmax())], table.column(column or self.series.column)
-        )
+        column = table.column(self.series.column) if column is None else column
+        return table.layout.grid.span(table.rows[int(rows.argmax())], column)
 
     def check_signs(self, scale: str, is_species: bool) -> Iterator[Diagnostic]:
         name = self.series.name
@@ -158,5 +165,5 @@ class _Column:
         if (between := self.is_used & (abs(self.t - start - steps) > _WHOLE_STEP)).any():
             message = f"t = {self.t[between][0]:.10g} is not a whole number of steps after {start:.10g}"
             hint = "the model is in discrete time: count the data's time in its steps"
-            raise ModelError(Diagnostic("E643", message, self._cell(between, self.time), hint))
+            raise ModelError(Diagnostic("E643", message, self._cell(between, self.series.time.column), hint))
         self.t = start + steps

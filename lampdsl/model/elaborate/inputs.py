@@ -66,6 +66,8 @@ def _beyond(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Expr:
 
 def _text(key: str, node: tree.Node, scope: Scope) -> str:
     node, scope, used = origin(node, scope)
+    if key in ("time", "value") and isinstance(node, tree.Number) and node.digits.isdecimal():
+        return f"#{node.digits}"
     choices = _CHOICES.get(key)
     usage = f"write `{USAGE}`" if key in ARGUMENTS[:3] else f'write `{key} = "{node.span.text}"`'
     if choices:
@@ -106,16 +108,20 @@ def _read(evaluator: Evaluator, texts: dict[str, str], given: dict[str, tree.Nod
     conditions = [
         [word.strip(" '\"") for word in re.split("==?", f"{part}=", maxsplit=2)[:2]] for part in parts
     ]
-    words = [texts["time"], texts["value"], *(word for condition in conditions for word in condition)]
+    words = [
+        *map(str.strip, texts["time"].split("+")),
+        texts["value"],
+        *(word for condition in conditions for word in condition),
+    ]
     conventions = Conventions(*map(texts.get, ("decimal", "order", "missing", "dates")))
     try:
         table = parse_table(loader.data(place.source, texts["file"]), conventions, texts.get("sheet"), words)
         for name, value in conditions:
             place = given["where"].span
             table = table.where(name, value)
-        for key in ("time", "value"):
+        for key, find in (("time", table.timings().named), ("value", table.column)):
             place = given[key].span
-            table.column(texts[key])
+            find(texts[key])
         return table.series(texts["time"], texts["value"])
     except LampError as error:
         fault = error.diagnostics[0]

@@ -126,3 +126,100 @@ def test_a_slip_in_a_label_does_not_lose_its_row_in_silence(read, label, codes):
 def test_refusals(read, table, options, words):
     with pytest.raises(lampdsl.LampError, match=f"(?s){words}"):
         read(table, **options)
+
+
+LAKES = "index lake = [huron, erie, superior]\nspecies N[lake] = 1\nN[lake]' = 0"
+
+
+@pytest.mark.parametrize("header", ["t,N[huron],N[erie]", "t,n (Huron),N[erie] (kg)"])
+def test_each_member_has_its_own_column(read, header):
+    rows = [("N[huron]", 1, 10), ("N[erie]", 1, 3)]
+    assert read(f"{header}|1,10,3", LAKES)[:2] == (rows, [])
+
+
+@pytest.mark.parametrize("heading", ["N[huron]", "N"])
+def test_a_member_does_not_take_another_column(read, heading):
+    with pytest.raises(lampdsl.UsageError, match=r'no column "N\[erie\]"'):
+        read(f"t,{heading}|1,10|2,3", LAKES, columns={"N[erie]": "N[erie]"})
+
+
+def test_only_a_sole_member_needs_no_index(read):
+    assert read("t,N[erie]|1,10", LAKES)[0] == [("N[erie]", 1, 10)]
+    sole = LAKES.replace("huron, erie, ", "")
+    assert read("t,N|1,10", sole)[0] == [("N[superior]", 1, 10)]
+    with pytest.raises(lampdsl.LampError, match="E642"):
+        read("t,N[erie]|1,10", sole)
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("t,n,n|1,30,4|2,47,6", {"columns": {"Hare": "#2", "Lynx": "#3"}}),
+        ("t,n,n|1,30,4|2,47,6", {"columns": {"Hare": 2, "Lynx": 3}, "time": 1}),
+        ("t,Hare,t,Lynx|1,30,1,4|2,47,2,6", {}),
+        ("t,Hare,t,Lynx|1,30,2,6|2,47,1,4", {"time": "#1,#3"}),
+        ("t,Hare,t,Lynx|1,30,2,6|2,47,1,4", {"time": "1, 3"}),
+        ("t,x,x|1,hare,30|1,lynx,4|2,hare,47|2,lynx,6", {}),
+        ("t,code,n|1,2,30|1,3,4|2,2,47|2,3,6", {"columns": {"Hare": 2, "Lynx": 3}}),
+        ("t,x,x,Hare,Lynx|1,a,b,30,4|2,a,b,47,6|2,b,a,1,1", {"where": {"#3": "b"}}),
+    ],
+)
+def test_positions(read, table, options):
+    assert read(table, **options) == (BOTH, [], 1)
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("t,Hare,t,Lynx|1,30,1.1,4|2,47,2,6", {"time": "#1"}),
+        ("time,Hare,time.1,Lynx|1,30,1.1,4|2,47,2,6", {}),
+        ("t,a,a|1,2,4|2,47,6", {"columns": {"Hare": 2}}),
+        ("date,time,Hare|2021-03-30,6,1|2021-03-30,18,2|2021-03-31,6,3", {"time": "date"}),
+        ("date,time,Hare|2021-03-30,6,1|2021-03-30,18,2|2021-03-31,7,3", {}),
+        ("date,time,Hare|2021-03-30,600,1|2021-03-30,1800,2|2021-03-31,600,3", {}),
+        ("date,time,Hare|2021-03-30,600,1|2021-03-30,1800,2|2021-03-31,700,3", {"time": "time"}),
+        ("date,klo,Hare|2021-03-30,6:00,1|2021-03-31,9:00,3", {}),
+        ("day,time,Hare|0,6:00,1|1,9:00,3", {}),
+    ],
+)
+def test_a_doubt_about_a_time_or_a_position_is_told(read, table, options):
+    assert read(table, **options)[1] == ["W640"]
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "words"),
+    [
+        ("t,Hare,t,Lynx|1,30,2,6|2,47,1,4", {}, "E134.*--time=#1,#3"),
+        ("year,doy,time,Hare|2020,366,0600,1|2020,366,1800,2|2021,1,0600,3", {}, "E642.*may both hold"),
+        ("t,Hare,Hare|1,30,2|2,47,1", {}, "E134.*--column NAME=#2"),
+        ("t,code,n|1,7,30|1,8,4|2,7,47|2,8,6", {"columns": {"Hare": 2}}, 'E642.*code holds "7", "8"'),
+        ("t,kind,n|1,fox,3|1,owl,4|2,fox,4|2,owl,6", {}, 'E642.*Hare=LABEL.*kind holds "fox", "owl"'),
+        ("t,kind,n|1,fox,3|1,owl,4|2,fox,4|2,owl,6", {"columns": {"Hare": "fx"}}, 'kind holds "fox", "owl"'),
+    ],
+)
+def test_a_hint_says_how_to_choose(read, table, options, words):
+    with pytest.raises(lampdsl.LampError, match=f"(?s){words}"):
+        read(table, **options)
+
+
+@pytest.mark.parametrize("time", [None, "#1", "#2", "#1 + #2"])
+@pytest.mark.parametrize("header", ["Date,Time", "Datum,Zeit", "date,hour"])
+@pytest.mark.parametrize("days", [(30, 30, 31), (30, 30, 30)])
+@pytest.mark.parametrize("clocks", [("06:00", "18:00", "12:00"), ("0600", "1800", "1200")])
+def test_a_time_of_day_beside_the_date(read, header, days, clocks, time):
+    rows = [f"2021-03-{day},{clock},{n}" for n, (day, clock) in enumerate(zip(days, clocks, strict=True))]
+    found, codes, _ = read("|".join([f"{header},Hare", *rows]), dates="days", time=time)
+    assert (sorted((n, t) for _, t, n in found), codes) == ([(0, 0.25), (1, 0.75), (2, days[2] - 29.5)], [])
+
+
+def test_steps_ignore_the_time_of_day(read):
+    table = "date,time,N|2021-03-30,09:10,1|2021-03-31,10:00,2"
+    assert read(table, "species N = 1\nnext N = 2 * N", dates="days") == ([("N", 0, 1), ("N", 1, 2)], [], 0)
+
+
+def test_a_decay_rate_from_a_logger(fit):
+    hours = np.array([6, 18, 30, 36, 60])
+    instants = pd.Series(pd.Timestamp("2021-03-30") + pd.to_timedelta(hours, "h"))
+    data = {"Date": instants.dt.date, "Time": instants.dt.time, "N": 100 * np.exp(-0.5 * (hours - 6) / 24)}
+    found = fit("param m = 1\nspecies N = 100\nN' = -m * N", data, "m", dates="days")
+    assert found.estimates["m"] == pytest.approx(0.5, rel=1e-5)
