@@ -13,6 +13,7 @@ from lampdsl.pickling import Fields, Stored
 T = TypeVar("T")
 
 Stability = Literal["stable", "unstable", "saddle", "marginal"]
+InternalStability = Literal["stable", "unstable", "marginal"]
 Method = Literal["exact", "intervals", "search"]
 
 # Simulates the system: run(initial=None, until=None, points=201) gives t, and y by state, member and time.
@@ -135,6 +136,8 @@ class Invasion(Stored):
     """How fast `invaders` grow while rare: one species, or stages or patches that only grow together.
 
     In a map, `growth_rate` is the logarithm of the factor by which they grow in a step.
+    `internal_stability` is that of the residents by themselves. Unless they are stable, they need not stay
+    at the equilibrium, and `outcome` says little of a run. It is None in a pickle that did not record it.
     """
 
     resident: Equilibrium
@@ -142,6 +145,7 @@ class Invasion(Stored):
     growth_rate: float
     outcome: Literal["invades", "fails", "neutral"]
     formula: Expr | None = None
+    internal_stability: InternalStability | None = None
 
 
 class _Listing(Sequence[T]):

@@ -18,6 +18,7 @@ from lampdsl.analysis.arithmetic.intervals import Interval, Intervals
 from lampdsl.analysis.arithmetic.signs import ANY, NEGATIVE, NOT_NEGATIVE, POSITIVE, ZERO, Signs, SignSet
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.reduction.skeleton import at_rest
+from lampdsl.analysis.reduction.tables import Tables
 from lampdsl.errors import Diagnostic
 from lampdsl.model.statements import When
 from lampdsl.model.system import TIME, State, System, in_dependency_order
@@ -54,7 +55,7 @@ def _warnings(model: "_Model", written: State, is_map: bool) -> list[Diagnostic]
     causes = [(state.rate, "a loss", fall, state.rate_span)]
     causes += [(-(g**2), "noise", "its noise is not 0", places[name]) for name, g in written.diffusion]
     for rate, what, words, span in causes:
-        tried = replace(state, rate=rate)
+        tried = replace(state, rate=model.tables(rate))
         if model.may_fall(tried) and (witness := model.witness(tried)):
             shown = [f"{symbol} = {value:.4g}" for symbol, value in [(state.symbol, 0), *witness[1].items()]]
             at = ", ".join(shown[:6] + ["..."] * (len(shown) > 6))
@@ -71,8 +72,11 @@ class _Model:
     def __init__(self, written: System) -> None:
         system = at_rest(written, settled=False)
         self.system, self.effort = system, 0
-        self.states = {state.symbol: state for state in system.states}
-        self.lets = {let.symbol: let.value for let in system.lets}
+        self.tables = tables = Tables(system, in_time=True)
+        self.states = {
+            s.symbol: replace(s, value=tables(s.value), rate=tables(s.rate)) for s in system.states
+        }
+        self.lets = {let.symbol: tables(let.value) for let in system.lets}
         self.random = np.random.default_rng(0)
         self.reach: dict[Expr, Array] = {}
         self.floats = Floats({})

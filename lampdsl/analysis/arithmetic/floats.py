@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Expr
 
+from lampdsl.analysis.arithmetic.piecewise import Pieces
 from lampdsl.analysis.arithmetic.walk import Evaluator, Undecided
 from lampdsl.model.primitives import BY_CLASS
 
@@ -52,6 +53,9 @@ class Floats(Evaluator[Any]):
 
     def function(self, name: str, expr: Expr) -> Any:
         return np.asarray(float_function(name)(*map(self, expr.args)), dtype=float)
+
+    def piecewise(self, pieces: Pieces, x: Expr) -> Any:
+        return pieces.on_floats(self(x))
 
 
 def evaluate(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> Array:

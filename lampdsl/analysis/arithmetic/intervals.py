@@ -13,6 +13,7 @@ import numpy as np
 from sympy import Dummy, Expr
 
 from lampdsl.analysis.arithmetic.floats import float_function, to_float
+from lampdsl.analysis.arithmetic.piecewise import Pieces
 from lampdsl.analysis.arithmetic.walk import Evaluator, Undecided
 from lampdsl.model.functions import built
 from lampdsl.model.primitives import BY_CLASS, Primitive
@@ -159,6 +160,23 @@ class Intervals(Evaluator[Interval]):
         )
         # Such a function may pass through 0 away from 0, where its error is absolute.
         return Interval(low - _LIBRARY_ERROR, high + _LIBRARY_ERROR)
+
+    def piecewise(self, pieces: Pieces, x: Expr) -> Interval:
+        table, given = pieces.arrays, self(x)
+        wide = _outwards(*np.broadcast_arrays(*given))  # The knots were rounded.
+        start, stop = np.maximum(wide.low, table.low), np.minimum(wide.high, table.high)
+        first, last = (table.knots.searchsorted(end, "right") for end in (start, stop))
+        crosses = table.jumps[first] != table.jumps[last]
+        self.rough = self.rough | crosses | ~((wide.low > table.low) & (wide.high < table.high))
+        ends = [table.on_line(first, start), table.on_line(last, stop)]
+        bounds = []
+        for least, way in ((np.minimum, -1), (np.maximum, 1)):
+            outer = least(*(value + way * 1e-15 * np.minimum(size, _LARGEST) for value, size in ends))
+            limits = np.append(least(*table.limits.T), 0.0)
+            inner = least.reduceat(limits, np.stack([first, last], -1).ravel())[::2].reshape(np.shape(first))
+            bound = np.where(first < last, least(outer, np.nextafter(inner, way * np.inf)), outer)
+            bounds.append(np.where(start <= stop, bound, np.nan))
+        return Interval(*bounds)
 
     def function(self, name: str, expr: Expr) -> Interval:
         if name == "Select":

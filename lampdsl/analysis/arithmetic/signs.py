@@ -4,6 +4,7 @@ from functools import cache, reduce
 
 from sympy import Expr
 
+from lampdsl.analysis.arithmetic.piecewise import Pieces
 from lampdsl.analysis.arithmetic.walk import Evaluator
 from lampdsl.model.functions import Condition
 from lampdsl.model.primitives import BY_CLASS
@@ -50,6 +51,9 @@ class Signs(Evaluator[SignSet]):
         else:
             signs = ANY if -1 in base else base
         return signs | ZERO if self.unbounded and not (rising and expr.exp.is_number) else signs
+
+    def piecewise(self, pieces: Pieces, x: Expr) -> SignSet:
+        return frozenset().union(*(pieces.signs[side] for side in self(x)))
 
     def function(self, name: str, expr: Expr) -> SignSet:
         if isinstance(expr, Condition):

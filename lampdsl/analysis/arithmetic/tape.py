@@ -9,6 +9,7 @@ import numpy as np
 from sympy import Expr
 
 from lampdsl.analysis.arithmetic.floats import Array, float_function, to_float
+from lampdsl.analysis.arithmetic.piecewise import Pieces
 from lampdsl.analysis.arithmetic.walk import Evaluator
 
 
@@ -27,6 +28,9 @@ class Tape(Evaluator[int]):
         for slot, operation, left, right in self._operations:
             slots[slot] = operation(slots[left], slots[right])
         return np.array([slots[slot] for slot in self._outputs], dtype=float)
+
+    def __len__(self) -> int:
+        return len(self._operations)
 
     def _constant(self, value: object) -> int:
         self._slots.append(value)
@@ -51,6 +55,9 @@ class Tape(Evaluator[int]):
     def function(self, name: str, expr: Expr) -> int:
         arguments = reduce(partial(self._record, _appended), map(self, expr.args), self._constant(()))
         return self._record(_applied, self._constant(float_function(name)), arguments)
+
+    def piecewise(self, pieces: Pieces, x: Expr) -> int:
+        return self._record(Pieces.on_floats, self._constant(pieces), self(x))
 
 
 def _appended(arguments: tuple[Any, ...], argument: Any) -> tuple[Any, ...]:

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import Any, Generic, TypeVar
 
-from sympy import Expr, S
+from sympy import Expr, Rational, S
 
+from lampdsl.analysis.arithmetic.piecewise import Pieces, PiecewiseLinear
 from lampdsl.model.primitives import BY_CLASS
 
 T = TypeVar("T")
@@ -41,6 +42,8 @@ class Evaluator(Generic[T]):
             return self.product(list(map(self, args)))
         if expr.is_Add:
             return self.total(list(map(self, args)))
+        if isinstance(expr, PiecewiseLinear):
+            return self.piecewise(*args)
         return self.power(expr) if expr.is_Pow else self.function(type(expr).__name__, expr)
 
     def total(self, terms: list[T]) -> T:
@@ -56,6 +59,9 @@ class Evaluator(Generic[T]):
         raise NotImplementedError
 
     def function(self, name: str, expr: Expr) -> T:
+        raise NotImplementedError
+
+    def piecewise(self, pieces: Pieces, x: Expr) -> T:
         raise NotImplementedError
 
 
@@ -164,6 +170,22 @@ class DecidingEvaluator(Evaluator[Any]):
         if isinstance(value, float) and name in BY_CLASS and (limits := BY_CLASS[name].limits):
             return self(S(limits[value > 0]))
         return self.smooth(name, [self.finite(arg) for arg in args], expr)
+
+    def piecewise(self, pieces: Pieces, x: Expr) -> Any:
+        for end, beyond in ((pieces.low, -1), (pieces.high, 1)):
+            if end is not None and self.side(self.total([self(x), self(Rational(-end))])) == beyond:
+                raise Undefined
+        first, last = 0, len(pieces.knots)
+        while first < last:
+            middle = (first + last) // 2
+            side = self._compare(x, Rational(pieces.knots[middle]))
+            first, last = (first, middle) if side < 0 else (middle + 1, last if side else middle + 1)
+        intercept, slope = (self(Rational(part)) for part in pieces.lines[first])
+        return (
+            self.total([intercept, self.product([slope, self(x)])])
+            if pieces.lines[first].slope
+            else intercept
+        )
 
     def _holds(self, condition: Expr) -> bool:
         value = self(condition)

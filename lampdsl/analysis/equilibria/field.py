@@ -6,11 +6,13 @@ from functools import cached_property
 
 from sympy import Abs, Expr, Pow, S, Symbol
 
+from lampdsl.analysis.arithmetic.piecewise import PiecewiseLinear
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.reduction.conservation import Law, conservation_laws
 from lampdsl.analysis.reduction.inlining import Writer
 from lampdsl.analysis.reduction.omissions import omissions
 from lampdsl.analysis.reduction.skeleton import at_rest, has_memory, in_motion
+from lampdsl.analysis.reduction.tables import range_notes
 from lampdsl.analysis.reduction.true_dynamics import Dynamics, dynamics_of
 from lampdsl.analysis.stability.spectrum import blocks
 from lampdsl.errors import Diagnostic, RunError
@@ -26,7 +28,7 @@ class VectorField:
 
     They are what to solve, continue or differentiate by a param. Only `dynamics` tells stability: see
     `classification.judge`. In a `symbolic` field, `params` holds those that stay as symbols, with their
-    values. `notes` says what of the model is left out.
+    values. `notes` says what of the model is left out. Conservation laws are solved for `pivots` if they can.
     """
 
     states: tuple[Symbol, ...]
@@ -36,6 +38,7 @@ class VectorField:
     params: dict[Symbol, Expr]
     symbolic: bool = False
     notes: tuple[str, ...] = ()
+    pivots: tuple[int, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -52,7 +55,8 @@ class VectorField:
 
     @cached_property
     def laws(self) -> tuple[Law, ...]:
-        return conservation_laws(self.dynamics.variables, self.dynamics.changes, self.dynamics.initial)
+        dynamics = self.dynamics
+        return conservation_laws(dynamics.variables, dynamics.changes, dynamics.initial, self.pivots)
 
     def conserved(self, law: Law) -> Expr:
         """Gives what is the law's total at an equilibrium."""
@@ -64,8 +68,29 @@ class VectorField:
         return (*self.rates, *(self.conserved(law) - law.total for law in self.laws))
 
     @cached_property
+    def counters(self) -> list[int]:
+        """Gives the states that add up what others do, such as a catch, and that no conserved total fixes."""
+        used = set().union(*(equation.free_symbols for equation in self.equations))
+        found = [index for index, x in enumerate(self.states) if x not in used and self.rates[index] != 0]
+        return found if len(found) < len(self.states) else []
+
+    def without_counters(self) -> "VectorField":
+        """Holds them at their initial values, so that the others can come to rest."""
+        if not (held := self.counters):
+            return self
+        rates, changes = (
+            tuple(S.Zero if index in held else rate for index, rate in enumerate(each))
+            for each in (self.rates, self.dynamics.changes)
+        )
+        names = ", ".join(self.names[index] for index in held)
+        note = f"What merely adds up is held at its initial value: {names}."
+        return replace(
+            self, rates=rates, dynamics=replace(self.dynamics, changes=changes), notes=(*self.notes, note)
+        )
+
+    @cached_property
     def has_switches(self) -> bool:
-        switches = (Stepwise, Select, Minimum, Maximum, Magnitude, Abs, Modulo)
+        switches = (Stepwise, Select, Minimum, Maximum, Magnitude, Abs, Modulo, PiecewiseLinear)
         return any(change.has(*switches) for change in self.dynamics.changes)
 
     @cached_property
@@ -167,4 +192,5 @@ def field_in(system: System, kept: dict[Symbol, Expr]) -> VectorField:
         if value is S.NaN and not system.is_discrete:
             raise RunError(Diagnostic("E608", "this integral does not converge", helper.span))
     species = tuple(index for index, state in enumerate(rest.system.states) if state.is_species)
-    return VectorField(states, species, rates, dynamics, kept, notes=tuple(omissions(system)))
+    notes = (*omissions(system), *range_notes(system, rates))
+    return VectorField(states, species, rates, dynamics, kept, notes=notes)

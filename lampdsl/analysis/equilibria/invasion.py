@@ -3,16 +3,23 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
+from functools import reduce
+from itertools import chain
+from operator import add
 
 import sympy
 from sympy import Expr, S
 
 from lampdsl.analysis.arithmetic.exact import sign_of
+from lampdsl.analysis.arithmetic.floats import evaluate
+from lampdsl.analysis.arithmetic.piecewise import Pieces, PiecewiseLinear
 from lampdsl.analysis.equilibria import jobs
 from lampdsl.analysis.equilibria.field import VectorField
+from lampdsl.analysis.equilibria.invaders import Invaders
 from lampdsl.analysis.equilibria.listing import order, summary
 from lampdsl.analysis.equilibria.survey import TIME_LIMIT, Budget, Ranges, checked_ranges, prepared, survey
-from lampdsl.analysis.findings import Equilibrium, Invasion, InvasionRates, Run
+from lampdsl.analysis.findings import Equilibrium, InternalStability, Invasion, InvasionRates, Run
 from lampdsl.analysis.roots.found import Root
 from lampdsl.analysis.stability.classification import attempts, judge
 from lampdsl.analysis.stability.response import Response
@@ -21,13 +28,23 @@ from lampdsl.model.system import System
 
 # With more, a formula in the params alone is too long to read.
 _MAX_RESIDENTS = 3
+_CAVEATS = {
+    "unstable": (
+        "Where the residents are unstable by themselves, they cycle or go elsewhere. The outcome there holds "
+        "only at the equilibrium, and may be the opposite in a run: `simulate` with a rare invader tells."
+    ),
+    "marginal": (
+        "Where the residents are marginal by themselves, they need not return to the equilibrium, and the "
+        "outcome may be another away from it."
+    ),
+}
 
 
 def find_invasions(
     system: System, run: Run, *, box: Ranges | None = None, time_limit: float = TIME_LIMIT
 ) -> InvasionRates:
     """The options are those of `find_equilibria`."""
-    found = survey(system, run, _invasions_at, checked_ranges(system, box, "box"), time_limit)
+    found = survey(system, run, _invasions_at, checked_ranges(system, box, "box"), time_limit, counting=False)
     pairs = sorted(
         (pair for outcome in found.outcomes for pair in outcome.judged), key=lambda pair: order(pair[0])
     )
@@ -36,6 +53,7 @@ def find_invasions(
     notes = list(residents.notes)
     if residents.families:
         notes.append("Families of equilibria are left out: `equilibria` lists them.")
+    notes += [note for kind, note in _CAVEATS.items() if any(i.internal_stability == kind for i in invasions)]
     if invasions and found.vector_field.dynamics.is_map:
         notes.append("A growth rate is the logarithm of the factor by which the invader grows in a step.")
     if any(math.isnan(invasion.growth_rate) for invasion in invasions):
@@ -51,22 +69,43 @@ def _invasions_at(field: VectorField, root: Root) -> tuple[Equilibrium, list[Inv
     absent = {i for i in field.species if sign_of(root.point[i]) == 0 and field.dynamics.changes[i] != 0}
     for point in attempts(root.point):
         response = Response(field, point, totals=False)
-        groups = [group for group in response.blocks([*absent, *range(own, field.size)]) if group[0] < own]
-        spectra = [response.spectrum(group)[0] for group in groups]
+        blocks = [block for block in response.blocks([*absent, *range(own, field.size)]) if block[0] < own]
+        spectra = [response.spectrum(block)[0] for block in blocks]
         if all(spectrum.proved for spectrum in spectra):
             break
+    growing = [block for block, spectrum in zip(blocks, spectra, strict=True) if spectrum.growing]
+    if not (invaders := Invaders(field, root.floats()).among(blocks, growing)):
+        return resident, []
+    alone = "stable" if resident.stability == "stable" else _internal_stability(field, root, blocks)
     invasions = []
-    for group, spectrum in zip(groups, spectra, strict=True):
+    for parts in invaders:
+        spectrum = reduce(add, (spectra[blocks.index(block)] for block in parts))
         fails = spectrum.is_whole and spectrum.decaying == len(spectrum.eigenvalues)
         invasions.append(
             Invasion(
                 resident=resident,
-                invaders=tuple(field.names[index] for index in group if index < own),
+                invaders=tuple(field.names[index] for index in sorted(chain(*parts)) if index < own),
                 growth_rate=spectrum.abscissa if spectrum.is_whole else math.nan,
                 outcome="invades" if spectrum.growing else "fails" if fails else "neutral",
+                internal_stability=alone,
             )
         )
     return resident, invasions
+
+
+def _internal_stability(field: VectorField, root: Root, absent: list[list[int]]) -> InternalStability:
+    """Judges the equilibrium against disturbances of the residents alone."""
+    present = set(range(field.size)).difference(*absent)
+    # A total is kept by way of a resident, so that the directions left out are just those of the absent.
+    turned = replace(field, pivots=tuple(sorted(present))) if field.laws else field
+    for point in attempts(root.point):
+        response = Response(turned, point, totals=True)
+        spectra = [response.spectrum(block)[0] for block in response.blocks(present)]
+        if all(spectrum.proved for spectrum in spectra):
+            break
+    if any(spectrum.growing for spectrum in spectra):
+        return "unstable"
+    return "stable" if all(s.is_whole and s.decaying == len(s.eigenvalues) for s in spectra) else "marginal"
 
 
 def _with_formulas(
@@ -74,7 +113,7 @@ def _with_formulas(
 ) -> list[Invasion]:
     """Adds formulas, in the params alone where that is short, and else in the residents' densities too."""
     try:
-        field, _ = prepared(system, budget, symbolic=True)
+        field, _ = prepared(system, budget, symbolic=True, counting=False)
     except RunError:
         field = numeric
     plain = budget.spend(0.7, _in_densities, field, invasions)
@@ -120,6 +159,7 @@ def _in_densities(field: VectorField, invasions: list[Invasion]) -> Iterator[Exp
             continue
         kept = int(field.dynamics.is_map)
         own = [derivatives.get((i, j), S.Zero) + kept * (i == j) for i in group for j in group]
+        own = [_with_lines(field, derivative, invasion.resident) for derivative in own]
         if any(derivative.has(S.NaN, S.ComplexInfinity, S.Infinity) for derivative in own):
             yield None
         elif len(group) == 1:
@@ -129,7 +169,25 @@ def _in_densities(field: VectorField, invasions: list[Invasion]) -> Iterator[Exp
             yield _as_rate(field, (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2)
 
 
-def _as_rate(field: VectorField, eigenvalue: Expr) -> Expr:
+def _with_lines(field: VectorField, expr: Expr, resident: Equilibrium) -> Expr:
+    """Writes each table as the line of it that the residents are on."""
+    known = field.params | dict(zip(field.states, resident.state.values(), strict=True))
+    at = {name: float(value) for name, value in known.items()}
+
+    def line(pieces: Pieces, x: Expr) -> Expr:
+        found = (
+            pieces.line_at(Fraction(f"{value:.15g}"))
+            if math.isfinite(value := evaluate([x], at)[0])
+            else None
+        )
+        return S.NaN if found is None else found.of(x)
+
+    return expr.replace(PiecewiseLinear, line)
+
+
+def _as_rate(field: VectorField, eigenvalue: Expr) -> Expr | None:
     if not field.dynamics.is_map:
         return eigenvalue
+    if eigenvalue.is_number and not eigenvalue.is_positive:  # It has no real logarithm.
+        return None
     return eigenvalue.args[0] if isinstance(eigenvalue, sympy.exp) else sympy.log(eigenvalue)

@@ -20,7 +20,8 @@ from lampdsl.analysis.roots.faces import Face, possible_faces
 from lampdsl.analysis.roots.found import Continuum, Found, Root
 from lampdsl.analysis.roots.krawczyk import Box, boxed_roots
 from lampdsl.analysis.roots.restricted import Restricted
-from lampdsl.analysis.roots.search import initial_state, searched_roots, settled_near
+from lampdsl.analysis.roots.search import initial_state, searched_roots
+from lampdsl.analysis.roots.settling import BoundedRun
 from lampdsl.model.system import System
 
 T = TypeVar("T")
@@ -31,7 +32,8 @@ Judge = Callable[[VectorField, Root], T]
 class Outcome(Generic[T]):
     """What came of one face.
 
-    With a `failure`, nothing did. `undefined` says that the rates have no value there.
+    With a `failure`, nothing did. `undefined` says that the rates have no value there. `states` are
+    those of `judged`.
     """
 
     face: Face
@@ -40,10 +42,12 @@ class Outcome(Generic[T]):
     box: Box | None = None
     failure: str | None = None
     undefined: bool = False
+    states: Sequence[Sequence[float]] = ()
 
 
-def prepare(system: System, symbolic: bool) -> Iterator[VectorField | list[Face] | None]:
+def prepare(system: System, symbolic: bool, counting: bool) -> Iterator[VectorField | list[Face] | None]:
     field = vector_field(system, symbolic=symbolic)
+    field = field if counting else field.without_counters()
     field.equations  # noqa: B018  Cached, so that it travels with the field.
     yield field
     yield possible_faces(field)
@@ -65,18 +69,35 @@ def solve_faces(
     for face in faces:
         try:
             found = finders[method](face)
-            yield Outcome(face, [judge(field, root) for root in found.roots], found.continua, found.box)
+            judged, states = [judge(field, root) for root in found.roots], list(map(Root.floats, found.roots))
+            yield Outcome(face, judged, found.continua, found.box, states=states)
         except Undefined:
             yield Outcome(face, undefined=True)
         except Undecided as reason:
             yield Outcome(face, failure=str(reason))
 
 
-def settle(field: VectorField, state: Array, judge: Judge[T]) -> Iterator[Outcome[T]]:
-    """Gives the equilibrium near a run's end, if there is one."""
+@dataclass(frozen=True)
+class Settled(Generic[T]):
+    """Where a run ended, and the equilibrium found from there, if any. It `is_reached` if it is near."""
+
+    end: Array
+    outcome: Outcome[T] | None = None
+    is_reached: bool = False
+
+
+def settle(field: VectorField, starts: list[Array | None], judge: Judge[T]) -> Iterator[Settled[T]]:
+    """Runs from each start, where None is the initial values, until one reaches an equilibrium."""
     ctx.prec = PRECISION
-    for root in settled_near(field, state).roots:
-        yield Outcome(frozenset(i for i in field.species if root.point[i] == 0), [judge(field, root)])
+    for start in starts:
+        run = BoundedRun(field, start)
+        yield Settled(run.end)
+        for root in run.roots()[:1]:
+            face = frozenset(index for index in field.species if root.point[index] == 0)
+            outcome = Outcome(face, [judge(field, root)], states=[root.floats()])
+            yield Settled(run.end, outcome, run.distance(root) < 1)
+            if run.distance(root) < 1:
+                return
 
 
 def closed_forms(field: VectorField, faces: list[Face]) -> Iterator[Outcome[Formula]]:

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
+from lampdsl.analysis.arithmetic.piecewise import in_conditions
 from lampdsl.analysis.closed_forms.conditions import exceeds, sides_of
 from lampdsl.analysis.equilibria import jobs
 from lampdsl.analysis.equilibria.field import VectorField
@@ -70,7 +71,7 @@ def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibriu
         )
     if families:
         notes.append("Which point of a family a run reaches, if any, depends on where it starts.")
-    if 0 < len(counters := _counters(field)) < len(field.states):
+    if counters := [field.names[index] for index in field.counters]:
         notes.append(
             f"No rate depends on {listed(counters)}, but only the states where every rate is 0 are listed. "
             "For the equilibria of the others, leave out what merely adds up."
@@ -100,12 +101,6 @@ def summary(found: Survey[Any], equilibria: Iterable[Equilibrium]) -> Equilibriu
     )
 
 
-def _counters(field: VectorField) -> list[str]:
-    """Gives the states that add up what others do, such as a catch, and that no conserved total fixes."""
-    used = set().union(*(equation.free_symbols for equation in field.equations))
-    return [s.name for s, rate in zip(field.states, field.rates, strict=True) if s not in used and rate != 0]
-
-
 def order(equilibrium: Equilibrium) -> tuple[Any, ...]:
     """Sorts those with fewest states present first."""
     values = list(equilibrium.state.values())
@@ -127,7 +122,7 @@ def _family(field: VectorField, face: Face, continuum: Continuum) -> Family:
     for expr in (*continuum.zero, *(field.states[index] for index in sorted(face))):
         if expr == 0:  # What ties a root to its base cancels.
             continue
-        left, right = sides_of(expr)
+        left, right = sides_of(in_conditions(expr))
         conditions.append(sympy.Eq(*((right, left) if left.is_number else (left, right)), evaluate=False))
     conditions += [exceeds(*sides_of(expr)) for expr in continuum.positive if expr.free_symbols]
     conditions += [sympy.Ne(*sides_of(expr), evaluate=False) for expr in continuum.nonzero]

@@ -3,7 +3,9 @@
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -11,12 +13,13 @@ import numpy as np
 from lampdsl.analysis.arithmetic.floats import Array
 from lampdsl.analysis.equilibria import jobs
 from lampdsl.analysis.equilibria.field import VectorField
-from lampdsl.analysis.equilibria.jobs import Judge, Outcome
+from lampdsl.analysis.equilibria.jobs import Judge, Outcome, Settled
 from lampdsl.analysis.equilibria.worker import within
 from lampdsl.analysis.findings import Method, Run
+from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS
 from lampdsl.analysis.reduction.skeleton import own_states, refuse_individuals
 from lampdsl.analysis.roots.faces import MAX_FACES, Face
-from lampdsl.analysis.roots.krawczyk import Box
+from lampdsl.analysis.roots.krawczyk import WIDEST, Box
 from lampdsl.errors import Diagnostic, LampError, RunError, UsageError, did_you_mean
 from lampdsl.model.system import System
 
@@ -29,6 +32,8 @@ Ranges = Mapping[str, tuple[float, float]]
 _SHARES = {"exact": 0.75, "intervals": 0.5, "patient": 0.6, "search": 1.0}
 # The share of the whole limit that proofs must leave.
 _FOR_SEARCH = 0.2
+# The fewest seconds that the equilibrium which the run reaches may take.
+_FOR_THE_RUN = 10.0
 
 
 class Budget:
@@ -104,31 +109,44 @@ def refuse_without_equations(system: System) -> None:
         )
 
 
-def prepared(system: System, budget: Budget, *, symbolic: bool) -> tuple[VectorField, list[Face] | None]:
+def prepared(
+    system: System, budget: Budget, *, symbolic: bool, counting: bool = True
+) -> tuple[VectorField, list[Face] | None]:
     refuse_without_equations(system)
-    items: list[Any] = budget.spend(0.6, jobs.prepare, system, symbolic)
+    items: list[Any] = budget.spend(0.6, jobs.prepare, system, symbolic, counting)
     if not items:
         raise budget.too_small()
     return items[0], items[1] if len(items) > 1 else None
 
 
 def survey(
-    system: System, run: Run, judge: Judge[T], box: Box, time_limit: float, *, proving: bool = True
+    system: System,
+    run: Run,
+    judge: Judge[T],
+    box: Box,
+    time_limit: float,
+    *,
+    proving: bool = True,
+    counting: bool = True,
 ) -> Survey[T]:
-    """Without `proving`, it goes straight to the search."""
+    """Without `proving`, it goes straight to the search. Without `counting`, counters stand still.
+
+    Unless exact algebra has shown all equilibria, the one that the model's run reaches is sought by itself.
+    """
     budget = Budget(time_limit)
-    vector_field, faces = prepared(system, budget, symbolic=False)
+    vector_field, faces = prepared(system, budget, symbolic=False, counting=counting)
     result = Survey[T](vector_field, faces)
+    settled = cache(partial(_settled, result, run, judge, budget))
     if faces is None:
-        _offer_two(result, _run_end(run, vector_field), judge, budget)
+        _offer_two(result, settled(), judge, budget)
         return result
     reason, timed_out = "", False
-    starts = np.empty((0, len(vector_field.states)))
+    starts = _ends(vector_field, [])
     for method, share in _SHARES.items() if proving else [("search", 1.0)]:
         if not faces:
             break
         if method == "search":
-            result.method, starts = "search", _run_end(run, vector_field)
+            result.method, starts = "search", _ends(vector_field, settled())
             reason = f"a proof needs more than the time limit of {budget.limit:g} s" if timed_out else reason
             result.notes.append(f"This is a search, and may have missed some: {reason}.")
         elif budget.left > 0:
@@ -143,35 +161,59 @@ def survey(
         faces = [face for face in faces if face not in done]
     if faces:
         result.notes.append(f"{len(faces):,} of the sets of species present were not looked at.")
+    ends = (end for outcome in result.outcomes for _, end in (outcome.box or {}).values())
+    if result.method == "search" or min(ends, default=WIDEST) < WIDEST:
+        _add(result, settled())
     return result
 
 
-def _run_end(run: Run, vector_field: VectorField) -> Array:
-    """Gives one row, or none if the model has no time span or its run fails."""
-    try:
-        end = np.asarray(run(points=2)[1], dtype=float)[: len(vector_field.states), :1, -1].T
-    except LampError:
-        return np.empty((0, len(vector_field.states)))
-    return end[np.isfinite(end).all(axis=1)]
+def _settled(result: Survey[T], run: Run, judge: Judge[T], budget: Budget) -> list[Settled[T]]:
+    """It has time of its own, so that what the proofs took makes no difference to it."""
+    vector_field, starts = result.vector_field, list[Array | None]([None])
+    # These change where a run goes, and only the solvers know them. They are also quicker for a large model.
+    if vector_field.dynamics.taps or WITHOUT_EVENTS in vector_field.notes or result.faces is None:
+        with suppress(LampError):  # The model has no time span, or its run fails.
+            end = np.asarray(run(points=2)[1], dtype=float)[: len(vector_field.states), 0, -1]
+            starts[:0] = [end] * bool(np.isfinite(end).all())
+    progress = within(max(budget.limit / 2, _FOR_THE_RUN), jobs.settle, vector_field, starts, judge)
+    budget.left -= min(progress.seconds, budget.left / 2)
+    if not progress.finished:
+        result.notes.append("Time ran out for the equilibrium that the run reaches.")
+    return progress.items
 
 
-def _offer_two(result: Survey[T], end: Array, judge: Judge[T], budget: Budget) -> None:
+def _ends(vector_field: VectorField, settled: list[Settled[T]]) -> Array:
+    return np.reshape([each.end for each in settled if not each.outcome], (-1, len(vector_field.states)))
+
+
+def _add(result: Survey[T], settled: list[Settled[T]]) -> None:
+    """Adds the equilibria that are not listed yet. One in a family becomes its example."""
+    for outcome in (each.outcome for each in settled if each.outcome):
+        (state,), alike = outcome.states, [each for each in result.outcomes if each.face == outcome.face]
+        if any(np.allclose(state, known, rtol=1e-7, atol=0) for each in alike for known in each.states):
+            continue
+        if not (curves := [each for each in alike if each.continua]):
+            result.outcomes.append(outcome)
+        elif len(curves[0].continua) == 1:
+            family = replace(curves[0].continua[0], example=tuple(state))
+            result.outcomes[result.outcomes.index(curves[0])] = replace(curves[0], continua=[family])
+
+
+def _offer_two(result: Survey[T], settled: list[Settled[T]], judge: Judge[T], budget: Budget) -> None:
     vector_field, everyone = result.vector_field, frozenset[int]()
-    reached = [
-        outcome for state in end for outcome in budget.spend(0.5, jobs.settle, vector_field, state, judge)
-    ]
-    interior = budget.spend(1, jobs.solve_faces, vector_field, [everyone], "search", judge, {}, end)
-    inside = any(outcome.judged for outcome in interior)
-    result.method = "search"
-    result.outcomes = interior + [outcome for outcome in reached if outcome.face or not inside]
-    result.reached = reached[0].judged[0] if reached else None
+    ends = _ends(vector_field, settled)
+    interior = budget.spend(1, jobs.solve_faces, vector_field, [everyone], "search", judge, {}, ends)
+    result.method, result.outcomes = "search", list(interior)
+    _add(result, settled)
+    result.reached = next(
+        (each.outcome.judged[0] for each in settled if each.outcome and each.is_reached), None
+    )
     result.notes.append(
         f"{len(vector_field.species):,} species are too many to go through every set of them (the limit is "
         f"{MAX_FACES:,} sets). This is a search for two equilibria: "
         "the one with all present, and the one that the run reaches."
     )
-    if not (inside or any(not outcome.face for outcome in reached)):
+    if not any(outcome.judged and not outcome.face for outcome in result.outcomes):
         result.notes.append("None with all present was found." if interior else "Time ran out for the first.")
-    if not reached:
-        why = "it ends near none" if len(end) else "it fails, or the model has no `time`"
-        result.notes.append(f"The run gives none: {why}.")
+    if result.reached is None and settled:
+        result.notes.append("The run gives none: it ends near none.")

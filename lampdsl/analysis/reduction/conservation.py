@@ -31,11 +31,12 @@ class Law:
 
 
 def conservation_laws(
-    states: Sequence[Expr], rates: Sequence[Expr], initial: Sequence[Expr]
+    states: Sequence[Expr], rates: Sequence[Expr], initial: Sequence[Expr], pivots: Sequence[int] = ()
 ) -> tuple[Law, ...]:
     """Gives a basis of the linear laws that show once products are multiplied out.
 
-    A state with no rate has its own. `states` may go on with other things that vary.
+    A state with no rate has its own. `states` may go on with other things that vary. The states in
+    `pivots` are preferred as such.
     """
     varying = frozenset(states)
 
@@ -66,16 +67,16 @@ def conservation_laws(
     for index, rate in enumerate(rates):
         for term, coefficient in terms(rate).items():
             rows[term][index] = coefficient
-    left = _without_loners(list(rows.values()), len(rates))
+    left = sorted(_without_loners(list(rows.values()), len(rates)), key=lambda index: index not in pivots)
     if not left:
         return ()
     column = {index: position for position, index in enumerate(left)}
     kept = [{column[i]: c for i, c in row.items() if i in column} for row in rows.values()]
     entries = dict(enumerate(row for row in kept if row))
     matrix = DomainMatrix.from_dict_sympy(len(entries) + 1, len(left), entries).to_field()
-    basis, pivots = matrix.nullspace().rref()
+    basis, leading = matrix.nullspace().rref()
     laws = []
-    for pivot, row in zip(pivots, basis.to_Matrix().tolist(), strict=False):
+    for pivot, row in zip(leading, basis.to_Matrix().tolist(), strict=False):
         weights = {index: weight for index, weight in zip(left, row, strict=True) if weight != 0}
         laws.append(Law(left[pivot], weights, Add(*(weight * initial[i] for i, weight in weights.items()))))
     return tuple(laws)

@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
-import numpy as np
-from sympy import Expr, Rational, S
+from sympy import Expr, S
 
 from lampdsl.analysis.reduction.integrals import with_areas
-from lampdsl.model.functions import Lookup
+from lampdsl.analysis.reduction.tables import Tables
 from lampdsl.model.system import START, TIME, Quantity, System, in_dependency_order
 
 
@@ -14,7 +13,7 @@ class Writer:
     """The params in `kept` stay symbols. Raises Undecided for an integral that cannot be worked out."""
 
     def __init__(self, system: System, kept: Collection[Expr] = ()) -> None:
-        self.system = system
+        self.system, self._tables = system, Tables(system)
         self._may_have_areas = system.written is not None
         self._meaning: dict[Expr, Expr] = {}
         self._define(param for param in system.params if param.symbol not in kept)
@@ -30,20 +29,7 @@ class Writer:
             self._meaning[quantity.symbol] = quantity.value.xreplace(self._meaning)
 
     def _written(self, expr: Expr, meaning: dict[Expr, Expr]) -> Expr:
-        expr = expr.xreplace(meaning)
-        if self.system.series:
-            expr = expr.replace(
-                lambda node: isinstance(node, Lookup) and node.args[1].is_number, self._looked_up
-            )
-        return expr
-
-    def _looked_up(self, node: Expr) -> Expr:
-        series, time = self.system.series[int(node.args[0])], float(node.args[1])
-        if not (series.holds_ends or series.times[0] <= time <= series.times[-1]):
-            return S.NaN
-        if series.is_stepwise:
-            time = series.times[max(int(np.searchsorted(series.times, time, "right")) - 1, 0)]
-        return Rational(repr(float(np.interp(time, series.times, series.values))))
+        return self._tables(expr.xreplace(meaning))
 
     def steady(self, expr: Expr) -> Expr:
         """Gives the writer for a model at rest, whose integrals are areas."""

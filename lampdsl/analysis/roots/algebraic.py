@@ -8,7 +8,7 @@ from flint import acb_poly, fmpq, fmpq_mpoly_ctx
 from lampdsl.analysis.arithmetic.exact import PRECISION, Number, ball, nearest_float, real_roots, sign_of
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.equilibria.field import VectorField
-from lampdsl.analysis.roots.branches import Branch, branches
+from lampdsl.analysis.roots.branches import Branch, branches, refuse_many_pieces
 from lampdsl.analysis.roots.cells import borders, irreducible, sample_points
 from lampdsl.analysis.roots.elimination import Component, components
 from lampdsl.analysis.roots.faces import Face
@@ -33,6 +33,8 @@ def algebraic_roots(field: VectorField, face: Face, context: fmpq_mpoly_ctx, *, 
 
     Unless `patient`, it also gives up on algebra that promises to be slow.
     """
+    if not patient:
+        refuse_many_pieces(field, face)
     found = Found()
     for branch in branches(field, face, context):
         solver = _Solver(branch, len(field.states), found, patient)

@@ -1,5 +1,6 @@
 """The equations on a face as polynomials: one system for each way that its conditions can fall."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Expr, Function, NumberSymbol, Pow, S, Tuple
 
+from lampdsl.analysis.arithmetic.piecewise import PiecewiseLinear
 from lampdsl.analysis.arithmetic.walk import LOGARITHMS, DecidingEvaluator, Undecided, Undefined
 from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.roots.faces import Face
@@ -14,6 +16,7 @@ from lampdsl.analysis.roots.polynomials import Poly, Ratio, Ring, factors_of
 from lampdsl.model.primitives import BY_CLASS
 
 _HIGHEST_ROOT = 100
+_MAX_PIECES = 1000
 
 # The signs that each irreducible polynomial may have, by its text.
 Choices = dict[str, tuple[Poly, tuple[int, ...]]]
@@ -134,6 +137,14 @@ def polynomial_context(field: VectorField) -> fmpq_mpoly_ctx:
     nodes = everything.atoms(Function, NumberSymbol, Pow)
     spare = sum(not (node.is_Pow and node.exp.is_Integer) for node in nodes)
     return fmpq_mpoly_ctx.get(("x", len(field.states) + len(field.params) + spare + 1), "degrevlex")
+
+
+def refuse_many_pieces(field: VectorField, face: Face) -> None:
+    """Each choice of one line from every table is a system of its own. Raises Undecided."""
+    present = {*field.params, *(x for index, x in enumerate(field.states) if index not in face)}
+    readings = Tuple(*field.equations).atoms(PiecewiseLinear) if field.has_switches else ()
+    if math.prod(len(each.args[0].lines) for each in readings if each.free_symbols & present) > _MAX_PIECES:
+        raise Undecided("the tables have too many knots for exact algebra")
 
 
 def branches(field: VectorField, face: Face, context: fmpq_mpoly_ctx) -> Iterator[Branch]:

@@ -16,7 +16,7 @@ from lampdsl.analysis.roots.restricted import Restricted, distinct
 
 Box = Mapping[int, tuple[float, float]]
 
-_WIDEST = 1e100
+WIDEST = 1e100
 _MAX_UNKNOWNS = 8
 _MAX_PARTS = 20_000
 _MAX_ROOTS = 200
@@ -33,7 +33,7 @@ def boxed_roots(problem: Restricted, box: Box, scale: float) -> Found:
         raise Undecided("where species are absent, the rates are at the edge of having a value")
     square = _square(problem)
     seen: list[Array] = []
-    for reach in dict.fromkeys((_WIDEST, 1e3 * scale, 10 * scale)):
+    for reach in dict.fromkeys((WIDEST, 1e3 * scale, 10 * scale)):
         ranges = {}
         for index, positive in zip(problem.indices, problem.positive, strict=True):
             low, high = box.get(index, (-reach, reach))

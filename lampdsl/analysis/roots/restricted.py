@@ -6,15 +6,16 @@ from functools import cached_property
 
 import numpy as np
 from flint import arb, arb_mat, fmpq
-from sympy import Add, Expr, Mul, S, Symbol
+from sympy import Add, Expr, Mul, Rational, S, Symbol
 
 from lampdsl.analysis.arithmetic.exact import Exact, Number, ball, nearest_float, sign_of
 from lampdsl.analysis.arithmetic.floats import Array, Mask, evaluate
+from lampdsl.analysis.arithmetic.piecewise import Pieces, PiecewiseLinear
 from lampdsl.analysis.arithmetic.walk import Undefined
 from lampdsl.analysis.equilibria.field import VectorField, jacobian_of
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.found import Root
-from lampdsl.model.functions import Select
+from lampdsl.model.functions import Less, Select
 
 _MAX_POLISHED = 60
 
@@ -33,7 +34,18 @@ def divided(expr: Expr, factor: Symbol) -> Expr | None:
         parts = [divided(arg, factor) for arg in (expr.args if expr.is_Add else expr.args[1:])]
         if None not in parts:
             return Add(*parts) if expr.is_Add else Select(expr.args[0], *parts)
-    return None
+    return _divided_pieces(expr.args[0], expr.args[1], factor) if isinstance(expr, PiecewiseLinear) else None
+
+
+def _divided_pieces(pieces: Pieces, x: Expr, factor: Symbol) -> Expr | None:
+    """Serves for a table whose first line goes through the origin."""
+    intercept, slope = pieces.lines[0]
+    edge = pieces.knots[0] if pieces.knots else pieces.high
+    if intercept or not slope or pieces.low is not None or edge is None or edge <= 0:
+        return None
+    if (rest := divided(x, factor)) is None:
+        return None
+    return Select(Less(x, Rational(edge)), Rational(slope) * rest, pieces(x) / factor)
 
 
 @dataclass(frozen=True)

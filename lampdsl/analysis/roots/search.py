@@ -41,7 +41,7 @@ def roots_from(problem: Restricted, starts: Array) -> Found:
         found.roots = [root] if (root := problem.polish(np.zeros(0))) else []
         return found
     points: list[Array] = []
-    for point in _newton(problem, starts, keep_positive=True):
+    for point in newton(problem, starts, keep_positive=True):
         if not any(np.allclose(point, other, rtol=1e-9, atol=0) for other in points):
             points.append(point)
     if not points:
@@ -68,17 +68,6 @@ def roots_from(problem: Restricted, starts: Array) -> Found:
     return found
 
 
-def settled_near(field: VectorField, state: Array) -> Found:
-    """Gives the equilibrium that the end of a run is close to, whichever species it has lost."""
-    whole = Restricted(field, tuple(range(len(state))), tuple(e for e in field.equations if e != 0))
-    for point in _newton(whole, state[None], keep_positive=False, floor=1e-9 * abs(state).max()):
-        if np.allclose(point, state, rtol=0.1, atol=0.01 * abs(state).max()):
-            face = frozenset(index for index in field.species if point[index] <= 1e-12 * abs(state).max())
-            problem = Restricted.to(field, face)
-            return roots_from(problem, point[None, list(problem.indices)])
-    return Found()
-
-
 def initial_state(field: VectorField) -> Array:
     return evaluate(field.initial, {})
 
@@ -97,7 +86,7 @@ def _rank(derivatives: Array) -> int:
     )
 
 
-def _newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: float = 1e-12) -> list[Array]:
+def newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: float = 1e-12) -> list[Array]:
     """Says where the starts come to rest.
 
     A small residual would not do as the test: exp(-x) has one far out.

@@ -101,12 +101,15 @@ def _same_delay_terms(a: list[DelayTerm], b: list[DelayTerm]) -> bool:
 
 
 def _shrink_together(matrices: list[Matrix], is_map: bool, spectra: list[Spectrum]) -> bool:
-    """Tells whether one quadratic Lyapunov function serves them all. A few likely ones are tried."""
+    """Tells whether switching between them is stable. A few quadratic Lyapunov functions are tried."""
     from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 
     arrays = np.array([[list(map(nearest_float, row)) for row in matrix] for matrix in matrices])
     if not np.isfinite(arrays).all() or any(s.decaying < len(s.eigenvalues) for s in spectra):
         return False
+    # In the plane, two stable systems that agree along a line are stable together.
+    if arrays.shape[:2] == (2, 2) and not is_map and np.linalg.cond(arrays[0] - arrays[1]) > 1e12:
+        return True
     one = np.eye(arrays.shape[1])
     forms = [
         solve_discrete_lyapunov(a.T + one, one) if is_map else solve_continuous_lyapunov(a.T, -one)

@@ -53,6 +53,7 @@ def table(result: EquilibriumSet | InvasionRates) -> Table:
                 "growth_rate": [invasion.growth_rate for invasion in result],
                 "outcome": [invasion.outcome for invasion in result],
                 "formula": ["" if i.formula is None else as_text(i.formula) for i in result],
+                "internal_stability": [invasion.internal_stability or "" for invasion in result],
             },
         )
     columns: dict[str, list[Any]] = {
@@ -91,6 +92,7 @@ def document(result: EquilibriumSet | InvasionRates) -> dict[str, Any]:
             {
                 "resident": dict(invasion.resident.state),
                 "resident_stability": invasion.resident.stability,
+                "internal_stability": invasion.internal_stability,
                 "invaders": list(invasion.invaders),
                 "growth_rate": invasion.growth_rate,
                 "outcome": invasion.outcome,
@@ -167,10 +169,19 @@ def _invasions(result: InvasionRates) -> Description:
     for one, cells in zip(result, _state_cells([i.resident for i in result], states), strict=True):
         formula = "" if one.formula is None else as_text(one.formula)
         cells = [""] * len(cells) if one.resident == previous else cells
-        rows.append([*cells, ", ".join(one.invaders), f"{one.growth_rate: .6g}", one.outcome, formula])
+        caveat = (
+            "" if one.internal_stability in ("stable", None) else f" (residents {one.internal_stability})"
+        )
+        rows.append(
+            [*cells, ", ".join(one.invaders), f"{one.growth_rate: .6g}", one.outcome + caveat, formula]
+        )
         previous = one.resident
     count = counted(len({one.resident for one in result}), "resident equilibrium", "resident equilibria")
-    headline = f"Growth rates when rare, at {count}" if result else "No equilibrium lacks a species"
+    headline = (
+        f"Growth rates when rare, at {count}"
+        if result
+        else "No equilibrium lacks a species that could invade"
+    )
     remarks = [*cut_note(result.residents.states), *result.notes]
     return Description(f"{headline}; {completeness(result.residents)}.", rows, len(states), remarks)
 
