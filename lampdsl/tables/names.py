@@ -36,7 +36,7 @@ _UNITS = {
 
 def stem(name: str) -> str:
     """Gives it folded, and without the brackets at its end."""
-    return folded(_BRACKETS.sub("", name))
+    return folded(_BRACKETS.sub("", _normal(name)))
 
 
 def find_column(layout: Layout, name: str) -> int:
@@ -128,22 +128,29 @@ def _likenesses(layout: Layout, header: Sequence[str], name: str) -> Iterator[li
         if not any(p[0].swapcase() + p[1:] in prefixes for p in _PREFIX.findall(" ".join(stacks[column])))
     ]
     yield [column for column in alike if folded(header[column]) == folded(name)]
-    is_member = bool(_INDEX.search(name))
+    is_member = bool(_INDEX.search(_normal(name)))
     asked = _plain(_parts(name), is_member)
     given = {column: _plain(stacks[column], is_member) for column in alike}
     yield [column for column in alike if asked and given[column] == asked]
     yield [column for column in alike if _is_within(asked, given[column])]
     if len(namesakes) == 1:  # The file may state no unit, but it must state a family's member.
-        indices = _plain([part for found in _INDEX.findall(name) for part in _parts(found)], is_member)
+        indices = _plain(
+            [part for found in _INDEX.findall(_normal(name)) for part in _parts(found)], is_member
+        )
         yield [c for c in alike if _is_within(given[c], asked) and _is_within(indices, given[c])]
 
 
+def _normal(name: str) -> str:
+    """Full-width brackets become plain ones. An ordinal's sign is often typed for a degree's."""
+    return unicodedata.normalize("NFKC", name.replace("º", "°")).strip()
+
+
 def _parts(name: str) -> list[str]:
-    return _PARTS.split(found[0]) if (found := _BRACKETS.search(name.strip())) else []
+    return _PARTS.split(found[0]) if (found := _BRACKETS.search(_normal(name))) else []
 
 
 def _plain(parts: Sequence[str], is_member: bool) -> list[str]:
-    texts = [folded(unicodedata.normalize("NFC", part).replace("º", "°")) for part in parts]
+    texts = [folded(_normal(part)) for part in parts]
     if not is_member:
         texts = [_UNITS.get(bare := _ORNAMENTS.sub("", text), bare) for text in texts]
     return [text for text in texts if text]

@@ -156,10 +156,14 @@ class Timings:
             is_named = _TIME.search(words) and not self._qualifiers(column)
             if _OTHER.search(names.stem(heading)) or _STOPWATCH.search(folded(heading)):
                 continue
-            if not is_named and clocks.is_clock(self._distinct(column, _SAMPLE)):
-                found[column] = Form.CLOCK
-            elif is_named and (form := clocks.form_of(heading, self._distinct(column))):
-                found[column] = form
+            if is_named:
+                if form := clocks.form_of(heading, self._distinct(column)):
+                    found[column] = form
+            elif clocks.is_clock(cells := self._distinct(column, _SAMPLE)):
+                # A remark may mention an hour, and a regime of light may be written 16:08 in every row.
+                is_readable = any(dates.time_of_day(cell) is not None for cell in cells)
+                if is_readable and (cells[1:] or _TIME.search(words) or not heading or heading.isdigit()):
+                    found[column] = Form.CLOCK
         return found
 
     @cached_property

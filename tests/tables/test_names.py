@@ -22,6 +22,7 @@ from lampdsl.errors import ModelError
         ('t,"A[2, 1]","A[1, 2]"', "A[1,2]"),
         ("t,catch (t),catch [kg]", "catch(kg)"),
         ('t,x,"catch (kg, wet)"', "catch (kg)"),
+        ("t,catch （t）,catch （kg）", "catch (kg)"),
         ("t,x,catch", "catch (kg)"),
         ("t,x,N[erie]", "N[erie] (kg)"),
         ("t,x,Temp (°C)", "temp (deg c)"),

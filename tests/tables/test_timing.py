@@ -112,6 +112,8 @@ def test_other_layouts(read, text, name, hours):
         ("time", "0~0.142857~0.285714"),
         ("time", "0~1440~2880"),
         ("hour", "0~24~48"),
+        ("light", "16:08~16:08~16:08"),
+        ("note", "fed at 10:30~~rain since 9:00"),
         ("hours", "3~2~3"),
         ("time", "am~pm~am"),
     ],
