@@ -125,7 +125,7 @@ class Plan:
         initial = np.broadcast_to(initial.T, (len(points), len(initial))).T.copy()
         return Members(params, initial, runs if self.is_random else None)
 
-    def probes(self) -> Members:
+    def probes(self, with_extremes: bool = False) -> Members:
         """Members that stand for all. They are the same whatever the count of runs."""
         if self.points <= PROBES:
             points = np.arange(PROBES if self.is_random else self.points) % self.points
@@ -133,7 +133,17 @@ class Plan:
             # Spread by the golden ratio, the probes do not fall into step with the rows of a grid.
             spread = np.arange(PROBES - 1) * (math.sqrt(5) - 1) / 2 % 1 * self.points
             points = np.union1d(spread.astype(np.int64), [self.points - 1])
+            points = np.union1d(points, self._extremes()) if with_extremes else points
         return self.members(points, np.arange(len(points)))
+
+    def _extremes(self) -> Ints:
+        """Gives the points at which the first values that are varied are least and greatest."""
+        found = np.zeros(1, np.int64)
+        for stretch in _stretches(self.problem.program, self.points):
+            points = np.append(found, stretch)
+            varied = [value for value in self.values(points).values() if np.ndim(value)][: PROBES // 2]
+            found = points[[0, *(int(i) for value in varied for i in (np.argmin(value), np.argmax(value)))]]
+        return found
 
     def solve(self, chosen: Ints, y: Floats, progress: Progress) -> SolvedMembers:
         """Fills `y`, which is [row, member, time]."""
@@ -188,7 +198,7 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
     start, until = span_of(timing, _own_span(program, points, values))
     times = (step_times if outline.is_discrete else output_times)(timing, start, until, values_per_row)
     settings = settle(options, outline, points * runs, until - start)
-    problem = Problem(program, start, times, settings, options.seed or 0)
+    problem = Problem(program, start, times, settings, options.seed or 0, job_size=points * runs)
     plan = Plan(problem, points, runs, options.seed is not None, values)
     check_series(problem, map(plan.params_at, _stretches(program, points)))
     return _with_share(plan)

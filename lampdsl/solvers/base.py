@@ -1,7 +1,6 @@
 """The contract that every solver keeps. `dispatch` says which one runs a model."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -32,6 +31,11 @@ class Calibration:
     outcome: Outcome | None = None
 
 
+class Probes(Protocol):
+    def __call__(self, with_extremes: bool = False) -> Members:
+        """Gives members that stand for all; `with_extremes`, also those at the ends of what is varied."""
+
+
 class Solver(Protocol):
     """A solver gives `advance` and `explain_own`, and inherits whatever else suits it.
 
@@ -49,9 +53,7 @@ class Solver(Protocol):
         """Tells whether `calibrate` will solve the probes in full, which then counts towards progress."""
         return False
 
-    def calibrate(
-        self, problem: Problem, probes: Callable[[], Members], are_all: bool, progress: Progress
-    ) -> Calibration:
+    def calibrate(self, problem: Problem, probes: Probes, are_all: bool, progress: Progress) -> Calibration:
         """Chooses what the user left open, by trial runs.
 
         `are_all` says that the probes are all the members.

@@ -43,6 +43,11 @@ class Problem:
     seed: int = 0
     until: float | None = None
     noise_scale: float = 1.0
+    # With this, an SDE follows the Brownian path of a run that takes so many steps for every four of its own.
+    fine_steps: int = 0
+    # With this, it takes each step that an event or a tstop cuts in several parts.
+    splits_cut_steps: bool = False
+    job_size: int = 1  # The count of all members, which only bounds the cost of checks.
     max_steps: int | None = None
     step_ends: list[float] | None = None
 

@@ -13,8 +13,14 @@ from lampdsl.model.primitives import PRIMITIVES
 from lampdsl.runtime.compilation import kernel
 from lampdsl.runtime.evaluation import evaluate
 from lampdsl.runtime.program import Program
-from lampdsl.solvers.lockstep.setup import FASTEST_RATES, STEP_INPUTS, ZERO_FLAGS, functions_of, method_of
-from lampdsl.solvers.lockstep.step_size import UNSTABLE
+from lampdsl.solvers.lockstep.setup import (
+    FASTEST_RATES,
+    STEP_INPUTS,
+    UNSTABLE,
+    ZERO_FLAGS,
+    functions_of,
+    method_of,
+)
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem

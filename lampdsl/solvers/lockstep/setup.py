@@ -12,6 +12,7 @@ import numpy as np
 
 from lampdsl.codegen.abi import LANES, ROUND_FLAGS, Status
 from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE, INPUTS, Details
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.compilation import Kernel, kernel
 from lampdsl.runtime.machine_code import target
 from lampdsl.runtime.memory import Fields, Layout
@@ -31,6 +32,10 @@ if TYPE_CHECKING:
 
 # The outcome's tables of the flags of `Details`, the peaks of `fastest_rate`, and a failed step's inputs.
 ZERO_FLAGS, FASTEST_RATES, STEP_INPUTS = "zero flags", "fastest rates", "step inputs"
+# Those of a run with `fine_steps`, from `noise_measures`.
+FOUNDER_TIMES, VARIANCES = "founder times", "variances"
+# Both methods are unstable where the step times a rate of decay is above this.
+UNSTABLE = 2.0
 
 _MAPS = Stepper(f"{__package__}.steppers.maps", "iterate_map")
 _SDES = Stepper(f"{__package__}.steppers.sde", "integrate_sde")
@@ -139,6 +144,12 @@ def _set_up_noise(driver: Driver, task: Task, rows: ModelRows, blocks: Blocks) -
         driver.report(lanes(name), table)
     for name in ("steps", "is_within_step"):
         driver.carry(name, lanes(name))
+    if task.problem.fine_steps:
+        for block in (blocks.before, blocks.founder_times, blocks.total_variances, lanes("substeps")):
+            driver.reset(block, 0.0)
+        driver.report(lanes("substeps"), outcome.step_counts)
+        driver.report(blocks.founder_times, outcome.table(FOUNDER_TIMES, rows.n))
+        driver.report(blocks.total_variances, outcome.table(VARIANCES, 2 * rows.n))
     if task.problem.is_resumable:
         driver.carry("earliest", lanes("earliest"))
         driver.carry("rest", blocks.rest)
@@ -157,14 +168,32 @@ def _stepping(problem: Problem, code: Kernel[Details], tstops: Tstops) -> Steppi
         is_watching="watch" in code.functions,
         uses_time=details.uses_time,
         has_unrolled_steps="unrolled_steps" in code.functions,
+        notes_founders=bool(problem.fine_steps) and "time_to_zero" in code.functions,
+        notes_variances=bool(problem.fine_steps) and "variances" in code.functions,
+        splits_cut_steps=problem.splits_cut_steps,
         dt=dt,
         snap=GRID_SNAP * min(dt, problem.span) + 2 * TSTOP_MARGIN * max(abs(problem.start), abs(problem.end)),
         noise_count=details.noise_count,
         noise_scale=problem.noise_scale,
+        fine_steps=problem.fine_steps,
+        fine_weights=_fine_weights(problem.fine_steps) if problem.fine_steps else (),
         tstops=tstops.times,
         tstop_share=TSTOP_MARGIN if tstops.margin else 0.0,
         tstop_margin=tstops.margin,
     )
+
+
+@lru_cache
+def _fine_weights(fine_steps: int) -> Floats:
+    """Gives what each normal number adds to each increment of a block, as [number, increment].
+
+    The numbers are the increments of the fine steps, and then those of a Brownian bridge for each fine step
+    within which a coarse one ends.
+    """
+    ends = np.linspace(0, fine_steps, INCREMENTS_AT_ONCE + 1)
+    overlaps = np.diff(np.clip(ends - np.arange(fine_steps)[:, None], 0, 1))
+    bridges = np.diff(np.diag(np.sqrt(ends % 1 * (1 - ends % 1))))[1:]
+    return np.concatenate([overlaps, bridges]).ravel() / math.sqrt(ends[1])
 
 
 def _history(details: Details, records: int) -> History:
@@ -204,6 +233,11 @@ def _lay_out(layout: Layout, code: Kernel[Details], history: History, n: int) ->
         initial=rows(n if delays else 0),
         scratch=rows(max(2, 2 * delays, INCREMENTS_AT_ONCE * noises)),
         rest=rows(noises),
+        rest_of_cut=rows(noises),
         ends=rows(2),
+        before=rows(n if noises else 0),
+        founder_times=rows(n if noises else 0),
+        step_variances=rows(2 * n if noises else 0),
+        total_variances=rows(2 * n if noises else 0),
         records=rows(2 * history.record_count * history.kept_count),
     )

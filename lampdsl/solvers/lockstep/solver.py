@@ -1,19 +1,17 @@
 """Solves maps and stochastic differential equations (SDEs), whose members share one clock."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lampdsl.codegen.abi import Status
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.reporting import Progress
-from lampdsl.solvers.base import Calibration, Solver
+from lampdsl.solvers.base import Calibration, Probes, Solver
 from lampdsl.solvers.constants import MAX_HISTORY_BYTES
 from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
 from lampdsl.solvers.lockstep import setup
 from lampdsl.solvers.lockstep.quadrature import choose_nodes
-from lampdsl.solvers.lockstep.setup import FASTEST_RATES, ZERO_FLAGS
-from lampdsl.solvers.lockstep.step_size import UNSTABLE, default_step
+from lampdsl.solvers.lockstep.setup import FASTEST_RATES, UNSTABLE, ZERO_FLAGS
+from lampdsl.solvers.lockstep.step_size import settle_step
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
@@ -26,14 +24,14 @@ _NEGLIGIBLE_SHARE = 0.01
 class LockstepSolver(Solver):
     name = "lockstep"
 
-    def calibrate(
-        self, problem: Problem, probes: Callable[[], Members], are_all: bool, progress: Progress
-    ) -> Calibration:
-        if problem.outline.has_noise and problem.settings.dt is None:
-            problem = problem.with_settings(dt=default_step(self, problem, probes(), progress))
-        if problem.outline.has_noise and problem.outline.has_integrals and problem.span:
-            return choose_nodes(self, problem, probes(), progress)
-        return Calibration(problem)
+    def calibrate(self, problem: Problem, probes: Probes, are_all: bool, progress: Progress) -> Calibration:
+        if not problem.outline.has_noise:
+            return Calibration(problem)
+        dt, doubts = settle_step(self, problem, probes, progress)
+        found = Calibration(problem.with_settings(dt=dt))
+        if problem.outline.has_integrals and problem.span:
+            found = choose_nodes(self, found.problem, probes(), progress)
+        return Calibration(found.problem, (*doubts, *found.warnings))
 
     def advance(self, task: Task) -> None:
         setup.advance(task)

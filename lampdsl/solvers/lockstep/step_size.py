@@ -1,17 +1,21 @@
-"""The step of a model with noise, if none is given. Trial runs of a few members settle it."""
+"""The step of a model with noise. Trial runs of a few members choose it, or check the one that is given."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from hashlib import sha256
+from typing import TypeAlias
 
 import numpy as np
 
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.reporting import Progress
-from lampdsl.solvers.base import Solver
+from lampdsl.solvers.base import Probes, Solver
 from lampdsl.solvers.constants import RAREST
-from lampdsl.solvers.lockstep.setup import FASTEST_RATES, method_of
+from lampdsl.solvers.lockstep.measured_error import WeakError
+from lampdsl.solvers.lockstep.setup import FASTEST_RATES, UNSTABLE, method_of
+from lampdsl.solvers.lockstep.weak_error import weak_error
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
@@ -29,15 +33,79 @@ _MAX_STEPS_FOR_ACCURACY = 200_000
 # Two steps in this ratio cannot both be in time with a season.
 _FINER = (3 - math.sqrt(5)) / 2
 _TRIAL_POINTS = 201
-# Both methods are unstable where the step times a rate of decay is above this.
-UNSTABLE = 2.0
+# The steps of all paired paths together: for a step that nothing speaks against, and for one in doubt.
+_LITTLE_WORK, _MUCH_WORK = 2e6, 3.2e7
+# In the tolerances of `weak_error`: where a shortened step must get to, and how far a given one may go.
+_AIM, _LEEWAY_WHEN_GIVEN = 0.5, 10.0
+# A smaller job would spend most of its time checking a given step. Fewer steps are meant to be rough.
+_CHECKED_FROM_MEMBERS, _CHECKED_FROM_STEPS = 500, 10
+_MAX_REMEMBERED = 256
+
+# A step, and the warnings against it.
+Step: TypeAlias = tuple[float, tuple[Diagnostic, ...]]
+_SETTLED: dict[tuple[object, ...], Step] = {}
 
 
-def default_step(solver: Solver, problem: Problem, probes: Members, progress: Progress) -> float:
-    """It is 1, 2 or 5 times a power of ten, so that outputs seldom cut it. It does not depend on the seed."""
-    if not (span := problem.span):
-        return 1.0
-    outline, method = problem.outline, method_of(problem)
+def settle_step(solver: Solver, problem: Problem, probes: Probes, progress: Progress) -> Step:
+    """Chooses a step, or checks the given one. Neither depends on the seed or the output times.
+
+    A chosen step is 1, 2 or 5 times a power of ten, so that outputs seldom cut it.
+    """
+    given = problem.settings.dt
+    is_small = problem.job_size < _CHECKED_FROM_MEMBERS or problem.span < _CHECKED_FROM_STEPS * (given or 0)
+    if not problem.span or (given and is_small):
+        return given or 1.0, ()
+    members = probes(with_extremes=True)
+    values = b"".join(np.asarray(each).tobytes() for each in (*members.params.values(), members.initial))
+    run = problem.program.recipe.key, problem.start, problem.end, method_of(problem)
+    key = *run, sha256(values).digest(), given, given and problem.job_size
+    if (step := _SETTLED.get(key)) is None:
+        if given:
+            step = _checked(solver, problem, members, progress)
+        else:
+            dt = _for_drift(solver, problem, probes(), progress)
+            step = _for_noise(solver, problem, members, progress, dt)
+        if len(_SETTLED) >= _MAX_REMEMBERED:
+            _SETTLED.clear()
+        _SETTLED[key] = step
+    return step
+
+
+def _checked(solver: Solver, problem: Problem, probes: Members, progress: Progress) -> Step:
+    dt = problem.settings.dt or 1.0
+    work = min(problem.job_size * problem.span / dt, _MUCH_WORK)
+    error = weak_error(solver, problem, probes, progress, _LEEWAY_WHEN_GIVEN, min(work, _LITTLE_WORK), work)
+    hint = "use a smaller --dt, or leave it out"
+    return dt, (_too_long(problem, dt, error, hint),) if error.is_proven else ()
+
+
+def _for_noise(solver: Solver, problem: Problem, probes: Members, progress: Progress, dt: float) -> Step:
+    """Another step gives a seed other paths, so this one stays unless trials prove it wrong."""
+    shortest = _round_down(problem.span / _MAX_STEPS_FOR_ACCURACY)
+
+    def trial(dt: float, leeway: float, usual_work: float) -> WeakError:
+        stepped = problem.with_settings(dt=dt)
+        return weak_error(solver, stepped, probes, progress, leeway, usual_work, _MUCH_WORK)
+
+    error = trial(dt, 1.0, _LITTLE_WORK)
+    excess = error.size / _AIM if error.is_proven else 0.0
+    while excess > 1 and dt > shortest:
+        before, dt = dt, max(_round_down(dt / min(excess, 10)), shortest)
+        error = trial(dt, _AIM if dt > shortest else 1.0, _MUCH_WORK)
+        # Shorter steps leave fewer paths. Where those cannot tell, the error is taken to fall with the step.
+        excess = (error.size if error.is_proven else min(excess * dt / before * _AIM, error.bound)) / _AIM
+    hint = "do not trust these statistics: give a smaller --dt, or run a shorter span"
+    return dt, (_too_long(problem, dt, error, hint),) if error.is_proven else ()
+
+
+def _too_long(problem: Problem, dt: float, error: WeakError, hint: str) -> Diagnostic:
+    message = f"a step of {dt:g} is too long: {error.reason}"
+    span = None if error.state is None else problem.outline.states[error.state].span
+    return Diagnostic("W522", message, span, hint)
+
+
+def _for_drift(solver: Solver, problem: Problem, probes: Members, progress: Progress) -> float:
+    span, outline, method = problem.span, problem.outline, method_of(problem)
 
     def trial(dt: float, noise_scale: float) -> Outcome:
         return trial_runs(solver, problem.with_settings(dt=dt), probes, noise_scale, progress)

@@ -6,6 +6,7 @@ watch: whether a round is due.
 draw_increments: the Wiener increments of the next steps.
 unrolled_steps: as many steps as `draw_increments` serves, if nothing happens in them.
 fastest_rate: the fastest rate of all states, and of those with noise.
+time_to_zero, variances: those of `noise_measures`.
 predict: a first guess at the new states.
 lags, next_lags: at each end of a step, the lags and then the histories.
 """
@@ -17,6 +18,7 @@ from lampdsl.codegen.abi import LANES, Target
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.lockstep.abi import INPUTS, Details
+from lampdsl.codegen.kernels.sde.noise_measures import time_to_zero, variances
 from lampdsl.codegen.kernels.sde.schemes import Scheme
 from lampdsl.codegen.llvm.interleaving import Interleaving
 from lampdsl.codegen.llvm.module import KernelSource, kernel_source
@@ -78,6 +80,9 @@ class Functions:
             "draw_increments": scheme.draw_increments(),
             "fastest_rate": scheme.fastest_rate(),
         }
+        for measure in (time_to_zero, variances):
+            if nodes := measure(scheme.form, scheme.is_euler):
+                self.nodes[measure.__name__] = nodes
         self.inputs += [str(increment.data) for increment in scheme.increments]
         flagged = tuple(scheme.flagged)
         reaching = tuple(i for i in flagged if scheme.form.states[i].can_reach_zero)

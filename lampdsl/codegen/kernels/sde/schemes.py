@@ -23,8 +23,8 @@ class Scheme:
     """`later` maps the time and the delayed values to those at the end of the step."""
 
     def __init__(self, system: System, method: str) -> None:
-        self._is_euler = method == "euler"
-        self.form = form = ItoForm(system, logs=not self._is_euler)
+        self.is_euler = method == "euler"
+        self.form = form = ItoForm(system, logs=not self.is_euler)
         self.graph = g = form.equations.graph
         self._y, self._h, self._root = (
             form.equations.states,
@@ -43,9 +43,9 @@ class Scheme:
         guesses = [self._sum(drift, self._noise(i)) for i, drift in enumerate(self._drifts)]
         self.predicted = [self._predicted(i, guess) for i, guess in enumerate(guesses)]
 
-        changes = guesses if self._is_euler else self._platen()
+        changes = guesses if self.is_euler else self._platen()
         self._plain_step = moved = [self._moved(i, change) for i, change in enumerate(changes)]
-        boundary = ZeroBoundary(form, moved, self.later, bridges=not self._is_euler)
+        boundary = ZeroBoundary(form, moved, self.later, bridges=not self.is_euler)
         self.flagged, self.deficit_count = boundary.flagged, len(boundary.deficits)
         self.step = [*boundary.states, *boundary.zero_flags, *boundary.deficits]
 
@@ -61,7 +61,7 @@ class Scheme:
         """
         g, states = self.graph, self.form.states
         is_plain = not (self.form.equations.system.delays or any(terms.can_reach_zero for terms in states))
-        if not (self._is_euler and is_plain and len(schedule(self.step)) <= _LARGEST_UNROLLED):
+        if not (self.is_euler and is_plain and len(schedule(self.step)) <= _LARGEST_UNROLLED):
             return []
         values, species = list(self._y), [g.const(0)]
         for turn in range(INCREMENTS_AT_ONCE):

@@ -23,6 +23,7 @@ from lampdsl.runtime.simd.lanes import (
     smaller,
     where,
 )
+from lampdsl.solvers.lockstep.steppers.coupling import PARTS, draw_coupled_increments, split_cut_step
 from lampdsl.solvers.lockstep.steppers.events import due_lanes, play_round
 from lampdsl.solvers.lockstep.steppers.history import read_history, record_step
 from lampdsl.solvers.lockstep.steppers.lifecycle import (
@@ -34,12 +35,14 @@ from lampdsl.solvers.lockstep.steppers.lifecycle import (
     valid_lanes,
     write_outputs,
 )
+from lampdsl.solvers.lockstep.steppers.noise_measures import note_founders, note_variances
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
 from lampdsl.solvers.steppers.lifecycle import end_members, ended_lanes
 
 _DONE = float(Status.DONE)
 _STEPS_BETWEEN_RATE_CHECKS = 32
 _MAX_PLAIN_STEPS = 1024
+_SHORTEST_SPLIT = 64.0  # In snaps.
 
 
 @inlined
@@ -63,8 +66,12 @@ def _read_history_now(ws: Workspace, chosen: Mask, steps: int) -> None:
 @compiled
 def _apply_events(ws: Workspace, chosen: Mask, steps: int) -> None:
     while lanes_in(chosen):
+        for i in range(ws.n if ws.notes_founders else 0):
+            ws.before[i] = ws.y[i]
         fired = play_round(ws, chosen)
         _read_history_now(ws, fired, steps)
+        if ws.notes_founders:
+            note_founders(ws)
         end_members(ws, ended_lanes(ws))
         chosen = fired & (ws.member >= 0.0)
 
@@ -98,6 +105,9 @@ def _begin(ws: Workspace) -> None:
     ws.earliest = _just_after(ws, ws.t)
     record_step(ws, 0, True, alive)
     _read_history_now(ws, alive, 0)
+    if ws.notes_founders:
+        ws.inputs[TIME] = ws.earliest
+        note_founders(ws)
     if ws.discrete_count:
         _apply_events(ws, ws.member >= 0.0, 0)
     record_step(ws, 0, True, alive)
@@ -123,8 +133,11 @@ def _resume(ws: Workspace, steps: int) -> None:
 
 @inlined
 def _draw_increments(ws: Workspace, steps: int) -> None:
-    ws.inputs[TICK] = steps
-    call(ws.draw_increments, ws.inputs, ws.y, ws.p, ws.drawn)
+    if ws.fine_steps:
+        draw_coupled_increments(ws, steps)
+    else:
+        ws.inputs[TICK] = steps
+        call(ws.draw_increments, ws.inputs, ws.y, ws.p, ws.drawn)
 
 
 @inlined
@@ -178,6 +191,8 @@ def _advance(ws: Workspace, moving: Mask, steps: int, t_new: Lanes) -> None:
     if ws.delay_count:
         call(ws.predict, ws.inputs, ws.y, ws.p, ws.results)
         read_history(ws, moving, steps, t_new, ws.results, True)
+    if ws.notes_variances:
+        note_variances(ws, moving)
     call(ws.step, ws.inputs, ws.y, ws.p, ws.results)
     valid = valid_lanes(ws, moving, ws.n)
     fail_invalid(ws, moving, valid)
@@ -192,13 +207,21 @@ def _take_substeps(ws: Workspace, steps: int, target: float, grid: float, is_fre
     """A lane that needs no cut gets the very numbers of a whole step, so its neighbours do not matter."""
     for noise in range(ws.noise_count if is_fresh else 0):
         ws.rest[noise] = ws.increments[noise]
-    moving = ws.member >= 0.0
+    moving, parts = ws.member >= 0.0, every(0.0)
     while lanes_in(moving) and goes_on(ws):
-        t_new = larger(where(_limit(ws) <= target + ws.snap, _limit(ws), target), ws.t)
+        is_cut = _limit(ws) <= target + ws.snap
+        t_new = larger(where(is_cut, _limit(ws), target), ws.t)
         arrives = t_new >= target - ws.snap
         closes = arrives & (every(target) >= grid - ws.snap)
         h = t_new - ws.t
-        _split_increments(ws, moving, where(closes, 1.0, h / (grid - ws.t)), t_new)
+        _split_increments(ws, moving & (parts == 0.0), where(closes, 1.0, h / (grid - ws.t)), t_new)
+        if ws.splits_cut_steps:
+            is_new = (parts == 0.0) & is_cut & (h > _SHORTEST_SPLIT * ws.snap)
+            h *= split_cut_step(ws, is_new, parts)
+            closes &= ~is_new & (parts == 0.0)
+            parts = larger(where(is_new, PARTS, parts) - 1.0, 0.0)
+            arrives, t_new = arrives & (parts == 0.0), where(parts > 0.0, ws.t + h, t_new)
+        ws.substeps += where(moving & is_cut, 1.0, 0.0)
         _set_step(ws, where(closes, ws.dt, h) if is_fresh else h)
         ws.now = where(arrives, target, t_new)
         _advance(ws, moving, steps, t_new)
@@ -297,7 +320,7 @@ def integrate_sde(ws: Workspace) -> None:
         for output in range(ws.time_count):
             is_there = ws.times[output] == ws.begin
             while not is_there and goes_on(ws):
-                if is_fresh and not (ws.delay_count or ws.is_watching):
+                if is_fresh and not (ws.delay_count or ws.is_watching or ws.notes_variances):
                     steps = _take_plain_steps(ws, steps, ws.times[output])
                 grid = _time_after(ws, steps + 1)
                 is_there = ws.times[output] <= grid + ws.snap

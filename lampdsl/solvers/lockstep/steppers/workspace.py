@@ -16,10 +16,15 @@ class Stepping:
     is_watching: bool
     uses_time: bool
     has_unrolled_steps: bool
+    notes_founders: bool
+    notes_variances: bool
+    splits_cut_steps: bool
     dt: float
     snap: float  # Times that are this near are one.
     noise_count: int
     noise_scale: float
+    fine_steps: int
+    fine_weights: Floats
     tstops: Floats
     tstop_share: float
     tstop_margin: float
@@ -50,7 +55,13 @@ class Blocks:
     initial: Rows
     scratch: Rows
     rest: Rows  # What is left of the increments of a step that was cut.
+    rest_of_cut: Rows
     ends: Rows
+    # For `noise_measures`. The first has the states before a round of events.
+    before: Rows
+    founder_times: Rows
+    step_variances: Rows
+    total_variances: Rows
     records: Rows
 
 
@@ -63,6 +74,8 @@ class Workspace(InLanes, Stepping, History, Blocks):
     draw_increments: Kernel
     unrolled_steps: Kernel
     fastest_rate: Kernel
+    time_to_zero: Kernel
+    variances: Kernel
     predict: Kernel
     lags: Kernel
     next_lags: Kernel
@@ -76,6 +89,7 @@ class Workspace(InLanes, Stepping, History, Blocks):
     latest: Lanes
     fastest: Lanes
     fastest_noisy: Lanes
+    substeps: Lanes  # The count of those that an event or a tstop has cut.
     # At a pause: the count of whole steps so far, and 1 if the next is under way.
     steps: Lanes
     is_within_step: Lanes
