@@ -232,3 +232,10 @@ def test_a_total_is_kept_when_a_noisy_flow_empties_a_species(flows, method):
         runs = model.simulate(until=5, dt=0.01, runs=200, seed=1, method=method)
     np.testing.assert_allclose(2 * runs["A"] + runs["B"], 6, rtol=1e-10)
     assert all(int(re.search(r"in (\d+) of 200", str(each.message))[1]) <= 200 for each in caught)
+
+
+@pytest.mark.parametrize("factor", ["0.8 * x(t - d)", "b(t - d)"])
+def test_a_stratonovich_factor_is_the_state_itself_only_at_a_lag_of_zero(factor):
+    text = f"param d = 0; noise w stratonovich; state x = 1; let b = 0.8 * x; x' = {factor} * w"
+    grid = lampdsl.loads(text).sweep({"d": [0, 1e-6, 0.5]}, until=1, points=2, dt=0.01, runs=20_000, seed=1)
+    assert grid["x"][..., -1].mean(axis=1) == pytest.approx([np.exp(0.32), 1, 1], rel=0.02)

@@ -39,6 +39,13 @@ class ItoForm:
 
     def __init__(self, system: System, logs: bool) -> None:
         self._system, self._lets = system, list(system.lets)
+        # A param may make a lag 0, and then the delayed value is the state itself.
+        has_stratonovich = any(noise.is_stratonovich for noise in system.noises)
+        self._maybe_present = {
+            symbol(delay.name): delay
+            for delay in system.delays
+            if has_stratonovich and not delay.lag.is_number
+        }
         self._gradient = self._differentiator()
         drifts = [state.rate + self._correction(state) for state in system.states]
         self._factoring = factoring = Factoring(replace(system, lets=tuple(self._lets)))
@@ -102,7 +109,8 @@ class ItoForm:
     def _differentiator(self) -> Differentiator:
         """The chain rule goes through the derivatives of lets, which become lets too."""
         system = self._system
-        gradient = Differentiator({state.symbol: {state.symbol: S.One} for state in system.states})
+        variables = [*(state.symbol for state in system.states), *self._maybe_present]
+        gradient = Differentiator({variable: {variable: S.One} for variable in variables})
         used = {name for state in system.states for _, f in state.diffusion for name in f.free_symbols}
         lets = in_dependency_order(system.lets)
         for let in reversed(lets):
@@ -120,16 +128,21 @@ class ItoForm:
         return symbol(name)
 
     def _correction(self, state: State) -> Expr:
-        """Gives what Stratonovich noise adds to the drift: half of b · ∇b."""
+        """Gives what Stratonovich noise adds to the drift: half of b · ∇b.
+
+        A value from the past adds nothing, however short its lag: the present noise cannot have moved it.
+        """
         system, terms = self._system, []
         stratonovich = {noise.name for noise in system.noises if noise.is_stratonovich}
         for noise, factor in state.diffusion:
             for variable, derivative in self._gradient(factor).items() if noise in stratonovich else ():
-                moved = system.quantities[variable.name]
+                delay = self._maybe_present.get(variable)
+                moved = system.quantities[delay.state if delay else variable.name]
                 assert isinstance(moved, State)
                 if (push := dict(moved.diffusion).get(noise)) is not None:
                     # Where a root vanishes its derivative is infinite.
-                    terms.append(Select(push, push * derivative / 2, 0))
+                    term = Select(push, push * derivative / 2, 0)
+                    terms.append(Select(delay.lag, 0, term) if delay else term)
         return Add(*terms)
 
     def _handed_on(self) -> set[int]:
@@ -144,5 +157,7 @@ class ItoForm:
             for state in states
             for noise, factor in state.diffusion
             for variable in self._gradient(factor)
-            if variable != state.symbol and noise in dict(states[index[variable]].diffusion)
+            if variable in index
+            and variable != state.symbol
+            and noise in dict(states[index[variable]].diffusion)
         }
