@@ -1,8 +1,9 @@
 """Many firings at once, for the flows whose rates hardly change within a window.
 
 Interval arithmetic bounds each rate over the window's times, and over the states that it could reach. A flow
-leaps if those bounds are close, it fires at least once, and its individuals cannot run out. The others fire
-one at a time, each firing ending the leap, so that small numbers are followed exactly.
+leaps if those bounds are close, its rate is nearly straight in time, it fires at least once, and its
+individuals cannot run out. The others fire one at a time, each firing ending the leap, so that small numbers
+are followed exactly.
 
 The leap is the weak trapezoidal method, which is of second order in all moments (Anderson and Koyama 2012).
 """
@@ -13,6 +14,7 @@ from collections.abc import Mapping, Sequence
 
 from lampdsl.codegen.ir.graph import Node
 from lampdsl.codegen.kernels.jumps.flows import Flows
+from lampdsl.codegen.kernels.jumps.midpoint_error import MidpointError
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
 from lampdsl.codegen.passes.events import Events
 
@@ -31,6 +33,7 @@ class Leap:
         g = self._graph = flows.graph
         self.moved = sorted({i for jump in flows.jumps for i in jump.changes})
         self._length = g("-", times.high, times.low)
+        self._midpoint_error = MidpointError(flows, times)
         self._rates = {
             index: flows.above_zero(jump.rate)
             for index, jump in enumerate(flows.jumps)
@@ -89,7 +92,8 @@ class Leap:
         flows, g, jump = self._flows, self._graph, self._flows.jumps[index]
         low, high = enclosure(jump.rate)
         is_steady = g("<=", g("-", high, low), g("*", flows.given("rtol"), low))
-        return [is_steady, *(g("<=", g("*", 0.5, flows.y[i]), enclosure(flows.y[i]).low) for i in jump.needs)]
+        lasts = (g("<=", g("*", 0.5, flows.y[i]), enclosure(flows.y[i]).low) for i in jump.needs)
+        return [is_steady, *lasts, *self._midpoint_error.conditions(index)]
 
     def _reach(self, means: Mapping[int, Node]) -> Enclosure:
         """Gains and losses do not cancel, so that a leap at an equilibrium is short enough to be stable."""
