@@ -7,22 +7,23 @@ from typing import NoReturn
 
 import numpy as np
 
-from lampdsl.analysis.fitting import warnings
+from lampdsl.analysis.fitting import timing, warnings
 from lampdsl.analysis.fitting.data_source import Data, Reading
 from lampdsl.analysis.fitting.findings import Comparison, Estimates
 from lampdsl.analysis.fitting.observations import Provenance, read_observations
-from lampdsl.analysis.fitting.optimisation import Crowd, Optimum, explore, polish
+from lampdsl.analysis.fitting.optimisation import Optimum
 from lampdsl.analysis.fitting.prediction import Predictor, obstacle_to_exact_derivatives
 from lampdsl.analysis.fitting.residuals import Objective
 from lampdsl.analysis.fitting.scales import SCALES, checked_scale
 from lampdsl.analysis.fitting.scenario_text import scenario_text
-from lampdsl.analysis.fitting.uncertainty import Uncertainty, uncertainty_at
+from lampdsl.analysis.fitting.search import Found, search
+from lampdsl.analysis.fitting.uncertainty import Uncertainty
 from lampdsl.analysis.fitting.unknowns import Space, free_names, set_free
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.errors.validation import count, refuse
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program
-from lampdsl.runtime.reporting import Progress, within
+from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.run_options import Options, with_seed
 from lampdsl.solvers.dispatch import is_random
 
@@ -62,15 +63,23 @@ def estimate(
         obstacle=obstacle_to_exact_derivatives(freed, names),
         pulse=bar.pulse,
     )
-    starts = space.starts(int(request.starts), request.options.seed or 0)
-    objective, crowd, optima = _search(Objective(predictor, seen, SCALES[scale]), space, starts, bar.advance)
+    seed, objective = request.options.seed or 0, Objective(predictor, seen, SCALES[scale])
+    starts = space.starts(int(request.starts), seed)
+    if not (found := _search(objective, space, starts, seed, bar.advance)):
+        _explain_failure(objective, space, len(starts))
+    bar.advance(1.0)
 
-    best, obstacle = optima[0], objective.predictor.obstacle
-    is_held = (best.values == space.limits[0]) | (best.values == space.limits[1])
-    spread = uncertainty_at(best, space, is_held, objective.magnitude, exact=not obstacle)
+    objective, space, crowd, best = found.objective, found.space, found.crowd, found.best
+    obstacle, spread = objective.predictor.obstacle, found.uncertainty
     ends = np.clip(best.values + np.outer([-1, 1], spread.reach * spread.errors), *space.limits)
     estimates, until = dict(zip(names, best.values.tolist(), strict=True)), float(seen.times[-1])
     notes = [f"Gradients are finite differences, as {obstacle}."] * bool(obstacle)
+    notes += ["This fit comes from a wider search than those starts."] * found.is_from_afar
+    misfits = found.misfits
+    remarks = [
+        *(timing.on_start(freed, names, seen) if request.start is None else ()),
+        *timing.on_events(objective, best.values, any(each.is_miss for each in misfits)),
+    ]
     return Estimates(
         estimates=estimates,
         intervals={name: (low, high) for name, (low, high) in zip(names, ends.T.tolist(), strict=True)},
@@ -98,14 +107,17 @@ def estimate(
         notes=(
             *source.notes,
             *notes,
+            *(each for each in remarks if isinstance(each, str)),
             *warnings.on_signs(space, best),
             *warnings.on_residuals(objective, best),
         ),
         warnings=(
             *source.warnings,
+            *(each for each in remarks if isinstance(each, Diagnostic)),
             *warnings.on_identifiability(space, best, spread),
-            *warnings.on_ranges(space, best, is_held),
-            *warnings.on_search(space, crowd, optima, spread),
+            *warnings.on_ranges(space, best, found.is_held),
+            *warnings.on_search(space, crowd, found.optima, spread),
+            *warnings.on_misfits(misfits),
             *objective.predictor.refined(best.values[None], seen.times)[1],
         ),
         _outline=program.outline,
@@ -137,20 +149,13 @@ def _check(program: Program, request: Request) -> None:
 
 
 def _search(
-    objective: Objective, space: Space, starts: Floats, progress: Progress
-) -> tuple[Objective, Crowd, list[Optimum]]:
-    crowd = explore(objective, space, starts, within(progress, 0, 0.9))
-    if len(crowd.values):
-        predictor, _ = objective.predictor.refined(crowd.values[:1], objective.observations.times)
-        fine = replace(objective, predictor=predictor)
-        if optima := polish(fine, space, crowd):
-            progress(1.0)
-            return fine, crowd, optima
-    if objective.predictor.obstacle:
-        _explain_failure(objective, space, len(starts))
+    objective: Objective, space: Space, starts: Floats, seed: int, progress: Progress
+) -> Found | None:
+    if (found := search(objective, space, starts, seed, progress)) or objective.predictor.obstacle:
+        return found
     # The model may run where its derivatives do not, as with the root of a state that starts at zero.
     predictor = replace(objective.predictor, obstacle="the exact derivatives are not finite")
-    return _search(replace(objective, predictor=predictor), space, starts, progress)
+    return search(replace(objective, predictor=predictor), space, starts, seed, progress)
 
 
 def _explain_failure(objective: Objective, space: Space, starts: int) -> NoReturn:
@@ -167,7 +172,8 @@ def _explain_failure(objective: Objective, space: Space, starts: int) -> NoRetur
         hint += f"at t = {seen.t[index]:g}"
         if predicted[index] <= 0:
             hint += ", which has no logarithm; try --scale sqrt, or an earlier --from"
-    raise RunError(Diagnostic("E645", message, hint=hint))
+    events = (each for each in timing.on_events(objective, space.own, False) if isinstance(each, Diagnostic))
+    raise RunError(Diagnostic("E645", message, hint=hint), *events)
 
 
 def _aic(rss: float, count: int, names: int) -> float:

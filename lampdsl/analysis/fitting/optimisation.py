@@ -1,14 +1,14 @@
 """Finds the least sum of squares: screens many starts, improves the best as one batch, and polishes the
 winners.
-
-The engine runs members side by side, so a round of 64 costs little more than a round of one.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from lampdsl.analysis.fitting.descent import NEAR, Effort, descend, screened
 from lampdsl.analysis.fitting.residuals import Objective, squares
 from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.runtime.arrays import Floats
@@ -16,13 +16,11 @@ from lampdsl.runtime.reporting import Progress, within
 
 # One start in this many is improved, and no fewer than the least.
 _SHARE, _LEAST, _MAX_VALUES = 16, 16, 20_000_000
-# The most rounds of a descent, and the relative gain at which it has settled: on all the data, and on part.
-_FULL, _EARLY = (50, 1e-6), (6, 1e-2)
+_FULL, _EARLY = Effort(50, 1e-6), Effort(6, 1e-2)  # On all the data, and on part.
 _HORIZONS = (0.02, 0.04, 0.08, 0.15, 0.3, 0.55)  # Shares of the times.
-_MAX_POLISHED, _MAX_SCATTERS, _AGREEING = 3, 4, 3
-# Within these factors of the least, a sum of squares is the same, may prove so, or may rival it.
-_TIED, _CLOSE, _NEAR = 1.001, 1.02, 1.5
-_PATIENCE = 1000  # Rounds.
+_MAX_POLISHED, _MAX_SCATTERS, AGREEING = 3, 4, 3
+# Within these factors of the least, a sum of squares is the same, or may prove so.
+TIED, _CLOSE = 1.001, 1.02
 _APART = 0.05
 
 
@@ -46,41 +44,52 @@ class Optimum:
         return float(squares(self.residuals))
 
 
+def batch_size(objective: Objective, starts: int) -> int:
+    """Gives half the count of the starts that descend."""
+    most = _MAX_VALUES // (len(objective.observations) * (2 * len(objective.predictor.free) + 1))
+    return max(min(max(starts // _SHARE, _LEAST), most) // 2, 1)
+
+
 def explore(objective: Objective, space: Space, starts: Floats, progress: Progress) -> Crowd:
     """Holds nobody if no start gives a run with derivatives."""
-    most = _MAX_VALUES // (len(objective.observations) * (2 * len(space.names) + 1))
-    size = max(min(max(len(starts) // _SHARE, _LEAST), most) // 2, 1)
+    size = batch_size(objective, len(starts))
     chosen = [
-        _screened(objective, starts, size),
+        screened(objective, starts, size),
         _led_in(objective, space, starts, size, within(progress, 0, 0.3)),
     ]
-    crowd = _crowd(
-        objective, *_descend(objective, space, np.vstack(chosen), _FULL, within(progress, 0.3, 0.7))
+    crowd = crowd_of(
+        objective, *descend(objective, space, np.vstack(chosen), _FULL, within(progress, 0.3, 0.7))
     )
 
     # Where few descents agree, the sum of squares is rugged, and a better hollow may lie close by.
     random = np.random.default_rng(0)
     for turn in range(_MAX_SCATTERS if len(starts) > 1 else 0):
-        if not 0 < crowd.tied < _AGREEING:
+        if not 0 < crowd.tied < AGREEING:
             break
-        centres = space.coordinates(crowd.values[np.arange(len(starts)) % min(len(crowd.values), _AGREEING)])
+        centres = space.coordinates(crowd.values[np.arange(len(starts)) % min(len(crowd.values), AGREEING)])
         shifts = random.normal(size=starts.shape) * 10 ** random.uniform(-3, -0.5, (len(starts), 1))
-        near = _screened(objective, space.values(np.clip(centres + shifts, *space.box)), size)
+        near = screened(objective, space.values(np.clip(centres + shifts, *space.box)), size)
         report = within(within(progress, 0.7, 1), turn / _MAX_SCATTERS, (turn + 1) / _MAX_SCATTERS)
-        values, costs = _descend(objective, space, near, _FULL, report)
-        crowd = _crowd(objective, np.vstack([crowd.values, values]), np.append(crowd.costs, costs))
+        values, costs = descend(objective, space, near, _FULL, report)
+        crowd = crowd_of(objective, np.vstack([crowd.values, values]), np.append(crowd.costs, costs))
     return crowd
 
 
 def polish(objective: Objective, space: Space, crowd: Crowd) -> list[Optimum]:
     """Gives the best first, then any others that come near it from elsewhere."""
+    chosen = distinct(space, _finalists(objective, space, crowd))
+    found = [each for values in chosen[:_MAX_POLISHED] if (each := _polished(objective, space, values))]
+    least = min((each.cost for each in found), default=0.0) * (1 + 1e-6) + 1e-6 * objective.floor
+    return sorted(found, key=lambda each: max(each.cost, least))
+
+
+def distinct(space: Space, members: Iterable[Floats]) -> list[Floats]:
+    """Leaves out each member that lies close to an earlier one."""
     chosen: list[Floats] = []
-    for values in _finalists(objective, space, crowd):
+    for values in members:
         if all((abs(values - other) > _APART * space.sizes(other)).any() for other in chosen):
             chosen.append(values)
-    found = [each for values in chosen[:_MAX_POLISHED] if (each := _polished(objective, space, values))]
-    least = min((each.cost for each in found), default=0.0) * (1 + 1e-6) + 1e-6 * _floor(objective)
-    return sorted(found, key=lambda each: max(each.cost, least))
+    return chosen
 
 
 def _finalists(objective: Objective, space: Space, crowd: Crowd) -> list[Floats]:
@@ -89,17 +98,17 @@ def _finalists(objective: Objective, space: Space, crowd: Crowd) -> list[Floats]
     Ties are common. A model may be symmetric, and yearly counts cannot tell a cycle of 10 years from one of
     10/11. Such a faster twin is no rival.
     """
-    is_near = crowd.costs <= _NEAR * crowd.costs[0] + _floor(objective)
+    is_near = crowd.costs <= NEAR * crowd.costs[0] + objective.floor
     values, costs = crowd.values[is_near], crowd.costs[is_near]
-    travels, is_close = objective.travels(values), costs <= _CLOSE * costs[0] + _floor(objective)
-    is_calm = travels <= _NEAR * travels[is_close].min()
+    travels, is_close = objective.travels(values), costs <= _CLOSE * costs[0] + objective.floor
+    is_calm = travels <= NEAR * travels[is_close].min()
     nearest = min(values[is_close & is_calm], key=space.distance)
     first = np.argmax((abs(values - nearest) <= _APART * space.sizes(nearest)).all(axis=1))
-    return [values[first], *values[is_calm | (_TIED * costs + _floor(objective) < costs[first])]]
+    return [values[first], *values[is_calm | (TIED * costs + objective.floor < costs[first])]]
 
 
-def _crowd(objective: Objective, values: Floats, costs: Floats) -> Crowd:
-    order, is_tied = np.argsort(costs), costs <= costs.min(initial=np.inf) * _TIED + _floor(objective)
+def crowd_of(objective: Objective, values: Floats, costs: Floats) -> Crowd:
+    order, is_tied = np.argsort(costs), costs <= costs.min(initial=np.inf) * TIED + objective.floor
     return Crowd(values[order], costs[order], int(is_tied.sum()))
 
 
@@ -110,75 +119,11 @@ def _led_in(objective: Objective, space: Space, starts: Floats, count: int, prog
     usable = [
         p for share, p in parts.items() if len(p.observations) > (free if share > 0.1 else 4 * free + 8)
     ]
-    values = _screened(usable[0], starts, count) if usable else starts[:0]
+    values = screened(usable[0], starts, count) if usable else starts[:0]
     for index, part in enumerate(usable):
         report = within(progress, index / len(usable), (index + 1) / len(usable))
-        values, _ = _descend(part, space, values, _EARLY, report)
+        values, _ = descend(part, space, values, _EARLY, report)
     return values
-
-
-def _floor(objective: Objective) -> float:
-    """Sums of squares that differ by less are alike to the rough runs of the batch."""
-    return (1e-5 * objective.magnitude) ** 2
-
-
-def _screened(objective: Objective, starts: Floats, count: int) -> Floats:
-    """Gives the best, and always the first, which is the model's own."""
-    costs = objective.costs(starts)
-    order = np.array([0, *1 + np.argsort(costs[1:], kind="stable")])
-    return starts[order[np.isfinite(costs[order])][:count]]
-
-
-def _descend(
-    objective: Objective, space: Space, starts: Floats, effort: tuple[int, float], progress: Progress
-) -> tuple[Floats, Floats]:
-    """Runs Levenberg's method on every start at once.
-
-    Gives the values and the costs of those that can be run.
-    """
-
-    def linearised(places: Floats) -> tuple[Floats, Floats, Floats]:
-        values = space.values(places)
-        residuals, derivatives = objective.linearised(values)
-        with np.errstate(all="ignore"):
-            derivatives = derivatives * space.derivatives(values)[:, None]
-            across = derivatives.swapaxes(1, 2)
-            return squares(residuals), (across @ residuals[..., None])[..., 0], across @ derivatives
-
-    if not len(starts):
-        return starts, np.empty(0)
-    (rounds, settled), places = effort, space.coordinates(starts)
-    costs, gradients, curvatures = linearised(places)
-    damping, is_active = np.full(len(places), 1e-2), np.isfinite(costs)
-    for turn in range(rounds):
-        progress(turn / rounds)
-        if not (active := np.flatnonzero(is_active)).size:
-            break
-        trials = _step(space, places[active], gradients[active], curvatures[active], damping[active])
-        new_costs, new_gradients, new_curvatures = linearised(trials)
-        is_better = new_costs < costs[active]
-        is_level = abs(new_costs - costs[active]) <= settled * costs[active] + 1e-3 * _floor(objective)
-        is_active[active] = ~(is_level & (~is_better | (damping[active] < 1e-6))) & (damping[active] < 1e4)
-        # One that is far behind, and at this pace would stay so, holds up the batch for nothing.
-        gains = np.where(is_better, costs[active] - new_costs, np.inf)
-        is_active[active] &= costs[active] - _PATIENCE * gains <= _NEAR * costs.min() + _floor(objective)
-        damping[active] = np.maximum(damping[active] * np.where(is_better, 0.2, 6.0), 1e-12)
-        moved = active[is_better]
-        places[moved], costs[moved] = trials[is_better], new_costs[is_better]
-        gradients[moved], curvatures[moved] = new_gradients[is_better], new_curvatures[is_better]
-    is_valid = np.isfinite(costs)
-    return space.values(places[is_valid]), costs[is_valid]
-
-
-def _step(space: Space, places: Floats, gradients: Floats, curvatures: Floats, damping: Floats) -> Floats:
-    low, high = space.box
-    may_move = ~(((places <= low) & (gradients > 0)) | ((places >= high) & (gradients < 0)))
-    curvatures = curvatures * may_move[:, :, None] * may_move[:, None, :]
-    sizes = np.maximum(np.trace(curvatures, axis1=1, axis2=2), 1e-200)[:, None, None]
-    damped = curvatures / sizes + damping[:, None, None] * np.eye(len(low))
-    with np.errstate(all="ignore"):
-        steps = np.nan_to_num(-np.linalg.solve(damped, (gradients * may_move)[..., None] / sizes)[..., 0])
-    return np.clip(places + steps / np.maximum(abs(steps).max(axis=1, keepdims=True), 1), low, high)
 
 
 def _polished(objective: Objective, space: Space, start: Floats) -> Optimum | None:

@@ -1,5 +1,6 @@
 """The residuals whose squares are summed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,6 +34,10 @@ class Objective:
         with np.errstate(all="ignore"):
             return float(np.linalg.norm(values * self.scale.derivative(values))) or 1.0
 
+    @property
+    def floor(self) -> float:
+        return (1e-5 * self.magnitude) ** 2
+
     @cached_property
     def close_times(self) -> Floats:
         """Gives the times of the data, and enough between them to draw a run."""
@@ -56,13 +61,17 @@ class Objective:
         seen = self.observations
         return self.predictor.predict(values, seen.names, seen.times)[:, seen.series, seen.places]
 
-    def costs(self, values: Floats) -> Floats:
-        """Gives the sum of squares of each member; infinite where a run fails."""
+    def residuals(self, values: Floats) -> Iterator[Floats]:
+        """Gives them as [member, observation], for as many members at a time as fit in memory."""
         rows = len(self.predictor.program.outline.columns)
         size = max(_BLOCK_VALUES // (rows * len(self.observations)), 1)
+        for first in range(0, len(values), size):
+            yield self.scale.forward(self.predictions(values[first : first + size])) - self.targets
+
+    def costs(self, values: Floats) -> Floats:
+        """Gives the sum of squares of each member; infinite where a run fails."""
         with np.errstate(all="ignore"):
-            blocks = (self.predictions(values[i : i + size]) for i in range(0, len(values), size))
-            return np.concatenate([squares(self.scale.forward(block) - self.targets) for block in blocks])
+            return np.concatenate([squares(block) for block in self.residuals(values)])
 
     def linearised(self, values: Floats) -> tuple[Floats, Floats]:
         """Gives the residuals, and their derivatives as [member, observation, free name].
@@ -77,6 +86,13 @@ class Objective:
             derivatives = derivatives * self.scale.derivative(found)[..., None]
             residuals[np.isinf(squares(squares(derivatives)))] = np.nan
         return residuals, derivatives
+
+    def quadratic(self, values: Floats, factors: Floats) -> tuple[Floats, Floats, Floats]:
+        residuals, derivatives = self.linearised(values)
+        with np.errstate(all="ignore"):
+            derivatives = derivatives * factors[:, None]
+            across = derivatives.swapaxes(1, 2)
+            return squares(residuals), (across @ residuals[..., None])[..., 0], across @ derivatives
 
 
 def squares(residuals: Floats) -> Floats:

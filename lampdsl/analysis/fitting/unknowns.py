@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -40,9 +41,12 @@ class Unknown:
 
 
 class Space:
-    """Coordinates in which a step of 1 is a long one: logarithms, or arsinh where a sign may change."""
+    """Coordinates in which a step of 1 is a long one: logarithms, or arsinh where a sign may change.
 
-    def __init__(self, unknowns: Sequence[Unknown]) -> None:
+    An arsinh is linear below its name's unit, which is a quarter of the spread unless `units` are given.
+    """
+
+    def __init__(self, unknowns: Sequence[Unknown], units: Sequence[float] | None = None) -> None:
         self.unknowns, self.names = unknowns, tuple(each.name for each in unknowns)
         self.own = np.array([each.own for each in unknowns])
         self._spread = np.array([each.spread for each in unknowns]).T
@@ -51,7 +55,8 @@ class Space:
         self._is_log = np.sign(region[0]) * np.sign(region[1]) > 0
         self.width = self._spread[1] - self._spread[0]
         self.furthest = abs(self._spread).max(axis=0)
-        self._unit = np.where(self._is_log, np.sign(region[0]), self.width / 4)
+        self._unit = np.where(self._is_log, np.sign(region[0]), self.width / 4 if units is None else units)
+        self._small = np.where(self._is_log, abs(self._spread).min(axis=0), 4 * self._unit)
         self.box = np.sort(self.coordinates(region), axis=0)
 
     def coordinates(self, values: Floats) -> Floats:
@@ -77,8 +82,17 @@ class Space:
 
     def sizes(self, values: Floats) -> Floats:
         """Gives the sizes against which a change is small or large, even for a value of 0."""
-        least = 1e-3 * np.where(self._is_log, abs(self._spread).min(axis=0), self.width)
-        return np.maximum(abs(values), least)
+        return np.maximum(abs(values), 1e-3 * self._small)
+
+    def with_sizes(self, sizes: Floats) -> "Space":
+        """Gives the same space, in which values of these sizes do not pass for zero."""
+        space = copy(self)
+        space._small = np.fmin(self._small, sizes)
+        return space
+
+    def within(self, values: Floats) -> Floats:
+        """Gives the nearest values in the region."""
+        return np.clip(values, *np.sort(self.values(self.box), axis=0))
 
     def fine_sizes(self, values: Floats) -> Floats:
         """Gives the sizes for differences: a year within 1950..1960 is as small as its range."""

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
+from lampdsl.analysis.fitting.lack_of_fit import Misfit
 from lampdsl.analysis.fitting.optimisation import Crowd, Optimum
 from lampdsl.analysis.fitting.residuals import Objective
 from lampdsl.analysis.fitting.uncertainty import Uncertainty
@@ -15,7 +16,7 @@ from lampdsl.runtime.arrays import Flags
 
 # Two estimates are hard to tell apart if they go together this closely, and each is this unsure, relatively.
 _CORRELATED, _UNSURE = 0.99, 0.2
-_MAX_PAIRS = 3
+_MAX_PAIRS, _MAX_NAMED = 3, 4
 _UNFINISHED = 0.05
 
 
@@ -81,6 +82,24 @@ def on_search(
                 "W645", message, hint="if they are not plausible, rule them out by the params' ranges"
             )
             return
+
+
+def on_misfits(misfits: Sequence[Misfit]) -> Iterator[Diagnostic]:
+    if not (missed := sorted((each for each in misfits if each.is_miss), key=lambda each: -each.unexplained)):
+        return
+    worst, names = missed[0], [each.name for each in missed]
+    names = names if len(names) <= _MAX_NAMED else [*names[:_MAX_NAMED], f"{len(names) - _MAX_NAMED} more"]
+    whose = f"the residuals of {worst.name}" if missed[1:] else "the residuals"
+    message = f"the curve misses the data of {joined(names)}: {whose} "
+    if worst.is_smooth_miss:
+        message += f"follow a pattern of size {worst.size:.3g}, and the noise is only {worst.noise:.3g}"
+    else:
+        message += "hold a cycle that the curve lacks"
+    hint = (
+        "look at --plot; a better fit may have been missed, a fixed value may be wrong, "
+        "or the model may lack a process or its noise"
+    )
+    yield Diagnostic("W646", message, hint=hint)
 
 
 def on_residuals(objective: Objective, best: Optimum) -> Iterator[str]:

@@ -136,7 +136,7 @@ def test_a_range_guides_but_binds_only_on_request(fit):
     text, data = GROWTH.replace("= 1\n", "= 0.2 in 0.1..0.5\n", 1), {"t": T, "N": np.exp(-0.3 * T)}
     loose, bound = (fit(text, data, "r", bounded=bounded) for bounded in (False, True))
     assert (loose.estimates["r"], codes(loose)) == (pytest.approx(-0.3), ["W644"])
-    assert (bound.estimates["r"], bound.intervals["r"][0], codes(bound)) == (0.1, 0.1, ["W644"])
+    assert (bound.estimates["r"], bound.intervals["r"][0], codes(bound)) == (0.1, 0.1, ["W644", "W646"])
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
@@ -226,4 +226,4 @@ def test_the_scenario_gives_the_fitted_run(fit):
 
 def test_a_model_that_never_runs_says_why(fit):
     with pytest.raises(lampdsl.RunError, match=r"(?s)E645.*N .*below zero"):
-        fit("param r = 1 in 1..2\nspecies N = 1\nN' = -r", {"t": T, "N": T}, "r")
+        fit("param r = 1 in 1..2\nspecies N = 1\nN' = -r", {"t": T, "N": T}, "r", bounded=True)
