@@ -4,6 +4,8 @@ A point has a coordinate asinh(x / scale) for each state, so that small and larg
 and last the param's, from 0 to SPAN. Rates are per head, so a curve crosses the edge of its face smoothly.
 """
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +15,7 @@ from sympy import Expr, S, Symbol
 from lampdsl.analysis.arithmetic.floats import Array
 from lampdsl.analysis.arithmetic.tape import Tape
 from lampdsl.analysis.continuation.axes import Axis
+from lampdsl.analysis.continuation.stretching import Stretch
 from lampdsl.analysis.equilibria.field import VectorField, jacobian_of
 from lampdsl.analysis.roots.restricted import Restricted
 from lampdsl.model.functions import Less, Select
@@ -24,7 +27,7 @@ _ITERATIONS = 8
 @dataclass(frozen=True)
 class Space:
     """`field` has the param as `symbol`. A state's coordinate is within `known` at all the seeds, and beyond
-    `farthest` it has gone to infinity.
+    `farthest` it has gone to infinity. The coordinates in `stretches` are magnified in places.
     """
 
     field: VectorField
@@ -33,13 +36,37 @@ class Space:
     scales: Array
     known: Array
     farthest: Array
+    stretches: Mapping[int, Stretch] = dataclasses.field(default_factory=dict)
+
+    @cached_property
+    def span(self) -> float:
+        """Gives the param's coordinate at the end of its range."""
+        return float(self.stretches.get(len(self.scales), float)(SPAN))
+
+    def stretched(self, plain: Array) -> Array:
+        coordinates = plain.copy()
+        for index, stretch in self.stretches.items():
+            coordinates[index] = stretch(plain[index])
+        return coordinates
+
+    def plain(self, coordinates: Array) -> tuple[Array, Array]:
+        """Gives the coordinates as they are without the stretches, and their derivatives."""
+        plain, slopes = coordinates.copy(), np.ones(len(coordinates))
+        for index, stretch in self.stretches.items():
+            plain[index] = stretch.inverse(coordinates[index])
+            slopes[index] /= stretch.slope(plain[index])
+        plain[-1] = SPAN if coordinates[-1] == self.span else plain[-1]
+        return plain, slopes
 
     def values(self, coordinates: Array) -> Array:
         """Gives the states, then the param."""
+        coordinates, _ = self.plain(coordinates)
         return np.append(self.scales * np.sinh(coordinates[:-1]), self.axis.value(coordinates[-1] / SPAN))
 
     def coordinates(self, values: Array) -> Array:
-        return np.append(np.arcsinh(values[:-1] / self.scales), SPAN * self.axis.share(values[-1]))
+        return self.stretched(
+            np.append(np.arcsinh(values[:-1] / self.scales), SPAN * self.axis.share(values[-1]))
+        )
 
 
 @dataclass(frozen=True)
@@ -111,8 +138,18 @@ class Curve:
         """Gives the coordinate of the rarest species."""
         return float(coordinates[self.species].min(initial=np.inf))
 
+    def resolution(self, coordinates: Array) -> float:
+        """Gives how far rounding may move a point here, which a stretch magnifies."""
+        if not self.space.stretches:
+            return 1e-13
+        slopes = self.space.plain(self.whole(coordinates))[1][self.columns]
+        return float(max(1e-13, 4e-15 / slopes[-1], 2e-15 / slopes[:-1].min(initial=1) ** 2))
+
     def linearised(self, coordinates: Array) -> tuple[Array, Array]:
         values, stretch = np.empty((2, len(coordinates)))
+        slopes = np.ones(1)
+        if self.space.stretches:
+            coordinates, slopes = (each[self.columns] for each in self.space.plain(self.whole(coordinates)))
         values[:-1], stretch[:-1] = (
             self._scales * np.sinh(coordinates[:-1]),
             self._scales * np.cosh(coordinates[:-1]),
@@ -121,7 +158,7 @@ class Curve:
         stretch[-1] = self.space.axis.derivative(values[-1]) / SPAN
         table, derivatives = self._tape.run(values), np.zeros((self._count, len(coordinates)))
         derivatives.flat[self._entries] = table[self._count :]
-        return table[: self._count], derivatives * stretch
+        return table[: self._count], derivatives * (stretch * slopes)
 
     def point(self, coordinates: Array, heading: Array, derivatives: Array | None = None) -> Point:
         """Gives the point, with the tangent that goes the way of `heading`."""
@@ -136,7 +173,7 @@ class Curve:
     def corrected(self, guess: Array, across: Array, reach: float) -> Point | None:
         """Finds where the curve cuts the plane through `guess` that is normal to `across`, if it is near."""
         coordinates, matrix, right = guess, np.empty((self._count + 1, len(guess))), np.zeros(self._count + 1)
-        matrix[-1] = across
+        matrix[-1], blur = across, self.resolution(guess)
         for iteration in range(_ITERATIONS):
             residual, derivatives = self.linearised(coordinates)
             weights = _weights(derivatives)
@@ -148,8 +185,8 @@ class Curve:
             if not abs(coordinates - guess).max() <= reach:
                 return None
             # Near a crossing, rounding keeps the steps from getting as small.
-            tolerance = min(1e-10 if iteration < _ITERATIONS - 2 else 1e-8, max(1e-3 * reach, 1e-13))
-            if max(abs(step).max(), abs(right).max()) < tolerance:
+            tolerance = min(1e-10 if iteration < _ITERATIONS - 2 else 1e-8, 1e-3 * reach)
+            if max(abs(step).max(), abs(right).max()) < max(tolerance, blur):
                 return self.point(coordinates, across, derivatives)
         return None
 

@@ -1,7 +1,7 @@
 """The bifurcations in one param: all equilibria at several of its values, each followed through the range."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,9 @@ from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.continuation.axes import GENERIC, Axis, holder, with_value
 from lampdsl.analysis.continuation.curve import Space
 from lampdsl.analysis.continuation.findings import Bifurcation, Bifurcations
-from lampdsl.analysis.continuation.following import follow
+from lampdsl.analysis.continuation.following import CurveReport, follow
+from lampdsl.analysis.continuation.isolas import Candidates, find_candidates
+from lampdsl.analysis.continuation.magnifying import magnified
 from lampdsl.analysis.continuation.regimes import AttractorRuns
 from lampdsl.analysis.continuation.tracing import SAME
 from lampdsl.analysis.equilibria.field import VectorField, field_in
@@ -40,15 +42,25 @@ def find_bifurcations(
     if not (fields := budget.spend(0.3, _field, generic, symbol)):
         raise budget.too_small()
     field = fields[0]
-    seeds, notes = _seeds(program, axis, budget, len(field.states))
-    space = _space(field, symbol, axis, seeds, evaluate(numeric.initial, {}))
-    items = budget.spend(1, follow, space, seeds)
-    found = [item for item in items if item]
-    if not items or items[-1] is not None:
+    seeds, sampled, notes = _seeds(program, axis, budget, len(field.states))
+    sizes = abs(np.nan_to_num(evaluate(numeric.initial, {}), posinf=0, neginf=0))
+    space_for = partial(_space, field, symbol, axis, sizes)
+    # A state that starts at 0, as a later stage may, is likely to be in the units of the others.
+    sizes = np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1)
+    candidates = find_candidates(_space(field, symbol, axis, sizes, seeds), sampled, seeds, budget)
+    space, found, is_finished = _followed(space_for, seeds, candidates, budget)
+    if not is_finished:
         notes.append(f"The time limit of {budget.limit:g} s ran out, so branches and points are missing.")
     if stuck := [value for each in found for value in each.stuck]:
-        positions = listed(list(dict.fromkeys(f"{value:.6g}" for value in sorted(stuck))), 5)
-        notes.append(f"A branch ends, or could not be followed, at {axis.name} = {positions}.")
+        notes.append(f"A branch ends, or could not be followed, at {axis.name} = {_positions(stuck)}.")
+    if doubts := [doubt[-1] for each in found for doubt in each.missed.doubts]:
+        notes.append(
+            f"A branch that is too small to follow may be missing near {axis.name} = {_positions(doubts)}."
+        )
+    if candidates.gap:
+        notes.append(
+            f"Closed branches (isolas) between the sampled values may have been missed: {candidates.gap}."
+        )
     if any(each.is_winding for each in found):
         notes.append("A branch keeps winding to and fro as a state grows; only its first turns are followed.")
     if unjudged := [value for each in found for value in each.unjudged]:
@@ -70,6 +82,31 @@ def find_bifurcations(
     )
 
 
+def _positions(values: list[float]) -> str:
+    return listed(list(dict.fromkeys(f"{value:.6g}" for value in sorted(values))), 5)
+
+
+def _followed(
+    space_for: Callable[[list[Array]], Space], seeds: list[Array], candidates: Candidates, budget: Budget
+) -> tuple[Space, list[CurveReport], bool]:
+    """Follows the seeds. If that misses some candidates, it starts again in a space that suits those too."""
+    items = budget.spend(1, follow, space := space_for(seeds), seeds, candidates)
+    found = [item for item in items if item]
+    if not items or items[-1] is not None:
+        return space, found, False
+    if not (missed := found[-1].missed).points:
+        return space, found, True
+    wider = space_for(seeds := [*missed.points, *seeds])
+    for closer in budget.spend(0.3, _magnified, wider, missed.points):
+        if (items := budget.spend(1, follow, closer, seeds, Candidates(doubts=missed.doubts)))[-1:] == [None]:
+            return closer, [item for item in items if item], True
+    return space, found, False
+
+
+def _magnified(space: Space, missed: list[Array]) -> Iterator[Space]:
+    yield magnified(space, missed)
+
+
 def _field(system: System, symbol: Symbol) -> Iterator[VectorField]:
     yield field_in(system, {symbol: system.quantities[symbol.name].value})
 
@@ -78,9 +115,15 @@ def _floats(field: VectorField, root: Root) -> list[float]:
     return root.floats()
 
 
-def _seeds(program: Program, axis: Axis, budget: Budget, size: int) -> tuple[list[Array], list[str]]:
-    """Gives rows of the states and the param. They may take half of the time."""
+def _seeds(
+    program: Program, axis: Axis, budget: Budget, size: int
+) -> tuple[list[Array], list[float], list[str]]:
+    """Gives rows of the states and the param, the values at which those are proved to be all, and notes.
+
+    They may take half of the time.
+    """
     seeds: list[Array] = []
+    sampled: list[float] = []
     notes: dict[str, None] = {}
     is_proved, shares = True, _SHARES if size <= _FEW_STATES else _SHARES[:_FEWER_SHARES]
     for count, share in enumerate(shares):
@@ -98,15 +141,16 @@ def _seeds(program: Program, axis: Axis, budget: Budget, size: int) -> tuple[lis
         if found.method == "search":
             is_proved = False
             notes["The equilibria to start from were found by a search, so branches may be missing."] = None
+        sampled.append(value)
         if any(outcome.continua for outcome in found.outcomes):
             notes["Families of equilibria are left out: `equilibria` lists them."] = None
-    return [seed for seed in seeds if np.isfinite(seed).all()], list(notes)
+    return [seed for seed in seeds if np.isfinite(seed).all()], sampled if is_proved else [], list(notes)
 
 
-def _space(field: VectorField, symbol: Symbol, axis: Axis, seeds: list[Array], initial: Array) -> Space:
+def _space(field: VectorField, symbol: Symbol, axis: Axis, initial: Array, seeds: list[Array]) -> Space:
     sizes = abs(np.reshape(seeds, (-1, len(initial) + 1))[:, :-1])
     largest = sizes.max(axis=0, initial=0)
-    largest = np.where(largest > 0, largest, np.where(np.isfinite(initial) & (initial != 0), abs(initial), 1))
+    largest = np.where(largest > 0, largest, np.where(initial > 0, initial, 1))
     smallest = np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf)
     # On a finer scale, the rounding of the larger values would keep Newton's method from converging.
     finest = np.where(np.isin(range(len(initial)), field.species), 1e-6, 1e-4)

@@ -9,14 +9,18 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from lampdsl.analysis.arithmetic.floats import Array
-from lampdsl.analysis.continuation.curve import SPAN, Curve, Space
+from lampdsl.analysis.continuation.curve import Curve, Space
 from lampdsl.analysis.continuation.detection import Event, Inspection
 from lampdsl.analysis.continuation.findings import Bifurcation, Branch, read_only
 from lampdsl.analysis.continuation.growth import Growth
+from lampdsl.analysis.continuation.isolas import Candidates
 from lampdsl.analysis.continuation.tracing import SAME, Path, trace
 from lampdsl.analysis.findings import Stability, Values
 from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.restricted import Restricted
+
+# A part of the space that intervals could not decide is put down to a curve that passes so near.
+_NEAR = 1e-3
 
 
 @dataclass
@@ -24,7 +28,7 @@ class CurveReport:
     """These are the findings of one curve.
 
     `stuck` has the param's values where it could not be followed, and `unjudged` those where its stability is
-    not known.
+    not known. The last report has the candidates that lie on no curve, as `missed`.
     """
 
     branches: list[Branch] = field(default_factory=list)
@@ -32,12 +36,17 @@ class CurveReport:
     stuck: list[float] = field(default_factory=list)
     unjudged: list[float] = field(default_factory=list)
     is_winding: bool = False
+    missed: Candidates = field(default_factory=Candidates)
 
 
-def follow(space: Space, seeds: list[Array]) -> Iterator[CurveReport | None]:
+def follow(space: Space, seeds: list[Array], candidates: Candidates) -> Iterator[CurveReport | None]:
     """A seed has the states and then the param. None comes last, to say that all is done."""
     with np.errstate(all="ignore"):
-        yield from _Follower(space).follow([space.coordinates(seed) for seed in seeds])
+        follower = _Follower(space)
+        yield from follower.follow([space.coordinates(seed) for seed in seeds])
+        points = [point for point in candidates.points if follower.misses(point, SAME)]
+        doubts = [doubt for doubt in candidates.doubts if follower.misses(doubt, _NEAR)]
+        yield CurveReport(missed=Candidates(points, doubts))
     yield None
 
 
@@ -57,7 +66,7 @@ class _Follower:
             guess = seed[curve.columns]
             if (
                 curve.is_family
-                or not 0 <= seed[-1] <= SPAN
+                or not 0 <= seed[-1] <= self.space.span
                 or curve.lowest(guess) <= 0
                 or self._is_covered(seed)
             ):
@@ -69,11 +78,27 @@ class _Follower:
                 self.paths[curve.face].append(path)
                 inspection = Inspection(path, self.growth(curve.face))
                 events = [
-                    event for event in inspection.events() if 1e-8 < event.coordinates[-1] < SPAN - 1e-8
+                    event
+                    for event in inspection.events()
+                    if 1e-8 < event.coordinates[-1] < self.space.span - 1e-8
                 ]
                 pending += self._leads(path, events)
                 yield _findings(inspection, events)
         yield CurveReport(stuck=[self.space.values(seed)[-1] for seed in seeds if not self._is_covered(seed)])
+
+    def misses(self, values: Array, within: float) -> bool:
+        """What lies beyond the end of a curve, at infinity or at the edge of its face, is part of it."""
+        coordinates, space = self.space.coordinates(values), self.space
+        curve, sizes = self._curve_of(coordinates), abs(coordinates[:-1])
+        paths = self.paths[curve.face]
+        ends = {end for path in paths for end in path.ends}
+        return not (
+            curve.is_family
+            or ("infinity" in ends and (sizes > space.farthest - 5).any())
+            or ("winding" in ends and (sizes > space.known).any())
+            or ("edge" in ends and curve.lowest(coordinates[curve.columns]) < within)
+            or any(path.is_near(coordinates[curve.columns], within) for path in paths)
+        )
 
     def _curve_of(self, coordinates: Array) -> Curve:
         return self.curve(frozenset(index for index in self.space.field.species if coordinates[index] == 0))
@@ -101,7 +126,7 @@ class _Follower:
                 each for each in self.whole().beside(coordinates, tangent, distance) if each is not None
             ):
                 found[species] *= abs(found[species]) > min(1e-10, 1e-4 * distance)
-                if (found[species] >= 0).all() and 0 <= found[-1] <= SPAN:
+                if (found[species] >= 0).all() and 0 <= found[-1] <= self.space.span:
                     yield found
                     return
 
@@ -128,11 +153,16 @@ def _findings(inspection: Inspection, events: list[Event]) -> CurveReport:
     table = np.array([space.values(positions[arclength]) for arclength in arclengths]).T
 
     found, first = CurveReport(is_winding="winding" in path.ends), 0
+    stretches: list[tuple[Stability, Array]] = []
     for stability, group in groupby(verdicts):
         last = first + len(list(group))
-        *states, values = map(read_only, table[:, first : last + 1])
-        found.branches.append(Branch(stability, values, Values(zip(names, states, strict=True))))
+        stretches.append((stability, table[:, first : last + 1]))
         first = last
+    if "loop" in path.ends and len(stretches) > 1 and verdicts[0] == verdicts[-1]:
+        stretches[0] = (verdicts[0], np.hstack([stretches.pop()[1], stretches[0][1][:, 1:]]))
+    for stability, stretch in stretches:
+        *states, values = map(read_only, stretch)
+        found.branches.append(Branch(stability, values, Values(zip(names, states, strict=True))))
     for event in events:
         *state, value = space.values(positions[event.arclength]).tolist()
         index = arclengths.index(event.arclength)

@@ -87,7 +87,10 @@ def find_regimes(
     grids = np.meshgrid(*values.values(), indexing="ij")
     members = {name: grid.ravel() for name, grid in zip(values, grids, strict=True)}
     regimes, limit = _Regimes(program, members, kept=0, threads=threads), Budget(time_limit).limit
-    notes = ["Each cell is one run from the model's initial values; other starts may end otherwise."]
+    notes = [
+        "Each cell is one run from the model's initial values; other starts may end otherwise.",
+        "A regime that is narrower than a cell may be missed. Varying one name finds such branches.",
+    ]
     if not regimes.decide(until, limit, 128, progress):
         notes.append(
             f"The time limit of {limit:g} s ran out, with {regimes.pending.sum():,} cells unconfirmed."

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from lampdsl.analysis.arithmetic.floats import Array
-from lampdsl.analysis.continuation.curve import SPAN, Curve, Point
+from lampdsl.analysis.continuation.curve import Curve, Point
 
 End = Literal["range", "edge", "infinity", "loop", "winding", "stuck"]
 
-_LONGEST, _SHORTEST = 0.1, 1e-10
+_LONGEST = 0.1
+# In multiples of the curve's resolution.
+_SHORTEST = 1000
 # Two curves that pass farther apart than this are not taken to cross.
 _GAP = 1e-4
 # Cosines of the turn in a step: the most that is allowed, and what allows a longer step.
@@ -52,15 +54,27 @@ class Path:
     def root(self, test: Callable[[float], float], start: float, stop: float) -> float:
         return float(brentq(test, start, stop, xtol=1e-14, rtol=1e-15, maxiter=300, disp=False))
 
-    def passes(self, coordinates: Array) -> bool:
+    def passes(self, coordinates: Array, within: float = SAME) -> bool:
+        within = max(within, 100 * self.curve.resolution(coordinates))
         offsets = coordinates - self._positions[:-1]
         shares = np.clip((offsets * self._chords).sum(axis=1) / self._lengths**2, 0, 1)
         gaps = np.linalg.norm(offsets - shares[:, None] * self._chords, axis=1)
         return any(
             abs(self.at(self.arclengths[i] + shares[i] * self._lengths[i]).coordinates - coordinates).max()
-            < SAME
-            for i in np.flatnonzero(gaps < 0.05 * self._lengths + SAME)
+            < within
+            for i in np.flatnonzero(gaps < 0.05 * self._lengths + within)
         )
+
+    def is_near(self, coordinates: Array, within: float) -> bool:
+        """Measures as if the space had no stretches. In those the points are dense."""
+        if not self.curve.space.stretches:
+            return self.passes(coordinates, within)
+        gaps = abs(self._plain - self.curve.space.plain(self.curve.whole(coordinates))[0]).max(axis=1)
+        return bool(gaps.min() < within) or self.passes(coordinates, within)
+
+    @cached_property
+    def _plain(self) -> Array:
+        return np.array([self.curve.space.plain(self.curve.whole(each))[0] for each in self._positions])
 
     @property
     def is_upright(self) -> bool:
@@ -98,12 +112,12 @@ def _continue(curve: Curve, start: Point) -> tuple[list[Point], End]:
         here = points[-1]
         if curve.lowest(here.coordinates) <= 0:
             return points, "edge"
-        if here.coordinates[-1] == (SPAN if here.tangent[-1] > 0 else 0):
+        if here.coordinates[-1] == (curve.space.span if here.tangent[-1] > 0 else 0):
             return points, "range"
         if (abs(here.coordinates[:-1]) > farthest).any():
             return points, "infinity"
         if (there := _advance(curve, here, step)) is None:
-            if (step := step / 2) > _SHORTEST:
+            if (step := step / 2) > _SHORTEST * curve.resolution(here.coordinates):
                 continue
             if (there := _around_corner(curve, here)) is None:
                 break
@@ -114,31 +128,37 @@ def _continue(curve: Curve, start: Point) -> tuple[list[Point], End]:
             far_turns += 1
         if far_turns > _MAX_FAR_TURNS:
             return points[:-1], "winding"
-        is_back = (
-            (here.coordinates - start.coordinates) @ start.tangent
-            < 0
-            <= (there.coordinates - start.coordinates) @ start.tangent
-        )
-        if is_back and Path(curve, points[-2:]).passes(start.coordinates):
-            return points, "loop"
+        # A start in a corner is jumped over, so a later point is watched too, as in Brent's cycle detection.
+        for first in (0, 2 ** (len(points).bit_length() - 1) // 2):
+            if _is_back(curve, points[first], here, there):
+                return [*points[first:-1], points[first]], "loop"
     coordinates = points[-1].coordinates
-    if min(coordinates[-1], SPAN - coordinates[-1]) < 100 * SAME:
+    if min(coordinates[-1], curve.space.span - coordinates[-1]) < 100 * SAME:
         return points, "range"
     if (abs(coordinates[:-1]) > farthest - 5).any():
         return points, "infinity"
     return points, "edge" if curve.lowest(coordinates) < 100 * SAME else "stuck"
 
 
+def _is_back(curve: Curve, start: Point, here: Point, there: Point) -> bool:
+    before, after = (float((p.coordinates - start.coordinates) @ start.tangent) for p in (here, there))
+    return there is not start and before < 0 <= after and Path(curve, [here, there]).passes(start.coordinates)
+
+
 def _advance(curve: Curve, here: Point, step: float) -> Point | None:
     guess, reach = here.coordinates + step * here.tangent, 0.2 * step + 1e-13
-    if 0 <= guess[-1] <= SPAN:
+    if 0 <= guess[-1] <= curve.space.span:
         there = curve.corrected(guess, here.tangent, reach)
     else:
-        end = np.clip(guess[-1], 0, SPAN)
+        end = np.clip(guess[-1], 0, curve.space.span)
         guess = here.coordinates + (end - here.coordinates[-1]) / here.tangent[-1] * here.tangent
         there = curve.at_param(np.append(guess[:-1], end), reach)
         there = there and (there if here.tangent[-1] > 0 else there.reversed())
-    if there is None or not 0 <= there.coordinates[-1] <= SPAN or there.tangent @ here.tangent < _SHARP:
+    if (
+        there is None
+        or not 0 <= there.coordinates[-1] <= curve.space.span
+        or there.tangent @ here.tangent < _SHARP
+    ):
         return None
     return None if step > _GAP and here.is_crossed_before(there) else there
 
@@ -147,9 +167,10 @@ def _around_corner(curve: Curve, here: Point) -> Point | None:
     """Where `abs`, `min` or a condition bends the curve, it goes on along the tangent of the other side."""
     if not curve.space.field.has_switches:
         return None
-    beyond = curve.point(here.coordinates + 10 * _SHORTEST * here.tangent, here.tangent).tangent
+    shortest = _SHORTEST * curve.resolution(here.coordinates)
+    beyond = curve.point(here.coordinates + 10 * shortest * here.tangent, here.tangent).tangent
     for heading in (beyond, -beyond) if beyond @ here.tangent < _GENTLE else ():
-        for step in (20 * _SHORTEST, 1000 * _SHORTEST):
+        for step in (20 * shortest, 1000 * shortest):
             there = curve.corrected(here.coordinates + step * heading, heading, step)
             if there and curve.point(there.coordinates, heading).tangent @ heading > _GENTLE:
                 return curve.point(there.coordinates, heading)

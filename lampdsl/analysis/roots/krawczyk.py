@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import S
@@ -31,7 +31,11 @@ def boxed_roots(problem: Restricted, box: Box, scale: float) -> Found:
     """
     if not problem.indices or any(equation.has(S.NaN, S.ComplexInfinity) for equation in problem.equations):
         raise Undecided("where species are absent, the rates are at the edge of having a value")
-    square = _square(problem)
+    if (size := len(problem.indices)) > _MAX_UNKNOWNS:
+        raise Undecided(
+            f"the rates are not algebraic, and {size} states are too many for interval arithmetic"
+        )
+    square = independent(problem)
     seen: list[Array] = []
     for reach in dict.fromkeys((WIDEST, 1e3 * scale, 10 * scale)):
         ranges = {}
@@ -49,17 +53,14 @@ def boxed_roots(problem: Restricted, box: Box, scale: float) -> Found:
     raise Undecided("interval arithmetic could not separate the roots: some may be multiple, or form a curve")
 
 
-def _square(problem: Restricted) -> Restricted:
-    """Chooses as many independent equations as there are unknowns."""
-    size = len(problem.indices)
-    if size > _MAX_UNKNOWNS:
-        raise Undecided(
-            f"the rates are not algebraic, and {size} states are too many for interval arithmetic"
-        )
+def independent(problem: Restricted, last: tuple[float, float] | None = None) -> Restricted:
+    """Chooses an independent equation for each unknown, but for the last if that has a range to run over."""
+    size = len(problem.indices) - bool(last)
     if len(problem.equations) == size:
         return problem
     points = np.exp(np.random.default_rng(0).normal(size=(8, size)))
-    for derivatives in problem.linearised(points)[1]:
+    points = np.column_stack([points, np.linspace(*last, 10)[1:-1]]) if last else points
+    for derivatives in problem.linearised(points)[1][..., :size]:
         rows: list[int] = []
         derivatives = np.nan_to_num(
             derivatives / np.maximum(abs(derivatives).max(axis=1, keepdims=True), 1e-300)
@@ -72,11 +73,11 @@ def _square(problem: Restricted) -> Restricted:
     raise Undecided("the rates are not algebraic, and the equilibria may form a curve")
 
 
-def _over(problem: Restricted, parts: Interval) -> Intervals:
+def bounds_over(problem: Restricted, parts: Interval) -> Intervals:
     return Intervals(dict(zip(problem.unknowns, map(Interval, parts.low.T, parts.high.T), strict=True)))
 
 
-def _rows(parts: Interval, chosen: Any) -> Interval:
+def rows_of(parts: Interval, chosen: Any) -> Interval:
     return Interval(parts.low[chosen], parts.high[chosen])
 
 
@@ -86,13 +87,13 @@ def _subdivide(problem: Restricted, square: Restricted, ranges: Array) -> tuple[
     centres: list[Array] = []
     settled = True
     for _ in range(100 * len(ranges)):
-        bounds, keep = _over(problem, parts), np.all(parts.low <= parts.high, axis=1)
-        for equation in problem.equations:
+        bounds, keep = bounds_over(problem, parts), np.all(parts.low <= parts.high, axis=1)
+        for equation in problem.implied:
             keep &= bounds(equation).has_zero()
-        parts = _rows(parts, keep)
+        parts = rows_of(parts, keep)
         if not 0 < len(parts.low) <= _MAX_PARTS or len(centres) > _MAX_ROOTS:
             break
-        image, unique = _krawczyk(square, parts)
+        image, unique, *_ = krawczyk(square, parts)
         parts = Interval(np.fmax(parts.low, image.low), np.fmin(parts.high, image.high))
         # Newton's method has to reach the root from the middle, so a wide image is narrowed further first.
         unique &= np.all(image.high - image.low <= 1e-6 * abs(image.low) + 1e-12, axis=1)
@@ -100,7 +101,7 @@ def _subdivide(problem: Restricted, square: Restricted, ranges: Array) -> tuple[
         centres += list(((image.low + image.high) / 2)[unique & inside])
         stuck = np.all(parts.high - parts.low <= 1e-14 * abs(parts.low) + 1e-30, axis=1)
         settled &= not np.any(stuck & inside & ~unique)
-        parts = _halves(_rows(parts, inside & ~unique & ~stuck))
+        parts = _halves(rows_of(parts, inside & ~unique & ~stuck))
     return centres, settled and not len(parts.low)
 
 
@@ -121,27 +122,60 @@ def _times(matrix: Interval, vector: Interval) -> Interval:
     return reduce(add, map(Interval, np.moveaxis(terms.low, -1, 0), np.moveaxis(terms.high, -1, 0)))
 
 
-def _krawczyk(problem: Restricted, parts: Interval) -> tuple[Interval, Mask]:
-    """Boxes that hold all the roots of the parts (NaN where nothing is known), and which hold exactly one."""
+class Contraction(NamedTuple):
+    """`image` has boxes that hold all the roots of the parts, or NaN. Those that are `unique` hold just one.
+
+    With an equation too few, that is one for each value of the coordinate which is marked in `free`. `smear`
+    is each coordinate's share in the spread of the equations over a part.
+    """
+
+    image: Interval
+    unique: Mask
+    free: Mask
+    smear: Array
+
+
+def _free(derivatives: Array, widths: Array) -> Mask:
+    """Marks the coordinate along which a curve of roots crosses each part most directly."""
+    scaled = np.nan_to_num(derivatives * (widths[:, None] + 1e-300), posinf=0, neginf=0)
+    tangents = np.linalg.svd(scaled / (abs(scaled).max(axis=2, keepdims=True) + 1e-305))[2][:, -1]
+    return np.asarray(np.eye(widths.shape[1], dtype=bool)[abs(tangents).argmax(axis=1)])
+
+
+def krawczyk(problem: Restricted, parts: Interval) -> Contraction:
     count, size = parts.low.shape
     middle = parts.low / 2 + parts.high / 2
-    at_middle, residual = _over(problem, Interval(middle, middle)), np.empty((2, count, size))
+    at_middle, residual = bounds_over(problem, Interval(middle, middle)), np.zeros((2, count, size))
     for row, equation in enumerate(problem.equations):
         residual[0, :, row], residual[1, :, row] = at_middle(equation)
-    derivatives = problem.linearised(middle)[1]
+    derivatives, widths = problem.linearised(middle)[1], parts.high - parts.low
+    free = np.zeros((count, size), bool)
+    if is_curve := len(problem.equations) < size:  # One more equation gives the free coordinate its range.
+        free = _free(derivatives, widths)
+        derivatives = np.concatenate([derivatives, free[:, None]], axis=1)
+        residual[:, :, -1] = np.outer([-0.501, 0.501], widths[free] + 1e-15 * abs(middle[free]))
     derivatives[~np.isfinite(determinant := np.linalg.det(derivatives)) | (determinant == 0)] = np.eye(size)
     inverse = Interval(*[np.linalg.inv(derivatives)] * 2)
     step = _times(inverse, Interval(*residual))
 
     # The test is made on a slightly larger box, so that it can pass for a root on a part's edge.
-    margin = 0.05 * (parts.high - parts.low) + 4 * (step.high - step.low) + 1e-14 * abs(middle) + 1e-300
+    margin = 4 * (step.high - step.low)
+    if is_curve:
+        margin = np.clip(
+            1.5 * np.maximum(-step.low, step.high) - widths / 2, 0, 2 * widths + 1e-11 * abs(middle)
+        )
+        margin[free] = 0
+    margin += 0.05 * widths + 1e-14 * abs(middle) + 1e-300
     wider = Interval(parts.low - margin, parts.high + margin)
-    bounds, columns = _over(problem, wider), np.zeros((2, count, size, size))
+    bounds, columns = bounds_over(problem, wider), np.zeros((2, count, size, size))
     for equation in problem.equations:
         bounds(equation)
     rough = np.broadcast_to(bounds.rough, count)
     for (row, column), derivative in problem.jacobian.items():
         columns[0, :, column, row], columns[1, :, column, row] = bounds(derivative)
+    smear = abs(columns).max(axis=0) * widths[..., None]
+    smear = (smear / (smear.sum(axis=1, keepdims=True) + 1e-300)).sum(axis=2)
+    columns[..., -1] += free
     product = _times(Interval(inverse.low[:, None], inverse.high[:, None]), Interval(*columns))
     shrink = add(
         Interval(np.eye(size), np.eye(size)), negate(Interval(*(np.swapaxes(p, 1, 2) for p in product)))
@@ -150,4 +184,5 @@ def _krawczyk(problem: Restricted, parts: Interval) -> tuple[Interval, Mask]:
     image = add(add(Interval(middle, middle), negate(step)), spread)
     known = ~rough & np.all(np.isfinite(image.low) & np.isfinite(image.high) & np.isfinite(margin), axis=1)
     image = Interval(*(np.where(known[:, None], bound, np.nan) for bound in image))
-    return image, np.all((image.low > wider.low) & (image.high < wider.high), axis=1)
+    unique = np.all((image.low > wider.low) & (image.high < wider.high), axis=1)
+    return Contraction(image, unique, free, smear)

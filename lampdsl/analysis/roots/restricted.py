@@ -1,8 +1,10 @@
 """The equations on one face, for the methods that work in numbers."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from flint import arb, arb_mat, fmpq
@@ -48,6 +50,13 @@ def _divided_pieces(pieces: Pieces, x: Expr, factor: Symbol) -> Expr | None:
     return Select(Less(x, Rational(edge)), Rational(slope) * rest, pieces(x) / factor)
 
 
+def _per_head(equation: Expr, present: set[Symbol]) -> Expr:
+    for species in sorted(equation.free_symbols & present, key=str):
+        while equation is not S.Zero and (rest := divided(equation, species)) is not None:
+            equation = rest
+    return equation
+
+
 @dataclass(frozen=True)
 class Restricted:
     """`indices` are the states that are not 0 for sure.
@@ -65,11 +74,7 @@ class Restricted:
         present = {field.states[index] for index in field.species if index not in face}
         equations = []
         for equation in field.equations:
-            equation = equation.xreplace(zeros)
-            for species in sorted(equation.free_symbols & present, key=str):
-                while equation is not S.Zero and (rest := divided(equation, species)) is not None:
-                    equation = rest
-            if equation is not S.Zero:
+            if (equation := _per_head(equation.xreplace(zeros), present)) is not S.Zero:
                 equations.append(equation)
         return cls(field, tuple(i for i in range(len(field.states)) if i not in face), tuple(equations))
 
@@ -84,6 +89,26 @@ class Restricted:
     @cached_property
     def jacobian(self) -> dict[tuple[int, int], Expr]:
         return jacobian_of(self.equations, self.unknowns)
+
+    @cached_property
+    def implied(self) -> tuple[Expr, ...]:
+        """Gives the equations, and sums of two rates in which a flow between them cancels.
+
+        Intervals cannot see such a cancellation by themselves.
+        """
+        field = self.field
+        zeros = {x: S.Zero for index, x in enumerate(field.states) if index not in self.indices}
+        sharing: dict[Expr, list[tuple[Expr, Expr]]] = defaultdict(list)
+        for rate in field.rates:
+            terms = Add.make_args(rate.xreplace(zeros))
+            for position, term in enumerate(terms):
+                weight, flow = term.as_independent(*field.states[: len(field.rates)], as_Add=False)
+                if flow is not S.One:
+                    sharing[flow].append((weight, Add(*terms[:position], *terms[position + 1 :])))
+        present = {field.states[index] for index in field.species} - zeros.keys()
+        pairs = (pair for each in sharing.values() for pair in pairwise(each))
+        sums = (_per_head(b * one - a * other, present) for (a, one), (b, other) in pairs)
+        return (*self.equations, *(e for e in sums if not e.has(S.NaN, S.ComplexInfinity, S.Infinity)))
 
     def linearised(self, points: Array) -> tuple[Array, Array]:
         """Gives the equations and their Jacobian at each row of `points`."""

@@ -16,23 +16,26 @@ _CURVE = 12
 
 def searched_roots(problem: Restricted, known: Array, box: Box) -> Found:
     """Starts from each row of `known`, a whole state, around the first, and all over any `box`."""
-    size = len(problem.indices)
     random = np.random.default_rng(0)
     known = known[:, list(problem.indices)]
     typical = np.where(np.isfinite(known[0]) & (known[0] != 0), abs(known[0]), 1.0)
-    count = min(_STARTS, 4000 // (size * size + 1))
-    scattered = typical * 10 ** (random.normal(size=(count, size)) * random.uniform(0, 3, size=(count, 1)))
-    scattered *= np.where(problem.positive, 1, random.choice([-1, 1], size=(count, size)))
-    starts = [np.where(problem.positive & ~(known > 0), typical, known), scattered]
+    starts = [np.where(problem.positive & ~(known > 0), typical, known), scattered(problem, typical, random)]
     if box.keys() & set(problem.indices):
-        starts.append(boxed := scattered.copy())
+        starts.append(boxed := starts[-1].copy())
         for column, index in enumerate(problem.indices):
             if index in box:
                 low, high = box[index]
                 boxed[:, column] = random.uniform(
-                    max(low, 0) if problem.positive[column] else low, high, count
+                    max(low, 0) if problem.positive[column] else low, high, len(boxed)
                 )
     return roots_from(problem, np.concatenate(starts))
+
+
+def scattered(problem: Restricted, typical: Array, random: np.random.Generator) -> Array:
+    """Gives starts over several powers of ten around these sizes: the more unknowns, the fewer."""
+    shape = (min(_STARTS, 4000 // (len(typical) ** 2 + 1)), len(typical))
+    sizes = typical * 10 ** (random.normal(size=shape) * random.uniform(0, 3, size=(shape[0], 1)))
+    return np.asarray(sizes * np.where(problem.positive, 1, random.choice([-1, 1], size=shape)))
 
 
 def roots_from(problem: Restricted, starts: Array) -> Found:

@@ -80,6 +80,7 @@ KNOWN = {
         [("hopf", math.pi**2 / 2)],
     ),
 }
+SEARCHED = ["an exponent"]
 
 
 def diagram(text, ends, name="p"):
@@ -92,7 +93,7 @@ def test_each_point_is_found_once(case):
     found = diagram(text, ends)
     assert [point.kind for point in found.points] == [kind for kind, _ in expected]
     assert [point.value for point in found.points] == pytest.approx([v for _, v in expected], abs=1e-9)
-    assert all("search" in note for note in found.notes)
+    assert not found.notes or (case in SEARCHED and "search" in found.notes[0])
 
 
 def test_what_a_point_says():
@@ -159,7 +160,8 @@ def test_a_curve_built_from_its_folds(roots):
 
 def test_a_branch_that_winds_for_ever_is_cut_short():
     diagram = lampdsl.loads("param p = 0; state x = 0; x' = p - sin(x)").bifurcate({"p": (-2, 2)})
-    assert [note for note in diagram.notes if "winding" in note] == list(diagram.notes) != []
+    beyond, winding = diagram.notes
+    assert "may have been missed" in beyond and "winding" in winding
     assert {point.kind for point in diagram.points} == {"fold"}
     quarters = sorted(point["x"] / (math.pi / 2) for point in diagram.points)
     assert quarters == pytest.approx(range(1 - len(quarters), len(quarters), 2))
