@@ -198,7 +198,15 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
     start, until = span_of(timing, _own_span(program, points, values))
     times = (step_times if outline.is_discrete else output_times)(timing, start, until, values_per_row)
     settings = settle(options, outline, points * runs, until - start)
-    problem = Problem(program, start, times, settings, options.seed or 0, job_size=points * runs)
+    problem = Problem(
+        program,
+        start,
+        times,
+        settings,
+        options.seed or 0,
+        is_summarised=options.summary,
+        job_size=points * runs,
+    )
     plan = Plan(problem, points, runs, options.seed is not None, values)
     check_series(problem, map(plan.params_at, _stretches(program, points)))
     return _with_share(plan)

@@ -47,6 +47,7 @@ class Problem:
     fine_steps: int = 0
     # With this, it takes each step that an event or a tstop cuts in several parts.
     splits_cut_steps: bool = False
+    is_summarised: bool = False
     job_size: int = 1  # The count of all members, which only bounds the cost of checks.
     max_steps: int | None = None
     step_ends: list[float] | None = None

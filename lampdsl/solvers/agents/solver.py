@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -20,6 +20,7 @@ from lampdsl.solvers.agents import capacity
 from lampdsl.solvers.agents.diagnosis import FAULT, explain
 from lampdsl.solvers.agents.steppers.workspace import FAULT_FIELDS, Calls, Population, Workspace
 from lampdsl.solvers.base import Solver
+from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
 from lampdsl.solvers.driver import Driver
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
@@ -51,8 +52,28 @@ class AgentSolver(Solver):
     def explain_own(self, problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
         return explain(problem, kernel(problem.program, _describe, WIDTH).details, outcome, member)
 
+    def warnings(
+        self, problem: Problem, members: Members, outcome: Outcome, runs: int
+    ) -> list[Diagnostic | CountedWarning]:
+        return [*_means_over_nobody(problem, outcome)] if problem.is_summarised else []
+
 
 SOLVER = AgentSolver()
+
+
+def _means_over_nobody(problem: Problem, outcome: Outcome) -> Iterator[CountedWarning]:
+    """In one run, such a mean is plainly 0. In a summary, nothing shows that those zeros are in it."""
+    outline = problem.outline
+    for name, census in kernel(problem.program, _describe, WIDTH).details.means.items():
+        counts = outcome.y[len(outline.states) + outline.extras.index(census)]
+        is_gone = (counts == 0) & np.logical_or.accumulate(counts > 0, axis=-1)
+        if runs := int(np.count_nonzero(is_gone.any(axis=-1))):
+            message = (
+                f"{name} is a mean over nobody{SHARE}, first at t = {LEAST}; the summary counts that as 0"
+            )
+            hint = "for a mean over the living, summarise a `sum` and a `count`, and divide their means"
+            first = float(problem.times[is_gone.any(axis=0).argmax()])
+            yield CountedWarning(Diagnostic("W560", message, outline.entries[name].span, hint), runs, first)
 
 
 @lru_cache(maxsize=1)

@@ -97,3 +97,15 @@ def test_an_interrupt_ends_an_endless_run_at_once():
     with pytest.raises(KeyboardInterrupt):
         model.simulate(until=1e9, points=2, progress=interrupt)
     assert time.monotonic() - shares[0] < 10
+
+
+def test_a_summary_says_how_many_of_its_means_are_over_nobody():
+    model = lampdsl.loads("""
+        agents Fish = 3 { trait mass = 5; step { if bernoulli(0.5) { die } } }
+        let N = count(Fish), size = mean(Fish.mass), giants = mean(Fish.mass where mass > 9)
+    """)
+    extinct = (model.simulate(until=2, runs=200, seed=1)["N"][:, -1] == 0).sum()
+    with pytest.warns(
+        lampdsl.LampWarning, match=f"W560: size is a mean over nobody in {extinct} of 200 runs"
+    ):
+        model.simulate(until=2, runs=200, seed=1, summary=True)

@@ -89,7 +89,10 @@ class Failure:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`params` and `discrete` give slots by name. `assignments` has where a step last sets each state."""
+    """`params` and `discrete` give slots by name. `assignments` has where a step last sets each state.
+
+    `means` has the columns that are a mean over individuals, each with the census that counts those.
+    """
 
     phases: tuple[tuple[Call, ...], ...]
     kinds: tuple[Kind, ...]
@@ -99,3 +102,4 @@ class Schedule:
     params: dict[str, int]
     discrete: dict[str, int]
     assignments: dict[str, Span]
+    means: dict[str, str]

@@ -8,6 +8,7 @@ from sympy import Expr
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node
 from lampdsl.codegen.ir.lowering import Lowering
+from lampdsl.model.functions import Select
 from lampdsl.model.system import Let, System, symbol
 
 
@@ -41,3 +42,14 @@ class Counting(Equations):
 
     def _stored_traits(self) -> dict[Expr, Node]:
         return {symbol(name): self.input(name) for name in self.traits}
+
+
+def means_of(system: System) -> dict[str, str]:
+    """Gives the public lets that are a mean over individuals, each with the census that counts those."""
+    censuses, means = {symbol(census.name) for census in system.censuses}, {}
+    for let in system.lets:
+        if isinstance(let.value, Select) and not let.private:
+            count, share, otherwise = let.value.args
+            if count in censuses and share * count in censuses and otherwise == 0:
+                means[let.name] = count.name
+    return means

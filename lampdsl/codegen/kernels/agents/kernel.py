@@ -9,7 +9,7 @@ from lampdsl.codegen.abi import INPUTS, ROUND_FLAGS
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.agents import abi
 from lampdsl.codegen.kernels.agents.abi import BROOD, FAULTS, KINDS, NURSERY, Call, Op, Slot
-from lampdsl.codegen.kernels.agents.counting import Counting
+from lampdsl.codegen.kernels.agents.counting import Counting, means_of
 from lampdsl.codegen.kernels.agents.loops import IDENTITY, Loop, Rows, Shared
 from lampdsl.codegen.kernels.agents.sharing import WHO, Scopes
 from lampdsl.codegen.kernels.agents.turns import BIRTH, STEP, TURN, Check, Checked, Turn, Young, founders
@@ -77,6 +77,7 @@ class Phases:
             },
             discrete=discrete,
             assignments={line.name: line.span for line in lines_of(steps) if isinstance(line, Assign)},
+            means=means_of(system),
         )
 
     @property
