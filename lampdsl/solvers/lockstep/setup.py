@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 # The outcome's tables of the flags of `Details`, the peaks of `fastest_rate`, and a failed step's inputs.
 ZERO_FLAGS, FASTEST_RATES, STEP_INPUTS = "zero flags", "fastest rates", "step inputs"
+SUNK_LOGS = "sunk logs"  # That of `steppers/underflow.py`.
 # Those of a run with `fine_steps`, from `noise_measures`.
 FOUNDER_TIMES, VARIANCES = "founder times", "variances"
 # Both methods are unstable where the step times a rate of decay is above this.
@@ -142,6 +143,8 @@ def _set_up_noise(driver: Driver, task: Task, rows: ModelRows, blocks: Blocks) -
     for name, table in zip(("fastest", "fastest_noisy"), outcome.table(FASTEST_RATES, 2), strict=True):
         driver.carry(name, lanes(name))
         driver.report(lanes(name), table)
+    driver.carry(SUNK_LOGS, blocks.sunk_logs)
+    driver.report(blocks.sunk_logs, outcome.table(SUNK_LOGS, rows.n))
     for name in ("steps", "is_within_step"):
         driver.carry(name, lanes(name))
     if task.problem.fine_steps:
@@ -168,6 +171,7 @@ def _stepping(problem: Problem, code: Kernel[Details], tstops: Tstops) -> Steppi
         is_watching="watch" in code.functions,
         uses_time=details.uses_time,
         has_unrolled_steps="unrolled_steps" in code.functions,
+        may_underflow="growth_when_rare" in code.functions,
         notes_founders=bool(problem.fine_steps) and "time_to_zero" in code.functions,
         notes_variances=bool(problem.fine_steps) and "variances" in code.functions,
         splits_cut_steps=problem.splits_cut_steps,
@@ -231,11 +235,12 @@ def _lay_out(layout: Layout, code: Kernel[Details], history: History, n: int) ->
         next_delayed=rows(delays),
         drawn=rows(INCREMENTS_AT_ONCE * noises),
         initial=rows(n if delays else 0),
-        scratch=rows(max(2, 2 * delays, INCREMENTS_AT_ONCE * noises)),
+        scratch=rows(max(2, n if noises else 0, 2 * delays, INCREMENTS_AT_ONCE * noises)),
         rest=rows(noises),
         rest_of_cut=rows(noises),
         ends=rows(2),
         before=rows(n if noises else 0),
+        sunk_logs=rows(n if noises else 0),
         founder_times=rows(n if noises else 0),
         step_variances=rows(2 * n if noises else 0),
         total_variances=rows(2 * n if noises else 0),

@@ -10,8 +10,9 @@ from lampdsl.solvers.constants import MAX_HISTORY_BYTES
 from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
 from lampdsl.solvers.lockstep import setup
 from lampdsl.solvers.lockstep.quadrature import choose_nodes
-from lampdsl.solvers.lockstep.setup import FASTEST_RATES, UNSTABLE, ZERO_FLAGS
+from lampdsl.solvers.lockstep.setup import FASTEST_RATES, SUNK_LOGS, UNSTABLE, ZERO_FLAGS
 from lampdsl.solvers.lockstep.step_size import settle_step
+from lampdsl.solvers.lockstep.steppers.workspace import RETURNED
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
@@ -48,7 +49,11 @@ class LockstepSolver(Solver):
     ) -> list[Diagnostic | CountedWarning]:
         if not (dt := problem.settings.dt) or (outcome.status == Status.BAD_START).all():
             return []
-        return [*_meetings_with_zero(problem, outcome, dt), *_instability(outcome, dt, runs)]
+        return [
+            *_meetings_with_zero(problem, outcome, dt),
+            *_instability(outcome, dt, runs),
+            *_underflows(problem, outcome),
+        ]
 
 
 SOLVER = LockstepSolver()
@@ -94,3 +99,15 @@ def _instability(outcome: Outcome, dt: float, runs_of_a_point: int) -> list[Coun
     hint = f"do not trust these values: use a --dt well below {LEAST}"
     longest, negligible = float(f"{UNSTABLE / rates.max():.2g}"), _NEGLIGIBLE_SHARE * runs_of_a_point
     return [CountedWarning(Diagnostic("W521", message, hint=hint), runs, longest, negligible)]
+
+
+def _underflows(problem: Problem, outcome: Outcome) -> list[CountedWarning]:
+    found, states = [], problem.outline.states
+    for state, logs, ends in zip(
+        states, outcome.table(SUNK_LOGS, len(states)), outcome.y[..., -1], strict=False
+    ):
+        if runs := int(np.count_nonzero((logs > 0) | ((logs < 0) & (ends > RETURNED)))):
+            message = f"{state.name} sinks below 1e-305{SHARE}, where its size is lost, and then grows again"
+            hint = "do not trust its return: give it some immigration, or end it with a `when`"
+            found.append(CountedWarning(Diagnostic("W523", message, state.span, hint), runs))
+    return found

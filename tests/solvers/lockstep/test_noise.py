@@ -239,3 +239,17 @@ def test_a_stratonovich_factor_is_the_state_itself_only_at_a_lag_of_zero(factor)
     text = f"param d = 0; noise w stratonovich; state x = 1; let b = 0.8 * x; x' = {factor} * w"
     grid = lampdsl.loads(text).sweep({"d": [0, 1e-6, 0.5]}, until=1, points=2, dt=0.01, runs=20_000, seed=1)
     assert grid["x"][..., -1].mean(axis=1) == pytest.approx([np.exp(0.32), 1, 1], rel=0.02)
+
+
+@pytest.mark.parametrize("method", ["platen", "euler"])
+@pytest.mark.parametrize("noise", ["0", "0.1"])
+def test_a_species_that_underflows_and_grows_again_is_reported(noise, method):
+    def run(rate, events=""):
+        text = f"{WALK}x' = 0; species N = 1; N' = ({rate}) * N + {noise} * N * xi; {events}"
+        return lampdsl.loads(text).simulate(until=20, dt=1e-3, points=2, runs=3, seed=1, method=method)
+
+    with pytest.warns(LampWarning, match="W523: N sinks below 1e-305 in 3 of 3 runs"):
+        run("-100 if t < 10 else 100")
+    run("-100 if t < 19 else 100")
+    run("-60 if t < 10 else 60")
+    run("-100 if t < 10 else 0", "at 15 { N += 1 }")

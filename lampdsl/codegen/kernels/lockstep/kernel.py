@@ -6,6 +6,7 @@ watch: whether a round is due.
 draw_increments: the Wiener increments of the next steps.
 unrolled_steps: as many steps as `draw_increments` serves, if nothing happens in them.
 fastest_rate: the fastest rate of all states, and of those with noise.
+growth_when_rare: the rate of each species' logarithm, near zero.
 time_to_zero, variances: those of `noise_measures`.
 predict: a first guess at the new states.
 lags, next_lags: at each end of a step, the lags and then the histories.
@@ -80,6 +81,8 @@ class Functions:
             "draw_increments": scheme.draw_increments(),
             "fastest_rate": scheme.fastest_rate(),
         }
+        if rates := scheme.growth_when_rare():
+            self.nodes["growth_when_rare"] = rates
         for measure in (time_to_zero, variances):
             if nodes := measure(scheme.form, scheme.is_euler):
                 self.nodes[measure.__name__] = nodes

@@ -98,6 +98,19 @@ class Scheme:
                 fastest[k] = g("where", is_faster, rate, fastest[k])
         return fastest
 
+    def growth_when_rare(self) -> list[Node]:
+        """Gives the rate of the logarithm of each species that goes as N * g(…), near zero. Else NaN."""
+        g, jacobian, rates = self.graph, self.form.equations.jacobian, []
+        for i, terms in enumerate(self.form.states):
+            lost = [(g("*", -0.5, derivative), derivative) for derivative in terms.derivatives]
+            if terms.is_logged:
+                rates.append(self._sum(terms.drift, lost))
+            elif terms.is_proportional:
+                rates.append(self._sum(jacobian.get((i, i), g.const(0)), lost))
+            else:
+                rates.append(g.const(math.nan))
+        return rates if any(terms.is_proportional for terms in self.form.states) else []
+
     def _sum(self, first: Node, products: Sequence[tuple[Node, Node | float]]) -> Node:
         for a, b in products:
             first = self.graph("fmuladd", a, b, first)

@@ -36,6 +36,7 @@ from lampdsl.solvers.lockstep.steppers.lifecycle import (
     write_outputs,
 )
 from lampdsl.solvers.lockstep.steppers.noise_measures import note_founders, note_variances
+from lampdsl.solvers.lockstep.steppers.underflow import forget_replaced, watch_for_underflow
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
 from lampdsl.solvers.steppers.lifecycle import end_members, ended_lanes
 
@@ -66,10 +67,11 @@ def _read_history_now(ws: Workspace, chosen: Mask, steps: int) -> None:
 @compiled
 def _apply_events(ws: Workspace, chosen: Mask, steps: int) -> None:
     while lanes_in(chosen):
-        for i in range(ws.n if ws.notes_founders else 0):
+        for i in range(ws.n):
             ws.before[i] = ws.y[i]
         fired = play_round(ws, chosen)
         _read_history_now(ws, fired, steps)
+        forget_replaced(ws)
         if ws.notes_founders:
             note_founders(ws)
         end_members(ws, ended_lanes(ws))
@@ -156,6 +158,8 @@ def _measure_rates(ws: Workspace, steps: int, y: Rows) -> None:
         call(ws.fastest_rate, ws.inputs, y, ws.p, ws.scratch)
         ws.fastest = larger(ws.scratch[0], ws.fastest)
         ws.fastest_noisy = larger(ws.scratch[1], ws.fastest_noisy)
+        if ws.may_underflow:
+            watch_for_underflow(ws, y, _STEPS_BETWEEN_RATE_CHECKS * ws.dt)
 
 
 @inlined

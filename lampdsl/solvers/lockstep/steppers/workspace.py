@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from lampdsl.runtime.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
 from lampdsl.solvers.steppers.workspace import InLanes
 
+# A species that has sunk below the smallest number matters again from this size on.
+RETURNED = 1e-100
+
 
 @dataclass(frozen=True, kw_only=True)
 class Stepping:
@@ -16,6 +19,7 @@ class Stepping:
     is_watching: bool
     uses_time: bool
     has_unrolled_steps: bool
+    may_underflow: bool
     notes_founders: bool
     notes_variances: bool
     splits_cut_steps: bool
@@ -57,8 +61,9 @@ class Blocks:
     rest: Rows  # What is left of the increments of a step that was cut.
     rest_of_cut: Rows
     ends: Rows
-    # For `noise_measures`. The first has the states before a round of events.
-    before: Rows
+    before: Rows  # The states before a round of events.
+    sunk_logs: Rows
+    # For `noise_measures`.
     founder_times: Rows
     step_variances: Rows
     total_variances: Rows
@@ -74,6 +79,7 @@ class Workspace(InLanes, Stepping, History, Blocks):
     draw_increments: Kernel
     unrolled_steps: Kernel
     fastest_rate: Kernel
+    growth_when_rare: Kernel
     time_to_zero: Kernel
     variances: Kernel
     predict: Kernel
