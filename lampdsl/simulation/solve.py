@@ -5,8 +5,7 @@ Each of the `values` is a number, or has one for each point. A random model runs
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -18,6 +17,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress, no_progress
 from lampdsl.simulation.chunking import solve_blocks
 from lampdsl.simulation.failure_log import FailureLog
+from lampdsl.simulation.paths import Paths, record_paths
 from lampdsl.simulation.plan import PROBES, Plan, calibrated, draft
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.timeline import Timing
@@ -25,7 +25,6 @@ from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
 from lampdsl.solvers.base import Calibration
 from lampdsl.solvers.discontinuities import find_tstops
 from lampdsl.solvers.dispatch import is_random
-from lampdsl.solvers.problem import StepBudgetExceeded
 
 if TYPE_CHECKING:
     from lampdsl.simulation.cluster.workers import Workers
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
 Values: TypeAlias = Mapping[str, Floats | float]
 
 _ANALYSIS_RTOL = 1e-8
-_MAX_STEP_ENDS = 2_000
 
 
 def solve(
@@ -74,25 +72,36 @@ def calibrate(
 
 
 def initial_values(program: Program, values: Values, timing: Timing, options: Options) -> Floats:
-    """Gives the initial values as [state, point]."""
+    """Gives the initial values as [state, member]."""
     plan = _draft(program, values, timing, options)
-    return plan.members(np.arange(plan.points), np.zeros(plan.points, np.int64)).initial
+    return plan.members(*np.divmod(np.arange(len(plan)), plan.runs)).initial
 
 
-def step_ends(program: Program, values: Values, timing: Timing, seed: int, progress: Progress) -> Floats:
-    """Gives the times at which the first point's first steps end, and those that no step may cross.
+def solve_paths(
+    program: Program,
+    values: Values,
+    timing: Timing,
+    options: Options,
+    states: Sequence[int],
+    progress: Progress,
+    *,
+    points: int,
+    log: FailureLog,
+    naming: Callable[[int], str],
+) -> Paths:
+    """Solves members without noise or jumps, at the options' tolerance, for the dense output of `states`."""
+    plan = _draft(program, values, timing, options, points)
+    if program.outline.has_integrals:
+        plan = calibrated(plan, progress)
+    log.warn(plan.warnings)
+    return record_paths(plan, states, log, naming, progress)
 
-    For a model that SciPy cannot run, there are only the latter.
-    """
-    suits_scipy, first = _suits_scipy(program), np.arange(1)
-    options = Options(rtol=_ANALYSIS_RTOL, engine="scipy" if suits_scipy else "native", threads=1, seed=seed)
-    plan = _draft(program, values, timing, options)
-    problem, members, ends = plan.problem, plan.members(first, first), [plan.problem.start]
-    if suits_scipy:
-        with suppress(StepBudgetExceeded):
-            plan.solver.solve(replace(problem, max_steps=_MAX_STEP_ENDS, step_ends=ends), members, progress)
-    tstops = find_tstops(program, members, problem.start, problem.end, with_landmarks=True)
-    return np.unique([*ends, *tstops.times])
+
+def switch_times(program: Program, values: Values, timing: Timing, points: int) -> Floats:
+    """Gives the times at which the rates jump or have a pulse, at any of the points."""
+    plan = _draft(program, values, timing, Options(), points)
+    members = plan.members(np.arange(points), np.zeros(points, np.int64))
+    return find_tstops(program, members, plan.problem.start, plan.problem.end, with_landmarks=True).times
 
 
 def run_from(

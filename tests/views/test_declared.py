@@ -73,3 +73,14 @@ def test_a_random_model_has_bands_and_names_its_seed():
 def test_a_figure_with_nothing_in_it_is_an_error():
     with pytest.raises(lampdsl.RunError, match="no stable equilibrium"):
         draw("[equilibrium(N)]")
+
+
+def test_spikes_between_the_even_times_are_drawn():
+    bells = "3 * exp(-((N - 2) / 1e-6)^2) - exp(-((t - 1.23456) / 1e-6)^2)"
+    ((_, y),) = curves(draw(bells).axes[0])
+    assert (y.min(), y.max()) == pytest.approx((-1, 3), abs=0.05)
+
+
+def test_a_doubt_about_a_measure_is_passed_on():
+    with pytest.warns(lampdsl.LampWarning, match="could not be assured"):
+        draw("log(peak(tan(N))) against r")

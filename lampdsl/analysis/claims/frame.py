@@ -14,6 +14,8 @@ from lampdsl.runtime.arrays import Floats, Ints
 
 REPLICAS = 100
 SEED = 1
+# The first and the last time that a measure looks at.
+Window = tuple[float, float]
 
 
 @dataclass(frozen=True)

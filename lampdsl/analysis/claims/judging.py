@@ -8,6 +8,7 @@ from sympy import Expr
 
 from lampdsl.analysis.claims.frame import REPLICAS, SEED, Effort
 from lampdsl.analysis.claims.measurer import Measurer
+from lampdsl.analysis.claims.resting import OF_THE_SKELETON
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.analysis.claims.verdicts import Found, Verdict, Verdicts
 from lampdsl.errors import Diagnostic, LampError
@@ -109,6 +110,10 @@ class _Trial:
             return replace(verdict, notes=(fault,)), Doubt.NONE
         doubts = (*(w for w in fine.runs.program.outline.warnings if w.span == span), *fine.doubts)
         notes = {(note.code, note.span): replace(note, span=note.span or span) for note in doubts}
+        if claim.condition.value.has(
+            vocabulary.OverRuns
+        ):  # It sets the runs against their skeleton on purpose.
+            notes.pop((OF_THE_SKELETON, None), None)
         is_random = fine.uses_runs or fine.uses_one_run
         verdict = replace(
             verdict,

@@ -1,4 +1,4 @@
-"""Times that a window must sample. What happens at them may be over before the next even sample."""
+"""Times that samples of random runs must include. What happens there may be over before the next even one."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,7 +7,10 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr
 
-from lampdsl.analysis.claims.frame import Frame
+from lampdsl.analysis.claims.courses import Course
+from lampdsl.analysis.claims.extremes import greatest
+from lampdsl.analysis.claims.frame import Frame, Window
+from lampdsl.analysis.claims.measuring import Measuring
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.errors import LampError
 from lampdsl.model.functions import Less, LessEqual
@@ -16,24 +19,35 @@ from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, System
 from lampdsl.runtime.arrays import Floats
 
-_MOST = 20_000
+_MOST, _MOST_RUNS, _MOST_STEPS = 20_000, 500, 2_000
 # A step is short if it is under this share of the window.
 _SHORT = 1e-3
 
 
-def landmarks(runs: Runs, word: Expr, frame: Frame, start: float, low: float, high: float) -> Floats:
-    found = [np.empty(0)]
-    for scenario, part in dict.fromkeys(_parts(word.args[0], frame.scenario)):
+def landmarks(measurer: Measuring, subject: Expr, frame: Frame, start: float, window: Window) -> Floats:
+    """Gives them in order, up to the end of the window."""
+    runs, high, found = measurer.runs, window[1], [np.empty(0)]
+    for scenario, part in dict.fromkeys(_parts(subject, frame.scenario)):
         own = replace(frame, scenario=scenario)
         found += _scheduled(runs, part, own, start, high)
-        if frame.points == 1:
-            with suppress(LampError):  # The measure itself meets that fault, and says so.
-                is_abrupt = _is_abrupt(part, runs.system(own))
-                steps = runs.solver_steps(own, high, part if is_abrupt else None)
-                is_short = np.diff(steps) < _SHORT * (high - low)
-                found += [steps[:-1][is_short], steps[1:][is_short]]
+        with suppress(LampError):  # The measure itself meets that fault, and says so.
+            if _reads_time(part, runs.system(own)):
+                pulses = runs.pulse_times(own, high, part)
+                found.append(pulses[pulses < high])
+            if not runs.is_jagged(own := replace(own, in_runs=True)):
+                found += _of_runs(measurer, part, own, window)
     times = np.unique(np.concatenate(found))
-    return times[times > low][:_MOST]
+    return times[(start < times) & (times <= high)]
+
+
+def _of_runs(measurer: Measuring, part: Expr, frame: Frame, window: Window) -> Iterator[Floats]:
+    """Gives the times of the extremes of each run, and of the solver's short steps in the first."""
+    course = Course(measurer, part, frame, window)
+    for sign in (1, -1):
+        yield np.unique(greatest(course, measurer.effort, sign).times)[:: len(course) // _MOST_RUNS + 1]
+    members, steps = course.edges()
+    is_short = np.diff(steps := steps[members == 0]) < _SHORT * (window[1] - window[0])
+    yield from (ends[is_short][:_MOST_STEPS] for ends in (steps[:-1], steps[1:]))
 
 
 def _parts(value: Expr, scenario: str | None) -> Iterator[tuple[str | None, Expr]]:
@@ -47,11 +61,11 @@ def _parts(value: Expr, scenario: str | None) -> Iterator[tuple[str | None, Expr
             yield from _parts(part, scenario)
 
 
-def _is_abrupt(value: Expr, system: System) -> bool:
-    """Tells whether it can have a pulse that the states do not show."""
+def _reads_time(value: Expr, system: System) -> bool:
+    """Tells whether it can have a pulse in time that the states do not show."""
     lets, pending = {let.symbol: let.value for let in system.lets}, [value]
     while pending:
-        if (part := pending.pop()).has(TIME, Less, LessEqual):
+        if (part := pending.pop()).has(TIME):
             return True
         pending += [lets.pop(name) for name in part.free_symbols if name in lets]
     return False

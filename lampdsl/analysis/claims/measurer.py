@@ -2,22 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Expr
 
-from lampdsl.analysis.arithmetic.floats import float_function, to_float
+from lampdsl.analysis.arithmetic.floats import to_float
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.claims import optimum, time_measures
+from lampdsl.analysis.claims import narrow_hills, optimum, resting, time_measures
+from lampdsl.analysis.claims.courses import applied
 from lampdsl.analysis.claims.frame import REPLICAS, Effort, Frame, by_point
 from lampdsl.analysis.claims.run_cache import Runs
-from lampdsl.analysis.findings import Equilibrium
-from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.functions import Lookup, Select
-from lampdsl.model.placeholders import Delayed, Placeholder
+from lampdsl.model.placeholders import Placeholder
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Param
 from lampdsl.runtime.arrays import Flags, Floats
@@ -27,6 +26,7 @@ _GRIDS = {"cheap": (129, 86), "exact": (17, 9), "random": (17, 12)}
 # What the default step of a model with noise may leave wrong, in a path and in a standard deviation.
 _STEP_BIAS, _SPREAD_BIAS = 2e-4, 5e-3
 _SIDESTEP, _MAX_SIDESTEPS = 1e-7, 2
+_ASSURED = 1e-6
 
 
 class Measurer:
@@ -72,6 +72,17 @@ class Measurer:
             name = word.args[1].name if isinstance(word, vocabulary.Argmax) else "t"
             self.refuse(f"no one {name} gives the greatest value: it is flat there, or is reached twice")
 
+    def unassured(self, word: Expr, values: Floats, gaps: Floats) -> Floats:
+        """Gives the values, of which each may be wrong by its gap. A rough effort is off by that much."""
+        if (gaps > _ASSURED * abs(values)).any():
+            what = {vocabulary.Average: "mean", vocabulary.Period: "cycles"}.get(type(word), "extreme")
+            gap = np.nanmax(gaps)
+            size = f"it may be off by {gap:.2g}" if gap < np.inf else "no bound on it was found"
+            message = f"the {what} over time could not be assured: {size}"
+            hint = "look for a division by zero or an `==`, or narrow the window"
+            self.doubts.append(Diagnostic("W745", message, hint=hint))
+        return values + gaps if self.effort.is_rough else values
+
     def time(self, time: Expr, subject: Expr, frame: Frame) -> Floats:
         """Gives the time at each point.
 
@@ -84,6 +95,11 @@ class Measurer:
                 raise Undecided("its scenarios run for different times")
             return each[0]
         return self._certain(time, frame, "time")
+
+    def given(self, word: Expr, frame: Frame) -> Frame:
+        """Gives the frame within a `Given`."""
+        number = self._certain(word.args[2], frame.timeless, "value")
+        return frame.varying(word.args[1].name, number[:, None])
 
     def _end(self, time: Expr, frame: Frame) -> Floats:
         start, end = self.runs.span(frame)
@@ -118,8 +134,7 @@ class Measurer:
         if isinstance(value, vocabulary.Under):
             return self._visit(value.args[0], replace(frame, scenario=value.args[1].name or None))
         if isinstance(value, vocabulary.Given):
-            number = self._certain(value.args[2], frame.timeless, "value")
-            return self._visit(value.args[0], frame.varying(value.args[1].name, number[:, None]))
+            return self._visit(value.args[0], self.given(value, frame))
         if isinstance(value, vocabulary.OverRuns):
             return self._over_runs(value, frame)
         if isinstance(value, vocabulary.Word):
@@ -133,7 +148,7 @@ class Measurer:
                 return shape * self._visit(value.args[1 if condition.any() else 2], frame)
             chosen = np.where(condition, *(self._visit(part, frame) for part in value.args[1:]))
             return np.where(np.isnan(condition), np.nan, chosen)
-        return _applied(value, [self._visit(part, frame) for part in value.args])
+        return applied(value, [self._visit(part, frame) for part in value.args])
 
     def _word(self, word: Expr, frame: Frame) -> Floats:
         if isinstance(word, vocabulary.Timed):
@@ -141,8 +156,7 @@ class Measurer:
         if isinstance(word, vocabulary.Equilibrium):
             return self._visit(word.args[0], replace(frame, is_resting=True))
         if isinstance(word, vocabulary.ReturnTime):
-            times = (one.return_time if one else None for one in self._stable(frame))
-            return by_point(np.array(list(times), float))
+            return resting.return_time(self, frame)
         subject, varied, *ends = word.args
         low, high = (self._certain(end, frame, "range") for end in ends)
         if not (np.isfinite(high - low) & (low < high)).all():
@@ -172,14 +186,22 @@ class Measurer:
             else "cheap"
         )
         is_solved = subject.has(vocabulary.Timed) and not self.runs.program.outline.is_discrete
-        best, flat = optimum.argmax(measure, low, high, _GRIDS[kind][self.effort.is_rough], is_solved)
+        shares, is_resolved = narrow_hills.grid(
+            self.runs, word, frame, low, high, _GRIDS[kind][self.effort.is_rough]
+        )
+        if not is_resolved:
+            message = (
+                f"a formula in {varied} has more detail than this search resolves, so a hill may be missed"
+            )
+            self.doubts.append(Diagnostic("W745", message, hint="narrow the range"))
+        best, flat = optimum.argmax(measure, low, high, shares, is_solved)
         self.refuse_flat(word, flat)
         return best[..., None]
 
     def _quantity(self, value: Expr, frame: Frame) -> Floats:
         quantity = self.runs.system(frame).quantities.get(value.name) if value.is_Symbol else None
         if frame.is_resting:
-            return self._at_rest(value, frame)
+            return resting.at_rest(self, value, frame)
         if frame.times is None or isinstance(quantity, Param):
             return by_point(self.runs.constants(frame)(value))
         if value == TIME and not frame.ends_with_run:
@@ -199,37 +221,9 @@ class Measurer:
         self.uses_one_run |= bool((np.ptp(column, axis=2) > 0).any())
         return column.swapaxes(0, 2)
 
-    def _at_rest(self, value: Expr, frame: Frame) -> Floats:
-        found, names = list(self._stable(frame)), [state.name for state in self.runs.system(frame).states]
-        names = [name for name in names if all(name in one.state for one in found if one)]
-        states = {name: np.array([one[name] if one else np.nan for one in found]) for name in names}
-        try:
-            return by_point(
-                self.runs.constants(frame, states)(value.args[0] if isinstance(value, Delayed) else value)
-            )
-        except Undecided as reason:
-            raise Undecided(f"at an equilibrium, {reason}") from None
-
-    def _stable(self, frame: Frame) -> Iterator[Equilibrium | None]:
-        for point, found in enumerate(self.runs.equilibria(frame)):
-            places = [f"in the scenario {frame.scenario}, "] * bool(frame.scenario)
-            where = "".join(places + [f"with {name} = {v[point]:.6g}, " for name, v in frame.values.items()])
-            if len(found.stable) != 1:
-                count = f"{len(found.stable)} stable equilibria" if found.stable else "no stable equilibrium"
-                hint = "`lampdsl equilibria` lists them; `final(X)` is where a run ends"
-                self.refuse(f"{where}the model has {count}", hint)
-            elif not found.complete:
-                message = (
-                    f"{where}a search found one stable equilibrium, but it is not proved to be the only one"
-                )
-                self.doubts.append(Diagnostic("W742", message))
-            if WITHOUT_EVENTS in found.notes:
-                message = "this equilibrium leaves the events out, so a run may never come to it"
-                self.doubts.append(Diagnostic("W744", message, hint="`final(X)` is where a run ends"))
-            yield found.stable[0] if len(found.stable) == 1 else None
-
     def _over_runs(self, word: Expr, frame: Frame) -> Floats:
         inner = replace(frame, in_runs=True)
+        resting.check_over_runs(self, word, inner)
         values = self._visit(word.args[0], inner)
         if (count := values.shape[2]) == 1:
             return values if isinstance(word, vocabulary.Expected) else 0 * values
@@ -254,16 +248,3 @@ def _resamples(count: int, seed: int) -> Floats:
     drawn = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), REPLICAS)
     drawn[0] = 1
     return drawn / count
-
-
-def _applied(value: Expr, parts: list[Floats]) -> Floats:
-    if value.is_Add or value.is_Mul:
-        return reduce(np.add if value.is_Add else np.multiply, parts)
-    if value.is_Pow:
-        found = np.power(*parts)
-    elif isinstance(value, vocabulary.Near):
-        found = abs(parts[0] - parts[1]) <= parts[2]
-    else:
-        found = float_function(type(value).__name__)(*parts)
-    # A comparison must not make a plain 0 of what has no value.
-    return np.where(reduce(np.logical_or, map(np.isnan, parts)), np.nan, found)

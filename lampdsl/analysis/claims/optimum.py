@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lampdsl.runtime.arrays import Flags, Floats
+from lampdsl.runtime.arrays import Flags, Floats, Ints
 
 _FLAT = 1e-9  # of the values' size
-_LEVEL = 1e-12
+_LEVEL, _RIPPLE = 1e-12, 1e-6
 _CLOSE = 1e-8  # of their range
 _ZOOM_POINTS = 9
-_MAX_ROUNDS = 16
+# A hill is given up once it is lower than the best by so many times what its samples differ.
+_HEADROOM = 10
+_MAX_ROUNDS, _MAX_HILLS = 16, 16
 
 
 def vertex(x: Floats, y: Floats) -> Floats:
@@ -30,34 +32,64 @@ def summit(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 def is_flat(x: Floats, y: Floats, level: float = _LEVEL) -> Flags:
     """Tells whether it is flat everywhere, or over a stretch of its top; or it has that top in two places."""
-    size, x = abs(y).max(axis=-1, keepdims=True), np.broadcast_to(x, y.shape)
+    size, x = _size(y), np.broadcast_to(x, y.shape)
     on_top = y >= y.max(axis=-1, keepdims=True) - level * size
     stretch = np.where(on_top, x, -np.inf).max(axis=-1) - np.where(on_top, x, np.inf).min(axis=-1)
     is_wide = stretch > 1.5 * np.diff(x).max(axis=-1)
     return is_wide | (np.ptp(y, axis=-1) <= _FLAT * size[..., 0])
 
 
+def _size(y: Floats) -> Floats:
+    return np.where(np.isinf(y), 0, abs(y)).max(axis=-1, keepdims=True)
+
+
 def argmax(
-    measure: Callable[[Floats], Floats], low: Floats, high: Floats, count: int, is_solved: bool
+    measure: Callable[[Floats], Floats], low: Floats, high: Floats, shares: Floats, is_solved: bool
 ) -> tuple[Floats, Flags]:
     """Gives the place, and whether it is flat.
 
-    `measure` takes [point, x], and gives [replica, point, run, x]. A first grid of `count` finds the hill,
-    and finer ones its top. Monte Carlo error would drown those. If the measure `is_solved` to a tolerance,
-    its ripples on a plateau are no hills.
+    `measure` takes [point, x], and gives [replica, point, run, x]. A first grid, at these `shares` of the
+    range, finds the hills, and finer ones their tops. Monte Carlo error would drown those. If the measure
+    `is_solved` to a tolerance, its ripples on a plateau are no hills.
     """
-    x = np.linspace(low, high, count, axis=1)
-    y = measure(x)
-    flat = is_flat(x[:, None], y, _FLAT if is_solved else _LEVEL)
-    failed, height = np.isnan(y).any(axis=-1), np.ptp(y, axis=-1)
-    near, values = summit(x[:, None], y)
-    for zooms in range(_MAX_ROUNDS if y.shape[0] == y.shape[2] == 1 else 0):
+    x = np.where(shares < 1, low[:, None] + (high - low)[:, None] * shares, high[:, None])
+    y, level = measure(x), _FLAT if is_solved else _LEVEL
+    flat, failed = is_flat(x[:, None], y, level), np.asarray(np.isnan(y).any(axis=-1))
+    if not y.shape[0] == y.shape[2] == 1:
+        return np.where(flat | failed, np.nan, vertex(*summit(x[:, None], y))), flat
+    y, flat, failed = y[0, :, 0], flat[0, :, 0], failed[0, :, 0]
+    around = np.clip(_hills(y), 1, len(shares) - 2)[..., None] + np.arange(-1, 2)
+    near, values = (np.take_along_axis(each[:, None], around, -1) for each in (x, y))
+    height = np.ptp(np.where(np.isinf(y), np.median(y, axis=-1, keepdims=True), y), axis=-1, keepdims=True)
+    for zooms in range(_MAX_ROUNDS):
         top = vertex(near, values)
         is_at_an_end = (zooms > 0) & ((top == low[:, None]) | (top == high[:, None]))
-        if (flat | failed | is_at_an_end | (np.ptp(values, axis=-1) <= _CLOSE * height)).all():
+        is_close = np.ptp(values, axis=-1) <= _CLOSE * height
+        if (failed[:, None] | (flat[:, None] & (near.shape[1] == 1)) | is_at_an_end | is_close).all():
             break
-        x = np.linspace(near[0, :, 0, 0], near[0, :, 0, 2], _ZOOM_POINTS, axis=1)
-        y = measure(x)
-        failed |= np.isnan(y).any(axis=-1)
-        near, values = summit(x[:, None], y)
-    return np.where(flat | failed, np.nan, vertex(near, values)), flat
+        finer = np.linspace(near[..., 0], near[..., 2], _ZOOM_POINTS, axis=-1)
+        found = measure(finer.reshape(len(x), -1)).reshape(finer.shape)
+        failed |= np.isnan(found).any(axis=(1, 2))
+        near, values = summit(finer, found)
+        heights = values.max(axis=-1)
+        may_win = ~(heights + _HEADROOM * np.ptp(found, axis=-1) < heights.max(axis=1, keepdims=True))
+        near, values = near[:, may_win.any(axis=0)], values[:, may_win.any(axis=0)]
+    tops, heights, size = vertex(near, values), values.max(axis=-1), _size(y)
+    best = np.take_along_axis(tops, heights.argmax(axis=1)[:, None], 1)
+    # A hill may outgrow a plateau that the grid took for the top, or come level with another.
+    flat &= heights.max(axis=1) <= y.max(axis=1) + _RIPPLE * size[:, 0]
+    is_rival = heights >= heights.max(axis=1, keepdims=True) - _FLAT * size
+    flat |= (is_rival & (abs(tops - best) > 1.5 * np.diff(x).max(axis=-1, keepdims=True))).any(axis=1)
+    return np.where(flat | failed, np.nan, best[:, 0]).reshape(1, -1, 1), flat.reshape(1, -1, 1)
+
+
+def _hills(y: Floats) -> Ints:
+    """Gives the places of the highest local maxima as [point, hill]. A point with fewer repeats its first."""
+    padded = np.pad(y, ((0, 0), (1, 1)), constant_values=-np.inf)
+    lower, upper = np.minimum(padded[:, :-2], padded[:, 2:]), np.maximum(padded[:, :-2], padded[:, 2:])
+    lower[:, [0, -1]] = upper[:, [0, -1]]
+    is_hill = (y >= upper) & (y > lower + _RIPPLE * _size(y))
+    is_hill[np.arange(len(y)), y.argmax(axis=-1)] = True
+    count = min(is_hill.sum(axis=-1).max(), _MAX_HILLS)
+    order = np.argsort(-np.where(is_hill, y, -np.inf), axis=-1, kind="stable")[:, :count]
+    return np.where(np.take_along_axis(is_hill, order, -1), order, order[:, :1])

@@ -10,7 +10,7 @@ from lampdsl.analysis.findings import Values
 from lampdsl.analysis.sensitivity.differences import Difference, differences, size_of
 from lampdsl.analysis.sensitivity.findings import Elasticities
 from lampdsl.analysis.sensitivity.forward import Derivatives
-from lampdsl.analysis.sensitivity.question import Question
+from lampdsl.analysis.sensitivity.question import Question, notes_of
 from lampdsl.errors import LampError
 from lampdsl.model.elaborate.faults import listed
 
@@ -25,10 +25,10 @@ def find_elasticities(question: Question, measurer: Measurer, differentiate: Der
     value = float(question.taken(measurer)[0, 0])
     if not math.isfinite(value):
         raise question.failure(measurer, f"{text} has no finite value")
-    notes += dict.fromkeys(f"{doubt.message[:1].upper()}{doubt.message[1:]}." for doubt in measurer.doubts)
     with np.errstate(all="ignore"):
         rough = differences(question, measurer, value)
         exact, obstacle = _exact(question, differentiate)
+    notes += notes_of(measurer.doubts)
     method = DIFFERENCES if obstacle else " and ".join(differentiate.methods) or "the chain rule"
     if measurer.uses_runs:
         method += f" over {measurer.effort.runs:,} runs with seed {question.runs.seed}"
@@ -103,5 +103,5 @@ def _settled(exact: float | None, rough: Difference, scale: float, is_random: bo
         return exact, ""
     return (
         rough.derivative,
-        "The exact derivative misses a jump or a corner for {}, so finite differences are given.",
+        "The exact derivative misses a spike, a jump or a corner for {}, so finite differences are given.",
     )

@@ -1,7 +1,7 @@
 """Checks what is asked: of which measure, by which names, and within which ranges."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NoReturn, TypeAlias
 
@@ -29,6 +29,14 @@ Vary: TypeAlias = str | Sequence[str] | Mapping[str, Sequence[float] | None] | N
 
 def refuse(message: str, hint: str | None = None) -> NoReturn:
     raise UsageError(Diagnostic("E670", message, hint=hint))
+
+
+def notes_of(doubts: Iterable[Diagnostic]) -> list[str]:
+    """Gives the first of each kind and place, as a sentence."""
+    firsts: dict[object, str] = {}
+    for doubt in doubts:
+        firsts.setdefault((doubt.code, doubt.span), f"{doubt.message[:1].upper()}{doubt.message[1:]}.")
+    return list(firsts.values())
 
 
 @dataclass(frozen=True)

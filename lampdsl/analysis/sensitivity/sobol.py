@@ -6,7 +6,7 @@ from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.findings import Values
 from lampdsl.analysis.sensitivity.equilibrium_tracking import FollowingRuns
 from lampdsl.analysis.sensitivity.findings import Indices
-from lampdsl.analysis.sensitivity.question import Question, refuse
+from lampdsl.analysis.sensitivity.question import Question, notes_of, refuse
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.errors.validation import count
 from lampdsl.runtime.arrays import Floats
@@ -41,6 +41,9 @@ def find_indices(question: Question, runs: int, samples: int | None, progress: P
         notes.append("The intervals are wide; four times the samples would halve them.")
     if measurer.uses_runs:
         notes.append(f"Each value rests on {runs:,} runs, with the same seeds.")
+    notes += notes_of(measurer.doubts)
+    if question.runs.has_spared_workers:
+        notes.append("The runs for measures over a window of time were made here, not on the cluster.")
     if isinstance(question.runs, FollowingRuns) and question.runs.has_followed:
         notes.append("Equilibria were followed from known ones, which cannot rule out another stable one.")
     order = np.argsort(-found["ST"], kind="stable")
@@ -87,6 +90,7 @@ def _measured(
 ) -> tuple[Floats, Measurer]:
     """The indices of the points that happen to work would be wrong, so one failure ends it."""
     values = np.empty(len(next(iter(points.values()))))
+    doubts: list[Diagnostic] = []
     for first in range(0, len(values), _POINTS_AT_ONCE):
         some, measurer = slice(first, first + _POINTS_AT_ONCE), question.measurer(RTOL, runs)
         progress(first / len(values))
@@ -96,4 +100,5 @@ def _measured(
             message = f"{question.measure.text} has no finite value in a part of these ranges"
             message += f", as at {place}" * (not measurer.faults)
             raise question.failure(measurer, message, "narrow them with `--vary NAME=LO:HI`")
+        measurer.doubts = doubts = doubts + measurer.doubts
     return values, measurer

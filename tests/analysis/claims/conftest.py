@@ -1,6 +1,9 @@
 import pytest
 
 import lampdsl
+from lampdsl.analysis.claims.measurer import Measurer
+from lampdsl.analysis.claims.run_cache import Runs
+from lampdsl.model.study.claims import read_measure
 
 
 @pytest.fixture
@@ -20,3 +23,12 @@ def value(judge):
         return verdict.values[0].value
 
     return value
+
+
+@pytest.fixture
+def sweep():
+    def sweep(model, measure, **values):
+        program = lampdsl.loads(model)._program
+        return Measurer(Runs(program)).batch(read_measure(program.system, measure).value, values)[0]
+
+    return sweep

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lampdsl.analysis.claims.frame import SEED
+from lampdsl.analysis.claims.resting import OF_THE_SKELETON
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import LampWarning
@@ -55,6 +56,10 @@ def draw(declared: declarations.Figure, runs: Runs, titled: bool = True) -> Figu
         warnings.warn(
             LampWarning(replace(fault, code="W743", message=message, span=declared.span)), stacklevel=2
         )
+    is_comparison = any(measure.value.has(vocabulary.OverRuns) for measure in series.measures)
+    for doubt in {(each.code, each.span): each for each in reversed(series.measurer.doubts)}.values():
+        if not (doubt.code == OF_THE_SKELETON and is_comparison):
+            warnings.warn(LampWarning(replace(doubt, span=doubt.span or declared.span)), stacklevel=2)
     return figure
 
 

@@ -1,14 +1,18 @@
 """The numbers of a declared figure."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
+from lampdsl.analysis.claims.courses import Course
 from lampdsl.analysis.claims.frame import Effort, Frame
 from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.claims.run_cache import Runs
-from lampdsl.errors import Diagnostic, RunError
+from lampdsl.analysis.claims.swings import strays
+from lampdsl.errors import Diagnostic, LampError, RunError
 from lampdsl.model.study import vocabulary
 from lampdsl.model.study.declarations import Axis, Figure, Measure
 from lampdsl.simulation.changes import BASE
@@ -98,7 +102,21 @@ class Series:
             return np.linspace(low, high, _POINTS[self.figure.kind][is_costly])
         is_coarse = self.is_random or self.figure.kind == "surface"
         if not self.runs.program.outline.is_discrete:
-            return np.linspace(low, high, _TIMES_WITH_CHANCE if is_coarse else _TIMES)
+            even = np.linspace(low, high, _TIMES_WITH_CHANCE if is_coarse else _TIMES)
+            return even if is_coarse else self._with_spikes(even)
         first, last = np.ceil(low - start), np.floor(high - start)
         count = min(last - first + 1, _TIMES_WITH_CHANCE if is_coarse else _MAX_STEPS)
         return start + np.unique(np.linspace(first, last, max(int(count), 1)).round())
+
+    def _with_spikes(self, even: Values) -> Values:
+        """Adds the times at which a curve strays from the lines between the even ones."""
+        found = [even]
+        for measure, each in product([*self.measures, *self.figure.abscissas.values()], self.repeats):
+            if not measure.value.has(vocabulary.OverRuns):
+                # The drawing itself meets any fault, and says so.
+                with suppress(LampError), np.errstate(all="ignore"):
+                    measurer = Measurer(self.runs, self.measurer.effort)
+                    found.append(
+                        strays(Course(measurer, measure.value, each.frame, (even[0], even[-1])), even)
+                    )
+        return np.unique(np.concatenate(found))

@@ -1,0 +1,118 @@
+"""The words that are taken at the stable equilibrium. A random start may give each run its own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sympy import Expr
+
+from lampdsl.analysis.arithmetic.walk import Undecided
+from lampdsl.analysis.claims.frame import REPLICAS, Frame, by_point
+from lampdsl.analysis.claims.measuring import Measuring
+from lampdsl.analysis.findings import Equilibrium
+from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS, is_random
+from lampdsl.analysis.reduction.skeleton import has_memory, own_states
+from lampdsl.errors import Diagnostic, RunError
+from lampdsl.errors.validation import refuse
+from lampdsl.model.placeholders import Delayed
+from lampdsl.model.study import vocabulary
+from lampdsl.runtime.arrays import Floats, Ints
+
+# Each is solved for afresh.
+_MAX_STARTS = 2_000
+OF_THE_SKELETON = "W746"
+
+
+def at_rest(measurer: Measuring, value: Expr, frame: Frame) -> Floats:
+    """Gives a quantity's value."""
+    starts = _starts(measurer, frame)
+    found, states = list(_stable(measurer, starts.frame)), measurer.runs.system(frame).states
+    names = [state.name for state in states if all(state.name in one.state for one in found if one)]
+    values = {name: np.array([one[name] if one else np.nan for one in found]) for name in names}
+    try:
+        constants = measurer.runs.constants(starts.frame, values)
+        return starts.by_run(measurer, constants(value.args[0] if isinstance(value, Delayed) else value))
+    except Undecided as reason:
+        raise Undecided(f"at an equilibrium, {reason}") from None
+
+
+def return_time(measurer: Measuring, frame: Frame) -> Floats:
+    starts = _starts(measurer, frame)
+    times = [one.return_time if one else None for one in _stable(measurer, starts.frame)]
+    return starts.by_run(measurer, np.array(times, float))
+
+
+def check_over_runs(measurer: Measuring, word: Expr, frame: Frame) -> None:
+    """Refuses a mean or a spread over runs that would look at none of them."""
+    if word.has(vocabulary.Timed) or not word.has(vocabulary.Equilibrium, vocabulary.ReturnTime):
+        return
+    if measurer.runs.method(frame) != "auto" or is_random(measurer.runs.system(frame)):
+        message = "a run that stays random has no equilibrium, so there is none to take over runs"
+        hint = "take a late `final(X)` or `average(X, from, to)`; `equilibrium(X)` alone leaves chance out"
+        raise RunError(Diagnostic("E746", message, hint=hint))
+
+
+@dataclass(frozen=True)
+class _Starts:
+    """`frame` has a point for each distinct start. `places` gives each run's, as [point, run]."""
+
+    frame: Frame
+    places: Ints | None = None
+
+    def by_run(self, measurer: Measuring, values: Floats) -> Floats:
+        if self.places is None:
+            return by_point(values)
+        found = np.broadcast_to(values, self.frame.points)[self.places][None, :, :, None]
+        if self.frame.in_runs:
+            return found
+        measurer.uses_one_run |= bool((np.ptp(found, axis=2) > 0).any())
+        return found.swapaxes(0, 2)
+
+
+def _starts(measurer: Measuring, frame: Frame) -> _Starts:
+    """A start moves the one stable equilibrium only through a conserved total, or a constant state."""
+    runs, system = measurer.runs, measurer.runs.system(frame)
+    if not runs.setup(frame).program.has_random_start:
+        return _Starts(frame)
+    conserved = {
+        name for found in runs.equilibria(frame) for law in found.conserved for name in law.free_symbols
+    }
+    count = measurer.effort.runs if frame.in_runs else REPLICAS
+    initial = runs.drawn_starts(frame, count)
+    drawn = [
+        (state, row)
+        for state, row in zip(own_states(system), initial, strict=False)
+        if np.ptp(row, axis=1).any() and (state.symbol in conserved or (conserved and has_memory(system)))
+    ]
+    if not drawn:
+        return _Starts(frame)
+    if hidden := [state.name for state, _ in drawn if state.private]:
+        raise Undecided(f"the equilibrium depends on the random start of {hidden[0]}, which is private")
+    points = np.repeat(np.arange(frame.points), count)
+    table, places = np.unique([points, *(row.ravel() for _, row in drawn)], axis=1, return_inverse=True)
+    if table.shape[1] > _MAX_STARTS:
+        message = f"{table.shape[1]:,} random starts need their own equilibria; the limit is {_MAX_STARTS:,}"
+        refuse(message, "take fewer --runs, or a late `final(X)`", "E403")
+    each = frame.at(table[0].astype(np.int64))
+    values = {**each.values, **{state.name: row for (state, _), row in zip(drawn, table[1:], strict=True)}}
+    return _Starts(replace(each, values=values), places.reshape(frame.points, count))
+
+
+def _stable(measurer: Measuring, frame: Frame) -> Iterator[Equilibrium | None]:
+    doubts, final = measurer.doubts, "`final(X)` is where a run ends"
+    if is_random(measurer.runs.system(frame)):
+        message = "this equilibrium is that of the model without its noise, and with its draws at their means"
+        doubts.append(Diagnostic(OF_THE_SKELETON, message, hint="`expected(final(X))` is where runs end"))
+    for point, found in enumerate(measurer.runs.equilibria(frame)):
+        places = [f"in the scenario {frame.scenario}, "] * bool(frame.scenario)
+        where = "".join(places + [f"with {name} = {v[point]:.6g}, " for name, v in frame.values.items()])
+        if len(found.stable) != 1:
+            count = f"{len(found.stable)} stable equilibria" if found.stable else "no stable equilibrium"
+            measurer.refuse(f"{where}the model has {count}", f"`lampdsl equilibria` lists them; {final}")
+        elif not found.complete:
+            message = f"{where}a search found one stable equilibrium, but it is not proved to be the only one"
+            doubts.append(Diagnostic("W742", message))
+        if WITHOUT_EVENTS in found.notes:
+            message = "this equilibrium leaves the events out, so a run may never come to it"
+            doubts.append(Diagnostic("W744", message, hint=final))
+        yield found.stable[0] if len(found.stable) == 1 else None

@@ -1,0 +1,54 @@
+"""Solves the members of a plan without noise or jumps, and keeps their dense output."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lampdsl.runtime.reporting import Progress
+from lampdsl.simulation.failure_log import FailureLog
+from lampdsl.simulation.plan import Plan, SolvedMembers
+from lampdsl.simulation.run_options import FINEST_RTOL
+from lampdsl.solvers.ode.dense_output import Piecewise, Recording
+from lampdsl.solvers.problem import StepBudgetExceeded
+
+# Where stability limits the steps of DOP853, its polynomials err by this many times its tolerance.
+_NATIVE_MARGIN = 30
+
+
+@dataclass(frozen=True)
+class Paths:
+    """The rows of `pieces` are the `states`, by their indices in the model."""
+
+    solved: SolvedMembers
+    states: tuple[int, ...]
+    pieces: Piecewise
+
+
+def record_paths(
+    plan: Plan, states: Sequence[int], log: FailureLog, naming: Callable[[int], str], progress: Progress
+) -> Paths:
+    """The plan must have its tolerance. A run that is too long for SciPy goes to the native engine."""
+    settings, paths = plan.problem.settings, None
+    if settings.engine == "scipy":
+        with suppress(StepBudgetExceeded):
+            trial = replace(plan, problem=replace(plan.problem, max_steps=settings.step_budget))
+            paths = _recorded(trial, states, progress)
+    if paths is None:
+        assert settings.rtol
+        rtol = max(settings.rtol / _NATIVE_MARGIN, FINEST_RTOL)
+        paths = _recorded(plan.with_settings(engine="native", step_budget=None, rtol=rtol), states, progress)
+    log.add(paths.solved, naming)
+    return paths
+
+
+def _recorded(plan: Plan, states: Sequence[int], progress: Progress) -> Paths:
+    everyone, recording = np.arange(len(plan)), Recording(states, len(plan))
+    if plan.problem.settings.engine == "scipy":
+        from lampdsl.solvers.ode.scipy import recording as engine
+    else:
+        from lampdsl.solvers.ode.native import recording as engine  # type: ignore[no-redef]
+    members = plan.members(*np.divmod(everyone, plan.runs))
+    outcome = engine.RecordingSolver(recording).solve(plan.problem, members, progress)
+    return Paths(SolvedMembers(plan, everyone, members, outcome), tuple(states), recording.finished(outcome))
