@@ -14,6 +14,7 @@ from lampdsl.errors import Diagnostic, Source, UsageError
 from lampdsl.runtime import windows
 
 _IN_USE = "it is open in another program, or protected"
+_LONGEST_WINDOWS_NAME = 255
 _WINDOWS_SIGN = re.compile(r'[<>:"|?*\x01-\x1f]')
 _WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9]) *\.", re.IGNORECASE)
 
@@ -32,10 +33,8 @@ def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:
     """Refuses now what would fail after long work, and a path that is one of the files to `spare`."""
     if "\0" in str(path):
         raise cannot_write(repr(str(path)), "its name holds a NUL")
-    if windows.IS_WINDOWS and (found := _WINDOWS_SIGN.search(path.name)):
-        raise cannot_write(path, f"Windows allows no `{found[0]}` in a name")
-    if windows.IS_WINDOWS and (found := _WINDOWS_DEVICE.match(path.name)):
-        raise cannot_write(path, f"Windows keeps the name {found[1]} for a device", "choose another name")
+    if windows.IS_WINDOWS:
+        _check_windows_name(path)
     try:
         if path.is_dir():
             raise cannot_write(path, "it is a folder", "name a file in it")
@@ -54,6 +53,16 @@ def check_writable(path: Path, *, spare: Iterable[Path] = ()) -> None:
                 raise cannot_write(path, _IN_USE, "close it there, or choose another name")
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def _check_windows_name(path: Path) -> None:
+    """Windows says only that there is no such file, until the draft is to take the name."""
+    if found := _WINDOWS_SIGN.search(path.name):
+        raise cannot_write(path, f"Windows allows no `{found[0]}` in a name")
+    if found := _WINDOWS_DEVICE.match(path.name):
+        raise cannot_write(path, f"Windows keeps the name {found[1]} for a device", "choose another name")
+    if len(path.name) > _LONGEST_WINDOWS_NAME:
+        raise cannot_write(path, "its name is too long for Windows")
 
 
 def _is_in_use(file: Path) -> bool:

@@ -43,7 +43,7 @@ def test_a_module_runs(call):
 def test_a_folder_keeps_its_tree(call, folder, tree):
     assert call("compile models").status == 0
     assert modules(folder / "generated") == ["a.py", "deep_er/model_2_fish.py"]
-    assert call(f"compile {tree} --check").status == 0
+    assert call(f"compile {tree.as_posix()} --check").status == 0
 
 
 def test_a_folder_may_share_a_standard_modules_name(call, folder):

@@ -6,6 +6,8 @@ import pytest
 from lampdsl.errors import UsageError
 from lampdsl.formats.files import check_writable, write_file
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="POSIX links, permissions and pipes")
+
 
 def test_a_full_disk_leaves_the_old_file(tmp_path):
     def chunks():
@@ -19,6 +21,7 @@ def test_a_full_disk_leaves_the_old_file(tmp_path):
     assert [(entry.name, entry.read_text()) for entry in tmp_path.iterdir()] == [("a.csv", "old")]
 
 
+@posix_only
 def test_a_link_and_the_permissions_survive(tmp_path):
     file, link = tmp_path / "a.csv", tmp_path / "link.csv"
     file.touch(0o600)
@@ -28,6 +31,7 @@ def test_a_link_and_the_permissions_survive(tmp_path):
     assert (file.read_text(), stat.S_IMODE(file.stat().st_mode)) == ("new", 0o600)
 
 
+@posix_only
 def test_a_named_pipe_is_written_to_not_replaced(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:

@@ -217,7 +217,8 @@ def test_a_result_spares_the_files_of_its_model(decay, tmp_path):
     assert (tmp_path / "t.csv").read_bytes() == TABLE
 
 
-@pytest.mark.parametrize(("prefix", "ending"), [([], signal.SIGHUP), (["nohup"], signal.SIGTERM)])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGHUP")
+@pytest.mark.parametrize(("prefix", "ending"), [([], "SIGHUP"), (["nohup"], "SIGTERM")])
 def test_a_hangup_leaves_no_draft_and_nohup_outlives_it(tmp_path, prefix, ending):
     (tmp_path / "m.lamp").write_text("state x = 0\nnext x = x + normal(0, 1)")
     call = "simulate m.lamp --until 1000 --runs 1000000000 --summary --threads 1 --out a.csv"
@@ -237,7 +238,7 @@ def test_a_hangup_leaves_no_draft_and_nohup_outlives_it(tmp_path, prefix, ending
         if prefix:
             time.sleep(0.5)
             process.terminate()
-        assert process.wait(60) == 128 + ending
+        assert process.wait(60) == 128 + signal.Signals[ending]
     finally:
         process.kill()
         process.wait()

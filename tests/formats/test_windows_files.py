@@ -71,7 +71,9 @@ def test_a_virus_scanner_is_waited_for(tmp_path, held, monkeypatch):
     assert out.read_text() == "new"
 
 
-@pytest.mark.parametrize("name", ["run 12:30.csv", "a|b.csv", "nul.csv", "Aux.run.csv", "com1.png"])
+@pytest.mark.parametrize(
+    "name", ["run 12:30.csv", "a|b.csv", "nul.csv", "Aux.run.csv", "com1.png", "a" * 256]
+)
 def test_a_name_that_windows_forbids_is_refused_before_the_work(tmp_path, monkeypatch, name):
     monkeypatch.setattr(windows, "IS_WINDOWS", True)
     check_writable(tmp_path / "control.csv")
