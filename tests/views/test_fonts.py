@@ -80,6 +80,14 @@ def test_several_fonts_share_the_work_and_a_damaged_one_is_passed_over(install, 
     assert b"First" in svg and b"Second" in svg
 
 
+@pytest.mark.parametrize(("doc", "region"), [("草鱼", "SC"), ("草魚", "TC"), ("草の魚", "JP"), ("풀", "KR")])
+def test_the_variant_of_the_region_is_preferred(install, doc, region):
+    for each in ("HK", "JP", "KR", "SC", "TC"):
+        install(f"Sans {each}", doc)
+    figure = lampdsl.loads(f'species N = 1 "{doc}"\nN\' = -N').simulate(until=1).plot()
+    assert fonts.add_fallbacks(figure) == ([f"Sans {region}"], "")
+
+
 def test_postscript_outlines_are_not_embedded_as_true_type(install):
     install("Outlines", "草鱼", is_true_type=False)
     assert b"/FontFile2" not in saved(lampdsl.loads(MODEL).simulate().plot(), "pdf")

@@ -76,11 +76,21 @@ def _cover(signs: str, font_count: int) -> tuple[tuple[str, ...], str]:
     """Takes the font with the most of them first, so that one script is drawn in one font."""
     signs = "".join(dict.fromkeys(signs))
     held = {name: _held(entry, signs) for name, entry in _families(font_count).items()}
-    chosen, left = [], set(signs)
-    while left & held.get(best := max(held, key=lambda name: len(held[name] & left), default=""), set()):
-        chosen.append(best)
-        left -= held[best]
+    chosen, left, region = [], set(signs), _region(signs)
+    while useful := [name for name in held if held[name] & left]:
+        chosen.append(max(useful, key=lambda name: (len(held[name] & left), region in name.split())))
+        left -= held[chosen[-1]]
     return tuple(chosen), "".join(sign for sign in signs if sign in left)
+
+
+def _region(signs: str) -> str:
+    """Guesses the variant of a font such as Noto Sans CJK, as the same character differs between regions."""
+    scripts = {unicodedata.name(sign, "").partition(" ")[0] for sign in signs}
+    if scripts & {"HIRAGANA", "KATAKANA"}:
+        return "JP"
+    if "HANGUL" in scripts:
+        return "KR"
+    return "TC" if len(signs.encode("big5", "ignore")) > len(signs.encode("gb2312", "ignore")) else "SC"
 
 
 @lru_cache(maxsize=1)
