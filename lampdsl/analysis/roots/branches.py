@@ -16,7 +16,8 @@ from lampdsl.analysis.roots.polynomials import Poly, Ratio, Ring, factors_of
 from lampdsl.model.primitives import BY_CLASS
 
 _HIGHEST_ROOT = 100
-_MAX_PIECES = 1000
+# Beyond this many combinations of the lines of tables, intervals are much quicker.
+_MAX_PIECES = 80
 
 # The signs that each irreducible polynomial may have, by its text.
 Choices = dict[str, tuple[Poly, tuple[int, ...]]]
