@@ -22,9 +22,9 @@ from lampdsl.syntax.source_files import source_from_text
 HOLD, STEPS = ', outside = "hold"', ', between = "steps", outside = "hold"'
 PREDATOR = """
 input intake = table([0, 1, 2, 6], [0, 0.6, 0.9, 1.1], outside = "hold")
-param m = 0.95
+param m = 0.95, K = 4
 species N = 2, P = 1
-N' = N * (1 - N / 4) - intake(N) * P
+N' = N * (1 - N / K) - intake(N) * P
 P' = intake(N) * P - m * P
 """
 
@@ -99,7 +99,9 @@ def test_invasion_and_sensitivity():
     model = lampdsl.loads(PREDATOR)
     invasion = model.invade()[-1]
     assert invasion.growth_rate == pytest.approx(0.05)
-    assert float(invasion.formula.subs({symbol("m"): 0.5, symbol("N"): 4})) == pytest.approx(0.5)
+    assert float(invasion.formula.subs({symbol("m"): 0.5, symbol("N"): 4, symbol("K"): 4})) == pytest.approx(
+        0.5
+    )
     assert model.sensitivity("equilibrium(N)").derivatives["m"] == pytest.approx(20)
 
 

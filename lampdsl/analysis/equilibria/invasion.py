@@ -130,11 +130,27 @@ def _with_formulas(
         fitting = [
             f
             for f in closed.get(face, ())
-            if name in f._growth and not others and jobs.matches(f, field, state)
+            if name in f._growth
+            and not others
+            and jobs.matches(f, field, state)
+            and _gives(field, _as_rate(field, f._growth[name]), invasion)
         ]
         if fitting and invasion.formula is not None:
             invasions[position] = replace(invasion, formula=_as_rate(field, fitting[0]._growth[name]))
     return invasions
+
+
+def _values(field: VectorField, resident: Equilibrium) -> dict[Expr, float]:
+    known = field.params | dict(zip(field.states, resident.state.values(), strict=True))
+    return {name: float(value) for name, value in known.items()}
+
+
+def _gives(field: VectorField, formula: Expr | None, invasion: Invasion) -> bool:
+    """With a table or a condition, one equilibrium has a formula for each range of the params."""
+    if formula is None:
+        return False
+    value = evaluate([formula], _values(field, invasion.resident))[0]
+    return math.isclose(value, invasion.growth_rate, rel_tol=1e-7, abs_tol=1e-13)
 
 
 def _face(field: VectorField, resident: Equilibrium) -> frozenset[int]:
@@ -171,8 +187,7 @@ def _in_densities(field: VectorField, invasions: list[Invasion]) -> Iterator[Exp
 
 def _with_lines(field: VectorField, expr: Expr, resident: Equilibrium) -> Expr:
     """Writes each table as the line of it that the residents are on."""
-    known = field.params | dict(zip(field.states, resident.state.values(), strict=True))
-    at = {name: float(value) for name, value in known.items()}
+    at = _values(field, resident)
 
     def line(pieces: Pieces, x: Expr) -> Expr:
         found = (

@@ -14,7 +14,7 @@ from lampdsl.analysis.equilibria.field import VectorField, param_values
 from lampdsl.analysis.equilibria.listing import find_equilibria
 from lampdsl.analysis.equilibria.survey import Budget, Ranges, checked_ranges, prepared, state_index
 from lampdsl.analysis.findings import Equilibrium, EquilibriumSet, Run
-from lampdsl.analysis.reduction.omissions import is_random
+from lampdsl.analysis.reduction.omissions import is_random, omissions
 from lampdsl.analysis.reduction.skeleton import in_motion, own_states
 from lampdsl.analysis.roots.search import initial_state
 from lampdsl.errors import Diagnostic, LampWarning, RunError, UsageError
@@ -95,7 +95,9 @@ def phase_plane(
     field, _ = prepared(turned, Budget(time_limit), symbolic=False)
     equilibria = find_equilibria(system, run, time_limit=time_limit)
     initial = dict(zip(field.names, initial_state(field), strict=True))
-    plane = _slice(field, [system.states[index].symbol for index in axes], equilibria, initial, asked)
+    plane = _slice(
+        field, [system.states[index].symbol for index in axes], equilibria, initial, asked, omissions(system)
+    )
     shown = [
         one for one in equilibria if all(math.isclose(one[n], v, rel_tol=1e-9) for n, v in plane.held.items())
     ]
@@ -162,6 +164,7 @@ def _slice(
     equilibria: EquilibriumSet,
     initial: dict[str, float],
     asked: dict[str, float],
+    left_out: Iterable[str],
 ) -> Plane:
     """Goes through the stable equilibrium with the most species, else any with the most, else the start."""
     best = max(
@@ -188,7 +191,7 @@ def _slice(
         equilibria=equilibria,
         is_map=field.dynamics.is_map,
         has_memory=bool(field.dynamics.resting),
-        omissions=field.notes,
+        omissions=tuple(left_out),
     )
 
 

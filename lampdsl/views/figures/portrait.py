@@ -113,7 +113,10 @@ def _phase_line(axes: Axes, plane: Plane) -> Legend:
             [np.nanmin(late), np.nanmax(late)], [0, 0], color=COLOURS[1], linewidth=5, alpha=0.5
         )
         return {"range of the run's\nsecond half": band}
-    stops = np.unique([low, high, *(one[plane.names[0]] for one in plane.shown)])
+    stops = np.array([low, high, *(one[plane.names[0]] for one in plane.shown)])
+    # The flow also turns where the rate jumps across 0.
+    turns = x[1:][np.sign(rate[1:]) * np.sign(rate[:-1]) < 0]
+    stops = np.unique([*stops, *(at for at in turns if abs(stops - at).min() > 2 * (x[1] - x[0]))])
     middles = (stops[1:] + stops[:-1]) / 2
     for middle, speed in zip(middles, plane.evaluate(plane.rates, middles)[0], strict=True):
         if abs(speed) > 0:
