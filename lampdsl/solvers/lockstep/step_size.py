@@ -8,13 +8,14 @@ from typing import TypeAlias
 
 import numpy as np
 
+from lampdsl.codegen.abi import LANES
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.reporting import Progress
 from lampdsl.solvers.base import Probes, Solver
 from lampdsl.solvers.constants import RAREST
 from lampdsl.solvers.lockstep.measured_error import WeakError
-from lampdsl.solvers.lockstep.setup import FASTEST_RATES, UNSTABLE, method_of
+from lampdsl.solvers.lockstep.setup import FASTEST_RATES, UNSTABLE, kernel_of, method_of
 from lampdsl.solvers.lockstep.weak_error import weak_error
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
@@ -37,6 +38,7 @@ _TRIAL_POINTS = 201
 _LITTLE_WORK, _MUCH_WORK = 2e6, 3.2e7
 # In the tolerances of `weak_error`: where a shortened step must get to, and how far a given one may go.
 _AIM, _LEEWAY_WHEN_GIVEN = 0.5, 10.0
+_LEEWAY_WHEN_UNPROVEN = 2.0  # For an error that is only expected, from that of a longer step.
 # A smaller job would spend most of its time checking a given step. Fewer steps are meant to be rough.
 _CHECKED_FROM_MEMBERS, _CHECKED_FROM_STEPS = 500, 10
 _MAX_REMEMBERED = 256
@@ -56,9 +58,9 @@ def settle_step(solver: Solver, problem: Problem, probes: Probes, progress: Prog
     if not problem.span or (given and is_small):
         return given or 1.0, ()
     members = probes(with_extremes=True)
-    values = b"".join(np.asarray(each).tobytes() for each in (*members.params.values(), members.initial))
+    values = np.array(np.broadcast_arrays(*members.params.values(), *members.initial))
     run = problem.program.recipe.key, problem.start, problem.end, method_of(problem)
-    key = *run, sha256(values).digest(), given, given and problem.job_size
+    key = *run, sha256(values.tobytes()).digest(), given, given and problem.job_size
     if (step := _SETTLED.get(key)) is None:
         if given:
             step = _checked(solver, problem, members, progress)
@@ -87,15 +89,19 @@ def _for_noise(solver: Solver, problem: Problem, probes: Members, progress: Prog
         stepped = problem.with_settings(dt=dt)
         return weak_error(solver, stepped, probes, progress, leeway, usual_work, _MUCH_WORK)
 
-    error = trial(dt, 1.0, _LITTLE_WORK)
+    # A threshold that is seen only at the ends of steps errs by the root of the step.
+    order = 0.5 if "watch" in kernel_of(problem, LANES).functions else 1.0
+    proof = error = trial(dt, 1.0, _LITTLE_WORK)
     excess = error.size / _AIM if error.is_proven else 0.0
     while excess > 1 and dt > shortest:
-        before, dt = dt, max(_round_down(dt / min(excess, 10)), shortest)
+        before, dt = dt, max(_round_down(dt / min(excess ** (1 / order), 10)), shortest)
         error = trial(dt, _AIM if dt > shortest else 1.0, _MUCH_WORK)
         # Shorter steps leave fewer paths. Where those cannot tell, the error is taken to fall with the step.
-        excess = (error.size if error.is_proven else min(excess * dt / before * _AIM, error.bound)) / _AIM
+        expected = min(excess * (dt / before) ** order, error.bound / _AIM)
+        proof, excess = (error, error.size / _AIM) if error.is_proven else (proof, expected)
     hint = "do not trust these statistics: give a smaller --dt, or run a shorter span"
-    return dt, (_too_long(problem, dt, error, hint),) if error.is_proven else ()
+    is_wrong = error.is_proven or excess * _AIM > _LEEWAY_WHEN_UNPROVEN
+    return dt, (_too_long(problem, dt, proof, hint),) if is_wrong else ()
 
 
 def _too_long(problem: Problem, dt: float, error: WeakError, hint: str) -> Diagnostic:

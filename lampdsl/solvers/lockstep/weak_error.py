@@ -35,6 +35,8 @@ _STEPS_FOR_AN_OUTPUT, _STEPS_FOR_A_SUBSTEP = 20, 24
 _DRIFT_TOLERANCE = {"platen": 5e-3, "euler": 2e-2}
 # In standard errors: the margin of a bound, and a difference that is worth more paths.
 _MARGIN, _SUSPECT = 2.0, 2.5
+# With a bound of so many tolerances, paired paths have parted. Outputs this far apart then give starts.
+_PARTED, _OUTPUTS_APART = 3.0, 8
 
 
 def weak_error(
@@ -53,11 +55,15 @@ def weak_error(
     chosen = np.linspace(0, len(points) - 1, min(most, len(points))).round().astype(int)
     samples = [_Sample(points[i]) for i in chosen]
     found = trial.test(samples, usual_work, most_work)
-    if found.is_proven or not (cut := [_Sample(each.probes) for each in samples if each.has_cuts]):
-        return found
-    # Where events and tstops cut both steps, those are the same. So one step is tried with its cuts split.
-    in_cuts = replace(trial, fine_steps=(INCREMENTS_AT_ONCE,)).test(cut, usual_work, most_work)
-    return in_cuts if in_cuts.is_proven else found
+    if not found.is_proven and (cut := [_Sample(each.probes) for each in samples if each.has_cuts]):
+        # Where events and tstops cut both steps, those are the same. So one is tried with its cuts split.
+        in_cuts = replace(trial, fine_steps=(INCREMENTS_AT_ONCE,)).test(cut, usual_work, most_work)
+        found = in_cuts if in_cuts.is_proven else found
+    parted = max(samples, key=lambda each: each.error.bound)
+    if not found.is_proven and parted.error.bound > _PARTED * leeway and not problem.outline.events:
+        calm = trial.without_noise(parted)
+        found = calm if calm.is_proven else found
+    return found
 
 
 @dataclass
@@ -117,6 +123,18 @@ class _Trial:
             going = [*suspects, *(s for s in going if not s.error.is_suspect)][: max(usual, len(suspects))]
         return WeakError(bound=max(sample.error.bound for sample in samples))
 
+    def without_noise(self, sample: _Sample) -> WeakError:
+        """Tries the drift alone, from states to which noise has led.
+
+        A cycle that only noise excites falls out of phase at two steps. That hides an error in its amplitude,
+        unless the noise is off.
+        """
+        reached = np.concatenate(sample.rounds, axis=2)[1, :-1, :, :0:-_OUTPUTS_APART].transpose(0, 2, 1)
+        starts = reached.reshape(len(reached), -1)[:, : _GROWTH * LANES]
+        probes = replace(self.probes.take(np.full(starts.shape[1], sample.probes[0])), initial=starts)
+        calm = replace(self, problem=replace(self.problem, noise_scale=0.0), probes=probes)
+        return calm.test([_Sample(np.arange(len(probes)))], 0.0, len(probes) * self.cost() * 1.01)
+
     def _add_paths(self, samples: list[_Sample], runs: Ints, fine_steps: int) -> float:
         """Gives the work that each pair took."""
         chosen = np.concatenate([sample.probes[runs % len(sample.probes)] for sample in samples])
@@ -141,7 +159,7 @@ class _Trial:
             place = slice(index * len(runs), (index + 1) * len(runs))
             sample.rounds += [paths[:, :, place][:, :, is_valid[place]]] * bool(is_valid[place].any())
             sample.has_cuts = bool(coarse.step_counts[place].any())
-            sample.measured = measured_error(problem, coarse, place)
+            sample.measured = measured_error(problem, coarse, place) if problem.noise_scale else WeakError()
         return self.cost(float(coarse.step_counts.mean()))
 
     def _differences(self, rounds: list[Floats]) -> Differences:

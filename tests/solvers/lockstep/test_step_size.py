@@ -58,6 +58,12 @@ def test_a_season_between_yearly_events():
     assert last(text, 20_000, runs=1) == pytest.approx(30_000, rel=1e-3)
 
 
+def test_a_cycle_that_only_noise_excites():
+    """Its energy grows by a half in each unit of time, which x and y share."""
+    x = last("state x = 0, y = 0; x' = -y + w; y' = x", 1000)
+    assert x.var() == pytest.approx(500, rel=0.07)
+
+
 def test_noise_that_drives_a_nonlinear_rate():
     """The correlation of cos(x) falls as exp(-4.5 t), from a variance of one half."""
     y = last("state x = 0, y = 0; x' = 3 * w; y' = cos(x)", 500, "y")
