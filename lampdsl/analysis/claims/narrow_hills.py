@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
-from sympy import Expr
+from sympy import Add, Expr
 
 from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.arithmetic.taylor_bounds import TaylorModels
@@ -12,11 +13,12 @@ from lampdsl.analysis.arithmetic.taylor_models import constant, variable
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims.frame import Frame
 from lampdsl.analysis.claims.run_cache import Runs
-from lampdsl.model.functions import Draw, Lookup
+from lampdsl.model.functions import Draw, Less, LessEqual, Lookup
 from lampdsl.model.placeholders import Placeholder
 from lampdsl.model.rewriting import timed_expressions
+from lampdsl.model.statements import At
 from lampdsl.model.study import vocabulary
-from lampdsl.model.system import System, in_dependency_order
+from lampdsl.model.system import TIME, System
 from lampdsl.runtime.arrays import Floats
 
 # As shares of a formula's range: how far it may stray beyond two neighbouring values, and move between them.
@@ -34,8 +36,12 @@ def grid(runs: Runs, word: Expr, frame: Frame, low: Floats, high: Floats, count:
         *(each.args[1].name or None for each in subject.atoms(vocabulary.Under)),
     }:
         own = Frame(scenario, frame.values, frame.points).varying(varied.name, low[:, None])
-        numbers = runs.constants(own)
-        for formula in dict.fromkeys(_formulas(runs.system(own), subject, varied, numbers)):
+        numbers, parts = runs.constants(own), list(_parts(runs.system(own), subject))
+        if varied not in numbers.definitions:  # An initial value.
+            continue
+        if _is_a_time(runs.system(own), parts, varied):  # It may have to meet a brief chance.
+            numbers = Arithmetic(numbers.known, {**numbers.definitions, TIME: varied})
+        for formula in _formulas(parts, varied, numbers):
             with suppress(Undecided):
                 more, is_done = _resolving(formula, varied, numbers, low, high, shares)
                 found, is_resolved = [*found, more], is_resolved and is_done
@@ -43,30 +49,47 @@ def grid(runs: Runs, word: Expr, frame: Frame, low: Floats, high: Floats, count:
     return (shares, is_resolved) if len(shares) <= count + _MOST_ADDED else (found[0], False)
 
 
-def _formulas(system: System, subject: Expr, varied: Expr, numbers: Arithmetic) -> Iterator[Expr]:
-    """Gives the largest parts of the model and the measure that use the varied name, and constants alone."""
-    if varied not in numbers.definitions:  # An initial value.
-        return
-    constants, moving = set(numbers.known), {varied}
-    for each in in_dependency_order([*system.params, *system.lets]):
-        if (
-            each.symbol not in constants
-            and each.value.free_symbols <= constants
-            and not each.value.has(*_OPAQUE)
-        ):
-            constants.add(each.symbol)
-            moving |= {each.symbol} if each.value.free_symbols & moving else set()
-    pending = [subject, *timed_expressions(system), *(each.value for each in (*system.lets, *system.states))]
-    pending += [state.rate for state in system.states] + [delay.lag for delay in system.delays]
-    pending += [factor for state in system.states for _, factor in state.diffusion]
-    seen = {varied}
+def _parts(system: System, subject: Expr) -> Iterator[Expr]:
+    """Gives the expressions that the measure depends on, but for the definitions of the names in them."""
+    yield subject
+    if subject.has(vocabulary.Timed, vocabulary.Equilibrium, vocabulary.ReturnTime):
+        yield from timed_expressions(system)
+        yield from (delay.lag for delay in system.delays)
+        for state in system.states:
+            yield from (state.value, state.rate, *(factor for _, factor in state.diffusion))
+
+
+def _is_a_time(system: System, parts: list[Expr], varied: Expr) -> bool:
+    """Tells whether it is the time of an event, or is set against `t`."""
+    if any(isinstance(event.trigger, At) and varied in event.trigger.times for event in system.events):
+        return True
+    values = (*parts, *(let.value for let in system.lets))
+    joints = {joint for value in values for joint in value.atoms(Add, Less, LessEqual)}
+    return any({TIME, varied} <= {term.as_coeff_Mul()[1] for term in joint.args} for joint in joints)
+
+
+def _formulas(parts: list[Expr], varied: Expr, numbers: Arithmetic) -> Iterator[Expr]:
+    """Gives the largest ones that use the varied name, and constants alone."""
+    given, definitions = set(numbers.known), numbers.definitions
+
+    @cache
+    def inputs(value: Expr) -> frozenset[Expr | None]:
+        """Gives the given names that it uses, and None if it uses more."""
+        if value in given:
+            return frozenset([value])
+        if value in definitions:
+            return inputs(definitions[value])
+        is_opaque = value.is_Symbol or isinstance(value, _OPAQUE)
+        return frozenset([None] * is_opaque).union(*map(inputs, value.args))
+
+    pending, seen = list(parts), {varied}
     while pending:
-        if (part := pending.pop()) not in seen and part.free_symbols & moving:
+        if (part := pending.pop()) not in seen and varied in inputs(part):
             seen.add(part)
-            if part.free_symbols <= constants and not part.has(*_OPAQUE):
-                yield part
+            if None in inputs(part):
+                pending += [definitions[part]] if part in definitions else part.args
             else:
-                pending += part.args
+                yield part
 
 
 def _resolving(

@@ -137,6 +137,12 @@ def test_a_narrow_hill_in_a_param(value, measure, expected):
     assert value(NICHE, f"argmax({measure}, T in 0..40)") == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("action", ["at T { y = z }", "y' = z * (T <= t < T + 0.001)"])
+def test_a_time_that_must_meet_a_brief_chance(value, action):
+    model = f"param T = 1\nstate y = 0\nlet z = exp(-((t - 21.1) / 0.01)^2)\n{action}\ntime 0 to 41"
+    assert value(model, "argmax(final(y) + T / 1e6, T in 0..40)") == pytest.approx(21.1, abs=1e-3)
+
+
 def test_more_hills_than_a_search_can_try_are_flagged(judge):
     assert [note.code for note in judge(NICHE, "argmax(T * sin(1000 * T), T in 0..40) > 0").notes] == ["W745"]
 
