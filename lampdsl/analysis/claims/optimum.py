@@ -32,15 +32,23 @@ def summit(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 def is_flat(x: Floats, y: Floats, level: float = _LEVEL) -> Flags:
     """Tells whether it is flat everywhere, or over a stretch of its top; or it has that top in two places."""
-    size, x = _size(y), np.broadcast_to(x, y.shape)
+    size, x = _size(x, y), np.broadcast_to(x, y.shape)
     on_top = y >= y.max(axis=-1, keepdims=True) - level * size
     stretch = np.where(on_top, x, -np.inf).max(axis=-1) - np.where(on_top, x, np.inf).min(axis=-1)
     is_wide = stretch > 1.5 * np.diff(x).max(axis=-1)
     return is_wide | (np.ptp(y, axis=-1) <= _FLAT * size[..., 0])
 
 
-def _size(y: Floats) -> Floats:
-    return np.where(np.isinf(y), 0, abs(y)).max(axis=-1, keepdims=True)
+def _ordinary(x: Floats, y: Floats) -> Floats:
+    """Gives the values that set the scale. The top stands in for those that a finer grid has near a pole."""
+    gaps = np.diff(x, prepend=x[..., :1], append=x[..., -1:])
+    is_coarse = np.maximum(gaps[..., 1:], gaps[..., :-1]) > 0.9 * gaps.max(axis=-1, keepdims=True)
+    top = np.where(np.isinf(y), -np.finfo(float).max, y).max(axis=-1, keepdims=True)
+    return np.where(is_coarse & ~np.isinf(y), y, top)
+
+
+def _size(x: Floats, y: Floats) -> Floats:
+    return abs(_ordinary(x, y)).max(axis=-1, keepdims=True)
 
 
 def argmax(
@@ -58,9 +66,9 @@ def argmax(
     if not y.shape[0] == y.shape[2] == 1:
         return np.where(flat | failed, np.nan, vertex(*summit(x[:, None], y))), flat
     y, flat, failed = y[0, :, 0], flat[0, :, 0], failed[0, :, 0]
-    around = np.clip(_hills(y), 1, len(shares) - 2)[..., None] + np.arange(-1, 2)
+    around = np.clip(_hills(y, _size(x, y)), 1, len(shares) - 2)[..., None] + np.arange(-1, 2)
     near, values = (np.take_along_axis(each[:, None], around, -1) for each in (x, y))
-    height = np.ptp(np.where(np.isinf(y), np.median(y, axis=-1, keepdims=True), y), axis=-1, keepdims=True)
+    height, size = np.ptp(_ordinary(x, y), axis=-1, keepdims=True), _size(x, y)
     for zooms in range(_MAX_ROUNDS):
         top = vertex(near, values)
         is_at_an_end = (zooms > 0) & ((top == low[:, None]) | (top == high[:, None]))
@@ -74,7 +82,7 @@ def argmax(
         heights = values.max(axis=-1)
         may_win = ~(heights + _HEADROOM * np.ptp(found, axis=-1) < heights.max(axis=1, keepdims=True))
         near, values = near[:, may_win.any(axis=0)], values[:, may_win.any(axis=0)]
-    tops, heights, size = vertex(near, values), values.max(axis=-1), _size(y)
+    tops, heights = vertex(near, values), values.max(axis=-1)
     best = np.take_along_axis(tops, heights.argmax(axis=1)[:, None], 1)
     # A hill may outgrow a plateau that the grid took for the top, or come level with another.
     flat &= heights.max(axis=1) <= y.max(axis=1) + _RIPPLE * size[:, 0]
@@ -83,12 +91,12 @@ def argmax(
     return np.where(flat | failed, np.nan, best[:, 0]).reshape(1, -1, 1), flat.reshape(1, -1, 1)
 
 
-def _hills(y: Floats) -> Ints:
+def _hills(y: Floats, size: Floats) -> Ints:
     """Gives the places of the highest local maxima as [point, hill]. A point with fewer repeats its first."""
     padded = np.pad(y, ((0, 0), (1, 1)), constant_values=-np.inf)
     lower, upper = np.minimum(padded[:, :-2], padded[:, 2:]), np.maximum(padded[:, :-2], padded[:, 2:])
     lower[:, [0, -1]] = upper[:, [0, -1]]
-    is_hill = (y >= upper) & (y > lower + _RIPPLE * _size(y))
+    is_hill = (y >= upper) & (y > lower + _RIPPLE * size)
     is_hill[np.arange(len(y)), y.argmax(axis=-1)] = True
     count = min(is_hill.sum(axis=-1).max(), _MAX_HILLS)
     order = np.argsort(-np.where(is_hill, y, -np.inf), axis=-1, kind="stable")[:, :count]

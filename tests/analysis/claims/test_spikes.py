@@ -125,6 +125,8 @@ time 0 to 20"""
         ("r", 21.1),
         ("final(N)", 21.1),
         ("equilibrium(N)", 21.1),
+        ("log(T) - T / 7", 7),
+        ("-1 / (T - 5.1)^2 - 2 * abs(T - 5.1) - (T < 5.1)", 6.1),
         ("T * (3 < T < 3.001)", 3.001),
         # The grid sees only the tail of this hill, and no formula in T alone has it.
         (
