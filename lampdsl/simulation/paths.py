@@ -44,7 +44,7 @@ def record_paths(
 
 
 def _recorded(plan: Plan, states: Sequence[int], progress: Progress) -> Paths:
-    everyone, recording = np.arange(len(plan)), Recording(states, len(plan))
+    everyone, recording = np.arange(len(plan)), Recording(states)
     if plan.problem.settings.engine == "scipy":
         from lampdsl.solvers.ode.scipy import recording as engine
     else:

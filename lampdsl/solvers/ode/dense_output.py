@@ -14,6 +14,7 @@ from lampdsl.solvers.ode.task import OdeTask
 from lampdsl.solvers.outcome import Outcome
 
 _MAX_BYTES = 2**29
+_RECORDS, _COUNTS, _LOGS = "step records", "step record counts", "step record logs"
 TERMS = HIGHEST_DEGREE + 1
 # Row d has the coefficients, by powers of θ, of the factor of a record's term d: 1, θ, θ(1 − θ), θ²(1 − θ), …
 POWERS_OF_TERMS = np.array(
@@ -67,39 +68,43 @@ def _keys(members: Ints, times: Floats) -> np.ndarray:
 
 
 class Recording:
-    """Gathers the records of the `states`, by their indices. A member that is tried again keeps its last."""
+    """Keeps the records of the `states`, by their indices.
 
-    def __init__(self, states: Sequence[int], members: int) -> None:
+    They are tables of the outcome, so that a member which is solved again has those of its final result.
+    """
+
+    def __init__(self, states: Sequence[int]) -> None:
         self.states, self.record_size = list(states), RECORD_HEADER + len(states) * TERMS
-        self._records = [np.empty((0, self.record_size))] * members
-        self._is_log = np.zeros((len(states), members), bool)
-        self._count = 0
 
-    def check_room(self, steps: int) -> None:
-        """Raises UsageError if so many more would not fit."""
-        if self._count + steps > (most := _MAX_BYTES // (8 * self.record_size)):
+    def check_room(self, task: OdeTask, steps: int = 0) -> None:
+        """Raises UsageError unless there is room for so many more."""
+        if task.outcome.table(_COUNTS).sum() + steps > (most := _MAX_BYTES // (8 * self.record_size)):
             message = f"a measure over time can keep {most:,} of the solver's steps, and this takes more"
             refuse(message, "end its window sooner, as in `peak(X, 0, 100)`, or take fewer runs", "E403")
 
     def keep(self, task: OdeTask, member: int, records: Floats) -> None:
-        index = task.indices[member]
-        self.check_room(len(records) - len(self._records[index]))
-        self._count -= len(self._records[index])
-        self._records[index] = records[records[:, END] > records[:, START]]
-        self._count += len(self._records[index])
-        self._is_log[:, index] = task.controls.relative[self.states] == 0
+        outcome, index, records = (
+            task.outcome,
+            task.indices[member],
+            records[records[:, END] > records[:, START]],
+        )
+        outcome.table(_RECORDS, dtype=object)[index], outcome.table(_COUNTS)[index] = records, len(records)
+        outcome.table(_LOGS, len(self.states), dtype=bool)[:, index] = (
+            task.controls.relative[self.states] == 0
+        )
 
     def finished(self, outcome: Outcome) -> Piecewise:
         """A last piece holds each member's states after its last events, or NaN if it failed."""
-        counts = np.array([len(records) + 1 for records in self._records])
+        counts, none = outcome.table(_COUNTS).astype(np.int64) + 1, np.empty((0, self.record_size))
+        kept = [each if np.ndim(each) else none for each in outcome.table(_RECORDS, dtype=object)]
         lasts = np.zeros((len(counts), 1, self.record_size))
         ends = np.where(outcome.succeeded, outcome.end_states[self.states], np.nan)
         lasts[:, 0, START], lasts[:, 0, RECORD_HEADER::TERMS] = outcome.end_times, ends.T
-        records = np.concatenate([part for pair in zip(self._records, lasts, strict=True) for part in pair])
+        records = np.concatenate([part for pair in zip(kept, lasts, strict=True) for part in pair])
         members, places = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - 1
         # The time of a stop may have been rounded to an output's.
         starts = np.minimum(records[:, START], outcome.end_times[members])
         terms = records[:, RECORD_HEADER:].T.reshape(len(self.states), TERMS, len(records))
-        is_log = self._is_log[:, members]
+        is_log = outcome.table(_LOGS, len(self.states), dtype=bool)[:, members]
         is_log[:, places] = False
         return Piecewise(members, starts, records[:, PER_STEP].copy(), POWERS_OF_TERMS.T @ terms, is_log)

@@ -49,7 +49,7 @@ class RecordingSolver(NativeSolver):
             needed = np.concatenate(
                 [attempt.record(task.take(part), may_give_up, capacity, self._recording) for part in parts]
             )
-            self._recording.check_room(int(needed[needed > capacity].sum()))
+            self._recording.check_room(task, int(needed[needed > capacity].sum()))
             task, capacity = task.where(needed > capacity), 1 << int(needed.max() - 1).bit_length()
 
 
@@ -99,4 +99,5 @@ class _RecordedAttempt(Attempt):
         counts[np.isin(status, (Status.STALLED, Status.SLOW)) & (counts > capacity)] = 0
         for member in np.flatnonzero(counts <= capacity).tolist():
             recording.keep(task, member, past.records[member, : counts[member]][:, self._columns])
+        recording.check_room(task)
         return counts

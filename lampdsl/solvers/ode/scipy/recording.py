@@ -8,6 +8,7 @@ import numpy as np
 from lampdsl.codegen.abi import Status
 from lampdsl.runtime.arrays import Floats
 from lampdsl.solvers.ode.dense_output import POWERS_OF_TERMS, TERMS, Recording
+from lampdsl.solvers.ode.scipy.events import Events
 from lampdsl.solvers.ode.scipy.solver import _STEPS_IN_A_RESTART, ScipySolver, _Run
 from lampdsl.solvers.ode.scipy.steps import Step
 from lampdsl.solvers.ode.task import OdeTask
@@ -39,6 +40,7 @@ class RecordingSolver(ScipySolver):
             run = _RecordedRun(task, member, report, self._recording.states)
             run.finish(index)
             self._recording.keep(task, member, np.reshape(run.records, (-1, self._recording.record_size)))
+            self._recording.check_room(task)
 
 
 class _RecordedRun(_Run):
@@ -54,7 +56,7 @@ class _RecordedRun(_Run):
             outcome.status[index] = self.to_end()
         outcome.end_times[index], outcome.step_counts[index] = self.t, self.steps
         outcome.end_states[:, index], self.task.peaks[:, index] = self.y, self.peak
-        outcome.culprits[index] = self.events.culprit if self.events else 0
+        outcome.culprits[index] = self.events.culprit if isinstance(self.events, Events) else 0
 
     def _segment(self) -> Status:
         self._reached = 0.0
