@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -59,11 +60,19 @@ class Path:
         offsets = coordinates - self._positions[:-1]
         shares = np.clip((offsets * self._chords).sum(axis=1) / self._lengths**2, 0, 1)
         gaps = np.linalg.norm(offsets - shares[:, None] * self._chords, axis=1)
+        if (gaps < self._corner_widths).any():
+            return True
         return any(
             abs(self.at(self.arclengths[i] + shares[i] * self._lengths[i]).coordinates - coordinates).max()
             < within
             for i in np.flatnonzero(gaps < 0.05 * self._lengths + within)
         )
+
+    @cached_property
+    def _corner_widths(self) -> Array:
+        """A chord that jumps a corner stands for what it leaves out, which may be sharp and long."""
+        turns = np.array([a.tangent @ b.tangent for a, b in pairwise(self.points)])
+        return np.where(turns < _SHARP, 10 * self._lengths, 0)
 
     def is_near(self, coordinates: Array, within: float) -> bool:
         """Measures as if the space had no stretches. In those the points are dense."""

@@ -74,6 +74,13 @@ def test_a_window_in_a_table():
     assert [point.value for point in diagram(text).points] == pytest.approx([21 - half, 21 + half], abs=1e-9)
 
 
+def test_a_narrow_isola_with_corners_is_followed_once():
+    found = diagram("let peak = exp(-abs(T - 21) / 1e-5); " + MATING.replace("r *", "peak *"), m=0.5)
+    half = 1e-5 * math.log(IVLEV / 0.5)
+    assert [point.value - 21 for point in found.points] == pytest.approx([-half, half], rel=1e-6)
+    assert len(found.branches) == 3 and not found.notes
+
+
 def test_a_growth_rate_from_0_raises_no_alarm():
     found = diagram("species N = 1; next N = N * exp(T / 10 * (1 - N))")
     assert [(point.kind, point.value) for point in found.points] == [("flip", pytest.approx(20))]
