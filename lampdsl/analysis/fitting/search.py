@@ -19,7 +19,7 @@ from lampdsl.analysis.fitting.optimisation import (
     polish,
 )
 from lampdsl.analysis.fitting.residuals import Objective
-from lampdsl.analysis.fitting.surrogates import with_fixed_steps
+from lampdsl.analysis.fitting.surrogates import logarithmic, resolved_costs, with_fixed_steps
 from lampdsl.analysis.fitting.uncertainty import Uncertainty, uncertainty_at
 from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.analysis.fitting.wide_search import WideSearch
@@ -29,7 +29,8 @@ from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.reporting import Progress, no_progress, within
 
 _ROUNDS, _CYCLE_ROUNDS, _STIFF_ROUNDS = 6, 12, 3
-_LEAST_SIZE, _LEAST_COUNT, _PROBES = 16, 256, 16
+_CYCLE_AGREEING = 6  # A damped curve draws many rounds to itself.
+_COUNTS, _PROBES = (512, 8192), 16
 _FINALISTS, _CHECK = 3, Effort(10, 1e-6)
 # A run that swings more than the data do must gain this much AIC, as some such run always meets the noise.
 _DECISIVE = 20.0
@@ -97,7 +98,8 @@ def _are_too_fast(objective: Objective, starts: Floats) -> bool:
     """Where fixed steps fail from most starts, adaptive runs could take minutes."""
     if objective.predictor.program.outline.is_discrete:
         return False
-    fails = np.isinf(with_fixed_steps(objective).costs(starts[:_PROBES]))
+    whole = logarithmic(objective.predictor, objective.observations)
+    fails = np.isinf(resolved_costs(whole, starts[:_PROBES]))
     return bool(fails.mean() > (0.5 if fails[0] else 0.8))
 
 
@@ -152,33 +154,29 @@ class _Widening:
         return TIED * cost + self.objective.floor < other
 
     def _rounds(self, space: Space, found: Found | None, is_stiff: bool, progress: Progress) -> Found | None:
-        """Goes on until rounds agree. Gives a fit only if it beats `found`."""
-        objective = replace(
-            self.objective, predictor=replace(self.objective.predictor, sizes=space.fine_sizes)
-        )
-        size = max(batch_size(objective, len(self.starts)), min(_LEAST_SIZE, batch_size(objective, 1024)))
-        count = max(len(self.starts) // (4 if is_stiff else 1), _LEAST_COUNT)
-        wide, cycles = WideSearch(objective, space, count, size, self.random, is_stiff), has_cycles(objective)
-        values, costs = (found.crowd.values, found.crowd.costs) if found else (self.starts[:0], np.empty(0))
-        least = found.best.cost if found else np.inf
-        best, agreeing, idle = found.best.values[None] if found else self.starts[:0], 0, 0
-        rival, most = found, _STIFF_ROUNDS if is_stiff else _CYCLE_ROUNDS if cycles else _ROUNDS
+        """Goes on until rounds agree, or bring nothing. Gives a fit only if it beats `found`."""
+        predictor = replace(self.objective.predictor, sizes=space.fine_sizes)
+        objective, nobody = replace(self.objective, predictor=predictor), self.starts[:0]
+        count = int(np.clip(len(self.starts), *_COUNTS))
+        wide = WideSearch(objective, space, count, batch_size(objective, count), self.random, is_stiff)
+        values, costs = (found.crowd.values, found.crowd.costs) if found else (nobody, np.empty(0))
+        best, least = (found.best.values[None], found.best.cost) if found else (nobody, np.inf)
+        rival, cycles, agreeing, gained = found, has_cycles(objective), 0, -1
+        most = _STIFF_ROUNDS if is_stiff else _CYCLE_ROUNDS if cycles else _ROUNDS
         for turn in range(most):
             progress(turn / most)
             new, new_costs = self._round(wide, turn, best, cycles)
             values, costs = np.vstack([values, new]), np.append(costs, new_costs)
-            reached = new_costs.min(initial=np.inf)
-            agreeing, idle = (
-                agreeing + bool(np.isfinite(reached) and not self._is_below(least, reached)),
-                idle + 1,
-            )
-            if self._is_below(reached, least):
-                best, least, agreeing, idle = new[new_costs.argmin()][None], reached, 1, 0
+            if self._is_below(reached := new_costs.min(initial=np.inf), least):
+                best, least, agreeing, gained = new[new_costs.argmin()][None], reached, 0, turn
                 better = self._settled(objective, crowd_of(objective, values, costs))
                 if better and self.beats(better, rival):
                     rival, least = better, min(least, better.best.cost)
-            is_poor = not rival or rival.is_poor
-            if not (is_poor and cycles) and (agreeing >= 2 + is_poor or idle >= 2 + is_poor):
+            agreeing += bool(len(new)) and not self._is_below(least, reached)
+            if cycles and rival and any(each.is_miss for each in rival.misfits):
+                if agreeing >= _CYCLE_AGREEING:
+                    break
+            elif max(agreeing, turn - gained) >= (AGREEING if not rival or rival.is_poor else 2):
                 break
         if not rival or rival is found:
             return None
@@ -186,19 +184,20 @@ class _Widening:
         return replace(rival, crowd=crowd_of(objective, values[kept], costs[kept]), is_from_afar=True)
 
     def _round(self, wide: WideSearch, turn: int, best: Floats, cycles: bool) -> tuple[Floats, Floats]:
-        """Its members are related, so only those that differ count as descents."""
-        centres = np.vstack([self.starts, *[best] * (len(self.starts) // 2)])
+        """Its members are related, so only those that differ count as descents.
+
+        Only every other round starts from the `best` too, whose neighbours would crowd out all else.
+        """
+        cycle, method = divmod(turn, 3) if cycles else (turn, 0)
+        centres = np.vstack([self.starts, best.repeat(cycle % 2 * len(self.starts) // 2, axis=0)])
         # A switch that is too frequent, or a delay that reads beyond a table, fails the whole batch.
         with suppress(LampError):
-            if cycles and turn % 3:
-                values = wide.by_quantiles(centres, is_local=turn % 3 == 2)
+            if method:
+                values = wide.by_quantiles(centres, is_local=method == 2)
             else:
-                values = wide.by_horizons(centres, skipped=(0, 2, 1)[turn // (3 if cycles else 1) % 3])
-            if len(values):
-                costs = (wide.objective if wide.is_stiff else with_fixed_steps(wide.objective)).costs(values)
-                values = values[costs <= NEAR * costs[0] + wide.objective.floor]
-                finalists = np.array(distinct(wide.space, values)[:_FINALISTS])
-                return descend(wide.objective, wide.space, finalists, _CHECK, no_progress)
+                values = wide.by_horizons(centres, skipped=(0, 2, 1)[cycle % 3])
+            finalists = distinct(wide.space, values)[:_FINALISTS]
+            return descend(wide.objective, wide.space, np.array(finalists or values), _CHECK, no_progress)
         return self.starts[:0], np.empty(0)
 
     def _settled(self, objective: Objective, crowd: Crowd) -> Found | None:

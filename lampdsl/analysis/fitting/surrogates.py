@@ -16,10 +16,11 @@ from lampdsl.simulation.run_options import Options
 
 _STEPS_PER_TIME, _LEAST_STEPS = 5, 100
 _GROWTH = 1.5  # Of the count of values, from one horizon to the next.
+_EARLY, _RESOLVED = 10, 0.05  # The times at which two steps are compared, and how well they must agree.
 _PATH_WEIGHTS = (0.3, 1.0)
 
 
-def with_fixed_steps(objective: Objective) -> Objective:
+def with_fixed_steps(objective: Objective, share: float = 1.0) -> Objective:
     """Gives the same cost by runs of a known length, in which rates too fast for the data to show fail.
 
     An adaptive method would follow those for millions of steps.
@@ -28,9 +29,24 @@ def with_fixed_steps(objective: Objective) -> Objective:
     span = float(seen.times[-1] - seen.start)
     if predictor.program.outline.is_discrete or not span:
         return objective
-    dt = span / max(_STEPS_PER_TIME * len(seen.times), _LEAST_STEPS)
+    dt = share * span / max(_STEPS_PER_TIME * len(seen.times), _LEAST_STEPS)
     options = Options("rk4", dt, engine="native", threads=predictor.options.threads)
     return replace(objective, predictor=replace(predictor, options=options))
+
+
+def resolved_costs(objective: Objective, values: Floats) -> Floats:
+    """Gives the costs by fixed steps; infinite where shorter steps give other values.
+
+    A forcing that is far too fast does not make such a run fail, but is taken for a slow one.
+    """
+    seen = objective.observations
+    early = objective.until(
+        seen.times[min(_EARLY, len(seen.times) - 1)]
+    )  # Chaos parts any two runs later on.
+    with np.errstate(all="ignore"):
+        runs = [with_fixed_steps(early, each).predictions(values) for each in (1.0, 0.5**0.5)]
+        is_resolved = squares(runs[0] - runs[1]) <= _RESOLVED**2 * squares(runs[1])
+    return np.where(is_resolved, with_fixed_steps(objective).costs(values), np.inf)
 
 
 def logarithmic(predictor: Predictor, seen: Observations, until: float = np.inf) -> Objective:

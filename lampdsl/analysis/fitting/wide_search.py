@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lampdsl.analysis.fitting import surrogates
-from lampdsl.analysis.fitting.descent import Cost, Effort, descend, fittest
+from lampdsl.analysis.fitting.descent import NEAR, Cost, Effort, descend, fittest
 from lampdsl.analysis.fitting.residuals import Objective
 from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.runtime.arrays import Floats
@@ -25,7 +25,7 @@ _KEPT = 0.75  # The share of the members that go on from one stage to the next.
 class WideSearch:
     """Each round screens `count` starts at a time, and takes `size` of them downhill.
 
-    It runs with fixed steps, unless the model `is_stiff`.
+    It gives the best first, and then its rivals. It runs with fixed steps, unless the model `is_stiff`.
     """
 
     objective: Objective
@@ -36,14 +36,14 @@ class WideSearch:
     is_stiff: bool = False
 
     def by_horizons(self, centres: Floats, skipped: int) -> Floats:
-        """Leaves out the first `skipped` horizons, on which noise may mislead. Gives the best first."""
+        """Leaves out the first `skipped` horizons, on which noise may mislead."""
         stages = surrogates.growing_horizons(self.objective.predictor, self.objective.observations)
         stages = stages[min(skipped, len(stages) - 1) :]
         starts = self._scattered(centres, self.count, _FAR)
         return self._finished([self._through(stages, starts), self._evolved(self._cost(stages[-1]), starts)])
 
     def by_quantiles(self, centres: Floats, is_local: bool) -> Floats:
-        """Suits data that cycle. Gives the best first."""
+        """Suits data that cycle."""
         stages = surrogates.matched_quantiles(self.objective.predictor, self.objective.observations)
         starts = self._scattered(centres, self.count, _NEAREST if is_local else _FAR)
         return self._finished([self._through(stages, starts, 0 if is_local else _GENERATIONS)])
@@ -63,7 +63,11 @@ class WideSearch:
     def _finished(self, groups: Sequence[Floats]) -> Floats:
         whole = surrogates.logarithmic(self.objective.predictor, self.objective.observations)
         values = self._descended(self._cost(whole), np.vstack(groups), _LAST)
-        return self._descended(self._cost(self.objective), values, _FINAL)
+        if not len(values := self._descended(self._cost(self.objective), values, _FINAL)):
+            return values
+        objective = self.objective
+        costs = objective.costs(values) if self.is_stiff else surrogates.resolved_costs(objective, values)
+        return values[np.isfinite(costs) & (costs <= NEAR * costs.min() + objective.floor)]
 
     def _evolved(self, cost: Cost, starts: Floats, generations: int = _GENERATIONS) -> Floats:
         values = fittest(cost, starts, self.size)
