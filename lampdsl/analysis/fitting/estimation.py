@@ -16,12 +16,11 @@ from lampdsl.analysis.fitting.prediction import Predictor, obstacle_to_exact_der
 from lampdsl.analysis.fitting.residuals import Objective
 from lampdsl.analysis.fitting.scales import SCALES, checked_scale
 from lampdsl.analysis.fitting.scenario_text import scenario_text
-from lampdsl.analysis.fitting.search import Found, search
+from lampdsl.analysis.fitting.search import search
 from lampdsl.analysis.fitting.uncertainty import Uncertainty
 from lampdsl.analysis.fitting.unknowns import Space, free_names, set_free
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.errors.validation import count, refuse
-from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.run_options import Options, with_seed
@@ -65,7 +64,7 @@ def estimate(
     )
     seed, objective = request.options.seed or 0, Objective(predictor, seen, SCALES[scale])
     starts = space.starts(int(request.starts), seed)
-    if not (found := _search(objective, space, starts, seed, bar.advance)):
+    if not (found := search(objective, space, starts, seed, bar.advance)):
         _explain_failure(objective, space, len(starts))
     bar.advance(1.0)
 
@@ -146,16 +145,6 @@ def _check(program: Program, request: Request) -> None:
     with_seed(request.options, [outline])
     if count("starts", request.starts) > _MAX_STARTS:
         refuse(f"starts must be at most {_MAX_STARTS:,}", code="E640")
-
-
-def _search(
-    objective: Objective, space: Space, starts: Floats, seed: int, progress: Progress
-) -> Found | None:
-    if (found := search(objective, space, starts, seed, progress)) or objective.predictor.obstacle:
-        return found
-    # The model may run where its derivatives do not, as with the root of a state that starts at zero.
-    predictor = replace(objective.predictor, obstacle="the exact derivatives are not finite")
-    return search(replace(objective, predictor=predictor), space, starts, seed, progress)
 
 
 def _explain_failure(objective: Objective, space: Space, starts: int) -> NoReturn:

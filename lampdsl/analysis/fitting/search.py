@@ -30,6 +30,7 @@ from lampdsl.runtime.reporting import Progress, no_progress, within
 
 _ROUNDS, _CYCLE_ROUNDS, _STIFF_ROUNDS = 6, 12, 3
 _CYCLE_AGREEING = 6  # A damped curve draws many rounds to itself.
+_SHORT = 300  # On more times than these, a round screens fewer starts.
 _COUNTS, _PROBES = (512, 8192), 16
 _FINALISTS, _CHECK = 3, Effort(10, 1e-6)
 # A run that swings more than the data do must gain this much AIC, as some such run always meets the noise.
@@ -78,20 +79,26 @@ class Found:
 
 def search(objective: Objective, space: Space, starts: Floats, seed: int, progress: Progress) -> Found | None:
     """Gives None if nothing can be run."""
-    if len(starts) == 1:
-        return _nearby(objective, space, starts, progress)
     wide = _Widening(objective, space, starts, np.random.default_rng([seed, 1]))
-    is_wild = _are_too_fast(objective, starts)
+    may_widen, is_exact = len(starts) > 1, not objective.predictor.obstacle
+    is_wild = may_widen and _are_too_fast(objective, starts)
     far = wide.improved(None, within(progress, 0, 0.2)) if is_wild else None
     if far and not far.is_poor:
         return far
-    found = _nearby(objective, space, starts, within(progress, 0.2 * is_wild, 0.6))
+    found = _polished(
+        objective, space, explore(objective, space, starts, within(progress, 0.2 * is_wild, 0.6))
+    )
     found = far if far and wide.beats(far, found) else found
-    if not found or found.is_doubtful:
-        found = wide.improved(found, within(progress, 0.6, 0.9))
-    if not found or (found.is_poor and wide.is_stiff_at(found)):
-        found = wide.improved(found, within(progress, 0.9, 1), is_stiff=True)
-    return found
+    # The model may run where its derivatives do not, as with the root of a state that starts at zero.
+    if may_widen and (found or not (is_exact and np.isfinite(objective.costs(starts)).any())):
+        if not found or found.is_doubtful:
+            found = wide.improved(found, within(progress, 0.6, 0.9))
+        if not objective.predictor.program.outline.is_discrete and wide.may_be_stiff(found):
+            found = wide.improved(found, within(progress, 0.9, 1), is_stiff=True)
+    if found or not is_exact:
+        return found
+    predictor = replace(objective.predictor, obstacle="the exact derivatives are not finite")
+    return search(replace(objective, predictor=predictor), space, starts, seed, progress)
 
 
 def _are_too_fast(objective: Objective, starts: Floats) -> bool:
@@ -101,10 +108,6 @@ def _are_too_fast(objective: Objective, starts: Floats) -> bool:
     whole = logarithmic(objective.predictor, objective.observations)
     fails = np.isinf(resolved_costs(whole, starts[:_PROBES]))
     return bool(fails.mean() > (0.5 if fails[0] else 0.8))
-
-
-def _nearby(objective: Objective, space: Space, starts: Floats, progress: Progress) -> Found | None:
-    return _polished(objective, space, explore(objective, space, starts, progress))
 
 
 def _polished(objective: Objective, space: Space, crowd: Crowd) -> Found | None:
@@ -133,7 +136,10 @@ class _Widening:
                 found = rival
         return found
 
-    def is_stiff_at(self, found: Found) -> bool:
+    def may_be_stiff(self, found: Found | None) -> bool:
+        """Tells whether there is no fair fit, and fixed steps cannot follow the best there is."""
+        if not found or not found.is_poor:
+            return not found
         cost = with_fixed_steps(found.objective).costs(found.best.values[None])[0]
         return not cost <= NEAR * found.best.cost + self.objective.floor
 
@@ -157,7 +163,8 @@ class _Widening:
         """Goes on until rounds agree, or bring nothing. Gives a fit only if it beats `found`."""
         predictor = replace(self.objective.predictor, sizes=space.fine_sizes)
         objective, nobody = replace(self.objective, predictor=predictor), self.starts[:0]
-        count = int(np.clip(len(self.starts), *_COUNTS))
+        share = min(_SHORT / len(objective.observations.times), 1)
+        count = max(int(share * np.clip(len(self.starts), *_COUNTS)), _COUNTS[0] // 4)
         wide = WideSearch(objective, space, count, batch_size(objective, count), self.random, is_stiff)
         values, costs = (found.crowd.values, found.crowd.costs) if found else (nobody, np.empty(0))
         best, least = (found.best.values[None], found.best.cost) if found else (nobody, np.inf)
@@ -205,4 +212,6 @@ class _Widening:
         values = crowd.values[:1]
         with np.errstate(all="ignore"):
             felt = objective.magnitude / np.linalg.norm(objective.linearised(values)[1][0], axis=0)
-        return _polished(objective, self.space.with_sizes(np.maximum(abs(values[0]), felt)), crowd)
+        with suppress(LampError):
+            return _polished(objective, self.space.with_sizes(np.maximum(abs(values[0]), felt)), crowd)
+        return None

@@ -14,7 +14,7 @@ from lampdsl.analysis.fitting.scales import Scale
 from lampdsl.runtime.arrays import Floats
 from lampdsl.simulation.run_options import Options
 
-_STEPS_PER_TIME, _LEAST_STEPS = 5, 100
+_STEPS_PER_TIME, _STEPS = 5, (100, 2500)  # A long series gets at least one step for each time.
 _GROWTH = 1.5  # Of the count of values, from one horizon to the next.
 _EARLY, _RESOLVED = 10, 0.05  # The times at which two steps are compared, and how well they must agree.
 _PATH_WEIGHTS = (0.3, 1.0)
@@ -29,7 +29,7 @@ def with_fixed_steps(objective: Objective, share: float = 1.0) -> Objective:
     span = float(seen.times[-1] - seen.start)
     if predictor.program.outline.is_discrete or not span:
         return objective
-    dt = share * span / max(_STEPS_PER_TIME * len(seen.times), _LEAST_STEPS)
+    dt = share * span / max(int(np.clip(_STEPS_PER_TIME * len(seen.times), *_STEPS)), len(seen.times))
     options = Options("rk4", dt, engine="native", threads=predictor.options.threads)
     return replace(objective, predictor=replace(predictor, options=options))
 

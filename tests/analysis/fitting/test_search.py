@@ -99,6 +99,30 @@ def test_the_period_of_an_event_is_sought_among_those_that_the_data_could_show(f
     assert found.estimates == pytest.approx({"dose": 300, "p": 3.17}, rel=1e-6)
 
 
+def test_cycles_of_prey_and_predators_from_guesses_in_other_units(fit):
+    text = """
+    param a = 1e-4, b = 300, c = 2e3, d = 1e-6
+    species H = 30, L = 4
+    H' = (a - b * L) * H
+    L' = (d * H - c) * L
+    """
+    t = np.arange(0, 40, 0.5)
+    run = solved(lambda _, y: ((1.1 - 0.08 * y[1]) * y[0], (0.03 * y[0] - 0.9) * y[1]), [30, 4], t)
+    errors = np.random.default_rng(1).normal(0, 0.2, run.shape)
+    hares, lynx = run * np.exp(errors)
+    found = fit(text, {"t": t, "H": hares, "L": lynx}, "a,b,c,d", scale="log")
+    assert found.rss <= (errors**2).sum()
+    assert found.estimates == pytest.approx({"a": 1.1, "b": 0.08, "c": 0.9, "d": 0.03}, rel=0.1)
+    assert codes(found) == []
+
+
+def test_a_forcing_that_is_guessed_far_too_fast(fit):
+    t = np.arange(0, 20, 0.5)
+    x = (0.4 * np.cos(1.3 * t) + 1.3 * np.sin(1.3 * t) - 0.4 * np.exp(-0.4 * t)) / (0.4**2 + 1.3**2)
+    found = fit("param w = 1e5, m = 1\nstate x = 0\nx' = cos(w * t) - m * x", {"t": t, "x": x}, "w,m")
+    assert found.estimates == pytest.approx({"w": 1.3, "m": 0.4}, rel=1e-6)
+
+
 @pytest.mark.skipif(not SERIES.is_dir(), reason="the outside data are absent")
 def test_a_cycle_of_real_counts_is_not_fitted_by_a_damped_curve(fit):
     """The damped curve has a sum of squares of 50.9, and the cycle one of 37.2."""
