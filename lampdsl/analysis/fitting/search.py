@@ -183,7 +183,9 @@ class _Widening:
             if cycles and rival and any(each.is_miss for each in rival.misfits):
                 if agreeing >= _CYCLE_AGREEING:
                     break
-            elif max(agreeing, turn - gained) >= (AGREEING if not rival or rival.is_poor else 2):
+                continue
+            enough = AGREEING if not rival or rival.is_poor else 2
+            if agreeing >= enough or turn - gained >= enough * (1 if rival is found else 2):
                 break
         if not rival or rival is found:
             return None

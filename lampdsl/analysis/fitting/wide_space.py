@@ -47,7 +47,6 @@ def _paces(program: Program, names: Sequence[str]) -> tuple[set[str], set[str]]:
     from sympy import cos, sin, tan
 
     from lampdsl.model.functions import Condition, Modulo, Stepwise
-    from lampdsl.model.rewriting import timed_expressions
     from lampdsl.model.statements import Every
     from lampdsl.model.system import TIME
     from lampdsl.model.transforms.shifting import Shifter
@@ -55,7 +54,8 @@ def _paces(program: Program, names: Sequence[str]) -> tuple[set[str], set[str]]:
     system = program.system
     periods = [event.trigger.period for event in system.events if isinstance(event.trigger, Every)]
     others, inlined = [], Shifter(system).inlined
-    for value in timed_expressions(system):
+    values = [*(state.rate for state in system.states), *(let.value for let in system.lets)]
+    for value in () if system.is_discrete else values:
         for jump in map(inlined, value.atoms(Stepwise, Modulo)):
             if isinstance(jump, Modulo) and jump.args[0] == TIME:
                 periods.append(jump.args[1])

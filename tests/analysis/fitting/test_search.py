@@ -99,6 +99,14 @@ def test_the_period_of_an_event_is_sought_among_those_that_the_data_could_show(f
     assert found.estimates == pytest.approx({"dose": 300, "p": 3.17}, rel=1e-6)
 
 
+def test_the_period_of_a_switch_is_sought_likewise(fit):
+    t = np.arange(0, 40, 0.5)
+    feeding = t // 7.1 * 3.55 + np.minimum(t % 7.1, 3.55)
+    text = "param a = 1, p = 1e6\nspecies N = 0\nN' = a if mod(t, p) < p / 2 else 0"
+    found = fit(text, {"t": t, "N": 50 * feeding}, "a,p")
+    assert found.estimates == pytest.approx({"a": 50, "p": 7.1}, rel=1e-6)
+
+
 def test_cycles_of_prey_and_predators_from_guesses_in_other_units(fit):
     text = """
     param a = 1e-4, b = 300, c = 2e3, d = 1e-6
