@@ -146,8 +146,8 @@ class Analyses(Stored):
         scale: str = "linear",
         columns: Choices | None = None,
         where: Choices | None = None,
-        time: str | None = None,
-        value: str | None = None,
+        time: str | int | None = None,
+        value: str | int | None = None,
         sheet: str | None = None,
         decimal: str | None = None,
         order: str | None = None,
@@ -173,12 +173,14 @@ class Analyses(Stored):
         `data` is a file, a DataFrame or a mapping of columns. `columns` maps states and lets to its columns,
         and `where` its columns to the values that choose rows.
         """
-        from lampdsl.analysis.fitting.data_source import Reading
+        from lampdsl.analysis.fitting.data_source import Reading, heading_of
         from lampdsl.analysis.fitting.estimation import Request, estimate
         from lampdsl.results.fits import Fit
 
         program = with_changes_written_in(self._program, scenario, set)
-        reading = Reading(columns, where, time, value, sheet, decimal, order, missing, dates)
+        reading = Reading(
+            columns, where, heading_of(time), heading_of(value), sheet, decimal, order, missing, dates
+        )
         options = Options(method, dt, rtol, atol, engine, threads, seed=seed)
         request = Request(free, scale, start, until, starts, bounded, options)
         with progress_reporter(progress, f"Fitting {self.name}") as report:

@@ -115,3 +115,12 @@ def test_a_summary_with_nothing_varied_goes_to_a_pipe(call, folder):
     (folder / "coin.lamp").write_text("state x = 0\nnext x = bernoulli(0.5)")
     done = call("simulate coin.lamp --until 1 --runs 2000 --summary --seed 1")
     assert done.column("mean(x)") == pytest.approx([0, 0.5], abs=0.05)
+
+
+def test_the_table_of_a_model_with_any_ending_is_spared(call, folder):
+    (folder / "m.txt").write_text(
+        'input food = table("a.csv", "t", "x")\nspecies N = 1\nN\' = food\ntime 0 to 1'
+    )
+    (folder / "a.csv").write_text("t,x\n0,1\n1,2\n")
+    assert call("simulate m.txt -o a.csv").status != 0
+    assert (folder / "a.csv").read_text() == "t,x\n0,1\n1,2\n"

@@ -40,10 +40,10 @@ class Reading:
     missing: str | None = None
     dates: str | None = None
 
-    def __post_init__(self) -> None:
-        for option in ("time", "value"):
-            if type(position := getattr(self, option)) is int:
-                object.__setattr__(self, option, f"#{position}")
+
+def heading_of(column: str | int | None) -> str | None:
+    """A number is a column's position."""
+    return f"#{column}" if isinstance(column, int) else column
 
 
 def listed(option: str, given: Choices | None) -> dict[str, list[str]]:

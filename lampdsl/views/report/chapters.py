@@ -124,8 +124,6 @@ def _default_figure(program: Program) -> Iterator[declarations.Figure]:
 def _picture(declared: declarations.Figure, runs: Runs, line: int) -> Picture:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LampWarning)
-        # Matplotlib warns of each letter that its font lacks, and draws a box for it.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
         try:
             figure = draw(declared, runs, titled=False)
         except LampError as error:
