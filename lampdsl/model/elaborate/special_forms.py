@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import sympy
 from sympy import Expr, Integer, S
 
 from lampdsl.errors import did_you_mean
@@ -12,7 +13,7 @@ from lampdsl.model.elaborate.definitions import check_name
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.references import origin
 from lampdsl.model.elaborate.scopes import Local, Member, Scope
-from lampdsl.model.functions import Draw
+from lampdsl.model.functions import Ceil, Draw, Floor, Log1p, Maximum, Minimum, Modulo, Round, Select
 from lampdsl.model.limits import MAX_SITES
 from lampdsl.model.placeholders import AGO, Delayed, DistributedDelay
 from lampdsl.model.system import TIME, symbol
@@ -101,14 +102,15 @@ def is_time(node: tree.Node, scope: Scope) -> bool:
 
 
 def delayed(evaluator: Evaluator, member: Member, node: tree.Call, scope: Scope) -> Expr | None:
-    """Gives None unless the argument is `t - ...`. An input, known at all times, takes any other time too."""
+    """Gives None unless the argument is a time: `t - ...`, or another expression in `t`, such as `t / 2`.
+
+    An input, known at all times, takes a number or a name too.
+    """
     time, home, _ = origin(node.arguments[0], scope)
     is_input = member.statement.kind == "input"
+    hint = f"a past value is written `{member.name}(t - tau)`; for a product, put `*` before the bracket"
     if isinstance(time, tree.Sum) and is_time(time.operands[0], home):
         if time.operators[0] != "-" and not is_input:
-            hint = (
-                f"a past value is written `{member.name}(t - tau)`; for a product, put `*` before the bracket"
-            )
             raise scope.fault("E223", f"the future of {member.name} is not known", node.span, hint)
         zero = tree.Number(time.span, "0")
         lag = -evaluator.number(replace(time, operands=(zero, *time.operands[1:])), home)
@@ -116,6 +118,12 @@ def delayed(evaluator: Evaluator, member: Member, node: tree.Call, scope: Scope)
         isinstance(time, tree.Number | tree.Reference) or "t" in evaluator.names_in(time, home)
     ):
         lag = TIME - evaluator.number(time, home)
+    elif "t" in evaluator.names_in(time, home) and not is_time(time, home):
+        then = evaluator.number(time, home)
+        if not _follows_time(then):
+            return None
+        if _is_ahead(lag := TIME - then):
+            raise scope.fault("E223", f"the future of {member.name} is not known", node.span, hint)
     else:
         return None
     if lag.is_number and (not lag.is_finite or (lag.is_negative and not is_input)):
@@ -123,6 +131,24 @@ def delayed(evaluator: Evaluator, member: Member, node: tree.Call, scope: Scope)
     _refuse_draws(lag, "a delay", node, scope)
     quantity = symbol(member.name)
     return quantity if lag is S.Zero else evaluator.placeholders.placed(Delayed(quantity, lag), node.span)
+
+
+def _follows_time(value: Expr) -> bool:
+    """Tells a time from a factor: `N(1 + sin(t))` and `N(1 - t / T)` are products that lack their `*`."""
+    if isinstance(value, Floor | Ceil | Round | Modulo | Minimum | Maximum | Select):
+        return any(map(_follows_time, value.args[isinstance(value, Select) :]))
+    if value.is_Add:
+        return any(map(_follows_time, value.args))
+    if value.is_Mul:
+        return not value.as_coeff_Mul()[0].is_negative and any(map(_follows_time, value.args))
+    if value.is_Pow:
+        return not value.exp.is_negative and _follows_time(value.base)
+    return _follows_time(value.args[0]) if isinstance(value, sympy.log | Log1p) else bool(value == TIME)
+
+
+def _is_ahead(lag: Expr) -> bool:
+    """Tells whether the lag is negative at every time after 0. A run finds any other that turns negative."""
+    return bool(lag.xreplace({TIME: sympy.Dummy(positive=True)}).is_negative) and not lag.is_number
 
 
 def _integral(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Expr:
