@@ -34,7 +34,7 @@ def initial(p, /, t=None, **given):
     tau = p["tau"]
 
     v = _value(given, "v", 10)  # chosen: adults
-    u = _value(given, "u", alpha * (1 - np.exp(-gamma * tau)) * v / gamma)  # chosen: young
+    u = _value(given, "u", -alpha * np.expm1(-gamma * tau) * v / gamma)  # chosen: young
 
     return _stack(np.broadcast_shapes(*map(np.shape, p.values())), [u, v])
 

@@ -159,7 +159,7 @@ def step(t, y, p):
     F_2 = F + m * (F_target_2 - F)
     N_2 = NF_2 + NM_2
     D_2 = NF_2 / N_2
-    PF_target_2 = D_2 / (D_2 + (1 - D_2) * np.exp(-(b2 * C) - b1 * F_2))
+    PF_target_2 = D_2 / (D_2 + NM_2 * np.exp(-(b2 * C) - b1 * F_2) / (NF_2 + NM_2))
     PF_2 = PF + m * (PF_target_2 - PF)
     B_target_2 = lambda_ * A * D_2
     B_2 = B + m * (B_target_2 - B)
@@ -218,7 +218,7 @@ def observe(t, y, p):
     NP = L / (1 + b * np.exp(-k * N))  # predators
     H_target = 1 / (0.5 + NP / (2 * cP * N)) - 1
     F_target = C / (g2 * NF + g1 * NM)
-    PF_target = D / (D + (1 - D) * np.exp(-(b2 * C) - b1 * F))
+    PF_target = D / (D + NM * np.exp(-(b2 * C) - b1 * F) / (NF + NM))
     B_target = lambda_ * A * D
     M_target = np.minimum(1.0, 2 * mu / (A * (1 + H)))
 

@@ -76,6 +76,7 @@ def time_span(p):
     return 0, 8000
 
 
+@np.errstate(all="ignore")  # np.where also computes the branch that it does not use.
 def rhs(t, y, p):
     """The rate of change of each state."""
     NF, NM = y = np.asarray(y, float)
@@ -99,12 +100,15 @@ def rhs(t, y, p):
     B = lambda_ * A * D  # birth rate
     C = special.ndtri(A)  # the same, on the scale of a normal deviate
     F = np.log(E * A / (g2 * NF + g1 * NM))  # food
-    PF = D / (D + (1 - D) * np.exp(-(b2 * C) - b1 * F))  # chance that a newborn is female
+    _x1 = NM * np.exp(-(b2 * C) - b1 * F)
+    _x2 = D + _x1 / (NF + NM)
+    PF = D / _x2  # chance that a newborn is female
     NP = L / (1 + b * np.exp(-k * N))  # predators
-    H = 1 / (0.5 + 0.5 * NP / (cP * N)) - 1  # freedom from predators, from -1 to 1
-    M = np.minimum(1.0, 2 * mu / (A * (1 + H)))  # death rate, capped as in as_printed.lamp
+    # death rate, capped as in as_printed.lamp
+    M = np.minimum(1.0, 2 * mu * (0.5 + 0.5 * NP / (cP * N)) / A)
     dNF_dt = B * N * PF - NF * M
-    dNM_dt = B * N * (1 - PF) - NM * M
+    _x3 = _x1 / (_x2 * (NF + NM))
+    dNM_dt = B * N * np.where(_x3 * _x3 < 0.25, _x3, 1 - PF) - NM * M
 
     return _stack(y.shape[1:], [dNF_dt, dNM_dt])
 
@@ -135,43 +139,54 @@ def jacobian(t, y, p):
     _x1 = g2 * NF + g1 * NM
     F = np.log(E * A / _x1)  # food
     _x2 = np.exp(-(b2 * C) - b1 * F)
-    _x3 = D + (1 - D) * _x2
-    PF = D / _x3  # chance that a newborn is female
-    _x4 = N ** 2
-    dD_dNF = 1 / N - NF / _x4
+    _x3 = NM * _x2
+    _x4 = D + _x3 / (NF + NM)
+    PF = D / _x4  # chance that a newborn is female
+    _x5 = N ** 2
+    dD_dNF = 1 / N - NF / _x5
+    _x6 = (NF + NM) ** 2
+    _x7 = _x3 / _x6
     dF_dNF = -g2 / _x1
-    _x5 = _x3 ** 2
-    dPF_dNF = dD_dNF / _x3 - D * (dD_dNF - dD_dNF * _x2 - b1 * dF_dNF * (1 - D) * _x2) / _x5
-    _x6 = B * N * dPF_dNF
+    _x8 = b1 * NM * dF_dNF * _x2
+    _x9 = dD_dNF - _x7 - _x8 / (NF + NM)
+    _x10 = _x4 ** 2
+    dPF_dNF = dD_dNF / _x4 - D * _x9 / _x10
     dB_dNF = lambda_ * A * dD_dNF
-    _x7 = np.exp(-k * N)
-    _x8 = 1 + b * _x7
-    NP = L / _x8  # predators
-    _x9 = 0.5 + 0.5 * NP / (cP * N)
-    H = 1 / _x9 - 1  # freedom from predators, from -1 to 1
-    _x10 = 2 * mu / (A * (1 + H))
-    M = np.minimum(1.0, _x10)  # death rate, capped as in as_printed.lamp
-    _x11 = 1 <= _x10
-    _x12 = L * b * k * _x7 / _x8 ** 2
-    dNP_dNF = _x12
-    _x13 = 0.5 * NP / (cP * _x4)
-    _x14 = _x9 ** 2
-    dH_dNF = -(0.5 * dNP_dNF / (cP * N) - _x13) / _x14
-    _x15 = A * (1 + H) ** 2
-    dM_dNF = np.where(_x11, 0.0, -2 * mu * dH_dNF / _x15)
-    dNF_dNF = B * PF + _x6 + N * PF * dB_dNF - M - NF * dM_dNF
-    dD_dNM = -NF / _x4
+    _x11 = np.exp(-k * N)
+    _x12 = 1 + b * _x11
+    NP = L / _x12  # predators
+    # death rate, capped as in as_printed.lamp
+    M = np.minimum(1.0, 2 * mu * (0.5 + 0.5 * NP / (cP * N)) / A)
+    _x13 = 1 <= 2 * mu * (0.5 + NP / (2 * cP * N)) / A
+    _x14 = L * b * k * _x11 / _x12 ** 2
+    dNP_dNF = _x14
+    _x15 = 0.5 * NP / (cP * _x5)
+    dM_dNF = np.where(_x13, 0.0, 2 * mu * (0.5 * dNP_dNF / (cP * N) - _x15) / A)
+    dNF_dNF = B * PF + B * N * dPF_dNF + N * PF * dB_dNF - M - NF * dM_dNF
+    dD_dNM = -NF / _x5
     dF_dNM = -g1 / _x1
-    dPF_dNM = dD_dNM / _x3 - D * (dD_dNM - dD_dNM * _x2 - b1 * dF_dNM * (1 - D) * _x2) / _x5
-    _x16 = B * N * dPF_dNM
+    _x16 = b1 * NM * dF_dNM * _x2
+    _x17 = dD_dNM + _x2 / (NF + NM) - _x7 - _x16 / (NF + NM)
+    dPF_dNM = dD_dNM / _x4 - D * _x17 / _x10
     dB_dNM = lambda_ * A * dD_dNM
-    dNP_dNM = _x12
-    dH_dNM = -(0.5 * dNP_dNM / (cP * N) - _x13) / _x14
-    dM_dNM = np.where(_x11, 0.0, -2 * mu * dH_dNM / _x15)
-    dNF_dNM = B * PF + _x16 + N * PF * dB_dNM - NF * dM_dNM
-    _x17 = B * (1 - PF)
-    dNM_dNF = _x17 + N * dB_dNF * (1 - PF) - NM * dM_dNF - _x6
-    dNM_dNM = _x17 + N * dB_dNM * (1 - PF) - M - NM * dM_dNM - _x16
+    dNP_dNM = _x14
+    dM_dNM = np.where(_x13, 0.0, 2 * mu * (0.5 * dNP_dNM / (cP * N) - _x15) / A)
+    dNF_dNM = B * PF + B * N * dPF_dNM + N * PF * dB_dNM - NF * dM_dNM
+    _x18 = _x4 * (NF + NM)
+    _x19 = _x3 / _x18
+    _x20 = _x19 * _x19 < 0.25
+    _x21 = np.where(_x20, _x19, 1 - PF)
+    _x22 = B * _x21
+    _x23 = _x3 / (_x4 * _x6)
+    _x24 = _x10 * (NF + NM)
+    dNM_dNF = (
+        _x22
+        + B * N * np.where(_x20, -_x23 - NM * _x9 * _x2 / _x24 - _x8 / _x18, -dPF_dNF)
+        + N * dB_dNF * _x21
+        - NM * dM_dNF
+    )
+    _x25 = np.where(_x20, _x2 / _x18 - _x23 - NM * _x17 * _x2 / _x24 - _x16 / _x18, -dPF_dNM)
+    dNM_dNM = _x22 + B * N * _x25 + N * dB_dNM * _x21 - M - NM * dM_dNM
 
     return _matrix(len(y), y.shape, {
         (0, 0): dNF_dNF,
@@ -203,11 +218,12 @@ def observe(t, y, p):
     N = NF + NM  # lampreys
     D = NF / N  # female share
     NP = L / (1 + b * np.exp(-k * N))  # predators
-    H = 1 / (0.5 + 0.5 * NP / (cP * N)) - 1  # freedom from predators, from -1 to 1
+    _x1 = 0.5 + 0.5 * NP / (cP * N)
+    H = 1 / _x1 - 1  # freedom from predators, from -1 to 1
     F = np.log(E * A / (g2 * NF + g1 * NM))  # food
-    PF = D / (D + (1 - D) * np.exp(-(b2 * C) - b1 * F))  # chance that a newborn is female
+    PF = D / (D + NM * np.exp(-(b2 * C) - b1 * F) / (NF + NM))  # chance that a newborn is female
     B = lambda_ * A * D  # birth rate
-    M = np.minimum(1.0, 2 * mu / (A * (1 + H)))  # death rate, capped as in as_printed.lamp
+    M = np.minimum(1.0, 2 * mu * _x1 / A)  # death rate, capped as in as_printed.lamp
 
     return _named(y.shape[1:], {
         "A": A,

@@ -109,6 +109,12 @@ class Equal(Condition):
     fold = staticmethod(lambda a, b: _truth(a <= b and b <= a))
 
 
+class IsSmall(Condition):
+    """1 within 1/2 of zero. It chooses between two forms of one value, so nothing jumps where it changes."""
+
+    fold = staticmethod(lambda a: _truth(abs(a) < S.Half))
+
+
 class Negation(Condition):
     """1 where its argument is 0."""
 

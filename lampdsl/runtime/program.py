@@ -32,7 +32,8 @@ class Recipe(Stored):
     `changes` pairs names with the text of expressions. `free` names the lets that are given as numbers.
     `nodes` is the size of the quadrature of each distributed delay. `sensitivities` names the params and
     initial values by which the run also follows its derivatives. `choices` has the swept values of params
-    that are built in.
+    that are built in. `compensated` rates have twice the digits. An `audit` names a variant of
+    `transforms.audits`.
     """
 
     sources: tuple[Source, ...]
@@ -43,12 +44,14 @@ class Recipe(Stored):
     nodes: int = 24
     sensitivities: tuple[str, ...] = ()
     choices: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    compensated: bool = False
+    audit: str = ""
 
     @cached_property
     def key(self) -> str:
         files = [(source.name, source.path, source.text) for source in self.sources]
         variant = (self.scenario, self.changes, self.free, self.log_space, self.nodes, self.sensitivities)
-        return cache.key_of(code_fingerprint(), files, variant, self.choices)
+        return cache.key_of(code_fingerprint(), files, variant, self.choices, self.compensated, self.audit)
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,14 @@ class TstopFinder:
 
     module: ModuleType
     params: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SteepTerms:
+    """`module` has the function of `codegen.numpy.support.steep_terms`, which reads these `states`."""
+
+    module: ModuleType
+    states: list[int]
 
 
 @dataclass(frozen=True)
@@ -106,7 +117,10 @@ class Program(Stored):
         from lampdsl.model.transforms.variants import variant
 
         recipe = self.recipe
-        if recipe != (declared := replace(recipe, log_space=False, nodes=Recipe.nodes, sensitivities=())):
+        declared = Recipe(
+            recipe.sources, recipe.scenario, recipe.changes, recipe.free, choices=recipe.choices
+        )
+        if recipe != declared:
             return program_of(declared).system
         if recipe != (base := Recipe(recipe.sources)):
             changes, choices = dict(recipe.changes), dict(recipe.choices)
@@ -120,6 +134,10 @@ class Program(Stored):
         from lampdsl.model.transforms.sensitivity_equations import with_sensitivities
 
         system = runnable(self.system, self.recipe.nodes)
+        if self.recipe.audit:
+            from lampdsl.model.transforms.audits import audited
+
+            system = audited(system, self.recipe.audit).system
         if self.recipe.sensitivities:
             system = with_sensitivities(system, self.recipe.sensitivities)
         return log_space_form(system) if self.recipe.log_space else system
@@ -128,7 +146,7 @@ class Program(Stored):
     def equations(self) -> Equations:
         from lampdsl.codegen.ir.equations import Equations
 
-        return Equations(self.runnable)
+        return Equations(self.runnable, self.recipe.compensated)
 
     def with_nodes(self, nodes: int) -> Program:
         return program_of(replace(self.recipe, nodes=nodes))
@@ -136,6 +154,10 @@ class Program(Stored):
     @property
     def log_space(self) -> Program:
         return program_of(replace(self.recipe, log_space=True))
+
+    @property
+    def compensated(self) -> Program:
+        return program_of(replace(self.recipe, compensated=True))
 
     @property
     def plain(self) -> Program:
@@ -202,6 +224,16 @@ class Program(Stored):
 
         found = self.support("events", build)
         return found and EventCode(found[0], *found[1])
+
+    @property
+    def steep_terms(self) -> SteepTerms | None:
+        def build() -> object:
+            from lampdsl.codegen.numpy.support import steep_terms
+
+            return steep_terms(self.equations)
+
+        found = self.support("steep terms", build)
+        return found and SteepTerms(*found)
 
 
 @lru_cache(maxsize=64)

@@ -17,6 +17,7 @@ from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
+from lampdsl.simulation.audits import audit
 from lampdsl.simulation.changes import for_parameters
 from lampdsl.simulation.run_options import Options, settle
 from lampdsl.simulation.series_check import check_series
@@ -55,7 +56,8 @@ class SolvedMembers:
         return self.plan.solver.explain(self.plan.problem, self.members, self.outcome, member)
 
     def warnings(self) -> list[Diagnostic | CountedWarning]:
-        return self.plan.solver.warnings(self.plan.problem, self.members, self.outcome, self.plan.runs)
+        solved = self.plan.problem, self.members, self.outcome
+        return [*self.plan.solver.warnings(*solved, self.plan.runs), *audit(*solved)]
 
 
 @dataclass(frozen=True)

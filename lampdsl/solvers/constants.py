@@ -19,6 +19,11 @@ OVERSHOOT, MAX_OVERSHOOT = 2.0**-43, 2.0**-36
 CLOCK_SHARE = 2.0**-7
 # The search for a condition that holds only briefly goes down to this share of a step.
 FINEST_WINDOW = 2.0**-30
+# A step is shortened for a bell or a sigmoid of a state down to this share of the run.
+SHORTEST_STEEP_STEP = 1e-12
+# Steps that shrink exponentially cover the same time with each doubling of their count, give or take this
+# share. After so many such doublings in a row, a run that would need over twice those left is given up.
+SAME_STRETCH, SHRINKING_DOUBLINGS = 0.2, 3
 # A pause keeps the past for so many constant lags, since a resumed member's params may differ.
 LAGS_KEPT = 2
 # The past of a model with delays may take this much memory.

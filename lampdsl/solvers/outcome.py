@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lampdsl.codegen.abi import Status
-from lampdsl.runtime.arrays import Flags, Floats
+from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.solvers.members import Members, MemberState
 from lampdsl.solvers.problem import Problem
 
@@ -55,6 +55,19 @@ class Outcome:
             self.saved[name] = np.zeros((*rows, len(self)), dtype)
         assert self.saved[name].shape[:-1] == rows, "every attempt must save the same rows"
         return self.saved[name]
+
+    def adopt(
+        self, indices: Ints, other: "Outcome", chosen: Flags, times: Ints | slice = slice(None)
+    ) -> None:
+        """`other` has solved the members at `indices` again. The chosen ones take their results from it.
+
+        `times` picks this outcome's times among the other's.
+        """
+        self.y[:, indices[chosen]] = other.y[:, :, times][:, chosen]
+        for name, table in other._tables.items():
+            self.table(name, *table.shape[:-1], dtype=table.dtype.type)[..., indices[chosen]] = table[
+                ..., chosen
+            ]
 
     @property
     def state(self) -> MemberState:

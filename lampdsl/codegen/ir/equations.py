@@ -6,6 +6,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
+from lampdsl.codegen.ir.double_double import compensated
 from lampdsl.codegen.ir.graph import Graph, Node
 from lampdsl.codegen.ir.lowering import JUMPING, Lowering
 from lampdsl.model.derivatives import Differentiator
@@ -15,8 +16,10 @@ _MAX_TRACKED_DELAYS = 16
 
 
 class Equations:
-    def __init__(self, system: System) -> None:
-        self.system = system
+    """If `is_compensated`, the rates are computed in double-double arithmetic."""
+
+    def __init__(self, system: System, is_compensated: bool = False) -> None:
+        self.system, self.is_compensated = system, is_compensated
         self.graph = graph = Graph([(min(series.values), max(series.values)) for series in system.series])
         self.time = graph("input", data="t")
         self.states = [graph("state", data=index) for index in range(len(system.states))]
@@ -38,7 +41,7 @@ class Equations:
             self.lower.symbols[let.symbol] = self.named(let.name, self.let_value(let, self.lower))
 
     def lowering(self, symbols: Mapping[Expr, Node], tick: Node) -> Lowering:
-        return Lowering(self.graph, symbols, self.system.series, tick)
+        return Lowering(self.graph, symbols, self.system.series, tick, self.is_compensated)
 
     def let_value(self, let: Let, lower: Lowering) -> Node:
         return lower(let.value, exact=let.symbol in self._feed_jumps)
@@ -53,7 +56,8 @@ class Equations:
 
     @cached_property
     def rates(self) -> list[Node]:
-        return [self.lower(state.rate) for state in self.system.states]
+        rates = [self.lower(state.rate) for state in self.system.states]
+        return compensated(self.graph, rates) if self.is_compensated else rates
 
     @cached_property
     def diffusion(self) -> list[Node]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 import sympy
 from sympy import Expr
 
-from lampdsl.codegen.ir.graph import Graph, Node
+from lampdsl.codegen.ir.graph import CONTINUOUS, Graph, Node
 from lampdsl.model import functions as fn
 from lampdsl.model.notation import is_divisor
 from lampdsl.model.primitives import BY_CLASS
@@ -21,12 +21,20 @@ JUMPING = (fn.Stepwise, fn.Modulo)
 
 
 class Lowering:
-    """`symbols` gives the node of each symbol, and may grow between calls. `tick` is for random draws."""
+    """`symbols` gives the node of each symbol, and may grow between calls. `tick` is for random draws.
+
+    With `long_coefficients`, a coefficient that no double holds is the sum of two.
+    """
 
     def __init__(
-        self, graph: Graph, symbols: Mapping[Expr, Node], series: Sequence[Series], tick: Node
+        self,
+        graph: Graph,
+        symbols: Mapping[Expr, Node],
+        series: Sequence[Series],
+        tick: Node,
+        long_coefficients: bool = False,
     ) -> None:
-        self.graph, self.tick = graph, tick
+        self.graph, self.tick, self._long_coefficients = graph, tick, long_coefficients
         self._series = series
         self.symbols = dict(symbols)
         self._done: dict[tuple[Expr, bool], Node] = {}
@@ -85,6 +93,8 @@ class Lowering:
     def _condition(self, expr: Expr, args: list[Node]) -> Node:
         if type(expr) in _COMPARISONS:
             return self.graph(_COMPARISONS[type(expr)], *args)
+        if isinstance(expr, fn.IsSmall):
+            return self.graph("<", self.graph("*", *args, *args), 0.25, data=CONTINUOUS)
         truths = [self.graph.truth(arg) for arg in args]
         if isinstance(expr, fn.Negation):
             return self.graph("not", *truths)
@@ -94,7 +104,9 @@ class Lowering:
         terms = []
         for term in expr.args:
             negative = bool(term.as_coeff_Mul()[0].is_extended_negative)
-            terms.append((negative, self(-term if negative else term, exact)))
+            size = -term if negative else term
+            node = self._coefficient(_as_float(size), size) if size.is_Rational else self(size, exact)
+            terms.append((negative, node))
         # Constant terms come first, so that their sum is one node that is computed once.
         terms.sort(key=lambda term: (not term[1].is_constant, term[0]))
         negative, total = terms.pop(next((i for i, term in enumerate(terms) if not term[0]), 0))
@@ -102,6 +114,13 @@ class Lowering:
         for negative, node in terms:
             total = self.graph("-" if negative else "+", total, node)
         return total
+
+    def _coefficient(self, rounded: float, value: Expr) -> Node:
+        node = self.graph.const(rounded)
+        if not (self._long_coefficients and value.is_Rational and math.isfinite(rounded)):
+            return node
+        rest = float(Fraction(value.p, value.q) - Fraction(rounded))
+        return self.graph("+", node, rest) if rest else node
 
     def _product(self, expr: Expr, exact: bool) -> Node:
         coefficient, rest = expr.as_coeff_Mul()
@@ -111,8 +130,8 @@ class Lowering:
         above.sort(key=_reading_order)
         below.sort(key=_reading_order)
         multiplier, divisor = _as_ratio(coefficient, exact)
-        if abs(multiplier) != 1 or not above:
-            above.insert(0, self.graph.const(multiplier))
+        if abs(multiplier) != 1 or not above or (self._long_coefficients and abs(coefficient) != 1):
+            above.insert(0, self._coefficient(multiplier, coefficient * int(divisor)))
         elif multiplier < 0:
             above[0] = self.graph("negative", above[0])
         if divisor != 1:

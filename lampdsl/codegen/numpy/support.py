@@ -50,8 +50,8 @@ def tstop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple
     if equations.system.noises:  # Steps with noise have no polynomial on which to locate `when t > 5`.
         nodes += _conditions(equations)
     cuts = {equations.lower(let.symbol) for let in equations.system.lets if let.is_cut}
-    switches = time_switches(graph, nodes, cuts)
-    switches += time_landmarks(graph, nodes, cuts) if with_landmarks else []
+    switches, low_bells = time_switches(graph, nodes, cuts), not equations.system.noises
+    switches += time_landmarks(graph, nodes, cuts, low_bells) if with_landmarks else []
     if not switches:
         return None
     window = _window(equations)
@@ -85,6 +85,20 @@ def event_code(equations: Equations) -> tuple[str, tuple[object, ...]] | None:
     watched = dynamics.watched if events.watched else None
     details = len(events.discrete), events.memory, list(events.tolerances), watched
     return support_text(equations, functions, given), details
+
+
+def steep_terms(equations: Equations) -> tuple[str, list[int]] | None:
+    """Gives the text of `is_too_long`, and the states whose bounds over a step it needs.
+
+    `given` is as for `event_code`, with those bounds. The result is None if no term is steep.
+    """
+    dynamics = Dynamics(equations)
+    if not dynamics.steep:
+        return None
+    events = dynamics.events
+    given = ["t.start", "t.span", *events.discrete, *events.tolerances.values(), *dynamics.steep_bounds]
+    text = support_text(equations, {"is_too_long(_from, t, y, p, given)": [dynamics.is_too_long]}, given)
+    return text, dynamics.steep_values
 
 
 def series_reach(equations: Equations) -> tuple[str, list[Any]] | None:

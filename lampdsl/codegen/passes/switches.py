@@ -6,11 +6,12 @@ switches of a model hold their values, its rates are smooth.
 
 from collections.abc import Collection, Iterator, Sequence
 
-from lampdsl.codegen.ir.graph import TRUTH_VALUED, Graph, Node, schedule
+from lampdsl.codegen.ir.graph import CONTINUOUS, TRUTH_VALUED, Graph, Node, schedule
 from lampdsl.model.primitives import PRIMITIVES
 
 STEPWISE = TRUTH_VALUED | {each.op for each in PRIMITIVES if each.is_stepwise}
 _S_SHAPED = {each.op for each in PRIMITIVES if each.is_s_shaped}
+EXPONENTIAL = ("exp", "expm1")
 # exp(-4) is 2%: where a bell-shaped pulse has clearly begun.
 _BELL_FOOT = -4
 # A density that is written with lgamma has its scale in the exponent too, so even its peak may lie lower.
@@ -21,7 +22,7 @@ HIGHEST_GENTLE_POWER = 8
 def switch_of(graph: Graph, node: Node) -> Node | None:
     """Gives the switch that tells on which smooth piece the node is."""
     if node.op in STEPWISE:
-        return node
+        return None if _is_continuous(node) else node
     if node.op == "lookup":
         return graph("segment", *node.args, data=node.data)
     if node.op == "mod":
@@ -29,6 +30,10 @@ def switch_of(graph: Graph, node: Node) -> Node | None:
     if node.op in ("minimum", "maximum"):
         return graph("<", *node.args) if node.args[0] is not node.args[1] else None
     return graph("<", node.args[0], 0) if node.op == "abs" else None
+
+
+def _is_continuous(node: Node) -> bool:
+    return node.data == CONTINUOUS or (node.op == "and" and all(map(_is_continuous, node.args)))
 
 
 def of_time_alone(nodes: Sequence[Node], opaque: Collection[Node] = ()) -> set[Node]:
@@ -54,16 +59,32 @@ def time_switches(graph: Graph, outputs: Sequence[Node], opaque: Collection[Node
     return list(dict.fromkeys(switch for switch in found if switch))
 
 
-def time_landmarks(graph: Graph, outputs: Sequence[Node], opaque: Collection[Node] = ()) -> list[Node]:
-    """Switches that mark smooth pulses: the peak and feet of a bell, the middle of a sigmoid."""
+def sharpened_nodes(nodes: Sequence[Node]) -> set[Node]:
+    """Gives the scheduled nodes that stand in an exponent or a denominator."""
+    found: set[Node] = set()
+    for node in reversed(nodes):
+        if node in found or node.op in EXPONENTIAL:
+            found.update(node.args)
+        elif node.op == "/":
+            found.add(node.args[1])
+    return found
+
+
+def is_steep_power(node: Node) -> bool:
+    """Tells whether it is a power whose exponent is high, or may be."""
+    return node.op == "**" and (node.args[1].op != "const" or node.args[1].number > HIGHEST_GENTLE_POWER)
+
+
+def time_landmarks(
+    graph: Graph, outputs: Sequence[Node], opaque: Collection[Node] = (), low_bells: bool = False
+) -> list[Node]:
+    """Switches that mark smooth pulses: the peak and feet of a bell, the middle of a sigmoid.
+
+    With `low_bells`, any exponent that is a sum may hold its bell's scale.
+    """
     nodes = schedule(outputs)
     timed = of_time_alone(nodes, opaque)
-    sharpened: set[Node] = set()
-    for node in reversed(nodes):
-        if node in sharpened or node.op == "exp":
-            sharpened.update(node.args)
-        elif node.op == "/":
-            sharpened.add(node.args[1])
+    sharpened = sharpened_nodes(nodes)
     linear: set[Node] = set()
     for node in nodes:
         if node in timed and _keeps_linear(node, linear):
@@ -72,19 +93,24 @@ def time_landmarks(graph: Graph, outputs: Sequence[Node], opaque: Collection[Nod
     def landmarks_of(node: Node) -> Iterator[Node]:
         if node.op in _S_SHAPED or (node.op == "cosh" and node in sharpened):
             yield graph("<", node.args[0], 0)
-        elif node.op == "exp" and node.args[0] not in linear:
+        elif node.op in EXPONENTIAL and node.args[0] not in linear:
             is_density = any(each.op == "gammaln" and each in timed for each in schedule(node.args))
+            is_density |= low_bells and _unnamed(node.args[0]).op in ("+", "-")
             yield from (graph("<", node.args[0], foot) for foot in (_BELL_FOOT, *_LOWER_FEET * is_density))
-        elif node.op == "exp" and node in sharpened:
+        elif node.op in EXPONENTIAL and node in sharpened:
             yield graph("<", node.args[0], 0)
         elif node.op == "**" and node.args[0] in timed:
             base, exponent = node.args
             if node in sharpened:
                 yield graph("<", base, 0)
-            if not isinstance(exponent.data, float) or exponent.data > HIGHEST_GENTLE_POWER:
+            if is_steep_power(node):
                 yield graph("<", graph("**", graph("abs", base), exponent), 0.5)
 
     return list(dict.fromkeys(landmark for node in nodes if node in timed for landmark in landmarks_of(node)))
+
+
+def _unnamed(node: Node) -> Node:
+    return _unnamed(node.args[0]) if node.op == "named" else node
 
 
 def _keeps_linear(node: Node, linear: set[Node]) -> bool:

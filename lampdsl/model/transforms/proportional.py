@@ -8,8 +8,21 @@ from graphlib import CycleError, TopologicalSorter
 import sympy
 from sympy import Expr
 
-from lampdsl.model.functions import Maximum, Minimum, Select
+from lampdsl.model.functions import Both, Equal, Expm1, IsSmall, Log1p, Maximum, Minimum, Select
 from lampdsl.model.system import Let, State, System, in_dependency_order, symbol
+
+# Near 0, each of these is its argument.
+LIKE_THEIR_ARGUMENT = (Expm1, Log1p, sympy.sin, sympy.sinh, sympy.tanh, sympy.atan)
+
+
+def has_two_forms(expr: Expr) -> bool:
+    """Tells whether it chooses between two forms of one value. The first shows its order."""
+    if not isinstance(expr, Select):
+        return False
+    condition = expr.args[0]
+    return all(
+        isinstance(c, IsSmall) for c in (condition.args if isinstance(condition, Both) else [condition])
+    )
 
 
 class Factoring:
@@ -23,6 +36,7 @@ class Factoring:
         for let in in_dependency_order(system.lets):
             self._orders[let.symbol] = self._order(let.value)
         self.quotient_lets: dict[str, Let] = {}
+        self._known_gains: dict[tuple[Expr, int], list[Expr]] = {}
         self._pending: list[tuple[Let, Expr]] = []
 
     def is_proportional(self, state: State) -> bool:
@@ -35,7 +49,7 @@ class Factoring:
         sources: dict[str, set[str]] = {}
         for state in system.states:
             if state.symbol in names:
-                gains = [term for term in sympy.Add.make_args(state.rate) if term.as_coeff_Mul()[0] > 0]
+                gains = self._gains(state.rate, 1)
                 factors = {factor for term in gains for factor, k in self._order(term).items() if k > 0}
                 sources[state.name] = {names[factor] for factor in factors if factor in names}
                 sources[state.name] |= {delayed[s] for s in state.rate.free_symbols if s in delayed}
@@ -47,6 +61,20 @@ class Factoring:
             for name in ready:
                 del sources[name]
         return set(sources)
+
+    def _gains(self, rate: Expr, sign: int) -> list[Expr]:
+        """Gives the terms that have this sign. A let that is a sum, as a net flow is, counts term by term."""
+        found = []
+        for term in sympy.Add.make_args(rate):
+            coefficient, rest = term.as_coeff_Mul()
+            own = sign if coefficient.is_extended_positive else -sign
+            if rest in self._lets and self._lets[rest].value.is_Add:
+                if (rest, own) not in self._known_gains:
+                    self._known_gains[rest, own] = list({*self._gains(self._lets[rest].value, own)})
+                found += self._known_gains[rest, own]
+            elif own > 0:
+                found.append(term)
+        return found
 
     def per_capita(self, value: Expr, state: Expr) -> Expr:
         """Gives the value over the state, with no division by it where that can be cancelled."""
@@ -71,6 +99,10 @@ class Factoring:
     def _find_order(self, expr: Expr) -> dict[Expr, Expr]:
         if expr.is_Pow and expr.exp.is_Rational:
             return {state: k * expr.exp for state, k in self._order(expr.base).items()}
+        if isinstance(expr, LIKE_THEIR_ARGUMENT):
+            return {state: k for state, k in self._order(expr.args[0]).items() if k > 0}
+        if has_two_forms(expr):
+            return self._order(expr.args[1])
         if not (expr.is_Mul or expr.is_Add or isinstance(expr, Select | Minimum | Maximum)):
             return {}
         parts = [part for part in (expr.args[1:] if isinstance(expr, Select) else expr.args) if part != 0]
@@ -88,6 +120,11 @@ class Factoring:
             return symbol(f"{expr.name}/{factor.name}")
         if expr.is_Add or isinstance(expr, Minimum | Maximum):
             return expr.func(*(self._divide(part, factor) for part in expr.args))
+        if isinstance(expr, LIKE_THEIR_ARGUMENT):
+            (x,) = expr.args
+            return self._divide(x, factor) * Select(Equal(x**2, 0), 1, expr / x)
+        if has_two_forms(expr):
+            return Select(expr.args[0], self._divide(expr.args[1], factor), expr.args[2] / factor)
         if isinstance(expr, Select):
             return Select(expr.args[0], *(self._divide(part, factor) for part in expr.args[1:]))
         if expr.is_Pow and expr.exp >= 1 and self.divides(factor, expr.base):

@@ -6,14 +6,20 @@ from sympy import S
 
 from lampdsl.errors import Span
 from lampdsl.model.system import START, Param, System
+from lampdsl.model.transforms.cancellation import without_cancellation
+from lampdsl.model.transforms.net_flows import with_net_flows
 
 
 def runnable(system: System, nodes: int) -> System:
-    """Distributed delays become sums over plain ones, and the run's start a param that the engine sets."""
+    """Distributed delays become sums over plain ones, and the run's start a param that the engine sets.
+
+    Sums that would lose their digits take another form.
+    """
     if system.integrals:
         from lampdsl.model.transforms.quadrature import with_quadrature
 
         system = with_quadrature(system, nodes)
+    system = without_cancellation(with_net_flows(system))
     values = [
         *(quantity.value for quantity in system.quantities.values()),
         *(state.rate for state in system.states),

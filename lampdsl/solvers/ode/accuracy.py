@@ -3,6 +3,9 @@
 A tolerance bounds the error of one step. How those errors add up depends on the model, so it is measured.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from lampdsl.codegen.abi import Status
@@ -11,11 +14,14 @@ from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress, within
 from lampdsl.solvers.base import Calibration, Solver
+from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
 from lampdsl.solvers.members import Members
-from lampdsl.solvers.ode.task import PEAKS
+from lampdsl.solvers.ode.dips import sampled
+from lampdsl.solvers.ode.task import INACCURATE, INACCURATE_FROM, LOST, PEAKS
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
 from lampdsl.solvers.quadrature import double_nodes
+from lampdsl.solvers.task import Task
 
 LADDER = (1e-8, 1e-10, 1e-12)
 # A hundredth of the tolerance gives at least this much less error.
@@ -25,6 +31,11 @@ _SIX_DIGITS = 2e-7
 _SPARE = 20
 # Near zero, a state that can reach zero is judged against this share of its largest size.
 _NEAR_ZERO = 1e-4
+# Every member is solved again at a tolerance this much looser, and compared at so many times.
+_LOOSER, _CHECKED_TIMES, _LOOSE_DIFFERENCE = 1e3, 8, 1e-4
+_SMALL_ERRORS_GROW = (
+    "small errors grow in this run, as in chaos or on the edge between two outcomes; trust its shape only"
+)
 
 
 def choose_rtol(
@@ -35,7 +46,8 @@ def choose_rtol(
         return solver.solve(problem.with_settings(rtol=LADDER[rung]), probes, report)
 
     def chosen(rung: int, outcome: Outcome, *warnings: Diagnostic) -> Calibration:
-        return Calibration(problem.with_settings(rtol=LADDER[rung]), warnings, outcome if are_all else None)
+        found = problem.with_settings(rtol=LADDER[rung], checks_members=not (are_all or warnings))
+        return Calibration(found, warnings, outcome if are_all else None)
 
     rough = at(0)
     if np.isin(rough.status, (Status.SLOW, Status.BAD_START)).all():
@@ -52,13 +64,76 @@ def choose_rtol(
     return chosen(-1, fine, _inaccuracy(problem, errors, several=len(probes) > 1))
 
 
-def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:
-    """Estimates the relative errors of the finer outcome, as [state, time]."""
+def check_members(solver: Solver, task: Task) -> None:
+    """Solves each member again, loosely. Those that then differ go on to tighter tolerances, on their own."""
+    outcome, problem = task.outcome, task.problem.with_settings(checks_members=False)
+    rung, n = LADDER.index(problem.settings.rtol), len(problem.outline.states)
+    columns = sampled(task, _CHECKED_TIMES)
+
+    def solved(chosen: Task, rtol: float, times: Floats = problem.times) -> Outcome:
+        attempt = replace(problem.with_settings(rtol=rtol), times=times)
+        return solver.solve(attempt, chosen.members, lambda _: task.report([]))
+
+    if not (task := task.where(outcome.succeeded[task.indices])):
+        return
+    loose = solved(task, _LOOSER * LADDER[rung], problem.times[columns])
+    y, peaks = (
+        outcome.y[np.ix_(np.arange(n), task.indices, columns)],
+        outcome.table(PEAKS, n)[:, task.indices],
+    )
+    differences = _differences(problem, loose.y, y, peaks).max(axis=(0, 2), initial=0)
+    if not (task := task.where(~loose.succeeded | (differences > _LOOSE_DIFFERENCE))):
+        return
+    rough = outcome.y[:, task.indices] if rung + 1 < len(LADDER) else solved(task, LADDER[-2]).y
+    for rtol in LADDER[min(rung + 1, len(LADDER) - 1) :]:
+        fine = solved(task, rtol)
+        outcome.adopt(task.indices, fine, fine.succeeded)
+        errors = _differences(problem, rough, fine.y, fine.table(PEAKS, n)) / _GAIN
+        errors[0] = np.where(np.isnan(fine.y[0]) & ~np.isnan(rough[0]), np.inf, errors[0])
+        first = (errors > _SIX_DIGITS).any(axis=0).argmax(axis=1)
+        at_first = errors[:, np.arange(len(task)), first]
+        is_wrong = at_first.max(axis=0) > _SIX_DIGITS
+        outcome.table(INACCURATE, dtype=np.int64)[task.indices] = is_wrong * (1 + at_first.argmax(axis=0))
+        outcome.table(INACCURATE_FROM)[task.indices] = problem.times[first]
+        goes_on = is_wrong & fine.succeeded
+        task, rough = task.where(goes_on), fine.y[:, goes_on]
+        if not task:
+            return
+
+
+def member_warnings(problem: Problem, outcome: Outcome) -> Iterator[CountedWarning]:
+    culprits, times = outcome.table(INACCURATE, dtype=np.int64), outcome.table(INACCURATE_FROM)
+    if (is_wrong := culprits > 0).any():
+        message = f"from t = {LEAST}, some states may have fewer than six right digits{SHARE}"
+        state = problem.outline.states[culprits[is_wrong][0] - 1]
+        yield CountedWarning(
+            Diagnostic("W502", message, state.span, _SMALL_ERRORS_GROW),
+            int(is_wrong.sum()),
+            times[is_wrong].min(),
+        )
+    lost = outcome.table(LOST, dtype=np.int64)
+    for culprit in np.unique(lost[lost > 0]) if lost.any() else ():
+        state = problem.outline.states[culprit - 1]
+        message = (
+            f"{state.name} falls too near zero for the solver to follow{SHARE}, and may come back from there"
+        )
+        hint = "its later values may be far too small; shorten the run, or give it a small inflow"
+        yield CountedWarning(Diagnostic("W504", message, state.span, hint), int((lost == culprit).sum()))
+
+
+def _differences(problem: Problem, rough: Floats, fine: Floats, peaks: Floats) -> Floats:
+    """Gives the relative differences of the states, as [state, member, time]. Beside a NaN there is none."""
     can_be_zero = np.array([not state.proportional for state in problem.outline.states], bool)
     n = len(can_be_zero)
-    floor = _NEAR_ZERO * fine.table(PEAKS, n) * can_be_zero[:, None] + 1e-290
-    errors = abs(rough.y[:n] - fine.y[:n]) / np.maximum(abs(fine.y[:n]), floor[:, :, None]) / _GAIN
-    return np.nan_to_num(errors[:, fine.succeeded]).max(axis=1, initial=0)
+    floor = _NEAR_ZERO * peaks * can_be_zero[:, None] + 1e-290
+    with np.errstate(all="ignore"):
+        return np.fmax(abs(rough[:n] - fine[:n]) / np.maximum(abs(fine[:n]), floor[:, :, None]), 0.0)
+
+
+def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:
+    """Estimates the relative errors of the finer outcome, as [state, time]."""
+    errors = _differences(problem, rough.y, fine.y, fine.table(PEAKS, len(problem.outline.states))) / _GAIN
+    return errors[:, fine.succeeded].max(axis=1, initial=0)
 
 
 def _inaccuracy(problem: Problem, errors: Floats, several: bool) -> Diagnostic:
@@ -68,10 +143,9 @@ def _inaccuracy(problem: Problem, errors: Floats, several: bool) -> Diagnostic:
     message = f"from t = {problem.times[first]:.6g}, {state.name} may have fewer than six right digits"
     message += " in some members" if several else ""
     message += f", and from t = {problem.times[lost.argmax()]:.6g} perhaps none" if lost.any() else ""
-    hint = (
-        "small errors grow in this run, as in chaos or on the edge between two outcomes; trust its shape only"
+    return Diagnostic(
+        "W502", message, state.span, _SMALL_ERRORS_GROW if lost.any() else "a shorter run keeps all six"
     )
-    return Diagnostic("W502", message, state.span, hint if lost.any() else "a shorter run keeps all six")
 
 
 def _unconfirmed(rtol: float) -> Diagnostic:

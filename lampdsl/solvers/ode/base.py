@@ -7,6 +7,7 @@ from dataclasses import replace
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.reporting import Progress
 from lampdsl.solvers.base import Calibration, Solver
+from lampdsl.solvers.counted_warnings import CountedWarning
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.ode import accuracy, diagnosis, fallbacks
 from lampdsl.solvers.ode.task import OdeTask
@@ -32,6 +33,14 @@ class OdeSolver(Solver):
 
     def advance(self, task: Task) -> None:
         fallbacks.advance(task, self.integrate)
+        if task.problem.settings.checks_members and not task.problem.is_resumable:
+            task.outcome.complete()
+            accuracy.check_members(self, task)
+
+    def warnings(
+        self, problem: Problem, members: Members, outcome: Outcome, runs: int
+    ) -> list[Diagnostic | CountedWarning]:
+        return list(accuracy.member_warnings(problem, outcome))
 
     @abstractmethod
     def integrate(self, task: OdeTask) -> None:

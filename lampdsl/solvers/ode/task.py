@@ -9,6 +9,8 @@ from lampdsl.solvers.task import Task
 
 # The outcome's tables of each state's largest size, and of each delay's last value.
 PEAKS, END_DELAYS = "peaks", "end delays"
+# Its tables of 1 + a state that was lost below its tolerance; of 1 + one with too few digits, and from when.
+LOST, INACCURATE, INACCURATE_FROM = "lost", "inaccurate", "inaccurate from"
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from lampdsl.codegen import abi
 from lampdsl.codegen.kernels.ode.sparse_lu import SparsePlan
 
 # `_from` is the start of the window in which `watch` looks for a change. After the discrete state come the
-# tolerances of `event_species`, the delayed values, and two bounds on each watched value.
+# tolerances of `event_species`, the delayed values, and two bounds on each watched value and each steep one.
 INPUTS = (*abi.INPUTS, "_from")
 WINDOW_START = INPUTS.index("_from")
 
@@ -19,13 +19,18 @@ STIFF_EVIDENCE = 10.0  # A step that stability limits adds one to the evidence, 
 
 @dataclass(frozen=True, kw_only=True)
 class Structure:
-    """`watched` has the values on which a located change depends, by index among the states and delays."""
+    """`watched` has the values on which a located change depends, by index among the states and delays.
+
+    `steep` has those on which a steep term depends.
+    """
 
     uses_time: bool
     can_overlap: bool
     watched_count: int
     watched: tuple[int, ...]
     watches_delays: bool
+    steep_count: int
+    steep: tuple[int, ...]
     event_species_count: int
     event_species: tuple[int, ...]
 

@@ -11,6 +11,7 @@ from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
 from lampdsl.codegen.passes.events import Events
+from lampdsl.codegen.passes.steep_terms import Steep, is_too_long, steep_arguments
 from lampdsl.codegen.passes.switches import STEPWISE, of_time_alone, switch_of
 from lampdsl.model.numerics import LARGEST_LOG, LOG_OF_ZERO
 
@@ -44,11 +45,39 @@ class Dynamics:
         self.rates = list(map(self._unless_undefined, self.held_rates, equations.rates))
         self.lags = list(map(self._unless_undefined, self._with_held(list(index)), index))
 
+    def _values_in(self, outputs: Sequence[Node]) -> list[int]:
+        used = set(schedule(outputs))
+        return [index for index, node in enumerate([*self.equations.states, *self.delays]) if node in used]
+
+    def _enclosure(self, indices: Sequence[int], bounds: Sequence[str]) -> Enclosure:
+        g, values = self.graph, [*self.equations.states, *self.delays]
+        ends = [g("input", data=name) for name in bounds]
+        ranges = {values[index]: Bounds(*ends[2 * k : 2 * k + 2]) for k, index in enumerate(indices)}
+        ranges[self.equations.time] = Bounds(g("input", data="_from"), self.equations.time)
+        return Enclosure(g, ranges)
+
+    @cached_property
+    def steep(self) -> list[Steep]:
+        return steep_arguments(self.graph, self.held_rates, self._moving(schedule(self.held_rates)))
+
+    @cached_property
+    def steep_values(self) -> list[int]:
+        """Gives the values among the states, and then the delays, on which a steep term depends."""
+        return self._values_in([term.argument for term in self.steep])
+
+    @property
+    def steep_bounds(self) -> list[str]:
+        return [f"t.{end} {index}" for index in self.steep_values for end in ("least", "most")]
+
+    @property
+    def is_too_long(self) -> Node:
+        """Tells whether the step from `_from` to `t` may have missed a steep term, given `steep_bounds`."""
+        return is_too_long(self._enclosure(self.steep_values, self.steep_bounds), self.steep)
+
     @cached_property
     def watched(self) -> list[int]:
         """Gives the values among the states, and then the delays, on which a located change depends."""
-        used = set(schedule(self.events.watched))
-        return [index for index, node in enumerate([*self.equations.states, *self.delays]) if node in used]
+        return self._values_in(self.events.watched)
 
     @property
     def bounds(self) -> list[str]:
@@ -57,11 +86,7 @@ class Dynamics:
     @property
     def watch(self) -> list[Node]:
         """Counts what has changed at `t`, and tells if anything may have since `_from`, given `bounds`."""
-        g, values = self.graph, [*self.equations.states, *self.delays]
-        ends = [g("input", data=name) for name in self.bounds]
-        ranges = {values[index]: Bounds(*ends[2 * k : 2 * k + 2]) for k, index in enumerate(self.watched)}
-        ranges[self.equations.time] = Bounds(g("input", data="_from"), self.equations.time)
-        return [self.events.changes(), self.events.may_change(Enclosure(g, ranges))]
+        return [self.events.changes(), self.events.may_change(self._enclosure(self.watched, self.bounds))]
 
     @property
     def histories(self) -> list[Node]:
@@ -71,15 +96,19 @@ class Dynamics:
         clipped = {then: g("minimum", then, g("input", data="t.start")) for then in thens}
         return g.rewrite([past or g.const(0) for past in equations.histories], clipped)
 
-    def _find_switches(self, outputs: Sequence[Node]) -> dict[Node, tuple[Node, int | None]]:
-        """Gives each held node's switch, and the state to blame if it must not chatter."""
-        equations, nodes = self.equations, schedule(outputs)
+    def _moving(self, nodes: Sequence[Node]) -> set[Node]:
+        """Gives the scheduled nodes that change within a step, other than with time alone."""
+        equations = self.equations
         states = zip(equations.states, equations.system.states, strict=True)
         moving = {equations.time, *self.delays, *(node for node, state in states if state.rate != 0)}
         for node in nodes:
             if any(arg in moving for arg in node.args):
                 moving.add(node)
-        moving -= of_time_alone(nodes)
+        return moving - of_time_alone(nodes)
+
+    def _find_switches(self, outputs: Sequence[Node]) -> dict[Node, tuple[Node, int | None]]:
+        """Gives each held node's switch, and the state to blame if it must not chatter."""
+        equations, moving = self.equations, self._moving(schedule(outputs))
 
         found: dict[Node, tuple[Node, int | None]] = {}
         for row, output in enumerate(outputs):

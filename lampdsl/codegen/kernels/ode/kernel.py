@@ -25,6 +25,8 @@ def ode_kernel(
     functions = {"rates": dynamics.rates, "jacobian": [*equations.jacobian.values(), *by_time]}
     if dynamics.has_events:
         functions |= {"round": events.round, "watch": dynamics.watch}
+    if dynamics.steep:
+        functions["is_too_long"] = [dynamics.is_too_long]
     if delays:
         functions |= {"lags": dynamics.lags, "histories": dynamics.histories}
     overlaps = taylor_functions(dynamics, outline, target)
@@ -34,6 +36,7 @@ def ode_kernel(
         *events.tolerances.values(),
         *(d.name for d in delays),
         *dynamics.bounds,
+        *dynamics.steep_bounds,
     ]
     details = Details(
         Structure(
@@ -42,6 +45,8 @@ def ode_kernel(
             watched_count=len(dynamics.watched),
             watched=tuple(dynamics.watched),
             watches_delays=any(index >= n for index in dynamics.watched),
+            steep_count=len(dynamics.steep_values),
+            steep=tuple(dynamics.steep_values),
             event_species_count=len(events.tolerances),
             event_species=tuple(events.tolerances),
         ),

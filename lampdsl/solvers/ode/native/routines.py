@@ -13,6 +13,7 @@ def _routine(module: str, name: str) -> Stepper:
 INTEGRATE = _routine("integration", "integrate")
 _EXPLICIT = _routine("explicit", "explicit_step")
 _METHODS = {"rodas5p": _routine("rosenbrock", "rosenbrock_step"), "taylor": _routine("taylor", "taylor_step")}
+_CHECK_STEEP_TERMS = _routine("steep_terms", "check_steep_terms")
 _LOCATE_EVENTS = _routine("crossings", "locate_events")
 _APPLY_EVENTS = _routine("events", "apply_events")
 _DELAYED_STEP = _routine("delayed", "delayed_step")
@@ -24,9 +25,12 @@ _RECORD_STEP = _routine("history", "record_step")
 def routines_for(code: Kernel[Details], method: str) -> Routines:
     """This may wait for the compiler."""
     step, has_delays = _METHODS.get(method, _EXPLICIT).address, "lags" in code.functions
+    is_steep = "is_too_long" in code.functions
     return Routines(
         attempt=_DELAYED_STEP.address if has_delays else step,
         method_step=step,
+        # The Taylor method approaches a steep term by its own rule.
+        check_steep_terms=_CHECK_STEEP_TERMS.address if is_steep and method in ("dop853", "rodas5p") else 0,
         locate_events=_LOCATE_EVENTS.address if code.details.has_watch else 0,
         apply_events=_APPLY_EVENTS.address if "round" in code.functions else 0,
         read_history=_READ_HISTORY.address if has_delays else 0,

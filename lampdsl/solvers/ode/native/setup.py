@@ -134,6 +134,7 @@ class Attempt:
             tolerances=rows(structure.event_species_count),
             delayed=rows(delays.delay_count),
             bounds=rows(2 * structure.watched_count),
+            steep_bounds=rows(2 * structure.steep_count),
             atol=rows(n),
             write_until=rows(1),
             stages=rows(n * (scheme.stage_count + scheme.extra_stage_count + 1)),

@@ -14,6 +14,7 @@ from lampdsl.runtime.machine_code import target
 from lampdsl.runtime.program import Program
 from lampdsl.solvers.constants import MAX_HISTORY_BYTES
 from lampdsl.solvers.ode.base import OdeSolver
+from lampdsl.solvers.ode.compensation import with_compensation
 from lampdsl.solvers.ode.native import rings
 from lampdsl.solvers.ode.native.setup import Attempt
 from lampdsl.solvers.ode.task import OdeTask
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from lampdsl.codegen.llvm.module import KernelSource
 
 _CAPACITY_GROWTH = 16
+_STIFF_METHOD = "rodas5p"
 
 
 def describe(program: Program) -> tuple[KernelSource, Details]:
@@ -35,9 +37,12 @@ class NativeSolver(OdeSolver):
 
     def integrate(self, task: OdeTask) -> None:
         """With `auto`, each member starts on an explicit method, and again on the stiff one if need be."""
-        code = task.when_compiled("ode", lambda: kernel(task.problem.program, describe))
+        code = _kernel(task)
         if (method := task.problem.settings.method) != "auto":
-            _run(task, code, method, may_give_up=False)
+            if method == _STIFF_METHOD:
+                with_compensation(task, _run_stiff)
+            else:
+                _run(task, code, method, may_give_up=False)
             return
         explicit = task
         if "taylor_series" in code.functions:
@@ -47,10 +52,18 @@ class NativeSolver(OdeSolver):
             # A series does not exist where a rate is not smooth, as a root is not at zero.
             explicit = task.ended_with(Status.STALLED)
         _run(explicit, code, "dop853", may_give_up=True)
-        _run(task.ended_with(Status.STIFF, Status.STALLED, Status.SLOW), code, "rodas5p", may_give_up=False)
+        with_compensation(task.ended_with(Status.STIFF, Status.STALLED, Status.SLOW), _run_stiff)
 
 
 SOLVER = NativeSolver()
+
+
+def _kernel(task: OdeTask) -> Kernel[Details]:
+    return task.when_compiled("ode", lambda: kernel(task.problem.program, describe))
+
+
+def _run_stiff(task: OdeTask) -> None:
+    _run(task, _kernel(task), _STIFF_METHOD, may_give_up=False)
 
 
 @lru_cache(maxsize=64)

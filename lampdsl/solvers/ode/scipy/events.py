@@ -25,8 +25,8 @@ class Events:
     def __init__(self, code: EventCode, task: OdeTask, p: Mapping[str, Floats]) -> None:
         self._code, self._module, self._p = code, code.module, p
         self._problem, self._is_species = task.problem, task.controls.is_species
-        self._given = np.zeros(2 + code.discrete_count + len(code.event_species))
-        clock, self._discrete, self._tolerances = np.split(self._given, [2, 2 + code.discrete_count])
+        self.given = np.zeros(2 + code.discrete_count + len(code.event_species))
+        clock, self._discrete, self._tolerances = np.split(self.given, [2, 2 + code.discrete_count])
         clock[:] = task.problem.start, task.problem.span
         self.memory = self._discrete[: len(code.memory)]
         self._window_budget = self._left = _MAX_WINDOW_BUDGET
@@ -36,13 +36,13 @@ class Events:
         return SAME_INSTANT * max(abs(t), abs(self._problem.start))
 
     def rates(self, t: float, y: Floats) -> Floats:
-        return np.array(self._module.rates(t, y, self._p, self._given), float)
+        return np.array(self._module.rates(t, y, self._p, self.given), float)
 
     def apply(self, t: float, y: Floats, lowest: Floats) -> tuple[Floats, Status]:
         """Runs rounds until nothing fires. `lowest` is how far below zero each species may be left."""
         self._tolerances[:], fired = -lowest[self._code.event_species], 1.0
         while fired:
-            results = np.array(self._module.event_round(t, y, self._p, self._given), float)
+            results = np.array(self._module.event_round(t, y, self._p, self.given), float)
             y, self._discrete[:], flags = np.split(results, [len(y), -ROUND_FLAGS])
             fired, self.next_time = flags[FIRED], flags[NEXT_TIME]
             if flags[STATUS]:
@@ -105,10 +105,10 @@ class Events:
         slack = abs(np.diff(values, 2)).max(axis=1, keepdims=True) / 4  # Twice what the curvature allows.
         slack = np.where(abs(last - first) >= 4 * slack, 0.0, slack)
         ends = zip(np.minimum(first, last) - slack, np.maximum(first, last) + slack, strict=True)
-        given = [*self._given, *(end for pair in ends for end in pair)]
+        given = [*self.given, *(end for pair in ends for end in pair)]
         hits, may = self._module.watch(times[:-1], times[1:], y[:, 1:], self._p, given)
         return np.broadcast_to(hits > 0, _WINDOWS), np.broadcast_to(may > 0, _WINDOWS)
 
     def _changes(self, t: float, y: Floats) -> int:
-        given = [*self._given, *np.repeat(y[self._code.watched or []], 2)]
+        given = [*self.given, *np.repeat(y[self._code.watched or []], 2)]
         return int(self._module.watch(t, t, y, self._p, given)[0])

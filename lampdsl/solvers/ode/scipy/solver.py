@@ -13,7 +13,10 @@ from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.reporting import POLL_SECONDS
 from lampdsl.solvers import constants
 from lampdsl.solvers.ode.base import OdeSolver
+from lampdsl.solvers.ode.compensation import with_compensation
 from lampdsl.solvers.ode.scipy.events import Events
+from lampdsl.solvers.ode.scipy.progress import Pace
+from lampdsl.solvers.ode.scipy.steep_terms import safe_share
 from lampdsl.solvers.ode.scipy.steps import Segment, Step, adaptive_steps, first_below, fixed_steps
 from lampdsl.solvers.ode.tableaus import FIXED_STEP
 from lampdsl.solvers.ode.task import OdeTask
@@ -21,7 +24,6 @@ from lampdsl.solvers.problem import StepBudgetExceeded
 
 # Row exchanges in LAPACK mix the rounding errors of the other states into one that is far smaller.
 _RARITY = 1e-15
-_STEPS_BETWEEN_PROGRESS_CHECKS = 20_000
 # A segment's own time is finer than the run's, so a solver can creep on where nothing moves, as beside a NaN.
 _MAX_CREEPING_STEPS = 400
 # Starting a solver again, after a tstop or an event, takes as long as this many steps.
@@ -32,6 +34,12 @@ class ScipySolver(OdeSolver):
     name, lanes = "scipy", 1
 
     def integrate(self, task: OdeTask) -> None:
+        if task.problem.settings.dt:
+            self._integrate(task)
+        else:
+            with_compensation(task, self._integrate)
+
+    def _integrate(self, task: OdeTask) -> None:
         problem, outcome = task.problem, task.outcome
         allowed = problem.max_steps or np.inf
         if _STEPS_IN_A_RESTART * len(task.tstops.times) > allowed * len(task):
@@ -82,7 +90,10 @@ class _Run:
         if state and self.events:
             self.events.memory[:] = state.saved["event memory"][:, member]
         self.tstop, self.last_tstop = task.tstops.first[member], task.begin
-        self.checked_time, self.first_step = self.t, np.inf
+        most = constants.MAX_FIXED_STEPS if self.dt else constants.MAX_STEPS
+        self.pace, self.first_step = Pace(self.t, self.problem.end, most), np.inf
+        self.steep = None if self.dt else self.problem.program.steep_terms
+        self.safe_until = np.inf  # Where a step that was too long for a steep term is to end instead.
         self.written = self.steps = self.segments = 0
 
     @property
@@ -117,6 +128,7 @@ class _Run:
     def _segment(self) -> Status:
         events, origin, before = self.events, self.t, 0.0
         goal = min(self.task.tstops.times[self.tstop], events.next_time if events else np.inf)
+        goal = min(goal, self.safe_until) if self.safe_until > origin else goal
         slope, creeping = np.zeros(len(self.may_go_negative)), 0
         for step in self._steps(goal):
             t_new = goal if step.end >= goal - origin else min(origin + step.end, np.nextafter(goal, origin))
@@ -124,6 +136,9 @@ class _Run:
             creeping = creeping + 1 if h < constants.TSTOP_MARGIN * abs(t_new) else 0
             if creeping > _MAX_CREEPING_STEPS:
                 return Status.STALLED
+            if self.steep and (share := self._safe_share(step, before)) < 1:
+                self.safe_until = self.t + share * h
+                return Status.PENDING
             found = events and events.locate(lambda s: whole.at(before + s * h), self.t, t_new, h)  # noqa: B023
             if found:
                 step, t_new = step.cut(before + found[0] * h), found[1]
@@ -148,14 +163,31 @@ class _Run:
         y, peak = self.y[self.may_vanish], self.peak[self.may_vanish]
         if ((y < np.maximum(_RARITY * peak, constants.RAREST)) & (y != 0)).any():
             return Status.RARE
-        if self.steps % _STEPS_BETWEEN_PROGRESS_CHECKS == 0:
-            most = constants.MAX_FIXED_STEPS if self.dt else constants.MAX_STEPS
-            if (self.problem.end - self.t) * _STEPS_BETWEEN_PROGRESS_CHECKS > most * (
-                self.t - self.checked_time
-            ):
-                return Status.SLOW
-            self.checked_time = self.t
-        return Status.PENDING
+        return Status.SLOW if self.pace.is_too_slow(self.steps, self.t) else Status.PENDING
+
+    def _safe_share(self, step: Step, before: float) -> float:
+        assert self.steep
+        h, (earliest, latest) = step.end - before, self._visible_times()
+        shortest = constants.SHORTEST_STEEP_STEP * self.problem.span + 64 * constants.TSTOP_MARGIN * abs(
+            self.t
+        )
+        return safe_share(
+            self.steep,
+            self.p,
+            self.events.given if self.events else np.zeros(2),
+            lambda shares: step.at(before + shares * h),
+            lambda share: min(max(self.t + share * h, earliest), latest),
+            shortest / h,
+        )
+
+    def _visible_times(self) -> tuple[float, float]:
+        """Gives the first and the last time that the model may see before the next tstop."""
+        tstops = self.task.tstops
+        share, tstop = constants.TSTOP_MARGIN if tstops.margin else 0.0, tstops.times[self.tstop]
+        earliest = self.last_tstop + share * abs(self.last_tstop) + tstops.margin
+        return earliest, earliest if tstops.is_blurred[self.tstop] else tstop - share * abs(
+            tstop
+        ) - tstops.margin
 
     def _steps(self, goal: float) -> Iterator[Step]:
         """The solver sees only the states that are present: an absent species must stay exactly zero."""
@@ -188,11 +220,8 @@ class _Run:
             yield Step(step.end, whole(step.y), lambda times, at=step.at: whole(at(times)))  # type: ignore[misc]
 
     def _describe(self, length: float, present: np.ndarray, whole: Callable[[Floats], Floats]) -> Segment:
-        origin, p, tstops = self.t, self.p, self.task.tstops
+        origin, p, (earliest, latest) = self.t, self.p, self._visible_times()
         module, events, rtol = self.problem.program.module, self.events, self.controls.rtol
-        share, tstop = constants.TSTOP_MARGIN if tstops.margin else 0.0, tstops.times[self.tstop]
-        earliest = self.last_tstop + share * abs(self.last_tstop) + tstops.margin
-        latest = earliest if tstops.is_blurred[self.tstop] else tstop - share * abs(tstop) - tstops.margin
 
         def rates(t: float, y: Floats) -> Floats:
             t = min(max(origin + t, earliest), latest)

@@ -90,7 +90,7 @@ def adaptive_steps(segment: Segment, y: Floats, method: str) -> Iterator[Step]:
 
 def _is_held_back(segment: Segment, solver: Any) -> bool:
     """LSODA can stay on its explicit method for thousands of steps at the very limit of its stability."""
-    if segment.length - solver.t < 20 * _STIFF_STEPS * solver.step_size or not segment.relative.all():
+    if segment.length - solver.t < 20 * _STIFF_STEPS * solver.step_size:
         return False
     return bool(-solver.step_size * segment.jacobian(solver.t, solver.y).diagonal().min() > 0.4)
 
@@ -99,9 +99,13 @@ def _solver(segment: Segment, name: str, start: Step, atol: Floats) -> Any:
     from scipy import integrate
 
     options: dict[str, Any] = {"atol": atol, "max_step": segment.longest_step}
-    options["rtol"] = np.maximum(
-        segment.rtol * (1 if name in ("Radau", "BDF") else segment.relative), _FINEST_RTOL
+    # These two take one rtol for all states, and that of a logarithm must not grow with its size.
+    share = (
+        1 / abs(start.y[segment.relative == 0]).max(initial=1)
+        if name in ("Radau", "BDF")
+        else segment.relative
     )
+    options["rtol"] = np.maximum(segment.rtol * share, _FINEST_RTOL)
     if name in ("LSODA", "Radau", "BDF"):
         options["jac"] = segment.jacobian
     if name not in ("LSODA", "BDF"):

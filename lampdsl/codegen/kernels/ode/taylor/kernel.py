@@ -38,7 +38,12 @@ def _function(target: Target, *stages: Stage, vectors: int = 1) -> Overlap:
 def taylor_functions(dynamics: Dynamics, outline: Outline, target: Target) -> dict[str, Overlap]:
     """Gives no functions if the method does not suit the model."""
     rates = dynamics.held_rates
-    if dynamics.delays or not rates or _operations(rates) > _LARGEST_RATES:
+    if (
+        dynamics.delays
+        or dynamics.equations.is_compensated
+        or not rates
+        or _operations(rates) > _LARGEST_RATES
+    ):
         return {}
     if not all(map(has_recurrence, schedule(rates))) or len(rates) * TERMS**2 / 2 > _LARGEST_STEP:
         return {}

@@ -126,14 +126,16 @@ class Step:
 
         So a step goes at most halfway there.
         """
-        g, rates, limits = self._graph, self._dynamics.held_rates, []
-        for node in schedule(rates):
+        g, limits = self._graph, []
+        arguments = [term.argument for term in self._dynamics.steep if term.is_power]
+        for node in schedule(self._dynamics.held_rates):
             is_steep = node.op == "**" and node.args[1].data not in range(HIGHEST_GENTLE_POWER + 1)
-            for u in node.args[: 2 * is_steep + (node.op in _SATURATING)]:
-                room = g("fmuladd", 0.5, g("abs", u), 1)
-                first, second = (self._expansion.term(u, k) for k in (1, 2))
-                limits += [g("/", room, g("abs", first))] if first else []
-                limits += [g("rough_power", g("/", g("abs", second), room), -0.5)] if second else []
+            arguments += node.args[: 2 * is_steep + (node.op in _SATURATING)]
+        for u in arguments:
+            room = g("fmuladd", 0.5, g("abs", u), 1)
+            first, second = (self._expansion.term(u, k) for k in (1, 2))
+            limits += [g("/", room, g("abs", first))] if first else []
+            limits += [g("rough_power", g("/", g("abs", second), room), -0.5)] if second else []
         return limits
 
     def _corrections(self, h: Node, ends: Sequence[Node], slopes: Sequence[Node]) -> list[Node]:

@@ -79,6 +79,8 @@ def _step(ws: Workspace, active: Mask, lanes_waiting: bool) -> int:
             steps += take_plain_steps(ws, lanes_in(active))
         if ws.needs_dense:
             on_groups(ws, ws.taylor_dense, lanes_in(active))
+    if ws.check_steep_terms:
+        run(ws.check_steep_terms, ws)
     ws.attempts += 1.0
 
     accepted = active & (ws.error <= 1.0)

@@ -55,6 +55,9 @@ def begin_members(ws: Workspace, idle: int) -> None:
     ws.due_time = where(fresh, math.inf, ws.due_time)
     ws.attempts = where(fresh, 0.0, ws.attempts)
     ws.checked_attempts = where(fresh, 0.0, ws.checked_attempts)
+    ws.doubled_attempts = where(fresh, 0.0, ws.doubled_attempts)
+    ws.doubled_time = where(fresh, ws.begin, ws.doubled_time)
+    ws.doubling_stretch = where(fresh, 0.0, ws.doubling_stretch)
     ws.stiff_steps = where(fresh, 0.0, ws.stiff_steps)
     for i in range(ws.n):
         ws.peak[i] = where(fresh, larger(magnitude(ws.y[i]), ws.peak[i]), ws.peak[i])

@@ -13,7 +13,14 @@ from lampdsl.runtime.simd.lanes import (
     smaller,
     where,
 )
-from lampdsl.solvers.constants import LONGEST_STEP, MAX_FIXED_STEPS, MAX_STEPS, TSTOP_MARGIN
+from lampdsl.solvers.constants import (
+    LONGEST_STEP,
+    MAX_FIXED_STEPS,
+    MAX_STEPS,
+    SAME_STRETCH,
+    SHRINKING_DOUBLINGS,
+    TSTOP_MARGIN,
+)
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 from lampdsl.solvers.steppers.lifecycle import end_with
 
@@ -92,3 +99,16 @@ def check_progress(ws: Workspace, accepted: Mask) -> None:
         )
         ws.checked_time = where(due, ws.t, ws.checked_time)
         ws.checked_attempts = where(due, ws.attempts, ws.checked_attempts)
+        _check_trend(ws, due & (ws.attempts >= 2.0 * ws.doubled_attempts))
+
+
+@inlined
+def _check_trend(ws: Workspace, due: Mask) -> None:
+    stretch = ws.t - ws.doubled_time
+    is_same = magnitude(stretch - ws.doubling_stretch) < SAME_STRETCH * stretch
+    ws.equal_stretches = where(due, where(is_same, ws.equal_stretches + 1.0, 0.0), ws.equal_stretches)
+    reach = 2.0 * stretch * rough_log2(MAX_STEPS / ws.attempts)
+    end_with(ws, due & (ws.equal_stretches >= SHRINKING_DOUBLINGS) & (ws.until - ws.t > reach), _SLOW)
+    ws.doubling_stretch = where(due, stretch, ws.doubling_stretch)
+    ws.doubled_time = where(due, ws.t, ws.doubled_time)
+    ws.doubled_attempts = where(due, ws.attempts, ws.doubled_attempts)

@@ -23,6 +23,7 @@ class Routines:
 
     attempt: int  # The method's step, or `delayed_step` around it.
     method_step: int
+    check_steep_terms: int
     locate_events: int
     apply_events: int
     read_history: int
@@ -87,6 +88,7 @@ class Blocks:
     tolerances: Rows
     delayed: Rows
     bounds: Rows
+    steep_bounds: Rows
     atol: Rows
     y_new: Rows
     trial: Rows
@@ -127,6 +129,7 @@ class Workspace(InLanes, Structure, Delays, SparsePlan, Routines, Scheme, Steppi
     taylor_values: Kernel
     taylor_dense: Kernel
     watch: Kernel
+    is_too_long: Kernel
     lags: Kernel
     histories: Kernel
 
@@ -144,6 +147,11 @@ class Workspace(InLanes, Structure, Delays, SparsePlan, Routines, Scheme, Steppi
     attempts: Lanes  # In an idle lane, minus the steps that it may still wait for the others.
     checked_time: Lanes
     checked_attempts: Lanes
+    # When the attempts last doubled, the time that this took, and how many doublings in a row took as long.
+    doubled_attempts: Lanes
+    doubled_time: Lanes
+    doubling_stretch: Lanes
+    equal_stretches: Lanes
     stiff_steps: Lanes
     due_time: Lanes  # Of the next timed event or breakpoint.
     record_count: Lanes

@@ -1,0 +1,83 @@
+"""Bells and sigmoids of a state. Far from one the rates show nothing of it, so a step could leap over it.
+
+Each is a function of an argument that matters only near 0, on the scale of 1. A step is too long if, within
+that range, the argument moves by more than a few units.
+"""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from lampdsl.codegen.ir.graph import Graph, Node, schedule
+from lampdsl.codegen.passes.enclosure import Enclosure
+from lampdsl.codegen.passes.switches import EXPONENTIAL, is_steep_power, sharpened_nodes
+from lampdsl.model.primitives import PRIMITIVES
+
+_SATURATING = {each.op for each in PRIMITIVES if each.saturates}
+# Beyond these, a function is flat to the last digit. A bell's scale may lie in its exponent.
+_SIGMOID_REACH, _BELL_REACH = 40.0, 100.0
+# A step may move an argument by this much, and by this share of its distance from 0.
+_LONGEST_MOVE, _SHARE_OF_DISTANCE = 4.0, 0.25
+_MONOMIAL = ("state", "input", "named", "negative", "*")
+
+
+class Steep(NamedTuple):
+    argument: Node
+    reach: float
+    is_power: bool = False
+
+
+def steep_arguments(g: Graph, rates: Sequence[Node], moving: Collection[Node]) -> list[Steep]:
+    """`moving` has the nodes that change with the states."""
+    nodes = schedule(rates)
+    sharpened, gentle, monomials = sharpened_nodes(nodes), set[Node](), set[Node]()
+    for node in nodes:
+        args = [arg for arg in node.args if not arg.is_constant]
+        is_scaled = node.op == "/" and node.args[1].is_constant
+        if (node.op in _MONOMIAL or is_scaled) and monomials.issuperset(args):
+            monomials.add(node)
+        is_linear = (
+            node.op in ("+", "-", "named", "negative") or is_scaled or (node.op == "*" and len(args) == 1)
+        )
+        if node in monomials or (is_linear and gentle.issuperset(args)):
+            gentle.add(node)
+
+    def powers_in(node: Node) -> bool:
+        if node.op in ("*", "/", "named", "negative"):
+            return any(map(powers_in, node.args))
+        return node in moving and is_steep_power(node)
+
+    found = []
+    for node in (node for node in nodes if node in moving):
+        if node.op in _SATURATING and (u := node.args[0]):
+            if node.op not in EXPONENTIAL:
+                found.append(Steep(u, _SIGMOID_REACH))
+            elif node in sharpened or u not in gentle:  # An Ivlev or Ricker term has no window.
+                found.append(Steep(u, _BELL_REACH))
+        elif node.op == "+" and node in sharpened and any(map(powers_in, node.args)):  # Hill's function.
+            found.append(Steep(g("-", *(_logarithm(g, arg) for arg in node.args)), _SIGMOID_REACH, True))
+        elif is_steep_power(node) and node.args[0] not in monomials:
+            found.append(Steep(_logarithm(g, node), _SIGMOID_REACH, True))
+    return list(dict.fromkeys(found))
+
+
+def _logarithm(g: Graph, node: Node) -> Node:
+    """Gives that of its magnitude, even where the node itself would underflow."""
+    if node.op in ("named", "negative"):
+        return _logarithm(g, node.args[0])
+    if node.op in ("*", "/"):
+        return g("+" if node.op == "*" else "-", *(_logarithm(g, arg) for arg in node.args))
+    return g("*", node.args[1], _logarithm(g, node.args[0])) if node.op == "**" else g("log", g("abs", node))
+
+
+def is_too_long(enclosure: Enclosure, terms: Sequence[Steep]) -> Node:
+    """The enclosure's ranges are those of one step."""
+    g, verdicts = enclosure.graph, []
+    for term in terms:
+        low, high = (
+            g("minimum", g("maximum", end, -term.reach), term.reach) for end in enclosure(term.argument)
+        )
+        distance = g("maximum", g("maximum", low, g("negative", high)), 0)
+        verdicts.append(
+            g("<", g("+", _LONGEST_MOVE, g("*", _SHARE_OF_DISTANCE, distance)), g("-", high, low))
+        )
+    return g("number", g.fold("or", verdicts))

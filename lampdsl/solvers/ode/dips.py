@@ -1,0 +1,68 @@
+"""Finds the members whose states fell below their absolute tolerance, and might have come back from there."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lampdsl.runtime.arrays import Flags, Floats, Ints
+from lampdsl.runtime.program import Program
+from lampdsl.solvers.ode.linearisation import jacobians
+from lampdsl.solvers.problem import Problem
+from lampdsl.solvers.task import Task
+
+_SAMPLES, _JACOBIAN_SAMPLES = 32, 16
+# The added times keep clear of round numbers, at which events may fall.
+_OFFSET = 0.618034
+
+
+def groups_of(program: Program) -> list[list[int]]:
+    def build() -> list[list[int]]:
+        from lampdsl.model.transforms.invariant_groups import returning_groups
+
+        return returning_groups(program.runnable)
+
+    if program.recipe.sensitivities or all(state.proportional for state in program.outline.states):
+        return []
+    return program.form("returning groups", build)
+
+
+def with_samples(problem: Problem) -> Problem | None:
+    """Gives the problem with enough output times to show a dip, or None if it has them."""
+    length = problem.times[-1] - problem.start
+    if np.diff(problem.times, prepend=problem.start).max() <= length / _SAMPLES:
+        return None
+    added = problem.start + length * (np.arange(_SAMPLES) + _OFFSET) / _SAMPLES
+    return replace(problem, times=np.sort(np.append(problem.times, added)))
+
+
+def sampled(task: Task, count: int) -> Ints:
+    """Gives the indices of some output times, evenly spread, and with the last."""
+    times = task.problem.times
+    return np.unique(np.searchsorted(times, np.linspace(times[-1], times[0], count)))
+
+
+def find_dips(task: Task, group: Sequence[int], floors: Floats) -> tuple[Flags, Flags]:
+    """Marks the members whose whole group fell below its `floors`, and those in which it rose again."""
+    y = abs(task.outcome.y[np.ix_(np.array(group), task.indices, sampled(task, _SAMPLES))])
+    is_absent = (task.members.initial[list(group)] == 0).all(axis=0)[:, None] & (y == 0).all(axis=0)
+    is_low = (y < floors[list(group), :, None]).all(axis=0) & ~is_absent
+    return is_low.any(axis=1), (is_low[:, :-1] & ~is_low[:, 1:]).any(axis=1)
+
+
+def regrowth(task: Task, group: Sequence[int], floors: Floats) -> Floats:
+    """Estimates, from above, by how many factors of e the group could have grown while it was that low."""
+    columns, times, n = sampled(task, _JACOBIAN_SAMPLES), task.problem.times, len(floors)
+    rates, is_low = np.zeros((2, len(columns), len(task)))
+    for row, column in enumerate(columns):
+        y = task.outcome.y[:n, task.indices, column]
+        is_low[row] = (abs(y) < floors)[list(group)].all(axis=0)
+        y[list(group)] = 0.0
+        for chosen, matrices in jacobians(task.problem.program, task.members, times[column], y):
+            own = np.nan_to_num(matrices[np.ix_(group, group)].transpose(2, 0, 1), posinf=0.0, neginf=0.0)
+            rates[row, chosen] = np.linalg.eigvals(own).real.max(axis=1)
+    since = best = np.zeros(len(task))
+    for row, length in enumerate(np.diff(times[columns], prepend=task.problem.start)):
+        since = np.maximum(since + length * rates[max(row - 1, 0) : row + 1].max(axis=0), 0.0) * is_low[row]
+        best = np.maximum(best, since)
+    return best
