@@ -44,6 +44,8 @@ def call(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Value:
             hint = f"write `{name}` for its present value"
         elif any(isinstance(scope.local(word), Local) for word in evaluator.names_in(node.arguments, scope)):
             hint += f"; in an integral, a past value is written `{name}(t - s)`"
+        elif found.statement.kind == "input":
+            hint += f"; to read it at this value, name that with a `let`, and write `{name}(x)`"
         elif "t" in evaluator.names_in(node.arguments, scope):
             hint += f"; a past value is written `{name}(t - tau)`"
     what = f"{with_article(found.statement.kind)}, not a function" if found else "not a function"

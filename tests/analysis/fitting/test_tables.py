@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lampdsl
-from lampdsl.analysis.fitting.data_source import Reading
+from lampdsl.analysis.fitting.data_source import Reading, heading_of
 from lampdsl.analysis.fitting.observations import read_observations
 
 MODEL = "species Hare = 1, Lynx = 1\nHare' = -Lynx\nlet total = Hare + Lynx"
@@ -155,7 +155,7 @@ def test_only_a_sole_member_needs_no_index(read):
     ("table", "options"),
     [
         ("t,n,n|1,30,4|2,47,6", {"columns": {"Hare": "#2", "Lynx": "#3"}}),
-        ("t,n,n|1,30,4|2,47,6", {"columns": {"Hare": 2, "Lynx": 3}, "time": 1}),
+        ("t,n,n|1,30,4|2,47,6", {"columns": {"Hare": 2, "Lynx": 3}, "time": heading_of(1)}),
         ("t,Hare,t,Lynx|1,30,1,4|2,47,2,6", {}),
         ("t,Hare,t,Lynx|1,30,2,6|2,47,1,4", {"time": "#1,#3"}),
         ("t,Hare,t,Lynx|1,30,2,6|2,47,1,4", {"time": "1, 3"}),
