@@ -2,14 +2,18 @@
 winners.
 """
 
+from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from lampdsl.analysis.fitting.descent import NEAR, Effort, descend, screened
 from lampdsl.analysis.fitting.residuals import Objective, squares
+from lampdsl.analysis.fitting.surrogates import resolved_costs
 from lampdsl.analysis.fitting.unknowns import Space
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.reporting import Progress, within
@@ -22,6 +26,7 @@ _MAX_POLISHED, _MAX_SCATTERS, AGREEING = 3, 4, 3
 # Within these factors of the least, a sum of squares is the same, or may prove so.
 TIED, _CLOSE = 1.001, 1.02
 _APART = 0.05
+_LONG, _RECENT = 40, 10  # Runs of a polish.
 
 
 @dataclass(frozen=True)
@@ -112,14 +117,14 @@ def crowd_of(objective: Objective, values: Floats, costs: Floats) -> Crowd:
     return Crowd(values[order], costs[order], int(is_tied.sum()))
 
 
-def _led_in(objective: Objective, space: Space, starts: Floats, count: int, progress: Progress) -> Floats:
+def _led_in(objective: Objective, space: Space, starts: Floats, size: int, progress: Progress) -> Floats:
     """A model that cycles is easily fitted to its first cycle, and from there to ever more of them."""
     times, free = objective.observations.times, len(space.names)
     parts = {share: objective.until(times[int(share * len(times))]) for share in _HORIZONS}
     usable = [
         p for share, p in parts.items() if len(p.observations) > (free if share > 0.1 else 4 * free + 8)
     ]
-    values = screened(usable[0], starts, count) if usable else starts[:0]
+    values = screened(usable[0], starts, size) if usable else starts[:0]
     for index, part in enumerate(usable):
         report = within(progress, index / len(usable), (index + 1) / len(usable))
         values, _ = descend(part, space, values, _EARLY, report)
@@ -142,9 +147,17 @@ def _polished(objective: Objective, space: Space, start: Floats) -> Optimum | No
         return None
     if not at(first).derivatives.any():
         return at(first)
-    with np.errstate(all="ignore"):
+    path, runs = deque([at(first)], _RECENT), count(1)
+
+    def residuals(scaled: Floats) -> Floats:
+        path.append(min(path[-1], at(scaled), key=lambda each: each.cost))
+        if next(runs) >= _LONG and _runs_away(objective, path[0], path[-1]):
+            raise _RunawayError
+        return at(scaled).residuals / objective.magnitude
+
+    with np.errstate(all="ignore"), suppress(_RunawayError):
         found = least_squares(
-            lambda scaled: at(scaled).residuals / objective.magnitude,
+            residuals,
             first,
             lambda scaled: at(scaled).derivatives * sizes / objective.magnitude,
             bounds=tuple(space.limits / sizes),
@@ -153,7 +166,20 @@ def _polished(objective: Objective, space: Space, start: Floats) -> Optimum | No
             gtol=1e-15,
             max_nfev=200,
         )
-    return _on_limits(objective, space, at(found.x))
+        return _on_limits(objective, space, at(found.x))
+    return path[-1]
+
+
+class _RunawayError(Exception):
+    """Ends SciPy's search early."""
+
+
+def _runs_away(objective: Objective, earlier: Optimum, now: Optimum) -> bool:
+    """Rates may creep towards infinity for next to no gain, while each run takes longer than the last."""
+    is_creeping = (
+        earlier.cost <= TIED * now.cost and (abs(now.values) > (1 + _APART) * abs(earlier.values)).any()
+    )
+    return bool(is_creeping and np.isinf(resolved_costs(objective, now.values[None])[0]))
 
 
 def _on_limits(objective: Objective, space: Space, inside: Optimum) -> Optimum:
