@@ -9,12 +9,8 @@ import numpy as np
 from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.plan import Plan, SolvedMembers
-from lampdsl.simulation.run_options import FINEST_RTOL
 from lampdsl.solvers.ode.dense_output import Piecewise, Recording
 from lampdsl.solvers.problem import StepBudgetExceeded
-
-# Where stability limits the steps of DOP853, its polynomials err by this many times its tolerance.
-_NATIVE_MARGIN = 30
 
 
 @dataclass(frozen=True)
@@ -35,10 +31,7 @@ def record_paths(
         with suppress(StepBudgetExceeded):
             trial = replace(plan, problem=replace(plan.problem, max_steps=settings.step_budget))
             paths = _recorded(trial, states, progress)
-    if paths is None:
-        assert settings.rtol
-        rtol = max(settings.rtol / _NATIVE_MARGIN, FINEST_RTOL)
-        paths = _recorded(plan.with_settings(engine="native", step_budget=None, rtol=rtol), states, progress)
+    paths = paths or _recorded(plan.with_settings(engine="native", step_budget=None), states, progress)
     log.add(paths.solved, naming)
     return paths
 

@@ -14,7 +14,8 @@ from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.arithmetic.taylor_bounds import TaylorModels, quotient, smaller, smooth
 from lampdsl.analysis.arithmetic.taylor_models import TaylorModel, chosen, enclosed
 from lampdsl.analysis.arithmetic.walk import Evaluator
-from lampdsl.model.functions import Lookup, LookupSlope
+from lampdsl.analysis.claims.accurate_forms import as_comparison
+from lampdsl.model.functions import IsSmall, Lookup, LookupSlope
 from lampdsl.model.system import TIME, Series, System, symbol
 from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.simulation.paths import Paths
@@ -40,6 +41,8 @@ class _WithLeaves(Evaluator[T]):
     leaves: Leaves[T]
 
     def visit(self, expr: Expr) -> T:
+        if isinstance(expr, IsSmall):
+            return self(as_comparison(expr.args[0]))
         found = self.leaves(expr)
         return super().visit(expr) if found is None else found
 

@@ -8,6 +8,7 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims import cycles, jagged, optimum, sampling
+from lampdsl.analysis.claims.accurate_forms import accurate
 from lampdsl.analysis.claims.courses import Course, leaves_of
 from lampdsl.analysis.claims.extremes import greatest
 from lampdsl.analysis.claims.frame import Frame, Window
@@ -37,6 +38,7 @@ def timed(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     if isinstance(word, vocabulary.At) and _is_at_a_peak(measurer, word, frame):
         peak = word.args[1]
         times = [*(measurer.time(end, peak.args[0], frame) for end in peak.args[1:]), *times]
+    word = word.func(accurate(subject), *word.args[1:])
     windows = np.stack([start, *times], axis=1)
     if np.isinf(windows).any():
         raise Undecided("its time must be finite; for the long run, there is `equilibrium(X)`")

@@ -87,6 +87,37 @@ def test_a_state_that_shoots_up_and_is_gone(sweep):
     assert peaks == pytest.approx(1000 - (1 + log(2.997)) / 0.003, rel=1e-7)
 
 
+DIP = "species a = 1\na' = (t / 25 - 2) * a\nlet f = 1 - (1 + a / 2)^-2\ntime 0 to 100"
+
+
+@pytest.mark.parametrize(
+    "measure", ["trough(f)", "trough(1 - exp(-a))", "f(50)", "trough(1 - (1 + a / 2)^-2)"]
+)
+def test_a_difference_of_nearly_equal_terms_keeps_its_digits(value, measure):
+    assert value(DIP, measure) == pytest.approx(exp(-50), rel=1e-6, abs=0)
+
+
+def test_members_that_are_solved_again_keep_their_own_paths(sweep):
+    model = """param c = 0.01
+state x = 0.1, y = 0
+x' = (c * t - 1) * x - y
+y' = x + (c * t - 1) * y
+time 0 to 200"""
+    c = np.array([0.02, 0.007, 0.015, 0.01, 0.006])
+    expected = 0.01 * np.exp(40_000 * c - 400)
+    assert sweep(model, "peak(x^2 + y^2, 190, 200)", c=c) == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+def test_a_slow_leak_beside_a_fast_balance(sweep):
+    model = """species A = 1, B = 0, C = 0
+flow A -> B @ 1e9 * A
+flow B -> A @ 1e7 * B
+flow B -> C @ 1e-9 * B
+time 0 to 1e9"""
+    a = np.array([1, 2, 3])
+    assert sweep(model, "peak(C)", A=a) == pytest.approx(a * (1 - exp(-100 / 101)), rel=1e-6)
+
+
 def test_a_false_claim_about_a_narrow_peak_fails(judge):
     assert judge(CLOCK, "peak(z) < 0.5").holds is False
 

@@ -1,7 +1,7 @@
 """The native solver, keeping the polynomial of each step as it does for the past of a delay equation."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from lampdsl.runtime.compilation import kernel
 from lampdsl.runtime.memory import Fields
 from lampdsl.runtime.program import Program
 from lampdsl.solvers.driver import Driver
+from lampdsl.solvers.ode.compensation import with_compensation
 from lampdsl.solvers.ode.dense_output import TERMS, Recording
 from lampdsl.solvers.ode.native import rings
 from lampdsl.solvers.ode.native.routines import _RECORD_STEP, routines_for
@@ -22,6 +23,8 @@ from lampdsl.solvers.ode.task import END_DELAYS, OdeTask
 
 _FIRST_CAPACITY, _CAPACITY_GROWTH = 512, 4
 _BYTES_AT_ONCE = 2**27
+# Where stability limits the steps of DOP853, its polynomials err by this many times its tolerance.
+_EXPLICIT_MARGIN, _FINEST_RTOL = 30, 1e-14
 
 
 class RecordingSolver(NativeSolver):
@@ -31,15 +34,17 @@ class RecordingSolver(NativeSolver):
         self._recording = recording
 
     def integrate(self, task: OdeTask) -> None:
-        # In a run that can pause, each member has a ring of its own.
-        task = replace(task, problem=replace(task.problem, until=task.problem.end))
-        self._run(task, "dop853", may_give_up=True)
-        self._run(task.ended_with(Status.STIFF, Status.STALLED, Status.SLOW), "rodas5p", may_give_up=False)
+        finer = replace(task.controls, rtol=max(task.controls.rtol / _EXPLICIT_MARGIN, _FINEST_RTOL))
+        self._run(replace(task, controls=finer), "dop853", may_give_up=True)
+        stiff = task.ended_with(Status.STIFF, Status.STALLED, Status.SLOW)
+        with_compensation(stiff, partial(self._run, method="rodas5p", may_give_up=False))
 
     def _run(self, task: OdeTask, method: str, may_give_up: bool) -> None:
         """A member whose steps overflow its ring starts again with a larger one."""
         if not task:
             return
+        # In a run that can pause, each member has a ring of its own.
+        task = replace(task, problem=replace(task.problem, until=task.problem.end))
         key = method, tuple(self._recording.states)
         attempt = task.when_compiled(key, lambda: _attempt(task.problem.program, *key))
         capacity, record_bytes = _FIRST_CAPACITY, 8 * (attempt.record_shape[1] + 2)

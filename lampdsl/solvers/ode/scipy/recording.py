@@ -24,7 +24,7 @@ class RecordingSolver(ScipySolver):
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
 
-    def integrate(self, task: OdeTask) -> None:
+    def _integrate(self, task: OdeTask) -> None:
         outcome, allowed = task.outcome, task.problem.max_steps or np.inf
         if _STEPS_IN_A_RESTART * len(task.tstops.times) > allowed * len(task):
             raise StepBudgetExceeded
