@@ -12,7 +12,7 @@ from sympy import Expr
 from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.claims.frame import SEED, Effort, Frame, Window
 from lampdsl.analysis.claims.readings import Reader, states_read
-from lampdsl.analysis.claims.watched_program import watched
+from lampdsl.analysis.claims.watched_program import WatchedProgram, watched
 from lampdsl.analysis.equilibria.listing import find_equilibria
 from lampdsl.analysis.findings import EquilibriumSet
 from lampdsl.errors import Diagnostic, RunError
@@ -48,6 +48,7 @@ T = TypeVar("T")
 
 # Up to so many states, one run keeps the paths of all, for all the measures of it.
 _MAX_SHARED_STATES = 16
+_OUTPUTS_OF_A_SWEEP = 33
 _MAX_KEPT_VALUES = 50_000_000
 # Up to so many rows, a model that steps is run once to its end, for all the measures of it.
 _MAX_SHARED_ROWS = 1_000_000
@@ -199,7 +200,7 @@ class Runs:
 
     def solve(self, frame: Frame, effort: Effort, program: Program | None = None) -> Solved:
         """It has the frame's times, and perhaps more. Raises RunError and UsageError."""
-        return self._solve(self.setup(frame, program), frame, effort, self.workers)
+        return self._solve(self.setup(frame, program), frame, effort)
 
     def running_maximum(
         self, frame: Frame, effort: Effort, program: Program | None, value: Expr, window: Window
@@ -208,7 +209,7 @@ class Runs:
         setup, times = self.setup(frame, program), np.array(window[1:])
         setup = replace(setup, program=watched(setup.program.recipe, value))
         frame = replace(frame, times=times)
-        solved = self._solve(replace(setup, numbers={**setup.numbers, SINCE: window[0]}), frame, effort, None)
+        solved = self._solve(replace(setup, numbers={**setup.numbers, SINCE: window[0]}), frame, effort)
         maximum, is_kept = (solved.column(name, times)[..., 0] for name in (MAXIMUM, IS_KEPT))
         return np.where(is_kept == 0, -np.inf, maximum), solved.trajectories.problem.settings.dt or 0.0
 
@@ -219,7 +220,7 @@ class Runs:
         values = {name: np.broadcast_to(v, frame.points) for name, v in _values(setup, frame).items()}
         return initial_values(setup.program, values, timing, options).reshape(-1, frame.points, runs)
 
-    def _solve(self, setup: Setup, frame: Frame, effort: Effort, workers: "Workers | None") -> Solved:
+    def _solve(self, setup: Setup, frame: Frame, effort: Effort) -> Solved:
         assert frame.times is not None
         outline, times = setup.program.outline, frame.times
         start, ends = self._start_of(frame), self.span(frame)[1]
@@ -246,9 +247,12 @@ class Runs:
                 options, doubts = replace(options, dt=step.problem.settings.dt or 1.0), step.warnings
             if is_nudged:
                 values |= _nudged(setup.program, initial_values(setup.program, values, timing, options))
-            solver = partial(solve, setup.program, values, timing, options, self._waiting, workers=workers)
-            trajectories, fault, warnings = self._run(solver, runs, frame)
-            self._keep(key, Solved(trajectories, fault, (*doubts, *warnings)))
+            solver = partial(solve, setup.program, values, timing, options, self._waiting)
+            if isinstance(setup.program, WatchedProgram):  # The plain run tells of all faults and doubts.
+                self._keep(key, Solved(solver(points=frame.points), None, ()))
+            else:
+                trajectories, fault, warnings = self._run(partial(solver, workers=self.workers), runs, frame)
+                self._keep(key, Solved(trajectories, fault, (*doubts, *warnings)))
         return cast(Solved, self._recalled(key))
 
     def _step(
@@ -274,8 +278,8 @@ class Runs:
             options = Options(
                 rtol=effort.rtol, engine=self._engine, threads=self._threads, runs=runs, seed=self.seed
             )
-            # The quadrature of a distributed delay is chosen by the outputs.
-            times = np.linspace(*window, DEFAULT_POINTS if setup.program.outline.has_integrals else 2)
+            # The checks of a run, and the choice of a quadrature, look at its outputs.
+            times = np.linspace(*window, DEFAULT_POINTS if frame.points == 1 else _OUTPUTS_OF_A_SWEEP)
             arguments = setup.program, _values(setup, frame), Timing.at(self._start_of(frame), times), options
             solver = partial(solve_paths, *arguments, states, self._waiting)
             paths, fault, warnings = self._run(solver, runs, frame)

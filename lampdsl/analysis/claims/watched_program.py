@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class WatchedProgram(Program):
-    """Its recipe is that of the plain model, so it cannot be sent to a cluster."""
+    """Its recipe is that of the plain model, so it can neither go to a cluster nor have variants."""
 
     def __init__(self, recipe: Recipe, value: Expr) -> None:
         super().__init__(recipe)

@@ -221,3 +221,20 @@ def test_a_spike_in_the_mean_of_smooth_runs(judge):
         model, "peak(expected(r * exp(-((x - 500.1) / 0.001)^2))) > expected(final(r)) / 2"
     ).values
     assert peak.value == pytest.approx(2 * mean.value, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "measure"),
+    [
+        ("N' = 1 if N / (N + P) < 0.5 else 2", "peak(N)"),
+        ("flow -> N @ 1 if N / (N + P) < 0.5 else 2", "expected(peak(N))"),
+        ("noise w\nN' = 1 + 0.1 * N * w + (N / (N + P) < 0.5)", "expected(peak(N))"),
+    ],
+)
+def test_the_warnings_of_its_runs_reach_a_peak(judge, dynamics, measure):
+    verdict = judge(
+        f"species N = 0, P = 0\n{dynamics}\nat 0 {{ if P / P < 1 {{ N = 1 }} }}\ntime 0 to 1",
+        f"{measure} > 0.1",
+    )
+    assert verdict.ok
+    assert "W505" in [note.code for note in verdict.notes]
