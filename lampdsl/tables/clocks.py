@@ -27,6 +27,7 @@ _CLOCK = re.compile(
     r"(?<![\d:.])([01]?\d|2[0-4])(:\d\d|\.\d\d\.\d\d(?!\d)| ?[ap]\.? ?m\b| ?[h時时]( ?\d|$))", re.I
 )
 _POINT = re.compile(r"\d\d?[.,][0-5]\d")
+_PADDED = re.compile(r"0\d[.,\d]\d+")  # 0630 and 06.30, but not 024.
 _STATED = re.compile(r"hh[ :.]?mm(?P<seconds>[ :.]?ss)?|hour ?minute|hrmn")
 _UNITS = {
     Form.HOURS: re.compile(r"(hour|hr|hh|stunde)( of (the )?day)?( ?[(\[].*)?|.*[(\[](h|hrs?|hours?)[)\]]"),
@@ -46,7 +47,7 @@ def is_clock(cells: Sequence[str]) -> bool:
 
 def is_stated(heading: str, cells: Sequence[str]) -> bool:
     """Tells whether the heading, or a zero in front, shows that these numbers are read from a clock."""
-    return bool(_STATED.search(folded(heading))) or any(re.fullmatch(r"0\d[.,]?\d+", cell) for cell in cells)
+    return bool(_STATED.search(folded(heading))) or any(map(_PADDED.fullmatch, cells))
 
 
 def number(cell: str) -> float | None:

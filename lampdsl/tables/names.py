@@ -132,11 +132,10 @@ def _likenesses(layout: Layout, header: Sequence[str], name: str) -> Iterator[li
     asked = _plain(_parts(name), is_member)
     given = {column: _plain(stacks[column], is_member) for column in alike}
     yield [column for column in alike if asked and given[column] == asked]
+    indices = _indices(name)
+    alike = [c for c in alike if not 0 < len(indices) < len(_indices(header[c]))]  # N[a] is not N[a, b].
     yield [column for column in alike if _is_within(asked, given[column])]
     if len(namesakes) == 1:  # The file may state no unit, but it must state a family's member.
-        indices = _plain(
-            [part for found in _INDEX.findall(_normal(name)) for part in _parts(found)], is_member
-        )
         yield [c for c in alike if _is_within(given[c], asked) and _is_within(indices, given[c])]
 
 
@@ -149,10 +148,14 @@ def _parts(name: str) -> list[str]:
     return _PARTS.split(found[0]) if (found := _BRACKETS.search(_normal(name))) else []
 
 
+def _indices(name: str) -> list[str]:
+    return _plain([part for found in _INDEX.findall(_normal(name)) for part in _parts(found)], is_member=True)
+
+
 def _plain(parts: Sequence[str], is_member: bool) -> list[str]:
     texts = [folded(_normal(part)) for part in parts]
     if not is_member:
-        texts = [_UNITS.get(bare := _ORNAMENTS.sub("", text), bare) for text in texts]
+        texts = [_UNITS.get(bare := _ORNAMENTS.sub("", text).replace("μ", "u"), bare) for text in texts]
     return [text for text in texts if text]
 
 

@@ -16,8 +16,8 @@ from lampdsl.tables.timing import Timing, Timings
 class Table(Columns):
     """A time is given by its name, or as `timings` has found it."""
 
-    def timings(self) -> Timings:
-        return Timings(self.layout, self.conventions.order, self.conventions.missing)
+    def timings(self, values: int | None = None) -> Timings:
+        return Timings(self.layout, self.conventions.order, self.conventions.missing, values)
 
     def times(self, time: str | Timing) -> list[float]:
         """Gives numbers as they are, and dates as `conventions.dates` says. NaN where a time is missing."""
@@ -54,7 +54,7 @@ class Table(Columns):
 
     def series(self, time: str, value: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Gives rising times, with one value at each. Rows with no value are left out."""
-        grid, timing = self.layout.grid, self.timings().named(time)
+        grid, timing = self.layout.grid, self.timings(self.column(value)).named(time)
         if timing.doubt and timing.is_open:
             raise ModelError(timing.doubt)
         points = zip(self.times(timing), self.numbers(value), self.rows, strict=True)

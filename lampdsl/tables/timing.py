@@ -26,8 +26,8 @@ _PLAIN = re.compile(
     r"|observ(?:ed|ation)|record(?:ed)?|measure(?:d|ment)|collect(?:ed|ion)|survey|log|logger|gps"
 )
 _OTHER = re.compile(
-    r"sun ?(rise|set)|moon|dawn|dusk|tide|duration|length|photoperiod|daylight|effort|elapsed|spent|soak"
-    r"|handling|search|latency|\b(max|min)(imum)?\b"
+    r"sun ?(rise|set)|moon|dawn|dusk|tide|duration|length|photo ?period|daylight|effort|elapsed|spent|soak"
+    r"|handling|search|latency|\bt?(max|min)(imum)?\b|\b(peak|gust|ratio|dilution|light|l:d)\b"
 )
 _STOPWATCH = re.compile(r"(?<!h:)\b(mm|min):s")
 _DAY_COUNT = re.compile(
@@ -61,10 +61,10 @@ class Timing:
 
 
 class Timings:
-    """`order` and `missing` are the conventions'."""
+    """`order` and `missing` are the conventions'. The column of `values` is no time of day."""
 
-    def __init__(self, layout: Layout, order: str | None, missing: str | None) -> None:
-        self.layout, self.headings, self.order = layout, layout.headers[0], order
+    def __init__(self, layout: Layout, order: str | None, missing: str | None, values: int | None) -> None:
+        self.layout, self.headings, self.order, self.values = layout, layout.headers[0], order, values
         self.missing = folded(missing) if missing and missing != "0" else None
 
     def named(self, name: str) -> Timing:
@@ -154,7 +154,8 @@ class Timings:
         for column, heading in enumerate(self.headings):
             words = self._words(column)
             is_named = _TIME.search(words) and not self._qualifiers(column)
-            if _OTHER.search(names.stem(heading)) or _STOPWATCH.search(folded(heading)):
+            is_other = _OTHER.search(names.stem(_spaced(heading))) or _STOPWATCH.search(folded(heading))
+            if is_other or column == self.values:
                 continue
             if is_named:
                 if form := clocks.form_of(heading, self._distinct(column)):
@@ -278,13 +279,11 @@ class Timings:
         return bool(is_named) and not any(map(dates.readings, self._distinct(column, _SAMPLE)[:3]))
 
     def _words(self, column: int) -> str:
-        """`SampleTime` and `sample.time` are two words."""
-        spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", self.headings[column])
-        return " ".join(re.findall(r"\w+", folded(spaced)))
+        return " ".join(re.findall(r"\w+", folded(_spaced(self.headings[column]))))
 
     def _qualifiers(self, column: int) -> set[str]:
         """Gives what tells `start time` from `end time`."""
-        own = set(re.findall(r"\w+", names.stem(re.sub("(?<=[a-z])(?=[A-Z])", " ", self.headings[column]))))
+        own = set(re.findall(r"\w+", names.stem(_spaced(self.headings[column]))))
         return {word for word in own if not _PLAIN.fullmatch(word)}
 
     def _distinct(self, column: int, limit: int | None = None) -> list[str]:
@@ -294,3 +293,8 @@ class Timings:
         return [
             c for c in cells if not numbers.is_missing(c) and not (self.missing and folded(c) == self.missing)
         ]
+
+
+def _spaced(heading: str) -> str:
+    """`SampleTime` is two words."""
+    return re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)

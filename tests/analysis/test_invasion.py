@@ -79,6 +79,7 @@ INVADERS = {
         ["I"],
     ),
     "one outbreak": ("species S = 0.9, I = 0.1, R = 0; flow S -> I @ 3 * S * I; flow I -> R @ I", ["I", "I"]),
+    "one that breeds only in pairs": ("species N = 1, P = 0; N' = 1 - N; P' = N * P * (P - 1)", ["P"]),
     "a recycled resource": ("species R = 1, N = 1; R' = N - R - R * N; N' = N * (1 - N)", ["N"]),
     "a catch": (
         "species N = 1, P = 0, C = 0; N' = N * (0.8 - N - P); P' = P * (N - 2); C' = N / 5",

@@ -107,6 +107,11 @@ def test_other_layouts(read, text, name, hours):
         ("sunrise", "06:30~06:28~06:26"),
         ("day length", "12:30~12:33~12:36"),
         ("time of max", "14:00~13:10~15:00"),
+        ("TmaxTime", "14:00~13:10~15:00"),
+        ("gust time", "14:00~13:10~15:00"),
+        ("sex ratio", "1:10~1:12~2:15"),
+        ("L:D", "12:12~14:10~16:08"),
+        ("time", "000~024~048"),
         ("time (mm:ss)", "12:30~10:00~11:15"),
         ("time", "0~1~2"),
         ("time", "0~0.142857~0.285714"),
@@ -121,6 +126,12 @@ def test_other_layouts(read, text, name, hours):
 def test_what_is_no_time_of_day_is_left_alone(read, heading, cells):
     text = logged(heading, cells, days=("2021-03-30", "2021-03-31", "2021-04-01"))
     assert read(text, dates="days").series("date", "N")[0] == (0, 1, 2)
+
+
+@pytest.mark.parametrize("heading", ["hour", "time (h)"])
+def test_the_values_are_not_added_to_their_dates(read, heading):
+    table = read(f"date,{heading}|2021-03-30,2.5|2021-03-31,9|2021-04-01,1", dates="days")
+    assert table.series("date", heading) == ((0, 1, 2), (2.5, 9, 1))
 
 
 @pytest.mark.parametrize(

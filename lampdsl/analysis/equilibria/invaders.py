@@ -7,7 +7,7 @@ do. What the others produce, such as a catch, detritus or the recovered, counts 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from sympy import Expr
+from sympy import Add, Expr
 
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.equilibria.field import VectorField, jacobian_of
@@ -83,7 +83,8 @@ class Invaders:
         # One that only others use up, as the susceptible of a single outbreak, has no life of its own.
         others = [index for index in self.field.species if index not in members]
         rates = [self.field.rates[index] for index in members]
-        return bool(self._at(rates, others).any()) or self._can_grow(members)
+        is_used_up = not self._at(rates, others).any() and (self._at([Add(*rates)], []) <= 0).all()
+        return not is_used_up or self._can_grow(members)
 
     def _can_grow(self, members: Block) -> bool:
         rates, states = (tuple(each[i] for i in members) for each in (self.field.rates, self.field.states))
