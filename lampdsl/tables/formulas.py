@@ -10,10 +10,12 @@ from typing import Any
 from xml.etree import ElementTree
 
 from openpyxl.styles.numbers import is_date_format
-from openpyxl.utils import range_boundaries
+from openpyxl.utils import get_column_letter, range_boundaries
 
 from lampdsl.tables.calculation import Calculator, Place
-from lampdsl.tables.grid import Calculated, Uncalculated
+from lampdsl.tables.grid import Calculated, Total, Uncalculated
+
+_OF_A_COLUMN = re.compile(r"=\w+\(\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)")
 
 
 def recalculated(archive: zipfile.ZipFile, values: Any, formulas: Any) -> dict[Place, str]:
@@ -30,7 +32,9 @@ def recalculated(archive: zipfile.ZipFile, values: Any, formulas: Any) -> dict[P
     calculator, found = Calculator(stored, plain), dict[Place, str]()
     for place in sorted(doubtful):  # Downwards, so that a long chain of rows needs no deep recursion.
         if (result := calculator.result(place)) is not None:
-            found[place] = Calculated(f"{result + 0.0!r}".removesuffix(".0"))
+            summary = _OF_A_COLUMN.fullmatch(texts[place])
+            kind = Total if summary and summary[1] == get_column_letter(place[1]) else Calculated
+            found[place] = kind(f"{result + 0.0!r}".removesuffix(".0"))
         elif place in unusable:
             found[place] = Uncalculated(texts[place])
     return found

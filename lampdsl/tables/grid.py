@@ -22,6 +22,10 @@ class Calculated(Formula, Exact):
     """The value that was found for one."""
 
 
+class Total(Calculated):
+    """The value of one that summarises its own column."""
+
+
 class Uncalculated(Formula):
     """The text of one for which none was found."""
 

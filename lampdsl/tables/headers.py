@@ -8,7 +8,7 @@ from itertools import takewhile
 
 from lampdsl.errors import Diagnostic, ModelError
 from lampdsl.tables import dates, numbers
-from lampdsl.tables.grid import Formula, Grid, Row, Uncalculated, folded
+from lampdsl.tables.grid import Formula, Grid, Row, Total, Uncalculated, folded
 
 _SAMPLE = 500
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median|sd|min|max):?")
@@ -76,7 +76,7 @@ def _is_words(row: Row, columns: Sequence[int]) -> bool:
 def _ends_in_summary(rows: Sequence[Row], columns: Sequence[int]) -> bool:
     """In a column of labels, `total` may name a series; it then has several rows, each with its time."""
     last = rows[-1]
-    return any(
+    return all(isinstance(cell, Total) for cell in last.cells if cell) or any(
         column in columns or not last.cell(columns[0]) or all(row.cell(column) != cell for row in rows[:-1])
         for column, cell in enumerate(last.cells)
         if _SUMMARY.fullmatch(folded(cell))

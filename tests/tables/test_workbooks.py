@@ -137,6 +137,7 @@ def test_rows_of_formulas_are_not_taken_for_notes(read):
         assert read(saved(*rows, [label, "=MEDIAN(B2:B3)"])).series("t", "N") == ((0, 1), (1, 2))
     assert read(saved(*rows, ["=A3+1", "=B3*2"])).series("t", "N") == ((0, 1, 2), (1, 2, 4))
     assert read(saved(*rows, [None, "=SUM(B2:B3)"])).series("t", "N") == ((0, 1), (1, 2))
+    assert read(saved(*rows, ["=AVERAGE(A2:A3)", "=AVERAGE(B2:B3)"])).series("t", "N") == ((0, 1), (1, 2))
     with pytest.raises(ModelError, match="not been calculated"):
         read(saved(["t", "lake"], [0, "Erie"], [1, "=B2"])).where("lake", "Erie")
 
