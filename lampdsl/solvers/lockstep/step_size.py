@@ -49,9 +49,10 @@ _SETTLED: dict[tuple[object, ...], Step] = {}
 
 
 def settle_step(solver: Solver, problem: Problem, probes: Probes, progress: Progress) -> Step:
-    """Chooses a step, or checks the given one. Neither depends on the seed or the output times.
+    """Chooses a step, or checks the given one. Neither depends on the output times.
 
-    A chosen step is 1, 2 or 5 times a power of ten, so that outputs seldom cut it.
+    The seed counts only through random initial values. A chosen step is 1, 2 or 5 times a power of ten, so
+    that outputs seldom cut it.
     """
     given = problem.settings.dt
     is_small = problem.job_size < _CHECKED_FROM_MEMBERS or problem.span < _CHECKED_FROM_STEPS * (given or 0)
