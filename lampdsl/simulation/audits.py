@@ -24,7 +24,7 @@ def audit(problem: Problem, members: Members, outcome: Outcome) -> Iterator[Coun
     if problem.program.recipe.sensitivities:
         return
     suspects = problem.program.form("audits", lambda: _suspects(problem.program))
-    problem = replace(problem.with_settings(checks_members=False), max_steps=None, step_ends=None)
+    problem = replace(problem.with_settings(checks_members=False), max_steps=None)
     if places := suspects["conditions"]:
         yield from _conditions(_variant(problem, "conditions"), members, places)
     if places := suspects["rounding"]:

@@ -36,7 +36,7 @@ class Problem:
     """The run goes from `start` to the last of `times`. With `until`, it pauses there, and can be resumed.
 
     `noise_scale` multiplies the noise of an SDE. SciPy raises StepBudgetExceeded when a member has taken
-    `max_steps`, and appends the end of each step to `step_ends`.
+    `max_steps`.
     """
 
     program: Program
@@ -53,7 +53,6 @@ class Problem:
     is_summarised: bool = False
     job_size: int = 1  # The count of all members, which only bounds the cost of checks.
     max_steps: int | None = None
-    step_ends: list[float] | None = None
 
     @property
     def outline(self) -> Outline:

@@ -15,6 +15,7 @@ from lampdsl.analysis.claims.readings import Reader, states_read
 from lampdsl.analysis.claims.watched_program import WatchedProgram, watched
 from lampdsl.analysis.equilibria.listing import find_equilibria
 from lampdsl.analysis.findings import EquilibriumSet
+from lampdsl.analysis.reduction.tables import Tables
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.functions import Ceil, Equal, Floor, Modulo, Round
 from lampdsl.model.notation import Notation
@@ -145,7 +146,8 @@ class Runs:
         """Gives an expression a value at each point."""
         setup = self.setup(frame)
         system, given = setup.program.system, {**setup.numbers, **frame.values}
-        definitions = {each.symbol: each.value for each in (*system.params, *system.lets)}
+        tables = Tables(system)
+        definitions = {each.symbol: tables(each.value) for each in (*system.params, *system.lets)}
         values = {symbol(name): np.asarray(v) for name, v in given.items() if symbol(name) in definitions}
         if states is not None:
             values |= {symbol(name): value for name, value in states.items()}

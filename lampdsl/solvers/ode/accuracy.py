@@ -133,6 +133,11 @@ def _differences(problem: Problem, rough: Floats, fine: Floats, peaks: Floats) -
 def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:
     """Estimates the relative errors of the finer outcome, as [state, time]."""
     errors = _differences(problem, rough.y, fine.y, fine.table(PEAKS, len(problem.outline.states))) / _GAIN
+    # The time of a stop is a result too. Where a state only nears its threshold, the solver's error decides
+    # it.
+    errors[:, :, -1] += (
+        abs(rough.end_times - fine.end_times) * rough.succeeded / (_GAIN * problem.span or 1.0)
+    )
     return errors[:, fine.succeeded].max(axis=1, initial=0)
 
 

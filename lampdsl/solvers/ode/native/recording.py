@@ -8,18 +8,17 @@ import numpy as np
 from lampdsl.codegen.abi import Status
 from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.compilation import kernel
-from lampdsl.runtime.memory import Fields
 from lampdsl.runtime.program import Program
 from lampdsl.solvers.driver import Driver
 from lampdsl.solvers.ode.compensation import with_compensation
 from lampdsl.solvers.ode.dense_output import TERMS, Recording
 from lampdsl.solvers.ode.native import rings
-from lampdsl.solvers.ode.native.routines import _RECORD_STEP, routines_for
+from lampdsl.solvers.ode.native.routines import routines_for
 from lampdsl.solvers.ode.native.setup import Attempt
 from lampdsl.solvers.ode.native.solver import NativeSolver, describe
-from lampdsl.solvers.ode.native.steppers.workspace import Rings, Workspace
+from lampdsl.solvers.ode.native.steppers.workspace import Rings
 from lampdsl.solvers.ode.records import RECORD_HEADER
-from lampdsl.solvers.ode.task import END_DELAYS, OdeTask
+from lampdsl.solvers.ode.task import OdeTask
 
 _FIRST_CAPACITY, _CAPACITY_GROWTH = 512, 4
 _BYTES_AT_ONCE = 2**27
@@ -70,7 +69,7 @@ class _RecordedAttempt(Attempt):
         delays = replace(code.details.delays, kept_count=len(kept), kept_states=kept)
         code = replace(code, details=replace(code.details, delays=delays))
         super().__init__(code, method, len(program.plain.outline.states), is_resumable=True)
-        self._routines = replace(routines_for(code, method), record_step=_RECORD_STEP.address)
+        self._routines = routines_for(code, method, records_steps=True)
         terms = (RECORD_HEADER + kept.index(state) * TERMS + d for state in states for d in range(TERMS))
         self._columns = [*range(RECORD_HEADER), *terms]
 
@@ -78,14 +77,7 @@ class _RecordedAttempt(Attempt):
         """Gives the capacity that each member needs."""
         driver, delays, outcome = Driver(self._layout, task), self._code.details.delays, task.outcome
         lanes, blocks, (degree, size) = self._layout.lanes, self._blocks, self.record_shape
-        driver.set_up(self._code, self._rows)
-        driver.give(blocks.atol, task.controls.atol)
-        driver.carry("peaks", blocks.peak)
-        driver.reset(lanes("tstop"), [task.tstops.first.astype(float) - 1])
-        driver.report(lanes("t"), outcome.end_times)
-        driver.report(lanes("attempts"), outcome.step_counts)
-        driver.report(blocks.peak, task.peaks)
-        driver.report(blocks.delayed, outcome.table(END_DELAYS, delays.delay_count))
+        stepping = self._set_up(driver, task, may_give_up)
         if delays.delay_count:
             past = rings.set_up(driver, task, delays, blocks, capacity, self.record_shape)
         else:
@@ -94,8 +86,8 @@ class _RecordedAttempt(Attempt):
             past = Rings(
                 capacity=capacity, record_degree=degree, record_size=size, records=records, breakpoints=()
             )
-        own = Fields(Workspace, self._stepping(task, may_give_up), past, self._routines)
-        driver.run(self._stepper, [self._fields, own], lanes("t"), in_slices=True)
+        self._drive(driver, stepping, past, self._routines)
+
         counts = outcome.saved["record_count"][0, task.indices].astype(np.int64)
         status = outcome.status[task.indices]
         # The steps of one that has given up are not needed.

@@ -22,7 +22,7 @@ _READ_HISTORY = _routine("history", "read_history")
 _RECORD_STEP = _routine("history", "record_step")
 
 
-def routines_for(code: Kernel[Details], method: str) -> Routines:
+def routines_for(code: Kernel[Details], method: str, records_steps: bool = False) -> Routines:
     """This may wait for the compiler."""
     step, has_delays = _METHODS.get(method, _EXPLICIT).address, "lags" in code.functions
     is_steep = "is_too_long" in code.functions
@@ -34,6 +34,6 @@ def routines_for(code: Kernel[Details], method: str) -> Routines:
         locate_events=_LOCATE_EVENTS.address if code.details.has_watch else 0,
         apply_events=_APPLY_EVENTS.address if "round" in code.functions else 0,
         read_history=_READ_HISTORY.address if has_delays else 0,
-        record_step=_RECORD_STEP.address if has_delays else 0,
+        record_step=_RECORD_STEP.address if has_delays or records_steps else 0,
         find_next_breakpoint=_FIND_NEXT_BREAKPOINT.address if has_delays else 0,
     )

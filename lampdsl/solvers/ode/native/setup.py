@@ -63,10 +63,16 @@ class Attempt:
 
         A member with delays can keep `capacity` steps.
         """
-        driver, details, outcome = Driver(self._layout, task), self._code.details, task.outcome
-        delays, lanes, stepping = details.delays, self._layout.lanes, self._stepping(task, may_give_up)
-        rows, blocks = self._rows, self._blocks
-        driver.set_up(self._code, rows)
+        driver, delays = Driver(self._layout, task), self._code.details.delays
+        stepping = self._set_up(driver, task, may_give_up)
+        past = rings.set_up(driver, task, delays, self._blocks, capacity, self.record_shape)
+        self._drive(driver, stepping, past)
+        if delays.delay_count and task.problem.is_resumable:
+            rings.save(task, delays, past)
+
+    def _set_up(self, driver: Driver, task: OdeTask, may_give_up: bool) -> Stepping:
+        blocks, lanes, stepping = self._blocks, self._layout.lanes, self._stepping(task, may_give_up)
+        driver.set_up(self._code, self._rows)
         driver.give(blocks.atol, task.controls.atol)
         driver.carry("peaks", blocks.peak)
         driver.reset(lanes("tstop"), [task.tstops.first.astype(float) - 1])
@@ -74,16 +80,16 @@ class Attempt:
             driver.carry("grid index", lanes("grid_index"), 1.0)
         if self._scheme.is_series:
             _give_taylor_rows(driver, task, stepping, blocks)
-        driver.report(lanes("t"), outcome.end_times)
-        driver.report(lanes("attempts"), outcome.step_counts)
+        driver.report(lanes("t"), task.outcome.end_times)
+        driver.report(lanes("attempts"), task.outcome.step_counts)
         driver.report(blocks.peak, task.peaks)
-        driver.report(blocks.delayed, outcome.table(END_DELAYS, delays.delay_count))
-        past = rings.set_up(driver, task, delays, blocks, capacity, self.record_shape)
-        driver.run(
-            self._stepper, [self._fields, Fields(Workspace, stepping, past)], lanes("t"), in_slices=True
-        )
-        if delays.delay_count and task.problem.is_resumable:
-            rings.save(task, delays, past)
+        driver.report(blocks.delayed, task.outcome.table(END_DELAYS, self._code.details.delays.delay_count))
+        return stepping
+
+    def _drive(self, driver: Driver, *own: object) -> None:
+        """`own` are the parts of the workspace that belong to this task."""
+        fields = [self._fields, Fields(Workspace, *own)]
+        driver.run(self._stepper, fields, self._layout.lanes("t"), in_slices=True)
 
     def _stepping(self, task: OdeTask, may_give_up: bool) -> Stepping:
         controls, details, dt = task.controls, self._code.details, task.problem.settings.dt

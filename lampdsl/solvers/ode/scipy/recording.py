@@ -1,6 +1,5 @@
 """The SciPy solver, keeping the polynomial of each step."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -8,55 +7,36 @@ import numpy as np
 from lampdsl.codegen.abi import Status
 from lampdsl.runtime.arrays import Floats
 from lampdsl.solvers.ode.dense_output import POWERS_OF_TERMS, TERMS, Recording
-from lampdsl.solvers.ode.scipy.events import Events
-from lampdsl.solvers.ode.scipy.solver import _STEPS_IN_A_RESTART, ScipySolver, _Run
+from lampdsl.solvers.ode.scipy.solver import Run, ScipySolver
 from lampdsl.solvers.ode.scipy.steps import Step
 from lampdsl.solvers.ode.task import OdeTask
-from lampdsl.solvers.problem import StepBudgetExceeded
 
 # Each of SciPy's methods has its own form of polynomial, so it is interpolated at Chebyshev's points.
 _SHARES = (1 - np.cos(np.linspace(0, np.pi, TERMS)[1:])) / 2
 _FIT = np.linalg.inv(POWERS_OF_TERMS[1:] @ np.vander(_SHARES, TERMS, increasing=True).T)
-_STEPS_BETWEEN_REPORTS = 256
 
 
 class RecordingSolver(ScipySolver):
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
 
-    def _integrate(self, task: OdeTask) -> None:
-        outcome, allowed = task.outcome, task.problem.max_steps or np.inf
-        if _STEPS_IN_A_RESTART * len(task.tstops.times) > allowed * len(task):
-            raise StepBudgetExceeded
-
-        def report(t: float) -> None:
-            if run.steps + _STEPS_IN_A_RESTART * run.segments > allowed:
-                raise StepBudgetExceeded
-            if run.steps % _STEPS_BETWEEN_REPORTS == 0:
-                task.report([t])
-
-        outcome.status[task.indices] = Status.PENDING
-        for member, index in enumerate(task.indices):
-            run = _RecordedRun(task, member, report, self._recording.states)
-            run.finish(index)
-            self._recording.keep(task, member, np.reshape(run.records, (-1, self._recording.record_size)))
-            self._recording.check_room(task)
+    def _begin(self, task: OdeTask, member: int, report: Callable[[float], None]) -> Run:
+        return _RecordedRun(task, member, report, self._recording)
 
 
-class _RecordedRun(_Run):
-    def __init__(self, task: OdeTask, member: int, report: Callable[[float], None], kept: list[int]) -> None:
-        super().__init__(task, member, task.outcome.y[:, task.indices[member]], report)
+class _RecordedRun(Run):
+    def __init__(
+        self, task: OdeTask, member: int, report: Callable[[float], None], recording: Recording
+    ) -> None:
+        super().__init__(task, member, report)
         self.records: list[Floats] = []
-        self._kept, self._reached = kept, 0.0
+        self._recording, self._kept, self._reached = recording, recording.states, 0.0
 
-    def finish(self, index: int) -> None:
-        outcome = self.task.outcome
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="scipy")  # A failure is reported through the status.
-            outcome.status[index] = self.to_end()
-        outcome.end_times[index], outcome.step_counts[index] = self.t, self.steps
-        outcome.end_states[:, index], self.task.peaks[:, index] = self.y, self.peak
-        outcome.culprits[index] = self.events.culprit if isinstance(self.events, Events) else 0
+    def to_end(self) -> Status:
+        status, recording = super().to_end(), self._recording
+        recording.keep(self.task, self.member, np.reshape(self.records, (-1, recording.record_size)))
+        recording.check_room(self.task)
+        return status
 
     def _segment(self) -> Status:
         self._reached = 0.0

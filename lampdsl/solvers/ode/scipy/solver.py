@@ -48,8 +48,6 @@ class ScipySolver(OdeSolver):
 
         def report(t: float) -> None:
             nonlocal next_report
-            if problem.step_ends is not None:
-                problem.step_ends.append(t)
             if run.steps + _STEPS_IN_A_RESTART * run.segments > allowed:
                 raise StepBudgetExceeded
             if time.monotonic() > next_report:
@@ -58,7 +56,7 @@ class ScipySolver(OdeSolver):
 
         outcome.status[task.indices] = Status.PENDING
         for member, index in enumerate(task.indices):
-            run = _Run(task, member, outcome.y[:, index], report)
+            run = self._begin(task, member, report)
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="scipy")  # A failure is reported through the status.
                 outcome.status[index] = run.to_end()
@@ -68,15 +66,19 @@ class ScipySolver(OdeSolver):
             for name, values in run.state().items() if problem.is_resumable else ():
                 outcome.to_save(name, len(values))[:, index] = values
 
+    def _begin(self, task: OdeTask, member: int, report: Callable[[float], None]) -> "Run":
+        return Run(task, member, report)
+
 
 SOLVER = ScipySolver()
 
 
-class _Run:
+class Run:
     """One member's run. It goes in segments, each from one tstop or event to the next."""
 
-    def __init__(self, task: OdeTask, member: int, out: Floats, report: Callable[[float], None]) -> None:
-        self.task, self.out, self.report, self.controls = task, out, report, task.controls
+    def __init__(self, task: OdeTask, member: int, report: Callable[[float], None]) -> None:
+        self.task, self.member, self.report, self.controls = task, member, report, task.controls
+        self.out = task.outcome.y[:, task.indices[member]]
         self.p, self.atol = task.members.params_of(member), task.controls.atol[:, member]
         self.problem, code, state = task.problem, task.problem.program.event_code, task.members.state
         self.dt, self.events = self.problem.settings.dt, code and Events(code, task, self.p)
