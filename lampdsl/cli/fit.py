@@ -11,6 +11,7 @@ from lampdsl.cli import console
 from lampdsl.cli.options import PATH, assignment, model_file, solver_options, together, variant_options
 from lampdsl.cli.output import Output, plot_option, table_options
 from lampdsl.errors import Diagnostic, UsageError
+from lampdsl.solvers.methods import ENGINES, methods_of
 
 _EXAMPLES = {"--column": "N=Hare", "--where": "Treatment=mixed"}
 
@@ -66,7 +67,7 @@ _data_options = together(
 @click.option("--bounded", is_flag=True, help="Keep the estimates within the params' ranges.")
 @click.option("--starts", type=int, default=1024, metavar="N", help="Starts to screen. Default: 1024.")
 @click.option("--seed", type=int, default=0, metavar="N", help="Draw other starts. Default: 0.")
-@solver_options
+@solver_options(methods_of(*ENGINES))
 @click.option("--residuals", is_flag=True, help="Print each value beside the fit, not the estimates.")
 @table_options
 @plot_option

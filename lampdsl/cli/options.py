@@ -6,7 +6,7 @@ Each option's value is named as the keyword of the Python call that it stands fo
 
 import os
 import re
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -127,26 +127,29 @@ text_out_option = click.option(
     "-o", "--out", type=PATH, metavar="FILE", help="Write to this file. Default: standard output."
 )
 
-solver_options = together(
-    click.option(
-        "--method",
-        default="auto",
-        metavar="NAME",
-        help=f"One of {', '.join(METHODS)}. Default: auto.",
-    ),
-    click.option(
-        "--dt",
-        type=float,
-        metavar="DT",
-        help=f"The fixed step of {', '.join(n for n in METHODS if METHODS[n].takes_step)}.",
-    ),
-    click.option(
-        "--rtol", type=float, metavar="X", help="Relative tolerance. Default: for six right digits."
-    ),
-    click.option("--atol", type=float, metavar="X", help="Absolute tolerance."),
-    click.option("--engine", default="auto", metavar="NAME", help="auto (the default), scipy or native."),
-    threads_option,
-)
+
+def solver_options(methods: Collection[str] = METHODS) -> Callable[[Command], Command]:
+    return together(
+        click.option(
+            "--method",
+            default="auto",
+            metavar="NAME",
+            help=f"One of {', '.join(methods)}. Default: auto.",
+        ),
+        click.option(
+            "--dt",
+            type=float,
+            metavar="DT",
+            help=f"The fixed step of {', '.join(n for n in methods if METHODS[n].takes_step)}.",
+        ),
+        click.option(
+            "--rtol", type=float, metavar="X", help="Relative tolerance. Default: for six right digits."
+        ),
+        click.option("--atol", type=float, metavar="X", help="Absolute tolerance."),
+        click.option("--engine", default="auto", metavar="NAME", help="auto (the default), scipy or native."),
+        threads_option,
+    )
+
 
 _chance_options = together(
     click.option("--runs", type=int, metavar="N", help="Run a random model N times."),
@@ -170,7 +173,7 @@ run_options = together(
     _set_option,
     _time_options,
     _chance_options,
-    solver_options,
+    solver_options(),
     cluster_option,
     _checkpoint_option,
 )

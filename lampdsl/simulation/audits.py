@@ -1,4 +1,4 @@
-"""Warns of results that rest on a NaN or on rounding, by running the variants of `transforms.audits`."""
+"""Warns of results that rest on a NaN or a tiny error, by running the variants of `transforms.audits`."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,22 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from lampdsl.errors import Diagnostic, Span
+from lampdsl.model.numerics import GAP, SHIFT
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.program import Program, program_of
 from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
 from lampdsl.solvers.dispatch import solver_for
 from lampdsl.solvers.members import Members
+from lampdsl.solvers.methods import JUMP_METHODS
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
 
-_KINDS = ("conditions", "rounding")
+_KINDS = ("conditions", "rounding", "thresholds")
 # Results differ if they do so by this much, relatively, and by this many times the tolerance.
 _DIFFERENT, _TOLERANCES = 2e-6, 100
 _NEAR_ZERO = 1e-4
+# A state rests on a threshold if it is this near, relatively, and hardly moves in this share of the run.
+_ON_THRESHOLD, _STILL, _WHILE = 1e-6, 1e-4, 1e-3
+# Results that follow a threshold smoothly change by less than this many times its shift.
+_SMOOTH = 1e3
 
 
 def audit(problem: Problem, members: Members, outcome: Outcome) -> Iterator[CountedWarning]:
-    if problem.program.recipe.sensitivities:
+    # A program with states of an analysis's own has no variants.
+    recipe = problem.program.recipe
+    if recipe.sensitivities or len(members.initial) != len(program_of(recipe).outline.states):
         return
     suspects = problem.program.form("audits", lambda: _suspects(problem.program))
     problem = replace(problem.with_settings(checks_members=False), max_steps=None)
@@ -29,6 +37,8 @@ def audit(problem: Problem, members: Members, outcome: Outcome) -> Iterator[Coun
         yield from _conditions(_variant(problem, "conditions"), members, places)
     if places := suspects["rounding"]:
         yield from _rounding(problem, members, outcome, places)
+    if (places := suspects["thresholds"]) and problem.settings.method not in JUMP_METHODS:
+        yield from _thresholds(problem, members, outcome, places)
 
 
 def _suspects(program: Program) -> dict[str, tuple[Span, ...]]:
@@ -64,19 +74,13 @@ def _conditions(problem: Problem, members: Members, places: tuple[Span, ...]) ->
             )
 
 
-def _rounding(
-    problem: Problem, members: Members, outcome: Outcome, places: tuple[Span, ...]
-) -> Iterator[CountedWarning]:
-    variant, outline = _variant(problem, "rounding"), problem.outline
+def _changes(
+    problem: Problem, members: Members, y: Floats, end_times: Floats, variant: Problem, limit: float
+) -> Flags:
+    """Solves the variant, and marks where it differs from `y` by more than the limit, as [member, time]."""
     moved = solver_for(variant).solve(variant, members)
-    params = {
-        name: np.reshape(value, (-1, 1)) if np.ndim(value) else value
-        for name, value in members.params.items()
-    }
-    times = np.minimum(problem.times, outcome.end_times[:, None])
-    limit = max(
-        _DIFFERENT, _TOLERANCES * (problem.settings.rtol or 0.0) * (problem.settings.method != "tau-leap")
-    )
+    params = {name: np.reshape(v, (-1, 1)) if np.ndim(v) else v for name, v in members.params.items()}
+    times = np.minimum(problem.times, end_times[:, None])
 
     def differs(first: Floats, second: Floats, can_be_zero: bool) -> Flags:
         sizes = np.broadcast_to(np.fmax(abs(first), abs(second)), times.shape)
@@ -85,13 +89,58 @@ def _rounding(
             np.isnan(first) != np.isnan(second)
         )
 
-    is_changed = np.zeros(times.shape, bool)
+    is_changed = abs(np.minimum(problem.times, moved.end_times[:, None]) - times) > limit * problem.span
     with np.errstate(all="ignore"):
-        for state, first, second in zip(outline.states, outcome.y, moved.y, strict=False):
+        for state, first, second in zip(problem.outline.states, y, moved.y, strict=False):
             is_changed |= differs(first, second, state.kind == "state" and not state.proportional)
-        lets = variant.program.observe(times, outcome.y, params)
-        for name, values in problem.program.observe(times, outcome.y, params).items():
+        lets = variant.program.observe(times, moved.y, params)
+        for name, values in problem.program.observe(times, y, params).items():
             is_changed |= differs(values, lets[name], True)
+    return is_changed
+
+
+def _thresholds(
+    problem: Problem, members: Members, outcome: Outcome, places: tuple[Span, ...]
+) -> Iterator[CountedWarning]:
+    variant, n = _variant(problem, "thresholds"), len(members.initial)
+
+    def gaps(t: Floats | float, y: Floats) -> Floats:
+        rows = np.vstack([y, outcome.end_states[n:]])
+        lets = variant.program.observe(t, rows, {**members.params, SHIFT: 0.0})
+        return np.array([np.broadcast_to(lets[f"{GAP} {k}"], len(members)) for k in range(len(places))])
+
+    t, y = outcome.end_times, outcome.end_states[:n]
+    near = max(_ON_THRESHOLD, _TOLERANCES * (problem.settings.rtol or 0.0))
+    if not (rests := (abs(last := gaps(t, y)) < near) & outcome.succeeded).any():
+        return
+    delayed = [y[list(problem.outline.delayed_states)]] if problem.outline.delays else []
+    with np.errstate(all="ignore"):
+        later = y + _WHILE * problem.span * problem.program.module.rhs(t, y, members.params, *delayed)
+        rests &= (abs(gaps(t, later) - last) < _STILL) & (gaps(problem.start, members.initial) != 0)
+    if not len(chosen := np.flatnonzero(rests.any(axis=0))):
+        return
+    some, is_changed = members.take(chosen), np.zeros(len(chosen), bool)
+    for shift in (-near, near):
+        shifted = replace(some, params={**some.params, SHIFT: np.array(shift)})
+        changes = _changes(
+            problem, shifted, outcome.y[:, chosen], t[chosen], variant, min(_SMOOTH * near, 0.1)
+        )
+        is_changed |= changes.any(axis=1)
+    if is_changed.any():
+        place = places[rests[:, chosen[is_changed.argmax()]].argmax()]
+        message = (
+            f"a state comes to rest on this threshold{SHARE}, so the solver's error decides on which side"
+        )
+        hint = "put the threshold a little short of the equilibrium, as in `N > 0.999 * K`"
+        yield CountedWarning(Diagnostic("W507", message, place, hint), int(is_changed.sum()))
+
+
+def _rounding(
+    problem: Problem, members: Members, outcome: Outcome, places: tuple[Span, ...]
+) -> Iterator[CountedWarning]:
+    rtol = 0.0 if problem.settings.method in JUMP_METHODS else problem.settings.rtol or 0.0
+    variant, limit = _variant(problem, "rounding"), max(_DIFFERENT, _TOLERANCES * rtol)
+    is_changed = _changes(problem, members, outcome.y, outcome.end_times, variant, limit)
     if is_changed.any():
         message = (
             f"the terms of a sum cancel, and its rounding error changes the results{SHARE}, from t = {LEAST}"

@@ -88,3 +88,32 @@ def test_a_cancellation_that_remains_is_reported():
 )
 def test_one_that_does_no_harm_is_not(text):
     assert codes(run(text, points=7)) == []
+
+
+LOGISTIC = "param K = 100\nspecies N = 1\nstate y = 0\nN' = N * (1 - N / K)\n"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "when N > K { y = 1 }",
+        "when N >= 100 { stop }",
+        "y' = 1 if N > K else 0",
+        "let room = K - N\nwhen room <= 0 { y = 1 }",
+    ],
+)
+def test_a_threshold_that_is_only_approached(engine, line):
+    assert "W507" in codes(run(LOGISTIC + line, until=100, engine=engine))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LOGISTIC + "when N > 0.999 * K { stop }",
+        LOGISTIC + "y' = 1 if N > K / 2 else 0",
+        LOGISTIC.replace("N = 1", "N = K") + "when N > K { y = 1 }",
+        "species N = 1\nN' = 7 if N < 100 else 0\nlet full = N >= 100",
+    ],
+)
+def test_a_threshold_that_is_crossed_or_met_exactly(engine, text):
+    assert codes(run(text, until=100, engine=engine)) == []

@@ -1,10 +1,16 @@
-"""Variants of a model that are run beside it, to see whether its results rest on a NaN or on rounding."""
+"""Variants of a model that are run beside it, to see whether its results rest on a NaN or a tiny error."""
 
 from lampdsl.model.system import System
 from lampdsl.model.transforms.audits.audit import Audit
 from lampdsl.model.transforms.audits.conditions import watching_conditions
 from lampdsl.model.transforms.audits.rounding import with_rounding_moved
+from lampdsl.model.transforms.audits.thresholds import with_thresholds_moved
 
 
 def audited(system: System, kind: str) -> Audit:
-    return {"conditions": watching_conditions, "rounding": with_rounding_moved}[kind](system)
+    makers = {
+        "conditions": watching_conditions,
+        "rounding": with_rounding_moved,
+        "thresholds": with_thresholds_moved,
+    }
+    return makers[kind](system)

@@ -39,6 +39,7 @@ class Moment:
     assigned: dict[Expr, tuple[Expr | None, "Moment"]] = field(default_factory=dict)
     notes: dict[Expr, str] = field(default_factory=dict)
     rewritten: dict[Expr, Expr] = field(default_factory=dict)
+    is_standing: bool = False  # It stands for all times, as in a rate, a let or a trigger.
 
     def reads(self, expr: Expr) -> frozenset[Expr]:
         """Gives the variables on which it depends, through lets."""
@@ -80,15 +81,15 @@ class Rewriter:
     def system(self, system: System) -> System:
         start = Moment(_Names(system), Span(system.sources[0], 0, 0))
 
-        def new(value: Expr, place: Span) -> Expr:
-            start.place = place
+        def new(value: Expr, place: Span, is_standing: bool = True) -> Expr:
+            start.place, start.is_standing = place, is_standing
             return self.rewritten(value, start)
 
         def new_state(state: State) -> State:
             place = state.direct_span or state.rate_span or state.span
             return replace(
                 state,
-                value=new(state.value, state.span),
+                value=new(state.value, state.span, is_standing=False),
                 rate=new(state.rate, place),
                 history=None if state.history is None else new(state.history, state.span),
                 diffusion=tuple((noise, new(factor, place)) for noise, factor in state.diffusion),
