@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from sympy import Expr
 
-from lampdsl.errors import Span
+from lampdsl.errors import Diagnostic, Span
 from lampdsl.model.functions import RealFunction
 from lampdsl.model.system import Series, symbol
 
@@ -45,6 +45,7 @@ class Placeholders:
     sites: int = 0
     counted_sites: set[int] = field(default_factory=set)
     series: list[Series] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     locals: dict[str, int] = field(default_factory=dict)
     subject: str = ""
     loader: "Loader | None" = None

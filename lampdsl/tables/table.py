@@ -1,6 +1,8 @@
 """A table's times, and its series."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -52,11 +54,33 @@ class Table(Columns):
             hint += f', or name the time "{day} + 00:00" for whole days'
         return self.layout.grid.fault("E133", message, row, None, hint)
 
-    def series(self, time: str, value: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """Gives rising times, with one value at each. Rows with no value are left out."""
-        grid, timing = self.layout.grid, self.timings(self.column(value)).named(time)
-        if timing.doubt and timing.is_open:
-            raise ModelError(timing.doubt)
+    def series(
+        self, time: str, value: str, warn: Callable[[Diagnostic], None] | None = None
+    ) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Gives rising times, with one value at each. Rows with no value are left out.
+
+        With `warn`, a time of day that is doubtful or faulty is left out too, if whole days will do.
+        """
+        timing = self.timings(self.column(value)).named(time)
+        try:
+            if timing.doubt and timing.is_open:
+                raise ModelError(timing.doubt)
+            return self._series(timing, value)
+        except ModelError as error:
+            fault = error.diagnostics[0]
+            if warn and (timing.doubt or timing.parts) and "+" not in time:
+                with suppress(ModelError):
+                    found = self._series(Timing(timing.column), value)
+                    warn(
+                        replace(
+                            fault, code="W130", message=f"each date is taken at midnight: {fault.message}"
+                        )
+                    )
+                    return found
+            raise
+
+    def _series(self, timing: Timing, value: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        grid = self.layout.grid
         points = zip(self.times(timing), self.numbers(value), self.rows, strict=True)
         measured = [point for point in points if not math.isnan(point[1])]
         for at, _, row in measured:

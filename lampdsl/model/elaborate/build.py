@@ -61,7 +61,9 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
         places=placeholders.places,
     )
     mentioned = expansion.evaluator.mentioned | study.mentioned
-    system = study.added_to(replace(system, warnings=tuple(warnings(system, mentioned))))
+    system = study.added_to(
+        replace(system, warnings=(*dict.fromkeys(placeholders.warnings), *warnings(system, mentioned)))
+    )
     result = lowered(system)
     if result.integrals:
         from lampdsl.model.transforms.quadrature import with_quadrature

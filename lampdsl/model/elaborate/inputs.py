@@ -1,11 +1,12 @@
 """`table(...)`: a measured series, from a file or from two lists."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 
 from sympy import Expr, Integer, Rational
 
-from lampdsl.errors import LampError, did_you_mean
+from lampdsl.errors import Diagnostic, LampError, did_you_mean
 from lampdsl.model.arithmetic import joined
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.references import origin
@@ -122,7 +123,12 @@ def _read(evaluator: Evaluator, texts: dict[str, str], given: dict[str, tree.Nod
         for key, find in (("time", table.timings().named), ("value", table.column)):
             place = given[key].span
             find(texts[key])
-        return table.series(texts["time"], texts["value"])
+        doubts: list[Diagnostic] = []
+        points = table.series(texts["time"], texts["value"], doubts.append)
+        evaluator.placeholders.warnings += (
+            replace(each, span=each.span or given["time"].span) for each in doubts
+        )
+        return points
     except LampError as error:
         fault = error.diagnostics[0]
         also = (*fault.related, ("read here", place)) if fault.span else ()
