@@ -78,7 +78,7 @@ def windows(random: Random) -> Case | None:
     text += f"N' = {gain} * {speed} / {width} * N * ({shape.format(x=x)})"
     height = exactly(shape.format(x="x"))
     with mpmath.workdps(20):
-        area = mpmath.quad(lambda x: height(x=x), [-20, -4, -2, -1, 0, 1, 2, 4, 20])
+        area = mpmath.quad(lambda x: height(x=x), [-1000, -20, -4, -2, -1, 0, 1, 2, 4, 20, 1000])
     return Case(text, until, {"N": 5 * mpmath.exp(gain * area)}, {})
 
 

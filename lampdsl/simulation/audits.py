@@ -16,7 +16,6 @@ from lampdsl.solvers.methods import JUMP_METHODS
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
 
-_KINDS = ("conditions", "rounding", "thresholds")
 # Results differ if they do so by this much, relatively, and by this many times the tolerance.
 _DIFFERENT, _TOLERANCES = 2e-6, 100
 _NEAR_ZERO = 1e-4
@@ -31,20 +30,27 @@ def audit(problem: Problem, members: Members, outcome: Outcome) -> Iterator[Coun
     recipe = problem.program.recipe
     if recipe.sensitivities or len(members.initial) != len(program_of(recipe).outline.states):
         return
-    suspects = problem.program.form("audits", lambda: _suspects(problem.program))
-    problem = replace(problem.with_settings(checks_members=False), max_steps=None)
-    if places := suspects["conditions"]:
-        yield from _conditions(_variant(problem, "conditions"), members, places)
-    if places := suspects["rounding"]:
-        yield from _rounding(problem, members, outcome, places)
-    if (places := suspects["thresholds"]) and problem.settings.method not in JUMP_METHODS:
-        yield from _thresholds(problem, members, outcome, places)
+    (kind, conditions), (_, sums), (_, thresholds) = suspects(problem.program, members).items()
+    problem = replace(problem.with_settings(loose_difference=None), max_steps=None)
+    if conditions:
+        yield from _conditions(_variant(problem, kind), members, conditions)
+    if sums:
+        yield from _rounding(problem, members, outcome, sums)
+    if thresholds and problem.settings.method not in JUMP_METHODS:
+        yield from _thresholds(problem, members, outcome, thresholds)
 
 
-def _suspects(program: Program) -> dict[str, tuple[Span, ...]]:
-    from lampdsl.model.transforms.audits import audited
+def suspects(program: Program, members: Members) -> dict[str, tuple[Span, ...]]:
+    """Gives the places under suspicion, for each kind of audit."""
+    not_positive = (name for name, value in members.params.items() if not (np.asarray(value) > 0).all())
+    kinds = "\n".join(["conditions", *not_positive]), "rounding", "thresholds"
 
-    return {kind: audited(program.runnable, kind).places for kind in _KINDS}
+    def build() -> dict[str, tuple[Span, ...]]:
+        from lampdsl.model.transforms.audits import audited
+
+        return {kind: audited(program.runnable, kind).places for kind in kinds}
+
+    return program.form(("audits", kinds), build)
 
 
 def _variant(problem: Problem, kind: str) -> Problem:

@@ -17,8 +17,8 @@ class Settings:
     """A tolerance, or the step of a model with noise, is None until calibration has chosen it.
 
     With `step_budget`, SciPy is only on trial: a run that takes it more steps goes to the native engine.
-    With `checks_members`, the tolerance was chosen on other members, so each one's accuracy is still to be
-    checked.
+    With a `loose_difference`, the tolerance was chosen on other members. It serves for one whose results
+    differ by no more than that at a looser tolerance.
     """
 
     engine: str
@@ -28,7 +28,7 @@ class Settings:
     atol: float | None
     threads: int
     step_budget: int | None = None
-    checks_members: bool = False
+    loose_difference: float | None = None
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ NEAR_ZERO = [
     "log(1 - exp(-x / 100))",
     "sqrt(k^2 + 4 * x) - k",
     "1e-30 + 1 - exp(-x)",
+    "1 - (1 - x / 7) * (1 - x / 9) * (1 - k * 1e-200)",
 ]
 FAR_OUT = ["1 - x / (k + x)", "1 - sigmoid(x)", "1 - tanh(x)", "1 + tanh(-x)", "1 - 1 / (1 + exp(-x))"]
 FAR_OUT += ["1 - x^k / (1 + x^k)", "sqrt(x^2 + 1) - x"]
@@ -53,6 +54,11 @@ def test_a_difference_keeps_its_digits(form):
         ("1 - (1 - x)^(k - 2.5)", 1, 0),
         ("1 - (k - 2.5)^x", 0, 0),
         ("1 - 1 / (1 + exp(x))", 1000, 1),
+        ("1 - 1 / (1 + 1 / x)", 0, 1),
+        ("floor(2^x - 1) + floor(10^x - 1) + floor(log2(5 + x))", 3, 7 + 999 + 3),
+        ("log(1 - k / 2.5 + k / 2.5 * exp(-x))", 50, -50),
+        ("exp(x) * (k - 2.5 + exp(-x))", 50, 1),
+        ("log(1 - k / 2.5 + exp(-x))", 50, -50),
         ("k * (x + k - 2.5) - k * x", 0, 0),
         ("sqrt((k - 5)^2 + x) - (k - 5)", 0, 5),
     ],
@@ -127,3 +133,21 @@ def test_it_is_found_through_lets_and_the_lines_of_a_block(lines):
 def test_an_ivlev_term_keeps_a_rare_species(engine, until):
     model = lampdsl.loads(f"species a = 1\na' = (2 * t / {until} - 1) * (1 - exp(-a))")
     assert model.simulate(until=until, engine=engine)["a"][-1] == pytest.approx(1, rel=1e-6)
+
+
+def test_logarithms_to_other_bases_and_powers_of_params():
+    text = "param s = 0.5, p = 1e-18\nstate x = p\nx' = 0\nlet a = log10(1 + x), b = log2(1 + x), c = 1 - s^p"
+    result = lampdsl.loads(text).simulate(until=1)
+    expected = np.array([1 / np.log(10), 1 / np.log(2), np.log(2)]) * 1e-18
+    np.testing.assert_allclose([result[name][0] for name in "abc"], expected, rtol=1e-14)
+
+
+def test_a_let_that_overflows():
+    model = lampdsl.loads("state x = 0, y = 0\nx' = 1\nlet odds = exp(10 * x)\ny' = 1 - 1 / (1 + odds)")
+    assert model.simulate(until=100)["y"][-1] == pytest.approx(100 - np.log(2) / 10)
+
+
+def test_long_chains_of_names():
+    chain = "\n".join(f"let c{k + 1} = c{k} * exp(-0.001 * N)" for k in range(200))
+    model = lampdsl.loads(f"species N = 1\nlet c0 = N\n{chain}\nN' = 1 - c200")
+    assert model.simulate(until=1)["c200"][0] == pytest.approx(np.exp(-0.2))

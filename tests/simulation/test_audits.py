@@ -39,6 +39,9 @@ def test_the_condition_is_still_false():
     "text",
     [
         "noise w\nstate x = 0.1, y = 0\nx' = w - 1\ny' = 1 if sqrt(x) > 1 else 0",
+        "species N = 0, y = 0\nN' = N\ny' = 1 if N * log(N) < 1 else 0",
+        "param K = 0\nspecies N = 0, y = 0\nN' = N\ny' = 1 if N / K > 1 else 0",
+        "param a = -1\nspecies N = 1\nN' = 1 if sqrt(a * N) > 1 else 0",
         "param a = -1\nstate x = 1 if sqrt(a) > 1 else 2\nx' = 1",
         "agents F = 5 {\ntrait a = 6\ntrait b = 0\nstep { a -= 1 }\n}\nlet n = count(F where b / a > 1)",
         "species N = 0, y = 0\nN' = N\nevery 2 { y = 1 if y / (N + y) > 0.5 else 0 }",

@@ -51,11 +51,7 @@ class Execution:
     def assign(self, name: str, value: Node, active: Node | None) -> None:
         before = self.values.get(symbol(name))
         value = value if active is None or before is None else self.graph("where", active, value, before)
-        self.values[symbol(name)] = value = self.equations.named(name, value)
-        for delay in self.equations.system.delays:
-            if delay.state == name and not delay.lag.is_number:  # A param may make the lag 0.
-                is_present, past = self.graph("==", self.equations.lower(delay.lag), 0), symbol(delay.name)
-                self.values[past] = self.graph("where", is_present, value, self.values[past])
+        self.values[symbol(name)] = self.equations.named(name, value)
         self._lowering = None
 
     def value(self, expr: Expr, exact: bool = True) -> Node:

@@ -17,6 +17,7 @@ _SATURATING = {each.op for each in PRIMITIVES if each.saturates}
 _SIGMOID_REACH, _BELL_REACH = 40.0, 100.0
 # A step may move an argument by this much, and by this share of its distance from 0.
 _LONGEST_MOVE, _SHARE_OF_DISTANCE = 4.0, 0.25
+_FACTORS = ("*", "/", "named", "negative")
 _MONOMIAL = ("state", "input", "named", "negative", "*")
 
 
@@ -41,10 +42,14 @@ def steep_arguments(g: Graph, rates: Sequence[Node], moving: Collection[Node]) -
         if node in monomials or (is_linear and gentle.issuperset(args)):
             gentle.add(node)
 
-    def powers_in(node: Node) -> bool:
-        if node.op in ("*", "/", "named", "negative"):
-            return any(map(powers_in, node.args))
-        return node in moving and is_steep_power(node)
+    # A power of a difference makes a window at any exponent.
+    with_powers = set[Node]()
+    for node in nodes:
+        is_power = node.op == "**" and (
+            is_steep_power(node) or (node.args[1].number >= 2 and node.args[0] not in monomials)
+        )
+        if (is_power and node in moving) or (node.op in _FACTORS and not with_powers.isdisjoint(node.args)):
+            with_powers.add(node)
 
     found = []
     for node in (node for node in nodes if node in moving):
@@ -53,20 +58,23 @@ def steep_arguments(g: Graph, rates: Sequence[Node], moving: Collection[Node]) -
                 found.append(Steep(u, _SIGMOID_REACH))
             elif node in sharpened or u not in gentle:  # An Ivlev or Ricker term has no window.
                 found.append(Steep(u, _BELL_REACH))
-        elif node.op == "+" and node in sharpened and any(map(powers_in, node.args)):  # Hill's function.
+        elif (
+            node.op == "+" and node in sharpened and not with_powers.isdisjoint(node.args)
+        ):  # Hill's function.
             found.append(Steep(g("-", *(_logarithm(g, arg) for arg in node.args)), _SIGMOID_REACH, True))
         elif is_steep_power(node) and node.args[0] not in monomials:
             found.append(Steep(_logarithm(g, node), _SIGMOID_REACH, True))
     return list(dict.fromkeys(found))
 
 
-def _logarithm(g: Graph, node: Node) -> Node:
+def _logarithm(g: Graph, node: Node, depth: int = 8) -> Node:
     """Gives that of its magnitude, even where the node itself would underflow."""
-    if node.op in ("named", "negative"):
-        return _logarithm(g, node.args[0])
-    if node.op in ("*", "/"):
-        return g("+" if node.op == "*" else "-", *(_logarithm(g, arg) for arg in node.args))
-    return g("*", node.args[1], _logarithm(g, node.args[0])) if node.op == "**" else g("log", g("abs", node))
+    if not depth or node.op not in (*_FACTORS, "**"):
+        return g("log", g("abs", node))
+    first, *others = (_logarithm(g, arg, depth - 1) for arg in node.args)
+    if node.op == "**":
+        return g("*", node.args[1], first)
+    return g("+" if node.op == "*" else "-", first, *others) if others else first
 
 
 def is_too_long(enclosure: Enclosure, terms: Sequence[Steep]) -> Node:

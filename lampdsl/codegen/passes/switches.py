@@ -110,7 +110,9 @@ def time_landmarks(
 
 
 def _unnamed(node: Node) -> Node:
-    return _unnamed(node.args[0]) if node.op == "named" else node
+    while node.op == "named":
+        node = node.args[0]
+    return node
 
 
 def _keeps_linear(node: Node, linear: set[Node]) -> bool:

@@ -62,15 +62,17 @@ class Factoring:
                 del sources[name]
         return set(sources)
 
-    def _gains(self, rate: Expr, sign: int) -> list[Expr]:
+    def _gains(self, rate: Expr, sign: int, depth: int = 20) -> list[Expr]:
         """Gives the terms that have this sign. A let that is a sum, as a net flow is, counts term by term."""
         found = []
         for term in sympy.Add.make_args(rate):
             coefficient, rest = term.as_coeff_Mul()
             own = sign if coefficient.is_extended_positive else -sign
-            if rest in self._lets and self._lets[rest].value.is_Add:
+            if depth and rest in self._lets and self._lets[rest].value.is_Add:
                 if (rest, own) not in self._known_gains:
-                    self._known_gains[rest, own] = list({*self._gains(self._lets[rest].value, own)})
+                    self._known_gains[rest, own] = list(
+                        {*self._gains(self._lets[rest].value, own, depth - 1)}
+                    )
                 found += self._known_gains[rest, own]
             elif own > 0:
                 found.append(term)

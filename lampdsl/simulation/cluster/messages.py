@@ -18,6 +18,7 @@ import numpy as np
 from lampdsl.codegen.abi import LANES
 from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.reporting import Progress, no_progress
+from lampdsl.simulation.audits import suspects
 from lampdsl.simulation.chunks import Chunk, solve_chunk
 from lampdsl.simulation.plan import Plan
 
@@ -35,8 +36,10 @@ def packed_plan(plan: Plan, progress: Progress) -> bytes:
             raise _Compiled
         progress(share)
 
+    first = np.arange(min(len(plan), LANES))
     with contextlib.suppress(_Compiled):
-        solve_chunk(plan, np.arange(min(len(plan), LANES)), 0, stop_once_compiled)
+        solve_chunk(plan, first, 0, stop_once_compiled)
+    suspects(plan.problem.program, plan.members(*np.divmod(first, plan.runs)))
     return pickle.dumps((replace(plan, values=_nothing), plan.problem.program.compiled_forms()))
 
 

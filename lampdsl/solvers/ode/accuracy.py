@@ -32,7 +32,8 @@ _SPARE = 20
 # Near zero, a state that can reach zero is judged against this share of its largest size.
 _NEAR_ZERO = 1e-4
 # Every member is solved again at a tolerance this much looser, and compared at so many times.
-_LOOSER, _CHECKED_TIMES, _LOOSE_DIFFERENCE = 1e3, 8, 1e-4
+_LOOSER, _CHECKED_TIMES = 1e3, 8
+_LIKE_THE_PROBES, _LOOSE_DIFFERENCES = 2, (1e-4, 1e-2)
 _SMALL_ERRORS_GROW = (
     "small errors grow in this run, as in chaos or on the edge between two outcomes; trust its shape only"
 )
@@ -46,7 +47,15 @@ def choose_rtol(
         return solver.solve(problem.with_settings(rtol=LADDER[rung]), probes, report)
 
     def chosen(rung: int, outcome: Outcome, *warnings: Diagnostic) -> Calibration:
-        found = problem.with_settings(rtol=LADDER[rung], checks_members=not (are_all or warnings))
+        found = problem.with_settings(rtol=LADDER[rung])
+        if not (are_all or warnings):
+            # The probes have their six digits, so a member that differs as they do has too.
+            task = Task(found, probes, np.arange(len(probes)), outcome, lambda _: progress(1.0))
+            usual = _loose_differences(solver, task.where(outcome.succeeded))
+            allowed = np.clip(
+                _LIKE_THE_PROBES * usual[np.isfinite(usual)].max(initial=0), *_LOOSE_DIFFERENCES
+            )
+            found = found.with_settings(loose_difference=float(allowed))
         return Calibration(found, warnings, outcome if are_all else None)
 
     rough = at(0)
@@ -64,29 +73,42 @@ def choose_rtol(
     return chosen(-1, fine, _inaccuracy(problem, errors, several=len(probes) > 1))
 
 
-def check_members(solver: Solver, task: Task) -> None:
-    """Solves each member again, loosely. Those that then differ go on to tighter tolerances, on their own."""
-    outcome, problem = task.outcome, task.problem.with_settings(checks_members=False)
-    rung, n = LADDER.index(problem.settings.rtol), len(problem.outline.states)
-    columns = sampled(task, _CHECKED_TIMES)
+def _solved(solver: Solver, task: Task, rtol: float, times: Floats) -> Outcome:
+    problem = replace(task.problem.with_settings(rtol=rtol, loose_difference=None), times=times)
+    return solver.solve(problem, task.members, lambda _: task.report([]))
 
-    def solved(chosen: Task, rtol: float, times: Floats = problem.times) -> Outcome:
-        attempt = replace(problem.with_settings(rtol=rtol), times=times)
-        return solver.solve(attempt, chosen.members, lambda _: task.report([]))
 
-    if not (task := task.where(outcome.succeeded[task.indices])):
-        return
-    loose = solved(task, _LOOSER * LADDER[rung], problem.times[columns])
+def _loose_differences(solver: Solver, task: Task) -> Floats:
+    """Gives by how much each member's results differ at a looser tolerance."""
+    problem, outcome, columns = task.problem, task.outcome, sampled(task, _CHECKED_TIMES)
+    assert problem.settings.rtol
+    loose, n = (
+        _solved(solver, task, _LOOSER * problem.settings.rtol, problem.times[columns]),
+        len(problem.outline.states),
+    )
     y, peaks = (
         outcome.y[np.ix_(np.arange(n), task.indices, columns)],
         outcome.table(PEAKS, n)[:, task.indices],
     )
-    differences = _differences(problem, loose.y, y, peaks).max(axis=(0, 2), initial=0)
-    if not (task := task.where(~loose.succeeded | (differences > _LOOSE_DIFFERENCE))):
+    return np.where(
+        loose.succeeded, _differences(problem, loose.y, y, peaks).max(axis=(0, 2), initial=0), np.inf
+    )
+
+
+def check_members(solver: Solver, task: Task, allowed: float) -> None:
+    """Solves each member again, loosely. Those that then differ go on to tighter tolerances, on their own."""
+    outcome, problem = task.outcome, task.problem
+    rung, n = LADDER.index(problem.settings.rtol), len(problem.outline.states)
+    task = task.where(outcome.succeeded[task.indices])
+    if not (task := task.where(_loose_differences(solver, task) > allowed)):
         return
-    rough = outcome.y[:, task.indices] if rung + 1 < len(LADDER) else solved(task, LADDER[-2]).y
+    rough = (
+        outcome.y[:, task.indices]
+        if rung + 1 < len(LADDER)
+        else _solved(solver, task, LADDER[-2], problem.times).y
+    )
     for rtol in LADDER[min(rung + 1, len(LADDER) - 1) :]:
-        fine = solved(task, rtol)
+        fine = _solved(solver, task, rtol, problem.times)
         outcome.adopt(task.indices, fine, fine.succeeded)
         errors = _differences(problem, rough, fine.y, fine.table(PEAKS, n)) / _GAIN
         errors[0] = np.where(np.isnan(fine.y[0]) & ~np.isnan(rough[0]), np.inf, errors[0])

@@ -33,9 +33,9 @@ class OdeSolver(Solver):
 
     def advance(self, task: Task) -> None:
         fallbacks.advance(task, self.integrate)
-        if task.problem.settings.checks_members and not task.problem.is_resumable:
+        if (allowed := task.problem.settings.loose_difference) and not task.problem.is_resumable:
             task.outcome.complete()
-            accuracy.check_members(self, task)
+            accuracy.check_members(self, task, allowed)
 
     def warnings(
         self, problem: Problem, members: Members, outcome: Outcome, runs: int

@@ -50,17 +50,32 @@ def find_dips(task: Task, group: Sequence[int], floors: Floats) -> tuple[Flags, 
     return is_low.any(axis=1), (is_low[:, :-1] & ~is_low[:, 1:]).any(axis=1)
 
 
+def _growth_rates(matrices: Floats) -> Floats:
+    """Bounds the largest real part of each one's eigenvalues. Where Gershgorin shows decay, that will do."""
+    diagonals, sizes = np.einsum("mii->mi", matrices), abs(matrices)
+    discs = (sizes.sum(axis=axis) - abs(diagonals) + diagonals for axis in (1, 2))
+    rates = np.minimum(*(each.max(axis=1) for each in discs))
+    rates[rates > 0] = np.linalg.eigvals(matrices[rates > 0]).real.max(axis=1)
+    return rates
+
+
 def regrowth(task: Task, group: Sequence[int], floors: Floats) -> Floats:
     """Estimates, from above, by how many factors of e the group could have grown while it was that low."""
     columns, times, n = sampled(task, _JACOBIAN_SAMPLES), task.problem.times, len(floors)
     rates, is_low = np.zeros((2, len(columns), len(task)))
+    is_low[:] = (
+        (abs(task.outcome.y[np.ix_(np.array(group), task.indices, columns)]) < floors[list(group), :, None])
+        .all(axis=0)
+        .T
+    )
     for row, column in enumerate(columns):
+        if not is_low[row : row + 2].any():
+            continue
         y = task.outcome.y[:n, task.indices, column]
-        is_low[row] = (abs(y) < floors)[list(group)].all(axis=0)
         y[list(group)] = 0.0
         for chosen, matrices in jacobians(task.problem.program, task.members, times[column], y):
             own = np.nan_to_num(matrices[np.ix_(group, group)].transpose(2, 0, 1), posinf=0.0, neginf=0.0)
-            rates[row, chosen] = np.linalg.eigvals(own).real.max(axis=1)
+            rates[row, chosen] = _growth_rates(own)
     since = best = np.zeros(len(task))
     for row, length in enumerate(np.diff(times[columns], prepend=task.problem.start)):
         since = np.maximum(since + length * rates[max(row - 1, 0) : row + 1].max(axis=0), 0.0) * is_low[row]

@@ -230,8 +230,3 @@ def test_a_species_that_waits_at_zero_and_leaves_it_gently(engine):
 def test_a_state_that_leaves_its_table_ends_the_run(engine):
     with pytest.raises(lampdsl.RunError, match=r"(?s)E501.*t = 5.*outside its table"):
         final(CLOCK + "input U = table([0, 5], [0, 5])\nhits' = U(x)", engine)
-
-
-def test_a_delay_that_a_param_makes_zero_sees_the_earlier_lines():
-    model = lampdsl.loads("param lag = 0\nstate x = 1, y = 0\nx' = 0\nat 2 { x = 5; y = x(t - lag) }")
-    assert list(model.sweep({"lag": [0, 1]}, until=3, points=2)["y"][:, -1]) == [5, 1]

@@ -43,7 +43,7 @@ def test_a_narrow_window_in_a_state(shape):
     rate = shape.format(x="((D - 1500) / 0.1)")
     model = lampdsl.loads(f"state D = 0\nspecies N = 1\nD' = 10\nN' = 100 * N * ({rate})")
     height = exactly(shape.format(x="x"))
-    area = float(mpmath.quad(lambda x: height(x=x), [-30, -4, -2, -1, 0, 1, 2, 4, 30]))
+    area = float(mpmath.quad(lambda x: height(x=x), [-1000, -30, -4, -2, -1, 0, 1, 2, 4, 30, 1000]))
     for engine, method in [("scipy", "auto"), *(("native", m) for m in ("auto", "dop853", "rodas5p"))]:
         result = model.simulate(until=365, points=2, engine=engine, method=method)
         assert result["N"][-1] == pytest.approx(math.exp(area), rel=1e-6), (engine, method)
@@ -139,3 +139,27 @@ def test_any_earlier_time_reads_the_past(then, expected):
 def test_the_future_and_a_missing_star_are_refused(then, code):
     with pytest.raises(lampdsl.ModelError, match=code):
         lampdsl.loads(f"species N = 1\nN' = N({then})")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"rtol": 1e-8}, {"method": "rk4", "dt": 0.01}, {"method": "rodas5p"}]
+)
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (
+            "state x = 100\nx' = 0.3 * x - 0.2 * x(floor(t))\nevery 1 { x *= 0.9 }",
+            100 * (0.6 + 0.3 * math.exp(0.3)) ** 3,
+        ),
+        ("state x = 1\nhistory x = 0\nx' = -0.5 * x(floor(t))", 0.125),
+        ("state y = 1, x = 0\nx' = y(floor(t))\nevery 1 { y += 1 }", 6),
+        ("state y = 1, x = 0\nx' = y(min(t, 1))\nevery 1 { y += 1 }", 5),
+    ],
+)
+def test_a_census_is_taken_after_its_events(text, expected, options):
+    assert lampdsl.loads(text).simulate(until=3, **options)["x"][-1] == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_census_in_a_model_with_noise():
+    model = lampdsl.loads("noise w\nstate y = 1, x = 0, z = 0\nx' = y(floor(t))\nz' = w\nevery 1 { y += 1 }")
+    assert model.simulate(until=3, dt=0.125, seed=1)["x"][-1] == pytest.approx(6)

@@ -26,6 +26,7 @@ from lampdsl.codegen.llvm.module import KernelSource, kernel_source
 from lampdsl.codegen.outline import Outline
 from lampdsl.codegen.passes.events import Events
 from lampdsl.codegen.passes.nan_propagation import CheckedExecution, InvalidDraws
+from lampdsl.codegen.passes.standing_reads import after_jumps
 from lampdsl.model.statements import Assign, Block
 from lampdsl.model.system import System, symbol
 
@@ -104,7 +105,7 @@ class Functions:
         equations, system = self.equations, self.equations.system
         if not system.delays:
             return details
-        lags = [equations.lower(delay.lag) for delay in system.delays]
+        lags = [after_jumps(equations, equations.lower(delay.lag), 4e-9) for delay in system.delays]
         both = [*lags, *(past or equations.graph.const(0) for past in equations.histories)]
         later = equations.graph.rewrite(both, scheme.later)
         self.nodes |= {"predict": scheme.predicted, "lags": both, "next_lags": later}

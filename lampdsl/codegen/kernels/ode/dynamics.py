@@ -11,6 +11,7 @@ from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
 from lampdsl.codegen.passes.events import Events
+from lampdsl.codegen.passes.standing_reads import after_jumps
 from lampdsl.codegen.passes.steep_terms import Steep, is_too_long, steep_arguments
 from lampdsl.codegen.passes.switches import STEPWISE, of_time_alone, switch_of
 from lampdsl.model.numerics import LARGEST_LOG, LOG_OF_ZERO
@@ -29,7 +30,7 @@ class Dynamics:
         self.equations, self.graph = equations, equations.graph
         system = equations.system
         self.delays = [self.graph("input", data=delay.name) for delay in system.delays]
-        lags = [equations.lower(delay.lag) for delay in system.delays]
+        lags = [after_jumps(equations, equations.lower(delay.lag), 1e-27) for delay in system.delays]
         index = {lag: place for place, lag in enumerate(dict.fromkeys(lags))}
         self.lag_of = [index[lag] for lag in lags]
         # A lag that holds a delayed value comes after that delay's own.

@@ -8,8 +8,11 @@ from lampdsl.model.transforms.audits.thresholds import with_thresholds_moved
 
 
 def audited(system: System, kind: str) -> Audit:
+    """The `kind` may be followed by lines that name the params which are not positive."""
+    kind, *params = kind.split("\n")
+    if kind == "conditions":
+        return watching_conditions(system, params)
     makers = {
-        "conditions": watching_conditions,
         "rounding": with_rounding_moved,
         "thresholds": with_thresholds_moved,
     }

@@ -4,7 +4,7 @@ It has one more state for each place, which is then 1. In the turn of an individ
 the run anyway.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import sympy
@@ -19,8 +19,9 @@ from lampdsl.model.system import TIME, Let, State, System, in_dependency_order, 
 from lampdsl.model.transforms.audits.audit import Audit
 
 
-def watching_conditions(system: System) -> Audit:
-    watch = _Watch(system)
+def watching_conditions(system: System, not_positive: Collection[str] = ()) -> Audit:
+    """All other params are known to be positive."""
+    watch = _Watch(system, not_positive)
     at_all_times: dict[Span, list[Expr]] = {}
     for span, value in _standing_values(system):
         if (undefined := watch.undefined(value)) != 0:
@@ -70,14 +71,14 @@ def _any(conditions: Iterable[Expr]) -> Expr:
 
 
 class _Watch:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, not_positive: Collection[str]) -> None:
         self.flags: dict[Span, str] = {}
         self.lets: list[Let] = []
         self._series = system.series
         self._constants = {param.symbol for param in system.params}
         self._signs: dict[Expr, int | None] = {s.symbol: 0 for s in system.states if s.is_species}
         self._signs |= {symbol(d.name): self._signs.get(symbol(d.state)) for d in system.delays}
-        self._signs |= dict.fromkeys(self._constants, 1)
+        self._signs |= {param.symbol: 1 for param in system.params if param.name not in not_positive}
         self._is_partial: dict[Expr, bool] = {}
         self._undefined: dict[Expr, Expr] = {}
         for param in in_dependency_order(system.params):
@@ -156,15 +157,13 @@ class _Watch:
         return self._is_partial[expr]
 
     def _is_partial_itself(self, expr: Expr) -> bool:
-        """A param is taken to be no divisor of 0, and no negative base."""
         if expr.is_Pow:
-            sign, is_constant = self._sign(expr.base), expr.base.free_symbols <= self._constants
-            if expr.exp.is_Integer:
-                return bool(expr.exp < 0) and sign != 1 and not is_constant
-            return (
-                sign is None
-                or (expr.exp is S.Half and is_constant)
-                or (sign == 0 and expr.exp.could_extract_minus_sign())
+            sign, may_divide = self._sign(expr.base), self._sign(expr.exp) is None
+            return (may_divide and sign != 1) or (sign is None and not expr.exp.is_Integer)
+        if expr.is_Mul:  # 0 * log(0)
+            return any(
+                isinstance(f, sympy.log | fn.Log2 | fn.Log10) and self._sign(f.args[0]) != 1
+                for f in expr.args
             )
         if isinstance(expr, fn.Lookup):
             return not self._series[int(expr.args[0])].holds_ends and bool(
@@ -174,9 +173,7 @@ class _Watch:
             return self._sign(expr.args[1]) != 1
         if expr.args and (primitive := BY_CLASS.get(type(expr).__name__)):
             lowest, highest = primitive.domain
-            is_within = (
-                lowest <= 0 and self._sign(expr.args[-1]) is not None and expr.free_symbols - self._constants
-            )
+            is_within = lowest <= 0 and self._sign(expr.args[-1]) is not None
             return highest < S.Infinity or (lowest > S.NegativeInfinity and not is_within)
         return expr is S.NaN
 

@@ -23,6 +23,7 @@ from lampdsl.model.transforms.proportional import has_two_forms
 
 _TRIALS, _SCALES = 64, (1e-12, 1e-12, 1.0, 1e12)
 _CANCELLED = 1e-9
+_MAX_DEPTH = 12  # Of names within names. One that lies deeper counts as a variable.
 _NUDGE = Rational(1, 2**51)
 # A sum is moved only while it is this much smaller than its terms.
 _LOST = 10**6
@@ -66,19 +67,21 @@ class _Nudging(Rewriter):
         nudge = fn.Select(fn.IsSmall(_LOST * total / scale), fn.Select(is_exact, 0, _NUDGE * scale), 0)
         return Add(held(total), nudge)
 
-    def _value(self, expr: Expr, at: Moment) -> Any:
+    def _value(self, expr: Expr, at: Moment, depth: int = _MAX_DEPTH) -> Any:
         if (key := at.atom(expr)) not in self._values:
-            self._values[key] = self._tried(expr, at) + np.zeros(_TRIALS)
+            self._values[key] = self._tried(expr, at, depth) + np.zeros(_TRIALS)
         return self._values[key]
 
-    def _tried(self, expr: Expr, at: Moment) -> Any:
-        if expr.is_Symbol and (found := at.definition(expr)):
-            return self._value(*found)
+    def _tried(self, expr: Expr, at: Moment, depth: int) -> Any:
+        if depth and (found := at.definition(expr)):
+            return self._value(*found, depth - 1)
         if expr.is_Rational:
             return expr.p / expr.q
         if has_two_forms(expr):
-            are_small = [abs(self._value(each.args[0], at)) < 0.5 for each in _conjuncts(expr.args[0])]
-            return np.where(np.all(are_small, axis=0), *(self._value(form, at) for form in expr.args[1:]))
+            are_small = [abs(self._value(each.args[0], at, depth)) < 0.5 for each in _conjuncts(expr.args[0])]
+            return np.where(
+                np.all(are_small, axis=0), *(self._value(form, at, depth) for form in expr.args[1:])
+            )
         primitive = BY_CLASS.get(type(expr).__name__)
         is_smooth = (
             primitive
@@ -86,7 +89,7 @@ class _Nudging(Rewriter):
             and primitive.op not in ("abs", "minimum", "maximum", "mod")
         )
         if expr.is_Add or expr.is_Mul or expr.is_Pow or is_smooth:
-            args = [self._value(arg, at) for arg in expr.args]
+            args = [self._value(arg, at, depth) for arg in expr.args]
             if primitive:
                 return primitive.on_floats()(*args)
             return reduce(np.add if expr.is_Add else np.multiply if expr.is_Mul else np.power, args)

@@ -19,7 +19,7 @@ from lampdsl.model.transforms.cancellation.moments import Moment
 from lampdsl.model.transforms.proportional import has_two_forms
 
 # These bound the work on one term. A cancellation that lies deeper is left to the check at run time.
-_MAX_FORMS, _MAX_ADDENDS, _MAX_DEPTH, _MAX_REPEATS = 24, 4, 6, 4
+_MAX_FORMS, _MAX_ADDENDS, _MAX_DEPTH, _MAX_REPEATS = 24, 4, 4, 4
 
 
 class Excess(NamedTuple):
@@ -42,11 +42,19 @@ class Form:
 
 def forms(expr: Expr, at: Moment, depth: int = _MAX_DEPTH) -> list[Form]:
     """The first has no excess."""
+    if (expr, depth) not in at.forms:
+        at.forms[expr, depth] = _forms(expr, at, depth)
+    return at.forms[expr, depth]
+
+
+def _forms(expr: Expr, at: Moment, depth: int) -> list[Form]:
     if expr.is_Rational:
         return [Form(expr)]
     if expr.is_Mul:
         choices = product(*(forms(factor, at, depth) for factor in expr.args))
-        is_fixed = [factor.is_Add and not at.reads(factor) for factor in expr.args]
+        is_fixed = [
+            f.is_Add and f.as_coeff_Add()[0].is_negative is True and not at.reads(f) for f in expr.args
+        ]
         # In (K / N - 1) * exp(-r * t), the constant sum is a factor like any other.
         return [
             _product(choice)
@@ -148,14 +156,21 @@ def _reciprocal_of_sum(total: Expr, at: Moment, depth: int) -> Iterator[Form]:
         if whole.coefficient and (len(total.args) <= _MAX_ADDENDS or addend.is_Rational):
 
             def excess(rest: Expr = total - addend) -> Excess:
-                may_overflow = rest.has(sympy.exp) or any(
-                    not (each.exp.is_Number and abs(each.exp) <= _MAX_REPEATS)
-                    for each in rest.atoms(sympy.Pow)
-                )
-                return Excess(-rest / total, (IsSmall(rest / total),) * may_overflow)
+                return Excess(-rest / total, () if _is_finite(rest, at, depth) else (IsSmall(rest / total),))
 
             yield replace(_raised(whole, S.NegativeOne), excess=excess)
     yield from map(_reciprocal, _with_exponential(total, at, depth))
+
+
+def _is_finite(expr: Expr, at: Moment, depth: int) -> bool:
+    """Tells whether it is a polynomial of low degree, which neither overflows nor has a pole."""
+    if found := at.definition(expr):
+        return depth > 0 and _is_finite(*found, depth - 1)
+    if expr.is_Pow:
+        return expr.exp in range(1, _MAX_REPEATS + 1) and _is_finite(expr.base, at, depth)
+    return (
+        all(_is_finite(arg, at, depth) for arg in expr.args) if expr.is_Add or expr.is_Mul else not expr.args
+    )
 
 
 def _raised(form: Form, exponent: Expr) -> Form:
@@ -179,14 +194,15 @@ def _power(expr: Expr, at: Moment, depth: int) -> list[Form]:
         if logarithm is not None:
             return _exponential(exponent * logarithm)
         logarithm = exponent * (Log1p(value) if form else arithmetic.apply(sympy.log, [base]))
-        if base.is_number and base.is_positive:
-            return _exponential(logarithm)
-        # The logarithm fails for a base at or below 0, where the power may still have a value.
+        # The logarithm fails for a base at or below 0, where the power may still have a value. And 2^3 - 1
+        # must stay exact.
         return Excess(Expm1(logarithm), (*conditions, IsSmall(logarithm)))
 
     near_one = next((form for form in others if form.coefficient == 1 and not form.powers), None)
     found_forms = [Form(powers=frozenset({(at.atom(expr), S.One)}))]
-    if near_one or (base.is_positive if base.is_number else at.reads(exponent)):
+    # (N / K)^theta nears 1 with N, where nothing is lost.
+    may_vanish = not exponent.is_number and (at.reads(exponent) or not at.reads(base))
+    if near_one or (may_vanish and (base.is_positive or not base.is_number)):
         found_forms.append(Form(excess=lambda: through_logarithm(near_one)))
     return [*found_forms, *(_root_of_a_square(expr, base, at, depth) if exponent is S.Half else ())]
 

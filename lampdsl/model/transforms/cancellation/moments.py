@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from itertools import count
+from typing import Any
 
 from sympy import Expr
 
@@ -39,6 +40,7 @@ class Moment:
     assigned: dict[Expr, tuple[Expr | None, "Moment"]] = field(default_factory=dict)
     notes: dict[Expr, str] = field(default_factory=dict)
     rewritten: dict[Expr, Expr] = field(default_factory=dict)
+    forms: dict[tuple[Expr, int], list[Any]] = field(default_factory=dict)  # Those of `asymptotes`.
     is_standing: bool = False  # It stands for all times, as in a rate, a let or a trigger.
 
     def reads(self, expr: Expr) -> frozenset[Expr]:

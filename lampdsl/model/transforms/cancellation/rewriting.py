@@ -7,8 +7,8 @@ import sympy
 from sympy import Add, Expr, Mul, Rational, S
 
 from lampdsl.model.arithmetic import joined
-from lampdsl.model.functions import Both, Expm1, IsSmall, Log1p, Select, Sigmoid
-from lampdsl.model.system import System
+from lampdsl.model.functions import Both, Expm1, IsSmall, Log1p, Log2, Log10, Select, Sigmoid
+from lampdsl.model.system import TIME, System
 from lampdsl.model.transforms.cancellation.asymptotes import Form, forms
 from lampdsl.model.transforms.cancellation.moments import Moment, Rewriter
 
@@ -38,13 +38,20 @@ class _Accurate(Rewriter):
     def replacement(self, expr: Expr, at: Moment) -> Expr | None:
         if isinstance(expr, sympy.log):
             return _logarithm(expr, at)
+        if (
+            isinstance(expr, Log2 | Log10)
+            and (natural := _logarithm(sympy.log(*expr.args, evaluate=False), at)) is not None
+        ):
+            # Whole logarithms must stay exact.
+            return Select(IsSmall(natural), natural / sympy.log(2 if isinstance(expr, Log2) else 10), expr)
         return _sum(expr, at) if expr.is_Add else None
 
 
 def _logarithm(written: Expr, at: Moment) -> Expr | None:
     (x,) = written.args
     if x.is_Add and x.as_coeff_Add()[0] == 1:
-        return Log1p(x - 1)
+        # The other terms may cancel the 1 between them, as in 1 - p + x with p = 1.
+        return _guarded([IsSmall(x - 1)] if (x - 1).is_Add else [], Log1p(x - 1), written)
     for form in forms(x, at):
         if form.excess and form.coefficient == 1 and not form.powers:
             value, conditions, logarithm = form.excess()
@@ -79,39 +86,43 @@ def _sum(expr: Expr, at: Moment) -> Expr | None:
     left, parts = dict(enumerate(expr.args)), []
     for group in groups.values():
         while chosen := next(_opposites([each for each in group if each[0] in left]), None):
-            parts.append(_difference([left.pop(index) for index, _ in chosen], [form for _, form in chosen]))
-    return Add(*parts, *left.values()) if parts else None
+            parts.append(([left.pop(index) for index, _ in chosen], [form for _, form in chosen]))
+    if not parts:
+        return None
+    # Constants may cancel the leading term between them, as in 1 - c + c * exp(-x) with c = 1.
+    host = next((terms for terms, _ in parts if _is_constant(terms[0], at)), None)
+    constants = [left.pop(k) for k, term in list(left.items()) if host and _is_constant(term, at)]
+    return Add(*(_difference(*part, constants * (part[0] is host)) for part in parts), *left.values())
 
 
-def _difference(terms: Sequence[Expr], chosen: Sequence[Form]) -> Expr:
-    """The first term gives the scale."""
+def _is_constant(term: Expr, at: Moment) -> bool:
+    return not at.reads(term) and TIME not in term.free_symbols
+
+
+def _difference(terms: Sequence[Expr], chosen: Sequence[Form], others: Sequence[Expr]) -> Expr:
+    """The first term gives the scale. The `others` are added."""
     first, excesses = chosen[0], [form.excess() for form in chosen if form.excess]
     if first.excess:  # Both are exponentials.
         gap = Add(*(sign * each.logarithm for sign, each in zip((-S.One, S.One), excesses, strict=True)))
-        return _guarded([IsSmall(gap)], -terms[0] * Expm1(gap), Add(*terms))
+        return _guarded([IsSmall(gap)], -terms[0] * Expm1(gap), Add(*terms)) + Add(*others)
     shares = [form.coefficient / first.coefficient for form in chosen]
     rest = Add(*shares, *(share * each.value for share, each in zip(shares[1:], excesses, strict=True)))
-    return _guarded([c for each in excesses for c in each.conditions], terms[0] * rest, Add(*terms))
+    conditions = [c for each in excesses for c in (*each.conditions, *[IsSmall(each.value)] * bool(others))]
+    return _guarded(conditions, Add(terms[0] * rest, *others), Add(*terms, *others))
 
 
 def _opposites(group: Sequence[tuple[int, Form]]) -> Iterator[list[tuple[int, Form]]]:
     """Yields a plain term with others that cancel it, or two exponentials that cancel each other."""
-    for index, first in group if len(group) > 1 else ():
+    for index, first in (each for each in group if not each[1].excess):
         others = [
-            (k, form)
-            for k, form in group
-            if k != index and form.excess and form.coefficient * first.coefficient < 0
+            (k, f) for k, f in group if k != index and f.excess and f.coefficient * first.coefficient < 0
         ]
         for chosen in (*([each] for each in others), list(dict(reversed(others)).items())):
-            left = abs(sum((form.coefficient for _, form in chosen), first.coefficient))
-            if not first.excess and chosen and left <= _LEFT_OVER * abs(first.coefficient):
+            left = abs(Add(first.coefficient, *(form.coefficient for _, form in chosen)))
+            if chosen and left <= _LEFT_OVER * abs(first.coefficient):
                 yield [(index, first), *chosen]
-    for index, first in group:
-        for k, form in group if first.excess and first.is_exponential else ():
-            if (
-                k != index
-                and form.excess
-                and form.is_exponential
-                and form.coefficient + first.coefficient is S.Zero
-            ):
-                yield [(index, first), (k, form)]
+    exponentials: dict[Expr, tuple[int, Form]] = {}
+    for index, form in (each for each in group if each[1].excess and each[1].is_exponential):
+        if (first_term := exponentials.get(-form.coefficient)) and first_term[0] != index:
+            yield [first_term, (index, form)]
+        exponentials.setdefault(form.coefficient, (index, form))

@@ -128,10 +128,11 @@ class Step:
         """
         g, limits = self._graph, []
         arguments = [term.argument for term in self._dynamics.steep if term.is_power]
+        arguments += [node.args[0] for node in schedule(arguments) if node.op == "abs"]  # The powers' bases.
         for node in schedule(self._dynamics.held_rates):
             is_steep = node.op == "**" and node.args[1].data not in range(HIGHEST_GENTLE_POWER + 1)
             arguments += node.args[: 2 * is_steep + (node.op in _SATURATING)]
-        for u in arguments:
+        for u in dict.fromkeys(arguments):
             room = g("fmuladd", 0.5, g("abs", u), 1)
             first, second = (self._expansion.term(u, k) for k in (1, 2))
             limits += [g("/", room, g("abs", first))] if first else []
