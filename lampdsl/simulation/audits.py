@@ -122,7 +122,7 @@ def _thresholds(
     delayed = [y[list(problem.outline.delayed_states)]] if problem.outline.delays else []
     with np.errstate(all="ignore"):
         later = y + _WHILE * problem.span * problem.program.module.rhs(t, y, members.params, *delayed)
-        rests &= (abs(gaps(t, later) - last) < _STILL) & (gaps(problem.start, members.initial) != 0)
+        rests &= (abs(gaps(t, later) - last) < _STILL) & (abs(gaps(problem.start, members.initial)) > 0)
     if not len(chosen := np.flatnonzero(rests.any(axis=0))):
         return
     some, is_changed = members.take(chosen), np.zeros(len(chosen), bool)

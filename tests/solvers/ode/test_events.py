@@ -179,6 +179,7 @@ def test_names_that_the_engines_use_themselves(engine):
     assert run["held"][-1] == 10
 
 
+@pytest.mark.filterwarnings("ignore:.*W507")
 def test_a_condition_that_bounds_cannot_decide(engine):
     text = f"{CLOCK}state y = 0\ny' = 1\nwhen x - y > 1e-12 {{ hits += 1 }}\nwhen x > 9 {{ last = t }}"
     assert final(text, engine) == pytest.approx({"x": 10, "hits": 0, "last": 9})
