@@ -61,7 +61,8 @@ def steep_arguments(g: Graph, rates: Sequence[Node], moving: Collection[Node]) -
         elif (
             node.op == "+" and node in sharpened and not with_powers.isdisjoint(node.args)
         ):  # Hill's function.
-            found.append(Steep(g("-", *(_logarithm(g, arg) for arg in node.args)), _SIGMOID_REACH, True))
+            sides = sorted(node.args, key=lambda arg: arg not in with_powers)
+            found.append(Steep(g("-", *(_logarithm(g, arg) for arg in sides)), _SIGMOID_REACH, True))
         elif is_steep_power(node) and node.args[0] not in monomials:
             found.append(Steep(_logarithm(g, node), _SIGMOID_REACH, True))
     return list(dict.fromkeys(found))

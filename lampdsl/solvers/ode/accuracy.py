@@ -18,6 +18,7 @@ from lampdsl.solvers.counted_warnings import LEAST, SHARE, CountedWarning
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.ode.dips import sampled
 from lampdsl.solvers.ode.task import INACCURATE, INACCURATE_FROM, LOST, PEAKS
+from lampdsl.solvers.ode.unstable_rest import unstable_rest
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
 from lampdsl.solvers.quadrature import double_nodes
@@ -48,10 +49,14 @@ def choose_rtol(
 
     def chosen(rung: int, outcome: Outcome, *warnings: Diagnostic) -> Calibration:
         found = problem.with_settings(rtol=LADDER[rung])
+        task = Task(found, probes, np.arange(len(probes)), outcome, lambda _: progress(1.0)).where(
+            outcome.succeeded
+        )
+        if not (warnings or outcome.table(LOST, dtype=np.int64).any()) and (doubt := unstable_rest(task)):
+            warnings = (doubt,)
         if not (are_all or warnings):
             # The probes have their six digits, so a member that differs as they do has too.
-            task = Task(found, probes, np.arange(len(probes)), outcome, lambda _: progress(1.0))
-            usual = _loose_differences(solver, task.where(outcome.succeeded))
+            usual = _loose_differences(solver, task)
             allowed = np.clip(
                 _LIKE_THE_PROBES * usual[np.isfinite(usual)].max(initial=0), *_LOOSE_DIFFERENCES
             )

@@ -26,11 +26,13 @@ from lampdsl.solvers.problem import Problem
 from lampdsl.solvers.task import Task
 
 _FINE_ATOL = 1e-30
+# Below this, the absolute tolerance falls too, so that runs at two tolerances differ if it matters.
+_USUAL_RTOL = 1e-8
 # Species that feed each other may come back from this much further down. To follow them there costs steps.
 _DEEPER = 1e-100
 _NO_ATOL = 1e-300
 # A state of either sign keeps its relative tolerance down to this share of the largest size that it has had.
-_MEMORY = 1e-6
+MEMORY = 1e-6
 # The last values before a blow-up have no right digits. This is a share of the time up to it.
 _DOUBTFUL_END = 1e-6
 
@@ -113,11 +115,11 @@ def _rescale(task: Task, integrate: Integrate) -> None:
 def _follow_dips(task: Task, integrate: Integrate, group: list[int]) -> None:
     outline, outcome, initial = task.problem.outline, task.outcome, task.members.initial
     outcome.complete()
-    floors = _absolute_tolerances(task.problem, initial, _FIXED_STEP_RTOL, coarse=False)
+    floors = _absolute_tolerances(task.problem, initial, _USUAL_RTOL, coarse=False)
     floors[group] = floors[group].min(axis=0)
     floors *= _FEW_DIGITS
     if is_signed := any(outline.states[i].kind == "state" for i in group):
-        floors[group] += _MEMORY * outcome.table(PEAKS, len(initial))[group][:, task.indices]
+        floors[group] += MEMORY * outcome.table(PEAKS, len(initial))[group][:, task.indices]
     has_dipped, has_risen = dips.find_dips(task, group, floors)
     # Most epidemics end for good. The Jacobian tells, unless the rates have more to them.
     if (is_low := has_dipped & ~has_risen).any() and not (is_signed or outline.delays or outline.events):
@@ -164,7 +166,7 @@ def _absolute_tolerances(problem: Problem, initial: Floats, rtol: float, coarse:
     if settings.atol:
         return np.full(initial.shape, max(settings.atol, _NO_ATOL))
     atol = _typical_sizes(initial)
-    atol *= _MEMORY * rtol if coarse or settings.dt else _FINE_ATOL
+    atol *= MEMORY * rtol if coarse or settings.dt else _FINE_ATOL * min(rtol / _USUAL_RTOL, 1.0) ** 2
     if not (coarse or settings.dt):
         may_return = np.array([state.is_self_feeding for state in problem.outline.states], bool)
         atol[may_return[:, None] & (initial > 0)] *= _DEEPER
@@ -186,7 +188,7 @@ def _attempt(
         atol = np.clip(_FINE_ATOL * sizes[:, task.indices], _NO_ATOL, atol)
     atol[is_proportional & (is_species | (not coarse and not settings.atol))] = _NO_ATOL
     atol[logs] = rtol
-    memory = np.where(is_species | is_proportional | (settings.atol is not None), 0.0, _MEMORY)
+    memory = np.where(is_species | is_proportional | (settings.atol is not None), 0.0, MEMORY)
     if sizes is not None:
         memory[~sizes.any(axis=1)] = 0.0
     allowance = max(NEGATIVE_SLACK * rtol, EVENT_SLACK)

@@ -1,6 +1,7 @@
 """Processes, windows and sizes that are many powers of ten apart."""
 
 import math
+import warnings
 
 import mpmath
 import numpy as np
@@ -40,8 +41,8 @@ def test_the_generated_module_takes_each_flow_once():
 
 @pytest.mark.parametrize("shape", WINDOWS)
 def test_a_narrow_window_in_a_state(shape):
-    rate = shape.format(x="((D - 1500) / 0.1)")
-    model = lampdsl.loads(f"state D = 0\nspecies N = 1\nD' = 10\nN' = 100 * N * ({rate})")
+    rate = shape.format(x="((D - 0.0015) / 1e-7)")
+    model = lampdsl.loads(f"state D = 0\nspecies N = 1\nD' = 1e-5\nN' = 100 * N * ({rate})")
     height = exactly(shape.format(x="x"))
     area = float(mpmath.quad(lambda x: height(x=x), [-1000, -30, -4, -2, -1, 0, 1, 2, 4, 30, 1000]))
     for engine, method in [("scipy", "auto"), *(("native", m) for m in ("auto", "dop853", "rodas5p"))]:
@@ -163,3 +164,33 @@ def test_a_census_is_taken_after_its_events(text, expected, options):
 def test_a_census_in_a_model_with_noise():
     model = lampdsl.loads("noise w\nstate y = 1, x = 0, z = 0\nx' = y(floor(t))\nz' = w\nevery 1 { y += 1 }")
     assert model.simulate(until=3, dt=0.125, seed=1)["x"][-1] == pytest.approx(6)
+
+
+@pytest.mark.parametrize(
+    ("text", "until", "expected"),
+    [
+        ("state x = 1\nx' = (t / 100 - 1) * (x - 0.5)", 200, 1),
+        ("state x = 1\nx' = (t / 100 - 1) * x + 1e-60", 200, 1),
+        ("species B = 1, x = 0\nB' = 0\nx' = 1e-40 + x", 100, 1e-40 * math.exp(100)),
+        ("species B = 1, x = 0\nB' = 0\nx' = 1e-60 + x", 150, 1e-60 * math.exp(150)),
+    ],
+)
+def test_growth_from_below_the_tolerance_is_right_or_flagged(engine, text, until, expected):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lampdsl.LampWarning)
+        result = lampdsl.loads(text).simulate(until=until, points=2, engine=engine)
+    assert result.warnings or result["x"][-1] == pytest.approx(expected, rel=1e-6)
+
+
+def test_an_absent_invader_and_a_start_at_rest_are_exact(engine):
+    model = lampdsl.loads(
+        "species N = 1, P = 0, A = 2\nN' = N * (1 - N / 9)\nP' = P * (N - 1)\nA' = A * (A - 2)"
+    )
+    assert model.simulate(until=100, engine=engine).warnings == ()
+
+
+def test_many_windows_with_corners():
+    windows = "x[j]' = max(0, 1 - (D - 1000 - 10 * j)^2) for j in i"
+    model = lampdsl.loads(f"index i = 1..70\nstate D = 0, x[i] = 0\nD' = 10\n{windows}")
+    result = model.simulate(until=365, points=2, engine="native")
+    assert [result[f"x[{j}]"][-1] for j in range(1, 71)] == pytest.approx([0.4 / 3] * 70)

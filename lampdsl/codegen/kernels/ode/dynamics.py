@@ -125,7 +125,8 @@ class Dynamics:
                 if not (is_held and node.op in STEPWISE):
                     pending += node.args
         if sum(node.op in _CORNERS for node in found) > _MAX_CORNERS:
-            return {node: held for node, held in found.items() if node.op not in _CORNERS}
+            windows = _windows(schedule(outputs))
+            return {node: held for node, held in found.items() if node.op not in _CORNERS or node in windows}
         return found
 
     def _with_held(self, outputs: Sequence[Node]) -> list[Node]:
@@ -154,6 +155,17 @@ class Dynamics:
             return written
         is_valid = g("and", g("<", g("abs", held), float("inf")), g("==", written, written))
         return g("where", is_valid, held, written)
+
+
+def _windows(nodes: Sequence[Node]) -> set[Node]:
+    """Gives the corners that may hide a window from error control, as max(1 - (x - 5)^2, 0) does."""
+    differences, folded = set[Node](), set[Node]()
+    for node in nodes:
+        if not node.is_constant and (node.op in ("+", "-") or not differences.isdisjoint(node.args)):
+            differences.add(node)
+        if (node.op in ("abs", "**") and node.args[0] in differences) or not folded.isdisjoint(node.args):
+            folded.add(node)
+    return {node for node in folded if node.op in ("minimum", "maximum")}
 
 
 def _is_log_guard(node: Node) -> bool:

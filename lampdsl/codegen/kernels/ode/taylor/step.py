@@ -128,7 +128,11 @@ class Step:
         """
         g, limits = self._graph, []
         arguments = [term.argument for term in self._dynamics.steep if term.is_power]
-        arguments += [node.args[0] for node in schedule(arguments) if node.op == "abs"]  # The powers' bases.
+        for u in arguments:  # While a power is large, its base may only halve, whatever its units.
+            for base in (node for node in schedule([u]) if node.op == "abs"):
+                if slope := self._expansion.term(base.args[0], 1):
+                    limit = g("/", g("*", 0.5, base), g("abs", slope))
+                    limits.append(g("where", g("<", 0, u), limit, math.inf))
         for node in schedule(self._dynamics.held_rates):
             is_steep = node.op == "**" and node.args[1].data not in range(HIGHEST_GENTLE_POWER + 1)
             arguments += node.args[: 2 * is_steep + (node.op in _SATURATING)]
