@@ -12,6 +12,8 @@ from lampdsl.simulation.plan import Plan, SolvedMembers
 from lampdsl.solvers.ode.dense_output import Piecewise, Recording
 from lampdsl.solvers.problem import StepBudgetExceeded
 
+_ROUNDING = 1e-6  # of a polynomial's greatest term
+
 
 @dataclass(frozen=True)
 class Paths:
@@ -44,4 +46,20 @@ def _recorded(plan: Plan, states: Sequence[int], progress: Progress) -> Paths:
         from lampdsl.solvers.ode.native import recording as engine  # type: ignore[no-redef]
     members = plan.members(*np.divmod(everyone, plan.runs))
     outcome = engine.RecordingSolver(recording).solve(plan.problem, members, progress)
-    return Paths(SolvedMembers(plan, everyone, members, outcome), tuple(states), recording.finished(outcome))
+    pieces = recording.finished(outcome)
+    _clear_rounding(pieces)
+    return Paths(SolvedMembers(plan, everyone, members, outcome), tuple(states), pieces)
+
+
+def _clear_rounding(pieces: Piecewise) -> None:
+    """A state that leaves zero as a high power of time has rounding errors for its lower terms.
+
+    They would rule its first instants, and so its ratio to another such state. They join the leading term,
+    which keeps the value at the end of the step.
+    """
+    rows, places = np.nonzero((pieces.coefficients[:, 0] == 0) & ~pieces.is_log)
+    terms = pieces.coefficients[rows, :, places]
+    leading = (abs(terms) > _ROUNDING * abs(terms).max(axis=1, keepdims=True)).argmax(axis=1)
+    is_lower = np.arange(terms.shape[1]) < leading[:, None]
+    terms[np.arange(len(terms)), leading] += terms.sum(axis=1, where=is_lower)
+    pieces.coefficients[rows, :, places] = np.where(is_lower, 0.0, terms)

@@ -3,17 +3,19 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, reduce
+from operator import mul
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import sympy
+from numpy.polynomial.polynomial import polyval
 from sympy import Expr
 
 from lampdsl.analysis.arithmetic import taylor_models
 from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.arithmetic.taylor_bounds import TaylorModels, quotient, smaller, smooth
-from lampdsl.analysis.arithmetic.taylor_models import TaylorModel, chosen, enclosed
-from lampdsl.analysis.arithmetic.walk import Evaluator
+from lampdsl.analysis.arithmetic.taylor_models import ROUNDING, TaylorModel, chosen, enclosed
+from lampdsl.analysis.arithmetic.walk import LOGARITHMS, Evaluator
 from lampdsl.analysis.claims.accurate_forms import as_comparison
 from lampdsl.model.functions import IsSmall, Lookup, LookupSlope
 from lampdsl.model.system import TIME, Series, System, symbol
@@ -24,6 +26,8 @@ from lampdsl.solvers.ode.dense_output import Piecewise
 T = TypeVar("T")
 # Gives the value of a name or of a reading that an expression cannot work out itself, and else None.
 Leaves = Callable[[Expr], T | None]
+# No positive double has a lower logarithm, to a base of 2 or more.
+_LEAST_LOG = -1075.0
 
 
 class Numbers(Protocol[T]):
@@ -53,7 +57,21 @@ class _Floats(_WithLeaves[Any], Arithmetic):
 
 
 class _TaylorModels(_WithLeaves[TaylorModel], TaylorModels):
-    pass
+    def visit(self, expr: Expr) -> TaylorModel:
+        found = super().visit(expr)
+        for factor in expr.args if expr.is_Mul else ():
+            if type(factor).__name__ in LOGARITHMS and not np.isfinite(found.high - found.low).all():
+                rest = reduce(mul, (self(other) for other in expr.args if other != factor))
+                found = _with_vanishing_factor(found, rest, self(factor))
+        return found
+
+
+def _with_vanishing_factor(product: TaylorModel, rest: TaylorModel, logarithm: TaylorModel) -> TaylorModel:
+    """Bounds a product such as p · log(p) near p = 0, where the logarithm alone has no bound."""
+    spare = ROUNDING * rest.scale
+    vanishes = (rest.low <= spare) & (-spare <= rest.high) & ~np.isfinite(product.high - product.low)
+    finite = taylor_models.between(np.fmax(logarithm.low, _LEAST_LOG), np.maximum(logarithm.high, _LEAST_LOG))
+    return chosen(vanishes, ~vanishes, rest * finite, product)
 
 
 class Values:
@@ -131,8 +149,10 @@ def _on_pieces(pieces: Piecewise, row: int, places: Ints, time: TaylorModel) -> 
     theta = replace(time, terms=terms, error=np.where(per_step > 0, time.error * per_step, 0.0))
     sizes, is_fixed = abs(coefficients), ~coefficients[1:].any(axis=0)
     low, high = (np.where(is_fixed, coefficients[0], end) for end in (-np.inf, np.inf))
-    # The time is rounded too, and the slope passes that on.
-    scale = sizes[0] + sizes[1:].sum(axis=0) * (abs(terms[0]) + time.scale * per_step)
+    # The time is rounded too, and the slope passes that on. A state that starts at rest has next to none.
+    farthest = np.fmin(abs(terms).sum(axis=0) + theta.error, 1.0)
+    slope = polyval(farthest, sizes[1:], tensor=False)
+    scale = sizes[0] + slope * (abs(terms[0]) + time.scale * per_step)
     found, is_log = enclosed(*theta.put_into(coefficients), low, high, scale), pieces.is_log[row, places]
     return chosen(is_log, ~is_log, smooth(sympy.exp, found), found) if is_log.any() else found
 
