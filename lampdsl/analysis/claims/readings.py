@@ -28,6 +28,8 @@ T = TypeVar("T")
 Leaves = Callable[[Expr], T | None]
 # No positive double has a lower logarithm, to a base of 2 or more.
 _LEAST_LOG = -1075.0
+# A piece that starts at zero is zero only there, so the rounding of time stays a small share of its value.
+_MOST_BLUR = 1e-3 / ROUNDING
 
 
 class Numbers(Protocol[T]):
@@ -152,7 +154,9 @@ def _on_pieces(pieces: Piecewise, row: int, places: Ints, time: TaylorModel) -> 
     # The time is rounded too, and the slope passes that on. A state that starts at rest has next to none.
     farthest = np.fmin(abs(terms).sum(axis=0) + theta.error, 1.0)
     slope = polyval(farthest, sizes[1:], tensor=False)
-    scale = sizes[0] + slope * (abs(terms[0]) + time.scale * per_step)
+    blur = time.scale * per_step
+    blur = np.where(sizes[0] == 0, np.minimum(blur, _MOST_BLUR * abs(terms[0])), blur)
+    scale = sizes[0] + slope * (abs(terms[0]) + blur)
     found, is_log = enclosed(*theta.put_into(coefficients), low, high, scale), pieces.is_log[row, places]
     return chosen(is_log, ~is_log, smooth(sympy.exp, found), found) if is_log.any() else found
 

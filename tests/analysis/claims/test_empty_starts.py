@@ -39,3 +39,8 @@ def test_rounding_at_the_start_makes_no_peak_in_a_ratio(judge, sweep, n):
     share, k = f"peak(X{n} / (X{n - 1} + X{n}) if X{n - 1} + X{n} > 0 else 0)", np.linspace(0.5, 2, 12)
     assert sweep(STAGES, share, k=k) == pytest.approx(10 * k / (n + 10 * k), rel=1e-6)
     assert judge(STAGES, f"peak(X{n} / X{n - 1} if X{n - 1} > 0 else 0) ~ 10 / {n} within 1e-6").holds
+
+
+def test_a_share_is_decided_in_calendar_years(judge):
+    model = STAGES.replace("0 to 10", "1990 to 2000")
+    assert judge(model, "peak(X3 / (X2 + X3) if X2 + X3 > 0 else 0) ~ 10 / 13 within 1e-6").holds
