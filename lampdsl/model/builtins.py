@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Add, Expr, S
 
+from lampdsl.model import distributions
 from lampdsl.model import functions as real
 from lampdsl.model.arithmetic import apply, power, product
 from lampdsl.model.primitives import PRIMITIVES, Primitive
@@ -69,18 +70,14 @@ FUNCTIONS: dict[str, Builtin] = {
     "prod": Builtin(lambda *values: product(values), _ANY, S.One),
 }
 CONSTANTS: dict[str, Expr] = {"pi": S.Pi, "inf": S.Infinity}
-# Each draw, and the names of its arguments.
-DRAWS: dict[str, tuple[type[real.Draw], tuple[str, ...]]] = {
-    "normal": (real.Normal, ("mean", "sd")),
-    "uniform": (real.Uniform, ("low", "high")),
-    "lognormal": (real.Lognormal, ("mean", "sd")),
-    "bernoulli": (real.Bernoulli, ("p",)),
-    "binomial": (real.Binomial, ("n", "p")),
-    "poisson": (real.Poisson, ("mean",)),
-    "randint": (real.Randint, ("low", "high")),
-}
-FORMS = {name: Form(name) for name in (*DRAWS, "integral", "table", "count", "mean")}
+FORMS = {name: Form(name) for name in (*distributions.BY_NAME, "integral", "table", "count", "mean")}
 BUILTINS: dict[str, Builtin | Form | Expr] = {**FUNCTIONS, **FORMS, **CONSTANTS}
+# These are built in only where they are called, and only if no file of the model has the name.
+YIELDING = frozenset(
+    {"exponential", "gamma", "beta", "negative_binomial", "beta_binomial", "student_t", "cauchy"}
+)
+# Models so often have a quantity of these names that it does not hide them in a call with two arguments.
+GREEK = frozenset({"gamma", "beta"})
 
 # What other languages and papers write, and what to write here.
 ELSEWHERE = {
@@ -98,7 +95,6 @@ ELSEWHERE = {
     "pmax": "max(a, b)",
     "cbrt": "x^(1/3)",
     "sqr": "x^2",
-    "gamma": "exp(lgamma(x))",
     "factorial": "exp(lgamma(n + 1))",
     **dict.fromkeys(("gammaln", "loggamma"), "lgamma(x)"),
     **{f"arc{name}": f"a{name}(x)" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
@@ -106,7 +102,12 @@ ELSEWHERE = {
     **dict.fromkeys(("heav", "heaviside"), "(x >= 0)"),
     **dict.fromkeys(("rnorm", "randn", "gauss"), "normal(mean, sd)"),
     **dict.fromkeys(("runif", "rand", "random"), "uniform(0, 1)"),
-    **dict.fromkeys(("exponential", "rexp"), "-mean * log(uniform(0, 1))"),
+    "rexp": "exponential(mean)",
+    "rgamma": "gamma(shape, scale)",
+    "rbeta": "beta(a, b)",
+    "rcauchy": "cauchy(location, scale)",
+    **dict.fromkeys(("rnbinom", "nbinom", "negbin", "neg_binomial_2"), "negative_binomial(mean, size)"),
+    **dict.fromkeys(("rbetabinom", "betabinom"), "beta_binomial(n, p, size)"),
     "rpois": "poisson(mean)",
     "rbinom": "binomial(n, p)",
     **dict.fromkeys(("delay", "lag", "lagvalue"), "N(t - tau)"),

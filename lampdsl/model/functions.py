@@ -13,6 +13,7 @@ import mpmath
 import sympy
 from sympy import Expr, S
 
+from lampdsl.model import distributions
 from lampdsl.model.primitives import BY_CLASS, BY_OP, PRIMITIVES, Primitive
 
 # What SymPy answers with when it runs out of precision.
@@ -333,6 +334,10 @@ class Draw(RealFunction):
     is_number = False
     fold = staticmethod(lambda *_: None)
 
+    @property
+    def distribution(self) -> distributions.Distribution:
+        return distributions.BY_CLASS[type(self).__name__]
+
 
 class Normal(Draw):
     pass
@@ -360,3 +365,42 @@ class Poisson(Draw):
 
 class Randint(Draw):
     pass
+
+
+class Exponential(Draw):
+    pass
+
+
+class Gamma(Draw):
+    pass
+
+
+class GammaByMoments(Draw):
+    pass
+
+
+class Beta(Draw):
+    pass
+
+
+class BetaByMoments(Draw):
+    pass
+
+
+class StudentT(Draw):
+    pass
+
+
+class Cauchy(Draw):
+    pass
+
+
+class BetaBinomial(Draw):
+    pass
+
+
+class NegativeBinomial(Draw):
+    pass
+
+
+DRAW_CLASSES = {distributions.BY_CLASS[each.__name__].op: each for each in Draw.__subclasses__()}

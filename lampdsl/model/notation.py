@@ -9,7 +9,6 @@ import sympy
 from sympy import Expr, Mul, Rational, S
 
 from lampdsl.model import functions as real
-from lampdsl.model.builtins import DRAWS
 from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Placeholder
 from lampdsl.model.primitives import PRIMITIVES
 from lampdsl.model.system import TIME, Series, System
@@ -21,7 +20,6 @@ class Binding(IntEnum):
 
 _Text = tuple[str, Binding]
 _NAMES = {real.class_of(each): each.name for each in PRIMITIVES if each.sympy} | {sympy.Abs: "abs"}
-_DRAWS = {function: name for name, (function, _) in DRAWS.items()}
 _SIGNS = {real.Less: ("<", ">"), real.LessEqual: ("<=", ">="), real.Equal: ("==", "==")}
 
 
@@ -143,7 +141,7 @@ class Notation:
         if isinstance(expr, real.Lookup):
             return self._call("table", *_table_arguments(self._series[int(first)]))
         site = [f"site = {first}"] * self._with_sites
-        return self._call(_DRAWS[expr.func], *map(self.text, others), *site)
+        return self._call(expr.distribution.name, *expr.distribution.labelled(*map(self.text, others)), *site)
 
     def _census(self, kind: str, summed: Expr, word: str = "sum") -> _Text:
         chosen, value = _selection(summed)

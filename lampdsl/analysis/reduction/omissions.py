@@ -48,6 +48,20 @@ def omissions(system: System) -> Iterator[str]:
         yield "This is the model with each random draw at its mean" + caveat
     if any(state.value.has(Draw) for state in system.states):
         yield "Random initial values are taken at their means."
+    if names := _draws_without_mean(system):
+        yield f"A draw that has no mean is at its median: {', '.join(names)}."
+
+
+def _draws_without_mean(system: System) -> list[str]:
+    values = [*timed_expressions(replace(system, events=())), *(state.value for state in system.states)]
+    draws = {draw for value in values for draw in value.atoms(Draw)}
+    if not draws:
+        return []
+    write = Writer(system)
+    # A df that varies leaves the test undecided. The median is then the mean, wherever there is one.
+    tests = {draw: draw.distribution.has_mean(*map(write, draw.args[1:])) for draw in draws}
+    lacking = (draw for draw, has_mean in tests.items() if sympy.sympify(has_mean) is sympy.false)
+    return sorted({draw.distribution.name for draw in lacking})
 
 
 def is_random(system: System) -> bool:

@@ -1,6 +1,6 @@
 """What a block does to the states, as lets that follow from the states before it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import sympy
 from sympy import Expr, S
@@ -10,23 +10,16 @@ from lampdsl.model import functions as fn
 from lampdsl.model.statements import Assign, Block, Branch, lines_of
 from lampdsl.model.system import Let, System, symbol
 
-_MEANS: dict[type, Callable[..., Expr]] = {
-    fn.Normal: lambda mean, sd: mean,
-    fn.Lognormal: lambda mean, sd: sympy.exp(mean + sd**2 / 2),
-    fn.Uniform: lambda low, high: (low + high) / 2,
-    fn.Randint: lambda low, high: (low + high) / 2,
-    fn.Bernoulli: lambda p: p,
-    fn.Binomial: lambda n, p: n * p,
-    fn.Poisson: lambda mean: mean,
-}
-
 # The conditions around a line, each with whether it holds there.
 Guards = tuple[tuple[Expr, bool], ...]
 
 
 def at_mean(expr: Expr) -> Expr:
-    """Gives the expression with each random draw at its mean."""
-    return expr.replace(lambda node: type(node) in _MEANS, lambda draw: _MEANS[type(draw)](*draw.args[1:]))
+    """Gives the expression with each random draw at its mean, or at its median if it has none."""
+    return expr.replace(
+        lambda node: isinstance(node, fn.Draw),
+        lambda draw: draw.distribution.centre(sympy.exp, *draw.args[1:]),
+    )
 
 
 def assigned(block: Block) -> Iterator[Expr]:

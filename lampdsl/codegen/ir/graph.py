@@ -7,13 +7,15 @@ node, which is how common subexpressions are found.
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from lampdsl.model.distributions import DISTRIBUTIONS
+
 TRUTH_VALUED = frozenset({"<", "<=", "==", "!=", "and", "or", "not"})
 # The `data` of a comparison that only chooses between two forms of one value.
 CONTINUOUS = "continuous"
 # Of the series with the index `data`, at a time: its value, its slope, and how many of its times have passed.
 TABLE_OPS = frozenset({"lookup", "slope", "segment"})
 # The arguments are the tick and then the distribution's own; `data` is the site. See `lowering`.
-DRAW_OPS = frozenset({"normal", "uniform", "lognormal", "bernoulli", "binomial", "poisson", "randint"})
+DRAW_OPS = frozenset(DISTRIBUTIONS)
 
 
 @dataclass(frozen=True, eq=False, slots=True)

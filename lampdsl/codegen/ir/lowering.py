@@ -74,7 +74,7 @@ class Lowering:
                 "lookup" if isinstance(expr, fn.Lookup) else "slope", int(expr.args[0]), args[1]
             )
         if isinstance(expr, fn.Draw):
-            return graph(type(expr).__name__.lower(), self.tick, *args[1:], data=int(expr.args[0]))
+            return graph(expr.distribution.op, self.tick, *args[1:], data=int(expr.args[0]))
         if isinstance(expr, sympy.cot):
             return graph("/", 1, graph("tan", *args))
         return graph(BY_CLASS[type(expr).__name__].op, *args)

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 
 from lampdsl.codegen.ir.graph import DRAW_OPS, TABLE_OPS, Node
-from lampdsl.codegen.llvm.vector import discrete_draws, maths, random_streams
+from lampdsl.codegen.llvm.vector import continuous_draws, discrete_draws, maths, random_streams
 from lampdsl.codegen.llvm.vector.code import Code, Routine, Value, where
 from lampdsl.codegen.llvm.vector.fast_math import rough_power
 from lampdsl.codegen.llvm.vector.increments import increments
@@ -44,11 +44,20 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     **maths.FUNCTIONS,
 }
 _INTRINSICS = ("fmuladd", "sqrt", "floor", "ceil", "rint")
-_COUNTS = {
+# The draws that take as many random words as they need.
+_SAMPLERS = {
+    "gamma": continuous_draws.gamma,
+    "gamma_by_moments": continuous_draws.gamma_by_moments,
+    "beta": continuous_draws.beta,
+    "beta_by_moments": continuous_draws.beta_by_moments,
+    "student_t": continuous_draws.student_t,
+    "negative_binomial": discrete_draws.negative_binomial,
+    "beta_binomial": discrete_draws.beta_binomial,
     "poisson": discrete_draws.poisson,
     "binomial": discrete_draws.binomial,
     "randint": discrete_draws.randint,
 }
+_QUANTILES = {"exponential": continuous_draws.exponential, "cauchy": continuous_draws.cauchy}
 _HIGHEST_UNROLLED_POWER = 32
 
 
@@ -134,8 +143,8 @@ class Instructions(Code):
                 seed, run, who = map(self.value, self._stream)
                 self._increments[tick, site // 4] = increments(seed, run, who, tick, site // 4)
             return self._increments[tick, site // 4][site % 4]
-        if op in _COUNTS:
-            return _COUNTS[op](*map(self.value, self._stream), tick, site, *args)
+        if op in _SAMPLERS:
+            return _SAMPLERS[op](*map(self.value, self._stream), tick, site, *args)
         if op in ("normal", "lognormal"):
             mean, sd = args
             value = mean + where(sd >= 0, sd, math.nan) * self._half(
@@ -143,6 +152,8 @@ class Instructions(Code):
             )
             return value if op == "normal" else maths.exp(value)
         u = self._half(random_streams.uniforms, random_streams.Use.UNIFORM, tick, site)
+        if op in _QUANTILES:
+            return _QUANTILES[op](u, *args)
         if op == "uniform":
             low, high = args
             return low + where(low <= high, high - low, math.nan) * u

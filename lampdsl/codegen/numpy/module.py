@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from lampdsl.codegen.ir.equations import Equations
-from lampdsl.codegen.ir.graph import Node
+from lampdsl.codegen.ir.graph import DRAW_OPS, Node
 from lampdsl.codegen.numpy.function_printer import Function, FunctionPrinter, Output
 from lampdsl.codegen.numpy.individuals import PrintedIndividuals
 from lampdsl.codegen.numpy.printer import WIDTH, number_literal, printable, string_literal
@@ -60,7 +60,7 @@ def numpy_module(equations: Equations) -> str:
         given=_given(system),
         tables=[_table(series) for series in system.series],
         needs_special=any(function.needs_special for function in functions),
-        has_draws=any(function.has_draws for function in functions),
+        draws={node.op for function in functions for node in function.nodes} & DRAW_OPS,
         has_pulses=bool(time_switches(equations.graph, rates) or time_landmarks(equations.graph, rates)),
     )
 

@@ -10,7 +10,8 @@ from lampdsl.formats.typesetting.naming import Naming
 from lampdsl.formats.typesetting.operators import Formula, Rank, power
 from lampdsl.formats.typesetting.scopes import Defined, Scope, Variable, origin
 from lampdsl.formats.typesetting.symbols import Symbol
-from lampdsl.model.builtins import DRAWS
+from lampdsl.model.builtins import GREEK
+from lampdsl.model.distributions import BY_NAME
 from lampdsl.syntax import tree
 
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
@@ -37,7 +38,7 @@ class Typesetter(Protocol):
 
 
 def call(formulas: Typesetter, node: tree.Call, scope: Scope) -> Formula:
-    name, arguments = formulas.builtin(node.callee, scope), node.arguments
+    name, arguments = _builtin(formulas, node, scope), node.arguments
     if name == "integral":
         return _integral(formulas, node, scope)
     if name in _OVER_AN_INDEX and len(arguments) == 1 and isinstance(arguments[0], tree.Generator):
@@ -60,7 +61,18 @@ def call(formulas: Typesetter, node: tree.Call, scope: Scope) -> Formula:
         return _applied(b.Scripted(Words("log"), b.Digits(name[3:])), boxes)
     if name == "log":
         return _applied(b.Scripted(Words("log"), boxes[1]) if boxes[1:] else Words("ln"), boxes[:1])
-    return _applied(Words(name.capitalize() if name in DRAWS else name), boxes)
+    return _applied(Words(name.title().replace("_", "") if name in BY_NAME else name), boxes)
+
+
+def _builtin(formulas: Typesetter, node: tree.Call, scope: Scope) -> str | None:
+    """Gives the built-in name that is called, if any."""
+    if name := formulas.builtin(node.callee, scope):
+        return name
+    if node.callee.is_plain and node.callee.root in GREEK and len(node.arguments) > 1:
+        callee, home = origin(node.callee, scope)
+        found = formulas.naming.find(callee.root, home) if isinstance(callee, tree.Reference) else None
+        return None if isinstance(found, Defined) else node.callee.root
+    return None
 
 
 def _applied(function: Box, arguments: list[Box]) -> Formula:

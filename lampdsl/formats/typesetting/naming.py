@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass, replace
 from lampdsl.formats.typesetting.boxes import Box, Sign, Words
 from lampdsl.formats.typesetting.scopes import Defined, Meaning, Scope, Variable
 from lampdsl.formats.typesetting.symbols import Symbol, Symbols
-from lampdsl.model.builtins import BUILTINS
+from lampdsl.model.builtins import BUILTINS, YIELDING
 from lampdsl.model.elaborate.expansion import Expansion
 from lampdsl.model.elaborate.scopes import Closure
 from lampdsl.syntax import tree
@@ -30,7 +30,8 @@ class Naming:
             return scope.names[name]
         namespace = scope.namespace
         found = namespace.own.get(name) or next(iter(namespace.used.get(name, ())), None)
-        if found is None and name in BUILTINS:
+        is_hidden = name in YIELDING and (name in self.table.names or name in self.table.labels)
+        if found is None and name in BUILTINS and not is_hidden:
             return None
         found = found or self.table.names.get(name)
         if isinstance(found, Closure) and isinstance(found.statement, tree.Function | tree.Index):

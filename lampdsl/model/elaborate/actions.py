@@ -8,7 +8,7 @@ from sympy import Expr, S
 
 from lampdsl.errors import Span
 from lampdsl.model.arithmetic import product, truth
-from lampdsl.model.builtins import BUILTINS
+from lampdsl.model.builtins import BUILTINS, GREEK
 from lampdsl.model.elaborate import contexts, families, references
 from lampdsl.model.elaborate.definitions import check_name
 from lampdsl.model.elaborate.expressions import TreeEvaluator
@@ -17,6 +17,8 @@ from lampdsl.model.elaborate.scopes import Local, Scope
 from lampdsl.model.statements import Action, Assign, Block, Branch, Die, Spawn, Stop
 from lampdsl.model.system import symbol
 from lampdsl.syntax import tree
+
+_BUILT_IN = BUILTINS.keys() - GREEK
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,7 @@ class BlockBuilder:
         table, taken = self.evaluator.table, self.evaluator.placeholders.locals
         unique = stem = re.sub(r"[\[\].,-]+", "_", name.removesuffix("]"))
         traits = {trait.target.root for kind in table.kinds for trait in kind.traits}
-        while any(unique in names for names in (taken, table.names, table.labels, traits, BUILTINS)):
+        while any(unique in names for names in (taken, table.names, table.labels, traits, _BUILT_IN)):
             taken[stem] = taken.get(stem, 1) + 1
             unique = f"{stem}_{taken[stem]}"
         taken[unique] = 1

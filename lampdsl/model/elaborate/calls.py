@@ -5,8 +5,9 @@ from sympy import Expr
 from lampdsl.errors import did_you_mean
 from lampdsl.errors.wording import counted
 from lampdsl.model.arithmetic import joined
-from lampdsl.model.builtins import BUILTINS, FUNCTIONS, Builtin, Form
-from lampdsl.model.elaborate import censuses, special_forms
+from lampdsl.model.builtins import BUILTINS, FUNCTIONS, GREEK, Builtin, Form
+from lampdsl.model.distributions import BY_NAME
+from lampdsl.model.elaborate import censuses, draws, special_forms
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.families import conditional_rounds, spend
 from lampdsl.model.elaborate.faults import Fault, listed, with_article
@@ -19,18 +20,22 @@ from lampdsl.syntax import tree
 
 def call(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Value:
     try:
-        callee = resolve(evaluator, node.callee, scope)
+        callee = resolve(evaluator, node.callee, scope, is_called=True)
     except Fault:
         evaluator.skip(node.arguments, scope)
         raise
     if callee is FUNCTIONS["sum"] and censuses.kind_in(evaluator, node, scope):
         return censuses.census(evaluator, "sum", node, scope)
+    if isinstance(callee, Form) and callee.name in BY_NAME:
+        return draws.draw(evaluator, callee.name, node, scope)
     if isinstance(callee, Form):
         return special_forms.call(evaluator, callee.name, node, scope)
     if isinstance(callee, Builtin):
         return _builtin(evaluator, callee, node, scope)
     if isinstance(callee, Closure) and isinstance(callee.statement, tree.Function):
         return _def(evaluator, callee, callee.statement, node, scope)
+    if node.callee.is_plain and node.callee.root in GREEK and len(node.arguments) > 1:
+        return draws.draw(evaluator, node.callee.root, node, scope)
     name, written = node.callee.span.text, node.span.text
     found = member(evaluator.table, callee, node.callee, scope) if isinstance(callee, str) else None
     inside = written[written.index("(", written.index(name) + len(name)) :]

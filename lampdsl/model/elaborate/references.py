@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from sympy import Expr
 
 from lampdsl.errors import Span, did_you_mean
-from lampdsl.model.builtins import BUILTINS, ELSEWHERE, Builtin, Form
+from lampdsl.model.builtins import BUILTINS, ELSEWHERE, YIELDING, Builtin, Form
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.faults import Fault, Trail, listed, with_article
 from lampdsl.model.elaborate.scopes import (
@@ -40,7 +40,7 @@ def find(table: Table, name: str, scope: Scope, span: Span) -> Binding | Builtin
         return scope.namespace.own[name]
     if name in scope.namespace.used:
         return only(scope.namespace.used[name], scope, span)
-    if name in BUILTINS:
+    if name in BUILTINS and name not in YIELDING:
         return BUILTINS[name]
     return table.names.get(name) or table.labels.get(name)
 
@@ -53,7 +53,7 @@ def only(closures: list[Closure], scope: Scope, span: Span) -> Closure:
     return closures[0]
 
 
-def resolve(evaluator: Evaluator, node: tree.Reference, scope: Scope) -> Meaning:
+def resolve(evaluator: Evaluator, node: tree.Reference, scope: Scope, is_called: bool = False) -> Meaning:
     """A string is a full name, which may yet be undeclared."""
     table = evaluator.table
     found = find(table, node.root, scope, node.span)
@@ -65,13 +65,15 @@ def resolve(evaluator: Evaluator, node: tree.Reference, scope: Scope) -> Meaning
     ):
         return BUILTINS[node.parts[-1].name]
     if found is None:
+        if is_called and node.is_plain and node.root in YIELDING and not table.excuses(node.root):
+            return BUILTINS[node.root]
         raise unknown(evaluator, node.root, node.parts[0].span, scope)
     if isinstance(found, Turn):
         found = found.value
     if isinstance(found, Argument):
         found.is_used = True
         if isinstance(found.node, tree.Reference):
-            found = resolve(evaluator, found.node, found.scope)
+            found = resolve(evaluator, found.node, found.scope, is_called)
     if isinstance(found, Local):
         return _local(evaluator, found, node, scope)
     if node.is_plain:
@@ -207,7 +209,8 @@ def _advice(table: Table, name: str, span: Span, scope: Scope) -> str:
     for cut in range(1, min(len(name), 40)):
         if name[:cut] in known and name[cut:] in known and name[cut:] != "t":
             return f"for a product, write `{name[:cut]} * {name[cut:]}`"
-    if nearest := did_you_mean(name, [*names, *BUILTINS, *table.labels]):
+    builtins = [each for each in BUILTINS if each not in YIELDING or following.startswith("(")]
+    if nearest := did_you_mean(name, [*names, *builtins, *table.labels]):
         return nearest
     for other in table.members.values():
         if other.private and other.name.endswith(f".{name}"):

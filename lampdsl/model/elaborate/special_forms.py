@@ -1,28 +1,24 @@
-"""The calls that are no plain functions: draws, past values and integrals."""
+"""The calls that are no plain functions: tables, past values and integrals."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import sympy
-from sympy import Expr, Integer, S
+from sympy import Expr, S
 
 from lampdsl.errors import did_you_mean
-from lampdsl.model.builtins import DRAWS
 from lampdsl.model.elaborate import censuses, inputs
 from lampdsl.model.elaborate.definitions import check_name
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.references import origin
 from lampdsl.model.elaborate.scopes import Local, Member, Scope
 from lampdsl.model.functions import Ceil, Draw, Floor, Log1p, Maximum, Minimum, Modulo, Round, Select
-from lampdsl.model.limits import MAX_SITES
 from lampdsl.model.placeholders import AGO, Delayed, DistributedDelay
 from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
 
 
 def call(evaluator: Evaluator, name: str, node: tree.Call, scope: Scope) -> Expr:
-    if name in DRAWS:
-        return _draw(evaluator, name, node, scope)
     if name == "integral":
         return _integral(evaluator, node, scope)
     if name == "table":
@@ -53,47 +49,6 @@ def arguments(
     if missing := [key for key in names[:needed] if key not in given]:
         raise scope.fault("E206", f"{name} needs a value for {', '.join(missing)}", node.span, usage)
     return given
-
-
-def _draw(evaluator: Evaluator, name: str, node: tree.Call, scope: Scope) -> Expr:
-    function, names = DRAWS[name]
-    given = arguments(name, (*names, "site"), len(names), node, scope, f"{name}({', '.join(names)})")
-    if extra := [item for item in node.arguments[len(names) :] if not isinstance(item, tree.Named)]:
-        hint = f"write `{name}({', '.join(names)})`"
-        raise scope.fault("E206", f"{name} has no place for this argument", extra[0].span, hint)
-    values = {key: evaluator.number(given[key], scope) for key in names}
-    if S.NaN in values.values():
-        return S.NaN
-    known = {key: float(value) for key, value in values.items() if value.is_number}
-    for key, value in known.items():
-        if not evaluator.is_guarded and (rule := _broken_rule(name, key, value, known)):
-            raise scope.fault("E221", f"the {key} of {name} must be {rule}, not {value:g}", given[key].span)
-    site = _site(evaluator, given.get("site"), scope)
-    return evaluator.placeholders.placed(function(Integer(site), *values.values()), node.span)
-
-
-def _site(evaluator: Evaluator, given: tree.Node | None, scope: Scope) -> int:
-    placeholders = evaluator.placeholders
-    site = evaluator.whole(given, scope) if given else placeholders.sites
-    if given and (not 0 <= site < MAX_SITES or site in placeholders.counted_sites):
-        message = f"a site is a number from 0 to {MAX_SITES - 1:,} that no draw without `site` has"
-        raise scope.fault("E221", message, given.span, "give a site to every draw, or to none")
-    if not given:
-        placeholders.counted_sites.add(site)
-    placeholders.sites = max(placeholders.sites, site + 1)
-    return site
-
-
-def _broken_rule(name: str, key: str, value: float, known: dict[str, float]) -> str | None:
-    if abs(value) == float("inf"):
-        return "finite"
-    if key == "p" and not 0 <= value <= 1:
-        return "within 0..1"
-    if (key in ("sd", "n") or name == "poisson") and value < 0:
-        return "at least 0"
-    if (key == "n" or name == "randint") and not value.is_integer():
-        return "a whole number"
-    return "at least its low" if key == "high" and value < known.get("low", value) else None
 
 
 def is_time(node: tree.Node, scope: Scope) -> bool:

@@ -142,11 +142,11 @@ class Reader(TreeEvaluator):
             is_own = isinstance(found, str) and [type(item) for item in node.arguments] == [tree.Number]
             if not (callee.is_plain and (is_own or isinstance(found, Closure) or scope.local(name))):
                 return self._word(name, node, scope)
-        if found is None and callee.is_plain and not self.table.excuses(name):
+        if found is None and callee.is_plain and name not in BUILTINS and not self.table.excuses(name):
             hint = f"write {_ELSEWHERE[name]}" if name in _ELSEWHERE else did_you_mean(name, vocabulary.USAGE)
             if hint:
                 raise scope.fault("E201", f"unknown function {name}", callee.span, hint)
-        meaning = references.resolve(self, callee, scope)
+        meaning = references.resolve(self, callee, scope, is_called=True)
         if name in _OVER_TIME and meaning is BUILTINS[name] and self._is_one_number(node, scope):
             hint = f"over time, write `{_OVER_TIME[name]}({node.arguments[0].span.text})`"
             raise scope.fault("E206", f"{name} cannot take 1 argument", node.span, hint)

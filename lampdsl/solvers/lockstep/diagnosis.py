@@ -9,6 +9,7 @@ from lampdsl.codegen.ir.graph import DRAW_OPS, TRUTH_VALUED, Node, schedule
 from lampdsl.codegen.kernels.lockstep.kernel import Functions
 from lampdsl.codegen.llvm.module import KernelSource, kernel_source
 from lampdsl.errors import Diagnostic
+from lampdsl.model.distributions import DISTRIBUTIONS
 from lampdsl.model.primitives import PRIMITIVES
 from lampdsl.runtime.compilation import kernel
 from lampdsl.runtime.evaluation import evaluate
@@ -25,15 +26,6 @@ from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
 
-_NEEDS = {
-    "normal": "its sd must not be negative",
-    "lognormal": "its sd must not be negative",
-    "uniform": "its lower end must come first",
-    "randint": "its ends must be whole numbers, the lower first",
-    "bernoulli": "its probability must be between 0 and 1",
-    "binomial": "its count must be whole and not negative, and its probability between 0 and 1",
-    "poisson": "its mean must not be negative",
-}
 _SPELLINGS = {"**": "^", "growth": "exp"} | {each.op: each.name for each in PRIMITIVES}
 _GROWING = {"+", "-", "*", "/", "**", "fmuladd", "growth", "exp", "expm1", "sinh", "cosh", "lognormal"}
 # A state beyond this has run away, whatever then went wrong with it.
@@ -116,7 +108,7 @@ class _Step:
         what = "not a number" if math.isnan(self.values[path[0]]) else "infinite"
         message = f"the step from t = {self.t:.10g} makes {state.name} {what}, by {cause}"
         return Diagnostic(
-            "E521" if origin.op in _NEEDS and not overflows else "E520", message, span, self._hint(hint)
+            "E521" if origin.op in DRAW_OPS and not overflows else "E520", message, span, self._hint(hint)
         )
 
     def _hint(self, usual: str) -> str:
@@ -155,8 +147,8 @@ class _Step:
             [f"{arg:.6g}" for arg in args],
             "guard it with `… if … else …`, or end the run with `stop`",
         )
-        if op in _NEEDS:
-            return f"{op}({', '.join(numbers[1:])})", _NEEDS[op]
+        if op in DRAW_OPS:
+            return DISTRIBUTIONS[op].written(*numbers[1:]), DISTRIBUTIONS[op].needs
         if op == "param":
             return f"the param {system.params[int(origin.data or 0)].name}", "check its definition"
         if op == "lookup":

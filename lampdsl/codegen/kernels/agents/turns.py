@@ -11,6 +11,7 @@ from lampdsl.codegen.kernels.agents.counting import Counting
 from lampdsl.codegen.passes.if_conversion import Execution
 from lampdsl.codegen.passes.nan_propagation import any_of, inherited
 from lampdsl.errors import Span
+from lampdsl.model.distributions import DISTRIBUTIONS
 from lampdsl.model.statements import Agents, Assign, Block, Branch, Die, Spawn
 from lampdsl.model.system import symbol
 
@@ -20,14 +21,7 @@ STEP, TURN, BIRTH = "t.step", "t.turn", "t.birth"
 # What arithmetic can add to a whole number, relatively.
 _SLACK = 1e-12
 _UNDEFINED = "look for 0 / 0, or the root or logarithm of a negative number; guard it with `… if … else …`"
-_NEEDS = {
-    "bernoulli": "a probability is from 0 to 1; `clamp(p, 0, 1)` keeps it there",
-    "binomial": "it takes a whole number from 0 up, and a probability from 0 to 1",
-    "poisson": "its mean is finite and at least 0; `max(mean, 0)` keeps it there",
-    "randint": "it takes two whole numbers, the lower first",
-    "uniform": "it takes two finite numbers, the lower first",
-    **dict.fromkeys(("normal", "lognormal"), "it takes a mean, and a standard deviation of at least 0"),
-}
+_REMEDIES = {"bernoulli": "; `clamp(p, 0, 1)` keeps it there", "poisson": "; `max(mean, 0)` keeps it there"}
 
 
 @dataclass(frozen=True)
@@ -99,8 +93,10 @@ class Checked(Execution):
             return
         fails, causes = self.both(active, fails), []
         for draw in (node for node in nodes if node.op in DRAW_OPS):
-            call = f"{draw.op}({', '.join('{}' for _ in draw.args[1:])})"
-            failure = Failure("E562", f"{self._actor} cannot draw {call}", span, _NEEDS[draw.op])
+            distribution = DISTRIBUTIONS[draw.op]
+            call = distribution.written(*("{}" for _ in draw.args[1:]))
+            hint = distribution.needs + _REMEDIES.get(draw.op, "")
+            failure = Failure("E562", f"{self._actor} cannot draw {call}", span, hint)
             causes.append((self.graph("!=", draw, draw), failure, draw.args[1:]))
         self.checks.append(Check(fails, (*causes, (fails, Failure("E563", message, span, _UNDEFINED), ()))))
 

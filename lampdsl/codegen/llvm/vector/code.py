@@ -203,5 +203,9 @@ def light_pair(function: Callable[..., tuple[Value, Value]]) -> Routine:
     return Routine(function, is_light=True, is_pair=True)
 
 
+def heavy_pair(function: Callable[..., tuple[Value, Value]]) -> Routine:
+    return Routine(function, is_light=False, is_pair=True)
+
+
 def heavy(function: Callable[..., Value]) -> Routine:
     return Routine(function, is_light=False, is_pair=False)

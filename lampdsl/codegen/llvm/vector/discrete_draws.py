@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from lampdsl.codegen.llvm.vector.approximation import exact_product, polynomial
 from lampdsl.codegen.llvm.vector.code import Value, Variable, heavy, where
+from lampdsl.codegen.llvm.vector.continuous_draws import beta, standard_gamma, where_valid
 from lampdsl.codegen.llvm.vector.maths import exp, log1p, plain_log
 from lampdsl.codegen.llvm.vector.random_streams import Use, uniforms
 
@@ -144,6 +145,26 @@ def binomial(
         large = _by_rejection(place, is_large, hat, n, lambda k, excess: log_mass(k, excess) - at_mode)
         count.set(where(is_large, large, count.get()))
     return where(is_mirrored, n - count.get(), count.get())
+
+
+@heavy
+def negative_binomial(
+    seed: Value, run: Value, who: Value, tick: Value, site: Value, mean: Value, size: Value
+) -> Value:
+    """Draws a Poisson number whose mean is drawn from a gamma distribution."""
+    place = (seed, run, who, tick, site)
+    factor = where(mean.equals(0), 0.0, standard_gamma(place, size) / size)
+    return poisson(*place, where_valid("negative_binomial", mean * factor, mean, size))
+
+
+@heavy
+def beta_binomial(
+    seed: Value, run: Value, who: Value, tick: Value, site: Value, n: Value, p: Value, size: Value
+) -> Value:
+    """Draws a binomial number whose probability is drawn from a beta distribution."""
+    place, p = (seed, run, who, tick, site), probability(p)
+    success = beta(*place, p * size, (1 - p) * size)
+    return binomial(*place, n, where_valid("beta_binomial", success, _whole(n), p, size))
 
 
 @heavy

@@ -18,11 +18,13 @@ _SITE_BITS = 24
 
 
 class Use(IntEnum):
-    """Keeps apart the words of neighbouring sites. The attempts of a rejection method count up from COUNT."""
+    """Keeps apart the words of neighbouring sites. A rejection method counts up from COUNT or a GAMMA."""
 
     UNIFORM = 0
     NORMAL = 1
     COUNT = 2
+    GAMMA = 512
+    SECOND_GAMMA = 1024
 
 
 def threefry(counter: tuple[Value, Value], key: tuple[Value, Value]) -> tuple[Value, Value]:

@@ -160,7 +160,7 @@ class MathWriter:
         if expr.is_Pow or expr.func.__name__ in _OPERATORS:
             return _apply(_OPERATORS.get(expr.func.__name__, "power"), *map(self._value, expr.args))
         if isinstance(expr, real.Draw):
-            raise Inexpressible("a random draw")
+            raise Inexpressible(f"a random draw from {expr.distribution.name}")
         name = BY_CLASS[kind].name if (kind := expr.func.__name__) in BY_CLASS else kind
         if not self.shifter.is_constant(expr):
             raise Inexpressible(f"the function {name}")
