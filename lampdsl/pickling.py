@@ -24,6 +24,7 @@ _MODULES = {
     "codegen.outline": ("Entry", "Outline"),
     "errors.diagnostic": ("Diagnostic", "UnknownName"),
     "errors.source": ("Source", "Span"),
+    "model.family": ("FamilyLayout",),
     "results.bifurcations": ("Diagram", "RegimeMap"),
     "results.equilibria": ("Equilibria", "Invasions"),
     "results.fits": ("Fit",),

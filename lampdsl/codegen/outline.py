@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lampdsl.errors import Diagnostic, Span
+from lampdsl.model.family import FamilyLayout
 from lampdsl.pickling import Stored
 
 
@@ -55,6 +56,7 @@ class Outline(Stored):
     has_draws: bool = False
     has_integrals: bool = False
     built_in: frozenset[str] = frozenset()  # The params whose values decide how many helper states there are.
+    families: tuple[FamilyLayout, ...] = ()
 
     @cached_property
     def entries(self) -> dict[str, Entry]:

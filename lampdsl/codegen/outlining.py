@@ -43,6 +43,7 @@ def outline_of(system: System) -> Outline:
         delayed_states=tuple(rows[delay.state] for delay in system.delays),
         extra_delays=tuple(index for index, delay in enumerate(system.delays) if delay.name in extras),
         built_in=frozenset(param.name for param in system.params if param.is_built_in),
+        families=system.families,
         is_discrete=system.is_discrete,
         has_agents=bool(system.agents),
         has_noise=bool(system.noises),

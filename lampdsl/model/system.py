@@ -9,6 +9,7 @@ from typing import TypeVar
 import sympy
 
 from lampdsl.errors import Diagnostic, Source, Span
+from lampdsl.model.family import FamilyLayout
 from lampdsl.model.statements import Agents, Census, Event, Step
 from lampdsl.model.study.declarations import Claim, Figure
 
@@ -187,6 +188,7 @@ class System:
     noises: tuple[Noise, ...] = ()
     agents: tuple[Agents, ...] = ()
     censuses: tuple[Census, ...] = ()
+    families: tuple[FamilyLayout, ...] = field(default=(), compare=False)
     time: tuple[sympy.Expr, sympy.Expr] | None = None
     scenarios: tuple[Scenario, ...] = ()
     claims: tuple[Claim, ...] = ()

@@ -189,7 +189,7 @@ def _missing_product(stop: Stop) -> Diagnostic | None:
     if before.text in _FUNCTIONS and token.kind != "(":
         message = f"the argument of `{before.text}` needs brackets"
         return Diagnostic("E111", message, before.span, f"write `{before.text}({token.text})`")
-    has_value = any(other.kind in ("=", "+=", "-=", "->") for other in stop.tokens[: stop.position])
+    has_value = any(other.kind in ("=", "+=", "-=", "->", "<->") for other in stop.tokens[: stop.position])
     if not (
         has_value or stop.keyword in ("flow", "time", *study_mistakes.FORMS) or stop.start == "expression"
     ):

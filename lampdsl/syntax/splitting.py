@@ -17,7 +17,27 @@ KEYWORDS = (
 OPENERS = {"statement": KEYWORDS, "action": ("let", "spawn", "stop", "die"), "agent_part": ("trait", "step")}
 _CONTINUING = frozenset(
     (
-        *("+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "=", "+=", "-=", "->", "@", "..", ","),
+        *(
+            "+",
+            "-",
+            "*",
+            "/",
+            "^",
+            "<",
+            "<=",
+            ">",
+            ">=",
+            "==",
+            "!=",
+            "=",
+            "+=",
+            "-=",
+            "->",
+            "<->",
+            "@",
+            "..",
+            ",",
+        ),
         *("*=", "/=", ":", "and", "or", "not", "if", "else", "for", "in"),
     )
 )
@@ -77,7 +97,7 @@ def _starts_statement(ahead: Sequence[Token]) -> bool:
         return False
     if ahead[0].text in ("claim", "disputed", "figure") and ahead[1].kind == "STRING":
         return [token.kind for token in ahead[2:3]] == [":"]  # Else it is a name with its description.
-    if ahead[0].text in KEYWORDS and ahead[1].kind in ("NAME", "NUMBER", "STRING", "->"):
+    if ahead[0].text in KEYWORDS and ahead[1].kind in ("NAME", "NUMBER", "STRING", "->", "<->"):
         return True
     return ahead[1].kind == "'" or [token.text for token in ahead[1:]] == ["/", "dt", "="]
 

@@ -22,6 +22,7 @@ _TWINS = {
     "⩾": ">=",
     "≠": "!=",
     "→": "->",
+    **dict.fromkeys(("<->", "<−>", "<–>", "↔", "⇌", "⇄"), "<->"),
     "**": "^",
     "−=": "-=",
     "–=": "-=",
@@ -70,7 +71,7 @@ def tokenize(source: Source) -> Iterator[Token]:
             kind, position = "STRAY", raised.end() if raised else start + 1
             word = text[start:position]
         elif kind == "NAME":
-            while position < len(text) and _continues_name(text[position]):
+            while position < len(text) and continues_name(text[position]):
                 position += 1
             word = normal_name(text[start:position])
             kind = word if word in RESERVED else kind
@@ -81,7 +82,7 @@ def tokenize(source: Source) -> Iterator[Token]:
         yield Token(kind, word, Span(source, start, position))
 
 
-def _continues_name(character: str) -> bool:
+def continues_name(character: str) -> bool:
     if character.isascii():
         return character.isalnum() or character == "_"
     return (

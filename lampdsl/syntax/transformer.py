@@ -136,6 +136,23 @@ class Shaper(Transformer[Token, Any]):
             span=span, label=label, reactants=reactants, products=products, rate=rate, **_clauses(rest)
         )
 
+    def two_way_flow(self, children: Children) -> list[tree.Flow]:
+        """Gives its two flows. Those of `binding` are named `binding.forward` and `binding.reverse`."""
+        word, label, left, arrow, right, at, forward, _, reverse, *clauses = children
+        if not reverse:
+            hint = "give the forward rate, then the reverse one: `flow A <-> B @ k1 * A, k2 * B`"
+            raise _fault("a two-way flow needs two rates", forward.span, hint)
+        span = word.span.through(reverse.span)
+        flows = []
+        for name, source, target, rate in (
+            ("forward", left, right, forward),
+            ("reverse", right, left, reverse),
+        ):
+            named = label and tree.Reference(label.span, (*label.parts, tree.Part(label.span, name)))
+            flows.append(self.flow([word, named, source, arrow, target, at, rate, *clauses]))
+            flows[-1].span = span
+        return flows
+
     def label(self, children: Children) -> tree.Reference:
         return children[0]
 

@@ -2,19 +2,20 @@
 
 Bytes become a grid of cells (`delimited`, `workbook`), the grid a header and rows (`headers`), and a column
 (`names`) numbers or times (`numbers`, `dates`, `timing`) only when it is asked for, so that a fault in
-another does no harm.
+another does no harm. `vectors` and `matrix` read the values of a family, matched by their `labels`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from lampdsl.errors import Diagnostic, ModelError, Source
 from lampdsl.tables.columns import Conventions
 from lampdsl.tables.decoding import decode_table
 from lampdsl.tables.delimited import split_text
-from lampdsl.tables.headers import arrange
+from lampdsl.tables.grid import Grid, folded
+from lampdsl.tables.headers import arrange, arrange_labelled
 from lampdsl.tables.table import Table
 
-__all__ = ["Conventions", "Table", "parse_table"]
+__all__ = ["Conventions", "Table", "parse_grid", "parse_labelled", "parse_table"]
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -26,6 +27,21 @@ def parse_table(
 
     `words` are the names and values that will be looked up: they tell one legacy code page from another.
     """
+    layout = arrange(parse_grid(file, sheet, words))
+    return Table(layout, layout.rows, conventions or Conventions())
+
+
+def parse_labelled(file: Source, conventions: Conventions, sheet: str | None, words: Sequence[str]) -> Table:
+    """Reads a table whose rows are things, not times: one with a label counts, though it has no number."""
+    grid = parse_grid(file, sheet, words)
+    top = next((row.cells for row in grid.rows if not row.is_comment), ())
+    if grid.separator in (" ", ",") and len(top) == 1 and folded(top[0]) == folded(words[0]):
+        grid = split_text(grid.source, "\t")  # Under a lone heading, `site 1` and `0,5` are one cell each.
+    layout = arrange_labelled(grid)
+    return Table(layout, layout.rows, conventions)
+
+
+def parse_grid(file: Source, sheet: str | None = None, words: Iterable[str] = ()) -> Grid:
     data = file.text.encode("latin-1")
     if data.startswith(_OLD_EXCEL):
         message = f"{file.name} is an old or password-protected workbook"
@@ -33,12 +49,9 @@ def parse_table(
     if data.startswith(_ZIP):
         from lampdsl.tables.workbook import split_workbook
 
-        grid = split_workbook(data, file.name, sheet)
-    elif sheet is not None:
+        return split_workbook(data, file.name, sheet)
+    if sheet is not None:
         raise ModelError(
             Diagnostic("E131", f"{file.name} is text, so it has no sheets", hint="leave out `sheet`")
         )
-    else:
-        grid = split_text(Source(file.name, decode_table(data, file.name, words)))
-    layout = arrange(grid)
-    return Table(layout, layout.rows, conventions or Conventions())
+    return split_text(Source(file.name, decode_table(data, file.name, words)))

@@ -69,7 +69,9 @@ class Columns:
 
     def numbers(self, name: str) -> list[float]:
         """Gives NaN where a value is missing."""
-        column = self.column(name)
+        return self.numbers_at(self.column(name))
+
+    def numbers_at(self, column: int) -> list[float]:
         mark = self._decimal_mark(column)
         values = [self._number(row, column, mark) for row in self.rows]
         if self.conventions.missing is None:

@@ -18,9 +18,9 @@ _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _RULE = re.compile(r"[-=+|:_\s]*[-=_]{3}[-=+|:_\s]*|\s*```\w*\s*")
 
 
-def split_text(source: Source) -> Grid:
+def split_text(source: Source, separator: str | None = None) -> Grid:
     declared = _DECLARED.match(source.text)
-    separator = declared[1] if declared and declared[1] != '"' else _separator(source)
+    separator = separator or (declared[1] if declared and declared[1] != '"' else _separator(source))
     rows = list(_rows(source, separator))
     if separator == "|" and rows and not any(row.cells[0] for row in rows if not row.is_comment):
         return Grid(source, rows, separator, range(max(len(row.cells) for row in rows)))  # As in Markdown.

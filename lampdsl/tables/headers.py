@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import dropwhile, pairwise, takewhile
 
 from lampdsl.errors import Diagnostic, ModelError
 from lampdsl.tables import dates, numbers
@@ -12,6 +12,7 @@ from lampdsl.tables.grid import Formula, Grid, Row, Total, Uncalculated, folded
 
 _SAMPLE = 500
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median|sd|min|max):?")
+_NOTE = re.compile(r": |^\*|(\S+\s+){5}")
 _NUMERAL = re.compile(r"[-+−<>~(]?\s?\.?\d")
 
 
@@ -49,6 +50,47 @@ def arrange(grid: Grid) -> Layout:
         names = [("", *cells) for cells in names]
     _check_widths(grid, rows, len(names[0]))
     return Layout(grid, names, rows)
+
+
+def arrange_labelled(grid: Grid) -> Layout:
+    """Keeps the rows at either end that have a label and no numbers, which `arrange` takes for words."""
+    rows = [row for row in grid.rows if not row.is_comment]
+    if not rows:
+        raise ModelError(Diagnostic("E130", f"{grid.source.name} is empty"))
+    if columns := _value_columns(rows):
+        layout = arrange(grid)
+    else:
+        width = Counter(map(_filled, rows[-_SAMPLE:])).most_common(1)[0][0]
+        top = next(position for position, row in enumerate(rows) if _filled(row) >= width)
+        layout = Layout(grid, [rows[top].cells], rows[top + 1 : top + 2])
+        if not layout.rows:
+            raise ModelError(Diagnostic("E130", f"{grid.source.name} has no rows below its header"))
+    names = layout.headers[0]
+    start, end = rows.index(layout.rows[0]), rows.index(layout.rows[-1]) + 1
+
+    def is_blank(row: Row) -> bool:
+        return bool(columns) and all(numbers.is_missing(row.cell(column)) for column in columns)
+
+    def is_units(row: Row) -> bool:
+        return (
+            numbers.is_missing(row.cells[0])
+            and bool(columns)
+            and not any(map(is_value, row.cells))
+            and not is_blank(row)
+        )
+
+    above = list(takewhile(lambda row: is_blank(row) and row.cells != names, reversed(rows[:start])))
+    above = [row for row in reversed(above) if any(row.cells == header for header in layout.headers)]
+    below: list[Row] = []
+    for before, row in pairwise(rows[end - 1 :]):
+        is_apart = grid.source.text.count("\n", before.end, row.start) > 1 and _filled(row) < _filled(before)
+        is_note = _filled(row) == 1 and bool(_NOTE.search("".join(row.cells)))
+        if is_apart or is_note or (columns and any(_SUMMARY.fullmatch(folded(cell)) for cell in row.cells)):
+            break
+        below += [row] if row.cells != names else []
+    headers = [header for header in layout.headers if all(header != row.cells for row in above)]
+    rows = list(dropwhile(is_units, [*above, *layout.rows, *below]))
+    return Layout(grid, headers, rows or layout.rows)
 
 
 def _value_columns(rows: Sequence[Row]) -> list[int]:

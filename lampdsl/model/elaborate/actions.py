@@ -135,7 +135,9 @@ class BlockBuilder:
         try:
             for name, inner, turns in families.members(self.evaluator, root, line.target, line.loops, scope):
                 local.symbols[name] = symbol(unique := self._fresh(name))
-                yield Assign(unique, self.value(*families.pick(line.value, turns, inner)), line.span)
+                yield Assign(
+                    unique, self.value(*families.pick(line.kind, line.value, turns, inner)), line.span
+                )
         except Fault:
             table.doubtful.add(root)
             raise

@@ -10,6 +10,7 @@ from lampdsl.errors import Diagnostic, ModelError, Source, Span
 from lampdsl.model.elaborate import checks, contexts, families, references
 from lampdsl.model.elaborate.calls import skip_unused
 from lampdsl.model.elaborate.expansion import Expansion
+from lampdsl.model.elaborate.layouts import layouts
 from lampdsl.model.elaborate.rates import Rates
 from lampdsl.model.elaborate.schedule import Schedule
 from lampdsl.model.elaborate.scopes import Closure, Member, Scope
@@ -55,6 +56,7 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
         series=tuple(placeholders.series),
         noises=tuple(_noises(expansion)),
         agents=schedule.agents,
+        families=tuple(layouts(expansion.evaluator, expansion.table.members.values())),
         time=time,
         scenarios=scenarios,
         sources=tuple(expansion.loader.sources.values()),
@@ -202,7 +204,7 @@ def _add_changes(
             also = (("first set here", changes[name].span),)
             raise scope.fault("E202", f"the scenario sets {name} twice", line.span, None, also)
         evaluator.placeholders.subject = name
-        value = evaluator.within(contexts.of_kind(kind), *families.pick(line.value, turns, inner))
+        value = evaluator.within(contexts.of_kind(kind), *families.pick(kind, line.value, turns, inner))
         changes[name] = Change(name, value, line.span)
 
 

@@ -49,7 +49,7 @@ class Expansion:
         self.faults = Faults()
         self.loader = Loader(known, self.faults)
         self.main = self.loader.load(source)
-        self.table = Table(is_whole=self.main.is_whole)
+        self.table = Table(is_whole=self.main.is_whole, loader=self.loader)
         self.evaluator = TreeEvaluator(self.table, self.faults)
         self.definitions = Definitions(self.main, self.table, self.faults)
         self.scope = self.definitions.scopes[self.main]

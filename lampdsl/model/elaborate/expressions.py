@@ -127,7 +127,9 @@ class TreeEvaluator:
     def definition(self, member: Member) -> Expr:
         self.placeholders.subject = member.name
         context = contexts.of_kind(member.statement.kind)
-        return self.within(context, *families.pick(member.statement.value, member.turns, member.scope))
+        return self.within(
+            context, *families.pick(member.statement.kind, member.statement.value, member.turns, member.scope)
+        )
 
     def names_in(self, nodes: Any, scope: Scope) -> set[str]:
         return references.check_names(self, nodes, scope)
@@ -206,7 +208,9 @@ class TreeEvaluator:
             raise scope.fault("E205", f"{member.name} depends on itself", node.span)
         self._fixing.add(member.name)
         try:
-            member.fixed = self.constant(*families.pick(member.statement.value, member.turns, member.scope))
+            member.fixed = self.constant(
+                *families.pick(member.statement.kind, member.statement.value, member.turns, member.scope)
+            )
         finally:
             self._fixing.remove(member.name)
         return member.fixed

@@ -9,10 +9,12 @@ from sympy import Expr, Integer
 from lampdsl.errors import Span, did_you_mean
 from lampdsl.errors.wording import counted
 from lampdsl.model.arithmetic import truth
+from lampdsl.model.elaborate import arrays
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.faults import Fault
-from lampdsl.model.elaborate.references import find, full_name, origin, resolve
-from lampdsl.model.elaborate.scopes import Argument, Closure, Domain, Label, Scope, Turn, Value
+from lampdsl.model.elaborate.layouts import layouts
+from lampdsl.model.elaborate.references import DOMAINS, find, full_name, origin, resolve
+from lampdsl.model.elaborate.scopes import Argument, Closure, Domain, Label, Scope, Subject, Turn, Value
 from lampdsl.model.limits import MAX_QUANTITIES, MAX_ROUNDS
 from lampdsl.syntax import tree
 
@@ -23,12 +25,15 @@ def index_members(evaluator: Evaluator, index: Closure) -> Domain:
     known, node = evaluator.indices, index.statement.domain
     if index not in known:
         known[index] = None
-        if isinstance(node, tree.Items):
+        is_own_list = not isinstance(node, tree.Reference)
+        if is_own_list and (written := arrays.written_list(evaluator, node, index.scope, "index")):
             members: Domain = [
-                _listed(evaluator, item, rank, index.scope) for rank, item in enumerate(node.items)
+                _listed(evaluator, item, rank, index.scope) for rank, item in enumerate(written.items)
             ]
             seen = set()
-            for item, value in zip(node.items, members, strict=True):
+            for item, value in zip(written.items, members, strict=True):
+                if isinstance(value, Label):
+                    evaluator.table.labels.setdefault(value.name, value)
                 if value in seen:
                     raise index.scope.fault("E313", f"{value} is in this index twice", item.span)
                 seen.add(value)
@@ -57,8 +62,11 @@ def domain(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:
             raise scope.fatal("E314", f"this range has more than {MAX_QUANTITIES:,} members", node.span)
         return [Integer(value) for value in range(low, high + 1)]
     written, scope, used = origin(node, scope)
-    if isinstance(written, tree.Items):
-        return [evaluator.label(item, scope) or Argument(item, scope) for item in written.items]
+    if items := arrays.written_list(evaluator, written, scope, "loop"):
+        return [evaluator.label(item, scope) or Argument(item, scope) for item in items.items]
+    if isinstance(written, tree.Call) and written.callee.span.text in DOMAINS and len(written.arguments) == 1:
+        find_members = _indices if written.callee.root == "indices" else _successor
+        return find_members(evaluator, written.arguments[0], scope)
     meaning = resolve(evaluator, written, scope) if isinstance(written, tree.Reference) else None
     if isinstance(meaning, Closure) and isinstance(meaning.statement, tree.Index):
         return index_members(evaluator, meaning)
@@ -66,6 +74,32 @@ def domain(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:
         raise Fault
     hint = "write the name of an index, a range such as `1..7`, or a list such as `[north, south]`"
     raise scope.fault("E313", f"`{written.span.text}` is not an index", written.span, hint, used)
+
+
+def _indices(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:
+    """Gives the subscripts of a family with one index, in the order of that index."""
+    name = resolve(evaluator, node, scope) if isinstance(node, tree.Reference) else None
+    if isinstance(name, str) and evaluator.table.excuses(name):
+        raise Fault
+    found = [member for key, member in evaluator.table.members.items() if key.startswith(f"{name}[")]
+    family = next((each for each in layouts(evaluator, found) if each.name == name), None)
+    if family is None or len(family.indices) != 1:
+        written, home, used = origin(node, scope)
+        what = "has more than one index" if family else "is not a family"
+        hint = "name a family with one index, such as `N` of `species N[patch] = 0`"
+        raise home.fault("E313", f"`{written.span.text}` {what}", written.span, hint, used)
+    labels = [(family.labels[0][place], place) for (place,) in family.places.values()]
+    return [Integer(label) if isinstance(label, int) else Label(label, rank) for label, rank in labels]
+
+
+def _successor(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:
+    """Gives the member that follows a loop's variable, or none after the last."""
+    written, home, used = origin(node, scope)
+    turn = home.local(written.root) if isinstance(written, tree.Reference) and written.is_plain else None
+    if not isinstance(turn, Turn):
+        hint = "write `for i in stage, j in successor(i)`"
+        raise home.fault("E313", f"`{written.span.text}` is not a loop's variable", written.span, hint, used)
+    return turn.members[turn.position + 1 : turn.position + 2]
 
 
 def rounds(evaluator: Evaluator, loops: Sequence[tree.Loop], scope: Scope) -> Iterator[Scope]:
@@ -84,7 +118,7 @@ def conditional_rounds(
     members = domain(evaluator, loop.domain, scope)
     spend(evaluator, len(members), scope, loop.domain.span)
     for position, value in enumerate(members):
-        turn = Turn(value, position, len(members), loop.domain.span.text)
+        turn = Turn(value, position, members, loop.domain.span.text)
         inner = scope.binding(loop.name, turn, len(members))
         open_conditions: tuple[Expr, ...] = ()
         if loop.condition:
@@ -164,9 +198,7 @@ def _axis(evaluator: Evaluator, node: tree.Node, scope: Scope) -> list[tuple[str
     word = node.root if isinstance(node, tree.Reference) else ""
     if index := implied_index(evaluator, node, scope):
         values = index_members(evaluator, index)
-        return [
-            (str(value), Turn(value, place, len(values), word), True) for place, value in enumerate(values)
-        ]
+        return [(str(value), Turn(value, place, values, word), True) for place, value in enumerate(values)]
     found = find(evaluator.table, word, scope, node.span) if is_word else None
     if is_word and found is None and not evaluator.table.excuses(word):
         hint = did_you_mean(word, [*evaluator.table.names, *evaluator.table.labels])
@@ -175,12 +207,20 @@ def _axis(evaluator: Evaluator, node: tree.Node, scope: Scope) -> list[tuple[str
     return [(evaluator.subscript(node, scope), found if isinstance(found, Turn) else None, False)]
 
 
-def pick(node: tree.Node, turns: Sequence[Turn], scope: Scope) -> tuple[tree.Node, Scope]:
-    """Gives a member's item of a list. A value that is no list serves every member."""
-    for turn in turns:
+def pick(kind: str, node: tree.Node, turns: Sequence[Turn], scope: Scope) -> tuple[tree.Node, Scope]:
+    """Gives a member's item of a list. A value that is no list serves every member.
+
+    Its scope tells a table within it which member is wanted.
+    """
+    for taken, turn in enumerate(turns):
         written, home, used = origin(node, scope)
-        if not isinstance(written, tree.Items):
+        if isinstance(written, tree.Number):
             break
+        if not isinstance(written, tree.Items):
+            if isinstance(written, tree.Call) and written.callee.root == "table":
+                node, scope = written, home
+            subject = Subject(kind, turns[taken:])
+            return node, Scope(scope.namespace, scope.trail, {}, scope, scope.within, scope.rounds, subject)
         if len(written.items) != turn.size:
             message = (
                 f"this list has {counted(len(written.items), 'value')}, "

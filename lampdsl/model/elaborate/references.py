@@ -27,6 +27,8 @@ from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
 
 Meaning: TypeAlias = str | Argument | Closure | Builtin | Form | Label | Expr
+# What a loop may call for its members. They are words only there.
+DOMAINS = ("indices", "successor")
 _CHANGE = re.compile(r"['′’]|/d| *[-+*/]?=(?!=)")
 
 
@@ -254,6 +256,8 @@ def check_names(evaluator: Evaluator, top: Any, scope: Scope, bound: Iterable[st
                 references.append(node)
             elif isinstance(node, tree.Loop):
                 known.add(node.name)
+                if isinstance(node.domain, tree.Call) and node.domain.callee.root in DOMAINS:
+                    known.add(node.domain.callee.root)
             elif isinstance(node, tree.Declaration):
                 known.add(node.target.root)
             elif isinstance(node, tree.Call) and node.callee.root == "integral":

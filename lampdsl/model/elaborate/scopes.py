@@ -8,6 +8,7 @@ from sympy import Expr
 
 from lampdsl.errors import Diagnostic, Span
 from lampdsl.model.elaborate.faults import Fatal, Fault, Trail, diagnose
+from lampdsl.model.elaborate.imports import Loader
 from lampdsl.syntax import tree
 
 
@@ -37,12 +38,24 @@ class Argument:
 
 @dataclass(eq=False, slots=True)
 class Turn:
-    """A loop variable, at `position` among the `size` members of `domain`."""
+    """A loop variable, at `position` among the `members` of `domain`."""
 
     value: Value | Argument
     position: int
-    size: int
+    members: "Domain"
     domain: str
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+
+@dataclass(eq=False, slots=True)
+class Subject:
+    """The member of a family whose value is being read: its kind, and the turns that no list has taken."""
+
+    kind: str
+    turns: Sequence[Turn]
 
 
 @dataclass(eq=False, slots=True)
@@ -88,6 +101,10 @@ class Scope:
     parent: "Scope | None" = None
     within: tuple[tree.Definition, ...] = ()
     rounds: int = 1
+    subject: Subject | None = None
+
+    def defining(self) -> Subject | None:
+        return self.subject or (self.parent.defining() if self.parent else None)
 
     def local(self, name: str) -> Binding | None:
         scope: Scope | None = self
@@ -147,6 +164,9 @@ class Table:
     # Names that a faulty statement may have declared. Their uses give no errors of their own.
     doubtful: set[str] = field(default_factory=set)
     is_whole: bool = True
+    loader: Loader | None = None
+    # What each `table(...)` that is a list or a matrix has given.
+    arrays: dict[object, object] = field(default_factory=dict)
 
     @property
     def kinds(self) -> list[tree.Agents]:

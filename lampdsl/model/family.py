@@ -1,0 +1,50 @@
+"""A family's indices and members, as plain data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+from lampdsl.pickling import Stored
+
+
+@dataclass(frozen=True)
+class FamilyLayout(Stored):
+    """`indices` names the index along each axis, and `labels` has that index's members, in its order.
+
+    `members` are the names of the quantities, with the last index changing fastest. A family that was
+    declared under a condition may lack some. The members of `hunt[lake].eaten` are the family `hunt.eaten`.
+    """
+
+    name: str
+    indices: tuple[str, ...]
+    labels: tuple[tuple[str | int, ...], ...]
+    members: tuple[str, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.labels))
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.members) == prod(self.shape)
+
+    @cached_property
+    def places(self) -> dict[str, tuple[int, ...]]:
+        """Gives each member's position along each axis."""
+        axes = [{str(label): place for place, label in enumerate(labels)} for labels in self.labels]
+        return {
+            name: tuple(axis[text] for axis, text in zip(axes, split_member(name)[1], strict=True))
+            for name in self.members
+        }
+
+
+def split_member(name: str) -> tuple[str, list[str]]:
+    """Gives the family's name and the subscripts: `N[1,erie]` is `N` at 1 and erie."""
+    stem, _, rest = name.partition("[")
+    subscripts: list[str] = []
+    while rest:
+        inside, _, rest = rest.partition("]")
+        between, _, rest = rest.partition("[")
+        stem += between
+        subscripts += inside.split(",")
+    return stem, subscripts

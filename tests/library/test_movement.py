@@ -1,0 +1,52 @@
+"""Two-way flows, and the movement between patches that is made of them."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.stats import poisson
+
+import lampdsl
+
+
+def test_a_two_way_flow_is_two_flows():
+    model = lampdsl.loads("species A = 3, B = 0; flow swap: A <-> B @ 2 * A, B")
+    run = model.simulate(until=2, points=5, engine="scipy")
+    assert run["A"] == pytest.approx(1 + 2 * np.exp(-3 * run.t))
+    assert [flow.name for flow in model._program.system.flows] == ["swap.forward", "swap.reverse"]
+
+
+@pytest.mark.parametrize("members", ["1..3", "[up, mid, down]", "[9, 2, 5]"])
+def test_diffusion_exchanges_with_neighbours_in_the_order_of_the_index(members):
+    model = lampdsl.loads(f"use ecology; index p = {members}; species U[p] = [3, 0, 0]; diffusion(U, 0.7)")
+    run = model.simulate(until=1, points=2, engine="scipy")
+    expected = expm(0.7 * np.array([[-1, 1, 0], [1, -2, 1], [0, 1, -1]])) @ [3, 0, 0]
+    assert [run[name][-1] for name in run.columns] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("method", "error"), [("auto", 1e-6), ("gillespie", 0.02)])
+def test_advection_moves_each_individual_a_poisson_number_of_patches(method, error):
+    model = lampdsl.loads("use ecology; index p = 0..3; species U[p] = 10000 * (p == 0); advection(U, 2)")
+    run = model.simulate(until=1, points=2, method=method, seed=1)
+    expected = [*poisson.pmf(range(3), 2), poisson.sf(2, 2)]
+    assert [run[name][-1] / 10000 for name in run.columns] == pytest.approx(expected, abs=error)
+
+
+def test_a_models_own_names_hide_the_librarys():
+    text = """use ecology; index i = 1..2; param diffusion = 1, indices = 2, j = 3; species U[i] = 1
+    process advection(X) { X' = -diffusion * indices * j * X }
+    advection(U[1]); diffusion(U, 0)"""
+    assert lampdsl.loads(text).simulate(until=1, engine="scipy")["U[1]"][-1] == pytest.approx(np.exp(-6))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("species A = 1, B = 0; flow A <-> B @ A", "needs two rates"),
+        ("species U = 1; diffusion(U, 1)", "`U` is not a family"),
+        ("index p = 1..2; species U[p, p] = 1; advection(U, 1)", "more than one index"),
+        ("index p = 1..2; species U[p] = 1; next U[p] = U[p]; diffusion(U, 1)", "step"),
+    ],
+)
+def test_misuse_is_refused(text, message):
+    with pytest.raises(lampdsl.ModelError, match=message):
+        lampdsl.loads(f"use ecology; {text}")
