@@ -19,7 +19,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.audits import audit
 from lampdsl.simulation.changes import for_parameters
-from lampdsl.simulation.run_options import Options, settle
+from lampdsl.simulation.run_options import Options, settle, with_working_engine
 from lampdsl.simulation.series_check import check_series
 from lampdsl.simulation.timeline import Timing, check_size, output_times, span_of, step_times
 from lampdsl.solvers.base import Solver
@@ -200,6 +200,7 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
     start, until = span_of(timing, _own_span(program, points, values))
     times = (step_times if outline.is_discrete else output_times)(timing, start, until, values_per_row)
     settings = settle(options, outline, points * runs, until - start)
+    settings, warnings = with_working_engine(settings, options, outline)
     problem = Problem(
         program,
         start,
@@ -209,7 +210,7 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
         is_summarised=options.summary,
         job_size=points * runs,
     )
-    plan = Plan(problem, points, runs, options.seed is not None, values)
+    plan = Plan(problem, points, runs, options.seed is not None, values, warnings=warnings)
     check_series(problem, map(plan.params_at, _stretches(program, points)))
     return _with_share(plan)
 
@@ -239,4 +240,6 @@ def calibrated(plan: Plan, progress: Progress) -> Plan:
 
 def _calibrated(plan: Plan, progress: Progress) -> Plan:
     found = plan.solver.calibrate(plan.problem, plan.probes, plan.probes_are_all, progress)
-    return replace(plan, problem=found.problem, warnings=found.warnings, solved=found.outcome)
+    return replace(
+        plan, problem=found.problem, warnings=(*plan.warnings, *found.warnings), solved=found.outcome
+    )

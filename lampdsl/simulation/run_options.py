@@ -6,7 +6,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from lampdsl.codegen.outline import Outline
+from lampdsl.errors import Diagnostic, RunError
 from lampdsl.errors.validation import checked_seed, choice, count, finite, positive, refuse
+from lampdsl.runtime.availability import native_fault
 from lampdsl.solvers.constants import MAX_STEPS
 from lampdsl.solvers.dispatch import is_random
 from lampdsl.solvers.methods import ENGINES, JUMP_METHODS, METHODS, methods_of
@@ -15,7 +17,9 @@ from lampdsl.solvers.problem import Settings
 FINEST_RTOL = 1e-14
 _LEAP_RTOL = 0.05  # The most that a rate may change within a leap.
 _DRAWN_SEEDS = 10**9  # Short enough to copy by hand.
-# From these on, the native engine repays the wait for its compiler: sooner where SciPy has far to go.
+# The native engine repays the wait for its compiler at once in a small model. In a large one it does so from
+# some members on, or where SciPy has far to go.
+_MOST_STATES_OF_A_SMALL_MODEL = 24
 _NATIVE_FROM_MEMBERS = 3
 _NATIVE_FROM_STEPS = 20_000
 _STATES_PER_MEMBER_OF_WAIT = 200
@@ -86,6 +90,31 @@ def settle(options: Options, outline: Outline, members: int, span: float) -> Set
     return _for_rates(asked, members, len(outline.states), span)
 
 
+def with_working_engine(
+    settings: Settings, options: Options, outline: Outline
+) -> tuple[Settings, tuple[Diagnostic, ...]]:
+    """Where native code cannot run, `auto` turns to SciPy with a warning. Other calls raise RunError."""
+    if (settings.engine == "scipy" and not settings.step_budget) or not (fault := native_fault()):
+        return settings, ()
+    message = f"the native engine cannot run here, as {fault}"
+    can_use_scipy = "scipy" in METHODS[settings.method].solvers and not _needs_native(outline)
+    if can_use_scipy and str(options.engine).lower() == "auto":
+        hint = "SciPy is as accurate, but slower; with --engine scipy there is no warning"
+        warning = Diagnostic("W519", f"{message}, so SciPy solves the model", hint=hint)
+        return replace(settings, engine="scipy", step_budget=None), (warning,)
+    hint = "leave out --engine" if can_use_scipy else "SciPy cannot solve this model by this method"
+    raise RunError(Diagnostic("E519", message, hint=hint))
+
+
+def engine_for_many_runs() -> str:
+    """Names the engine for an analysis whose runs, in all, repay any wait for the compiler."""
+    return "auto" if native_fault() else "native"
+
+
+def _needs_native(outline: Outline) -> bool:
+    return outline.is_discrete or outline.has_noise or outline.has_draws or bool(outline.delays)
+
+
 def _spelled(method: object) -> str:
     return str(method).lower().replace("_", "-")
 
@@ -146,14 +175,25 @@ def _for_rates(asked: Settings, members: int, states: int, span: float) -> Setti
 
     able = [name for name in ENGINES if name in METHODS[method].solvers]
     if engine == "auto" and len(able) > 1:
-        size = states / _STATES_PER_MEMBER_OF_WAIT
-        step_budget = round(_NATIVE_FROM_STEPS * (1 + size))
-        if members >= _NATIVE_FROM_MEMBERS + size - 1 or (dt is not None and span / dt >= step_budget):
+        if _is_native_quicker(members, states, span / dt if dt else 0.0):
             return replace(asked, engine="native")
-        return replace(asked, engine="scipy", step_budget=step_budget)
+        return replace(asked, engine="scipy", step_budget=_step_budget(states))
     engine = able[0] if engine == "auto" else engine
     if engine not in able:
         refuse(
             f"the {engine} engine has no method {method}", f"it has {', '.join(methods_of(engine))}", "E401"
         )
     return replace(asked, engine=engine)
+
+
+def _is_native_quicker(members: int, states: int, fixed_steps: float) -> bool:
+    """It never asks what is compiled already, since the same call must give the same numbers."""
+    return (
+        states <= _MOST_STATES_OF_A_SMALL_MODEL
+        or members >= _NATIVE_FROM_MEMBERS + states / _STATES_PER_MEMBER_OF_WAIT - 1
+        or fixed_steps >= _step_budget(states)
+    )
+
+
+def _step_budget(states: int) -> int:
+    return round(_NATIVE_FROM_STEPS * (1 + states / _STATES_PER_MEMBER_OF_WAIT))

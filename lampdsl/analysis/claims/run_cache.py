@@ -27,7 +27,7 @@ from lampdsl.runtime.program import Program, Recipe, program_of
 from lampdsl.runtime.reporting import Progress, no_progress
 from lampdsl.simulation.changes import Given, Setup, prepare_each, with_changes_written_in
 from lampdsl.simulation.failure_log import FailureLog
-from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.run_options import Options, engine_for_many_runs
 from lampdsl.simulation.solve import (
     Values,
     calibrate,
@@ -307,7 +307,7 @@ class Runs:
         began, log = time.thread_time(), FailureLog(frame.points * (runs or 1), "runs")
         found = solver(points=frame.points, log=log, naming=naming)
         if time.thread_time() - began > _SLOW_SECONDS:
-            self._engine = "native"
+            self._engine = engine_for_many_runs()
         if not log.failed:
             return found, None, tuple(log.warnings(""))
         fault = log.errors()[0]

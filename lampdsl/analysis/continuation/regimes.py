@@ -25,7 +25,7 @@ from lampdsl.pickling import Stored
 from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress, no_progress
-from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.run_options import Options, engine_for_many_runs
 from lampdsl.simulation.solve import solve
 from lampdsl.simulation.timeline import Timing
 from lampdsl.simulation.trajectories import Trajectories
@@ -187,7 +187,10 @@ def _run(
 ) -> Trajectories:
     rtol = None if program.outline.is_discrete or program.outline.has_noise else 1e-9
     return solve(
-        program, given, Timing.at(start, times), Options(rtol=rtol, engine="native", threads=threads)
+        program,
+        given,
+        Timing.at(start, times),
+        Options(rtol=rtol, engine=engine_for_many_runs(), threads=threads),
     )
 
 

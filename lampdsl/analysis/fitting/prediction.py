@@ -11,7 +11,7 @@ from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, program_of
 from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.failure_log import FailureLog
-from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.run_options import Options, engine_for_many_runs
 from lampdsl.simulation.solve import calibrate, solve
 from lampdsl.simulation.timeline import Timing
 from lampdsl.simulation.trajectories import Trajectories
@@ -77,7 +77,7 @@ class Predictor:
     def _native(self, options: Options) -> Options:
         """The native engine pays even for one member at a time, since there will be many."""
         is_open = options.engine == "auto" and str(options.method).lower() == "auto"
-        return replace(options, engine="native") if is_open else options
+        return replace(options, engine=engine_for_many_runs()) if is_open else options
 
     def _given(self, values: Floats) -> dict[str, Floats]:
         return dict(zip(self.free, values.T, strict=True))

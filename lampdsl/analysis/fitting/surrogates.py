@@ -12,7 +12,7 @@ from lampdsl.analysis.fitting.prediction import Predictor
 from lampdsl.analysis.fitting.residuals import Objective, squares
 from lampdsl.analysis.fitting.scales import Scale
 from lampdsl.runtime.arrays import Floats
-from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.run_options import Options, engine_for_many_runs
 
 _STEPS_PER_TIME, _STEPS = 5, (100, 2500)  # A long series gets at least one step for each time.
 _GROWTH = 1.5  # Of the count of values, from one horizon to the next.
@@ -30,7 +30,7 @@ def with_fixed_steps(objective: Objective, share: float = 1.0) -> Objective:
     if predictor.program.outline.is_discrete or not span:
         return objective
     dt = share * span / max(int(np.clip(_STEPS_PER_TIME * len(seen.times), *_STEPS)), len(seen.times))
-    options = Options("rk4", dt, engine="native", threads=predictor.options.threads)
+    options = Options("rk4", dt, engine=engine_for_many_runs(), threads=predictor.options.threads)
     return replace(objective, predictor=replace(predictor, options=options))
 
 
