@@ -32,7 +32,7 @@ def thread_count(asked: int | None) -> int:
 
 @dataclass(frozen=True)
 class Options:
-    """The options of a run, as the user gave them."""
+    """The options of a run, as the user or an analysis gave them."""
 
     method: str = "auto"
     dt: float | None = None
@@ -45,6 +45,8 @@ class Options:
     summary: bool = False
     client: object = None
     checkpoint: object = None
+    # At rest, LSODA's dense output is exact to rounding, while an explicit method's swings by its tolerance.
+    needs_dense_output: bool = False
 
 
 def with_seed(options: Options, outlines: Collection[Outline]) -> Options:
@@ -87,7 +89,7 @@ def settle(options: Options, outline: Outline, members: int, span: float) -> Set
         return _native(_for_noise(asked), "a model with noise")
     if outline.delays or outline.has_draws:
         asked = _native(asked, f"a model with {'delays' if outline.delays else 'random draws'}")
-    return _for_rates(asked, members, len(outline.states), span)
+    return _for_rates(asked, members, len(outline.states), span, options.needs_dense_output)
 
 
 def with_working_engine(
@@ -157,7 +159,7 @@ def _for_noise(asked: Settings) -> Settings:
     return asked
 
 
-def _for_rates(asked: Settings, members: int, states: int, span: float) -> Settings:
+def _for_rates(asked: Settings, members: int, states: int, span: float, is_dense: bool) -> Settings:
     known, fixed = (
         methods_of(*ENGINES, "jumps"),
         [name for name in methods_of(*ENGINES) if METHODS[name].takes_step],
@@ -175,7 +177,7 @@ def _for_rates(asked: Settings, members: int, states: int, span: float) -> Setti
 
     able = [name for name in ENGINES if name in METHODS[method].solvers]
     if engine == "auto" and len(able) > 1:
-        if _is_native_quicker(members, states, span / dt if dt else 0.0):
+        if _is_native_quicker(members, states, span / dt if dt else 0.0, is_dense):
             return replace(asked, engine="native")
         return replace(asked, engine="scipy", step_budget=_step_budget(states))
     engine = able[0] if engine == "auto" else engine
@@ -186,10 +188,10 @@ def _for_rates(asked: Settings, members: int, states: int, span: float) -> Setti
     return replace(asked, engine=engine)
 
 
-def _is_native_quicker(members: int, states: int, fixed_steps: float) -> bool:
+def _is_native_quicker(members: int, states: int, fixed_steps: float, is_dense: bool) -> bool:
     """It never asks what is compiled already, since the same call must give the same numbers."""
     return (
-        states <= _MOST_STATES_OF_A_SMALL_MODEL
+        (states <= _MOST_STATES_OF_A_SMALL_MODEL and not is_dense)
         or members >= _NATIVE_FROM_MEMBERS + states / _STATES_PER_MEMBER_OF_WAIT - 1
         or fixed_steps >= _step_budget(states)
     )

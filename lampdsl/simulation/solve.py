@@ -90,7 +90,7 @@ def solve_paths(
     naming: Callable[[int], str],
 ) -> Paths:
     """Solves members without noise or jumps, at the options' tolerance, for the dense output of `states`."""
-    plan = _draft(program, values, timing, options, points)
+    plan = _draft(program, values, timing, replace(options, needs_dense_output=True), points)
     if program.outline.has_integrals:
         plan = calibrated(plan, progress)
     log.warn(plan.warnings)

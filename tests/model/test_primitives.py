@@ -242,8 +242,8 @@ def test_a_quadrature_finds_the_peak_of_a_kernel_written_with_lgamma():
         ("max(lgamma(t - 0.9), 0)", 0.5, lambda: mpmath.quad(ORACLES["lgamma"], [-0.9, -0.4])),
     ],
 )
-def test_lgamma_of_time_may_be_taken_below_zero(rate, until, exact):
-    run = lampdsl.loads(f"state x = 0\nx' = {rate}").simulate(until=until)
+def test_lgamma_of_time_may_be_taken_below_zero(rate, until, exact, engine):
+    run = lampdsl.loads(f"state x = 0\nx' = {rate}").simulate(until=until, engine=engine)
     assert run["x"][-1] == pytest.approx(float(exact()), rel=1e-6)
 
 
