@@ -55,6 +55,7 @@ class Outline(Stored):
     has_noise: bool = False
     has_draws: bool = False
     has_integrals: bool = False
+    can_stop: bool = False
     built_in: frozenset[str] = frozenset()  # The params whose values decide how many helper states there are.
     families: tuple[FamilyLayout, ...] = ()
 

@@ -6,7 +6,8 @@ from sympy import Expr
 
 from lampdsl.codegen.outline import Entry, Outline
 from lampdsl.model.functions import Draw
-from lampdsl.model.statements import Assign, Branch, Event, Spawn, lines_of
+from lampdsl.model.rewriting import actions
+from lampdsl.model.statements import Assign, Branch, Event, Spawn, Stop, lines_of
 from lampdsl.model.system import System, in_dependency_order, symbol
 from lampdsl.model.transforms.proportional import Factoring
 
@@ -46,6 +47,7 @@ def outline_of(system: System) -> Outline:
         families=system.families,
         is_discrete=system.is_discrete,
         has_agents=bool(system.agents),
+        can_stop=any(isinstance(line, Stop) for line in actions(system)),
         has_noise=bool(system.noises),
         has_draws=any(value.has(Draw) for value in _instant_values(system)),
     )

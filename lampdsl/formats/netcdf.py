@@ -15,7 +15,7 @@ import numpy as np
 
 from lampdsl.formats.files import cannot_write, drafted
 from lampdsl.formats.record import RECORD_KEY, record_text
-from lampdsl.formats.tabular import column_docs, dimensions, quantities
+from lampdsl.formats.tabular import STOPPED_AT_DOC, column_docs, dimensions, quantities
 from lampdsl.runtime import windows
 from lampdsl.simulation.run_data import RunData
 
@@ -97,6 +97,11 @@ def _declare(dataset: netCDF4.Dataset, run_data: RunData, names: Sequence[str]) 
             variable.long_name = docs[name]
         if name in axes:
             variable[:] = values
+    if run_data.outline.can_stop:
+        # As a coordinate, it leaves readers the same data variables as the other formats.
+        name = _allowed(run_data.label("stopped_at"))
+        dataset.createVariable(name, float, keys[:-1]).long_name = STOPPED_AT_DOC
+        dataset.coordinates = name
     return keys
 
 
@@ -108,6 +113,13 @@ def _fill(dataset: netCDF4.Dataset, run_data: RunData, names: Sequence[str]) -> 
             continue
         for members, place, shape in boxes(run_data.grid.shape, run_data.members):
             variable[place] = values[members].reshape(*shape, -1)
+    if run_data.outline.can_stop:
+        variable, values = dataset.variables[_allowed(run_data.label("stopped_at"))], run_data.stop_times()
+        if run_data.members is None:
+            variable[...] = values
+            return
+        for members, place, shape in boxes(run_data.grid.shape, run_data.members):
+            variable[place] = values[members].reshape(shape)
 
 
 def boxes(

@@ -1,24 +1,31 @@
 """Parquet: the rows and columns of the CSV, with the record in the file's metadata."""
 
+import math
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow
 import pyarrow.parquet
 
+from lampdsl.errors import Diagnostic
 from lampdsl.formats.files import written_whole
 from lampdsl.formats.record import RECORD_KEY, record_text
 from lampdsl.formats.tabular import run_table
 from lampdsl.simulation.run_data import RunData
 
 _CELLS_IN_A_ROW_GROUP = 1 << 22
+# Readers refuse a file whose metadata is very long.
+_MAX_STOP_TIMES = 1_000_000
 
 
 def write_parquet(path: Path, parts: Iterable[RunData], names: Sequence[str]) -> None:
     with written_whole(path) as stream, ExitStack() as stack:
-        writer = None
+        writer, stop_times = None, []
         for part in parts:
+            if part.outline.can_stop and math.prod(part.grid.shape) <= _MAX_STOP_TIMES:
+                stop_times += part.stop_times().ravel().tolist()
             table = run_table(part, names)
             keys = list(table.columns)[: table.keys]
             for block in table.blocks(_CELLS_IN_A_ROW_GROUP):
@@ -31,4 +38,8 @@ def write_parquet(path: Path, parts: Iterable[RunData], names: Sequence[str]) ->
                 )
                 writer.write_table(rows)
         assert writer is not None
-        writer.add_key_value_metadata({RECORD_KEY: record_text(part, keys)})
+        if part.outline.can_stop and not stop_times:
+            message = f"the file leaves out stopped_at, as it has more than {_MAX_STOP_TIMES:,} members"
+            warning = Diagnostic("W415", message, hint="write a .nc file")
+            part = replace(part, warnings=(*part.warnings, warning))
+        writer.add_key_value_metadata({RECORD_KEY: record_text(part, keys, stop_times)})

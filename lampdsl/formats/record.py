@@ -5,6 +5,7 @@ Users keep these files. Within a format version, keys may be added, but none goe
 
 import base64
 import json
+import math
 import os
 from collections.abc import Sequence
 from pathlib import PurePath
@@ -18,9 +19,9 @@ RECORD_KEY = "lampdsl"
 _LIBRARY = "lampdsl/library/"
 
 
-def record_text(run_data: RunData, keys: Sequence[str]) -> str:
+def record_text(run_data: RunData, keys: Sequence[str], stop_times: Sequence[float] = ()) -> str:
     """Gives JSON in ASCII. `keys` are the columns that name a row."""
-    record = {
+    record: dict[str, object] = {
         "format": FORMAT_VERSION,
         "version": version(),
         "model": run_data.outline.name,
@@ -29,6 +30,8 @@ def record_text(run_data: RunData, keys: Sequence[str]) -> str:
         "keys": list(keys),
         "warnings": [{"code": warning.code, "message": warning.message} for warning in run_data.warnings],
     }
+    if stop_times:
+        record["stopped_at"] = [None if math.isnan(time) else time for time in stop_times]
     return json.dumps(record)
 
 

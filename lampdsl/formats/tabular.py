@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from lampdsl.simulation.run_data import RunData
 
 CELLS_IN_A_BLOCK = 1 << 17
+STOPPED_AT_DOC = "the time at which the run stopped"
 
 
 @dataclass(frozen=True)

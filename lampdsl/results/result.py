@@ -17,7 +17,7 @@ from lampdsl.errors.wording import counted
 from lampdsl.formats.aligned_text import short_html, short_text
 from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.saving import RUN_FORMATS, save_parts, table_format
-from lampdsl.formats.tabular import column_docs, dimensions, quantities, run_table
+from lampdsl.formats.tabular import STOPPED_AT_DOC, column_docs, dimensions, quantities, run_table
 from lampdsl.pickling import Stored
 from lampdsl.simulation.run_data import RunData
 from lampdsl.views.figures.plots import run_figure
@@ -65,6 +65,11 @@ class Result(Stored):
         return _read_only(self._data.failed_at)
 
     @property
+    def stopped_at(self) -> NDArray[np.float64]:
+        """Gives the time at which a `stop` ended each member, or NaN. In a summary, the earliest."""
+        return _read_only(self._data.stop_times())
+
+    @property
     def warnings(self) -> tuple[Diagnostic, ...]:
         """Says how many members failed and why, and whatever else needs a second look."""
         return self._data.warnings
@@ -107,6 +112,9 @@ class Result(Stored):
             name: (name, v.copy(), described(name)) for name, v in dimensions(run_data).items()
         }
         data = {name: (list(coords), v.copy(), described(name)) for name, v in quantities(run_data).items()}
+        if run_data.outline.can_stop:
+            times = run_data.stop_times().copy()
+            coords[run_data.label("stopped_at")] = list(coords)[:-1], times, {"long_name": STOPPED_AT_DOC}
         return xarray.Dataset(data, coords, {"model": run_data.outline.name, **run_data.settings})
 
     def plot(self, *names: str, log: bool | None = None) -> "Figure":

@@ -28,6 +28,7 @@ _MANIFEST = "checkpoint.json"
 _DRAFT = ".part"
 _FILE_MANAGERS = (".DS_Store", "desktop.ini", "Thumbs.db")  # They leave these in a folder that looks empty.
 _DIGEST = "sha256:"
+_ARRAYS = ("y", "end_times", "succeeded", "stopped")
 _ELSEWHERE = "name a new folder, or delete this one to start again"
 
 
@@ -119,7 +120,7 @@ class ChunkStore:
                 # NumPy trusts an array's header, and may stop reading short of the checksum.
                 if stored.zip is None or stored.zip.testzip():
                     return None
-                y, end_times, succeeded = stored["y"], stored["end_times"], stored["succeeded"]
+                arrays = {name: stored[name] for name in _ARRAYS}
                 key, failed, causes, warnings, counts = json.loads(stored["notes"].tobytes())
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
             return None
@@ -133,7 +134,7 @@ class ChunkStore:
                 *(CountedWarning(self._diagnostic(*warning), *numbers) for warning, *numbers in counts),
             ),
         )
-        return Chunk(y, end_times, succeeded, failures)
+        return Chunk(**arrays, failures=failures)
 
     def write(self, chosen: Ints, chunk: Chunk) -> None:
         path, found = self._path(chosen), chunk.failures
@@ -146,7 +147,7 @@ class ChunkStore:
         ]
         notes = json.dumps([[self.key, path.name], found.failed, causes, warnings, counts])
         data, text = io.BytesIO(), np.frombuffer(notes.encode(), np.uint8)
-        np.savez(data, y=chunk.y, end_times=chunk.end_times, succeeded=chunk.succeeded, notes=text)
+        np.savez(data, notes=text, **{name: getattr(chunk, name) for name in _ARRAYS})
         _write(path, data.getbuffer())
 
     def _path(self, chosen: Ints) -> Path:

@@ -79,12 +79,13 @@ def solve_blocks(
     chunks = _chunks(plan, cuts, log, progress, workers, store)
     for chosen in blocks:
         y = np.empty((plan.problem.row_count, len(chosen), len(plan.problem.times)))
-        end_times, succeeded = np.empty(len(chosen)), np.empty(len(chosen), bool)
+        end_times, (succeeded, stopped) = np.empty(len(chosen)), np.empty((2, len(chosen)), bool)
         for first in range(0, len(chosen), size):
             chunk, place = next(chunks), slice(first, first + size)
             y[:, place], end_times[place], succeeded[place] = chunk.y, chunk.end_times, chunk.succeeded
+            stopped[place] = chunk.stopped
             log.merge(chunk.failures, naming)
-        yield Trajectories(plan, chosen, plan.problem.times, y, end_times, succeeded)
+        yield Trajectories(plan, chosen, plan.problem.times, y, end_times, succeeded, stopped)
 
 
 def _even_blocks(plan: Plan) -> Iterator[Ints]:

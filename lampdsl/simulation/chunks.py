@@ -17,10 +17,12 @@ class Chunk:
     y: Floats
     end_times: Floats
     succeeded: Flags
+    stopped: Flags
     failures: Failures
 
 
 def solve_chunk(plan: Plan, chosen: Ints, max_examined: int, progress: Progress) -> Chunk:
     y = np.empty((plan.problem.row_count, len(chosen), len(plan.problem.times)))
     solved = plan.solve(chosen, y, progress)
-    return Chunk(y, solved.outcome.end_times, solved.outcome.succeeded, examined(solved, max_examined))
+    outcome = solved.outcome
+    return Chunk(y, outcome.end_times, outcome.succeeded, outcome.stopped, examined(solved, max_examined))

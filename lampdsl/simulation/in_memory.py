@@ -81,6 +81,7 @@ def _kept(simulation: Simulation, trajectories: list[Trajectories]) -> RunData:
         0,
         t=trajectories[0].times,
         failed_at=join([each.failed_at for each in trajectories]),
+        stopped_at=join([each.stopped_at for each in trajectories]),
         states=columns([each.states() for each in trajectories]),
         lets=LazyColumns(lambda: columns([each.lets() for each in trajectories])),
         params=_params(grid, simulation.plans),
@@ -91,7 +92,11 @@ def _summarised(simulation: Simulation, summaries: list[Summary]) -> RunData:
     grid = replace(simulation.grid, runs=None)
     summary = joined(summaries, _joiner(grid))
     return simulation.run_data(
-        0, failed_at=summary.failed_at, params=_params(grid, simulation.plans), summary=summary
+        0,
+        failed_at=summary.failed_at,
+        stopped_at=summary.stopped_at,
+        params=_params(grid, simulation.plans),
+        summary=summary,
     )
 
 

@@ -1,5 +1,6 @@
 """The numbers that a run or a sweep gives."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +10,7 @@ import numpy as np
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic, Source, did_you_mean
 from lampdsl.errors.diagnostic import UnknownName
+from lampdsl.errors.validation import refuse
 from lampdsl.pickling import Stored
 from lampdsl.runtime.arrays import Floats
 from lampdsl.simulation.summary import Summary
@@ -76,6 +78,7 @@ class RunData(Stored):
     warnings: tuple[Diagnostic, ...] = ()
     settings: Mapping[str, str | float] = field(default_factory=dict)
     members: range | None = None
+    stopped_at: Floats | None = None  # Like `failed_at`. An older pickle has none.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,6 +96,14 @@ class RunData(Stored):
         """Gives the name of a column of our own, such as `run`, which must not hide one of the model's."""
         return f"({word})" if word in self.outline.entries else word
 
+    def stop_times(self) -> Floats:
+        """Gives `stopped_at`. Raises UsageError for an older pickle in which a member may have stopped."""
+        if self.stopped_at is not None:
+            return self.stopped_at
+        if any(re.search(r"\bstop\b", source.text) for source in self.sources):
+            refuse("this result is from a release that kept no times of stops", "run the model again", "E415")
+        return np.full(self.shape, np.nan)
+
     def statistics(self, names: Sequence[str] = ()) -> dict[str, Floats]:
         """Gives the columns of a summary, for the quantities named or for all."""
         assert self.summary is not None
@@ -102,6 +113,8 @@ class RunData(Stored):
                 found |= {f"{kind}({name})": each for kind, each in self.summary.statistics[name].items()}
             else:
                 found[name] = self.column(name)
+        if self.summary.stopped is not None:
+            found[self.label("stopped")] = self.summary.stopped
         return found
 
     def column(self, name: str) -> Floats:

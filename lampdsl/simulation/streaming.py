@@ -41,6 +41,7 @@ def _kept(simulation: Simulation, index: int) -> Iterator[RunData]:
         yield simulation.run_data(
             index,
             failed_at=trajectories.failed_at,
+            stopped_at=trajectories.stopped_at,
             states=trajectories.states(),
             lets=LazyColumns(trajectories.lets),
             params=LazyColumns(partial(plan.params_at, trajectories.chosen[:, None] // plan.runs)),
@@ -52,4 +53,6 @@ def _summarised(simulation: Simulation, index: int) -> Iterator[RunData]:
     for summary in simulation.summaries(index):
         points = np.arange(first, first := first + len(summary.failed_at))
         params = LazyColumns(partial(simulation.plans[index].params_at, points[:, None]))
-        yield simulation.run_data(index, failed_at=summary.failed_at, params=params, summary=summary)
+        yield simulation.run_data(
+            index, failed_at=summary.failed_at, stopped_at=summary.stopped_at, params=params, summary=summary
+        )

@@ -12,6 +12,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.plan import Plan
 from lampdsl.simulation.statistics import Moments, Quantiles
+from lampdsl.simulation.stops import count_stopped
 from lampdsl.simulation.timeline import check_size
 from lampdsl.simulation.trajectories import Trajectories
 
@@ -29,6 +30,8 @@ class Summary(Stored):
 
     `examples[name]` is [point, run, time] for the first runs. `failed_at` is each point's earliest failure.
     `rank_error` bounds how far a quantile is from its place among the sorted runs, as a share of all runs.
+    For a model with a `stop`, `stopped` is the share of the valid runs that have stopped, as [point, time].
+    `stopped_at` is each point's earliest stop.
     """
 
     statistics: Mapping[str, Mapping[str, Floats]]
@@ -36,6 +39,8 @@ class Summary(Stored):
     examples: Mapping[str, Floats]
     failed_at: Floats
     rank_error: float
+    stopped: Floats | None = None
+    stopped_at: Floats | None = None
 
 
 def summarise(
@@ -69,10 +74,14 @@ def summarise(
         for _ in firsts:
             running.add(next(solved))
         log.warn(_left_out(program, name) for name in running.undefined()[:5])
-        yield running.summary(mortal, plan.runs)
+        yield running.summary(mortal, plan.runs, program.outline.can_stop)
 
 
 def joined(parts: Sequence[Summary], join: Callable[[list[Floats]], Floats]) -> Summary:
+    def joined_if_any(arrays: list[Floats | None]) -> Floats | None:
+        present = [array for array in arrays if array is not None]
+        return join(present) if present else None
+
     statistics = {
         name: {statistic: join([part.statistics[name][statistic] for part in parts]) for statistic in own}
         for name, own in parts[0].statistics.items()
@@ -83,6 +92,8 @@ def joined(parts: Sequence[Summary], join: Callable[[list[Floats]], Floats]) -> 
         {name: join([part.examples[name] for part in parts]) for name in parts[0].examples},
         join([part.failed_at for part in parts]),
         max(part.rank_error for part in parts),
+        joined_if_any([part.stopped for part in parts]),
+        joined_if_any([part.stopped_at for part in parts]),
     )
 
 
@@ -95,7 +106,8 @@ class _Running:
         self._quantiles = {name: Quantiles() for name in names}
         self._extinct = {name: np.zeros(points * times) for name in names}
         self._valid = np.zeros(self._shape)
-        self._failed_at = np.full(points, np.nan)
+        self._failed_at, self._stopped_at = np.full((2, points), np.nan)
+        self._stopped = np.zeros(self._shape)
         self._examples: dict[str, Floats] = {}
 
     def add(self, trajectories: Trajectories) -> None:
@@ -112,11 +124,15 @@ class _Running:
         self._failed_at = np.fmin(
             self._failed_at, np.fmin.reduce(trajectories.failed_at.reshape(points, -1), axis=1)
         )
+        if trajectories.stopped.any():
+            stopped_at = trajectories.stopped_at.reshape(points, -1)
+            self._stopped += count_stopped(stopped_at, trajectories.times)
+            self._stopped_at = np.fmin(self._stopped_at, np.fmin.reduce(stopped_at, axis=1))
 
     def undefined(self) -> list[str]:
         return [name for name, each in self._moments.items() if (each.count < self._valid.ravel()).any()]
 
-    def summary(self, mortal: Collection[str], runs: int) -> Summary:
+    def summary(self, mortal: Collection[str], runs: int, can_stop: bool) -> Summary:
         statistics = {}
         for name, moments in self._moments.items():
             quantiles = self._quantiles[name].at([*QUANTILES.values()], moments.count)
@@ -126,7 +142,11 @@ class _Running:
                     own["extinct"] = self._extinct[name] / moments.count
             statistics[name] = {statistic: values.reshape(self._shape) for statistic, values in own.items()}
         error = max((each.rank_error for each in self._quantiles.values()), default=0) / runs
-        return Summary(statistics, self._valid, self._examples, self._failed_at, error)
+        with np.errstate(all="ignore"):
+            stopped = self._stopped / self._valid if can_stop else None
+        return Summary(
+            statistics, self._valid, self._examples, self._failed_at, error, stopped, self._stopped_at
+        )
 
 
 def populations(program: Program) -> frozenset[str]:

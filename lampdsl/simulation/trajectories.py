@@ -23,6 +23,7 @@ class Trajectories:
     y: Floats
     end_times: Floats
     succeeded: Flags
+    stopped: Flags
 
     @property
     def problem(self) -> Problem:
@@ -36,6 +37,10 @@ class Trajectories:
     @property
     def failed_at(self) -> Floats:
         return np.where(self.succeeded, np.nan, self.end_times)
+
+    @property
+    def stopped_at(self) -> Floats:
+        return np.where(self.stopped, self.end_times, np.nan)
 
     def states(self) -> dict[str, Floats]:
         states = self.problem.outline.states
@@ -68,10 +73,11 @@ def solve_trajectories(
     """`examine` sees each chunk as it is solved."""
     count, size, times = len(chosen), plan.block_size, plan.problem.times
     y = np.empty((plan.problem.row_count, count, len(times)))
-    end_times, succeeded = np.empty(count), np.empty(count, bool)
+    end_times, (succeeded, stopped) = np.empty(count), np.empty((2, count), bool)
     for first in range(0, count, size):
         block = slice(first, min(first + size, count))
         solved = plan.solve(chosen[block], y[:, block], within(progress, first / count, block.stop / count))
         examine(solved)
         end_times[block], succeeded[block] = solved.outcome.end_times, solved.outcome.succeeded
-    return Trajectories(plan, chosen, times, y, end_times, succeeded)
+        stopped[block] = solved.outcome.stopped
+    return Trajectories(plan, chosen, times, y, end_times, succeeded, stopped)

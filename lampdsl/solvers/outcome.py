@@ -87,7 +87,11 @@ class Outcome:
 
     @property
     def succeeded(self) -> Flags:
-        return self.is_done | (self.status == _STOPPED)
+        return self.is_done | self.stopped
+
+    @property
+    def stopped(self) -> Flags:
+        return self.status == _STOPPED
 
     @property
     def is_all_done(self) -> bool:

@@ -26,6 +26,7 @@ LOGISTIC = """param r = 1 in 0.5..2, k = 9 in 5..20
 species N = 1; let free = k - N; N' = r * N * free / k
 time 0 to 5"""
 FLOWS = "param b = 1\nspecies N = 20\nflow -> N @ b * N\nflow N -> @ N\ntime 0 to 3\nscenario low { b = 0.5 }"
+FLOWS += "\nwhen N < 5 { stop }"
 RATES = {"r": np.linspace(0.1, 2, 2000)}
 
 
@@ -48,6 +49,7 @@ def unstaffed():
 def assert_same(one, other):
     assert (one.columns, dict(one.settings)) == (other.columns, dict(other.settings))
     assert_array_equal(one.failed_at, other.failed_at)
+    assert_array_equal(one.stopped_at, other.stopped_at)
     for name in one.columns:
         assert one[name].tobytes() == other[name].tobytes()
 
