@@ -1,0 +1,97 @@
+"""Reads a table with a set of params and initial values in each row, from a file or from memory."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.errors import Diagnostic, ModelError, did_you_mean
+from lampdsl.errors.validation import refuse
+from lampdsl.runtime.arrays import Floats
+from lampdsl.syntax.names import normal_name
+from lampdsl.syntax.source_files import read_data
+from lampdsl.tables import Table, parse_table
+from lampdsl.tables.grid import choices
+from lampdsl.tables.names import reference
+
+
+def read_params(outline: Outline, table: Any) -> tuple[dict[str, Floats], list[Diagnostic]]:
+    """Gives the values of each name that the table sets, and a note on the columns that set none."""
+    if isinstance(table, str | os.PathLike):
+        opened = parse_table(read_data(table), words=outline.entries)
+        return _read(outline, os.fspath(table), opened.layout.headers[0], lambda c: _cells(opened, c))
+    try:
+        pairs = [(str(heading), column) for heading, column in table.items()]
+    except (AttributeError, TypeError, ValueError):
+        refuse("params must be a file's path, a DataFrame, or a mapping of names to columns", code="E411")
+    values, notes = _read(outline, "the table", [pair[0] for pair in pairs], lambda c: _numbers(*pairs[c]))
+    if len(sizes := sorted(set(map(len, values.values())))) > 1:
+        refuse(f"the columns of the table differ in length, from {sizes[0]} to {sizes[-1]}", code="E411")
+    return values, notes
+
+
+def _read(
+    outline: Outline, title: str, headings: Sequence[str], numbers: Callable[[int], Floats]
+) -> tuple[dict[str, Floats], list[Diagnostic]]:
+    written = [normal_name(heading.strip()) for heading in headings]
+    settable = [entry for entry in outline.entries.values() if entry.kind != "let" and not entry.fixed]
+    names, present = {}, set(written)
+    for entry in settable:
+        # Our own output has both, and there the plain name heads the values over time.
+        is_initial = entry.kind != "param" and f"initial({entry.name})" in present
+        names[f"initial({entry.name})" if is_initial else entry.name] = entry.name
+    values: dict[str, Floats] = {}
+    for column, heading in enumerate(written):
+        if names.get(heading) in values:
+            refuse(f"{title} has two columns for {heading}", "keep one of them", "E411")
+        if heading in names:
+            values[names[heading]] = numbers(column)
+    others = [heading for heading in dict.fromkeys(written) if heading and heading not in names]
+    hint = _likely_slip(others, [entry.name for entry in settable if entry.name not in values])
+    if not values:
+        message = f"no column of {title} is headed by a param or a state of the model"
+        refuse(message, hint or f"its headings are {choices(others)}, and they must match exactly", "E411")
+    message = f"these columns of {title} set no param or initial value, and are passed over: "
+    return values, [Diagnostic("W410", message + choices(others), hint=hint)] if others else []
+
+
+def _likely_slip(headings: Sequence[str], unset: Sequence[str]) -> str | None:
+    for heading in headings[:20]:
+        if guess := did_you_mean(heading, unset):
+            return f"for {heading}, {guess} A heading must match exactly"
+    return None
+
+
+def _cells(table: Table, column: int) -> Floats:
+    try:
+        values = table.numbers(reference(table.layout, column))
+    except ModelError as error:
+        if (fault := error.diagnostics[0]).code != "E134":
+            raise
+        # The reader's hint names an argument of `table(…)`.
+        hint = "write the cell in a way that leaves no doubt, such as 1234e-3, or remove its row"
+        hint = "remove its row, or pass the table from Python" if "missing" in fault.message else hint
+        raise ModelError(replace(fault, hint=hint)) from None
+    for row, value in zip(table.rows, values, strict=True):
+        if math.isnan(value):
+            message = f"this row has no value for {table.layout.headers[0][column]}"
+            raise table.layout.grid.fault("E411", message, row, column, "fill it in, or remove the row")
+    return np.array(values)
+
+
+def _numbers(heading: str, column: Any) -> Floats:
+    try:
+        given = np.asarray(column)
+        values = np.array(given, float, ndmin=1) if given.dtype.kind in "biufO" else None
+    except (TypeError, ValueError, OverflowError):
+        values = None
+    if values is None or values.ndim != 1 or not values.size:
+        refuse(f"the column {heading} must be a list of one or more numbers", code="E411")
+    if (missing := np.isnan(values)).any():
+        message = f"row {missing.argmax()} of the table, counted from 0, has no value for {heading}"
+        refuse(message, "fill it in, or remove the row", "E411")
+    return values
