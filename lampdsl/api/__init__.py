@@ -15,8 +15,10 @@ from lampdsl.formats.sbml.importing import read_model, read_sbml
 from lampdsl.results.result import Result
 from lampdsl.runtime.program import load_program
 from lampdsl.simulation.changes import Given, Scenarios, prepare_each, with_changes_written_in
+from lampdsl.simulation.draws import ParamsTable, requested_draws
 from lampdsl.simulation.in_memory import run_grid
 from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.simulation import Setups
 from lampdsl.simulation.timeline import Timing
 from lampdsl.syntax.source_files import source_from_text
 from lampdsl.views.text.progress import Reporter, progress_reporter
@@ -114,6 +116,8 @@ class Model(Analyses):
         every: float | None = None,
         scenario: Scenarios = None,
         set: Given | None = None,
+        draws: int | None = None,
+        params: ParamsTable | None = None,
         runs: int | None = None,
         seed: int | None = None,
         summary: bool = False,
@@ -129,15 +133,17 @@ class Model(Analyses):
     ) -> Result:
         """Makes one run, or `runs` of a random model, or their `summary`.
 
-        A list of scenarios runs each of them. With no `rtol`, an ODE has six right digits or warns. Raises
-        RunError if every run fails.
+        `draws` takes so many from the distributions of the uncertain names, and `params` a set of values from
+        each row of a table. A list of scenarios runs each of them. With no `rtol`, an ODE has six right
+        digits or warns. Raises RunError if every run fails.
         """
         options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
-        return self._run(None, scenario, set, Timing(start, until, points, every), options, progress)
+        setups = self._setups(scenario, set, None, draws, params)
+        return self._run(setups, Timing(start, until, points, every), options, progress)
 
     def sweep(
         self,
-        vary: Mapping[str, ArrayLike],
+        vary: Mapping[str, ArrayLike] | None = None,
         *,
         last_only: bool = False,
         until: float | None = None,
@@ -146,6 +152,8 @@ class Model(Analyses):
         every: float | None = None,
         scenario: Scenarios = None,
         set: Given | None = None,
+        draws: int | None = None,
+        params: ParamsTable | None = None,
         runs: int | None = None,
         seed: int | None = None,
         summary: bool = False,
@@ -159,14 +167,13 @@ class Model(Analyses):
         checkpoint: str | os.PathLike[str] | None = None,
         progress: bool | Reporter | None = None,
     ) -> Result:
-        """Makes a run for each combination of the values in `vary`.
+        """Makes a run for each combination of the values in `vary`, and for each draw.
 
         A member that fails is NaN from then on.
         """
         options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
-        return self._run(
-            vary, scenario, set, Timing(start, until, points, every, last_only), options, progress
-        )
+        setups = self._setups(scenario, set, {} if vary is None else vary, draws, params)
+        return self._run(setups, Timing(start, until, points, every, last_only), options, progress)
 
     def stream(
         self,
@@ -193,6 +200,8 @@ class Model(Analyses):
         /,
         scenario: Scenarios = None,
         set: Given | None = None,
+        draws: int | None = None,
+        params: ParamsTable | None = None,
         progress: bool | Reporter | None = None,
         **options: Any,
     ) -> Generator[RunData, None, None]:
@@ -200,21 +209,30 @@ class Model(Analyses):
         from lampdsl.simulation.streaming import stream_grid
 
         timing = Timing(**{name: options.pop(name) for name in _TIMING_OPTIONS if name in options})
-        setups = prepare_each(self._program, scenario, set, vary)
+        setups = self._setups(scenario, set, vary, draws, params)
         with progress_reporter(progress, self.name) as report:
             yield from stream_grid(setups, timing, Options(**options), report, is_bounded)
 
-    def _run(
+    def _setups(
         self,
-        vary: Mapping[str, ArrayLike] | None,
         scenario: Scenarios,
         given: Given | None,
+        vary: Mapping[str, ArrayLike] | None,
+        draws: int | None,
+        params: ParamsTable | None,
+    ) -> Setups:
+        program = self._program
+        return prepare_each(program, scenario, given, vary, requested_draws(program, draws, params))
+
+    def _run(
+        self,
+        setups: Setups,
         timing: Timing,
         options: Options,
         progress: bool | Reporter | None,
     ) -> Result:
         with progress_reporter(progress, self.name) as report:
-            run_data = run_grid(prepare_each(self._program, scenario, given, vary), timing, options, report)
+            run_data = run_grid(setups, timing, options, report)
         for warning in run_data.warnings:
             warnings.warn(LampWarning(warning), stacklevel=3)
         return Result(run_data)

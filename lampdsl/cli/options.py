@@ -151,13 +151,24 @@ def solver_options(methods: Collection[str] = METHODS) -> Callable[[Command], Co
     )
 
 
+draw_options = together(
+    click.option(
+        "--draws", type=int, metavar="N", help="Draw the uncertain params and initial values N times."
+    ),
+    click.option(
+        "--params", type=PATH, metavar="TABLE", help="Take params and initial values from each row."
+    ),
+)
 _chance_options = together(
+    draw_options,
     click.option("--runs", type=int, metavar="N", help="Run a random model N times."),
     click.option(
         "--seed", type=int, metavar="N", help="Repeat a random result. Default: drawn, and printed."
     ),
     click.option(
-        "--summary", is_flag=True, help="In place of the runs: their mean, sd, quantiles and share extinct."
+        "--summary",
+        is_flag=True,
+        help="In place of draws and runs: mean, sd, quantiles and share extinct.",
     ),
 )
 

@@ -172,7 +172,7 @@ def _with_their_files(inputs: Sequence[Path]) -> Iterator[Path]:
     yield from inputs
     for file in inputs:
         # A pipe can be read only once, and the command itself reports a faulty model.
-        if file.suffix.lower() not in (".xml", ".sbml") and file.is_file():
+        if file.suffix.lower() not in (".xml", ".sbml", ".csv", ".tsv", ".xlsx") and file.is_file():
             with suppress(LampError):
                 yield from files_of(lampdsl.load(file)._program.recipe.sources)
 

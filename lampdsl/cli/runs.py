@@ -40,7 +40,9 @@ def simulate(
       lampdsl simulate lamprey.lamp --until 500 --set r=0.2 --plot lamprey.png
       lampdsl simulate sir.lamp --method gillespie --runs 1000 --summary
     """
-    output = Output.checked(file, out=out, format=format, plot=plot, among=RUN_FORMATS)
+    output = Output.checked(
+        *filter(None, (file, options["params"])), out=out, format=format, plot=plot, among=RUN_FORMATS
+    )
     _run(lampdsl.load(file), None, columns, output, options)
 
 
@@ -50,7 +52,6 @@ def simulate(
     "--vary",
     metavar="NAME=VALUES",
     multiple=True,
-    required=True,
     help="Values of a param, an initial value or a let: LO:HI:COUNT, LO:HI:COUNT:log or A,B,C. Repeatable.",
 )
 @click.option("--all-times", is_flag=True, help="Keep every row of each run, not just the last.")
@@ -75,7 +76,11 @@ def sweep(
     from lampdsl.cli.grids import grid
     from lampdsl.views.figures.plots import check_drawable
 
-    output = Output.checked(file, out=out, format=format, plot=plot, among=RUN_FORMATS)
+    output = Output.checked(
+        *filter(None, (file, options["params"])), out=out, format=format, plot=plot, among=RUN_FORMATS
+    )
+    if not vary and options["draws"] is None and options["params"] is None:
+        raise click.UsageError("Missing option '--vary'.", click.get_current_context())
     axes = grid(vary)
     if plot:
         check_drawable(axes.values())

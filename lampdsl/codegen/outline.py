@@ -58,6 +58,8 @@ class Outline(Stored):
     can_stop: bool = False
     built_in: frozenset[str] = frozenset()  # The params whose values decide how many helper states there are.
     families: tuple[FamilyLayout, ...] = ()
+    # The names whose value is a median without a formula, each with the params that it would follow.
+    medians: tuple[tuple[str, frozenset[str]], ...] = ()
 
     @cached_property
     def entries(self) -> dict[str, Entry]:

@@ -9,6 +9,7 @@ from lampdsl.model.functions import Draw
 from lampdsl.model.rewriting import actions
 from lampdsl.model.statements import Assign, Branch, Event, Spawn, Stop, lines_of
 from lampdsl.model.system import System, in_dependency_order, symbol
+from lampdsl.model.transforms.medians import params_behind_medians
 from lampdsl.model.transforms.proportional import Factoring
 
 
@@ -45,6 +46,7 @@ def outline_of(system: System) -> Outline:
         extra_delays=tuple(index for index, delay in enumerate(system.delays) if delay.name in extras),
         built_in=frozenset(param.name for param in system.params if param.is_built_in),
         families=system.families,
+        medians=tuple(params_behind_medians(system).items()),
         is_discrete=system.is_discrete,
         has_agents=bool(system.agents),
         can_stop=any(isinstance(line, Stop) for line in actions(system)),

@@ -15,7 +15,7 @@ import numpy as np
 
 from lampdsl.formats.files import cannot_write, drafted
 from lampdsl.formats.record import RECORD_KEY, record_text
-from lampdsl.formats.tabular import STOPPED_AT_DOC, column_docs, dimensions, quantities
+from lampdsl.formats.tabular import STOPPED_AT_DOC, column_docs, dimensions, drawn_columns, quantities
 from lampdsl.runtime import windows
 from lampdsl.simulation.run_data import RunData
 
@@ -90,9 +90,11 @@ def _declare(dataset: netCDF4.Dataset, run_data: RunData, names: Sequence[str]) 
     dataset.set_fill_off()
     for key, values in zip(keys, axes.values(), strict=True):
         dataset.createDimension(key, len(values))
-    for name, values in (axes | quantities(run_data, names)).items():
+    drawn, up_to_draws = drawn_columns(run_data), keys[: -2 if run_data.grid.runs else -1]
+    for name, values in (axes | drawn | quantities(run_data, names)).items():
         kind = str if values.dtype.kind == "U" else values.dtype
-        variable = dataset.createVariable(_allowed(name), kind, [_allowed(name)] if name in axes else keys)
+        own = [_allowed(name)] if name in axes else up_to_draws if name in drawn else keys
+        variable = dataset.createVariable(_allowed(name), kind, own)
         if name in docs:
             variable.long_name = docs[name]
         if name in axes:
@@ -106,6 +108,7 @@ def _declare(dataset: netCDF4.Dataset, run_data: RunData, names: Sequence[str]) 
 
 
 def _fill(dataset: netCDF4.Dataset, run_data: RunData, names: Sequence[str]) -> None:
+    _fill_drawn(dataset, run_data)
     for name, values in quantities(run_data, names).items():
         variable = dataset.variables[_allowed(name)]
         if run_data.members is None:
@@ -120,6 +123,20 @@ def _fill(dataset: netCDF4.Dataset, run_data: RunData, names: Sequence[str]) -> 
             return
         for members, place, shape in boxes(run_data.grid.shape, run_data.members):
             variable[place] = values[members].reshape(shape)
+
+
+def _fill_drawn(dataset: netCDF4.Dataset, run_data: RunData) -> None:
+    """A drawn value is the same for all runs and times, so those are not among its dimensions."""
+    members, runs = run_data.members, run_data.grid.runs or 1
+    for name, values in drawn_columns(run_data).items():
+        variable = dataset.variables[_allowed(name)]
+        if members is None:
+            variable[...] = values.reshape(variable.shape)
+            continue
+        points = range(-(-members.start // runs), -(-members.stop // runs))
+        of_first_runs = values[-members.start % runs :: runs]
+        for stretch, place, shape in boxes(variable.shape, points):
+            variable[place] = of_first_runs[stretch].reshape(shape)
 
 
 def boxes(

@@ -61,21 +61,27 @@ def _keys(run_data: RunData, places: Sequence[NDArray[np.intp]]) -> dict[str, ND
     return {
         **({run_data.label("scenario"): np.array(grid.scenarios)[next(place)]} if grid.scenarios else {}),
         **{axis_name(run_data, name): values[next(place)] for name, values in grid.axes.items()},
+        **({run_data.label("draw"): next(place)} if grid.draws else {}),
         **({run_data.label("run"): next(place)} if grid.runs else {}),
         "t": run_data.t,
     }
 
 
+def drawn_columns(run_data: RunData) -> dict[str, NDArray[Any]]:
+    """Gives the values that the draws set, under their names in output."""
+    return {axis_name(run_data, name): run_data.drawn[name] for name in run_data.grid.drawn}
+
+
 def column_docs(run_data: RunData) -> dict[str, str]:
     """Gives the doc of each column and dimension that has one."""
     docs = {name: entry.doc for name, entry in run_data.outline.entries.items()} | {"t": "time"}
-    docs |= {axis_name(run_data, name): docs[name] for name in run_data.grid.axes}
+    docs |= {axis_name(run_data, name): docs[name] for name in (*run_data.grid.axes, *run_data.grid.drawn)}
     return {name: doc for name, doc in docs.items() if doc}
 
 
 def shown_names(run_data: RunData, names: Sequence[str] = ()) -> list[str]:
     """Gives the names given, or else the states and lets, less any that only repeats an axis."""
-    taken = {"t", *(axis_name(run_data, name) for name in run_data.grid.axes)}
+    taken = {"t", *(axis_name(run_data, name) for name in (*run_data.grid.axes, *run_data.grid.drawn))}
     return [name for name in names or run_data.outline.columns if name not in taken]
 
 
@@ -88,7 +94,7 @@ def quantities(run_data: RunData, names: Sequence[str] = ()) -> dict[str, NDArra
 
 
 def run_table(run_data: RunData, names: Sequence[str] = ()) -> Table:
-    """Gives the scenario, the varied values, the run and the time, then the quantities.
+    """Gives the scenario, the varied values, the draw with its values, the run, the time and the quantities.
 
     Rows go in that order.
     """
@@ -98,4 +104,7 @@ def run_table(run_data: RunData, names: Sequence[str] = ()) -> Table:
     else:
         places = np.unravel_index(np.arange(members.start, members.stop), run_data.grid.shape)
         keys = _keys(run_data, [place[:, None] for place in places])
+    if run_data.grid.draws:
+        after = list(keys).index(run_data.label("draw")) + 1
+        keys = dict(list(keys.items())[:after]) | drawn_columns(run_data) | keys
     return Table.of(keys | quantities(run_data, names), keys=len(keys))

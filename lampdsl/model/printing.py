@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from sympy import Add, Expr
 
 from lampdsl.errors.formatting import printable
+from lampdsl.model.distributions import DISTRIBUTIONS
 from lampdsl.model.elaborate.build import build_system
 from lampdsl.model.elaborate.checks import kind_of
 from lampdsl.model.functions import Draw
 from lampdsl.model.notation import Notation
 from lampdsl.model.statements import Agents, Assign, At, Block, Branch, Event, Spawn, Step, Stop, When
-from lampdsl.model.system import Flow, Noise, Param, Quantity, Scenario, System, symbol
+from lampdsl.model.system import Change, Flow, Noise, Param, Quantity, Scenario, System, symbol
 from lampdsl.syntax.source_files import source_from_text
 from lampdsl.syntax.tokens import tokenize
 
@@ -76,13 +77,24 @@ def _labels(system: System) -> Iterator[str]:
         yield f"index {name} = [{', '.join(labels)}]"
 
 
+def _definition(given: Quantity | Change, notation: Notation) -> str:
+    def within(ends: tuple[Expr, Expr] | None) -> str:
+        return " in " + "..".join(map(notation.range_end, ends)) if ends else ""
+
+    text, prior = given.name, given.prior
+    text += "" if prior and prior.gives_value else f" = {notation.text(given.value)}"
+    text += within(given.range) if isinstance(given, Param) else ""
+    if prior:
+        distribution = DISTRIBUTIONS[prior.distribution].written(*map(notation.text, prior.arguments))
+        text += f" ~ {distribution}{within(prior.bounds)}"
+    return text
+
+
 def _declarations(group: tuple[Quantity, ...], notation: Notation) -> list[str]:
     lines = []
     for quantity in group:
         kind = "private " * quantity.private + kind_of(quantity)
-        line = f"{kind} {quantity.name} = {notation.text(quantity.value)}"
-        if isinstance(quantity, Param) and quantity.range:
-            line += " in " + "..".join(map(notation.range_end, quantity.range))
+        line = f"{kind} {_definition(quantity, notation)}"
         if "table([" in line:  # A line may end after a comma.
             line = re.sub(r"(.{80,}?,) ", "\\1\n  ", line)
         lines.append(line)
@@ -182,7 +194,7 @@ def _braced(start: str, lines: list[str]) -> list[str]:
 
 def _scenario(scenario: Scenario, notation: Notation) -> str:
     start = f"scenario {scenario.name}" + f" {_quoted(scenario.doc)}" * bool(scenario.doc)
-    changes = [f"{change.name} = {notation.text(change.value)}" for change in scenario.changes]
+    changes = [_definition(change, notation) for change in scenario.changes]
     if len(line := f"{start} {{ {'; '.join(changes)} }}") <= _WIDTH:
         return line
     return "\n  ".join([f"{start} {{", *changes]) + "\n}"

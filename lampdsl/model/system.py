@@ -24,6 +24,26 @@ TIME = symbol("t")
 START = symbol("t.start")
 
 
+@dataclass(frozen=True)
+class Prior:
+    """The distribution of a param or an initial value, by its key in `distributions.DISTRIBUTIONS`.
+
+    Its `arguments`, and the `bounds` that truncate it, use params alone. If it `gives_value`, the quantity's
+    value is its median.
+    """
+
+    distribution: str
+    arguments: tuple[sympy.Expr, ...]
+    bounds: tuple[sympy.Expr, sympy.Expr] | None
+    span: Span
+    gives_value: bool = False
+
+    @property
+    def parts(self) -> sympy.Tuple:
+        """Gives the arguments, and then the two ends."""
+        return sympy.Tuple(*self.arguments, *(self.bounds or (-sympy.oo, sympy.oo)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Quantity:
     """A name and its definition. A private one is no output column, and cannot be set.
@@ -37,6 +57,7 @@ class Quantity:
     doc: str = ""
     private: bool = False
     fixed: bool = False
+    prior: Prior | None = None
 
     @property
     def symbol(self) -> sympy.Symbol:
@@ -149,11 +170,12 @@ class Flow:
 
 @dataclass(frozen=True)
 class Change:
-    """A new definition for a param, an initial value or a let."""
+    """A new definition for a param, an initial value or a let. Its `prior`, or none, replaces the old one."""
 
     name: str
     value: sympy.Expr
     span: Span
+    prior: Prior | None = None
 
 
 @dataclass(frozen=True)

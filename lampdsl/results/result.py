@@ -1,5 +1,6 @@
 """What `simulate` and `sweep` return."""
 
+import math
 import os
 import shutil
 from collections.abc import Iterator, Mapping
@@ -17,7 +18,7 @@ from lampdsl.errors.wording import counted
 from lampdsl.formats.aligned_text import short_html, short_text
 from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.saving import RUN_FORMATS, save_parts, table_format
-from lampdsl.formats.tabular import STOPPED_AT_DOC, column_docs, dimensions, quantities, run_table
+from lampdsl.formats.tabular import STOPPED_AT_DOC, axis_name, column_docs, dimensions, quantities, run_table
 from lampdsl.pickling import Stored
 from lampdsl.simulation.run_data import RunData
 from lampdsl.views.figures.plots import run_figure
@@ -33,7 +34,8 @@ class Result(Stored):
     """The values of a run, an ensemble or a sweep. It cannot be changed, and its arrays are read-only.
 
     `result[name]` is a state, let or param over time. Its leading axes are a list of scenarios, each name
-    that was varied, and the runs, as far as the call had them. A summary holds names such as `mean(N)`.
+    that was varied, the draws and the runs, as far as the call had them. A summary holds names such as
+    `mean(N)`.
     """
 
     _data: RunData
@@ -52,6 +54,12 @@ class Result(Stored):
     def axes(self) -> Mapping[str, NDArray[np.float64]]:
         """Gives the values of each varied name, in the order of their axes."""
         return MappingProxyType({name: _read_only(values) for name, values in self._data.grid.axes.items()})
+
+    @property
+    def draws(self) -> Mapping[str, NDArray[np.float64]]:
+        """Gives each value that `draws` or `params` set, over the leading axes up to that of the draws."""
+        shape = self._data.shape[: -1 if self._data.grid.runs else None]
+        return MappingProxyType({n: _read_only(v.reshape(shape)) for n, v in self._data.drawn.items()})
 
     @property
     def seed(self) -> int | None:
@@ -115,6 +123,9 @@ class Result(Stored):
         if run_data.outline.can_stop:
             times = run_data.stop_times().copy()
             coords[run_data.label("stopped_at")] = list(coords)[:-1], times, {"long_name": STOPPED_AT_DOC}
+        for name, values in self.draws.items():
+            key = axis_name(run_data, name)
+            data[key] = list(coords)[: values.ndim], values.copy(), described(key)
         return xarray.Dataset(data, coords, {"model": run_data.outline.name, **run_data.settings})
 
     def plot(self, *names: str, log: bool | None = None) -> "Figure":
@@ -145,11 +156,13 @@ class Result(Stored):
         run_data, t = self._data, self.t
         times = f"t = {t[0]:.10g}" + (f" to {t[-1]:.10g}" if len(t) > 1 else "")
         grid, runs = run_data.grid, int(run_data.settings.get("runs", 0))
+        draws = int(run_data.settings.get("draws", 0))
         over = [*["scenarios"] * bool(grid.scenarios), *grid.axes]
-        kind = "Summary" if run_data.summary else "Sweep" if over else "Ensemble" if runs else "Run"
+        kind = "Summary" if run_data.summary else "Sweep" if over else "Ensemble" if runs or draws else "Run"
         parts = [f"{kind} of {run_data.outline.name}" + (f" over {' and '.join(over)}" if over else "")]
-        parts += [counted(run_data.failed_at.size // (grid.runs or 1), "member")] if over else []
-        parts += [counted(runs, "run") + " each" * bool(over)] if runs else []
+        parts += [counted(math.prod(grid.summarised.shape), "member")] if over else []
+        parts += [counted(draws, "draw") + " each" * bool(over)] if draws else []
+        parts += [counted(runs, "run") + " each" * bool(over or draws)] if runs else []
         if not run_data.summary and (failures := np.count_nonzero(~np.isnan(run_data.failed_at))):
             parts[-1] += f" ({failures:,} failed)"
         return ", ".join([*parts, *([] if self.seed is None else [f"seed {self.seed}"]), times])

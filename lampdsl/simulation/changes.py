@@ -3,16 +3,19 @@
 import math
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lampdsl.codegen.outline import Outline
+from lampdsl.errors import Diagnostic
 from lampdsl.errors.validation import finite, refuse
-from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.program import Program, Recipe, program_of
+from lampdsl.simulation.draws import Draws
 from lampdsl.syntax.names import normal_name, pinned_name
 
 Given = Mapping[str, float | str]
@@ -26,15 +29,33 @@ _PLAIN_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1
 
 @dataclass(frozen=True)
 class Setup:
-    """A variant of a model, the numbers that are set in it, and the values of each varied name."""
+    """A variant of a model, the numbers that are set in it, and the values of each varied name.
+
+    With `draws`, each combination of the varied values has a point for each draw.
+    """
 
     program: Program
     numbers: Mapping[str, float]
     axes: Mapping[str, Floats]
+    draws: Draws | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(values) for values in self.axes.values())
+        return (*map(len, self.axes.values()), *([self.draws.count] if self.draws else []))
+
+    @cached_property
+    def drawn_names(self) -> tuple[str, ...]:
+        return self.draws.names(self.program, {*self.numbers, *self.axes}) if self.draws else ()
+
+    def seeded(self, seed: int | None) -> "Setup":
+        return replace(self, draws=self.draws.seeded(seed)) if self.draws else self
+
+    def drawn(self, draws: Ints, varied: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Gives the drawn values, where these draws meet these values of the varied names."""
+        if not self.draws:
+            return {}
+        params = for_parameters(self.program.outline, {**self.numbers, **varied})
+        return self.draws.values(self.program, self.drawn_names, draws, params)
 
     @property
     def declared(self) -> Outline:
@@ -42,27 +63,48 @@ class Setup:
         return program_of(Recipe(self.program.recipe.sources)).outline
 
     def given(self, members: ArrayLike) -> dict[str, Floats | float]:
-        """Gives the set and varied values of these members of the grid."""
-        flat = np.asarray(members)
-        places = np.unravel_index(flat, self.shape) if len(self.axes) > 1 else (flat,) * len(self.axes)
-        return {**self.numbers, **{n: v[i] for (n, v), i in zip(self.axes.items(), places, strict=True)}}
+        """Gives the set, varied and drawn values of these members of the grid."""
+        if not self.draws:
+            return {**self.numbers, **self._varied(np.asarray(members))}
+        # The runs of a point repeat it, and a plan asks for the same points several times over.
+        points, places = np.unique(members, return_inverse=True)
+        last = self._last_given
+        if (values := last.get(key := points.tobytes())) is None:
+            varied = self._varied(points // self.draws.count)
+            values = varied | self.drawn(points % self.draws.count, varied)
+            last.clear()
+            last[key] = values
+        return {**self.numbers, **{name: each[places] for name, each in values.items()}}
+
+    @cached_property
+    def _last_given(self) -> dict[bytes, dict[str, Floats]]:
+        return {}
+
+    def _varied(self, flat: Ints) -> dict[str, Floats]:
+        shape = tuple(map(len, self.axes.values()))
+        places = np.unravel_index(flat, shape) if len(shape) > 1 else (flat,) * len(shape)
+        return {name: values[i] for (name, values), i in zip(self.axes.items(), places, strict=True)}
 
 
 def prepare_each(
-    base: Program, scenarios: Scenarios, given: Given | None, vary: Mapping[str, ArrayLike] | None
+    base: Program,
+    scenarios: Scenarios,
+    given: Given | None,
+    vary: Mapping[str, ArrayLike] | None,
+    draws: Draws | None = None,
 ) -> dict[str | None, Setup]:
     """Gives the setups of a list of scenarios by their labels.
 
     A scenario that is in no list has the label None.
     """
-    if isinstance(vary, Mapping) and not vary:
+    if isinstance(vary, Mapping) and not (vary or draws):
         refuse("a sweep needs a name to vary", "for one run, use simulate")
     axes = {} if vary is None else vary
     if isinstance(scenarios, str) or not isinstance(scenarios, Sequence):
-        return {None: _prepare(base, scenarios, given, axes)}
+        return {None: _prepare(base, scenarios, given, axes, draws)}
     setups: dict[str | None, Setup] = {}
     for scenario in scenarios:
-        setup = _prepare(base, scenario, given, axes)
+        setup = _prepare(base, scenario, given, axes, draws)
         label = setup.program.recipe.scenario or (f"({BASE})" if BASE in base.outline.scenarios else BASE)
         if setups.setdefault(label, setup) is not setup:
             refuse(f"the scenario {label} is named twice", code="E401")
@@ -72,7 +114,11 @@ def prepare_each(
 
 
 def _prepare(
-    base: Program, scenario: str | None, given: Given | None, vary: Mapping[str, ArrayLike]
+    base: Program,
+    scenario: str | None,
+    given: Given | None,
+    vary: Mapping[str, ArrayLike],
+    draws: Draws | None,
 ) -> Setup:
     values = _checked(base, given)
     axes = {_known(base, name): _axis(name, axis) for name, axis in _items("vary", vary)}
@@ -83,20 +129,53 @@ def _prepare(
     texts = {name: value for name, value in values.items() if isinstance(value, str)}
     fixed = {name: value for name, value in values.items() if not isinstance(value, str)}
     free = sorted(name for name in (*fixed, *axes) if base.outline.entries[name].kind == "let")
-    return _rebuilt(Setup(_variant(base, scenario, texts, tuple(free)), fixed, axes))
+    return _rebuilt(Setup(_variant(base, scenario, texts, tuple(free)), fixed, axes, draws))
 
 
 def _rebuilt(setup: Setup) -> Setup:
-    """The value of a built-in param shapes the code, so it cannot wait until the run."""
+    """The value of a built-in param shapes the code, as does one behind a median. Neither can wait."""
     recipe, built_in = setup.program.recipe, setup.program.outline.built_in
-    texts = {name: str(value) for name, value in setup.numbers.items() if name in built_in}
-    swept = (built_in & setup.axes.keys()) - dict(recipe.choices).keys()
+    written_in = built_in.union(*(used for _, used in setup.program.outline.medians))
+    texts = {name: str(value) for name, value in setup.numbers.items() if name in written_in}
+    values = {**setup.axes, **_drawn_built_in(setup)} if built_in else setup.axes
+    swept = (built_in & values.keys()) - dict(recipe.choices).keys()
     if not (texts or swept):
         return setup
-    choices = ((name, tuple(np.unique(setup.axes[name]).tolist())) for name in sorted(swept))
+    choices = ((name, tuple(np.unique(values[name]).tolist())) for name in sorted(swept))
     recipe = replace(recipe, changes=(*recipe.changes, *texts.items()), choices=(*recipe.choices, *choices))
     numbers = {name: value for name, value in setup.numbers.items() if name not in texts}
-    return _rebuilt(Setup(program_of(recipe), numbers, setup.axes))
+    return _rebuilt(replace(setup, program=program_of(recipe), numbers=numbers))
+
+
+def _drawn_built_in(setup: Setup) -> dict[str, Floats]:
+    names = [name for name in setup.drawn_names if name in setup.program.outline.built_in]
+    table = (setup.draws and setup.draws.table) or {}
+    if names and not table:
+        message = f"{names[0]} sets the number of a delay's stages, so it cannot be drawn"
+        refuse(message, f"hold it with --set, or give its values with --vary {names[0]}=…", "E410")
+    return {name: table[name] for name in names}
+
+
+def drawn_names(setups: Collection[Setup]) -> tuple[str, ...]:
+    """Gives the names that any of them draws. Refuses draws that would set nothing."""
+    names = tuple(dict.fromkeys(name for setup in setups for name in setup.drawn_names))
+    if not names and (draws := next(iter(setups)).draws):
+        if draws.table:
+            refuse("every name in the table is set or varied, so its rows would be the same", code="E410")
+        hint = "give one a distribution, as in `param r = 0.5 ~ lognormal(log(0.5), 0.2)`, and do not set it"
+        refuse("there is no uncertain param or initial value to draw", hint, "E410")
+    return names
+
+
+def notes_on_draws(setups: Collection[Setup]) -> tuple[Diagnostic, ...]:
+    """Names the columns of a table of params that have no effect."""
+    if not (draws := next(iter(setups)).draws):
+        return ()
+    used = {name for setup in setups for name in setup.drawn_names}
+    if held := [name for name in draws.table or () if name not in used]:
+        message = f"the table's values of {', '.join(held)} are passed over: a scenario, --set and --vary win"
+        return (*draws.notes, Diagnostic("W411", message))
+    return draws.notes
 
 
 def with_changes_written_in(base: Program, scenario: str | None, given: Given | None) -> Program:

@@ -1,14 +1,14 @@
 """Turns a call into all its numbers, in memory."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from lampdsl.errors import Diagnostic
-from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.reporting import Progress
-from lampdsl.simulation.plan import Plan
 from lampdsl.simulation.run_data import Grid, LazyColumns, RunData
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.simulation import Setups, Simulation, started
@@ -49,12 +49,13 @@ def _joiner(grid: Grid) -> Callable[[list[Floats]], Floats]:
     return join
 
 
-def _params(grid: Grid, plans: Sequence[Plan]) -> Mapping[str, Floats]:
-    """Each broadcasts against the grid's shape and the times."""
+def _at_points(grid: Grid, values: Callable[[int, Ints], dict[str, Floats]]) -> Mapping[str, Floats]:
+    """`values` gives those of a scenario. Each then broadcasts against the grid's shape and the times."""
 
     def compute() -> dict[str, Floats]:
-        join, points = _joiner(replace(grid, runs=grid.runs and 1)), plans[0].points
-        found = [plan.params_at(np.arange(points)) for plan in plans]
+        join = _joiner(replace(grid, runs=grid.runs and 1))
+        points = math.prod(replace(grid, scenarios=(), runs=None).shape)
+        found = [values(index, np.arange(points)) for index in range(len(grid.scenarios) or 1)]
         return {
             name: value
             if len(found) == 1 and not np.ndim(value)
@@ -84,18 +85,19 @@ def _kept(simulation: Simulation, trajectories: list[Trajectories]) -> RunData:
         stopped_at=join([each.stopped_at for each in trajectories]),
         states=columns([each.states() for each in trajectories]),
         lets=LazyColumns(lambda: columns([each.lets() for each in trajectories])),
-        params=_params(grid, simulation.plans),
+        params=_at_points(grid, simulation.params),
+        drawn=_at_points(grid, simulation.drawn) if grid.drawn else {},
     )
 
 
 def _summarised(simulation: Simulation, summaries: list[Summary]) -> RunData:
-    grid = replace(simulation.grid, runs=None)
+    grid = simulation.grid.summarised
     summary = joined(summaries, _joiner(grid))
     return simulation.run_data(
         0,
         failed_at=summary.failed_at,
         stopped_at=summary.stopped_at,
-        params=_params(grid, simulation.plans),
+        params=_at_points(grid, simulation.params),
         summary=summary,
     )
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic
 from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Floats, Ints
@@ -19,6 +20,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.audits import audit
 from lampdsl.simulation.changes import for_parameters
+from lampdsl.simulation.draws import stream_numbers
 from lampdsl.simulation.run_options import Options, settle, with_working_engine
 from lampdsl.simulation.series_check import check_series
 from lampdsl.simulation.timeline import Timing, check_size, output_times, span_of, step_times
@@ -65,7 +67,8 @@ class Plan:
     """`values` gives what is set at some of the points.
 
     `calibration_share` is the estimated fraction of the work that calibration takes. `solved` is the outcome
-    of all members, if calibration has found it already.
+    of all members, if calibration has found it already. Point `i` is draw `i % draws`, and each draw's runs
+    have random streams of their own.
     """
 
     problem: Problem
@@ -76,6 +79,7 @@ class Plan:
     calibration_share: float = 0.0
     warnings: tuple[Diagnostic, ...] = ()
     solved: Outcome | None = None
+    draws: int = 1
 
     def __len__(self) -> int:
         return self.points * self.runs
@@ -115,6 +119,8 @@ class Plan:
     def members(self, points: Ints, runs: Ints) -> Members:
         program, start = self.problem.program, self.problem.start
         params = self.params_at(points)
+        if self.is_random and self.draws > 1:
+            runs = stream_numbers(points % self.draws, runs)
         given = {name: value for name, value in self.values(points).items() if name in program.module.STATES}
         if program.has_random_start:
             from lampdsl.solvers.random_starts import drawn_initial
@@ -211,8 +217,18 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
         job_size=points * runs,
     )
     plan = Plan(problem, points, runs, options.seed is not None, values, warnings=warnings)
+    _check_medians(outline, values)
     check_series(problem, map(plan.params_at, _stretches(program, points)))
     return _with_share(plan)
+
+
+def _check_medians(outline: Outline, values: Values) -> None:
+    """A median that has no formula is a number in the code, and would not follow the params behind it."""
+    given = values(np.arange(1)).keys() if outline.medians else set[str]()
+    for name, used in outline.medians:
+        if name not in given and (changed := used.intersection(given)):
+            message = f"the value of {name} is a median with no formula, so it cannot follow {min(changed)}"
+            refuse(message, f"write a value for {name} before its `~`, or set it", "E242")
 
 
 def _with_share(plan: Plan) -> Plan:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import TYPE_CHECKING
 
@@ -102,13 +102,19 @@ def _fault(uncertain: _Uncertain, law: Truncated, draws: Ints, place: int) -> Di
 
 
 def _compiled(program: Program) -> tuple[str, tuple[_Uncertain, ...]] | None:
+    from lampdsl.codegen.ir.graph import Node
     from lampdsl.codegen.numpy.support import support_text
-    from lampdsl.model.system import prior_levels
+    from lampdsl.model.system import Param, in_dependency_order
 
     quantities = program.system.quantities
     if not (priors := {name: each.prior for name, each in quantities.items() if each.prior}):
         return None
-    levels, uncertain, parts = prior_levels(quantities), [], []
+    levels: dict[str, int] = {}
+    as_drawn = (replace(q, value=q.prior.parts) if q.prior else q for q in quantities.values())
+    for quantity in in_dependency_order(q for q in as_drawn if q.prior or isinstance(q, Param)):
+        deepest = max((levels.get(used.name, 0) for used in quantity.value.free_symbols), default=0)
+        levels[quantity.name] = deepest + bool(quantity.prior)
+    uncertain, parts = list[_Uncertain](), list[Node]()
     for name, prior in priors.items():
         place = slice(len(parts), len(parts) + len(prior.parts))
         uncertain.append(_Uncertain(name, prior.distribution, prior.span, levels[name], place))

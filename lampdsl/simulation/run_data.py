@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,16 +42,26 @@ class LazyColumns(Mapping[str, Floats]):
 
 @dataclass(frozen=True)
 class Grid(Stored):
-    """Members go by scenario, then by each varied name, then by run. One run has none of these."""
+    """Members go by scenario, then by each varied name, then by draw, then by run.
+
+    One run has none of these. `drawn` has the names that the draws set.
+    """
 
     scenarios: tuple[str, ...]
     axes: Mapping[str, Floats]
     runs: int | None
+    draws: int | None = None
+    drawn: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
-        sizes = (len(self.scenarios), *map(len, self.axes.values()), self.runs)
+        sizes = (len(self.scenarios), *map(len, self.axes.values()), self.draws, self.runs)
         return tuple(size for size in sizes if size)
+
+    @property
+    def summarised(self) -> "Grid":
+        """Gives the grid of a summary, whose statistics are taken over the draws and the runs."""
+        return replace(self, runs=None, draws=None, drawn=())
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,7 @@ class RunData(Stored):
     tolerances and seed that were used, and the scenario and changes. Read the values through `column`.
 
     A part of a streamed result holds only the `members` of the grid with those numbers, along one axis.
+    `drawn` has the values of the grid's drawn names, which broadcast as those of `params` do.
     """
 
     outline: Outline
@@ -79,6 +90,7 @@ class RunData(Stored):
     settings: Mapping[str, str | float] = field(default_factory=dict)
     members: range | None = None
     stopped_at: Floats | None = None  # Like `failed_at`. An older pickle has none.
+    drawn: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,7 +102,7 @@ class RunData(Stored):
         entries = self.outline.entries
         if self.summary is None:
             return list(entries)
-        return [*self.statistics(), *(name for name in entries if entries[name].kind == "param")]
+        return [*self.statistics(), *(name for name in entries if name in self.params)]
 
     def label(self, word: str) -> str:
         """Gives the name of a column of our own, such as `run`, which must not hide one of the model's."""
@@ -137,4 +149,7 @@ class RunData(Stored):
             )
         else:
             held = {"param": self.params, "let": self.lets}.get(entry.kind, self.states)
+        if self.summary is not None and name not in held:
+            message = f"{name} differs from draw to draw, so the summary has no value of it"
+            raise UnknownName(Diagnostic("E201", message, hint="name it with `let` for its statistics"))
         return np.broadcast_to(held[name], (*self.shape, len(self.t)))

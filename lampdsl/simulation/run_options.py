@@ -9,6 +9,7 @@ from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.errors.validation import checked_seed, choice, count, finite, positive, refuse
 from lampdsl.runtime.availability import native_fault
+from lampdsl.simulation.draws import MAX_RANDOM_MEMBERS, Draws
 from lampdsl.solvers.constants import MAX_STEPS
 from lampdsl.solvers.dispatch import is_random
 from lampdsl.solvers.methods import ENGINES, JUMP_METHODS, METHODS, methods_of
@@ -49,22 +50,29 @@ class Options:
     needs_dense_output: bool = False
 
 
-def with_seed(options: Options, outlines: Collection[Outline]) -> Options:
-    """Checks the options of an ensemble. The seed is then a number if any outline is random, else None."""
+def with_seed(options: Options, outlines: Collection[Outline], draws: Draws | None = None) -> Options:
+    """Checks the options of an ensemble. The seed is then a number if anything is random, else None."""
     seed = checked_seed(options.seed)
     runs = None if options.runs is None else count("runs", options.runs)
     if runs is not None and runs > 10**12:
         refuse(f"runs must be at most 1e12, not {runs:.3g}")
-    if any(is_random(outline, _spelled(options.method)) for outline in outlines):
+    if draws and runs and draws.count * runs > MAX_RANDOM_MEMBERS:
+        refuse(f"draws times runs must be at most {MAX_RANDOM_MEMBERS:.3g}", code="E403")
+    if has_random_runs(options, outlines) or (draws and draws.needs_seed and runs is None):
         seed = secrets.randbelow(_DRAWN_SEEDS) if seed is None else seed
     elif runs is None:
         seed = None
     else:
         hint = "leave out --runs, or make it stochastic with `noise`, a random draw, or --method gillespie"
         refuse("the model has nothing random in it, so all its runs would be the same", hint, "E404")
-    if options.summary and runs is None:
-        refuse("a summary is made of many runs of a random model", "give their number with --runs", "E404")
+    if options.summary and runs is None and not draws:
+        hint = "give their number with --runs, or summarise over --draws or --params"
+        refuse("a summary is made of many runs of a random model", hint, "E404")
     return replace(options, runs=runs, seed=seed)
+
+
+def has_random_runs(options: Options, outlines: Collection[Outline]) -> bool:
+    return any(is_random(outline, _spelled(options.method)) for outline in outlines)
 
 
 def settle(options: Options, outline: Outline, members: int, span: float) -> Settings:

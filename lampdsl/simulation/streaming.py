@@ -23,7 +23,7 @@ def stream_grid(
     The last part has the warnings; if every member fails, RunError is raised in its place.
     """
     with started(setups, timing, options, progress, is_bounded) as simulation:
-        if not (replace(simulation.grid, runs=None) if options.summary else simulation.grid).shape:
+        if not (simulation.grid.summarised if options.summary else simulation.grid).shape:
             yield whole(simulation)
             return
         first = 0
@@ -38,13 +38,15 @@ def stream_grid(
 def _kept(simulation: Simulation, index: int) -> Iterator[RunData]:
     plan = simulation.plans[index]
     for trajectories in simulation.trajectories(index):
+        points = trajectories.chosen[:, None] // plan.runs
         yield simulation.run_data(
             index,
             failed_at=trajectories.failed_at,
             stopped_at=trajectories.stopped_at,
             states=trajectories.states(),
             lets=LazyColumns(trajectories.lets),
-            params=LazyColumns(partial(plan.params_at, trajectories.chosen[:, None] // plan.runs)),
+            params=LazyColumns(partial(plan.params_at, points)),
+            drawn=simulation.drawn(index, points),
         )
 
 
@@ -52,7 +54,7 @@ def _summarised(simulation: Simulation, index: int) -> Iterator[RunData]:
     first = 0
     for summary in simulation.summaries(index):
         points = np.arange(first, first := first + len(summary.failed_at))
-        params = LazyColumns(partial(simulation.plans[index].params_at, points[:, None]))
+        params = LazyColumns(partial(simulation.params, index, points[:, None]))
         yield simulation.run_data(
             index, failed_at=summary.failed_at, stopped_at=summary.stopped_at, params=params, summary=summary
         )

@@ -1,7 +1,7 @@
 """The statistics of an ensemble over time, from one block of its runs after another."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,8 @@ def summarise(
 
     Those in `mortal` get a share that is extinct.
     """
+    # Members go by draw and then by run, so the draws of a point and their runs count as one ensemble.
+    plan = replace(plan, points=plan.points // plan.draws, runs=plan.draws * plan.runs)
     program, times = plan.problem.program, plan.problem.times
     names = program.outline.columns
     cells = len(times) * max(len(names), plan.problem.row_count, 1)

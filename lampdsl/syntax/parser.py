@@ -18,10 +18,15 @@ from lampdsl.syntax.transformer import Shaper
 
 _ENDS_OPERAND = frozenset(("NAME", "NUMBER", "STRING", ")", "]", "true", "false"))
 _INNER_KEYWORDS = frozenset(("to", "extends", "from", "before", "after", "where", "ito", "stratonovich"))
-# Words and signs that mean something only in a claim, or only in a figure.
+# Words and signs that mean something only in a claim, a figure or a declaration.
 _IN_A_CLAIM = {"~": "~", "≈": "~", "%": "%", "within": "within"}
 _IN_A_FIGURE = {"against": "against", "under": "under"}
-_OWN_WORDS = {"claim": _IN_A_CLAIM, "disputed": _IN_A_CLAIM, "figure": _IN_A_FIGURE}
+_IN_A_DECLARATION = {"~": "PRIOR", "∼": "PRIOR"}
+_OWN_WORDS = {
+    **dict.fromkeys(("claim", "disputed"), _IN_A_CLAIM),
+    **dict.fromkeys(("param", "species", "state"), _IN_A_DECLARATION),
+    "figure": _IN_A_FIGURE,
+}
 # What the lines of a keyword's block are. All other blocks hold actions.
 _CONTENTS = {"process": "statement", "scenario": "changes", "agents": "agent_part"}
 
@@ -76,7 +81,7 @@ def _broken(tokens: list[Token]) -> tree.Broken:
     if tokens[1:] and tokens[1].kind in ("'", "/"):
         names = set()
     for token, following in zip(tokens, [*tokens[1:], tokens[-1]], strict=True):
-        if token.kind == "NAME" and (following.kind in ("=", ":") or tokens[0].text == "index"):
+        if token.kind == "NAME" and (following.text in ("=", ":", "~") or tokens[0].text == "index"):
             names.add(token.text)
     imports = tokens[0].text == "use" or any(token.text == "extends" or token.kind == "{" for token in tokens)
     return tree.Broken(span=tokens[0].span, names=frozenset(names), imports=imports)
@@ -103,7 +108,7 @@ def _kinds(tokens: list[Token], start: str) -> Iterator[str]:
     """Gives the kind of each token, where a word in a keyword's place is that keyword."""
     opening = True
     previous = ""
-    own_words: dict[str, str] = {}
+    own_words = _IN_A_DECLARATION if start == "changes" else {}
     for position, token in enumerate(tokens):
         kind = token.kind
         if opening and token.text in OPENERS.get(start, ()) and _is_keyword(tokens[position:], start):

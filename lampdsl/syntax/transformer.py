@@ -11,7 +11,7 @@ from lampdsl.syntax.tokens import Token
 
 Children = list[Any]
 
-_CLAUSES = {"doc": "description", "bounds": "range", "placing": "place"}
+_CLAUSES = {"doc": "description", "bounds": "range", "placing": "place", "prior": "distribution"}
 
 
 def _span(children: Children) -> Span:
@@ -41,8 +41,16 @@ def _clauses(children: Children) -> dict[str, Any]:
         if isinstance(child, tuple):
             found["loops"] += child
             continue
+        value: object
         if isinstance(child, Token):
             key, value = ("body", child.body) if child.kind == "BLOCK" else ("doc", child.text)
+        elif isinstance(child, tree.Prior):
+            key, value = "prior", child
+        elif isinstance(child, tree.Range) and (prior := found.get("prior")) and not prior.bounds:
+            prior.bounds = child
+            continue
+        elif isinstance(child, tree.Range) and prior:
+            raise _fault("this is a second range for the distribution", child.span)
         else:
             key, value = "placing" if isinstance(child, tree.Placing) else "bounds", child
         if key in found:
@@ -98,6 +106,14 @@ class Shaper(Transformer[Token, Any]):
     def definition(self, children: Children) -> tree.Declaration:
         target, _, value, *rest = children
         return tree.Declaration(span=target.span, kind="", target=target, value=value, **_clauses(rest))
+
+    def uncertain(self, children: Children) -> tree.Declaration:
+        target, *rest = filter(None, children)
+        clauses = _clauses(rest)
+        return tree.Declaration(span=target.span, kind="", target=target, value=clauses["prior"], **clauses)
+
+    def prior(self, children: Children) -> tree.Prior:
+        return tree.Prior(children[1].span, children[1])
 
     def bounds(self, children: Children) -> tree.Range:
         return children[1]

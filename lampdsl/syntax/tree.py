@@ -101,6 +101,14 @@ class Range(Node):
 
 
 @_node
+class Prior(Node):
+    """`~ distribution`, which `bounds` truncate."""
+
+    distribution: Node
+    bounds: Range | None = None
+
+
+@_node
 class Interval(Node):
     """`target in low..high`, where it is varied."""
 
@@ -210,7 +218,10 @@ class Time(Statement):
 
 @_statement
 class Declaration(Statement):
-    """`kind` is param, species, state, let, input, noise or trait; in a scenario it is empty."""
+    """`kind` is param, species, state, let, input, noise or trait; in a scenario it is empty.
+
+    Where only a distribution is written, the `value` is the `prior` itself.
+    """
 
     kind: str
     target: Reference
@@ -218,6 +229,7 @@ class Declaration(Statement):
     bounds: Range | None = None
     private: bool = False
     is_stratonovich: bool = False
+    prior: Prior | None = None
 
 
 @_statement

@@ -11,6 +11,7 @@ from lampdsl.model.elaborate import checks, contexts, families, references
 from lampdsl.model.elaborate.calls import skip_unused
 from lampdsl.model.elaborate.expansion import Expansion
 from lampdsl.model.elaborate.layouts import layouts
+from lampdsl.model.elaborate.priors import read_prior
 from lampdsl.model.elaborate.rates import Rates
 from lampdsl.model.elaborate.schedule import Schedule
 from lampdsl.model.elaborate.scopes import Closure, Member, Scope
@@ -19,6 +20,7 @@ from lampdsl.model.elaborate.warnings import warnings
 from lampdsl.model.study.build import Study
 from lampdsl.model.system import Change, Let, Noise, Param, Quantity, Scenario, State, System
 from lampdsl.model.transforms.extraction import lowered
+from lampdsl.model.transforms.medians import first_value, with_medians
 from lampdsl.model.transforms.variants import changed
 from lampdsl.syntax import tree
 
@@ -62,6 +64,7 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
         sources=tuple(expansion.loader.sources.values()),
         places=placeholders.places,
     )
+    system = with_medians(system)
     mentioned = expansion.evaluator.mentioned | study.mentioned
     system = study.added_to(
         replace(system, warnings=(*dict.fromkeys(placeholders.warnings), *warnings(system, mentioned)))
@@ -91,10 +94,15 @@ def _quantities(expansion: Expansion, rates: Rates) -> dict[str, Quantity]:
     members = sorted(expansion.table.members.values(), key=lambda member: member.order)
     members = [member for member in members if member.statement.kind != "noise"]
     for member in members:
-        value = S.One  # stands in after a fault, so that the other checks can go on
+        value, prior = S.One, None  # stands in after a fault, so that the other checks can go on
         with expansion.faults.noting():
-            value = expansion.evaluator.definition(member)
-        quantity = quantities[member.name] = _quantity(member, value)
+            prior = read_prior(expansion.evaluator, member.statement, member.turns, member.scope)
+            if prior and prior.gives_value:
+                value = first_value(prior)
+            else:
+                value = expansion.evaluator.definition(member)
+        quantity = _quantity(member, value)
+        quantity = quantities[member.name] = replace(quantity, prior=prior) if prior else quantity
         if isinstance(quantity, State):
             with expansion.faults.noting():
                 quantities[member.name] = rates.complete(quantity, member.scope)
@@ -204,15 +212,18 @@ def _add_changes(
             also = (("first set here", changes[name].span),)
             raise scope.fault("E202", f"the scenario sets {name} twice", line.span, None, also)
         evaluator.placeholders.subject = name
-        value = evaluator.within(contexts.of_kind(kind), *families.pick(kind, line.value, turns, inner))
-        changes[name] = Change(name, value, line.span)
+        if (prior := read_prior(evaluator, line, turns, inner)) and prior.gives_value:
+            value = first_value(prior)
+        else:
+            value = evaluator.within(contexts.of_kind(kind), *families.pick(kind, line.value, turns, inner))
+        changes[name] = Change(name, value, line.span, prior)
 
 
 def _faults(
     expansion: Expansion, quantities: dict[str, Quantity], scenarios: tuple[Scenario, ...]
 ) -> Iterator[Diagnostic]:
     trails = {member.statement.span: member.scope.trail for member in expansion.table.members.values()}
-    definitions = [Change(name, quantity.value, quantity.span) for name, quantity in quantities.items()]
+    definitions = [Change(name, each.value, each.span, each.prior) for name, each in quantities.items()]
     is_valid = True
     for fault in checks.check_values(definitions, quantities):
         is_valid = False

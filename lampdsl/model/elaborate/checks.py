@@ -1,12 +1,13 @@
 """What must hold between the definitions of a System, and what deserves a warning."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, Span
 from lampdsl.model.elaborate.faults import listed, with_article
-from lampdsl.model.system import Change, Let, Param, Quantity, State
+from lampdsl.model.system import Change, Let, Param, Prior, Quantity, State
 
 
 def names_in(expr: Expr) -> list[str]:
@@ -38,6 +39,8 @@ def check_values(changes: Iterable[Change], quantities: Mapping[str, Quantity]) 
     changed = {change.name: change for change in changes}
     for name, change in changed.items():
         quantity, value = quantities[name], change.value
+        if change.prior:
+            yield from _check_prior(quantity, change.prior, quantities)
         if isinstance(quantity, Param):
             hint = f"declare {name} with `let`"
             yield from check_constant(f"the param {name}", value, change.span, quantities, hint)
@@ -53,11 +56,24 @@ def check_values(changes: Iterable[Change], quantities: Mapping[str, Quantity]) 
             yield _circle_fault([*circle[first:], *circle[:first]], changed, quantities)
 
 
+def _check_prior(
+    quantity: Quantity, prior: Prior, quantities: Mapping[str, Quantity]
+) -> Iterator[Diagnostic]:
+    yield from check_constant("a distribution", prior.parts, prior.span, quantities)
+    if isinstance(quantity, Let):
+        message = f"only a param or a state has a distribution, and {quantity.name} is neither"
+        yield Diagnostic("E241", message, prior.span, "declare a param with it, and use that here")
+    for fault in check_settable(quantity, prior.span):
+        yield replace(fault, code="E241", message=fault.message.replace("be set", "be drawn"))
+
+
+def _used_by(definition: Change | Quantity) -> list[str]:
+    return names_in(definition.value) + (names_in(definition.prior.parts) if definition.prior else [])
+
+
 def _circles(changed: Mapping[str, Change], quantities: Mapping[str, Quantity]) -> Iterator[list[str]]:
     def uses(name: str) -> Iterator[str]:
-        return (
-            other for other in names_in((changed.get(name) or quantities[name]).value) if other in quantities
-        )
+        return (other for other in _used_by(changed.get(name) or quantities[name]) if other in quantities)
 
     done: set[str] = set()
     for start in changed:
@@ -78,7 +94,9 @@ def _circle_fault(
     name, *others = circle
     message = f"{name} depends on itself" + f": {listed([*circle, name], ' -> ')}" * bool(others)
     hint = None
-    if not others and changed[name].value is not quantities[name].value:
+    if not others and (prior := changed[name].prior) and name in names_in(prior.parts):
+        hint = f"its distribution cannot use {name}; write the number itself, or name it with another param"
+    elif not others and changed[name].value is not quantities[name].value:
         hint = f"a new value replaces the old one, so it cannot use {name}; write the number itself"
     elif any(isinstance(quantities[other], State) for other in circle):
         hint = "in an initial value, a state stands for its own initial value"

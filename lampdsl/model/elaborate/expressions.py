@@ -293,6 +293,9 @@ def _misplaced(evaluator: TreeEvaluator, node: tree.Node, scope: Scope) -> Value
     if isinstance(node, tree.Items):
         hint = "a list gives the values of a family: `param s[age] = [...]`; group with round brackets"
         raise scope.fault("E312", "a list stands where one value should", node.span, hint)
+    if isinstance(node, tree.Prior):
+        message = "an uncertain value cannot choose the members of a family"
+        raise scope.fault("E241", message, node.span, "write a value in place of the distribution")
     if isinstance(node, tree.Text):
         raise scope.fault("E208", "text stands where a number should", node.span, "only `table` takes text")
     if isinstance(node, tree.Selection):
@@ -349,4 +352,5 @@ _RULES: dict[type, Callable[[TreeEvaluator, Any, Scope], Value]] = {
     tree.Text: _misplaced,
     tree.Selection: _misplaced,
     tree.Interval: _misplaced,
+    tree.Prior: _misplaced,
 }

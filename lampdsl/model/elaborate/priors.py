@@ -14,9 +14,12 @@ from lampdsl.model.system import Prior
 from lampdsl.syntax import tree
 
 
-def read_prior(evaluator: Evaluator, line: tree.Declaration, turns: Sequence[Turn], scope: Scope) -> Prior:
+def read_prior(
+    evaluator: Evaluator, line: tree.Declaration, turns: Sequence[Turn], scope: Scope
+) -> Prior | None:
     """Gives one member's distribution. An argument or an end may be a list, with an item for each member."""
-    assert line.prior is not None
+    if line.prior is None:
+        return None
     call, ends = line.prior.distribution, line.prior.bounds
     if not (isinstance(call, tree.Call) and call.callee.is_plain and call.callee.root in BY_NAME):
         guess = isinstance(call, tree.Call) and did_you_mean(call.callee.root, BY_NAME)
@@ -31,23 +34,21 @@ def read_prior(evaluator: Evaluator, line: tree.Declaration, turns: Sequence[Tur
 
 
 def _own_arguments(call: tree.Call, turns: Sequence[Turn], scope: Scope) -> tuple[tree.Call, Scope]:
-    """Gives the call with the member's items in place of lists."""
+    """Gives the call with the member's items in place of lists. Each is read in a scope of its own."""
     arguments: list[tree.Node] = []
     inner = scope
     for position, argument in enumerate(call.arguments):
         written = argument.value if isinstance(argument, tree.Named) and argument.value else argument
-        item, home = families.pick(written, turns, scope)
-        if home is not scope:  # The list was passed to a process, and its names mean what they do there.
-            name = f"argument {position}"
-            inner = inner.binding(name, Argument(item, home))
-            item = tree.Reference(item.span, (tree.Part(item.span, name),))
+        item, home = families.pick("param", written, turns, scope)
+        inner = inner.binding(name := f"argument {position}", Argument(item, home))
+        item = tree.Reference(item.span, (tree.Part(item.span, name),))
         arguments.append(replace(argument, value=item) if isinstance(argument, tree.Named) else item)
     return replace(call, arguments=tuple(arguments)), inner
 
 
 def _bounds(evaluator: Evaluator, ends: tree.Range, turns: Sequence[Turn], scope: Scope) -> tuple[Expr, Expr]:
     low, high = (
-        evaluator.within(contexts.CONSTANT, *families.pick(end, turns, scope))
+        evaluator.within(contexts.CONSTANT, *families.pick("param", end, turns, scope))
         for end in (ends.low, ends.high)
     )
     if low.is_number and high.is_number and float(low) >= float(high):

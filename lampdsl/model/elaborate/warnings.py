@@ -103,10 +103,10 @@ def _missed_events(system: System) -> Iterator[Diagnostic]:
 
 def _live(system: System) -> set[str]:
     """Gives the names that can affect an output, in any scenario."""
-    values = {name: [quantity.value] for name, quantity in system.quantities.items()}
+    values = {n: [q.value, *(q.prior.parts if q.prior else ())] for n, q in system.quantities.items()}
     for scenario in system.scenarios:
         for change in scenario.changes:
-            values[change.name].append(change.value)
+            values[change.name] += [change.value, *(change.prior.parts if change.prior else ())]
     for state in system.states:
         values[state.name].extend([state.rate] if state.history is None else [state.rate, state.history])
     for param in system.params:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
-from sympy import Expr, S, Tuple, exp, log
+from sympy import Expr, S, exp, log
 
 from lampdsl.errors import Diagnostic, ModelError
 from lampdsl.model.arithmetic import NotReal, OutOfRange, apply, literal
@@ -70,8 +70,7 @@ def _is_worked_out(prior: Prior | None) -> bool:
 def _in_order_of_need(quantities: Iterable[Quantity]) -> list[Quantity]:
     """Here a median that is worked out has, for its value, the names that it uses."""
     return in_dependency_order(
-        replace(q, value=Tuple(*q.prior.parts)) if q.prior and _is_worked_out(q.prior) else q
-        for q in quantities
+        replace(q, value=q.prior.parts) if q.prior and _is_worked_out(q.prior) else q for q in quantities
     )
 
 

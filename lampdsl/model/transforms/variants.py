@@ -13,6 +13,7 @@ from lampdsl.model.functions import Draw
 from lampdsl.model.placeholders import Placeholders
 from lampdsl.model.system import Change, Let, Param, Q, Quantity, System
 from lampdsl.model.transforms.extraction import lowered
+from lampdsl.model.transforms.medians import with_medians
 from lampdsl.syntax.names import normal_name, pinned_name
 from lampdsl.syntax.parser import parse_expression
 from lampdsl.syntax.source_files import source_from_text
@@ -56,14 +57,13 @@ def variant(
 
 
 def changed(system: System, changes: Iterable[Change]) -> System:
-    values = {change.name: change.value for change in changes}
+    new = {change.name: {"value": change.value, "prior": change.prior} for change in changes}
 
     def renewed(group: tuple[Q, ...]) -> tuple[Q, ...]:
-        return tuple(replace(q, value=values[q.name]) if q.name in values else q for q in group)
+        return tuple(replace(q, **new[q.name]) if q.name in new else q for q in group)
 
-    return replace(
-        system, params=renewed(system.params), states=renewed(system.states), lets=renewed(system.lets)
-    )
+    params, states, lets = renewed(system.params), renewed(system.states), renewed(system.lets)
+    return with_medians(replace(system, params=params, states=states, lets=lets))
 
 
 def _sites(system: System) -> int:

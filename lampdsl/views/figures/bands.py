@@ -40,8 +40,9 @@ class Spread:
 def spread_of(run_data: RunData, name: str) -> Spread:
     if run_data.summary and name in run_data.summary.statistics:
         spread = _from_statistics(dict(run_data.summary.statistics[name]), run_data.summary.examples[name])
-    elif run_data.grid.runs:
-        spread = spread_of_runs(run_data.column(name), run_data.outline.entries[name].kind == "species")
+    elif run_data.grid.runs or run_data.grid.draws:
+        runs = run_data.column(name).reshape(*run_data.grid.summarised.shape, -1, len(run_data.t))
+        spread = spread_of_runs(runs, run_data.outline.entries[name].kind == "species")
     else:
         spread = Spread(run_data.column(name))
     return spread if run_data.grid.scenarios else spread.mapped(lambda values: values[None])

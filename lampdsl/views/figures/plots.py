@@ -51,7 +51,7 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
     def arranged(values: Values) -> Values:
         return values[..., times][members].reshape(*shape, -1)
 
-    if not (axes or grid.scenarios or "runs" in run_data.settings):
+    if not (axes or grid.scenarios or run_data.settings.keys() & {"runs", "draws"}):
         series = {name: run_data.column(name).reshape(-1, len(run_data.t))[0] for name in shown}
         return time_series.time_series_figure(
             outline, run_data.t, series, ", ".join(title), log, _trace(run_data)
@@ -84,9 +84,10 @@ def _heading(run_data: RunData) -> str:
 
 
 def _chance(run_data: RunData, is_swept: bool) -> list[str]:
-    runs, seed = int(run_data.settings.get("runs", 0)), run_data.settings.get("seed")
-    words = ["mean of " * is_swept + counted(runs, "run")] if runs else []
-    if runs and not is_swept and not np.isnan(run_data.failed_at).all():
+    settings, seed = run_data.settings, run_data.settings.get("seed")
+    counts = [counted(int(settings[f"{noun}s"]), noun) for noun in ("draw", "run") if f"{noun}s" in settings]
+    words = ["mean of " * is_swept + " of ".join(counts)] if counts else []
+    if counts and not is_swept and not np.isnan(run_data.failed_at).all():
         words[0] += " (less those that failed)"
     return words + ([] if seed is None else [f"seed {seed}"])
 

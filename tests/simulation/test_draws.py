@@ -1,0 +1,188 @@
+"""`draws` and `params` of a simulation and a sweep."""
+
+import pickle
+
+import numpy as np
+import pandas
+import pytest
+import xarray
+from scipy import stats
+
+import lampdsl
+from lampdsl import LampError, LampWarning
+from lampdsl.simulation import chunking
+from lampdsl.simulation.draws import stream_numbers
+
+DECAY = """
+param r = 0.5 ~ uniform(0.3, 0.7) "decay rate", half = r / 2
+param a = 1 ~ normal(1, 2) in 0..inf
+param b ~ normal(half + 1, 0.001)
+param c = 3
+species N = 30 ~ lognormal(log(10), 1)
+N' = -r * N + 0 * a * b * c
+time 0 to 2
+scenario fast { r = 2; N = 5 }
+scenario vague { r ~ uniform(3, 7) }
+"""
+WALK = "param step = 1 ~ uniform(1, 1.000001)\nstate x = 0\nnext x = x + normal(0, step)\ntime 0 to 4"
+
+
+@pytest.fixture(scope="module")
+def decay():
+    return lampdsl.loads(DECAY)
+
+
+def refusal(call):
+    with pytest.raises(LampError) as caught:
+        call()
+    return caught.value.diagnostics[0]
+
+
+def test_each_member_runs_with_its_drawn_values(decay):
+    table = decay.sweep(draws=40, seed=1, last_only=True).to_pandas()
+    assert list(table) == ["draw", "r", "a", "b", "initial(N)", "t", "N"]
+    assert list(table["draw"]) == list(range(40))
+    assert table["N"].to_numpy() == pytest.approx(table["initial(N)"] * np.exp(-2 * table["r"]), rel=1e-6)
+
+
+def test_draws_follow_their_distributions_independently(decay):
+    drawn = decay.sweep(draws=5000, seed=2, last_only=True).draws
+    laws = {
+        "r": stats.uniform(0.3, 0.4),
+        "a": stats.truncnorm(-0.5, np.inf, 1, 2),
+        "N": stats.lognorm(1, scale=10),
+    }
+    for name, law in laws.items():
+        assert stats.kstest(drawn[name], law.cdf).pvalue > 0.001
+    assert stats.kstest(drawn["b"] - drawn["r"] / 2, stats.norm(1, 0.001).cdf).pvalue > 0.001
+    ranks = stats.spearmanr(np.stack([drawn[name] for name in laws], axis=1)).statistic
+    assert abs(ranks - np.eye(3)).max() < 4 / np.sqrt(5000)
+
+
+def test_a_draw_depends_on_the_seed_and_its_number_alone(decay):
+    few = decay.simulate(draws=4, seed=3, points=2).draws
+    many = decay.sweep({"c": [1, 2]}, draws=50, seed=3, set={"a": 2}, points=2).draws
+    assert list(many) == ["r", "b", "N"]
+    assert all((many[name][:, :4] == few[name]).all() for name in many)
+    assert (decay.simulate(draws=4, seed=4, points=2).draws["r"] != few["r"]).all()
+
+
+def test_a_distribution_follows_a_param_that_is_varied(decay):
+    b = decay.sweep({"r": [2, 4]}, draws=5, seed=1, last_only=True).draws["b"]
+    assert b[1] - b[0] == pytest.approx(np.ones(5))
+
+
+def test_a_scenario_holds_a_name_or_gives_it_another_distribution(decay):
+    result = decay.sweep(draws=5, seed=1, scenario=["base", "fast", "vague"], last_only=True)
+    base, fast, vague = result.draws["r"]
+    assert (fast == 2).all() and (result.draws["N"][1] == 5).all() and vague == pytest.approx(10 * base)
+
+
+def test_a_summary_is_over_the_draws(decay):
+    options = {"draws": 300, "seed": 1, "points": 3}
+    every, summary = (decay.sweep({"c": [1, 2]}, summary=s, **options) for s in (False, True))
+    assert summary["mean(N)"] == pytest.approx(every["N"].mean(axis=1))
+    assert summary["q95(N)"] == pytest.approx(np.quantile(every["N"], 0.95, axis=1))
+    assert (summary["runs"] == 300).all() and list(summary["c"][:, 0]) == [1, 2]
+    assert "half" not in summary and "differs from draw to draw" in refusal(lambda: summary["half"]).message
+
+
+def test_each_run_of_each_draw_has_its_own_noise():
+    walk = lampdsl.loads(WALK)
+    few, many = (walk.simulate(draws=d, runs=r, seed=1)["x"] for d, r in ((2, 3), (500, 8)))
+    assert (many[:2, :3] == few).all()
+    assert len(np.unique(many[..., -1].round(4))) > 3500
+    summary = walk.simulate(draws=4000, seed=1, summary=True)
+    assert summary["sd(x)"][-1] == pytest.approx(2, rel=0.05)
+
+
+def test_streams_do_not_meet():
+    draws, runs = np.divmod(np.arange(300 * 70), 70)
+    streams = stream_numbers(draws * 3_000_000, runs)
+    assert len(np.unique(streams)) == len(streams) and streams.max() < 2**40
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".nc"])
+def test_streamed_files_hold_the_whole_result(tmp_path, monkeypatch, suffix):
+    walk, options = lampdsl.loads(WALK), {"draws": 25, "runs": 7, "seed": 1}
+    whole = walk.sweep({"x": [0, 1]}, **options)
+    monkeypatch.setattr(chunking, "_MAX_IN_A_BLOCK", 64)
+    walk.stream(file := tmp_path / f"walk{suffix}", {"x": [0, 1]}, **options)
+    if suffix == ".nc":
+        with xarray.open_dataset(file) as stored:
+            assert stored["step"].dims == ("initial(x)", "draw")
+            xarray.testing.assert_equal(stored, whole.to_xarray())
+    else:
+        stored = pandas.read_csv(file) if suffix == ".csv" else pandas.read_parquet(file)
+        pandas.testing.assert_frame_equal(stored, whole.to_pandas())
+
+
+def test_a_checkpoint_keeps_the_seed_and_knows_its_table(decay, tmp_path):
+    first, again = (decay.simulate(draws=5, points=2, checkpoint=tmp_path / "a") for _ in range(2))
+    assert first.seed == again.seed and (first["N"] == again["N"]).all()
+    decay.simulate(params={"r": [1, 2]}, points=2, checkpoint=tmp_path / "b")
+    fault = refusal(lambda: decay.simulate(params={"r": [1, 3]}, points=2, checkpoint=tmp_path / "b"))
+    assert "the table of params" in fault.message
+
+
+def test_a_result_keeps_its_draws_in_a_pickle(decay):
+    result = decay.simulate(draws=3, seed=1, points=2)
+    assert pickle.loads(pickle.dumps(result)).to_pandas().equals(result.to_pandas())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "chain,r,N\n1,0.5,2\n1,2,4\n",
+        "R;r;N;initial(N)\n9;0,5;7;2\n9;2;7;4\n",
+        '"","x","r","N"\n"1",a,.5,2\n"2",b,2,4',
+    ],
+)
+def test_each_row_of_a_table_is_a_member(decay, tmp_path, text):
+    (file := tmp_path / "sets.csv").write_text(text)
+    with pytest.warns(LampWarning, match="passed over"):
+        result = decay.sweep(params=file, last_only=True)
+    assert result.seed is None and list(result.draws) == ["r", "N"]
+    assert result["N"][:, 0] == pytest.approx([2 * np.exp(-1), 4 * np.exp(-4)], rel=1e-6)
+
+
+def test_a_scenario_and_a_set_value_win_over_the_table(decay):
+    table = pandas.DataFrame({"r": [1.0, 3.0], "c": [1, 2], "a": [5, 6]})
+    with pytest.warns(LampWarning, match="values of r, a are passed over"):
+        result = decay.sweep(params=table, scenario="fast", set={"a": 0}, last_only=True)
+    assert result["N"][:, 0] == pytest.approx([5 * np.exp(-4)] * 2, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"draws": 0}, "whole number"),
+        ({"draws": 10**10}, "at most"),
+        ({"draws": 2, "params": {"r": [1]}}, "both give"),
+        ({"draws": 2, "runs": 2}, "nothing random"),
+        ({"draws": 2, "set": dict.fromkeys("rabN", 1)}, "no uncertain"),
+        ({"params": {"R": [1]}}, "no column"),
+        ({"params": {"r": [1], "a": [1, 2]}}, "differ in length"),
+        ({"params": {"r": [1, np.nan]}}, "no value for r"),
+        ({"params": {"r": ["x"]}}, "numbers"),
+        ({"params": 3}, "a DataFrame"),
+    ],
+)
+def test_refusals(decay, options, words):
+    assert words in refusal(lambda: decay.simulate(**options)).message
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("r,a\n1,2\n,3\n4,5\n", "no value for r"), ("r,r\n1,2\n", "two columns"), ("r\n1\n2x\n3", "2x")],
+)
+def test_a_faulty_table_is_refused(decay, tmp_path, text, words):
+    (file := tmp_path / "sets.csv").write_text(text)
+    assert words in refusal(lambda: decay.simulate(params=file)).message
+
+
+def test_a_member_that_fails_is_named_by_its_draw():
+    model = lampdsl.loads("param a = 0 ~ uniform(0, 2)\nspecies N = 1\nN' = -a\ntime 0 to 1")
+    with pytest.warns(LampWarning, match=r"in draw \d+ \(a = 1\.\d+\), with seed 1"):
+        result = model.simulate(draws=20, seed=1, points=2)
+    assert (np.isnan(result.failed_at) == (result.draws["a"] < 1)).all()
