@@ -227,7 +227,7 @@ def _faults(
     is_valid = True
     for fault in checks.check_values(definitions, quantities):
         is_valid = False
-        yield replace(fault, related=(*fault.related, *(trails[fault.span] if fault.span else ())))
+        yield replace(fault, related=(*fault.related, *(trails.get(fault.span, ()) if fault.span else ())))
     for scenario in scenarios:
         trail = expansion.definitions.scenarios[scenario.name].scope.trail
         found = list(checks.check_values(scenario.changes, quantities)) if is_valid else []
