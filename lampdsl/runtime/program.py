@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -52,6 +52,18 @@ class Recipe(Stored):
         files = [(source.name, source.path, source.text) for source in self.sources]
         variant = (self.scenario, self.changes, self.free, self.log_space, self.nodes, self.sensitivities)
         return cache.key_of(code_fingerprint(), files, variant, self.choices, self.compensated, self.audit)
+
+
+@dataclass(frozen=True)
+class DerivedRecipe(Recipe):
+    """The recipe of a `system` that an analysis has made from a model. `digest` tells it from all others."""
+
+    digest: str = ""
+    system: System | None = field(default=None, compare=False, repr=False)
+
+    @cached_property
+    def key(self) -> str:
+        return cache.key_of(super().key, self.digest)
 
 
 @dataclass(frozen=True)
@@ -117,6 +129,8 @@ class Program(Stored):
         from lampdsl.model.transforms.variants import variant
 
         recipe = self.recipe
+        if isinstance(recipe, DerivedRecipe) and recipe.system:
+            return recipe.system
         declared = Recipe(
             recipe.sources, recipe.scenario, recipe.changes, recipe.free, choices=recipe.choices
         )

@@ -1,6 +1,6 @@
 """What a block does to the states, as lets that follow from the states before it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy
 from sympy import Expr, S
@@ -32,10 +32,13 @@ class Unrolling:
     not do.
 
     With `settled`, a state is read as it was before the block once its last line has run. The changes are
-    then much shorter, and are all 0 at just the same states.
+    then much shorter, and are all 0 at just the same states. `draws` may treat the draws in another way.
     """
 
-    def __init__(self, system: System, block: Block, *, settled: bool = False) -> None:
+    def __init__(
+        self, system: System, block: Block, *, settled: bool = False, draws: Callable[[Expr], Expr] = at_mean
+    ) -> None:
+        self._draws = draws
         self.lets: list[Let] = []
         self.gambles: list[Span] = []
         self.changes: dict[Expr, Expr] = {state.symbol: S.Zero for state in system.states}
@@ -61,7 +64,7 @@ class Unrolling:
                 name in self.changes or name in self._values for name in assigned((line,))
             ):
                 self.gambles += [line.span] * self._is_drawn(line.condition)
-                condition = self._read(at_mean(line.condition), line.span)
+                condition = self._read(self._draws(line.condition), line.span)
                 self._run(line.then, (*guards, (condition, True)))
                 self._run(line.otherwise, (*guards, (condition, False)))
 
@@ -70,7 +73,7 @@ class Unrolling:
             tests = [*line.value.atoms(fn.Condition), *(pick.args[0] for pick in line.value.atoms(fn.Select))]
             self.gambles += [line.span] * any(map(self._is_drawn, tests))
             self._drawn |= {name} - self.changes.keys()
-        value = self._read(at_mean(line.value), line.span)
+        value = self._read(self._draws(line.value), line.span)
         if name in self.changes or name in self._values:
             before = self._values.get(name, name)
             for condition, holds in reversed(guards):
