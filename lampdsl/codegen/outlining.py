@@ -51,7 +51,7 @@ def outline_of(system: System) -> Outline:
         has_agents=bool(system.agents),
         can_stop=any(isinstance(line, Stop) for line in actions(system)),
         has_noise=bool(system.noises),
-        has_draws=any(value.has(Draw) for value in _instant_values(system)),
+        has_draws=any(value.has(Draw) for value in _instant_values(system) if value.args),
     )
 
 

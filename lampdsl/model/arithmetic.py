@@ -6,6 +6,7 @@ SymPy evaluates as it builds: it works out 9^9^9 exactly, goes on into the compl
 
 import math
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from typing import NamedTuple
 import sympy
 from sympy import Add, Expr, Mul, Pow, Rational, S
 
+from lampdsl.model.canonical import is_inert, multiply, raise_to, unevaluated
+from lampdsl.model.estimates import estimate
 from lampdsl.model.functions import SMOOTH, Both, Condition, Either, Equal, Maximum, Negation, RealFunction
 
 _EXACT_BITS = 4096  # A longer fraction is rounded to a double.
@@ -36,7 +39,7 @@ def literal(digits: str) -> Expr:
         return S.Zero
     if rounded == 0 or math.isinf(rounded):
         raise OutOfRange
-    return Rational(Fraction(digits)) if len(digits) <= 400 else _decimal(rounded)
+    return Rational(*Decimal(digits).as_integer_ratio()) if len(digits) <= 400 else _decimal(rounded)
 
 
 def held(expr: Expr) -> Expr:
@@ -62,13 +65,15 @@ def product(factors: Sequence[Expr]) -> Expr:
     for factor in factors:
         if not factor.is_Rational:
             others.append(factor)
-        elif _bits(coefficient := coefficient * factor) > 4 * _EXACT_BITS:
+            continue
+        coefficient = factor if coefficient is S.One else coefficient * factor
+        if _bits(coefficient) > 4 * _EXACT_BITS:
             coefficient = _rounded(coefficient)
     if len(others) == 1 and not coefficient.is_Integer:
         inner, rest = others[0].as_coeff_Mul(rational=True)
         if rest.is_Add and inner * coefficient != 1:  # (t - 1) / 7 is whole where t / 7 - 1 / 7 may not be
             return Mul(inner * coefficient, rest, evaluate=False)
-    return Mul(coefficient, *others) if coefficient is not S.One else Mul(*others)
+    return multiply(others if coefficient is S.One else [coefficient, *others])
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
@@ -77,19 +82,19 @@ def power(base: Expr, exponent: Expr) -> Expr:
     if base is S.Exp1:
         return apply(sympy.exp, [exponent])
     if not exponent.is_number:
-        return Pow(base, held(exponent) if base.is_zero else exponent)
+        return raise_to(base, held(exponent) if not base.is_Symbol and base.is_zero else exponent)
     if base.is_number:
         return _constant_power(base, exponent)
     if base.is_Mul:
-        if abs(exponent) > _SPREAD_POWER:
+        if (abs(exponent.p) if exponent.is_Integer else abs(exponent)) > _SPREAD_POWER:
             return Pow(held(base), exponent)
-        number = abs(Mul(*(factor for factor in base.args if factor.is_number)))
-        if number is not S.One and number.is_finite:
-            if abs(math.log10(float(number) or 1e-300) * exponent) > 100:
+        number = abs(multiply([factor for factor in base.args if factor.is_number]))
+        if number is not S.One and (number.is_Rational or number.is_finite):
+            if abs(math.log10(estimate(number) or float(number) or 1e-300) * _rough(exponent)) > 100:
                 return Pow(held(base), exponent)
             if not _is_tame(number, exponent):
                 return _constant_power(number, exponent) * power(base / number, exponent)
-    result = Pow(base, exponent)
+    result = raise_to(base, exponent)
     return result if exponent.is_Integer or _is_plain(result) else Pow(held(base), exponent)
 
 
@@ -113,6 +118,8 @@ def apply(function: Callable[..., Expr], arguments: Sequence[Expr]) -> Expr:
     if any(argument is S.NaN for argument in arguments):
         return S.NaN
     first = arguments[0]
+    if is_inert(function, first):
+        return unevaluated(function, arguments)
     if function is sympy.exp and any(map(_hides_power, Add.make_args(first))):
         return _rounded(sympy.exp(first, evaluate=False)) if first.is_number else sympy.exp(held(first))
     if function is sympy.erfc and first.could_extract_minus_sign():  # 2 - erfc(x) has lost the tail
@@ -153,6 +160,10 @@ def _double(constant: Expr) -> float:
     return float(value)
 
 
+def _rough(constant: Expr) -> float:
+    return estimate(constant) or _double(constant)
+
+
 def _rounded(constant: Expr) -> Expr:
     value = _double(constant)
     return _decimal(value) if math.isfinite(value) else sympy.Float(value)
@@ -165,6 +176,14 @@ class Measure(NamedTuple):
     is_long: bool = False  # holds a fraction that is too long
 
 
+_SYMBOL, _FRACTION = Measure(1, 0), Measure(1, 0, True)
+
+
+def is_short_fraction(expr: Expr) -> bool:
+    """Tells whether it is a fraction well within the range of a double."""
+    return bool(expr.is_Rational and expr.p.bit_length() <= 1000 and expr.q.bit_length() <= 1000)
+
+
 class Gauge:
     """Measures expressions, each shared part once. Raises NotReal and OutOfRange."""
 
@@ -172,6 +191,10 @@ class Gauge:
         self._known: dict[Expr, Measure] = {}
 
     def __call__(self, expr: Expr) -> Measure:
+        if expr.is_Symbol:
+            return _SYMBOL
+        if is_short_fraction(expr):
+            return _FRACTION
         if (measure := self._known.get(expr)) is None:
             measure = self._known[expr] = self._measure(expr)
         return measure
@@ -184,7 +207,7 @@ class Gauge:
         if expr.is_Rational and _bits(expr) > 1000 and _double(expr) == 0:
             return S.Zero
         measure = self(expr)
-        if measure.is_constant and expr.args and (measure.size > _CONSTANT_SIZE or _double(expr) == 0):
+        if measure.is_constant and expr.args and (measure.size > _CONSTANT_SIZE or _rough(expr) == 0):
             return _rounded(expr)
         if measure.is_long:
             return expr.xreplace({n: _rounded(n) for n in expr.atoms(Rational) if _bits(n) > _EXACT_BITS})
@@ -194,12 +217,12 @@ class Gauge:
         if not isinstance(expr, _KNOWN):
             raise NotReal
         if expr.is_Rational:
-            if _bits(expr) > 1000 and _double(expr) == 0:
+            if _double(expr) == 0:
                 raise OutOfRange
             return Measure(1, 0, True, _bits(expr) > _EXACT_BITS)
         if not expr.args:
-            return Measure(1, 0, not expr.is_Symbol and expr is not S.NaN)
+            return Measure(1, 0, expr is not S.NaN)
         sizes, depths, constants, longs = zip(*map(self, expr.args), strict=True)
         if is_constant := all(constants) and expr.is_number:
-            _double(expr)
+            _rough(expr)
         return Measure(1 + sum(sizes), 1 + max(depths), is_constant, any(longs))

@@ -4,11 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import sympy
-from sympy import Add, Expr, S
+from sympy import Expr, S
 
 from lampdsl.model import distributions
 from lampdsl.model import functions as real
 from lampdsl.model.arithmetic import apply, power, product
+from lampdsl.model.canonical import add
 from lampdsl.model.primitives import PRIMITIVES, Primitive
 
 
@@ -66,7 +67,7 @@ FUNCTIONS: dict[str, Builtin] = {
     ),
     "min": Builtin(lambda *values: _pairwise(real.Minimum, values), _ANY, S.Infinity),
     "max": Builtin(lambda *values: _pairwise(real.Maximum, values), _ANY, S.NegativeInfinity),
-    "sum": Builtin(Add, _ANY, S.Zero),
+    "sum": Builtin(lambda *values: add(values), _ANY, S.Zero),
     "prod": Builtin(lambda *values: product(values), _ANY, S.One),
 }
 CONSTANTS: dict[str, Expr] = {"pi": S.Pi, "inf": S.Infinity}

@@ -14,6 +14,7 @@ import sympy
 from sympy import Expr, S
 
 from lampdsl.model import distributions
+from lampdsl.model.canonical import unevaluated
 from lampdsl.model.primitives import BY_CLASS, BY_OP, PRIMITIVES, Primitive
 
 # What SymPy answers with when it runs out of precision.
@@ -24,6 +25,12 @@ class RealFunction(sympy.Function):
     """Subclasses give `fold`, the value for real constants, and may give `partials` by each argument."""
 
     is_extended_real = True
+
+    def __new__(cls, *args: Any, **options: Any) -> Expr:
+        if options or not all(isinstance(arg, Expr) for arg in args) or all(arg.is_number for arg in args):
+            return super().__new__(cls, *args, **options)
+        value = cls.eval(*args)
+        return unevaluated(cls, args) if value is None else value
 
     @classmethod
     def eval(cls, *args: Expr) -> Expr | None:

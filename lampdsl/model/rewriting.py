@@ -7,6 +7,7 @@ from sympy import Expr
 
 from lampdsl.errors import Span
 from lampdsl.model.arithmetic import apply, power, product
+from lampdsl.model.canonical import add
 from lampdsl.model.functions import SMOOTH
 from lampdsl.model.statements import (
     Action,
@@ -98,9 +99,11 @@ def _action(line: Action, rewrite: Rewrite) -> Action:
 
 def rebuilt(expr: Expr, rewrite: Callable[[Expr], Expr]) -> Expr:
     """Gives the expression with each argument rewritten. What does not change is kept as it was built."""
-    arguments = [rewrite(argument) for argument in expr.args]
-    if all(new is old or new == old for new, old in zip(arguments, expr.args, strict=True)):
+    arguments = tuple([rewrite(argument) for argument in expr.args])
+    if arguments == expr.args:
         return expr
+    if expr.is_Add:
+        return add(arguments)
     if expr.is_Mul:
         return product(arguments)
     if expr.is_Pow:

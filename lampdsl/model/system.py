@@ -9,15 +9,11 @@ from typing import TypeVar
 import sympy
 
 from lampdsl.errors import Diagnostic, Source, Span
+from lampdsl.model.canonical import symbol as symbol
+from lampdsl.model.canonical import symbols_in
 from lampdsl.model.family import FamilyLayout
 from lampdsl.model.statements import Agents, Census, Event, Step
 from lampdsl.model.study.declarations import Claim, Figure
-
-
-def symbol(name: str) -> sympy.Symbol:
-    # Species are not declared nonnegative: SymPy would then fold `N >= 0` and `abs(N)` away.
-    return sympy.Symbol(name, real=True)
-
 
 TIME = symbol("t")
 # The time at which the run starts: a constant that no model can name.
@@ -241,7 +237,9 @@ def in_dependency_order(quantities: Iterable[Q]) -> list[Q]:
     """Gives each quantity after those of the group that its value uses, and else in the order given."""
     group = list(quantities)
     position = {quantity.symbol: index for index, quantity in enumerate(group)}
-    uses = [sorted(position[s] for s in q.value.free_symbols if s in position) for q in group]
+    uses = [sorted(position[s] for s in symbols_in([q.value]) if s in position) for q in group]
+    if not any(uses):
+        return group
     TopologicalSorter(dict(enumerate(uses))).prepare()  # A circle is a bug of the caller; do not loop on it.
     placed: dict[int, None] = {}
     pending = list(reversed(range(len(group))))

@@ -15,6 +15,7 @@ from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Source
 from lampdsl.pickling import Fields, Stored
 from lampdsl.runtime import cache
+from lampdsl.runtime.garbage import uncollected
 from lampdsl.runtime.release import code_fingerprint
 from lampdsl.syntax.source_files import is_unchanged
 
@@ -112,7 +113,8 @@ class Program(Stored):
     def form(self, kind: object, build: Callable[[], T]) -> T:
         """Gives the compiled form of this kind, from memory, from disk, or newly built."""
         if kind not in self._forms:
-            self._forms[kind] = cache.cached(cache.key_of(self.recipe.key, kind), build)
+            with uncollected():
+                self._forms[kind] = cache.cached(cache.key_of(self.recipe.key, kind), build)
         return self._forms[kind]  # type: ignore[return-value]
 
     def compiled_forms(self) -> dict[object, object]:
@@ -123,6 +125,7 @@ class Program(Stored):
         self._forms = {**forms, **self._forms}
 
     @cached_property
+    @uncollected()
     def system(self) -> System:
         """Gives the model as declared, with the scenario and changes applied."""
         from lampdsl.model.elaborate.build import build_system
@@ -255,6 +258,7 @@ def program_of(recipe: Recipe) -> Program:
     return Program(recipe)
 
 
+@uncollected()
 def load_program(source: Source) -> Program:
     """Gives the checked model of this text and of the files that it names, as they are now."""
     key = cache.key_of(Recipe((source,)).key, "sources")

@@ -1,12 +1,11 @@
 """Runs blocks on nodes: what comes out is each variable's value afterwards, with no branches left."""
 
-from collections.abc import Iterable
-
 from sympy import Expr
 
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node
 from lampdsl.codegen.ir.lowering import Lowering
+from lampdsl.model.canonical import symbols_in
 from lampdsl.model.statements import Assign, Block, Branch, Stop
 from lampdsl.model.system import symbol
 
@@ -23,6 +22,8 @@ class Execution:
         self._lets = {let.symbol: (rank, let) for rank, let in enumerate(equations.ordered_lets)}
         self.values = {name: node for name, node in equations.lower.symbols.items() if name not in self._lets}
         self._lowering: Lowering | None = None
+        self._read: dict[Expr, Node] = {}  # The lets whose values are up to date.
+        self._readers: dict[Expr, list[Expr]] = {}
 
     @property
     def states(self) -> list[Node]:
@@ -53,20 +54,32 @@ class Execution:
         value = value if active is None or before is None else self.graph("where", active, value, before)
         self.values[symbol(name)] = self.equations.named(name, value)
         self._lowering = None
+        outdated = [symbol(name)]
+        for each in outdated:
+            self._read.pop(each, None)
+            outdated += self._readers.pop(each, ())
 
     def value(self, expr: Expr, exact: bool = True) -> Node:
         """Gives the value with the variables as they are now, and the model's lets read afresh."""
-        lower = self._lowering = self._lowering or self.equations.lowering(self.values, self.tick)
-        for _, let in sorted(self._lets[name] for name in self._unread_lets(expr.free_symbols, lower)):
-            lower.symbols[let.symbol] = self.equations.named(let.name, self.equations.let_value(let, lower))
+        lower = self._lowering = self._lowering or self.equations.lowering({}, self.tick)
+        for _, let in sorted(self._lets[name] for name in self._unread_lets(expr, lower)):
+            value = self.equations.named(let.name, self.equations.let_value(let, lower))
+            lower.symbols[let.symbol] = self._read[let.symbol] = value
         return lower(expr, exact)
 
-    def _unread_lets(self, names: Iterable[Expr], lower: Lowering) -> set[Expr]:
-        found, pending = set(), list(names)
-        while pending:
-            if (name := pending.pop()) in self._lets and name not in found and name not in lower.symbols:
+    def _unread_lets(self, expr: Expr, lower: Lowering) -> set[Expr]:
+        """Gives the lets that must be worked out first, and hands all else that it needs to `lower`."""
+        found, pending = set(), list(symbols_in([expr]))
+        for name in pending:
+            if name not in self._lets:
+                lower.symbols[name] = self.values[name]
+            elif name in self._read:
+                lower.symbols[name] = self._read[name]
+            elif name not in found:
                 found.add(name)
-                pending += self._lets[name][1].value.free_symbols
+                for used in symbols_in([self._lets[name][1].value]):
+                    self._readers.setdefault(used, []).append(name)
+                    pending.append(used)
         return found
 
     def both(self, active: Node | None, holds: Node) -> Node:

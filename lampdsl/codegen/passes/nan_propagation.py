@@ -37,7 +37,7 @@ class InvalidDraws:
 
     def checked(self, value: Node) -> Node:
         """Gives the value, or NaN where it rests on an invalid draw."""
-        for node in schedule([value]):
+        for node in schedule([value], self._invalid.__contains__):
             if node not in self._invalid:
                 self._invalid[node] = self._find(node)
                 if self._invalid[node] and (node.op in TRUTH_VALUED or self._hiding.intersection(node.args)):

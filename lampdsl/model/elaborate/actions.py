@@ -9,6 +9,7 @@ from sympy import Expr, S
 from lampdsl.errors import Span
 from lampdsl.model.arithmetic import product, truth
 from lampdsl.model.builtins import BUILTINS, GREEK
+from lampdsl.model.canonical import add, negate, symbols_in
 from lampdsl.model.elaborate import contexts, families, references
 from lampdsl.model.elaborate.definitions import check_name
 from lampdsl.model.elaborate.expressions import TreeEvaluator
@@ -33,7 +34,7 @@ class Update:
     def assign(self) -> Assign:
         old, value = symbol(self.name), self.value
         if self.operator in ("+=", "-="):
-            value = old + value if self.operator == "+=" else old - value
+            value = add([old, value if self.operator == "+=" else negate(value)])
         elif self.operator in ("*=", "/="):
             value = product([old, value if self.operator == "*=" else 1 / value])
         return Assign(self.name, value, self.span)
@@ -62,7 +63,7 @@ class BlockBuilder:
         """Each value is worked out before any is assigned, through a let where the order would matter."""
         members, changed, late = self.evaluator.table.members, set[str](), []
         for update in updates:
-            uses = {item.name for item in update.value.free_symbols}
+            uses = {item.name for item in symbols_in([update.value])}
             uses_let = any(name in members and members[name].is_derived for name in uses)
             if uses & changed or (changed and uses_let):
                 break

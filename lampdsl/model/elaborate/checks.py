@@ -6,12 +6,14 @@ from dataclasses import replace
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, Span
+from lampdsl.model.canonical import symbols_in
 from lampdsl.model.elaborate.faults import listed, with_article
+from lampdsl.model.estimates import estimate
 from lampdsl.model.system import Change, Let, Param, Prior, Quantity, State
 
 
 def names_in(expr: Expr) -> list[str]:
-    return sorted(symbol.name for symbol in expr.free_symbols)
+    return [] if expr.is_Rational else sorted(symbol.name for symbol in symbols_in([expr]))
 
 
 def kind_of(quantity: Quantity) -> str:
@@ -44,7 +46,7 @@ def check_values(changes: Iterable[Change], quantities: Mapping[str, Quantity]) 
         if isinstance(quantity, Param):
             hint = f"declare {name} with `let`"
             yield from check_constant(f"the param {name}", value, change.span, quantities, hint)
-        elif isinstance(quantity, State) and value.is_number:
+        elif isinstance(quantity, State) and value.is_number and (estimate(value) or 0) <= 0:
             if value.is_infinite:
                 yield Diagnostic("E212", f"{name} cannot start at infinity", change.span)
             elif quantity.is_species and value.is_negative:
@@ -77,7 +79,7 @@ def _circles(changed: Mapping[str, Change], quantities: Mapping[str, Quantity]) 
 
     done: set[str] = set()
     for start in changed:
-        path = {} if start in done else {start: uses(start)}
+        path = {} if start in done or changed[start].value.is_Rational else {start: uses(start)}
         while path:
             following = next(path[next(reversed(path))], None)
             if following is None:

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
-from sympy import Add, Expr, Integer, S
+from sympy import Expr, Integer, S
 
 from lampdsl.model import arithmetic
 from lampdsl.model.arithmetic import NotReal, OutOfRange
 from lampdsl.model.builtins import Builtin, Form
+from lampdsl.model.canonical import add, negate, raise_to
 from lampdsl.model.elaborate import calls, contexts, families, references
 from lampdsl.model.elaborate.faults import Fatal, Fault, Faults
 from lampdsl.model.elaborate.scopes import Argument, Closure, Domain, Label, Member, Scope, Table, Turn, Value
+from lampdsl.model.elaborate.subscripts import plain_whole
 from lampdsl.model.functions import Both, Draw, Either, Equal, Less, LessEqual, Negation, Select
 from lampdsl.model.limits import MAX_DEPTH, MAX_SIZE
 from lampdsl.model.placeholders import Placeholders
@@ -53,9 +55,9 @@ class TreeEvaluator:
         self._depth += 1
         try:
             result = _RULES[type(node)](self, node, scope)
-            return (
-                result if isinstance(result, Label) or result.is_Symbol else self.checked(result, node, scope)
-            )
+            if isinstance(result, Label) or result.is_Symbol or arithmetic.is_short_fraction(result):
+                return result
+            return self.checked(result, node, scope)
         except (NotReal, ZeroDivisionError):
             return self.checked(S.NaN, node, scope)
         except OutOfRange:
@@ -121,6 +123,8 @@ class TreeEvaluator:
         return None
 
     def subscript(self, node: tree.Node, scope: Scope) -> str:
+        if (number := plain_whole(node, scope)) is not None:
+            return str(number)
         value = self.label(node, scope) or self._folded(node, scope)
         return value.name if isinstance(value, Label) else str(_whole(value, node, scope))
 
@@ -219,14 +223,15 @@ class TreeEvaluator:
         (operand,) = self._operands((node.operand,), scope)
         if node.operator == "not":
             return arithmetic.apply(Negation, [operand])
-        return -operand if node.operator == "-" else operand
+        return negate(operand) if node.operator == "-" else operand
 
     def _power(self, node: tree.Power, scope: Scope) -> Expr:
         return arithmetic.power(*self._operands((node.base, node.exponent), scope))
 
     def _sum(self, node: tree.Sum, scope: Scope) -> Expr:
         first, *rest = self._operands(node.operands, scope)
-        return Add(first, *(x if sign == "+" else -x for sign, x in zip(node.operators, rest, strict=True)))
+        signed = zip(node.operators, rest, strict=True)
+        return add([first, *(x if sign == "+" else negate(x) for sign, x in signed)])
 
     def _product(self, node: tree.Product, scope: Scope) -> Expr:
         first, *rest = self._operands(node.operands, scope)
@@ -235,7 +240,7 @@ class TreeEvaluator:
             if sign == "/" and factor is S.Zero and not self.is_guarded:
                 place, home, used = references.origin(place, scope)
                 raise home.fault("E210", "division by zero", place.span, None, used)
-            factors.append(factor if sign == "*" else factor**S.NegativeOne)
+            factors.append(factor if sign == "*" else raise_to(factor, S.NegativeOne))
         return arithmetic.product(factors)
 
     def _comparison(self, node: tree.Comparison, scope: Scope) -> Expr:

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from sympy import Add, Expr, S
+from sympy import Expr, S
 
 from lampdsl.errors import Span
+from lampdsl.model.canonical import add, multiply, negate
 from lampdsl.model.elaborate import contexts, families, references
 from lampdsl.model.elaborate.definitions import check_replacement
 from lampdsl.model.elaborate.expansion import Expansion, Site
@@ -54,7 +55,7 @@ class Rates:
     def complete(self, state: State, scope: Scope) -> State:
         if (span := self._spans.get(state.name)) is None:
             return state
-        rate = self.evaluator.checked(Add(*self._terms[state.name]), tree.Node(span), scope)
+        rate = self.evaluator.checked(add(self._terms[state.name]), tree.Node(span), scope)
         return replace(state, rate=rate, rate_span=span, direct_span=self._direct_spans.get(state.name))
 
     def _gather(self, statement: tree.Rate | tree.Flow, site: Site) -> None:
@@ -94,7 +95,7 @@ class Rates:
     def _add_term(self, statement: tree.Rate, line: _Line) -> None:
         assert line.name
         value = self.evaluator.within(contexts.RATE, statement.value, line.scope)
-        self._terms[line.name].append(-value if statement.operator == "-=" else value)
+        self._terms[line.name].append(negate(value) if statement.operator == "-=" else value)
         self._direct_spans.setdefault(line.name, _outermost(line))
         if statement.operator == "=" or line.name not in self._spans:
             self._spans[line.name] = _outermost(line)
@@ -104,7 +105,8 @@ class Rates:
         reactants, products = self._yields(statement.reactants, line), self._yields(statement.products, line)
         span = _outermost(line)
         for name in reactants | products:
-            self._terms[name].append((products.get(name, S.Zero) - reactants.get(name, S.Zero)) * rate)
+            change = add([products.get(name, S.Zero), negate(reactants.get(name, S.Zero))])
+            self._terms[name].append(multiply([change, rate]))
             self._spans.setdefault(name, span)
         sides = {"reactants": tuple(reactants.items()), "products": tuple(products.items())}
         self.flows.append(Flow(name=line.name, rate=rate, span=span, **sides))
@@ -117,7 +119,7 @@ class Rates:
                 hint = "move the state to the other side"
                 raise line.scope.fault("E309", "a yield cannot be negative", factor.span, hint)
             if state := references.state(self.evaluator, node, line.scope, line.level):
-                yields[state.name] = yields.get(state.name, S.Zero) + amount
+                yields[state.name] = add([yields.get(state.name, S.Zero), amount])
         return yields
 
 

@@ -57,8 +57,13 @@ def only(closures: list[Closure], scope: Scope, span: Span) -> Closure:
 
 def resolve(evaluator: Evaluator, node: tree.Reference, scope: Scope, is_called: bool = False) -> Meaning:
     """A string is a full name, which may yet be undeclared."""
-    table = evaluator.table
-    found = find(table, node.root, scope, node.span)
+    table, first = evaluator.table, node.parts[0]
+    found = find(table, first.name, scope, node.span)
+    if isinstance(found, str) and len(node.parts) == 1:  # Nearly all are `N` or `N[i]`.
+        if not first.subscripts:
+            return found
+        if found not in table.members:
+            return f"{found}[{','.join([evaluator.subscript(item, scope) for item in first.subscripts])}]"
     if (
         node.root == "math"
         and node.parts[-1].name in BUILTINS

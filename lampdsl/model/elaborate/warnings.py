@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, Span
+from lampdsl.model.canonical import symbols_in
 from lampdsl.model.elaborate.checks import kind_of, names_in
 from lampdsl.model.elaborate.faults import listed
 from lampdsl.model.functions import Both, Draw, Either, Equal, Lookup, Maximum, Minimum, Select, Stepwise
@@ -42,8 +43,10 @@ def warnings(system: System, mentioned: Collection[str]) -> Iterator[Diagnostic]
             found.append(
                 Diagnostic("W201", f"the {kind} {family} has no effect", span, "use it, or remove it")
             )
-        states = [state for state in group if isinstance(state, State) and not state.value.has(Draw)]
-        if idle := [state.name for state in states if not state.rate_span and state.name not in assigned]:
+        states = [state for state in group if isinstance(state, State) and not state.rate_span]
+        if idle := [
+            state.name for state in states if state.name not in assigned and not state.value.has(Draw)
+        ]:
             message = (
                 f"{listed(idle)} {'has' if len(idle) == 1 else 'have'} no equation, and will stay constant"
             )
@@ -113,10 +116,9 @@ def _live(system: System) -> set[str]:
         values[param.name].extend(param.range or ())
     pending = [item.name for item in (*system.states, *system.lets) if kind_of(item) != "input"]
     pending += [name for end in system.time or () for name in names_in(end)]
-    pending += [name for value in timed_expressions(system) for name in names_in(value)]
+    pending += [symbol.name for symbol in symbols_in(timed_expressions(system))]
     live: set[str] = set()
-    while pending:
-        if (name := pending.pop()) not in live:
-            live.add(name)
-            pending.extend(symbol.name for value in values.get(name, ()) for symbol in value.free_symbols)
+    while found := set(pending) - live:
+        live |= found
+        pending = [symbol.name for symbol in symbols_in(v for name in found for v in values.get(name, ()))]
     return live

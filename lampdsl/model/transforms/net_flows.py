@@ -7,9 +7,11 @@ a slow flow survives beside a fast exchange only if the exchange's two direction
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from sympy import Add, Expr, S
 
+from lampdsl.model.canonical import add, multiply, negate
 from lampdsl.model.system import Flow, Let, System, symbol
 
 # Like terms whose coefficients are within this factor of each other lose nothing that matters.
@@ -23,7 +25,7 @@ def with_net_flows(system: System) -> System:
     terms: dict[str, list[Expr]] = defaultdict(list)
     for flow, change in zip(system.flows, changes, strict=True):
         for name, amount in change.items():
-            terms[name].append(amount * flow.rate)
+            terms[name].append(multiply([amount, flow.rate]))
     lopsided = {name: likes for name, own in terms.items() if (likes := set(_lopsided(own)))}
     if not lopsided:
         return system
@@ -66,8 +68,8 @@ def with_net_flows(system: System) -> System:
 
 def _changes(flow: Flow) -> dict[str, Expr]:
     taken, made = dict(flow.reactants), dict(flow.products)
-    changes = {name: made.get(name, S.Zero) - taken.get(name, S.Zero) for name in taken | made}
-    return {name: amount for name, amount in changes.items() if amount != 0}
+    changes = {name: add([made.get(name, S.Zero), negate(taken.get(name, S.Zero))]) for name in taken | made}
+    return {name: amount for name, amount in changes.items() if amount is not S.Zero}
 
 
 def _likes(expr: Expr) -> set[Expr]:
@@ -75,12 +77,13 @@ def _likes(expr: Expr) -> set[Expr]:
 
 
 def _lopsided(terms: list[Expr]) -> Iterator[Expr]:
-    sizes: dict[Expr, list[Expr]] = defaultdict(list)
+    sizes: dict[Expr, list[Fraction]] = defaultdict(list)
     for term in terms:
         for addend in Add.make_args(term):
             coefficient, like = addend.as_coeff_Mul()
-            sizes[like] += [abs(coefficient)] if coefficient.is_Rational and coefficient else []
-    return (like for like, each in sizes.items() if each and max(each) > _LOPSIDED * min(each))
+            if coefficient.is_Rational and coefficient.p:
+                sizes[like].append(Fraction(abs(coefficient.p), coefficient.q))
+    return (like for like, each in sizes.items() if each[1:] and max(each) > _LOPSIDED * min(each))
 
 
 def _name(change: Mapping[str, Expr], taken: set[str]) -> str:

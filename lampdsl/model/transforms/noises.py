@@ -7,6 +7,7 @@ from sympy import Add, Expr, S
 
 from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.model.arithmetic import product
+from lampdsl.model.canonical import symbols_in
 from lampdsl.model.functions import Select
 from lampdsl.model.notation import Notation
 from lampdsl.model.rewriting import with_timed
@@ -65,7 +66,7 @@ class _Splitter:
     def split(self, value: Expr, span: Span) -> tuple[Expr, Factors]:
         if value in self.noisy:
             return self.noisy[value]
-        noisy = [part for part in value.args if not part.free_symbols.isdisjoint(self.noisy)]
+        noisy = [part for part in value.args if not self.noisy.keys().isdisjoint(symbols_in([part]))]
         if not noisy:
             return value, {}
         if value.is_Add or (isinstance(value, Select) and value.args[0] not in noisy):

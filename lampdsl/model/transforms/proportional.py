@@ -1,15 +1,18 @@
 """Rates of the form N * g(…)."""
 
-from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
 
 import sympy
-from sympy import Expr
+from sympy import Expr, S
 
+from lampdsl.model import canonical
 from lampdsl.model.functions import Both, Equal, Expm1, IsSmall, Log1p, Maximum, Minimum, Select
 from lampdsl.model.system import Let, State, System, in_dependency_order, symbol
+
+_Orders = dict[Expr, int | Fraction]
 
 # Near 0, each of these is its argument.
 LIKE_THEIR_ARGUMENT = (Expm1, Log1p, sympy.sin, sympy.sinh, sympy.tanh, sympy.atan)
@@ -30,9 +33,7 @@ class Factoring:
 
     def __init__(self, system: System) -> None:
         self._lets = {let.symbol: let for let in system.lets}
-        self._orders: dict[Expr, dict[Expr, Expr]] = {
-            s.symbol: {s.symbol: sympy.S.One} for s in system.states
-        }
+        self._orders: dict[Expr, _Orders] = {s.symbol: {s.symbol: 1} for s in system.states}
         for let in in_dependency_order(system.lets):
             self._orders[let.symbol] = self._order(let.value)
         self.quotient_lets: dict[str, Let] = {}
@@ -40,7 +41,7 @@ class Factoring:
         self._pending: list[tuple[Let, Expr]] = []
 
     def is_proportional(self, state: State) -> bool:
-        return self.divides(state.symbol, state.rate) and state.rate != 0
+        return self.divides(state.symbol, state.rate) and state.rate is not S.Zero
 
     def self_feeding(self, system: System) -> set[str]:
         """Gives the other species that may multiply when rare: those fed by a circle of them, as in SEIR."""
@@ -52,7 +53,8 @@ class Factoring:
                 gains = self._gains(state.rate, 1)
                 factors = {factor for term in gains for factor, k in self._order(term).items() if k > 0}
                 sources[state.name] = {names[factor] for factor in factors if factor in names}
-                sources[state.name] |= {delayed[s] for s in state.rate.free_symbols if s in delayed}
+                if delayed:
+                    sources[state.name] |= {delayed[s] for s in state.rate.free_symbols if s in delayed}
         order = TopologicalSorter(sources)
         with suppress(CycleError):
             order.prepare()
@@ -67,7 +69,7 @@ class Factoring:
         found = []
         for term in sympy.Add.make_args(rate):
             coefficient, rest = term.as_coeff_Mul()
-            own = sign if coefficient.is_extended_positive else -sign
+            own = sign if canonical.sign(coefficient) > 0 else -sign
             if depth and rest in self._lets and self._lets[rest].value.is_Add:
                 if (rest, own) not in self._known_gains:
                     self._known_gains[rest, own] = list(
@@ -90,31 +92,45 @@ class Factoring:
         return quotient
 
     def divides(self, factor: Expr, expr: Expr) -> bool:
-        return bool(expr == 0 or self._order(expr).get(factor, 0) >= 1)
+        return bool(expr is S.Zero or self._order(expr).get(factor, 0) >= 1)
 
-    def _order(self, expr: Expr) -> dict[Expr, Expr]:
+    def _order(self, expr: Expr) -> _Orders:
         """Gives, for each state x, the k for which the expression goes as x^k near x = 0, unless k is 0."""
-        if expr not in self._orders:
-            self._orders[expr] = {state: k for state, k in self._find_order(expr).items() if k != 0}
-        return self._orders[expr]
+        if expr.is_Rational:
+            return {}
+        if (found := self._orders.get(expr)) is None:
+            found = self._orders[expr] = self._find_order(expr)
+        return found
 
-    def _find_order(self, expr: Expr) -> dict[Expr, Expr]:
+    def _find_order(self, expr: Expr) -> _Orders:
+        if expr.is_Mul:
+            total: _Orders = {}
+            for factor in expr.args:
+                for state, k in self._order(factor).items():
+                    total[state] = total.get(state, 0) + k
+            return total if all(total.values()) else {state: k for state, k in total.items() if k}
         if expr.is_Pow and expr.exp.is_Rational:
-            return {state: k * expr.exp for state, k in self._order(expr.base).items()}
+            power = expr.exp.p if expr.exp.is_Integer else Fraction(expr.exp.p, expr.exp.q)
+            return {state: k * power for state, k in self._order(expr.base).items()}
         if isinstance(expr, LIKE_THEIR_ARGUMENT):
             return {state: k for state, k in self._order(expr.args[0]).items() if k > 0}
         if has_two_forms(expr):
             return self._order(expr.args[1])
-        if not (expr.is_Mul or expr.is_Add or isinstance(expr, Select | Minimum | Maximum)):
+        if not (expr.is_Add or isinstance(expr, Select | Minimum | Maximum)):
             return {}
-        parts = [part for part in (expr.args[1:] if isinstance(expr, Select) else expr.args) if part != 0]
-        found = defaultdict(list)
-        for part in parts:
-            for state, k in self._order(part).items():
-                found[state].append(k)
-        if expr.is_Mul:
-            return {state: sum(ks) for state, ks in found.items()}
-        return {state: min(ks if len(ks) == len(parts) else [*ks, 0]) for state, ks in found.items()}
+        parts = expr.args[1:] if isinstance(expr, Select) else expr.args
+        orders = [self._order(part) for part in parts if part is not S.Zero]
+        # The lowest order wins, and that of a state which a part lacks is 0.
+        lowest = {
+            state: min(each[state] for each in orders)
+            for state in min(orders, key=len, default={})
+            if all(state in each for each in orders)
+        }
+        for each in orders:
+            for state, k in each.items():
+                if k < 0:
+                    lowest[state] = min(k, lowest.get(state, 0))
+        return lowest
 
     def _divide(self, expr: Expr, factor: Expr) -> Expr:
         if expr in self._lets:

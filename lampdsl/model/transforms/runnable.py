@@ -5,6 +5,7 @@ from dataclasses import replace
 from sympy import S
 
 from lampdsl.errors import Span
+from lampdsl.model.canonical import symbols_in
 from lampdsl.model.system import START, Param, System
 from lampdsl.model.transforms.cancellation import without_cancellation
 from lampdsl.model.transforms.net_flows import with_net_flows
@@ -25,7 +26,7 @@ def runnable(system: System, nodes: int) -> System:
         *(state.rate for state in system.states),
         *(delay.lag for delay in system.delays),
     ]
-    if not any(START in value.free_symbols for value in values):
+    if START not in symbols_in(values):
         return system
     first = system.time[0] if system.time else S.Zero
     start = Param(

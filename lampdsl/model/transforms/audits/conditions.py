@@ -66,7 +66,7 @@ def _standing_values(system: System) -> Iterable[tuple[Span, Expr]]:
 
 
 def _any(conditions: Iterable[Expr]) -> Expr:
-    found = [each for each in dict.fromkeys(conditions) if each != 0]
+    found = [each for each in dict.fromkeys(conditions) if each is not S.Zero]
     return joined(fn.Either, found) if found else S.Zero
 
 
@@ -129,6 +129,8 @@ class _Watch:
         return self._undefined.get(expr, S.Zero)
 
     def _find(self, expr: Expr) -> Expr:
+        if not expr.is_Function:
+            return _any([self.undefined(arg) for arg in expr.args if arg.args or arg.is_Symbol])
         if isinstance(expr, fn.Select):
             condition, *branches = expr.args
             return _any([self._as_truth(condition), fn.Select(condition, *map(self.undefined, branches))])
@@ -184,7 +186,9 @@ class _Watch:
         signs = [self._sign(arg) for arg in expr.args]
         known = [sign for sign in signs if sign is not None]
         found = None
-        if not expr.args:
+        if expr.is_Rational:
+            found = 1 if expr.p > 0 else None if expr.p else 0
+        elif not expr.args:
             found = 1 if expr.is_extended_positive else 0 if expr.is_zero else None
         elif isinstance(expr, sympy.exp | sympy.cosh | fn.Sigmoid):
             found = 1

@@ -48,10 +48,9 @@ class _Nudging(Rewriter):
         return super().rewritten(expr, at)
 
     def replacement(self, expr: Expr, at: Moment) -> Expr | None:
-        if not expr.is_Add:
+        if not (expr.is_Add and any(_is_curved(term, at) for term in expr.args)):
             return None
-        variables = [*at.reads(expr), *({TIME} & expr.free_symbols)]
-        if not (variables and any(_is_curved(term, at) for term in expr.args)):
+        if not (at.varies(expr) or TIME in expr.free_symbols):
             return None
         with np.errstate(all="ignore"):
             terms = np.array([self._value(term, at) for term in expr.args])
@@ -59,6 +58,7 @@ class _Nudging(Rewriter):
         if not cancels.any():
             return None
         self.places[at.place] = None
+        variables = [*at.reads(expr), *({TIME} & expr.free_symbols)]
         total, scale = expr, expr.args[abs(terms[:, cancels.argmax()]).argmax()]
         # Where a variable is 0, so may the sum be, exactly.
         is_exact = fn.Both(

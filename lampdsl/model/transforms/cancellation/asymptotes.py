@@ -35,7 +35,7 @@ class Form:
     """The leading term is `coefficient` times the `powers` of some atoms. Without an `excess` it is all."""
 
     coefficient: Expr = S.One
-    powers: frozenset[tuple[Hashable, Expr]] = frozenset()
+    powers: frozenset[tuple[Hashable, int]] = frozenset()
     excess: Callable[[], Excess] | None = None
     is_exponential: bool = False
 
@@ -53,7 +53,7 @@ def _forms(expr: Expr, at: Moment, depth: int) -> list[Form]:
     if expr.is_Mul:
         choices = product(*(forms(factor, at, depth) for factor in expr.args))
         is_fixed = [
-            f.is_Add and f.as_coeff_Add()[0].is_negative is True and not at.reads(f) for f in expr.args
+            f.is_Add and f.args[0].is_Rational and f.args[0].p < 0 and not at.varies(f) for f in expr.args
         ]
         # In (K / N - 1) * exp(-r * t), the constant sum is a factor like any other.
         return [
@@ -66,7 +66,7 @@ def _forms(expr: Expr, at: Moment, depth: int) -> list[Form]:
         return [form if then is at else _kept(form, then) for form in forms(value, then, depth - 1)]
     if expr.is_Pow:
         return _power(expr, at, depth)
-    whole = Form(powers=frozenset({(at.atom(expr), S.One)}))
+    whole = Form(powers=frozenset({(at.atom(expr), 1)}))
     if has_two_forms(expr):
         return [whole, *forms(expr.args[2], at, depth)[1:]]
     return [whole, *(_sum(expr, at, depth) if expr.is_Add else _function(expr, at))]
@@ -104,7 +104,7 @@ def _function(expr: Expr, at: Moment) -> Iterator[Form]:
             leading, ratio = arithmetic.apply(sympy.log, [addend]), (x - addend) / addend
             excess = Excess(Log1p(ratio) / leading, (IsSmall(ratio),))
             yield replace(forms(leading, at, 0)[0], excess=partial(Excess._make, excess))
-    elif isinstance(expr, sympy.cos | sympy.cosh) and at.reads(x):
+    elif isinstance(expr, sympy.cos | sympy.cosh) and at.varies(x):
         sign, odd = (-2, sympy.sin) if isinstance(expr, sympy.cos) else (2, sympy.sinh)
         yield Form(excess=lambda: Excess(sign * arithmetic.apply(odd, [x / 2]) ** 2))
     elif isinstance(expr, sympy.tanh | sympy.erf):
@@ -151,15 +151,21 @@ def _with_exponential(total: Expr, at: Moment, depth: int) -> Iterator[Form]:
 
 
 def _reciprocal_of_sum(total: Expr, at: Moment, depth: int) -> Iterator[Form]:
-    for addend in total.args:
+    # Of a long sum, only the constant may lead. It stands first.
+    for addend in total.args if len(total.args) <= _MAX_ADDENDS else filter(_is_fraction, total.args[:1]):
         whole = forms(addend, at, depth)[0]
-        if whole.coefficient and (len(total.args) <= _MAX_ADDENDS or addend.is_Rational):
+        if whole.coefficient:
 
-            def excess(rest: Expr = total - addend) -> Excess:
+            def excess(addend: Expr = addend) -> Excess:
+                rest = total - addend
                 return Excess(-rest / total, () if _is_finite(rest, at, depth) else (IsSmall(rest / total),))
 
             yield replace(_raised(whole, S.NegativeOne), excess=excess)
     yield from map(_reciprocal, _with_exponential(total, at, depth))
+
+
+def _is_fraction(expr: Expr) -> bool:
+    return bool(expr.is_Rational)
 
 
 def _is_finite(expr: Expr, at: Moment, depth: int) -> bool:
@@ -174,7 +180,7 @@ def _is_finite(expr: Expr, at: Moment, depth: int) -> bool:
 
 
 def _raised(form: Form, exponent: Expr) -> Form:
-    return Form(form.coefficient**exponent, frozenset((atom, k * exponent) for atom, k in form.powers))
+    return Form(form.coefficient**exponent, frozenset((atom, k * exponent.p) for atom, k in form.powers))
 
 
 def _power(expr: Expr, at: Moment, depth: int) -> list[Form]:
@@ -199,9 +205,9 @@ def _power(expr: Expr, at: Moment, depth: int) -> list[Form]:
         return Excess(Expm1(logarithm), (*conditions, IsSmall(logarithm)))
 
     near_one = next((form for form in others if form.coefficient == 1 and not form.powers), None)
-    found_forms = [Form(powers=frozenset({(at.atom(expr), S.One)}))]
+    found_forms = [Form(powers=frozenset({(at.atom(expr), 1)}))]
     # (N / K)^theta nears 1 with N, where nothing is lost.
-    may_vanish = not exponent.is_number and (at.reads(exponent) or not at.reads(base))
+    may_vanish = not exponent.is_number and (at.varies(exponent) or not at.varies(base))
     if near_one or (may_vanish and (base.is_positive or not base.is_number)):
         found_forms.append(Form(excess=lambda: through_logarithm(near_one)))
     return [*found_forms, *(_root_of_a_square(expr, base, at, depth) if exponent is S.Half else ())]
@@ -231,11 +237,12 @@ def _reciprocal(form: Form) -> Form:
 
 
 def _product(factors: Sequence[Form]) -> Form:
-    coefficient, powers = S.One, dict[Hashable, Expr]()
+    coefficient, powers = S.One, dict[Hashable, int]()
     for factor in factors:
-        coefficient *= factor.coefficient
+        if factor.coefficient is not S.One:
+            coefficient = factor.coefficient if coefficient is S.One else coefficient * factor.coefficient
         for atom, k in factor.powers:
-            powers[atom] = powers.get(atom, S.Zero) + k
+            powers[atom] = powers.get(atom, 0) + k
     makers = [factor.excess for factor in factors if factor.excess]
 
     def excess() -> Excess:

@@ -7,6 +7,7 @@ import sympy
 from sympy import Add, Expr, Mul, Rational, S
 
 from lampdsl.model.arithmetic import joined
+from lampdsl.model.canonical import add, sign
 from lampdsl.model.functions import Both, Expm1, IsSmall, Log1p, Log2, Log10, Select, Sigmoid
 from lampdsl.model.system import TIME, System
 from lampdsl.model.transforms.cancellation.asymptotes import Form, forms
@@ -23,8 +24,6 @@ _NEAR_CONSTANT = (
     Sigmoid,
     sympy.tanh,
     sympy.erf,
-    sympy.cos,
-    sympy.cosh,
     Add,
 )
 
@@ -73,7 +72,13 @@ def _may_have_excess(term: Expr, at: Moment) -> bool:
     bases = (
         factor.base if factor.is_Pow and factor.exp.is_Integer else factor for factor in Mul.make_args(term)
     )
-    return any(base.is_Pow or isinstance(base, _NEAR_CONSTANT) or at.definition(base) for base in bases)
+    return any(
+        base.is_Pow
+        or isinstance(base, _NEAR_CONSTANT)
+        or (isinstance(base, sympy.cos | sympy.cosh) and at.varies(base))
+        or at.definition(base)
+        for base in bases
+    )
 
 
 def _sum(expr: Expr, at: Moment) -> Expr | None:
@@ -84,7 +89,7 @@ def _sum(expr: Expr, at: Moment) -> Expr | None:
         for form in forms(term, at):
             groups[form.powers].append((index, form))
     left, parts = dict(enumerate(expr.args)), []
-    for group in groups.values():
+    for group in (group for group in groups.values() if group[1:]):
         while chosen := next(_opposites([each for each in group if each[0] in left]), None):
             parts.append(([left.pop(index) for index, _ in chosen], [form for _, form in chosen]))
     if not parts:
@@ -92,11 +97,11 @@ def _sum(expr: Expr, at: Moment) -> Expr | None:
     # Constants may cancel the leading term between them, as in 1 - c + c * exp(-x) with c = 1.
     host = next((terms for terms, _ in parts if _is_constant(terms[0], at)), None)
     constants = [left.pop(k) for k, term in list(left.items()) if host and _is_constant(term, at)]
-    return Add(*(_difference(*part, constants * (part[0] is host)) for part in parts), *left.values())
+    return add([*(_difference(*part, constants * (part[0] is host)) for part in parts), *left.values()])
 
 
 def _is_constant(term: Expr, at: Moment) -> bool:
-    return not at.reads(term) and TIME not in term.free_symbols
+    return not at.varies(term) and TIME not in term.free_symbols
 
 
 def _difference(terms: Sequence[Expr], chosen: Sequence[Form], others: Sequence[Expr]) -> Expr:
@@ -114,12 +119,13 @@ def _difference(terms: Sequence[Expr], chosen: Sequence[Form], others: Sequence[
 def _opposites(group: Sequence[tuple[int, Form]]) -> Iterator[list[tuple[int, Form]]]:
     """Yields a plain term with others that cancel it, or two exponentials that cancel each other."""
     for index, first in (each for each in group if not each[1].excess):
+        opposite = -sign(first.coefficient)
         others = [
-            (k, f) for k, f in group if k != index and f.excess and f.coefficient * first.coefficient < 0
+            (k, f) for k, f in group if k != index and f.excess and sign(f.coefficient) == opposite != 0
         ]
         for chosen in (*([each] for each in others), list(dict(reversed(others)).items())):
-            left = abs(Add(first.coefficient, *(form.coefficient for _, form in chosen)))
-            if chosen and left <= _LEFT_OVER * abs(first.coefficient):
+            left = add([first.coefficient, *(form.coefficient for _, form in chosen)])
+            if chosen and abs(left) <= _LEFT_OVER * abs(first.coefficient):
                 yield [(index, first), *chosen]
     exponentials: dict[Expr, tuple[int, Form]] = {}
     for index, form in (each for each in group if each[1].excess and each[1].is_exponential):
