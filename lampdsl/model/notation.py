@@ -249,7 +249,7 @@ def is_negative(term: Expr) -> bool:
 
 
 def is_divisor(factor: Expr) -> bool:
-    return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp < 0)
+    return bool(factor.is_Pow and factor.exp.is_Rational and factor.exp.p < 0)
 
 
 def _decimal(number: Rational) -> str | None:

@@ -9,6 +9,7 @@ from sympy import Expr
 
 from lampdsl.codegen.ir.graph import CONTINUOUS, Graph, Node
 from lampdsl.model import functions as fn
+from lampdsl.model.canonical import negate, sign
 from lampdsl.model.notation import is_divisor
 from lampdsl.model.primitives import BY_CLASS
 from lampdsl.model.system import Series
@@ -103,8 +104,8 @@ class Lowering:
     def _sum(self, expr: Expr, exact: bool) -> Node:
         terms = []
         for term in expr.args:
-            negative = bool(term.as_coeff_Mul()[0].is_extended_negative)
-            size = -term if negative else term
+            negative = sign(term.as_coeff_Mul()[0]) < 0
+            size = negate(term) if negative else term
             node = self._coefficient(_as_float(size), size) if size.is_Rational else self(size, exact)
             terms.append((negative, node))
         # Constant terms come first, so that their sum is one node that is computed once.
