@@ -20,11 +20,15 @@ Window = tuple[float, float]
 
 @dataclass(frozen=True)
 class Effort:
-    """A rough effort takes other samples and meets other rounding. How far it ends up shows the error."""
+    """A rough effort takes other samples and meets other rounding. How far it ends up shows the error.
+
+    One that `is_streamed` reads the extremes of a path with noise from its steps alone, and adds no samples.
+    """
 
     rtol: float = 1e-10
     runs: int = REPLICAS
     is_rough: bool = False
+    is_streamed: bool = False
 
     @property
     def rough(self) -> "Effort":
@@ -54,6 +58,11 @@ class Frame:
     def key(self) -> tuple[object, ...]:
         return self.scenario, self.points, tuple((name, v.tobytes()) for name, v in self.values.items())
 
+    def place(self, point: int) -> str:
+        """Gives the words that begin a message about one point, if it has any."""
+        words = [f"in the scenario {self.scenario}, "] * bool(self.scenario)
+        return "".join(words + [f"with {name} = {v[point]:.6g}, " for name, v in self.values.items()])
+
     def at(self, points: Ints) -> "Frame":
         return replace(self, values={name: v[points] for name, v in self.values.items()}, points=len(points))
 
@@ -61,6 +70,23 @@ class Frame:
         """`values` is [point, value]; each pair becomes a point."""
         frame = self.at(np.repeat(np.arange(self.points), values.shape[1]))
         return replace(frame, values={**frame.values, name: values.ravel()})
+
+
+def with_error(values: Floats, errors: Floats) -> Floats:
+    """Gives the replicas of estimates, one for each point, that have these standard errors."""
+    shifts = np.random.default_rng(SEED).normal(size=REPLICAS)
+    shifts[0] = 0.0
+    shifts[1:] -= shifts[1:].mean()
+    return by_point(values) + (shifts / shifts.std()).reshape(-1, 1, 1, 1) * by_point(errors)
+
+
+def standard_errors(replicas: Floats) -> Floats:
+    """Gives the scatter along the first axis. It is infinite if only some replicas are finite."""
+    with np.errstate(all="ignore"):
+        scatter = np.where(np.isfinite(replicas).all(axis=0), replicas.std(axis=0), np.inf)
+    return np.where(
+        np.isnan(replicas[0]), np.nan, np.where((replicas == replicas[0]).all(axis=0), 0, scatter)
+    )
 
 
 def by_point(values: Floats | float) -> Floats:

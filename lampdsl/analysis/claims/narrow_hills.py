@@ -1,4 +1,4 @@
-"""The first grid of an `argmax`. It is finer where a formula in the param has a spike or a step."""
+"""The first grid of a search over a range. It is finer where a formula in the param has a spike or a step."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -52,7 +52,7 @@ def grid(runs: Runs, word: Expr, frame: Frame, low: Floats, high: Floats, count:
 def _parts(system: System, subject: Expr) -> Iterator[Expr]:
     """Gives the expressions that the measure depends on, but for the definitions of the names in them."""
     yield subject
-    if subject.has(vocabulary.Timed, vocabulary.Equilibrium, vocabulary.ReturnTime):
+    if subject.has(vocabulary.Timed, vocabulary.Equilibrium, vocabulary.ReturnTime, vocabulary.Solved):
         yield from timed_expressions(system)
         yield from (delay.lag for delay in system.delays)
         for state in system.states:

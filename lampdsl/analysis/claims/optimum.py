@@ -1,6 +1,7 @@
 """Where a measure is greatest."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,24 +52,41 @@ def _size(x: Floats, y: Floats) -> Floats:
     return abs(_ordinary(x, y)).max(axis=-1, keepdims=True)
 
 
-def argmax(
+@dataclass(frozen=True)
+class Top:
+    """Each is [replica, point, run]. A top that `is_flat` has a height, but no place.
+
+    One that `is_rising` grew with every closer look, as beside a pole.
+    """
+
+    place: Floats
+    height: Floats
+    is_flat: Flags
+    is_rising: Flags
+
+
+def top_of(
     measure: Callable[[Floats], Floats], low: Floats, high: Floats, shares: Floats, is_solved: bool
-) -> tuple[Floats, Flags]:
-    """Gives the place, and whether it is flat.
+) -> Top:
+    """Finds where a measure is greatest in each point's range.
 
     `measure` takes [point, x], and gives [replica, point, run, x]. A first grid, at these `shares` of the
     range, finds the hills, and finer ones their tops. Monte Carlo error would drown those. If the measure
     `is_solved` to a tolerance, its ripples on a plateau are no hills.
     """
-    x = np.where(shares < 1, low[:, None] + (high - low)[:, None] * shares, high[:, None])
+    x = spaced(low, high, shares)
     y, level = measure(x), _FLAT if is_solved else _LEVEL
     flat, failed = is_flat(x[:, None], y, level), np.asarray(np.isnan(y).any(axis=-1))
     if not y.shape[0] == y.shape[2] == 1:
-        return np.where(flat | failed, np.nan, vertex(*summit(x[:, None], y))), flat
+        near, values = summit(x[:, None], y)
+        place = vertex(near, values)
+        height = np.where(failed, np.nan, _on_parabola(near, values, place))
+        return Top(np.where(flat | failed, np.nan, place), height, flat, np.zeros_like(flat))
     y, flat, failed = y[0, :, 0], flat[0, :, 0], failed[0, :, 0]
     around = np.clip(_hills(y, _size(x, y)), 1, len(shares) - 2)[..., None] + np.arange(-1, 2)
     near, values = (np.take_along_axis(each[:, None], around, -1) for each in (x, y))
     height, size = np.ptp(_ordinary(x, y), axis=-1, keepdims=True), _size(x, y)
+    earlier = highest = y.max(axis=1)
     for zooms in range(_MAX_ROUNDS):
         top = vertex(near, values)
         is_at_an_end = (zooms > 0) & ((top == low[:, None]) | (top == high[:, None]))
@@ -80,6 +98,7 @@ def argmax(
         failed |= np.isnan(found).any(axis=(1, 2))
         near, values = summit(finer, found)
         heights = values.max(axis=-1)
+        earlier, highest = highest, np.maximum(heights.max(axis=1), highest)
         may_win = ~(heights + _HEADROOM * np.ptp(found, axis=-1) < heights.max(axis=1, keepdims=True))
         near, values = near[:, may_win.any(axis=0)], values[:, may_win.any(axis=0)]
     tops, heights = vertex(near, values), values.max(axis=-1)
@@ -88,7 +107,22 @@ def argmax(
     flat &= heights.max(axis=1) <= y.max(axis=1) + _RIPPLE * size[:, 0]
     is_rival = heights >= heights.max(axis=1, keepdims=True) - _FLAT * size
     flat |= (is_rival & (abs(tops - best) > 1.5 * np.diff(x).max(axis=-1, keepdims=True))).any(axis=1)
-    return np.where(flat | failed, np.nan, best[:, 0]).reshape(1, -1, 1), flat.reshape(1, -1, 1)
+    is_rising = (highest - earlier > _RIPPLE * size[:, 0]) & (zooms == _MAX_ROUNDS - 1)
+    place, highest = np.where(flat | failed, np.nan, best[:, 0]), np.where(failed, np.nan, highest)
+    return Top(*(each.reshape(1, -1, 1) for each in (place, highest, flat, is_rising)))
+
+
+def spaced(low: Floats, high: Floats, shares: Floats) -> Floats:
+    """Gives the values at these shares of each range, as [point, x]."""
+    return np.where(shares < 1, low[:, None] + (high - low)[:, None] * shares, high[:, None])
+
+
+def _on_parabola(x: Floats, y: Floats, place: Floats) -> Floats:
+    """Gives the height of the `vertex`, which is at this place."""
+    left, right = np.moveaxis(np.diff(y) / np.diff(x), -1, 0)
+    bend = (right - left) / (x[..., 2] - x[..., 0])
+    height = y[..., 0] + (place - x[..., 0]) * (left + bend * (place - x[..., 1]))
+    return np.fmax(height, y.max(axis=-1))
 
 
 def _hills(y: Floats, size: Floats) -> Ints:

@@ -36,7 +36,7 @@ def at_rest(measurer: Measuring, value: Expr, frame: Frame) -> Floats:
         raise Undecided(f"at an equilibrium, {reason}") from None
 
 
-def return_time(measurer: Measuring, frame: Frame) -> Floats:
+def return_time(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     starts = _starts(measurer, frame)
     times = [one.return_time if one else None for one in _stable(measurer, starts.frame)]
     return starts.by_run(measurer, np.array(times, float))
@@ -104,8 +104,7 @@ def _stable(measurer: Measuring, frame: Frame) -> Iterator[Equilibrium | None]:
         message = "this equilibrium is that of the model without its noise, and with its draws at their means"
         doubts.append(Diagnostic(OF_THE_SKELETON, message, hint="`expected(final(X))` is where runs end"))
     for point, found in enumerate(measurer.runs.equilibria(frame)):
-        places = [f"in the scenario {frame.scenario}, "] * bool(frame.scenario)
-        where = "".join(places + [f"with {name} = {v[point]:.6g}, " for name, v in frame.values.items()])
+        where = frame.place(point)
         if len(found.stable) != 1:
             count = f"{len(found.stable)} stable equilibria" if found.stable else "no stable equilibrium"
             measurer.refuse(f"{where}the model has {count}", f"`lampdsl equilibria` lists them; {final}")

@@ -1,6 +1,6 @@
 """The words that make one number of a trajectory over time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,7 @@ from lampdsl.codegen.abi import SAME_INSTANT
 from lampdsl.errors import UsageError
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME
-from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.simulation.timeline import check_size
 
 # The first members show how many steps each takes, and so how many can be kept at once.
@@ -39,22 +39,24 @@ def timed(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
         peak = word.args[1]
         times = [*(measurer.time(end, peak.args[0], frame) for end in peak.args[1:]), *times]
     word = word.func(accurate(subject), *word.args[1:])
-    windows = np.stack([start, *times], axis=1)
-    if np.isinf(windows).any():
-        raise Undecided("its time must be finite; for the long run, there is `equilibrium(X)`")
-    known = np.flatnonzero(~np.isnan(windows).any(axis=1))
-    distinct, places = np.unique(windows[known, :3], axis=0, return_inverse=True)
     found = np.full((1, frame.points, 1, 1), np.nan)
-    for index, (start, *window) in enumerate(distinct):
-        if window[0] < start:
-            raise Undecided(f"t = {window[0]:g} is before the start of the run, at {start:g}")
-        points, size = known[places.ravel() == index], _at_once(measurer, frame, window)
+    for (start, *window), points in _windows(measurer, frame, [start, *times]):
+        size = _at_once(measurer, frame, window)
         while len(points):
+            some = points[:size]
             try:
-                part, steps = _in_window(measurer, word, frame.at(some := points[:size]), start, *window)
+                if window[0] < start:
+                    raise Undecided(f"t = {window[0]:g} is before the start of the run, at {start:g}")
+                part, steps = _in_window(measurer, word, frame.at(some), start, *window)
+            except Undecided as reason:
+                _refuse(measurer, frame, some[0], str(reason))
+                break
             except UsageError as error:
-                if error.diagnostics[0].code != "E403" or len(some) == 1:
+                if error.diagnostics[0].code != "E403" or frame.points == 1:
                     raise
+                if len(some) == 1:
+                    measurer.faults.append(error.diagnostics[0])
+                    points = points[1:]
                 size = -(-len(some) // 8)  # Fewer may fit in memory.
                 continue
             points = points[size:]
@@ -64,6 +66,27 @@ def timed(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
             if steps:
                 size = int(np.clip(len(some) * _STEPS_AT_ONCE // steps, 1, _MAX_AT_ONCE))
     return found
+
+
+def _windows(measurer: Measuring, frame: Frame, times: list[Floats]) -> Iterator[tuple[list[float], Ints]]:
+    """Gives each distinct start and window, with the points that have it."""
+    if (is_endless := np.isinf(times).any(axis=0)).any():
+        reason = "its time must be finite; for the long run, there is `equilibrium(X)`"
+        _refuse(measurer, frame, int(is_endless.argmax()), reason)
+    known = np.flatnonzero(np.isfinite(times).all(axis=0))
+    windows = np.array(times[:3])[:, known]
+    order = np.lexsort(windows[::-1]) if (windows != windows[:, :1]).any() else slice(None)
+    known, windows = known[order], windows[:, order]
+    firsts = np.flatnonzero((windows[:, 1:] != windows[:, :-1]).any(axis=0)) + 1
+    if len(known):
+        yield from zip(windows[:, [0, *firsts]].T.tolist(), np.split(known, firsts), strict=True)
+
+
+def _refuse(measurer: Measuring, frame: Frame, point: int, reason: str) -> None:
+    """Among several points, one that cannot be measured is only NaN."""
+    if frame.points == 1:
+        raise Undecided(reason)
+    measurer.refuse(frame.place(point) + reason)
 
 
 def _at_once(measurer: Measuring, frame: Frame, window: list[float]) -> int:

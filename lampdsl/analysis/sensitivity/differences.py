@@ -5,16 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lampdsl.analysis.claims.derivatives import GOOD_ENOUGH, MOVES, STEP_WITH_CHANCE, STEPS, from_five_points
 from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.sensitivity.question import Question
 from lampdsl.errors import LampError
 from lampdsl.runtime.arrays import Floats
-
-# Relative to each value, and tried in turn. Runs with the same seeds differ little, but not smoothly.
-_STEPS, _STEP_WITH_CHANCE = (1e-3, 1e-4, 1e-5, 1e-6), 0.025
-_MOVES = np.array([-2, -1, 0, 1, 2])
-_GOOD_ENOUGH, _CORNER = 1e-6, 1e-3
-_CORNER_WITH_CHANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,7 +24,7 @@ class Difference:
 def differences(question: Question, measurer: Measurer, value: float) -> dict[str, Difference]:
     best = dict.fromkeys(question.at, Difference(np.nan, np.inf))
     pending = list(best)
-    for share in (_STEP_WITH_CHANCE,) if measurer.uses_runs else _STEPS:
+    for share in (STEP_WITH_CHANCE,) if measurer.uses_runs else STEPS:
         for names in _batches(question, pending):
             steps = {name: _step(question, name, share) for name in names}
             for name, values in zip(names, _around(question, measurer, steps), strict=True):
@@ -37,7 +32,7 @@ def differences(question: Question, measurer: Measurer, value: float) -> dict[st
                 found = _difference(values, steps[name], abs(value) / size, measurer.effort.rtol)
                 if found.error < best[name].error:
                     best[name] = found
-                if found.error <= _GOOD_ENOUGH * max(abs(found.derivative), abs(value) / size):
+                if found.error <= GOOD_ENOUGH * max(abs(found.derivative), abs(value) / size):
                     pending.remove(name)
     return best
 
@@ -63,14 +58,14 @@ def _batches(question: Question, names: Sequence[str]) -> Iterator[list[str]]:
 def _around(question: Question, measurer: Measurer, steps: dict[str, float]) -> Floats:
     """Gives the values as [name, replica, move]."""
     names = list(steps)
-    values = {name: np.full((len(names), len(_MOVES)), question.at[name]) for name in names}
+    values = {name: np.full((len(names), len(MOVES)), question.at[name]) for name in names}
     for place, name in enumerate(names):
-        values[name][place] += _MOVES * steps[name]
+        values[name][place] += MOVES * steps[name]
     try:
         found = question.taken(measurer, {name: grid.ravel() for name, grid in values.items()})
     except LampError:
         if not names[1:]:
-            return np.full((1, 1, len(_MOVES)), np.nan)
+            return np.full((1, 1, len(MOVES)), np.nan)
         parts = [_around(question, measurer, {name: steps[name]})[0] for name in names]
         return np.stack(np.broadcast_arrays(*parts))
     return found.reshape(len(found), len(names), -1).swapaxes(0, 1)
@@ -78,24 +73,6 @@ def _around(question: Question, measurer: Measurer, steps: dict[str, float]) -> 
 
 def _difference(values: Floats, step: float, scale: float, rtol: float) -> Difference:
     """`values` is [replica, move]. `scale` is the derivative whose elasticity is 1."""
-    far_below, below, middle, above, far_above = values.T
-    near, wide = (above - below) / (2 * step), (far_above - far_below) / (4 * step)
-    lefts = (3 * middle - 4 * below + far_below) / (2 * step)
-    rights = (4 * above - 3 * middle - far_above) / (2 * step)
-    left, right = float(lefts[0]), float(rights[0])
-    if len(values) > 1:
-        derivatives = (near + 4 * wide) / 5  # the line of least squares
-        # An elasticity also divides by the value, which has its own sampling error.
-        error = np.std(derivatives * middle[0] / middle if middle.all() else derivatives)
-        margin = _CORNER_WITH_CHANCE * max(abs(derivatives[0]), scale) + 5 * np.std(rights - lefts)
-        return Difference(
-            float(derivatives[0]), float(error), (left, right) if abs(right - left) > margin else None
-        )
-    noise, disagreement = float(rtol * abs(middle[0]) / step), float(abs(near - wide)[0])
-    if np.isnan(left) != np.isnan(right):  # At the edge of what can be run, such as a delay of 0.
-        derivative, first = (right, above - middle) if np.isnan(left) else (left, middle - below)
-        return Difference(derivative, abs(derivative - float(first[0]) / step) + noise)
-    derivative = float(4 * near[0] - wide[0]) / 3
-    if abs(right - left) > _CORNER * max(abs(derivative), scale) + 100 * (disagreement + noise):
-        return Difference(derivative, disagreement + noise, (left, right))
-    return Difference(derivative, disagreement + noise)
+    found = from_five_points(values, step, scale, rtol)
+    sides = (float(found.left), float(found.right)) if found.is_corner else None
+    return Difference(float(found.replicas[0]), float(found.error), sides)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lampdsl.analysis.arithmetic.walk import Undecided
+from lampdsl.analysis.claims.derivatives import TRUSTED
 from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.findings import Values
 from lampdsl.analysis.sensitivity.differences import Difference, differences, size_of
@@ -17,7 +18,7 @@ from lampdsl.model.elaborate.faults import listed
 RTOL = 1e-11
 DIFFERENCES = "finite differences"
 # As shares of an elasticity, or of 1 if that is smaller.
-_AGREEMENT, _TRUSTED = 1e-4, 1e-2
+_AGREEMENT = 1e-4
 
 
 def find_elasticities(question: Question, measurer: Measurer, differentiate: Derivatives) -> Elasticities:
@@ -84,7 +85,7 @@ def _exact(question: Question, differentiate: Derivatives) -> tuple[dict[str, fl
 def _settled(exact: float | None, rough: Difference, scale: float, is_random: bool) -> tuple[float, str]:
     """Gives the derivative to give, and what to say of it, with {} for its name."""
     size = max(abs(rough.derivative), scale)
-    is_trusted = rough.error <= _TRUSTED * size or (is_random and math.isfinite(rough.error))
+    is_trusted = rough.error <= TRUSTED * size or (is_random and math.isfinite(rough.error))
     if rough.sides:
         return math.nan, ""
     if exact is None or not math.isfinite(exact):

@@ -1,7 +1,7 @@
 """Checks what is asked: of which measure, by which names, and within which ranges."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NoReturn, TypeAlias
 
@@ -10,6 +10,7 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.arithmetic.walk import Undecided
+from lampdsl.analysis.claims.derivatives import scenarios_read
 from lampdsl.analysis.claims.frame import Effort, Frame
 from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.claims.run_cache import Runs
@@ -17,7 +18,6 @@ from lampdsl.analysis.findings import Values
 from lampdsl.errors import Diagnostic, RunError, UsageError, did_you_mean
 from lampdsl.errors.validation import finite
 from lampdsl.model.elaborate.faults import listed
-from lampdsl.model.study import vocabulary
 from lampdsl.model.study.declarations import Measure
 from lampdsl.model.system import START, TIME, Let, Param, System
 from lampdsl.runtime.arrays import Floats
@@ -78,7 +78,7 @@ class Question:
 
 def asked(runs: Runs, measure: Measure, scenario: str | None, vary: Vary, is_global: bool) -> Question:
     """By default it asks of every param, or for `is_global` of every param that has a range."""
-    scenarios = list(dict.fromkeys(_scenarios(measure.value, scenario))) or [scenario]
+    scenarios = list(dict.fromkeys(scenarios_read(measure.value, scenario))) or [scenario]
     systems = [runs.system(Frame(each)) for each in scenarios]
     system, given, notes = systems[0], _given(vary), []
     if not is_global and any(given.values()):
@@ -147,17 +147,6 @@ def _unfit(system: System, name: str, present: list[float], is_global: bool) -> 
     if len(set(present)) > 1:
         return "its value differs between the scenarios"
     return None
-
-
-def _scenarios(value: Expr, scenario: str | None) -> Iterator[str | None]:
-    """Gives the scenarios in which a measure reads anything."""
-    if isinstance(value, vocabulary.Under):
-        yield from _scenarios(value.args[0], value.args[1].name or None)
-    elif isinstance(value, vocabulary.ReturnTime) or (value.is_Symbol and not value.name.startswith("t.")):
-        yield from () if value == TIME else (scenario,)
-    else:
-        for part in value.args:
-            yield from _scenarios(part, scenario)
 
 
 class _Constants:

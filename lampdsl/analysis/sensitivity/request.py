@@ -75,7 +75,9 @@ def find_sensitivity(
     if request.is_global:
         with connected(request.client, request.threads) as runs.workers:
             return find_indices(question, int(request.runs or REPLICAS), request.samples, advance)
-    runs.stays_near = not measure.value.has(vocabulary.ReturnTime, vocabulary.Argmax, vocabulary.Given)
+    runs.stays_near = not measure.value.has(
+        vocabulary.ReturnTime, vocabulary.Search, vocabulary.Given, vocabulary.Solved
+    )
     extended = ExtendedRuns(*arguments)
     extended.names = tuple(question.at)
     measurer = question.measurer(

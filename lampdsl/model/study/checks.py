@@ -59,11 +59,20 @@ class Rules:
         return isinstance(value, Condition) or value in (S.Zero, S.One)
 
     def _word(self, word: Expr, context: Context) -> Iterator[Diagnostic]:
+        if isinstance(word, vocabulary.Solved):
+            return
         subject, *others = word.args
         inner = context
+        needs_condition = isinstance(word, vocabulary.FirstPassage | vocabulary.Probability)
+        if needs_condition and not self.is_condition(subject):
+            usage = "first(N > 100)" if isinstance(word, vocabulary.Timed) else "probability(final(N) > 100)"
+            message = f"{usage.partition('(')[0]} takes a condition, and this is a number"
+            yield Diagnostic("E744", message, context.span, f"compare it, as in `{usage}`")
         if isinstance(word, vocabulary.Under):
             inner, others = replace(context, scenario=others[0].name or None), []
-        elif isinstance(word, vocabulary.Argmax):
+        elif isinstance(word, vocabulary.Derivative):
+            inner, others = replace(context, is_timed=False), []
+        elif isinstance(word, vocabulary.Search):
             inner = replace(context, pinned=context.pinned | {others.pop(0).name}, is_timed=False)
         elif isinstance(word, vocabulary.Given):
             inner = replace(context, pinned=context.pinned | {others.pop(0).name})

@@ -1,6 +1,6 @@
 """The claims of a file, and one measure read from text."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from sympy import Expr
@@ -74,18 +74,27 @@ def check_claim(rules: Rules, claim: Claim) -> Iterator[Diagnostic]:
 
 def read_measure(system: System, text: str, name: str = "the measure") -> Measure:
     """Reads one number in the vocabulary of claims, such as `peak(I) / N`. Raises UsageError."""
+    return read_measures(system, [text], name)[0]
+
+
+def read_measures(
+    system: System, texts: Iterable[str], name: str, pinned: Iterable[str] = ()
+) -> list[Measure]:
+    """Works as `read_measure`, for several. The `pinned` names are given as numbers."""
     expansion = Expansion(system.sources[0], system.sources)  # for the defs, which a System does not keep
-    reader = Reader(expansion)
+    reader, measures = Reader(expansion), []
     try:
-        with expansion.faults.noting():
-            measure = reader.measure(parse_expression(source_from_text(text, name)), expansion.scope)
-            rules = Rules(system.written or system, reader.placeholders.places)
-            for fault in rules.faults(measure.value, Context(measure.span)):
-                expansion.faults.add(fault)
+        for text in texts:
+            with expansion.faults.noting():
+                measure = reader.measure(parse_expression(source_from_text(text, name)), expansion.scope)
+                measures.append(measure)
+                rules = Rules(system.written or system, reader.placeholders.places)
+                for fault in rules.faults(measure.value, Context(measure.span, pinned=frozenset(pinned))):
+                    expansion.faults.add(fault)
         expansion.faults.raise_any()
     except ModelError as error:
         raise UsageError(*error.diagnostics) from None
-    return measure
+    return measures
 
 
 def _turn(turn: Turn) -> str:

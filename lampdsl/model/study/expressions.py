@@ -31,7 +31,8 @@ _ELSEWHERE = {
     **dict.fromkeys(("sd", "std"), "spread"),
     **dict.fromkeys(("steady", "steady_state"), "equilibrium"),
     "avg": "average",
-    "argmin": "argmax, of the negative",
+    "percentile": "quantile",
+    "prob": "probability",
 }
 
 
@@ -137,16 +138,17 @@ class Reader(TreeEvaluator):
         """Gives None for a call that a model's own expressions could hold."""
         callee, name = node.callee, node.callee.parts[-1].name
         found = references.find(self.table, callee.root, scope, callee.span)
-        if name in vocabulary.USAGE and (callee.is_plain or callee.span.text == f"math.{name}"):
-            # A quantity called `period` does not hide the word; `period(100)` is still its value then.
-            is_own = isinstance(found, str) and [type(item) for item in node.arguments] == [tree.Number]
-            if not (callee.is_plain and (is_own or isinstance(found, Closure) or scope.local(name))):
-                return self._word(name, node, scope)
+        is_free = callee.is_plain and not (scope.local(name) or self._hides(found, node))
+        if name in vocabulary.USAGE and (is_free or callee.span.text == f"math.{name}"):
+            return self._word(name, node, scope)
         if found is None and callee.is_plain and name not in BUILTINS and not self.table.excuses(name):
             hint = f"write {_ELSEWHERE[name]}" if name in _ELSEWHERE else did_you_mean(name, vocabulary.USAGE)
             if hint:
                 raise scope.fault("E201", f"unknown function {name}", callee.span, hint)
         meaning = references.resolve(self, callee, scope, is_called=True)
+        is_ranged = any(isinstance(item, tree.Interval) for item in node.arguments)
+        if name in ("max", "min") and meaning is BUILTINS[name] and is_ranged:
+            return self._search(name, node, scope)
         if name in _OVER_TIME and meaning is BUILTINS[name] and self._is_one_number(node, scope):
             hint = f"over time, write `{_OVER_TIME[name]}({node.arguments[0].span.text})`"
             raise scope.fault("E206", f"{name} cannot take 1 argument", node.span, hint)
@@ -159,6 +161,41 @@ class Reader(TreeEvaluator):
             return None
         return vocabulary.At(symbol(member.name), self.number(time, home))
 
+    def _hides(self, found: object, node: tree.Call) -> bool:
+        """Tells whether what the model calls by a word's name is meant. A param cannot be called."""
+        if not isinstance(found, str):
+            return isinstance(found, Closure)
+        if node.callee.root in vocabulary.UNHIDDEN:  # `period(100)` is still a quantity's value.
+            return [type(item) for item in node.arguments] == [tree.Number]
+        member = self.table.members.get(found)
+        return member is None or member.statement.kind != "param"
+
+    def _search(self, word: str, node: tree.Call, scope: Scope) -> Expr:
+        """Reads a word that looks over a range. The least of a value is the greatest of its negative."""
+        usage = vocabulary.USAGE.get(word, f"{word}(final(X), p in low..high)")
+        parts = special_forms.arguments(word, ("value", "range"), 2, node, scope, usage)
+        value, axis = self.number(parts["value"], scope), self.axis(parts["range"], scope)
+        sign, ends = -1 if word in ("min", "argmin") else 1, (axis.low, axis.high)
+        if axis.name != "t":
+            arguments = sign * value, symbol(axis.name), *ends
+            if word in ("max", "min"):
+                return sign * self.placeholders.placed(vocabulary.Greatest(*arguments), node.span)
+            return (vocabulary.Root if word == "root" else vocabulary.Argmax)(*arguments)
+        if word == "root":
+            hint = "for the time at which something happens, write `first(X > 100)`"
+            raise scope.fault("E743", "root varies a param, and not the time", parts["range"].span, hint)
+        if word in ("max", "min"):
+            return (vocabulary.Peak if sign > 0 else vocabulary.Trough)(value, *ends)
+        return vocabulary.PeakTime(sign * value, *ends)
+
+    def _derivative(self, value: tree.Node, by: tree.Node, scope: Scope) -> Expr:
+        member = None if special_forms.is_time(by, scope) else self.varied(by, scope)
+        if member is None or member.statement.kind not in ("param", "species", "state"):
+            message = "a derivative is taken by a param, or by a state for its initial value"
+            hint = None if member else "for a rate of change over time, write `X'`"
+            raise scope.fault("E743", message, by.span, hint)
+        return vocabulary.Derivative(self.number(value, scope), symbol(member.name))
+
     def _is_one_number(self, node: tree.Call, scope: Scope) -> bool:
         is_single = len(node.arguments) == 1 and not isinstance(node.arguments[0], tree.Generator)
         return is_single and censuses.kind_in(self, node, scope) is None
@@ -170,12 +207,18 @@ class Reader(TreeEvaluator):
         if word == "return_time":
             given(needed=0)
             return vocabulary.ReturnTime(S.Zero)
-        if word == "argmax":
-            parts = given("value", "range", needed=2)
-            value, axis = self.number(parts["value"], scope), self.axis(parts["range"], scope)
-            if axis.name == "t":
-                return vocabulary.PeakTime(value, axis.low, axis.high)
-            return vocabulary.Argmax(value, symbol(axis.name), axis.low, axis.high)
+        if word in ("argmax", "argmin", "root"):
+            return self._search(word, node, scope)
+        if word == "derivative":
+            parts = given("value", "by", needed=2)
+            return self._derivative(parts["value"], parts["by"], scope)
+        if word == "quantile":
+            parts = given("value", "q", needed=2)
+            value, share = self.number(parts["value"], scope), self.number(parts["q"], scope)
+            if share.is_number and not (share.is_real and 0 <= share <= 1):
+                hint = "write 0.5 for the median, and 0.95 for the 95th percentile"
+                raise scope.fault("E743", "a quantile's share must be from 0 to 1", parts["q"].span, hint)
+            return vocabulary.Quantile(value, share)
         if word in vocabulary.WINDOWED:
             parts = given("value", "from", "to", needed=1)
             values = {key: self.number(part, scope) for key, part in parts.items()}
@@ -193,6 +236,7 @@ class Reader(TreeEvaluator):
         return {
             "equilibrium": vocabulary.Equilibrium,
             "expected": vocabulary.Expected,
+            "probability": vocabulary.Probability,
             "spread": vocabulary.Deviation,
         }[word](value)
 

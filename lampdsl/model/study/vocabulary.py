@@ -44,6 +44,14 @@ class PeakTime(Timed):
     """`argmax(value, t in from..to)`."""
 
 
+class FirstPassage(Timed):
+    """`first(condition, from, to)`."""
+
+
+class Solved(Word):
+    """Makes an analysis of its own. Its arguments name states or give settings, and are not measured."""
+
+
 class Equilibrium(Word):
     """`Equilibrium(value)`."""
 
@@ -52,8 +60,24 @@ class ReturnTime(Word):
     """Its one argument means nothing."""
 
 
-class Argmax(Word):
-    """`Argmax(value, varied, low, high)`."""
+class Search(Word):
+    """`Search(value, varied, low, high)` looks at a value over a range of a name."""
+
+
+class Argmax(Search):
+    pass
+
+
+class Greatest(Search):
+    """`max(value, varied in low..high)`."""
+
+
+class Root(Search):
+    pass
+
+
+class Derivative(Word):
+    """`Derivative(value, varied)`."""
 
 
 class OverRuns(Word):
@@ -64,8 +88,16 @@ class Expected(OverRuns):
     pass
 
 
+class Probability(Expected):
+    """Its value is a condition."""
+
+
 class Deviation(OverRuns):
     """`spread(value)`."""
+
+
+class Quantile(OverRuns):
+    """`Quantile(value, share)`."""
 
 
 class Under(Word):
@@ -82,7 +114,12 @@ class Near(Condition):
     fold = staticmethod(lambda a, b, tolerance: S.One if abs(a - b) <= tolerance else S.Zero)
 
 
-WINDOWED = {"peak": Peak, "trough": Trough, "average": Average, "period": Period}
+WINDOWED = {"peak": Peak, "trough": Trough, "average": Average, "period": Period, "first": FirstPassage}
+# A quantity with one of these names does not hide the word. It hides any other.
+UNHIDDEN = (
+    *("final", "peak", "trough", "average", "period"),
+    *("equilibrium", "return_time", "argmax", "expected", "spread"),
+)
 # Each word, and how it is written.
 USAGE = {
     "final": "final(X)",
@@ -92,4 +129,10 @@ USAGE = {
     "argmax": "argmax(final(X), p in low..high)",
     "expected": "expected(final(X))",
     "spread": "spread(final(X))",
+    "first": "first(X > 100)` or `first(X > 100, from, to)",
+    "probability": "probability(final(X) > 100)",
+    "quantile": "quantile(final(X), 0.95)",
+    "argmin": "argmin(final(X), p in low..high)",
+    "root": "root(final(X) - 100, p in low..high)",
+    "derivative": "derivative(final(X), p)",
 }

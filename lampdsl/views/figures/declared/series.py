@@ -97,7 +97,7 @@ class Series:
             message = f"{axis.name} cannot run from {low:g} to {high:g} here"
             raise RunError(Diagnostic("E743", message, self.figure.span))
         if axis.name != "t":
-            costly = vocabulary.Equilibrium, vocabulary.ReturnTime, vocabulary.Argmax, vocabulary.OverRuns
+            costly = vocabulary.Equilibrium, vocabulary.ReturnTime, vocabulary.Search, vocabulary.OverRuns
             is_costly = self.is_random or any(measure.value.has(*costly) for measure in self.measures)
             return np.linspace(low, high, _POINTS[self.figure.kind][is_costly])
         is_coarse = self.is_random or self.figure.kind == "surface"
