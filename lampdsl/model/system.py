@@ -93,6 +93,7 @@ class State(Quantity):
     `direct_span` is the place of its first term that is no flow, if it has one.
     `history` is its value before the start, in time and params; None keeps the initial value.
     `diffusion` holds the factor of each noise in its rate; `rate` is what is left without them.
+    With noise or jumps, a state that has an `update` takes that value in each step, from the step's start.
     """
 
     is_species: bool
@@ -102,6 +103,7 @@ class State(Quantity):
     history: sympy.Expr | None = None
     history_span: Span | None = None
     diffusion: tuple[tuple[str, sympy.Expr], ...] = ()
+    update: sympy.Expr | None = None
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from lampdsl.syntax.source_files import is_unchanged
 if TYPE_CHECKING:
     from lampdsl.codegen.ir.equations import Equations
     from lampdsl.model.system import System
+    from lampdsl.model.transforms.watches import Watch
 
 T = TypeVar("T")
 
@@ -34,7 +35,7 @@ class Recipe(Stored):
     `nodes` is the size of the quadrature of each distributed delay. `sensitivities` names the params and
     initial values by which the run also follows its derivatives. `choices` has the swept values of params
     that are built in. `compensated` rates have twice the digits. An `audit` names a variant of
-    `transforms.audits`.
+    `transforms.audits`. With a `watch`, the model takes a measure as it runs.
     """
 
     sources: tuple[Source, ...]
@@ -47,12 +48,14 @@ class Recipe(Stored):
     choices: tuple[tuple[str, tuple[float, ...]], ...] = ()
     compensated: bool = False
     audit: str = ""
+    watch: Watch | None = None
 
     @cached_property
     def key(self) -> str:
         files = [(source.name, source.path, source.text) for source in self.sources]
         variant = (self.scenario, self.changes, self.free, self.log_space, self.nodes, self.sensitivities)
-        return cache.key_of(code_fingerprint(), files, variant, self.choices, self.compensated, self.audit)
+        analysed = (self.choices, self.compensated, self.audit, repr(self.watch))
+        return cache.key_of(code_fingerprint(), files, variant, analysed)
 
 
 @dataclass(frozen=True)
@@ -137,6 +140,8 @@ class Program(Stored):
         declared = Recipe(
             recipe.sources, recipe.scenario, recipe.changes, recipe.free, choices=recipe.choices
         )
+        if recipe.watch:
+            return recipe.watch.added_to(program_of(declared).system)
         if recipe != declared:
             return program_of(declared).system
         if recipe != (base := Recipe(recipe.sources)):

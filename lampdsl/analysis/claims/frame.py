@@ -84,9 +84,8 @@ def standard_errors(replicas: Floats) -> Floats:
     """Gives the scatter along the first axis. It is infinite if only some replicas are finite."""
     with np.errstate(all="ignore"):
         scatter = np.where(np.isfinite(replicas).all(axis=0), replicas.std(axis=0), np.inf)
-    return np.where(
-        np.isnan(replicas[0]), np.nan, np.where((replicas == replicas[0]).all(axis=0), 0, scatter)
-    )
+    scatter = np.where((replicas == replicas[0]).all(axis=0), 0, scatter)
+    return np.where(np.isnan(replicas[0]), np.nan, scatter)
 
 
 def by_point(values: Floats | float) -> Floats:

@@ -1,4 +1,4 @@
-"""The words that make one number of the runs of a random model. Their replicas come from resampling the runs."""
+"""The words that make one number of the runs of a random model. Their replicas resample the runs."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -63,7 +63,7 @@ def _means(values: Floats, seed: int) -> Floats:
 
 
 def _quantiles(values: Floats, shares: Floats, seed: int) -> Floats:
-    """Interpolates between neighbours, as a summary does. Between a number and an infinity, it is infinite."""
+    """Interpolates between neighbours, as a summary does. Next to an infinity, it is infinite."""
     count = values.shape[2]
     counts = _resamples(groups := min(count, _MAX_GROUPS), seed)
     values = np.broadcast_to(values, (len(values), len(shares), *values.shape[2:]))

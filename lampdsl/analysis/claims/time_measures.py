@@ -33,14 +33,14 @@ _JUMP = 1e-6  # of the value
 def timed(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     """Points that share their times are run together. Raises Undecided."""
     subject, frame = word.args[0], frame.timeless
-    start = measurer.time(vocabulary.FIRST, subject, frame)
+    starts = measurer.time(vocabulary.FIRST, subject, frame)
     times = [measurer.time(time, subject, frame) for time in word.args[1:]]
     if isinstance(word, vocabulary.At) and _is_at_a_peak(measurer, word, frame):
         peak = word.args[1]
         times = [*(measurer.time(end, peak.args[0], frame) for end in peak.args[1:]), *times]
     word = word.func(accurate(subject), *word.args[1:])
     found = np.full((1, frame.points, 1, 1), np.nan)
-    for (start, *window), points in _windows(measurer, frame, [start, *times]):
+    for (start, *window), points in _windows(measurer, frame, [starts, *times]):
         size = _at_once(measurer, frame, window)
         while len(points):
             some = points[:size]

@@ -46,7 +46,7 @@ def _brackets(
 ) -> tuple[tuple[Ints, Floats, Floats], tuple[Ints, Floats]]:
     """Gives the points and ends of all changes of sign, and the points and places at which it just meets 0.
 
-    A dip towards 0 may hide two roots, so it gets a closer look. Points that lack a value are marked `failed`.
+    A dip towards 0 may hide two roots, so it gets a closer look. Points without a value are marked `failed`.
     """
     points, changes, zeros = np.arange(len(x)), [], []
     for zooms in range(_MAX_ZOOMS + 1):

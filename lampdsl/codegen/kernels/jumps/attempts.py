@@ -25,9 +25,11 @@ _LARGEST_COUNT = 1e100
 
 def attempt(flows: Flows, events: Events, leaps: bool) -> list[Node]:
     watched = [*(jump.rate for jump in flows.jumps), *events.watched]
-    if leaps or flows.t in schedule(watched):
-        return _Window(flows, events).attempt(leaps)
-    return _direct(flows, events)
+    is_windowed = leaps or flows.t in schedule(watched)
+    results = _Window(flows, events).attempt(leaps) if is_windowed else _direct(flows, events)
+    for i, state in enumerate(flows.equations.system.states):
+        results[i] = results[i] if state.update is None else flows.equations.lower(state.update)
+    return results
 
 
 def _direct(flows: Flows, events: Events) -> list[Node]:

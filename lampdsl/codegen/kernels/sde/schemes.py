@@ -128,7 +128,9 @@ class Scheme:
         return g("*", _with_fused_products(g, terms.drift, lost), self._h)
 
     def _moved(self, i: int, change: Node) -> Node:
-        g, y = self.graph, self._y[i]
+        g, y, equations = self.graph, self._y[i], self.form.equations
+        if (update := equations.system.states[i].update) is not None:
+            return equations.lower(update)
         if not self.form.states[i].is_logged:
             return g("+", y, change)
         value, least = g("*", y, g("growth", change)), sys.float_info.min
