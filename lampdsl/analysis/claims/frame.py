@@ -22,7 +22,7 @@ Window = tuple[float, float]
 class Effort:
     """A rough effort takes other samples and meets other rounding. How far it ends up shows the error.
 
-    One that `is_streamed` reads the extremes of a path with noise from its steps alone, and adds no samples.
+    One that `is_streamed` reads a path with noise or jumps from its steps alone, and adds no samples.
     """
 
     rtol: float = 1e-10

@@ -1,18 +1,16 @@
 """Paths with noise or jumps are read at samples, and keep their own maximum as they run."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from sympy import Expr
 
-from lampdsl.analysis.claims.frame import REPLICAS, Frame, Window
+from lampdsl.analysis.claims import watching
+from lampdsl.analysis.claims.frame import Frame, Window
 from lampdsl.analysis.claims.measuring import Measuring
 from lampdsl.codegen.abi import SAME_INSTANT
 from lampdsl.errors import Diagnostic
-from lampdsl.model.placeholders import Placeholder
 from lampdsl.model.study import vocabulary
-from lampdsl.model.system import symbol
 from lampdsl.runtime.arrays import Floats
 
 EVEN_SAMPLES = 2001
@@ -49,25 +47,24 @@ def sample_times(start: float, window: Window, landmarks: Floats) -> tuple[Float
 
 
 def highest(
-    measurer: Measuring, subject: Expr, frame: Frame, window: Window, sampled: Callable[[bool], Floats]
+    measurer: Measuring,
+    subject: Expr,
+    frame: Frame,
+    start: float,
+    window: Window,
+    sampled: Callable[[bool], Floats],
 ) -> Floats:
     """`sampled` gives the greatest of the samples as [replica, point, run, 1], for a rough effort or not."""
-    sign, subject = subject.as_coeff_Mul()
-    while isinstance(subject, vocabulary.Under):
-        subject, frame = subject.args[0], replace(frame, scenario=subject.args[1].name or None)
-    if subject.has(vocabulary.Word, vocabulary.Near):
-        if not isinstance(subject, vocabulary.OverRuns):  # No excursion of one run moves that.
+    if (own := watching.watchable(measurer, subject, frame)) is None:
+        inner = subject.as_coeff_Mul()[1]
+        while isinstance(inner, vocabulary.Under):
+            inner = inner.args[0]
+        if not isinstance(inner, vocabulary.OverRuns):  # No excursion of one run moves that.
             doubt_samples(measurer)
         return sampled(measurer.effort.is_rough)
-    runs, program, fine = measurer.runs, None, sampled(False)
-    if subject.has(Placeholder):
-        program, name = runs.recording(subject)
-        subject = symbol(name)
-    effort = measurer.effort if frame.in_runs else replace(measurer.effort, runs=REPLICAS)
-    kept, step = runs.running_maximum(frame, effort, program, sign * subject, window)
-    found = np.maximum(fine, kept[None, :, :, None] if frame.in_runs else kept.T[:, :, None, None])
-    measurer.uses_one_run |= bool((np.ptp(found, axis=0) > 0).any() and not frame.in_runs)
-    if not (effort.is_rough and step):
+    fine, (kept, step) = sampled(False), watching.maximum(measurer, own, start, window)
+    found = np.maximum(fine, watching.arranged(measurer, kept, frame))
+    if not (measurer.effort.is_rough and step):
         return found
     # Between its steps, a noisy path goes higher by an amount that falls as their root.
     share = min(step * (EVEN_SAMPLES - 1) / (window[1] - window[0]), 1.0)

@@ -31,7 +31,7 @@ def landmarks(measurer: Measuring, subject: Expr, frame: Frame, start: float, wi
         own = replace(frame, scenario=scenario)
         found += _scheduled(runs, part, own, start, high)
         with suppress(LampError):  # The measure itself meets that fault, and says so.
-            if _reads_time(part, runs.system(own)):
+            if reads_time(part, runs.system(own)):
                 pulses = runs.pulse_times(own, high, part)
                 found.append(pulses[pulses < high])
             if not runs.is_jagged(own := replace(own, in_runs=True)):
@@ -61,7 +61,7 @@ def _parts(value: Expr, scenario: str | None) -> Iterator[tuple[str | None, Expr
             yield from _parts(part, scenario)
 
 
-def _reads_time(value: Expr, system: System) -> bool:
+def reads_time(value: Expr, system: System) -> bool:
     """Tells whether it can have a pulse in time that the states do not show."""
     lets, pending = {let.symbol: let.value for let in system.lets}, [value]
     while pending:

@@ -25,6 +25,7 @@ from lampdsl.runtime.arrays import Flags, Floats
 # What the default step of a model with noise may leave wrong in a path.
 _STEP_BIAS = 2e-4
 _ASSURED = 1e-6
+_SOUGHT = {vocabulary.Average: "mean", vocabulary.Period: "cycles", vocabulary.FirstPassage: "first passage"}
 # Each takes a frame without times.
 _EVALUATORS: dict[type, Callable[[Measuring, Expr, Frame], Floats]] = {
     vocabulary.Timed: time_measures.timed,
@@ -91,9 +92,8 @@ class Measurer:
 
     def unassured(self, word: Expr, values: Floats, gaps: Floats) -> Floats:
         """Gives the values, of which each may be wrong by its gap. A rough effort is off by that much."""
-        if (gaps > _ASSURED * abs(values)).any():
-            kinds = {vocabulary.Average: "mean", vocabulary.Period: "cycles"}
-            what = kinds.get(type(word), "extreme")
+        if ((gaps > _ASSURED * abs(values)) | np.isinf(gaps)).any():
+            what = _SOUGHT.get(type(word), "extreme")
             gap = np.nanmax(gaps)
             size = f"it may be off by {gap:.2g}" if gap < np.inf else "no bound on it was found"
             message = f"the {what} over time could not be assured: {size}"
@@ -107,7 +107,7 @@ class Measurer:
         The ends of the run are those of the scenario that `subject` is about.
         """
         if time in (vocabulary.FIRST, vocabulary.MIDDLE, vocabulary.LAST):
-            scenarios = set(self._scenarios(subject, frame.scenario)) or {frame.scenario}
+            scenarios = set(self.scenarios(subject, frame.scenario)) or {frame.scenario}
             each = [self._end(time, replace(frame, scenario=scenario)) for scenario in scenarios]
             if each[1:] and np.ptp(each, axis=0).any():
                 raise Undecided("its scenarios run for different times")
@@ -135,15 +135,16 @@ class Measurer:
             raise Undecided(f"its {what} is stochastic")
         return np.broadcast_to(found[0, :, 0, 0], frame.points)
 
-    def _scenarios(self, value: Expr, scenario: str | None) -> Iterator[str | None]:
+    def scenarios(self, value: Expr, scenario: str | None) -> Iterator[str | None]:
+        """Gives those of whose runs it reads the course over time."""
         if isinstance(value, vocabulary.Under):
-            yield from self._scenarios(value.args[0], value.args[1].name or None)
+            yield from self.scenarios(value.args[0], value.args[1].name or None)
         elif value.is_Symbol or isinstance(value, Placeholder):
             quantity = self.runs.program.system.quantities.get(getattr(value, "name", ""))
             yield from () if value == TIME or isinstance(quantity, Param) else (scenario,)
         elif isinstance(value, vocabulary.OverRuns) or not isinstance(value, vocabulary.Word):
             for part in value.args:
-                yield from self._scenarios(part, scenario)
+                yield from self.scenarios(part, scenario)
 
     def _visit(self, value: Expr, frame: Frame) -> Floats:
         if value.is_Symbol or isinstance(value, Placeholder | Lookup):

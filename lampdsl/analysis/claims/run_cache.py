@@ -1,7 +1,7 @@
 """The runs and equilibria that measures ask for. Each is found once, and kept while there is room."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -12,16 +12,17 @@ from sympy import Expr
 from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.claims.frame import SEED, Effort, Frame, Window
 from lampdsl.analysis.claims.readings import Reader, states_read
-from lampdsl.analysis.claims.watched_program import WatchedProgram, watched
 from lampdsl.analysis.equilibria.listing import find_equilibria
 from lampdsl.analysis.findings import EquilibriumSet
 from lampdsl.analysis.reduction.tables import Tables
 from lampdsl.errors import Diagnostic, RunError
-from lampdsl.model.functions import Ceil, Equal, Floor, Modulo, Round
+from lampdsl.model.functions import Ceil, Equal, Floor, Lookup, Modulo, Round
 from lampdsl.model.notation import Notation
+from lampdsl.model.placeholders import Placeholder
 from lampdsl.model.rewriting import timed_expressions
+from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, System, symbol
-from lampdsl.model.transforms.running_maximum import IS_KEPT, MAXIMUM, SINCE
+from lampdsl.model.transforms.watches import Watch
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, Recipe, program_of
 from lampdsl.runtime.reporting import Progress, no_progress
@@ -39,8 +40,9 @@ from lampdsl.simulation.solve import (
 )
 from lampdsl.simulation.timeline import DEFAULT_POINTS, Timing
 from lampdsl.simulation.trajectories import Trajectories
-from lampdsl.solvers.base import Calibration
 from lampdsl.solvers.dispatch import is_random
+from lampdsl.solvers.lockstep.step_size import Step
+from lampdsl.solvers.methods import JUMP_METHODS
 
 if TYPE_CHECKING:
     from lampdsl.simulation.cluster.workers import Workers
@@ -112,7 +114,9 @@ class Recorded:
 class Runs:
     """Solves and caches the runs of one model.
 
-    `given`, `start` and `until` are as for `simulate`; a measure's own values win.
+    `given`, `start` and `until` are as for `simulate`; a measure's own values win. A caller may set the
+    solver that is `asked` for, the `measures` that will be taken, and the `probes` on which a step is chosen,
+    by their scenario and varied names.
     """
 
     def __init__(
@@ -129,15 +133,20 @@ class Runs:
         self._given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
         self.workers: Workers | None = None
         self.has_spared_workers = False
+        self.asked = Options()
+        self.probes: dict[object, Frame] = {}
+        self.measures = [claim.condition.value for claim in program.system.claims]
+        self.measures += [each.value for figure in program.system.figures for each in sum(figure.panels, ())]
         self._solved: dict[object, Solved | Recorded] = {}
         self._equilibria: dict[object, EquilibriumSet] = {}
-        self._steps: dict[object, Calibration] = {}
+        self._steps: dict[object, Step] = {}
         self._engine = "auto"
 
     def setup(self, frame: Frame, program: Program | None = None) -> Setup:
         given = {name: value for name, value in self._given.items() if name not in frame.values}
-        vary = dict.fromkeys(frame.values, (0.0,)) or None
-        return prepare_each(program or self.program, frame.scenario, given, vary)[None]
+        built_in = self.program.outline.built_in  # Only their values shape the code.
+        vary = {name: np.unique(v) if name in built_in else (0.0,) for name, v in frame.values.items()}
+        return prepare_each(program or self.program, frame.scenario, given, vary or None)[None]
 
     def system(self, frame: Frame) -> System:
         return self.setup(frame).program.system
@@ -161,7 +170,12 @@ class Runs:
         return start, self._until if self._until is not None else value(ends[1]) if ends else None
 
     def method(self, frame: Frame) -> str:
-        """The runs of a model that is random only through its flows are those of Gillespie's method."""
+        """Names the method for jumps, or else is "auto".
+
+        The runs of a model that is random only through its flows are those of Gillespie's method.
+        """
+        if self.asked.method in JUMP_METHODS:
+            return self.asked.method
         return "gillespie" if frame.in_runs and not is_random(self.program.outline, "auto") else "auto"
 
     def is_random(self, frame: Frame) -> bool:
@@ -204,16 +218,13 @@ class Runs:
         """It has the frame's times, and perhaps more. Raises RunError and UsageError."""
         return self._solve(self.setup(frame, program), frame, effort)
 
-    def running_maximum(
-        self, frame: Frame, effort: Effort, program: Program | None, value: Expr, window: Window
-    ) -> tuple[Floats, float]:
-        """Gives that of a jagged run as [point, run], or −inf; and the step of one with noise."""
-        setup, times = self.setup(frame, program), np.array(window[1:])
-        setup = replace(setup, program=watched(setup.program.recipe, value))
-        frame = replace(frame, times=times)
-        solved = self._solve(replace(setup, numbers={**setup.numbers, SINCE: window[0]}), frame, effort)
-        maximum, is_kept = (solved.column(name, times)[..., 0] for name in (MAXIMUM, IS_KEPT))
-        return np.where(is_kept == 0, -np.inf, maximum), solved.trajectories.problem.settings.dt or 0.0
+    def watch(
+        self, frame: Frame, effort: Effort, program: Program | None, watch: Watch, numbers: Values
+    ) -> Solved:
+        """Works as `solve`, for the model with this watch. `numbers` has the watch's own params."""
+        setup = self.setup(frame, program)
+        watched = program_of(replace(setup.program.recipe, watch=watch))
+        return self._solve(replace(setup, program=watched), frame, effort, numbers)
 
     def drawn_starts(self, frame: Frame, runs: int) -> Floats:
         """Gives the initial values as [state, point, run]."""
@@ -222,64 +233,95 @@ class Runs:
         values = {name: np.broadcast_to(v, frame.points) for name, v in _values(setup, frame).items()}
         return initial_values(setup.program, values, timing, options).reshape(-1, frame.points, runs)
 
-    def _solve(self, setup: Setup, frame: Frame, effort: Effort) -> Solved:
+    def _solve(self, setup: Setup, frame: Frame, effort: Effort, numbers: Values | None = None) -> Solved:
         assert frame.times is not None
-        outline, times = setup.program.outline, frame.times
+        outline, times, numbers = setup.program.outline, frame.times, numbers or {}
         start, ends = self._start_of(frame), self.span(frame)[1]
         end = max(times[-1], -np.inf if ends is None else np.max(ends))
-        runs = effort.runs if self.is_random(frame) else None
-        if outline.is_discrete and frame.points == 1 and (end - start) * (runs or 1) <= _MAX_SHARED_ROWS:
+        options = self.options(frame, effort)
+        runs, is_shared = options.runs, frame.points == 1 and not setup.program.recipe.watch
+        if outline.is_discrete and is_shared and (end - start) * (runs or 1) <= _MAX_SHARED_ROWS:
             times = start + np.arange(round(end - start) + 1.0)
-        rtol = None if outline.is_discrete or self.is_jagged(frame) else effort.rtol
-        is_nudged = effort.is_rough and outline.is_discrete and not runs and _is_smooth(setup.program.system)
-        key = (setup.program, tuple(setup.numbers.items()), frame.key, times.tobytes(), runs, rtol, is_nudged)
+        is_nudged = effort.is_rough and outline.is_discrete and not runs and _is_smooth(self.system(frame))
+        own = tuple(np.asarray(each).tobytes() for each in (times, *numbers.values()))
+        key = (setup.program, frame.key, own, options.method, runs, options.rtol, is_nudged)
         if key not in self._solved:
-            options = Options(
-                self.method(frame),
-                rtol=rtol,
-                engine=self._engine,
-                threads=self._threads,
-                runs=runs,
-                seed=self.seed,
-            )
-            values, timing = _values(setup, frame), Timing.at(start, times)
+            values, timing = {**_values(setup, frame), **numbers}, Timing.at(start, times)
             doubts: tuple[Diagnostic, ...] = ()
             if outline.has_noise:
-                step = self._step(setup.program, values, Timing(start, end, last_only=True), options, frame)
-                options, doubts = replace(options, dt=step.problem.settings.dt or 1.0), step.warnings
+                dt, doubts = self._step(
+                    setup.program, values, Timing(start, end, last_only=True), frame, options
+                )
+                options = replace(options, dt=dt)
             if is_nudged:
                 values |= _nudged(setup.program, initial_values(setup.program, values, timing, options))
-            solver = partial(solve, setup.program, values, timing, options, self._waiting)
-            if isinstance(setup.program, WatchedProgram):  # The plain run tells of all faults and doubts.
-                self._keep(key, Solved(solver(points=frame.points), None, ()))
-            else:
-                trajectories, fault, warnings = self._run(partial(solver, workers=self.workers), runs, frame)
-                self._keep(key, Solved(trajectories, fault, (*doubts, *warnings)))
+            solver = partial(
+                solve, setup.program, values, timing, options, self._waiting, workers=self.workers
+            )
+            trajectories, fault, warnings = self._run(solver, runs, frame)
+            self._keep(key, Solved(trajectories, fault, (*doubts, *warnings)))
         return cast(Solved, self._recalled(key))
 
-    def _step(
-        self, program: Program, values: Values, whole: Timing, options: Options, frame: Frame
-    ) -> Calibration:
-        """Gives one step for all the measures of a run, so that they see the same paths."""
-        if (key := (frame.key, whole.until)) not in self._steps:
-            self._steps[key] = calibrate(program, values, whole, options, self._waiting)
+    def options(self, frame: Frame, effort: Effort) -> Options:
+        """Gives those of a run. Of what was `asked`, a method and its settings serve only where it runs."""
+        asked, method, runs = self.asked, self.method(frame), effort.runs if self.is_random(frame) else None
+        if method not in ("auto", asked.method):
+            return Options(method, threads=self._threads, runs=runs, seed=self.seed)
+        has_tolerance = not (self.program.outline.is_discrete or self.is_jagged(frame) or asked.dt)
+        return replace(
+            asked,
+            rtol=effort.rtol if has_tolerance else asked.rtol,
+            engine=self._engine if (asked.engine, asked.method) == ("auto", "auto") else asked.engine,
+            threads=self._threads,
+            runs=runs,
+            seed=self.seed,
+        )
+
+    def _step(self, program: Program, values: Values, whole: Timing, frame: Frame, options: Options) -> Step:
+        """Gives one step for all the measures of a run, so that they see the same paths.
+
+        It must also suit each threshold that they look for.
+        """
+        own, probes = program.recipe.watch, self.probes.get((frame.scenario, *frame.values), frame)
+
+        def chosen(program: Program, values: Values) -> Step:
+            found = calibrate(program, values, whole, options, self._waiting)
+            return found.problem.settings.dt or 1.0, found.warnings
+
+        watches = [Watch("passage", each) for each in self._thresholds]
+        if (key := (probes.key, whole.until)) not in self._steps:
+            setup = self.setup(probes)
+            programs = (program_of(replace(setup.program.recipe, watch=each)) for each in (None, *watches))
+            self._steps[key] = _shortest(chosen(each, _values(setup, probes)) for each in programs)
+        if own and own.kind == "passage" and own not in watches:
+            return _shortest([self._steps[key], chosen(program, values)])
         return self._steps[key]
+
+    @cached_property
+    def _thresholds(self) -> list[Expr]:
+        """Gives the conditions of the measures' first passages, as far as the model alone decides them."""
+        words = (word for value in self.measures for word in value.atoms(vocabulary.FirstPassage))
+        foreign = (vocabulary.Word, vocabulary.Near, Placeholder, Lookup)
+        return sorted({word.args[0] for word in words if not word.args[0].has(*foreign)}, key=str)
+
+    def forget(self) -> None:
+        """Frees what is kept, once no measure will ask for those points again."""
+        self._solved.clear()
+        self._equilibria.clear()
 
     def paths(
         self, frame: Frame, effort: Effort, program: Program | None, reads: Sequence[Expr], window: Window
     ) -> Recorded:
         """Solves a model without noise or jumps, for its `reads` at any time. Raises as `solve` does."""
         setup, self.has_spared_workers = self.setup(frame, program), self.workers is not None
-        system, runs = setup.program.runnable, effort.runs if self.is_random(frame) else None
+        system, options = setup.program.runnable, self.options(frame, effort)
+        runs = options.runs
         is_small = len(system.states) <= _MAX_SHARED_STATES or setup.program.recipe.sensitivities
         is_shared = is_small and frame.points == 1 and not runs
         states = tuple(range(len(system.states)) if is_shared else states_read(system, reads))
         if (
             key := (setup.program.recipe.key, frame.key, window, states, runs, effort.rtol)
         ) not in self._solved:
-            options = Options(
-                rtol=effort.rtol, engine=self._engine, threads=self._threads, runs=runs, seed=self.seed
-            )
             # The checks of a run, and the choice of a quadrature, look at its outputs.
             times = np.linspace(*window, DEFAULT_POINTS if frame.points == 1 else _OUTPUTS_OF_A_SWEEP)
             arguments = setup.program, _values(setup, frame), Timing.at(self._start_of(frame), times), options
@@ -328,6 +370,11 @@ class Runs:
 
 def _values(setup: Setup, frame: Frame) -> dict[str, Floats | float]:
     return {**setup.numbers, **frame.values}
+
+
+def _shortest(steps: Iterable[Step]) -> Step:
+    sizes, doubts = zip(*steps, strict=True)
+    return min(sizes), sum(doubts, ())
 
 
 def _is_smooth(system: System) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from sympy import Expr
 
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.claims import cycles, jagged, optimum, sampling
+from lampdsl.analysis.claims import cycles, jagged, optimum, passages, sampling, without_paths
 from lampdsl.analysis.claims.accurate_forms import accurate
 from lampdsl.analysis.claims.courses import Course, leaves_of
 from lampdsl.analysis.claims.extremes import greatest
@@ -41,31 +41,49 @@ def timed(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     word = word.func(accurate(subject), *word.args[1:])
     found = np.full((1, frame.points, 1, 1), np.nan)
     for (start, *window), points in _windows(measurer, frame, [starts, *times]):
-        size = _at_once(measurer, frame, window)
-        while len(points):
-            some = points[:size]
-            try:
-                if window[0] < start:
-                    raise Undecided(f"t = {window[0]:g} is before the start of the run, at {start:g}")
-                part, steps = _in_window(measurer, word, frame.at(some), start, *window)
-            except Undecided as reason:
-                _refuse(measurer, frame, some[0], str(reason))
-                break
-            except UsageError as error:
-                if error.diagnostics[0].code != "E403" or frame.points == 1:
-                    raise
-                if len(some) == 1:
-                    measurer.faults.append(error.diagnostics[0])
-                    points = points[1:]
-                size = -(-len(some) // 8)  # Fewer may fit in memory.
-                continue
-            points = points[size:]
-            if found.shape != (shape := np.broadcast_shapes(found.shape, part[:, :1].shape)):
-                found = np.broadcast_to(found, shape).copy()
-            found[:, some] = part
-            if steps:
-                size = int(np.clip(len(some) * _STEPS_AT_ONCE // steps, 1, _MAX_AT_ONCE))
+        try:
+            for some, part in _in_parts(measurer, word, frame, points, start, window):
+                if found.shape != (shape := np.broadcast_shapes(found.shape, part[:, :1].shape)):
+                    found = np.broadcast_to(found, shape).copy()
+                found[:, some] = part
+        except Undecided as reason:
+            _refuse(measurer, frame, points[0], str(reason))
     return found
+
+
+def _in_parts(
+    measurer: Measuring, word: Expr, frame: Frame, points: Ints, start: float, window: list[float]
+) -> Iterator[tuple[Ints, Floats]]:
+    """Yields some of the points at a time, with their values. Raises Undecided."""
+    if window[0] < start:
+        raise Undecided(f"t = {window[0]:g} is before the start of the run, at {start:g}")
+    if window[1:] and not window[0] < window[1]:
+        raise Undecided(f"its window, from {window[0]:g} to {window[1]:g}, is empty")
+    if window[1:] and not isinstance(word, vocabulary.At):
+        faults = len(measurer.faults)
+        part = without_paths.as_it_runs(measurer, word, frame.at(points), start, (window[0], window[1]))
+        if part is not None:
+            yield points, part
+            if isinstance(word, vocabulary.FirstPassage) or measurer.runs.is_jagged(frame):
+                return
+            points = points[np.isnan(part).any(axis=(0, 2, 3))]
+            del measurer.faults[faults if len(points) else len(measurer.faults) :]
+    size = _at_once(measurer, frame, window)
+    while len(some := points[:size]):
+        try:
+            part, steps = _in_window(measurer, word, frame.at(some), start, *window)
+        except UsageError as error:
+            if error.diagnostics[0].code != "E403" or frame.points == 1:
+                raise
+            if len(some) == 1:
+                measurer.faults.append(error.diagnostics[0])
+                points = points[1:]
+            size = -(-len(some) // 8)  # Fewer may fit in memory.
+            continue
+        yield some, part
+        points = points[size:]
+        if steps:
+            size = int(np.clip(len(some) * _STEPS_AT_ONCE // steps, 1, _MAX_AT_ONCE))
 
 
 def _windows(measurer: Measuring, frame: Frame, times: list[Floats]) -> Iterator[tuple[list[float], Ints]]:
@@ -129,8 +147,6 @@ def _in_window(
             raise Undecided(f"the model is in discrete time, and has no value at t = {low:g}")
         # A window's times go on, but the `t` of final(t) is when the run stopped.
         return measurer(word.args[0], replace(frame, times=np.array([low]), ends_with_run=True)), 0
-    if not low < high:
-        raise Undecided(f"its window, from {low:g} to {high:g}, is empty")
     if not _has_course(measurer, word.args[0], frame):
         return _from_samples(measurer, word, frame, start, (low, high)), 0
     course = Course(measurer, word.args[0], frame, (low, high))
@@ -145,6 +161,8 @@ def _from_course(measurer: Measuring, word: Expr, frame: Frame, start: float, co
     if isinstance(word, vocabulary.At):
         times = measurer.time(word.args[1], word.args[0], frame)
         return course.values(everyone, np.broadcast_to(times[:, None], course.shape).ravel())
+    if isinstance(word, vocabulary.FirstPassage):
+        return measurer.unassured(word, *passages.earliest(course, effort))
     if isinstance(word, vocabulary.Average):
         return measurer.unassured(word, *mean(course, effort))
     if isinstance(word, vocabulary.Period):
@@ -174,11 +192,17 @@ def _from_samples(measurer: Measuring, word: Expr, frame: Frame, start: float, w
             return samples(is_rough)[1].max(axis=-1, keepdims=True)
 
         if _has_jagged_runs(measurer, word.args[0], frame):
-            return sign * jagged.highest(measurer, sign * word.args[0], frame, window, sampled)
+            return sign * jagged.highest(measurer, sign * word.args[0], frame, start, window, sampled)
         return sign * sampled(is_rough)
     times, values, average = samples(is_rough)
     if isinstance(word, vocabulary.Average):
         return average[..., None]
+    if isinstance(word, vocabulary.FirstPassage):
+        if not runs.program.outline.is_discrete:
+            jagged.doubt_samples(measurer)
+        holds = values != 0  # As a NaN does, so that one which comes first is seen.
+        first = np.take_along_axis(values, holds.argmax(axis=-1, keepdims=True), -1)
+        return np.where(first == 0, np.inf, times[holds.argmax(axis=-1, keepdims=True)] + 0 * first)
     if isinstance(word, vocabulary.PeakTime):
         if runs.program.outline.is_discrete or runs.is_jagged(frame):
             best = times[values.argmax(axis=-1)]
@@ -233,9 +257,8 @@ def _sampler(
 
     def steps(_: bool) -> tuple[Floats, Floats, Floats]:
         check_size(high - low)
-        times = start + np.arange(np.ceil(low - start - 1e-9), np.floor(high - start + 1e-9) + 1)
-        if not times.size:
-            raise Undecided(f"there is no step from {low:g} to {high:g}")
+        first, last = without_paths.whole_steps(start, window)
+        times = start + np.arange(round(first - start), round(last - start) + 1)
         return times, (values := trajectory(times)), values.mean(axis=-1)
 
     def grid(is_rough: bool) -> tuple[Floats, Floats, Floats]:
@@ -259,7 +282,8 @@ def _sampler(
     if measurer.runs.program.outline.is_discrete:
         return steps
     marks = landmarks(measurer, word.args[0], frame, start, window)
-    return grid if _has_jagged_runs(measurer, subject, frame) else panels
+    is_even = isinstance(word, vocabulary.FirstPassage) or _has_jagged_runs(measurer, subject, frame)
+    return grid if is_even else panels
 
 
 def _has_jagged_runs(measurer: Measuring, subject: Expr, frame: Frame) -> bool:

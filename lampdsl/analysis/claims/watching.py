@@ -1,0 +1,143 @@
+"""Measures that a model takes as it runs, so that no path is kept."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from sympy import Expr
+
+from lampdsl.analysis.claims.courses import leaves_of
+from lampdsl.analysis.claims.frame import REPLICAS, Frame, Window
+from lampdsl.analysis.claims.measuring import Measuring
+from lampdsl.analysis.claims.run_cache import Solved
+from lampdsl.errors import Diagnostic
+from lampdsl.model.functions import LessEqual, Lookup, Magnitude
+from lampdsl.model.placeholders import Placeholder
+from lampdsl.model.study import vocabulary
+from lampdsl.model.system import TIME, symbol
+from lampdsl.model.transforms.watches import BEYOND, KEPT, SINCE, WATCHED, Watch
+from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.program import Program
+
+
+@dataclass(frozen=True)
+class Watchable:
+    """An expression in the terms of one `program`, or of the model itself. `levels` are constants in it."""
+
+    frame: Frame
+    program: Program | None
+    value: Expr
+    levels: dict[str, Floats]
+
+
+class _Unwatchable(Exception):
+    pass
+
+
+def watchable(measurer: Measuring, subject: Expr, frame: Frame) -> Watchable | None:
+    """Gives None if it reads the runs of several scenarios, or a measure that differs from run to run."""
+    scenarios, levels = set(measurer.scenarios(subject, frame.scenario)) or {frame.scenario}, {}
+    own = replace(frame, scenario=scenarios.pop())
+
+    def level(value: Expr, frame: Frame) -> Expr:
+        found = measurer(value, frame)
+        if found.shape[0] > 1 or found.shape[2] > 1:
+            raise _Unwatchable
+        levels[name := f"level{len(levels)}.in"] = np.broadcast_to(found[0, :, 0, 0], frame.points)
+        return symbol(name)
+
+    def plain(value: Expr, frame: Frame) -> Expr:
+        if isinstance(value, vocabulary.Under):
+            return plain(value.args[0], replace(frame, scenario=value.args[1].name or None))
+        if isinstance(value, vocabulary.Given | vocabulary.OverRuns):
+            raise _Unwatchable
+        if isinstance(value, vocabulary.Word) or (
+            value.is_Symbol and value != TIME and frame.scenario != own.scenario
+        ):
+            return level(value, frame)
+        if isinstance(value, Placeholder | Lookup) or not value.args:
+            return value
+        parts = [plain(part, frame) for part in value.args]
+        if isinstance(value, vocabulary.Near):
+            return LessEqual(Magnitude(parts[0] - parts[1]), parts[2])
+        return value if parts == list(value.args) else value.func(*parts)
+
+    try:
+        value = None if scenarios else plain(subject, frame)
+    except _Unwatchable:
+        return None
+    if value is None:
+        return None
+    if not (readings := {leaf for leaf in leaves_of(value) if not leaf.is_Symbol}):
+        return Watchable(own, None, value, levels)
+    if levels and len(readings) > 1:
+        return None
+    program, name = measurer.runs.recording(recorded := readings.pop() if levels else value)
+    return Watchable(own, program, value.xreplace({recorded: symbol(name)}), levels)
+
+
+def first_passage(measurer: Measuring, subject: Watchable, start: float, window: Window) -> Floats:
+    """Gives the times as [point, run]. An event locates each."""
+    solved = _solved(measurer, "passage", subject, start, window, window[1:])
+    has_passed = solved.column(KEPT, np.array(window[1:]))[..., 0]
+    ends = solved.trajectories.end_times.reshape(has_passed.shape)
+    return _with_levels(
+        subject, np.where(has_passed == 0, np.inf, np.maximum(ends, window[0]) + 0 * has_passed)
+    )
+
+
+def maximum(measurer: Measuring, subject: Watchable, start: float, window: Window) -> tuple[Floats, float]:
+    """Gives that of a map, or of a run with noise or jumps, as [point, run]; and the step, if it has one."""
+    solved, times = _solved(measurer, "maximum", subject, start, window, window), np.array(window)
+    kept = solved.column(KEPT, times)[..., 1]
+    kept = np.where(abs(kept) < BEYOND, kept, np.where(kept > BEYOND, np.nan, kept * np.inf))
+    found = np.maximum(kept, solved.column(WATCHED, times).max(axis=-1))
+    return found, solved.trajectories.problem.settings.dt or 0.0
+
+
+def mean(measurer: Measuring, subject: Watchable, start: float, window: Window) -> Floats:
+    """Gives it as [point, run]. A run that stops keeps its last value to the end."""
+    (low, high), times = window, np.array(window[1:])
+    solved = _solved(measurer, "sum", subject, start, window, window[1:])
+    total, last, ends = (solved.column(name, times)[..., 0] for name in (KEPT, WATCHED, TIME.name))
+    both_ends = measurer.runs.program.outline.is_discrete
+    rest = high - np.maximum(ends, low) + both_ends
+    return (total + np.where(rest > 0, rest * last, 0)) / (high - low + both_ends)
+
+
+def arranged(measurer: Measuring, values: Floats, frame: Frame) -> Floats:
+    """Turns [point, run] into the axes of a measure. Outside `expected`, the runs are its replicas."""
+    if frame.in_runs:
+        return values[None, :, :, None]
+    measurer.uses_one_run |= bool(values.shape[1] > 1 and (values != values[:, :1])[~np.isnan(values)].any())
+    return values.T[:, :, None, None]
+
+
+def _solved(
+    measurer: Measuring,
+    kind: Literal["passage", "maximum", "sum"],
+    subject: Watchable,
+    start: float,
+    window: Window,
+    times: tuple[float, ...],
+) -> Solved:
+    watch = Watch(kind, subject.value, window[0] > start, tuple(subject.levels))
+    numbers = {**subject.levels, **({SINCE: window[0]} if watch.is_late else {})}
+    effort = measurer.effort if subject.frame.in_runs else replace(measurer.effort, runs=REPLICAS)
+    frame = replace(subject.frame, times=np.array(times))
+    solved = measurer.runs.watch(frame, effort, subject.program, watch, numbers)
+    measurer.doubts += map(_placed, solved.warnings)
+    measurer.faults += map(_placed, filter(None, [solved.fault]))
+    return solved
+
+
+def _placed(found: Diagnostic) -> Diagnostic:
+    """A watch has no place in the model's text."""
+    return replace(found, span=None) if found.span and not found.span.end else found
+
+
+def _with_levels(subject: Watchable, values: Floats) -> Floats:
+    """A comparison must not make a plain "never" of what has no value."""
+    for level in subject.levels.values():
+        values = np.where(np.isnan(level)[:, None], np.nan, values)
+    return values
