@@ -98,3 +98,10 @@ def schedule(outputs: Iterable[Node], is_given: Callable[[Node], bool] | None = 
         else:
             done.setdefault(pending.pop())
     return list(done)
+
+
+def is_trivial(node: Node) -> bool:
+    """Tells whether it reads better repeated than named: `1 - S`, `r * N`."""
+    if not node.args or node.op == "named":
+        return True
+    return node.op in ("+", "-", "*", "negative") and all(not a.args or a.op == "named" for a in node.args)

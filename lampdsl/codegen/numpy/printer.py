@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from lampdsl.codegen.ir.graph import DRAW_OPS, TABLE_OPS, Node, schedule
+from lampdsl.codegen.ir.graph import DRAW_OPS, TABLE_OPS, Node, is_trivial, schedule
 from lampdsl.model.primitives import PRIMITIVES
 
 WIDTH = 100
@@ -108,7 +108,7 @@ class Body:
             value = Code((f"np.float64({value})",)) if _is_literal(node.args[0]) else value
             self.statements.append(Assignment(self._name_of(node), value, self._doc_of(node)))
         self._codes[node] = self._print(node)
-        if self._uses[node] > 1 and not _is_trivial(node):
+        if self._uses[node] > 1 and not is_trivial(node):
             self._name(node)
 
     def _name(self, node: Node) -> None:
@@ -170,10 +170,3 @@ def _is_literal(node: Node) -> bool:
     """Tells whether Python computes it without NumPy."""
     arithmetic = node.op in ("+", "-", "*", "/", "negative") and node.is_constant
     return node.op == "const" or (arithmetic and all(map(_is_literal, reversed(node.args))))
-
-
-def _is_trivial(node: Node) -> bool:
-    """Tells whether it reads better repeated than named: `1 - S`, `r * N`."""
-    if not node.args or node.op == "named":
-        return True
-    return node.op in ("+", "-", "*", "negative") and all(not a.args or a.op == "named" for a in node.args)
