@@ -16,6 +16,7 @@ CONTINUOUS = "continuous"
 TABLE_OPS = frozenset({"lookup", "slope", "segment"})
 # The arguments are the tick and then the distribution's own; `data` is the site. See `lowering`.
 DRAW_OPS = frozenset(DISTRIBUTIONS)
+RANDOM_OPS = DRAW_OPS | {"increment"}
 
 
 @dataclass(frozen=True, eq=False, slots=True)

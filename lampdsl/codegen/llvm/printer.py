@@ -16,7 +16,7 @@ from lampdsl.codegen.llvm.vector.increments import increments
 from lampdsl.codegen.llvm.vector.probit import probit
 from lampdsl.model.primitives import BY_OP
 
-_OPERATORS: dict[str, Callable[..., Value]] = {
+OPERATORS: dict[str, Callable[..., Value]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -59,6 +59,8 @@ _SAMPLERS = {
 }
 _QUANTILES = {"exponential": continuous_draws.exponential, "cauchy": continuous_draws.cauchy}
 _HIGHEST_UNROLLED_POWER = 32
+# LLVM's time grows faster than a function's length, so long ones are cut into parts.
+PART_LENGTH = 1500
 
 
 class Instructions(Code):
@@ -126,8 +128,8 @@ class Instructions(Code):
             and node.args[1].data in range(1, _HIGHEST_UNROLLED_POWER + 1)
         ):
             return _whole_power(args[0], int(node.args[1].number))
-        if op in _OPERATORS:
-            return _OPERATORS[op](*args)
+        if op in OPERATORS:
+            return OPERATORS[op](*args)
         if op in _INTRINSICS:
             return args[0].apply(op, *args[1:])
         if op in TABLE_OPS:

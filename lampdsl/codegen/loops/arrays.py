@@ -7,12 +7,13 @@ named: its argument, which is computed once.
 merge, accumulate: each argument is written, or added, to some elements of an array of zeros.
 reduce: the elements of its argument, folded by the operation `data`.
 matvec: a matrix, row by row, times a vector.
+A draw at the site 4k + r has r as its `data`, and k as a last argument.
 """
 
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
-from lampdsl.codegen.ir.graph import DRAW_OPS, Graph, Node
+from lampdsl.codegen.ir.graph import RANDOM_OPS, Graph, Node
 
 Indices = tuple[int, ...]
 SCATTERS = ("merge", "accumulate")
@@ -33,6 +34,7 @@ class Arrays:
         self.graph = Graph()
         self.sizes: dict[Node, int] = {}
         self.constants: set[Node] = set()
+        self.random: set[Node] = set()
         self._ids: dict[Hashable, int] = {}
         self._data: list[Any] = []
 
@@ -50,7 +52,9 @@ class Arrays:
         node = self.graph(op, *args, data=data)
         if node not in self.sizes:
             self.sizes[node] = size or max((self.sizes[arg] for arg in args), default=1)
-            if op not in ("block", *DRAW_OPS, "increment") and self.constants.issuperset(args):
+            if op in RANDOM_OPS or not self.random.isdisjoint(args):
+                self.random.add(node)
+            elif op != "block" and self.constants.issuperset(args):
                 self.constants.add(node)
         return node
 

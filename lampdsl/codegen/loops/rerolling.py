@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from enum import Enum, auto
 
-from lampdsl.codegen.ir.graph import TRUTH_VALUED, Graph, Node
+from lampdsl.codegen.ir.graph import RANDOM_OPS, TRUTH_VALUED, Graph, Node
 from lampdsl.codegen.loops.arrays import Arrays, Indices, Place
 from lampdsl.codegen.loops.layers import Term, layers_of
 from lampdsl.codegen.loops.matrices import Product, product_in
@@ -23,17 +23,26 @@ class Sums(Enum):
 
 
 class Rerolling:
-    """`places` says where the states, params and inputs lie. `members` gives the nodes of each named array."""
+    """`places` says where the states, params and inputs lie. `members` gives the nodes of each named array.
+
+    Unless it `has_sites`, draws come from one generator in turn, as in NumPy.
+    """
 
     def __init__(
-        self, graph: Graph, arrays: Arrays, outputs: Sequence[Node], places: Mapping[Node, Place], sums: Sums
+        self,
+        graph: Graph,
+        arrays: Arrays,
+        outputs: Sequence[Node],
+        places: Mapping[Node, Place],
+        sums: Sums,
+        has_sites: bool = True,
     ) -> None:
-        self._graph, self.arrays, self._sums = graph, arrays, sums
+        self._graph, self.arrays, self._sums, self._has_sites = graph, arrays, sums, has_sites
         self._shapes, self._places = Shapes(outputs, places, sums != Sums.NONE), dict(places)
         self.members: dict[Node, list[Node]] = {}
         for group in groups_to_keep(self._shapes):
             value = self._as_number(self._computed(group), group)
-            array = arrays("named", value, data=f"{id(self)} {len(self.members)}")
+            array = arrays("named", value, data=len(arrays.sizes))
             self.members[array] = group
             self._places.update((node, Place(array, position)) for position, node in enumerate(group))
 
@@ -72,6 +81,10 @@ class Rerolling:
             return place.array
         if node.op == "const":
             return "const"
+        if node.op in RANDOM_OPS:
+            return node.op, node.number % 4 if self._has_sites else None
+        if node.op == "**" and node.args[1].op == "const" and node.args[1].number.is_integer():
+            return node.op, node.args[1]  # A whole power is multiplied out.
         is_long_chain = node in self._shapes.chains and node not in self._shapes.is_subtracted
         return node if is_long_chain else (node.op, node.data)
 
@@ -93,8 +106,7 @@ class Rerolling:
     def _computed(self, nodes: Sequence[Node]) -> Node:
         first = nodes[0]
         if first.op == "named" and first not in self._places:
-            if all(node.op == "named" for node in nodes):
-                return self.array([node.args[0] for node in nodes])
+            return self.array([node.args[0] for node in nodes])
         if self._are_free_sums(nodes):
             return self._sum(nodes)
         if len({self._source(node) for node in nodes}) > 1:
@@ -104,7 +116,10 @@ class Rerolling:
         if self._source(first) is first:
             return self._reduction(first)
         args = (self.array(column) for column in zip(*(node.args for node in nodes), strict=True))
-        return self.arrays(first.op, *args, data=first.data)
+        if first.op in RANDOM_OPS and self._has_sites:
+            blocks = self.arrays.table([node.number // 4 for node in nodes])
+            return self.arrays(first.op, *args, blocks, data=int(first.number) % 4)
+        return self.arrays(first.op, *args, data=first.data, size=len(nodes) * (first.op in RANDOM_OPS))
 
     def _reduction(self, chain: Node) -> Node:
         arrays, operands = self.arrays, self._shapes.chains[chain]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
-from lampdsl.codegen.ir.graph import DRAW_OPS, TRUTH_VALUED, Node, is_trivial, schedule
+from lampdsl.codegen.ir.graph import RANDOM_OPS, TRUTH_VALUED, Node, is_trivial, schedule
 from lampdsl.codegen.loops.arrays import Place
 
 _CHAINS = {"+": "+", "-": "+", "or": "or", "and": "and", "minimum": "minimum", "maximum": "maximum"}
@@ -109,7 +109,7 @@ class Shapes:
             stencil = self._id(kind, frozenset(stencils))
         else:
             # Each draw has its own site, which a loop reads from a table.
-            data = None if node.op in DRAW_OPS or node.op == "increment" else node.data
+            data = None if node.op in RANDOM_OPS else node.data
             kind = self._id(node.op, data, *(p.kind for p in parts))
             stencil = self._id(kind, *stencils)
         return Shape(kind, stencil, anchor, widest.extent, 1 + sum(p.size for p in parts), stays_finite)
