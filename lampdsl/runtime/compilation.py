@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 D = TypeVar("D", covariant=True)
 
-# Above this many characters of IR, optimising a model takes longer than it saves.
-_LONGEST_OPTIMISED = 3_000_000
+# Above this many lines of IR, optimising a model takes longer than it saves.
+_LONGEST_OPTIMISED = 50_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Kernel(Generic[D]):
 
 
 def kernel_module(text: str) -> tuple[Any, int]:
-    effort = 2 if len(text) <= _LONGEST_OPTIMISED else 0
+    effort = 2 if text.count("\n") <= _LONGEST_OPTIMISED else 0
     return optimised(text, effort), effort
 
 

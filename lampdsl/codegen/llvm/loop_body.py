@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lampdsl.codegen.ir.graph import TRUTH_VALUED, Node
-from lampdsl.codegen.llvm.printer import Instructions
+from lampdsl.codegen.llvm.printer import Instructions, Site
 from lampdsl.codegen.llvm.vector.code import TRUTH, Value, where
 from lampdsl.codegen.loops.arrays import Arrays, as_range
 
@@ -27,6 +27,14 @@ class Storage:
 
     def table(self, numbers: Sequence[float], dtype: type) -> str:
         return self.tables.setdefault(np.array(numbers, dtype).tobytes(), f"@data{len(self.tables)}")
+
+    def text(self) -> str:
+        """Defines the tables."""
+        escaped = {name: (len(data), data.hex("\\")) for data, name in self.tables.items()}
+        return "".join(
+            f'{name} = internal constant [{size} x i8] c"\\{digits}", align 64\n'
+            for name, (size, digits) in escaped.items()
+        )
 
 
 class LoopBody(Instructions):
@@ -60,6 +68,7 @@ class LoopBody(Instructions):
     def element(self, array: Node, k: str, is_computed: bool = False) -> Value:
         """Gives element k. Unless the array `is_computed` here, it is read if it is in memory."""
         pending = list(array.args) if is_computed else [array]
+        pending += self._stream if array in self._arrays.random else ()
         while pending:
             if (node := pending.pop()) in self._values:
                 continue
@@ -67,8 +76,6 @@ class LoopBody(Instructions):
                 self.adopt(node, self.read(node, k))
             else:
                 pending += node.args
-                if node in self._arrays.random:
-                    pending += self._stream
         return self.value(array)
 
     def read(self, array: Node, k: str) -> Value:
@@ -95,6 +102,8 @@ class LoopBody(Instructions):
     def address(self, block: str, first: int, indices: Sequence[int], k: str) -> str:
         """Gives that of the row `first + indices[k]`."""
         lanes = self._storage.lanes
+        if k.isdigit() or len(set(indices)) == 1:
+            return self._at(f"%{block}", str((first + indices[int(k) if k.isdigit() else 0]) * lanes))
         if evenly := as_range(indices):
             return self._at(f"%{block}", self.affine(k, evenly.step * lanes, (first + evenly.start) * lanes))
         index = self.emit(f"load i32, ptr {self._at(self._storage.table(indices, np.int32), k, 'i32')}")
@@ -132,8 +141,8 @@ class LoopBody(Instructions):
         args = f"{self.type('ptr')} {places}, i32 8, {self.value_of(-1, TRUTH)}, {self.type()} poison"
         return self.compute(f"call {self.type()} {gather}({args})")
 
-    def _site(self, node: Node, args: Sequence[Value]) -> tuple[int, Value | int, Sequence[Value]]:
-        return int(node.number), args[-1], args[:-1]
+    def _site(self, node: Node, args: Sequence[Value]) -> tuple[Site, Sequence[Value]]:
+        return Site(args[-1], int(node.number)), args[:-1]
 
 
 def is_contiguous(indices: Sequence[int]) -> bool:

@@ -102,7 +102,7 @@ class Loops:
         for node in nodes:
             for arg in (arg for arg in node.args if arg.op not in ("take", "block")):
                 is_repeated = sizes[arg] == 1 < sizes[node] or (uses[arg] > 1 and sizes[arg] > 1)
-                stored += [arg] * (node.op == "take" or is_repeated)
+                stored += [arg] * (node.op in ("take", "matvec") or is_repeated)
         return stored
 
     def _rows_of(self, node: Node, count: int = 0) -> int:

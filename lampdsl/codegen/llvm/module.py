@@ -7,20 +7,23 @@ with the terms that depend on params alone, so that the others need not compute 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from lampdsl.codegen.abi import LANES
 from lampdsl.codegen.ir.equations import Equations
-from lampdsl.codegen.ir.graph import TRUTH_VALUED, Node, schedule
+from lampdsl.codegen.ir.graph import TRUTH_VALUED, Graph, Node, schedule
 from lampdsl.codegen.llvm.interleaving import Interleaving
+from lampdsl.codegen.llvm.loops import Loops
 from lampdsl.codegen.llvm.overlap import Overlap, OverlapPrinter
-from lampdsl.codegen.llvm.printer import Instructions
+from lampdsl.codegen.llvm.printer import PART_LENGTH, Instructions
 from lampdsl.codegen.llvm.vector.code import Code, Routine, double
+from lampdsl.codegen.loops.rerolling import Sums
+from lampdsl.codegen.loops.shapes import family_of
 from lampdsl.codegen.rendering import render
 from lampdsl.model.system import Series
 
-# LLVM's time grows faster than a function's length, so long ones are cut into parts.
-_PART_LENGTH = 1500
+# With more operations than this, like ones become loops.
+MOST_UNROLLED = 2500
 # A light routine is copied into its callers if all such routines together have no more calls than this.
 _MAX_COPIES = 16
 
@@ -48,12 +51,16 @@ def kernel_source(
     Draws need the inputs `t.seed` and `t.run`; `t.who` is 0 unless it is given. A function takes `width`
     lanes at a time: more of them fill the waits in a long chain of operations, but take more registers, and
     longer to compile. With `used`, it computes only the first so many lanes. The `overlaps` are further
-    functions, with arguments and widths of their own.
+    functions, with arguments and widths of their own. A large model gets loops, and lacks the functions that
+    have `interleavings`.
     """
     overlaps = overlaps or {}
     wanted = [node for nodes in outputs.values() for node in nodes]
     wanted += [node for each in overlaps.values() for node in each.outputs]
     nodes = schedule(wanted)
+    plain = {name: each for name, each in outputs.items() if name not in (interleavings or ())}
+    if len(nodes) > MOST_UNROLLED and not overlaps and len(schedule(chain(*plain.values()))) > MOST_UNROLLED:
+        return looped_source(equations, plain, inputs, lanes, width, used, Sums.LONG)
     params = [node for node in nodes if node.op == "param"]
     prepared = _constant_terms(nodes, wanted)
     constants = {node: ("p", row) for row, node in enumerate([*params, *prepared])}
@@ -61,10 +68,7 @@ def kernel_source(
         **{equations.graph("input", data=name): ("t", row) for row, name in enumerate(inputs)},
         **{node: ("y", int(node.number)) for node in nodes if node.op == "state"},
     }
-
-    graph = equations.graph
-    who = graph("input", data="t.who") if "t.who" in inputs else graph.const(0)
-    stream = (graph("input", data="t.seed"), graph("input", data="t.run"), who)
+    stream = _stream(equations.graph, inputs)
 
     def parts(
         name: str, values: Mapping[int, Node], block: str, known: Mapping[Node, tuple[str, int]]
@@ -87,6 +91,39 @@ def kernel_source(
     text = module_text(functions, tables, used or lanes, printers)
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
     return KernelSource(text, tuple(names[node] for node in params), len(constants), (*functions, *overlaps))
+
+
+def looped_source(
+    equations: Equations,
+    outputs: Mapping[str, Sequence[Node]],
+    inputs: Sequence[str],
+    lanes: int,
+    width: int,
+    used: int | None,
+    sums: Sums,
+) -> KernelSource:
+    """Works as `kernel_source`, with loops. With one lane, a vector of the `width` runs across the states."""
+    graph, system = equations.graph, equations.system
+    needed = set(schedule(chain(*outputs.values())))
+    params = {n: q.name for n, q in zip(equations.params, system.params, strict=True) if n in needed}
+    names = {graph("input", data=name): name for name in inputs} | params
+    names |= {node: state.name for node, state in zip(equations.states, system.states, strict=True)}
+    rows = {node: ("y", int(node.number)) for node in needed if node.op == "state"}
+    rows |= {node: ("p", row) for row, node in enumerate(params)}
+    rows |= {graph("input", data=name): ("t", row) for row, name in enumerate(inputs)}
+    families = {node: family_of(name) for node, name in names.items()}
+    sums = Sums.NONE if equations.is_compensated else sums
+    loops = Loops(graph, rows, families, _stream(graph, inputs), (lanes, width), sums)
+    functions = {name: loops.function(nodes) for name, nodes in outputs.items()}
+    functions["prepare"] = loops.prepare()
+    tables = [table_of(index, series) for index, series in enumerate(system.series)]
+    text = module_text(functions, tables, used or lanes) + loops.storage.text()
+    return KernelSource(text, tuple(params.values()), loops.row_count, tuple(functions))
+
+
+def _stream(graph: Graph, inputs: Sequence[str]) -> tuple[Node, Node, Node]:
+    who = graph("input", data="t.who") if "t.who" in inputs else graph.const(0)
+    return graph("input", data="t.seed"), graph("input", data="t.run"), who
 
 
 def module_text(
@@ -146,12 +183,12 @@ def _in_parts(
     stores: Sequence[tuple[Node, str, int]], new_part: Callable[[], Instructions]
 ) -> list[Instructions]:
     parts = [new_part()]
-    room = _PART_LENGTH
+    room = PART_LENGTH
     for store in stores:
         if len(parts[-1].lines) > room:
             parts.append(new_part())
         starts_part = not parts[-1].lines
         parts[-1].store(*store)
         # A new part computes shared terms again. One that starts with many of them gets more room.
-        room = max(_PART_LENGTH, 8 * len(parts[-1].lines)) if starts_part else room
+        room = max(PART_LENGTH, 8 * len(parts[-1].lines)) if starts_part else room
     return parts

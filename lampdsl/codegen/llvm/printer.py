@@ -7,8 +7,9 @@ import copy
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
-from lampdsl.codegen.ir.graph import DRAW_OPS, TABLE_OPS, Node
+from lampdsl.codegen.ir.graph import RANDOM_OPS, TABLE_OPS, Node
 from lampdsl.codegen.llvm.vector import continuous_draws, discrete_draws, maths, random_streams
 from lampdsl.codegen.llvm.vector.code import Code, Routine, Value, where
 from lampdsl.codegen.llvm.vector.fast_math import rough_power
@@ -63,6 +64,13 @@ _HIGHEST_UNROLLED_POWER = 32
 PART_LENGTH = 1500
 
 
+class Site(NamedTuple):
+    """The site 4 · `four` + `rest` of a draw. In a loop, `four` is read from a table."""
+
+    four: Value | int
+    rest: int
+
+
 class Instructions(Code):
     """A run of instructions. `places` gives the block and the offset of each node that is read from memory.
 
@@ -73,8 +81,8 @@ class Instructions(Code):
         super().__init__(width)
         self._places, self._stream = places, stream
         self._values: dict[Node, Value] = {}
-        self._pairs: dict[tuple[Routine, Value, int], list[Value]] = {}
-        self._increments: dict[tuple[Value, int], list[Value]] = {}
+        self._pairs: dict[tuple[Routine, Value, Value | int, int], list[Value]] = {}
+        self._increments: dict[tuple[Value, Value | int], list[Value]] = {}
 
     def beside(self, places: dict[Node, tuple[str, int]]) -> "Instructions":
         """Adds to the same run of instructions, for other lanes."""
@@ -134,19 +142,23 @@ class Instructions(Code):
             return args[0].apply(op, *args[1:])
         if op in TABLE_OPS:
             return self.compute(f"call {self.type()} @table{node.data}.{op}.{self.width}({args[0]})")
-        if op in DRAW_OPS or op == "increment":
-            assert isinstance(node.data, int)
-            return self._draw(op, node.data, *args)
+        if op in RANDOM_OPS:
+            site, (tick, *given) = self._site(node, args)
+            return self._draw(op, site, tick, *given)
         return self.from_library(BY_OP[op].name if BY_OP[op].is_in_libm else op, *args)
 
-    def _draw(self, op: str, site: int, tick: Value, *args: Value) -> Value:
+    def _site(self, node: Node, args: Sequence[Value]) -> tuple[Site, Sequence[Value]]:
+        """Gives a draw's site, and its other arguments."""
+        return Site(*divmod(int(node.number), 4)), args
+
+    def _draw(self, op: str, site: Site, tick: Value, *args: Value) -> Value:
         if op == "increment":  # Sites 4k to 4k + 3 share out one block.
-            if (tick, site // 4) not in self._increments:
+            if (tick, site.four) not in self._increments:
                 seed, run, who = map(self.value, self._stream)
-                self._increments[tick, site // 4] = increments(seed, run, who, tick, site // 4)
-            return self._increments[tick, site // 4][site % 4]
+                self._increments[tick, site.four] = increments(seed, run, who, tick, site.four)
+            return self._increments[tick, site.four][site.rest]
         if op in _SAMPLERS:
-            return _SAMPLERS[op](*map(self.value, self._stream), tick, site, *args)
+            return _SAMPLERS[op](*map(self.value, self._stream), tick, 4 * site.four + site.rest, *args)
         if op in ("normal", "lognormal"):
             mean, sd = args
             value = mean + where(sd >= 0, sd, math.nan) * self._half(
@@ -162,12 +174,13 @@ class Instructions(Code):
         p = discrete_draws.probability(*args)
         return where(u < p, 1.0, p * 0)
 
-    def _half(self, routine: Routine, use: random_streams.Use, tick: Value, site: int) -> Value:
+    def _half(self, routine: Routine, use: random_streams.Use, tick: Value, site: Site) -> Value:
         """The generator gives two numbers at once, which sites 2k and 2k + 1 share out."""
-        key = routine, tick, site // 2
+        key = routine, tick, site.four, site.rest // 2
         if key not in self._pairs:
-            self._pairs[key] = routine.pair(*map(self.value, self._stream), tick, site // 2, use)
-        return self._pairs[key][site % 2]
+            pair = 2 * site.four + site.rest // 2
+            self._pairs[key] = routine.pair(*map(self.value, self._stream), tick, pair, use)
+        return self._pairs[key][site.rest % 2]
 
 
 def _whole_power(base: Value, exponent: int) -> Value:

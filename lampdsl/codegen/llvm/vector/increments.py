@@ -18,7 +18,7 @@ _SIN = economised((Fraction((-1) ** k, math.factorial(2 * k + 1)) for k in range
 _COS = economised((Fraction((-1) ** k, math.factorial(2 * k)) for k in range(8)), 4, 0, 0.617)
 
 
-def increments(seed: Value, run: Value, who: Value, tick: Value, site: int) -> list[Value]:
+def increments(seed: Value, run: Value, who: Value, tick: Value, site: Value | int) -> list[Value]:
     number = seed.code.value_of
     block = words(seed, run, who, tick, number(site), number(Use.NORMAL))
     return [each.convert("fpext", REAL) for word in block for each in _pair(word)]
