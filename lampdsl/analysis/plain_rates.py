@@ -12,6 +12,7 @@ from lampdsl.model.functions import Lookup
 from lampdsl.model.placeholders import AGO, Delayed, DistributedDelay
 from lampdsl.model.rewriting import rebuilt, with_timed
 from lampdsl.model.system import TIME, System, in_dependency_order, symbol
+from lampdsl.model.transforms.named_rates import with_rates_named
 from lampdsl.model.transforms.shifting import Shifter, substituted
 
 _NODES = 40
@@ -26,7 +27,7 @@ def plain_rates(system: System) -> System:
         raise UsageError(Diagnostic("E434", message, system.agents[0].span))
     if not (system.places or system.written or system.series or system.steps):
         return system
-    system = system.written or system
+    system = with_rates_named(system.written or system)
     noises = {symbol(noise.name) for noise in system.noises}
     inputs = {let.symbol: let.span for let in system.lets if let.is_input}
     timed_names = _with_dependents(system, {TIME})

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Mul, Rational, S
 
 from lampdsl.model import functions as real
-from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Placeholder
+from lampdsl.model.placeholders import AGO, AgentSum, Delayed, DistributedDelay, Placeholder, RateOf
 from lampdsl.model.primitives import PRIMITIVES
 from lampdsl.model.system import TIME, Series, System
 
@@ -123,6 +123,8 @@ class Notation:
 
     def _form(self, expr: Expr) -> _Text:
         first, *others = expr.args
+        if isinstance(expr, RateOf):
+            return f"{first.name}'", Binding.ATOM
         if isinstance(expr, Delayed):
             time = TIME - others[0]
             if first in self._inputs and time.has(TIME):

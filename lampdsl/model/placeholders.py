@@ -1,4 +1,4 @@
-"""What stands in an expression for a delay, an integral or a census, until `lowering` takes it out."""
+"""What stands in an expression for a delay, an integral, a rate or a census, until it is lowered."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -27,6 +27,10 @@ class Delayed(Placeholder):
 
 class DistributedDelay(Placeholder):
     """`DistributedDelay(integrand, lower, upper)`, over AGO."""
+
+
+class RateOf(Placeholder):
+    """`RateOf(quantity)`, written `N'`."""
 
 
 class AgentSum(Placeholder):

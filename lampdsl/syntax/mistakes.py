@@ -257,11 +257,12 @@ def _unexpected(stop: Stop) -> Diagnostic:
         hint = "write the rate of N as `N'` or `dN/dt`"
     elif token.kind == "[" and before.kind == "]":
         hint = "write two indices as `N[i, j]`"
-    elif token.kind == "'":
-        hint = (
-            "text goes in double quotes" if wants_value or stop.keyword else "a rate cannot use another rate"
-        )
-        hint += "; to share a term, name it with `let`" if "rate" in hint else ""
+    elif stop.kinds(-1, 0) == ("'", "'"):
+        hint = "name the first derivative, as in `let v = x'`, and write `v'`"
+    elif stop.kinds(-1, 0) == (")", "'"):
+        hint = "only a name has a rate: name this with `let`"
+    elif token.kind == "'" or stop.kinds(-1, 1) == ("'", "NAME", "'"):
+        hint = "text goes in double quotes"
     elif stop.kinds(-1, 0) == ("/", "/"):
         hint = "a comment starts with `#`; for whole division write `floor(a / b)`"
     elif wants_value and before.kind != "=":

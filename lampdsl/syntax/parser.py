@@ -16,7 +16,7 @@ from lampdsl.syntax.splitting import OPENERS, opens_with_keyword, split
 from lampdsl.syntax.tokens import Token, tokenize
 from lampdsl.syntax.transformer import Shaper
 
-_ENDS_OPERAND = frozenset(("NAME", "NUMBER", "STRING", ")", "]", "true", "false"))
+_ENDS_OPERAND = frozenset(("NAME", "NUMBER", "STRING", ")", "]", "'", "true", "false"))
 _INNER_KEYWORDS = frozenset(("to", "extends", "from", "before", "after", "where", "ito", "stratonovich"))
 # Words and signs that mean something only in a claim, a figure or a declaration.
 _IN_A_CLAIM = {"~": "~", "≈": "~", "%": "%", "within": "within"}

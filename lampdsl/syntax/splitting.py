@@ -99,7 +99,9 @@ def _starts_statement(ahead: Sequence[Token]) -> bool:
         return [token.kind for token in ahead[2:3]] == [":"]  # Else it is a name with its description.
     if ahead[0].text in KEYWORDS and ahead[1].kind in ("NAME", "NUMBER", "STRING", "->", "<->"):
         return True
-    return ahead[1].kind == "'" or [token.text for token in ahead[1:]] == ["/", "dt", "="]
+    if ahead[1].kind == "'":
+        return any(token.kind in ("=", "+=", "-=") for token in ahead[2:3])
+    return [token.text for token in ahead[1:]] == ["/", "dt", "="]
 
 
 def opens_with_keyword(tokens: Sequence[Token]) -> bool:

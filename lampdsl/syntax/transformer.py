@@ -320,6 +320,9 @@ class Shaper(Transformer[Token, Any]):
     def unary(self, children: Children) -> tree.Unary:
         return tree.Unary(_span(children), children[0].text, children[1])
 
+    def prime(self, children: Children) -> tree.Prime:
+        return tree.Prime(_span([*filter(None, children)]), children[0], children[3] if children[2] else None)
+
     def power(self, children: Children) -> tree.Power:
         return tree.Power(_span(children), children[0], children[2])
 

@@ -47,6 +47,14 @@ class Reference(Node):
 
 
 @_node
+class Prime(Node):
+    """`N'` as a value; in a measure also `N'(time)`."""
+
+    target: Reference
+    time: Node | None = None
+
+
+@_node
 class Unary(Node):
     operator: str
     operand: Node

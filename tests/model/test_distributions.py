@@ -159,3 +159,7 @@ def test_a_draw_with_no_mean_is_analysed_at_its_median(call, is_noted):
     found = lampdsl.loads(f"param df = 1\nstate x = 0\nnext x = x / 2 + {call}").equilibria()
     assert [each.state["x"] for each in found] == [4]
     assert ("is at its median" in str(found)) == is_noted
+
+
+def test_a_def_that_is_not_called_may_draw():
+    assert lampdsl.loads("def noisy(m) = gamma(mean = m, sd = 1)\nstate x = 0\nx' = 1").states == ("x",)

@@ -14,7 +14,7 @@ from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS, is_random
 from lampdsl.analysis.reduction.skeleton import has_memory, own_states
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.errors.validation import refuse
-from lampdsl.model.placeholders import Delayed
+from lampdsl.model.placeholders import Delayed, RateOf
 from lampdsl.model.study import vocabulary
 from lampdsl.runtime.arrays import Floats, Ints
 
@@ -31,7 +31,8 @@ def at_rest(measurer: Measuring, value: Expr, frame: Frame) -> Floats:
     values = {name: np.array([one[name] if one else np.nan for one in found]) for name in names}
     try:
         constants = measurer.runs.constants(starts.frame, values)
-        return starts.by_run(measurer, constants(value.args[0] if isinstance(value, Delayed) else value))
+        resting = constants(value.args[0] if isinstance(value, Delayed | RateOf) else value)
+        return starts.by_run(measurer, resting - resting if isinstance(value, RateOf) else resting)
     except Undecided as reason:
         raise Undecided(f"at an equilibrium, {reason}") from None
 

@@ -30,7 +30,7 @@ _TAKEN = frozenset(
 
 
 def _spelling(name: str) -> str:
-    name = re.sub(r"(?<=[^\W₀-₉])(?=[₀-₉])", "_", name.replace("∂", "d"))
+    name = re.sub(r"(?<=[^\W₀-₉])(?=[₀-₉])", "_", name.replace("∂", "d").replace("'", "_prime"))
     name = unicodedata.normalize("NFKC", name)  # Python compares names in this form.
     name = "".join(c if f"a{c}".isidentifier() else "_" for c in name.removesuffix("]"))
     return name if name.isidentifier() and not name.startswith("_") else f"v{name}"

@@ -8,7 +8,7 @@ from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
 from lampdsl.formats.typesetting.calls import call
 from lampdsl.formats.typesetting.naming import Naming
-from lampdsl.formats.typesetting.operators import Formula, Rank, number, power, product, sign
+from lampdsl.formats.typesetting.operators import Formula, Rank, derivative, number, power, product, sign
 from lampdsl.formats.typesetting.scopes import Defined, Passed, Scope, Variable, origin
 from lampdsl.formats.typesetting.symbols import Symbol
 from lampdsl.model.builtins import BUILTINS
@@ -45,6 +45,8 @@ class Formulas:
                 return Formula(Words(word)) if word in ("true", "false") else number(node.digits)
             case tree.Reference():
                 return Formula(self.symbol(node, scope).box)
+            case tree.Prime():
+                return Formula(derivative(self.symbol(node.target, scope).box), Rank.POWER)
             case tree.Call():
                 return call(self, node, scope)
             case tree.Unary(operator="not"):

@@ -107,3 +107,8 @@ def _between(left: Box, right: Box) -> Sign:
     is_mixed_number = isinstance(first, b.Digits) and isinstance(second, b.Fraction)
     has_word = any(isinstance(box, Words) and box.text != "e" for box in (first, second))
     return b.DOT if has_word or is_mixed_number or isinstance(second, b.Digits) else b.BESIDE
+
+
+def derivative(state: Box) -> Box:
+    gap = [b.BESIDE] * isinstance(state.base if isinstance(state, b.Scripted) else state, b.Words)
+    return b.Fraction(row(b.Letter("d"), *gap, state), row(b.Letter("d"), b.Letter("t")))

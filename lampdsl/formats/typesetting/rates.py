@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.boxes import Box, Sign, listed, row
 from lampdsl.formats.typesetting.lines import Line, for_each
-from lampdsl.formats.typesetting.operators import Formula, Rank, product
+from lampdsl.formats.typesetting.operators import Formula, Rank, derivative, product
 from lampdsl.formats.typesetting.resolution import Item, Statements
 from lampdsl.formats.typesetting.scopes import Variable
 from lampdsl.syntax import tree
@@ -50,9 +50,7 @@ class Rates:
                 yield Line(left, row(Sign("→"), right, rate, self.statements.for_each(item)), doc)
 
     def _derivative(self, term: _Term) -> Box:
-        state = self.formulas.symbol(term.target, term.item.scope).box
-        gap = [b.BESIDE] * isinstance(state.base if isinstance(state, b.Scripted) else state, b.Words)
-        return b.Fraction(row(b.Letter("d"), *gap, state), row(b.Letter("d"), b.Letter("t")))
+        return derivative(self.formulas.symbol(term.target, term.item.scope).box)
 
     def _value(self, term: _Term) -> Formula:
         parts = [self.formulas.formula(node, term.item.scope) for node in (term.amount, term.value) if node]

@@ -11,7 +11,7 @@ from lampdsl.model import arithmetic
 from lampdsl.model.arithmetic import NotReal, OutOfRange
 from lampdsl.model.builtins import Builtin, Form
 from lampdsl.model.canonical import add, negate, raise_to
-from lampdsl.model.elaborate import calls, contexts, families, references
+from lampdsl.model.elaborate import calls, contexts, families, references, special_forms
 from lampdsl.model.elaborate.faults import Fatal, Fault, Faults
 from lampdsl.model.elaborate.scopes import Argument, Closure, Domain, Label, Member, Scope, Table, Turn, Value
 from lampdsl.model.elaborate.subscripts import plain_whole
@@ -352,6 +352,7 @@ _RULES: dict[type, Callable[[TreeEvaluator, Any, Scope], Value]] = {
     tree.Logic: TreeEvaluator._logic,
     tree.Conditional: TreeEvaluator._conditional,
     tree.Call: calls.call,
+    tree.Prime: special_forms.rate_of,
     tree.Items: _misplaced,
     tree.Generator: _misplaced,
     tree.Text: _misplaced,

@@ -267,6 +267,8 @@ def check_names(evaluator: Evaluator, top: Any, scope: Scope, bound: Iterable[st
                 known.add(node.target.root)
             elif isinstance(node, tree.Call) and node.callee.root == "integral":
                 known.update(item.root for item in node.arguments[1:2] if isinstance(item, tree.Reference))
+            elif isinstance(node, tree.Call) and node.callee.root in YIELDING:
+                known.add(node.callee.root)
             elif isinstance(node, tree.Selection):
                 known.update(trait.target.root for kind in evaluator.table.kinds for trait in kind.traits)
     for node in references:

@@ -10,10 +10,10 @@ from lampdsl.errors import did_you_mean
 from lampdsl.model.elaborate import arrays, censuses, inputs, table_calls
 from lampdsl.model.elaborate.definitions import check_name
 from lampdsl.model.elaborate.evaluator import Evaluator
-from lampdsl.model.elaborate.references import origin
+from lampdsl.model.elaborate.references import member, origin, resolve
 from lampdsl.model.elaborate.scopes import Local, Member, Scope
 from lampdsl.model.functions import Ceil, Draw, Floor, Log1p, Maximum, Minimum, Modulo, Round, Select
-from lampdsl.model.placeholders import AGO, Delayed, DistributedDelay
+from lampdsl.model.placeholders import AGO, Delayed, DistributedDelay, RateOf
 from lampdsl.model.system import TIME, symbol
 from lampdsl.syntax import tree
 
@@ -53,22 +53,38 @@ def arguments(
     return given
 
 
+def rate_of(evaluator: Evaluator, node: tree.Prime, scope: Scope) -> Expr:
+    name, meaning = node.target.span.text, resolve(evaluator, node.target, scope)
+    if not isinstance(meaning, str):
+        message = f"{name} is no state or let of the model, so it has no rate"
+        raise scope.fault("E250", message, node.span, "name the value with a `let`, outside any block")
+    found = member(evaluator.table, meaning, node.target, scope)
+    # A later file may have made a param of a state whose rate its base reads.
+    if found.statement.kind == "noise" or (found.statement.kind == "param" and not found.replaces):
+        message = f"{found.name} is a {found.statement.kind}, so it has no rate"
+        raise scope.fault("E250", message, node.span, None, (("declared here", found.statement.span),))
+    if node.time:
+        hint = f"write `{name}'` for the present rate; for a product, put `*` before the bracket"
+        raise scope.fault("E252", "the rates of the past are not kept", node.span, hint)
+    return evaluator.placeholders.placed(RateOf(symbol(found.name)), node.span)
+
+
 def is_time(node: tree.Node, scope: Scope) -> bool:
     node, _, _ = origin(node, scope)
     return isinstance(node, tree.Reference) and node.is_plain and node.root == "t"
 
 
-def delayed(evaluator: Evaluator, member: Member, node: tree.Call, scope: Scope) -> Expr | None:
+def delayed(evaluator: Evaluator, found: Member, node: tree.Call, scope: Scope) -> Expr | None:
     """Gives None unless the argument is a time: `t - ...`, or another expression in `t`, such as `t / 2`.
 
     An input, known at all times, takes a number or a name too.
     """
     time, home, _ = origin(node.arguments[0], scope)
-    is_input = member.statement.kind == "input"
-    hint = f"a past value is written `{member.name}(t - tau)`; for a product, put `*` before the bracket"
+    is_input = found.statement.kind == "input"
+    hint = f"a past value is written `{found.name}(t - tau)`; for a product, put `*` before the bracket"
     if isinstance(time, tree.Sum) and is_time(time.operands[0], home):
         if time.operators[0] != "-" and not is_input:
-            raise scope.fault("E223", f"the future of {member.name} is not known", node.span, hint)
+            raise scope.fault("E223", f"the future of {found.name} is not known", node.span, hint)
         zero = tree.Number(time.span, "0")
         lag = -evaluator.number(replace(time, operands=(zero, *time.operands[1:])), home)
     elif is_input and (
@@ -80,13 +96,13 @@ def delayed(evaluator: Evaluator, member: Member, node: tree.Call, scope: Scope)
         if not _follows_time(then):
             return None
         if _is_ahead(lag := TIME - then):
-            raise scope.fault("E223", f"the future of {member.name} is not known", node.span, hint)
+            raise scope.fault("E223", f"the future of {found.name} is not known", node.span, hint)
     else:
         return None
     if lag.is_number and (not lag.is_finite or (lag.is_negative and not is_input)):
         raise scope.fault("E223", f"a delay must be finite and at least 0, not {float(lag):g}", time.span)
     _refuse_draws(lag, "a delay", node, scope)
-    quantity = symbol(member.name)
+    quantity = symbol(found.name)
     return quantity if lag is S.Zero else evaluator.placeholders.placed(Delayed(quantity, lag), node.span)
 
 

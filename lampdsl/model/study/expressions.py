@@ -51,6 +51,8 @@ class Reader(TreeEvaluator):
     def value(self, node: tree.Node, scope: Scope) -> Value:
         if isinstance(node, tree.Near):
             return self._near(node, scope)
+        if isinstance(node, tree.Prime):
+            return self._rate(node, scope)
         reference = node.callee if isinstance(node, tree.Call) else node
         if not isinstance(reference, tree.Reference):
             return super().value(node, scope)
@@ -125,6 +127,18 @@ class Reader(TreeEvaluator):
         is_own = isinstance(found, Closure) and isinstance(found.statement, tree.Agents)
         is_own = is_own or any(name.partition("[")[0] == stem for name in self.table.members)
         return not is_own and node.root in (*self.scenarios, BASE)
+
+    def _rate(self, node: tree.Prime, scope: Scope) -> Expr:
+        target = node.target
+        if target.parts[1:] and self._is_scenario(target, scope):
+            name = self.scenario(target.parts[0], scope)
+            rest = tree.Reference(target.parts[1].span.through(target.span), target.parts[1:])
+            inner = self._rate(replace(node, target=rest), scope)
+            return vocabulary.Under(inner, sympy.Symbol(name) if name else vocabulary.NO_SCENARIO)
+        rate = special_forms.rate_of(self, replace(node, time=None), scope)
+        if node.time is None:
+            return rate
+        return self.placeholders.placed(vocabulary.At(rate, self.number(node.time, scope)), node.span)
 
     def _near(self, node: tree.Near, scope: Scope) -> Expr:
         value, target, tolerance = self._operands((node.value, node.target, node.tolerance), scope)

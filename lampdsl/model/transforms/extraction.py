@@ -18,6 +18,7 @@ from lampdsl.model.rewriting import rebuilt, with_timed
 from lampdsl.model.statements import Assign, Census, Step
 from lampdsl.model.system import Delay, Flow, Integral, State, System, symbol
 from lampdsl.model.transforms import linear_chain
+from lampdsl.model.transforms.named_rates import with_rates_named
 from lampdsl.model.transforms.noises import with_noise_apart
 from lampdsl.model.transforms.shifting import Shifter, substituted
 
@@ -28,9 +29,9 @@ def lowered(written: System) -> System:
     if not (written.places or written.noises or written.events or has_history):
         return written
     try:
-        return _Lowering(with_noise_apart(written)).result(written)
+        return _Lowering(with_noise_apart(with_rates_named(written))).result(written)
     except RecursionError:
-        message = "the lets that this model delays are nested too deeply"
+        message = "the lets whose past or rate this model reads are nested too deeply"
         raise ModelError(Diagnostic("E120", message, Span(written.sources[0], 0, 0))) from None
 
 
