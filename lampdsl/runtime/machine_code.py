@@ -4,7 +4,7 @@ import ctypes
 import os
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -15,7 +15,7 @@ from lampdsl.codegen.abi import Target
 from lampdsl.model.primitives import PRIMITIVES, Primitive
 
 _LOADING = threading.Lock()
-_DEFINITION = re.compile(r"^(define .*) \{$", re.MULTILINE)
+_DEFINITION = re.compile(r"^(define .*)\s\{$", re.MULTILINE)
 
 
 @cache
@@ -54,13 +54,22 @@ def target_machine(effort: int = 3) -> Any:
     )
 
 
-def optimised(text: str, effort: int = 3, only: str | None = None) -> Any:
-    """Gives the module of this IR. With `only`, whatever that function does not need is dropped."""
-    machine = target_machine(effort)
-    # Otherwise the vectors that do not fit in registers straddle cache lines on the stack.
-    text = _DEFINITION.sub(r"\1 alignstack(64) {", text)
-    module = llvm.parse_assembly(text, llvm.create_context())
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+def optimised(text: str, effort: int = 3, only: str | None = None, linked: Iterable[str] = ()) -> Any:
+    """Gives the module of this IR, and of the IR that is `linked` to it.
+
+    With `only`, whatever that function does not need is dropped.
+    """
+    machine, context = target_machine(effort), llvm.create_context()
+
+    def parsed(text: str) -> Any:
+        # Otherwise the vectors that do not fit in registers straddle cache lines on the stack.
+        module = llvm.parse_assembly(_DEFINITION.sub(r"\1 alignstack(64) {", text), context)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        return module
+
+    module = parsed(text)
+    for other in linked:
+        module.link_in(parsed(other))
     for value in (*module.functions, *module.global_variables) if only else ():
         if not value.is_declaration and value.name != only:
             value.linkage = "internal"

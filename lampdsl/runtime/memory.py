@@ -45,19 +45,19 @@ class PerThread:
 
 
 class Layout:
-    """Hands out blocks, each directly after the one before."""
+    """Hands out blocks, each directly after the one before. A row has `width` lanes."""
 
-    def __init__(self, workspace: type) -> None:
-        self.workspace, self.size = workspace, 0
+    def __init__(self, workspace: type, width: int = LANES) -> None:
+        self.workspace, self.width, self.size = workspace, width, 0
         self.doubles(ctypes.sizeof(structure_of(workspace)) // _DOUBLE)
 
     def rows(self, count: int) -> Block:
-        first, self.size = self.size, self.size + count * LANES
-        return Block(range(first, self.size, LANES))
+        first, self.size = self.size, self.size + count * self.width
+        return Block(range(first, self.size, self.width))
 
     def doubles(self, count: int) -> Block:
         """Gives rows of one lane each."""
-        first = self.rows(-(-count // LANES)).offsets.start
+        first = self.rows(-(-count // self.width)).offsets.start
         return Block(range(first, first + count))
 
     def lanes(self, field: str) -> Block:

@@ -24,8 +24,8 @@ class Driver:
     Where two calls speak of one row, the later one holds.
     """
 
-    def __init__(self, layout: Layout, task: Task, lanes: int = LANES) -> None:
-        self.layout, self._task, self._lanes = layout, task, lanes
+    def __init__(self, layout: Layout, task: Task) -> None:
+        self.layout, self._task, self._lanes = layout, task, layout.width
         # By offset: the first member's value, and those of all members where they differ.
         self._first: dict[int, float] = {}
         self._varied: dict[int, Floats] = {}

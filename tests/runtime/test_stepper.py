@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -59,11 +60,12 @@ def test_numbas_debugging_variables_are_set_aside_and_left_as_they_were(tmp_path
 def test_another_systems_stepper_is_not_taken_from_the_cache(monkeypatch):
     keys = []
     monkeypatch.setattr("lampdsl.runtime.stepper.source_digest", lambda *_: "same")
-    monkeypatch.setattr("lampdsl.runtime.stepper.Library", bytes)
+    monkeypatch.setattr("lampdsl.runtime.stepper.Library", lambda code: SimpleNamespace(address=len))
     monkeypatch.setattr("lampdsl.runtime.cache.cached", lambda key, build: (keys.append(key) or b"", ""))
     for triple in ("x86_64-unknown-linux-gnu", "x86_64-pc-windows-msvc"):
         monkeypatch.setattr(machine_code.llvm, "get_process_triple", lambda triple=triple: triple)
-        assert Stepper("doubling", "step")._loaded
+        monkeypatch.setattr("lampdsl.runtime.stepper._LIBRARIES", {})
+        Stepper("doubling", "step").address()
     assert len(set(keys)) == 2
 
 

@@ -16,6 +16,7 @@ from lampdsl.codegen.llvm.interleaving import Interleaving
 from lampdsl.codegen.llvm.loops import Loops
 from lampdsl.codegen.llvm.overlap import Overlap, OverlapPrinter
 from lampdsl.codegen.llvm.printer import PART_LENGTH, Instructions
+from lampdsl.codegen.llvm.scalars import scalarised
 from lampdsl.codegen.llvm.vector.code import Code, Routine, double
 from lampdsl.codegen.loops.rerolling import Sums
 from lampdsl.codegen.loops.shapes import family_of
@@ -89,6 +90,7 @@ def kernel_source(
     tables = [table_of(index, series) for index, series in enumerate(equations.system.series)]
     printers = {name: OverlapPrinter(each, places | constants, lanes) for name, each in overlaps.items()}
     text = module_text(functions, tables, used or lanes, printers)
+    text = scalarised(text) if lanes == 1 else text
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
     return KernelSource(text, tuple(names[node] for node in params), len(constants), (*functions, *overlaps))
 

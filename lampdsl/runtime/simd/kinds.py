@@ -41,7 +41,7 @@ def field_kinds(ws: type) -> dict[str, str]:
 
 @cache
 def structure_of(ws: type) -> Any:
-    """Lanes come first, so that they start on cache lines."""
+    """Lanes come first, so that they start on cache lines. Each has room for the most lanes."""
     fields = [(name, _C_TYPES.get(kind, ctypes.c_void_p)) for name, kind in field_kinds(ws).items()]
     fields.sort(key=lambda field: -ctypes.sizeof(field[1]))
     return type(f"{ws.__name__}Memory", (ctypes.Structure,), {"_fields_": fields})

@@ -22,11 +22,20 @@ from numba.extending import (
     register_model,
 )
 
-from lampdsl.codegen.abi import LANES
 from lampdsl.runtime.simd.kinds import field_kinds, structure_of
+from lampdsl.runtime.simd.widths import OPEN_LANES
+
+
+class OpenVector(ir.VectorType):
+    """A vector whose length is filled in later. So its only constant is zero; for others, see `splat`."""
+
+    def format_constant(self, value: Any) -> str:
+        assert not any(each.constant for each in value)
+        return "zeroinitializer"
+
 
 DOUBLE, INDEX = ir.DoubleType(), ir.IntType(64)
-VECTOR = ir.VectorType(DOUBLE, LANES)
+VECTOR = OpenVector(DOUBLE, OPEN_LANES)
 
 
 class MachineType(types.Type):
@@ -59,7 +68,7 @@ class WorkspaceType(MachineType):
 
 
 lanes = LanesType("Lanes", VECTOR)
-mask = MaskType("Mask", ir.VectorType(ir.IntType(1), LANES))
+mask = MaskType("Mask", OpenVector(ir.IntType(1), OPEN_LANES))
 rows = RowsType("Rows", VECTOR.as_pointer())
 kernel = MachineType("Kernel", ir.FunctionType(ir.VoidType(), [rows.machine] * 4).as_pointer())
 
@@ -83,11 +92,16 @@ for _class in (MachineType, LanesType, MaskType, RowsType, WorkspaceType):
     register_model(_class)(_Model)
 
 
+def splat(builder: Any, value: Any) -> Any:
+    """Gives a vector with this value in every lane."""
+    blank = ir.Constant(OpenVector(value.type, OPEN_LANES), None)
+    first = builder.insert_element(blank, value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(OpenVector(ir.IntType(32), OPEN_LANES), None))
+
+
 @lower_cast(types.Number, LanesType)
 def _broadcast(context: Any, builder: Any, source: Any, _: Any, value: Any) -> Any:
-    double = context.cast(builder, value, source, types.float64)
-    first = builder.insert_element(ir.Constant(VECTOR, None), double, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    return splat(builder, context.cast(builder, value, source, types.float64))
 
 
 def _define(function: Any, result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]) -> None:
@@ -143,9 +157,7 @@ for _operator in (operator.and_, operator.iand):
     _define(_operator, mask, (mask, mask), lambda builder, a, b: builder.and_(a, b))
 for _operator in (operator.or_, operator.ior):
     _define(_operator, mask, (mask, mask), lambda builder, a, b: builder.or_(a, b))
-_define(
-    operator.invert, mask, (mask,), lambda builder, a: builder.xor(a, ir.Constant(mask.machine, [1] * LANES))
-)
+_define(operator.invert, mask, (mask,), lambda builder, a: builder.xor(a, splat(builder, ir.IntType(1)(1))))
 _define(operator.neg, lanes, (lanes,), lambda builder, a: builder.fneg(a))
 
 _PLACE = types.UniTuple(types.int64, 2)

@@ -4,34 +4,37 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from lampdsl.codegen.abi import LANES
+from lampdsl.runtime.simd.front_end import Builtin, callable_from_steppers
 from lampdsl.runtime.simd.kinds import Lanes, Mask
-from lampdsl.runtime.simd.lane_types import INDEX, VECTOR, WorkspaceType, kernel, lanes, mask, rows
+from lampdsl.runtime.simd.lane_types import (
+    DOUBLE,
+    INDEX,
+    VECTOR,
+    OpenVector,
+    WorkspaceType,
+    kernel,
+    lanes,
+    mask,
+    rows,
+    splat,
+)
+from lampdsl.runtime.simd.widths import OPEN_LANES
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Without exceptions and reference counts, the compiled code needs nothing of Numba or Python to run.
-OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
-
-_INDICES = ir.VectorType(INDEX, LANES)
+_INDICES, _HALVES = OpenVector(INDEX, OPEN_LANES), OpenVector(ir.IntType(32), OPEN_LANES)
 
 
-def compiled(function: F, **options: bool) -> F:
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **OPTIONS, **options)(function)
-    # Numba would compile the function, and all that it calls, anew for each literal argument.
-    template_for = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, names: template_for(tuple(map(types.unliteral, args)), names)
-    return dispatcher
+def compiled(function: F) -> F:
+    return callable_from_steppers(function, is_inlined=False)
 
 
 def inlined(function: F) -> F:
-    return compiled(function, forceinline=True)
+    return callable_from_steppers(function, is_inlined=True)
 
 
 def operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -39,15 +42,11 @@ def operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], An
 
     def define(emit: Callable[..., Any]) -> Any:
         def lowering(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-            given = zip(cgutils.unpack_tuple(builder, args[0]), sig.args[0], arguments, strict=True)
+            given = zip(args, sig.args, arguments, strict=True)
             emitted = emit(builder, *(context.cast(builder, *each) for each in given))
             return context.get_dummy_value() if result is types.none else emitted
 
-        def typing(_: Any, *args: Any) -> Any:
-            return result(types.StarArgTuple.from_types(args)), lowering
-
-        typing.__name__ = emit.__name__
-        return intrinsic(typing)
+        return Builtin(emit.__name__, lambda *given: (result, *given), lowering)
 
     return define
 
@@ -82,43 +81,39 @@ def smaller(builder: Any, a: Any, b: Any) -> Any:
 
 @operation(lanes, lanes)
 def magnitude(builder: Any, a: Any) -> Any:
-    return _llvm(builder, f"fabs.v{LANES}f64", a)
+    return _llvm(builder, f"fabs.v{OPEN_LANES}f64", a)
 
 
 @operation(lanes, lanes)
 def root(builder: Any, a: Any) -> Any:
-    return _llvm(builder, f"sqrt.v{LANES}f64", a)
+    return _llvm(builder, f"sqrt.v{OPEN_LANES}f64", a)
 
 
 @operation(lanes, lanes)
 def rough_log2(builder: Any, a: Any) -> Any:
     """Comes within 0.09 of the logarithm, read off the bits of the double: enough to choose a step size."""
-    high = builder.lshr(builder.bitcast(a, _INDICES), ir.Constant(_INDICES, [32] * LANES))
-    bits = builder.sitofp(builder.trunc(high, ir.VectorType(ir.IntType(32), LANES)), VECTOR)
-    return builder.fsub(builder.fmul(bits, _splat(2.0**-20)), _splat(1023.0))
+    high = builder.lshr(builder.bitcast(a, _INDICES), splat(builder, INDEX(32)))
+    bits = builder.sitofp(builder.trunc(high, _HALVES), VECTOR)
+    return builder.fsub(builder.fmul(bits, splat(builder, DOUBLE(2.0**-20))), splat(builder, DOUBLE(1023.0)))
 
 
 @operation(lanes, lanes)
 def rough_exp2(builder: Any, a: Any) -> Any:
     """Gives the inverse of `rough_log2`, for arguments within ±1000."""
-    bits = builder.fmul(builder.fadd(a, _splat(1023.0)), _splat(2.0**20))
-    high = builder.zext(builder.fptosi(bits, ir.VectorType(ir.IntType(32), LANES)), _INDICES)
-    return builder.bitcast(builder.shl(high, ir.Constant(_INDICES, [32] * LANES)), VECTOR)
-
-
-def _splat(value: float) -> Any:
-    return ir.Constant(VECTOR, [value] * LANES)
+    bits = builder.fmul(builder.fadd(a, splat(builder, DOUBLE(1023.0))), splat(builder, DOUBLE(2.0**20)))
+    high = builder.zext(builder.fptosi(bits, _HALVES), _INDICES)
+    return builder.bitcast(builder.shl(high, splat(builder, INDEX(32))), VECTOR)
 
 
 @operation(types.int64, mask)
 def lanes_in(builder: Any, condition: Any) -> Any:
     """Gives the set of lanes where it holds, as bits. Go through it with `first_lane` and `other_lanes`."""
-    return builder.zext(builder.bitcast(condition, ir.IntType(LANES)), INDEX)
+    return builder.zext(builder.bitcast(condition, ir.IntType(OPEN_LANES)), INDEX)
 
 
 @operation(mask, types.int64)
 def mask_of(builder: Any, chosen: Any) -> Any:
-    return builder.bitcast(builder.trunc(chosen, ir.IntType(LANES)), mask.machine)
+    return builder.bitcast(builder.trunc(chosen, ir.IntType(OPEN_LANES)), mask.machine)
 
 
 @operation(types.int64, types.int64)
@@ -136,13 +131,12 @@ def other_lanes(builder: Any, chosen: Any) -> Any:
     return builder.and_(chosen, builder.sub(chosen, INDEX(1)))
 
 
-@intrinsic
-def _by_lane(_: Any, ws: WorkspaceType) -> Any:
-    return WorkspaceType(ws.ws, by_lane=True)(ws), lambda context, builder, sig, args: args[0]
-
-
 # The workspace with its Lanes as arrays, to read or write one lane: `by_lane(ws).t[lane] = 0`.
-by_lane: Any = _by_lane
+by_lane: Any = Builtin(
+    "by_lane",
+    lambda ws: (WorkspaceType(ws.ws, by_lane=True), ws),
+    lambda context, builder, sig, args: args[0],
+)
 
 
 @operation(types.none, kernel, rows, rows, rows, rows)
@@ -182,3 +176,9 @@ def prefetch(builder: Any, values: Any, index: Any) -> Any:
 @inlined
 def is_finite(a: Lanes) -> Mask:
     return magnitude(a) < math.inf
+
+
+@inlined
+def all_lanes() -> int:
+    """Gives the set of all that the stepper is compiled for."""
+    return lanes_in(~mask_of(0))

@@ -122,7 +122,7 @@ def _run(task: Task, stepper: Callable[[int], None], calls: Calls, schedule: Sch
         task.problem,
         task.members,
         task.outcome,
-        Driver(Layout(Workspace), task, lanes=1),
+        Driver(Layout(Workspace, width=1), task),
     )
     n, now = len(members.initial), driver.layout.lanes("now")
     slots, peaks = driver.layout.doubles(schedule.slots), driver.layout.doubles(n)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lampdsl.codegen.abi import Target
+from lampdsl.codegen.abi import LANES, Target
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.kernels.ode.abi import INPUTS, Delays, Details, Structure
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
@@ -13,10 +13,11 @@ from lampdsl.codegen.outline import Outline
 
 # With up to the first number of lags, breakpoints below the second order are tracked. They multiply fast.
 _BREAKPOINT_ORDERS = ((1, 8), (2, 6), (4, 4), (16, 2))
+_WIDTH = 8
 
 
 def ode_kernel(
-    equations: Equations, outline: Outline, declared_delays: int, target: Target
+    equations: Equations, outline: Outline, declared_delays: int, target: Target, lanes: int = LANES
 ) -> tuple[KernelSource, Details]:
     """The delays after the `declared_delays` are those of a quadrature."""
     dynamics, n, delays = Dynamics(equations), len(equations.states), equations.system.delays
@@ -29,7 +30,7 @@ def ode_kernel(
         functions["is_too_long"] = [dynamics.is_too_long]
     if delays:
         functions |= {"lags": dynamics.lags, "histories": dynamics.histories}
-    overlaps = taylor_functions(dynamics, outline, target)
+    overlaps = taylor_functions(dynamics, outline, target, lanes)
     inputs = [
         *INPUTS,
         *events.discrete,
@@ -56,7 +57,7 @@ def ode_kernel(
         len(events.discrete),
         events.memory,
     )
-    return kernel_source(equations, functions, inputs, overlaps=overlaps), details
+    return kernel_source(equations, functions, inputs, lanes, min(lanes, _WIDTH), overlaps=overlaps), details
 
 
 def _delays(dynamics: Dynamics, outline: Outline, declared: int) -> Delays:

@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from lampdsl.codegen.abi import Status
+from lampdsl.codegen.abi import LANES, Status
 from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.compilation import kernel
 from lampdsl.runtime.program import Program
@@ -64,12 +64,12 @@ def _attempt(program: Program, method: str, states: tuple[int, ...]) -> "_Record
 
 class _RecordedAttempt(Attempt):
     def __init__(self, program: Program, method: str, states: tuple[int, ...]) -> None:
-        code = kernel(program, describe)
+        code = kernel(program, describe, LANES)
         kept = tuple(dict.fromkeys([*code.details.delays.kept_states, *states]))
         delays = replace(code.details.delays, kept_count=len(kept), kept_states=kept)
         code = replace(code, details=replace(code.details, delays=delays))
-        super().__init__(code, method, len(program.plain.outline.states), is_resumable=True)
-        self._routines = routines_for(code, method, records_steps=True)
+        super().__init__(code, method, len(program.plain.outline.states), is_resumable=True, lanes=LANES)
+        self._routines = routines_for(code, method, LANES, records_steps=True)
         terms = (RECORD_HEADER + kept.index(state) * TERMS + d for state in states for d in range(TERMS))
         self._columns = [*range(RECORD_HEADER), *terms]
 

@@ -22,18 +22,18 @@ _READ_HISTORY = _routine("history", "read_history")
 _RECORD_STEP = _routine("history", "record_step")
 
 
-def routines_for(code: Kernel[Details], method: str, records_steps: bool = False) -> Routines:
+def routines_for(code: Kernel[Details], method: str, lanes: int, records_steps: bool = False) -> Routines:
     """This may wait for the compiler."""
-    step, has_delays = _METHODS.get(method, _EXPLICIT).address, "lags" in code.functions
-    is_steep = "is_too_long" in code.functions
+    step, has_delays = _METHODS.get(method, _EXPLICIT).address(lanes), "lags" in code.functions
+    # The Taylor method approaches a steep term by its own rule.
+    is_steep = "is_too_long" in code.functions and method in ("dop853", "rodas5p")
     return Routines(
-        attempt=_DELAYED_STEP.address if has_delays else step,
+        attempt=_DELAYED_STEP.address(lanes) if has_delays else step,
         method_step=step,
-        # The Taylor method approaches a steep term by its own rule.
-        check_steep_terms=_CHECK_STEEP_TERMS.address if is_steep and method in ("dop853", "rodas5p") else 0,
-        locate_events=_LOCATE_EVENTS.address if code.details.has_watch else 0,
-        apply_events=_APPLY_EVENTS.address if "round" in code.functions else 0,
-        read_history=_READ_HISTORY.address if has_delays else 0,
-        record_step=_RECORD_STEP.address if has_delays or records_steps else 0,
-        find_next_breakpoint=_FIND_NEXT_BREAKPOINT.address if has_delays else 0,
+        check_steep_terms=_CHECK_STEEP_TERMS.address(lanes) if is_steep else 0,
+        locate_events=_LOCATE_EVENTS.address(lanes) if code.details.has_watch else 0,
+        apply_events=_APPLY_EVENTS.address(lanes) if "round" in code.functions else 0,
+        read_history=_READ_HISTORY.address(lanes) if has_delays else 0,
+        record_step=_RECORD_STEP.address(lanes) if has_delays or records_steps else 0,
+        find_next_breakpoint=_FIND_NEXT_BREAKPOINT.address(lanes) if has_delays else 0,
     )

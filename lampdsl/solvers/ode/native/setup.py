@@ -50,12 +50,13 @@ def _scheme_of(method: str) -> Scheme:
 class Attempt:
     """A model and a method, compiled and laid out. To make one may wait for the compiler."""
 
-    def __init__(self, code: Kernel[Details], method: str, n: int, is_resumable: bool) -> None:
+    def __init__(self, code: Kernel[Details], method: str, n: int, is_resumable: bool, lanes: int) -> None:
         self._code, self._n, self._scheme, details = code, n, _scheme_of(method), code.details
         self.record_shape = rings.record_shape(details.delays, self._scheme, is_resumable)
-        self._stepper, self._layout = INTEGRATE.load(), Layout(Workspace)
+        self._stepper, self._layout = INTEGRATE.load(lanes), Layout(Workspace, lanes)
         self._rows, self._blocks = self._lay_out()
-        parts = details.structure, details.delays, details.plan, routines_for(code, method), self._scheme
+        routines = routines_for(code, method, lanes)
+        parts = details.structure, details.delays, details.plan, routines, self._scheme
         self._fields = Fields(Workspace, self._rows, self._blocks, *parts, address_of=code.address)
 
     def run(self, task: OdeTask, may_give_up: bool, capacity: int) -> None:

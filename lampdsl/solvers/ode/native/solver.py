@@ -26,10 +26,10 @@ _CAPACITY_GROWTH = 16
 _STIFF_METHOD = "rodas5p"
 
 
-def describe(program: Program) -> tuple[KernelSource, Details]:
+def describe(program: Program, lanes: int = LANES) -> tuple[KernelSource, Details]:
     from lampdsl.codegen.kernels.ode.kernel import ode_kernel
 
-    return ode_kernel(program.equations, program.plain.outline, len(program.system.delays), target())
+    return ode_kernel(program.equations, program.plain.outline, len(program.system.delays), target(), lanes)
 
 
 class NativeSolver(OdeSolver):
@@ -58,8 +58,14 @@ class NativeSolver(OdeSolver):
 SOLVER = NativeSolver()
 
 
+def _lanes(task: OdeTask) -> int:
+    """A job of one member has scalar code, with the same digits. No job waits for two kernels."""
+    return 1 if task.problem.job_size == len(task.outcome) == 1 else LANES
+
+
 def _kernel(task: OdeTask) -> Kernel[Details]:
-    return task.when_compiled("ode", lambda: kernel(task.problem.program, describe))
+    lanes = _lanes(task)
+    return task.when_compiled(("ode", lanes), lambda: kernel(task.problem.program, describe, lanes))
 
 
 def _run_stiff(task: OdeTask) -> None:
@@ -67,14 +73,15 @@ def _run_stiff(task: OdeTask) -> None:
 
 
 @lru_cache(maxsize=64)
-def _attempt(program: Program, method: str, is_resumable: bool) -> Attempt:
-    return Attempt(kernel(program, describe), method, len(program.plain.outline.states), is_resumable)
+def _attempt(program: Program, method: str, is_resumable: bool, lanes: int) -> Attempt:
+    code = kernel(program, describe, lanes)
+    return Attempt(code, method, len(program.plain.outline.states), is_resumable, lanes)
 
 
 def _run(task: OdeTask, code: Kernel[Details], method: str, may_give_up: bool) -> None:
     if not task:
         return
-    key = method, task.problem.is_resumable
+    key = method, task.problem.is_resumable, _lanes(task)
     attempt = task.when_compiled(key, lambda: _attempt(task.problem.program, *key))
     if not code.details.delays.delay_count:
         attempt.run(task, may_give_up, capacity=0)

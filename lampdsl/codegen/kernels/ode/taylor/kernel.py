@@ -6,7 +6,7 @@ and picks its own length, so few steps are rejected.
 
 from collections.abc import Iterable
 
-from lampdsl.codegen.abi import GROUP, Target
+from lampdsl.codegen.abi import GROUP, LANES, Target
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
 from lampdsl.codegen.kernels.ode.taylor.abi import TERMS
@@ -29,13 +29,9 @@ def _operations(outputs: Iterable[Node]) -> int:
     return sum(bool(node.args) and not node.is_constant and node.op != "named" for node in schedule(outputs))
 
 
-def _function(target: Target, *stages: Stage, vectors: int = 1) -> Overlap:
-    return Overlap(
-        stages, GROUP, vectors * target.register_width, target.register_count // vectors, target.divider
-    )
-
-
-def taylor_functions(dynamics: Dynamics, outline: Outline, target: Target) -> dict[str, Overlap]:
+def taylor_functions(
+    dynamics: Dynamics, outline: Outline, target: Target, lanes: int = LANES
+) -> dict[str, Overlap]:
     """Gives no functions if the method does not suit the model."""
     rates = dynamics.held_rates
     if (
@@ -55,12 +51,18 @@ def taylor_functions(dynamics: Dynamics, outline: Outline, target: Target) -> di
     rival = 2.4 * (160 * len(rates) + 15 * (_operations(rates) + _COST_OF_SLOW * slow))
     if size > min(rival, _LARGEST_STEP):
         return {}
+
+    def function(*stages: Stage, vectors: int = 1) -> Overlap:
+        group = min(GROUP, lanes)
+        width = min(vectors * target.register_width, group)
+        return Overlap(stages, group, width, target.register_count // vectors, target.divider)
+
     functions = {
-        "taylor_series": _function(target, Stage(series)),
-        "taylor_conclusion": _function(target, Stage(conclusion)),
-        "taylor_values": _function(target, Stage(step.values()), vectors=2),
-        "taylor_dense": _function(target, Stage(step.dense())),
+        "taylor_series": function(Stage(series)),
+        "taylor_conclusion": function(Stage(conclusion)),
+        "taylor_values": function(Stage(step.values()), vectors=2),
+        "taylor_dense": function(Stage(step.dense())),
     }
-    if size < _LARGEST_OVERLAP and not dynamics.has_events:
-        functions["taylor_overlap"] = _function(target, Stage(step.taking()), Stage(conclusion, _LEAD))
+    if size < _LARGEST_OVERLAP and not dynamics.has_events and lanes > GROUP:
+        functions["taylor_overlap"] = function(Stage(step.taking()), Stage(conclusion, _LEAD))
     return functions

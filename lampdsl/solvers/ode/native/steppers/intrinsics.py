@@ -6,28 +6,22 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
-from lampdsl.codegen.abi import LANES
-from lampdsl.runtime.simd.lane_types import INDEX, VECTOR, lanes, rows
+from lampdsl.runtime.simd.front_end import Builtin
+from lampdsl.runtime.simd.lane_types import DOUBLE, INDEX, VECTOR, lanes, rows, splat
 from lampdsl.runtime.simd.lanes import operation
 
 
-@intrinsic
-def _run(_: Any, *arguments: Any) -> Any:
-    def lowering(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        address, *values = cgutils.unpack_tuple(builder, args[0])
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(address, kind.as_pointer()), values)
-        return context.get_dummy_value()
-
-    return types.none(types.StarArgTuple.from_types(arguments)), lowering
+def _call_at(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+    address, *values = arguments
+    kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+    builder.call(builder.inttoptr(address, kind.as_pointer()), values)
+    return context.get_dummy_value()
 
 
 # `run(ws.apply_events, ws)` calls the routine at that address.
-run: Any = _run
+run: Any = Builtin("run", lambda *given: (types.none, *given), _call_at)
 
 
 def summing(combinations: Sequence[ArrayLike]) -> Any:
@@ -49,7 +43,7 @@ def summing(combinations: Sequence[ArrayLike]) -> Any:
             builder.position_at_end(block)
             terms = [
                 builder.fmul(
-                    ir.Constant(VECTOR, [float(weight)] * LANES),
+                    splat(builder, DOUBLE(float(weight))),
                     builder.load(builder.gep(stages, [builder.mul(n, INDEX(stage))]), align=8),
                     flags=["contract"],
                 )

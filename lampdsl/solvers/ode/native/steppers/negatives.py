@@ -21,7 +21,7 @@ def _may_go_negative(ws: Workspace, i: int, moving: int) -> bool:
         return False
     for piece in range(1, _PIECES):
         lowest = smaller(interpolate(ws, i, every(piece / _PIECES)), lowest)
-    return lanes_in(lowest - slack * _PIECES**-2.0 < floor) & moving != 0
+    return lanes_in(lowest - slack * (1 / (_PIECES * _PIECES)) < floor) & moving != 0
 
 
 @compiled

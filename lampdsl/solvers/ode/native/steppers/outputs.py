@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lampdsl.codegen.abi import GROUP, LANES
+from lampdsl.codegen.abi import GROUP
 from lampdsl.runtime.simd.groups import at_most_in, call_on_group, count_up, gather, scatter
 from lampdsl.runtime.simd.kinds import Lanes, Rows
-from lampdsl.runtime.simd.lanes import compiled, inlined, lanes_in, larger
+from lampdsl.runtime.simd.lanes import all_lanes, compiled, inlined, lane_count, lanes_in, larger
 from lampdsl.solvers.ode.native.steppers.dense_output import interpolate
 from lampdsl.solvers.ode.native.steppers.stages import set_time
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
@@ -49,7 +49,7 @@ def write_outputs(ws: Workspace, until: Lanes, chosen: int, is_within_step: np.b
     """Writes the outputs up to the time `until`, from the step's polynomial or else from the states."""
     if ws.is_series and is_within_step:
         ws.write_until[0] = until
-        for group in range(0, LANES, GROUP):
+        for group in range(0, lane_count(all_lanes()), GROUP):
             write_series(ws, ws.write_until, chosen, group)
         return
     due = _due(ws, until, chosen)

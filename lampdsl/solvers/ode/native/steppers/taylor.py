@@ -1,10 +1,10 @@
 """One step of the Taylor method, which may be shorter than was asked for."""
 
-from lampdsl.codegen.abi import GROUP, LANES
+from lampdsl.codegen.abi import GROUP
 from lampdsl.codegen.kernels.ode.taylor import abi
 from lampdsl.runtime.simd.groups import call_on_group, lanes_of
 from lampdsl.runtime.simd.kinds import Kernel
-from lampdsl.runtime.simd.lanes import inlined, lanes_in, where
+from lampdsl.runtime.simd.lanes import all_lanes, inlined, lane_count, lanes_in, where
 from lampdsl.solvers.ode.native.steppers.step_control import next_goal
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
@@ -25,7 +25,7 @@ def taylor_step(ws: Workspace) -> None:
 @inlined
 def on_groups(ws: Workspace, function: Kernel, chosen: int) -> None:
     """Calls it on each group that has one of these lanes."""
-    for group in range(0, LANES, GROUP):
+    for group in range(0, lane_count(all_lanes()), GROUP):
         if chosen & lanes_of(group):
             call_on_group(function, ws.inputs, ws.y, ws.p, group)
 
