@@ -18,6 +18,7 @@ from lampdsl.views.text.progress import Reporter, progress_reporter
 
 if TYPE_CHECKING:
     from distributed import Client
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from lampdsl.analysis.claims.verdicts import Verdicts
@@ -84,15 +85,19 @@ class Analyses(Stored):
         at: Mapping[str, float] | None = None,
         until: float | None = None,
         time_limit: float = 30.0,
+        ax: Axes | None = None,
     ) -> Figure:
         """Nullclines, flow, equilibria and trajectories in the plane of two states.
 
         `box` gives the axes' ranges, `at` the values of the other states, and `until` the trajectories' end.
         """
+        from lampdsl.views.figures.given_axes import drawn_into
         from lampdsl.views.figures.portrait import draw_portrait
 
         system, run = self._analysed(scenario, set)
-        return draw_portrait(system, run, x, y, box=box, at=at, until=until, time_limit=time_limit)
+        return drawn_into(
+            ax, lambda: draw_portrait(system, run, x, y, box=box, at=at, until=until, time_limit=time_limit)
+        )
 
     def bifurcate(
         self,

@@ -62,7 +62,7 @@ def verify(paths: Sequence[Path], out: Path | None, format: str | None, **option
         output.write(f"{line}\n".encode() for line in [*(f"{v.file}: {v}" for v in found), summary])
     else:
         output.table(
-            _table(found), everything.to_dict() | {"ok": everything.ok and not unread, "unread": unread}
+            everything._table(), everything.to_dict() | {"ok": everything.ok and not unread, "unread": unread}
         )
     return max(status, int(not everything.ok))
 
@@ -75,23 +75,6 @@ def _line(verdict: "Verdict") -> str:
     indent, head = " " * 12, line.removesuffix(f" {verdict.evidence}")
     parts = textwrap.fill(head, width, subsequent_indent=indent), indent + verdict.evidence
     return "\n".join([parts[0], textwrap.fill(parts[1], width, subsequent_indent=indent)])
-
-
-def _table(verdicts: Sequence["Verdict"]) -> Any:
-    import numpy as np
-
-    from lampdsl.formats.tabular import Table
-
-    columns = {
-        "file": [v.file for v in verdicts],
-        "kind": [v.kind for v in verdicts],
-        "text": [v.text for v in verdicts],
-        "verdict": [v.word for v in verdicts],
-        "ok": [str(v.ok).lower() for v in verdicts],
-        "flagged": [str(v.flagged).lower() for v in verdicts],
-        "values": [v.evidence for v in verdicts],
-    }
-    return Table({name: np.array(cells, str) for name, cells in columns.items()})
 
 
 @click.command()

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lampdsl.errors.extras import require
 from lampdsl.simulation.run_data import RunData
+
+if TYPE_CHECKING:
+    import pandas
 
 CELLS_IN_A_BLOCK = 1 << 17
 STOPPED_AT_DOC = "the time at which the run stopped"
@@ -38,6 +42,12 @@ class Table:
             column.reshape(-1)[start:stop] if column.flags.c_contiguous else column.flat[start:stop]
             for column in self.columns.values()
         ]
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        require("pandas", "to_pandas()", "all")
+        import pandas
+
+        return pandas.DataFrame({name: column.flatten() for name, column in self.columns.items()}, copy=False)
 
     def blocks(self, cells: int = CELLS_IN_A_BLOCK) -> Iterator[list[NDArray[Any]]]:
         """Gives all rows, in stretches that by default are small enough to hold as text."""

@@ -17,6 +17,8 @@ from lampdsl.views.text import bifurcation_text
 from lampdsl.views.text.progress import progress_reporter
 
 if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -35,20 +37,26 @@ class Diagram(_Shown, Bifurcations):
         super()._fill({name: value for name, value in values.items() if name != "attractors"})
         vars(self).update(values)
 
-    def plot(self, *states: str) -> "Figure":
+    def to_pandas(self, branches: bool = False) -> "pandas.DataFrame":
+        """Gives a row for each bifurcation, or with `branches` for each equilibrium along them."""
+        return bifurcation_text.table(self, branches=branches).to_pandas()
+
+    def plot(self, *states: str, ax: "Axes | None" = None) -> "Figure":
         """Draws a panel for each of the states; by default, for the first nine."""
         from lampdsl.views.figures.bifurcation_diagram import draw_diagram
+        from lampdsl.views.figures.given_axes import drawn_into
 
-        return draw_diagram(self, states)
+        return drawn_into(ax, lambda: draw_diagram(self, states))
 
 
 class RegimeMap(_Shown, Regimes):
     """Who persists, and whether the run settles or cycles, over a grid of two names."""
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        from lampdsl.views.figures.given_axes import drawn_into
         from lampdsl.views.figures.regime_map import draw_regimes
 
-        return draw_regimes(self)
+        return drawn_into(ax, lambda: draw_regimes(self))
 
 
 def bifurcate(

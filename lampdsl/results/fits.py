@@ -9,6 +9,8 @@ from lampdsl.results.shown import Shown
 from lampdsl.views.text import fit_text
 
 if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -22,8 +24,13 @@ class Fit(Shown, Estimates):
         remarks = described.remarks[: described.remarks.index("")]
         return f"{replace(described, remarks=remarks).html()}<pre>{html.escape(self.scenario)}</pre>"
 
-    def plot(self, *names: str) -> "Figure":
+    def to_pandas(self, residuals: bool = False) -> "pandas.DataFrame":
+        """Gives a row for each estimate, or with `residuals` for each observation."""
+        return (fit_text.residual_table if residuals else fit_text.table)(self).to_pandas()
+
+    def plot(self, *names: str, ax: "Axes | None" = None) -> "Figure":
         """Draws data, fit and residuals for each name; by default, for the first six that were measured."""
         from lampdsl.views.figures.fit_figure import draw_fit
+        from lampdsl.views.figures.given_axes import drawn_into
 
-        return draw_fit(self, names)
+        return drawn_into(ax, lambda: draw_fit(self, names))

@@ -26,6 +26,7 @@ from lampdsl.views.figures.plots import run_figure
 if TYPE_CHECKING:
     import pandas
     import xarray
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -100,11 +101,7 @@ class Result(Stored):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Gives a new frame with the columns and rows of the CSV output."""
-        require("pandas", "to_pandas()", "all")
-        import pandas
-
-        columns = run_table(self._data).columns
-        return pandas.DataFrame({name: column.flatten() for name, column in columns.items()}, copy=False)
+        return run_table(self._data).to_pandas()
 
     def to_xarray(self) -> "xarray.Dataset":
         """Gives a new dataset, whose dimensions are the leading axes and `t`. Docs become `long_name`s."""
@@ -128,13 +125,15 @@ class Result(Stored):
             data[key] = list(coords)[: values.ndim], values.copy(), described(key)
         return xarray.Dataset(data, coords, {"model": run_data.outline.name, **run_data.settings})
 
-    def plot(self, *names: str, log: bool | None = None) -> "Figure":
+    def plot(self, *names: str, log: bool | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draws a Matplotlib figure of the names given, or of all states and lets.
 
         Keep it with `.savefig(path)`. `log` forces logarithmic or linear axes; by default they are chosen
-        from the values.
+        from the values. A figure of one panel can be drawn into `ax`.
         """
-        return run_figure(self._data, names, log)
+        from lampdsl.views.figures.given_axes import drawn_into
+
+        return drawn_into(ax, lambda: run_figure(self._data, names, log))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes all rows to a .csv, .tsv, .json, .txt, .parquet or .nc file, whole or not at all."""

@@ -11,17 +11,19 @@ from lampdsl.views.text import sensitivity_text
 from lampdsl.views.text.progress import Reporter, progress_reporter
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 class _Shown(Shown):
     _text = sensitivity_text
 
-    def plot(self: Any) -> "Figure":
+    def plot(self: Any, *, ax: "Axes | None" = None) -> "Figure":
         """Draws a bar for each name, the largest at the top."""
+        from lampdsl.views.figures.given_axes import drawn_into
         from lampdsl.views.figures.rankings import draw_rankings
 
-        return draw_rankings([self], f"{self.model}: what matters to {self.of}")
+        return drawn_into(ax, lambda: draw_rankings([self], f"{self.model}: what matters to {self.of}"))
 
 
 class LocalSensitivity(_Shown, Elasticities):

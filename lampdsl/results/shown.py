@@ -2,15 +2,18 @@
 
 from dataclasses import fields
 from types import ModuleType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from lampdsl.pickling import Stored
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Shown(Stored):
     """A subclass also inherits from the dataclass that the analysis returns.
 
-    `_text` is a module with `description(findings)` and `document(findings)`.
+    `_text` is a module with `description(findings)`, `table(findings)` and `document(findings)`.
     """
 
     _text: ModuleType
@@ -28,3 +31,7 @@ class Shown(Stored):
     def to_dict(self) -> dict[str, Any]:
         """Gives what `--format json` prints."""
         return self._text.document(self)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Gives a new frame with the columns and rows of the CSV output."""
+        return self._text.table(self).to_pandas()

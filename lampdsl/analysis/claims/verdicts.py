@@ -5,10 +5,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
 
 from lampdsl.errors import Diagnostic
+from lampdsl.formats.tabular import Table
 from lampdsl.pickling import Stored
+
+if TYPE_CHECKING:
+    import pandas
 
 _DIGITS, _DIGITS_OF_A_FAILURE = 7, 10
 
@@ -149,6 +155,23 @@ class Verdicts(Stored, Sequence[Verdict]):
     def to_dict(self) -> dict[str, Any]:
         """Gives what `--format json` prints."""
         return {"ok": self.ok, "claims": [verdict.to_dict() for verdict in self.verdicts]}
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Gives a new frame with the columns and rows of the CSV output."""
+        frame = self._table().to_pandas()
+        return frame.assign(ok=frame["ok"] == "true", flagged=frame["flagged"] == "true")
+
+    def _table(self) -> Table:
+        columns = {
+            "file": [v.file for v in self],
+            "kind": [v.kind for v in self],
+            "text": [v.text for v in self],
+            "verdict": [v.word for v in self],
+            "ok": [str(v.ok).lower() for v in self],
+            "flagged": [str(v.flagged).lower() for v in self],
+            "values": [v.evidence for v in self],
+        }
+        return Table({name: np.array(cells, str) for name, cells in columns.items()})
 
     def __repr__(self) -> str:
         return "\n".join([*map(str, self.verdicts), self.summary])

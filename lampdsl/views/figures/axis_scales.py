@@ -10,6 +10,7 @@ Values = NDArray[np.float64]
 _SHARED_AXIS_RATIO = 12  # A series whose peak is less than the tallest's over this gets another panel.
 _SOLVER_ERROR = 1e-6
 _INVISIBLE = 1 / 200  # of a linear axis
+_DEPTH, _SMALLEST_START, _MAX_TOLD_APART = 1e-12, 1e-18, 7
 
 
 def peak(values: Values) -> float:
@@ -32,6 +33,21 @@ def needs_log(values: Values) -> bool:
 
 def is_log(values: Values, asked: bool | None) -> bool:
     return needs_log(values) if asked is None else asked and fits_log(values)
+
+
+def log_floor(values: Values) -> float | None:
+    """Gives where a logarithmic scale should end, if values such as a front's far tail fall below that.
+
+    Time is their last axis. Growth is shown whole, so the depth is counted from the values at the start.
+    """
+    if not (positive := values[np.isfinite(values) & (values > 0)]).size:
+        return None
+    top = float(positive.max())
+    floor = _DEPTH * max(peak(values[..., :1]) or top, min(top, _SMALLEST_START))
+    peaks = [peak(line) for line in values.reshape(-1, values.shape[-1])[: _MAX_TOLD_APART + 1]]
+    if len(peaks) <= _MAX_TOLD_APART:  # A line that has a name must be seen.
+        floor = min([floor, *(height / 10 for height in peaks if height > floor * _SMALLEST_START)])
+    return floor if positive.min() < floor else None
 
 
 def level_limits(values: Values) -> tuple[float, float] | None:

@@ -48,6 +48,14 @@ def spread_of(run_data: RunData, name: str) -> Spread:
     return spread if run_data.grid.scenarios else spread.mapped(lambda values: values[None])
 
 
+def centre_of(run_data: RunData, name: str) -> Values:
+    """Gives the `centre` of `spread_of`, without the work of finding quantiles."""
+    if run_data.summary or not run_data.grid.runs:
+        return spread_of(run_data, name).centre
+    mean = np.ma.masked_invalid(run_data.column(name)).mean(axis=-2).filled(np.nan)
+    return mean if run_data.grid.scenarios else mean[None]
+
+
 def spread_of_runs(runs: Values, is_species: bool = False) -> Spread:
     """`runs` ends in the axes of runs and times."""
     return _from_statistics(_statistics(runs, is_species), runs)

@@ -16,6 +16,7 @@ from lampdsl.codegen.outline import Outline
 from lampdsl.views.figures import style
 from lampdsl.views.figures.axis_scales import Values
 from lampdsl.views.figures.bands import BANDS, Spread
+from lampdsl.views.figures.given_axes import GIVEN_AXES
 
 _MAX_SIDE_BY_SIDE = 5
 _BAND_ALPHA = 0.18
@@ -37,12 +38,13 @@ def ensemble_figure(
     """
     first = next(iter(spreads.values()))
     count = len(first.centre)
-    is_apart = bool(first.bands) and 1 < count <= _MAX_SIDE_BY_SIDE
+    is_confined = GIVEN_AXES.get() is not None
+    is_apart = bool(first.bands) and 1 < count <= _MAX_SIDE_BY_SIDE and not is_confined
     groups = [[index] for index in range(count)] if is_apart else [list(range(count))]
     dying = {
         n: s.extinct for n, s in spreads.items() if s.extinct is not None and (s.extinct[:, -1] > 0).any()
     }
-    dying = dying if is_apart or count == 1 else {}
+    dying = dying if (is_apart or count == 1) and not is_confined else {}
 
     panels = (len(spreads) + bool(dying)) * len(groups)
     columns = count if is_apart else style.panel_columns(panels, max_in_one=4)

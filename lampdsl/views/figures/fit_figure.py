@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import PurePath
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from lampdsl.analysis.fitting.findings import Comparison, Estimates
 from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Floats
+from lampdsl.views.figures.given_axes import GIVEN_AXES
 from lampdsl.views.figures.style import COLOURS, TIME_MARGIN, label, paper_figure, plain, set_time_axis
 
 _MAX_PANELS = 6
@@ -22,6 +24,12 @@ def draw_fit(fit: Estimates, names: Sequence[str]) -> Figure:
     if unknown := [name for name in names if name not in fit.series]:
         refuse(f"the fit has no data for {unknown[0]}", f"it has {', '.join(fit.series)}", "E642")
     shown = list(names) or list(fit.series)[:_MAX_PANELS]
+    if (given := GIVEN_AXES.get()) is not None and not shown[1:]:
+        _draw_model(given, fit, fit.series[shown[0]])
+        given.set(xlabel=TIME_LABEL, ylabel=label(fit._outline, shown[0]))
+        given.tick_params(labelbottom=True)
+        given.legend(fontsize="small")
+        return cast(Figure, given.figure)
     columns = min(len(shown), 2)
     rows = math.ceil(len(shown) / columns)
     title = f"{fit._outline.name}, fitted to {PurePath(fit._file).name}"

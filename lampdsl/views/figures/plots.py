@@ -8,14 +8,15 @@ import numpy as np
 from lampdsl.errors import Diagnostic, UsageError
 from lampdsl.errors.wording import counted
 from lampdsl.formats.tabular import shown_names
+from lampdsl.model.family import FamilyLayout
 from lampdsl.simulation.run_data import RunData
 from lampdsl.views.figures.axis_scales import Values
-from lampdsl.views.figures.bands import spread_of
+from lampdsl.views.figures.bands import centre_of, spread_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MAX_PANELS = 12
+_MAX_PANELS, _MAX_LINES = 12, 21
 _MAX_ROWS_OF_SCENARIOS = 6
 # With so few points, much may happen between them. Those of a map are all that there is.
 _MAX_MARKED, _MAX_MARKED_STEPS = 25, 101
@@ -29,7 +30,7 @@ def check_drawable(axes: Iterable[Sequence[float] | np.ndarray]) -> None:
 
 
 def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = None) -> "Figure":
-    from lampdsl.views.figures import ensembles, sweeps, time_series
+    from lampdsl.views.figures import ensembles, family_figure, sweeps, time_series
 
     grid, outline = run_data.grid, run_data.outline
     check_drawable(grid.axes.values())
@@ -51,7 +52,21 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
     def arranged(values: Values) -> Values:
         return values[..., times][members].reshape(*shape, -1)
 
-    if not (axes or grid.scenarios or run_data.settings.keys() & {"runs", "draws"}):
+    if not axes and (families := _long_families(run_data, shown)):
+        mapped = {name for family in families for name in family.members}
+        others = [name for name in shown if name not in mapped]
+        title += ["the mean of each member"] * ("runs" in run_data.settings)
+        count, room = len(families) + len(others), max(_MAX_ROWS_OF_SCENARIOS, len(families))
+        title += [f"the first {room} of {count:,} quantities"] * (count > room)
+        cells = {
+            family: np.stack([arranged(centre_of(run_data, n)) for n in family.members], 1)
+            for family in families
+        }
+        lines = {n: spread_of(run_data, n).mapped(arranged) for n in others[: room - len(families)]}
+        return family_figure.family_figure(
+            outline, run_data.t, cells, lines, grid.scenarios, ", ".join(title), log
+        )
+    if not (axes or grid.scenarios or "runs" in run_data.settings):
         series = {name: run_data.column(name).reshape(-1, len(run_data.t))[0] for name in shown}
         return time_series.time_series_figure(
             outline, run_data.t, series, ", ".join(title), log, _trace(run_data)
@@ -76,6 +91,20 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
     if len(axes) == 2:
         return sweeps.heat_maps(sweep)
     return sweeps.lines_over_time(sweep) if len(run_data.t) > 1 else sweeps.last_values(sweep)
+
+
+def _long_families(run_data: RunData, shown: Sequence[str]) -> list[FamilyLayout]:
+    """Gives those with one index that are shown whole, and have too many members to tell their lines apart."""
+    is_one_run = not (run_data.grid.scenarios or "runs" in run_data.settings)
+    names, most = set(shown), _MAX_LINES if is_one_run else _MAX_PANELS
+    return [
+        family
+        for family in run_data.outline.families
+        if len(family.indices) == 1
+        and family.is_complete
+        and len(family.members) > most
+        and names.issuperset(family.members)
+    ][:_MAX_ROWS_OF_SCENARIOS]
 
 
 def _heading(run_data: RunData) -> str:

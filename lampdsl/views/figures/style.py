@@ -2,12 +2,13 @@
 
 import io
 import math
+import sys
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -21,8 +22,10 @@ from lampdsl.errors import Diagnostic, LampWarning
 from lampdsl.errors.formatting import cell_width
 from lampdsl.formats.files import written_whole
 from lampdsl.formats.saving import figure_format
+from lampdsl.model.family import FamilyLayout
 from lampdsl.views.figures import fonts
-from lampdsl.views.figures.axis_scales import Values, is_log, level_limits
+from lampdsl.views.figures.axis_scales import Values, is_log, level_limits, log_floor, peak
+from lampdsl.views.figures.given_axes import GIVEN_AXES, OnePanel
 
 # Okabe and Ito's palette, which is safe under the common colour blindnesses, less its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -90,6 +93,10 @@ class PaperFigure(Figure):
 @contextmanager
 def paper_figure(title: str, height: float, width: float = PAGE_WIDTH) -> Iterator[Figure]:
     """Sizes are in inches. Matplotlib's settings are ours within the block, and the user's again after it."""
+    if (given := GIVEN_AXES.get()) is not None:
+        with matplotlib.rc_context({key: _STYLE[key] for key in ("text.usetex", "text.parse_math")}):
+            yield cast(Figure, OnePanel(given))
+        return
     with matplotlib.rc_context(_STYLE):
         figure = PaperFigure(figsize=(width, height), layout="constrained")
         figure.suptitle(plain(title, width=int(width * 12)))
@@ -127,6 +134,13 @@ def label(outline: Outline, name: str, width: int = 28, prefix: str = "") -> str
     return doc + (" " if fits else "\n") + f"({name})"
 
 
+def family_label(outline: Outline, family: FamilyLayout, width: int = 36) -> str:
+    """Gives its name, and the doc that its members share, if they do."""
+    docs = {outline.entries[name].doc for name in family.members if name in outline.entries}
+    doc = plain(described(docs.pop()), width) if len(docs) == 1 else ""
+    return f"{doc} ({family.name})" if doc else family.name
+
+
 def set_time_axis(axes: Axes, outline: Outline) -> None:
     axes.set_xlabel(TIME_LABEL)
     if outline.is_discrete:
@@ -137,9 +151,16 @@ def set_y_axis(axes: Axes, text: str, values: Values, log: bool | None) -> None:
     """`log` is None to choose the scale from the values."""
     axes.set_ylabel(text)
     if is_log(values, log):
-        axes.set_yscale("log", nonpositive="mask")
+        set_log_scale(axes, values)
     if limits := level_limits(values):
         axes.set_ylim(limits)
+
+
+def set_log_scale(axes: Axes, values: Values) -> None:
+    axes.set_yscale("log", nonpositive="mask")
+    if floor := log_floor(values):
+        top = peak(values)
+        axes.set_ylim(floor, min(top * (top**0.05 / floor**0.05), sys.float_info.max))
 
 
 def panel_columns(panels: int, max_in_one: int) -> int:
@@ -155,4 +176,7 @@ def line_style(index: int) -> dict[str, Any]:
 def legend_beside(axes: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     """Puts it outside the axes, where it hides no data."""
     columns = math.ceil(len(labels) / 11)
+    if GIVEN_AXES.get() is not None:  # The caller's layout may have no room beside it.
+        axes.legend(handles, labels, fontsize="small", ncols=columns)
+        return
     axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, ncols=columns)

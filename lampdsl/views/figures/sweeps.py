@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.views.figures import style
-from lampdsl.views.figures.axis_scales import Values, axis_scale, is_log, level_limits, spacing
+from lampdsl.views.figures.axis_scales import Values, axis_scale, is_log, level_limits, log_floor, spacing
 from lampdsl.views.figures.bands import Spread
 from lampdsl.views.figures.ensembles import band_keys, draw_bands, scenario_keys
 
@@ -123,6 +123,7 @@ def heat_maps(sweep: Sweep) -> Figure:
             log = is_log(last, sweep.log) and not (last == 0).any()
             norm = (LogNorm if log else Normalize)(*level_limits(last) or (None, None))
             norm.autoscale_None(np.ma.masked_invalid(last))  # One scale for all scenarios.
+            norm.vmin = (log and log_floor(last.reshape(-1, 1))) or norm.vmin
             edges = _cell_edges(axes, "x", x), _cell_edges(axes, "y", y)
             mesh = axes.pcolormesh(*edges, last[scenario].T, cmap=colours, norm=norm, rasterized=True)
             figure.colorbar(mesh, ax=axes)

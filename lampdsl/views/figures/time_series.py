@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from lampdsl.codegen.outline import Outline
 from lampdsl.views.figures import style
 from lampdsl.views.figures.axis_scales import Values, by_magnitude, fits_log, level_limits, needs_log
+from lampdsl.views.figures.given_axes import GIVEN_AXES
 
 _MAX_PANELS_OF_A_KIND = 3
 _MAX_IN_A_LEGEND = len(style.COLOURS) * len(style.DASHES)
@@ -39,13 +40,16 @@ def time_series_figure(
     states = {entry.name for entry in outline.states}
     kinds = [{n: v for n, v in series.items() if (n in states) == is_state} for is_state in (True, False)]
     panels = [panel for kind in kinds if kind for panel in _panels(kind, log)]
+    if GIVEN_AXES.get() is not None and panels[1:]:
+        is_log = len(by_magnitude(series)) > 1 if log is None else log
+        panels = [_Panel(series, is_log and all(map(fits_log, series.values())))]
     heights = [1.3 if len(panel.series) == 1 else 1.9 if len(panel.series) < 7 else 2.4 for panel in panels]
     with style.paper_figure(title, height=max(3.6, 0.8 + sum(heights))) as figure:
         column = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
         drawn = 0
         for axes, panel in zip(column, panels, strict=True):
             if panel.log:
-                axes.set_yscale("log", nonpositive="mask")
+                style.set_log_scale(axes, np.stack(list(panel.series.values())))
             if len(panel.series) > _MAX_IN_A_LEGEND:
                 _draw_crowd(figure, axes, t, panel.series)
             else:

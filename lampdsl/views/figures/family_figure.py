@@ -1,0 +1,55 @@
+"""The figure of runs that hold a long family: a heat map for each, above the other quantities."""
+
+from collections.abc import Mapping, Sequence
+from operator import itemgetter
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lampdsl.codegen.outline import Outline
+from lampdsl.model.family import FamilyLayout
+from lampdsl.views.figures import style
+from lampdsl.views.figures.axis_scales import Values
+from lampdsl.views.figures.bands import Spread
+from lampdsl.views.figures.ensembles import draw_bands
+from lampdsl.views.figures.heat_map import colour_scale, draw_cells, set_index_axis
+
+
+def family_figure(
+    outline: Outline,
+    t: Values,
+    families: Mapping[FamilyLayout, Values],
+    others: Mapping[str, Spread],
+    scenarios: Sequence[str],
+    title: str,
+    log: bool | None,
+) -> Figure:
+    """Each family's values are [scenario, member, time]. Scenarios stand side by side."""
+    heights, columns = [2.4] * len(families) + [1.2] * len(others), len(scenarios) or 1
+    width = style.PAGE_WIDTH * max(1, 0.42 * columns)
+    with style.paper_figure(title, max(3.6, 0.8 + sum(heights)), width) as figure:
+        grid = figure.subplots(
+            len(heights), columns, sharex=True, sharey="row", squeeze=False, height_ratios=heights
+        )
+        for row, (family, values) in zip(grid, families.items(), strict=False):
+            scale = colour_scale(values, log)
+            for axes, cells in zip(row, values, strict=True):
+                places = set_index_axis(axes, "y", family.indices[0] * (axes is row[0]), family.labels[0])
+                mesh = draw_cells(axes, t, places, cells.T, scale)
+                axes.set(**{"xlim": (t[0], t[-1])} if len(t) > 1 else {"xticks": t})
+            figure.colorbar(mesh, ax=list(row), label=style.family_label(outline, family), pad=0.02)
+        for row, (name, spread) in zip(grid[len(families) :], others.items(), strict=True):
+            style.set_y_axis(row[0], style.label(outline, name, width=20), spread.extent, log)
+            for scenario, axes in enumerate(row):
+                _draw_line(axes, t, spread.mapped(itemgetter(scenario)))
+        for axes, scenario_name in zip(grid[0], scenarios, strict=False):
+            axes.set_title(style.plain(scenario_name, width=24))
+        for axes in grid[-1]:
+            style.set_time_axis(axes, outline)
+        figure.align_ylabels()
+    return figure
+
+
+def _draw_line(axes: Axes, t: Values, spread: Spread) -> None:
+    draw_bands(axes, t, spread.bands, style.COLOURS[0])
+    axes.plot(t, spread.centre, color=style.COLOURS[0], marker="o" * (len(t) == 1))
