@@ -19,7 +19,9 @@ def cells(axes):
 
 
 def test_a_long_family_is_a_heat_map_for_each_scenario():
-    run = lampdsl.loads(DECAY + "let total = sum(N[j] for j in i)").simulate(scenario=["base", "fast"], points=5)
+    run = lampdsl.loads(DECAY + "let total = sum(N[j] for j in i)").simulate(
+        scenario=["base", "fast"], points=5
+    )
     base, fast, total, *_ = run.plot().axes
     assert np.allclose(cells(base), np.exp(-np.outer(RATES, run.t)))
     assert np.allclose(cells(fast), np.exp(-2 * np.outer(RATES, run.t)))
@@ -43,14 +45,18 @@ def test_figures_are_declared_against_an_index():
     assert np.allclose(cells(figures["swept"])[-1], np.exp(-2 * RATES))
 
 
-@pytest.mark.parametrize("rest", ["k against i, t", "N against i, i", "N against i, t, k in 0..1", "N against i, N[1]"])
+@pytest.mark.parametrize(
+    "rest", ["k against i, t", "N against i, i", "N against i, t, k in 0..1", "N against i, N[1]"]
+)
 def test_what_has_no_heat_map_is_refused(rest):
     with pytest.raises(lampdsl.ModelError, match="E745"):
         lampdsl.loads(f'{DECAY}figure "f": {rest}')
 
 
 def test_a_logarithmic_scale_leaves_out_a_far_tail_but_no_growth():
-    text = "index i = 1..24; species x = 1; x' = 0; let N[i] = exp(-(i - t)^2), big = 10^(5 * t); time 0 to 20"
+    text = (
+        "index i = 1..24; species x = 1; x' = 0; let N[i] = exp(-(i - t)^2), big = 10^(5 * t); time 0 to 20"
+    )
     run = lampdsl.loads(text).simulate()
     assert run["N[24]"].min() < 1e-200
     assert 1e-31 < run.plot("N[1]", "N[24]", log=True).axes[0].get_ylim()[0] < 1e-8

@@ -38,6 +38,15 @@ class Axis:
     high: Expr
 
 
+@dataclass(frozen=True)
+class IndexAxis:
+    """An index that a figure is drawn against. If it `is_first`, it runs from left to right."""
+
+    name: str
+    labels: tuple[str | int, ...]
+    is_first: bool
+
+
 @dataclass(frozen=True, kw_only=True)
 class Figure:
     """Each of `panels` holds the measures that share it.
@@ -46,6 +55,7 @@ class Figure:
     The axes of a `portrait` are those of its states that have a range. `abscissas` gives, by the number of
     a panel, what it is drawn against in place of the axis.
     The figure is repeated for each of `scenarios`, and for each value of the name in `each`.
+    With an `index`, each panel has a measure for each of its members, and there is one other axis at most.
     """
 
     text: str
@@ -54,5 +64,6 @@ class Figure:
     span: Span
     axes: tuple[Axis, ...] = ()
     abscissas: Mapping[int, Measure] = field(default_factory=dict)
+    index: IndexAxis | None = None
     scenarios: tuple[str | None, ...] = (None,)
     each: tuple[str, tuple[Expr, ...]] | None = None

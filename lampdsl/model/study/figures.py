@@ -6,12 +6,13 @@ from dataclasses import replace
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, ModelError, Span
-from lampdsl.model.elaborate import arrays, references, special_forms
+from lampdsl.model.elaborate import arrays, families, references, special_forms
 from lampdsl.model.elaborate.scopes import Closure, Scope
 from lampdsl.model.study import vocabulary
 from lampdsl.model.study.checks import Context, Rules
 from lampdsl.model.study.declarations import Axis, Figure, Measure
 from lampdsl.model.study.expressions import Reader, loop_variable
+from lampdsl.model.study.index_axis import read_index_axis
 from lampdsl.model.system import symbol
 from lampdsl.syntax import tree
 
@@ -34,14 +35,22 @@ def read_figure(reader: Reader, statement: tree.Figure, scope: Scope) -> Figure:
         raise scope.fault("E745", message, statement.span, "for many values, write `against p in low..high`")
     if special := _special(reader, figure, statement, scope):
         return special
-    panels = tuple(tuple(_panel(reader, item, scope)) for item in statement.shown)
+    index = next((node for node in statement.against if families.implied_index(reader, node, scope)), None)
+    if isinstance(index, tree.Reference):
+        axis, panels = read_index_axis(reader, statement, index, scope)
+        figure = replace(figure, index=axis)
+    else:
+        panels = tuple(tuple(_panel(reader, item, scope)) for item in statement.shown)
     if len(panels) > _MAX_PANELS:
         hint = "split it, or let some share a panel: `[A, B], C`"
         raise scope.fault("E745", f"a figure has at most {_MAX_PANELS} panels", statement.span, hint)
     axes, others = list[Axis](), list[Measure]()
-    for node in statement.against:
-        if _is_axis(reader, node, scope):
+    for node in (node for node in statement.against if node is not index):
+        if _is_axis(reader, node, scope) and not (index and axes):
             axes.append(reader.axis(node, scope))
+        elif index:
+            hint = f"write `against {index.span.text}, t`, or `against {index.span.text}, p in low..high`"
+            raise scope.fault("E745", "a figure cannot have these axes", node.span, hint)
         else:
             others.append(reader.measure(node, scope))
     names = [*(axis.name for axis in axes), *(figure.each[:1] if figure.each else ())]

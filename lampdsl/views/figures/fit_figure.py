@@ -26,7 +26,8 @@ def draw_fit(fit: Estimates, names: Sequence[str]) -> Figure:
     shown = list(names) or list(fit.series)[:_MAX_PANELS]
     if (given := GIVEN_AXES.get()) is not None and not shown[1:]:
         _draw_model(given, fit, fit.series[shown[0]])
-        given.set(xlabel=TIME_LABEL, ylabel=label(fit._outline, shown[0]))
+        given.set_ylabel(label(fit._outline, shown[0]))
+        set_time_axis(given, fit._outline)
         given.tick_params(labelbottom=True)
         given.legend(fontsize="small")
         return cast(Figure, given.figure)

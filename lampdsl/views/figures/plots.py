@@ -94,7 +94,7 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
 
 
 def _long_families(run_data: RunData, shown: Sequence[str]) -> list[FamilyLayout]:
-    """Gives those with one index that are shown whole, and have too many members to tell their lines apart."""
+    """Gives those with one index that are shown whole, and have too many members for a legend."""
     is_one_run = not (run_data.grid.scenarios or "runs" in run_data.settings)
     names, most = set(shown), _MAX_LINES if is_one_run else _MAX_PANELS
     return [

@@ -26,6 +26,7 @@ from lampdsl.simulation.changes import with_changes_written_in
 from lampdsl.simulation.solve import run_from
 from lampdsl.views.figures import style
 from lampdsl.views.figures.axis_scales import level_limits
+from lampdsl.views.figures.declared.over_an_index import draw_heat_maps, draw_profile
 from lampdsl.views.figures.declared.series import Series
 from lampdsl.views.figures.ensembles import band_keys, draw_bands, ensemble_figure, scenario_keys
 
@@ -46,7 +47,7 @@ def draw_all(program: Program, seed: int | None, progress: Progress) -> dict[str
 
 def draw(declared: declarations.Figure, runs: Runs, titled: bool = True) -> Figure:
     series = Series(declared, runs)
-    figure = _VIEWS[declared.kind](series)
+    figure = (_over_an_index if declared.index else _VIEWS[declared.kind])(series)
     notes = [declared.text] * titled
     if series.measurer.uses_runs or (series.is_random and declared.kind not in ("portrait", "sensitivity")):
         notes += [f"({series.measurer.effort.runs} runs, seed {runs.seed})"]
@@ -197,6 +198,23 @@ def _surface(series: Series) -> Figure:
                     )
                 axes.set(xlabel=_axis_label(series, 0), ylabel=_axis_label(series, 1), title=each.label)
             figure.colorbar(mesh, ax=own, label=_label(outline, measure, 36))
+    return figure
+
+
+def _over_an_index(series: Series) -> Figure:
+    panels, repeats = series.figure.panels, series.repeats
+    across = len(repeats) if series.grids else 1
+    columns = min(across, _MAX_SIDE_BY_SIDE) if across > 1 else min(len(panels), 2)
+    with _grid(len(panels) * across, columns, 2.6) as (figure, grid):
+        for number, panel in enumerate(panels):
+            row = grid[number * across :][:across]
+            if series.grids:
+                draw_heat_maps(figure, row, series, panel, _axis_label(series, 0))
+            else:
+                draw_profile(row[0], series, panel)
+        if repeats[1:] and not series.grids:
+            keys = scenario_keys([each.label for each in repeats])
+            figure.legend(keys.values(), keys.keys(), loc="outside lower center", ncols=min(len(keys), 4))
     return figure
 
 

@@ -15,7 +15,9 @@ from lampdsl.views.figures.heat_map import colour_scale, draw_cells, set_index_a
 _MAX_MARKED = 40
 
 
-def draw_heat_maps(figure: Figure, row: Sequence[Axes], series: Series, panel: Sequence[Measure], other: str) -> None:
+def draw_heat_maps(
+    figure: Figure, row: Sequence[Axes], series: Series, panel: Sequence[Measure], other: str
+) -> None:
     """`row` has a frame for each repeat, and `other` is the label of the second axis."""
     index, values = series.figure.index, _values(series, panel)
     assert index
@@ -23,7 +25,9 @@ def draw_heat_maps(figure: Figure, row: Sequence[Axes], series: Series, panel: S
     for axes, each, cells in zip(row, series.repeats, values, strict=True):
         grid, (own, second) = series.grids[0], "xy" if index.is_first else "yx"
         places = set_index_axis(axes, own, index.name, index.labels)
-        mesh = draw_cells(axes, *((places, grid, cells) if index.is_first else (grid, places, cells.T)), scale)
+        mesh = draw_cells(
+            axes, *((places, grid, cells) if index.is_first else (grid, places, cells.T)), scale
+        )
         axes.set(title=each.label, **{f"{second}label": other, f"{second}lim": (grid[0], grid[-1])})
     figure.colorbar(mesh, ax=list(row), label=_label(series, panel))
 

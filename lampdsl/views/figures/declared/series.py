@@ -1,6 +1,6 @@
 """The numbers of a declared figure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -48,13 +48,25 @@ class Series:
         """Gives the values as [repeat, *axes]."""
         runs = np.stack(np.broadcast_arrays(*(self._runs(measure, each.frame) for each in self.repeats)))
         if np.isnan(runs).all():
-            fault = self.measurer.faults[:1] or [Diagnostic("E746", "this is not a number")]
-            raise RunError(replace(fault[0], span=fault[0].span or measure.span))
+            raise self._no_value(measure)
         if runs.shape[1] == 1:
             return Spread(runs[:, 0])
         if runs.ndim != 3:
             return Spread(runs.mean(axis=1))
         return spread_of_runs(runs)
+
+    def centres(self, measures: Sequence[Measure]) -> list[Values]:
+        """Gives each one's values, or the mean of its runs, as [repeat, *axes]. Some may have none."""
+        found = [
+            np.stack([self._runs(one, each.frame).mean(axis=0) for each in self.repeats]) for one in measures
+        ]
+        if np.isnan(found).all():
+            raise self._no_value(measures[0])
+        return found
+
+    def _no_value(self, measure: Measure) -> RunError:
+        fault = self.measurer.faults[:1] or [Diagnostic("E746", "this is not a number")]
+        return RunError(replace(fault[0], span=fault[0].span or measure.span))
 
     def _runs(self, measure: Measure, frame: Frame) -> Values:
         """Gives the values as [run, *axes]."""
@@ -100,7 +112,7 @@ class Series:
             costly = vocabulary.Equilibrium, vocabulary.ReturnTime, vocabulary.Search, vocabulary.OverRuns
             is_costly = self.is_random or any(measure.value.has(*costly) for measure in self.measures)
             return np.linspace(low, high, _POINTS[self.figure.kind][is_costly])
-        is_coarse = self.is_random or self.figure.kind == "surface"
+        is_coarse = self.is_random or self.figure.kind == "surface" or self.figure.index is not None
         if not self.runs.program.outline.is_discrete:
             even = np.linspace(low, high, _TIMES_WITH_CHANCE if is_coarse else _TIMES)
             return even if is_coarse else self._with_spikes(even)
