@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from lampdsl.simulation.run_data import RunData
     from lampdsl.views.report.page import Report
 
-_TIMING_OPTIONS = ("start", "until", "points", "every", "last_only")
+_TIMING_OPTIONS = ("start", "until", "points", "every", "last_only", "times")
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -68,7 +68,7 @@ class Model(Analyses):
     """A checked model, as its files stood when it was loaded. It cannot be changed.
 
     Its methods take `scenario`, the name of one, and `set`, which maps params, initial values and lets to
-    numbers or to the text of expressions, and wins over the scenario.
+    numbers or to the text of expressions, and a family to an array. It wins over the scenario.
     """
 
     @property
@@ -114,6 +114,7 @@ class Model(Analyses):
         start: float | None = None,
         points: int | None = None,
         every: float | None = None,
+        times: ArrayLike | None = None,
         scenario: Scenarios = None,
         set: Given | None = None,
         draws: int | None = None,
@@ -139,7 +140,7 @@ class Model(Analyses):
         """
         options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
         setups = self._setups(scenario, set, None, draws, params)
-        return self._run(setups, Timing(start, until, points, every), options, progress)
+        return self._run(setups, Timing.asked(start, until, points, every, times=times), options, progress)
 
     def sweep(
         self,
@@ -150,6 +151,7 @@ class Model(Analyses):
         start: float | None = None,
         points: int | None = None,
         every: float | None = None,
+        times: ArrayLike | None = None,
         scenario: Scenarios = None,
         set: Given | None = None,
         draws: int | None = None,
@@ -173,7 +175,9 @@ class Model(Analyses):
         """
         options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
         setups = self._setups(scenario, set, {} if vary is None else vary, draws, params)
-        return self._run(setups, Timing(start, until, points, every, last_only), options, progress)
+        return self._run(
+            setups, Timing.asked(start, until, points, every, last_only, times), options, progress
+        )
 
     def stream(
         self,
@@ -208,7 +212,7 @@ class Model(Analyses):
         """Yields a sweep's result in parts. Close it, to end its progress bar and its cluster."""
         from lampdsl.simulation.streaming import stream_grid
 
-        timing = Timing(**{name: options.pop(name) for name in _TIMING_OPTIONS if name in options})
+        timing = Timing.asked(**{name: options.pop(name) for name in _TIMING_OPTIONS if name in options})
         setups = self._setups(scenario, set, vary, draws, params)
         with progress_reporter(progress, self.name) as report:
             yield from stream_grid(setups, timing, Options(**options), report, is_bounded)

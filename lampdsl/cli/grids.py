@@ -1,4 +1,4 @@
-"""The values that --vary stands for."""
+"""The values that --vary and --times stand for."""
 
 import math
 from collections.abc import Iterable
@@ -21,17 +21,23 @@ def grid(texts: Iterable[str]) -> dict[str, NDArray[np.float64]]:
     axes = {}
     for text in texts:
         name, values = assignment("--vary", text, "r=0.1:0.5:9")
-        try:
-            if name in axes:
-                raise _Refusal(f"`{name}` is varied twice", "give all its values in one list")
-            axes[name] = (
-                _range(values) if ":" in values else np.array([_number(v) for v in values.split(",")])
-            )
-        except _Refusal as refusal:
-            cause, hint = refusal.args
-            shown = text if len(text) <= 60 else text[:57] + "..."
-            raise UsageError(Diagnostic("E433", f"in `--vary {shown}`, {cause}", hint=hint)) from None
+        if name in axes:
+            raise _refused(f"--vary {text}", f"`{name}` is varied twice", "give all its values in one list")
+        axes[name] = listed_values(values, f"--vary {text}")
     return axes
+
+
+def listed_values(values: str, option: str) -> NDArray[np.float64]:
+    """Reads a range or a list. `option` is how the whole option was written."""
+    try:
+        return _range(values) if ":" in values else np.array([_number(v) for v in values.split(",")])
+    except _Refusal as refusal:
+        raise _refused(option, *refusal.args) from None
+
+
+def _refused(option: str, cause: str, hint: str | None) -> UsageError:
+    shown = option if len(option) <= 67 else option[:64] + "..."
+    return UsageError(Diagnostic("E433", f"in `{shown}`, {cause}", hint=hint))
 
 
 class _Refusal(Exception):

@@ -110,6 +110,7 @@ _time_options = together(
         "--points", type=int, metavar="N", help="Number of output times. Default: 201, or every step."
     ),
     click.option("--every", type=float, metavar="DT", help="Time between outputs, in place of --points."),
+    click.option("--times", metavar="T1,T2", help="The output times, as a list or a range."),
 )
 
 threads_option = click.option(

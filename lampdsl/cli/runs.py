@@ -84,13 +84,19 @@ def sweep(
     axes = grid(vary)
     if plot:
         check_drawable(axes.values())
-    _run(lampdsl.load(file), axes, columns, output, {**options, "last_only": not all_times})
+    _run(
+        lampdsl.load(file),
+        axes,
+        columns,
+        output,
+        {**options, "last_only": not all_times and options["times"] is None},
+    )
 
 
 def _chosen(model: "Model", columns: str | None) -> list[str]:
     if columns is None:
         return []
-    known = [*model.states, *model.lets, *model.params, "t"]
+    known = [*model.states, *model.lets, *model.params, *model._program.outline.named_families, "t"]
     names = [normal_name(name) for name in split_names(columns)]
     for name in names:
         if name not in known:
@@ -109,6 +115,10 @@ def _run(
     from lampdsl.results.result import data_of
 
     names = _chosen(model, columns)
+    if (times := options["times"]) is not None:
+        from lampdsl.cli.grids import listed_values
+
+        options = {**options, "times": listed_values(times, f"--times {times}")}
     if not output.is_streamed:
         result = model.simulate(**options) if vary is None else model.sweep(vary, **options)
         _note_randomness(data_of(result), options["seed"])

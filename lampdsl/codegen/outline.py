@@ -1,6 +1,7 @@
 """What a model declares, as plain data: enough to run and label it without Lark or SymPy."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -65,6 +66,21 @@ class Outline(Stored):
     def entries(self) -> dict[str, Entry]:
         """Gives everything that a user can name."""
         return {entry.name: entry for entry in (*self.params, *self.states, *self.lets) if not entry.private}
+
+    @cached_property
+    def named_families(self) -> dict[str, FamilyLayout]:
+        """Gives the families that a user can name, each with the members that are among the `entries`."""
+        found = {}
+        for family in self.families:
+            members = tuple(name for name in family.members if name in self.entries)
+            if members and family.name not in self.entries:
+                found[family.name] = replace(family, members=members)
+        return found
+
+    def members_of(self, names: Iterable[str]) -> list[str]:
+        """Gives the names, with its members in place of each family's."""
+        families = self.named_families
+        return [each for name in names for each in (families[name].members if name in families else (name,))]
 
     @property
     def is_species(self) -> NDArray[np.bool_]:

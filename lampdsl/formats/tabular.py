@@ -92,7 +92,9 @@ def column_docs(run_data: RunData) -> dict[str, str]:
 def shown_names(run_data: RunData, names: Sequence[str] = ()) -> list[str]:
     """Gives the names given, or else the states and lets, less any that only repeats an axis."""
     taken = {"t", *(axis_name(run_data, name) for name in (*run_data.grid.axes, *run_data.grid.drawn))}
-    return [name for name in names or run_data.outline.columns if name not in taken]
+    return [
+        name for name in run_data.outline.members_of(names) or run_data.outline.columns if name not in taken
+    ]
 
 
 def quantities(run_data: RunData, names: Sequence[str] = ()) -> dict[str, NDArray[Any]]:

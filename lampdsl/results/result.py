@@ -5,22 +5,25 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lampdsl.errors import Diagnostic
-from lampdsl.errors.extras import require
 from lampdsl.errors.wording import counted
 from lampdsl.formats.aligned_text import short_html, short_text
+from lampdsl.formats.datasets import dataset
 from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.saving import RUN_FORMATS, save_parts, table_format
-from lampdsl.formats.tabular import STOPPED_AT_DOC, axis_name, column_docs, dimensions, quantities, run_table
+from lampdsl.formats.tabular import run_table
 from lampdsl.pickling import Stored
+from lampdsl.simulation.family_arrays import Columns, family_array, family_columns
 from lampdsl.simulation.run_data import RunData
+from lampdsl.syntax.names import normal_name
 from lampdsl.views.figures.plots import run_figure
 
 if TYPE_CHECKING:
@@ -36,7 +39,7 @@ class Result(Stored):
 
     `result[name]` is a state, let or param over time. Its leading axes are a list of scenarios, each name
     that was varied, the draws and the runs, as far as the call had them. A summary holds names such as
-    `mean(N)`.
+    `mean(N)`. A family's indices are axes too, just before time.
     """
 
     _data: RunData
@@ -91,10 +94,16 @@ class Result(Stored):
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         if name == "t":
             return np.broadcast_to(self.t, (*self._data.shape, len(self.t)))
+        if name not in self._data.outline.entries and (family := self._families.get(normal_name(str(name)))):
+            return family_array(self._data, family)
         return _read_only(self._data.column(name))
 
+    @cached_property
+    def _families(self) -> dict[str, Columns]:
+        return family_columns(self._data)
+
     def __contains__(self, name: object) -> bool:
-        return name == "t" or name in self._data.names
+        return name == "t" or name in self._data.names or name in list(self._families)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -103,27 +112,12 @@ class Result(Stored):
         """Gives a new frame with the columns and rows of the CSV output."""
         return run_table(self._data).to_pandas()
 
-    def to_xarray(self) -> "xarray.Dataset":
-        """Gives a new dataset, whose dimensions are the leading axes and `t`. Docs become `long_name`s."""
-        require("xarray", "to_xarray()", "all")
-        import xarray
+    def to_xarray(self, families: bool = False) -> "xarray.Dataset":
+        """Gives a new dataset, whose dimensions are the leading axes and `t`. Docs become `long_name`s.
 
-        run_data, docs = self._data, column_docs(self._data)
-
-        def described(name: str) -> dict[str, str]:
-            return {"long_name": docs[name]} if docs.get(name) else {}
-
-        coords: dict[str, Any] = {
-            name: (name, v.copy(), described(name)) for name, v in dimensions(run_data).items()
-        }
-        data = {name: (list(coords), v.copy(), described(name)) for name, v in quantities(run_data).items()}
-        if run_data.outline.can_stop:
-            times = run_data.stop_times().copy()
-            coords[run_data.label("stopped_at")] = list(coords)[:-1], times, {"long_name": STOPPED_AT_DOC}
-        for name, values in self.draws.items():
-            key = axis_name(run_data, name)
-            data[key] = list(coords)[: values.ndim], values.copy(), described(key)
-        return xarray.Dataset(data, coords, {"model": run_data.outline.name, **run_data.settings})
+        With `families`, each family is one variable, with a dimension for each of its indices.
+        """
+        return dataset(self._data, self.draws, self._families if families else {})
 
     def plot(self, *names: str, log: bool | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draws a Matplotlib figure of the names given, or of all states and lets.
@@ -149,7 +143,7 @@ class Result(Stored):
         return short_html(run_table(self._data), self._caption())
 
     def _ipython_key_completions_(self) -> list[str]:
-        return self._data.names
+        return [*self._families, *self._data.names]
 
     def _caption(self) -> str:
         run_data, t = self._data, self.t

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,8 @@ from lampdsl.runtime.program import Program, Recipe, program_of
 from lampdsl.simulation.draws import Draws
 from lampdsl.syntax.names import normal_name, pinned_name
 
-Given = Mapping[str, float | str]
+# A family may be given an array, or values by label.
+Given = Mapping[str, float | str | ArrayLike | Mapping[Any, float | str]]
 Scenarios = str | Sequence[str | None] | None
 
 # Among scenarios, the model as it is declared, unless it has a scenario of this name.
@@ -120,8 +122,8 @@ def _prepare(
     vary: Mapping[str, ArrayLike],
     draws: Draws | None,
 ) -> Setup:
-    values = _checked(base, given)
     axes = {_known(base, name): _axis(name, axis) for name, axis in _items("vary", vary)}
+    values = _checked(base, given, axes)
     if len(axes) < len(vary):
         refuse("a name is varied twice, in two spellings", code="E401")
     if both := axes.keys() & values.keys():
@@ -207,11 +209,21 @@ def _items(option: str, mapping: object) -> list[tuple[str, object]]:
     return list(mapping.items())
 
 
-def _checked(base: Program, given: Given | None) -> dict[str, float | str]:
-    return {
-        _known(base, name): _value(name, value)
-        for name, value in _items("set", {} if given is None else given)
-    }
+def _checked(base: Program, given: Given | None, varied: Collection[str] = ()) -> dict[str, float | str]:
+    """A member that is set by its own name, or is varied, keeps that beside the values of its family."""
+    of_families: dict[str, object] = {}
+    own = {}
+    for name, value in _items("set", {} if given is None else given):
+        if name not in base.outline.entries and (
+            family := base.outline.named_families.get(normal_name(name.strip()))
+        ):
+            from lampdsl.simulation.family_values import member_values
+
+            of_families |= member_values(family, value)
+        else:
+            own[_known(base, name)] = _value(name, value)
+    rest = {name: value for name, value in of_families.items() if name not in own and name not in varied}
+    return {_known(base, name): _value(name, value) for name, value in rest.items()} | own
 
 
 def _value(name: str, value: object) -> float | str:

@@ -139,7 +139,8 @@ class RunData(Stored):
         held: Mapping[str, Floats]
         if self.summary is not None and not (entry and entry.kind == "param"):
             if name not in (held := self.statistics()):
-                hint = f"it holds statistics, such as mean({name})" if f"mean({name})" in held else None
+                first = self.outline.members_of([name])[0]
+                hint = f"it holds statistics, such as mean({name})" if f"mean({first})" in held else None
                 message = f"the summary has no column called {name}"
                 raise UnknownName(Diagnostic("E201", message, hint=hint or did_you_mean(name, held)))
         elif entry is None:

@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lampdsl.errors.validation import count, finite, positive, refuse
 from lampdsl.runtime.arrays import Floats
@@ -18,7 +19,7 @@ MAX_DISCRETE_STEPS = 10**10
 
 @dataclass(frozen=True)
 class Timing:
-    """When to give outputs. An analysis may give the very `times`; see `at`."""
+    """When to give outputs. A caller may give the very `times` to `asked`, and an analysis to `at`."""
 
     start: float | None = None
     until: float | None = None
@@ -26,11 +27,48 @@ class Timing:
     every: float | None = None
     last_only: bool = False
     times: Floats | None = None
+    are_named: bool = False
+
+    @staticmethod
+    def asked(
+        start: float | None = None,
+        until: float | None = None,
+        points: int | None = None,
+        every: float | None = None,
+        last_only: bool = False,
+        times: ArrayLike | None = None,
+    ) -> "Timing":
+        """Takes a call's options. With `times`, the run ends at the last of them."""
+        if times is None:
+            return Timing(start, until, points, every, last_only)
+        if points is not None or every is not None:
+            other = "every" if points is None else "points"
+            refuse(f"times and {other} both set the output times", "give one of them", "E401")
+        named = _rising(times)
+        if until is not None and finite("until", until) < named[-1]:
+            message = f"the time {named[-1]:.15g} is after the end of the run at {until:.15g}"
+            refuse(message, "leave out until: the run ends at the last of the times", "E402")
+        return Timing(start, float(named[-1]), times=named[-1:] if last_only else named, are_named=True)
 
     @staticmethod
     def at(start: float, times: Floats) -> "Timing":
         """The times must rise, from the start on."""
         return Timing(start, float(times[-1]), times=times)
+
+
+def _rising(times: ArrayLike) -> Floats:
+    """They are not sorted here, as the caller's own arrays would then not line up with the result."""
+    try:
+        given = np.asarray(times)
+        named = np.array(given, float, ndmin=1) if given.dtype.kind in "iufO" else None
+    except (TypeError, ValueError, OverflowError):
+        named = None
+    if named is None or named.ndim != 1 or not named.size or not np.isfinite(named).all():
+        refuse("times must be a list of one or more finite numbers")
+    for place in np.flatnonzero(named[1:] <= named[:-1])[:1]:
+        message = f"times must rise, but {named[place + 1]:.15g} follows {named[place]:.15g}"
+        refuse(message, "sort them, and give each once")
+    return named
 
 
 def check_size(values: float) -> None:
@@ -54,6 +92,9 @@ def span_of(timing: Timing, default: Sequence[Floats | float] | None) -> tuple[f
 
     start = settled("the start", timing.start, default[0] if default else 0.0)
     until = settled("until", timing.until, default[1] if default else 0.0)
+    if timing.are_named and timing.times is not None and timing.times[0] < start:
+        message = f"the time {timing.times[0]:.15g} is before the start of the run at {start:.15g}"
+        refuse(message, "leave it out, or start earlier with --from", "E402")
     if until < start:
         refuse(f"the run would end at {until:g}, before its start at {start:g}", code="E402")
     if 0 < until - start < max(1e-12 * abs(start), 1e-200) or not math.isfinite(until - start):
@@ -63,6 +104,11 @@ def span_of(timing: Timing, default: Sequence[Floats | float] | None) -> tuple[f
 
 def step_times(timing: Timing, start: float, until: float, values_per_row: int) -> Floats:
     """Gives the outputs in discrete time: every step, or the steps nearest to the times asked for."""
+    if timing.are_named and timing.times is not None:
+        counts = timing.times - start
+        for time in timing.times[abs(counts - counts.round()) > 1e-9 + 2 * np.spacing(abs(timing.times))][:1]:
+            hint = "the model is in discrete time, and has values at whole steps only"
+            refuse(f"from {start:.15g} to {time:.15g} is not a whole number of steps", hint, "E405")
     if timing.times is not None:  # They were computed, and 0.1 + 4 as a double is not the decimal 4.1.
         until = float(f"{until:.15g}")
     steps = Fraction(repr(until)) - Fraction(repr(start))

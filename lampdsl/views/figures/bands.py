@@ -50,9 +50,10 @@ def spread_of(run_data: RunData, name: str) -> Spread:
 
 def centre_of(run_data: RunData, name: str) -> Values:
     """Gives the `centre` of `spread_of`, without the work of finding quantiles."""
-    if run_data.summary or not run_data.grid.runs:
+    if run_data.summary or not (run_data.grid.runs or run_data.grid.draws):
         return spread_of(run_data, name).centre
-    mean = np.ma.masked_invalid(run_data.column(name)).mean(axis=-2).filled(np.nan)
+    runs = run_data.column(name).reshape(*run_data.grid.summarised.shape, -1, len(run_data.t))
+    mean = np.ma.masked_invalid(runs).mean(axis=-2).filled(np.nan)
     return mean if run_data.grid.scenarios else mean[None]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -25,7 +25,7 @@ def drawn_into(ax: Axes | None, draw: Callable[[], Figure]) -> Figure:
         draw()
     finally:
         GIVEN_AXES.reset(token)
-    return cast(Figure, ax.figure.figure)  # That of a subfigure is the whole one.
+    return ax.figure.figure  # That of a subfigure is the whole one.
 
 
 class OnePanel:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -68,6 +69,6 @@ def set_index_axis(axes: Axes, which: str, name: str, labels: Sequence[str | int
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         return np.array(labels, float)
     ticks = range(0, len(labels), math.ceil(len(labels) / _MAX_NAMED))
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if which == "x" else {}
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if which == "x" else {}
     axis.set_ticks(ticks, [style.plain(str(labels[tick]), 24, 1) for tick in ticks], **slant)
     return np.arange(len(labels), dtype=float)

@@ -55,7 +55,7 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
     if not axes and (families := _long_families(run_data, shown)):
         mapped = {name for family in families for name in family.members}
         others = [name for name in shown if name not in mapped]
-        title += ["the mean of each member"] * ("runs" in run_data.settings)
+        title += ["the mean of each member"] * _is_ensemble(run_data)
         count, room = len(families) + len(others), max(_MAX_ROWS_OF_SCENARIOS, len(families))
         title += [f"the first {room} of {count:,} quantities"] * (count > room)
         cells = {
@@ -66,7 +66,7 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
         return family_figure.family_figure(
             outline, run_data.t, cells, lines, grid.scenarios, ", ".join(title), log
         )
-    if not (axes or grid.scenarios or "runs" in run_data.settings):
+    if not (axes or grid.scenarios or _is_ensemble(run_data)):
         series = {name: run_data.column(name).reshape(-1, len(run_data.t))[0] for name in shown}
         return time_series.time_series_figure(
             outline, run_data.t, series, ", ".join(title), log, _trace(run_data)
@@ -93,9 +93,13 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
     return sweeps.lines_over_time(sweep) if len(run_data.t) > 1 else sweeps.last_values(sweep)
 
 
+def _is_ensemble(run_data: RunData) -> bool:
+    return bool(run_data.settings.keys() & {"runs", "draws"})
+
+
 def _long_families(run_data: RunData, shown: Sequence[str]) -> list[FamilyLayout]:
     """Gives those with one index that are shown whole, and have too many members for a legend."""
-    is_one_run = not (run_data.grid.scenarios or "runs" in run_data.settings)
+    is_one_run = not (run_data.grid.scenarios or _is_ensemble(run_data))
     names, most = set(shown), _MAX_LINES if is_one_run else _MAX_PANELS
     return [
         family
