@@ -18,7 +18,7 @@ def meaning(item):
         return [meaning(part) for part in item]
     if not is_dataclass(item):
         return item
-    idle = {"sources", "warnings", "written", "places", "fixed", "claims", "figures"}
+    idle = {"sources", "warnings", "written", "places", "fixed", "claims", "figures", "families"}
     idle |= {"flows"} if any(state.direct_span for state in getattr(item, "states", ())) else set()
     names = [f.name for f in fields(item) if f.name not in idle and not f.name.endswith("span")]
     return type(item).__name__, {name: meaning(getattr(item, name)) for name in names}
