@@ -15,6 +15,7 @@ from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Source
 from lampdsl.pickling import Fields, Stored
 from lampdsl.runtime import cache
+from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.garbage import uncollected
 from lampdsl.runtime.release import code_fingerprint
 from lampdsl.syntax.source_files import is_unchanged
@@ -72,10 +73,11 @@ class DerivedRecipe(Recipe):
 
 @dataclass(frozen=True)
 class TstopFinder:
-    """`module` has the functions of `codegen.numpy.support.tstop_finder`."""
+    """`module` has the functions of `codegen.numpy.support.tstop_finder`, which also gives the rest."""
 
     module: ModuleType
     params: tuple[str, ...]
+    rows: Floats
 
 
 @dataclass(frozen=True)
@@ -235,7 +237,7 @@ class Program(Stored):
             return tstop_finder(self.equations, with_landmarks)
 
         found = self.support(("tstops", with_landmarks), build)
-        return found and TstopFinder(*found)
+        return found and TstopFinder(found[0], *found[1])
 
     @property
     def event_code(self) -> EventCode | None:

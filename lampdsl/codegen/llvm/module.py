@@ -7,7 +7,7 @@ with the terms that depend on params alone, so that the others need not compute 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain
 
 from lampdsl.codegen.abi import LANES
 from lampdsl.codegen.ir.equations import Equations
@@ -17,7 +17,8 @@ from lampdsl.codegen.llvm.loops import Loops
 from lampdsl.codegen.llvm.overlap import Overlap, OverlapPrinter
 from lampdsl.codegen.llvm.printer import PART_LENGTH, Instructions
 from lampdsl.codegen.llvm.scalars import scalarised
-from lampdsl.codegen.llvm.vector.code import Code, Routine, double
+from lampdsl.codegen.llvm.tables import grids_of
+from lampdsl.codegen.llvm.vector.code import Code, Routine
 from lampdsl.codegen.loops.rerolling import Sums
 from lampdsl.codegen.loops.shapes import family_of
 from lampdsl.codegen.rendering import render
@@ -87,9 +88,8 @@ def kernel_source(
     functions["prepare"] = parts(
         "prepare", {constants[n][1]: n for n in prepared}, "p", {n: constants[n] for n in params}
     )
-    tables = [table_of(index, series) for index, series in enumerate(equations.system.series)]
     printers = {name: OverlapPrinter(each, places | constants, lanes) for name, each in overlaps.items()}
-    text = module_text(functions, tables, used or lanes, printers)
+    text = module_text(functions, equations.system.series, used or lanes, printers)
     text = scalarised(text) if lanes == 1 else text
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
     return KernelSource(text, tuple(names[node] for node in params), len(constants), (*functions, *overlaps))
@@ -118,8 +118,7 @@ def looped_source(
     loops = Loops(graph, rows, families, _stream(graph, inputs), (lanes, width), sums)
     functions = {name: loops.function(nodes) for name, nodes in outputs.items()}
     functions["prepare"] = loops.prepare()
-    tables = [table_of(index, series) for index, series in enumerate(system.series)]
-    text = module_text(functions, tables, used or lanes) + loops.storage.text()
+    text = module_text(functions, system.series, used or lanes) + loops.storage.text()
     return KernelSource(text, tuple(params.values()), loops.row_count, tuple(functions))
 
 
@@ -130,7 +129,7 @@ def _stream(graph: Graph, inputs: Sequence[str]) -> tuple[Node, Node, Node]:
 
 def module_text(
     functions: Mapping[str, Sequence[Code]],
-    tables: Sequence[object],
+    series: Sequence[Series],
     lanes: int,
     overlaps: Mapping[str, OverlapPrinter] | None = None,
 ) -> str:
@@ -151,27 +150,10 @@ def module_text(
         routines=routines,
         copies_light=sum(count for routine, count in calls.items() if routine.is_light) <= _MAX_COPIES,
         library=sorted({(*each, body.width) for body in bodies for each in body.library}),
-        tables=tables,
+        grids=grids_of(series),
         lanes=lanes,
         widths=sorted({body.width for body in bodies}),
     )
-
-
-def table_of(index: int, series: Series) -> dict[str, object]:
-    """Segment k, after k of the times, gives values[k] + slopes[k] · (t − origins[k])."""
-    times, values = series.times, series.values
-    rises = [(b - a) / (end - start) for (start, a), (end, b) in pairwise(zip(times, values, strict=True))]
-    columns = {
-        "times": times,
-        "origins": (times[0], *times),
-        "values": (values[0], *values),
-        "slopes": (0.0, *(0.0 if series.is_stepwise else rise for rise in rises), 0.0),
-    }
-    return {
-        "index": index,
-        "count": len(times),
-        "columns": {k: [*map(double, v)] for k, v in columns.items()},
-    }
 
 
 def _constant_terms(nodes: Sequence[Node], outputs: Sequence[Node]) -> list[Node]:

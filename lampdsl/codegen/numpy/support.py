@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
@@ -39,10 +42,13 @@ def _conditions(equations: Equations) -> list[Node]:
     return [equations.lower(trigger.condition, True) for trigger in triggers if isinstance(trigger, When)]
 
 
-def tstop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple[str, ...]] | None:
+def tstop_finder(
+    equations: Equations, with_landmarks: bool
+) -> tuple[str, tuple[tuple[str, ...], NDArray[np.float64]]] | None:
     """Finds where the rates switch in time: `may_switch` by bounds, `differs` by a window's ends.
 
-    Also gives the params that they read. None if nothing switches.
+    Also gives the params that they read, and the times of the rows of the tables that are read at the
+    present time, which need no search. None if nothing switches.
     """
     graph = equations.graph
     lags = [equations.lower(delay.lag) for delay in equations.system.delays if not delay.lag.is_number]
@@ -54,6 +60,13 @@ def tstop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple
     switches += time_landmarks(graph, nodes, cuts, low_bells) if with_landmarks else []
     if not switches:
         return None
+    series = equations.system.series
+    tables = [each for each in switches if each.op == "segment"]
+    grids = {(series[int(each.number)].times, *each.args): each for each in tables}
+    rows = np.unique([t for times, time in grids if time is equations.time for t in times]).astype(float)
+    switches = [each for each in switches if each.op != "segment"]
+    switches += [each for (_, time), each in grids.items() if time is not equations.time]
+    switches = switches or [graph.const(0)]
     window = _window(equations)
     before, after = (graph.rewrite(switches, {equations.time: end}) for end in window)
     may_switch = Enclosure(graph, {equations.time: window}).may_jump(switches)
@@ -63,7 +76,7 @@ def tstop_finder(equations: Equations, with_landmarks: bool) -> tuple[str, tuple
     )
     used = set(schedule(switches))
     params = zip(equations.system.params, equations.params, strict=True)
-    return text, tuple(param.name for param, node in params if node in used)
+    return text, (tuple(param.name for param, node in params if node in used), rows)
 
 
 def event_code(equations: Equations) -> tuple[str, tuple[object, ...]] | None:

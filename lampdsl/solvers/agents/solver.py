@@ -84,12 +84,12 @@ def _phases(program: Program) -> Phases:
 
 
 def _describe(program: Program, width: int) -> tuple[KernelSource, Schedule]:
-    from lampdsl.codegen.llvm.module import KernelSource, module_text, table_of
+    from lampdsl.codegen.llvm.module import KernelSource, module_text
 
     phases = _phases(program)
     functions = {name: [code] for name, code in (phases.shared if width == 1 else phases.loops).items()}
-    tables = [table_of(index, series) for index, series in enumerate(program.runnable.series)]
-    return KernelSource(module_text(functions, tables, width), (), 0, tuple(functions)), phases.schedule
+    text = module_text(functions, program.runnable.series, width)
+    return KernelSource(text, (), 0, tuple(functions)), phases.schedule
 
 
 def _calls(shared: Kernel[Schedule], loops: Kernel[Schedule]) -> Calls:
