@@ -15,13 +15,14 @@ from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE, INPUTS, Det
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.compilation import Kernel, kernel
 from lampdsl.runtime.machine_code import target
-from lampdsl.runtime.memory import Fields, Layout
+from lampdsl.runtime.memory import Fields, Layout, PerThread
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.stepper import Stepper
 from lampdsl.solvers.constants import FEW_LANES, GRID_SNAP, LAGS_KEPT, MAX_HISTORY_BYTES, TSTOP_MARGIN
 from lampdsl.solvers.discontinuities import Tstops, find_tstops
 from lampdsl.solvers.driver import Driver
-from lampdsl.solvers.lockstep.steppers.workspace import Blocks, History, Stepping, Workspace
+from lampdsl.solvers.lockstep.steppers.workspace import Blocks, History, Stepping, TermCache, Workspace
+from lampdsl.solvers.members import Members
 from lampdsl.solvers.problem import Problem
 from lampdsl.solvers.steppers.workspace import ModelRows
 from lampdsl.solvers.task import Task
@@ -43,6 +44,8 @@ _SDES = Stepper(f"{__package__}.steppers.sde", "integrate_sde")
 _FIRST_RECORDS = 1024
 # So many steps repay functions of their own for a few members.
 _LONG = 100_000
+# That is 32 MB for each thread. Beyond it, each batch computes the terms in time again.
+_MAX_CACHED_TERMS = 2**22
 
 
 @lru_cache(maxsize=2)
@@ -52,9 +55,10 @@ def functions_of(program: Program, method: str) -> Functions:
     return Functions(program.runnable, program.outline, method)
 
 
-def _describe(program: Program, method: str, used: int) -> tuple[KernelSource, Details]:
-    functions = functions_of(program, method)
-    return functions.source(target(), used), functions.details
+def _describe(
+    program: Program, method: str, used: int, varied: tuple[str, ...]
+) -> tuple[KernelSource, Details]:
+    return functions_of(program, method).source(target(), used, varied)
 
 
 def method_of(problem: Problem) -> str:
@@ -67,21 +71,27 @@ def used_lanes(problem: Problem, members: int) -> int:
     )
 
 
-def kernel_of(problem: Problem, members: int) -> Kernel[Details]:
-    return kernel(problem.program, _describe, method_of(problem), used_lanes(problem, members))
+def kernel_of(problem: Problem, members: Members) -> Kernel[Details]:
+    """A term in time is computed once for all members, unless they differ in one of its params."""
+    program, method = problem.program, method_of(problem)
+    in_terms = program.form(
+        ("params in time terms", method), lambda: functions_of(program, method).time_inputs().params
+    )
+    varied = tuple(name for name in in_terms if np.ndim(members.params[name]))
+    return kernel(program, _describe, method, used_lanes(problem, len(members)), varied)
 
 
 def advance(task: Task) -> None:
-    problem, count = task.problem, len(task.outcome)
+    problem, members = task.problem, task.members
     stepper, code = task.when_compiled(
-        (method_of(problem), used_lanes(problem, count)),
-        lambda: ((_MAPS if problem.outline.is_discrete else _SDES).load(), kernel_of(problem, count)),
+        (method_of(problem), used_lanes(problem, len(members))),
+        lambda: ((_MAPS if problem.outline.is_discrete else _SDES).load(), kernel_of(problem, members)),
     )
     kept = max(len(set(code.details.delayed)), 1)
     most = 2 ** int(math.log2(MAX_HISTORY_BYTES / (16 * LANES * kept)))
     records = min(_records_to_keep(task, code.details) if problem.is_resumable else _FIRST_RECORDS, most)
     while task:
-        _run(task, stepper, code, records)
+        _run(task, stepper, code, used_lanes(problem, len(members)), records)
         if records == most or problem.is_resumable or not code.details.delayed:
             return
         # A lag has outgrown the records. More of them change no member that did not need them.
@@ -102,7 +112,7 @@ def _records_to_keep(task: Task, details: Details) -> int:
     return 1 << math.ceil(reach / (problem.settings.dt or 1.0) + 3).bit_length()
 
 
-def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], records: int) -> None:
+def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], used: int, records: int) -> None:
     problem, outcome, details, driver = (
         task.problem,
         task.outcome,
@@ -111,7 +121,8 @@ def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], reco
     )
     tstops = Tstops.only(problem.end, len(task))
     if problem.outline.has_noise and problem.span:
-        tstops = find_tstops(problem.program, task.members, problem.start, problem.end, with_landmarks=True)
+        part = task.begin, float(problem.times[-1])
+        tstops = find_tstops(problem.program, task.members, problem.start, problem.end, True, part)
     history, n, lanes = _history(details, records), len(task.members.initial), driver.layout.lanes
     rows, blocks = _lay_out(driver.layout, code, history, n)
     driver.set_up(code, rows)
@@ -130,9 +141,8 @@ def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], reco
     if details.delayed and problem.is_resumable:
         driver.carry("delayed", blocks.delayed)
         driver.carry_whole("records", blocks.records)
-    fields = Fields(
-        Workspace, rows, blocks, history, _stepping(problem, code, tstops), address_of=code.address
-    )
+    stepping, cache = _stepping(problem, code, tstops), _term_cache(task, details, tstops, used)
+    fields = Fields(Workspace, rows, blocks, history, stepping, cache, address_of=code.address)
     driver.run(stepper, [fields], lanes("t"))
 
 
@@ -187,6 +197,24 @@ def _stepping(problem: Problem, code: Kernel[Details], tstops: Tstops) -> Steppi
     )
 
 
+def _term_cache(task: Task, details: Details, tstops: Tstops, used: int) -> TermCache:
+    """It has room for the whole call if later batches will read it, and if that fits."""
+    problem, size = task.problem, 1 + details.term_count + details.event_term_count
+    length = 2 * LANES if size > 1 else 0
+    if length and len(task) > LANES:
+        steps = math.ceil((problem.times[-1] - task.begin) / (problem.settings.dt or 1.0))
+        length += min(steps + len(problem.times) + 4 * len(tstops.times), _MAX_CACHED_TERMS // size)
+    return TermCache(
+        term_count=details.term_count,
+        event_term_count=details.event_term_count,
+        reads_next_terms=details.reads_next_terms,
+        used_lanes=used,
+        cache_length=length,
+        cache=PerThread(lambda: np.empty(length * size)),
+        cache_state=PerThread(lambda: np.zeros(LANES, np.int64)),  # So long, threads share no cache line.
+    )
+
+
 @lru_cache
 def _fine_weights(fine_steps: int) -> Floats:
     """Gives what each normal number adds to each increment of a block, as [number, increment].
@@ -234,6 +262,11 @@ def _lay_out(layout: Layout, code: Kernel[Details], history: History, n: int) ->
         delayed=rows(delays),
         next_delayed=rows(delays),
         drawn=rows(INCREMENTS_AT_ONCE * noises),
+        later_times=rows(INCREMENTS_AT_ONCE - 1),
+        terms=rows(INCREMENTS_AT_ONCE * details.term_count),
+        event_terms=rows(details.event_term_count),
+        term_times=rows(1),
+        computed_terms=rows(details.term_count + details.event_term_count),
         initial=rows(n if delays else 0),
         scratch=rows(max(2, n if noises else 0, 2 * delays, INCREMENTS_AT_ONCE * noises)),
         rest=rows(noises),

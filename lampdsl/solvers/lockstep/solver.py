@@ -50,7 +50,7 @@ class LockstepSolver(Solver):
         if not (dt := problem.settings.dt) or (outcome.status == Status.BAD_START).all():
             return []
         return [
-            *_meetings_with_zero(problem, outcome, dt),
+            *_meetings_with_zero(problem, members, outcome, dt),
             *_instability(outcome, dt, runs),
             *_underflows(problem, outcome),
         ]
@@ -70,8 +70,10 @@ def _bad_delay(problem: Problem, outcome: Outcome, member: int) -> Diagnostic:
     return Diagnostic("E522", message, span, "use a larger --dt")
 
 
-def _meetings_with_zero(problem: Problem, outcome: Outcome, dt: float) -> list[CountedWarning]:
-    found, details = [], setup.kernel_of(problem, len(outcome)).details
+def _meetings_with_zero(
+    problem: Problem, members: Members, outcome: Outcome, dt: float
+) -> list[CountedWarning]:
+    found, details = [], setup.kernel_of(problem, members).details
     for index, zero_flags in zip(
         details.flagged, outcome.table(ZERO_FLAGS, details.flag_count), strict=False
     ):

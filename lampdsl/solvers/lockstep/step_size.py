@@ -8,7 +8,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lampdsl.codegen.abi import LANES
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.reporting import Progress
@@ -91,7 +90,7 @@ def _for_noise(solver: Solver, problem: Problem, probes: Members, progress: Prog
         return weak_error(solver, stepped, probes, progress, leeway, usual_work, _MUCH_WORK)
 
     # A threshold that is seen only at the ends of steps errs by the root of the step.
-    order = 0.5 if "watch" in kernel_of(problem, LANES).functions else 1.0
+    order = 0.5 if "watch" in kernel_of(problem, probes).functions else 1.0
     proof = error = trial(dt, 1.0, _LITTLE_WORK)
     excess = error.size / _AIM if error.is_proven else 0.0
     while excess > 1 and dt > shortest:

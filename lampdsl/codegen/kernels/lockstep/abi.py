@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from lampdsl.codegen import abi
 
 # `t.root` is the root of the step `t.h`, and `t.tick` picks the Wiener increments to draw. After the discrete
-# state come this step's increments, the delayed values at its two ends, and the increments drawn ahead.
+# state come this step's increments, the delayed values at its two ends, the increments drawn ahead,
+# the times of the later unrolled steps, the terms in time of each of those steps, and those of the events.
 INPUTS = (*abi.INPUTS, "t.next", "t.h", "t.root", "t.tick")
 NEXT, H, ROOT, TICK = range(len(abi.INPUTS), len(INPUTS))
 # One block of the random generator gives a noise's increments for this many steps.
@@ -24,6 +25,9 @@ class Details:
     discrete: tuple[str, ...] = ()
     may_stop: bool = False
     uses_time: bool = False
+    term_count: int = 0
+    event_term_count: int = 0
+    reads_next_terms: bool = False
     noise_count: int = 0
     flagged: tuple[int, ...] = ()
     reaching: tuple[int, ...] = ()

@@ -3,6 +3,7 @@
 step: the new states, and then the flags (see `Details`) or whether the run stops.
 round: that of `Events`.
 watch: whether a round is due.
+time_terms: the terms of a step, and then those of the events; see `TimeInputs`.
 draw_increments: the Wiener increments of the next steps.
 unrolled_steps: as many steps as `draw_increments` serves, if nothing happens in them.
 fastest_rate: the fastest rate of all states, and of those with noise.
@@ -12,13 +13,14 @@ predict: a first guess at the new states.
 lags, next_lags: at each end of a step, the lags and then the histories.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from lampdsl.codegen.abi import LANES, Target
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.lockstep.abi import INPUTS, Details
+from lampdsl.codegen.kernels.lockstep.time_inputs import TimeInputs
 from lampdsl.codegen.kernels.sde.noise_measures import time_to_zero, variances
 from lampdsl.codegen.kernels.sde.schemes import Scheme
 from lampdsl.codegen.llvm.interleaving import Interleaving
@@ -91,8 +93,6 @@ class Functions:
         flagged = tuple(scheme.flagged)
         reaching = tuple(i for i in flagged if scheme.form.states[i].can_reach_zero)
         uses_time = any(node in scheme.later or node.data == "t.next" for node in schedule(scheme.step))
-        if not uses_time and (unrolled_steps := scheme.unrolled_steps()):
-            self.nodes["unrolled_steps"] = unrolled_steps
         return Details(
             uses_time=uses_time,
             noise_count=len(scheme.increments),
@@ -134,14 +134,28 @@ class Functions:
             self.nodes["watch"] = [events.has_changed()]
         return events.discrete
 
-    def source(self, target: Target, used: int) -> KernelSource:
-        size = len(schedule(self.nodes["step"]))
+    def time_inputs(self, varied: Collection[str] = ()) -> TimeInputs:
+        return TimeInputs(self.equations, self.nodes, varied)
+
+    def source(self, target: Target, used: int, varied: Collection[str]) -> tuple[KernelSource, Details]:
+        """The `varied` params differ among members."""
+        timed, scheme = self.time_inputs(varied), self.scheme
+        nodes = timed.functions()
+        is_plain = "watch" not in nodes and not timed.reads_next
+        if scheme and is_plain and (unrolled := scheme.unrolled_steps(timed.of_turns)):
+            nodes["unrolled_steps"] = unrolled
+        size = len(schedule(nodes["step"]))
         width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
         inputs = [
             *self.inputs,
-            *(str(increment.data) for increment in (self.scheme.drawn if self.scheme else ())),
+            *(str(each.data) for each in (*(scheme.drawn if scheme else ()), *timed.inputs)),
         ]
         unrolled_steps = {"unrolled_steps": Interleaving(min(target.roomy_width, used))}
-        return kernel_source(
-            self.equations, self.nodes, inputs, LANES, min(width, used), used, unrolled_steps
+        details = replace(
+            self.details,
+            term_count=len(timed.of_step),
+            event_term_count=len(timed.of_events),
+            reads_next_terms=timed.reads_next,
         )
+        source = kernel_source(self.equations, nodes, inputs, LANES, min(width, used), used, unrolled_steps)
+        return source, details

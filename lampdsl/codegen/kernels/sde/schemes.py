@@ -53,22 +53,23 @@ class Scheme:
         g, first = self.graph, INCREMENTS_AT_ONCE * _INCREMENT_SITES
         return [g("increment", g("input", data="t.tick"), data=first + k) for k in range(len(self.drawn))]
 
-    def unrolled_steps(self) -> list[Node]:
-        """Gives the steps of one `draw_increments`, without time or `ZeroBoundary`.
+    def unrolled_steps(self, timed: Sequence[Mapping[Node, Node]]) -> list[Node]:
+        """Gives the steps of one `draw_increments`, without delays or `ZeroBoundary`.
 
-        Empty if the model needs those. The first result is NaN if any of them may have left a state not
-        finite, or a species below zero.
+        Empty if the model needs those. For each step, `timed` maps the time and its terms to their inputs.
+        The first result is NaN if any step may have left a state not finite, or a species below zero.
         """
         g, states = self.graph, self.form.states
         is_plain = not (self.form.equations.system.delays or any(terms.can_reach_zero for terms in states))
-        if not (self.is_euler and is_plain and len(schedule(self.step)) <= _LARGEST_UNROLLED):
+        size = len(schedule(self.step, timed[0].__contains__))
+        if not (self.is_euler and is_plain and size <= _LARGEST_UNROLLED):
             return []
         values, species = list(self._y), [g.const(0)]
         for turn in range(INCREMENTS_AT_ONCE):
             given = zip(
                 [*self._y, *self.increments], [*values, *self.drawn[turn::INCREMENTS_AT_ONCE]], strict=True
             )
-            values = g.rewrite(self._plain_step, dict(given))
+            values = g.rewrite(self._plain_step, {**timed[turn], **dict(given)})
             species += [value for value, terms in zip(values, states, strict=True) if terms.is_species]
         # A step adds to each state, so one that is not finite stays so.
         is_finite = g("<", g("abs", g.fold("+", values)), math.inf)

@@ -3,6 +3,7 @@
 from lampdsl.codegen.abi import TIME
 from lampdsl.runtime.simd.kinds import Mask
 from lampdsl.runtime.simd.lanes import call, compiled, inlined
+from lampdsl.solvers.lockstep.steppers.time_terms import set_event_terms
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
 from lampdsl.solvers.steppers.events import compute_round, take_round
 
@@ -13,6 +14,7 @@ def due_lanes(ws: Workspace, chosen: Mask) -> Mask:
     due = ws.event_time <= ws.t + ws.snap
     if ws.is_watching:
         ws.inputs[TIME] = ws.t
+        set_event_terms(ws, chosen & (ws.member >= 0.0))
         call(ws.watch, ws.inputs, ws.y, ws.p, ws.scratch)
         due |= ws.scratch[0] > 0.0
     return due & chosen & (ws.member >= 0.0)
@@ -22,5 +24,6 @@ def due_lanes(ws: Workspace, chosen: Mask) -> Mask:
 def play_round(ws: Workspace, chosen: Mask) -> Mask:
     """Gives the lanes in which something fired."""
     ws.inputs[TIME] = ws.t
+    set_event_terms(ws, chosen & (ws.member >= 0.0))
     compute_round(ws)
     return take_round(ws, chosen)

@@ -15,6 +15,7 @@ from lampdsl.runtime.simd.lanes import (
     magnitude,
     where,
 )
+from lampdsl.solvers.lockstep.steppers.time_terms import rewind_cache
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
 from lampdsl.solvers.steppers.lifecycle import end_members, fail_with, is_interrupted, start_members
 
@@ -34,6 +35,7 @@ def start_batch(ws: Workspace) -> bool:
     if is_interrupted(ws) or not start_members(ws, 2**LANES - 1):
         return False
     call(ws.prepare, ws.inputs, ws.y, ws.p, ws.scratch)
+    rewind_cache(ws)
     return True
 
 

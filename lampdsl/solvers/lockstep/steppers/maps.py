@@ -2,7 +2,16 @@
 
 from lampdsl.codegen.abi import TIME, Status
 from lampdsl.runtime.simd.kinds import Mask
-from lampdsl.runtime.simd.lanes import call, every, inlined, lane_count, lanes_in, mask_of
+from lampdsl.runtime.simd.lanes import (
+    by_lane,
+    call,
+    every,
+    first_lane,
+    inlined,
+    lane_count,
+    lanes_in,
+    mask_of,
+)
 from lampdsl.solvers.lockstep.steppers.events import due_lanes, play_round
 from lampdsl.solvers.lockstep.steppers.lifecycle import (
     fail_invalid,
@@ -13,6 +22,7 @@ from lampdsl.solvers.lockstep.steppers.lifecycle import (
     valid_lanes,
     write_outputs,
 )
+from lampdsl.solvers.lockstep.steppers.time_terms import set_step_terms
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
 from lampdsl.solvers.steppers.lifecycle import end_members, ended_lanes
 
@@ -23,6 +33,7 @@ _DONE, _STOPPED = float(Status.DONE), float(Status.STOPPED)
 def _step(ws: Workspace, t_new: float) -> None:
     alive = ws.member >= 0.0
     ws.inputs[TIME] = ws.t
+    set_step_terms(ws, by_lane(ws).t[first_lane(lanes_in(alive))], 0)
     call(ws.step, ws.inputs, ws.y, ws.p, ws.results)
     ws.t = ws.now = every(t_new)
     valid = valid_lanes(ws, alive, ws.n)

@@ -50,12 +50,31 @@ class History:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TermCache:
+    """A record holds a time, the terms of a step, and those of the events; see `time_terms.py`."""
+
+    term_count: int
+    event_term_count: int
+    reads_next_terms: bool
+    used_lanes: int
+    cache_length: int
+    cache: Floats
+    cache_state: Ints
+
+
+@dataclass(frozen=True, kw_only=True)
 class Blocks:
     # These lie within `inputs`.
     increments: Rows
     delayed: Rows
     next_delayed: Rows
     drawn: Rows
+    later_times: Rows
+    terms: Rows
+    event_terms: Rows
+    # The rest do not.
+    term_times: Rows
+    computed_terms: Rows
     initial: Rows
     scratch: Rows
     rest: Rows  # What is left of the increments of a step that was cut.
@@ -70,12 +89,13 @@ class Blocks:
     records: Rows
 
 
-class Workspace(InLanes, Stepping, History, Blocks):
+class Workspace(InLanes, Stepping, History, TermCache, Blocks):
     """One thread's view of the members, which it takes in batches of one for each lane."""
 
     # The model's functions; see `codegen/kernels/lockstep/kernel.py`.
     step: Kernel
     watch: Kernel
+    time_terms: Kernel
     draw_increments: Kernel
     unrolled_steps: Kernel
     fastest_rate: Kernel
