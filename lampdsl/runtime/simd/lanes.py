@@ -89,6 +89,12 @@ def root(builder: Any, a: Any) -> Any:
     return _llvm(builder, f"sqrt.v{OPEN_LANES}f64", a)
 
 
+@operation(lanes, lanes, lanes, lanes)
+def fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """Gives a · b + c. Of two products in a sum, LLVM may fuse either; this says which."""
+    return _llvm(builder, f"fmuladd.v{LANES}f64", a, b, c)
+
+
 @operation(lanes, lanes)
 def rough_log2(builder: Any, a: Any) -> Any:
     """Comes within 0.09 of the logarithm, read off the bits of the double: enough to choose a step size."""

@@ -5,6 +5,7 @@ round: that of `Events`.
 watch: whether a round is due.
 time_terms: the terms of a step, and then those of the events; see `TimeInputs`.
 draw_increments: the Wiener increments of the next steps.
+draw_for_cut: the first of those of each noise, for a model that reads the time.
 unrolled_steps: as many steps as `draw_increments` serves, if nothing happens in them.
 fastest_rate: the fastest rate of all states, and of those with noise.
 growth_when_rare: the rate of each species' logarithm, near zero.
@@ -19,7 +20,7 @@ from dataclasses import replace
 from lampdsl.codegen.abi import LANES, Target
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
-from lampdsl.codegen.kernels.lockstep.abi import INPUTS, Details
+from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE, INPUTS, Details
 from lampdsl.codegen.kernels.lockstep.time_inputs import TimeInputs
 from lampdsl.codegen.kernels.sde.noise_measures import time_to_zero, variances
 from lampdsl.codegen.kernels.sde.schemes import Scheme
@@ -93,6 +94,8 @@ class Functions:
         flagged = tuple(scheme.flagged)
         reaching = tuple(i for i in flagged if scheme.form.states[i].can_reach_zero)
         uses_time = any(node in scheme.later or node.data == "t.next" for node in schedule(scheme.step))
+        if uses_time:
+            self.nodes["draw_for_cut"] = scheme.draw_increments()[::INCREMENTS_AT_ONCE]
         return Details(
             uses_time=uses_time,
             noise_count=len(scheme.increments),

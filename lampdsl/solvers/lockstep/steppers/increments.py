@@ -2,7 +2,7 @@
 
 from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE, TICK
 from lampdsl.runtime.simd.kinds import Lanes
-from lampdsl.runtime.simd.lanes import call, inlined
+from lampdsl.runtime.simd.lanes import call, fused, inlined
 from lampdsl.solvers.lockstep.steppers.coupling import draw_coupled_increments
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
 
@@ -29,4 +29,4 @@ def draw(ws: Workspace, steps: int) -> None:
 @inlined
 def bridged(rest: Lanes, new: Lanes, taken: Lanes, left: Lanes) -> tuple[Lanes, Lanes]:
     """Gives the increments of a substep and of the rest of its step. Their shares are the squares given."""
-    return taken * rest + left * new, left * rest - taken * new
+    return fused(taken, rest, left * new), fused(left, rest, -(taken * new))

@@ -19,6 +19,7 @@ from lampdsl.runtime.simd.lanes import (
     lanes_in,
     larger,
     mask_of,
+    smaller,
     where,
 )
 from lampdsl.solvers.lockstep.steppers.clock import aim_at_tstops, margin_at, next_cut, time_after
@@ -57,26 +58,28 @@ def _takes_unrolled_steps(ws: Workspace, steps: int, living: int, y: Rows, y_new
 @inlined
 def _takes_step(ws: Workspace, t_new: float, living: int, y: Rows, y_new: Rows) -> bool:
     call(ws.step, ws.inputs, y, ws.p, y_new)
-    valid = mask_of(living)
+    total = least = every(0.0)
     for i in range(ws.n):
-        valid &= (y_new[i] >= ws.lowest[i]) & (y_new[i] < math.inf)
+        total += y_new[i]
+        if ws.lowest[i] == 0.0:
+            least = smaller(y_new[i], least)
+    valid = lanes_in(total * 0.0 + least >= 0.0)  # A total that is not finite gives NaN.
     if ws.is_watching:
         ws.inputs[TIME] = t_new
         set_event_terms(ws, mask_of(living))
         call(ws.watch, ws.inputs, y_new, ws.p, ws.scratch)
-        valid &= ~(ws.scratch[0] > 0.0)
-    return lanes_in(valid) == living
+        valid &= ~lanes_in(ws.scratch[0] > 0.0)
+    return valid & living == living
 
 
 @inlined
 def _split_increments(ws: Workspace, share: float, t_new: float, rest: Rows) -> None:
     """Leaves what remains of the increments in `rest_of_cut`, so that the step can still be handed over."""
     ws.inputs[TICK] = ws.start - t_new
-    call(ws.draw_increments, ws.inputs, ws.y, ws.p, ws.scratch)
+    call(ws.draw_for_cut, ws.inputs, ws.y, ws.p, ws.scratch)
     taken, left = every(math.sqrt(share)), every(math.sqrt(1.0 - share))
     for noise in range(ws.noise_count):
-        new = ws.scratch[noise * INCREMENTS_AT_ONCE]
-        ws.increments[noise], ws.rest_of_cut[noise] = bridged(rest[noise], new, taken, left)
+        ws.increments[noise], ws.rest_of_cut[noise] = bridged(rest[noise], ws.scratch[noise], taken, left)
 
 
 @inlined
@@ -93,8 +96,8 @@ def take_plain_steps(ws: Workspace, steps: int, until: float) -> tuple[int, bool
     t, tstop, earliest = lanes.t[lane], int(lanes.tstop[lane]), lanes.earliest[lane]
     if lanes_in(alive & ~((ws.t == t) & (larger(ws.earliest, t) == max(earliest, t)))):
         return steps, True
-    shares_tstops = not (ws.splits_cut_steps or lanes_in(alive & ~(ws.tstop == tstop)))
-    ws.ends[0] = where(alive, ws.event_time if shares_tstops else next_cut(ws), math.inf)
+    cuts_steps = ws.uses_time and not (ws.splits_cut_steps or lanes_in(alive & ~(ws.tstop == tstop)))
+    ws.ends[0] = where(alive, ws.event_time if cuts_steps else next_cut(ws), math.inf)
     for lane in range(LANES):
         until = min(until, ws.ends[0, lane])
 

@@ -73,7 +73,13 @@ def _compute(ws: Workspace, first: int, count: int, terms: Rows) -> None:
 
 
 @inlined
-def _read(ws: Workspace, t: float, first: int, count: int, terms: Rows) -> None:
+def _broadcast(ws: Workspace, place: int, count: int, terms: Rows) -> None:
+    for term in range(count):
+        terms[term] = ws.cache[place + term]
+
+
+@compiled
+def _search_and_read(ws: Workspace, t: float, first: int, count: int, terms: Rows) -> None:
     size = 1 + ws.term_count + ws.event_term_count
     cursor, filled = ws.cache_state[_CURSOR], ws.cache_state[_FILLED]
     while cursor < filled and ws.cache[cursor * size] < t:
@@ -84,11 +90,20 @@ def _read(ws: Workspace, t: float, first: int, count: int, terms: Rows) -> None:
         cursor -= 1
     ws.cache_state[_CURSOR] = cursor
     if ws.cache[cursor * size] == t:
-        for term in range(count):
-            terms[term] = ws.cache[cursor * size + 1 + first + term]
+        _broadcast(ws, cursor * size + 1 + first, count, terms)
     else:
         ws.term_times[0] = t
         _compute(ws, first, count, terms)
+
+
+@inlined
+def _read(ws: Workspace, t: float, first: int, count: int, terms: Rows) -> None:
+    size, following = 1 + ws.term_count + ws.event_term_count, ws.cache_state[_CURSOR] + 1
+    if following < ws.cache_state[_FILLED] and ws.cache[following * size] == t:
+        ws.cache_state[_CURSOR] = following
+        _broadcast(ws, following * size + 1 + first, count, terms)
+    else:
+        _search_and_read(ws, t, first, count, terms)
 
 
 @compiled

@@ -97,6 +97,7 @@ class Workspace(InLanes, Stepping, History, TermCache, Blocks):
     watch: Kernel
     time_terms: Kernel
     draw_increments: Kernel
+    draw_for_cut: Kernel
     unrolled_steps: Kernel
     fastest_rate: Kernel
     growth_when_rare: Kernel
