@@ -92,7 +92,7 @@ def root(builder: Any, a: Any) -> Any:
 @operation(lanes, lanes, lanes, lanes)
 def fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """Gives a · b + c. Of two products in a sum, LLVM may fuse either; this says which."""
-    return _llvm(builder, f"fmuladd.v{LANES}f64", a, b, c)
+    return _llvm(builder, f"fmuladd.v{OPEN_LANES}f64", a, b, c)
 
 
 @operation(lanes, lanes)
