@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 from lampdsl.errors import LampWarning
 from lampdsl.pickling import Stored
 from lampdsl.runtime.program import Program
-from lampdsl.simulation.changes import Given, with_changes_written_in
+from lampdsl.simulation.changes import Given, Scenarios, with_changes_written_in
+from lampdsl.simulation.draws import ParamsTable, requested_draws
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.solve import run_from
 from lampdsl.views.text.progress import Reporter, progress_reporter
@@ -20,15 +22,18 @@ if TYPE_CHECKING:
     from distributed import Client
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
     from lampdsl.analysis.claims.verdicts import Verdicts
     from lampdsl.analysis.continuation.axes import Vary
     from lampdsl.analysis.equilibria.survey import Ranges
     from lampdsl.analysis.fitting.data_source import Choices, Data
+    from lampdsl.analysis.measures.headings import Expressions
     from lampdsl.analysis.sensitivity.question import Vary as Names
     from lampdsl.results.bifurcations import Diagram, RegimeMap
     from lampdsl.results.equilibria import Equilibria, Invasions
     from lampdsl.results.fits import Fit
+    from lampdsl.results.measures import Measures
     from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
 
 
@@ -39,6 +44,48 @@ class Analyses(Stored):
     @property
     def name(self) -> str:
         return self._program.outline.name
+
+    def measure(
+        self,
+        *expressions: Expressions,
+        vary: Mapping[str, ArrayLike] | None = None,
+        until: float | None = None,
+        start: float | None = None,
+        scenario: Scenarios = None,
+        set: Given | None = None,
+        draws: int | None = None,
+        params: ParamsTable | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        summary: bool = False,
+        method: str = "auto",
+        dt: float | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+        engine: str = "auto",
+        threads: int | None = None,
+        client: Client | str | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool | Reporter | None = None,
+    ) -> float | Measures:
+        """Takes measures such as "peak(I)" or "half=first(N > K / 2)", for each member as `sweep` has them.
+
+        One expression for one member gives a float. A list of expressions, or a mapping from names to them,
+        always gives `Measures`, which also has the errors of estimates. What has no value is NaN, and warns.
+        """
+        from lampdsl.analysis.measures.request import Request, find_measures
+        from lampdsl.results.measures import Measures
+
+        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
+        drawn = requested_draws(self._program, draws, params)
+        request = Request(expressions, vary, scenario, set, drawn, start, until, options)
+        with progress_reporter(progress, self.name) as report:
+            found = find_measures(self._program, request, report)
+        for warning in found.warnings:
+            warnings.warn(LampWarning(warning), stacklevel=2)
+        if len(expressions) == 1 and isinstance(expressions[0], str) and not found.grid.shape:
+            return float(*found.values.values())
+        return Measures(found)
 
     def equilibria(
         self,

@@ -31,6 +31,7 @@ COMMANDS = {
     "compile": "compile",
     "simulate": "runs",
     "sweep": "runs",
+    "measure": "measure",
     "equilibria": "analysis",
     "portrait": "analysis",
     "bifurcate": "bifurcate",

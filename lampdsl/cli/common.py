@@ -31,7 +31,7 @@ _PASSED_OVER: _Reasons = {
     **{name: {(*_RUN, "--threads"): _AT_REST, ("--seed",): _AT_MEAN} for name in ("equilibria", "invade")},
     "portrait": {("--seed",): _AT_MEAN, ("--threads",): "it makes few runs", _OUTPUT_TIMES: _OWN_TIMES},
     "bifurcate": {("--seed",): _AT_MEAN, _OUTPUT_TIMES: _OWN_TIMES},
-    "sensitivity": {_OUTPUT_TIMES: _OWN_TIMES},
+    **{name: {_OUTPUT_TIMES: _OWN_TIMES} for name in ("measure", "sensitivity")},
     "fit": {_OUTPUT_TIMES: "the data give the times"},
     "verify": {_OUTPUT_TIMES: _OWN_TIMES},
     **{

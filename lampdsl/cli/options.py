@@ -189,6 +189,21 @@ run_options = together(
     cluster_option,
     _checkpoint_option,
 )
+measure_options = together(
+    _scenarios_option,
+    _set_option,
+    span_options,
+    _chance_options,
+    solver_options(),
+    cluster_option,
+    _checkpoint_option,
+)
+vary_option = click.option(
+    "--vary",
+    metavar="NAME=VALUES",
+    multiple=True,
+    help="Values of a param, an initial value or a let: LO:HI:COUNT, LO:HI:COUNT:log or A,B,C. Repeatable.",
+)
 
 
 def all_models(paths: Iterable[Path]) -> list[Path]:

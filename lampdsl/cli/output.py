@@ -22,6 +22,7 @@ from lampdsl.formats.saving import (
     figure_format,
     part_chunks,
     save_parts,
+    save_table,
     table_chunks,
     table_format,
 )
@@ -30,6 +31,7 @@ from lampdsl.views.text.progress import Reporter, progress_reporter
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from lampdsl.formats.record import Origin
     from lampdsl.formats.tabular import Table
     from lampdsl.simulation.run_data import RunData
     from lampdsl.views.text.description import Description
@@ -47,6 +49,7 @@ def _table_options(extensions: str) -> Callable[[Any], Any]:
 
 
 table_options = _table_options(".csv, .tsv, .json or .txt")
+recorded_table_options = _table_options(".csv, .tsv, .json, .txt or .parquet")
 run_table_options = _table_options(".csv, .tsv, .json, .txt, .parquet or .nc")
 plot_option = click.option("--plot", type=PATH, metavar="FILE", help="Draw a .png, .pdf or .svg figure.")
 
@@ -115,6 +118,13 @@ class Output:
             self.stream([run_data], names)
         else:
             self.table(run_table(run_data, names))
+
+    def recorded_table(self, table: "Table", origin: "Origin") -> None:
+        if self.out and self.format in STORED_FORMATS:
+            save_table(self.out, table, self.format, origin)
+            _announce(self.out)
+        else:
+            self.table(table)
 
     def table(self, table: "Table", document: object = None) -> None:
         """`document` is the command's own JSON, where that is not just the table's columns."""

@@ -9,7 +9,7 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.options import model_file, run_options, split_names, together
+from lampdsl.cli.options import model_file, run_options, split_names, together, vary_option
 from lampdsl.cli.output import Output, plot_option, run_table_options
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
 from lampdsl.formats.saving import RUN_FORMATS
@@ -48,12 +48,7 @@ def simulate(
 
 @click.command()
 @model_file
-@click.option(
-    "--vary",
-    metavar="NAME=VALUES",
-    multiple=True,
-    help="Values of a param, an initial value or a let: LO:HI:COUNT, LO:HI:COUNT:log or A,B,C. Repeatable.",
-)
+@vary_option
 @click.option("--all-times", is_flag=True, help="Keep every row of each run, not just the last.")
 @run_options
 @_result_options

@@ -11,13 +11,20 @@ import pyarrow.parquet
 
 from lampdsl.errors import Diagnostic
 from lampdsl.formats.files import written_whole
-from lampdsl.formats.record import RECORD_KEY, record_text
-from lampdsl.formats.tabular import run_table
+from lampdsl.formats.record import RECORD_KEY, Origin, record_text
+from lampdsl.formats.tabular import Table, run_table
 from lampdsl.simulation.run_data import RunData
 
 _CELLS_IN_A_ROW_GROUP = 1 << 22
 # Readers refuse a file whose metadata is very long.
 _MAX_STOP_TIMES = 1_000_000
+
+
+def write_table(path: Path, table: Table, origin: Origin) -> None:
+    rows = pyarrow.table(table.rows(0, len(table)), names=list(table.columns))
+    record = {RECORD_KEY: record_text(origin, list(table.columns)[: table.keys])}
+    with written_whole(path) as stream:
+        pyarrow.parquet.write_table(rows.replace_schema_metadata(record), stream)
 
 
 def write_parquet(path: Path, parts: Iterable[RunData], names: Sequence[str]) -> None:

@@ -7,19 +7,35 @@ import base64
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
+from typing import Protocol
 
-from lampdsl.errors import Source
+from lampdsl.codegen.outline import Outline
+from lampdsl.errors import Diagnostic, Source
 from lampdsl.runtime.release import version
-from lampdsl.simulation.run_data import RunData
 
 FORMAT_VERSION = 1
 RECORD_KEY = "lampdsl"
 _LIBRARY = "lampdsl/library/"
 
 
-def record_text(run_data: RunData, keys: Sequence[str], stop_times: Sequence[float] = ()) -> str:
+class Origin(Protocol):
+    """What gave some values: the data of a run, or of measures."""
+
+    @property
+    def outline(self) -> Outline: ...
+    @property
+    def sources(self) -> tuple[Source, ...]: ...
+    @property
+    def start(self) -> float: ...
+    @property
+    def settings(self) -> Mapping[str, str | float]: ...
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]: ...
+
+
+def record_text(run_data: Origin, keys: Sequence[str], stop_times: Sequence[float] = ()) -> str:
     """Gives JSON in ASCII. `keys` are the columns that name a row."""
     record: dict[str, object] = {
         "format": FORMAT_VERSION,

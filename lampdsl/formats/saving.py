@@ -12,6 +12,7 @@ from lampdsl.errors.wording import joined
 from lampdsl.formats.files import check_room, write_file
 
 if TYPE_CHECKING:
+    from lampdsl.formats.record import Origin
     from lampdsl.formats.tabular import Table
     from lampdsl.simulation.run_data import RunData
 
@@ -42,6 +43,7 @@ STREAMED_FORMATS = ("csv", "tsv", *STORED_FORMATS)
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg")
 
 RUN_FORMATS = TABLE_FORMATS | STORED_FORMATS
+RECORDED_TABLE_FORMATS = (*TABLE_FORMATS, "parquet")
 
 
 def table_chunks(table: "Table", format: str) -> Iterator[bytes]:
@@ -73,6 +75,16 @@ def save_parts(path: Path, parts: Iterable["RunData"], format: str, names: Seque
         STORED_FORMATS[format].load()(path, checked(), names)
     else:
         write_file(path, part_chunks(checked(), format, names))
+
+
+def save_table(path: Path, table: "Table", format: str, origin: "Origin") -> None:
+    """Saves it in one of the RECORDED_TABLE_FORMATS, whole or not at all."""
+    if format == "parquet":
+        from lampdsl.formats.parquet import write_table
+
+        write_table(path, table, origin)
+    else:
+        write_file(path, table_chunks(table, format))
 
 
 def table_format(path: Path, asked: str | None = None, among: Iterable[str] = TABLE_FORMATS) -> str:

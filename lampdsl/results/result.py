@@ -47,7 +47,7 @@ class Result(Stored):
     @property
     def t(self) -> NDArray[np.float64]:
         """Gives the output times."""
-        return _read_only(self._data.t)
+        return read_only(self._data.t)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -57,13 +57,13 @@ class Result(Stored):
     @property
     def axes(self) -> Mapping[str, NDArray[np.float64]]:
         """Gives the values of each varied name, in the order of their axes."""
-        return MappingProxyType({name: _read_only(values) for name, values in self._data.grid.axes.items()})
+        return MappingProxyType({name: read_only(values) for name, values in self._data.grid.axes.items()})
 
     @property
     def draws(self) -> Mapping[str, NDArray[np.float64]]:
         """Gives each value that `draws` or `params` set, over the leading axes up to that of the draws."""
         shape = self._data.shape[: -1 if self._data.grid.runs else None]
-        return MappingProxyType({n: _read_only(v.reshape(shape)) for n, v in self._data.drawn.items()})
+        return MappingProxyType({n: read_only(v.reshape(shape)) for n, v in self._data.drawn.items()})
 
     @property
     def seed(self) -> int | None:
@@ -74,12 +74,12 @@ class Result(Stored):
     @property
     def failed_at(self) -> NDArray[np.float64]:
         """Gives the time at which each member failed, or NaN if it did not. In a summary, the earliest."""
-        return _read_only(self._data.failed_at)
+        return read_only(self._data.failed_at)
 
     @property
     def stopped_at(self) -> NDArray[np.float64]:
         """Gives the time at which a `stop` ended each member, or NaN. In a summary, the earliest."""
-        return _read_only(self._data.stop_times())
+        return read_only(self._data.stop_times())
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
@@ -96,7 +96,7 @@ class Result(Stored):
             return np.broadcast_to(self.t, (*self._data.shape, len(self.t)))
         if name not in self._data.outline.entries and (family := self._families.get(normal_name(str(name)))):
             return family_array(self._data, family)
-        return _read_only(self._data.column(name))
+        return read_only(self._data.column(name))
 
     @cached_property
     def _families(self) -> dict[str, Columns]:
@@ -166,7 +166,7 @@ def data_of(result: Result) -> RunData:
     return result._data
 
 
-def _read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
+def read_only(array: NDArray[np.float64]) -> NDArray[np.float64]:
     # Arrays come out of a pickle writable, so the flag is set on the way out.
     view = np.asarray(array).view()
     view.flags.writeable = False

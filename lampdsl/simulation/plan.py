@@ -80,6 +80,7 @@ class Plan:
     warnings: tuple[Diagnostic, ...] = ()
     solved: Outcome | None = None
     draws: int = 1
+    draw_numbers: Ints | None = None  # In place of that rule.
 
     def __len__(self) -> int:
         return self.points * self.runs
@@ -119,7 +120,9 @@ class Plan:
     def members(self, points: Ints, runs: Ints) -> Members:
         program, start = self.problem.program, self.problem.start
         params = self.params_at(points)
-        if self.is_random and self.draws > 1:
+        if self.is_random and self.draw_numbers is not None:
+            runs = stream_numbers(self.draw_numbers[points], runs)
+        elif self.is_random and self.draws > 1:
             runs = stream_numbers(points % self.draws, runs)
         given = {name: value for name, value in self.values(points).items() if name in program.module.STATES}
         if program.has_random_start:

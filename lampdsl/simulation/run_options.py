@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.errors.validation import checked_seed, choice, count, finite, positive, refuse
+from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.availability import native_fault
 from lampdsl.simulation.draws import MAX_RANDOM_MEMBERS, Draws
 from lampdsl.solvers.constants import MAX_STEPS
@@ -48,6 +49,7 @@ class Options:
     checkpoint: object = None
     # At rest, LSODA's dense output is exact to rounding, while an explicit method's swings by its tolerance.
     needs_dense_output: bool = False
+    draw_numbers: Ints | None = None  # Of each point, for an analysis whose points are no grid.
 
 
 def with_seed(options: Options, outlines: Collection[Outline], draws: Draws | None = None) -> Options:

@@ -142,4 +142,5 @@ def _draft(
         replace(options, seed=options.seed or 0 if has_seed else None),
         points or _point_count(values),
     )
-    return draft(program, points, at, timing, options, points * (options.runs or 1))
+    plan = draft(program, points, at, timing, options, points * (options.runs or 1))
+    return plan if options.draw_numbers is None else replace(plan, draw_numbers=options.draw_numbers)

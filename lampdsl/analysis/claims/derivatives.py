@@ -10,6 +10,7 @@ from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims.frame import Frame
 from lampdsl.analysis.claims.measuring import Measuring
 from lampdsl.errors import Diagnostic
+from lampdsl.model.functions import Draw
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Param
 from lampdsl.runtime.arrays import Flags, Floats
@@ -108,23 +109,17 @@ def _explain(measurer: Measuring, frame: Frame, by: Expr, is_corner: Flags, is_u
 def _present(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     """Gives the value at which the derivative is taken, at each point."""
     (subject, by), runs, found = word.args, measurer.runs, []
-    if by.name in frame.values:
-        return frame.values[by.name]
     for scenario in set(scenarios_read(subject, frame.scenario)) or {frame.scenario}:
         own = replace(frame, scenario=scenario)
-        system = runs.system(own)
-        if isinstance(param := system.quantities[by.name], Param):
-            if param.is_built_in:
-                raise Undecided(f"{by} sets the number of states, so there is no derivative by it")
-            found.append(np.broadcast_to(runs.constants(own)(by), frame.points))
-        else:
-            starts = runs.drawn_starts(own, 2)[[state.name for state in system.states].index(by.name)]
-            if np.ptp(starts, axis=1).any():
-                raise Undecided(f"{by} starts at random, so there is no derivative by its initial value")
-            found.append(starts[:, 0])
+        quantity = runs.system(own).quantities[by.name]
+        if isinstance(quantity, Param) and quantity.is_built_in:
+            raise Undecided(f"{by} sets the number of states, so there is no derivative by it")
+        if quantity.value.has(Draw) and by.name not in runs.values(own, runs.setup(own)):
+            raise Undecided(f"{by} starts at random, so there is no derivative by its initial value")
+        found.append(runs.present(own, by.name))
     if (np.ptp(found, axis=0) > 0).any():
         raise Undecided(f"{by} differs between the scenarios, so there is no one derivative by it")
-    return found[0].astype(float)
+    return found[0]
 
 
 def scenarios_read(value: Expr, scenario: str | None) -> Iterator[str | None]:

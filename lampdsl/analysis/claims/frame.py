@@ -7,6 +7,7 @@ estimate. The others are what other runs could have given instead: resamples of 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Effort:
 class Frame:
     """`values` gives each varied name at each point. A quantity is read at `times`, or else at the stable
     equilibrium if `is_resting`; with neither it is a constant. With `ends_with_run`, `t` itself stops when
-    the run does.
+    the run does. `draws` numbers each point's draw of the uncertain names; a scenario or a value wins over it.
     """
 
     scenario: str | None = None
@@ -49,22 +50,28 @@ class Frame:
     is_resting: bool = False
     in_runs: bool = False
     ends_with_run: bool = False
+    draws: Ints | None = None
 
     @property
     def timeless(self) -> "Frame":
         return replace(self, times=None, is_resting=False)
 
-    @property
+    @cached_property
     def key(self) -> tuple[object, ...]:
-        return self.scenario, self.points, tuple((name, v.tobytes()) for name, v in self.values.items())
+        values = tuple((name, v.tobytes()) for name, v in self.values.items())
+        return self.scenario, self.points, values, None if self.draws is None else self.draws.tobytes()
 
     def place(self, point: int) -> str:
         """Gives the words that begin a message about one point, if it has any."""
         words = [f"in the scenario {self.scenario}, "] * bool(self.scenario)
-        return "".join(words + [f"with {name} = {v[point]:.6g}, " for name, v in self.values.items()])
+        words += [f"with {name} = {values[point]:.6g}, " for name, values in self.values.items()]
+        return "".join(words + ([] if self.draws is None else [f"in draw {self.draws[point]}, "]))
 
     def at(self, points: Ints) -> "Frame":
-        return replace(self, values={name: v[points] for name, v in self.values.items()}, points=len(points))
+        values, draws = {name: v[points] for name, v in self.values.items()}, self.draws
+        return replace(
+            self, values=values, points=len(points), draws=None if draws is None else draws[points]
+        )
 
     def varying(self, name: str, values: Floats) -> "Frame":
         """`values` is [point, value]; each pair becomes a point."""

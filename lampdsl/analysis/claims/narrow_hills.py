@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -35,7 +36,7 @@ def grid(runs: Runs, word: Expr, frame: Frame, low: Floats, high: Floats, count:
         frame.scenario,
         *(each.args[1].name or None for each in subject.atoms(vocabulary.Under)),
     }:
-        own = Frame(scenario, frame.values, frame.points).varying(varied.name, low[:, None])
+        own = replace(frame, scenario=scenario).varying(varied.name, low[:, None])
         numbers, parts = runs.constants(own), list(_parts(runs.system(own), subject))
         if varied not in numbers.definitions:  # An initial value.
             continue

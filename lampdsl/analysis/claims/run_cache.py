@@ -1,7 +1,7 @@
 """The runs and equilibria that measures ask for. Each is found once, and kept while there is room."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeVar, cast
@@ -27,6 +27,7 @@ from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, Recipe, program_of
 from lampdsl.runtime.reporting import Progress, no_progress
 from lampdsl.simulation.changes import Given, Setup, prepare_each, with_changes_written_in
+from lampdsl.simulation.draws import Draws
 from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.run_options import Options, engine_for_many_runs
 from lampdsl.simulation.solve import (
@@ -52,7 +53,7 @@ T = TypeVar("T")
 # Up to so many states, one run keeps the paths of all, for all the measures of it.
 _MAX_SHARED_STATES = 16
 _OUTPUTS_OF_A_SWEEP = 33
-_MAX_KEPT_VALUES = 50_000_000
+_MAX_KEPT_VALUES, _MAX_KEPT_DRAWS = 50_000_000, 8
 # Up to so many rows, a model that steps is run once to its end, for all the measures of it.
 _MAX_SHARED_ROWS = 1_000_000
 # SciPy needs no compiler, but a measure solves many times. After one slow solve, the wait is worth it.
@@ -128,7 +129,9 @@ class Runs:
         seed: int = SEED,
         threads: int | None = None,
         progress: Progress = no_progress,
+        draws: Draws | None = None,
     ) -> None:
+        self.draws = draws
         self.program, self.seed, self.progress = program, seed, progress
         self._given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
         self.workers: Workers | None = None
@@ -139,6 +142,7 @@ class Runs:
         self.measures += [each.value for figure in program.system.figures for each in sum(figure.panels, ())]
         self._solved: dict[object, Solved | Recorded] = {}
         self._equilibria: dict[object, EquilibriumSet] = {}
+        self._drawn: dict[object, Mapping[str, Floats]] = {}
         self._steps: dict[object, Step] = {}
         self._engine = "auto"
 
@@ -146,7 +150,34 @@ class Runs:
         given = {name: value for name, value in self._given.items() if name not in frame.values}
         built_in = self.program.outline.built_in  # Only their values shape the code.
         vary = {name: np.unique(v) if name in built_in else (0.0,) for name, v in frame.values.items()}
-        return prepare_each(program or self.program, frame.scenario, given, vary or None)[None]
+        draws = None if frame.draws is None else self.draws
+        return prepare_each(program or self.program, frame.scenario, given, vary or None, draws)[None]
+
+    def varied(self, frame: Frame) -> Mapping[str, Floats]:
+        """Gives the names that are varied or drawn, at each point."""
+        if frame.draws is None:
+            return frame.values
+        if frame.key not in self._drawn:
+            if len(self._drawn) >= _MAX_KEPT_DRAWS:
+                del self._drawn[next(iter(self._drawn))]
+            self._drawn[frame.key] = {**self.setup(frame).drawn(frame.draws, frame.values), **frame.values}
+        return self._drawn[frame.key]
+
+    def values(self, frame: Frame, setup: Setup) -> dict[str, Floats | float]:
+        """Gives all that a run of this setup takes as numbers."""
+        return {**setup.numbers, **self.varied(frame)}
+
+    def present(self, frame: Frame, name: str) -> Floats:
+        """Gives a param or an initial value at each point. One that is random is that of the first run."""
+        if name in (varied := self.varied(frame)):
+            return varied[name]
+        if name not in (states := [state.name for state in self.system(frame).states]):
+            return np.broadcast_to(self.constants(frame)(symbol(name)), frame.points).astype(float)
+        return self.drawn_starts(frame, 1)[states.index(name), :, 0]
+
+    @property
+    def given_span(self) -> dict[str, float | None]:
+        return {"start": self._start, "until": self._until}
 
     def system(self, frame: Frame) -> System:
         return self.setup(frame).program.system
@@ -154,7 +185,7 @@ class Runs:
     def constants(self, frame: Frame, states: dict[str, Floats] | None = None) -> Arithmetic:
         """Gives an expression a value at each point."""
         setup = self.setup(frame)
-        system, given = setup.program.system, {**setup.numbers, **frame.values}
+        system, given = setup.program.system, self.values(frame, setup)
         tables = Tables(system)
         definitions = {each.symbol: tables(each.value) for each in (*system.params, *system.lets)}
         values = {symbol(name): np.asarray(v) for name, v in given.items() if symbol(name) in definitions}
@@ -188,7 +219,7 @@ class Runs:
     def equilibria(self, frame: Frame) -> Iterator[EquilibriumSet]:
         """Yields them at each point. Raises RunError."""
         for point in range(frame.points):
-            given = self._given | {name: float(values[point]) for name, values in frame.values.items()}
+            given = self._given | {name: float(values[point]) for name, values in self.varied(frame).items()}
             if (key := (frame.scenario, tuple(given.items()))) not in self._equilibria:
                 self.progress(np.nan)
                 program = with_changes_written_in(self.program, frame.scenario, given)
@@ -199,7 +230,7 @@ class Runs:
         """Gives the times at which the value jumps or has a pulse, by what it reads of the time itself."""
         setup = self.setup(frame, self.recording(value, is_summed=True)[0])
         timing = Timing(self._start_of(frame), until, last_only=True)
-        return switch_times(setup.program, _values(setup, frame), timing, frame.points)
+        return switch_times(setup.program, self.values(frame, setup), timing, frame.points)
 
     def recording(self, value: Expr, is_summed: bool = False) -> tuple[Program, str]:
         """Gives the model with a let for what is no column of it, such as a delay; and the name of that let.
@@ -229,8 +260,11 @@ class Runs:
     def drawn_starts(self, frame: Frame, runs: int) -> Floats:
         """Gives the initial values as [state, point, run]."""
         setup, start = self.setup(frame), self._start_of(frame)
-        timing, options = Timing(start, start + 1, last_only=True), Options(runs=runs, seed=self.seed)
-        values = {name: np.broadcast_to(v, frame.points) for name, v in _values(setup, frame).items()}
+        timing, options = (
+            Timing(start, start + 1, last_only=True),
+            Options(runs=runs, seed=self.seed, draw_numbers=frame.draws),
+        )
+        values = {name: np.broadcast_to(v, frame.points) for name, v in self.values(frame, setup).items()}
         return initial_values(setup.program, values, timing, options).reshape(-1, frame.points, runs)
 
     def _solve(self, setup: Setup, frame: Frame, effort: Effort, numbers: Values | None = None) -> Solved:
@@ -246,7 +280,7 @@ class Runs:
         own = tuple(np.asarray(each).tobytes() for each in (times, *numbers.values()))
         key = (setup.program, frame.key, own, options.method, runs, options.rtol, is_nudged)
         if key not in self._solved:
-            values, timing = {**_values(setup, frame), **numbers}, Timing.at(start, times)
+            values, timing = {**self.values(frame, setup), **numbers}, Timing.at(start, times)
             doubts: tuple[Diagnostic, ...] = ()
             if outline.has_noise:
                 dt, doubts = self._step(
@@ -266,7 +300,7 @@ class Runs:
         """Gives those of a run. Of what was `asked`, a method and its settings serve only where it runs."""
         asked, method, runs = self.asked, self.method(frame), effort.runs if self.is_random(frame) else None
         if method not in ("auto", asked.method):
-            return Options(method, threads=self._threads, runs=runs, seed=self.seed)
+            return Options(method, threads=self._threads, runs=runs, seed=self.seed, draw_numbers=frame.draws)
         has_tolerance = not (self.program.outline.is_discrete or self.is_jagged(frame) or asked.dt)
         return replace(
             asked,
@@ -275,6 +309,7 @@ class Runs:
             threads=self._threads,
             runs=runs,
             seed=self.seed,
+            draw_numbers=frame.draws,
         )
 
     def _step(self, program: Program, values: Values, whole: Timing, frame: Frame, options: Options) -> Step:
@@ -285,14 +320,14 @@ class Runs:
         own, probes = program.recipe.watch, self.probes.get((frame.scenario, *frame.values), frame)
 
         def chosen(program: Program, values: Values) -> Step:
-            found = calibrate(program, values, whole, options, self._waiting)
+            found = calibrate(program, values, whole, replace(options, draw_numbers=None), self._waiting)
             return found.problem.settings.dt or 1.0, found.warnings
 
         watches = [Watch("passage", each) for each in self._thresholds]
         if (key := (probes.key, whole.until)) not in self._steps:
             setup = self.setup(probes)
             programs = (program_of(replace(setup.program.recipe, watch=each)) for each in (None, *watches))
-            self._steps[key] = _shortest(chosen(each, _values(setup, probes)) for each in programs)
+            self._steps[key] = _shortest(chosen(each, self.values(probes, setup)) for each in programs)
         if own and own.kind == "passage" and own not in watches:
             return _shortest([self._steps[key], chosen(program, values)])
         return self._steps[key]
@@ -324,7 +359,12 @@ class Runs:
         ) not in self._solved:
             # The checks of a run, and the choice of a quadrature, look at its outputs.
             times = np.linspace(*window, DEFAULT_POINTS if frame.points == 1 else _OUTPUTS_OF_A_SWEEP)
-            arguments = setup.program, _values(setup, frame), Timing.at(self._start_of(frame), times), options
+            arguments = (
+                setup.program,
+                self.values(frame, setup),
+                Timing.at(self._start_of(frame), times),
+                options,
+            )
             solver = partial(solve_paths, *arguments, states, self._waiting)
             paths, fault, warnings = self._run(solver, runs, frame)
             self._keep(key, Recorded(Reader(paths), fault, warnings))
@@ -342,9 +382,7 @@ class Runs:
 
         def naming(member: int) -> str:
             point, run = divmod(member, runs or 1)
-            words = [f"in the scenario {frame.scenario}"] * bool(frame.scenario)
-            words += [f"with {name} = {values[point]:.6g}" for name, values in frame.values.items()]
-            return ", ".join(words + [f"in run {run} of seed {self.seed}"] * bool(runs))
+            return (frame.place(point) + f"in run {run} of seed {self.seed}" * bool(runs)).removesuffix(", ")
 
         began, log = time.thread_time(), FailureLog(frame.points * (runs or 1), "runs")
         found = solver(points=frame.points, log=log, naming=naming)
@@ -366,10 +404,6 @@ class Runs:
         while self._solved and solved.size + sum(s.size for s in self._solved.values()) > _MAX_KEPT_VALUES:
             del self._solved[next(iter(self._solved))]
         self._solved[key] = solved
-
-
-def _values(setup: Setup, frame: Frame) -> dict[str, Floats | float]:
-    return {**setup.numbers, **frame.values}
 
 
 def _shortest(steps: Iterable[Step]) -> Step:

@@ -26,8 +26,8 @@ from lampdsl.solvers.task import Task
 
 LADDER = (1e-8, 1e-10, 1e-12)
 # A hundredth of the tolerance gives at least this much less error.
-_GAIN = 20
-_SIX_DIGITS = 2e-7
+GAIN = 20
+SIX_DIGITS = 2e-7
 # Members that were not probed may err this much more.
 _SPARE = 20
 # Near zero, a state that can reach zero is judged against this share of its largest size.
@@ -71,8 +71,8 @@ def choose_rtol(
         if (rough.succeeded & np.isin(fine.status, (Status.STALLED, Status.SLOW))).any():
             return chosen(rung - 1, rough, _unconfirmed(LADDER[rung - 1]))
         errors = _estimated_errors(problem, rough, fine)
-        if errors.max(initial=0) <= _SIX_DIGITS:
-            rough_suffices = errors.max(initial=0) * _GAIN * _SPARE <= _SIX_DIGITS and fine.succeeded.any()
+        if errors.max(initial=0) <= SIX_DIGITS:
+            rough_suffices = errors.max(initial=0) * GAIN * _SPARE <= SIX_DIGITS and fine.succeeded.any()
             return chosen(rung - 1, rough) if rough_suffices and not are_all else chosen(rung, fine)
         rough = fine
     return chosen(-1, fine, _inaccuracy(problem, errors, several=len(probes) > 1))
@@ -115,11 +115,11 @@ def check_members(solver: Solver, task: Task, allowed: float) -> None:
     for rtol in LADDER[min(rung + 1, len(LADDER) - 1) :]:
         fine = _solved(solver, task, rtol, problem.times)
         outcome.adopt(task.indices, fine, fine.succeeded)
-        errors = _differences(problem, rough, fine.y, fine.table(PEAKS, n)) / _GAIN
+        errors = _differences(problem, rough, fine.y, fine.table(PEAKS, n)) / GAIN
         errors[0] = np.where(np.isnan(fine.y[0]) & ~np.isnan(rough[0]), np.inf, errors[0])
-        first = (errors > _SIX_DIGITS).any(axis=0).argmax(axis=1)
+        first = (errors > SIX_DIGITS).any(axis=0).argmax(axis=1)
         at_first = errors[:, np.arange(len(task)), first]
-        is_wrong = at_first.max(axis=0) > _SIX_DIGITS
+        is_wrong = at_first.max(axis=0) > SIX_DIGITS
         outcome.table(INACCURATE, dtype=np.int64)[task.indices] = is_wrong * (1 + at_first.argmax(axis=0))
         outcome.table(INACCURATE_FROM)[task.indices] = problem.times[first]
         goes_on = is_wrong & fine.succeeded
@@ -159,19 +159,17 @@ def _differences(problem: Problem, rough: Floats, fine: Floats, peaks: Floats) -
 
 def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:
     """Estimates the relative errors of the finer outcome, as [state, time]."""
-    errors = _differences(problem, rough.y, fine.y, fine.table(PEAKS, len(problem.outline.states))) / _GAIN
+    errors = _differences(problem, rough.y, fine.y, fine.table(PEAKS, len(problem.outline.states))) / GAIN
     # The time of a stop is a result too. Where a state only nears its threshold, the solver's error decides
     # it.
-    errors[:, :, -1] += (
-        abs(rough.end_times - fine.end_times) * rough.succeeded / (_GAIN * problem.span or 1.0)
-    )
+    errors[:, :, -1] += abs(rough.end_times - fine.end_times) * rough.succeeded / (GAIN * problem.span or 1.0)
     return errors[:, fine.succeeded].max(axis=1, initial=0)
 
 
 def _inaccuracy(problem: Problem, errors: Floats, several: bool) -> Diagnostic:
-    first = int(np.argmax((errors > _SIX_DIGITS).any(axis=0)))
+    first = int(np.argmax((errors > SIX_DIGITS).any(axis=0)))
     state = problem.outline.states[int(errors[:, first].argmax())]
-    lost = (errors * _GAIN > 0.1).any(axis=0)
+    lost = (errors * GAIN > 0.1).any(axis=0)
     message = f"from t = {problem.times[first]:.6g}, {state.name} may have fewer than six right digits"
     message += " in some members" if several else ""
     message += f", and from t = {problem.times[lost.argmax()]:.6g} perhaps none" if lost.any() else ""
@@ -217,10 +215,10 @@ def choose_nodes(solver: Solver, problem: Problem, probes: Members, progress: Pr
         return outcome, columns.reshape(-1, *times.shape)
 
     def complaint(rough: tuple[Outcome, Floats], fine: tuple[Outcome, Floats]) -> str | None:
-        error = _estimated_errors(problem, rough[0], fine[0]).max(initial=0) * _GAIN
+        error = _estimated_errors(problem, rough[0], fine[0]).max(initial=0) * GAIN
         # Where the past has kinks, twice the nodes give as little as a quarter of the error.
         error = max(error, _difference(rough[1], fine[1])) / 3
-        if error <= max(_SIX_DIGITS, 100 * rtol):
+        if error <= max(SIX_DIGITS, 100 * rtol):
             return None
         return f"the quadrature of a distributed delay leaves a relative error of about {error:.0e}"
 

@@ -25,7 +25,7 @@ from lampdsl.views.figures.ensembles import band_keys, draw_bands, scenario_keys
 
 _MAX_LINES = 60
 _MAX_IN_A_LEGEND = 6
-_FAILED_CELL = "#BBBBBB"
+FAILED_CELL = "#BBBBBB"
 
 
 @dataclass(frozen=True)
@@ -114,8 +114,8 @@ def last_values(sweep: Sweep) -> Figure:
 def heat_maps(sweep: Sweep) -> Figure:
     """Draws each quantity's last value over two varied names. Members that failed are grey."""
     (x_name, x), (y_name, y) = sweep.axes.items()
-    colours = matplotlib.colormaps[style.COLOUR_MAP].with_extremes(bad=_FAILED_CELL)
-    key = Patch(color=_FAILED_CELL)
+    colours = matplotlib.colormaps[style.COLOUR_MAP].with_extremes(bad=FAILED_CELL)
+    key = Patch(color=FAILED_CELL)
     with _panels(sweep, _at_the_end(sweep), sweep.axis_label(x_name, 30), key, "maps") as (figure, panels):
         for name, scenario, axes in panels:
             last = sweep.spreads[name].centre[..., -1]
@@ -124,14 +124,14 @@ def heat_maps(sweep: Sweep) -> Figure:
             norm = (LogNorm if log else Normalize)(*level_limits(last) or (None, None))
             norm.autoscale_None(np.ma.masked_invalid(last))  # One scale for all scenarios.
             norm.vmin = (log and log_floor(last.reshape(-1, 1))) or norm.vmin
-            edges = _cell_edges(axes, "x", x), _cell_edges(axes, "y", y)
+            edges = cell_edges(axes, "x", x), cell_edges(axes, "y", y)
             mesh = axes.pcolormesh(*edges, last[scenario].T, cmap=colours, norm=norm, rasterized=True)
             figure.colorbar(mesh, ax=axes)
             axes.set_ylabel(sweep.axis_label(y_name, 28))
     return figure
 
 
-def _cell_edges(axes: Axes, which: str, values: Values) -> Values:
+def cell_edges(axes: Axes, which: str, values: Values) -> Values:
     """Sets the axis up so that all cells are of one size."""
     kind = spacing(values)
     if kind == "uneven" or len(values) <= 4:
