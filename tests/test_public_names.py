@@ -14,6 +14,7 @@ from lampdsl.analysis.fitting.findings import Comparison
 from lampdsl.results import equilibria
 from lampdsl.results.bifurcations import Diagram, RegimeMap
 from lampdsl.results.fits import Fit
+from lampdsl.results.measures import Measures
 from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
 from lampdsl.views.report.page import Report
 
@@ -22,6 +23,7 @@ OTHERS = [
     *(equilibria.Equilibria, findings.Equilibrium, findings.Family, findings.Formula),
     *(equilibria.Invasions, findings.Invasion, Diagram, Bifurcation, Branch, Attractors, RegimeMap),
     *(LocalSensitivity, GlobalSensitivity, Fit, Comparison, Verdicts, Verdict, Found, Report),
+    Measures,
     lampdsl.Diagnostic,
 ]
 

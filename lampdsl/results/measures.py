@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from lampdsl.analysis.measures.findings import MeasureData
 from lampdsl.errors import Diagnostic, did_you_mean
 from lampdsl.errors.diagnostic import UnknownName
-from lampdsl.errors.extras import require
 from lampdsl.errors.wording import counted
 from lampdsl.formats.aligned_text import short_html, short_text
 from lampdsl.formats.files import check_writable, files_of
@@ -26,6 +25,7 @@ from lampdsl.results.result import read_only
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -87,18 +87,14 @@ class Measures(Stored):
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Gives a new frame with the columns and rows of the CSV output."""
-        require("pandas", "to_pandas()", "all")
-        import pandas
+        return self._table.to_pandas()
 
-        return pandas.DataFrame(
-            {name: each.flatten() for name, each in self._table.columns.items()}, copy=False
-        )
-
-    def plot(self, *names: str) -> "Figure":
+    def plot(self, *names: str, ax: "Axes | None" = None) -> "Figure":
         """Draws the measures named, or all: against what was varied, or else their distributions."""
+        from lampdsl.views.figures.given_axes import drawn_into
         from lampdsl.views.figures.measures import measure_figure
 
-        return measure_figure(self._data, names)
+        return drawn_into(ax, lambda: measure_figure(self._data, names))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes all rows to a .csv, .tsv, .json, .txt or .parquet file, whole or not at all."""

@@ -40,7 +40,7 @@ class Effort:
 class Frame:
     """`values` gives each varied name at each point. A quantity is read at `times`, or else at the stable
     equilibrium if `is_resting`; with neither it is a constant. With `ends_with_run`, `t` itself stops when
-    the run does. `draws` numbers each point's draw of the uncertain names; a scenario or a value wins over it.
+    the run does. `draws` numbers each point's draw of the uncertain names, over which the others win.
     """
 
     scenario: str | None = None

@@ -43,7 +43,7 @@ def whole_steps(start: float, window: Window) -> Window:
     low, high = start + np.ceil(window[0] - start - 1e-9), start + np.floor(window[1] - start + 1e-9)
     if low > high:
         raise Undecided(f"there is no step from {window[0]:g} to {window[1]:g}")
-    return low, high
+    return float(low), float(high)
 
 
 def _is_worth_watching(measurer: Measuring, word: Expr, frame: Frame, window: Window) -> bool:

@@ -18,7 +18,7 @@ _NAMED = re.compile(r"\s*([^\W\d][\w.]*)\s*=(?!=)(.*)", re.DOTALL)
 def named_measures(
     system: System, expressions: Iterable[Expressions], pinned: Collection[str], keys: Collection[str]
 ) -> dict[str, Measure]:
-    """Gives them by their headings, of which the `keys` are taken. The `pinned` names are given as numbers."""
+    """Gives them by their headings, of which the `keys` are taken. `pinned` names are given as numbers."""
     texts: dict[str, str] = {}
     for name, text in _headed(expressions):
         if name in texts or name in (f"error({other})" for other in texts):
