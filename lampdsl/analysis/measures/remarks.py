@@ -44,4 +44,4 @@ def remarks_on(
 
 
 def _among(count: int, total: int, bound: str = "") -> str:
-    return f" in {bound * (count < total)}{count:,} of {total:,} members" if total > 1 else ""
+    return f" in {bound if count < total else ''}{count:,} of {total:,} members" if total > 1 else ""
