@@ -6,6 +6,7 @@ another does no harm. `vectors` and `matrix` read the values of a family, matche
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from lampdsl.errors import Diagnostic, ModelError, Source
 from lampdsl.tables.columns import Conventions
@@ -32,13 +33,24 @@ def parse_table(
 
 
 def parse_labelled(file: Source, conventions: Conventions, sheet: str | None, words: Sequence[str]) -> Table:
-    """Reads a table whose rows are things, not times: one with a label counts, though it has no number."""
-    grid = parse_grid(file, sheet, words)
-    top = next((row.cells for row in grid.rows if not row.is_comment), ())
-    if grid.separator in (" ", ",") and len(top) == 1 and folded(top[0]) == folded(words[0]):
-        grid = split_text(grid.source, "\t")  # Under a lone heading, `site 1` and `0,5` are one cell each.
-    layout = arrange_labelled(grid)
+    """Reads a table whose rows are things, not times: one with a label counts, though it has no number.
+
+    The first of `words` names a column.
+    """
+    layout = arrange_labelled(_under_a_lone_heading(parse_grid(file, sheet, words), words[0]), words[0])
     return Table(layout, layout.rows, conventions)
+
+
+def _under_a_lone_heading(grid: Grid, name: str) -> Grid:
+    """In a file of one column, `site 1` and `0,5` are one cell each."""
+    headed = [row for row in grid.rows if not row.is_comment and folded(name) in map(folded, row.cells)]
+    if grid.separator not in (" ", ",") or not headed or headed[-1].cells[1:]:
+        return grid
+    if any(row.cells[1:] and grid.source.text.startswith('"', row.start) for row in grid.rows):
+        return grid  # R's names of rows have no heading.
+    top = next(row.start for row in headed if not row.cells[1:])
+    whole = split_text(grid.source, "\t")
+    return replace(whole, rows=[row for row in whole.rows if row.start >= top])
 
 
 def parse_grid(file: Source, sheet: str | None = None, words: Iterable[str] = ()) -> Grid:

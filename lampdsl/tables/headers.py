@@ -52,7 +52,7 @@ def arrange(grid: Grid) -> Layout:
     return Layout(grid, names, rows)
 
 
-def arrange_labelled(grid: Grid) -> Layout:
+def arrange_labelled(grid: Grid, name: str) -> Layout:
     """Keeps the rows at either end that have a label and no numbers, which `arrange` takes for words."""
     rows = [row for row in grid.rows if not row.is_comment]
     if not rows:
@@ -61,7 +61,13 @@ def arrange_labelled(grid: Grid) -> Layout:
         layout = arrange(grid)
     else:
         width = Counter(map(_filled, rows[-_SAMPLE:])).most_common(1)[0][0]
-        top = next(position for position, row in enumerate(rows) if _filled(row) >= width)
+        full = [position for position, row in enumerate(rows[:_SAMPLE]) if _filled(row) >= width] or [0]
+        top = next((each for each in full if folded(name) in map(folded, rows[each].cells)), full[0])
+        if name.removeprefix("#").isdecimal():
+            message = "in a table with no numbers, this row may be a heading or a member"
+            raise grid.fault(
+                "E134", message, rows[top], None, "give the column a heading, and name it by that"
+            )
         layout = Layout(grid, [rows[top].cells], rows[top + 1 : top + 2])
         if not layout.rows:
             raise ModelError(Diagnostic("E130", f"{grid.source.name} has no rows below its header"))
@@ -85,12 +91,17 @@ def arrange_labelled(grid: Grid) -> Layout:
     for before, row in pairwise(rows[end - 1 :]):
         is_apart = grid.source.text.count("\n", before.end, row.start) > 1 and _filled(row) < _filled(before)
         is_note = _filled(row) == 1 and bool(_NOTE.search("".join(row.cells)))
-        if is_apart or is_note or (columns and any(_SUMMARY.fullmatch(folded(cell)) for cell in row.cells)):
+        if is_apart or is_note or (columns and any(map(_is_footer, row.cells))):
             break
         below += [row] if row.cells != names else []
     headers = [header for header in layout.headers if all(header != row.cells for row in above)]
     rows = list(dropwhile(is_units, [*above, *layout.rows, *below]))
     return Layout(grid, headers, rows or layout.rows)
+
+
+def _is_footer(cell: str) -> bool:
+    """A standard deviation comes after a mean. Before any, `SD` is a label."""
+    return folded(cell) != "sd" and bool(_SUMMARY.fullmatch(folded(cell)))
 
 
 def _value_columns(rows: Sequence[Row]) -> list[int]:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from lampdsl.errors import Diagnostic, ModelError
 from lampdsl.errors.wording import counted
@@ -14,7 +15,7 @@ from lampdsl.tables.headers import Layout
 from lampdsl.tables.labels import Cell, Index, doubled, places_of
 
 Values = dict[tuple[int, ...], float]
-_TITLE_LINES = 100
+_SAMPLE = 100
 # What R and pandas write where the rows or columns have no names.
 _COUNTER = re.compile(r"(V|X|\[,)?([0-9]{1,9})(,?\])?|\[([0-9]{1,9}),\]")
 
@@ -35,28 +36,41 @@ class Gaps:
         return self.empty
 
 
-def read_matrix(grid: Grid, conventions: Conventions, rows: Index, columns: Index, gaps: Gaps) -> Values:
-    """Gives the value at each pair of positions in the two indices."""
+def read_matrix(
+    grid: Grid, conventions: Conventions, indices: Sequence[Index], gaps: Gaps, warn: Callable[[str], None]
+) -> Values:
+    """Gives the value at each pair of positions in the two indices. `warn` is told of an assumed order."""
+    rows, columns = indices
     header, body = _header_and_body(grid, rows, columns)
     width = _width(grid, header, body)
-    first = int(_has_row_labels(header, body, width, rows, columns))
+    labels = _label_column(header, body, width, rows, columns)
     # R writes no corner above the rows' labels.
-    shift = int(bool(first and header and _length(header) == width - 1 and header.cells[0]))
-    down = [Cell(row, 0) for row in body] if first else []
-    across = [Cell(header, column - shift) for column in range(first, width)] if header else []
+    shift = int(bool(labels == 0 and header and _length(header) == width - 1 and header.cells[0]))
+
+    def is_remark(column: int) -> bool:
+        is_named = not header or columns.place(header.cell(column - shift)) is not None
+        return not is_named and not any(_is_number(row.cell(column)) for row in body)
+
+    filled = [column for column in range(width) if column != labels and not is_remark(column)]
+    down = [] if labels is None else [Cell(row, labels) for row in body]
+    across = [Cell(header, column - shift) for column in filled] if header else []
     _refuse_transposed(grid, down, across, rows, columns)
     row_places = _labelled(grid, down, rows, "row", gaps)
     column_places = _labelled(grid, across, columns, "column", gaps)
-    if rows.members == columns.members and len(body) == width - first:
-        # A square matrix that is labelled on one side has the same order on the other.
-        row_places, column_places = row_places or column_places, column_places or row_places
+    if rows.members == columns.members and len(body) == len(filled) and not (row_places and column_places):
+        if (places := row_places or column_places) != list(range(len(places))):
+            bare, named = ("columns", "rows") if row_places else ("rows", "columns")
+            warn(
+                f"the {bare} of {grid.source.name} have no labels, so they are taken in the order of its {named}"
+            )
+        row_places = column_places = places
     row_places = row_places or _in_order(grid, len(body), rows, "row")
-    column_places = column_places or _in_order(grid, width - first, columns, "column")
+    column_places = column_places or _in_order(grid, len(filled), columns, "column")
 
     kept = [(row, place) for row, place in zip(body, row_places, strict=True) if place is not None]
     table = Columns(Layout(grid, [("",) * width], body), [row for row, _ in kept], conventions)
     values: Values = {}
-    for column, j in enumerate(column_places, first):
+    for column, j in zip(filled, column_places, strict=True):
         if j is not None:
             for (row, i), value in zip(kept, table.numbers_at(column), strict=True):
                 what = f"the cell in row {rows.members[i]} and column {columns.members[j]}"
@@ -110,9 +124,13 @@ def _header_and_body(grid: Grid, rows: Index, columns: Index) -> tuple[Row | Non
     if not found:
         raise ModelError(Diagnostic("E130", f"{grid.source.name} has no rows of numbers"))
     lines = lines[: found[-1] + 1]
-    for position, row in enumerate(lines[:-1][:_TITLE_LINES]):
+    for position, row in enumerate(lines[:-1][:_SAMPLE]):
         if names_columns(row) and not (position > found[0] and _length(lines[position - 1]) >= _length(row)):
-            return row, [line for line in lines[position + 1 :] if line.cells != row.cells]
+            below = dropwhile(
+                lambda line: not (is_data(line) or rows.place(line.cells[0]) is not None),
+                lines[position + 1 :],
+            )
+            return row, [line for line in below if line.cells != row.cells]
     above, body = lines[: found[0]], lines[found[0] :]
     is_wide = bool(above) and sum(map(bool, above[-1].cells)) >= max(_length(body[0]) - 1, 2)
     if is_wide or (above and len(columns.members) == 1 and columns.place(above[-1].cells[-1]) == 0):
@@ -156,15 +174,26 @@ def _width(grid: Grid, header: Row | None, body: Sequence[Row]) -> int:
     return width
 
 
-def _has_row_labels(header: Row | None, body: Sequence[Row], width: int, rows: Index, columns: Index) -> bool:
-    cells = [row.cells[0] for row in body]
-    if 2 * sum(map(_is_word, cells)) > len(cells):
-        return True
+def _label_column(
+    header: Row | None, body: Sequence[Row], width: int, rows: Index, columns: Index
+) -> int | None:
+    """Labels that are words may stand in any column, and those that are numbers only in the first."""
+    worded = [
+        c
+        for c in range(width)
+        if 2 * sum(_is_word(row.cell(c)) for row in body[:_SAMPLE]) > len(body[:_SAMPLE])
+    ]
+    if naming := [c for c in worded if any(rows.place(row.cell(c)) is not None for row in body)]:
+        return naming[0]
+    if 0 in worded:
+        return 0
     if header is None:
-        return width == len(columns.members) + 1 and _are_members(cells, rows)
-    corner = header.cells[0]
-    is_corner = width != len(columns.members) and columns.place(corner) is None
-    return not corner or _length(header) < width or is_corner
+        is_labelled = width == len(columns.members) + 1 and _are_members([row.cells[0] for row in body], rows)
+    else:
+        corner = header.cells[0]
+        is_corner = width != len(columns.members) and columns.place(corner) is None
+        is_labelled = not corner or _length(header) < width or is_corner
+    return 0 if is_labelled else None
 
 
 def _refuse_transposed(

@@ -53,6 +53,8 @@ def fault(text, content):
         '"","V1","V2"|"1",1,0.2|"2",-3,4',
         ",0,1|0,1,0.2|1,-3,4",
         "Who eats whom,,||,perch,roach,|perch,1,0.2,|roach,-3,4,||Source: a survey,,",
+        "roach,name,perch,Remarks|0.2,perch,1,checked|4,roach,-3,",
+        ",perch,roach|,1/day,1/day|perch,1,0.2|roach,-3,4",
         "Survey,2024||,roach,perch|perch,0.2,1|roach,4,-3",
     ],
 )
@@ -110,6 +112,7 @@ def test_a_matrix_in_a_workbook_may_leave_its_zeros_out():
             "perch",
             "in a param",
         ),
+        ('index k = table("f.csv", 1)', "pike|bream", "E134", "pike", "heading or a member"),
         ('index k = table("f.csv", "name")', "name|a b|a-b", "E135", "a-b", "twice"),
     ],
 )
@@ -123,6 +126,9 @@ def test_a_faulty_table_is_refused_at_its_cell(line, content, code, cell, word):
     ("content", "labels"),
     [
         ("name|brown trout|Döbel|0+|in", ("brown_trout", "Döbel", "_0_plus", "in_")),
+        ("Lakes of 2024||name|Erie|Great Bear", ("Erie", "Great_Bear")),
+        ("name,area|ND,1|SD,2", ("ND", "SD")),
+        ("name,rate|(text),(1/day)|perch,1|roach,2", ("perch", "roach")),
         ("name|site 1|site 2", ("site_1", "site_2")),
         ("name,rate|perch,NA|roach,1|bream,", ("perch", "roach", "bream")),
         ("Lake Erie||name;rate|;1/day|perch;1,5|roach;2|Total;3,5", ("perch", "roach")),

@@ -29,6 +29,11 @@ def test_a_long_family_is_a_heat_map_for_each_scenario():
     assert base.collections[0].norm is fast.collections[0].norm
 
 
+def test_a_sweep_maps_a_long_family_over_what_it_varies():
+    axes = lampdsl.loads(DECAY).sweep({"k": [2, 0, 1]}, last_only=True).plot().axes[0]
+    assert np.allclose(cells(axes), np.exp(-np.outer(RATES, [0, 1, 2]))) and axes.get_xlabel() == "k"
+
+
 def test_figures_are_declared_against_an_index():
     model = lampdsl.loads(
         DECAY

@@ -1,6 +1,7 @@
 """`table(...)` as a list, or as the values of a family. `inputs` reads it as a series in time."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 from sympy import Expr
@@ -137,7 +138,8 @@ def _values(call: TableCall, indices: Sequence[Index]) -> tuple[Values, float]:
     call.labels = [label for index in indices for label in index.members]
     with call.reading():
         if not columns and len(indices) == 2:
-            values = read_matrix(call.grid(), call.conventions, indices[0], indices[1], gaps)
+            warn = partial(call.warn, "W133", hint="label both its rows and its columns")
+            values = read_matrix(call.grid(), call.conventions, indices, gaps, warn)
         elif len(columns) == len(indices) + 1:
             table = call.table(has_labels=True)
             values = vectors.read_by_label(table, columns[:-1], columns[-1], indices, gaps)

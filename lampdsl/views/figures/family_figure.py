@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from lampdsl.codegen.outline import Outline
 from lampdsl.model.family import FamilyLayout
 from lampdsl.views.figures import style
-from lampdsl.views.figures.axis_scales import Values
+from lampdsl.views.figures.axis_scales import Values, axis_scale
 from lampdsl.views.figures.bands import Spread
 from lampdsl.views.figures.ensembles import draw_bands
 from lampdsl.views.figures.heat_map import colour_scale, draw_cells, set_index_axis
@@ -17,14 +17,15 @@ from lampdsl.views.figures.heat_map import colour_scale, draw_cells, set_index_a
 
 def family_figure(
     outline: Outline,
-    t: Values,
+    abscissa: tuple[str, Values],
     families: Mapping[FamilyLayout, Values],
     others: Mapping[str, Spread],
     scenarios: Sequence[str],
     title: str,
     log: bool | None,
 ) -> Figure:
-    """Each family's values are [scenario, member, time]. Scenarios stand side by side."""
+    """Each family's values are [scenario, member, abscissa], which is `t` or a varied name."""
+    along, x = abscissa
     heights, columns = [2.4] * len(families) + [1.2] * len(others), len(scenarios) or 1
     width = style.PAGE_WIDTH * max(1, 0.42 * columns)
     with style.paper_figure(title, max(3.6, 0.8 + sum(heights)), width) as figure:
@@ -35,21 +36,25 @@ def family_figure(
             scale = colour_scale(values, log)
             for axes, cells in zip(row, values, strict=True):
                 places = set_index_axis(axes, "y", family.indices[0] * (axes is row[0]), family.labels[0])
-                mesh = draw_cells(axes, t, places, cells.T, scale)
-                axes.set(**{"xlim": (t[0], t[-1])} if len(t) > 1 else {"xticks": t})
+                mesh = draw_cells(axes, x, places, cells.T, scale)
+                axes.set(**{"xlim": (x[0], x[-1])} if len(x) > 1 else {"xticks": x})
             figure.colorbar(mesh, ax=list(row), label=style.family_label(outline, family), pad=0.02)
         for row, (name, spread) in zip(grid[len(families) :], others.items(), strict=True):
             style.set_y_axis(row[0], style.label(outline, name, width=20), spread.extent, log)
             for scenario, axes in enumerate(row):
-                _draw_line(axes, t, spread.mapped(itemgetter(scenario)))
+                _draw_line(axes, x, spread.mapped(itemgetter(scenario)))
         for axes, scenario_name in zip(grid[0], scenarios, strict=False):
             axes.set_title(style.plain(scenario_name, width=24))
         for axes in grid[-1]:
-            style.set_time_axis(axes, outline)
+            if along == "t":
+                style.set_time_axis(axes, outline)
+            else:
+                prefix = "initial " * (outline.entries[along].kind in ("species", "state"))
+                axes.set(xlabel=style.label(outline, along, 44, prefix), xscale=axis_scale(x))
         figure.align_ylabels()
     return figure
 
 
-def _draw_line(axes: Axes, t: Values, spread: Spread) -> None:
-    draw_bands(axes, t, spread.bands, style.COLOURS[0])
-    axes.plot(t, spread.centre, color=style.COLOURS[0], marker="o" * (len(t) == 1))
+def _draw_line(axes: Axes, x: Values, spread: Spread) -> None:
+    draw_bands(axes, x, spread.bands, style.COLOURS[0])
+    axes.plot(x, spread.centre, color=style.COLOURS[0], marker="o" * (len(x) == 1))

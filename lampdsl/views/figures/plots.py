@@ -1,6 +1,6 @@
 """Picks the figure that suits a run, an ensemble or a sweep."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,7 +30,7 @@ def check_drawable(axes: Iterable[Sequence[float] | np.ndarray]) -> None:
 
 
 def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = None) -> "Figure":
-    from lampdsl.views.figures import ensembles, family_figure, sweeps, time_series
+    from lampdsl.views.figures import ensembles, sweeps, time_series
 
     grid, outline = run_data.grid, run_data.outline
     check_drawable(grid.axes.values())
@@ -52,20 +52,9 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
     def arranged(values: Values) -> Values:
         return values[..., times][members].reshape(*shape, -1)
 
-    if not axes and (families := _long_families(run_data, shown)):
-        mapped = {name for family in families for name in family.members}
-        others = [name for name in shown if name not in mapped]
-        title += ["the mean of each member"] * _is_ensemble(run_data)
-        count, room = len(families) + len(others), max(_MAX_ROWS_OF_SCENARIOS, len(families))
-        title += [f"the first {room} of {count:,} quantities"] * (count > room)
-        cells = {
-            family: np.stack([arranged(centre_of(run_data, n)) for n in family.members], 1)
-            for family in families
-        }
-        lines = {n: spread_of(run_data, n).mapped(arranged) for n in others[: room - len(families)]}
-        return family_figure.family_figure(
-            outline, run_data.t, cells, lines, grid.scenarios, ", ".join(title), log
-        )
+    is_along_one_axis = not axes or (len(axes) == 1 and len(run_data.t) == 1)
+    if is_along_one_axis and (families := _long_families(run_data, shown, bool(axes))):
+        return _with_heat_maps(run_data, families, shown, axes, arranged, title, log)
     if not (axes or grid.scenarios or _is_ensemble(run_data)):
         series = {name: run_data.column(name).reshape(-1, len(run_data.t))[0] for name in shown}
         return time_series.time_series_figure(
@@ -93,13 +82,46 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
     return sweeps.lines_over_time(sweep) if len(run_data.t) > 1 else sweeps.last_values(sweep)
 
 
+def _with_heat_maps(
+    run_data: RunData,
+    families: Sequence[FamilyLayout],
+    shown: Sequence[str],
+    axes: Mapping[str, Values],
+    arranged: Callable[[Values], Values],
+    title: list[str],
+    log: bool | None,
+) -> "Figure":
+    """Draws them over time, or over the one name that a sweep varies."""
+    from lampdsl.views.figures.family_figure import family_figure
+
+    def along(values: Values) -> Values:
+        return arranged(values)[..., 0] if axes else arranged(values)
+
+    mapped = {name for family in families for name in family.members}
+    others = [name for name in shown if name not in mapped]
+    count = len(families) + len(others)
+    notes = (
+        [f"at t = {run_data.t[-1]:.10g}"] if axes else ["the mean of each member"] * _is_ensemble(run_data)
+    )
+    notes += [f"the first {_MAX_ROWS_OF_SCENARIOS} of {count:,} quantities"] * (
+        count > _MAX_ROWS_OF_SCENARIOS
+    )
+    cells = {each: np.stack([along(centre_of(run_data, n)) for n in each.members], 1) for each in families}
+    lines = {
+        n: spread_of(run_data, n).mapped(along) for n in others[: _MAX_ROWS_OF_SCENARIOS - len(families)]
+    }
+    abscissa = next(iter(axes.items()), ("t", run_data.t))
+    heading = ", ".join([*title, *notes])
+    return family_figure(run_data.outline, abscissa, cells, lines, run_data.grid.scenarios, heading, log)
+
+
 def _is_ensemble(run_data: RunData) -> bool:
     return bool(run_data.settings.keys() & {"runs", "draws"})
 
 
-def _long_families(run_data: RunData, shown: Sequence[str]) -> list[FamilyLayout]:
+def _long_families(run_data: RunData, shown: Sequence[str], is_swept: bool) -> list[FamilyLayout]:
     """Gives those with one index that are shown whole, and have too many members for a legend."""
-    is_one_run = not (run_data.grid.scenarios or _is_ensemble(run_data))
+    is_one_run = not (is_swept or run_data.grid.scenarios or _is_ensemble(run_data))
     names, most = set(shown), _MAX_LINES if is_one_run else _MAX_PANELS
     return [
         family
