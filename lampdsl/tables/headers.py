@@ -78,12 +78,8 @@ def arrange_labelled(grid: Grid, name: str) -> Layout:
         return bool(columns) and all(numbers.is_missing(row.cell(column)) for column in columns)
 
     def is_units(row: Row) -> bool:
-        return (
-            numbers.is_missing(row.cells[0])
-            and bool(columns)
-            and not any(map(is_value, row.cells))
-            and not is_blank(row)
-        )
+        is_unnamed = not row.cells[0] or row.cells[0] == "-" or row.cells[0][0] in "(["
+        return is_unnamed and bool(columns) and not any(map(is_value, row.cells))
 
     above = list(takewhile(lambda row: is_blank(row) and row.cells != names, reversed(rows[:start])))
     above = [row for row in reversed(above) if any(row.cells == header for header in layout.headers)]

@@ -60,9 +60,7 @@ def read_matrix(
     if rows.members == columns.members and len(body) == len(filled) and not (row_places and column_places):
         if (places := row_places or column_places) != list(range(len(places))):
             bare, named = ("columns", "rows") if row_places else ("rows", "columns")
-            warn(
-                f"the {bare} of {grid.source.name} have no labels, so they are taken in the order of its {named}"
-            )
+            warn(f"the {bare} of {grid.source.name} have no labels, so they follow the order of its {named}")
         row_places = column_places = places
     row_places = row_places or _in_order(grid, len(body), rows, "row")
     column_places = column_places or _in_order(grid, len(filled), columns, "column")

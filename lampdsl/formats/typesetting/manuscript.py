@@ -54,7 +54,8 @@ def _subject(line: Line) -> b.Box:
         is_trigger = line.right.items[-1] == b.Words(":")
         ends = (place for place, box in enumerate(line.right.items) if box in _ENDS_SUBJECT)
         return b.Row(line.right.items[: -1 if is_trigger else next(ends, 1)])
-    return b.row(line.left, *line.right.items[:2]) if line.right.items[0] == b.Sign("→") else line.left
+    is_flow = line.right.items[0] == b.Sign("→")
+    return b.row(line.left, *line.right.items[: line.right.items.index(b.GAP)]) if is_flow else line.left
 
 
 def _rows(line: Line, room: float) -> list[str]:
