@@ -28,6 +28,7 @@ _MODULES = {
     "model.family": ("FamilyLayout",),
     "results.bifurcations": ("Diagram", "RegimeMap"),
     "results.equilibria": ("Equilibria", "Invasions"),
+    "results.events": ("EventLog",),
     "results.fits": ("Fit",),
     "results.measures": ("Measures",),
     "results.result": ("Result",),

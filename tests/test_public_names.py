@@ -13,6 +13,7 @@ from lampdsl.analysis.continuation.findings import Attractors, Bifurcation, Bran
 from lampdsl.analysis.fitting.findings import Comparison
 from lampdsl.results import equilibria
 from lampdsl.results.bifurcations import Diagram, RegimeMap
+from lampdsl.results.events import EventLog
 from lampdsl.results.fits import Fit
 from lampdsl.results.measures import Measures
 from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
@@ -24,6 +25,7 @@ OTHERS = [
     *(equilibria.Invasions, findings.Invasion, Diagram, Bifurcation, Branch, Attractors, RegimeMap),
     *(LocalSensitivity, GlobalSensitivity, Fit, Comparison, Verdicts, Verdict, Found, Report),
     Measures,
+    EventLog,
     lampdsl.Diagnostic,
 ]
 

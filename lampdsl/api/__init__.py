@@ -122,6 +122,7 @@ class Model(Analyses):
         runs: int | None = None,
         seed: int | None = None,
         summary: bool = False,
+        events: bool = False,
         method: str = "auto",
         dt: float | None = None,
         rtol: float | None = None,
@@ -138,7 +139,9 @@ class Model(Analyses):
         each row of a table. A list of scenarios runs each of them. With no `rtol`, an ODE has six right
         digits or warns. Raises RunError if every run fails.
         """
-        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
+        options = Options(
+            method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint, events
+        )
         setups = self._setups(scenario, set, None, draws, params)
         return self._run(setups, Timing.asked(start, until, points, every, times=times), options, progress)
 
@@ -159,6 +162,7 @@ class Model(Analyses):
         runs: int | None = None,
         seed: int | None = None,
         summary: bool = False,
+        events: bool = False,
         method: str = "auto",
         dt: float | None = None,
         rtol: float | None = None,
@@ -173,7 +177,9 @@ class Model(Analyses):
 
         A member that fails is NaN from then on.
         """
-        options = Options(method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint)
+        options = Options(
+            method, dt, rtol, atol, engine, threads, runs, seed, summary, client, checkpoint, events
+        )
         setups = self._setups(scenario, set, {} if vary is None else vary, draws, params)
         return self._run(
             setups, Timing.asked(start, until, points, every, last_only, times), options, progress

@@ -1,6 +1,6 @@
 """`simulate` and `sweep`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from lampdsl.cli import console
 from lampdsl.cli.options import model_file, run_options, split_names, together, vary_option
 from lampdsl.cli.output import Output, plot_option, run_table_options
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
-from lampdsl.formats.saving import RUN_FORMATS
+from lampdsl.formats.saving import RUN_FORMATS, TABLE_FORMATS
 from lampdsl.syntax.names import normal_name
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _result_options = together(
     click.option("--columns", metavar="A,B", help="Print and draw these only. Default: all states and lets."),
+    click.option("--events", is_flag=True, help="Print the log of events in place of the values over time."),
     run_table_options,
     plot_option,
 )
@@ -41,7 +42,7 @@ def simulate(
       lampdsl simulate sir.lamp --method gillespie --runs 1000 --summary
     """
     output = Output.checked(
-        *filter(None, (file, options["params"])), out=out, format=format, plot=plot, among=RUN_FORMATS
+        *filter(None, (file, options["params"])), out=out, format=format, plot=plot, among=_formats(options)
     )
     _run(lampdsl.load(file), None, columns, output, options)
 
@@ -72,7 +73,7 @@ def sweep(
     from lampdsl.views.figures.plots import check_drawable
 
     output = Output.checked(
-        *filter(None, (file, options["params"])), out=out, format=format, plot=plot, among=RUN_FORMATS
+        *filter(None, (file, options["params"])), out=out, format=format, plot=plot, among=_formats(options)
     )
     if not vary and options["draws"] is None and options["params"] is None:
         raise click.UsageError("Missing option '--vary'.", click.get_current_context())
@@ -86,6 +87,10 @@ def sweep(
         output,
         {**options, "last_only": not all_times and options["times"] is None},
     )
+
+
+def _formats(options: dict[str, Any]) -> Iterable[str]:
+    return TABLE_FORMATS if options["events"] else RUN_FORMATS
 
 
 def _chosen(model: "Model", columns: str | None) -> list[str]:
@@ -107,6 +112,7 @@ def _run(
     output: Output,
     options: dict[str, Any],
 ) -> None:
+    from lampdsl.formats.tabular import event_table
     from lampdsl.results.result import data_of
 
     names = _chosen(model, columns)
@@ -114,10 +120,16 @@ def _run(
         from lampdsl.cli.grids import listed_values
 
         options = {**options, "times": listed_values(times, f"--times {times}")}
-    if not output.is_streamed:
+    if options["events"] and (others := [name for name in names if name not in (*model.states, "t")]):
+        message = f"the log of events holds states only, and {others[0]} is none"
+        raise UsageError(Diagnostic("E417", message, hint="assign it to a state in the event's block"))
+    if options["events"] or not output.is_streamed:
         result = model.simulate(**options) if vary is None else model.sweep(vary, **options)
         _note_randomness(data_of(result), options["seed"])
-        output.run_data(data_of(result), names)
+        if options["events"]:
+            output.table(event_table(data_of(result), names))
+        else:
+            output.run_data(data_of(result), names)
         if output.plot:
             output.figure(result.plot(*names))
         return

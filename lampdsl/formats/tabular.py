@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lampdsl.errors.extras import require
+from lampdsl.errors.validation import refuse
 from lampdsl.simulation.run_data import RunData
 
 if TYPE_CHECKING:
@@ -116,7 +117,33 @@ def run_table(run_data: RunData, names: Sequence[str] = ()) -> Table:
     else:
         places = np.unravel_index(np.arange(members.start, members.stop), run_data.grid.shape)
         keys = _keys(run_data, [place[:, None] for place in places])
-    if run_data.grid.draws:
-        after = list(keys).index(run_data.label("draw")) + 1
-        keys = dict(list(keys.items())[:after]) | drawn_columns(run_data) | keys
+    keys = _with_drawn(run_data, keys, drawn_columns(run_data))
     return Table.of(keys | quantities(run_data, names), keys=len(keys))
+
+
+def event_table(run_data: RunData, names: Sequence[str] = ()) -> Table:
+    """Gives the keys of each event's member, its time and its label, and then the states after it."""
+    if run_data.summary:
+        refuse("a summary has no log of events", "leave out `summary`", "E417")
+    if not (log := run_data.events):
+        refuse("this result was stored without its log of events", "run it again with `events=True`", "E415")
+    shape = run_data.grid.shape
+    places = np.unravel_index(log["member"].astype(np.intp), shape) if shape else ()
+    drawn = {
+        name: np.broadcast_to(v, (*shape, 1))[(*places, 0)] for name, v in drawn_columns(run_data).items()
+    }
+    keys = _with_drawn(run_data, _keys(run_data, places), drawn)
+    events = keys | {"t": log["t"], run_data.label("event"): log["event"]}
+    public = (state.name for state in run_data.outline.states if not state.private)
+    states = dict(zip(public, log["states"], strict=True))
+    return Table.of(events | {name: states[name] for name in names or states if name != "t"}, len(keys) - 1)
+
+
+def _with_drawn(
+    run_data: RunData, keys: dict[str, NDArray[Any]], drawn: dict[str, NDArray[Any]]
+) -> dict[str, NDArray[Any]]:
+    """Puts the drawn values after the number of their draw."""
+    if not run_data.grid.draws:
+        return keys
+    after = list(keys).index(run_data.label("draw")) + 1
+    return dict(list(keys.items())[:after]) | drawn | keys

@@ -215,6 +215,7 @@ class System:
     figures: tuple[Figure, ...] = ()
     sources: tuple[Source, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
+    logs_events: bool = False
     written: "System | None" = field(default=None, compare=False, repr=False)
     places: Mapping[sympy.Expr, Span] = field(default_factory=dict, compare=False, repr=False)
 

@@ -19,7 +19,7 @@ from lampdsl.formats.aligned_text import short_html, short_text
 from lampdsl.formats.datasets import dataset
 from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.saving import RUN_FORMATS, save_parts, table_format
-from lampdsl.formats.tabular import run_table
+from lampdsl.formats.tabular import event_table, run_table
 from lampdsl.pickling import Stored
 from lampdsl.simulation.family_arrays import Columns, family_array, family_columns
 from lampdsl.simulation.run_data import RunData
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from lampdsl.results.events import EventLog
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +82,14 @@ class Result(Stored):
     def stopped_at(self) -> NDArray[np.float64]:
         """Gives the time at which a `stop` ended each member, or NaN. In a summary, the earliest."""
         return read_only(self._data.stop_times())
+
+    @property
+    def events(self) -> "EventLog":
+        """Gives the log of events. Unless the call had `events=True`, the first use makes the runs again."""
+        from lampdsl.results.events import EventLog
+
+        table = event_table(self._data)
+        return EventLog(dict(table.columns), table.keys, self._data.sources)
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:

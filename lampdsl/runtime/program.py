@@ -50,12 +50,13 @@ class Recipe(Stored):
     compensated: bool = False
     audit: str = ""
     watch: Watch | None = None
+    logs_events: bool = False
 
     @cached_property
     def key(self) -> str:
         files = [(source.name, source.path, source.text) for source in self.sources]
         variant = (self.scenario, self.changes, self.free, self.log_space, self.nodes, self.sensitivities)
-        analysed = (self.choices, self.compensated, self.audit, repr(self.watch))
+        analysed = (self.choices, self.compensated, self.audit, repr(self.watch), self.logs_events)
         return cache.key_of(code_fingerprint(), files, variant, analysed)
 
 
@@ -158,6 +159,8 @@ class Program(Stored):
         from lampdsl.model.transforms.sensitivity_equations import with_sensitivities
 
         system = runnable(self.system, self.recipe.nodes)
+        if self.recipe.logs_events:
+            system = replace(system, logs_events=True)
         if self.recipe.audit:
             from lampdsl.model.transforms.audits import audited
 
@@ -182,6 +185,10 @@ class Program(Stored):
     @property
     def compensated(self) -> Program:
         return program_of(replace(self.recipe, compensated=True))
+
+    @property
+    def with_event_log(self) -> Program:
+        return program_of(replace(self.recipe, logs_events=True)) if self.outline.events else self
 
     @property
     def plain(self) -> Program:

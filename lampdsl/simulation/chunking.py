@@ -15,10 +15,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lampdsl.codegen.abi import LANES
-from lampdsl.runtime.arrays import Ints
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.reporting import Progress, within
 from lampdsl.simulation.chunks import Chunk, solve_chunk
 from lampdsl.simulation.failure_log import FailureLog
+from lampdsl.simulation.logged_events import appended, concatenated
 from lampdsl.simulation.plan import Plan
 from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
 
@@ -80,12 +81,16 @@ def solve_blocks(
     for chosen in blocks:
         y = np.empty((plan.problem.row_count, len(chosen), len(plan.problem.times)))
         end_times, (succeeded, stopped) = np.empty(len(chosen)), np.empty((2, len(chosen)), bool)
+        events: list[Floats] = []
         for first in range(0, len(chosen), size):
             chunk, place = next(chunks), slice(first, first + size)
             y[:, place], end_times[place], succeeded[place] = chunk.y, chunk.end_times, chunk.succeeded
             stopped[place] = chunk.stopped
+            appended(events, chunk.events)
             log.merge(chunk.failures, naming)
-        yield Trajectories(plan, chosen, plan.problem.times, y, end_times, succeeded, stopped)
+        yield Trajectories(
+            plan, chosen, plan.problem.times, y, end_times, succeeded, stopped, concatenated(events)
+        )
 
 
 def _even_blocks(plan: Plan) -> Iterator[Ints]:

@@ -18,6 +18,7 @@ class Chunk:
     end_times: Floats
     succeeded: Flags
     stopped: Flags
+    events: Floats
     failures: Failures
 
 
@@ -25,4 +26,11 @@ def solve_chunk(plan: Plan, chosen: Ints, max_examined: int, progress: Progress)
     y = np.empty((plan.problem.row_count, len(chosen), len(plan.problem.times)))
     solved = plan.solve(chosen, y, progress)
     outcome = solved.outcome
-    return Chunk(y, outcome.end_times, outcome.succeeded, outcome.stopped, examined(solved, max_examined))
+    return Chunk(
+        y,
+        outcome.end_times,
+        outcome.succeeded,
+        outcome.stopped,
+        solved.events(),
+        examined(solved, max_examined),
+    )

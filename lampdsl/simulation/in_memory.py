@@ -1,15 +1,20 @@
 """Turns a call into all its numbers, in memory."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.arrays import Floats, Ints
-from lampdsl.runtime.reporting import Progress
-from lampdsl.simulation.run_data import Grid, LazyColumns, RunData
+from lampdsl.runtime.reporting import Progress, no_progress
+from lampdsl.simulation.chunking import solve_blocks
+from lampdsl.simulation.failure_log import FailureLog
+from lampdsl.simulation.logged_events import appended, concatenated, event_columns
+from lampdsl.simulation.plan import Plan
+from lampdsl.simulation.run_data import Grid, LazyColumns, OnRequest, RunData
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.simulation import Setups, Simulation, started
 from lampdsl.simulation.summary import Summary, joined
@@ -85,9 +90,32 @@ def _kept(simulation: Simulation, trajectories: list[Trajectories]) -> RunData:
         stopped_at=join([each.stopped_at for each in trajectories]),
         states=columns([each.states() for each in trajectories]),
         lets=LazyColumns(lambda: columns([each.lets() for each in trajectories])),
+        events=_events(simulation, trajectories),
         params=_at_points(grid, simulation.params),
         drawn=_at_points(grid, simulation.drawn) if grid.drawn else {},
     )
+
+
+def _events(simulation: Simulation, trajectories: list[Trajectories]) -> Mapping[str, Floats]:
+    if simulation.options.events:
+        return _logged(simulation.plans, [each.events for each in trajectories])
+    return OnRequest(partial(replayed_events, simulation.plans))
+
+
+def replayed_events(plans: Sequence[Plan]) -> dict[str, Floats]:
+    """Solves the members again, here, for the log of their events."""
+    logs = []
+    for plan in plans:
+        log: list[Floats] = []
+        if plan.problem.outline.events:
+            for block in solve_blocks(plan.with_event_log(), FailureLog(len(plan), "runs"), no_progress):
+                appended(log, block.events)
+        logs.append(concatenated(log))
+    return _logged(plans, logs)
+
+
+def _logged(plans: Sequence[Plan], logs: Sequence[Floats]) -> dict[str, Floats]:
+    return event_columns([plan.problem.program for plan in plans], logs, len(plans[0]))
 
 
 def _summarised(simulation: Simulation, summaries: list[Summary]) -> RunData:

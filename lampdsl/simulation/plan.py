@@ -27,6 +27,7 @@ from lampdsl.simulation.timeline import Timing, check_size, output_times, span_o
 from lampdsl.solvers.base import Solver
 from lampdsl.solvers.counted_warnings import CountedWarning
 from lampdsl.solvers.dispatch import solver_for
+from lampdsl.solvers.event_log import records_of
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.methods import ENGINES
 from lampdsl.solvers.outcome import Outcome
@@ -42,6 +43,7 @@ _PARAMS_AS_COSTLY_AS_A_STATE = 8
 _BLOCK_WITH_OWN_TSTOPS = 1024
 _BLOCK_PARAMS = 4_000_000
 _MAX_MEMBERS = 10**12
+_NO_EVENTS = np.empty((0, 0))
 _START = "t.start"
 
 
@@ -56,6 +58,13 @@ class SolvedMembers:
 
     def explain(self, member: int) -> Diagnostic:
         return self.plan.solver.explain(self.plan.problem, self.members, self.outcome, member)
+
+    def events(self) -> Floats:
+        """Gives the records of `solvers.event_log`, if the plan keeps them."""
+        problem = self.plan.problem
+        if not problem.program.recipe.logs_events:
+            return _NO_EVENTS
+        return records_of(self.outcome, self.chosen, len(problem.outline.states))
 
     def warnings(self) -> list[Diagnostic | CountedWarning]:
         solved = self.plan.problem, self.members, self.outcome
@@ -165,6 +174,11 @@ class Plan:
             outcome = self.solver.solve(self.problem, members, progress, y)
         progress(1.0)
         return SolvedMembers(self, chosen, members, outcome)
+
+    def with_event_log(self) -> "Plan":
+        """Gives the same runs, which then note their events."""
+        problem = replace(self.problem, program=self.problem.program.with_event_log)
+        return replace(self, problem=problem, solved=None)
 
     def with_settings(self, **changes: Any) -> "Plan":
         return replace(self, problem=self.problem.with_settings(**changes))

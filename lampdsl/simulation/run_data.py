@@ -40,6 +40,13 @@ class LazyColumns(Mapping[str, Floats]):
         return dict, (self._columns,)
 
 
+class OnRequest(LazyColumns):
+    """Columns that take a run to compute. Unless they have been read, they pickle as an empty dict."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return super().__reduce__() if "_columns" in vars(self) else (dict, ())
+
+
 @dataclass(frozen=True)
 class Grid(Stored):
     """Members go by scenario, then by each varied name, then by draw, then by run.
@@ -91,6 +98,7 @@ class RunData(Stored):
     members: range | None = None
     stopped_at: Floats | None = None  # Like `failed_at`. An older pickle has none.
     drawn: Mapping[str, Floats] = field(default_factory=dict)
+    events: Mapping[str, Floats] = field(default_factory=dict)  # Those of `event_columns`, if they are known.
 
     @property
     def shape(self) -> tuple[int, ...]:

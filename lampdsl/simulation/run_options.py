@@ -47,6 +47,7 @@ class Options:
     summary: bool = False
     client: object = None
     checkpoint: object = None
+    events: bool = False
     # At rest, LSODA's dense output is exact to rounding, while an explicit method's swings by its tolerance.
     needs_dense_output: bool = False
     draw_numbers: Ints | None = None  # Of each point, for an analysis whose points are no grid.

@@ -142,6 +142,8 @@ def started(
     setups: Setups, timing: Timing, options: Options, progress: Progress, is_bounded: bool = True
 ) -> Iterator[Simulation]:
     """`setups` is as `changes.prepare_each` gives it. If `is_bounded`, the result must fit in memory."""
+    if options.events and options.summary:
+        refuse("a summary has no log of events", "leave out --summary or --events", "E417")
     first, checkpoint = next(iter(setups.values())), None
     if options.checkpoint is not None:
         from lampdsl.simulation.checkpoint import Checkpoint
@@ -160,6 +162,7 @@ def started(
     drafts, progress = _drafts(setups, timing, of_runs, is_bounded), _never_back(progress)
     with connected(options.client, options.threads) as workers:
         plans = _calibrated(drafts, progress)
+        plans = [plan.with_event_log() for plan in plans] if options.events else plans
         log = FailureLog(sum(map(len, plans)), "runs" if options.runs else "members")
         log.warn(notes_on_draws(setups.values()))
         simulation = Simulation(
@@ -243,6 +246,7 @@ def _stores(simulation: Simulation, checkpoint: Checkpoint, draws: Draws | None)
         "the start": problem.start,
         "the output times": digest(problem.times.tobytes()),
         "summary": "yes" if simulation.options.summary else "no",
+        **({"the log of events": "yes"} if simulation.options.events else {}),
         # What was given comes before what follows from it.
         **dict(reversed([*simulation.settings.items()])),
         "the calibration": digest(

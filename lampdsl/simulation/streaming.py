@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from lampdsl.errors.validation import refuse
 from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.in_memory import whole
 from lampdsl.simulation.run_data import LazyColumns, RunData
@@ -22,6 +23,8 @@ def stream_grid(
 
     The last part has the warnings; if every member fails, RunError is raised in its place.
     """
+    if options.events:
+        refuse("a log of events is not streamed", "write `model.simulate(...).events.save(path)`", "E417")
     with started(setups, timing, options, progress, is_bounded) as simulation:
         if not (simulation.grid.summarised if options.summary else simulation.grid).shape:
             yield whole(simulation)

@@ -7,6 +7,7 @@ import numpy as np
 
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.runtime.reporting import Progress, within
+from lampdsl.simulation.logged_events import appended, concatenated
 from lampdsl.simulation.plan import Plan, SolvedMembers
 from lampdsl.solvers.problem import Problem
 
@@ -24,6 +25,7 @@ class Trajectories:
     end_times: Floats
     succeeded: Flags
     stopped: Flags
+    events: Floats
 
     @property
     def problem(self) -> Problem:
@@ -74,10 +76,12 @@ def solve_trajectories(
     count, size, times = len(chosen), plan.block_size, plan.problem.times
     y = np.empty((plan.problem.row_count, count, len(times)))
     end_times, (succeeded, stopped) = np.empty(count), np.empty((2, count), bool)
+    log: list[Floats] = []
     for first in range(0, count, size):
         block = slice(first, min(first + size, count))
         solved = plan.solve(chosen[block], y[:, block], within(progress, first / count, block.stop / count))
         examine(solved)
         end_times[block], succeeded[block] = solved.outcome.end_times, solved.outcome.succeeded
         stopped[block] = solved.outcome.stopped
-    return Trajectories(plan, chosen, times, y, end_times, succeeded, stopped)
+        appended(log, solved.events())
+    return Trajectories(plan, chosen, times, y, end_times, succeeded, stopped, concatenated(log))

@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lampdsl.codegen.abi import INPUTS, LANES, TIME, Status
-from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.compilation import Kernel
 from lampdsl.runtime.memory import Block, Fields, Layout, Memory, PerThread
 from lampdsl.runtime.threads import run_in_slices, run_on_threads
+from lampdsl.solvers.event_log import NO_LOG, Recorder
 from lampdsl.solvers.steppers.workspace import Batch, ModelRows
 from lampdsl.solvers.task import Task
 
@@ -33,6 +34,7 @@ class Driver:
         self._loaded: list[tuple[Block, Floats]] = []
         self._reports: list[tuple[int, int]] = []
         self._failure_reports: list[tuple[int, int]] = []
+        self._logged: tuple[Block, Block] | None = None
         self._tables: list[Floats] = []  # The stepper holds only their addresses.
 
     def give(self, block: Block, values: Values) -> None:
@@ -76,6 +78,11 @@ class Driver:
             self._loaded.append((block, state.saved[name]))
         self.report(block, self._task.outcome.to_save(name, len(block)))
 
+    def log_from(self, states: Block, discrete: Block) -> None:
+        """Says where a log of events, if the program keeps one, finds what it records."""
+        if self._task.problem.program.recipe.logs_events:
+            self._logged = states, discrete
+
     def give_inputs(self, inputs: Block) -> None:
         """Fills the inputs that all models have, but for the time."""
         problem, runs = self._task.problem, self._task.members.runs
@@ -98,6 +105,7 @@ class Driver:
         self.reset(self.layout.lanes("event_time"), math.inf)
         self.reset(rows.output_time, float(self._task.problem.times[0]))
         self.report(rows.y[: rows.n], outcome.end_states)
+        self.log_from(rows.y[: rows.n], rows.discrete)
 
     def run(
         self,
@@ -113,7 +121,8 @@ class Driver:
         A stepper that can work `in_slices` needs no thread of its own. With `after_member`, the stepper must
         return after each member.
         """
-        task, batch = self._task, self._batch()
+        recorder = self._logged and Recorder(self._task, clock, *self._logged)
+        task, batch = self._task, self._batch(recorder.fields if recorder else NO_LOG)
         task.outcome.status[task.indices] = Status.PENDING
         threads = min(task.problem.settings.threads, math.ceil(len(task) / self._lanes))
         fields = [Fields(self.layout.workspace, batch), *fields]
@@ -140,8 +149,10 @@ class Driver:
             run_in_slices(work, workspaces[0], batch.queue, report)
         else:
             run_on_threads(work, workspaces, batch.queue, report)
+        if recorder:
+            recorder.keep()
 
-    def _batch(self) -> Batch:
+    def _batch(self, event_log: Ints) -> Batch:
         task, problem, y = self._task, self._task.problem, self._task.outcome.y
         reports = np.array([*self._reports, *self._failure_reports], np.int64).T.copy()
         resets = sorted(self._resets - self._varied.keys())
@@ -175,6 +186,7 @@ class Driver:
             row_count=len(y),
             out=y,
             out_stride=y.strides[0] // y.itemsize,
+            event_log=event_log,
             outputs=PerThread(lambda: np.zeros(LANES, np.int64)),
             places=PerThread(lambda: np.zeros(LANES, np.int64)),
         )

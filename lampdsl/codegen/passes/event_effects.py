@@ -5,6 +5,7 @@ import math
 from lampdsl.codegen.abi import OWN_ROUNDING, SHARED_ROUNDING
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node
+from lampdsl.codegen.passes.event_trace import EventTrace
 from lampdsl.codegen.passes.nan_propagation import CheckedExecution
 from lampdsl.model.numerics import EVENT_SLACK
 from lampdsl.model.statements import Block
@@ -24,6 +25,7 @@ class Effects:
         self._changes: list[dict[int, Node]] = []
         self._stops: list[Node] = []
         self.snapped: dict[int, Node] = {}
+        self.trace = EventTrace(self._graph) if equations.system.logs_events else None
         sizes = (equations.states[i] for i in self._species)
         self._largest = self._graph.fold("maximum", [self._graph.const(0), *sizes])
 
@@ -35,7 +37,7 @@ class Effects:
     def stops(self) -> Node:
         return self._any(self._stops)
 
-    def run(self, block: Block, fires: Node, tick: Node) -> None:
+    def run(self, block: Block, fires: Node, tick: Node, index: Node | int) -> None:
         g, execution, before = self._graph, self._execution, self.states
         execution.set_tick(tick)
         execution.run(block, fires)
@@ -48,6 +50,8 @@ class Effects:
                 if self._equations.system.states[i].is_species:
                     self._snap(i, old, new, changes[i])
         self._changes.append(changes)
+        if self.trace:
+            self.trace.add(index, fires, before, self.states)
 
     def fault(self) -> tuple[Node, Node]:
         """Gives whether the round leaves a state invalid, and the last event that changed such a state."""

@@ -65,10 +65,12 @@ class Events:
         for index, (event, fired) in enumerate(zip(events, fires, strict=True)):
             count = self._discrete(f"event {index} count")
             self._updates[count] = g("+", count, g("number", fired))
-            effects.run(event.block, fired, tick=count)
+            effects.run(event.block, fired, tick=count, index=index)
         self.tolerances = {i: str(given.data) for i, given in effects.snapped.items() if self._is_ode}
         for i, peak in effects.snapped.items() if not self._is_ode else ():
             self._updates[peak] = g.fold("maximum", [peak, equations.states[i], effects.states[i]])
+        if effects.trace:
+            self._updates = effects.trace.updates() | self._updates
         self.memory = tuple(str(node.data) for node in self._updates)
 
         self._values = {

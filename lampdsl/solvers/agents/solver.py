@@ -137,6 +137,7 @@ def _run(task: Task, stepper: Callable[[int], None], calls: Calls, schedule: Sch
     driver.carry("peaks", peaks, members.initial)
     for name, slot in schedule.discrete.items():
         driver.carry(name, slots[slot])
+    driver.log_from(slots[Slot.STATES : Slot.STATES + n], slots[min(schedule.discrete.values(), default=0)])
     driver.report(now, outcome.end_times)
     driver.report(slots[Slot.STATES : Slot.STATES + problem.row_count], outcome.end_states)
     driver.report(slots[Slot.FAULT : Slot.STATES], outcome.table(FAULT, FAULT_FIELDS), only_failures=True)

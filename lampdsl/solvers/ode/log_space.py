@@ -6,6 +6,7 @@ import numpy as np
 
 from lampdsl.model.numerics import LOG_OF_ZERO
 from lampdsl.runtime.arrays import Flags, Floats
+from lampdsl.solvers import event_log
 from lampdsl.solvers.members import Members, MemberState
 from lampdsl.solvers.ode.records import END, HIGHEST_DEGREE, PER_STEP, RECORD_HEADER, START
 from lampdsl.solvers.ode.task import END_DELAYS
@@ -67,6 +68,8 @@ def out_of_log_space(task: Task, logs: Flags, peaks: Floats) -> None:
     with np.errstate(all="ignore"):  # What a failed member did not write is arbitrary.
         for values, chosen in ((outcome.y, rows), (outcome.end_states, rows), (end_delays, delays)):
             values[np.ix_(chosen, indices)] = np.exp(values[np.ix_(chosen, indices)])
+    if problem.program.recipe.logs_events:
+        event_log.out_of_log_space(task, logs)
     for state in np.flatnonzero(logs):
         initial, first = task.members.initial[state], outcome.y[state, indices, 0]
         if problem.times[0] == problem.start:  # exp(log(100)) is not 100.

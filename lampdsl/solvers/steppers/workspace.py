@@ -1,8 +1,18 @@
 """The part of a workspace that all native solvers share. Python fills the dataclasses; see `Fields`."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 from lampdsl.runtime.simd.kinds import Floats, Ints, Kernel, Lanes, Rows
+
+# A record in the log of events has the member, the time and the event's index, and then the states.
+LOG_HEADER = 3
+
+
+class LogField(IntEnum):
+    """The numbers in `Batch.event_log`. A capacity of 0 logs nothing. The last three are offsets."""
+
+    CAPACITY, USED, ADDRESS, STATE_COUNT, STRIDE, CLOCK, STATES, TRACE = range(8)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +55,7 @@ class Batch:
     # For each lane: the index of its next output, and the place of that in a row of `out`.
     outputs: Ints
     places: Ints
+    event_log: Ints
 
 
 class Common(Batch):

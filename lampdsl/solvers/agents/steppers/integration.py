@@ -7,6 +7,7 @@ from lampdsl.codegen.kernels.agents.abi import KINDS, PLACE, SIZE, STRIDE, Op, P
 from lampdsl.runtime.simd.lanes import by_lane, compiled, floats_at
 from lampdsl.solvers.agents.steppers.population import GIVEN_UP, GOING, field, over_rows, renew
 from lampdsl.solvers.agents.steppers.workspace import CALL_FIELDS, Workspace
+from lampdsl.solvers.steppers.event_log import log_events
 from lampdsl.solvers.steppers.lifecycle import end_members, is_interrupted, start_members
 
 _STEP, _STOPS, _FLAGS, _STATES = Slot.STEP.value, Slot.STOPS.value, Slot.FLAGS.value, Slot.STATES.value
@@ -93,6 +94,7 @@ def _events(ws: Workspace) -> int:
         status = _calls(ws, Phase.EVENTS.value)
         if status != GOING:
             return status
+        log_events(ws, 1)
         if ws.slots[_FLAGS + STATUS]:
             by_lane(ws).culprit[0] = ws.slots[_FLAGS + CULPRIT]
             return int(ws.slots[_FLAGS + STATUS])

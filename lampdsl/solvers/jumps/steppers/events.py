@@ -7,6 +7,7 @@ from lampdsl.codegen.kernels.jumps.abi import HORIZON, TICK
 from lampdsl.runtime.simd.kinds import Lanes, Mask
 from lampdsl.runtime.simd.lanes import call, compiled, every, inlined, lanes_in, smaller, where
 from lampdsl.solvers.jumps.steppers.workspace import Workspace
+from lampdsl.solvers.steppers.event_log import log_events
 from lampdsl.solvers.steppers.events import compute_round, take_round
 from lampdsl.solvers.steppers.lifecycle import end_with, write_output
 
@@ -34,6 +35,7 @@ def handle_instant(ws: Workspace, chosen: Mask) -> None:
         compute_round(ws)
         fired = take_round(ws, going)
         round_counts(ws, fired & ~(ws.status == _BAD_EVENT))
+        log_events(ws, lanes_in(fired))
         going = fired & (ws.status == 0.0)
     write_outputs(ws, chosen, ws.inputs[TIME])
     # Nothing is known of the states within a leap, so none may cross an output.

@@ -2,9 +2,10 @@
 
 from lampdsl.codegen.abi import TIME
 from lampdsl.runtime.simd.kinds import Mask
-from lampdsl.runtime.simd.lanes import call, compiled, inlined
+from lampdsl.runtime.simd.lanes import call, compiled, inlined, lanes_in
 from lampdsl.solvers.lockstep.steppers.time_terms import set_event_terms
 from lampdsl.solvers.lockstep.steppers.workspace import Workspace
+from lampdsl.solvers.steppers.event_log import log_events
 from lampdsl.solvers.steppers.events import compute_round, take_round
 
 
@@ -26,4 +27,6 @@ def play_round(ws: Workspace, chosen: Mask) -> Mask:
     ws.inputs[TIME] = ws.t
     set_event_terms(ws, chosen & (ws.member >= 0.0))
     compute_round(ws)
-    return take_round(ws, chosen)
+    fired = take_round(ws, chosen)
+    log_events(ws, lanes_in(fired))
+    return fired

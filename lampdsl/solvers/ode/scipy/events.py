@@ -8,6 +8,7 @@ from lampdsl.codegen.abi import CULPRIT, FIRED, NEXT_TIME, ROUND_FLAGS, SAME_INS
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.program import EventCode
 from lampdsl.solvers import constants
+from lampdsl.solvers.event_log import check_length, traced
 from lampdsl.solvers.ode.task import OdeTask
 
 _WINDOWS = 16
@@ -31,6 +32,7 @@ class Events:
         self.memory = self._discrete[: len(code.memory)]
         self._window_budget = self._left = _MAX_WINDOW_BUDGET
         self.next_time, self.culprit = np.inf, 0
+        self.log: list[list[float]] | None = [] if task.problem.program.recipe.logs_events else None
 
     def width(self, t: float) -> float:
         return SAME_INSTANT * max(abs(t), abs(self._problem.start))
@@ -45,6 +47,9 @@ class Events:
             results = np.array(self._module.event_round(t, y, self._p, self.given), float)
             y, self._discrete[:], flags = np.split(results, [len(y), -ROUND_FLAGS])
             fired, self.next_time = flags[FIRED], flags[NEXT_TIME]
+            if fired and self.log is not None:
+                self.log += reversed([*traced(t, y, self._discrete)])
+                check_length(len(self.log) * len(self.log[0]))
             if flags[STATUS]:
                 self.culprit = int(flags[CULPRIT])
                 return y, Status(int(flags[STATUS]))

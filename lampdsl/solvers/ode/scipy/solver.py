@@ -12,6 +12,7 @@ from lampdsl.model.numerics import LOG_OF_ZERO
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.reporting import POLL_SECONDS
 from lampdsl.solvers import constants
+from lampdsl.solvers.event_log import by_member
 from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.compensation import with_compensation
 from lampdsl.solvers.ode.scipy.events import Events
@@ -21,6 +22,7 @@ from lampdsl.solvers.ode.scipy.steps import Segment, Step, adaptive_steps, first
 from lampdsl.solvers.ode.tableaus import FIXED_STEP
 from lampdsl.solvers.ode.task import OdeTask
 from lampdsl.solvers.problem import StepBudgetExceeded
+from lampdsl.solvers.steppers.workspace import LOG_HEADER
 
 # Row exchanges in LAPACK mix the rounding errors of the other states into one that is far smaller.
 _RARITY = 1e-15
@@ -63,6 +65,8 @@ class ScipySolver(OdeSolver):
             outcome.end_times[index], outcome.step_counts[index] = run.t, run.steps
             outcome.end_states[:, index], task.peaks[:, index] = run.y, run.peak
             outcome.culprits[index] = run.events.culprit if run.events else 0
+            if run.events and run.events.log is not None:
+                by_member(outcome)[index] = np.reshape(run.events.log, (-1, LOG_HEADER + len(run.y)))
             for name, values in run.state().items() if problem.is_resumable else ():
                 outcome.to_save(name, len(values))[:, index] = values
 

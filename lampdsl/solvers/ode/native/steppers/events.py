@@ -13,6 +13,7 @@ from lampdsl.runtime.simd.lanes import (
 )
 from lampdsl.solvers.ode.native.steppers.stages import lowest_allowed, set_time
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
+from lampdsl.solvers.steppers.event_log import log_events
 from lampdsl.solvers.steppers.events import compute_round, take_round
 
 
@@ -27,7 +28,9 @@ def apply_events(ws: Workspace) -> None:
             ws.tolerances[k] = -lowest_allowed(ws, ws.event_species[k])
         compute_round(ws)
         _note_jumps(ws, going)
-        going = take_round(ws, going) & (ws.status == 0.0)
+        fired = take_round(ws, going)
+        log_events(ws, lanes_in(fired))
+        going = fired & (ws.status == 0.0)
         for i in range(ws.n):
             ws.peak[i] = larger(magnitude(ws.y[i]), ws.peak[i])
     ws.due_time = ws.event_time

@@ -1,0 +1,73 @@
+"""What `Result.events` returns."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from lampdsl.errors import Diagnostic, Source, did_you_mean
+from lampdsl.errors.diagnostic import UnknownName
+from lampdsl.errors.wording import counted
+from lampdsl.formats.aligned_text import short_html, short_text
+from lampdsl.formats.files import check_writable, files_of, write_file
+from lampdsl.formats.saving import table_chunks, table_format
+from lampdsl.formats.tabular import Table
+from lampdsl.pickling import Stored
+from lampdsl.syntax.names import normal_name
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EventLog(Stored):
+    """A row for each event that fired: its member, `t`, `event`, and the states after it.
+
+    `log[name]` is a column, as a read-only array. Like a data frame, it counts rows and iterates over names.
+    """
+
+    _columns: dict[str, NDArray[Any]]
+    _keys: int
+    _sources: tuple[Source, ...]
+
+    @cached_property
+    def _table(self) -> Table:
+        return Table.of(self._columns, self._keys)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self._columns)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if (name := normal_name(str(name))) not in self._columns:
+            message = f"the log of events has no column called {name}"
+            raise UnknownName(Diagnostic("E201", message, hint=did_you_mean(name, self._columns)))
+        return self._table.columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Gives a new frame with the columns and rows of the CSV output."""
+        return self._table.to_pandas()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes all rows to a .csv, .tsv, .json or .txt file, whole or not at all."""
+        file = Path(path)
+        format = table_format(file)
+        check_writable(file, spare=files_of(self._sources))
+        write_file(file, table_chunks(self._table, format))
+
+    def __repr__(self) -> str:
+        return f"{counted(len(self), 'event')}\n{short_text(self._table, shutil.get_terminal_size().columns)}"
+
+    def _repr_html_(self) -> str:
+        return short_html(self._table, counted(len(self), "event"))
