@@ -48,6 +48,7 @@ class Options:
     client: object = None
     checkpoint: object = None
     events: bool = False
+    is_dt_chosen: bool = False  # By an earlier calibration, and not by the user.
     # At rest, LSODA's dense output is exact to rounding, while an explicit method's swings by its tolerance.
     needs_dense_output: bool = False
     draw_numbers: Ints | None = None  # Of each point, for an analysis whose points are no grid.
@@ -97,6 +98,8 @@ def settle(options: Options, outline: Outline, members: int, span: float) -> Set
     if asked.method in JUMP_METHODS:
         return _native(_for_jumps(asked), f"the method {asked.method}")
     if outline.has_noise:
+        # A seed keeps its path under the user's own step.
+        asked = replace(asked, finds_crossings=outline.can_stop and (dt is None or options.is_dt_chosen))
         return _native(_for_noise(asked), "a model with noise")
     if outline.delays or outline.has_draws:
         asked = _native(asked, f"a model with {'delays' if outline.delays else 'random draws'}")

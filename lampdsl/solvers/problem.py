@@ -18,7 +18,8 @@ class Settings:
 
     With `step_budget`, SciPy is only on trial: a run that takes it more steps goes to the native engine.
     With a `loose_difference`, the tolerance was chosen on other members. It serves for one whose results
-    differ by no more than that at a looser tolerance.
+    differ by no more than that at a looser tolerance. An SDE that `finds_crossings` also stops for a
+    threshold that is crossed within a step.
     """
 
     engine: str
@@ -29,6 +30,7 @@ class Settings:
     threads: int
     step_budget: int | None = None
     loose_difference: float | None = None
+    finds_crossings: bool = False
 
 
 @dataclass(frozen=True)

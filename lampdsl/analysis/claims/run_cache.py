@@ -286,7 +286,7 @@ class Runs:
                 dt, doubts = self._step(
                     setup.program, values, Timing(start, end, last_only=True), frame, options
                 )
-                options = replace(options, dt=dt)
+                options = replace(options, dt=dt, is_dt_chosen=options.dt is None)
             if is_nudged:
                 values |= _nudged(setup.program, initial_values(setup.program, values, timing, options))
             solver = partial(

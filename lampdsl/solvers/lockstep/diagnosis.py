@@ -36,23 +36,23 @@ def _traced(functions: Functions) -> list[Node]:
     return schedule([*functions.nodes["step"], *(active for *_, active in functions.lines if active)])
 
 
-def _describe(program: Program, method: str) -> tuple[KernelSource, None]:
-    functions = functions_of(program, method)
+def _describe(program: Program, method: str, finds_crossings: bool) -> tuple[KernelSource, None]:
+    functions = functions_of(program, method, finds_crossings)
     graph = functions.equations.graph
     nodes = [graph("number", node) if node.op in TRUTH_VALUED else node for node in _traced(functions)]
     return kernel_source(functions.equations, {"trace": nodes}, functions.inputs), None
 
 
 def bad_step(problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
-    program, method = problem.program, method_of(problem)
-    functions = functions_of(program, method)
+    program, scheme = problem.program, (method_of(problem), problem.settings.finds_crossings)
+    functions = functions_of(program, *scheme)
     nodes, states = _traced(functions), program.outline.states
     y = [
         *outcome.end_states[: len(states), member],
         *outcome.table(ZERO_FLAGS, functions.details.flag_count)[:, member],
     ]
     given = [*outcome.table(STEP_INPUTS, len(functions.inputs))[:, member]], y, members.params_of(member)
-    values = evaluate(kernel(program, _describe, method), "trace", *given, (len(nodes), 1))[:, 0]
+    values = evaluate(kernel(program, _describe, *scheme), "trace", *given, (len(nodes), 1))[:, 0]
     is_unstable = (problem.settings.dt or 0) * outcome.table(FASTEST_RATES, 2)[0, member] > UNSTABLE
     step = _Step(
         problem, functions, dict(zip(nodes, values.tolist(), strict=True)), given[0][TIME], is_unstable

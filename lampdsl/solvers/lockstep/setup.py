@@ -49,16 +49,16 @@ _MAX_CACHED_TERMS = 2**22
 
 
 @lru_cache(maxsize=2)
-def functions_of(program: Program, method: str) -> Functions:
+def functions_of(program: Program, method: str, finds_crossings: bool) -> Functions:
     from lampdsl.codegen.kernels.lockstep.kernel import Functions
 
-    return Functions(program.runnable, program.outline, method)
+    return Functions(program.runnable, program.outline, method, finds_crossings)
 
 
 def _describe(
-    program: Program, method: str, used: int, varied: tuple[str, ...]
+    program: Program, method: str, finds_crossings: bool, used: int, varied: tuple[str, ...]
 ) -> tuple[KernelSource, Details]:
-    return functions_of(program, method).source(target(), used, varied)
+    return functions_of(program, method, finds_crossings).source(target(), used, varied)
 
 
 def method_of(problem: Problem) -> str:
@@ -73,18 +73,18 @@ def used_lanes(problem: Problem, members: int) -> int:
 
 def kernel_of(problem: Problem, members: Members) -> Kernel[Details]:
     """A term in time is computed once for all members, unless they differ in one of its params."""
-    program, method = problem.program, method_of(problem)
+    program, scheme = problem.program, (method_of(problem), problem.settings.finds_crossings)
     in_terms = program.form(
-        ("params in time terms", method), lambda: functions_of(program, method).time_inputs().params
+        ("params in time terms", scheme), lambda: functions_of(program, *scheme).time_inputs().params
     )
     varied = tuple(name for name in in_terms if np.ndim(members.params[name]))
-    return kernel(program, _describe, method, used_lanes(problem, len(members)), varied)
+    return kernel(program, _describe, *scheme, used_lanes(problem, len(members)), varied)
 
 
 def advance(task: Task) -> None:
     problem, members = task.problem, task.members
     stepper, code = task.when_compiled(
-        (method_of(problem), used_lanes(problem, len(members))),
+        (method_of(problem), problem.settings.finds_crossings, used_lanes(problem, len(members))),
         lambda: ((_MAPS if problem.outline.is_discrete else _SDES).load(), kernel_of(problem, members)),
     )
     kept = max(len(set(code.details.delayed)), 1)

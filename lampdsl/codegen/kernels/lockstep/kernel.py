@@ -52,7 +52,7 @@ class _Recording(CheckedExecution):
 class Functions:
     """`lines` holds each assignment of a step, with its result and when it runs. `scheme` is for noise."""
 
-    def __init__(self, system: System, outline: Outline, method: str) -> None:
+    def __init__(self, system: System, outline: Outline, method: str, finds_crossings: bool) -> None:
         self.nodes: dict[str, Sequence[Node]] = {}
         self.inputs: list[str] = []
         self.lines: list[tuple[Assign, Node, Node | None]] = []
@@ -61,7 +61,7 @@ class Functions:
             self.equations = Equations(system)
             details = self._add_step()
         else:
-            self.scheme = Scheme(system, method)
+            self.scheme = Scheme(system, method, finds_crossings)
             self.equations = self.scheme.form.equations
             details = self._add_delays(self._add_noise(self.scheme), self.scheme, outline.extras)
         discrete = self._add_events() if outline.events else ()

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from lampdsl.codegen.ir.graph import Graph, Node, schedule
 from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE
+from lampdsl.codegen.kernels.sde.crossings import with_crossings
 from lampdsl.codegen.kernels.sde.ito import ItoForm
 from lampdsl.codegen.kernels.sde.zero_boundary import ZeroBoundary
 from lampdsl.model.system import System, symbol
@@ -22,7 +23,7 @@ _LARGEST_UNROLLED = 200
 class Scheme:
     """`later` maps the time and the delayed values to those at the end of the step."""
 
-    def __init__(self, system: System, method: str) -> None:
+    def __init__(self, system: System, method: str, finds_crossings: bool = False) -> None:
         self.is_euler = method == "euler"
         self.form = form = ItoForm(system, logs=not self.is_euler)
         self.graph = g = form.equations.graph
@@ -47,7 +48,8 @@ class Scheme:
         self._plain_step = moved = [self._moved(i, change) for i, change in enumerate(changes)]
         boundary = ZeroBoundary(form, moved, self.later, bridges=not self.is_euler)
         self.flagged, self.deficit_count = boundary.flagged, len(boundary.deficits)
-        self.step = [*boundary.states, *boundary.zero_flags, *boundary.deficits]
+        states = with_crossings(form, boundary.states, self.later) if finds_crossings else boundary.states
+        self.step = [*states, *boundary.zero_flags, *boundary.deficits]
 
     def draw_increments(self) -> list[Node]:
         g, first = self.graph, INCREMENTS_AT_ONCE * _INCREMENT_SITES

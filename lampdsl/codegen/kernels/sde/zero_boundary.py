@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from lampdsl.codegen.ir.graph import Node
 from lampdsl.codegen.kernels.sde.ito import ItoForm
 
-_BRIDGE_SITES = 2**21
+BRIDGE_SITES = 2**21
 # What a step leaves of a species that it would take below zero, though the model cannot.
 _REMNANT = 0.1
 # Noises that all vanish have equal shares.
@@ -86,7 +86,7 @@ class ZeroBoundary:
         meets, lifted = g("or", g("<=", new, 0), g("<=", old, 0)), g("where", g("<", new, 0), 0, new)
         if self._bridges and terms.may_act_at_zero:
             # The lowest point of a Brownian bridge, drawn exactly. A reflected path gains that much.
-            uniform = g("uniform", self._form.equations.time, 0, 1, data=_BRIDGE_SITES + i)
+            uniform = g("uniform", self._form.equations.time, 0, 1, data=BRIDGE_SITES + i)
             reach, rise = g("*", g("*", -0.5, variance), g("log", uniform)), g("-", new, old)
             meets = g("or", meets, g("<", g("*", old, new), reach))
             lifted = g("*", 0.5, g("+", rise, g("sqrt", g("fmuladd", rise, rise, g("*", 4, reach)))))
