@@ -77,7 +77,7 @@ def _labels(system: System) -> Iterator[str]:
         yield f"index {name} = [{', '.join(labels)}]"
 
 
-def _definition(given: Quantity | Change, notation: Notation) -> str:
+def definition_text(given: Quantity | Change, notation: Notation) -> str:
     def within(ends: tuple[Expr, Expr] | None) -> str:
         return " in " + "..".join(map(notation.range_end, ends)) if ends else ""
 
@@ -94,7 +94,7 @@ def _declarations(group: tuple[Quantity, ...], notation: Notation) -> list[str]:
     lines = []
     for quantity in group:
         kind = "private " * quantity.private + kind_of(quantity)
-        line = f"{kind} {_definition(quantity, notation)}"
+        line = f"{kind} {definition_text(quantity, notation)}"
         if "table([" in line:  # A line may end after a comma.
             line = re.sub(r"(.{80,}?,) ", "\\1\n  ", line)
         lines.append(line)
@@ -194,7 +194,7 @@ def _braced(start: str, lines: list[str]) -> list[str]:
 
 def _scenario(scenario: Scenario, notation: Notation) -> str:
     start = f"scenario {scenario.name}" + f" {_quoted(scenario.doc)}" * bool(scenario.doc)
-    changes = [_definition(change, notation) for change in scenario.changes]
+    changes = [definition_text(change, notation) for change in scenario.changes]
     if len(line := f"{start} {{ {'; '.join(changes)} }}") <= _WIDTH:
         return line
     return "\n  ".join([f"{start} {{", *changes]) + "\n}"

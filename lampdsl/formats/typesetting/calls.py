@@ -61,7 +61,17 @@ def call(formulas: Typesetter, node: tree.Call, scope: Scope) -> Formula:
         return _applied(b.Scripted(Words("log"), b.Digits(name[3:])), boxes)
     if name == "log":
         return _applied(b.Scripted(Words("log"), boxes[1]) if boxes[1:] else Words("ln"), boxes[:1])
-    return _applied(Words(name.title().replace("_", "") if name in BY_NAME else name), boxes)
+    return _applied(_title(name), boxes)
+
+
+def distribution(formulas: Typesetter, node: tree.Node, scope: Scope) -> Box:
+    """Sets what follows `~`, where no name of the model hides a distribution."""
+    assert isinstance(node, tree.Call)
+    return _applied(_title(node.callee.root), [formulas.value(item, scope) for item in node.arguments]).box
+
+
+def _title(name: str) -> Box:
+    return Words(name.title().replace("_", "") if name in BY_NAME else name)
 
 
 def _builtin(formulas: Typesetter, node: tree.Call, scope: Scope) -> str | None:

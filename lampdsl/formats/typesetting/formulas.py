@@ -73,6 +73,8 @@ class Formulas:
             case tree.Selection():
                 chosen = self.condition(node.condition, scope)
                 return row(self.condition(node.value, scope), Words(" where "), chosen)
+            case tree.Prior():
+                return Words("median")
             case tree.Text():
                 return Words(f"“{node.text}”")
         return Words(node.span.text)

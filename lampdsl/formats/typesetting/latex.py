@@ -11,7 +11,7 @@ from lampdsl.formats.typesetting.symbols import GREEK
 _SIGNS = {letter: f"\\{name} " for name, letter in GREEK.items()} | {
     sign: f"\\{name} "
     for sign, name in zip(
-        "εφϵϕϑς≤≥≠≈∈→←⋅×…∑∏∫∞∅⌊⌋⌈⌉±∗",
+        "εφϵϕϑς≤≥≠≈∈→←⋅×…∑∏∫∞∅⌊⌋⌈⌉±∗∼",
         [
             "varepsilon",
             "varphi",
@@ -40,6 +40,7 @@ _SIGNS = {letter: f"\\{name} " for name, letter in GREEK.items()} | {
             "rceil",
             "pm",
             "ast",
+            "sim",
         ],
         strict=True,
     )

@@ -39,6 +39,7 @@ class Entry:
     range: Row
     doc: str
     is_chosen: bool
+    distribution: Row = NOTHING
 
 
 @dataclass(frozen=True)

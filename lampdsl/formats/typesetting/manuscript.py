@@ -22,6 +22,9 @@ def latex_text(system: System) -> str:
         *map(_section, sheet.sections),
         *_tables(f"Parameters of {title}.", "Value", sheet.params),
         *_tables(f"States of {title}.", "Initial value", sheet.states),
+        *_distributions(
+            title, [entry for entry in (*sheet.params, *sheet.states) if entry.distribution.items]
+        ),
     ]
     return "\n\n".join(parts) + "\n"
 
@@ -90,13 +93,28 @@ def _tables(caption: str, heading: str, entries: Sequence[Entry]) -> Iterator[st
             ]
             for entry in entries[start : start + _ROWS_ON_A_PAGE]
         ]
-        head, *body = (" & ".join(row).rstrip() + r" \\" for row in (headings, *rows))
-        table = "\n".join(f"    {line}" for line in (r"\hline", head, r"\hline", *body, r"\hline"))
-        yield (
-            "\\begin{table}[htbp]\n  \\centering\n"
-            f"  \\caption{{{caption}{' (Continued.)' * bool(start)}}}\\smallskip\n"
-            f"  \\begin{{tabular}}{{{columns}}}\n{table}\n  \\end{{tabular}}\n\\end{{table}}"
-        )
+        yield _table(caption + " (Continued.)" * bool(start), columns, headings, rows)
+
+
+def _distributions(title: str, entries: Sequence[Entry]) -> Iterator[str]:
+    """They have a table of their own, as that of the params is as wide as a page already."""
+    for start in range(0, len(entries), _ROWS_ON_A_PAGE):
+        caption = f"Uncertain parameters and initial values of {title}." + " (Continued.)" * bool(start)
+        rows = [
+            [f"${maths(entry.symbol)}$", f"${maths(entry.distribution)}$"]
+            for entry in entries[start : start + _ROWS_ON_A_PAGE]
+        ]
+        yield _table(caption, "ll", ["Symbol", "Distribution"], rows)
+
+
+def _table(caption: str, columns: str, headings: list[str], rows: list[list[str]]) -> str:
+    head, *body = (" & ".join(row).rstrip() + r" \\" for row in (headings, *rows))
+    table = "\n".join(f"    {line}" for line in (r"\hline", head, r"\hline", *body, r"\hline"))
+    return (
+        "\\begin{table}[htbp]\n  \\centering\n"
+        f"  \\caption{{{caption}}}\\smallskip\n"
+        f"  \\begin{{tabular}}{{{columns}}}\n{table}\n  \\end{{tabular}}\n\\end{{table}}"
+    )
 
 
 def _cell(formula: b.Row) -> str:

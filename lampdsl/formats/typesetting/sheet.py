@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from sympy import Expr, Float
 
@@ -9,6 +10,7 @@ from lampdsl.errors import ModelError, Span
 from lampdsl.formats.typesetting import boxes as b
 from lampdsl.formats.typesetting.blocks import Rules
 from lampdsl.formats.typesetting.boxes import Box, Fenced, Sign, Words, listed, row
+from lampdsl.formats.typesetting.calls import distribution
 from lampdsl.formats.typesetting.formulas import Formulas
 from lampdsl.formats.typesetting.lines import Entry, Line, Section, Sheet, for_each
 from lampdsl.formats.typesetting.naming import Naming
@@ -19,10 +21,11 @@ from lampdsl.formats.typesetting.scopes import Scope, origin
 from lampdsl.model.elaborate.build import build_system
 from lampdsl.model.elaborate.checks import kind_of
 from lampdsl.model.elaborate.expansion import Expansion
-from lampdsl.model.printing import expression_text
-from lampdsl.model.system import System, in_dependency_order
+from lampdsl.model.notation import Notation
+from lampdsl.model.printing import definition_text
+from lampdsl.model.system import Change, System, in_dependency_order
 from lampdsl.syntax import tree
-from lampdsl.syntax.parser import parse_expression
+from lampdsl.syntax.parser import parse
 from lampdsl.syntax.source_files import source_from_text
 
 _CHOSEN = re.compile(r"\s*chosen\b[:,]?\s*", re.IGNORECASE)
@@ -125,8 +128,6 @@ class _Layout:
                 text = f"{self.numbers[name]:.6g}"
                 is_exact = abs(float(text) - self.numbers[name]) <= 1e-14 * abs(float(text))
                 value = row(value, Sign("=" if is_exact else "≈"), _signed_number(text))
-            ends = [line.bounds.low, line.bounds.high] if line.bounds and line.kind == "param" else []
-            bounds = row(Fenced(listed(self.formulas.value(end, item.scope) for end in ends), "[]"))
             chosen = _CHOSEN.match(line.doc)
             doc = line.doc[chosen.end() :] if chosen else line.doc
             doc = "; ".join(filter(None, (doc, item.replaces)))
@@ -135,10 +136,22 @@ class _Layout:
                 name,
                 symbol,
                 value,
-                bounds if ends else b.NOTHING,
+                self._range(line.bounds if line.kind == "param" else None, item.scope),
                 doc,
                 bool(chosen) or _is_called_chosen(line.span),
+                self._prior(line.prior, item.scope),
             )
+
+    def _range(self, ends: tree.Range | None, scope: Scope) -> b.Row:
+        if ends is None:
+            return b.NOTHING
+        return row(Fenced(listed(self.formulas.value(end, scope) for end in (ends.low, ends.high)), "[]"))
+
+    def _prior(self, prior: tree.Prior | None, scope: Scope) -> b.Row:
+        if prior is None:
+            return b.NOTHING
+        truncation = row(Words(" on "), self._range(prior.bounds, scope)) if prior.bounds else b.NOTHING
+        return row(distribution(self.formulas, prior.distribution, scope), truncation)
 
     def scenarios(self) -> Iterator[Line]:
         latest = {
@@ -156,7 +169,9 @@ class _Layout:
     def _change(self, line: tree.Declaration, scope: Scope) -> Box:
         scope = self.formulas.naming.looped(line.loops, scope)
         name, value = self.formulas.symbol(line.target, scope).box, self.formulas.value(line.value, scope)
-        return row(name, b.EQUALS, value, for_each(self.formulas.ranges(scope.loops)))
+        given = b.NOTHING if line.value is line.prior else row(b.EQUALS, value)
+        drawn = row(Sign("∼"), self._prior(line.prior, scope)) if line.prior else b.NOTHING
+        return row(name, given, drawn, for_each(self.formulas.ranges(scope.loops)))
 
 
 def _is_called_chosen(span: Span) -> bool:
@@ -174,15 +189,11 @@ def _signed_number(text: str) -> Box:
 
 def _changes(system: System, declared: System) -> Iterator[tree.Declaration]:
     for name, old in declared.quantities.items():
-        if (new := system.quantities[name]).value != old.value:
-            target, value = (
-                parse_expression(source_from_text(text))
-                for text in (name, expression_text(new.value, system))
-            )
-            assert isinstance(target, tree.Reference)
-            yield tree.Declaration(
-                span=new.span, kind=kind_of(new), target=target, value=value, override=True
-            )
+        if (new := system.quantities[name]).value != old.value or new.prior != old.prior:
+            text = definition_text(Change(name, new.value, new.span, new.prior), Notation(system))
+            (line,) = parse(source_from_text(f"param {text}")).statements
+            assert isinstance(line, tree.Declaration)
+            yield replace(line, span=new.span, kind=kind_of(new), override=True)
 
 
 def _numbers(system: System) -> dict[str, float]:

@@ -8,6 +8,7 @@ from sympy import S
 
 from lampdsl.errors import Diagnostic, LampWarning, ModelError, Span
 from lampdsl.formats.sbml.exporting.document import Document, inexpressible
+from lampdsl.model.elaborate.faults import listed
 from lampdsl.model.notation import Notation
 from lampdsl.model.statements import Stop, lines_of
 from lampdsl.model.system import System
@@ -30,6 +31,9 @@ def sbml_text(system: System) -> str:
     for name in sorted(document.math.frozen):
         message = f"SBML has no {name}, so its value is written as a number, which will not follow the params"
         warnings.warn(LampWarning(Diagnostic("W703", message)), stacklevel=4)
+    if uncertain := [name for name, quantity in system.quantities.items() if quantity.prior]:
+        message = f"core SBML has no distributions, so only the value is written for {listed(uncertain)}"
+        warnings.warn(LampWarning(Diagnostic("W240", message)), stacklevel=4)
     if start != 0:
         message = f"SBML starts at time 0, so its time 0 stands for t = {Notation(system).text(start)}"
         warnings.warn(LampWarning(Diagnostic("W702", message)), stacklevel=4)
