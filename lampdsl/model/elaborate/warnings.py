@@ -58,7 +58,9 @@ def warnings(system: System, mentioned: Collection[str]) -> Iterator[Diagnostic]
     for scenario in system.scenarios:
         changes = [change for change in scenario.changes if change.name in live]
         if scenario.span.source == system.sources[0] and all(
-            change.value == system.quantities[change.name].value for change in changes
+            (change.value, change.prior) == (old.value, old.prior)
+            for change in changes
+            if (old := system.quantities[change.name])
         ):
             hint = "its values are the model's own, or set params that have no effect"
             yield Diagnostic("W203", f"the scenario {scenario.name} changes nothing", scenario.span, hint)
