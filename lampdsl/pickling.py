@@ -14,7 +14,7 @@ Fields = dict[str, Any]
 
 VERSION = 1
 _MODULES = {
-    "analysis.claims.verdicts": ("Found", "Verdict", "Verdicts"),
+    "analysis.claims.verdicts": ("Deciding", "Found", "Verdict", "Verdicts"),
     "analysis.continuation.axes": ("Axis",),
     "analysis.continuation.findings": ("Attractors", "Bifurcation", "Branch"),
     "analysis.continuation.regimes": ("AttractorRuns",),

@@ -14,6 +14,8 @@ from lampdsl.pickling import Stored
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.changes import Given, Scenarios, with_changes_written_in
 from lampdsl.simulation.draws import ParamsTable, requested_draws
+from lampdsl.simulation.draws import ParamsTable, requested_draws
+from lampdsl.simulation.changes import Given, with_changes_written_in
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.solve import run_from
 from lampdsl.views.text.progress import Reporter, progress_reporter
@@ -244,16 +246,24 @@ class Analyses(Stored):
     def verify(
         self,
         *,
+        draws: int | None = None,
+        params: ParamsTable | None = None,
         runs: int | None = None,
         seed: int | None = None,
         threads: int | None = None,
         progress: bool | Reporter | None = None,
     ) -> Verdicts:
-        """Gives the verdict on each claim, with the values found. One that cannot be evaluated is not ok."""
+        """Gives the verdict on each claim, with the values found. One that cannot be evaluated is not ok.
+
+        With `draws` or `params`, each also has the share of those in which it is ok.
+        """
         from lampdsl.analysis.claims.judging import verify
 
+        requested = requested_draws(self._program, draws, params)
+        for note in requested.notes if requested else ():
+            warnings.warn(LampWarning(note), stacklevel=2)
         with progress_reporter(progress, self.name) as report:
-            return verify(self._program, runs, seed, threads, report)
+            return verify(self._program, runs, seed, threads, report, requested)
 
     def figures(
         self, *, seed: int | None = None, progress: bool | Reporter | None = None

@@ -4,6 +4,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.options import PATH, all_models, fixed_seed_option, model_paths, models_under, threads_option
+from lampdsl.cli.options import PATH, all_models, draw_options, fixed_seed_option, model_paths, models_under, threads_option
 from lampdsl.cli.output import Output
 from lampdsl.errors import Diagnostic, LampError, UsageError
 from lampdsl.formats.files import cannot_write
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @model_paths
+@draw_options
 @click.option("--runs", type=int, metavar="N", help="Runs of a random model. Default: as a claim needs.")
 @fixed_seed_option
 @threads_option
@@ -35,12 +37,14 @@ def verify(paths: Sequence[Path], out: Path | None, format: str | None, **option
     """Run the claims of models, and show each verdict.
 
     Each comes with the values found. The exit status is 1 unless every `claim` is true and every
-    `disputed` is false.
+    `disputed` is false, at the model's own values. With --draws or --params, each verdict also has the
+    share of those in which it stands.
     """
     from lampdsl.analysis.claims.verdicts import Verdicts
 
     files = all_models(paths)
-    output = Output.checked(*files, out=out, format=format or (None if out and out.name != "-" else "table"))
+    inputs = [*files, *filter(None, [options["params"]])]
+    output = Output.checked(*inputs, out=out, format=format or (None if out and out.name != "-" else "table"))
     is_live = output.format == "table" and not output.out
     status, found, unread = 0, list["Verdict"](), list[str]()
     for file in files:
@@ -55,6 +59,8 @@ def verify(paths: Sequence[Path], out: Path | None, format: str | None, **option
             console.say("\n".join([str(file), *map(_line, verdicts), ""]))
         console.report(*dict.fromkeys(note for verdict in verdicts for note in verdict.notes))
     everything = Verdicts(tuple(found))
+    if found and all(verdict.draws == 0 for verdict in found):
+        console.note("--draws changes nothing: no param or initial value has a distribution")
     summary = everything.summary + (f"; could not read {', '.join(unread)}" if unread else "")
     if is_live:
         console.say(summary)
@@ -69,12 +75,14 @@ def verify(paths: Sequence[Path], out: Path | None, format: str | None, **option
 
 def _line(verdict: "Verdict") -> str:
     """On a terminal that is too narrow, the values go below the statement."""
-    line, width = f"  {verdict}", shutil.get_terminal_size().columns
-    if len(line) <= width or not console.is_terminal(sys.stdout):
-        return line
-    indent, head = " " * 12, line.removesuffix(f" {verdict.evidence}")
-    parts = textwrap.fill(head, width, subsequent_indent=indent), indent + verdict.evidence
-    return "\n".join([parts[0], textwrap.fill(parts[1], width, subsequent_indent=indent)])
+    width, indent = shutil.get_terminal_size().columns, " " * 12
+    lines = [f"  {replace(verdict, draws=None)}"]
+    lines += [indent + "; ".join(verdict._of_draws())] if verdict.draws else []
+    if not console.is_terminal(sys.stdout):
+        return "\n".join(lines)
+    if len(lines[0]) > width:
+        lines[:1] = lines[0].removesuffix(f" {verdict.evidence}"), indent + verdict.evidence
+    return "\n".join(textwrap.fill(line, width, subsequent_indent=indent) for line in lines)
 
 
 @click.command()

@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, overload
 
@@ -11,12 +11,27 @@ import numpy as np
 
 from lampdsl.errors import Diagnostic
 from lampdsl.formats.tabular import Table
+from lampdsl.errors.wording import counted
+from lampdsl.simulation.stops import wilson_interval
 from lampdsl.pickling import Stored
 
 if TYPE_CHECKING:
     import pandas
 
 _DIGITS, _DIGITS_OF_A_FAILURE = 7, 10
+_MAX_WRITTEN = 4
+_ENOUGH_TO_EXPLAIN = 10
+_OF_DRAWS = (
+    *("draws", "share", "share_interval", "undecided", "share_flagged", "why_undecided"),
+    *("counterexample", "counterexample_draw"),
+)
+
+
+def percent(share: float) -> str:
+    """Writes it as a whole percentage, with more digits where that would pass for all or none."""
+    nearest = min(share, 1 - share)
+    digits = 0 if nearest >= 0.01 or nearest <= 0 else -math.floor(math.log10(100 * nearest * (1 + 1e-9)))
+    return f"{100 * share:.{digits}f}%"
 
 
 @dataclass(frozen=True)
@@ -44,12 +59,28 @@ class Found(Stored):
         return f"{float(f'{self.value:.{known}g}'):.10g} ± {float(f'{doubt:.2g}'):.10g}"
 
 
+@dataclass(frozen=True)
+class Deciding(Stored):
+    """A drawn name that decides a claim, which fails or is undecided `where` the name is low, high, extreme or
+    middling. `strength` is a rank-biserial correlation: 1 if the name alone parts those draws from the rest.
+    `p_value` allows for the number of names that were tested.
+    """
+
+    name: str
+    where: str
+    strength: float
+    p_value: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Verdict(Stored):
     """`holds` is whether the condition is true, or None if that could not be decided.
 
     It is `flagged` if the Monte Carlo or the numerical error could reverse it. `notes` then says so; it also
     says why a claim could not be decided. `runs`, `seed` and `method` are None where they played no part.
+
+    With draws, `share` is that of the `draws` in which it is ok, and `undecided` and `share_flagged` are shares
+    too. If nothing is uncertain, `draws` is 0, and the shares are those of the one verdict.
     """
 
     file: str
@@ -64,6 +95,14 @@ class Verdict(Stored):
     seed: int | None = None
     method: str | None = None
     notes: tuple[Diagnostic, ...] = ()
+    draws: int | None = None
+    share: float | None = None
+    undecided: float | None = None
+    share_flagged: float | None = None
+    why_undecided: str | None = None
+    counterexample: dict[str, float] | None = field(default=None, hash=False)
+    counterexample_draw: int | None = None
+    deciding: tuple[Deciding, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -92,6 +131,45 @@ class Verdict(Stored):
         parts += [note.message for note in self.notes[: self.flagged or self.holds is None]]
         return "; ".join(filter(None, parts)) or self.condition
 
+    @property
+    def share_interval(self) -> tuple[float, float] | None:
+        """Gives the 95% confidence interval of `share`, for the error of having only so many draws."""
+        if self.share is None or not self.draws:
+            return None if self.share is None else (self.share, self.share)
+        low, high = np.clip(wilson_interval(np.float64(self.share), np.float64(self.draws)), 0, 1)
+        return min(float(low), self.share), max(float(high), self.share)
+
+    def _of_draws(self) -> list[str]:
+        """Gives what the draws show, a clause at a time."""
+        if self.share is None or not self.draws:
+            return [] if self.share is None else ["nothing in the model is uncertain"]
+        word = "holds" if self.kind == "claim" else "refuted"
+        low, high = map(percent, self.share_interval or ())
+        if self.share == 1:
+            parts = [f"{word} in all {counted(self.draws, 'draw')} (over {low}, with 95% confidence)"]
+        else:
+            parts = [f"{word} in {percent(self.share)} of {counted(self.draws, 'draw')} ({low} to {high})"]
+        parts += [self._cause()] if 0 < self.share < 1 else []
+        if self.counterexample:
+            names = [each.name for each in self.deciding]
+            names = list(self.counterexample) if len(self.counterexample) <= _MAX_WRITTEN else names
+            values = ", ".join(f"{name} = {self.counterexample[name]:.6g}" for name in names)
+            values += ", …" * (0 < len(names) < len(self.counterexample))
+            parts += [f"nearest counterexample: draw {self.counterexample_draw}" + f", {values}" * bool(names)]
+        if self.share_flagged:
+            parts += [f"{percent(self.share_flagged)} too close to be sure"]
+        if self.undecided:
+            parts += [f"{percent(self.undecided)} undecided ({self.why_undecided})"]
+        return parts
+
+    def _cause(self) -> str:
+        assert self.share is not None and self.draws
+        if self.deciding:
+            return "not where " + ", ".join(f"{each.name} is {each.where}" for each in self.deciding)
+        if round(min(self.share, 1 - self.share) * self.draws) < _ENOUGH_TO_EXPLAIN:
+            return "too few draws differ to say why"
+        return "no one name explains the rest"
+
     def to_dict(self) -> dict[str, Any]:
         names = (
             "file",
@@ -110,11 +188,14 @@ class Verdict(Stored):
             **{name: getattr(self, name) for name in names},
             "values": [dict(vars(found)) for found in self.values],
             "notes": [{"code": note.code, "message": note.message} for note in self.notes],
+            **({} if self.draws is None else {name: getattr(self, name) for name in _OF_DRAWS}),
+            **({} if self.draws is None else {"deciding": [dict(vars(each)) for each in self.deciding]}),
         }
 
     def __str__(self) -> str:
         word = (self.word if self.ok else self.word.upper()) + "?" * (self.flagged and self.holds is not None)
-        return f"{word:<9} {self.text}: {self.evidence}"
+        line = f"{word:<9} {self.text}: {self.evidence}"
+        return line + f"\n{'':<9} {'; '.join(self._of_draws())}" * bool(self.draws)
 
 
 @dataclass(frozen=True, repr=False)
@@ -142,7 +223,12 @@ class Verdicts(Stored, Sequence[Verdict]):
 
     @property
     def summary(self) -> str:
-        return ", ".join(self._counts()) or "no claims"
+        text, drawn = ", ".join(self._counts()) or "no claims", [v for v in self.verdicts if v.draws]
+        if not drawn:
+            return text
+        always = sum(verdict.share == 1 for verdict in drawn)
+        seed = "" if drawn[0].seed is None else f" (seed {drawn[0].seed})"
+        return f"{text}; of the {len(drawn)} that meet uncertain values, {always} ok in every draw{seed}"
 
     def _counts(self) -> Iterator[str]:
         words = [verdict.word for verdict in self.verdicts]
@@ -171,13 +257,21 @@ class Verdicts(Stored, Sequence[Verdict]):
             "flagged": [str(v.flagged).lower() for v in self],
             "values": [v.evidence for v in self],
         }
-        return Table({name: np.array(cells, str) for name, cells in columns.items()})
+        table = {name: np.array(cells, str) for name, cells in columns.items()}
+        if self.verdicts and all(v.draws is not None for v in self):
+            table["share"] = np.array([v.share for v in self])
+            table["share_low"], table["share_high"] = np.array([v.share_interval for v in self]).T
+            table["undecided"] = np.array([v.undecided for v in self])
+            deciding = ("; ".join(f"{each.name} {each.where}" for each in v.deciding) for v in self)
+            examples = ("; ".join(f"{n} = {x!r}" for n, x in (v.counterexample or {}).items()) for v in self)
+            table |= {"deciding": np.array([*deciding], str), "counterexample": np.array([*examples], str)}
+        return Table(table)
 
     def __repr__(self) -> str:
         return "\n".join([*map(str, self.verdicts), self.summary])
 
     def _repr_html_(self) -> str:
-        rows = ((verdict.word, verdict.text, verdict.evidence) for verdict in self.verdicts)
+        rows = ((v.word, v.text, v.evidence, *filter(None, ['; '.join(v._of_draws())])) for v in self)
         cells = ("".join(f'<td style="text-align: left">{html.escape(c)}</td>' for c in row) for row in rows)
         return (
             f"<table><caption>{self.summary}</caption>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

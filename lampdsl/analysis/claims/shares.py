@@ -1,0 +1,151 @@
+"""Judges the claims in each draw: how often each stands, its nearest counterexample, and what decides it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lampdsl.analysis.claims.deciding import deciding_names, nearest
+from lampdsl.analysis.claims.frame import Effort, Frame
+from lampdsl.analysis.claims.run_cache import Runs
+from lampdsl.analysis.claims.trials import FINEST_RTOL, Doubt, Trial
+from lampdsl.analysis.claims.verdicts import Verdict
+from lampdsl.errors import LampError
+from lampdsl.errors.validation import refuse
+from lampdsl.model.study.declarations import Claim
+from lampdsl.runtime.arrays import Flags, Floats, Ints
+from lampdsl.runtime.program import Program
+from lampdsl.runtime.reporting import Progress
+from lampdsl.simulation.changes import prepare_each
+from lampdsl.simulation.draws import Draws
+
+MAX_DRAWS = 1_000_000
+# A draw starts with few runs, and gets more only while they could reverse its verdict.
+_FIRST_RUNS, _MORE_RUNS = 20, 5
+_MAX_RUNS, _MAX_RUNS_OF_AGENTS = 500, 100
+# A map keeps each step of each member, and a random model has many members for each draw.
+_DRAWS_AT_ONCE, _DRAWS_OF_A_MAP, _DRAWS_OF_A_RANDOM_MODEL = 256, 32, 16
+
+
+def with_shares(
+    program: Program,
+    verdicts: Sequence[Verdict],
+    draws: Draws,
+    runs: int | None,
+    threads: int | None,
+    progress: Progress,
+) -> list[Verdict]:
+    """Adds the draws to the verdicts on the model's own values. Raises RunError if one cannot be drawn."""
+    if draws.count > MAX_DRAWS:
+        refuse(f"claims are judged in at most {MAX_DRAWS:,} draws, not {draws.count:,}", code="E403")
+    values, own = _drawn_values(program, draws)
+    if not values:
+        return [replace(v, draws=0, share=float(v.ok), undecided=float(v.holds is None)) for v in verdicts]
+    assert draws.seed is not None
+    size, done = _draws_at_once(program, verdicts), 0.0
+    shared = Runs(program, seed=draws.seed, threads=threads, progress=lambda _: progress(done), draws=draws)
+    most = runs or (_MAX_RUNS_OF_AGENTS if program.outline.has_agents else _MAX_RUNS)
+    tallies = [_Tally.empty(claim, draws.count) for claim in program.system.claims]
+    # All claims take the same draws in turn, so that they share their runs.
+    for first in range(0, draws.count, size):
+        chosen = np.arange(first, min(first + size, draws.count))
+        for tally in tallies:
+            tally.settle(shared, chosen, Effort(runs=runs or _FIRST_RUNS), most)
+            progress(done := done + len(chosen) / draws.count / len(tallies))
+        shared.forget()
+    seed = draws.seed if draws.needs_seed else None
+    return [
+        tally.added_to(replace(verdict, seed=verdict.seed if seed is None else seed), values, own)
+        for tally, verdict in zip(tallies, verdicts, strict=True)
+    ]
+
+
+def _draws_at_once(program: Program, verdicts: Sequence[Verdict]) -> int:
+    if program.outline.has_agents:
+        return 1  # Then one run to the end serves all the windows that the claims look at.
+    if any(verdict.runs for verdict in verdicts):
+        return _DRAWS_OF_A_RANDOM_MODEL
+    return _DRAWS_OF_A_MAP if program.outline.is_discrete else _DRAWS_AT_ONCE
+
+
+def _drawn_values(program: Program, draws: Draws) -> tuple[dict[str, Floats], dict[str, float]]:
+    """Gives each drawn name in every draw, and its own value. One that only a scenario draws is `wet.r`."""
+    system, values, own = program.system, dict[str, Floats](), dict[str, float]()
+    uncertain = [each.name for each in system.scenarios if any(change.prior for change in each.changes)]
+    runs = Runs(program)
+    for scenario in (None, *(uncertain if draws.needs_seed else ())):
+        setup, frame = prepare_each(program, scenario, None, None, draws)[None], Frame(scenario)
+        states = [state.name for state in setup.program.outline.states]
+        drawn = {n: v for n, v in setup.drawn(np.arange(draws.count), {}).items() if n not in values}
+        known = setup.program.module.parameters()
+        if drawn.keys() - known.keys():
+            known |= dict(zip(states, runs.own_starts(frame), strict=True))
+        for name, each in drawn.items():
+            key = f"{scenario}.{name}" if scenario else name
+            values[key], own[key] = each, float(known[name])
+    return values, own
+
+
+@dataclass
+class _Tally:
+    """One claim in every draw. `reasons` says why some draws are undecided, by their numbers."""
+
+    claim: Claim
+    holds: Flags
+    doubts: Ints
+    reasons: dict[int, str]
+
+    @classmethod
+    def empty(cls, claim: Claim, count: int) -> "_Tally":
+        return cls(claim, np.zeros(count, bool), np.full(count, Doubt.NO_VALUE), {})
+
+    def settle(self, runs: Runs, chosen: Ints, effort: Effort, max_runs: int) -> None:
+        """Judges these draws, and again with more effort those that it may decide."""
+        self._judge(runs, chosen, effort)
+        doubts = self.doubts[chosen]
+        if effort.rtol > FINEST_RTOL and len(close := chosen[np.isin(doubts, (Doubt.ERROR, Doubt.TIE))]):
+            self.settle(runs, close, replace(effort, rtol=FINEST_RTOL), max_runs)
+        if effort.runs < max_runs and len(noisy := chosen[doubts == Doubt.SAMPLING]):
+            self.settle(runs, noisy, replace(effort, runs=_MORE_RUNS * effort.runs), max_runs)
+
+    def _judge(self, runs: Runs, chosen: Ints, effort: Effort) -> None:
+        claim, trial = self.claim, Trial(runs, effort, Frame(points=len(chosen), draws=chosen))
+        try:
+            measured = (trial.replicas(measure.value) for measure in (*claim.shown, claim.condition))
+            has_value = ~np.any([np.isnan(replicas).any(axis=0) for replicas in measured], axis=0)
+            findings = trial.findings(claim.condition.value)
+        except LampError as error:
+            # One draw, or the size of the batch, must not decide the others.
+            for half in np.array_split(chosen, 2) if len(chosen) > 1 else ():
+                self._judge(runs, half, effort)
+            if len(chosen) == 1:
+                self.reasons.setdefault(int(chosen[0]), error.diagnostics[0].message)
+            return
+        # A greater effort that finds no value leaves a numerical doubt as it was. More runs may find a fault.
+        is_news = has_value | (self.doubts[chosen] == Doubt.SAMPLING)
+        self.holds[chosen[is_news]] = findings.holds[is_news]
+        self.doubts[chosen[is_news]] = np.where(has_value, findings.doubts, Doubt.NO_VALUE)[is_news]
+        for point in np.flatnonzero(self.doubts[chosen] >= Doubt.ERROR):
+            if has_value[point]:
+                reason = trial.explained(claim.condition, Doubt(findings.doubts[point]), point).message
+            else:
+                reason = trial.fine.faults[0].message if trial.fine.faults else "a side is not a number"
+            self.reasons.setdefault(int(chosen[point]), reason)
+
+    def added_to(self, verdict: Verdict, values: Mapping[str, Floats], own: Mapping[str, float]) -> Verdict:
+        is_decided = self.doubts < Doubt.ERROR
+        is_ok = is_decided & (self.holds == (self.claim.kind == "claim"))
+        fails, is_flagged = is_decided & ~is_ok, is_decided & (self.doubts != Doubt.NONE)
+        surely_fails = fails & ~is_flagged
+        draw = nearest(values, own, surely_fails if surely_fails.any() else fails) if fails.any() else None
+        return replace(
+            verdict,
+            draws=len(is_ok),
+            share=float(is_ok.mean()),
+            undecided=float((~is_decided).mean()),
+            share_flagged=float(is_flagged.mean()),
+            why_undecided=None if is_decided.all() else self.reasons[int(is_decided.argmin())],
+            counterexample=None if draw is None else {name: float(v[draw]) for name, v in values.items()},
+            counterexample_draw=draw,
+            deciding=deciding_names(values, is_ok),
+        )
