@@ -52,15 +52,22 @@ def loads(text: str) -> Model:
 
 
 def report(
-    *models: Model, title: str | None = None, seed: int | None = None, progress: bool | Reporter | None = None
+    *models: Model,
+    title: str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: bool | Reporter | None = None,
 ) -> Report:
-    """Makes one self-contained HTML page: each model's equations, claims, figures, params and equilibria."""
+    """Makes one self-contained HTML page: each model's equations, claims, figures, params and equilibria.
+
+    With `draws`, it shows the share of those in which each claim stands.
+    """
     from lampdsl.views.report.page import make_report
 
     if not models or not all(isinstance(model, Model) for model in models):
         refuse("a report needs one or more models", 'write `lampdsl.report(lampdsl.load("model.lamp"))`')
     with progress_reporter(progress, "Report") as advance:
-        return make_report([model._program for model in models], title, seed, advance)
+        return make_report([model._program for model in models], title, seed, draws, advance)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

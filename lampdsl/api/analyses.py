@@ -14,8 +14,6 @@ from lampdsl.pickling import Stored
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.changes import Given, Scenarios, with_changes_written_in
 from lampdsl.simulation.draws import ParamsTable, requested_draws
-from lampdsl.simulation.draws import ParamsTable, requested_draws
-from lampdsl.simulation.changes import Given, with_changes_written_in
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.solve import run_from
 from lampdsl.views.text.progress import Reporter, progress_reporter

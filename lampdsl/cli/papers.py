@@ -12,7 +12,15 @@ import click
 
 import lampdsl
 from lampdsl.cli import console
-from lampdsl.cli.options import PATH, all_models, draw_options, fixed_seed_option, model_paths, models_under, threads_option
+from lampdsl.cli.options import (
+    PATH,
+    all_models,
+    draw_options,
+    fixed_seed_option,
+    model_paths,
+    models_under,
+    threads_option,
+)
 from lampdsl.cli.output import Output
 from lampdsl.errors import Diagnostic, LampError, UsageError
 from lampdsl.formats.files import cannot_write

@@ -16,8 +16,11 @@ from lampdsl.errors import Diagnostic, LampError, UsageError
 @model_paths
 @click.option("-o", "--out", type=PATH, default="report.html", metavar="FILE", help="Default: report.html.")
 @click.option("--title", metavar="TEXT", help="Default: the model's description, or the folder's name.")
+@click.option(
+    "--draws", type=int, metavar="N", help="Judge each claim in N draws of the uncertain values too."
+)
 @fixed_seed_option
-def report(paths: Sequence[Path], out: Path, title: str | None, seed: int | None) -> int:
+def report(paths: Sequence[Path], out: Path, title: str | None, draws: int | None, seed: int | None) -> int:
     """Write one HTML page about models.
 
     It has their equations, claims, figures, parameters and equilibria, and needs no other file and no
@@ -36,7 +39,7 @@ def report(paths: Sequence[Path], out: Path, title: str | None, seed: int | None
             status = max(status, console.fail(error))
     if status:
         return status
-    page = lampdsl.report(*models, title=title, seed=seed)
+    page = lampdsl.report(*models, title=title, draws=draws, seed=seed)
     console.report(*page.problems)
     for verdict in page.verdicts:
         if not verdict.ok:

@@ -1,5 +1,6 @@
 """Counts and lists, as messages and captions put them."""
 
+import math
 from collections.abc import Sequence
 
 
@@ -9,3 +10,10 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def joined(names: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(names[:-1])} {last} {names[-1]}" if names[1:] else names[0]
+
+
+def percent(share: float) -> str:
+    """Writes it as a whole percentage, with more digits where that would pass for all or none."""
+    nearest = min(share, 1 - share)
+    digits = 0 if nearest >= 0.01 or nearest <= 0 else -math.floor(math.log10(100 * nearest * (1 + 1e-9)))
+    return f"{100 * share:.{digits}f}%"

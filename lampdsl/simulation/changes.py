@@ -142,11 +142,21 @@ def _rebuilt(setup: Setup) -> Setup:
     values = {**setup.axes, **_drawn_built_in(setup)} if built_in else setup.axes
     swept = (built_in & values.keys()) - dict(recipe.choices).keys()
     if not (texts or swept):
+        if setup.program.outline.medians:
+            check_medians(setup.program.outline, {*setup.numbers, *setup.axes, *setup.drawn_names})
         return setup
     choices = ((name, tuple(np.unique(values[name]).tolist())) for name in sorted(swept))
     recipe = replace(recipe, changes=(*recipe.changes, *texts.items()), choices=(*recipe.choices, *choices))
     numbers = {name: value for name, value in setup.numbers.items() if name not in texts}
     return _rebuilt(replace(setup, program=program_of(recipe), numbers=numbers))
+
+
+def check_medians(outline: Outline, given: Collection[str]) -> None:
+    """A median that has no formula is a number in the code, and would not follow the params behind it."""
+    for name, used in outline.medians:
+        if name not in given and (changed := used.intersection(given)):
+            message = f"the value of {name} is a median with no formula, so it cannot follow {min(changed)}"
+            refuse(message, f"write a value for {name} before its `~`, or set it", "E242")
 
 
 def _drawn_built_in(setup: Setup) -> dict[str, Floats]:

@@ -12,14 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Diagnostic
 from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.audits import audit
-from lampdsl.simulation.changes import for_parameters
+from lampdsl.simulation.changes import check_medians, for_parameters
 from lampdsl.simulation.draws import stream_numbers
 from lampdsl.simulation.run_options import Options, settle, with_working_engine
 from lampdsl.simulation.series_check import check_series
@@ -234,18 +233,10 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
         job_size=points * runs,
     )
     plan = Plan(problem, points, runs, options.seed is not None, values, warnings=warnings)
-    _check_medians(outline, values)
+    if outline.medians:
+        check_medians(outline, values(np.arange(1)))
     check_series(problem, map(plan.params_at, _stretches(program, points)))
     return _with_share(plan)
-
-
-def _check_medians(outline: Outline, values: Values) -> None:
-    """A median that has no formula is a number in the code, and would not follow the params behind it."""
-    given = values(np.arange(1)).keys() if outline.medians else set[str]()
-    for name, used in outline.medians:
-        if name not in given and (changed := used.intersection(given)):
-            message = f"the value of {name} is a median with no formula, so it cannot follow {min(changed)}"
-            refuse(message, f"write a value for {name} before its `~`, or set it", "E242")
 
 
 def _with_share(plan: Plan) -> Plan:

@@ -18,7 +18,7 @@ _STRAY_HINTS = {
     "|": "write `abs(x)` for a magnitude, and `or` between conditions",
     "%": "write `mod(a, b)` for a remainder, 0.05 for 5%, and `#` before a comment",
     "?": "write `a if condition else b`",
-    "~": "write `!=` for unequal; `~` gives a param or a state its distribution, or compares in a claim",
+    "~": "write `!=` for unequal; only a claim has `a ~ b within 0.1`, and a param or a state `~ normal(…)`",
     "\\": "a statement goes on after a trailing operator or comma, or inside brackets",
     "√": "write `sqrt(x)`",
     "∞": "write `inf`",

@@ -10,9 +10,9 @@ from lampdsl.analysis.claims.frame import REPLICAS, Effort, Frame, standard_erro
 from lampdsl.analysis.claims.measurer import Measurer
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.errors import Diagnostic
-from lampdsl.model.study.declarations import Measure
 from lampdsl.model.functions import Both, Either, Equal, Less, LessEqual, Negation
 from lampdsl.model.study import vocabulary
+from lampdsl.model.study.declarations import Measure
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 
 FINEST_RTOL = 1e-12

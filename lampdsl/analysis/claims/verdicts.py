@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from lampdsl.errors import Diagnostic
+from lampdsl.errors.wording import counted, percent
 from lampdsl.formats.tabular import Table
-from lampdsl.errors.wording import counted
-from lampdsl.simulation.stops import wilson_interval
 from lampdsl.pickling import Stored
+from lampdsl.simulation.stops import wilson_interval
 
 if TYPE_CHECKING:
     import pandas
@@ -25,13 +25,6 @@ _OF_DRAWS = (
     *("draws", "share", "share_interval", "undecided", "share_flagged", "why_undecided"),
     *("counterexample", "counterexample_draw"),
 )
-
-
-def percent(share: float) -> str:
-    """Writes it as a whole percentage, with more digits where that would pass for all or none."""
-    nearest = min(share, 1 - share)
-    digits = 0 if nearest >= 0.01 or nearest <= 0 else -math.floor(math.log10(100 * nearest * (1 + 1e-9)))
-    return f"{100 * share:.{digits}f}%"
 
 
 @dataclass(frozen=True)
@@ -155,7 +148,9 @@ class Verdict(Stored):
             names = list(self.counterexample) if len(self.counterexample) <= _MAX_WRITTEN else names
             values = ", ".join(f"{name} = {self.counterexample[name]:.6g}" for name in names)
             values += ", …" * (0 < len(names) < len(self.counterexample))
-            parts += [f"nearest counterexample: draw {self.counterexample_draw}" + f", {values}" * bool(names)]
+            parts += [
+                f"nearest counterexample: draw {self.counterexample_draw}" + f", {values}" * bool(names)
+            ]
         if self.share_flagged:
             parts += [f"{percent(self.share_flagged)} too close to be sure"]
         if self.undecided:
@@ -271,7 +266,7 @@ class Verdicts(Stored, Sequence[Verdict]):
         return "\n".join([*map(str, self.verdicts), self.summary])
 
     def _repr_html_(self) -> str:
-        rows = ((v.word, v.text, v.evidence, *filter(None, ['; '.join(v._of_draws())])) for v in self)
+        rows = ((v.word, v.text, v.evidence, *filter(None, ["; ".join(v._of_draws())])) for v in self)
         cells = ("".join(f'<td style="text-align: left">{html.escape(c)}</td>' for c in row) for row in rows)
         return (
             f"<table><caption>{self.summary}</caption>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

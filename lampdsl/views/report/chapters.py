@@ -21,6 +21,7 @@ from lampdsl.model.study import declarations, vocabulary
 from lampdsl.model.system import System, symbol
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress, within
+from lampdsl.simulation.draws import Draws
 from lampdsl.simulation.solve import run_from
 from lampdsl.syntax import tree
 from lampdsl.syntax.parser import parse
@@ -72,13 +73,15 @@ class Chapter:
         return [remark for remark in self.remarks if remark.line not in shown]
 
 
-def chapter_of(program: Program, seed: int, progress: Progress) -> Chapter:
+def chapter_of(program: Program, seed: int, draws: Draws | None, progress: Progress) -> Chapter:
     system = program.system
     opening, remarks = remarks_in(system.sources[0])
     statements = parse(system.sources[0]).statements
-    verdicts = verify(program, seed=seed, progress=within(progress, 0, 0.4))
+    judged = 0.9 if draws else 0.4
+    verdicts = verify(program, seed=seed, progress=within(progress, 0, judged), draws=draws)
     figures, pictures = system.figures or tuple(_default_figure(program)), list[Picture]()
-    runs = Runs(program, seed=seed, progress=lambda _: progress(0.4 + 0.5 * len(pictures) / len(figures)))
+    drawing = within(progress, judged, 1)
+    runs = Runs(program, seed=seed, progress=lambda _: drawing(0.8 * len(pictures) / len(figures)))
     for figure in figures:
         pictures.append(_picture(figure, runs, figure.span.line if system.figures else 0))
     return Chapter(

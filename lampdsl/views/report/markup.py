@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from lampdsl.errors.formatting import printable
+from lampdsl.errors.wording import percent
 from lampdsl.formats.typesetting.mathml import breakable, mathml
 from lampdsl.formats.typesetting.sheet import sheet_of
 from lampdsl.model.system import System
@@ -24,6 +25,7 @@ def templates() -> Environment:
     )
     environment.filters["math"] = lambda box: Markup(mathml(box))
     environment.filters["breakable"] = lambda row: Markup(breakable(row))
+    environment.filters["percent"] = percent
     environment.filters["prose"] = _prose
     return environment
 

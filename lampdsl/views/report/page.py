@@ -18,6 +18,7 @@ from lampdsl.formats.files import check_writable, files_of, write_file
 from lampdsl.pickling import Stored
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress, within
+from lampdsl.simulation.draws import Draws, requested_draws
 from lampdsl.views.report.chapters import Chapter, chapter_of
 from lampdsl.views.report.markup import templates
 from lampdsl.views.report.remarks import shared_opening
@@ -65,13 +66,14 @@ class _Placed:
 
 
 def make_report(
-    programs: Sequence[Program], title: str | None, seed: int | None, progress: Progress
+    programs: Sequence[Program], title: str | None, seed: int | None, draws: int | None, progress: Progress
 ) -> Report:
     checked_seed(seed)
     seed = SEED if seed is None else int(seed)
     programs = _in_reading_order(programs)
+    drawn = requested_draws(programs[0], draws, None)
     chapters = [
-        chapter_of(program, seed, within(progress, index / len(programs), (index + 1) / len(programs)))
+        chapter_of(program, seed, drawn, within(progress, index / len(programs), (index + 1) / len(programs)))
         for index, program in enumerate(programs)
     ]
     paths = [_path(program.recipe.sources[0]) for program in programs]
@@ -96,9 +98,10 @@ def make_report(
             tally=_tally,
             shared_opening=shared_opening,
             seed=seed,
+            draws=drawn and drawn.count,
             version=version("lampdsl"),
             libraries=", ".join(f"{name} {version(name)}" for name in _LIBRARIES),
-            command=_command(everything, root, title, seed),
+            command=_command(everything, root, title, seed, drawn),
         )
     )
     problems = (
@@ -154,7 +157,9 @@ def _tally(verdicts: Iterable[Verdict]) -> list[tuple[str, int]]:
     ]
 
 
-def _command(models: Sequence[_Placed], root: PurePath, title: str | None, seed: int) -> str:
+def _command(
+    models: Sequence[_Placed], root: PurePath, title: str | None, seed: int, draws: Draws | None
+) -> str:
     """A folder stands for its files, if the report has all of them."""
     files = {each.file for each in models}
     walked = list(islice(os.walk(root), _MAX_FOLDERS)) if models[1:] and root.name else []
@@ -163,5 +168,6 @@ def _command(models: Sequence[_Placed], root: PurePath, title: str | None, seed:
     }
     is_whole = len(walked) < _MAX_FOLDERS and found == {root / file for file in files}
     names = [root.name] if is_whole else [each.file.as_posix() for each in models]
-    titled = ["--title", title] if title else []
-    return shlex.join(["lampdsl", "report", *names, *titled, "--seed", str(seed), "-o", "report.html"])
+    options = ["--title", title] if title else []
+    options += ["--draws", str(draws.count)] if draws else []
+    return shlex.join(["lampdsl", "report", *names, *options, "--seed", str(seed), "-o", "report.html"])
