@@ -75,14 +75,10 @@ def _drawn_values(program: Program, draws: Draws) -> tuple[dict[str, Floats], di
     runs = Runs(program)
     for scenario in (None, *(uncertain if draws.needs_seed else ())):
         setup, frame = prepare_each(program, scenario, None, None, draws)[None], Frame(scenario)
-        states = [state.name for state in setup.program.outline.states]
-        drawn = {n: v for n, v in setup.drawn(np.arange(draws.count), {}).items() if n not in values}
-        known = setup.program.module.parameters()
-        if drawn.keys() - known.keys():
-            known |= dict(zip(states, runs.own_starts(frame), strict=True))
-        for name, each in drawn.items():
-            key = f"{scenario}.{name}" if scenario else name
-            values[key], own[key] = each, float(known[name])
+        for name, drawn in setup.drawn(np.arange(draws.count), {}).items():
+            if name not in values:
+                key = f"{scenario}.{name}" if scenario else name
+                values[key], own[key] = drawn, float(runs.present(frame, name)[0])
     return values, own
 
 

@@ -54,8 +54,9 @@ class Found(Stored):
 
 @dataclass(frozen=True)
 class Deciding(Stored):
-    """A drawn name that decides a claim, which fails or is undecided `where` the name is low, high, extreme or
-    middling. `strength` is a rank-biserial correlation: 1 if the name alone parts those draws from the rest.
+    """A drawn name that decides a claim, which is not ok `where` the name is low, high, extreme or middling.
+
+    `strength` is a rank-biserial correlation: 1 if the name alone parts those draws from the rest.
     `p_value` allows for the number of names that were tested.
     """
 
@@ -72,8 +73,8 @@ class Verdict(Stored):
     It is `flagged` if the Monte Carlo or the numerical error could reverse it. `notes` then says so; it also
     says why a claim could not be decided. `runs`, `seed` and `method` are None where they played no part.
 
-    With draws, `share` is that of the `draws` in which it is ok, and `undecided` and `share_flagged` are shares
-    too. If nothing is uncertain, `draws` is 0, and the shares are those of the one verdict.
+    With draws, `share` is that of the `draws` in which it is ok, and `undecided` and `share_flagged` are
+    shares too. If nothing is uncertain, `draws` is 0, and the shares are those of the one verdict.
     """
 
     file: str
