@@ -63,7 +63,7 @@ def test_a_range_truncates_only_after_the_distribution():
 def test_each_member_of_a_family_is_drawn_on_its_own(tmp_path):
     (tmp_path / "means.csv").write_text("name,mean\nb,20\na,10\n")
     (tmp_path / "m.lamp").write_text(
-        'index s = [a, b]\nparam u[s] ~ uniform([0, 5], [1, 6]), v[s] = 0 ~ normal(0, 1) in 0..inf\n'
+        "index s = [a, b]\nparam u[s] ~ uniform([0, 5], [1, 6]), v[s] = 0 ~ normal(0, 1) in 0..inf\n"
         + 'param w[s] ~ normal(table("means.csv", "name", "mean"), 0.01)\n'
         + "species N[i] = 1 ~ normal(u[i], 1e-9) for i in s"
         + STILL
@@ -81,7 +81,9 @@ def test_a_labelled_process_has_uncertain_params():
 
 
 def test_an_override_replaces_the_distribution_with_the_value(tmp_path):
-    (tmp_path / "base.lamp").write_text("param a = 1 ~ normal(1, 1), b = 1 ~ normal(1, 1), c ~ normal(1, 1)" + STILL)
+    (tmp_path / "base.lamp").write_text(
+        "param a = 1 ~ normal(1, 1), b = 1 ~ normal(1, 1), c ~ normal(1, 1)" + STILL
+    )
     (tmp_path / "m.lamp").write_text('model extends "base.lamp"\noverride param a = 7, b ~ uniform(5, 6)')
     values = drawn(pickle.loads(pickle.dumps(lampdsl.load(tmp_path / "m.lamp"))))
     assert list(values) == ["b", "c"] and values["b"].min() > 5
@@ -89,7 +91,9 @@ def test_an_override_replaces_the_distribution_with_the_value(tmp_path):
 
 def test_a_distribution_changes_no_ordinary_run():
     walk = "param s = 1{}\nstate x = normal(0, 1)\nnext x = x + normal(0, s)\ntime 0 to 5"
-    plain, uncertain = (lampdsl.loads(walk.format(text)).simulate(seed=1)["x"] for text in ("", " ~ normal(9, 1)"))
+    plain, uncertain = (
+        lampdsl.loads(walk.format(text)).simulate(seed=1)["x"] for text in ("", " ~ normal(9, 1)")
+    )
     assert (plain == uncertain).all()
 
 
@@ -109,7 +113,7 @@ def test_a_distribution_changes_no_ordinary_run():
         ("param a ~ normal(0, 1) in 2..1", "E213", "end above"),
         ("param a ~ uniform(0, 1) in 2..3", "E242", "median"),
         ("param a = 1 ~ uniform(0, 1) in 2..3", "E412", "too little"),
-        ("param a ~ normal(0, 1) ~ normal(0, 1)", "E110", "not expected"),
+        ("param a ~ normal(0, 1) ~ normal(0, 1)", "E104", "no meaning here"),
         ("param a = 1 ~ normal(0, 1) in 0..1 in 0..2", "E110", "second range"),
         ("param n ~ poisson(3)\nindex i = 1..n\nparam a[i] = 1", "E241", "family"),
         ("param n = 2 ~ poisson(3)\nindex i = 1..n\nparam a[i] = 1", "E241", "family"),
@@ -129,17 +133,25 @@ def test_faults(text, code, words):
     st.sampled_from(["param {}", "species {}", "param {0}\nscenario s {{ {1} }}"]),
     st.sampled_from(["", " = 0.5", " = m / 4"]),
     st.sampled_from(["", " in 0..2"]),
-    st.sampled_from(["uniform(0, m)", "beta(mean = 0.5, sd = m / 10)", "gamma(scale = 1, shape = m)", "poisson(m)"]),
+    st.sampled_from(
+        ["uniform(0, m)", "beta(mean = 0.5, sd = m / 10)", "gamma(scale = 1, shape = m)", "poisson(m)"]
+    ),
     st.sampled_from(["", " in 0.25..inf", " in -inf..m + 1"]),
 )
 def test_the_printed_model_reads_back_the_same(line, value, declared, distribution, truncation):
     prior = f" ~ {distribution}{truncation}"
     declared *= line.startswith("param")
-    model = load("param m = 2\n" + line.format(f'gamma{value}{declared}{prior} "doc"', f"gamma{value}{prior}"))
+    model = load(
+        "param m = 2\n" + line.format(f'gamma{value}{declared}{prior} "doc"', f"gamma{value}{prior}")
+    )
     again = lampdsl.loads(text := model_text(model._program.system))
     assert model_text(again._program.system) == text
     old, new = (each._program.system.quantities["gamma"] for each in (model, again))
-    assert (old.value, old.prior.distribution, old.prior.parts) == (new.value, new.prior.distribution, new.prior.parts)
+    assert (old.value, old.prior.distribution, old.prior.parts) == (
+        new.value,
+        new.prior.distribution,
+        new.prior.parts,
+    )
 
 
 def test_latex_the_report_and_sbml_tell_of_them():

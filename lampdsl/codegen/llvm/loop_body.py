@@ -135,7 +135,10 @@ class LoopBody(Instructions):
 
     def _gather(self, block: str, first: int, indices: Sequence[int], k: str) -> Value:
         table = self._at(self._storage.table(indices, np.int32), k, "i32")
-        chosen, start = self.emit(f"load {self.type('i32')}, ptr {table}, align 4"), self._at(f"%{block}", str(first))
+        chosen, start = (
+            self.emit(f"load {self.type('i32')}, ptr {table}, align 4"),
+            self._at(f"%{block}", str(first)),
+        )
         places = self.emit(f"getelementptr inbounds double, ptr {start}, {self.type('i32')} {chosen}")
         gather = f"@llvm.masked.gather.v{self.width}f64.v{self.width}p0"
         args = f"{self.type('ptr')} {places}, i32 8, {self.value_of(-1, TRUTH)}, {self.type()} poison"

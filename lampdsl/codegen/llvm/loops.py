@@ -170,7 +170,9 @@ class Loops:
         for store in stores:
             value = body.element(store.values, k, store.is_own)
             address = body.address(store.block, store.first, store.indices, k)
-            body.write(OPERATORS[store.operation](body.load(address), value) if store.operation else value, address)
+            body.write(
+                OPERATORS[store.operation](body.load(address), value) if store.operation else value, address
+            )
 
     def _multiply(self, product: Node) -> None:
         """Each sum runs along its row in order, whatever the lanes. Several sums go on at once."""

@@ -44,7 +44,7 @@ def _split(terms: list[Term], shapes: Shapes) -> list[list[Term]]:
 
     # On a lattice, each direction is a layer whose members lie side by side.
     directions = _by(terms, stencil)
-    groups = directions if 1 < most and len(directions) <= 2 * most else [terms]
+    groups = directions if most > 1 and len(directions) <= 2 * most else [terms]
     return [layer for group in groups for layer in _by_rank(group)]
 
 

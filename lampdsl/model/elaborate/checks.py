@@ -79,7 +79,8 @@ def _circles(changed: Mapping[str, Change], quantities: Mapping[str, Quantity]) 
 
     done: set[str] = set()
     for start in changed:
-        path = {} if start in done or changed[start].value.is_Rational else {start: uses(start)}
+        is_plain = changed[start].value.is_Rational and not changed[start].prior
+        path = {} if start in done or is_plain else {start: uses(start)}
         while path:
             following = next(path[next(reversed(path))], None)
             if following is None:

@@ -45,7 +45,9 @@ def test_a_scenario_and_a_loop_win_over_a_draw(judge):
 
 
 def test_a_name_that_only_a_scenario_draws_can_decide(judge):
-    verdict = judge("param a = 1\nlet b = 2 * a\nscenario wet { a = 1 ~ uniform(0, 2) }", "wet.b > 1", draws=100)
+    verdict = judge(
+        "param a = 1\nlet b = 2 * a\nscenario wet { a = 1 ~ uniform(0, 2) }", "wet.b > 1", draws=100
+    )
     assert verdict.deciding[0].name == "wet.a" and 0.4 < verdict.counterexample["wet.a"] < 0.5
 
 
@@ -57,7 +59,9 @@ def test_a_draw_without_a_value_is_undecided_and_spoils_no_other(judge):
 
 
 def test_a_fault_that_stops_a_batch_is_traced_to_its_draw(judge):
-    verdict = judge("param top = 1, x = 0", "argmax(x, x in 0..top) > 0.5", params={"top": [1, 2, -1, 0.2, 3]})
+    verdict = judge(
+        "param top = 1, x = 0", "argmax(x, x in 0..top) > 0.5", params={"top": [1, 2, -1, 0.2, 3]}
+    )
     assert (verdict.share, verdict.undecided) == (0.6, 0.2) and "range" in verdict.why_undecided
 
 
