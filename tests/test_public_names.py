@@ -8,7 +8,7 @@ import pytest
 
 import lampdsl
 from lampdsl.analysis import findings
-from lampdsl.analysis.claims.verdicts import Found, Verdict, Verdicts
+from lampdsl.analysis.claims.verdicts import Deciding, Found, Verdict, Verdicts
 from lampdsl.analysis.continuation.findings import Attractors, Bifurcation, Branch
 from lampdsl.analysis.fitting.findings import Comparison
 from lampdsl.results import equilibria
@@ -23,7 +23,7 @@ PAGE = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="ut
 OTHERS = [
     *(equilibria.Equilibria, findings.Equilibrium, findings.Family, findings.Formula),
     *(equilibria.Invasions, findings.Invasion, Diagram, Bifurcation, Branch, Attractors, RegimeMap),
-    *(LocalSensitivity, GlobalSensitivity, Fit, Comparison, Verdicts, Verdict, Found, Report),
+    *(LocalSensitivity, GlobalSensitivity, Fit, Comparison, Verdicts, Verdict, Found, Deciding, Report),
     Measures,
     EventLog,
     lampdsl.Diagnostic,

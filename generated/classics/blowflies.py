@@ -18,8 +18,7 @@ GIVEN = ("N.past",)
 def parameters(**given):
     """The defaults, those given by name, and what follows from them."""
     _check(given, PARAMS)
-    # chosen: greatest daily number of eggs that reach adulthood, for each adult
-    P = _value(given, "P", 8)
+    P = _value(given, "P", 8)  # chosen: most eggs a day that reach adulthood, for each adult
     N0 = _value(given, "N0", 600)  # chosen: adults at which the population lays the most eggs
     delta = _value(given, "delta", 0.175)  # chosen: death rate of adults
     tau = _value(given, "tau", 15)  # chosen: time from egg to adult

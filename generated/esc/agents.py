@@ -28,6 +28,11 @@ PARAMS = (
     "shortage",
     "disaster",
     "toll",
+    "mating",
+    "buffer",
+    "most_female",
+    "least_female",
+    "response",
 )
 GIVEN = ("Lamprey_census", "Lamprey_census_2", "Lamprey_census_3")
 
@@ -45,6 +50,12 @@ def parameters(**given):
     shortage = _value(given, "shortage", 14000)  # chosen: food after it
     disaster = _value(given, "disaster", 150)  # chosen: step at which it strikes
     toll = _value(given, "toll", 0.7)  # chosen: share that it kills
+    mating = _value(given, "mating", 0.5)  # chosen: mating constant, the m of growth.lamp
+    buffer = _value(given, "buffer", 2)  # chosen: newborn that survive, for a share of spare food
+    # chosen: chance of maturing as a female, with no load
+    most_female = _value(given, "most_female", 0.65)
+    least_female = _value(given, "least_female", 0.2)  # chosen: the least that it falls to
+    response = _value(given, "response", 0.7)  # chosen: its fall for each unit of load
 
     return {
         "founders": founders,
@@ -57,6 +68,11 @@ def parameters(**given):
         "shortage": shortage,
         "disaster": disaster,
         "toll": toll,
+        "mating": mating,
+        "buffer": buffer,
+        "most_female": most_female,
+        "least_female": least_female,
+        "response": response,
     }
 
 
@@ -93,14 +109,18 @@ def observe(t, y, p, given):
     plenty = p["plenty"]
     shortage = p["shortage"]
     disaster = p["disaster"]
+    buffer = p["buffer"]
+    most_female = p["most_female"]
+    least_female = p["least_female"]
+    response = p["response"]
 
     E = np.where(t < disaster, plenty, shortage)  # food
     S = Lamprey_census  # lampreys
     # female share of the adults
     R = np.where(Lamprey_census_2 != 0, Lamprey_census_3 / Lamprey_census_2, 0.0)
     load = S * (female_need * R + male_need * (1 - R)) / E  # share of the food that is needed
-    survival = np.minimum(np.maximum(2 - 2 * load, 0.0), 1.0)  # survival of the newborn
-    PF = np.minimum(np.maximum(0.65 - 7 * load / 10, 0.2), 0.65)  # chance of maturing as a female
+    survival = np.minimum(np.maximum(buffer * (1 - load), 0.0), 1.0)  # survival of the newborn
+    PF = np.maximum(most_female - response * load, least_female)  # chance of maturing as a female
 
     return _named(y.shape[1:], {
         "E": E,
@@ -192,6 +212,11 @@ def _Lamprey_turn(t, y, p, _all, rng):
     shortage = p["shortage"]
     disaster = p["disaster"]
     toll = p["toll"]
+    mating = p["mating"]
+    buffer = p["buffer"]
+    most_female = p["most_female"]
+    least_female = p["least_female"]
+    response = p["response"]
 
     _x1 = (t == disaster) & (_draw.bernoulli(toll) != 0)
     _x2 = np.logical_not(_x1) & (Lamprey_stage == 7)
@@ -209,10 +234,10 @@ def _Lamprey_turn(t, y, p, _all, rng):
     R = np.where(Lamprey_census_2 != 0, Lamprey_census_3 / Lamprey_census_2, 0.0)
     E = np.where(t < disaster, plenty, shortage)  # food
     load = S * (female_need * R + male_need * (1 - R)) / E  # share of the food that is needed
-    PF = np.minimum(np.maximum(0.65 - 7 * load / 10, 0.2), 0.65)  # chance of maturing as a female
+    PF = np.maximum(most_female - response * load, least_female)  # chance of maturing as a female
     Lamprey_female_3 = np.where(_x6 & (Lamprey_stage_3 == 5), _draw.bernoulli(PF), Lamprey_female)
-    survival = np.minimum(np.maximum(2 - 2 * load, 0.0), 1.0)  # survival of the newborn
-    _x8 = np.rint(_draw.poisson(brood * survival * (1 - R) * (0.5 + R)))
+    survival = np.minimum(np.maximum(buffer * (1 - load), 0.0), 1.0)  # survival of the newborn
+    _x8 = np.rint(_draw.poisson(brood * survival * (1 - R) * (mating + R)))
 
     _lives = np.broadcast_to(_x6, _size)
     _parts = [_stack((_size,), [Lamprey_stage_3, Lamprey_female_3])[:, _lives]]

@@ -34,6 +34,10 @@ PARAMS = (
     "l3",
     "l4",
     "l5",
+    "gT",
+    "KT",
+    "aT",
+    "eT",
 )
 
 
@@ -61,6 +65,10 @@ def parameters(**given):
     l3 = _value(given, "l3", 0.001)  # chosen: gain of the competitor from the prey
     l4 = _value(given, "l4", 0.4)  # chosen: harm to the competitor from lampreys
     l5 = _value(given, "l5", 2)  # chosen: gain of the symbiont from the competitor
+    gT = _value(given, "gT", 0.3)  # chosen: growth rate of trout
+    KT = _value(given, "KT", 200)  # chosen: capacity of trout
+    aT = _value(given, "aT", 0.002)  # chosen: attack rate of lampreys on trout
+    eT = _value(given, "eT", 0.1)  # chosen: lampreys born for each trout eaten
 
     return {
         "R": R,
@@ -84,6 +92,10 @@ def parameters(**given):
         "l3": l3,
         "l4": l4,
         "l5": l5,
+        "gT": gT,
+        "KT": KT,
+        "aT": aT,
+        "eT": eT,
     }
 
 
@@ -95,7 +107,7 @@ def initial(p, /, t=None, **given):
     L = _value(given, "L", 20)  # chosen: lampreys
     C = _value(given, "C", 30)  # chosen: competitor
     S = _value(given, "S", 10)  # chosen: symbiont
-    Trout = _value(given, "Trout", 40)  # lake trout
+    Trout = _value(given, "Trout", 40)  # chosen: lake trout
 
     return _stack(np.broadcast_shapes(*map(np.shape, p.values())), [P, H, L, C, S, Trout])
 
@@ -130,14 +142,18 @@ def rhs(t, y, p):
     l3 = p["l3"]
     l4 = p["l4"]
     l5 = p["l5"]
+    gT = p["gT"]
+    KT = p["KT"]
+    aT = p["aT"]
+    eT = p["eT"]
 
     dP_dt = gP * P * (1 - s1 * H - P / KP)
     dH_dt = gH * H * (1 + l1 * P - s3 * C - H / KH - s2 * L)
     KL = R * K * (1 - R)  # capacity of lampreys
-    dL_dt = 0.0002 * L * Trout + gL * L * (1 + l2 * H - L / KL - s4 * C / KC)
+    dL_dt = gL * L * (1 + l2 * H - L / KL - s4 * C / KC) + aT * eT * L * Trout
     dC_dt = gC * C * (1 + l3 * H + s5 * S / KS - C / KC - l4 * L / KL)
     dS_dt = dS * S * (l5 * C / KC - 1 - S / KS)
-    dTrout_dt = 0.3 * Trout - 0.0015 * Trout ** 2 - 0.002 * L * Trout
+    dTrout_dt = gT * Trout - aT * L * Trout - gT * Trout ** 2 / KT
 
     return _stack(y.shape[1:], [dP_dt, dH_dt, dL_dt, dC_dt, dS_dt, dTrout_dt])
 
@@ -166,6 +182,10 @@ def jacobian(t, y, p):
     l3 = p["l3"]
     l4 = p["l4"]
     l5 = p["l5"]
+    gT = p["gT"]
+    KT = p["KT"]
+    aT = p["aT"]
+    eT = p["eT"]
 
     dP_dP = gP * (1 - s1 * H - P / KP) - gP * P / KP
     dP_dH = -gP * s1 * P
@@ -175,17 +195,17 @@ def jacobian(t, y, p):
     dH_dC = -gH * s3 * H
     dL_dH = gL * l2 * L
     KL = R * K * (1 - R)  # capacity of lampreys
-    dL_dL = 0.0002 * Trout + gL * (1 + l2 * H - L / KL - s4 * C / KC) - gL * L / KL
+    dL_dL = gL * (1 + l2 * H - L / KL - s4 * C / KC) + aT * eT * Trout - gL * L / KL
     dL_dC = -gL * s4 * L / KC
-    dL_dTrout = 0.0002 * L
+    dL_dTrout = aT * eT * L
     dC_dH = gC * l3 * C
     dC_dL = -gC * l4 * C / KL
     dC_dC = gC * (1 + l3 * H + s5 * S / KS - C / KC - l4 * L / KL) - gC * C / KC
     dC_dS = gC * s5 * C / KS
     dS_dC = dS * l5 * S / KC
     dS_dS = dS * (l5 * C / KC - 1 - S / KS) - dS * S / KS
-    dTrout_dL = -0.002 * Trout
-    dTrout_dTrout = 0.3 - 0.003 * Trout - 0.002 * L
+    dTrout_dL = -aT * Trout
+    dTrout_dTrout = gT - aT * L - 2 * gT * Trout / KT
 
     return _matrix(len(y), y.shape, {
         (0, 0): dP_dP,

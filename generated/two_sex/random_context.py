@@ -112,7 +112,7 @@ def initial(p, /, t=None, **given):
     _x2 = np.abs(CW)
     CH = 2 * _x2 / 5 - 1 + 8 * _x1 / 5  # human activity
     # quality of the habitat, from 0 to 1
-    A = 1 - a4 * np.abs(CO) - a1 * _x1 - a2 * _x2 - a3 * np.abs(CH)
+    A = 1 - (a4 * np.abs(CO) + a1 * _x1 + a2 * _x2 + a3 * np.abs(CH)) / (a1 + a2 + a3 + a4)
     F_target = np.log(E * A / (g2 * NF + g1 * NM))
     F = _value(given, "F", F_target)  # food
     PF = _value(given, "PF", 0.5)  # chance that a newborn is female
@@ -167,7 +167,8 @@ def step(t, y, p, rng=None):
     CW_2 = np.minimum(np.maximum(CW + _draw.normal(0.0, drift), -1.0), 1.0)
     _x2 = np.abs(CW_2)
     CH_2 = 2 * _x2 / 5 - 1 + 8 * _x1 / 5
-    A_2 = 1 - a4 * np.abs(CO) - a1 * _x1 - a2 * _x2 - a3 * np.abs(CH_2)
+    _x3 = (a4 * np.abs(CO) + a1 * _x1 + a2 * _x2 + a3 * np.abs(CH_2)) / (a1 + a2 + a3 + a4)
+    A_2 = 1 - _x3
     F_target_2 = np.log(E * A_2 / (g2 * NF_2 + g1 * NM_2))
     F_2 = F + m * (F_target_2 - F)
     N_2 = NF_2 + NM_2
@@ -226,7 +227,7 @@ def observe(t, y, p):
     CH = 2 * _x1 / 5 - 1 + 8 * _x2 / 5  # human activity
     CO = context  # other factors
     # quality of the habitat, from 0 to 1
-    A = 1 - a4 * np.abs(CO) - a1 * _x2 - a2 * _x1 - a3 * np.abs(CH)
+    A = 1 - (a4 * np.abs(CO) + a1 * _x2 + a2 * _x1 + a3 * np.abs(CH)) / (a1 + a2 + a3 + a4)
     C = special.ndtri(A)  # the same, on the scale of a normal deviate
     N = NF + NM  # lampreys
     D = NF / N  # female share

@@ -104,8 +104,11 @@ def initial(p, /, t=None, **given):
     CW = context  # acidity
     CH = context  # human activity
     CO = context  # other factors
-    # quality of the habitat, from 0 to 1
-    A = 1 - a1 * np.abs(CT) - a2 * np.abs(CW) - a3 * np.abs(CH) - a4 * np.abs(CO)
+    _x1 = (
+        (a1 * np.abs(CT) + a2 * np.abs(CW) + a3 * np.abs(CH) + a4 * np.abs(CO))
+        / (a1 + a2 + a3 + a4)
+    )
+    A = 1 - _x1  # quality of the habitat, from 0 to 1
     F_target = np.log(E * A / (g2 * NF + g1 * NM))
     F = _value(given, "F", F_target)  # food
     PF = _value(given, "PF", 0.5)  # chance that a newborn is female
@@ -156,8 +159,11 @@ def step(t, y, p):
     CW = context  # acidity
     CH = context  # human activity
     CO = context  # other factors
-    # quality of the habitat, from 0 to 1
-    A = 1 - a1 * np.abs(CT) - a2 * np.abs(CW) - a3 * np.abs(CH) - a4 * np.abs(CO)
+    _x1 = (
+        (a1 * np.abs(CT) + a2 * np.abs(CW) + a3 * np.abs(CH) + a4 * np.abs(CO))
+        / (a1 + a2 + a3 + a4)
+    )
+    A = 1 - _x1  # quality of the habitat, from 0 to 1
     F_target_2 = np.log(E * A / (g2 * NF_2 + g1 * NM_2))
     F_2 = F + m * (F_target_2 - F)
     N_2 = NF_2 + NM_2
@@ -215,8 +221,11 @@ def observe(t, y, p):
     CW = context  # acidity
     CH = context  # human activity
     CO = context  # other factors
-    # quality of the habitat, from 0 to 1
-    A = 1 - a1 * np.abs(CT) - a2 * np.abs(CW) - a3 * np.abs(CH) - a4 * np.abs(CO)
+    _x1 = (
+        (a1 * np.abs(CT) + a2 * np.abs(CW) + a3 * np.abs(CH) + a4 * np.abs(CO))
+        / (a1 + a2 + a3 + a4)
+    )
+    A = 1 - _x1  # quality of the habitat, from 0 to 1
     C = special.ndtri(A)  # the same, on the scale of a normal deviate
     N = NF + NM  # lampreys
     D = NF / N  # female share

@@ -44,6 +44,7 @@ def tight(model, **times):
 
 @pytest.mark.filterwarnings("ignore:.*W702")
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.filterwarnings("ignore:.*W240")
 def test_an_export_is_valid_and_agrees_with_libroadrunner_and_with_its_import(name, libsbml, tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
