@@ -21,3 +21,11 @@ def lamprey():
     import lampdsl
 
     return lampdsl.load(Path(__file__).parent.parent / "specs" / "resource" / "lamprey.lamp")
+
+
+@pytest.fixture(autouse=True)
+def no_kept_plans():
+    """A test that changes a limit must not meet the plan that an earlier one left."""
+    from lampdsl.runtime.reuse import forget_all
+
+    forget_all()

@@ -14,9 +14,9 @@ from lampdsl.errors.validation import refuse
 from lampdsl.formats.sbml.importing import read_model, read_sbml
 from lampdsl.results.result import Result
 from lampdsl.runtime.program import load_program
+from lampdsl.simulation import single_run
 from lampdsl.simulation.changes import Given, Scenarios, prepare_each, with_changes_written_in
 from lampdsl.simulation.draws import ParamsTable, requested_draws
-from lampdsl.simulation.in_memory import run_grid
 from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.simulation import Setups
 from lampdsl.simulation.timeline import Timing
@@ -249,7 +249,7 @@ class Model(Analyses):
         progress: bool | Reporter | None,
     ) -> Result:
         with progress_reporter(progress, self.name) as report:
-            run_data = run_grid(setups, timing, options, report)
+            run_data = single_run.run(setups, timing, options, report)
         for warning in run_data.warnings:
             warnings.warn(LampWarning(warning), stacklevel=3)
         return Result(run_data)

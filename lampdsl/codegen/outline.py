@@ -1,5 +1,6 @@
 """What a model declares, as plain data: enough to run and label it without Lark or SymPy."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -82,13 +83,32 @@ class Outline(Stored):
         families = self.named_families
         return [each for name in names for each in (families[name].members if name in families else (name,))]
 
-    @property
-    def is_species(self) -> NDArray[np.bool_]:
-        return np.array([state.kind == "species" for state in self.states], bool)
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(state.name for state in self.states)
 
-    @property
+    @cached_property
+    def is_species(self) -> NDArray[np.bool_]:
+        return _flags([state.kind == "species" for state in self.states])
+
+    @cached_property
+    def is_proportional(self) -> NDArray[np.bool_]:
+        return _flags([state.proportional for state in self.states])
+
+    @cached_property
+    def lowest(self) -> NDArray[np.float64]:
+        """Gives the least value that each state may start with, as a column."""
+        return np.where(self.is_species, 0.0, -sys.float_info.max)[:, None]
+
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """Gives the states, then the lets."""
         return tuple(
             entry.name for entry in (*self.states, *self.lets) if not (entry.private or entry.is_input)
         )
+
+
+def _flags(values: list[bool]) -> NDArray[np.bool_]:
+    flags = np.array(values, bool)
+    flags.flags.writeable = False  # All runs of the model share them.
+    return flags

@@ -106,7 +106,7 @@ class Result(Stored):
             return np.broadcast_to(self.t, (*self._data.shape, len(self.t)))
         if name not in self._data.outline.entries and (family := self._families.get(normal_name(str(name)))):
             return family_array(self._data, family)
-        return read_only(self._data.column(name))
+        return self._data.column(name)
 
     @cached_property
     def _families(self) -> dict[str, Columns]:

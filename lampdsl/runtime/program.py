@@ -194,7 +194,7 @@ class Program(Stored):
     def plain(self) -> Program:
         return program_of(replace(self.recipe, log_space=False))
 
-    @property
+    @cached_property
     def outline(self) -> Outline:
         def build() -> Outline:
             from lampdsl.codegen.outlining import outline_of

@@ -1,5 +1,6 @@
 """Reporting progress, also of work that cannot report on itself."""
 
+import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -21,6 +22,17 @@ def no_progress(_: float) -> None:
 def within(progress: Progress, low: float, high: float) -> Progress:
     """Gives the reporter of a part of the work."""
     return lambda fraction: progress(low + (high - low) * fraction)
+
+
+def never_back(progress: Progress) -> Progress:
+    """A run starts again when it is handed to another engine or method."""
+    furthest = 0.0
+
+    def report(share: float) -> None:
+        nonlocal furthest
+        progress(share if math.isnan(share) else (furthest := max(furthest, share)))
+
+    return report
 
 
 def while_reporting(work: Callable[[], T], report: Callable[[], None]) -> T:

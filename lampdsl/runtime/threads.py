@@ -14,6 +14,8 @@ from lampdsl.runtime.reporting import POLL_SECONDS
 # Python sees Ctrl-C only between slices. They are short, since later steps may cost far more.
 _SLICE_SECONDS = 0.005
 _MAX_GROWTH = 16
+# The size of a workspace stands for the cost of a step, until that has been measured.
+_DOUBLES_IN_A_FIRST_SLICE = 1_000_000
 
 
 def run_on_threads(
@@ -31,16 +33,19 @@ def run_on_threads(
 
 
 def run_in_slices(
-    work: Callable[[Memory], None], ws: Memory, queue: Ints, report: Callable[[], None]
+    work: Callable[[Memory], None], ws: Memory, lanes: int, queue: Ints, report: Callable[[], None]
 ) -> None:
     """Saves starting a thread, for a stepper that returns after `slice_steps` and can be called again."""
-    fields, steps = ws.fields, 1.0
-    reported = time.perf_counter()
-    while queue[0] < fields.member_count or max(fields.member) >= 0:
-        fields.slice_steps, began = round(steps), time.perf_counter()
+    fields, steps = ws.fields, max(_DOUBLES_IN_A_FIRST_SLICE / len(ws.doubles), 1.0)
+    reported = began = time.perf_counter()
+    while True:
+        fields.slice_steps = round(steps)
         work(ws)
+        if max(fields.member[:lanes]) < 0 and queue[0] >= fields.member_count:
+            return
         now = time.perf_counter()
         steps = max(steps / max((now - began) / _SLICE_SECONDS, 1 / _MAX_GROWTH), 1)
         if now - reported > POLL_SECONDS:
             report()
             reported = now
+        began = time.perf_counter()

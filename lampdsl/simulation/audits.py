@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,10 +28,11 @@ _SMOOTH = 1e3
 
 def audit(problem: Problem, members: Members, outcome: Outcome) -> Iterator[CountedWarning]:
     # A program with states of an analysis's own has no variants.
-    recipe = problem.program.recipe
-    if recipe.sensitivities or len(members.initial) != len(program_of(recipe).outline.states):
+    if problem.program.recipe.sensitivities or len(members.initial) != _declared_states(problem.program):
         return
     (kind, conditions), (_, sums), (_, thresholds) = suspects(problem.program, members).items()
+    if not (conditions or sums or thresholds):
+        return
     problem = replace(problem.with_settings(loose_difference=None), max_steps=None)
     if conditions:
         yield from _conditions(_variant(problem, kind), members, conditions)
@@ -40,9 +42,18 @@ def audit(problem: Problem, members: Members, outcome: Outcome) -> Iterator[Coun
         yield from _thresholds(problem, members, outcome, thresholds)
 
 
+@lru_cache(maxsize=64)
+def _declared_states(program: Program) -> int:
+    return len(program_of(program.recipe).outline.states)
+
+
 def suspects(program: Program, members: Members) -> dict[str, tuple[Span, ...]]:
     """Gives the places under suspicion, for each kind of audit."""
-    not_positive = (name for name, value in members.params.items() if not (np.asarray(value) > 0).all())
+    not_positive = [
+        name
+        for name, value in members.params.items()
+        if not (value > 0 if isinstance(value, float) else np.all(value > 0))
+    ]
     kinds = "\n".join(["conditions", *not_positive]), "rounding", "thresholds"
 
     def build() -> dict[str, tuple[Span, ...]]:

@@ -5,7 +5,7 @@ import numbers
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,7 @@ class Setup:
     def given(self, members: ArrayLike) -> dict[str, Floats | float]:
         """Gives the set, varied and drawn values of these members of the grid."""
         if not self.draws:
-            return {**self.numbers, **self._varied(np.asarray(members))}
+            return {**self.numbers, **(self._varied(np.asarray(members)) if self.axes else {})}
         # The runs of a point repeat it, and a plan asks for the same points several times over.
         points, places = np.unique(members, return_inverse=True)
         last = self._last_given
@@ -136,8 +136,10 @@ def _prepare(
 
 def _rebuilt(setup: Setup) -> Setup:
     """The value of a built-in param shapes the code, as does one behind a median. Neither can wait."""
-    recipe, built_in = setup.program.recipe, setup.program.outline.built_in
-    written_in = built_in.union(*(used for _, used in setup.program.outline.medians))
+    recipe, outline = setup.program.recipe, setup.program.outline
+    if not ((built_in := outline.built_in) or outline.medians):
+        return setup
+    written_in = built_in.union(*(used for _, used in outline.medians))
     texts = {name: str(value) for name, value in setup.numbers.items() if name in written_in}
     values = {**setup.axes, **_drawn_built_in(setup)} if built_in else setup.axes
     swept = (built_in & values.keys()) - dict(recipe.choices).keys()
@@ -198,9 +200,12 @@ def with_changes_written_in(base: Program, scenario: str | None, given: Given | 
 
 def for_parameters(outline: Outline, given: Mapping[str, Floats | float]) -> dict[str, Floats | float]:
     """Gives those of the values that go to the generated `parameters`; the rest are initial values."""
-    kinds = {name: outline.entries[name].kind for name in given}
-    names = {name: pinned_name(name) if kind == "let" else name for name, kind in kinds.items()}
-    return {names[name]: value for name, value in given.items() if kinds[name] in ("param", "let")}
+    entries = outline.entries
+    return {
+        pinned_name(name) if kind == "let" else name: value
+        for name, value in given.items()
+        if (kind := entries[name].kind) in ("param", "let")
+    }
 
 
 def _variant(base: Program, scenario: str | None, texts: Mapping[str, str], free: tuple[str, ...]) -> Program:
@@ -208,9 +213,17 @@ def _variant(base: Program, scenario: str | None, texts: Mapping[str, str], free
         refuse(f"scenario must be a name, not {scenario!r}")
     if scenario == BASE and BASE not in base.outline.scenarios:
         scenario = None
-    return program_of(
-        replace(base.recipe, scenario=scenario, changes=tuple(sorted(texts.items())), free=free)
-    )
+    recipe, changes = base.recipe, tuple(sorted(texts.items()))
+    if (scenario, changes, free) == (recipe.scenario, recipe.changes, recipe.free):
+        return base
+    return _changed(base, scenario, changes, free)
+
+
+@lru_cache(maxsize=16)
+def _changed(
+    base: Program, scenario: str | None, changes: tuple[tuple[str, str], ...], free: tuple[str, ...]
+) -> Program:
+    return program_of(replace(base.recipe, scenario=scenario, changes=changes, free=free))
 
 
 def _items(option: str, mapping: object) -> list[tuple[str, object]]:
@@ -237,6 +250,8 @@ def _checked(base: Program, given: Given | None, varied: Collection[str] = ()) -
 
 
 def _value(name: str, value: object) -> float | str:
+    if isinstance(value, float) and not math.isnan(value):
+        return float(value)
     if isinstance(value, str):
         return float(value) if len(value) < 100 and _PLAIN_NUMBER.fullmatch(value) else value
     if isinstance(value, np.ndarray) and not value.ndim:

@@ -40,7 +40,7 @@ def whole(simulation: Simulation) -> RunData:
     ]
     run_data = _kept(simulation, trajectories)
     if not run_data.shape and not simulation.log.failed:
-        simulation.log.warn(_undefined_lets(run_data))
+        simulation.log.warn(undefined_lets(run_data))
     return simulation.concluded(run_data)
 
 
@@ -130,10 +130,10 @@ def _summarised(simulation: Simulation, summaries: list[Summary]) -> RunData:
     )
 
 
-def _undefined_lets(run_data: RunData) -> list[Diagnostic]:
+def undefined_lets(run_data: RunData) -> list[Diagnostic]:
     found = []
     for name, values in run_data.lets.items():
-        if name in run_data.outline.columns and (undefined := np.isnan(values)).any():
+        if np.count_nonzero(undefined := np.isnan(values)) and name in run_data.outline.columns:
             where = f"{undefined.sum()} of the rows, first at t = {run_data.t[undefined][0]:.6g}"
             hint = "guard the division, root or logarithm with `… if … else …`"
             span = run_data.outline.entries[name].span

@@ -5,9 +5,10 @@ A job has points, which differ in their params or initial values, and runs of ea
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
+from lampdsl.runtime.reuse import changed
 from lampdsl.simulation.audits import audit
 from lampdsl.simulation.changes import check_medians, for_parameters
 from lampdsl.simulation.draws import stream_numbers
@@ -118,30 +120,35 @@ class Plan:
 
     def params_at(self, points: Ints) -> dict[str, Floats]:
         """Each is a number, or has the shape of `points`."""
-        params = _params(self.problem.program, self.values, points.ravel())
+        with np.errstate(all="ignore"):
+            return self._params(self.values(points.ravel()), points.shape)
+
+    def _params(self, given: Mapping[str, Floats | float], shape: tuple[int, ...]) -> dict[str, Floats]:
+        program = self.problem.program
+        params = program.module.parameters(**for_parameters(program.outline, given))
         if _START in params:
             params[_START] = np.float64(self.problem.start)
-        return {
-            n: np.reshape(value, points.shape) if np.ndim(value) else value for n, value in params.items()
-        }
+        if len(shape) == 1:
+            return params
+        return {name: np.reshape(value, shape) if np.ndim(value) else value for name, value in params.items()}
 
     def members(self, points: Ints, runs: Ints) -> Members:
-        program, start = self.problem.program, self.problem.start
-        params = self.params_at(points)
+        program, start, values = self.problem.program, self.problem.start, self.values(points)
         if self.is_random and self.draw_numbers is not None:
             runs = stream_numbers(self.draw_numbers[points], runs)
         elif self.is_random and self.draws > 1:
             runs = stream_numbers(points % self.draws, runs)
-        given = {name: value for name, value in self.values(points).items() if name in program.module.STATES}
-        if program.has_random_start:
-            from lampdsl.solvers.random_starts import drawn_initial
-
-            return Members(
-                params, drawn_initial(program, params, start, given, self.problem.seed, runs), runs
-            )
+        given = {name: value for name, value in values.items() if name in program.module.STATES}
         with np.errstate(all="ignore"):
-            initial = program.module.initial(params, start, **given)
-        initial = np.broadcast_to(initial.T, (len(points), len(initial))).T.copy()
+            params = self._params(values, points.shape)
+            if program.has_random_start:
+                from lampdsl.solvers.random_starts import drawn_initial
+
+                initial = drawn_initial(program, params, start, given, self.problem.seed, runs)
+                return Members(params, initial, runs)
+            found = program.module.initial(params, start, **given)
+        initial = np.empty((len(found), len(points)))
+        initial.T[:] = found.T
         return Members(params, initial, runs if self.is_random else None)
 
     def probes(self, with_extremes: bool = False) -> Members:
@@ -180,7 +187,7 @@ class Plan:
         return replace(self, problem=problem, solved=None)
 
     def with_settings(self, **changes: Any) -> "Plan":
-        return replace(self, problem=self.problem.with_settings(**changes))
+        return changed(self, problem=self.problem.with_settings(**changes))
 
 
 def _params(program: Program, values: Values, points: Ints) -> dict[str, Any]:
@@ -194,12 +201,25 @@ def _stretches(program: Program, points: int) -> Iterator[Ints]:
     return (np.arange(first, min(first + size, points)) for first in range(0, points, size))
 
 
+@lru_cache(maxsize=64)
+def _fixed_span(program: Program) -> tuple[float, ...] | None:
+    """Gives the model's start and its end, () if it has none, or None if they follow from params."""
+    if not hasattr(program.module, "time_span"):
+        return ()
+    with suppress(KeyError), np.errstate(all="ignore"):
+        return tuple(float(end) for end in program.module.time_span({}))
+    return None
+
+
+def span_key(program: Program, values: Values) -> Hashable:
+    """Tells apart the single runs of a model whose own start or end differ."""
+    return _fixed_span(program) is None and np.array(_own_span(program, 1, values)).tobytes()
+
+
 def _own_span(program: Program, points: int, values: Values) -> Sequence[Floats | float] | None:
     """Gives the model's start and its end, or the extremes of each if they follow from params."""
-    if not hasattr(program.module, "time_span"):
-        return None
-    with suppress(KeyError), np.errstate(all="ignore"):
-        return [float(end) for end in program.module.time_span({})]
+    if (fixed := _fixed_span(program)) is not None:
+        return fixed or None
     extremes = []
     for stretch in _stretches(program, points):
         with np.errstate(all="ignore"):
@@ -235,8 +255,13 @@ def draft(program: Program, points: int, values: Values, timing: Timing, options
     plan = Plan(problem, points, runs, options.seed is not None, values, warnings=warnings)
     if outline.medians:
         check_medians(outline, values(np.arange(1)))
-    check_series(problem, map(plan.params_at, _stretches(program, points)))
+    check_values(plan)
     return _with_share(plan)
+
+
+def check_values(plan: Plan) -> None:
+    """Makes those checks of `draft` that depend on the numbers which are set, but for that of the span."""
+    check_series(plan.problem, lambda: map(plan.params_at, _stretches(plan.problem.program, plan.points)))
 
 
 def _with_share(plan: Plan) -> Plan:
@@ -264,6 +289,6 @@ def calibrated(plan: Plan, progress: Progress) -> Plan:
 
 def _calibrated(plan: Plan, progress: Progress) -> Plan:
     found = plan.solver.calibrate(plan.problem, plan.probes, plan.probes_are_all, progress)
-    return replace(
+    return changed(
         plan, problem=found.problem, warnings=(*plan.warnings, *found.warnings), solved=found.outcome
     )

@@ -63,7 +63,7 @@ class Grid(Stored):
     @property
     def shape(self) -> tuple[int, ...]:
         sizes = (len(self.scenarios), *map(len, self.axes.values()), self.draws, self.runs)
-        return tuple(size for size in sizes if size)
+        return tuple(filter(None, sizes))
 
     @property
     def summarised(self) -> "Grid":
@@ -161,4 +161,9 @@ class RunData(Stored):
         if self.summary is not None and name not in held:
             message = f"{name} differs from draw to draw, so the summary has no value of it"
             raise UnknownName(Diagnostic("E201", message, hint="name it with `let` for its statistics"))
-        return np.broadcast_to(held[name], (*self.shape, len(self.t)))
+        values, shape = np.asarray(held[name]), (*self.shape, len(self.t))
+        if values.shape != shape:
+            return np.broadcast_to(values, shape)
+        values = values.view()
+        values.setflags(write=False)
+        return values

@@ -1,6 +1,6 @@
 """Refuses a run that would read a measured series outside its table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import ModuleType
 from typing import Any
 
@@ -11,7 +11,7 @@ from lampdsl.runtime.arrays import Floats
 from lampdsl.solvers.problem import Problem
 
 
-def check_series(problem: Problem, stretches: Iterable[Mapping[str, Floats]]) -> None:
+def check_series(problem: Problem, stretches: Callable[[], Iterable[Mapping[str, Floats]]]) -> None:
     """Covers the readings that every run makes, with the params of each stretch of members.
 
     Any other is NaN outside the table, and fails the run there.
@@ -24,7 +24,7 @@ def check_series(problem: Problem, stretches: Iterable[Mapping[str, Floats]]) ->
         return series_reach(program.equations)
 
     if found := program.support("series", build):
-        for params in stretches:
+        for params in stretches():
             _check_readings(problem, params, *found)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from lampdsl.errors import RunError
 from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Floats, Ints
-from lampdsl.runtime.reporting import Progress, within
+from lampdsl.runtime.reporting import Progress, never_back, within
 from lampdsl.simulation.changes import Setup, drawn_names, notes_on_draws
 from lampdsl.simulation.chunking import MIN_IN_A_BLOCK, chunk_size, solve_blocks
 from lampdsl.simulation.cluster import connected
@@ -159,27 +159,16 @@ def started(
     )
     # A seed that only the draws use leaves the runs deterministic.
     of_runs = options if not draws or has_random_runs(options, outlines) else replace(options, seed=None)
-    drafts, progress = _drafts(setups, timing, of_runs, is_bounded), _never_back(progress)
+    drafts, progress = _drafts(setups, timing, of_runs, is_bounded), never_back(progress)
     with connected(options.client, options.threads) as workers:
         plans = _calibrated(drafts, progress)
         plans = [plan.with_event_log() for plan in plans] if options.events else plans
         log = FailureLog(sum(map(len, plans)), "runs" if options.runs else "members")
         log.warn(notes_on_draws(setups.values()))
         simulation = Simulation(
-            grid, plans, options, _described(plans, first, grid, options), log, progress, workers
+            grid, plans, options, described(plans, first, grid, options), log, progress, workers
         )
         yield replace(simulation, stores=_stores(simulation, checkpoint, draws)) if checkpoint else simulation
-
-
-def _never_back(progress: Progress) -> Progress:
-    """A run starts again when it is handed to another engine or method."""
-    furthest = 0.0
-
-    def report(share: float) -> None:
-        nonlocal furthest
-        progress(share if math.isnan(share) else (furthest := max(furthest, share)))
-
-    return report
 
 
 def _drafts(setups: Setups, timing: Timing, options: Options, is_bounded: bool) -> list[Plan]:
@@ -208,14 +197,14 @@ def _calibrated(drafts: Sequence[Plan], progress: Progress) -> list[Plan]:
     return [plan.with_settings(dt=step) if plan.problem.settings.dt else plan for plan in plans]
 
 
-def _described(plans: Sequence[Plan], setup: Setup, grid: Grid, options: Options) -> dict[str, str | float]:
+def described(plans: Sequence[Plan], setup: Setup, grid: Grid, options: Options) -> dict[str, str | float]:
     settings, recipe = plans[0].problem.settings, setup.program.recipe
-    changes = "; ".join(f"{name} = {value}" for name, value in (*recipe.changes, *setup.numbers.items()))
-    described = {
-        "engine": ", ".join(dict.fromkeys(plan.problem.settings.engine for plan in plans)),
+    changes = "; ".join([f"{name} = {value}" for name, value in (*recipe.changes, *setup.numbers.items())])
+    named = {
+        "engine": ", ".join({plan.problem.settings.engine: None for plan in plans}),
         "method": settings.method,
         "dt": settings.dt,
-        "rtol": max(plan.problem.settings.rtol or 0.0 for plan in plans) or None,
+        "rtol": max([plan.problem.settings.rtol or 0.0 for plan in plans]) or None,
         "atol": settings.atol,
         "draws": grid.draws,
         "runs": options.runs,
@@ -223,7 +212,7 @@ def _described(plans: Sequence[Plan], setup: Setup, grid: Grid, options: Options
         "scenario": None if grid.scenarios else recipe.scenario,
         "set": changes or None,
     }
-    return {key: value for key, value in described.items() if value is not None}
+    return {key: value for key, value in named.items() if value is not None}
 
 
 def _stores(simulation: Simulation, checkpoint: Checkpoint, draws: Draws | None) -> list[ChunkStore]:

@@ -1,6 +1,7 @@
 """Which solver runs a model. Each is imported on first use, since most runs need only one."""
 
 import importlib
+from functools import cache
 
 from lampdsl.codegen.outline import Outline
 from lampdsl.solvers.base import Solver
@@ -24,6 +25,11 @@ def solver_for(problem: Problem) -> Solver:
         name = "jumps"
     elif outline.is_discrete or outline.has_noise:
         name = "lockstep"
+    return _solver(name)
+
+
+@cache
+def _solver(name: str) -> Solver:
     return importlib.import_module(f"lampdsl.solvers.{_PACKAGES[name]}.solver").SOLVER
 
 

@@ -1,7 +1,10 @@
 """Runs a task on a compiled stepper: it lays out what members start and end with, and minds the threads."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +20,8 @@ from lampdsl.solvers.task import Task
 
 # A number for all the rows of a block; or for each row a number, or an array with one for each member.
 Values: TypeAlias = float | Floats | Sequence[Floats | float]
+
+_PENDING = int(Status.PENDING)
 
 
 class Driver:
@@ -116,41 +121,20 @@ class Driver:
         in_slices: bool = False,
         after_member: Callable[[Memory], None] | None = None,
     ) -> None:
-        """Runs it on workspaces with these `fields`. `clock` is the row that has the members' times.
-
-        A stepper that can work `in_slices` needs no thread of its own. With `after_member`, the stepper must
-        return after each member.
-        """
+        """Runs it once; see `prepared` and `Launch.run`."""
         recorder = self._logged and Recorder(self._task, clock, *self._logged)
-        task, batch = self._task, self._batch(recorder.fields if recorder else NO_LOG)
-        task.outcome.status[task.indices] = Status.PENDING
+        launch = self.prepared(fields, clock, recorder.fields if recorder else NO_LOG)
+        launch.run(stepper, self._task, in_slices, after_member)
+        if recorder:
+            recorder.keep()
+
+    def prepared(self, fields: Sequence[Fields], clock: Block, event_log: Ints = NO_LOG) -> Launch:
+        """Gives workspaces with these `fields`. `clock` is the row that has the members' times."""
+        task, batch = self._task, self._batch(event_log)
         threads = min(task.problem.settings.threads, math.ceil(len(task) / self._lanes))
         fields = [Fields(self.layout.workspace, batch), *fields]
         workspaces = [self._memory(fields) for _ in range(threads)]
-
-        def work(ws: Memory) -> None:
-            stepper(ws.address)
-            while after_member and not batch.queue[1]:
-                after_member(ws)
-                if batch.queue[0] >= len(task):
-                    break
-                stepper(ws.address)
-
-        def report() -> None:
-            first = clock.offsets.start
-            task.report(
-                ws.doubles[first + lane]
-                for ws in workspaces
-                for lane in range(self._lanes)
-                if ws.fields.member[lane] >= 0
-            )
-
-        if in_slices and threads == 1:
-            run_in_slices(work, workspaces[0], batch.queue, report)
-        else:
-            run_on_threads(work, workspaces, batch.queue, report)
-        if recorder:
-            recorder.keep()
+        return Launch(workspaces, batch, range(clock.offsets.start, clock.offsets.start + self._lanes))
 
     def _batch(self, event_log: Ints) -> Batch:
         task, problem, y = self._task, self._task.problem, self._task.outcome.y
@@ -164,7 +148,7 @@ class Driver:
             base=Block(range(0)),
             reset_count=len(resets),
             reset_offsets=resets,
-            reset_values=[self._first[offset] for offset in resets],
+            reset_values=np.array([self._first[offset] for offset in resets], float),
             varied_count=len(offsets),
             varied_offsets=offsets,
             varied_values=np.ascontiguousarray(np.concatenate(tables).T) if tables else (),
@@ -200,3 +184,53 @@ class Driver:
         ]
         memory.doubles[self.layout.lanes("member").offsets.start :][:LANES] = -1.0
         return memory
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The workspaces of all threads, ready to run. `clocks` has the offset of each lane's time."""
+
+    workspaces: Sequence[Memory]
+    batch: Batch
+    clocks: range
+
+    def reset_values(self, block: Block) -> Floats:
+        """Gives a view of what these rows start with, where that is the same for all members."""
+        first = self.batch.reset_offsets.index(block.offsets.start) if len(block) else 0
+        return self.batch.reset_values[first : first + len(block)]
+
+    def run(
+        self,
+        stepper: Callable[[int], None],
+        task: Task,
+        in_slices: bool = False,
+        after_member: Callable[[Memory], None] | None = None,
+    ) -> None:
+        """A stepper that can work `in_slices` needs no thread of its own.
+
+        With `after_member`, the stepper must return after each member.
+        """
+        queue, workspaces = self.batch.queue, self.workspaces
+        task.outcome.status[task.indices] = _PENDING
+        queue.fill(0)
+
+        def work(ws: Memory) -> None:
+            stepper(ws.address)
+            while after_member and not queue[1]:
+                after_member(ws)
+                if queue[0] >= len(task):
+                    break
+                stepper(ws.address)
+
+        def report() -> None:
+            task.report(
+                ws.doubles[offset]
+                for ws in workspaces
+                for lane, offset in enumerate(self.clocks)
+                if ws.fields.member[lane] >= 0
+            )
+
+        if in_slices and len(workspaces) == 1:
+            run_in_slices(work, workspaces[0], len(self.clocks), queue, report)
+        else:
+            run_on_threads(work, workspaces, queue, report)

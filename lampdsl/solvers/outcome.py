@@ -37,8 +37,9 @@ class Outcome:
         else:
             initial = members.initial
             self.end_times[:], self.end_states[: len(initial)] = problem.start, initial
-            is_valid = np.isfinite(initial) & ~(problem.outline.is_species[:, None] & (initial < 0))
-            self.status[~is_valid.all(axis=0)] = Status.BAD_START
+            is_valid = (initial >= problem.outline.lowest) & np.isfinite(initial)
+            if np.count_nonzero(is_valid) < is_valid.size:
+                self.status[~is_valid.all(axis=0)] = Status.BAD_START
 
     def __len__(self) -> int:
         return self.y.shape[1]
@@ -46,7 +47,7 @@ class Outcome:
     def table(self, name: str, *rows: int, dtype: type = float) -> NDArray[Any]:
         """Gives a solver's own results of this name, as [*rows, member]. They are zero at first."""
         if name not in self._tables:
-            self._tables[name] = np.zeros((*rows, len(self)), dtype)
+            self._tables[name] = np.zeros((*rows, self.y.shape[1]), dtype)
         return self._tables[name]
 
     def to_save(self, name: str, *rows: int, dtype: type = float) -> NDArray[Any]:
@@ -68,6 +69,15 @@ class Outcome:
             self.table(name, *table.shape[:-1], dtype=table.dtype.type)[..., indices[chosen]] = table[
                 ..., chosen
             ]
+
+    def copy_from(self, other: "Outcome") -> None:
+        """Takes all the results of one with the same members and times, which may then be used again."""
+        self.y[...] = other.y
+        for name, table in other._tables.items():
+            if (own := self._tables.get(name)) is None:
+                self._tables[name] = table.copy()
+            else:
+                own[...] = table
 
     @property
     def state(self) -> MemberState:
@@ -95,11 +105,14 @@ class Outcome:
 
     @property
     def is_all_done(self) -> bool:
-        return bool(self.is_done.all())
+        return not np.count_nonzero(self.status != _DONE)
 
     def complete(self) -> None:
         """From its end on, a member that stopped keeps its last values, and one that failed is NaN."""
         times, is_done = self._problem.times, self.is_done
+        if np.count_nonzero(is_done) == len(is_done):
+            self.end_times[:] = times[-1]
+            return
         self.end_times[is_done] = times[-1]
         ended = np.flatnonzero(~is_done)
         size = max(_VALUES_AT_ONCE // max(len(self.y) * len(times), 1), 1)

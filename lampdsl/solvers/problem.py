@@ -6,6 +6,7 @@ from typing import Any
 from lampdsl.codegen.outline import Outline
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program
+from lampdsl.runtime.reuse import changed
 
 
 class StepBudgetExceeded(Exception):
@@ -88,4 +89,4 @@ class Problem:
         return replace(self, times=times, until=self.end)
 
     def with_settings(self, **changes: Any) -> "Problem":
-        return replace(self, settings=replace(self.settings, **changes))
+        return changed(self, settings=changed(self.settings, **changes))

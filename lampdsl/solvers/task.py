@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
 from typing import Self, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ from lampdsl.codegen.abi import Status
 from lampdsl.runtime.arrays import Flags, Ints
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress, while_reporting
+from lampdsl.runtime.reuse import changed
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
@@ -22,6 +24,11 @@ T = TypeVar("T")
 _UNFINISHED = (Status.PENDING, Status.STIFF, Status.RARE, Status.HISTORY_TOO_SHORT, Status.TOO_MANY)
 _IS_FINISHED = np.array([status not in _UNFINISHED for status in Status])
 _LOADED: WeakKeyDictionary[Program, set[Hashable]] = WeakKeyDictionary()
+
+
+@cache
+def _is_among(statuses: tuple[int, ...]) -> Flags:
+    return np.array([status in statuses for status in Status])
 
 
 @dataclass(frozen=True)
@@ -43,14 +50,13 @@ class Task:
         return self.members.state.time if self.members.state else self.problem.start
 
     def take(self, chosen: Ints) -> Self:
-        return replace(self, members=self.members.take(chosen), indices=self.indices[chosen])
+        return changed(self, members=self.members.take(chosen), indices=self.indices[chosen])
 
     def where(self, is_chosen: Flags) -> Self:
-        return self if is_chosen.all() else self.take(np.flatnonzero(is_chosen))
+        return self if np.count_nonzero(is_chosen) == len(is_chosen) else self.take(is_chosen.nonzero()[0])
 
-    def ended_with(self, *statuses: Status) -> Self:
-        found = self.outcome.status[self.indices]
-        return self.where(np.any([found == int(status) for status in statuses], axis=0))
+    def ended_with(self, *statuses: int) -> Self:
+        return self.where(_is_among(statuses)[self.outcome.status[self.indices]])
 
     def report(self, times: Iterable[float]) -> None:
         """Reports progress, given how far the members under way have come."""

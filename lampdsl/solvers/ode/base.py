@@ -29,10 +29,10 @@ class OdeSolver(Solver):
         if not self.calibrates_tolerance(problem):
             return first
         found = accuracy.choose_rtol(self, first.problem, probes(), are_all, progress)
-        return replace(found, warnings=(*first.warnings, *found.warnings))
+        return replace(found, warnings=(*first.warnings, *found.warnings)) if first.warnings else found
 
     def advance(self, task: Task) -> None:
-        fallbacks.advance(task, self.integrate)
+        fallbacks.advance(task, self.integrate, self.shortcut)
         if (allowed := task.problem.settings.loose_difference) and not task.problem.is_resumable:
             task.outcome.complete()
             accuracy.check_members(self, task, allowed)
@@ -45,6 +45,10 @@ class OdeSolver(Solver):
     @abstractmethod
     def integrate(self, task: OdeTask) -> None:
         """Makes one attempt on each member."""
+
+    def shortcut(self, task: Task) -> bool:
+        """See `fallbacks.Shortcut`."""
+        return False
 
     def explain_own(self, problem: Problem, members: Members, outcome: Outcome, member: int) -> Diagnostic:
         return diagnosis.diagnose(problem, members, outcome, member)

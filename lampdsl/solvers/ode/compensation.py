@@ -14,6 +14,7 @@ from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.solvers.ode.linearisation import jacobians
 from lampdsl.solvers.ode.task import OdeTask
 
+_RARE = int(Status.RARE)
 _ROUNDING = 2.0**-51
 _HARMLESS_LEAK = 1e-7
 
@@ -22,19 +23,29 @@ def with_compensation(task: OdeTask, run: Callable[[OdeTask], None]) -> None:
     """Judges each member by its start, and by the largest values that it reaches."""
     if not task:
         return
-    is_at_risk = _is_at_risk(task, task.members.initial, task.problem.start)
-    if plain := task.where(~is_at_risk):
+    is_risky = is_at_risk(task)
+    if plain := task.where(~is_risky):
         run(plain)
-        if not (task.problem.is_resumable or task.problem.program.recipe.log_space):
-            states, status = task.outcome.end_states[: len(task.peaks), plain.indices], task.outcome.status
-            peaks = np.copysign(task.peaks[:, plain.indices], states)
-            is_finished = status[plain.indices] != Status.RARE
-            is_at_risk[~is_at_risk] = is_finished & _is_at_risk(plain, peaks, task.problem.end)
-    if risky := task.where(is_at_risk):
+        is_risky[~is_risky] = reached_risk(plain)
+    if risky := task.where(is_risky):
         run(replace(risky, problem=replace(task.problem, program=task.problem.program.compensated)))
 
 
-def _is_at_risk(task: OdeTask, states: Floats, t: float) -> Flags:
+def is_at_risk(task: OdeTask) -> Flags:
+    return _is_too_fast(task, task.members.initial, task.problem.start)
+
+
+def reached_risk(task: OdeTask) -> Flags:
+    """Marks those that have just been solved, and would be at risk at their largest values."""
+    if task.problem.is_resumable or task.problem.program.recipe.log_space:
+        return np.zeros(len(task), bool)
+    outcome, peaks = task.outcome, task.peaks
+    signed = np.copysign(peaks, outcome.end_states[: len(peaks)]).take(task.indices, axis=1)
+    is_too_fast = _is_too_fast(task, signed, task.problem.end)
+    return is_too_fast & (outcome.status[task.indices] != _RARE)
+
+
+def _is_too_fast(task: OdeTask, states: Floats, t: float) -> Flags:
     fastest = np.empty(len(task))
     for chosen, matrices in jacobians(task.problem.program, task.members, t, states):
         slopes = abs(np.einsum("iim->im", matrices))

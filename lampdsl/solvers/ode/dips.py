@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,13 +17,14 @@ _SAMPLES, _JACOBIAN_SAMPLES = 32, 16
 _OFFSET = 0.618034
 
 
+@lru_cache(maxsize=64)
 def groups_of(program: Program) -> list[list[int]]:
     def build() -> list[list[int]]:
         from lampdsl.model.transforms.invariant_groups import returning_groups
 
         return returning_groups(program.runnable)
 
-    if program.recipe.sensitivities or all(state.proportional for state in program.outline.states):
+    if program.recipe.sensitivities or program.outline.is_proportional.all():
         return []
     return program.form("returning groups", build)
 
@@ -39,7 +41,12 @@ def with_samples(problem: Problem) -> Problem | None:
 def sampled(task: Task, count: int) -> Ints:
     """Gives the indices of some output times, evenly spread, and with the last."""
     times = task.problem.times
-    return np.unique(np.searchsorted(times, np.linspace(times[-1], times[0], count)))
+    is_chosen = np.zeros(len(times), bool)
+    is_chosen[times.searchsorted(_evenly(float(times[-1]), float(times[0]), count))] = True
+    return is_chosen.nonzero()[0]
+
+
+_evenly = lru_cache(maxsize=16)(np.linspace)
 
 
 def find_dips(task: Task, group: Sequence[int], floors: Floats) -> tuple[Flags, Flags]:

@@ -48,21 +48,27 @@ _FEW_DIGITS = 1e10
 _MAY_RETURN, _WOULD_RETURN = 100.0, 400.0
 
 Integrate: TypeAlias = Callable[[OdeTask], None]
+# It may integrate the task's `first_attempt` in a quicker way, and tells whether it has.
+Shortcut: TypeAlias = Callable[[Task], bool]
 
 
-def advance(task: Task, integrate: Integrate) -> None:
+def _no_shortcut(_: Task) -> bool:
+    return False
+
+
+def advance(task: Task, integrate: Integrate, shortcut: Shortcut = _no_shortcut) -> None:
     problem, initial, outcome = task.problem, task.members.initial, task.outcome
     is_still = not len(initial) or (problem.times[-1] == problem.start and not problem.is_resumable)
     if is_still and not (problem.outline.events or problem.outline.delays):
         outcome.y[:, task.indices], outcome.status[task.indices] = initial[:, :, None], Status.DONE
         return
     if problem.settings.dt or problem.settings.atol or problem.is_resumable:
-        _try_each_way(task, integrate)
+        _try_each_way(task, integrate, shortcut=shortcut)
         return
     groups, whole = dips.groups_of(problem.program), task
     if groups and (denser := dips.with_samples(problem)):
         task = Task(denser, task.members, np.arange(len(task)), Outcome(denser, task.members), task.progress)
-    _try_each_way(task, integrate)
+    _try_each_way(task, integrate, shortcut=shortcut)
     _rescale(task, integrate)
     for group in groups:
         _follow_dips(task, integrate, group)
@@ -71,13 +77,18 @@ def advance(task: Task, integrate: Integrate) -> None:
         outcome.adopt(whole.indices, task.outcome, np.ones(len(task), bool), columns)
 
 
-def _try_each_way(task: Task, integrate: Integrate, sizes: Floats | None = None) -> None:
+def _try_each_way(
+    task: Task, integrate: Integrate, sizes: Floats | None = None, shortcut: Shortcut = _no_shortcut
+) -> None:
     """`sizes` are the states' typical sizes, if they are known. 0 asks for no absolute tolerance."""
     problem, initial, outcome, plain = task.problem, task.members.initial, task.outcome, task
     if state := task.members.state:
         outcome.status[task.indices[state.saved[IS_IN_LOG_SPACE]]] = Status.RARE
         plain = task.ended_with(Status.PENDING)
-    _attempt(plain, integrate, log_space=False, coarse=False, sizes=sizes)
+    if not shortcut(plain):
+        _attempt(plain, integrate, log_space=False, coarse=False, sizes=sizes)
+    if outcome.is_all_done and not problem.outline.delays:
+        return
     if not problem.settings.dt and not outcome.is_all_done:
         rare = task.ended_with(Status.RARE)
         _attempt(rare, integrate, log_space=True, coarse=False, sizes=sizes)
@@ -105,7 +116,9 @@ def _again(task: Task, integrate: Integrate, sizes: Floats) -> Flags:
 
 def _rescale(task: Task, integrate: Integrate) -> None:
     initial = task.members.initial
-    if not initial.all() and (unscaled := task.where(np.count_nonzero(initial, axis=0) == 0)):
+    if np.count_nonzero(initial) < initial.size and (
+        unscaled := task.where(np.count_nonzero(initial, axis=0) == 0)
+    ):
         peaks = task.outcome.table(PEAKS, len(initial))
         largest = peaks[:, unscaled.indices].max(axis=0)
         if tiny := unscaled.where((largest > 0) & (largest < _TINY_UNITS)):
@@ -173,15 +186,15 @@ def _absolute_tolerances(problem: Problem, initial: Floats, rtol: float, coarse:
     return np.maximum(atol, _NO_ATOL, out=atol)
 
 
-def _attempt(
-    task: Task, integrate: Integrate, log_space: bool, coarse: bool, sizes: Floats | None = None
-) -> None:
-    """`sizes` has a column for each member of the outcome."""
-    if not task:
-        return
+def first_attempt(task: Task) -> OdeTask:
+    return _controlled(task, log_space=False, coarse=False, sizes=None)[0]
+
+
+def _controlled(task: Task, log_space: bool, coarse: bool, sizes: Floats | None) -> tuple[OdeTask, Flags]:
+    """Gives the task with its error control, and marks the states that it has as logarithms."""
     problem, members, settings = task.problem, task.members, task.problem.settings
     rtol, is_species = settings.rtol or _FIXED_STEP_RTOL, problem.outline.is_species
-    is_proportional = np.array([state.proportional for state in problem.outline.states], bool)
+    is_proportional = problem.outline.is_proportional
     logs = is_species & is_proportional & log_space
     atol = _absolute_tolerances(problem, members.initial, rtol, coarse)
     if sizes is not None:
@@ -201,9 +214,18 @@ def _attempt(
     if log_space and is_species.any():
         problem = replace(problem, program=problem.program.log_space)
         members = into_log_space(members, logs)
-    attempt = OdeTask(problem, members, task.indices, task.outcome, task.progress, controls, tstops)
+    return OdeTask(problem, members, task.indices, task.outcome, task.progress, controls, tstops), logs
+
+
+def _attempt(
+    task: Task, integrate: Integrate, log_space: bool, coarse: bool, sizes: Floats | None = None
+) -> None:
+    """`sizes` has a column for each member of the outcome."""
+    if not task:
+        return
+    attempt, logs = _controlled(task, log_space, coarse, sizes)
     integrate(attempt)
-    if problem.is_resumable:
+    if task.problem.is_resumable:
         task.outcome.to_save(IS_IN_LOG_SPACE, dtype=bool)[task.indices] = log_space
     if logs.any():
         out_of_log_space(task, logs, attempt.peaks)

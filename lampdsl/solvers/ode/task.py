@@ -1,9 +1,10 @@
 """What the two ODE solvers need beyond a plain task: error control, and the times that no step may cross."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 from lampdsl.runtime.arrays import Flags, Floats, Ints
+from lampdsl.runtime.reuse import changed
 from lampdsl.solvers.discontinuities import Tstops
 from lampdsl.solvers.task import Task
 
@@ -38,11 +39,11 @@ class OdeTask(Task):
     tstops: Tstops
 
     def take(self, chosen: Ints) -> Self:
-        controls = replace(self.controls, atol=self.controls.atol[:, chosen])
-        return replace(
+        controls = changed(self.controls, atol=self.controls.atol[:, chosen])
+        return changed(
             super().take(chosen),
             controls=controls,
-            tstops=replace(self.tstops, first=self.tstops.first[chosen]),
+            tstops=changed(self.tstops, first=self.tstops.first[chosen]),
         )
 
     @property

@@ -19,6 +19,7 @@ from lampdsl.solvers.ode.native.solver import NativeSolver, describe
 from lampdsl.solvers.ode.native.steppers.workspace import Rings
 from lampdsl.solvers.ode.records import RECORD_HEADER
 from lampdsl.solvers.ode.task import OdeTask
+from lampdsl.solvers.task import Task
 
 _FIRST_CAPACITY, _CAPACITY_GROWTH = 512, 4
 _BYTES_AT_ONCE = 2**27
@@ -31,6 +32,9 @@ class RecordingSolver(NativeSolver):
 
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
+
+    def shortcut(self, task: Task) -> bool:
+        return False
 
     def integrate(self, task: OdeTask) -> None:
         finer = replace(task.controls, rtol=max(task.controls.rtol / _EXPLICIT_MARGIN, _FINEST_RTOL))

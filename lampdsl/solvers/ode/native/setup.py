@@ -1,5 +1,7 @@
 """Lays a task out in the workspace that the ODE steppers read, and runs them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lampdsl.codegen.abi import ROUND_FLAGS
@@ -8,7 +10,7 @@ from lampdsl.codegen.kernels.ode.taylor import abi as taylor
 from lampdsl.runtime.compilation import Kernel
 from lampdsl.runtime.memory import Fields, Layout
 from lampdsl.solvers.constants import LONGEST_STEP, RAREST
-from lampdsl.solvers.driver import Driver
+from lampdsl.solvers.driver import Driver, Launch
 from lampdsl.solvers.ode import tableaus
 from lampdsl.solvers.ode.native import rings
 from lampdsl.solvers.ode.native.routines import INTEGRATE, routines_for
@@ -70,6 +72,20 @@ class Attempt:
         self._drive(driver, stepping, past)
         if delays.delay_count and task.problem.is_resumable:
             rings.save(task, delays, past)
+
+    def rerun(self, task: OdeTask, may_give_up: bool) -> "Rerun":
+        """Lays out a lone member without delays, to be run many times."""
+        driver, code = Driver(self._layout, task), self._code
+        stepping = self._set_up(driver, task, may_give_up)
+        past = rings.set_up(driver, task, code.details.delays, self._blocks, 0, self.record_shape)
+        fields = [self._fields, Fields(Workspace, stepping, past)]
+        return Rerun(
+            self._stepper,
+            driver.prepared(fields, self._layout.lanes("t")),
+            code.params,
+            self._rows,
+            self._blocks,
+        )
 
     def _set_up(self, driver: Driver, task: OdeTask, may_give_up: bool) -> Stepping:
         blocks, lanes, stepping = self._blocks, self._layout.lanes, self._stepping(task, may_give_up)
@@ -167,6 +183,36 @@ class Attempt:
             limits=first["limits"],
             span=first["span"],
         )
+
+
+class Rerun:
+    """Runs the member of a task that differs from the first only in its params, start and tolerances."""
+
+    def __init__(
+        self,
+        stepper: Callable[[int], None],
+        launch: Launch,
+        params: tuple[str, ...],
+        rows: ModelRows,
+        blocks: Blocks,
+    ) -> None:
+        self._stepper, self._launch, self._names = stepper, launch, params
+        (self._memory,) = launch.workspaces
+        self._fresh = self._memory.doubles.copy()
+        self._params, self._atol = (
+            self._fresh[block.offsets.start : block.offsets.stop]
+            for block in (rows.p[: len(params)], blocks.atol)
+        )
+        self._initial = launch.reset_values(rows.y)
+
+    def __call__(self, task: OdeTask) -> int:
+        """Gives the status with which it ends."""
+        params = task.members.params
+        self._params[:] = [params[name].item() for name in self._names]
+        self._initial[:], self._atol[:] = task.members.initial[:, 0], task.controls.atol[:, 0]
+        self._memory.doubles[:] = self._fresh
+        self._launch.run(self._stepper, task, in_slices=True)
+        return task.outcome.status.item()
 
 
 def _give_taylor_rows(driver: Driver, task: OdeTask, stepping: Stepping, blocks: Blocks) -> None:

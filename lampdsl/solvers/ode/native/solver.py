@@ -16,14 +16,16 @@ from lampdsl.solvers.constants import MAX_HISTORY_BYTES
 from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.compensation import with_compensation
 from lampdsl.solvers.ode.native import rings
+from lampdsl.solvers.ode.native.lone import attempt_alone
 from lampdsl.solvers.ode.native.setup import Attempt
+from lampdsl.solvers.ode.native.switching import STIFF_METHOD, statuses_for
 from lampdsl.solvers.ode.task import OdeTask
+from lampdsl.solvers.task import Task
 
 if TYPE_CHECKING:
     from lampdsl.codegen.llvm.module import KernelSource
 
 _CAPACITY_GROWTH = 16
-_STIFF_METHOD = "rodas5p"
 
 
 def describe(program: Program, lanes: int = LANES) -> tuple[KernelSource, Details]:
@@ -36,29 +38,43 @@ class NativeSolver(OdeSolver):
     name = "native"
 
     def integrate(self, task: OdeTask) -> None:
-        """With `auto`, each member starts on an explicit method, and again on the stiff one if need be."""
-        code = _kernel(task)
-        if (method := task.problem.settings.method) != "auto":
-            if method == _STIFF_METHOD:
-                with_compensation(task, _run_stiff)
-            else:
-                _run(task, code, method, may_give_up=False)
+        code, asked = _kernel(task), task.problem.settings.method
+        if asked == STIFF_METHOD:
+            with_compensation(task, _run_stiff)
+            return
+        if asked != "auto":
+            _run(task, code, asked, may_give_up=False)
             return
         explicit = task
-        if "taylor_series" in code.functions:
+        if _has_series(code):
             _run(task, code, "taylor", may_give_up=True)
             if task.outcome.is_all_done:
                 return
-            # A series does not exist where a rate is not smooth, as a root is not at zero.
-            explicit = task.ended_with(Status.STALLED)
+            explicit = task.ended_with(*statuses_for("dop853"))
         _run(explicit, code, "dop853", may_give_up=True)
-        with_compensation(task.ended_with(Status.STIFF, Status.STALLED, Status.SLOW), _run_stiff)
+        with_compensation(task.ended_with(*statuses_for(STIFF_METHOD)), _run_stiff)
+
+    def shortcut(self, task: Task) -> bool:
+        return _lanes(task) == 1 and attempt_alone(task, _suitable_attempt)
 
 
 SOLVER = NativeSolver()
 
 
-def _lanes(task: OdeTask) -> int:
+def _has_series(code: Kernel[Details]) -> bool:
+    return "taylor_series" in code.functions
+
+
+def _suitable_attempt(task: OdeTask, method: str) -> Attempt | None:
+    return _compiled(task, method) if method != "taylor" or _has_series(_kernel(task)) else None
+
+
+def _compiled(task: OdeTask, method: str) -> Attempt:
+    key = method, task.problem.is_resumable, _lanes(task)
+    return task.when_compiled(key, lambda: _attempt(task.problem.program, *key))
+
+
+def _lanes(task: Task) -> int:
     """A job of one member has scalar code, with the same digits. No job waits for two kernels."""
     return 1 if task.problem.job_size == len(task.outcome) == 1 else LANES
 
@@ -69,7 +85,7 @@ def _kernel(task: OdeTask) -> Kernel[Details]:
 
 
 def _run_stiff(task: OdeTask) -> None:
-    _run(task, _kernel(task), _STIFF_METHOD, may_give_up=False)
+    _run(task, _kernel(task), STIFF_METHOD, may_give_up=False)
 
 
 @lru_cache(maxsize=64)
@@ -81,8 +97,7 @@ def _attempt(program: Program, method: str, is_resumable: bool, lanes: int) -> A
 def _run(task: OdeTask, code: Kernel[Details], method: str, may_give_up: bool) -> None:
     if not task:
         return
-    key = method, task.problem.is_resumable, _lanes(task)
-    attempt = task.when_compiled(key, lambda: _attempt(task.problem.program, *key))
+    attempt = _compiled(task, method)
     if not code.details.delays.delay_count:
         attempt.run(task, may_give_up, capacity=0)
         return
