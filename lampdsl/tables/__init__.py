@@ -7,6 +7,7 @@ another does no harm. `vectors` and `matrix` read the values of a family, matche
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from lampdsl.errors import Diagnostic, ModelError, Source
 from lampdsl.tables.columns import Conventions
@@ -54,6 +55,11 @@ def _under_a_lone_heading(grid: Grid, name: str) -> Grid:
 
 
 def parse_grid(file: Source, sheet: str | None = None, words: Iterable[str] = ()) -> Grid:
+    return _grid_of(file, sheet, tuple(word for word in words if not word.isascii()))
+
+
+@lru_cache(maxsize=1)  # A model often reads several columns of one file.
+def _grid_of(file: Source, sheet: str | None, words: tuple[str, ...]) -> Grid:
     data = file.text.encode("latin-1")
     if data.startswith(_OLD_EXCEL):
         message = f"{file.name} is an old or password-protected workbook"

@@ -11,6 +11,7 @@ from lampdsl.tables.grid import Grid, Row
 from lampdsl.tables.headers import is_value
 
 _SAMPLE = 300
+_SAMPLED_TEXT, _FEWEST_SAMPLED = 100_000, 20  # The rows of a large matrix are long.
 _DECLARED = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"\s*#(?!N/A|NV\b|DIV/0|VALUE!|REF!|NUM!|NAME\?)")
 _REMARK = re.compile(r'(?<=\d) +# [^"\n]*$')
@@ -56,6 +57,8 @@ def _score(source: Source, separator: str) -> tuple[int, int]:
     values = lines = 0
     try:
         for row in islice((row for row in _rows(source, separator) if not row.is_comment), _SAMPLE):
+            if row.start > _SAMPLED_TEXT and lines > _FEWEST_SAMPLED:
+                break
             if len(row.cells) > 1 and (found := sum(map(is_value, row.cells))):
                 values += found
             lines += len(row.cells) > 1

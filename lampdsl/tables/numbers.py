@@ -46,6 +46,8 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _MARKS = {".": (_pattern(".", ","), ","), ",": (_pattern(",", "."), ".")}
+# Most cells are like these, whose point cannot part thousands.
+_POINT_ONLY = re.compile(r"-?(?:0\.[0-9]+|[0-9]{1,99}\.(?:[0-9]{1,2}|[0-9]{4,}))")
 
 
 def is_missing(cell: str) -> bool:
@@ -54,6 +56,8 @@ def is_missing(cell: str) -> bool:
 
 def readings(cell: str) -> dict[str, float]:
     """Gives its value under each decimal mark that can read it."""
+    if not isinstance(cell, Exact) and _POINT_ONLY.fullmatch(cell):
+        return {".": float(cell)}
     is_plain = isinstance(cell, Exact) or (cell.isdecimal() and len(cell) < 300)
     return dict.fromkeys(_MARKS, float(cell)) if is_plain else _readings(cell)
 
