@@ -164,6 +164,7 @@ def test_the_order_of_rows_and_columns_does_not_count(down, across, separator):
 
 def test_rows_are_matched_by_a_label_for_each_index():
     text = FISH + 'param A[i, j] = table("f.csv", "eater", "food", "rate", empty = 0) for i in s, j in s'
+    assert values(FISH + BY_LABEL.replace('"rate"', 'value = "rate"'), "name,rate|roach,1|perch,2") == [2, 1]
     assert values(text, "food,eater,rate|roach,perch,0.5") == [0, 0.5, 0, 0]
 
 
@@ -180,6 +181,12 @@ def test_a_column_stands_wherever_a_list_may():
     assert [float(param.value) for param in system.params] == [2, 7]
     assert (system.series[0].times, system.series[0].values) == ((2, 7), (0.5, 1.5))
     assert system.events[0].trigger.times == (1, 2, 7)
+
+
+def test_labels_from_a_file_compare_by_their_place_in_it():
+    text = 'index s = table("f.csv", "name"); index last = [c]; param before[s] = s < c'
+    assert values(text, "name|a|b|c") == [1, 1, 0]
+    assert fault(text + "; param x = before[a]", "nom|a|b|c").code == "E131"
 
 
 def test_event_times_may_be_dates():

@@ -12,7 +12,7 @@ from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.faults import Fault
 from lampdsl.model.elaborate.references import find, origin
 from lampdsl.model.elaborate.scopes import Argument, Scope, Subject, Turn, Value
-from lampdsl.model.elaborate.table_calls import TableCall
+from lampdsl.model.elaborate.table_calls import TableCall, file_and_columns
 from lampdsl.model.limits import MAX_QUANTITIES
 from lampdsl.syntax import tree
 from lampdsl.tables import numbers, vectors
@@ -45,15 +45,8 @@ def is_table(evaluator: Evaluator, node: tree.Call, scope: Scope) -> bool:
 
 def is_array(node: tree.Call, scope: Scope, subject: Subject | None) -> bool:
     """Tells a list or a matrix from a series, which has two lists, or a file and two columns."""
-    given = [
-        item
-        for item in node.arguments
-        if not isinstance(item, tree.Named) or item.name in ("time", "value", "file")
-    ]
-    if not given or any(isinstance(item, tree.Named) and item.name != "file" for item in given):
-        return False
-    first = given[0].value or given[0] if isinstance(given[0], tree.Named) else given[0]
-    is_file = not isinstance(origin(first, scope)[0], tree.Items | tree.Call)
+    given = file_and_columns(node)
+    is_file = bool(given) and not isinstance(origin(given[0], scope)[0], tree.Items | tree.Call)
     is_by_label = subject is not None and subject.kind == "param"
     return is_file and (len(given) < 3 or is_by_label)
 
@@ -183,10 +176,10 @@ def _wrong_form(call: TableCall, indices: Sequence[Index]) -> Fault:
 def _gaps(call: TableCall) -> Gaps:
     empty = None
     if node := call.given.get("empty"):
-        value = call.evaluator.number(node, call.scope)
-        if not (value.is_number and value.is_finite):
+        written = origin(node, call.scope)[0]
+        if not isinstance(written.operand if isinstance(written, tree.Unary) else written, tree.Number):
             raise call.scope.fault("E206", "`empty` takes a plain number", node.span, "write `empty = 0`")
-        empty = float(value)
+        empty = float(call.evaluator.number(node, call.scope))
     return Gaps(empty, call.texts.get("extra") == "skip")
 
 
@@ -197,4 +190,4 @@ def _label(member: Value | Argument) -> str:
 
 
 def _digits(value: float) -> str:
-    return repr(value) if value else "0"
+    return repr(value).removesuffix(".0") if value else "0"

@@ -25,15 +25,12 @@ def index_members(evaluator: Evaluator, index: Closure) -> Domain:
     known, node = evaluator.indices, index.statement.domain
     if index not in known:
         known[index] = None
-        is_own_list = not isinstance(node, tree.Reference)
-        if is_own_list and (written := arrays.written_list(evaluator, node, index.scope, "index")):
-            members: Domain = [
-                _listed(evaluator, item, rank, index.scope) for rank, item in enumerate(written.items)
-            ]
+        if isinstance(node, tree.Call) and arrays.is_table(evaluator, node, index.scope):
+            members = _from_table(evaluator, node, index.scope)
+        elif isinstance(node, tree.Items):
+            members = [_listed(evaluator, item, rank, index.scope) for rank, item in enumerate(node.items)]
             seen = set()
-            for item, value in zip(written.items, members, strict=True):
-                if isinstance(value, Label):
-                    evaluator.table.labels.setdefault(value.name, value)
+            for item, value in zip(node.items, members, strict=True):
                 if value in seen:
                     raise index.scope.fault("E313", f"{value} is in this index twice", item.span)
                 seen.add(value)
@@ -47,6 +44,20 @@ def index_members(evaluator: Evaluator, index: Closure) -> Domain:
             raise Fault
         raise index.scope.fault("E205", f"the index {index.statement.name} depends on itself", node.span)
     return found
+
+
+def _from_table(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Domain:
+    """Makes its labels known. As in written lists, the first index that has a label gives its rank."""
+    table, was_whole = evaluator.table, evaluator.table.is_whole
+    table.is_whole = False  # After a fault, any unknown name may be one of its labels.
+    if not (written := arrays.written_list(evaluator, node, scope, "index")):
+        hint = 'name one column: `table("file.csv", "name")`'
+        raise scope.fault("E313", "a series in time is not an index", node.span, hint)
+    table.is_whole = was_whole
+    members = [_listed(evaluator, item, rank, scope) for rank, item in enumerate(written.items)]
+    earlier = {member for known in evaluator.indices.values() for member in known or ()}
+    table.labels |= {each.name: each for each in members if isinstance(each, Label) and each not in earlier}
+    return members
 
 
 def _listed(evaluator: Evaluator, item: tree.Node, rank: int, scope: Scope) -> Value:

@@ -24,6 +24,7 @@ CHOICES = {
     "order": ("dmy", "mdy"),
     "dates": ("years", "days", "days since 2020-01-31"),
 }
+_LEADING = ("file", "time", "value")
 _NEXT_CONDITION = re.compile(r"(?:,| and )(?=[^,=]*=)")
 
 
@@ -46,20 +47,16 @@ class TableCall:
     @classmethod
     def of_array(cls, evaluator: Evaluator, node: tree.Call, scope: Scope, options: Sequence[str]) -> Self:
         """Takes a file, any number of columns, and the `options` by name."""
-        given: dict[str, tree.Node] = {}
-        columns = []
+        file, *named_columns = file_and_columns(node)
+        given, columns = {"file": file}, [text_of("value", item, scope) for item in named_columns]
         for item in node.arguments:
-            if isinstance(item, tree.Named) and item.value:
-                if item.name not in ("file", *options):
+            if isinstance(item, tree.Named) and item.value and item.name not in _LEADING:
+                if item.name not in options:
                     hint = did_you_mean(item.name, options) or f"it takes {', '.join(options)}"
                     message = f"a table that gives a list or a family has no argument {item.name}"
                     raise scope.fault("E206", message, item.span, hint)
                 if given.setdefault(item.name, item.value) is not item.value:
                     raise scope.fault("E206", f"{item.name} is given twice", item.span)
-            elif "file" not in given:
-                given["file"] = item
-            else:
-                columns.append(text_of("value", item, scope))
         if "where" in given and not columns:
             hint = "name the columns after the file"
             raise scope.fault("E206", "`where` cannot choose the rows of a matrix", given["where"].span, hint)
@@ -119,12 +116,27 @@ class TableCall:
         return loader.data(beside, self.file)
 
 
+def file_and_columns(node: tree.Call) -> list[tree.Node]:
+    """Gives the arguments that have no name, then those that are named as a series' first three are."""
+    named = [
+        item
+        for key in _LEADING
+        for item in node.arguments
+        if isinstance(item, tree.Named) and item.name == key
+    ]
+    unnamed = [item for item in node.arguments if not isinstance(item, tree.Named)]
+    if not unnamed and not (named and named[0].name == "file"):
+        return []
+    files = [item.value for item in named if item.value and item.name == "file"]
+    return [*files, *unnamed, *(item.value for item in named if item.value and item.name != "file")]
+
+
 def text_of(key: str, node: tree.Node, scope: Scope) -> str:
     node, scope, used = origin(node, scope)
     if key in ("time", "value") and isinstance(node, tree.Number) and node.digits.isdecimal():
         return f"#{node.digits}"
     choices = CHOICES.get(key)
-    usage = f"write `{USAGE}`" if key in ("file", "time", "value") else f'write `{key} = "{node.span.text}"`'
+    usage = f"write `{USAGE}`" if key in _LEADING else f'write `{key} = "{node.span.text}"`'
     if choices:
         usage = "write " + " or ".join(f'`{key} = "{choice}"`' for choice in choices)
         usage += ", or give a value: `outside = 0`" * (key == "outside")

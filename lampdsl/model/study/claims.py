@@ -99,6 +99,8 @@ def read_measures(
 
 def _turn(turn: Turn) -> str:
     node = getattr(turn.value, "node", None)
+    if isinstance(node, tree.Number):  # One from a table has the place of the whole call.
+        return node.digits
     return node.span.text if node else str(turn.value)
 
 
