@@ -186,14 +186,15 @@ def _search(
     """Halves every window of time in which a switch may jump, until it is as narrow as doubles allow."""
     rows = span.within(finder.rows)
     restless = _restless_segments(finder, params, count, span)
-    owners = np.arange(count)
+    owners, spans_rows = np.arange(count), len(rows) > 0
     low, high = np.full(count, span.start), np.full(count, span.end)
     found_owners, found_times = [owners[:0]], [high[:0]]
     while len(owners):
         undecided = (high >= span.low) & (low <= span.high)
-        if len(rows):
+        if spans_rows:
             first, last = (np.searchsorted(rows, ends, side="right") for ends in (low, high))
             undecided &= restless[owners, last + 1] > restless[owners, first]
+            spans_rows = bool((undecided & (first < last)).any())
         p = _take(params, owners)
         undecided &= finder.module.may_switch(low, high, p)[0]
         if undecided.sum() > MAX_TSTOPS:

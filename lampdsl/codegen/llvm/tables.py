@@ -19,7 +19,7 @@ _BUCKETS_PER_ROW = 2
 
 @dataclass(frozen=True)
 class Grid:
-    """After k of the times, series i is valuesi[k] + slopesi[k] · (t − origins[k]).
+    """After k of the times, a series is value + slope · (t − origins[k]), from row k of its table.
 
     A time's bucket is (t − `start`) · `scale`, cut to a whole number from 0 to `last_bucket`. `before` counts
     the times in earlier buckets, and a bisection with these `strides` counts those in the bucket itself.
@@ -57,9 +57,10 @@ def _grid(index: int, times: NDArray[np.float64], group: dict[int, Series]) -> G
     for table, series in group.items():
         values = np.array(series.values, float)
         rises = np.zeros(len(times) - 1) if series.is_stepwise else np.diff(values) / np.diff(times)
-        columns |= {f"values{table}": np.append(values[0], values), f"slopes{table}": np.pad(rises, 1)}
+        columns[f"table{table}"] = np.column_stack([np.append(values[0], values), np.pad(rises, 1)])
     data = {name: _bytes(numbers) for name, numbers in columns.items()}
-    return Grid(index, [*group], double(times[0]), double(scale), double(last_bucket), strides, data)
+    start, per_time, last = (double(each).split()[1] for each in (times[0], scale, last_bucket))
+    return Grid(index, [*group], start, per_time, last, strides, data)
 
 
 def _bytes(numbers: NDArray[Any]) -> str:

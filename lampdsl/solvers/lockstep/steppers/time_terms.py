@@ -98,10 +98,13 @@ def _search_and_read(ws: Workspace, t: float, first: int, count: int, terms: Row
 
 @inlined
 def _read(ws: Workspace, t: float, first: int, count: int, terms: Rows) -> None:
-    size, following = 1 + ws.term_count + ws.event_term_count, ws.cache_state[_CURSOR] + 1
-    if following < ws.cache_state[_FILLED] and ws.cache[following * size] == t:
-        ws.cache_state[_CURSOR] = following
-        _broadcast(ws, following * size + 1 + first, count, terms)
+    """The time is mostly that of the last reading, or the next."""
+    size, cursor = 1 + ws.term_count + ws.event_term_count, ws.cache_state[_CURSOR]
+    if ws.cache[cursor * size] < t:
+        cursor += 1
+    if cursor < ws.cache_state[_FILLED] and ws.cache[cursor * size] == t:
+        ws.cache_state[_CURSOR] = cursor
+        _broadcast(ws, cursor * size + 1 + first, count, terms)
     else:
         _search_and_read(ws, t, first, count, terms)
 
