@@ -68,3 +68,14 @@ def evaluate(expressions: Iterable[Expr], values: Mapping[Expr, Any]) -> Array:
     for index, row in enumerate(rows):
         table[index] = row
     return table
+
+
+def matrices_at(
+    entries: Mapping[tuple[int, int], Expr], shape: tuple[int, int], values: Mapping[Expr, Any]
+) -> Array:
+    """Gives the matrices with these entries as [point, row, column]."""
+    found = evaluate(entries.values(), values)
+    matrices = np.zeros((found.shape[1], *shape))
+    for (i, j), each in zip(entries, found, strict=True):
+        matrices[:, i, j] = each
+    return matrices

@@ -1,6 +1,5 @@
 """The words that are taken at the stable equilibrium. A random start may give each run its own."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +8,8 @@ from sympy import Expr
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims.frame import REPLICAS, Frame, by_point
 from lampdsl.analysis.claims.measuring import Measuring
-from lampdsl.analysis.findings import Equilibrium
-from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS, is_random
+from lampdsl.analysis.claims.rests import Rests, rests_at
+from lampdsl.analysis.reduction.omissions import is_random
 from lampdsl.analysis.reduction.skeleton import has_memory, own_states
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.errors.validation import refuse
@@ -26,9 +25,8 @@ OF_THE_SKELETON = "W746"
 def at_rest(measurer: Measuring, value: Expr, frame: Frame) -> Floats:
     """Gives a quantity's value."""
     starts = _starts(measurer, frame)
-    found, states = list(_stable(measurer, starts.frame)), measurer.runs.system(frame).states
-    names = [state.name for state in states if all(state.name in one.state for one in found if one)]
-    values = {name: np.array([one[name] if one else np.nan for one in found]) for name in names}
+    rests, states = _stable(measurer, starts.frame), measurer.runs.system(frame).states
+    values = rests.states or {state.name: np.full(starts.frame.points, np.nan) for state in states}
     try:
         constants = measurer.runs.constants(starts.frame, values)
         resting = constants(value.args[0] if isinstance(value, Delayed | RateOf) else value)
@@ -39,8 +37,7 @@ def at_rest(measurer: Measuring, value: Expr, frame: Frame) -> Floats:
 
 def return_time(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     starts = _starts(measurer, frame)
-    times = [one.return_time if one else None for one in _stable(measurer, starts.frame)]
-    return starts.by_run(measurer, np.array(times, float))
+    return starts.by_run(measurer, _stable(measurer, starts.frame).return_times)
 
 
 def check_over_runs(measurer: Measuring, word: Expr, frame: Frame) -> None:
@@ -99,20 +96,24 @@ def _starts(measurer: Measuring, frame: Frame) -> _Starts:
     return _Starts(replace(each, values=values), places.reshape(frame.points, count))
 
 
-def _stable(measurer: Measuring, frame: Frame) -> Iterator[Equilibrium | None]:
+def _stable(measurer: Measuring, frame: Frame) -> Rests:
     doubts, final = measurer.doubts, "`final(X)` is where a run ends"
     if is_random(measurer.runs.system(frame)):
         message = "this equilibrium is that of the model without its noise, and with its draws at their means"
         doubts.append(Diagnostic(OF_THE_SKELETON, message, hint="`expected(final(X))` is where runs end"))
-    for point, found in enumerate(measurer.runs.equilibria(frame)):
-        where = frame.place(point)
-        if len(found.stable) != 1:
-            count = f"{len(found.stable)} stable equilibria" if found.stable else "no stable equilibrium"
-            measurer.refuse(f"{where}the model has {count}", f"`lampdsl equilibria` lists them; {final}")
-        elif not found.complete:
-            message = f"{where}a search found one stable equilibrium, but it is not proved to be the only one"
-            doubts.append(Diagnostic("W742", message))
-        if WITHOUT_EVENTS in found.notes:
-            message = "this equilibrium leaves the events out, so a run may never come to it"
-            doubts.append(Diagnostic("W744", message, hint=final))
-        yield found.stable[0] if len(found.stable) == 1 else None
+    rests = rests_at(measurer.runs, frame)
+    measurer.faults += rests.faults
+    for point in np.flatnonzero((rests.counts == 0) | (rests.counts > 1))[:1]:
+        count = (
+            f"{rests.counts[point]:g} stable equilibria" if rests.counts[point] else "no stable equilibrium"
+        )
+        measurer.refuse(
+            f"{frame.place(point)}the model has {count}", f"`lampdsl equilibria` lists them; {final}"
+        )
+    for point in np.flatnonzero((rests.counts == 1) & ~rests.is_complete)[:1]:
+        message = "a search found one stable equilibrium, but it is not proved to be the only one"
+        doubts.append(Diagnostic("W742", frame.place(point) + message))
+    if rests.omits_events:
+        message = "this equilibrium leaves the events out, so a run may never come to it"
+        doubts.append(Diagnostic("W744", message, hint=final))
+    return rests

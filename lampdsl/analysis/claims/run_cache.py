@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 
 import numpy as np
 from sympy import Expr
@@ -46,9 +46,18 @@ from lampdsl.solvers.lockstep.step_size import Step
 from lampdsl.solvers.methods import JUMP_METHODS
 
 if TYPE_CHECKING:
+    from lampdsl.analysis.equilibria.batches import Parametric
     from lampdsl.simulation.cluster.workers import Workers
 
+
+class Sized(Protocol):
+    @property
+    def size(self) -> int:
+        """Counts the numbers that it holds."""
+
+
 T = TypeVar("T")
+K = TypeVar("K", bound=Sized)
 
 # Up to so many states, one run keeps the paths of all, for all the measures of it.
 _MAX_SHARED_STATES = 16
@@ -120,6 +129,8 @@ class Runs:
     by their scenario and varied names.
     """
 
+    solves_rests_together = True
+
     def __init__(
         self,
         program: Program,
@@ -133,21 +144,22 @@ class Runs:
     ) -> None:
         self.draws = draws
         self.program, self.seed, self.progress = program, seed, progress
-        self._given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
+        self.given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
         self.workers: Workers | None = None
         self.has_spared_workers = False
         self.asked = Options()
         self.probes: dict[object, Frame] = {}
         self.measures = [claim.condition.value for claim in program.system.claims]
         self.measures += [each.value for figure in program.system.figures for each in sum(figure.panels, ())]
-        self._solved: dict[object, Solved | Recorded] = {}
+        self._solved: dict[object, Sized] = {}
         self._equilibria: dict[object, EquilibriumSet] = {}
+        self.eliminated: dict[object, Parametric | None] = {}
         self._drawn: dict[object, Mapping[str, Floats]] = {}
         self._steps: dict[object, Step] = {}
         self._engine = "auto"
 
     def setup(self, frame: Frame, program: Program | None = None) -> Setup:
-        given = {name: value for name, value in self._given.items() if name not in frame.values}
+        given = {name: value for name, value in self.given.items() if name not in frame.values}
         built_in = self.program.outline.built_in  # Only their values shape the code.
         vary = {name: np.unique(v) if name in built_in else (0.0,) for name, v in frame.values.items()}
         draws = None if frame.draws is None else self.draws
@@ -219,7 +231,7 @@ class Runs:
     def equilibria(self, frame: Frame) -> Iterator[EquilibriumSet]:
         """Yields them at each point. Raises RunError."""
         for point in range(frame.points):
-            given = self._given | {name: float(values[point]) for name, values in self.varied(frame).items()}
+            given = self.given | {name: float(values[point]) for name, values in self.varied(frame).items()}
             if (key := (frame.scenario, tuple(given.items()))) not in self._equilibria:
                 self.progress(np.nan)
                 program = with_changes_written_in(self.program, frame.scenario, given)
@@ -339,6 +351,12 @@ class Runs:
         foreign = (vocabulary.Word, vocabulary.Near, Placeholder, Lookup)
         return sorted({word.args[0] for word in words if not word.args[0].has(*foreign)}, key=str)
 
+    def remembered(self, key: object, find: Callable[[], K]) -> K:
+        """Gives what is kept under this key, or else finds it and keeps it while there is room."""
+        if key not in self._solved:
+            self._keep(key, find())
+        return cast(K, self._recalled(key))
+
     def forget(self) -> None:
         """Frees what is kept, once no measure will ask for those points again."""
         self._solved.clear()
@@ -393,14 +411,14 @@ class Runs:
         fault = log.errors()[0]
         return found, replace(fault, message=fault.message.split(" runs failed: ", 1)[-1]), ()
 
-    def _recalled(self, key: object) -> Solved | Recorded:
+    def _recalled(self, key: object) -> Sized:
         self._solved[key] = self._solved.pop(key)  # The oldest goes first.
         return self._solved[key]
 
     def _waiting(self, _: float) -> None:
         self.progress(np.nan)
 
-    def _keep(self, key: object, solved: Solved | Recorded) -> None:
+    def _keep(self, key: object, solved: Sized) -> None:
         while self._solved and solved.size + sum(s.size for s in self._solved.values()) > _MAX_KEPT_VALUES:
             del self._solved[next(iter(self._solved))]
         self._solved[key] = solved

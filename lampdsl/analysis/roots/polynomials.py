@@ -121,7 +121,7 @@ class Ring:
 
     The `constants` are params and irrational numbers; all others are unknowns. An `opaque` one is a function
     of the states, such as exp(N), that no polynomial ties to them. With `generic`, a polynomial in the
-    constants is taken not to vanish; without, that has to be shown.
+    constants is taken not to vanish, and is listed in `assumed`; without, that has to be shown.
     """
 
     context: fmpq_mpoly_ctx
@@ -130,6 +130,7 @@ class Ring:
     signs: list[int] = field(default_factory=list)
     constants: set[int] = field(default_factory=set)
     opaque: set[int] = field(default_factory=set)
+    assumed: list[Poly] = field(default_factory=list)
 
     def declare(self, meaning: Expr, sign: int, *, among: set[int] | None = None) -> Ratio:
         if meaning not in self.meanings:
@@ -167,7 +168,11 @@ class Ring:
         return signs.pop() if signs and strict else 0
 
     def never_zero(self, poly: Poly) -> bool:
-        return bool(self.evident_sign(poly)) or (self.generic and not self.unknowns_of(poly))
+        if self.evident_sign(poly):
+            return True
+        if (is_generic := self.generic and not self.unknowns_of(poly)) and poly not in self.assumed:
+            self.assumed.append(poly)
+        return is_generic
 
     def expression(self, poly: Poly) -> Expr:
         used = variables_of(poly)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from lampdsl.analysis.arithmetic.floats import evaluate
+from lampdsl.analysis.arithmetic.floats import evaluate, matrices_at
 from lampdsl.analysis.claims.frame import Frame
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.analysis.equilibria.field import field_in, jacobian_of, param_values
@@ -32,14 +32,6 @@ class Rest:
         self.params = tuple(self.field.params)
         self._by_state = jacobian_of(self.field.equations, self.field.states)
 
-    def _matrices(self, entries: dict[tuple[int, int], Expr], shape: tuple[int, int], at: Params) -> Floats:
-        """Gives the matrices as [point, row, column]."""
-        found = evaluate(entries.values(), at)
-        matrices = np.zeros((found.shape[1], *shape))
-        for (i, j), values in zip(entries, found, strict=True):
-            matrices[:, i, j] = values
-        return matrices
-
     def _at(self, x: Floats, params: Params) -> Params:
         return {**params, **dict(zip(self.field.states, x, strict=True))}
 
@@ -49,11 +41,11 @@ class Rest:
         NaN where that fails.
         """
         field, at = self.field, self._at(x, params)
-        by_state = self._matrices(self._by_state, (len(field.equations), len(x)), at)
+        by_state = matrices_at(self._by_state, (len(field.equations), len(x)), at)
         by_param = jacobian_of(field.equations, self.params)
-        derivatives = -_solved(
-            by_state, self._matrices(by_param, (len(field.equations), len(self.params)), at)
-        )[0]
+        derivatives = -_solved(by_state, matrices_at(by_param, (len(field.equations), len(self.params)), at))[
+            0
+        ]
         # What rounding leaves would be a large elasticity of a state that is 0.
         is_rounding = (x == 0) & (abs(derivatives) <= 1e-12 * abs(derivatives).max(axis=0, initial=0))
         return np.where(is_rounding, 0, derivatives)
@@ -68,7 +60,7 @@ class Rest:
         pending = np.arange(points)
         for _ in range(_MAX_ITERATIONS):
             at = self._at(x, {name: values[pending] for name, values in params.items()})
-            matrices = self._matrices(self._by_state, (len(field.equations), len(x)), at)
+            matrices = matrices_at(self._by_state, (len(field.equations), len(x)), at)
             residual = evaluate(field.equations, at).T[..., None]
             step = _solved(matrices, residual)
             size = np.maximum(abs(x), np.maximum(abs(start), 1e-6 * abs(start).max())[:, None])
@@ -89,7 +81,7 @@ class Rest:
     def return_times(self, x: Floats, params: Params) -> Floats:
         """Gives NaN unless it is stable. For a model without delays."""
         field = self.field
-        matrices = self._matrices(field.jacobian, (len(x), len(x)), self._at(x, params))
+        matrices = matrices_at(field.jacobian, (len(x), len(x)), self._at(x, params))
         is_finite = _is_finite(matrices) & np.isfinite(x).all(axis=0)
         roots: Any = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))
         # Each conserved total adds a zero.
@@ -129,6 +121,7 @@ class FollowingRuns(Runs):
 
     stays_near = False
     has_followed = False
+    solves_rests_together = False
 
     @cached_property
     def _rests(self) -> dict[str, Rest]:
