@@ -97,6 +97,8 @@ def _chosen(model: "Model", columns: str | None) -> list[str]:
     if columns is None:
         return []
     known = [*model.states, *model.lets, *model.params, *model._program.outline.named_families, "t"]
+    if model._program.outline.can_stop:
+        known.append("(stopped)" if "stopped" in known else "stopped")
     names = [normal_name(name) for name in split_names(columns)]
     for name in names:
         if name not in known:

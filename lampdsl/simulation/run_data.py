@@ -109,12 +109,15 @@ class RunData(Stored):
         """Gives all that `column` takes."""
         entries = self.outline.entries
         if self.summary is None:
-            return list(entries)
+            return [*entries, *[self.label("stopped")] * self.outline.can_stop]
         return [*self.statistics(), *(name for name in entries if name in self.params)]
 
     def label(self, word: str) -> str:
         """Gives the name of a column of our own, such as `run`, which must not hide one of the model's."""
         return f"({word})" if word in self.outline.entries else word
+
+    def is_stopped_column(self, name: str) -> bool:
+        return self.outline.can_stop and name == self.label("stopped")
 
     def stop_times(self) -> Floats:
         """Gives `stopped_at`. Raises UsageError for an older pickle in which a member may have stopped."""
@@ -131,7 +134,7 @@ class RunData(Stored):
         for name in names or self.summary.statistics:
             if name in self.summary.statistics:
                 found |= {f"{kind}({name})": each for kind, each in self.summary.statistics[name].items()}
-            else:
+            elif not self.is_stopped_column(name):
                 found[name] = self.column(name)
         if self.summary.stopped is not None:
             found[self.label("stopped")] = self.summary.stopped
@@ -151,6 +154,9 @@ class RunData(Stored):
                 hint = f"it holds statistics, such as mean({name})" if f"mean({first})" in held else None
                 message = f"the summary has no column called {name}"
                 raise UnknownName(Diagnostic("E201", message, hint=hint or did_you_mean(name, held)))
+        elif self.is_stopped_column(name):
+            has_failed = self.failed_at[..., None] <= self.t
+            held = {name: np.where(has_failed, np.nan, self.stop_times()[..., None] <= self.t)}
         elif entry is None:
             hint = did_you_mean(name, self.outline.entries)
             raise UnknownName(

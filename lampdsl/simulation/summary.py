@@ -12,7 +12,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.plan import Plan
 from lampdsl.simulation.statistics import Moments, Quantiles
-from lampdsl.simulation.stops import count_stopped
+from lampdsl.simulation.stops import StopCounts
 from lampdsl.simulation.timeline import check_size
 from lampdsl.simulation.trajectories import Trajectories
 
@@ -31,7 +31,7 @@ class Summary(Stored):
     `examples[name]` is [point, run, time] for the first runs. `failed_at` is each point's earliest failure.
     `rank_error` bounds how far a quantile is from its place among the sorted runs, as a share of all runs.
     For a model with a `stop`, `stopped` is the share of the valid runs that have stopped, as [point, time].
-    `stopped_at` is each point's earliest stop.
+    It is as precise as one of `effective_runs` independent runs. `stopped_at` is each point's earliest stop.
     """
 
     statistics: Mapping[str, Mapping[str, Floats]]
@@ -41,6 +41,7 @@ class Summary(Stored):
     rank_error: float
     stopped: Floats | None = None
     stopped_at: Floats | None = None
+    effective_runs: Floats | None = None
 
 
 def summarise(
@@ -54,6 +55,7 @@ def summarise(
     Those in `mortal` get a share that is extinct.
     """
     # Members go by draw and then by run, so the draws of a point and their runs count as one ensemble.
+    nesting = plan.draws, plan.runs
     plan = replace(plan, points=plan.points // plan.draws, runs=plan.draws * plan.runs)
     program, times = plan.problem.program, plan.problem.times
     names = program.outline.columns
@@ -72,7 +74,7 @@ def summarise(
         for first in firsts
     )
     for group in groups():
-        running = _Running(names, len(group), len(times))
+        running = _Running(names, len(group), len(times), StopCounts(len(group), times, *nesting))
         for _ in firsts:
             running.add(next(solved))
         log.warn(_left_out(program, name) for name in running.undefined()[:5])
@@ -96,20 +98,20 @@ def joined(parts: Sequence[Summary], join: Callable[[list[Floats]], Floats]) -> 
         max(part.rank_error for part in parts),
         joined_if_any([part.stopped for part in parts]),
         joined_if_any([part.stopped_at for part in parts]),
+        joined_if_any([part.effective_runs for part in parts]),
     )
 
 
 class _Running:
     """The statistics so far of some points."""
 
-    def __init__(self, names: Sequence[str], points: int, times: int) -> None:
+    def __init__(self, names: Sequence[str], points: int, times: int, stops: StopCounts) -> None:
         self._shape = points, times
         self._moments = {name: Moments(points * times) for name in names}
         self._quantiles = {name: Quantiles() for name in names}
         self._extinct = {name: np.zeros(points * times) for name in names}
         self._valid = np.zeros(self._shape)
-        self._failed_at, self._stopped_at = np.full((2, points), np.nan)
-        self._stopped = np.zeros(self._shape)
+        self._failed_at, self._stops = np.full(points, np.nan), stops
         self._examples: dict[str, Floats] = {}
 
     def add(self, trajectories: Trajectories) -> None:
@@ -126,10 +128,8 @@ class _Running:
         self._failed_at = np.fmin(
             self._failed_at, np.fmin.reduce(trajectories.failed_at.reshape(points, -1), axis=1)
         )
-        if trajectories.stopped.any():
-            stopped_at = trajectories.stopped_at.reshape(points, -1)
-            self._stopped += count_stopped(stopped_at, trajectories.times)
-            self._stopped_at = np.fmin(self._stopped_at, np.fmin.reduce(stopped_at, axis=1))
+        if trajectories.problem.outline.can_stop:
+            self._stops.add(trajectories.stopped_at.reshape(points, -1))
 
     def undefined(self) -> list[str]:
         return [name for name, each in self._moments.items() if (each.count < self._valid.ravel()).any()]
@@ -144,11 +144,14 @@ class _Running:
                     own["extinct"] = self._extinct[name] / moments.count
             statistics[name] = {statistic: values.reshape(self._shape) for statistic, values in own.items()}
         error = max((each.rank_error for each in self._quantiles.values()), default=0) / runs
-        with np.errstate(all="ignore"):
-            stopped = self._stopped / self._valid if can_stop else None
-        return Summary(
-            statistics, self._valid, self._examples, self._failed_at, error, stopped, self._stopped_at
+        stops, valid = self._stops, self._valid
+        summary = Summary(
+            statistics, valid, self._examples, self._failed_at, error, stopped_at=stops.earliest
         )
+        if not can_stop:
+            return summary
+        with np.errstate(all="ignore"):
+            return replace(summary, stopped=stops.stopped / valid, effective_runs=stops.effective_runs(valid))
 
 
 def populations(program: Program) -> frozenset[str]:

@@ -14,6 +14,7 @@ from scipy import stats
 import lampdsl
 from lampdsl.results.result import Result, data_of
 from lampdsl.simulation.stops import wilson_interval
+from lampdsl.views.figures.bands import risk_of
 
 DECAY = "param k = 1\nspecies N = 1\nN' = -k * N\nwhen N < 0.5 { stop }\ntime 0 to 2"
 # Each run stops with a chance of 0.2 at each step.
@@ -83,3 +84,29 @@ def test_an_older_result_does_not_claim_that_nothing_stopped():
 def test_the_interval_is_wilsons(stopped):
     expected = stats.binomtest(stopped, 50).proportion_ci(method="wilson")
     assert_allclose(wilson_interval(np.float64(stopped / 50), np.float64(50)), expected, atol=1e-12)
+
+
+def test_the_runs_of_a_draw_count_as_a_cluster():
+    # The runs of a draw are correlated by 1 / (a + b + 1), so the design effect is 1 + (runs − 1) / 4.
+    model = lampdsl.loads("param p ~ beta(1, 2)\nstate n = 0\nstep { n += 1; if bernoulli(p) { stop } }")
+    options = {"until": 1, "draws": 10_000, "runs": 9, "seed": 1}
+    risks = [risk_of(data_of(model.simulate(summary=each, **options))) for each in (True, False)]
+    assert_allclose(risks[0].extent, risks[1].extent)
+    share, low, high = risks[0].extent[:, 0, -1]
+    assert share == pytest.approx(1 / 3, abs=0.01)
+    assert (high - low) / 2 == pytest.approx(1.96 * np.sqrt(2 / 9 * 3 / 90_000), rel=0.03)
+
+
+@pytest.mark.parametrize("summary", [False, True])
+def test_the_figure_of_risk(summary):
+    model, options = lampdsl.loads(COIN), {"runs": 400, "seed": 1, "summary": summary}
+    result = model.simulate(**options)
+    share = result["stopped"] if summary else result["stopped"].mean(axis=0)
+    risk, times = result.plot("stopped").axes
+    assert_allclose(risk.lines[0].get_ydata(), share)
+    assert_allclose(times.patches[0].get_data().values, np.diff(share))
+    top = stats.binomtest(round(400 * share[-1]), 400).proportion_ci(method="wilson").high
+    assert risk.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(top)
+    assert_allclose(result.plot().axes[-1].lines[0].get_ydata(), share)
+    (swept,) = model.sweep({"p": [0.2, 0]}, last_only=True, **options).plot("stopped").axes
+    assert_allclose(swept.lines[0].get_xydata(), [[0, 0], [0.2, share[-1]]])

@@ -1,5 +1,6 @@
 """What a figure shows of a quantity: its values, or the mean, bands and first paths of its runs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from lampdsl.simulation.run_data import RunData
 from lampdsl.simulation.statistics import Moments, Quantiles
+from lampdsl.simulation.stops import StopCounts, count_by, wilson_interval
 from lampdsl.simulation.summary import EXAMPLES, QUANTILES
 from lampdsl.views.figures.axis_scales import Values
 
@@ -38,6 +40,8 @@ class Spread:
 
 
 def spread_of(run_data: RunData, name: str) -> Spread:
+    if run_data.is_stopped_column(name):
+        return Spread(risk_of(run_data).centre)
     if run_data.summary and name in run_data.summary.statistics:
         spread = _from_statistics(dict(run_data.summary.statistics[name]), run_data.summary.examples[name])
     elif run_data.grid.runs or run_data.grid.draws:
@@ -46,6 +50,22 @@ def spread_of(run_data: RunData, name: str) -> Spread:
     else:
         spread = Spread(run_data.column(name))
     return spread if run_data.grid.scenarios else spread.mapped(lambda values: values[None])
+
+
+def risk_of(run_data: RunData) -> Spread:
+    """Gives the share of runs that have stopped. Its band is the 95% confidence interval."""
+    grid, t, summary = run_data.grid, run_data.t, run_data.summary
+    if summary and summary.stopped is not None and summary.effective_runs is not None:
+        share, runs = summary.stopped, summary.effective_runs
+    else:
+        draws, each = grid.draws or 1, grid.runs or 1
+        stops = StopCounts(math.prod(grid.summarised.shape), t, draws, each)
+        stops.add(run_data.stop_times().reshape(-1, draws * each))
+        valid = draws * each - count_by(run_data.failed_at.reshape(-1, draws * each), t)
+        with np.errstate(all="ignore"):
+            share, runs = stops.stopped / valid, stops.effective_runs(valid)
+    shape = len(grid.scenarios) or 1, *map(len, grid.axes.values()), len(t)
+    return Spread(share, (wilson_interval(share, runs),)).mapped(lambda values: values.reshape(shape))
 
 
 def centre_of(run_data: RunData, name: str) -> Values:

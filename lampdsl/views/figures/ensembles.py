@@ -17,6 +17,7 @@ from lampdsl.views.figures import style
 from lampdsl.views.figures.axis_scales import Values
 from lampdsl.views.figures.bands import BANDS, Spread
 from lampdsl.views.figures.given_axes import GIVEN_AXES
+from lampdsl.views.figures.risk import draw_risk
 
 _MAX_SIDE_BY_SIDE = 5
 _BAND_ALPHA = 0.18
@@ -31,10 +32,11 @@ def ensemble_figure(
     title: str,
     log: bool | None,
     trace: Mapping[str, Any],
+    risk: Spread | None = None,
 ) -> Figure:
     """Draws a panel for each quantity. Scenarios with runs stand side by side; single lines share a panel.
 
-    `trace` is the style of one run's line.
+    `trace` is the style of one run's line. The `risk` that a run has stopped gets a panel, if any has.
     """
     first = next(iter(spreads.values()))
     count = len(first.centre)
@@ -45,8 +47,9 @@ def ensemble_figure(
         n: s.extinct for n, s in spreads.items() if s.extinct is not None and (s.extinct[:, -1] > 0).any()
     }
     dying = dying if (is_apart or count == 1) and not is_confined else {}
+    risk = risk if risk and np.any(risk.centre > 0) and not is_confined else None
 
-    panels = (len(spreads) + bool(dying)) * len(groups)
+    panels = (len(spreads) + bool(risk) + bool(dying)) * len(groups)
     columns = count if is_apart else style.panel_columns(panels, max_in_one=4)
     rows = math.ceil(panels / columns)
     width = style.PAGE_WIDTH * {1: 0.8, 2: 1}.get(columns, 0.38 * columns)
@@ -69,6 +72,10 @@ def ensemble_figure(
             for axes, group in zip(own, groups, strict=True):
                 for scenario in group:
                     _draw(axes, t, spread.mapped(itemgetter(scenario)), scenario, trace, len(group))
+        if risk:
+            for axes, group in zip(grid[len(spreads) * len(groups) :], groups, strict=False):
+                draw_risk(axes, t, risk, group, outline.is_discrete)
+                axes.set_ylabel("share stopped\n(95% confidence)" if not group[0] else "")
         if dying:
             _draw_extinction(grid[-len(groups) :], t, dying)
         keys = _keys(first, () if is_apart else scenarios, "#555555" if count > 1 else style.COLOURS[0])

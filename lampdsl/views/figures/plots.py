@@ -11,7 +11,7 @@ from lampdsl.formats.tabular import shown_names
 from lampdsl.model.family import FamilyLayout
 from lampdsl.simulation.run_data import RunData
 from lampdsl.views.figures.axis_scales import Values
-from lampdsl.views.figures.bands import centre_of, spread_of
+from lampdsl.views.figures.bands import centre_of, risk_of, spread_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +30,7 @@ def check_drawable(axes: Iterable[Sequence[float] | np.ndarray]) -> None:
 
 
 def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = None) -> "Figure":
-    from lampdsl.views.figures import ensembles, sweeps, time_series
+    from lampdsl.views.figures import ensembles, risk, sweeps, time_series
 
     grid, outline = run_data.grid, run_data.outline
     check_drawable(grid.axes.values())
@@ -53,6 +53,15 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
         return values[..., times][members].reshape(*shape, -1)
 
     is_along_one_axis = not axes or (len(axes) == 1 and len(run_data.t) == 1)
+    stopped = run_data.label("stopped")
+    has_risk = outline.can_stop and _is_ensemble(run_data) and is_along_one_axis
+    if has_risk and shown == [stopped]:
+        shares = risk_of(run_data).mapped(arranged)
+        if not axes:
+            return risk.risk_over_time(outline, run_data.t, shares, grid.scenarios, ", ".join(title))
+        ((name, values),), title = axes.items(), [*title, f"by t = {run_data.t[-1]:.10g}"]
+        label = sweeps.axis_label(outline, name, 44)
+        return risk.risk_against(label, values, shares, grid.scenarios, ", ".join(title))
     if is_along_one_axis and (families := _long_families(run_data, shown, bool(axes))):
         return _with_heat_maps(run_data, families, shown, axes, arranged, title, log)
     if not (axes or grid.scenarios or _is_ensemble(run_data)):
@@ -65,7 +74,11 @@ def run_figure(run_data: RunData, names: Sequence[str] = (), log: bool | None = 
     spreads = {name: spread_of(run_data, name).mapped(arranged) for name in shown[:most]}
     if not axes:
         arguments = grid.scenarios, ", ".join(title), log, _trace(run_data)
-        return ensembles.ensemble_figure(outline, run_data.t, spreads, *arguments)
+        if not has_risk:
+            return ensembles.ensemble_figure(outline, run_data.t, spreads, *arguments)
+        spreads.pop(stopped, None)
+        shares = risk_of(run_data).mapped(arranged)
+        return ensembles.ensemble_figure(outline, run_data.t, spreads, *arguments, shares)
     failed = ~np.isnan(run_data.failed_at).reshape(shape[0], *map(len, grid.axes.values()), -1)
     sweep = sweeps.Sweep(
         outline,
