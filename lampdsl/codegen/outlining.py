@@ -7,7 +7,7 @@ from sympy import Expr
 from lampdsl.codegen.outline import Entry, Outline
 from lampdsl.model.functions import Draw
 from lampdsl.model.rewriting import actions
-from lampdsl.model.statements import Assign, Branch, Event, Spawn, Stop, lines_of
+from lampdsl.model.statements import Event, Stop, expressions_of
 from lampdsl.model.system import System, in_dependency_order, symbol
 from lampdsl.model.transforms.medians import params_behind_medians
 from lampdsl.model.transforms.proportional import Factoring
@@ -73,9 +73,4 @@ def _instant_values(system: System) -> Iterator[Expr]:
     yield from (trait.value for kind in system.agents for trait in kind.traits)
     blocks = [event.block for event in system.events] + [step.block for step in system.steps]
     for block in blocks + [kind.block for kind in system.agents]:
-        for line in lines_of(block):
-            match line:
-                case Assign(value=value) | Branch(condition=value):
-                    yield value
-                case Spawn(count, traits):
-                    yield from (count, *(trait.value for trait in traits))
+        yield from expressions_of(block)

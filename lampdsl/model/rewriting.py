@@ -57,13 +57,13 @@ def with_timed(system: System, during: Rewrite, initial: Rewrite, times: Rewrite
                 kind,
                 count=initial(kind.count, kind.span),
                 traits=_assigns(kind.traits, during),
-                block=_block(kind.block, during),
+                block=rewritten_block(kind.block, during),
             )
             for kind in system.agents
         ),
-        steps=tuple(replace(step, block=_block(step.block, during)) for step in system.steps),
+        steps=tuple(replace(step, block=rewritten_block(step.block, during)) for step in system.steps),
         events=tuple(
-            replace(event, trigger=_trigger(event, during, times), block=_block(event.block, during))
+            replace(event, trigger=_trigger(event, during, times), block=rewritten_block(event.block, during))
             for event in system.events
         ),
     )
@@ -82,7 +82,7 @@ def _assigns(lines: tuple[Assign, ...], rewrite: Rewrite) -> tuple[Assign, ...]:
     return tuple(replace(line, value=rewrite(line.value, line.span)) for line in lines)
 
 
-def _block(block: Block, rewrite: Rewrite) -> Block:
+def rewritten_block(block: Block, rewrite: Rewrite) -> Block:
     return tuple(_action(line, rewrite) for line in block)
 
 
@@ -91,7 +91,12 @@ def _action(line: Action, rewrite: Rewrite) -> Action:
         return replace(line, value=rewrite(line.value, line.span))
     if isinstance(line, Branch):
         condition = rewrite(line.condition, line.span)
-        return Branch(condition, _block(line.then, rewrite), _block(line.otherwise, rewrite), line.span)
+        return Branch(
+            condition,
+            rewritten_block(line.then, rewrite),
+            rewritten_block(line.otherwise, rewrite),
+            line.span,
+        )
     if isinstance(line, Spawn):
         return Spawn(rewrite(line.count, line.span), _assigns(line.traits, rewrite), line.span)
     return line

@@ -62,6 +62,15 @@ def lines_of(block: Block) -> Iterator[Action]:
             yield from lines_of((*line.then, *line.otherwise))
 
 
+def expressions_of(block: Block) -> Iterator[Expr]:
+    for line in lines_of(block):
+        match line:
+            case Assign(value=value) | Branch(condition=value):
+                yield value
+            case Spawn(count, traits):
+                yield from (count, *(trait.value for trait in traits))
+
+
 @dataclass(frozen=True)
 class At:
     """The times use params alone, as do those of `Every`."""

@@ -69,6 +69,31 @@ VALUES = {
         "state x = 0, z = 0\nevery 1 { x += 2 }\nwhen x == 3 { z += 1 }\nwhen x == 6 { z += 10 }",
         {"z": [0, 0, 0, 10, 10]},
     ),
+    "like events have their own numbers, and those outside the run do not fire": (
+        "state x = 0\nat i / 4 { let gain = i / 2; x += gain } for i in -3..20",
+        {"x": [0, 5, 18, 39, 68]},
+    ),
+    "many events of an instant run in the order written": (
+        "state x = 0, z = 0\nat i / 2 { x += 1 } for i in 1..8\nat i { z += x } for i in 1..9",
+        {"x": [0, 2, 4, 6, 8], "z": [0, 2, 6, 12, 20]},
+    ),
+    "unlike events keep their order around a condition": (
+        "state x = 1, z = 0\nat i { if i != 2 { x *= i } else { x = 0 } } for i in 1..9\n"
+        "when t >= 2 { z = x + 1; x = 5 }\nat 10 - i { z += x } for i in 1..9",
+        {"x": [1, 1, 5, 15, 60], "z": [0, 1, 6, 21, 81]},
+    ),
+    "many times may share a param, however its sum with them rounds": (
+        "param lead = -0.3\nstate x = 0\nat lead + 0.3 + i { x += i + 2 } for i in -2..9",
+        {"x": [2, 5, 9, 14, 20]},
+    ),
+    "a long list of times counts each once, in any order": (
+        "state x = 0\nat 4, 3, 3, 2, 0, 7, 8, 9, -1, 0.5, 0.75 { x += 1 }",
+        {"x": [1, 3, 4, 5, 6]},
+    ),
+    "a fraction of a whole number stays whole in a table": (
+        "state x = 0\nspecies N = 100\nat i { x = floor(N * (27 + i) / 100) } for i in 1..9",
+        {"x": [0, 28, 29, 30, 31]},
+    ),
     "a state may be negative": ("state x = 1\nat 2 { x -= 3 }", {"x": [1, 1, -2, -2, -2]}),
     "a species may be negative between the events of an instant": (
         "species N = 1\nat 2 { N -= 3 }\nat 2 { N += 5 }",

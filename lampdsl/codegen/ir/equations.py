@@ -9,16 +9,22 @@ from sympy import Expr
 from lampdsl.codegen.ir.double_double import compensated
 from lampdsl.codegen.ir.graph import Graph, Node
 from lampdsl.codegen.ir.lowering import JUMPING, Lowering
+from lampdsl.model.canonical import symbols_in
 from lampdsl.model.derivatives import Differentiator
 from lampdsl.model.system import TIME, Let, System, in_dependency_order, symbol
+from lampdsl.model.transforms.timetables import timetabled
 
 _MAX_TRACKED_DELAYS = 16
 
 
 class Equations:
-    """If `is_compensated`, the rates are computed in double-double arithmetic."""
+    """If `is_compensated`, the rates are computed in double-double arithmetic.
+
+    `events` has the timetables and the indices of the other events, in the order in which they run.
+    """
 
     def __init__(self, system: System, is_compensated: bool = False) -> None:
+        system, self.events = timetabled(system)
         self.system, self.is_compensated = system, is_compensated
         self.graph = graph = Graph([(min(series.values), max(series.values)) for series in system.series])
         self.time = graph("input", data="t")
@@ -126,7 +132,7 @@ class Equations:
         if self.system.events or self.system.is_discrete:
             return {let.symbol for let in self.system.lets}
         values = [q.value for q in self.system.quantities.values()] + [s.rate for s in self.system.states]
-        found = {name for value in values for jump in value.atoms(*JUMPING) for name in jump.free_symbols}
+        found = symbols_in(jump for value in values if value.args for jump in value.atoms(*JUMPING))
         for let in reversed(self.ordered_lets):
             if let.symbol in found:
                 found |= let.value.free_symbols

@@ -6,7 +6,7 @@ the next event in the trace. A pair that starts with 0 says nothing. Read backwa
 round, it gives those after each event.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from lampdsl.codegen.ir.graph import Graph, Node
 
@@ -17,12 +17,11 @@ class EventTrace:
         self._pairs: list[Node] = []
         self._fires: list[Node] = []
 
-    def add(self, index: Node | int, fires: Node, before: Sequence[Node], after: Sequence[Node]) -> None:
-        """`index` is the event's place in the System."""
+    def add(self, index: Node, fires: Node, before: Mapping[int, Node]) -> None:
+        """`index` is the event's place in the System. `before` has the states that it changes, by row."""
         g = self._graph
-        for i, (old, new) in enumerate(zip(before, after, strict=True)):
-            if new is not old:
-                self._pairs += g("where", fires, 1 + i, 0), g("where", fires, old, 0)
+        for i, old in before.items():
+            self._pairs += g("where", fires, 1 + i, 0), g("where", fires, old, 0)
         self._pairs += g("where", fires, g("-", -1, index), 0), g.const(0)
         self._fires.append(fires)
 
@@ -30,4 +29,4 @@ class EventTrace:
         """Gives each of its inputs in the discrete state, with the value after the round."""
         g = self._graph
         values = [g("where", g.fold("or", self._fires), 1 + len(self._pairs), 0), *self._pairs]
-        return {g("input", data=f"t.trace {k}"): value for k, value in enumerate(values)}
+        return {g("input", data=f"t.trace[{k}]"): value for k, value in enumerate(values)}

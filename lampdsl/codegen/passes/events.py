@@ -7,6 +7,9 @@ discrete state each time, until nothing fires or the round gives a status.
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
+
+from sympy import Expr
 
 from lampdsl.codegen.abi import SAME_INSTANT, Status
 from lampdsl.codegen.ir.equations import Equations
@@ -14,7 +17,8 @@ from lampdsl.codegen.ir.graph import TRUTH_VALUED, Node
 from lampdsl.codegen.passes.enclosure import Enclosure
 from lampdsl.codegen.passes.equality_crossings import sides
 from lampdsl.codegen.passes.event_effects import Effects
-from lampdsl.model.statements import At, Every, When
+from lampdsl.model.statements import At, Block, Every, When
+from lampdsl.model.transforms.timetables import ROW, Timetable
 
 # Something that recurs this many times in a row, each within this fraction of the time so far, chatters.
 _CHATTER_COUNT = 6
@@ -26,6 +30,17 @@ _WEIGHT_OF_A_SWITCH = 0.2
 _RELEASE_GAP = 1e-4
 # In discrete time, an `every` may be due this many times in one step.
 _MAX_OVERDUE = 1000
+
+
+class _Firing(NamedTuple):
+    """An event, or the `row` of a timetable that is next. `tick` is for its draws."""
+
+    fires: Node
+    block: Block
+    count: Node
+    tick: Node
+    event: Node
+    row: Node | None = None
 
 
 class Events:
@@ -57,15 +72,14 @@ class Events:
         self._updates: dict[Node, Node] = {}
         self._watched: dict[Node, Node] = {}
         self._released: dict[Node, Node] = {}
-        self._chatter, self._next_time = g.const(0), g.const(math.inf)
+        self._chatters, self._next_times = [g.const(0)], [g.const(math.inf)]
         events, effects = equations.system.events, Effects(equations, has_error_control=self._is_ode)
 
         # Who fires is decided before any block runs, so no event of an instant can prevent another.
-        fires = [self._trigger(index, event.trigger) for index, event in enumerate(events)]
-        for index, (event, fired) in enumerate(zip(events, fires, strict=True)):
-            count = self._discrete(f"event {index} count")
-            self._updates[count] = g("+", count, g("number", fired))
-            effects.run(event.block, fired, tick=count, index=index)
+        firings = [self._firing(entry) for entry in equations.events]
+        for firing in firings:
+            self._updates[firing.count] = g("+", firing.count, g("number", firing.fires))
+            effects.run(firing.block, firing.fires, firing.tick, firing.event, firing.row)
         self.tolerances = {i: str(given.data) for i, given in effects.snapped.items() if self._is_ode}
         for i, peak in effects.snapped.items() if not self._is_ode else ():
             self._updates[peak] = g.fold("maximum", [peak, equations.states[i], effects.states[i]])
@@ -74,21 +88,23 @@ class Events:
         self.memory = tuple(str(node.data) for node in self._updates)
 
         self._values = {
-            switch: self._hold(f"switch {k}", switch, owner if owner is None else len(events) + owner)
+            switch: self._hold(f"switch[{k}]", switch, owner if owner is None else len(events) + owner)
             for k, (switch, owner) in enumerate((switches or {}).items())
         }
         self.discrete = tuple(str(node.data) for node in self._updates)
-        fired = g("number", g.fold("or", fires or [g("!=", 0, 0)]))
-        self.round = [*effects.states, *self._updates.values(), fired, *self._end(effects), self._next_time]
+        fired = g("number", g.fold("or", [firing.fires for firing in firings] or [g("!=", 0, 0)]))
+        next_time = g.fold("minimum", self._next_times)
+        self.round = [*effects.states, *self._updates.values(), fired, *self._end(effects), next_time]
 
     def _end(self, effects: Effects) -> tuple[Node, Node]:
         """Gives the status and its culprit. A fault comes before a stop, and a stop before chatter."""
         g, (is_faulty, culprit) = self.graph, effects.fault()
-        status = g("where", g("<", 0, self._chatter), int(Status.CHATTER), 0)
+        chatter = g.fold("maximum", self._chatters)
+        status = g("where", g("<", 0, chatter), int(Status.CHATTER), 0)
         status = g(
             "where", is_faulty, int(Status.BAD_EVENT), g("where", effects.stops, int(Status.STOPPED), status)
         )
-        return status, g("where", is_faulty, culprit, g("maximum", g("-", self._chatter, 1), 0))
+        return status, g("where", is_faulty, culprit, g("maximum", g("-", chatter, 1), 0))
 
     def held_value(self, switch: Node) -> Node:
         return self._values[switch]
@@ -129,8 +145,58 @@ class Events:
     def _discrete(self, name: str) -> Node:
         return self.graph("input", data=f"t.{name}")  # No quantity has such a name.
 
+    def _firing(self, entry: int | Timetable) -> _Firing:
+        if isinstance(entry, Timetable):
+            return self._row_firing(entry)
+        event, count = self._equations.system.events[entry], self._discrete(f"event[{entry}] count")
+        return _Firing(
+            self._trigger(entry, event.trigger), event.block, count, count, self.graph.const(entry)
+        )
+
+    def _row_firing(self, table: Timetable) -> _Firing:
+        g, own, rows = self.graph, f"event[{table.events[0]}]", len(table.events)
+        count, offset = self._discrete(f"{own} count"), self._equations.lower(table.offset, exact=True)
+
+        def in_row(value: Expr, row: Node) -> Node:
+            return self._equations.lowering({ROW: row}, count)(value)
+
+        def time(row: Node) -> Node:
+            return g("+", offset, in_row(table.time, row))
+
+        is_one_event = table.event.is_Integer
+        after = self._after(own) if is_one_event else self._before_start
+        row = g("segment", g("-", after, offset), data=table.rising)
+        if table.offset != 0:  # The difference may have been rounded past a time.
+            is_late = g("and", g("<", 0, row), g("<", after, time(g("-", row, 1))))
+            is_early = g("and", g("<", row, rows), g("<=", time(row), after))
+            row = g("+", g("-", row, g("number", is_late)), g("number", is_early))
+        # Of one event's times, those within an instant count once. Of several events, none is passed over.
+        kept = self._discrete(f"{own} last" if is_one_event else f"{own} row")
+        row = row if is_one_event else g("where", g.truth(count), kept, row)
+        due = g("where", g("<", row, rows), time(row), math.inf)
+        fires = self._is_due(due, [g("==", offset, offset)], table.events[0])
+        self._updates[kept] = g("where", fires, due if is_one_event else g("+", row, 1), kept)
+        tick = count if is_one_event else g.const(0)  # Those that draw and share a table fire once.
+        return _Firing(fires, table.block, count, tick, in_row(table.event, row), row)
+
+    @property
+    def _before_start(self) -> Node:
+        return self.graph("-", self._start, self.graph("+", self._margin, 1e-300))
+
+    def _after(self, own: str) -> Node:
+        """Gives the time after which a timed event is next due."""
+        g, last = self.graph, self._discrete(f"{own} last")
+        has_fired = g.truth(self._discrete(f"{own} count"))
+        return g("where", has_fired, g("+", last, self._margin), self._before_start)
+
+    def _is_due(self, due: Node, is_possible: list[Node], index: int) -> Node:
+        g = self.graph
+        self._chatters.append(g("where", g.fold("and", is_possible), 0, index + 1))
+        self._next_times.append(due)
+        return g("<=", due, g("+", self._t, self._margin))
+
     def _trigger(self, index: int, trigger: At | Every | When) -> Node:
-        g, lower, own = self.graph, self._equations.lower, f"event {index}"
+        g, lower, own = self.graph, self._equations.lower, f"event[{index}]"
         if isinstance(trigger, When):
             holds, held = g.truth(lower(trigger.condition, exact=True)), self._discrete(f"{own} held")
             # Events may share a condition; they then hold the same value.
@@ -141,10 +207,7 @@ class Events:
             self._report(self._count_recurrence(own, fires, 1.0, self._chatter_gap), index)
             return fires
 
-        last, has_fired = self._discrete(f"{own} last"), g.truth(self._discrete(f"{own} count"))
-        after = g(
-            "where", has_fired, g("+", last, self._margin), g("-", self._start, g("+", self._margin, 1e-300))
-        )
+        last, after = self._discrete(f"{own} last"), self._after(own)
         if isinstance(trigger, At):
             times = [lower(time, exact=True) for time in trigger.times]
             due = g.fold("minimum", (g("where", g("<", after, time), time, math.inf) for time in times))
@@ -157,11 +220,8 @@ class Events:
             due = g("where", g("<", after, due), due, g("+", due, period))  # The quotient may round down.
             is_overdue = g("<=", g("*", _MAX_OVERDUE, period), g("-", self._t, due))
             times, is_possible = [first], [g("<", g("*", 4, self._margin), period), g("not", is_overdue)]
-        is_possible += [g("==", time, time) for time in times]
-        self._chatter = g("where", g.fold("and", is_possible), self._chatter, index + 1)
-        fires = g("<=", due, g("+", self._t, self._margin))
+        fires = self._is_due(due, [*is_possible, *(g("==", time, time) for time in times)], index)
         self._updates[last] = g("where", fires, due, last)
-        self._next_time = g("minimum", self._next_time, due)
         return fires
 
     def _with_crossings(self, own: str, holds: Node) -> Node:
@@ -218,4 +278,4 @@ class Events:
 
     def _report(self, recurrences: Node, culprit: int) -> None:
         g = self.graph
-        self._chatter = g("where", g("<=", _CHATTER_COUNT, recurrences), culprit + 1, self._chatter)
+        self._chatters.append(g("where", g("<=", _CHATTER_COUNT, recurrences), culprit + 1, 0))

@@ -88,7 +88,7 @@ def _describe(program: Program, width: int) -> tuple[KernelSource, Schedule]:
 
     phases = _phases(program)
     functions = {name: [code] for name, code in (phases.shared if width == 1 else phases.loops).items()}
-    text = module_text(functions, program.runnable.series, width)
+    text = module_text(functions, phases.equations.system.series, width)
     return KernelSource(text, (), 0, tuple(functions)), phases.schedule
 
 

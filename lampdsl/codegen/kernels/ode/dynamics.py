@@ -68,7 +68,7 @@ class Dynamics:
 
     @property
     def steep_bounds(self) -> list[str]:
-        return [f"t.{end} {index}" for index in self.steep_values for end in ("least", "most")]
+        return [f"t.{end}[{index}]" for index in self.steep_values for end in ("least", "most")]
 
     @property
     def is_too_long(self) -> Node:
@@ -82,7 +82,7 @@ class Dynamics:
 
     @property
     def bounds(self) -> list[str]:
-        return [f"t.{end} {index}" for index in self.watched for end in ("low", "high")]
+        return [f"t.{end}[{index}]" for index in self.watched for end in ("low", "high")]
 
     @property
     def watch(self) -> list[Node]:
