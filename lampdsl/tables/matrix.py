@@ -148,9 +148,9 @@ def _is_numbered_header(body: Sequence[Row], rows: Index, columns: Index) -> boo
     if len(body) > len(rows.members) and _are_members([corner, *cells], columns):
         return True
     is_corner = not _is_number(corner) and rows.place(corner) is None
-    is_beside_labels = all(row.cells[0] for row in body[1:]) and (
-        bool(corner) or len(body) > len(rows.members)
-    )
+    labels = [row.cells[0] for row in body[1:]]
+    are_all_members = None not in (*map(rows.place, labels), *map(columns.place, cells))
+    is_beside_labels = all(labels) and (bool(corner) or len(body) > len(rows.members) or are_all_members)
     is_counting = len(set(cells)) == len(cells) and all(cell.lstrip("-").isdecimal() for cell in cells)
     return is_corner and is_beside_labels and is_counting
 

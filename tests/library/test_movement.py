@@ -15,6 +15,15 @@ def test_a_two_way_flow_is_two_flows():
     assert [flow.name for flow in model._program.system.flows] == ["swap.forward", "swap.reverse"]
 
 
+@pytest.mark.parametrize(
+    ("line", "share"), [("swap: A <-> B @ A, 3 * B", 3 / 4), ("swap.reverse: B -> A @ 4 * B", 2 / 3)]
+)
+def test_a_two_way_flow_is_overridden_whole_or_one_way(tmp_path, line, share):
+    (tmp_path / "base.lamp").write_text("species A = 1, B = 0; flow swap: A <-> B @ 2 * A, B")
+    (file := tmp_path / "new.lamp").write_text(f'model extends "base.lamp"; override flow {line}')
+    assert lampdsl.load(file).simulate(times=[20])["A"] == pytest.approx([share])
+
+
 @pytest.mark.parametrize("members", ["1..3", "[up, mid, down]", "[9, 2, 5]"])
 def test_diffusion_exchanges_with_neighbours_in_the_order_of_the_index(members):
     model = lampdsl.loads(f"use ecology; index p = {members}; species U[p] = [3, 0, 0]; diffusion(U, 0.7)")

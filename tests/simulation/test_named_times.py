@@ -42,6 +42,13 @@ def test_discrete_time_has_whole_steps_only(text):
         model.simulate(times=[1.5, 4])
 
 
+def test_a_repeated_call_follows_its_times():
+    model, times = lampdsl.loads(DEATHS), np.array([1.0, 3])
+    for first in (1, 1, 2):
+        times[0] = first
+        assert model.simulate(times=times)["N"] == pytest.approx(1000 * np.exp(-times))
+
+
 def test_a_checkpoint_belongs_to_its_times(tmp_path):
     model, vary = lampdsl.loads(DEATHS), {"N": [1, 2]}
     for _ in range(2):

@@ -99,6 +99,13 @@ def test_a_matrix_in_a_workbook_may_leave_its_zeros_out():
             None,
             "[a, s]",
         ),
+        (
+            'index a = 1..3; param A[a, a] = table("f.csv", empty = 0)',
+            ",1,2|1,5,6|2,7,8",
+            "E135",
+            None,
+            '"3"',
+        ),
         (BY_LABEL, "name,rate|perch,1", "E135", None, "roach"),
         (BY_LABEL, "name,rate|perch,1|roach,2|perch,3", "E135", "perch", "twice"),
         (BY_LABEL, "name,rate|perch,1|roach,", "E132", "roach,", "rate of roach"),

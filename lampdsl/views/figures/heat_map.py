@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.ticker import MaxNLocator
 
 from lampdsl.views.figures import style
@@ -18,7 +18,7 @@ _NO_VALUE = "#BBBBBB"
 _MAX_NAMED = 12
 _WIDEST_SPAN = 1e12  # Members that peak further apart than this are waiting for a front.
 _DIVERGING_MAP = "RdBu_r"
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE, _SPIKE = 1e-3, 0.3
 
 
 def colour_scale(values: Values, log: bool | None) -> Normalize:
@@ -33,7 +33,9 @@ def colour_scale(values: Values, log: bool | None) -> Normalize:
     low, high = finite.min(), finite.max()
     if min(-low, high) > _NEGLIGIBLE * (high - low):
         return Normalize(-max(-low, high), max(-low, high))
-    return Normalize(low, high)
+    # A release at one point would leave all that follows dark on a linear scale.
+    is_spike = np.quantile(finite, 0.98) - low < _SPIKE * (high - low)
+    return PowerNorm(0.5, low, high) if is_spike else Normalize(low, high)
 
 
 def _spans_decades(values: Values) -> bool:
