@@ -71,10 +71,8 @@ def _index(evaluator: Evaluator, turn: Turn) -> Index:
     known: dict[object, Any] = evaluator.table.arrays
     if (key := (turn.domain, id(turn.members))) not in known:
         index = Index(turn.domain, tuple(map(_label, turn.members)))
-        known[key] = (
-            known.setdefault(index, index),
-            turn.members,
-        )  # While the members live, their id is theirs.
+        # The members are kept, so that no later list takes their id.
+        known[key] = known.setdefault(index, index), turn.members
     return known[key][0]
 
 
