@@ -116,7 +116,9 @@ _time_options = together(
 threads_option = click.option(
     "--threads", type=int, metavar="N", help="Threads of the native engine. Default: all cores."
 )
-fixed_seed_option = click.option("--seed", type=int, metavar="N", help="Seed of a random model. Default: 1.")
+fixed_seed_option = click.option(
+    "--seed", type=int, metavar="N", help="Seed of all that is random. Default: 1."
+)
 time_limit_option = click.option(
     "--time-limit",
     type=float,

@@ -4,7 +4,6 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -84,8 +83,7 @@ def verify(paths: Sequence[Path], out: Path | None, format: str | None, **option
 def _line(verdict: "Verdict") -> str:
     """On a terminal that is too narrow, the values go below the statement."""
     width, indent = shutil.get_terminal_size().columns, " " * 12
-    lines = [f"  {replace(verdict, draws=None)}"]
-    lines += [indent + "; ".join(verdict._of_draws())] if verdict.draws else []
+    lines = [f"  {line}" for line in str(verdict).split("\n")]
     if not console.is_terminal(sys.stdout):
         return "\n".join(lines)
     if len(lines[0]) > width:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas
 
 _DIGITS, _DIGITS_OF_A_FAILURE = 7, 10
-_MAX_WRITTEN = 4
+_MAX_WRITTEN = 6
 _ENOUGH_TO_EXPLAIN = 10
 _OF_DRAWS = (
     *("draws", "share", "share_interval", "undecided", "share_flagged", "why_undecided"),
@@ -134,7 +134,7 @@ class Verdict(Stored):
         return min(float(low), self.share), max(float(high), self.share)
 
     def _of_draws(self) -> list[str]:
-        """Gives what the draws show, a clause at a time."""
+        """Gives what the draws show, a line at a time."""
         if self.share is None or not self.draws:
             return [] if self.share is None else ["nothing in the model is uncertain"]
         word = "holds" if self.kind == "claim" else "refuted"
@@ -143,20 +143,23 @@ class Verdict(Stored):
             parts = [f"{word} in all {counted(self.draws, 'draw')} (over {low}, with 95% confidence)"]
         else:
             parts = [f"{word} in {percent(self.share)} of {counted(self.draws, 'draw')} ({low} to {high})"]
-        parts += [self._cause()] if 0 < self.share < 1 else []
+        parts[0] += f"; {self._cause()}" if 0 < self.share < 1 else ""
         if self.counterexample:
-            names = [each.name for each in self.deciding]
-            names = list(self.counterexample) if len(self.counterexample) <= _MAX_WRITTEN else names
-            values = ", ".join(f"{name} = {self.counterexample[name]:.6g}" for name in names)
-            values += ", …" * (0 < len(names) < len(self.counterexample))
-            parts += [
-                f"nearest counterexample: draw {self.counterexample_draw}" + f", {values}" * bool(names)
-            ]
+            parts += [f"nearest failure, draw {self.counterexample_draw}: {self._example()}"]
         if self.share_flagged:
             parts += [f"{percent(self.share_flagged)} too close to be sure"]
         if self.undecided:
             parts += [f"{percent(self.undecided)} undecided ({self.why_undecided})"]
         return parts
+
+    def _example(self) -> str:
+        """Of many values, it writes those that decide."""
+        assert self.counterexample
+        names = list(self.counterexample)
+        if len(names) > _MAX_WRITTEN:
+            names = [each.name for each in self.deciding] or names[:_MAX_WRITTEN]
+        written = [f"{name} = {self.counterexample[name]:.6g}" for name in names]
+        return ", ".join(written + ["…"] * (len(names) < len(self.counterexample)))
 
     def _cause(self) -> str:
         assert self.share is not None and self.draws
@@ -191,7 +194,7 @@ class Verdict(Stored):
     def __str__(self) -> str:
         word = (self.word if self.ok else self.word.upper()) + "?" * (self.flagged and self.holds is not None)
         line = f"{word:<9} {self.text}: {self.evidence}"
-        return line + f"\n{'':<9} {'; '.join(self._of_draws())}" * bool(self.draws)
+        return f"\n{'':<9} ".join([line, *(self._of_draws() if self.draws else ())])
 
 
 @dataclass(frozen=True, repr=False)
