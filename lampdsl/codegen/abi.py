@@ -10,6 +10,10 @@ LANES = 32
 # The Taylor method steps this many neighbouring lanes at a time.
 GROUP = 16
 
+# From so many states on, a model's rates are loops, and its Jacobian is made only on demand.
+LARGE_MODEL = 32
+MAX_JACOBIAN_ENTRIES = 1_000_000
+
 INPUTS = ("t", "t.start", "t.span", "t.seed", "t.run")
 TIME, START, SPAN, SEED, RUN = range(len(INPUTS))
 

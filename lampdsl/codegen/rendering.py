@@ -19,7 +19,15 @@ def _bracket(opening: str, items: Iterable[str], closing: str, indent: int = 4) 
 
 
 def _names(names: Iterable[str]) -> str:
-    return _bracket("(", map(string_literal, names), ")", indent=0)
+    return _tuple(map(string_literal, names))
+
+
+def _tuple(items: Iterable[str]) -> str:
+    return _bracket("(", items, ")", indent=0)
+
+
+def _placed(results: Mapping[str, str]) -> str:
+    return _bracket("[", (f"({key}, {value})" for key, value in results.items()), "]")
 
 
 def _sequence(results: Mapping[str, str], without: str | None = None) -> str:
@@ -39,7 +47,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(names=_names, sequence=_sequence, mapping=_mapping)
+    environment.filters.update(names=_names, sequence=_sequence, mapping=_mapping, tuple=_tuple, placed=_placed)
     return environment
 
 

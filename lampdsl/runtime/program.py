@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_SETUP = ("parameters", "initial", "time_span", "observe")
+_GROUPS = (("jacobian", "sparse_jacobian", "_jacobian"), ("founders", "census", "act"))
+
 
 @dataclass(frozen=True)
 class Recipe(Stored):
@@ -216,7 +219,29 @@ class Program(Stored):
 
     @cached_property
     def module(self) -> ModuleType:
-        return _execute(self.text)
+        """Gives the functions of the NumPy module. Each but those of `_SETUP` is printed on first use."""
+
+        def on_demand(name: str) -> object:
+            if name in _SETUP or not name.islower() or name.startswith("__"):
+                raise AttributeError(name)
+            own = next((group for group in _GROUPS if name in group), (name,))
+            found = vars(_execute(self._part_of_text(own)))
+            vars(module).update((each, found[each]) for each in own if each in found)
+            if name not in found:
+                raise AttributeError(name)
+            return found[name]
+
+        module = _execute(self._part_of_text(_SETUP))
+        vars(module)["__getattr__"] = on_demand
+        return module
+
+    def _part_of_text(self, functions: tuple[str, ...]) -> str:
+        def build() -> str:
+            from lampdsl.codegen.numpy.module import numpy_module
+
+            return numpy_module(self.equations, functions)
+
+        return self.form(("module", functions), build)
 
     @cached_property
     def has_random_start(self) -> bool:

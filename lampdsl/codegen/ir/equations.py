@@ -6,6 +6,8 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
+from lampdsl.codegen.abi import LARGE_MODEL, MAX_JACOBIAN_ENTRIES
+from lampdsl.codegen.ir.differentiation import entry_estimate, gradients
 from lampdsl.codegen.ir.double_double import compensated
 from lampdsl.codegen.ir.graph import Graph, Node
 from lampdsl.codegen.ir.lowering import JUMPING, Lowering
@@ -62,8 +64,11 @@ class Equations:
 
     @cached_property
     def rates(self) -> list[Node]:
-        rates = [self.lower(state.rate) for state in self.system.states]
-        return compensated(self.graph, rates) if self.is_compensated else rates
+        return compensated(self.graph, self._plain_rates) if self.is_compensated else self._plain_rates
+
+    @cached_property
+    def _plain_rates(self) -> list[Node]:
+        return [self.lower(state.rate) for state in self.system.states]
 
     @cached_property
     def diffusion(self) -> list[Node]:
@@ -101,11 +106,36 @@ class Equations:
     @cached_property
     def jacobian(self) -> dict[tuple[int, int], Node]:
         """Gives the entries that are not always zero, by row and column."""
+        if self.is_large:
+            return self._of_nodes(self.states)
         return self._derivatives([state.symbol for state in self.system.states])
 
     @cached_property
     def time_derivatives(self) -> dict[int, Node]:
-        return {row: node for (row, _), node in self._derivatives([TIME]).items()}
+        found = self._of_nodes([self.time]) if self.is_large else self._derivatives([TIME])
+        return {row: node for (row, _), node in found.items()}
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """Gives the place of each name in the model, where the members of a family lie side by side."""
+        return {name: position for position, name in enumerate(self.system.quantities)}
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.states) >= LARGE_MODEL
+
+    @cached_property
+    def entry_estimate(self) -> int:
+        """Bounds the count of the Jacobian's entries from above."""
+        return entry_estimate(self._plain_rates, self.states)
+
+    @property
+    def has_jacobian(self) -> bool:
+        return not self.is_large or self.entry_estimate <= MAX_JACOBIAN_ENTRIES
+
+    def _of_nodes(self, variables: list[Node]) -> dict[tuple[int, int], Node]:
+        rows = enumerate(gradients(self.graph, self._plain_rates, variables))
+        return {(row, column): slopes[column] for row, slopes in rows for column in sorted(slopes)}
 
     def _derivatives(self, variables: list[Expr]) -> dict[tuple[int, int], Node]:
         column = {variable: index for index, variable in enumerate(variables)}

@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from lampdsl.codegen.ir.graph import Graph, Node, schedule
+from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.llvm.loop_body import LoopBody, Storage, is_contiguous
 from lampdsl.codegen.llvm.printer import OPERATORS, PART_LENGTH
 from lampdsl.codegen.llvm.vector.code import Variable
@@ -38,7 +39,7 @@ class Loops:
 
     def __init__(
         self,
-        graph: Graph,
+        equations: Equations,
         rows: Mapping[Node, tuple[str, int]],
         families: Mapping[Node, str],
         stream: Sequence[Node],
@@ -46,13 +47,13 @@ class Loops:
         sums: Sums,
     ) -> None:
         """`shape` is the count of lanes in a row, and the width of a vector."""
-        self._graph, self._sums, (lanes, self._width) = graph, sums, shape
+        self._equations, self._sums, (lanes, self._width) = equations, sums, shape
         self._arrays = arrays = Arrays()
         sizes = {block: 1 + row for block, row in sorted(rows.values())}
         blocks = {name: arrays.block(name, size, is_constant=name == "p") for name, size in sizes.items()}
         self._places = {n: Place(blocks[block], row, families.get(n, "")) for n, (block, row) in rows.items()}
         given = [node for node in stream if node in rows or node.op == "const"]
-        rolled = Rerolling(graph, arrays, given, self._places, sums)
+        rolled = Rerolling(equations, arrays, given, self._places, sums)
         self.storage = Storage(arrays, lanes, [rolled.array([node]) for node in given])
         self.storage.rows.update((block, (name, 0)) for name, block in blocks.items())
         self.row_count = sizes.get("p", 0)
@@ -62,7 +63,7 @@ class Loops:
 
     def function(self, outputs: Sequence[Node]) -> list[LoopBody]:
         """Gives the parts of a function that writes these values to the rows of `out`."""
-        groups = Rerolling(self._graph, self._arrays, outputs, self._places, self._sums).in_groups(outputs)
+        groups = Rerolling(self._equations, self._arrays, outputs, self._places, self._sums).in_groups(outputs)
         results = [array for _, array in groups]
         self._begin(results, is_preparing=False)
         for indices, array in groups:

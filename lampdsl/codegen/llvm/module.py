@@ -114,8 +114,7 @@ def looped_source(
     rows |= {node: ("p", row) for row, node in enumerate(params)}
     rows |= {graph("input", data=name): ("t", row) for row, name in enumerate(inputs)}
     families = {node: family_of(name) for node, name in names.items()}
-    sums = Sums.NONE if equations.is_compensated else sums
-    loops = Loops(graph, rows, families, _stream(graph, inputs), (lanes, width), sums)
+    loops = Loops(equations, rows, families, _stream(graph, inputs), (lanes, width), sums)
     functions = {name: loops.function(nodes) for name, nodes in outputs.items()}
     functions["prepare"] = loops.prepare()
     text = module_text(functions, system.series, used or lanes) + loops.storage.text()

@@ -46,9 +46,11 @@ def product_in(
     chosen = {key: graph.fold("*", key) for key, count in counts.items() if count >= _LEAST_FILL * rows}
     # A zero in the matrix would turn an infinite value into NaN, in sums that do not read it.
     chosen = {key: x for key, x in chosen.items() if counts[key] >= rows or shapes(x).stays_finite}
-    if len(chosen) < LONG_CHAIN:
+    kinds = Counter(shapes(x).kind for x in chosen.values()).most_common(1)
+    if not kinds or kinds[0][1] < LONG_CHAIN:
         return None
-    order = sorted(chosen, key=lambda key: [(shapes(x).kind, rank(x) or shapes(x).anchor) for x in key])
+    alike = (key for key, x in chosen.items() if shapes(x).kind == kinds[0][0])
+    order = sorted(alike, key=lambda key: rank(chosen[key]) or shapes(chosen[key]).anchor)
     index = {key: column for column, key in enumerate(order)}
     entries: list[float | Node] = [0.0] * (rows * len(order))
     rest = []

@@ -1,10 +1,11 @@
 """Turns the operations of one function into operations on arrays, one for each group of like ones."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from enum import Enum, auto
 
-from lampdsl.codegen.ir.graph import RANDOM_OPS, TRUTH_VALUED, Graph, Node
+from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.ir.graph import RANDOM_OPS, TRUTH_VALUED, Node
 from lampdsl.codegen.loops.arrays import Arrays, Indices, Place
 from lampdsl.codegen.loops.layers import Term, layers_of
 from lampdsl.codegen.loops.matrices import Product, product_in
@@ -25,24 +26,26 @@ class Sums(Enum):
 class Rerolling:
     """`places` says where the states, params and inputs lie. `members` gives the nodes of each named array.
 
-    Unless it `has_sites`, draws come from one generator in turn, as in NumPy.
+    The `settable` names keep an element each, even where their values are all the same.
     """
 
     def __init__(
         self,
-        graph: Graph,
+        equations: Equations,
         arrays: Arrays,
         outputs: Sequence[Node],
         places: Mapping[Node, Place],
         sums: Sums,
-        has_sites: bool = True,
+        settable: Container[object] = (),
     ) -> None:
-        self._graph, self.arrays, self._sums, self._has_sites = graph, arrays, sums, has_sites
-        self._shapes, self._places = Shapes(outputs, places, sums != Sums.NONE), dict(places)
+        self._graph, self.arrays, self._places = equations.graph, arrays, dict(places)
+        self._sums = Sums.NONE if equations.is_compensated else sums
+        self._shapes = Shapes(outputs, places, equations.positions, self._sums != Sums.NONE)
         self.members: dict[Node, list[Node]] = {}
         for group in groups_to_keep(self._shapes):
             value = self._as_number(self._computed(group), group)
-            array = arrays("named", value, data=len(arrays.sizes))
+            size = len(group) if group[0].data in settable else 0
+            array = arrays("named", value, data=len(arrays.sizes), size=size)
             self.members[array] = group
             self._places.update((node, Place(array, position)) for position, node in enumerate(group))
 
@@ -82,7 +85,7 @@ class Rerolling:
         if node.op == "const":
             return "const"
         if node.op in RANDOM_OPS:
-            return node.op, node.number % 4 if self._has_sites else None
+            return node.op, node.number % 4
         if node.op == "**" and node.args[1].op == "const" and node.args[1].number.is_integer():
             return node.op, node.args[1]  # A whole power is multiplied out.
         is_long_chain = node in self._shapes.chains and node not in self._shapes.is_subtracted
@@ -116,10 +119,10 @@ class Rerolling:
         if self._source(first) is first:
             return self._reduction(first)
         args = (self.array(column) for column in zip(*(node.args for node in nodes), strict=True))
-        if first.op in RANDOM_OPS and self._has_sites:
+        if first.op in RANDOM_OPS:
             blocks = self.arrays.table([node.number // 4 for node in nodes])
             return self.arrays(first.op, *args, blocks, data=int(first.number) % 4)
-        return self.arrays(first.op, *args, data=first.data, size=len(nodes) * (first.op in RANDOM_OPS))
+        return self.arrays(first.op, *args, data=first.data)
 
     def _reduction(self, chain: Node) -> Node:
         arrays, operands = self.arrays, self._shapes.chains[chain]
@@ -132,14 +135,11 @@ class Rerolling:
         for row, node in enumerate(nodes):
             own = self._terms(node)
             signs = self._shapes.is_subtracted[node] if len(own) > 1 else (False,)
-            terms += (
-                Term(row, position, *term) for position, term in enumerate(zip(signs, own, strict=True))
-            )
+            terms += (Term(row, position, *term) for position, term in enumerate(zip(signs, own, strict=True)))
         whole: list[tuple[bool, Node]] = []
-        if self._sums == Sums.ALL and (
-            found := product_in(terms, size, self._graph, self._shapes, self._rank)
-        ):
-            whole, terms = [(False, self._product(found))], found.rest
+        while self._sums == Sums.ALL and (found := product_in(terms, size, self._graph, self._shapes, self._rank)):
+            whole.append((False, self._product(found)))
+            terms = found.rest
         parts: list[tuple[Sequence[int], Node]] = []
         for layer in layers_of(terms, self._shapes):
             rows, values = [term.row for term in layer], self.array([term.node for term in layer])
@@ -176,7 +176,11 @@ class Rerolling:
         else:
             matrix = self.array([e if isinstance(e, Node) else self._graph.const(e) for e in entries])
         rows, scales = len(product.scales), self.array(product.scales)
-        found = arrays("matvec", matrix, self.array(product.vector), data=rows, size=rows)
+        vector = self.array(product.vector)
+        if arrays.sizes[matrix] == 1:
+            found = arrays("*", matrix, arrays("reduce", vector, data="+", size=1))
+        else:
+            found = arrays("matvec", matrix, vector, data=rows, size=rows)
         return found if scales is arrays.table([1.0]) else arrays("*", scales, found)
 
 

@@ -39,10 +39,15 @@ def family_of(name: str) -> str:
 
 
 class Shapes:
-    """If it `flattens`, a sum is one node with all its terms as operands, as is a long chain of `or`."""
+    """If it `flattens`, a sum is one node with all its terms as operands, as is a long chain of `or`.
 
-    def __init__(self, outputs: Sequence[Node], places: Mapping[Node, Place], flattens: bool) -> None:
-        self._places = places
+    `order` gives the position of each of the model's names.
+    """
+
+    def __init__(
+        self, outputs: Sequence[Node], places: Mapping[Node, Place], order: Mapping[str, int], flattens: bool
+    ) -> None:
+        self._places, self._order = places, order
         nodes = schedule(outputs, places.__contains__)
         self.uses = Counter(arg for node in nodes if node not in places for arg in node.args)
         self.uses.update(outputs)
@@ -51,6 +56,7 @@ class Shapes:
         links = self._flatten(nodes) if flattens else set()
         self.nodes = [node for node in nodes if node not in links]
         self._extents = Counter(place.family for place in places.values())
+        self._extents.update(family_of(str(node.data)) for node in nodes if node.op == "named")
         self._ids: dict[Hashable, int] = {}
         self._shapes: dict[Node, Shape] = {}
         for node in self.nodes:
@@ -102,7 +108,10 @@ class Shapes:
         if node.op == "named":
             family = family_of(str(node.data))
             kind = self._id("named", family or parts[0].kind)
-            return Shape(kind, kind if family else self._id(node), anchor, widest.extent, 0, stays_finite)
+            if not family:
+                return Shape(kind, self._id(node), 0, 0, 0, stays_finite)
+            position = self._order.get(str(node.data).split(" ")[0], anchor)
+            return Shape(kind, kind, position, self._extents[family], 0, stays_finite)
         stencils = [(p.stencil, p.extent and p.anchor - anchor) for p in parts]
         if node in self.chains:
             kind = self._id(_CHAINS[node.op], frozenset(p.kind for p in parts))

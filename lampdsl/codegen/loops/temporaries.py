@@ -4,10 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from lampdsl.codegen.ir.graph import Node, is_trivial
-from lampdsl.codegen.loops.shapes import FEWEST, Shapes
+from lampdsl.codegen.loops.shapes import FEWEST, Shapes, family_of
 
 # A term of so many operations is computed again where that keeps it like its neighbours.
 _CHEAP = 12
+# Like names that are no family read better one by one, up to so many.
+_FEWEST_NAMES = 24
 # The trees are walked by recursion.
 _TALLEST = 24
 
@@ -38,7 +40,8 @@ def groups_to_keep(shapes: Shapes) -> Iterator[list[Node]]:
         kind = complete.pop() if complete else min(ready, key=lambda each: len(ready[each]))
         group = sorted(ready.pop(kind), key=lambda node: shapes(node).anchor)
         left[kind] -= len(group)
-        yield from [group] if len(group) >= FEWEST else ([node] for node in group)
+        is_motley = group[0].op == "named" and not family_of(str(group[0].data))
+        yield from [group] if len(group) >= (_FEWEST_NAMES if is_motley else FEWEST) else ([node] for node in group)
         for reader in (reader for node in group for reader in readers[node]):
             waiting[reader] -= 1
             if not waiting[reader]:

@@ -13,11 +13,15 @@ from lampdsl.model.system import Let, Quantity, in_dependency_order
 
 @dataclass(frozen=True)
 class Function:
-    """A printed body, and the variable or expression of each result, by the code of its key."""
+    """A printed body, and the variable or expression of each result, by the code of its key.
+
+    If it `has_arrays`, a result is an array, and its key says where its elements belong.
+    """
 
     lines: Sequence[str]
     results: Mapping[str, str]
     nodes: Sequence[Node]
+    has_arrays: bool = False
 
     @property
     def has_branches(self) -> bool:

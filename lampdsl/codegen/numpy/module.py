@@ -2,15 +2,19 @@
 
 import keyword
 import textwrap
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import PurePath
+
+from sympy import Expr
 
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import DRAW_OPS, Node
-from lampdsl.codegen.numpy.function_printer import Function, FunctionPrinter, Output
+from lampdsl.codegen.numpy.function_printer import Function, Output
 from lampdsl.codegen.numpy.individuals import PrintedIndividuals
 from lampdsl.codegen.numpy.printer import WIDTH, number_literal, printable, string_literal
+from lampdsl.codegen.numpy.printers import Printers
 from lampdsl.codegen.passes.if_conversion import Execution
 from lampdsl.codegen.passes.switches import time_landmarks, time_switches
 from lampdsl.codegen.rendering import render
@@ -28,30 +32,34 @@ class _Part:
     function: Function
     layout: str = "stack"
     takes_given: bool = False
+    count: int = 0  # Of its results.
+    names: Sequence[str] = ()
 
 
-def numpy_module(equations: Equations) -> str:
-    system = equations.system
-    printer = FunctionPrinter(equations)
-    setup = {
-        "parameters": printer.definitions(system.params),
-        "initial": printer.definitions(system.states, system.lets),
-    }
-    if system.time:
-        setup["time_span"] = printer.function(
-            _unnamed(equations.lower(end, True) for end in system.time), False
-        )
-    parts = _Parts(printer).all()
-    individuals = PrintedIndividuals(system) if system.agents else None
-    functions = [*setup.values(), *(part.function for part in parts)]
+def numpy_module(equations: Equations, only: Collection[str] | None = None) -> str:
+    """With `only`, it has just the functions of those names. `initial` and `time_span` come with `parameters`."""
+    system, printers = equations.system, Printers(equations)
+    setup: dict[str, Function | None] = dict.fromkeys(("parameters", "initial", "time_span"))
+    if _wants(only, "parameters"):
+        setup["parameters"] = printers.definitions(system.params)
+        setup["initial"] = printers.definitions(system.states, system.lets)
+        if system.time:
+            ends = _unnamed(equations.lower(end, True) for end in system.time)
+            setup["time_span"] = printers.scalars.function(ends, False)
+    parts = _Parts(printers, only).all()
+    individuals = PrintedIndividuals(system) if system.agents and _wants(only, "act") else None
+    functions = [*filter(None, setup.values()), *(part.function for part in parts)]
     functions += individuals.functions if individuals else []
-    rates = equations.rates
+    graph, rates = equations.graph, equations.rates if only is None else []
     return render(
         "module.py.jinja",
-        **{"time_span": None, **setup},
+        **setup,
         parts=parts,
         individuals=individuals,
         system=system,
+        names=printers.names(),
+        arrays=printers.arrays,
+        lacks_jacobian=_wants(only, "jacobian") and not (system.is_discrete or equations.has_jacobian),
         file=printable(PurePath(system.sources[0].name).name).replace(":", " ").replace("=", " "),
         title=_in_docstring(f"{system.name}: {system.doc}" if system.doc else system.name),
         param_aliases=_keyword_aliases(system.params),
@@ -61,8 +69,12 @@ def numpy_module(equations: Equations) -> str:
         tables=[_table(series) for series in system.series],
         needs_special=any(function.needs_special for function in functions),
         draws={node.op for function in functions for node in function.nodes} & DRAW_OPS,
-        has_pulses=bool(time_switches(equations.graph, rates) or time_landmarks(equations.graph, rates)),
+        has_pulses=bool(time_switches(graph, rates) or time_landmarks(graph, rates)),
     )
+
+
+def _wants(only: Collection[str] | None, name: str) -> bool:
+    return only is None or name in only
 
 
 def _given(system: System) -> list[str]:
@@ -77,76 +89,89 @@ def _built_in(system: System) -> dict[str, str]:
 
 
 class _Parts:
-    def __init__(self, printer: FunctionPrinter) -> None:
-        self.printer, self.equations, self.system = printer, printer.equations, printer.system
+    def __init__(self, printers: Printers, only: Collection[str] | None) -> None:
+        self.printers, self.equations, self.system = printers, printers.equations, printers.equations.system
         self.states = [state.name for state in self.system.states]
-        self.given = _given(self.system)
+        self.given, self.only = _given(self.system), only
 
     def all(self) -> list[_Part]:
-        system, lower = self.system, self.equations.lower
-        steps = tuple(statement for step in system.steps for statement in step.block)
-        parts = (
-            [self._block("step", "The states one step after `t`", steps)]
-            if system.is_discrete
-            else self._rates()
-        )
+        return [make(name) for name, make in self._makers() if _wants(self.only, name)]
+
+    def _makers(self) -> Iterator[tuple[str, Callable[[str], _Part]]]:
+        system = self.system
+        if system.is_discrete:
+            steps = tuple(statement for step in system.steps for statement in step.block)
+            yield "step", lambda name: self._block(name, "The states one step after `t`", steps)
+        else:
+            yield from self._continuous()
         for number, event in enumerate(system.events, start=1):
-            parts += self._event(f"event_{number}", event)
-        lets = (Output(string_literal(let.name), lower(let.symbol)) for let in system.lets if not let.private)
-        return [*parts, self._part("observe", "The derived quantities, by name.", lets, "named")]
+            yield f"event_{number}_trigger", partial(self._trigger, event=event)
+            doc = f"The states after `{_label(event)}`"
+            yield f"event_{number}", partial(self._block, doc=doc, block=event.block)
+        yield "observe", self._observe
+
+    def _continuous(self) -> Iterator[tuple[str, Callable[[str], _Part]]]:
+        system = self.system
+        yield "rhs", self._rhs
+        if _wants(self.only, "jacobian") and self.equations.has_jacobian:
+            yield "jacobian", self._jacobian
+        if system.noises:
+            yield "diffusion", self._diffusion
+        if system.flows and not any(state.direct_span for state in system.states):
+            yield "propensities", self._propensities
+        if system.delays:
+            yield from (("lags", self._lags), ("history", self._history))
 
     def _part(self, name: str, doc: str, outputs: Iterable[Output], layout: str = "stack") -> _Part:
         takes_given = bool(self.given) and name not in ("lags", "history")
-        return _Part(name, doc, self.printer.function(outputs, given=self.given), layout, takes_given)
+        outputs = list(outputs)
+        function = self.printers.stacked(outputs, self.given, "d{}/dt" * (name == "rhs"))
+        return _Part(name, doc, function, layout, takes_given, len(outputs))
 
-    def _rates(self) -> list[_Part]:
-        system, equations, lower, states = self.system, self.equations, self.equations.lower, self.states
-        rates = (
-            Output(name, rate, f"d{name}/dt") for name, rate in zip(states, equations.rates, strict=True)
-        )
-        derivatives = (
-            Output(str((i, j)), node, f"∂{states[i]}/∂{states[j]}")
-            for (i, j), node in equations.jacobian.items()
-        )
-        parts = [
-            self._part(
-                "rhs", f"The rate of change of each state{', without noise' * bool(system.noises)}.", rates
-            ),
-            self._part(
-                "jacobian",
-                "The exact derivative of rate i with respect to state j, at [i, j].",
-                derivatives,
-                "matrix",
-            ),
-        ]
-        if system.noises:
-            column = {noise.name: index for index, noise in enumerate(system.noises)}
-            factors = (
-                Output(str((row, column[noise])), lower(factor))
-                for row, state in enumerate(system.states)
-                for noise, factor in state.diffusion
-            )
-            parts.append(
-                self._part("diffusion", "The factor of noise k in rate i, at [i, k].", factors, "noises")
-            )
-        if system.flows and not any(state.direct_span for state in system.states):
-            flows = _unnamed(lower(flow.rate) for flow in system.flows)
-            parts.append(self._part("propensities", "The rate of each flow, in the order written.", flows))
-        if system.delays:
-            lags = _unnamed(lower(delay.lag) for delay in system.delays)
-            doc = "How long ago each value in GIVEN is taken."
-            past = (
-                Output(string_literal(s.name), lower(s.history))
-                for s in system.states
-                if s.history is not None
-            )
-            before = "Values before the start, by name. Other states keep their initial value."
-            parts += [self._part("lags", doc, lags), self._part("history", before, past, "named")]
-        return parts
+    def _named(self, name: str, doc: str, values: Mapping[str, Expr]) -> _Part:
+        outputs = (Output(string_literal(key), self.equations.lower(value)) for key, value in values.items())
+        return replace(self._part(name, doc, outputs, "named"), names=self.printers.in_short(list(values)))
 
-    def _event(self, name: str, event: Event) -> list[_Part]:
+    def _matrix(self, name: str, doc: str, entries: Mapping[tuple[int, int], Node], layout: str) -> _Part:
+        label = (lambda i, j: f"∂{self.states[i]}/∂{self.states[j]}") if name == "jacobian" else None
+        return _Part(name, doc, self.printers.matrix(entries, self.given, label), layout, bool(self.given))
+
+    def _observe(self, name: str) -> _Part:
+        lets = {let.name: let.symbol for let in self.system.lets if not let.private}
+        return self._named(name, "The derived quantities, by name.", lets)
+
+    def _rhs(self, name: str) -> _Part:
+        rates = zip(self.states, self.equations.rates, strict=True)
+        doc = f"The rate of change of each state{', without noise' * bool(self.system.noises)}."
+        return self._part(name, doc, (Output(state, rate, f"d{state}/dt") for state, rate in rates))
+
+    def _jacobian(self, name: str) -> _Part:
+        doc = "The exact derivative of rate i with respect to state j, at [i, j]."
+        return self._matrix(name, doc, self.equations.jacobian, "matrix")
+
+    def _diffusion(self, name: str) -> _Part:
+        column = {noise.name: index for index, noise in enumerate(self.system.noises)}
+        factors = {
+            (row, column[noise]): self.equations.lower(factor)
+            for row, state in enumerate(self.system.states)
+            for noise, factor in state.diffusion
+        }
+        return self._matrix(name, "The factor of noise k in rate i, at [i, k].", factors, "noises")
+
+    def _propensities(self, name: str) -> _Part:
+        flows = _unnamed(self.equations.lower(flow.rate) for flow in self.system.flows)
+        return self._part(name, "The rate of each flow, in the order written.", flows)
+
+    def _lags(self, name: str) -> _Part:
+        lags = _unnamed(self.equations.lower(delay.lag) for delay in self.system.delays)
+        return self._part(name, "How long ago each value in GIVEN is taken.", lags)
+
+    def _history(self, name: str) -> _Part:
+        past = {state.name: state.history for state in self.system.states if state.history is not None}
+        return self._named(name, "Values before the start, by name. Other states keep their initial value.", past)
+
+    def _trigger(self, name: str, event: Event) -> _Part:
         lower, trigger = self.equations.lower, event.trigger
-        label = _in_docstring(event.span.text.split("{")[0])
         if isinstance(trigger, When):
             doc, values = "It fires when this turns from 0 to 1", [trigger.condition]
         elif isinstance(trigger, At):
@@ -154,12 +179,7 @@ class _Parts:
         else:
             doc = "Its period" + ("" if trigger.first is None else ", and when it first fires")
             values = [trigger.period, *([] if trigger.first is None else [trigger.first])]
-        return [
-            self._part(
-                f"{name}_trigger", f"{doc}: `{label}`.", _unnamed(lower(value, True) for value in values)
-            ),
-            self._block(name, f"The states after `{label}`", event.block),
-        ]
+        return self._part(name, f"{doc}: `{_label(event)}`.", _unnamed(lower(value, True) for value in values))
 
     def _block(self, name: str, doc: str, block: Block) -> _Part:
         execution = Execution(self.equations, self.equations.graph.const(0))
@@ -168,6 +188,10 @@ class _Parts:
             return self._part(name, f"{doc}.", _unnamed(execution.states))
         outputs = [*_unnamed(execution.states), Output("stops", execution.stopped, "run stops")]
         return self._part(name, f"{doc}, and whether the run stops there.", outputs, "stopping")
+
+
+def _label(event: Event) -> str:
+    return _in_docstring(event.span.text.split("{")[0])
 
 
 def _unnamed(nodes: Iterable[Node]) -> list[Output]:

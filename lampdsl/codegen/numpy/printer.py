@@ -13,7 +13,7 @@ WIDTH = 100
 _LONGEST_OPERAND = 80
 _MAX_TERMS = 200  # Python's compiler recurses once for each term of a sum.
 
-_COMPARE, _OR, _AND, _SUM, _PRODUCT, _UNARY, _POWER, _ATOM = range(8)
+_COMPARE, _OR, _AND, _SUM, _PRODUCT, _UNARY, _POWER, ATOM = range(8)
 _BINARY = {
     **dict.fromkeys(("<", "<=", "==", "!="), _COMPARE),
     "or": _OR,
@@ -32,7 +32,7 @@ class Code:
     """An expression, in the pieces between which a line may break."""
 
     pieces: tuple[str, ...]
-    precedence: int = _ATOM
+    precedence: int = ATOM
 
     def __str__(self) -> str:
         return " ".join(self.pieces)
@@ -43,16 +43,19 @@ class Assignment:
     target: str
     code: Code
     comment: str = ""
+    operator: str = "="
 
     def lines(self, indent: int = 4) -> list[str]:
-        whole = f"{self.target} = {self.code}"
+        """With no target, the code stands alone."""
+        start = f"{self.target} {self.operator} " if self.target else ""
+        whole = f"{start}{self.code}"
         comment = f"# {printable(self.comment)}" if self.comment else ""
         if indent + len(whole) + len(comment) + 2 <= WIDTH:
             return [f"{whole}  {comment}".rstrip()]
         above = [comment] if comment else []
         if indent + len(whole) <= WIDTH or len(self.code.pieces) == 1:
             return [*above, whole]
-        return [*above, f"{self.target} = (", *(f"    {piece}" for piece in self.code.pieces), ")"]
+        return [*above, f"{start}(", *(f"    {piece}" for piece in self.code.pieces), ")"]
 
 
 def printable(text: str) -> str:
@@ -111,9 +114,12 @@ class Body:
         if self._uses[node] > 1 and not is_trivial(node):
             self._name(node)
 
-    def _name(self, node: Node) -> None:
+    def _temporary(self) -> str:
         self._temporaries += 1
-        name = f"_x{self._temporaries}"
+        return f"_x{self._temporaries}"
+
+    def _name(self, node: Node) -> None:
+        name = self._temporary()
         self.statements.append(Assignment(name, self._codes[node]))
         self._codes[node] = Code((name,))
 
@@ -126,7 +132,7 @@ class Body:
     def _print(self, node: Node) -> Code:
         op, args = node.op, node.args
         if isinstance(node.data, float):
-            return Code((number_literal(node.data),), _UNARY if node.data < 0 else _ATOM)
+            return Code((number_literal(node.data),), _UNARY if node.data < 0 else ATOM)
         if op == "named" or not args:
             return Code((self._name_of(node),))
         if op in TABLE_OPS:
@@ -138,7 +144,7 @@ class Body:
         if op == "**":
             if all(map(_is_literal, args)):
                 return self._call("np.power", args)
-            return Code((f"{self._operand(args[0], _ATOM)} ** {self._operand(args[1], _UNARY)}",), _POWER)
+            return Code((f"{self._operand(args[0], ATOM)} ** {self._operand(args[1], _UNARY)}",), _POWER)
         if op == "negative":
             return Code((f"-{self._operand(args[0], _POWER)}",), _UNARY)
         if op == "number":
