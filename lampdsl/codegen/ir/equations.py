@@ -9,7 +9,7 @@ from sympy import Expr
 from lampdsl.codegen.abi import LARGE_MODEL, MAX_JACOBIAN_ENTRIES
 from lampdsl.codegen.ir.differentiation import entry_estimate, gradients
 from lampdsl.codegen.ir.double_double import compensated
-from lampdsl.codegen.ir.graph import Graph, Node
+from lampdsl.codegen.ir.graph import Graph, Node, schedule
 from lampdsl.codegen.ir.lowering import JUMPING, Lowering
 from lampdsl.model.canonical import symbols_in
 from lampdsl.model.derivatives import Differentiator
@@ -119,6 +119,10 @@ class Equations:
     def positions(self) -> dict[str, int]:
         """Gives the place of each name in the model, where the members of a family lie side by side."""
         return {name: position for position, name in enumerate(self.system.quantities)}
+
+    @property
+    def uses_time(self) -> bool:
+        return self.time in schedule(self._plain_rates)
 
     @property
     def is_large(self) -> bool:

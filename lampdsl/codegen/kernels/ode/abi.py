@@ -59,10 +59,22 @@ class Delays:
 
 
 @dataclass(frozen=True)
+class StiffWork:
+    """The counts of the Jacobian's entries, of those of its factors, and of the operations that make those."""
+
+    entries: int
+    slots: int
+    operations: int
+
+
+@dataclass(frozen=True)
 class Details:
+    """`stiff_work` is None if the Jacobian would have too many entries."""
+
     structure: Structure
     delays: Delays
     plan: SparsePlan
+    stiff_work: StiffWork | None
     has_watch: bool
     discrete_count: int
     event_memory: tuple[str, ...]

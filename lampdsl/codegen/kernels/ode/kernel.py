@@ -4,11 +4,12 @@ import numpy as np
 
 from lampdsl.codegen.abi import LANES, Target
 from lampdsl.codegen.ir.equations import Equations
-from lampdsl.codegen.kernels.ode.abi import INPUTS, Delays, Details, Structure
+from lampdsl.codegen.kernels.ode.abi import INPUTS, Delays, Details, StiffWork, Structure
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
-from lampdsl.codegen.kernels.ode.sparse_lu import plan_factors
+from lampdsl.codegen.kernels.ode.sparse_lu import SparsePlan, plan_factors
 from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
-from lampdsl.codegen.llvm.module import KernelSource, kernel_source
+from lampdsl.codegen.llvm.module import KernelSource, kernel_source, looped_source
+from lampdsl.codegen.loops.rerolling import Sums
 from lampdsl.codegen.outline import Outline
 
 # With up to the first number of lags, breakpoints below the second order are tracked. They multiply fast.
@@ -17,20 +18,28 @@ _WIDTH = 8
 
 
 def ode_kernel(
-    equations: Equations, outline: Outline, declared_delays: int, target: Target, lanes: int = LANES
+    equations: Equations,
+    outline: Outline,
+    declared_delays: int,
+    target: Target,
+    lanes: int = LANES,
+    with_jacobian: bool = True,
 ) -> tuple[KernelSource, Details]:
     """The delays after the `declared_delays` are those of a quadrature."""
     dynamics, n, delays = Dynamics(equations), len(equations.states), equations.system.delays
-    events, derivatives = dynamics.events, {} if delays else equations.time_derivatives
-    by_time = [derivatives.get(row, equations.graph.const(0)) for row in range(n) if derivatives]
-    functions = {"rates": dynamics.rates, "jacobian": [*equations.jacobian.values(), *by_time]}
+    events, functions = dynamics.events, {"rates": dynamics.rates}
+    derivatives = {} if delays or not equations.uses_time else equations.time_derivatives
+    plan = plan_factors(n, tuple(equations.jacobian)) if with_jacobian else plan_factors(0, ())
+    if with_jacobian:
+        by_time = [derivatives.get(row, equations.graph.const(0)) for row in range(n) if derivatives]
+        functions["jacobian"] = [*equations.jacobian.values(), *by_time]
     if dynamics.has_events:
         functions |= {"round": events.round, "watch": dynamics.watch}
     if dynamics.steep:
         functions["is_too_long"] = [dynamics.is_too_long]
     if delays:
         functions |= {"lags": dynamics.lags, "histories": dynamics.histories}
-    overlaps = taylor_functions(dynamics, outline, target, lanes)
+    overlaps = {} if equations.is_large else taylor_functions(dynamics, outline, target, lanes)
     inputs = [
         *INPUTS,
         *events.discrete,
@@ -52,12 +61,24 @@ def ode_kernel(
             event_species=tuple(events.tolerances),
         ),
         _delays(dynamics, outline, declared_delays),
-        plan_factors(n, tuple(equations.jacobian)),
+        plan,
+        _stiff_work(equations, plan if with_jacobian else None),
         bool(events.watched),
         len(events.discrete),
         events.memory,
     )
+    if equations.is_large:
+        width = target.register_width if lanes == 1 else min(lanes, _WIDTH)
+        return looped_source(equations, functions, inputs, lanes, width, None, Sums.ALL), details
     return kernel_source(equations, functions, inputs, lanes, min(lanes, _WIDTH), overlaps=overlaps), details
+
+
+def _stiff_work(equations: Equations, plan: SparsePlan | None) -> StiffWork | None:
+    """With no plan, the entries are taken to lie in a band."""
+    if plan:
+        return StiffWork(len(plan.entry_slots), len(plan.columns), plan.operations)
+    entries, n = equations.entry_estimate, len(equations.states)
+    return StiffWork(entries, entries, entries**2 // (3 * n)) if equations.has_jacobian else None
 
 
 def _delays(dynamics: Dynamics, outline: Outline, declared: int) -> Delays:

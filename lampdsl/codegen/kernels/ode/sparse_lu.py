@@ -1,5 +1,6 @@
 """Which entries a sparse LU fills, and in what order to eliminate so that they are few."""
 
+import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -40,9 +41,11 @@ def plan_factors(size: int, pattern: Sequence[tuple[int, int]]) -> SparsePlan:
 
     left, operations = (1 << size) - 1, 0
     costs = {state: cost(state) for state in range(size)}
-    order = []
+    cheapest, order = sorted((cost, state) for state, cost in costs.items()), []
     while costs:
-        pivot = min(costs, key=costs.__getitem__)
+        least, pivot = heapq.heappop(cheapest)
+        if costs.get(pivot) != least:
+            continue
         operations += costs.pop(pivot)
         order.append(pivot)
         left ^= 1 << pivot
@@ -51,7 +54,9 @@ def plan_factors(size: int, pattern: Sequence[tuple[int, int]]) -> SparsePlan:
             in_row[row] |= right
         for column in _members(right):
             in_column[column] |= below
-        costs.update((state, cost(state)) for state in _members(right | below))
+        for state in _members(right | below):
+            costs[state] = cost(state)
+            heapq.heappush(cheapest, (costs[state], state))
 
     position = {state: index for index, state in enumerate(order)}
     rows = [sorted(_members(in_row[state]), key=position.__getitem__) for state in order]

@@ -130,10 +130,11 @@ class Attempt:
 
     def _stiff_step_cost(self) -> float:
         """Counts multiplications, taking the rates to cost about three for each entry of the Jacobian."""
-        plan, n = self._code.details.plan, max(self._n, 1)
-        rates = 3 * len(plan.entry_slots)
+        if not (work := self._code.details.stiff_work):
+            return 0.0
+        rates, n = 3 * work.entries, max(self._n, 1)
         explicit = (15 * rates + 150 * n) / (_TAYLOR_GAIN if self._scheme.is_series else 1)
-        return (plan.operations + 12 * len(plan.columns) + 12 * rates + 110 * n) / explicit
+        return (work.operations + 12 * work.slots + 12 * rates + 110 * n) / explicit
 
     def _lay_out(self) -> tuple[ModelRows, Blocks]:
         details, scheme, n = self._code.details, self._scheme, self._n
