@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from lampdsl.codegen.abi import LARGE_MODEL
 from lampdsl.errors import Diagnostic, Span
 from lampdsl.model.family import FamilyLayout
 from lampdsl.pickling import Stored
@@ -99,6 +100,10 @@ class Outline(Stored):
     def lowest(self) -> NDArray[np.float64]:
         """Gives the least value that each state may start with, as a column."""
         return np.where(self.is_species, 0.0, -sys.float_info.max)[:, None]
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.states) >= LARGE_MODEL
 
     @cached_property
     def columns(self) -> tuple[str, ...]:

@@ -47,7 +47,9 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(names=_names, sequence=_sequence, mapping=_mapping, tuple=_tuple, placed=_placed)
+    environment.filters.update(
+        names=_names, sequence=_sequence, mapping=_mapping, tuple=_tuple, placed=_placed
+    )
     return environment
 
 

@@ -66,7 +66,9 @@ class _Rules:
         total: Gradient = {}
         for position, own in enumerate(inner):
             if own and (outer := self._partial(node, position)) is not self.zero:
-                total = self._added(total, self._scaled(outer, own), "+") if total else self._scaled(outer, own)
+                total = (
+                    self._added(total, self._scaled(outer, own), "+") if total else self._scaled(outer, own)
+                )
         return total
 
     def _partial(self, node: Node, position: int) -> Node:

@@ -63,7 +63,9 @@ class Loops:
 
     def function(self, outputs: Sequence[Node]) -> list[LoopBody]:
         """Gives the parts of a function that writes these values to the rows of `out`."""
-        groups = Rerolling(self._equations, self._arrays, outputs, self._places, self._sums).in_groups(outputs)
+        groups = Rerolling(self._equations, self._arrays, outputs, self._places, self._sums).in_groups(
+            outputs
+        )
         results = [array for _, array in groups]
         self._begin(results, is_preparing=False)
         for indices, array in groups:

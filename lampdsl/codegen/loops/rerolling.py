@@ -135,9 +135,13 @@ class Rerolling:
         for row, node in enumerate(nodes):
             own = self._terms(node)
             signs = self._shapes.is_subtracted[node] if len(own) > 1 else (False,)
-            terms += (Term(row, position, *term) for position, term in enumerate(zip(signs, own, strict=True)))
+            terms += (
+                Term(row, position, *term) for position, term in enumerate(zip(signs, own, strict=True))
+            )
         whole: list[tuple[bool, Node]] = []
-        while self._sums == Sums.ALL and (found := product_in(terms, size, self._graph, self._shapes, self._rank)):
+        while self._sums == Sums.ALL and (
+            found := product_in(terms, size, self._graph, self._shapes, self._rank)
+        ):
             whole.append((False, self._product(found)))
             terms = found.rest
         parts: list[tuple[Sequence[int], Node]] = []

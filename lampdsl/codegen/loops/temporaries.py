@@ -41,7 +41,9 @@ def groups_to_keep(shapes: Shapes) -> Iterator[list[Node]]:
         group = sorted(ready.pop(kind), key=lambda node: shapes(node).anchor)
         left[kind] -= len(group)
         is_motley = group[0].op == "named" and not family_of(str(group[0].data))
-        yield from [group] if len(group) >= (_FEWEST_NAMES if is_motley else FEWEST) else ([node] for node in group)
+        yield from (
+            [group] if len(group) >= (_FEWEST_NAMES if is_motley else FEWEST) else ([node] for node in group)
+        )
         for reader in (reader for node in group for reader in readers[node]):
             waiting[reader] -= 1
             if not waiting[reader]:

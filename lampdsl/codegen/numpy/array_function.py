@@ -35,8 +35,16 @@ class ArrayFunction:
         self._settable = {name: position for position, name in enumerate(settable)}
         self._defines_params = bool(settable and system.params) and settable[0] == system.params[0].name
         graph = equations.graph
-        nodes = {"y": equations.states, "p": equations.params, "given": [graph("input", data=n) for n in given]}
-        self._labels = {"y": [q.name for q in system.states], "p": [q.name for q in system.params], "given": given}
+        nodes = {
+            "y": equations.states,
+            "p": equations.params,
+            "given": [graph("input", data=n) for n in given],
+        }
+        self._labels = {
+            "y": [q.name for q in system.states],
+            "p": [q.name for q in system.params],
+            "given": given,
+        }
         self._blocks: dict[Node, tuple[str, str, Indices]] = {}
         places = {graph("input", data=name): Place(self._arrays.block(name, 1), 0) for name in _CLOCK}
         for source, own in families.items():
@@ -133,5 +141,11 @@ class ArrayFunction:
             return default
         every = "PARAMS" if self._defines_params else "STATES"
         chosen = self._tables.subscript([self._settable[name] for name in members], len(self._settable))
-        names = every if chosen == ":" else f"{every}[{chosen}]" if ":" in chosen else f"np.take({every}, {chosen})"
+        names = (
+            every
+            if chosen == ":"
+            else f"{every}[{chosen}]"
+            if ":" in chosen
+            else f"np.take({every}, {chosen})"
+        )
         return f"_values(given, {names}, {default}, _shape)"

@@ -35,13 +35,18 @@ class ArrayPrinter:
         if variable:
             groups = [(own, name) for name, own in self.state_families.items() if name]
             loose = list(self.state_families.get("", ()))
-        found = [(own, printing.rerolling.array([nodes[i] for i in own]), variable.format(name)) for own, name in groups]
+        found = [
+            (own, printing.rerolling.array([nodes[i] for i in own]), variable.format(name))
+            for own, name in groups
+        ]
         for own, array in printing.rerolling.in_groups([nodes[i] for i in loose]):
             name = variable.format(states[loose[own[0]]].name) if variable and len(own) == 1 else ""
             found.append((tuple(loose[i] for i in own), array, name))
         return printing.printed([(self._rows(own, len(nodes)), array, name) for own, array, name in found])
 
-    def _function(self, outputs: Sequence[Node], given: Sequence[str], settable: Sequence[str] = ()) -> ArrayFunction:
+    def _function(
+        self, outputs: Sequence[Node], given: Sequence[str], settable: Sequence[str] = ()
+    ) -> ArrayFunction:
         families = {"y": self.state_families, "p": self.families, "given": {"": tuple(range(len(given)))}}
         return ArrayFunction(self._scalars, self.tables, families, outputs, given, settable)
 
@@ -66,9 +71,13 @@ class ArrayPrinter:
             whole = [sorted(at for each in diagonals.values() for at in each)]
             for places in diagonals.values() if is_banded else whole:
                 nodes, rerolling = [entries[at] for at in places], printing.rerolling
-                groups = [(range(len(nodes)), rerolling.array(nodes))] if is_banded else rerolling.in_groups(nodes)
+                groups = (
+                    [(range(len(nodes)), rerolling.array(nodes))] if is_banded else rerolling.in_groups(nodes)
+                )
                 for own, array in groups:
-                    indices = (self.tables.indices(each) for each in zip(*(places[i] for i in own), strict=True))
+                    indices = (
+                        self.tables.indices(each) for each in zip(*(places[i] for i in own), strict=True)
+                    )
                     results.append((", ".join(indices), array, ""))
         return printing.printed(results)
 

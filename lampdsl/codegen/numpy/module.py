@@ -168,7 +168,9 @@ class _Parts:
 
     def _history(self, name: str) -> _Part:
         past = {state.name: state.history for state in self.system.states if state.history is not None}
-        return self._named(name, "Values before the start, by name. Other states keep their initial value.", past)
+        return self._named(
+            name, "Values before the start, by name. Other states keep their initial value.", past
+        )
 
     def _trigger(self, name: str, event: Event) -> _Part:
         lower, trigger = self.equations.lower, event.trigger
@@ -179,7 +181,9 @@ class _Parts:
         else:
             doc = "Its period" + ("" if trigger.first is None else ", and when it first fires")
             values = [trigger.period, *([] if trigger.first is None else [trigger.first])]
-        return self._part(name, f"{doc}: `{_label(event)}`.", _unnamed(lower(value, True) for value in values))
+        return self._part(
+            name, f"{doc}: `{_label(event)}`.", _unnamed(lower(value, True) for value in values)
+        )
 
     def _block(self, name: str, doc: str, block: Block) -> _Part:
         execution = Execution(self.equations, self.equations.graph.const(0))

@@ -62,9 +62,17 @@ def _evenly_spaced(values: Sequence[float]) -> str | None:
     scale = first.denominator * (second * first.denominator).denominator
     start, step = int(first * scale), int((second - first) * scale)
     evenly = range(start, start + step * len(values), step or 1)
-    if not step or abs(evenly.stop) > 2**31 or any(k / scale != x for k, x in zip(evenly, values, strict=True)):
+    if (
+        not step
+        or abs(evenly.stop) > 2**31
+        or any(k / scale != x for k, x in zip(evenly, values, strict=True))
+    ):
         return None
-    return f"np.arange({_bounds(evenly)}) / {scale}" if scale > 1 else f"np.arange({_bounds(evenly)}, dtype=float)"
+    return (
+        f"np.arange({_bounds(evenly)}) / {scale}"
+        if scale > 1
+        else f"np.arange({_bounds(evenly)}, dtype=float)"
+    )
 
 
 def _in_runs(values: Sequence[float]) -> str | None:
@@ -107,7 +115,9 @@ def names_in_short(names: Sequence[str], families: Sequence[FamilyLayout]) -> li
     while at < len(names):
         family = starts.get(names[at])
         if family and tuple(names[at : at + len(family.members)]) == family.members:
-            items.append(f"*_members({', '.join([string_literal(family.name), *map(_labels, family.labels)])})")
+            items.append(
+                f"*_members({', '.join([string_literal(family.name), *map(_labels, family.labels)])})"
+            )
             at += len(family.members)
         else:
             items.append(string_literal(names[at]))

@@ -11,7 +11,7 @@ import numpy as np
 
 from lampdsl.codegen.abi import Status
 from lampdsl.runtime.arrays import Flags, Floats
-from lampdsl.solvers.ode.linearisation import jacobians
+from lampdsl.solvers.ode.linearisation import diagonals
 from lampdsl.solvers.ode.task import OdeTask
 
 _RARE = int(Status.RARE)
@@ -46,8 +46,8 @@ def reached_risk(task: OdeTask) -> Flags:
 
 
 def _is_too_fast(task: OdeTask, states: Floats, t: float) -> Flags:
-    fastest = np.empty(len(task))
-    for chosen, matrices in jacobians(task.problem.program, task.members, t, states):
-        slopes = abs(np.einsum("iim->im", matrices))
+    fastest = np.zeros(len(task))
+    for chosen, found in diagonals(task.problem.program, task.members, t, states):
+        slopes = abs(found)
         fastest[chosen] = np.where(np.isfinite(slopes), slopes, 0.0).max(axis=0, initial=0.0)
     return fastest * task.problem.span * _ROUNDING > max(task.controls.rtol, _HARMLESS_LEAK)

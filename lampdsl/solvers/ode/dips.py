@@ -8,11 +8,13 @@ import numpy as np
 
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.runtime.program import Program
-from lampdsl.solvers.ode.linearisation import jacobians
+from lampdsl.solvers.ode.linearisation import entries, has_jacobian, jacobians
 from lampdsl.solvers.problem import Problem
 from lampdsl.solvers.task import Task
 
 _SAMPLES, _JACOBIAN_SAMPLES = 32, 16
+_MOST_STATES_FOR_EIGENVALUES = 200
+_UNKNOWN_GROWTH = 1e100
 # The added times keep clear of round numbers, at which events may fall.
 _OFFSET = 0.618034
 
@@ -66,6 +68,23 @@ def _growth_rates(matrices: Floats) -> Floats:
     return rates
 
 
+def _disc_bounds(task: Task, group: Sequence[int], t: float, y: Floats) -> Floats:
+    """Bounds each member's growth rate by Gershgorin's discs alone, from a sparse Jacobian."""
+    program, bounds = task.problem.program, np.full(len(task), _UNKNOWN_GROWTH)
+    for chosen, rows, columns, values in (
+        entries(program, task.members, t, y) if has_jacobian(program) else ()
+    ):
+        own = np.isin(rows, group) & np.isin(columns, group)
+        terms = np.nan_to_num(
+            np.where((rows == columns)[:, None], values, abs(values)), posinf=0.0, neginf=0.0
+        )
+        discs = np.zeros((2, len(y), values.shape[1]))
+        for sums, places in zip(discs, (rows, columns), strict=True):
+            np.add.at(sums, places[own], terms[own])
+        bounds[chosen] = discs[:, list(group)].max(axis=1).min(axis=0)
+    return bounds
+
+
 def regrowth(task: Task, group: Sequence[int], floors: Floats) -> Floats:
     """Estimates, from above, by how many factors of e the group could have grown while it was that low."""
     columns, times, n = sampled(task, _JACOBIAN_SAMPLES), task.problem.times, len(floors)
@@ -80,6 +99,9 @@ def regrowth(task: Task, group: Sequence[int], floors: Floats) -> Floats:
             continue
         y = task.outcome.y[:n, task.indices, column]
         y[list(group)] = 0.0
+        if n > _MOST_STATES_FOR_EIGENVALUES:
+            rates[row] = _disc_bounds(task, group, times[column], y)
+            continue
         for chosen, matrices in jacobians(task.problem.program, task.members, times[column], y):
             own = np.nan_to_num(matrices[np.ix_(group, group)].transpose(2, 0, 1), posinf=0.0, neginf=0.0)
             rates[row, chosen] = _growth_rates(own)

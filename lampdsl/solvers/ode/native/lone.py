@@ -18,7 +18,7 @@ from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.task import Task
 
 # Beyond these, a run takes far longer than its workspace, which would hold much memory.
-_MOST_STATES, _MOST_VALUES = 24, 100_000
+_MOST_STATES, _MOST_VALUES = 500, 100_000
 _KEPT: Recent["_Workspaces"] = Recent(16)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from lampdsl.codegen.abi import LANES, Status
 from lampdsl.runtime.arrays import Ints
-from lampdsl.runtime.compilation import kernel
 from lampdsl.runtime.program import Program
 from lampdsl.solvers.driver import Driver
 from lampdsl.solvers.ode.compensation import with_compensation
@@ -15,7 +14,7 @@ from lampdsl.solvers.ode.dense_output import TERMS, Recording
 from lampdsl.solvers.ode.native import rings
 from lampdsl.solvers.ode.native.routines import routines_for
 from lampdsl.solvers.ode.native.setup import Attempt
-from lampdsl.solvers.ode.native.solver import NativeSolver, describe
+from lampdsl.solvers.ode.native.solver import NativeSolver, kernel_for
 from lampdsl.solvers.ode.native.steppers.workspace import Rings
 from lampdsl.solvers.ode.records import RECORD_HEADER
 from lampdsl.solvers.ode.task import OdeTask
@@ -68,7 +67,7 @@ def _attempt(program: Program, method: str, states: tuple[int, ...]) -> "_Record
 
 class _RecordedAttempt(Attempt):
     def __init__(self, program: Program, method: str, states: tuple[int, ...]) -> None:
-        code = kernel(program, describe, LANES)
+        code = kernel_for(program, method, LANES)
         kept = tuple(dict.fromkeys([*code.details.delays.kept_states, *states]))
         delays = replace(code.details.delays, kept_count=len(kept), kept_states=kept)
         code = replace(code, details=replace(code.details, delays=delays))

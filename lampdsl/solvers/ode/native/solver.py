@@ -15,6 +15,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.solvers.constants import MAX_HISTORY_BYTES
 from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.compensation import with_compensation
+from lampdsl.solvers.ode.linearisation import require_jacobian
 from lampdsl.solvers.ode.native import rings
 from lampdsl.solvers.ode.native.lone import attempt_alone
 from lampdsl.solvers.ode.native.setup import Attempt
@@ -28,20 +29,29 @@ if TYPE_CHECKING:
 _CAPACITY_GROWTH = 16
 
 
-def describe(program: Program, lanes: int = LANES) -> tuple[KernelSource, Details]:
+def describe(
+    program: Program, lanes: int = LANES, with_jacobian: bool = True
+) -> tuple[KernelSource, Details]:
     from lampdsl.codegen.kernels.ode.kernel import ode_kernel
 
-    return ode_kernel(program.equations, program.plain.outline, len(program.system.delays), target(), lanes)
+    outline, delays = program.plain.outline, len(program.system.delays)
+    return ode_kernel(program.equations, outline, delays, target(), lanes, with_jacobian)
+
+
+def kernel_for(program: Program, method: str, lanes: int) -> Kernel[Details]:
+    """A large model's Jacobian takes long to compile, so only the stiff method waits for it."""
+    return kernel(program, describe, lanes, method == STIFF_METHOD or not program.plain.outline.is_large)
 
 
 class NativeSolver(OdeSolver):
     name = "native"
 
     def integrate(self, task: OdeTask) -> None:
-        code, asked = _kernel(task), task.problem.settings.method
-        if asked == STIFF_METHOD:
+        if (asked := task.problem.settings.method) == STIFF_METHOD:
+            require_jacobian(task.problem.program, asked)
             with_compensation(task, _run_stiff)
             return
+        code = _kernel(task, asked)
         if asked != "auto":
             _run(task, code, asked, may_give_up=False)
             return
@@ -52,7 +62,8 @@ class NativeSolver(OdeSolver):
                 return
             explicit = task.ended_with(*statuses_for("dop853"))
         _run(explicit, code, "dop853", may_give_up=True)
-        with_compensation(task.ended_with(*statuses_for(STIFF_METHOD)), _run_stiff)
+        if code.details.stiff_work:
+            with_compensation(task.ended_with(*statuses_for(STIFF_METHOD)), _run_stiff)
 
     def shortcut(self, task: Task) -> bool:
         return _lanes(task) == 1 and attempt_alone(task, _suitable_attempt)
@@ -66,7 +77,7 @@ def _has_series(code: Kernel[Details]) -> bool:
 
 
 def _suitable_attempt(task: OdeTask, method: str) -> Attempt | None:
-    return _compiled(task, method) if method != "taylor" or _has_series(_kernel(task)) else None
+    return _compiled(task, method) if method != "taylor" or _has_series(_kernel(task, method)) else None
 
 
 def _compiled(task: OdeTask, method: str) -> Attempt:
@@ -79,18 +90,18 @@ def _lanes(task: Task) -> int:
     return 1 if task.problem.job_size == len(task.outcome) == 1 else LANES
 
 
-def _kernel(task: OdeTask) -> Kernel[Details]:
-    lanes = _lanes(task)
-    return task.when_compiled(("ode", lanes), lambda: kernel(task.problem.program, describe, lanes))
+def _kernel(task: OdeTask, method: str) -> Kernel[Details]:
+    key = method, _lanes(task)
+    return task.when_compiled(("ode", *key), lambda: kernel_for(task.problem.program, *key))
 
 
 def _run_stiff(task: OdeTask) -> None:
-    _run(task, _kernel(task), STIFF_METHOD, may_give_up=False)
+    _run(task, _kernel(task, STIFF_METHOD), STIFF_METHOD, may_give_up=False)
 
 
 @lru_cache(maxsize=64)
 def _attempt(program: Program, method: str, is_resumable: bool, lanes: int) -> Attempt:
-    code = kernel(program, describe, lanes)
+    code = kernel_for(program, method, lanes)
     return Attempt(code, method, len(program.plain.outline.states), is_resumable, lanes)
 
 
