@@ -63,6 +63,13 @@ def jacobian(t, y, p, given):
     return _matrix(len(y), y.shape, {(0, 0): dx_dx})
 
 
+def sparse_jacobian(t, y, p, given):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p, given))
+
+
 def lags(t, y, p):
     """How long ago each value in GIVEN is taken."""
     (x,) = y = np.asarray(y, float)

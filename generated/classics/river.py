@@ -7,335 +7,54 @@
     )
 
 `y` has the shape (states,) or (states, ...). Parameters may be arrays that broadcast with its rows.
+A family is an array within each function. `parameters` and `initial` take it whole too, by its name.
 """
+
+import itertools
 
 import numpy as np
 
-STATES = (
-    "N[1]",
-    "N[2]",
-    "N[3]",
-    "N[4]",
-    "N[5]",
-    "N[6]",
-    "N[7]",
-    "N[8]",
-    "N[9]",
-    "N[10]",
-    "N[11]",
-    "N[12]",
-    "N[13]",
-    "N[14]",
-    "N[15]",
-    "N[16]",
-    "N[17]",
-    "N[18]",
-    "N[19]",
-    "N[20]",
-    "N[21]",
-    "N[22]",
-    "N[23]",
-    "N[24]",
-    "N[25]",
-    "N[26]",
-    "N[27]",
-    "N[28]",
-    "N[29]",
-    "N[30]",
-    "N[31]",
-    "N[32]",
-    "N[33]",
-    "N[34]",
-    "N[35]",
-    "N[36]",
-    "N[37]",
-    "N[38]",
-    "N[39]",
-    "N[40]",
-    "N[41]",
-    "N[42]",
-    "N[43]",
-    "N[44]",
-    "N[45]",
-    "N[46]",
-    "N[47]",
-    "N[48]",
-    "N[49]",
-    "N[50]",
-    "N[51]",
-    "N[52]",
-    "N[53]",
-    "N[54]",
-    "N[55]",
-    "N[56]",
-    "N[57]",
-    "N[58]",
-    "N[59]",
-    "N[60]",
-    "N[61]",
-    "N[62]",
-    "N[63]",
-    "N[64]",
-    "N[65]",
-    "N[66]",
-    "N[67]",
-    "N[68]",
-    "N[69]",
-    "N[70]",
-    "N[71]",
-    "N[72]",
-    "N[73]",
-    "N[74]",
-    "N[75]",
-    "N[76]",
-    "N[77]",
-    "N[78]",
-    "N[79]",
-    "N[80]",
-    "N[81]",
-    "N[82]",
-    "N[83]",
-    "N[84]",
-    "N[85]",
-    "N[86]",
-    "N[87]",
-    "N[88]",
-    "N[89]",
-    "N[90]",
-    "N[91]",
-    "N[92]",
-    "N[93]",
-    "N[94]",
-    "N[95]",
-    "N[96]",
-    "N[97]",
-    "N[98]",
-    "N[99]",
-    "N[100]",
-)
+
+def _members(name, *indices):
+    return [f"{name}[{','.join(map(str, labels))}]" for labels in itertools.product(*indices)]
+
+
+STATES = (*_members("N", range(1, 101)),)
 PARAMS = ("r", "K", "D", "v", "s")
 
 
 def parameters(**given):
     """The defaults, those given by name, and what follows from them."""
     _check(given, PARAMS)
+    _shape = np.broadcast_shapes(*map(np.shape, given.values()))
+
     r = _value(given, "r", 1)  # chosen: growth rate of the invader while it is rare
     K = _value(given, "K", 100)  # chosen: capacity of a reach
     D = _value(given, "D", 0.5)  # chosen: rate of moving to each neighbouring reach
     v = _value(given, "v", 0)  # chosen: rate of drifting to the next reach downstream
     s = _value(given, "s", 1)  # steepness of the leading edge; only the claims use it
+    _x1 = np.zeros((5, *_shape))
+    _x1[0] = r
+    _x1[1] = K
+    _x1[2] = D
+    _x1[3] = v
+    _x1[4] = s
 
-    return {"r": r, "K": K, "D": D, "v": v, "s": s}
+    return _parameters(given, _shape, [(np.s_[:], _x1)])
 
 
 def initial(p, /, t=None, **given):
     """The states at the start `t`. Any of them may be given by name; the others follow."""
     _check(given, STATES)
+    p, _shape = _batch(p, *map(np.shape, given.values()))
     K = p["K"]
 
-    N_1 = _value(given, "N[1]", K)  # invaders
-    N_2 = _value(given, "N[2]", 0)  # invaders
-    N_3 = _value(given, "N[3]", 0)  # invaders
-    N_4 = _value(given, "N[4]", 0)  # invaders
-    N_5 = _value(given, "N[5]", 0)  # invaders
-    N_6 = _value(given, "N[6]", 0)  # invaders
-    N_7 = _value(given, "N[7]", 0)  # invaders
-    N_8 = _value(given, "N[8]", 0)  # invaders
-    N_9 = _value(given, "N[9]", 0)  # invaders
-    N_10 = _value(given, "N[10]", 0)  # invaders
-    N_11 = _value(given, "N[11]", 0)  # invaders
-    N_12 = _value(given, "N[12]", 0)  # invaders
-    N_13 = _value(given, "N[13]", 0)  # invaders
-    N_14 = _value(given, "N[14]", 0)  # invaders
-    N_15 = _value(given, "N[15]", 0)  # invaders
-    N_16 = _value(given, "N[16]", 0)  # invaders
-    N_17 = _value(given, "N[17]", 0)  # invaders
-    N_18 = _value(given, "N[18]", 0)  # invaders
-    N_19 = _value(given, "N[19]", 0)  # invaders
-    N_20 = _value(given, "N[20]", 0)  # invaders
-    N_21 = _value(given, "N[21]", 0)  # invaders
-    N_22 = _value(given, "N[22]", 0)  # invaders
-    N_23 = _value(given, "N[23]", 0)  # invaders
-    N_24 = _value(given, "N[24]", 0)  # invaders
-    N_25 = _value(given, "N[25]", 0)  # invaders
-    N_26 = _value(given, "N[26]", 0)  # invaders
-    N_27 = _value(given, "N[27]", 0)  # invaders
-    N_28 = _value(given, "N[28]", 0)  # invaders
-    N_29 = _value(given, "N[29]", 0)  # invaders
-    N_30 = _value(given, "N[30]", 0)  # invaders
-    N_31 = _value(given, "N[31]", 0)  # invaders
-    N_32 = _value(given, "N[32]", 0)  # invaders
-    N_33 = _value(given, "N[33]", 0)  # invaders
-    N_34 = _value(given, "N[34]", 0)  # invaders
-    N_35 = _value(given, "N[35]", 0)  # invaders
-    N_36 = _value(given, "N[36]", 0)  # invaders
-    N_37 = _value(given, "N[37]", 0)  # invaders
-    N_38 = _value(given, "N[38]", 0)  # invaders
-    N_39 = _value(given, "N[39]", 0)  # invaders
-    N_40 = _value(given, "N[40]", 0)  # invaders
-    N_41 = _value(given, "N[41]", 0)  # invaders
-    N_42 = _value(given, "N[42]", 0)  # invaders
-    N_43 = _value(given, "N[43]", 0)  # invaders
-    N_44 = _value(given, "N[44]", 0)  # invaders
-    N_45 = _value(given, "N[45]", 0)  # invaders
-    N_46 = _value(given, "N[46]", 0)  # invaders
-    N_47 = _value(given, "N[47]", 0)  # invaders
-    N_48 = _value(given, "N[48]", 0)  # invaders
-    N_49 = _value(given, "N[49]", 0)  # invaders
-    N_50 = _value(given, "N[50]", 0)  # invaders
-    N_51 = _value(given, "N[51]", 0)  # invaders
-    N_52 = _value(given, "N[52]", 0)  # invaders
-    N_53 = _value(given, "N[53]", 0)  # invaders
-    N_54 = _value(given, "N[54]", 0)  # invaders
-    N_55 = _value(given, "N[55]", 0)  # invaders
-    N_56 = _value(given, "N[56]", 0)  # invaders
-    N_57 = _value(given, "N[57]", 0)  # invaders
-    N_58 = _value(given, "N[58]", 0)  # invaders
-    N_59 = _value(given, "N[59]", 0)  # invaders
-    N_60 = _value(given, "N[60]", 0)  # invaders
-    N_61 = _value(given, "N[61]", 0)  # invaders
-    N_62 = _value(given, "N[62]", 0)  # invaders
-    N_63 = _value(given, "N[63]", 0)  # invaders
-    N_64 = _value(given, "N[64]", 0)  # invaders
-    N_65 = _value(given, "N[65]", 0)  # invaders
-    N_66 = _value(given, "N[66]", 0)  # invaders
-    N_67 = _value(given, "N[67]", 0)  # invaders
-    N_68 = _value(given, "N[68]", 0)  # invaders
-    N_69 = _value(given, "N[69]", 0)  # invaders
-    N_70 = _value(given, "N[70]", 0)  # invaders
-    N_71 = _value(given, "N[71]", 0)  # invaders
-    N_72 = _value(given, "N[72]", 0)  # invaders
-    N_73 = _value(given, "N[73]", 0)  # invaders
-    N_74 = _value(given, "N[74]", 0)  # invaders
-    N_75 = _value(given, "N[75]", 0)  # invaders
-    N_76 = _value(given, "N[76]", 0)  # invaders
-    N_77 = _value(given, "N[77]", 0)  # invaders
-    N_78 = _value(given, "N[78]", 0)  # invaders
-    N_79 = _value(given, "N[79]", 0)  # invaders
-    N_80 = _value(given, "N[80]", 0)  # invaders
-    N_81 = _value(given, "N[81]", 0)  # invaders
-    N_82 = _value(given, "N[82]", 0)  # invaders
-    N_83 = _value(given, "N[83]", 0)  # invaders
-    N_84 = _value(given, "N[84]", 0)  # invaders
-    N_85 = _value(given, "N[85]", 0)  # invaders
-    N_86 = _value(given, "N[86]", 0)  # invaders
-    N_87 = _value(given, "N[87]", 0)  # invaders
-    N_88 = _value(given, "N[88]", 0)  # invaders
-    N_89 = _value(given, "N[89]", 0)  # invaders
-    N_90 = _value(given, "N[90]", 0)  # invaders
-    N_91 = _value(given, "N[91]", 0)  # invaders
-    N_92 = _value(given, "N[92]", 0)  # invaders
-    N_93 = _value(given, "N[93]", 0)  # invaders
-    N_94 = _value(given, "N[94]", 0)  # invaders
-    N_95 = _value(given, "N[95]", 0)  # invaders
-    N_96 = _value(given, "N[96]", 0)  # invaders
-    N_97 = _value(given, "N[97]", 0)  # invaders
-    N_98 = _value(given, "N[98]", 0)  # invaders
-    N_99 = _value(given, "N[99]", 0)  # invaders
-    N_100 = _value(given, "N[100]", 0)  # invaders
+    _x1 = np.zeros((100, *_shape))
+    _x1[0] = K
+    _x1[1:] = 0
+    N = _values(given, STATES, _x1, _shape)  # invaders
 
-    return _stack(np.broadcast_shapes(*map(np.shape, p.values())), [
-        N_1,
-        N_2,
-        N_3,
-        N_4,
-        N_5,
-        N_6,
-        N_7,
-        N_8,
-        N_9,
-        N_10,
-        N_11,
-        N_12,
-        N_13,
-        N_14,
-        N_15,
-        N_16,
-        N_17,
-        N_18,
-        N_19,
-        N_20,
-        N_21,
-        N_22,
-        N_23,
-        N_24,
-        N_25,
-        N_26,
-        N_27,
-        N_28,
-        N_29,
-        N_30,
-        N_31,
-        N_32,
-        N_33,
-        N_34,
-        N_35,
-        N_36,
-        N_37,
-        N_38,
-        N_39,
-        N_40,
-        N_41,
-        N_42,
-        N_43,
-        N_44,
-        N_45,
-        N_46,
-        N_47,
-        N_48,
-        N_49,
-        N_50,
-        N_51,
-        N_52,
-        N_53,
-        N_54,
-        N_55,
-        N_56,
-        N_57,
-        N_58,
-        N_59,
-        N_60,
-        N_61,
-        N_62,
-        N_63,
-        N_64,
-        N_65,
-        N_66,
-        N_67,
-        N_68,
-        N_69,
-        N_70,
-        N_71,
-        N_72,
-        N_73,
-        N_74,
-        N_75,
-        N_76,
-        N_77,
-        N_78,
-        N_79,
-        N_80,
-        N_81,
-        N_82,
-        N_83,
-        N_84,
-        N_85,
-        N_86,
-        N_87,
-        N_88,
-        N_89,
-        N_90,
-        N_91,
-        N_92,
-        N_93,
-        N_94,
-        N_95,
-        N_96,
-        N_97,
-        N_98,
-        N_99,
-        N_100,
-    ])
+    return _joined(len(STATES), _shape, [(np.s_[:], N)])
 
 
 def time_span(p):
@@ -346,2100 +65,92 @@ def time_span(p):
 
 def rhs(t, y, p):
     """The rate of change of each state."""
-    (
-        N_1, N_2, N_3, N_4, N_5, N_6, N_7, N_8, N_9, N_10, N_11, N_12, N_13, N_14, N_15, N_16, N_17,
-        N_18, N_19, N_20, N_21, N_22, N_23, N_24, N_25, N_26, N_27, N_28, N_29, N_30, N_31, N_32,
-        N_33, N_34, N_35, N_36, N_37, N_38, N_39, N_40, N_41, N_42, N_43, N_44, N_45, N_46, N_47,
-        N_48, N_49, N_50, N_51, N_52, N_53, N_54, N_55, N_56, N_57, N_58, N_59, N_60, N_61, N_62,
-        N_63, N_64, N_65, N_66, N_67, N_68, N_69, N_70, N_71, N_72, N_73, N_74, N_75, N_76, N_77,
-        N_78, N_79, N_80, N_81, N_82, N_83, N_84, N_85, N_86, N_87, N_88, N_89, N_90, N_91, N_92,
-        N_93, N_94, N_95, N_96, N_97, N_98, N_99, N_100
-    ) = y = np.asarray(y, float)
+    p, _shape = _batch(p, np.shape(y)[1:])
+    y = _rows(y, _shape)
     r = p["r"]
+    N = y
     K = p["K"]
     D = p["D"]
     v = p["v"]
 
-    dN_1__dt = D * N_2 + r * N_1 - D * N_1 - v * N_1 - r * N_1 ** 2 / K
-    dN_2__dt = D * N_1 + D * N_3 + v * N_1 + r * N_2 - v * N_2 - 2 * D * N_2 - r * N_2 ** 2 / K
-    dN_3__dt = D * N_2 + D * N_4 + v * N_2 + r * N_3 - v * N_3 - 2 * D * N_3 - r * N_3 ** 2 / K
-    dN_4__dt = D * N_3 + D * N_5 + v * N_3 + r * N_4 - v * N_4 - 2 * D * N_4 - r * N_4 ** 2 / K
-    dN_5__dt = D * N_4 + D * N_6 + v * N_4 + r * N_5 - v * N_5 - 2 * D * N_5 - r * N_5 ** 2 / K
-    dN_6__dt = D * N_5 + D * N_7 + v * N_5 + r * N_6 - v * N_6 - 2 * D * N_6 - r * N_6 ** 2 / K
-    dN_7__dt = D * N_6 + D * N_8 + v * N_6 + r * N_7 - v * N_7 - 2 * D * N_7 - r * N_7 ** 2 / K
-    dN_8__dt = D * N_7 + D * N_9 + v * N_7 + r * N_8 - v * N_8 - 2 * D * N_8 - r * N_8 ** 2 / K
-    dN_9__dt = D * N_10 + D * N_8 + v * N_8 + r * N_9 - v * N_9 - 2 * D * N_9 - r * N_9 ** 2 / K
-    dN_10__dt = (
-        D * N_11
-        + D * N_9
-        + r * N_10
-        + v * N_9
-        - v * N_10
-        - 2 * D * N_10
-        - r * N_10 ** 2 / K
-    )
-    dN_11__dt = (
-        D * N_10
-        + D * N_12
-        + v * N_10
-        + r * N_11
-        - v * N_11
-        - 2 * D * N_11
-        - r * N_11 ** 2 / K
-    )
-    dN_12__dt = (
-        D * N_11
-        + D * N_13
-        + v * N_11
-        + r * N_12
-        - v * N_12
-        - 2 * D * N_12
-        - r * N_12 ** 2 / K
-    )
-    dN_13__dt = (
-        D * N_12
-        + D * N_14
-        + v * N_12
-        + r * N_13
-        - v * N_13
-        - 2 * D * N_13
-        - r * N_13 ** 2 / K
-    )
-    dN_14__dt = (
-        D * N_13
-        + D * N_15
-        + v * N_13
-        + r * N_14
-        - v * N_14
-        - 2 * D * N_14
-        - r * N_14 ** 2 / K
-    )
-    dN_15__dt = (
-        D * N_14
-        + D * N_16
-        + v * N_14
-        + r * N_15
-        - v * N_15
-        - 2 * D * N_15
-        - r * N_15 ** 2 / K
-    )
-    dN_16__dt = (
-        D * N_15
-        + D * N_17
-        + v * N_15
-        + r * N_16
-        - v * N_16
-        - 2 * D * N_16
-        - r * N_16 ** 2 / K
-    )
-    dN_17__dt = (
-        D * N_16
-        + D * N_18
-        + v * N_16
-        + r * N_17
-        - v * N_17
-        - 2 * D * N_17
-        - r * N_17 ** 2 / K
-    )
-    dN_18__dt = (
-        D * N_17
-        + D * N_19
-        + v * N_17
-        + r * N_18
-        - v * N_18
-        - 2 * D * N_18
-        - r * N_18 ** 2 / K
-    )
-    dN_19__dt = (
-        D * N_18
-        + D * N_20
-        + v * N_18
-        + r * N_19
-        - v * N_19
-        - 2 * D * N_19
-        - r * N_19 ** 2 / K
-    )
-    dN_20__dt = (
-        D * N_19
-        + D * N_21
-        + v * N_19
-        + r * N_20
-        - v * N_20
-        - 2 * D * N_20
-        - r * N_20 ** 2 / K
-    )
-    dN_21__dt = (
-        D * N_20
-        + D * N_22
-        + v * N_20
-        + r * N_21
-        - v * N_21
-        - 2 * D * N_21
-        - r * N_21 ** 2 / K
-    )
-    dN_22__dt = (
-        D * N_21
-        + D * N_23
-        + v * N_21
-        + r * N_22
-        - v * N_22
-        - 2 * D * N_22
-        - r * N_22 ** 2 / K
-    )
-    dN_23__dt = (
-        D * N_22
-        + D * N_24
-        + v * N_22
-        + r * N_23
-        - v * N_23
-        - 2 * D * N_23
-        - r * N_23 ** 2 / K
-    )
-    dN_24__dt = (
-        D * N_23
-        + D * N_25
-        + v * N_23
-        + r * N_24
-        - v * N_24
-        - 2 * D * N_24
-        - r * N_24 ** 2 / K
-    )
-    dN_25__dt = (
-        D * N_24
-        + D * N_26
-        + v * N_24
-        + r * N_25
-        - v * N_25
-        - 2 * D * N_25
-        - r * N_25 ** 2 / K
-    )
-    dN_26__dt = (
-        D * N_25
-        + D * N_27
-        + v * N_25
-        + r * N_26
-        - v * N_26
-        - 2 * D * N_26
-        - r * N_26 ** 2 / K
-    )
-    dN_27__dt = (
-        D * N_26
-        + D * N_28
-        + v * N_26
-        + r * N_27
-        - v * N_27
-        - 2 * D * N_27
-        - r * N_27 ** 2 / K
-    )
-    dN_28__dt = (
-        D * N_27
-        + D * N_29
-        + v * N_27
-        + r * N_28
-        - v * N_28
-        - 2 * D * N_28
-        - r * N_28 ** 2 / K
-    )
-    dN_29__dt = (
-        D * N_28
-        + D * N_30
-        + v * N_28
-        + r * N_29
-        - v * N_29
-        - 2 * D * N_29
-        - r * N_29 ** 2 / K
-    )
-    dN_30__dt = (
-        D * N_29
-        + D * N_31
-        + v * N_29
-        + r * N_30
-        - v * N_30
-        - 2 * D * N_30
-        - r * N_30 ** 2 / K
-    )
-    dN_31__dt = (
-        D * N_30
-        + D * N_32
-        + v * N_30
-        + r * N_31
-        - v * N_31
-        - 2 * D * N_31
-        - r * N_31 ** 2 / K
-    )
-    dN_32__dt = (
-        D * N_31
-        + D * N_33
-        + v * N_31
-        + r * N_32
-        - v * N_32
-        - 2 * D * N_32
-        - r * N_32 ** 2 / K
-    )
-    dN_33__dt = (
-        D * N_32
-        + D * N_34
-        + v * N_32
-        + r * N_33
-        - v * N_33
-        - 2 * D * N_33
-        - r * N_33 ** 2 / K
-    )
-    dN_34__dt = (
-        D * N_33
-        + D * N_35
-        + v * N_33
-        + r * N_34
-        - v * N_34
-        - 2 * D * N_34
-        - r * N_34 ** 2 / K
-    )
-    dN_35__dt = (
-        D * N_34
-        + D * N_36
-        + v * N_34
-        + r * N_35
-        - v * N_35
-        - 2 * D * N_35
-        - r * N_35 ** 2 / K
-    )
-    dN_36__dt = (
-        D * N_35
-        + D * N_37
-        + v * N_35
-        + r * N_36
-        - v * N_36
-        - 2 * D * N_36
-        - r * N_36 ** 2 / K
-    )
-    dN_37__dt = (
-        D * N_36
-        + D * N_38
-        + v * N_36
-        + r * N_37
-        - v * N_37
-        - 2 * D * N_37
-        - r * N_37 ** 2 / K
-    )
-    dN_38__dt = (
-        D * N_37
-        + D * N_39
-        + v * N_37
-        + r * N_38
-        - v * N_38
-        - 2 * D * N_38
-        - r * N_38 ** 2 / K
-    )
-    dN_39__dt = (
-        D * N_38
-        + D * N_40
-        + v * N_38
-        + r * N_39
-        - v * N_39
-        - 2 * D * N_39
-        - r * N_39 ** 2 / K
-    )
-    dN_40__dt = (
-        D * N_39
-        + D * N_41
-        + v * N_39
-        + r * N_40
-        - v * N_40
-        - 2 * D * N_40
-        - r * N_40 ** 2 / K
-    )
-    dN_41__dt = (
-        D * N_40
-        + D * N_42
-        + v * N_40
-        + r * N_41
-        - v * N_41
-        - 2 * D * N_41
-        - r * N_41 ** 2 / K
-    )
-    dN_42__dt = (
-        D * N_41
-        + D * N_43
-        + v * N_41
-        + r * N_42
-        - v * N_42
-        - 2 * D * N_42
-        - r * N_42 ** 2 / K
-    )
-    dN_43__dt = (
-        D * N_42
-        + D * N_44
-        + v * N_42
-        + r * N_43
-        - v * N_43
-        - 2 * D * N_43
-        - r * N_43 ** 2 / K
-    )
-    dN_44__dt = (
-        D * N_43
-        + D * N_45
-        + v * N_43
-        + r * N_44
-        - v * N_44
-        - 2 * D * N_44
-        - r * N_44 ** 2 / K
-    )
-    dN_45__dt = (
-        D * N_44
-        + D * N_46
-        + v * N_44
-        + r * N_45
-        - v * N_45
-        - 2 * D * N_45
-        - r * N_45 ** 2 / K
-    )
-    dN_46__dt = (
-        D * N_45
-        + D * N_47
-        + v * N_45
-        + r * N_46
-        - v * N_46
-        - 2 * D * N_46
-        - r * N_46 ** 2 / K
-    )
-    dN_47__dt = (
-        D * N_46
-        + D * N_48
-        + v * N_46
-        + r * N_47
-        - v * N_47
-        - 2 * D * N_47
-        - r * N_47 ** 2 / K
-    )
-    dN_48__dt = (
-        D * N_47
-        + D * N_49
-        + v * N_47
-        + r * N_48
-        - v * N_48
-        - 2 * D * N_48
-        - r * N_48 ** 2 / K
-    )
-    dN_49__dt = (
-        D * N_48
-        + D * N_50
-        + v * N_48
-        + r * N_49
-        - v * N_49
-        - 2 * D * N_49
-        - r * N_49 ** 2 / K
-    )
-    dN_50__dt = (
-        D * N_49
-        + D * N_51
-        + v * N_49
-        + r * N_50
-        - v * N_50
-        - 2 * D * N_50
-        - r * N_50 ** 2 / K
-    )
-    dN_51__dt = (
-        D * N_50
-        + D * N_52
-        + v * N_50
-        + r * N_51
-        - v * N_51
-        - 2 * D * N_51
-        - r * N_51 ** 2 / K
-    )
-    dN_52__dt = (
-        D * N_51
-        + D * N_53
-        + v * N_51
-        + r * N_52
-        - v * N_52
-        - 2 * D * N_52
-        - r * N_52 ** 2 / K
-    )
-    dN_53__dt = (
-        D * N_52
-        + D * N_54
-        + v * N_52
-        + r * N_53
-        - v * N_53
-        - 2 * D * N_53
-        - r * N_53 ** 2 / K
-    )
-    dN_54__dt = (
-        D * N_53
-        + D * N_55
-        + v * N_53
-        + r * N_54
-        - v * N_54
-        - 2 * D * N_54
-        - r * N_54 ** 2 / K
-    )
-    dN_55__dt = (
-        D * N_54
-        + D * N_56
-        + v * N_54
-        + r * N_55
-        - v * N_55
-        - 2 * D * N_55
-        - r * N_55 ** 2 / K
-    )
-    dN_56__dt = (
-        D * N_55
-        + D * N_57
-        + v * N_55
-        + r * N_56
-        - v * N_56
-        - 2 * D * N_56
-        - r * N_56 ** 2 / K
-    )
-    dN_57__dt = (
-        D * N_56
-        + D * N_58
-        + v * N_56
-        + r * N_57
-        - v * N_57
-        - 2 * D * N_57
-        - r * N_57 ** 2 / K
-    )
-    dN_58__dt = (
-        D * N_57
-        + D * N_59
-        + v * N_57
-        + r * N_58
-        - v * N_58
-        - 2 * D * N_58
-        - r * N_58 ** 2 / K
-    )
-    dN_59__dt = (
-        D * N_58
-        + D * N_60
-        + v * N_58
-        + r * N_59
-        - v * N_59
-        - 2 * D * N_59
-        - r * N_59 ** 2 / K
-    )
-    dN_60__dt = (
-        D * N_59
-        + D * N_61
-        + v * N_59
-        + r * N_60
-        - v * N_60
-        - 2 * D * N_60
-        - r * N_60 ** 2 / K
-    )
-    dN_61__dt = (
-        D * N_60
-        + D * N_62
-        + v * N_60
-        + r * N_61
-        - v * N_61
-        - 2 * D * N_61
-        - r * N_61 ** 2 / K
-    )
-    dN_62__dt = (
-        D * N_61
-        + D * N_63
-        + v * N_61
-        + r * N_62
-        - v * N_62
-        - 2 * D * N_62
-        - r * N_62 ** 2 / K
-    )
-    dN_63__dt = (
-        D * N_62
-        + D * N_64
-        + v * N_62
-        + r * N_63
-        - v * N_63
-        - 2 * D * N_63
-        - r * N_63 ** 2 / K
-    )
-    dN_64__dt = (
-        D * N_63
-        + D * N_65
-        + v * N_63
-        + r * N_64
-        - v * N_64
-        - 2 * D * N_64
-        - r * N_64 ** 2 / K
-    )
-    dN_65__dt = (
-        D * N_64
-        + D * N_66
-        + v * N_64
-        + r * N_65
-        - v * N_65
-        - 2 * D * N_65
-        - r * N_65 ** 2 / K
-    )
-    dN_66__dt = (
-        D * N_65
-        + D * N_67
-        + v * N_65
-        + r * N_66
-        - v * N_66
-        - 2 * D * N_66
-        - r * N_66 ** 2 / K
-    )
-    dN_67__dt = (
-        D * N_66
-        + D * N_68
-        + v * N_66
-        + r * N_67
-        - v * N_67
-        - 2 * D * N_67
-        - r * N_67 ** 2 / K
-    )
-    dN_68__dt = (
-        D * N_67
-        + D * N_69
-        + v * N_67
-        + r * N_68
-        - v * N_68
-        - 2 * D * N_68
-        - r * N_68 ** 2 / K
-    )
-    dN_69__dt = (
-        D * N_68
-        + D * N_70
-        + v * N_68
-        + r * N_69
-        - v * N_69
-        - 2 * D * N_69
-        - r * N_69 ** 2 / K
-    )
-    dN_70__dt = (
-        D * N_69
-        + D * N_71
-        + v * N_69
-        + r * N_70
-        - v * N_70
-        - 2 * D * N_70
-        - r * N_70 ** 2 / K
-    )
-    dN_71__dt = (
-        D * N_70
-        + D * N_72
-        + v * N_70
-        + r * N_71
-        - v * N_71
-        - 2 * D * N_71
-        - r * N_71 ** 2 / K
-    )
-    dN_72__dt = (
-        D * N_71
-        + D * N_73
-        + v * N_71
-        + r * N_72
-        - v * N_72
-        - 2 * D * N_72
-        - r * N_72 ** 2 / K
-    )
-    dN_73__dt = (
-        D * N_72
-        + D * N_74
-        + v * N_72
-        + r * N_73
-        - v * N_73
-        - 2 * D * N_73
-        - r * N_73 ** 2 / K
-    )
-    dN_74__dt = (
-        D * N_73
-        + D * N_75
-        + v * N_73
-        + r * N_74
-        - v * N_74
-        - 2 * D * N_74
-        - r * N_74 ** 2 / K
-    )
-    dN_75__dt = (
-        D * N_74
-        + D * N_76
-        + v * N_74
-        + r * N_75
-        - v * N_75
-        - 2 * D * N_75
-        - r * N_75 ** 2 / K
-    )
-    dN_76__dt = (
-        D * N_75
-        + D * N_77
-        + v * N_75
-        + r * N_76
-        - v * N_76
-        - 2 * D * N_76
-        - r * N_76 ** 2 / K
-    )
-    dN_77__dt = (
-        D * N_76
-        + D * N_78
-        + v * N_76
-        + r * N_77
-        - v * N_77
-        - 2 * D * N_77
-        - r * N_77 ** 2 / K
-    )
-    dN_78__dt = (
-        D * N_77
-        + D * N_79
-        + v * N_77
-        + r * N_78
-        - v * N_78
-        - 2 * D * N_78
-        - r * N_78 ** 2 / K
-    )
-    dN_79__dt = (
-        D * N_78
-        + D * N_80
-        + v * N_78
-        + r * N_79
-        - v * N_79
-        - 2 * D * N_79
-        - r * N_79 ** 2 / K
-    )
-    dN_80__dt = (
-        D * N_79
-        + D * N_81
-        + v * N_79
-        + r * N_80
-        - v * N_80
-        - 2 * D * N_80
-        - r * N_80 ** 2 / K
-    )
-    dN_81__dt = (
-        D * N_80
-        + D * N_82
-        + v * N_80
-        + r * N_81
-        - v * N_81
-        - 2 * D * N_81
-        - r * N_81 ** 2 / K
-    )
-    dN_82__dt = (
-        D * N_81
-        + D * N_83
-        + v * N_81
-        + r * N_82
-        - v * N_82
-        - 2 * D * N_82
-        - r * N_82 ** 2 / K
-    )
-    dN_83__dt = (
-        D * N_82
-        + D * N_84
-        + v * N_82
-        + r * N_83
-        - v * N_83
-        - 2 * D * N_83
-        - r * N_83 ** 2 / K
-    )
-    dN_84__dt = (
-        D * N_83
-        + D * N_85
-        + v * N_83
-        + r * N_84
-        - v * N_84
-        - 2 * D * N_84
-        - r * N_84 ** 2 / K
-    )
-    dN_85__dt = (
-        D * N_84
-        + D * N_86
-        + v * N_84
-        + r * N_85
-        - v * N_85
-        - 2 * D * N_85
-        - r * N_85 ** 2 / K
-    )
-    dN_86__dt = (
-        D * N_85
-        + D * N_87
-        + v * N_85
-        + r * N_86
-        - v * N_86
-        - 2 * D * N_86
-        - r * N_86 ** 2 / K
-    )
-    dN_87__dt = (
-        D * N_86
-        + D * N_88
-        + v * N_86
-        + r * N_87
-        - v * N_87
-        - 2 * D * N_87
-        - r * N_87 ** 2 / K
-    )
-    dN_88__dt = (
-        D * N_87
-        + D * N_89
-        + v * N_87
-        + r * N_88
-        - v * N_88
-        - 2 * D * N_88
-        - r * N_88 ** 2 / K
-    )
-    dN_89__dt = (
-        D * N_88
-        + D * N_90
-        + v * N_88
-        + r * N_89
-        - v * N_89
-        - 2 * D * N_89
-        - r * N_89 ** 2 / K
-    )
-    dN_90__dt = (
-        D * N_89
-        + D * N_91
-        + v * N_89
-        + r * N_90
-        - v * N_90
-        - 2 * D * N_90
-        - r * N_90 ** 2 / K
-    )
-    dN_91__dt = (
-        D * N_90
-        + D * N_92
-        + v * N_90
-        + r * N_91
-        - v * N_91
-        - 2 * D * N_91
-        - r * N_91 ** 2 / K
-    )
-    dN_92__dt = (
-        D * N_91
-        + D * N_93
-        + v * N_91
-        + r * N_92
-        - v * N_92
-        - 2 * D * N_92
-        - r * N_92 ** 2 / K
-    )
-    dN_93__dt = (
-        D * N_92
-        + D * N_94
-        + v * N_92
-        + r * N_93
-        - v * N_93
-        - 2 * D * N_93
-        - r * N_93 ** 2 / K
-    )
-    dN_94__dt = (
-        D * N_93
-        + D * N_95
-        + v * N_93
-        + r * N_94
-        - v * N_94
-        - 2 * D * N_94
-        - r * N_94 ** 2 / K
-    )
-    dN_95__dt = (
-        D * N_94
-        + D * N_96
-        + v * N_94
-        + r * N_95
-        - v * N_95
-        - 2 * D * N_95
-        - r * N_95 ** 2 / K
-    )
-    dN_96__dt = (
-        D * N_95
-        + D * N_97
-        + v * N_95
-        + r * N_96
-        - v * N_96
-        - 2 * D * N_96
-        - r * N_96 ** 2 / K
-    )
-    dN_97__dt = (
-        D * N_96
-        + D * N_98
-        + v * N_96
-        + r * N_97
-        - v * N_97
-        - 2 * D * N_97
-        - r * N_97 ** 2 / K
-    )
-    dN_98__dt = (
-        D * N_97
-        + D * N_99
-        + v * N_97
-        + r * N_98
-        - v * N_98
-        - 2 * D * N_98
-        - r * N_98 ** 2 / K
-    )
-    dN_99__dt = (
-        D * N_100
-        + D * N_98
-        + v * N_98
-        + r * N_99
-        - v * N_99
-        - 2 * D * N_99
-        - r * N_99 ** 2 / K
-    )
-    dN_100__dt = D * N_99 + r * N_100 + v * N_99 - D * N_100 - r * N_100 ** 2 / K
+    _x1 = v * N[:-1]
+    dN_dt = np.zeros((100, *_shape))
+    dN_dt += r * N - r * N ** 2 / K
+    dN_dt[1:] += D * N[:-1]
+    dN_dt[:-1] += D * N[1:]
+    dN_dt[1:] += _x1
+    dN_dt[[0, 99]] -= D * N[[0, 99]]
+    dN_dt[:-1] -= _x1
+    dN_dt[1:-1] -= 2 * D * N[1:-1]
 
-    return _stack(y.shape[1:], [
-        dN_1__dt,
-        dN_2__dt,
-        dN_3__dt,
-        dN_4__dt,
-        dN_5__dt,
-        dN_6__dt,
-        dN_7__dt,
-        dN_8__dt,
-        dN_9__dt,
-        dN_10__dt,
-        dN_11__dt,
-        dN_12__dt,
-        dN_13__dt,
-        dN_14__dt,
-        dN_15__dt,
-        dN_16__dt,
-        dN_17__dt,
-        dN_18__dt,
-        dN_19__dt,
-        dN_20__dt,
-        dN_21__dt,
-        dN_22__dt,
-        dN_23__dt,
-        dN_24__dt,
-        dN_25__dt,
-        dN_26__dt,
-        dN_27__dt,
-        dN_28__dt,
-        dN_29__dt,
-        dN_30__dt,
-        dN_31__dt,
-        dN_32__dt,
-        dN_33__dt,
-        dN_34__dt,
-        dN_35__dt,
-        dN_36__dt,
-        dN_37__dt,
-        dN_38__dt,
-        dN_39__dt,
-        dN_40__dt,
-        dN_41__dt,
-        dN_42__dt,
-        dN_43__dt,
-        dN_44__dt,
-        dN_45__dt,
-        dN_46__dt,
-        dN_47__dt,
-        dN_48__dt,
-        dN_49__dt,
-        dN_50__dt,
-        dN_51__dt,
-        dN_52__dt,
-        dN_53__dt,
-        dN_54__dt,
-        dN_55__dt,
-        dN_56__dt,
-        dN_57__dt,
-        dN_58__dt,
-        dN_59__dt,
-        dN_60__dt,
-        dN_61__dt,
-        dN_62__dt,
-        dN_63__dt,
-        dN_64__dt,
-        dN_65__dt,
-        dN_66__dt,
-        dN_67__dt,
-        dN_68__dt,
-        dN_69__dt,
-        dN_70__dt,
-        dN_71__dt,
-        dN_72__dt,
-        dN_73__dt,
-        dN_74__dt,
-        dN_75__dt,
-        dN_76__dt,
-        dN_77__dt,
-        dN_78__dt,
-        dN_79__dt,
-        dN_80__dt,
-        dN_81__dt,
-        dN_82__dt,
-        dN_83__dt,
-        dN_84__dt,
-        dN_85__dt,
-        dN_86__dt,
-        dN_87__dt,
-        dN_88__dt,
-        dN_89__dt,
-        dN_90__dt,
-        dN_91__dt,
-        dN_92__dt,
-        dN_93__dt,
-        dN_94__dt,
-        dN_95__dt,
-        dN_96__dt,
-        dN_97__dt,
-        dN_98__dt,
-        dN_99__dt,
-        dN_100__dt,
-    ])
+    return _joined(100, _shape, [(np.s_[:], dN_dt)])
+
+
+def _jacobian(t, y, p):
+    """The shape of the batch; and some rows, their columns and their entries, at a time."""
+    p, _shape = _batch(p, np.shape(y)[1:])
+    y = _rows(y, _shape)
+    r = p["r"]
+    N = y
+    K = p["K"]
+    v = p["v"]
+    D = p["D"]
+
+    _shared1 = r - v - 2 * D
+    _x1 = np.zeros((100, *_shape))
+    _x1 -= r * (2 * N) / K
+    _x1[[0, 99]] += r
+    _x1[1:-1] += _shared1
+    _x1[[0, 99]] -= D
+    _x1[0] -= v
+
+    return _shape, [
+        (np.arange(100), np.arange(100), _x1),
+        (np.arange(99), np.arange(1, 100), D),
+        (np.arange(1, 100), np.arange(99), D + v),
+    ]
 
 
 def jacobian(t, y, p):
     """The exact derivative of rate i with respect to state j, at [i, j]."""
-    (
-        N_1, N_2, N_3, N_4, N_5, N_6, N_7, N_8, N_9, N_10, N_11, N_12, N_13, N_14, N_15, N_16, N_17,
-        N_18, N_19, N_20, N_21, N_22, N_23, N_24, N_25, N_26, N_27, N_28, N_29, N_30, N_31, N_32,
-        N_33, N_34, N_35, N_36, N_37, N_38, N_39, N_40, N_41, N_42, N_43, N_44, N_45, N_46, N_47,
-        N_48, N_49, N_50, N_51, N_52, N_53, N_54, N_55, N_56, N_57, N_58, N_59, N_60, N_61, N_62,
-        N_63, N_64, N_65, N_66, N_67, N_68, N_69, N_70, N_71, N_72, N_73, N_74, N_75, N_76, N_77,
-        N_78, N_79, N_80, N_81, N_82, N_83, N_84, N_85, N_86, N_87, N_88, N_89, N_90, N_91, N_92,
-        N_93, N_94, N_95, N_96, N_97, N_98, N_99, N_100
-    ) = y = np.asarray(y, float)
-    r = p["r"]
-    K = p["K"]
-    D = p["D"]
-    v = p["v"]
+    return _dense(len(STATES), *_jacobian(t, y, p))
 
-    dN_1__dN_1 = r - D - v - 2 * r * N_1 / K
-    dN_1__dN_2 = D
-    dN_2__dN_1 = D + v
-    _x1 = r - v - 2 * D
-    dN_2__dN_2 = _x1 - 2 * r * N_2 / K
-    dN_2__dN_3 = D
-    dN_3__dN_2 = D + v
-    dN_3__dN_3 = _x1 - 2 * r * N_3 / K
-    dN_3__dN_4 = D
-    dN_4__dN_3 = D + v
-    dN_4__dN_4 = _x1 - 2 * r * N_4 / K
-    dN_4__dN_5 = D
-    dN_5__dN_4 = D + v
-    dN_5__dN_5 = _x1 - 2 * r * N_5 / K
-    dN_5__dN_6 = D
-    dN_6__dN_5 = D + v
-    dN_6__dN_6 = _x1 - 2 * r * N_6 / K
-    dN_6__dN_7 = D
-    dN_7__dN_6 = D + v
-    dN_7__dN_7 = _x1 - 2 * r * N_7 / K
-    dN_7__dN_8 = D
-    dN_8__dN_7 = D + v
-    dN_8__dN_8 = _x1 - 2 * r * N_8 / K
-    dN_8__dN_9 = D
-    dN_9__dN_8 = D + v
-    dN_9__dN_9 = _x1 - 2 * r * N_9 / K
-    dN_9__dN_10 = D
-    dN_10__dN_9 = D + v
-    dN_10__dN_10 = _x1 - 2 * r * N_10 / K
-    dN_10__dN_11 = D
-    dN_11__dN_10 = D + v
-    dN_11__dN_11 = _x1 - 2 * r * N_11 / K
-    dN_11__dN_12 = D
-    dN_12__dN_11 = D + v
-    dN_12__dN_12 = _x1 - 2 * r * N_12 / K
-    dN_12__dN_13 = D
-    dN_13__dN_12 = D + v
-    dN_13__dN_13 = _x1 - 2 * r * N_13 / K
-    dN_13__dN_14 = D
-    dN_14__dN_13 = D + v
-    dN_14__dN_14 = _x1 - 2 * r * N_14 / K
-    dN_14__dN_15 = D
-    dN_15__dN_14 = D + v
-    dN_15__dN_15 = _x1 - 2 * r * N_15 / K
-    dN_15__dN_16 = D
-    dN_16__dN_15 = D + v
-    dN_16__dN_16 = _x1 - 2 * r * N_16 / K
-    dN_16__dN_17 = D
-    dN_17__dN_16 = D + v
-    dN_17__dN_17 = _x1 - 2 * r * N_17 / K
-    dN_17__dN_18 = D
-    dN_18__dN_17 = D + v
-    dN_18__dN_18 = _x1 - 2 * r * N_18 / K
-    dN_18__dN_19 = D
-    dN_19__dN_18 = D + v
-    dN_19__dN_19 = _x1 - 2 * r * N_19 / K
-    dN_19__dN_20 = D
-    dN_20__dN_19 = D + v
-    dN_20__dN_20 = _x1 - 2 * r * N_20 / K
-    dN_20__dN_21 = D
-    dN_21__dN_20 = D + v
-    dN_21__dN_21 = _x1 - 2 * r * N_21 / K
-    dN_21__dN_22 = D
-    dN_22__dN_21 = D + v
-    dN_22__dN_22 = _x1 - 2 * r * N_22 / K
-    dN_22__dN_23 = D
-    dN_23__dN_22 = D + v
-    dN_23__dN_23 = _x1 - 2 * r * N_23 / K
-    dN_23__dN_24 = D
-    dN_24__dN_23 = D + v
-    dN_24__dN_24 = _x1 - 2 * r * N_24 / K
-    dN_24__dN_25 = D
-    dN_25__dN_24 = D + v
-    dN_25__dN_25 = _x1 - 2 * r * N_25 / K
-    dN_25__dN_26 = D
-    dN_26__dN_25 = D + v
-    dN_26__dN_26 = _x1 - 2 * r * N_26 / K
-    dN_26__dN_27 = D
-    dN_27__dN_26 = D + v
-    dN_27__dN_27 = _x1 - 2 * r * N_27 / K
-    dN_27__dN_28 = D
-    dN_28__dN_27 = D + v
-    dN_28__dN_28 = _x1 - 2 * r * N_28 / K
-    dN_28__dN_29 = D
-    dN_29__dN_28 = D + v
-    dN_29__dN_29 = _x1 - 2 * r * N_29 / K
-    dN_29__dN_30 = D
-    dN_30__dN_29 = D + v
-    dN_30__dN_30 = _x1 - 2 * r * N_30 / K
-    dN_30__dN_31 = D
-    dN_31__dN_30 = D + v
-    dN_31__dN_31 = _x1 - 2 * r * N_31 / K
-    dN_31__dN_32 = D
-    dN_32__dN_31 = D + v
-    dN_32__dN_32 = _x1 - 2 * r * N_32 / K
-    dN_32__dN_33 = D
-    dN_33__dN_32 = D + v
-    dN_33__dN_33 = _x1 - 2 * r * N_33 / K
-    dN_33__dN_34 = D
-    dN_34__dN_33 = D + v
-    dN_34__dN_34 = _x1 - 2 * r * N_34 / K
-    dN_34__dN_35 = D
-    dN_35__dN_34 = D + v
-    dN_35__dN_35 = _x1 - 2 * r * N_35 / K
-    dN_35__dN_36 = D
-    dN_36__dN_35 = D + v
-    dN_36__dN_36 = _x1 - 2 * r * N_36 / K
-    dN_36__dN_37 = D
-    dN_37__dN_36 = D + v
-    dN_37__dN_37 = _x1 - 2 * r * N_37 / K
-    dN_37__dN_38 = D
-    dN_38__dN_37 = D + v
-    dN_38__dN_38 = _x1 - 2 * r * N_38 / K
-    dN_38__dN_39 = D
-    dN_39__dN_38 = D + v
-    dN_39__dN_39 = _x1 - 2 * r * N_39 / K
-    dN_39__dN_40 = D
-    dN_40__dN_39 = D + v
-    dN_40__dN_40 = _x1 - 2 * r * N_40 / K
-    dN_40__dN_41 = D
-    dN_41__dN_40 = D + v
-    dN_41__dN_41 = _x1 - 2 * r * N_41 / K
-    dN_41__dN_42 = D
-    dN_42__dN_41 = D + v
-    dN_42__dN_42 = _x1 - 2 * r * N_42 / K
-    dN_42__dN_43 = D
-    dN_43__dN_42 = D + v
-    dN_43__dN_43 = _x1 - 2 * r * N_43 / K
-    dN_43__dN_44 = D
-    dN_44__dN_43 = D + v
-    dN_44__dN_44 = _x1 - 2 * r * N_44 / K
-    dN_44__dN_45 = D
-    dN_45__dN_44 = D + v
-    dN_45__dN_45 = _x1 - 2 * r * N_45 / K
-    dN_45__dN_46 = D
-    dN_46__dN_45 = D + v
-    dN_46__dN_46 = _x1 - 2 * r * N_46 / K
-    dN_46__dN_47 = D
-    dN_47__dN_46 = D + v
-    dN_47__dN_47 = _x1 - 2 * r * N_47 / K
-    dN_47__dN_48 = D
-    dN_48__dN_47 = D + v
-    dN_48__dN_48 = _x1 - 2 * r * N_48 / K
-    dN_48__dN_49 = D
-    dN_49__dN_48 = D + v
-    dN_49__dN_49 = _x1 - 2 * r * N_49 / K
-    dN_49__dN_50 = D
-    dN_50__dN_49 = D + v
-    dN_50__dN_50 = _x1 - 2 * r * N_50 / K
-    dN_50__dN_51 = D
-    dN_51__dN_50 = D + v
-    dN_51__dN_51 = _x1 - 2 * r * N_51 / K
-    dN_51__dN_52 = D
-    dN_52__dN_51 = D + v
-    dN_52__dN_52 = _x1 - 2 * r * N_52 / K
-    dN_52__dN_53 = D
-    dN_53__dN_52 = D + v
-    dN_53__dN_53 = _x1 - 2 * r * N_53 / K
-    dN_53__dN_54 = D
-    dN_54__dN_53 = D + v
-    dN_54__dN_54 = _x1 - 2 * r * N_54 / K
-    dN_54__dN_55 = D
-    dN_55__dN_54 = D + v
-    dN_55__dN_55 = _x1 - 2 * r * N_55 / K
-    dN_55__dN_56 = D
-    dN_56__dN_55 = D + v
-    dN_56__dN_56 = _x1 - 2 * r * N_56 / K
-    dN_56__dN_57 = D
-    dN_57__dN_56 = D + v
-    dN_57__dN_57 = _x1 - 2 * r * N_57 / K
-    dN_57__dN_58 = D
-    dN_58__dN_57 = D + v
-    dN_58__dN_58 = _x1 - 2 * r * N_58 / K
-    dN_58__dN_59 = D
-    dN_59__dN_58 = D + v
-    dN_59__dN_59 = _x1 - 2 * r * N_59 / K
-    dN_59__dN_60 = D
-    dN_60__dN_59 = D + v
-    dN_60__dN_60 = _x1 - 2 * r * N_60 / K
-    dN_60__dN_61 = D
-    dN_61__dN_60 = D + v
-    dN_61__dN_61 = _x1 - 2 * r * N_61 / K
-    dN_61__dN_62 = D
-    dN_62__dN_61 = D + v
-    dN_62__dN_62 = _x1 - 2 * r * N_62 / K
-    dN_62__dN_63 = D
-    dN_63__dN_62 = D + v
-    dN_63__dN_63 = _x1 - 2 * r * N_63 / K
-    dN_63__dN_64 = D
-    dN_64__dN_63 = D + v
-    dN_64__dN_64 = _x1 - 2 * r * N_64 / K
-    dN_64__dN_65 = D
-    dN_65__dN_64 = D + v
-    dN_65__dN_65 = _x1 - 2 * r * N_65 / K
-    dN_65__dN_66 = D
-    dN_66__dN_65 = D + v
-    dN_66__dN_66 = _x1 - 2 * r * N_66 / K
-    dN_66__dN_67 = D
-    dN_67__dN_66 = D + v
-    dN_67__dN_67 = _x1 - 2 * r * N_67 / K
-    dN_67__dN_68 = D
-    dN_68__dN_67 = D + v
-    dN_68__dN_68 = _x1 - 2 * r * N_68 / K
-    dN_68__dN_69 = D
-    dN_69__dN_68 = D + v
-    dN_69__dN_69 = _x1 - 2 * r * N_69 / K
-    dN_69__dN_70 = D
-    dN_70__dN_69 = D + v
-    dN_70__dN_70 = _x1 - 2 * r * N_70 / K
-    dN_70__dN_71 = D
-    dN_71__dN_70 = D + v
-    dN_71__dN_71 = _x1 - 2 * r * N_71 / K
-    dN_71__dN_72 = D
-    dN_72__dN_71 = D + v
-    dN_72__dN_72 = _x1 - 2 * r * N_72 / K
-    dN_72__dN_73 = D
-    dN_73__dN_72 = D + v
-    dN_73__dN_73 = _x1 - 2 * r * N_73 / K
-    dN_73__dN_74 = D
-    dN_74__dN_73 = D + v
-    dN_74__dN_74 = _x1 - 2 * r * N_74 / K
-    dN_74__dN_75 = D
-    dN_75__dN_74 = D + v
-    dN_75__dN_75 = _x1 - 2 * r * N_75 / K
-    dN_75__dN_76 = D
-    dN_76__dN_75 = D + v
-    dN_76__dN_76 = _x1 - 2 * r * N_76 / K
-    dN_76__dN_77 = D
-    dN_77__dN_76 = D + v
-    dN_77__dN_77 = _x1 - 2 * r * N_77 / K
-    dN_77__dN_78 = D
-    dN_78__dN_77 = D + v
-    dN_78__dN_78 = _x1 - 2 * r * N_78 / K
-    dN_78__dN_79 = D
-    dN_79__dN_78 = D + v
-    dN_79__dN_79 = _x1 - 2 * r * N_79 / K
-    dN_79__dN_80 = D
-    dN_80__dN_79 = D + v
-    dN_80__dN_80 = _x1 - 2 * r * N_80 / K
-    dN_80__dN_81 = D
-    dN_81__dN_80 = D + v
-    dN_81__dN_81 = _x1 - 2 * r * N_81 / K
-    dN_81__dN_82 = D
-    dN_82__dN_81 = D + v
-    dN_82__dN_82 = _x1 - 2 * r * N_82 / K
-    dN_82__dN_83 = D
-    dN_83__dN_82 = D + v
-    dN_83__dN_83 = _x1 - 2 * r * N_83 / K
-    dN_83__dN_84 = D
-    dN_84__dN_83 = D + v
-    dN_84__dN_84 = _x1 - 2 * r * N_84 / K
-    dN_84__dN_85 = D
-    dN_85__dN_84 = D + v
-    dN_85__dN_85 = _x1 - 2 * r * N_85 / K
-    dN_85__dN_86 = D
-    dN_86__dN_85 = D + v
-    dN_86__dN_86 = _x1 - 2 * r * N_86 / K
-    dN_86__dN_87 = D
-    dN_87__dN_86 = D + v
-    dN_87__dN_87 = _x1 - 2 * r * N_87 / K
-    dN_87__dN_88 = D
-    dN_88__dN_87 = D + v
-    dN_88__dN_88 = _x1 - 2 * r * N_88 / K
-    dN_88__dN_89 = D
-    dN_89__dN_88 = D + v
-    dN_89__dN_89 = _x1 - 2 * r * N_89 / K
-    dN_89__dN_90 = D
-    dN_90__dN_89 = D + v
-    dN_90__dN_90 = _x1 - 2 * r * N_90 / K
-    dN_90__dN_91 = D
-    dN_91__dN_90 = D + v
-    dN_91__dN_91 = _x1 - 2 * r * N_91 / K
-    dN_91__dN_92 = D
-    dN_92__dN_91 = D + v
-    dN_92__dN_92 = _x1 - 2 * r * N_92 / K
-    dN_92__dN_93 = D
-    dN_93__dN_92 = D + v
-    dN_93__dN_93 = _x1 - 2 * r * N_93 / K
-    dN_93__dN_94 = D
-    dN_94__dN_93 = D + v
-    dN_94__dN_94 = _x1 - 2 * r * N_94 / K
-    dN_94__dN_95 = D
-    dN_95__dN_94 = D + v
-    dN_95__dN_95 = _x1 - 2 * r * N_95 / K
-    dN_95__dN_96 = D
-    dN_96__dN_95 = D + v
-    dN_96__dN_96 = _x1 - 2 * r * N_96 / K
-    dN_96__dN_97 = D
-    dN_97__dN_96 = D + v
-    dN_97__dN_97 = _x1 - 2 * r * N_97 / K
-    dN_97__dN_98 = D
-    dN_98__dN_97 = D + v
-    dN_98__dN_98 = _x1 - 2 * r * N_98 / K
-    dN_98__dN_99 = D
-    dN_99__dN_98 = D + v
-    dN_99__dN_99 = _x1 - 2 * r * N_99 / K
-    dN_99__dN_100 = D
-    dN_100__dN_99 = D + v
-    dN_100__dN_100 = r - D - 2 * r * N_100 / K
 
-    return _matrix(len(y), y.shape, {
-        (0, 0): dN_1__dN_1,
-        (0, 1): dN_1__dN_2,
-        (1, 0): dN_2__dN_1,
-        (1, 1): dN_2__dN_2,
-        (1, 2): dN_2__dN_3,
-        (2, 1): dN_3__dN_2,
-        (2, 2): dN_3__dN_3,
-        (2, 3): dN_3__dN_4,
-        (3, 2): dN_4__dN_3,
-        (3, 3): dN_4__dN_4,
-        (3, 4): dN_4__dN_5,
-        (4, 3): dN_5__dN_4,
-        (4, 4): dN_5__dN_5,
-        (4, 5): dN_5__dN_6,
-        (5, 4): dN_6__dN_5,
-        (5, 5): dN_6__dN_6,
-        (5, 6): dN_6__dN_7,
-        (6, 5): dN_7__dN_6,
-        (6, 6): dN_7__dN_7,
-        (6, 7): dN_7__dN_8,
-        (7, 6): dN_8__dN_7,
-        (7, 7): dN_8__dN_8,
-        (7, 8): dN_8__dN_9,
-        (8, 7): dN_9__dN_8,
-        (8, 8): dN_9__dN_9,
-        (8, 9): dN_9__dN_10,
-        (9, 8): dN_10__dN_9,
-        (9, 9): dN_10__dN_10,
-        (9, 10): dN_10__dN_11,
-        (10, 9): dN_11__dN_10,
-        (10, 10): dN_11__dN_11,
-        (10, 11): dN_11__dN_12,
-        (11, 10): dN_12__dN_11,
-        (11, 11): dN_12__dN_12,
-        (11, 12): dN_12__dN_13,
-        (12, 11): dN_13__dN_12,
-        (12, 12): dN_13__dN_13,
-        (12, 13): dN_13__dN_14,
-        (13, 12): dN_14__dN_13,
-        (13, 13): dN_14__dN_14,
-        (13, 14): dN_14__dN_15,
-        (14, 13): dN_15__dN_14,
-        (14, 14): dN_15__dN_15,
-        (14, 15): dN_15__dN_16,
-        (15, 14): dN_16__dN_15,
-        (15, 15): dN_16__dN_16,
-        (15, 16): dN_16__dN_17,
-        (16, 15): dN_17__dN_16,
-        (16, 16): dN_17__dN_17,
-        (16, 17): dN_17__dN_18,
-        (17, 16): dN_18__dN_17,
-        (17, 17): dN_18__dN_18,
-        (17, 18): dN_18__dN_19,
-        (18, 17): dN_19__dN_18,
-        (18, 18): dN_19__dN_19,
-        (18, 19): dN_19__dN_20,
-        (19, 18): dN_20__dN_19,
-        (19, 19): dN_20__dN_20,
-        (19, 20): dN_20__dN_21,
-        (20, 19): dN_21__dN_20,
-        (20, 20): dN_21__dN_21,
-        (20, 21): dN_21__dN_22,
-        (21, 20): dN_22__dN_21,
-        (21, 21): dN_22__dN_22,
-        (21, 22): dN_22__dN_23,
-        (22, 21): dN_23__dN_22,
-        (22, 22): dN_23__dN_23,
-        (22, 23): dN_23__dN_24,
-        (23, 22): dN_24__dN_23,
-        (23, 23): dN_24__dN_24,
-        (23, 24): dN_24__dN_25,
-        (24, 23): dN_25__dN_24,
-        (24, 24): dN_25__dN_25,
-        (24, 25): dN_25__dN_26,
-        (25, 24): dN_26__dN_25,
-        (25, 25): dN_26__dN_26,
-        (25, 26): dN_26__dN_27,
-        (26, 25): dN_27__dN_26,
-        (26, 26): dN_27__dN_27,
-        (26, 27): dN_27__dN_28,
-        (27, 26): dN_28__dN_27,
-        (27, 27): dN_28__dN_28,
-        (27, 28): dN_28__dN_29,
-        (28, 27): dN_29__dN_28,
-        (28, 28): dN_29__dN_29,
-        (28, 29): dN_29__dN_30,
-        (29, 28): dN_30__dN_29,
-        (29, 29): dN_30__dN_30,
-        (29, 30): dN_30__dN_31,
-        (30, 29): dN_31__dN_30,
-        (30, 30): dN_31__dN_31,
-        (30, 31): dN_31__dN_32,
-        (31, 30): dN_32__dN_31,
-        (31, 31): dN_32__dN_32,
-        (31, 32): dN_32__dN_33,
-        (32, 31): dN_33__dN_32,
-        (32, 32): dN_33__dN_33,
-        (32, 33): dN_33__dN_34,
-        (33, 32): dN_34__dN_33,
-        (33, 33): dN_34__dN_34,
-        (33, 34): dN_34__dN_35,
-        (34, 33): dN_35__dN_34,
-        (34, 34): dN_35__dN_35,
-        (34, 35): dN_35__dN_36,
-        (35, 34): dN_36__dN_35,
-        (35, 35): dN_36__dN_36,
-        (35, 36): dN_36__dN_37,
-        (36, 35): dN_37__dN_36,
-        (36, 36): dN_37__dN_37,
-        (36, 37): dN_37__dN_38,
-        (37, 36): dN_38__dN_37,
-        (37, 37): dN_38__dN_38,
-        (37, 38): dN_38__dN_39,
-        (38, 37): dN_39__dN_38,
-        (38, 38): dN_39__dN_39,
-        (38, 39): dN_39__dN_40,
-        (39, 38): dN_40__dN_39,
-        (39, 39): dN_40__dN_40,
-        (39, 40): dN_40__dN_41,
-        (40, 39): dN_41__dN_40,
-        (40, 40): dN_41__dN_41,
-        (40, 41): dN_41__dN_42,
-        (41, 40): dN_42__dN_41,
-        (41, 41): dN_42__dN_42,
-        (41, 42): dN_42__dN_43,
-        (42, 41): dN_43__dN_42,
-        (42, 42): dN_43__dN_43,
-        (42, 43): dN_43__dN_44,
-        (43, 42): dN_44__dN_43,
-        (43, 43): dN_44__dN_44,
-        (43, 44): dN_44__dN_45,
-        (44, 43): dN_45__dN_44,
-        (44, 44): dN_45__dN_45,
-        (44, 45): dN_45__dN_46,
-        (45, 44): dN_46__dN_45,
-        (45, 45): dN_46__dN_46,
-        (45, 46): dN_46__dN_47,
-        (46, 45): dN_47__dN_46,
-        (46, 46): dN_47__dN_47,
-        (46, 47): dN_47__dN_48,
-        (47, 46): dN_48__dN_47,
-        (47, 47): dN_48__dN_48,
-        (47, 48): dN_48__dN_49,
-        (48, 47): dN_49__dN_48,
-        (48, 48): dN_49__dN_49,
-        (48, 49): dN_49__dN_50,
-        (49, 48): dN_50__dN_49,
-        (49, 49): dN_50__dN_50,
-        (49, 50): dN_50__dN_51,
-        (50, 49): dN_51__dN_50,
-        (50, 50): dN_51__dN_51,
-        (50, 51): dN_51__dN_52,
-        (51, 50): dN_52__dN_51,
-        (51, 51): dN_52__dN_52,
-        (51, 52): dN_52__dN_53,
-        (52, 51): dN_53__dN_52,
-        (52, 52): dN_53__dN_53,
-        (52, 53): dN_53__dN_54,
-        (53, 52): dN_54__dN_53,
-        (53, 53): dN_54__dN_54,
-        (53, 54): dN_54__dN_55,
-        (54, 53): dN_55__dN_54,
-        (54, 54): dN_55__dN_55,
-        (54, 55): dN_55__dN_56,
-        (55, 54): dN_56__dN_55,
-        (55, 55): dN_56__dN_56,
-        (55, 56): dN_56__dN_57,
-        (56, 55): dN_57__dN_56,
-        (56, 56): dN_57__dN_57,
-        (56, 57): dN_57__dN_58,
-        (57, 56): dN_58__dN_57,
-        (57, 57): dN_58__dN_58,
-        (57, 58): dN_58__dN_59,
-        (58, 57): dN_59__dN_58,
-        (58, 58): dN_59__dN_59,
-        (58, 59): dN_59__dN_60,
-        (59, 58): dN_60__dN_59,
-        (59, 59): dN_60__dN_60,
-        (59, 60): dN_60__dN_61,
-        (60, 59): dN_61__dN_60,
-        (60, 60): dN_61__dN_61,
-        (60, 61): dN_61__dN_62,
-        (61, 60): dN_62__dN_61,
-        (61, 61): dN_62__dN_62,
-        (61, 62): dN_62__dN_63,
-        (62, 61): dN_63__dN_62,
-        (62, 62): dN_63__dN_63,
-        (62, 63): dN_63__dN_64,
-        (63, 62): dN_64__dN_63,
-        (63, 63): dN_64__dN_64,
-        (63, 64): dN_64__dN_65,
-        (64, 63): dN_65__dN_64,
-        (64, 64): dN_65__dN_65,
-        (64, 65): dN_65__dN_66,
-        (65, 64): dN_66__dN_65,
-        (65, 65): dN_66__dN_66,
-        (65, 66): dN_66__dN_67,
-        (66, 65): dN_67__dN_66,
-        (66, 66): dN_67__dN_67,
-        (66, 67): dN_67__dN_68,
-        (67, 66): dN_68__dN_67,
-        (67, 67): dN_68__dN_68,
-        (67, 68): dN_68__dN_69,
-        (68, 67): dN_69__dN_68,
-        (68, 68): dN_69__dN_69,
-        (68, 69): dN_69__dN_70,
-        (69, 68): dN_70__dN_69,
-        (69, 69): dN_70__dN_70,
-        (69, 70): dN_70__dN_71,
-        (70, 69): dN_71__dN_70,
-        (70, 70): dN_71__dN_71,
-        (70, 71): dN_71__dN_72,
-        (71, 70): dN_72__dN_71,
-        (71, 71): dN_72__dN_72,
-        (71, 72): dN_72__dN_73,
-        (72, 71): dN_73__dN_72,
-        (72, 72): dN_73__dN_73,
-        (72, 73): dN_73__dN_74,
-        (73, 72): dN_74__dN_73,
-        (73, 73): dN_74__dN_74,
-        (73, 74): dN_74__dN_75,
-        (74, 73): dN_75__dN_74,
-        (74, 74): dN_75__dN_75,
-        (74, 75): dN_75__dN_76,
-        (75, 74): dN_76__dN_75,
-        (75, 75): dN_76__dN_76,
-        (75, 76): dN_76__dN_77,
-        (76, 75): dN_77__dN_76,
-        (76, 76): dN_77__dN_77,
-        (76, 77): dN_77__dN_78,
-        (77, 76): dN_78__dN_77,
-        (77, 77): dN_78__dN_78,
-        (77, 78): dN_78__dN_79,
-        (78, 77): dN_79__dN_78,
-        (78, 78): dN_79__dN_79,
-        (78, 79): dN_79__dN_80,
-        (79, 78): dN_80__dN_79,
-        (79, 79): dN_80__dN_80,
-        (79, 80): dN_80__dN_81,
-        (80, 79): dN_81__dN_80,
-        (80, 80): dN_81__dN_81,
-        (80, 81): dN_81__dN_82,
-        (81, 80): dN_82__dN_81,
-        (81, 81): dN_82__dN_82,
-        (81, 82): dN_82__dN_83,
-        (82, 81): dN_83__dN_82,
-        (82, 82): dN_83__dN_83,
-        (82, 83): dN_83__dN_84,
-        (83, 82): dN_84__dN_83,
-        (83, 83): dN_84__dN_84,
-        (83, 84): dN_84__dN_85,
-        (84, 83): dN_85__dN_84,
-        (84, 84): dN_85__dN_85,
-        (84, 85): dN_85__dN_86,
-        (85, 84): dN_86__dN_85,
-        (85, 85): dN_86__dN_86,
-        (85, 86): dN_86__dN_87,
-        (86, 85): dN_87__dN_86,
-        (86, 86): dN_87__dN_87,
-        (86, 87): dN_87__dN_88,
-        (87, 86): dN_88__dN_87,
-        (87, 87): dN_88__dN_88,
-        (87, 88): dN_88__dN_89,
-        (88, 87): dN_89__dN_88,
-        (88, 88): dN_89__dN_89,
-        (88, 89): dN_89__dN_90,
-        (89, 88): dN_90__dN_89,
-        (89, 89): dN_90__dN_90,
-        (89, 90): dN_90__dN_91,
-        (90, 89): dN_91__dN_90,
-        (90, 90): dN_91__dN_91,
-        (90, 91): dN_91__dN_92,
-        (91, 90): dN_92__dN_91,
-        (91, 91): dN_92__dN_92,
-        (91, 92): dN_92__dN_93,
-        (92, 91): dN_93__dN_92,
-        (92, 92): dN_93__dN_93,
-        (92, 93): dN_93__dN_94,
-        (93, 92): dN_94__dN_93,
-        (93, 93): dN_94__dN_94,
-        (93, 94): dN_94__dN_95,
-        (94, 93): dN_95__dN_94,
-        (94, 94): dN_95__dN_95,
-        (94, 95): dN_95__dN_96,
-        (95, 94): dN_96__dN_95,
-        (95, 95): dN_96__dN_96,
-        (95, 96): dN_96__dN_97,
-        (96, 95): dN_97__dN_96,
-        (96, 96): dN_97__dN_97,
-        (96, 97): dN_97__dN_98,
-        (97, 96): dN_98__dN_97,
-        (97, 97): dN_98__dN_98,
-        (97, 98): dN_98__dN_99,
-        (98, 97): dN_99__dN_98,
-        (98, 98): dN_99__dN_99,
-        (98, 99): dN_99__dN_100,
-        (99, 98): dN_100__dN_99,
-        (99, 99): dN_100__dN_100,
-    })
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    rows, columns, values = _entries(*_jacobian(t, y, p))
+    return sparse.csc_array((values, (rows, columns)), shape=(len(y), len(y)))
 
 
 def propensities(t, y, p):
     """The rate of each flow, in the order written."""
-    (
-        N_1, N_2, N_3, N_4, N_5, N_6, N_7, N_8, N_9, N_10, N_11, N_12, N_13, N_14, N_15, N_16, N_17,
-        N_18, N_19, N_20, N_21, N_22, N_23, N_24, N_25, N_26, N_27, N_28, N_29, N_30, N_31, N_32,
-        N_33, N_34, N_35, N_36, N_37, N_38, N_39, N_40, N_41, N_42, N_43, N_44, N_45, N_46, N_47,
-        N_48, N_49, N_50, N_51, N_52, N_53, N_54, N_55, N_56, N_57, N_58, N_59, N_60, N_61, N_62,
-        N_63, N_64, N_65, N_66, N_67, N_68, N_69, N_70, N_71, N_72, N_73, N_74, N_75, N_76, N_77,
-        N_78, N_79, N_80, N_81, N_82, N_83, N_84, N_85, N_86, N_87, N_88, N_89, N_90, N_91, N_92,
-        N_93, N_94, N_95, N_96, N_97, N_98, N_99, N_100
-    ) = y = np.asarray(y, float)
+    p, _shape = _batch(p, np.shape(y)[1:])
+    y = _rows(y, _shape)
+    _p = _family(p, "", _shape)
+    N = y
     r = p["r"]
     K = p["K"]
-    D = p["D"]
-    v = p["v"]
 
-    return _stack(y.shape[1:], [
-        r * N_1,
-        r * N_1 ** 2 / K,
-        r * N_2,
-        r * N_2 ** 2 / K,
-        r * N_3,
-        r * N_3 ** 2 / K,
-        r * N_4,
-        r * N_4 ** 2 / K,
-        r * N_5,
-        r * N_5 ** 2 / K,
-        r * N_6,
-        r * N_6 ** 2 / K,
-        r * N_7,
-        r * N_7 ** 2 / K,
-        r * N_8,
-        r * N_8 ** 2 / K,
-        r * N_9,
-        r * N_9 ** 2 / K,
-        r * N_10,
-        r * N_10 ** 2 / K,
-        r * N_11,
-        r * N_11 ** 2 / K,
-        r * N_12,
-        r * N_12 ** 2 / K,
-        r * N_13,
-        r * N_13 ** 2 / K,
-        r * N_14,
-        r * N_14 ** 2 / K,
-        r * N_15,
-        r * N_15 ** 2 / K,
-        r * N_16,
-        r * N_16 ** 2 / K,
-        r * N_17,
-        r * N_17 ** 2 / K,
-        r * N_18,
-        r * N_18 ** 2 / K,
-        r * N_19,
-        r * N_19 ** 2 / K,
-        r * N_20,
-        r * N_20 ** 2 / K,
-        r * N_21,
-        r * N_21 ** 2 / K,
-        r * N_22,
-        r * N_22 ** 2 / K,
-        r * N_23,
-        r * N_23 ** 2 / K,
-        r * N_24,
-        r * N_24 ** 2 / K,
-        r * N_25,
-        r * N_25 ** 2 / K,
-        r * N_26,
-        r * N_26 ** 2 / K,
-        r * N_27,
-        r * N_27 ** 2 / K,
-        r * N_28,
-        r * N_28 ** 2 / K,
-        r * N_29,
-        r * N_29 ** 2 / K,
-        r * N_30,
-        r * N_30 ** 2 / K,
-        r * N_31,
-        r * N_31 ** 2 / K,
-        r * N_32,
-        r * N_32 ** 2 / K,
-        r * N_33,
-        r * N_33 ** 2 / K,
-        r * N_34,
-        r * N_34 ** 2 / K,
-        r * N_35,
-        r * N_35 ** 2 / K,
-        r * N_36,
-        r * N_36 ** 2 / K,
-        r * N_37,
-        r * N_37 ** 2 / K,
-        r * N_38,
-        r * N_38 ** 2 / K,
-        r * N_39,
-        r * N_39 ** 2 / K,
-        r * N_40,
-        r * N_40 ** 2 / K,
-        r * N_41,
-        r * N_41 ** 2 / K,
-        r * N_42,
-        r * N_42 ** 2 / K,
-        r * N_43,
-        r * N_43 ** 2 / K,
-        r * N_44,
-        r * N_44 ** 2 / K,
-        r * N_45,
-        r * N_45 ** 2 / K,
-        r * N_46,
-        r * N_46 ** 2 / K,
-        r * N_47,
-        r * N_47 ** 2 / K,
-        r * N_48,
-        r * N_48 ** 2 / K,
-        r * N_49,
-        r * N_49 ** 2 / K,
-        r * N_50,
-        r * N_50 ** 2 / K,
-        r * N_51,
-        r * N_51 ** 2 / K,
-        r * N_52,
-        r * N_52 ** 2 / K,
-        r * N_53,
-        r * N_53 ** 2 / K,
-        r * N_54,
-        r * N_54 ** 2 / K,
-        r * N_55,
-        r * N_55 ** 2 / K,
-        r * N_56,
-        r * N_56 ** 2 / K,
-        r * N_57,
-        r * N_57 ** 2 / K,
-        r * N_58,
-        r * N_58 ** 2 / K,
-        r * N_59,
-        r * N_59 ** 2 / K,
-        r * N_60,
-        r * N_60 ** 2 / K,
-        r * N_61,
-        r * N_61 ** 2 / K,
-        r * N_62,
-        r * N_62 ** 2 / K,
-        r * N_63,
-        r * N_63 ** 2 / K,
-        r * N_64,
-        r * N_64 ** 2 / K,
-        r * N_65,
-        r * N_65 ** 2 / K,
-        r * N_66,
-        r * N_66 ** 2 / K,
-        r * N_67,
-        r * N_67 ** 2 / K,
-        r * N_68,
-        r * N_68 ** 2 / K,
-        r * N_69,
-        r * N_69 ** 2 / K,
-        r * N_70,
-        r * N_70 ** 2 / K,
-        r * N_71,
-        r * N_71 ** 2 / K,
-        r * N_72,
-        r * N_72 ** 2 / K,
-        r * N_73,
-        r * N_73 ** 2 / K,
-        r * N_74,
-        r * N_74 ** 2 / K,
-        r * N_75,
-        r * N_75 ** 2 / K,
-        r * N_76,
-        r * N_76 ** 2 / K,
-        r * N_77,
-        r * N_77 ** 2 / K,
-        r * N_78,
-        r * N_78 ** 2 / K,
-        r * N_79,
-        r * N_79 ** 2 / K,
-        r * N_80,
-        r * N_80 ** 2 / K,
-        r * N_81,
-        r * N_81 ** 2 / K,
-        r * N_82,
-        r * N_82 ** 2 / K,
-        r * N_83,
-        r * N_83 ** 2 / K,
-        r * N_84,
-        r * N_84 ** 2 / K,
-        r * N_85,
-        r * N_85 ** 2 / K,
-        r * N_86,
-        r * N_86 ** 2 / K,
-        r * N_87,
-        r * N_87 ** 2 / K,
-        r * N_88,
-        r * N_88 ** 2 / K,
-        r * N_89,
-        r * N_89 ** 2 / K,
-        r * N_90,
-        r * N_90 ** 2 / K,
-        r * N_91,
-        r * N_91 ** 2 / K,
-        r * N_92,
-        r * N_92 ** 2 / K,
-        r * N_93,
-        r * N_93 ** 2 / K,
-        r * N_94,
-        r * N_94 ** 2 / K,
-        r * N_95,
-        r * N_95 ** 2 / K,
-        r * N_96,
-        r * N_96 ** 2 / K,
-        r * N_97,
-        r * N_97 ** 2 / K,
-        r * N_98,
-        r * N_98 ** 2 / K,
-        r * N_99,
-        r * N_99 ** 2 / K,
-        r * N_100,
-        r * N_100 ** 2 / K,
-        D * N_1,
-        D * N_2,
-        D * N_3,
-        D * N_4,
-        D * N_5,
-        D * N_6,
-        D * N_7,
-        D * N_8,
-        D * N_9,
-        D * N_10,
-        D * N_11,
-        D * N_12,
-        D * N_13,
-        D * N_14,
-        D * N_15,
-        D * N_16,
-        D * N_17,
-        D * N_18,
-        D * N_19,
-        D * N_20,
-        D * N_21,
-        D * N_22,
-        D * N_23,
-        D * N_24,
-        D * N_25,
-        D * N_26,
-        D * N_27,
-        D * N_28,
-        D * N_29,
-        D * N_30,
-        D * N_31,
-        D * N_32,
-        D * N_33,
-        D * N_34,
-        D * N_35,
-        D * N_36,
-        D * N_37,
-        D * N_38,
-        D * N_39,
-        D * N_40,
-        D * N_41,
-        D * N_42,
-        D * N_43,
-        D * N_44,
-        D * N_45,
-        D * N_46,
-        D * N_47,
-        D * N_48,
-        D * N_49,
-        D * N_50,
-        D * N_51,
-        D * N_52,
-        D * N_53,
-        D * N_54,
-        D * N_55,
-        D * N_56,
-        D * N_57,
-        D * N_58,
-        D * N_59,
-        D * N_60,
-        D * N_61,
-        D * N_62,
-        D * N_63,
-        D * N_64,
-        D * N_65,
-        D * N_66,
-        D * N_67,
-        D * N_68,
-        D * N_69,
-        D * N_70,
-        D * N_71,
-        D * N_72,
-        D * N_73,
-        D * N_74,
-        D * N_75,
-        D * N_76,
-        D * N_77,
-        D * N_78,
-        D * N_79,
-        D * N_80,
-        D * N_81,
-        D * N_82,
-        D * N_83,
-        D * N_84,
-        D * N_85,
-        D * N_86,
-        D * N_87,
-        D * N_88,
-        D * N_89,
-        D * N_90,
-        D * N_91,
-        D * N_92,
-        D * N_93,
-        D * N_94,
-        D * N_95,
-        D * N_96,
-        D * N_97,
-        D * N_98,
-        D * N_99,
-        D * N_2,
-        D * N_3,
-        D * N_4,
-        D * N_5,
-        D * N_6,
-        D * N_7,
-        D * N_8,
-        D * N_9,
-        D * N_10,
-        D * N_11,
-        D * N_12,
-        D * N_13,
-        D * N_14,
-        D * N_15,
-        D * N_16,
-        D * N_17,
-        D * N_18,
-        D * N_19,
-        D * N_20,
-        D * N_21,
-        D * N_22,
-        D * N_23,
-        D * N_24,
-        D * N_25,
-        D * N_26,
-        D * N_27,
-        D * N_28,
-        D * N_29,
-        D * N_30,
-        D * N_31,
-        D * N_32,
-        D * N_33,
-        D * N_34,
-        D * N_35,
-        D * N_36,
-        D * N_37,
-        D * N_38,
-        D * N_39,
-        D * N_40,
-        D * N_41,
-        D * N_42,
-        D * N_43,
-        D * N_44,
-        D * N_45,
-        D * N_46,
-        D * N_47,
-        D * N_48,
-        D * N_49,
-        D * N_50,
-        D * N_51,
-        D * N_52,
-        D * N_53,
-        D * N_54,
-        D * N_55,
-        D * N_56,
-        D * N_57,
-        D * N_58,
-        D * N_59,
-        D * N_60,
-        D * N_61,
-        D * N_62,
-        D * N_63,
-        D * N_64,
-        D * N_65,
-        D * N_66,
-        D * N_67,
-        D * N_68,
-        D * N_69,
-        D * N_70,
-        D * N_71,
-        D * N_72,
-        D * N_73,
-        D * N_74,
-        D * N_75,
-        D * N_76,
-        D * N_77,
-        D * N_78,
-        D * N_79,
-        D * N_80,
-        D * N_81,
-        D * N_82,
-        D * N_83,
-        D * N_84,
-        D * N_85,
-        D * N_86,
-        D * N_87,
-        D * N_88,
-        D * N_89,
-        D * N_90,
-        D * N_91,
-        D * N_92,
-        D * N_93,
-        D * N_94,
-        D * N_95,
-        D * N_96,
-        D * N_97,
-        D * N_98,
-        D * N_99,
-        D * N_100,
-        v * N_1,
-        v * N_2,
-        v * N_3,
-        v * N_4,
-        v * N_5,
-        v * N_6,
-        v * N_7,
-        v * N_8,
-        v * N_9,
-        v * N_10,
-        v * N_11,
-        v * N_12,
-        v * N_13,
-        v * N_14,
-        v * N_15,
-        v * N_16,
-        v * N_17,
-        v * N_18,
-        v * N_19,
-        v * N_20,
-        v * N_21,
-        v * N_22,
-        v * N_23,
-        v * N_24,
-        v * N_25,
-        v * N_26,
-        v * N_27,
-        v * N_28,
-        v * N_29,
-        v * N_30,
-        v * N_31,
-        v * N_32,
-        v * N_33,
-        v * N_34,
-        v * N_35,
-        v * N_36,
-        v * N_37,
-        v * N_38,
-        v * N_39,
-        v * N_40,
-        v * N_41,
-        v * N_42,
-        v * N_43,
-        v * N_44,
-        v * N_45,
-        v * N_46,
-        v * N_47,
-        v * N_48,
-        v * N_49,
-        v * N_50,
-        v * N_51,
-        v * N_52,
-        v * N_53,
-        v * N_54,
-        v * N_55,
-        v * N_56,
-        v * N_57,
-        v * N_58,
-        v * N_59,
-        v * N_60,
-        v * N_61,
-        v * N_62,
-        v * N_63,
-        v * N_64,
-        v * N_65,
-        v * N_66,
-        v * N_67,
-        v * N_68,
-        v * N_69,
-        v * N_70,
-        v * N_71,
-        v * N_72,
-        v * N_73,
-        v * N_74,
-        v * N_75,
-        v * N_76,
-        v * N_77,
-        v * N_78,
-        v * N_79,
-        v * N_80,
-        v * N_81,
-        v * N_82,
-        v * N_83,
-        v * N_84,
-        v * N_85,
-        v * N_86,
-        v * N_87,
-        v * N_88,
-        v * N_89,
-        v * N_90,
-        v * N_91,
-        v * N_92,
-        v * N_93,
-        v * N_94,
-        v * N_95,
-        v * N_96,
-        v * N_97,
-        v * N_98,
-        v * N_99,
-    ])
+    return _joined(497, _shape, [(_I1, _p[_I2] * N[_I3]), (np.s_[1:200:2], r * N ** 2 / K)])
 
 
 def observe(t, y, p):
     """The derived quantities, by name."""
-    (
-        N_1, N_2, N_3, N_4, N_5, N_6, N_7, N_8, N_9, N_10, N_11, N_12, N_13, N_14, N_15, N_16, N_17,
-        N_18, N_19, N_20, N_21, N_22, N_23, N_24, N_25, N_26, N_27, N_28, N_29, N_30, N_31, N_32,
-        N_33, N_34, N_35, N_36, N_37, N_38, N_39, N_40, N_41, N_42, N_43, N_44, N_45, N_46, N_47,
-        N_48, N_49, N_50, N_51, N_52, N_53, N_54, N_55, N_56, N_57, N_58, N_59, N_60, N_61, N_62,
-        N_63, N_64, N_65, N_66, N_67, N_68, N_69, N_70, N_71, N_72, N_73, N_74, N_75, N_76, N_77,
-        N_78, N_79, N_80, N_81, N_82, N_83, N_84, N_85, N_86, N_87, N_88, N_89, N_90, N_91, N_92,
-        N_93, N_94, N_95, N_96, N_97, N_98, N_99, N_100
-    ) = y = np.asarray(y, float)
+    p, _shape = _batch(p, np.shape(y)[1:])
 
-    return _named(y.shape[1:], {})
+    _names = ()
+    return dict(zip(_names, _joined(0, _shape, [])))
 
 
 def _check(given, names, aliases=()):
     for alias, name in aliases:
         if alias in given:
             given[name] = given.pop(alias)
-    if unknown := given.keys() - set(names):
+    for family in given and given.keys() - set(names):
+        _spread(given, family, [name for name in names if name.startswith(f"{family}[")])
+    if unknown := given and given.keys() - set(names):
         raise TypeError(f"unknown name {min(unknown)!r}; the names are {names}")
 
 
@@ -2459,8 +170,164 @@ def _named(shape, rows):
     return dict(zip(rows, _stack(shape, [*rows.values()]), strict=True))
 
 
-def _matrix(columns, shape, entries):
-    values = _stack(shape[1:], [*entries.values()])
-    matrix = np.zeros((shape[0], columns, *values.shape[1:]))
-    matrix[[i for i, _ in entries], [j for _, j in entries]] = values
+class _Parameters(dict):
+    """The params by name. It keeps the arrays of their families, until a value is changed."""
+
+    def __setitem__(self, name, value):
+        vars(self).clear()
+        super().__setitem__(name, value)
+
+    def update(self, *others, **values):
+        vars(self).clear()
+        super().update(*others, **values)
+
+    def __ior__(self, other):
+        self.update(other)
+        return self
+
+    def __reduce__(self):
+        return dict, (dict(self),)
+
+    def batch_shape(self):
+        if "shape" not in vars(self):
+            shapes = {np.shape(value) for value in self.values() if not isinstance(value, float)}
+            self.shape, self.families = np.broadcast_shapes(*shapes), {}
+        return self.shape
+
+
+def _parameters(given, shape, parts):
+    p = _Parameters.fromkeys(PARAMS)
+    for where, values in parts:
+        names = [PARAMS[where]] if isinstance(where, int) else _NAMES[where]
+        if np.ndim(values) > len(shape):
+            p.update(zip(names, values.ravel() if values.size == len(names) else values))
+        else:
+            p.update(dict.fromkeys(names, np.asarray(values, float)[()]))
+    p.update((name, _value(given, name, None)) for name in given)
+    return p
+
+
+def _spread(given, family, members):
+    """Replaces the array of a family by its members."""
+    if members:
+        values = np.asarray(given.pop(family), float)
+        labels = zip(*(name[len(family) + 1 : -1].split(",") for name in members))
+        shape = tuple(len(set(each)) for each in labels)
+        if values.shape[: len(shape)] != shape or np.prod(shape) != len(members):
+            raise ValueError(f"{family} needs an array of the shape {shape}, with all its members")
+        for name, value in zip(members, values.reshape(len(members), *values.shape[len(shape) :])):
+            given.setdefault(name, value)
+
+
+def _values(given, names, default, shape):
+    if given.keys().isdisjoint(names):
+        return default * np.ones((len(names), *[1] * len(shape)))
+    values = np.array(np.broadcast_to(default, (len(names), *shape)), float)
+    for row, name in enumerate(names):
+        values[row] = given.get(name, values[row])
+    return values
+
+
+def _batch(p, *shapes):
+    """The params, and the shape to which they and the others broadcast."""
+    p = p if hasattr(p, "batch_shape") else _Parameters(p)
+    shapes = {p.batch_shape(), *shapes}
+    return p, shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+
+
+def _rows(array, shape):
+    """The array with an axis for each of the batch's, after its first."""
+    array = np.asarray(array, float)
+    missing = len(shape) + 1 - array.ndim
+    return array.reshape(len(array), *[1] * missing, *array.shape[1:]) if missing else array
+
+
+def _family(p, name, shape):
+    if name in p.families:
+        return _rows(p.families[name], shape)
+    values = [p[member] for member in _NAMES[_FAMILIES[name]]]
+    if p.shape:  # Arrays may be changed in place, so these are not kept.
+        return _rows(np.broadcast_arrays(*values), shape)
+    p.families[name] = np.array(values, float)
+    return _rows(p.families[name], shape)
+
+
+def _matvec(matrix, vector):
+    """The matrix comes row by row."""
+    matrix = matrix.reshape(-1, len(vector), *matrix.shape[1:])
+    if vector.ndim == 1:
+        return matrix @ vector
+    if matrix[0, 0].size == 1:
+        return np.tensordot(matrix.reshape(matrix.shape[:2]), vector, 1)
+    return np.einsum("ij...,j...->i...", matrix, vector)
+
+
+def _joined(count, shape, parts):
+    rows = np.empty((count, *shape))
+    for where, values in parts:
+        rows[where] = values
+    return rows
+
+
+def _dense(columns, shape, parts):
+    matrix = np.zeros((len(STATES), columns, *shape))
+    for rows, own_columns, values in parts:
+        matrix[rows, own_columns] = values
     return matrix
+
+
+def _entries(shape, parts):
+    """The rows, the columns and the values of a matrix's entries."""
+    none = np.empty(0, int)
+    rows, columns = (np.concatenate([none, *(part[axis] for part in parts)]) for axis in (0, 1))
+    values = (np.broadcast_to(values, (len(own), *shape)) for own, _, values in parts)
+    return rows, columns, np.concatenate([np.empty((0, *shape)), *values])
+
+
+_NAMES = np.array(PARAMS, object)
+_I1 = np.array("""
+    0 2 4 6 8 10 12 14 16 18 20 22 24 26 28 30 32 34 36 38 40 42 44 46 48 50 52 54 56 58 60 62 64 66
+    68 70 72 74 76 78 80 82 84 86 88 90 92 94 96 98 100 102 104 106 108 110 112 114 116 118 120 122
+    124 126 128 130 132 134 136 138 140 142 144 146 148 150 152 154 156 158 160 162 164 166 168 170
+    172 174 176 178 180 182 184 186 188 190 192 194 196 198 200 201 202 203 204 205 206 207 208 209
+    210 211 212 213 214 215 216 217 218 219 220 221 222 223 224 225 226 227 228 229 230 231 232 233
+    234 235 236 237 238 239 240 241 242 243 244 245 246 247 248 249 250 251 252 253 254 255 256 257
+    258 259 260 261 262 263 264 265 266 267 268 269 270 271 272 273 274 275 276 277 278 279 280 281
+    282 283 284 285 286 287 288 289 290 291 292 293 294 295 296 297 298 299 300 301 302 303 304 305
+    306 307 308 309 310 311 312 313 314 315 316 317 318 319 320 321 322 323 324 325 326 327 328 329
+    330 331 332 333 334 335 336 337 338 339 340 341 342 343 344 345 346 347 348 349 350 351 352 353
+    354 355 356 357 358 359 360 361 362 363 364 365 366 367 368 369 370 371 372 373 374 375 376 377
+    378 379 380 381 382 383 384 385 386 387 388 389 390 391 392 393 394 395 396 397 398 399 400 401
+    402 403 404 405 406 407 408 409 410 411 412 413 414 415 416 417 418 419 420 421 422 423 424 425
+    426 427 428 429 430 431 432 433 434 435 436 437 438 439 440 441 442 443 444 445 446 447 448 449
+    450 451 452 453 454 455 456 457 458 459 460 461 462 463 464 465 466 467 468 469 470 471 472 473
+    474 475 476 477 478 479 480 481 482 483 484 485 486 487 488 489 490 491 492 493 494 495 496
+""".split(), int)
+_I2 = np.array("""
+    0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0
+    0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0 0
+    0 0 0 0 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2
+    2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2
+    2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2
+    2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2 2
+    2 2 2 2 2 2 2 2 2 2 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3
+    3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3 3
+    3 3 3 3 3 3 3 3 3 3 3 3 3
+""".split(), int)
+_I3 = np.array("""
+    0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34
+    35 36 37 38 39 40 41 42 43 44 45 46 47 48 49 50 51 52 53 54 55 56 57 58 59 60 61 62 63 64 65 66
+    67 68 69 70 71 72 73 74 75 76 77 78 79 80 81 82 83 84 85 86 87 88 89 90 91 92 93 94 95 96 97 98
+    99 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33
+    34 35 36 37 38 39 40 41 42 43 44 45 46 47 48 49 50 51 52 53 54 55 56 57 58 59 60 61 62 63 64 65
+    66 67 68 69 70 71 72 73 74 75 76 77 78 79 80 81 82 83 84 85 86 87 88 89 90 91 92 93 94 95 96 97
+    98 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34
+    35 36 37 38 39 40 41 42 43 44 45 46 47 48 49 50 51 52 53 54 55 56 57 58 59 60 61 62 63 64 65 66
+    67 68 69 70 71 72 73 74 75 76 77 78 79 80 81 82 83 84 85 86 87 88 89 90 91 92 93 94 95 96 97 98
+    99 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33
+    34 35 36 37 38 39 40 41 42 43 44 45 46 47 48 49 50 51 52 53 54 55 56 57 58 59 60 61 62 63 64 65
+    66 67 68 69 70 71 72 73 74 75 76 77 78 79 80 81 82 83 84 85 86 87 88 89 90 91 92 93 94 95 96 97
+    98
+""".split(), int)
+# Where each family lies in PARAMS. The params that are in none have the name "".
+_FAMILIES = {"": np.s_[:]}

@@ -81,6 +81,13 @@ def jacobian(t, y, p):
     return _matrix(len(y), y.shape, {(0, 0): dN_dN, (0, 1): dN_dP, (1, 0): dP_dN, (1, 1): dP_dP})
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def propensities(t, y, p):
     """The rate of each flow, in the order written."""
     N, P = y = np.asarray(y, float)

@@ -79,6 +79,13 @@ def jacobian(t, y, p):
     })
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def propensities(t, y, p):
     """The rate of each flow, in the order written."""
     S, I, R = y = np.asarray(y, float)

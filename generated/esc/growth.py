@@ -77,6 +77,13 @@ def jacobian(t, y, p):
     return _matrix(len(y), y.shape, {(0, 0): dS_dS})
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def observe(t, y, p):
     """The derived quantities, by name."""
     (S,) = y = np.asarray(y, float)

@@ -83,6 +83,13 @@ def jacobian(t, y, p):
     return _matrix(len(y), y.shape, {(0, 0): dS_dS, (0, 1): dS_dP, (1, 0): dP_dS, (1, 1): dP_dP})
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def observe(t, y, p):
     """The derived quantities, by name."""
     S, P = y = np.asarray(y, float)

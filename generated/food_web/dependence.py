@@ -82,6 +82,13 @@ def jacobian(t, y, p):
     })
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def observe(t, y, p):
     """The derived quantities, by name."""
     x1, x2 = y = np.asarray(y, float)

@@ -7,140 +7,35 @@
     )
 
 `y` has the shape (states,) or (states, ...). Parameters may be arrays that broadcast with its rows.
+A family is an array within each function. `parameters` and `initial` take it whole too, by its name.
 """
+
+import itertools
 
 import numpy as np
 
+
+def _members(name, *indices):
+    return [f"{name}[{','.join(map(str, labels))}]" for labels in itertools.product(*indices)]
+
+
 STATES = ()
 PARAMS = (
-    "rating[equal,control]",
-    "rating[equal,food_chain]",
-    "rating[equal,provider]",
-    "rating[equal,adaptability]",
-    "rating[equal,predation]",
-    "rating[equal,reproduction]",
-    "rating[equal,overfishing]",
-    "rating[equal,environment]",
-    "rating[male,control]",
-    "rating[male,food_chain]",
-    "rating[male,provider]",
-    "rating[male,adaptability]",
-    "rating[male,predation]",
-    "rating[male,reproduction]",
-    "rating[male,overfishing]",
-    "rating[male,environment]",
-    "rating[female,control]",
-    "rating[female,food_chain]",
-    "rating[female,provider]",
-    "rating[female,adaptability]",
-    "rating[female,predation]",
-    "rating[female,reproduction]",
-    "rating[female,overfishing]",
-    "rating[female,environment]",
-    "weight[control]",
-    "weight[food_chain]",
-    "weight[provider]",
-    "weight[adaptability]",
-    "weight[predation]",
-    "weight[reproduction]",
-    "weight[overfishing]",
-    "weight[environment]",
+    *_members("rating", ["equal", "male", "female"], ["control", "food_chain", "provider", "adaptability", "predation", "reproduction", "overfishing", "environment"]),
+    *_members("weight", ["control", "food_chain", "provider", "adaptability", "predation", "reproduction", "overfishing", "environment"]),
 )
 
 
 def parameters(**given):
     """The defaults, those given by name, and what follows from them."""
     _check(given, PARAMS)
-    # index in the paper's table
-    rating_equal_control = _value(given, "rating[equal,control]", 0.88)
-    # index in the paper's table
-    rating_equal_food_chain = _value(given, "rating[equal,food_chain]", 2.45)
-    # index in the paper's table
-    rating_equal_provider = _value(given, "rating[equal,provider]", 11)
-    # index in the paper's table
-    rating_equal_adaptability = _value(given, "rating[equal,adaptability]", 0.57)
-    # index in the paper's table
-    rating_equal_predation = _value(given, "rating[equal,predation]", -0.41)
-    # index in the paper's table
-    rating_equal_reproduction = _value(given, "rating[equal,reproduction]", -0.2)
-    # index in the paper's table
-    rating_equal_overfishing = _value(given, "rating[equal,overfishing]", -0.41)
-    # index in the paper's table
-    rating_equal_environment = _value(given, "rating[equal,environment]", -0.34)
-    rating_male_control = _value(given, "rating[male,control]", 0.41)  # index in the paper's table
-    # index in the paper's table
-    rating_male_food_chain = _value(given, "rating[male,food_chain]", 0.9)
-    # index in the paper's table
-    rating_male_provider = _value(given, "rating[male,provider]", 5.17)
-    # index in the paper's table
-    rating_male_adaptability = _value(given, "rating[male,adaptability]", -0.05)
-    # index in the paper's table
-    rating_male_predation = _value(given, "rating[male,predation]", -0.38)
-    # index in the paper's table
-    rating_male_reproduction = _value(given, "rating[male,reproduction]", -0.49)
-    # index in the paper's table
-    rating_male_overfishing = _value(given, "rating[male,overfishing]", -0.31)
-    # index in the paper's table
-    rating_male_environment = _value(given, "rating[male,environment]", -0.28)
-    # index in the paper's table
-    rating_female_control = _value(given, "rating[female,control]", 0.14)
-    # index in the paper's table
-    rating_female_food_chain = _value(given, "rating[female,food_chain]", 0.62)
-    # index in the paper's table
-    rating_female_provider = _value(given, "rating[female,provider]", 1.7)
-    # index in the paper's table
-    rating_female_adaptability = _value(given, "rating[female,adaptability]", -0.33)
-    # index in the paper's table
-    rating_female_predation = _value(given, "rating[female,predation]", -0.41)
-    # index in the paper's table
-    rating_female_reproduction = _value(given, "rating[female,reproduction]", -0.15)
-    # index in the paper's table
-    rating_female_overfishing = _value(given, "rating[female,overfishing]", -0.2)
-    # index in the paper's table
-    rating_female_environment = _value(given, "rating[female,environment]", -0.43)
-    weight_control = _value(given, "weight[control]", 0.2)  # chosen: weight of an index
-    weight_food_chain = _value(given, "weight[food_chain]", 0.2)  # chosen: weight of an index
-    weight_provider = _value(given, "weight[provider]", 0.2)  # chosen: weight of an index
-    weight_adaptability = _value(given, "weight[adaptability]", 0.2)  # chosen: weight of an index
-    weight_predation = _value(given, "weight[predation]", 0.2)  # chosen: weight of an index
-    weight_reproduction = _value(given, "weight[reproduction]", 0.2)  # chosen: weight of an index
-    weight_overfishing = _value(given, "weight[overfishing]", 0.2)  # chosen: weight of an index
-    weight_environment = _value(given, "weight[environment]", 0.2)  # chosen: weight of an index
+    _shape = np.broadcast_shapes(*map(np.shape, given.values()))
 
-    return {
-        "rating[equal,control]": rating_equal_control,
-        "rating[equal,food_chain]": rating_equal_food_chain,
-        "rating[equal,provider]": rating_equal_provider,
-        "rating[equal,adaptability]": rating_equal_adaptability,
-        "rating[equal,predation]": rating_equal_predation,
-        "rating[equal,reproduction]": rating_equal_reproduction,
-        "rating[equal,overfishing]": rating_equal_overfishing,
-        "rating[equal,environment]": rating_equal_environment,
-        "rating[male,control]": rating_male_control,
-        "rating[male,food_chain]": rating_male_food_chain,
-        "rating[male,provider]": rating_male_provider,
-        "rating[male,adaptability]": rating_male_adaptability,
-        "rating[male,predation]": rating_male_predation,
-        "rating[male,reproduction]": rating_male_reproduction,
-        "rating[male,overfishing]": rating_male_overfishing,
-        "rating[male,environment]": rating_male_environment,
-        "rating[female,control]": rating_female_control,
-        "rating[female,food_chain]": rating_female_food_chain,
-        "rating[female,provider]": rating_female_provider,
-        "rating[female,adaptability]": rating_female_adaptability,
-        "rating[female,predation]": rating_female_predation,
-        "rating[female,reproduction]": rating_female_reproduction,
-        "rating[female,overfishing]": rating_female_overfishing,
-        "rating[female,environment]": rating_female_environment,
-        "weight[control]": weight_control,
-        "weight[food_chain]": weight_food_chain,
-        "weight[provider]": weight_provider,
-        "weight[adaptability]": weight_adaptability,
-        "weight[predation]": weight_predation,
-        "weight[reproduction]": weight_reproduction,
-        "weight[overfishing]": weight_overfishing,
-        "weight[environment]": weight_environment,
-    }
+    _c1 = _rows(_C1, _shape)
+    rating = _c1  # index in the paper's table
+    weight = 0.2  # chosen: weight of an index
+
+    return _parameters(given, _shape, [(np.s_[:24], rating), (np.s_[24:], weight)])
 
 
 def initial(p, /, t=None, **given):
@@ -158,100 +53,82 @@ def time_span(p):
 
 def rhs(t, y, p):
     """The rate of change of each state."""
-    () = y = np.asarray(y, float)
+    p, _shape = _batch(p, np.shape(y)[1:])
 
-    return _stack(y.shape[1:], [])
+    return _joined(0, _shape, [])
+
+
+def _jacobian(t, y, p):
+    """The shape of the batch; and some rows, their columns and their entries, at a time."""
+    p, _shape = _batch(p, np.shape(y)[1:])
+
+    return _shape, []
 
 
 def jacobian(t, y, p):
     """The exact derivative of rate i with respect to state j, at [i, j]."""
-    () = y = np.asarray(y, float)
+    return _dense(len(STATES), *_jacobian(t, y, p))
 
-    return _matrix(len(y), y.shape, {})
+
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    rows, columns, values = _entries(*_jacobian(t, y, p))
+    return sparse.csc_array((values, (rows, columns)), shape=(len(y), len(y)))
 
 
 def observe(t, y, p):
     """The derived quantities, by name."""
-    () = y = np.asarray(y, float)
-    rating_equal_control = p["rating[equal,control]"]
-    rating_equal_food_chain = p["rating[equal,food_chain]"]
-    rating_equal_provider = p["rating[equal,provider]"]
-    rating_equal_adaptability = p["rating[equal,adaptability]"]
-    rating_equal_predation = p["rating[equal,predation]"]
-    rating_equal_reproduction = p["rating[equal,reproduction]"]
-    rating_equal_overfishing = p["rating[equal,overfishing]"]
-    rating_equal_environment = p["rating[equal,environment]"]
-    rating_male_control = p["rating[male,control]"]
-    rating_male_food_chain = p["rating[male,food_chain]"]
-    rating_male_provider = p["rating[male,provider]"]
-    rating_male_adaptability = p["rating[male,adaptability]"]
-    rating_male_predation = p["rating[male,predation]"]
-    rating_male_reproduction = p["rating[male,reproduction]"]
-    rating_male_overfishing = p["rating[male,overfishing]"]
-    rating_male_environment = p["rating[male,environment]"]
-    rating_female_control = p["rating[female,control]"]
-    rating_female_food_chain = p["rating[female,food_chain]"]
-    rating_female_provider = p["rating[female,provider]"]
-    rating_female_adaptability = p["rating[female,adaptability]"]
-    rating_female_predation = p["rating[female,predation]"]
-    rating_female_reproduction = p["rating[female,reproduction]"]
-    rating_female_overfishing = p["rating[female,overfishing]"]
-    rating_female_environment = p["rating[female,environment]"]
-    weight_control = p["weight[control]"]
-    weight_food_chain = p["weight[food_chain]"]
-    weight_provider = p["weight[provider]"]
-    weight_adaptability = p["weight[adaptability]"]
-    weight_predation = p["weight[predation]"]
-    weight_reproduction = p["weight[reproduction]"]
-    weight_overfishing = p["weight[overfishing]"]
-    weight_environment = p["weight[environment]"]
+    p, _shape = _batch(p, np.shape(y)[1:])
+    rating = _family(p, "rating", _shape)
+    weight = _family(p, "weight", _shape)
 
     # overall score
     score_equal = (
-        rating_equal_adaptability * weight_adaptability
-        + rating_equal_control * weight_control
-        + rating_equal_environment * weight_environment
-        + rating_equal_food_chain * weight_food_chain
-        + rating_equal_overfishing * weight_overfishing
-        + rating_equal_predation * weight_predation
-        + rating_equal_provider * weight_provider
-        + rating_equal_reproduction * weight_reproduction
+        rating[3] * weight[3]
+        + rating[0] * weight[0]
+        + rating[7] * weight[7]
+        + rating[1] * weight[1]
+        + rating[6] * weight[6]
+        + rating[4] * weight[4]
+        + rating[2] * weight[2]
+        + rating[5] * weight[5]
     )
     # overall score
     score_male = (
-        rating_male_adaptability * weight_adaptability
-        + rating_male_control * weight_control
-        + rating_male_environment * weight_environment
-        + rating_male_food_chain * weight_food_chain
-        + rating_male_overfishing * weight_overfishing
-        + rating_male_predation * weight_predation
-        + rating_male_provider * weight_provider
-        + rating_male_reproduction * weight_reproduction
+        rating[11] * weight[3]
+        + rating[8] * weight[0]
+        + rating[15] * weight[7]
+        + rating[9] * weight[1]
+        + rating[14] * weight[6]
+        + rating[12] * weight[4]
+        + rating[10] * weight[2]
+        + rating[13] * weight[5]
     )
     # overall score
     score_female = (
-        rating_female_adaptability * weight_adaptability
-        + rating_female_control * weight_control
-        + rating_female_environment * weight_environment
-        + rating_female_food_chain * weight_food_chain
-        + rating_female_overfishing * weight_overfishing
-        + rating_female_predation * weight_predation
-        + rating_female_provider * weight_provider
-        + rating_female_reproduction * weight_reproduction
+        rating[19] * weight[3]
+        + rating[16] * weight[0]
+        + rating[23] * weight[7]
+        + rating[17] * weight[1]
+        + rating[22] * weight[6]
+        + rating[20] * weight[4]
+        + rating[18] * weight[2]
+        + rating[21] * weight[5]
     )
 
-    return _named(y.shape[1:], {
-        "score[equal]": score_equal,
-        "score[male]": score_male,
-        "score[female]": score_female,
-    })
+    _names = ("score[equal]", "score[male]", "score[female]")
+    return dict(zip(_names, _joined(3, _shape, [(0, score_equal), (1, score_male), (2, score_female)])))
 
 
 def _check(given, names, aliases=()):
     for alias, name in aliases:
         if alias in given:
             given[name] = given.pop(alias)
-    if unknown := given.keys() - set(names):
+    for family in given and given.keys() - set(names):
+        _spread(given, family, [name for name in names if name.startswith(f"{family}[")])
+    if unknown := given and given.keys() - set(names):
         raise TypeError(f"unknown name {min(unknown)!r}; the names are {names}")
 
 
@@ -271,8 +148,124 @@ def _named(shape, rows):
     return dict(zip(rows, _stack(shape, [*rows.values()]), strict=True))
 
 
-def _matrix(columns, shape, entries):
-    values = _stack(shape[1:], [*entries.values()])
-    matrix = np.zeros((shape[0], columns, *values.shape[1:]))
-    matrix[[i for i, _ in entries], [j for _, j in entries]] = values
+class _Parameters(dict):
+    """The params by name. It keeps the arrays of their families, until a value is changed."""
+
+    def __setitem__(self, name, value):
+        vars(self).clear()
+        super().__setitem__(name, value)
+
+    def update(self, *others, **values):
+        vars(self).clear()
+        super().update(*others, **values)
+
+    def __ior__(self, other):
+        self.update(other)
+        return self
+
+    def __reduce__(self):
+        return dict, (dict(self),)
+
+    def batch_shape(self):
+        if "shape" not in vars(self):
+            shapes = {np.shape(value) for value in self.values() if not isinstance(value, float)}
+            self.shape, self.families = np.broadcast_shapes(*shapes), {}
+        return self.shape
+
+
+def _parameters(given, shape, parts):
+    p = _Parameters.fromkeys(PARAMS)
+    for where, values in parts:
+        names = [PARAMS[where]] if isinstance(where, int) else _NAMES[where]
+        if np.ndim(values) > len(shape):
+            p.update(zip(names, values.ravel() if values.size == len(names) else values))
+        else:
+            p.update(dict.fromkeys(names, np.asarray(values, float)[()]))
+    p.update((name, _value(given, name, None)) for name in given)
+    return p
+
+
+def _spread(given, family, members):
+    """Replaces the array of a family by its members."""
+    if members:
+        values = np.asarray(given.pop(family), float)
+        labels = zip(*(name[len(family) + 1 : -1].split(",") for name in members))
+        shape = tuple(len(set(each)) for each in labels)
+        if values.shape[: len(shape)] != shape or np.prod(shape) != len(members):
+            raise ValueError(f"{family} needs an array of the shape {shape}, with all its members")
+        for name, value in zip(members, values.reshape(len(members), *values.shape[len(shape) :])):
+            given.setdefault(name, value)
+
+
+def _values(given, names, default, shape):
+    if given.keys().isdisjoint(names):
+        return default * np.ones((len(names), *[1] * len(shape)))
+    values = np.array(np.broadcast_to(default, (len(names), *shape)), float)
+    for row, name in enumerate(names):
+        values[row] = given.get(name, values[row])
+    return values
+
+
+def _batch(p, *shapes):
+    """The params, and the shape to which they and the others broadcast."""
+    p = p if hasattr(p, "batch_shape") else _Parameters(p)
+    shapes = {p.batch_shape(), *shapes}
+    return p, shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+
+
+def _rows(array, shape):
+    """The array with an axis for each of the batch's, after its first."""
+    array = np.asarray(array, float)
+    missing = len(shape) + 1 - array.ndim
+    return array.reshape(len(array), *[1] * missing, *array.shape[1:]) if missing else array
+
+
+def _family(p, name, shape):
+    if name in p.families:
+        return _rows(p.families[name], shape)
+    values = [p[member] for member in _NAMES[_FAMILIES[name]]]
+    if p.shape:  # Arrays may be changed in place, so these are not kept.
+        return _rows(np.broadcast_arrays(*values), shape)
+    p.families[name] = np.array(values, float)
+    return _rows(p.families[name], shape)
+
+
+def _matvec(matrix, vector):
+    """The matrix comes row by row."""
+    matrix = matrix.reshape(-1, len(vector), *matrix.shape[1:])
+    if vector.ndim == 1:
+        return matrix @ vector
+    if matrix[0, 0].size == 1:
+        return np.tensordot(matrix.reshape(matrix.shape[:2]), vector, 1)
+    return np.einsum("ij...,j...->i...", matrix, vector)
+
+
+def _joined(count, shape, parts):
+    rows = np.empty((count, *shape))
+    for where, values in parts:
+        rows[where] = values
+    return rows
+
+
+def _dense(columns, shape, parts):
+    matrix = np.zeros((len(STATES), columns, *shape))
+    for rows, own_columns, values in parts:
+        matrix[rows, own_columns] = values
     return matrix
+
+
+def _entries(shape, parts):
+    """The rows, the columns and the values of a matrix's entries."""
+    none = np.empty(0, int)
+    rows, columns = (np.concatenate([none, *(part[axis] for part in parts)]) for axis in (0, 1))
+    values = (np.broadcast_to(values, (len(own), *shape)) for own, _, values in parts)
+    return rows, columns, np.concatenate([np.empty((0, *shape)), *values])
+
+
+_NAMES = np.array(PARAMS, object)
+_C1 = np.array("""
+    0.88 2.45 11.0 0.57 -0.41 -0.2 -0.41 -0.34 0.41 0.9 5.17 -0.05 -0.38 -0.49 -0.31 -0.28 0.14 0.62
+    1.7 -0.33 -0.41 -0.15 -0.2 -0.43
+""".split(), float)
+# Where each family lies in PARAMS. The params that are in none have the name "".
+_FAMILIES = {"rating": np.s_[:24], "weight": np.s_[24:]}

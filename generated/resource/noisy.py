@@ -102,6 +102,13 @@ def jacobian(t, y, p):
     return _matrix(len(y), y.shape, {(0, 0): dN_dN, (0, 1): dN_dR, (1, 0): dR_dN, (1, 1): dR_dR})
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def diffusion(t, y, p):
     """The factor of noise k in rate i, at [i, k]."""
     N, R = y = np.asarray(y, float)

@@ -160,6 +160,13 @@ def jacobian(t, y, p):
     })
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def observe(t, y, p):
     """The derived quantities, by name."""
     U, V, chain, chain_2, chain_3, chain_4 = y = np.asarray(y, float)

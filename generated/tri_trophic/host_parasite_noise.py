@@ -102,6 +102,13 @@ def jacobian(t, y, p):
     })
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def diffusion(t, y, p):
     """The factor of noise k in rate i, at [i, k]."""
     x1, x2 = y = np.asarray(y, float)

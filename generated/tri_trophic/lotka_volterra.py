@@ -71,6 +71,13 @@ def jacobian(t, y, p):
     return _matrix(len(y), y.shape, {(0, 0): dU_dU, (0, 1): dU_dV, (1, 0): dV_dU, (1, 1): dV_dV})
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def observe(t, y, p):
     """The derived quantities, by name."""
     U, V = y = np.asarray(y, float)

@@ -75,6 +75,13 @@ def jacobian(t, y, p, given):
     return _matrix(len(y), y.shape, {(0, 0): du_du, (0, 1): du_dv, (1, 1): dv_dv})
 
 
+def sparse_jacobian(t, y, p, given):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p, given))
+
+
 def lags(t, y, p):
     """How long ago each value in GIVEN is taken."""
     u, v = y = np.asarray(y, float)

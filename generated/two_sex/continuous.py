@@ -196,6 +196,13 @@ def jacobian(t, y, p):
     })
 
 
+def sparse_jacobian(t, y, p):
+    """The Jacobian of one run, as a sparse array of SciPy."""
+    from scipy import sparse
+
+    return sparse.csc_array(jacobian(t, y, p))
+
+
 def observe(t, y, p):
     """The derived quantities, by name."""
     NF, NM = y = np.asarray(y, float)

@@ -19,9 +19,8 @@ from lampdsl.solvers.problem import Settings
 FINEST_RTOL = 1e-14
 _LEAP_RTOL = 0.05  # The most that a rate may change within a leap.
 _DRAWN_SEEDS = 10**9  # Short enough to copy by hand.
-# The native engine repays the wait for its compiler at once in a small model. In a large one it does so from
-# some members on, or where SciPy has far to go.
-_MOST_STATES_OF_A_SMALL_MODEL = 24
+# An analysis that prefers LSODA's dense output has the native engine from some members on, or where SciPy has
+# far to go.
 _NATIVE_FROM_MEMBERS = 3
 _NATIVE_FROM_STEPS = 20_000
 _STATES_PER_MEMBER_OF_WAIT = 200
@@ -205,7 +204,7 @@ def _for_rates(asked: Settings, members: int, states: int, span: float, is_dense
 def _is_native_quicker(members: int, states: int, fixed_steps: float, is_dense: bool) -> bool:
     """It never asks what is compiled already, since the same call must give the same numbers."""
     return (
-        (states <= _MOST_STATES_OF_A_SMALL_MODEL and not is_dense)
+        not is_dense
         or members >= _NATIVE_FROM_MEMBERS + states / _STATES_PER_MEMBER_OF_WAIT - 1
         or fixed_steps >= _step_budget(states)
     )

@@ -24,7 +24,7 @@ _SUMS_AT_ONCE = 56
 
 
 class _Store(NamedTuple):
-    """Element k of `values` goes to the row `first + indices[k]`, or is combined with it by an `operation`."""
+    """Element k of `values` goes to the row `first + indices[k]`, or joins it by an `operation`."""
 
     values: Node
     block: str

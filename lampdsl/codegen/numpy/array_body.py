@@ -1,4 +1,4 @@
-"""Operations on arrays as lines of NumPy. Axis 0 of an array counts its elements, and the rest are a batch."""
+"""Operations on arrays as lines of NumPy. Axis 0 counts the elements, and the others are a batch."""
 
 from collections.abc import Iterable, Mapping
 from typing import Protocol

@@ -37,7 +37,7 @@ class _Part:
 
 
 def numpy_module(equations: Equations, only: Collection[str] | None = None) -> str:
-    """With `only`, it has just the functions of those names. `initial` and `time_span` come with `parameters`."""
+    """With `only`, it has just those functions. `initial` and `time_span` come with `parameters`."""
     system, printers = equations.system, Printers(equations)
     setup: dict[str, Function | None] = dict.fromkeys(("parameters", "initial", "time_span"))
     if _wants(only, "parameters"):

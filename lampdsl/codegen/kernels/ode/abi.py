@@ -60,7 +60,7 @@ class Delays:
 
 @dataclass(frozen=True)
 class StiffWork:
-    """The counts of the Jacobian's entries, of those of its factors, and of the operations that make those."""
+    """The counts of the Jacobian's entries, of its factors' entries, and of the operations of factoring."""
 
     entries: int
     slots: int
