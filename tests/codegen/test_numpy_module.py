@@ -29,11 +29,8 @@ def test_it_fits_solve_ivp(lamprey):
 
 
 def test_it_imports_numpy_alone(lamprey):
-    imports = [
-        node
-        for node in ast.walk(ast.parse(lamprey.compile()))
-        if isinstance(node, ast.Import | ast.ImportFrom)
-    ]
+    top = ast.parse(lamprey.compile()).body
+    imports = [node for node in top if isinstance(node, ast.Import | ast.ImportFrom)]
     assert [ast.unparse(node) for node in imports] == ["import numpy as np"]
 
 

@@ -85,7 +85,10 @@ class Loops:
         self._parts, self._has_room, rows = [], False, self.storage.rows
         is_ready = (lambda _: False) if is_preparing else self._is_constant
         nodes = schedule(results, is_ready)
-        stored = {*self._to_store(node for node in nodes if not is_ready(node)), *results * is_preparing}
+        stored = {
+            *self._to_store(node for node in nodes if not is_ready(node)),
+            *(results if is_preparing else ()),
+        }
         for node in nodes:
             if is_ready(node):
                 self._keep_constant(node)

@@ -63,7 +63,8 @@ def product_in(
 
 
 def _factors(term: Term, rank: Callable[[Node], int | None]) -> _Factors:
-    number, above, below, variables = -1.0 if term.is_subtracted else 1.0, [], [], []
+    number = -1.0 if term.is_subtracted else 1.0
+    above, below, variables = list[Node](), list[Node](), list[Node]()
     pending = [term.node]
     while pending:
         node = pending.pop()

@@ -12,6 +12,8 @@ _REDUCTIONS = {"+": "np.sum", "maximum": "np.max", "minimum": "np.min"}
 
 
 class Naming(Protocol):
+    defines_params: bool
+
     def name_of(self, node: Node) -> str: ...
 
     def doc_of(self, named: Node) -> str: ...
@@ -40,7 +42,9 @@ class ArrayBody(Body):
             super().assign(target, output, comment)
 
     def _visit(self, node: Node) -> None:
-        if node.op in SCATTERS:
+        if node.op == "merge" and self._naming.defines_params:
+            self._merge(node)
+        elif node.op in SCATTERS:
             self._scatter(node)
         elif node.op == "named":
             self._visit_named(node)
@@ -73,6 +77,16 @@ class ArrayBody(Body):
         if node.op == "reduce":
             return Code((f"{_REDUCTIONS[str(node.data)]}({self._operand(node.args[0])}, axis=0)",))
         return self._call("_matvec", node.args) if node.op == "matvec" else super()._print(node)
+
+    def _merge(self, node: Node) -> None:
+        """Unlike `_scatter`, this spreads no values over a batch on which they do not depend."""
+        size, name = self._arrays.sizes[node], self._temporary()
+        places = (self._tables.selection(indices, size) for indices in self._arrays.data_of(node))
+        parts = ", ".join(
+            f"({at}, {self._operand(values)})" for at, values in zip(places, node.args, strict=True)
+        )
+        self.statements.append(Assignment(name, Code((f"_merged({size}, _shape, [{parts}])",))))
+        self._codes[node] = Code((name,))
 
     def _scatter(self, node: Node) -> None:
         size, name = self._arrays.sizes[node], self._variables.get(node) or self._temporary()

@@ -33,7 +33,7 @@ class ArrayFunction:
         equations, system = scalars.equations, scalars.system
         self._names, self._system, self._tables, self._arrays = scalars.names, system, tables, Arrays()
         self._settable = {name: position for position, name in enumerate(settable)}
-        self._defines_params = bool(settable and system.params) and settable[0] == system.params[0].name
+        self.defines_params = bool(settable and system.params) and settable[0] == system.params[0].name
         graph = equations.graph
         nodes = {
             "y": equations.states,
@@ -76,7 +76,7 @@ class ArrayFunction:
         return Function([*opening, *[""] * bool(lines), *lines], codes, body.nodes, has_arrays=True)
 
     def _opening(self, nodes: Sequence[Node]) -> list[str]:
-        if self._defines_params:
+        if self.defines_params:
             return ["_shape = np.broadcast_shapes(*map(np.shape, given.values()))"]
         blocks = {str(node.data).split(" ")[0] for node in nodes if node.op == "block"}
         lines = ["t = np.asarray(t, float)[()]"] * ("t" in blocks)
@@ -137,9 +137,9 @@ class ArrayFunction:
             return None
         if len(members) == 1:
             return f"_value(given, {string_literal(members[0])}, {default})"
-        if self._defines_params and named not in self._read:
+        if self.defines_params and named not in self._read:
             return default
-        every = "PARAMS" if self._defines_params else "STATES"
+        every = "PARAMS" if self.defines_params else "STATES"
         chosen = self._tables.subscript([self._settable[name] for name in members], len(self._settable))
         names = (
             every

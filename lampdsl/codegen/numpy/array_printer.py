@@ -42,7 +42,9 @@ class ArrayPrinter:
         for own, array in printing.rerolling.in_groups([nodes[i] for i in loose]):
             name = variable.format(states[loose[own[0]]].name) if variable and len(own) == 1 else ""
             found.append((tuple(loose[i] for i in own), array, name))
-        return printing.printed([(self._rows(own, len(nodes)), array, name) for own, array, name in found])
+        return printing.printed(
+            [(self.tables.selection(own, len(nodes)), array, name) for own, array, name in found]
+        )
 
     def _function(
         self, outputs: Sequence[Node], given: Sequence[str], settable: Sequence[str] = ()
@@ -52,11 +54,7 @@ class ArrayPrinter:
 
     def family_places(self) -> dict[str, str]:
         size = len(self.system.params)
-        return {string_literal(name): self._rows(own, size) for name, own in self.families.items()}
-
-    def _rows(self, indices: Indices, size: int) -> str:
-        subscript = self.tables.subscript(indices, size)
-        return f"np.s_[{subscript}]" if ":" in subscript else subscript
+        return {string_literal(name): self.tables.selection(own, size) for name, own in self.families.items()}
 
     def matrix(self, entries: Mapping[tuple[int, int], Node], given: Sequence[str] = ()) -> Function:
         """The results are arrays, by the rows and the columns that they fill."""
@@ -86,7 +84,9 @@ class ArrayPrinter:
         values = _settable_nodes(self.equations, settable, lets)
         printing = self._function(values, (), [quantity.name for quantity in settable])
         groups = printing.rerolling.in_groups(values)
-        return printing.printed([(self._rows(own, len(values)), array, "") for own, array in groups])
+        return printing.printed(
+            [(self.tables.selection(own, len(values)), array, "") for own, array in groups]
+        )
 
 
 def _families(names: Iterable[str]) -> dict[str, Indices]:

@@ -1,6 +1,7 @@
 """Chooses between the two ways to print a function: member by member, or with families as arrays."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import DRAW_OPS, Node, schedule
@@ -46,12 +47,14 @@ class Printers:
 
     def definitions(self, settable: Sequence[Quantity], lets: Sequence[Let] = ()) -> Function:
         nodes = (self.equations.lower(quantity.value, exact=True) for quantity in settable)
-        return (settable and self._arrays_for(nodes) or self.scalars).definitions(settable, lets)
+        printer = self._arrays_for(nodes) if settable else None
+        return (printer or self.scalars).definitions(settable, lets)
 
     def names(self) -> dict[str, list[str]]:
         """Gives the items of the module's tuples of names."""
         system = self.equations.system
-        kinds = {"STATES": system.states, "PARAMS": system.params, "NOISES": system.noises}
+        kinds: dict[str, Sequence[Any]] = {"STATES": system.states, "PARAMS": system.params}
+        kinds["NOISES"] = system.noises
         kinds["STRATONOVICH"] = tuple(noise for noise in system.noises if noise.is_stratonovich)
         return {kind: self.in_short([each.name for each in own]) for kind, own in kinds.items()}
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
-from lampdsl.codegen.numpy.function_printer import FunctionPrinter, Output
+from lampdsl.codegen.numpy.function_printer import Output
+from lampdsl.codegen.numpy.printers import Printers
 from lampdsl.codegen.passes.enclosure import Bounds, Enclosure
 from lampdsl.codegen.passes.if_conversion import Execution
 from lampdsl.codegen.passes.switches import of_time_alone, time_landmarks, time_switches
@@ -21,16 +22,16 @@ def support_text(
     equations: Equations, functions: Mapping[str, Sequence[Node]], given: Sequence[str] = ()
 ) -> str:
     """The keys are signatures, of `t`, `y`, `p`, `given` and the window of time `_from`, `_to`."""
-    printer = FunctionPrinter(equations)
-    printed = {
-        signature: printer.function(
-            (Output(str(i), node) for i, node in enumerate(nodes)), " y," in signature, given
-        )
-        for signature, nodes in functions.items()
-    }
-    return render(
-        "support.py.jinja", functions=printed, needs_special=any(f.needs_special for f in printed.values())
-    )
+    printers, printed = Printers(equations), {}
+    for signature, nodes in functions.items():
+        outputs = [Output(str(i), node) for i, node in enumerate(nodes)]
+        takes_states = " y," in signature
+        if takes_states and equations.is_large:
+            printed[signature] = printers.stacked(outputs, given), len(nodes)
+        else:
+            printed[signature] = printers.scalars.function(outputs, takes_states, given), len(nodes)
+    needs_special = any(function.needs_special for function, _ in printed.values())
+    return render("support.py.jinja", functions=printed, needs_special=needs_special, arrays=printers.arrays)
 
 
 def _window(equations: Equations) -> Bounds:

@@ -42,6 +42,11 @@ class Tables:
         stop = "" if evenly.stop == size else evenly.stop - size * (size - evenly.stop <= 2 < evenly.stop)
         return f"{evenly.start or ''}:{stop}" + f":{evenly.step}" * (evenly.step > 1)
 
+    def selection(self, values: Sequence[int], size: int) -> str:
+        """Gives the subscript as an expression."""
+        subscript = self.subscript(values, size)
+        return f"np.s_[{subscript}]" if ":" in subscript else subscript
+
     def _defined(self, prefix: str, code: str) -> str:
         if code not in self._names:
             self._names[code] = f"{prefix}{len(self._names) + 1}"

@@ -45,7 +45,8 @@ def entries(
     module = program.module
     for chosen, arguments in _in_parts(program, members, t, states, _ENTRIES_IN_A_ROW * len(states)):
         with np.errstate(all="ignore"):
-            yield chosen, *module._entries(*module._jacobian(*arguments))
+            rows, columns, values = module._entries(*module._jacobian(*arguments))
+        yield chosen, rows, columns, values
 
 
 def diagonals(program: Program, members: Members, t: float, states: Floats) -> Iterator[tuple[slice, Floats]]:

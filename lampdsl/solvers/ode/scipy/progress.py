@@ -11,13 +11,15 @@ class Pace:
     def __init__(self, begin: float, end: float, most_steps: float) -> None:
         self._end, self._most = end, most_steps
         self._checked_time = self._doubled_time = begin
+        self._checked_steps = 0
         self._doubled_steps, self._stretch, self._equal_stretches = 0, 0.0, 0
 
     def is_too_slow(self, steps: int, t: float) -> bool:
-        if steps % STEPS_BETWEEN_CHECKS:
+        if (taken := steps - self._checked_steps) < STEPS_BETWEEN_CHECKS:
             return False
-        left, covered, self._checked_time = self._end - t, t - self._checked_time, t
-        if left * STEPS_BETWEEN_CHECKS > self._most * covered:
+        left, covered = self._end - t, t - self._checked_time
+        self._checked_time, self._checked_steps = t, steps
+        if left * taken > self._most * covered:
             return True
         if steps < 2 * self._doubled_steps:
             return False

@@ -29,6 +29,7 @@ class _RecordedRun(Run):
         self, task: OdeTask, member: int, report: Callable[[float], None], recording: Recording
     ) -> None:
         super().__init__(task, member, report)
+        self.may_coast = False
         self.records: list[Floats] = []
         self._recording, self._kept, self._reached = recording, recording.states, 0.0
 

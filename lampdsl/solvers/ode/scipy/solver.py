@@ -3,22 +3,26 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from lampdsl.codegen.abi import Status
 from lampdsl.codegen.kernels.ode.abi import NEGATIVE_SLACK
 from lampdsl.model.numerics import LOG_OF_ZERO
-from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.reporting import POLL_SECONDS
 from lampdsl.solvers import constants
 from lampdsl.solvers.event_log import by_member
 from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.compensation import with_compensation
+from lampdsl.solvers.ode.linearisation import has_jacobian
+from lampdsl.solvers.ode.scipy.coasting import coast
 from lampdsl.solvers.ode.scipy.events import Events
 from lampdsl.solvers.ode.scipy.progress import Pace
+from lampdsl.solvers.ode.scipy.sparsity import Sparsity, finite_part, sparsity_of
 from lampdsl.solvers.ode.scipy.steep_terms import safe_share
-from lampdsl.solvers.ode.scipy.steps import Segment, Step, adaptive_steps, first_below, fixed_steps
+from lampdsl.solvers.ode.scipy.steps import IMPLICIT, Segment, Step, adaptive_steps, first_below, fixed_steps
 from lampdsl.solvers.ode.tableaus import FIXED_STEP
 from lampdsl.solvers.ode.task import OdeTask
 from lampdsl.solvers.problem import StepBudgetExceeded
@@ -30,6 +34,8 @@ _RARITY = 1e-15
 _MAX_CREEPING_STEPS = 400
 # Starting a solver again, after a tstop or an event, takes as long as this many steps.
 _STEPS_IN_A_RESTART = 10
+# The first steps get states away from zero, and show their sizes.
+_STEPS_BEFORE_COASTING = 24
 
 
 class ScipySolver(OdeSolver):
@@ -58,9 +64,9 @@ class ScipySolver(OdeSolver):
 
         outcome.status[task.indices] = Status.PENDING
         for member, index in enumerate(task.indices):
-            run = self._begin(task, member, report)
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="scipy")  # A failure is reported through the status.
+                run = self._begin(task, member, report)
                 outcome.status[index] = run.to_end()
             outcome.end_times[index], outcome.step_counts[index] = run.t, run.steps
             outcome.end_states[:, index], task.peaks[:, index] = run.y, run.peak
@@ -83,7 +89,9 @@ class Run:
     def __init__(self, task: OdeTask, member: int, report: Callable[[float], None]) -> None:
         self.task, self.member, self.report, self.controls = task, member, report, task.controls
         self.out = task.outcome.y[:, task.indices[member]]
-        self.p, self.atol = task.members.params_of(member), task.controls.atol[:, member]
+        # The module's own kind of mapping keeps the arrays of families from one call to the next.
+        mapping = getattr(task.problem.program.module, "_Parameters", dict)
+        self.p, self.atol = mapping(task.members.params_of(member)), task.controls.atol[:, member]
         self.problem, code, state = task.problem, task.problem.program.event_code, task.members.state
         self.dt, self.events = self.problem.settings.dt, code and Events(code, task, self.p)
         species, proportional = self.controls.is_species, self.controls.is_proportional
@@ -101,6 +109,18 @@ class Run:
         self.steep = None if self.dt else self.problem.program.steep_terms
         self.safe_until = np.inf  # Where a step that was too long for a steep term is to end instead.
         self.written = self.steps = self.segments = 0
+        self.sparsity = self._sparsity()
+        self.method = self.problem.settings.method
+        if self.method == "auto" and self.sparsity and not self.sparsity.suits_lsoda:
+            self.method = "bdf"
+        self.may_coast = self.method in ("auto", "lsoda") and not (self.events or self.steep)
+
+    def _sparsity(self) -> Sparsity | None:
+        program, is_implicit = self.problem.program, self.problem.settings.method in IMPLICIT
+        if not (is_implicit and program.outline.is_large and has_jacobian(program)):
+            return None
+        rows, columns, _ = program.module._entries(*program.module._jacobian(self.t, self.y, self.p))
+        return sparsity_of(rows, columns, len(self.y))
 
     @property
     def lowest(self) -> Floats:
@@ -136,7 +156,7 @@ class Run:
         goal = min(self.task.tstops.times[self.tstop], events.next_time if events else np.inf)
         goal = min(goal, self.safe_until) if self.safe_until > origin else goal
         slope, creeping = np.zeros(len(self.may_go_negative)), 0
-        for step in self._steps(goal):
+        for count, step in enumerate(self._steps(goal)):
             t_new = goal if step.end >= goal - origin else min(origin + step.end, np.nextafter(goal, origin))
             h, whole = step.end - before, step
             creeping = creeping + 1 if h < constants.TSTOP_MARGIN * abs(t_new) else 0
@@ -162,12 +182,37 @@ class Run:
             if is_instant:
                 return self._handle_instant()
             before = step.end
+            if self.may_coast and count >= _STEPS_BEFORE_COASTING and goal - self.t > _STEPS_IN_A_RESTART * h:
+                self._coast(goal)
+                return self._check_step()
         return Status.PENDING if self.t == goal else Status.STALLED
+
+    def _coast(self, goal: float) -> None:
+        """Goes towards the goal without steps in Python. Once that falls short, the rest is stepped."""
+        origin, times, present = self.t, self.problem.times, self._present()
+        checked, vanishing = (np.isin(present, each) for each in (self.may_go_negative, self.may_vanish))
+
+        def is_sound(t: float, points: Floats, peak: Floats) -> bool:
+            self.report(origin + t)
+            peak = np.maximum(peak, self.peak[present])
+            lowest = -(NEGATIVE_SLACK * self.atol[present] + self.controls.allowance * peak)[checked]
+            values = points[:, checked]
+            may_dip = values[1:] + 2 * np.minimum(np.diff(values, axis=0), 0.0) < lowest
+            return not (may_dip.any() or _is_rare(points[:, vanishing], peak[vanishing]))
+
+        segment, wanted = self._describe(goal - origin, present), times[self.written :]
+        found = coast(segment, self.y[present], wanted[wanted <= goal] - origin, is_sound)
+        self.may_coast = found is not None and found.end == segment.length
+        if found:
+            self.t, self.steps = goal if self.may_coast else origin + found.end, self.steps + found.steps
+            if count := found.outputs.shape[1]:
+                self._write(wanted[count - 1], lambda _: self._whole(present)(found.outputs))
+            self.y = self._whole(present)(found.y)
+            self.peak[present] = np.maximum(self.peak[present], found.peak)
 
     def _check_step(self) -> Status:
         self.report(self.t)
-        y, peak = self.y[self.may_vanish], self.peak[self.may_vanish]
-        if ((y < np.maximum(_RARITY * peak, constants.RAREST)) & (y != 0)).any():
+        if _is_rare(self.y[self.may_vanish], self.peak[self.may_vanish]):
             return Status.RARE
         return Status.SLOW if self.pace.is_too_slow(self.steps, self.t) else Status.PENDING
 
@@ -195,59 +240,66 @@ class Run:
             tstop
         ) - tstops.margin
 
-    def _steps(self, goal: float) -> Iterator[Step]:
-        """The solver sees only the states that are present: an absent species must stay exactly zero."""
-        controls, start, length = self.controls, self.y, goal - self.t
-        absent = (controls.is_proportional & (start == 0)) | (
-            (controls.relative == 0) & (start == LOG_OF_ZERO)
+    def _present(self) -> Ints:
+        """Gives the states that the solver sees, in its order. An absent species must stay exactly zero."""
+        controls, order = self.controls, self.sparsity.order if self.sparsity else np.arange(len(self.y))
+        absent = (controls.is_proportional & (self.y == 0)) | (
+            (controls.relative == 0) & (self.y == LOG_OF_ZERO)
         )
-        present = np.flatnonzero(~absent)
+        return order[~absent[order]]
+
+    def _whole(self, present: Ints) -> Callable[[Floats], Floats]:
+        """Gives what makes all states of those that the solver sees."""
+        start = self.y
 
         def whole(y: Floats) -> Floats:
-            if len(y) == len(start):
-                return y
             full = start.copy() if y.ndim == 1 else np.tile(start[:, None], y.shape[1])
             full[present] = y
             return full
 
+        return (lambda y: y) if np.array_equal(present, np.arange(len(start))) else whole
+
+    def _steps(self, goal: float) -> Iterator[Step]:
+        start, length, present = self.y, goal - self.t, self._present()
+        whole = self._whole(present)
         if not len(present):
             yield Step(length, start, lambda times: whole(np.empty((0, len(times)))))
             return
-        method, segment = self.problem.settings.method, self._describe(length, present, whole)
+        segment = self._describe(length, present)
         if not np.isfinite(segment.rates(0.0, start[present])).all():
             return
         if self.dt:
-            steps = fixed_steps(
-                segment, start[present], FIXED_STEP[method], self.dt, self.t - self.problem.start
-            )
+            offset = self.t - self.problem.start
+            steps = fixed_steps(segment, start[present], FIXED_STEP[self.method], self.dt, offset)
         else:
-            steps = adaptive_steps(segment, start[present], method)
+            steps = adaptive_steps(segment, start[present], self.method)
         for step in steps:
             yield Step(step.end, whole(step.y), lambda times, at=step.at: whole(at(times)))  # type: ignore[misc]
 
-    def _describe(self, length: float, present: np.ndarray, whole: Callable[[Floats], Floats]) -> Segment:
-        origin, p, (earliest, latest) = self.t, self.p, self._visible_times()
-        module, events, rtol = self.problem.program.module, self.events, self.controls.rtol
+    def _describe(self, length: float, present: Ints) -> Segment:
+        origin, p, (earliest, latest), whole = self.t, self.p, self._visible_times(), self._whole(present)
+        program, events, rtol, sparsity = self.problem.program, self.events, self.controls.rtol, self.sparsity
+        module, band = program.module, sparsity and sparsity.band
 
         def rates(t: float, y: Floats) -> Floats:
             t = min(max(origin + t, earliest), latest)
             return (events.rates(t, whole(y)) if events else module.rhs(t, whole(y), p))[present]
 
-        def jacobian(t: float, y: Floats) -> Floats:
-            matrix = module.jacobian(min(max(origin + t, earliest), latest), whole(y), p)
-            # An infinite slope, as of a root at zero, holds at one point only.
-            return np.nan_to_num(matrix[np.ix_(present, present)], nan=0.0, posinf=0.0, neginf=0.0)
+        def jacobian(t: float, y: Floats) -> Any:
+            function = module.sparse_jacobian if sparsity and sparsity.is_sparse else module.jacobian
+            return finite_part(function(min(max(origin + t, earliest), latest), whole(y), p), present)
 
         first_step, self.first_step = min(constants.FIRST_STEP * length, self.first_step), np.inf
         return Segment(
             rates,
-            jacobian,
+            jacobian if has_jacobian(program) else None,
             length=length,
             first_step=first_step,
             longest_step=constants.LONGEST_STEP * self.problem.span,
             rtol=rtol,
             relative=self.controls.relative[present],
             atol=lambda: (self.atol + rtol * self.controls.memory * self.peak)[present],
+            band=band if band and max(band) < len(present) else None,
         )
 
     def _accept(self, step: Step, origin: float, t: float, until: float) -> None:
@@ -279,3 +331,7 @@ class Run:
             rounds=12 if ends_below else 3,
         )
         return step.end if found is None and ends_below else found
+
+
+def _is_rare(y: Floats, peak: Floats) -> bool:
+    return bool(((y < np.maximum(_RARITY * peak, constants.RAREST)) & (y != 0)).any())

@@ -22,6 +22,8 @@ SOLVERS = {
     "bdf": "BDF",
 }
 
+IMPLICIT = ("auto", "lsoda", "radau", "bdf")
+
 _FINEST_RTOL = 100 * float(np.finfo(float).eps)
 _RESCUE_STEPS = 20
 _STEPS_BETWEEN_STIFFNESS_CHECKS, _STIFF_STEPS = 64, 100
@@ -44,17 +46,32 @@ class Step:
 class Segment:
     """Time counts from the segment's start, where doubles are finest.
 
-    `atol` is asked again from time to time.
+    `atol` is asked again from time to time. `jacobian` may give a sparse array, and is None if the solver
+    must estimate it. `band` counts its diagonals below and above the main one.
     """
 
     rates: Callable[[float, Floats], Floats]
-    jacobian: Callable[[float, Floats], Floats]
+    jacobian: Callable[[float, Floats], Any] | None
     length: float
     first_step: float
     longest_step: float
     rtol: float
     relative: Floats
     atol: Callable[[], Floats]
+    band: tuple[int, int] | None = None
+
+    @property
+    def dense_jacobian(self) -> Callable[[float, Floats], Floats] | None:
+        def dense(t: float, y: Floats) -> Floats:
+            matrix = jacobian(t, y)
+            return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+        jacobian: Any = self.jacobian
+        return jacobian and dense
+
+    @property
+    def relative_tolerances(self) -> Floats:
+        return np.maximum(self.rtol * self.relative, _FINEST_RTOL)
 
 
 def adaptive_steps(segment: Segment, y: Floats, method: str) -> Iterator[Step]:
@@ -90,7 +107,7 @@ def adaptive_steps(segment: Segment, y: Floats, method: str) -> Iterator[Step]:
 
 def _is_held_back(segment: Segment, solver: Any) -> bool:
     """LSODA can stay on its explicit method for thousands of steps at the very limit of its stability."""
-    if segment.length - solver.t < 20 * _STIFF_STEPS * solver.step_size:
+    if not segment.jacobian or segment.length - solver.t < 20 * _STIFF_STEPS * solver.step_size:
         return False
     return bool(-solver.step_size * segment.jacobian(solver.t, solver.y).diagonal().min() > 0.4)
 
@@ -99,15 +116,15 @@ def _solver(segment: Segment, name: str, start: Step, atol: Floats) -> Any:
     from scipy import integrate
 
     options: dict[str, Any] = {"atol": atol, "max_step": segment.longest_step}
-    # These two take one rtol for all states, and that of a logarithm must not grow with its size.
-    share = (
-        1 / abs(start.y[segment.relative == 0]).max(initial=1)
-        if name in ("Radau", "BDF")
-        else segment.relative
-    )
-    options["rtol"] = np.maximum(segment.rtol * share, _FINEST_RTOL)
-    if name in ("LSODA", "Radau", "BDF"):
-        options["jac"] = segment.jacobian
+    options["rtol"] = segment.relative_tolerances
+    if name in ("Radau", "BDF"):
+        # These two take one rtol for all states, and that of a logarithm must not grow with its size.
+        share = 1 / abs(start.y[segment.relative == 0]).max(initial=1)
+        options |= {"rtol": max(segment.rtol * share, _FINEST_RTOL), "jac": segment.jacobian}
+    elif name == "LSODA" and segment.band:
+        options["lband"], options["uband"] = segment.band
+    elif name == "LSODA":
+        options["jac"] = segment.dense_jacobian
     if name not in ("LSODA", "BDF"):
         options["first_step"] = min(segment.first_step, segment.length - start.end)
     return getattr(integrate, name)(segment.rates, start.end, start.y, segment.length, **options)
