@@ -33,12 +33,7 @@ def parameters(**given):
     D = _value(given, "D", 0.5)  # chosen: rate of moving to each neighbouring reach
     v = _value(given, "v", 0)  # chosen: rate of drifting to the next reach downstream
     s = _value(given, "s", 1)  # steepness of the leading edge; only the claims use it
-    _x1 = np.zeros((5, *_shape))
-    _x1[0] = r
-    _x1[1] = K
-    _x1[2] = D
-    _x1[3] = v
-    _x1[4] = s
+    _x1 = _merged(5, _shape, [(0, r), (1, K), (2, D), (3, v), (4, s)])
 
     return _parameters(given, _shape, [(np.s_[:], _x1)])
 
@@ -260,6 +255,11 @@ def _matvec(matrix, vector):
     if matrix[0, 0].size == 1:
         return np.tensordot(matrix.reshape(matrix.shape[:2]), vector, 1)
     return np.einsum("ij...,j...->i...", matrix, vector)
+
+
+def _merged(count, shape, parts):
+    own = np.broadcast_shapes([1] * len(shape), *(np.shape(values)[-len(shape) :] for _, values in parts if shape))
+    return _joined(count, own, parts)
 
 
 def _joined(count, shape, parts):

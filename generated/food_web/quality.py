@@ -240,6 +240,11 @@ def _matvec(matrix, vector):
     return np.einsum("ij...,j...->i...", matrix, vector)
 
 
+def _merged(count, shape, parts):
+    own = np.broadcast_shapes([1] * len(shape), *(np.shape(values)[-len(shape) :] for _, values in parts if shape))
+    return _joined(count, own, parts)
+
+
 def _joined(count, shape, parts):
     rows = np.empty((count, *shape))
     for where, values in parts:
