@@ -71,13 +71,11 @@ def test_an_explicit_run_compiles_no_jacobian():
     assert "jacobian" in native.kernel_for(program, "rodas5p", 1).functions
 
 
-def test_a_jacobian_beyond_its_limit_is_done_without_or_refused(monkeypatch, tmp_path):
+def test_a_jacobian_beyond_its_limit_is_done_without_or_refused(monkeypatch):
     monkeypatch.setattr(equations, "MAX_JACOBIAN_ENTRIES", 100)
-    monkeypatch.setenv("LAMPDSL_CACHE_DIR", str(tmp_path / "cache"))
     model = lampdsl.loads(LINEAR_WEB + "# with a small limit")
-    np.testing.assert_allclose(
-        model.simulate(points=2, engine="scipy", rtol=1e-9)["x"][:, -1], linear_web(), rtol=1e-6
-    )
+    run = model.simulate(points=2, engine="scipy", rtol=1e-9)
+    np.testing.assert_allclose(run["x"][:, -1], linear_web(), rtol=1e-6)
     with pytest.raises(lampdsl.LampError, match="needs the Jacobian"):
         model.simulate(method="rodas5p")
 
