@@ -31,6 +31,7 @@ _MODULES = {
     "results.events": ("EventLog",),
     "results.fits": ("Fit",),
     "results.measures": ("Measures",),
+    "results.growth": ("Growth",),
     "results.result": ("Result",),
     "results.sensitivities": ("GlobalSensitivity", "LocalSensitivity"),
     "runtime.program": ("Program", "Recipe", "program_of"),

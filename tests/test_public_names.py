@@ -15,6 +15,7 @@ from lampdsl.results import equilibria
 from lampdsl.results.bifurcations import Diagram, RegimeMap
 from lampdsl.results.events import EventLog
 from lampdsl.results.fits import Fit
+from lampdsl.results.growth import Growth
 from lampdsl.results.measures import Measures
 from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
 from lampdsl.views.report.page import Report
@@ -26,6 +27,7 @@ OTHERS = [
     *(LocalSensitivity, GlobalSensitivity, Fit, Comparison, Verdicts, Verdict, Found, Deciding, Report),
     Measures,
     EventLog,
+    Growth,
     lampdsl.Diagnostic,
 ]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from lampdsl.results.bifurcations import Diagram, RegimeMap
     from lampdsl.results.equilibria import Equilibria, Invasions
     from lampdsl.results.fits import Fit
+    from lampdsl.results.growth import Growth
     from lampdsl.results.measures import Measures
     from lampdsl.results.sensitivities import GlobalSensitivity, LocalSensitivity
 
@@ -120,6 +121,31 @@ class Analyses(Stored):
 
         found = find_invasions(*self._analysed(scenario, set), box=box, time_limit=time_limit)
         return Invasions._of(found, residents=Equilibria._of(found.residents))
+
+    def growth(
+        self,
+        states: str | Sequence[str] = (),
+        *others: str,
+        scenario: str | None = None,
+        set: Given | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: bool | Reporter | None = None,
+    ) -> Growth:
+        """Finds the growth rate of these states or families while they are rare, and what lies behind it.
+
+        They may be one list, or several arguments. By default they are all species.
+        """
+        from lampdsl.analysis.demography.batch import batch_of_one
+        from lampdsl.analysis.demography.findings import find_growth
+        from lampdsl.results.growth import Growth
+
+        with progress_reporter(progress, self.name) as report:
+            batch = batch_of_one(self._program, scenario, set, seed, threads, report)
+            found = find_growth(batch, states, *others)
+        for warning in found.warnings:
+            warnings.warn(LampWarning(warning), stacklevel=2)
+        return Growth._of(found)
 
     def portrait(
         self,

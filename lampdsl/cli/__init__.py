@@ -36,6 +36,7 @@ COMMANDS = {
     "portrait": "analysis",
     "bifurcate": "bifurcate",
     "invade": "analysis",
+    "growth": "growth",
     "sensitivity": "sensitivity",
     "fit": "fit",
     "verify": "papers",

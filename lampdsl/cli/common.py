@@ -32,6 +32,7 @@ _PASSED_OVER: _Reasons = {
     "portrait": {("--seed",): _AT_MEAN, ("--threads",): "it makes few runs", _OUTPUT_TIMES: _OWN_TIMES},
     "bifurcate": {("--seed",): _AT_MEAN, _OUTPUT_TIMES: _OWN_TIMES},
     **{name: {_OUTPUT_TIMES: _OWN_TIMES} for name in ("measure", "sensitivity")},
+    "growth": {(*_SPAN, *_OUTPUT_TIMES): "a growth rate is that of the long run"},
     "fit": {_OUTPUT_TIMES: "the data give the times"},
     "verify": {_OUTPUT_TIMES: _OWN_TIMES},
     **{
@@ -57,6 +58,7 @@ _REFUSED: _Reasons = {
         ("--format",): "end the name in --out with .png, .pdf or .svg",
     },
     "bifurcate": {_SOLVER: _OWN_SOLVER, ("--from",): _OWN_START},
+    "growth": {_SOLVER: _OWN_SOLVER},
     "sensitivity": {_SOLVER: _OWN_SOLVER},
     "export": {("--format",): "--to names the format"},
     "verify": {**_AS_WRITTEN, ("--plot",): "`lampdsl figures` draws the declared figures"},

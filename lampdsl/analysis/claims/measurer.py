@@ -10,7 +10,7 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.floats import to_float
 from lampdsl.analysis.arithmetic.walk import Undecided
-from lampdsl.analysis.claims import derivatives, over_runs, resting, searches, time_measures
+from lampdsl.analysis.claims import derivatives, over_runs, rare_growth, resting, searches, time_measures
 from lampdsl.analysis.claims.courses import applied
 from lampdsl.analysis.claims.frame import REPLICAS, Effort, Frame, by_point
 from lampdsl.analysis.claims.measuring import Measuring
@@ -30,6 +30,8 @@ _SOUGHT = {vocabulary.Average: "mean", vocabulary.Period: "cycles", vocabulary.F
 _EVALUATORS: dict[type, Callable[[Measuring, Expr, Frame], Floats]] = {
     vocabulary.Timed: time_measures.timed,
     vocabulary.ReturnTime: resting.return_time,
+    vocabulary.GrowthRate: rare_growth.growth,
+    vocabulary.ReproductionNumber: rare_growth.growth,
     vocabulary.Argmax: searches.greatest,
     vocabulary.Greatest: searches.greatest,
     vocabulary.Root: searches.root,

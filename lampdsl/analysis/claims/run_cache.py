@@ -144,7 +144,7 @@ class Runs:
     ) -> None:
         self.draws = draws
         self.program, self.seed, self.progress = program, seed, progress
-        self.given, self._start, self._until, self._threads = dict(given or {}), start, until, threads
+        self.given, self._start, self._until, self.threads = dict(given or {}), start, until, threads
         self.workers: Workers | None = None
         self.has_spared_workers = False
         self.asked = Options()
@@ -312,13 +312,13 @@ class Runs:
         """Gives those of a run. Of what was `asked`, a method and its settings serve only where it runs."""
         asked, method, runs = self.asked, self.method(frame), effort.runs if self.is_random(frame) else None
         if method not in ("auto", asked.method):
-            return Options(method, threads=self._threads, runs=runs, seed=self.seed, draw_numbers=frame.draws)
+            return Options(method, threads=self.threads, runs=runs, seed=self.seed, draw_numbers=frame.draws)
         has_tolerance = not (self.program.outline.is_discrete or self.is_jagged(frame) or asked.dt)
         return replace(
             asked,
             rtol=effort.rtol if has_tolerance else asked.rtol,
             engine=self._engine if (asked.engine, asked.method) == ("auto", "auto") else asked.engine,
-            threads=self._threads,
+            threads=self.threads,
             runs=runs,
             seed=self.seed,
             draw_numbers=frame.draws,

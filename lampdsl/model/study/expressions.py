@@ -15,7 +15,7 @@ from lampdsl.model.elaborate.expressions import TreeEvaluator
 from lampdsl.model.elaborate.faults import Fault, listed
 from lampdsl.model.elaborate.scopes import Argument, Closure, Member, Scope, Value
 from lampdsl.model.functions import Magnitude
-from lampdsl.model.study import vocabulary
+from lampdsl.model.study import rare_states, vocabulary
 from lampdsl.model.study.declarations import Axis, Measure
 from lampdsl.model.system import symbol
 from lampdsl.syntax import tree
@@ -218,6 +218,8 @@ class Reader(TreeEvaluator):
         def given(*names: str, needed: int) -> dict[str, tree.Node]:
             return special_forms.arguments(word, names, needed, node, scope, vocabulary.USAGE[word])
 
+        if word in rare_states.WORDS:
+            return rare_states.read(self, word, node, scope)
         if word == "return_time":
             given(needed=0)
             return vocabulary.ReturnTime(S.Zero)

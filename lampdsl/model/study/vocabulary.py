@@ -52,6 +52,14 @@ class Solved(Word):
     """Makes an analysis of its own. Its arguments name states or give settings, and are not measured."""
 
 
+class GrowthRate(Solved):
+    """`GrowthRate(state, …)`."""
+
+
+class ReproductionNumber(Solved):
+    """`R0(state, …)`."""
+
+
 class Equilibrium(Word):
     """`Equilibrium(value)`."""
 
@@ -135,4 +143,6 @@ USAGE = {
     "argmin": "argmin(final(X), p in low..high)",
     "root": "root(final(X) - 100, p in low..high)",
     "derivative": "derivative(final(X), p)",
+    "growth_rate": "growth_rate(N)",
+    "R0": "R0(E, I)",
 }

@@ -1,0 +1,55 @@
+"""The words that ask how states grow while they are rare."""
+
+from functools import cache
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from sympy import Expr
+
+from lampdsl.analysis.claims.frame import REPLICAS, SEED, Frame, by_point
+from lampdsl.analysis.claims.measuring import Measuring
+from lampdsl.analysis.claims.run_cache import Runs
+from lampdsl.model.study import vocabulary
+from lampdsl.runtime.arrays import Floats
+
+# What rounding may leave wrong, as a share of the value, or of 1 if that is more.
+_ROUNDING = 1e-13
+# No effort changes an answer, so the last ones serve again when a claim is taken roughly.
+_KEPT_ANSWERS = 64
+_kept: WeakKeyDictionary[Runs, dict[object, object]] = WeakKeyDictionary()
+
+
+def growth(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
+    from lampdsl.analysis.demography.batch import Answers, Batch
+    from lampdsl.analysis.demography.growth_rates import growth_rates
+    from lampdsl.analysis.demography.next_generation import reproduction_numbers
+
+    runs, setup = measurer.runs, measurer.runs.setup(frame)
+    kept, key = _kept.setdefault(runs, {}), (word, frame.key)
+    if not isinstance(answers := kept.get(key), Answers):
+        given = runs.values(frame, setup)
+        batch = Batch(setup.program, given, frame.points, runs.seed, runs.threads, runs.progress, frame.place)
+        find = growth_rates if isinstance(word, vocabulary.GrowthRate) else reproduction_numbers
+        answers = kept[key] = find(batch, [state.name for state in word.args])
+        if len(kept) > _KEPT_ANSWERS:
+            del kept[next(iter(kept))]
+    measurer.faults += answers.faults
+    measurer.doubts += answers.doubts
+    values = answers.values
+    if measurer.effort.is_rough:
+        values = values + _ROUNDING * np.maximum(abs(np.nan_to_num(values, posinf=0, neginf=0)), 1)
+    if answers.scatter is None:
+        return by_point(values)
+    measurer.uses_runs = True
+    return by_point(values) + (_mixing(answers.scatter.shape[1]) @ answers.scatter.T)[..., None, None]
+
+
+@cache
+def _mixing(runs: int) -> Floats:
+    """Gives each run's weight in each replica but the first.
+
+    The weights are orthogonal, so that the replicas have just the standard error of the runs, and so has any
+    difference between points, whose runs are paired.
+    """
+    weights = np.random.default_rng(SEED).normal(size=(REPLICAS - 1, runs))
+    return np.vstack([np.zeros(runs), np.linalg.qr(weights - weights.mean(axis=0))[0] * np.sqrt(REPLICAS)])

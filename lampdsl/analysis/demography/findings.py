@@ -1,0 +1,209 @@
+"""The analysis behind one growth rate: stable stages, reproductive values, elasticities and R0."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lampdsl.analysis.demography.batch import Batch
+from lampdsl.analysis.demography.growth_rates import Projection, growth_in
+from lampdsl.analysis.demography.matrices import Dominance, dominance
+from lampdsl.analysis.demography.next_generation import reproduction_in, term_text
+from lampdsl.analysis.demography.setting import Invasion, invasions
+from lampdsl.analysis.equilibria.survey import refuse_without_equations
+from lampdsl.analysis.findings import Values
+from lampdsl.analysis.reduction.skeleton import own_states
+from lampdsl.errors import Diagnostic, RunError, UsageError, did_you_mean
+from lampdsl.model.elaborate.faults import listed
+from lampdsl.model.family import split_member
+from lampdsl.model.rewriting import actions
+from lampdsl.model.statements import Stop
+from lampdsl.model.system import System
+from lampdsl.runtime.arrays import Floats
+from lampdsl.syntax.names import normal_name
+
+_MAX_BLOCKS_NAMED = 6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Demography:
+    """In a matrix, the entry in row i and column j leads from the j-th of the `states` to the i-th.
+
+    `multiplier` is exp(`growth_rate`), and `sensitivities` and `elasticities` are those of the multiplier to
+    the entries of `matrix`. `error` is the standard error of a growth rate that was estimated from runs. The
+    rates are `new` less `transitions`, and `new_terms` has the terms of the former. What does not exist is
+    None, and `notes` says why.
+    """
+
+    model: str
+    states: tuple[str, ...]
+    is_map: bool
+    growth_rate: float
+    multiplier: float
+    error: float | None = None
+    seed: int | None = None
+    stable_stage: Values[float] | None = None
+    reproductive_value: Values[float] | None = None
+    damping_ratio: float | None = None
+    matrix: Floats | None = None
+    sensitivities: Floats | None = None
+    elasticities: Floats | None = None
+    R0: float | None = None
+    new: Floats | None = None
+    transitions: Floats | None = None
+    new_terms: Values[str] | None = None
+    residents: Values[float] = field(default_factory=Values)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
+
+
+def find_growth(batch: Batch, names: str | Sequence[str], *others: str) -> Demography:
+    """The batch has one point. With no names, all species are rare. Raises LampError."""
+    system = batch.program.system
+    refuse_without_equations(system)
+    chosen = _chosen(system, [*names, *others] if isinstance(names, list | tuple) else [names, *others])
+    (invasion,) = invasions(batch, chosen)
+    answers, projection = growth_in(invasion)
+    if math.isnan(rate := float(answers.values[0])):
+        raise RunError(*answers.faults[:1])
+    rarity, warnings = invasion.rarity, list(answers.doubts)
+    states, notes = tuple(state.name for state in rarity.own), list(_on_the_setting(invasion, chosen))
+    found: dict[str, Any] = {}
+    if projection is None:
+        assert answers.errors is not None
+        found |= {"error": float(answers.errors[0]), "seed": batch.seed}
+        notes.append("In a random environment the stages never settle, and no one matrix holds.")
+    else:
+        helpers, residents = (
+            rarity.motion.helpers,
+            zip(rarity.residents, invasion.rest.states[0], strict=True),
+        )
+        found["residents"] = Values((s.name, float(value)) for s, value in residents if s not in helpers)
+        if np.isfinite(projection.matrices).all():
+            found |= _of_the_matrix(invasion, projection, notes)
+            found |= {} if system.is_discrete else _of_generations(invasion, notes, warnings)
+    with np.errstate(over="ignore"):
+        multiplier = float(np.exp(rate))
+    return Demography(
+        model=system.name,
+        states=states,
+        is_map=system.is_discrete,
+        growth_rate=rate,
+        multiplier=multiplier,
+        notes=tuple(notes),
+        warnings=tuple(dict.fromkeys(warnings)),
+        **found,
+    )
+
+
+def _chosen(system: System, names: Sequence[str]) -> list[str]:
+    """Gives the states that these names mean. A family's name means all its members."""
+    own = own_states(system)
+    if not all(isinstance(name, str) for name in names):
+        raise UsageError(Diagnostic("E653", 'states must be a list of names, as in ["E", "I"]'))
+    if not names:
+        return [state.name for state in own if state.is_species] or [state.name for state in own]
+    chosen = []
+    for name in (normal_name(name.strip()) for name in names):
+        plain = name.replace(" ", "")
+        members = [s.name for s in own if plain in (s.name, split_member(s.name)[0])]
+        if not members:
+            known = list(dict.fromkeys(s.name if "[" in name else split_member(s.name)[0] for s in own))
+            hint = did_you_mean(name, known) or f"the states are {listed(known)}"
+            raise UsageError(Diagnostic("E653", f"{name} is no state of the model", hint=hint))
+        chosen += members
+    return chosen
+
+
+def _on_the_setting(invasion: Invasion, chosen: list[str]) -> Iterator[str]:
+    rarity, system = invasion.rarity, invasion.rarity.motion.system
+    if added := [state.name for state in rarity.own if state.name not in chosen]:
+        yield f"Rare too, as stages of the same life cycle: {listed(added)}."
+    if any(isinstance(line, Stop) for line in actions(system)):
+        yield "`stop` is left out."
+    if any(not jump.values.keys().isdisjoint(rarity.states) for jump in rarity.motion.jumps):
+        yield f"What events do to {rarity.names} is left out, as it does not recur while they are rare."
+
+
+def _of_the_matrix(invasion: Invasion, projection: Projection, notes: list[str]) -> dict[str, Any]:
+    rarity, matrix, rate = invasion.rarity, projection.matrices[0], float(projection.rates[0])
+    names, is_map = [state.name for state in rarity.own], rarity.motion.is_map
+    size, modes = len(names), dominance(matrix, len(names), is_map)
+    notes += _on_the_structure(modes, names, rate)
+    found: dict[str, Any] = {}
+    if modes.right is not None and modes.right[:size].sum():
+        found["stable_stage"] = _by_name(names, modes.right[:size] / modes.right[:size].sum())
+    if modes.left is not None and modes.left[:size].any():
+        unit = int(np.flatnonzero(modes.left)[0])
+        found["reproductive_value"] = _by_name(names, modes.left[:size] / modes.left[unit])
+        if unit:
+            notes.append(f"{names[0]} has no reproductive value, so that of {names[unit]} is set to 1.")
+    if projection.is_local[0]:
+        notes.append(
+            "Growth depends on the proportions of the stages. The matrix is that at the stable ones."
+        )
+    if not projection.is_delayed[0] and modes.gap is not None:
+        with np.errstate(over="ignore"):
+            found["damping_ratio"] = float(np.exp(modes.gap))
+    links = modes.structure.links
+    if projection.is_delayed[0] or links[:size, size:].any():
+        notes.append("Growth depends on the past, so no matrix of the stages alone has it.")
+        return found
+    found["matrix"] = matrix[:size, :size]
+    if modes.right is not None and modes.left is not None and len(modes.leaders) == 1:
+        slopes = np.outer(modes.left, modes.right)[:size, :size] / (modes.left @ modes.right)
+        with np.errstate(all="ignore"):
+            found["sensitivities"] = slopes * (1 if is_map else np.exp(rate))
+            found["elasticities"] = slopes * found["matrix"] / (np.exp(rate) if is_map else 1) + 0.0
+    return found
+
+
+def _by_name(names: list[str], values: Floats) -> Values[float]:
+    return Values(zip(names, (values + 0.0).tolist(), strict=True))
+
+
+def _on_the_structure(modes: Dominance, names: list[str], rate: float) -> Iterator[str]:
+    def named(block: list[int]) -> str:
+        return listed([names[k] for k in block if k < len(names)])
+
+    if rate == -math.inf:
+        yield "No stage leads back to itself, so all are gone after a few steps."
+        return
+    if len(modes.rates) > 1:
+        ranked = sorted(zip(modes.rates, modes.structure.blocks, strict=True), key=lambda pair: -pair[0])
+        parts = [f"{own + 0:.6g} for {named(block)}" for own, block in ranked[:_MAX_BLOCKS_NAMED]]
+        parts += ["..."] * (len(ranked) > _MAX_BLOCKS_NAMED)
+        yield f"The matrix is reducible. Its blocks by themselves have the growth rates {'; '.join(parts)}."
+    if not modes.is_real:
+        yield "The dominant eigenvalue is complex or negative, so the states swing and have no stable shares."
+    elif len(modes.leaders) > 1:
+        ending = "depend on the initial values" if modes.right is None else "are approached only as 1/t"
+        yield f"Several blocks grow equally fast, so there are no elasticities, and the shares {ending}."
+    if modes.period > 1:
+        yield (
+            f"The matrix is imprimitive: the shares of the stages cycle with the period {modes.period}, "
+            "and do not approach the stable ones."
+        )
+
+
+def _of_generations(invasion: Invasion, notes: list[str], warnings: list[Diagnostic]) -> dict[str, Any]:
+    try:
+        answers, split = reproduction_in(invasion)
+        faults = tuple(answers.faults)
+    except RunError as error:
+        split, faults = None, error.diagnostics
+    if split is None:
+        notes.append(f"There is no R0: {faults[0].message}.")
+        return {}
+    warnings += answers.doubts
+    texts: dict[str, list[str]] = {}
+    for term in split.terms:
+        texts.setdefault(term.state.name, []).append(term_text(invasion.rarity, term))
+    return {
+        "R0": float(answers.values[0]),
+        "new": split.new,
+        "transitions": split.transitions,
+        "new_terms": Values((name, " + ".join(own).replace("+ -", "- ")) for name, own in texts.items()),
+    }

@@ -1,0 +1,202 @@
+"""The long-run growth rate per head of some states while they are rare, for a batch of members.
+
+`rarity.py` splits the model, `setting.py` finds the residents, and `limits.py` the matrix of the rare among
+them. Its dominant eigenvalue is the growth rate, unless the environment is random: see `stochastic.py`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+from sympy import Add
+
+from lampdsl.analysis.demography import stochastic
+from lampdsl.analysis.demography.batch import Answers, Batch, alike
+from lampdsl.analysis.demography.limits import Limits, slopes_of
+from lampdsl.analysis.demography.matrices import Structure, exponents
+from lampdsl.analysis.demography.motion import Motion
+from lampdsl.analysis.demography.rarity import Rarity
+from lampdsl.analysis.demography.setting import Invasion, admitted, invasions, present
+from lampdsl.analysis.demography.settling import Fate, settle
+from lampdsl.analysis.stability.characteristic import Lagged, rightmost
+from lampdsl.model.elaborate.faults import listed
+from lampdsl.runtime.arrays import Flags, Floats
+
+_BISECTIONS = 64
+_LEAST_SHARE = 1e-12
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The `matrices` of the rare states by point, whose dominant eigenvalues give the `rates`.
+
+    Where one `is_local`, it holds only at the stable proportions. Where one `is_delayed`, a delayed value
+    counts as its state does, less what that has grown since.
+    """
+
+    matrices: Floats
+    rates: Floats
+    is_local: Flags
+    is_delayed: Flags
+
+
+def growth_rates(batch: Batch, names: Sequence[str]) -> Answers:
+    """For a map they are logarithms. Raises RunError where the model as a whole has none."""
+    answers = Answers(batch)
+    for invasion in invasions(batch, names):
+        answers.include(invasion.points, growth_in(invasion)[0])
+    return answers
+
+
+def growth_in(invasion: Invasion) -> tuple[Answers, Projection | None]:
+    """The projection is of the points that were admitted. A random environment has none."""
+    answers, rarity = Answers(invasion.batch), invasion.rarity
+    points = admitted(invasion, answers)
+    if not len(points):
+        return answers, None
+    invasion = invasion if len(points) == len(answers.values) else invasion.at(points)
+    part, projection = Answers(invasion.batch), None
+    if rarity.has_counts:
+        message = f"the `poisson` and `binomial` counts of {rarity.names} are taken at their means"
+        hint = "this is the growth of a line that survives; `probability(...)` tells how many die out"
+        part.note(np.arange(len(points)), "W651", message, hint)
+    with np.errstate(all="ignore"):
+        if rarity.is_random:
+            stochastic.estimate(invasion, initial_mix(invasion), part)
+        else:
+            projection = _projection(invasion, part)
+            part.values = projection.rates
+    answers.include(points, part)
+    return answers, projection
+
+
+def initial_mix(invasion: Invasion) -> Floats:
+    """Gives the proportions of the rare states at the start, as [point, state], with a little of each."""
+    sizes = abs(np.nan_to_num(_initial(invasion)))
+    sizes = np.where(sizes > 0, sizes, 1e-3 * sizes.sum(axis=1, keepdims=True) + 1e-300)
+    return np.asarray(sizes / sizes.sum(axis=1, keepdims=True))
+
+
+def _initial(invasion: Invasion) -> Floats:
+    return np.array(list(invasion.batch.values(invasion.rarity.states).values())).T
+
+
+def _projection(invasion: Invasion, answers: Answers) -> Projection:
+    rarity, slopes = invasion.rarity, slopes_of(invasion.rarity)
+    whole, is_local = slopes(invasion.setting), slopes.depend_on_the_mix(invasion.setting)
+    rates, is_open = np.full(len(whole), np.nan), np.ones(len(whole), bool)
+    if is_local.any():
+        points = np.flatnonzero(is_local)
+        mix, has_mix = _stable_mix(invasion.at(points))
+        whole[points], is_open[points] = slopes(invasion.at(points).setting, mix), has_mix
+        message = f"the growth of {rarity.names} depends on their proportions, which do not come to rest"
+        answers.note(np.flatnonzero(~is_open), "E651", message, "a run tells how they cycle")
+    matrices = present(rarity, whole)
+    is_finite = np.isfinite(whole).all(axis=(1, 2))
+    if len(rarity.states) == 1:  # Under Gompertz's law, for one, the growth rate is infinite.
+        is_open &= ~(is_infinite := np.isinf(matrices[:, 0, 0]))
+        rates[is_infinite] = np.inf if rarity.motion.is_map else matrices[is_infinite, 0, 0]
+    message = f"the change of {rarity.names} per head has no finite limit as they become rare"
+    answers.note(np.flatnonzero(is_open & ~is_finite), "E650", message, "look for a root or a logarithm")
+
+    points = np.flatnonzero(is_open & is_finite)
+    is_delayed = whole[:, :, len(rarity.states) :].any(axis=(1, 2))
+    if len(delayed := points[is_delayed[points]]):
+        rates[delayed], matrices[delayed] = _characteristic_roots(invasion.at(delayed), whole[delayed])
+        message = f"the rightmost characteristic root of {rarity.names} could not be found"
+        answers.note(delayed[np.isnan(rates[delayed])], "E650", message, "look for a negative delay")
+    points = points[~is_delayed[points]]
+    rates[points] = _dominant(invasion.at(points), matrices[points], points, answers)
+    if rarity.motion.is_map and rarity.motion.species.issuperset(rarity.states):
+        points = points[(matrices[points] < 0).any(axis=(1, 2)) & ~is_local[points]]
+        modes = exponents(matrices[points], is_map=True)
+        points = points[~(abs(modes - rates[points, None]) < 1e-7).any(axis=1) & (rates[points] > -30)]
+        rates[points] = np.nan
+        message = f"a step takes {rarity.names} below zero while rare"
+        answers.note(points, "E650", message, "look for a loss that is more than all, or declare a `state`")
+    return Projection(matrices, rates, is_local, is_delayed)
+
+
+def _dominant(invasion: Invasion, matrices: Floats, points: np.ndarray, answers: Answers) -> Floats:
+    """Each block is solved alone, since equal eigenvalues of two would lose half their digits together."""
+    rarity, rates = invasion.rarity, np.empty(len(matrices))
+    if not len(matrices):
+        return rates
+    is_present = np.nan_to_num(_initial(invasion)) != 0
+    links = matrices != 0
+    for _, members in alike(np.hstack([links.reshape(len(links), -1), is_present])):
+        structure = Structure(links[members[0]], len(rarity.own))
+        each = np.array(
+            [
+                exponents(matrices[np.ix_(members, block, block)], rarity.motion.is_map).real.max(axis=1)
+                for block in structure.blocks
+            ]
+        )
+        rates[members] = each.max(axis=0)
+        reached = structure.reached(np.flatnonzero(is_present[members[0]]).tolist())
+        is_reached = np.array([block[0] in reached for block in structure.blocks])
+        if is_reached.any() and (is_less := each[is_reached].max(axis=0) < rates[members] - 1e-12).any():
+            first = int(is_less.argmax())
+            fastest = [rarity.states[k].name for k in structure.blocks[each[:, first].argmax()]]
+            message = (
+                f"the growth rate is that of {listed(fastest)}, which the initial values never reach; "
+                f"from them it is {each[is_reached, first].max():.6g}"
+            )
+            answers.note(points[members[is_less]], "W652", message, "list only the states that are reached")
+    return rates
+
+
+def _stable_mix(invasion: Invasion) -> tuple[Floats, Flags]:
+    """Gives the proportions that the rare states come to from their first ones, and where they do."""
+    rarity = invasion.rarity
+    if len(rarity.variables) > len(rarity.states):
+        message = f"the growth of {rarity.names} depends on their proportions and on their past"
+        rarity.refuse(f"{message}, which is not worked out", "write the delay as a stage", None)
+    motion = _proportions(rarity)
+    fixed = {name: invasion.setting[name] for name in motion.constants_in(motion.changes.values())}
+    rest = settle(motion, invasion.batch, initial_mix(invasion), fixed)
+    return np.maximum(rest.states, _LEAST_SHARE), rest.fates <= Fate.BALANCES
+
+
+@lru_cache(maxsize=32)
+def _proportions(rarity: Rarity) -> Motion:
+    motion = rarity.motion
+    changes = {s: rarity.tangent(motion.changes[s].xreplace(motion.means)) for s in rarity.states}
+    growth = Add(*changes.values()) / Add(*changes)
+    return Motion(
+        motion.program,
+        {s: change / growth if motion.is_map else change - growth * s for s, change in changes.items()},
+    )
+
+
+def _characteristic_roots(invasion: Invasion, whole: Floats) -> tuple[Floats, Floats]:
+    """Gives the real part r of each rightmost root, and the matrices with each past times exp(-r·lag)."""
+    rarity, size = invasion.rarity, len(invasion.rarity.states)
+    lags = Limits(rarity, [rarity.motion.pasts[past][1] for past in rarity.variables[size:]])(
+        invasion.setting
+    )
+    is_valid = (np.isfinite(lags) & (lags >= 0)).all(axis=1)
+    lags[~is_valid] = 0
+
+    def weighed(rates: Floats) -> Floats:
+        return present(rarity, whole, np.exp(np.minimum(-np.nan_to_num(rates)[:, None] * lags, 300)))
+
+    # If nothing is taken from another state or from the past, the root is real, and bisection finds it.
+    undelayed = exponents(present(rarity, whole), is_map=False).real.max(axis=1)
+    low, high = np.minimum(undelayed, 0), np.maximum(undelayed, 0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_above = exponents(weighed(middle), is_map=False).real.max(axis=1) > middle
+        low, high = np.where(is_above, middle, low), np.where(is_above, high, middle)
+    rates = np.where(is_valid, low, np.nan)
+    has_losses = ((whole < 0) & ~np.eye(*whole.shape[1:], dtype=bool)).any(axis=(1, 2))
+    for point in np.flatnonzero(has_losses & is_valid):
+        picks = np.eye(whole.shape[2] - size)
+        now = whole[point, :, :size]
+        pasts = present(rarity, np.repeat(whole[[point]], len(picks), axis=0), picks) - now
+        system = Lagged(np.append(0, lags[point]), np.concatenate([now[None], pasts]))
+        spectrum = rightmost(partial(lambda frequency, found: found, found=system), 1)
+        rates[point] = spectrum.abscissa if spectrum.is_whole else np.nan
+        invasion.batch.progress(np.nan)
+    return rates, weighed(rates)

@@ -1,0 +1,206 @@
+"""The stochastic growth rate: the mean growth of the logarithm of the rare states' total.
+
+Independent runs follow the residents, the proportions of the rare, and that logarithm. Under noise, only its
+drift is added up (Khasminskii's formula), which has the same mean and varies far less.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from sympy import Add, Expr, S
+
+from lampdsl.analysis.demography.batch import Answers
+from lampdsl.analysis.demography.limits import Limits, Slopes, slopes_of
+from lampdsl.analysis.demography.matrices import exponents
+from lampdsl.analysis.demography.motion import Motion
+from lampdsl.analysis.demography.rarity import Rarity
+from lampdsl.analysis.demography.running import inputs, program_for
+from lampdsl.analysis.demography.setting import Invasion
+from lampdsl.analysis.demography.settling import Fate
+from lampdsl.errors import Diagnostic
+from lampdsl.model.functions import Equal, Magnitude, Normal, Select, built
+from lampdsl.model.system import symbol
+from lampdsl.runtime.arrays import Flags, Floats, Ints
+from lampdsl.runtime.program import Program
+from lampdsl.simulation.failure_log import FailureLog
+from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.solve import Values, calibrate, solve
+from lampdsl.simulation.timeline import Timing
+
+TARGET = 1e-3
+_RUNS = 64
+# A map's spans are multiples of this, so that the cycle of an imprimitive life history adds no bias.
+_WHOLE_CYCLES = 840
+# The most steps of one run, and of all runs of a batch together.
+_MOST_STEPS, _MOST_WORK = 4_000_000, 10**10
+# An estimate that would need this many times the limit gets only a small part of it.
+_HOPELESS = 6
+_GROWTH, _IS_LOST = symbol("growth.in"), symbol("lost.in")
+
+
+def estimate(invasion: Invasion, mix: Floats, answers: Answers) -> None:
+    """Fills in the answers. `mix` has the first proportions, which count only if growth depends on them."""
+    rarity, setting, slopes = invasion.rarity, invasion.setting, slopes_of(invasion.rarity)
+    matrices, is_local = slopes(setting), slopes.depend_on_the_mix(setting)
+    factors = _noise_factors(rarity)
+    noise = factors(setting).reshape(len(matrices), -1, *matrices.shape[1:])
+    is_fit = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(noise).all(axis=(1, 2, 3))
+    is_fit &= ~factors.values(setting).any(axis=1)
+    is_fit &= _has_its_limit(invasion)
+    message = f"the change of {rarity.names} per head, or its noise, has no finite limit as they become rare"
+    hint = "noise must be proportional to them, as in `sigma * N * xi`; `probability(...)` serves any model"
+    answers.note(np.flatnonzero(~is_fit), "E650", message, hint)
+
+    # Noise that strikes all stages alike leaves their proportions alone, and takes half its variance.
+    common = noise[..., :1, :1]
+    is_exact = is_fit & ~is_local & (noise == common * np.eye(len(rarity.states))).all(axis=(1, 2, 3))
+    is_exact &= not (rarity.motion.is_map or rarity.resident_motion.noises or rarity.motion.helpers)
+    is_exact &= invasion.rest.fates == Fate.RESTS
+    drifts = exponents(matrices[is_exact], is_map=False).real.max(axis=1, initial=-np.inf)
+    answers.values[is_exact] = drifts - (common[is_exact] ** 2).sum(axis=(1, 2, 3)) / 2
+    answers.scatter = np.zeros((len(matrices), _RUNS))
+    if len(points := np.flatnonzero(is_fit & ~is_exact)):
+        mix = np.where(is_local[:, None], mix, 1 / mix.shape[1])
+        speeds = abs(exponents(matrices, is_map=False)).max(axis=1) + (noise**2).sum(axis=1).max(axis=(1, 2))
+        _simulate(invasion.at(points), mix[points], speeds[points], points, answers)
+
+
+@lru_cache(maxsize=32)
+def _noise_factors(rarity: Rarity) -> Slopes:
+    """Gives the factors of each noise in turn, with a row for each state; zeros if there is no noise."""
+    noises = rarity.motion.noises
+    names = sorted({name for state in rarity.states for name in noises.get(state, ())}) or [""]
+    return Slopes(rarity, [noises.get(s, {}).get(name, S.Zero) for name in names for s in rarity.states])
+
+
+def _has_its_limit(invasion: Invasion) -> Flags:
+    """Tells whether the rare states of a run are rare enough: N^0.01 is not small for any double."""
+    slopes, tangents = _in_a_good_year(invasion.rarity)
+    matrices = slopes(invasion.setting)
+    gaps = abs(tangents(invasion.setting) - matrices.sum(axis=2))
+    bounds = TARGET / 5 * np.maximum(abs(matrices).sum(axis=2), 1)
+    return np.asarray((np.isfinite(bounds) & (gaps <= bounds)).all(axis=1))
+
+
+@lru_cache(maxsize=32)
+def _in_a_good_year(rarity: Rarity) -> tuple[Slopes, Limits]:
+    """Gives the limit, and what a run takes for it. At its mean, a normal draw would hide its spread."""
+    draws = rarity.motion.draws.items()
+    high = {name: Add(*draw.args[1:]) for name, draw in draws if isinstance(draw, Normal)}
+    changes = [rarity.motion.changes[state].xreplace(high) for state in rarity.states]
+    ones = dict.fromkeys(rarity.variables, S.One)
+    return Slopes(rarity, changes), Limits(rarity, [rarity.tangent(c).xreplace(ones) for c in changes])
+
+
+@lru_cache(maxsize=32)
+def _followed(rarity: Rarity) -> Motion:
+    """Gives the residents' motion, with the proportions of the rare and the logarithm of their total."""
+    motion, residents = rarity.motion, rarity.resident_motion
+    changes = {state: rarity.tangent(motion.changes[state]) for state in rarity.states}
+    if motion.is_map:
+        total = Add(*map(Magnitude, changes.values()))
+        is_lost = Equal(total, 0)
+        divisor = Select(is_lost, 1, total)
+        added = {state: Select(is_lost, state, change / divisor) for state, change in changes.items()}
+        added |= {_IS_LOST: Select(is_lost, 1, _IS_LOST), _GROWTH: _GROWTH + built("log", divisor)}
+        return replace(residents, changes={**residents.changes, **added})
+    if len(changes) > 1 and not motion.species.issuperset(changes):
+        message = "under noise, several rare states must all be species, and have no distributed delay"
+        rarity.refuse(message, "set the noise to 0 with --set", None)
+    total = Add(*changes)
+    growth = Add(*changes.values()) / total
+    drifts = {state: change - growth * state for state, change in changes.items()}
+    noises: dict[Expr, dict[str, Expr]] = {state: {} for state in changes}
+    for name in sorted({name for state in changes for name in motion.noises.get(state, ())}):
+        factors = {s: rarity.tangent(motion.noises.get(s, {}).get(name, S.Zero)) for s in changes}
+        mean = Add(*factors.values()) / total
+        growth -= mean**2 / 2
+        for state, factor in factors.items():
+            noises[state][name] = factor - mean * state
+            drifts[state] -= mean * noises[state][name]
+    if len(changes) == 1:
+        drifts, noises = dict.fromkeys(changes, S.Zero), {}
+    return replace(
+        residents,
+        changes={**residents.changes, **drifts, _IS_LOST: S.Zero, _GROWTH: growth},
+        noises={**residents.noises, **{state: own for state, own in noises.items() if own}},
+    )
+
+
+def _simulate(invasion: Invasion, mix: Floats, speeds: Floats, points: Ints, answers: Answers) -> None:
+    """A run has three equal spans. The first is dropped, and the other two must agree.
+
+    All points take the same spans and random numbers, so that their differences are smooth.
+    """
+    rarity, batch = invasion.rarity, invasion.batch
+    program, zeros = program_for(_followed(rarity)), np.zeros(batch.points)
+    starts = batch.values(rarity.residents) | dict(zip(rarity.states, mix.T, strict=True))
+    values = inputs(program, {**invasion.setting, **starts, _GROWTH: zeros, _IS_LOST: zeros})
+    if not (rarity.motion.is_map or program.outline.has_noise):
+        message = f"without {rarity.names}, {invasion.residents} do not come to rest"
+        answers.note(points, "E651", f"{message}, and growth on a cycle is not worked out")
+        return
+    span, step, doubts = _first_span(invasion, program, values, speeds)
+    longest = (step or 1) * min(_MOST_STEPS, _MOST_WORK / _RUNS / batch.points) / 3
+    options = Options(dt=step, threads=batch.threads, runs=_RUNS, seed=batch.seed)
+    is_cut_short, span = span > longest, min(span, longest) if step else span
+    while True:
+        log = FailureLog(batch.points * _RUNS, "runs")
+        timing = Timing.at(batch.start, batch.start + span * np.arange(1.0, 4))
+        solved = solve(
+            program, values, timing, options, lambda _: batch.progress(np.nan), points=batch.points, log=log
+        )
+        lost, totals = solved.y[len(program.outline.states) - 2 :][:2].reshape(2, batch.points, _RUNS, 3)
+        early, late = np.moveaxis(np.diff(totals) / span, 2, 0)
+        means, scatter = _mean_and_scatter((early + late) / 2)
+        drifts, noise = _mean_and_scatter(late - early)
+        errors, spreads = np.linalg.norm([scatter, noise], axis=2)
+        is_lost = (lost[..., -1] > 0).any(axis=1)
+        is_rough = (errors >= TARGET) & ~is_lost
+        is_drifting = (abs(drifts) > 4 * spreads + TARGET / 20) & ~is_lost
+        needs = 1.3 * (errors / TARGET) ** 2
+        is_hopeless = (span * needs > _HOPELESS * longest) & (_HOPELESS**2 * span > longest)
+        if not ((is_rough & ~is_hopeless) | is_drifting).any() or 2 * span > longest:
+            break
+        needed = needs[is_rough].max(initial=0)
+        span *= int(np.clip(np.ceil(needed), 2, min(16, longest // span)))
+
+    assert answers.scatter is not None
+    answers.values[points] = np.where(is_lost, -np.inf, means)
+    answers.scatter[points] = np.where(is_lost[:, None], 0, scatter)
+    answers.doubts += doubts
+    if log.failed:
+        fault = log.errors()[0]
+        message = f"a run in which {rarity.names} stays rare failed: {fault.message.split(' failed: ')[-1]}"
+        answers.note(points[np.isnan(answers.values[points])], "E650", message, fault.hint)
+    stopped = f"after {_RUNS} runs to t = {3 * span:.3g}, the growth rate of {rarity.names}"
+    message = f"{stopped} still has a standard error of {errors[is_rough].max(initial=0):.2g}"
+    answers.note(points[is_rough], "W653", message, "the residents may have several fates, or slow swings")
+    hint = "the residents or the proportions may never settle"
+    answers.note(points[is_drifting | is_cut_short], "W653", f"{stopped} may still be changing", hint)
+
+
+def _first_span(
+    invasion: Invasion, program: Program, values: Values, speeds: Floats
+) -> tuple[float, float | None, tuple[Diagnostic, ...]]:
+    """Gives a time in which the start is forgotten; and under noise the step, and the doubts about that."""
+    rest, batch = invasion.rest, invasion.batch
+    settled = float(rest.durations[rest.fates == Fate.RESTS].max(initial=0))
+    if invasion.rarity.motion.is_map:
+        return _WHOLE_CYCLES * max(np.ceil(settled / _WHOLE_CYCLES), 1), None, ()
+    span = settled or float(rest.durations.max()) or 1.0
+    if len(invasion.rarity.states) > 1 and speeds.any():
+        span = max(span * bool(settled), 100 / float(np.median(speeds[speeds > 0])))
+    timing = Timing(batch.start, batch.start + span, last_only=True)
+    options = Options(threads=batch.threads, runs=_RUNS, seed=batch.seed)
+    found = calibrate(program, values, timing, options, lambda _: batch.progress(np.nan))
+    # The step of a run keeps variances within 1%, and a growth rate may be a small difference of those.
+    step = (found.problem.settings.dt or span) / 2
+    return step * np.ceil(span / step), step, found.warnings
+
+
+def _mean_and_scatter(runs: Floats) -> tuple[Floats, Floats]:
+    """The length of each point's scatter is the standard error of its mean."""
+    means = runs.mean(axis=1)
+    return means, (runs - means[:, None]) / np.sqrt(_RUNS * (_RUNS - 1))
