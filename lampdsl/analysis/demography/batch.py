@@ -21,7 +21,6 @@ from lampdsl.simulation.changes import Given, for_parameters, prepare_each
 from lampdsl.simulation.run_options import thread_count
 
 
-
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Each of the `given` values is a number, or has one for each point.

@@ -63,7 +63,7 @@ def find_growth(batch: Batch, names: str | Sequence[str], *others: str) -> Demog
     """The batch has one point. With no names, all species are rare. Raises LampError."""
     system = batch.program.system
     refuse_without_equations(system)
-    chosen = _chosen(system, [*names, *others] if isinstance(names, list | tuple) else [names, *others])
+    chosen = _chosen(system, [*(names if isinstance(names, list | tuple) else [names]), *others])
     (invasion,) = invasions(batch, chosen)
     answers, projection = growth_in(invasion)
     if math.isnan(rate := float(answers.values[0])):
@@ -98,7 +98,7 @@ def find_growth(batch: Batch, names: str | Sequence[str], *others: str) -> Demog
     )
 
 
-def _chosen(system: System, names: Sequence[str]) -> list[str]:
+def _chosen(system: System, names: Sequence[Any]) -> list[str]:
     """Gives the states that these names mean. A family's name means all its members."""
     own = own_states(system)
     if not all(isinstance(name, str) for name in names):

@@ -101,7 +101,7 @@ def _projection(invasion: Invasion, answers: Answers) -> Projection:
     answers.note(np.flatnonzero(is_open & ~is_finite), "E650", message, "look for a root or a logarithm")
 
     points = np.flatnonzero(is_open & is_finite)
-    is_delayed = whole[:, :, len(rarity.states) :].any(axis=(1, 2))
+    is_delayed = np.asarray(whole[:, :, len(rarity.states) :].any(axis=(1, 2)))
     if len(delayed := points[is_delayed[points]]):
         rates[delayed], matrices[delayed] = _characteristic_roots(invasion.at(delayed), whole[delayed])
         message = f"the rightmost characteristic root of {rarity.names} could not be found"
@@ -129,7 +129,9 @@ def _dominant(invasion: Invasion, matrices: Floats, points: np.ndarray, answers:
         structure = Structure(links[members[0]], len(rarity.own))
         each = np.array(
             [
-                exponents(matrices[np.ix_(members, block, block)], rarity.motion.is_map).real.max(axis=1)
+                exponents(
+                    matrices[members[:, None, None], np.c_[block], block], rarity.motion.is_map
+                ).real.max(axis=1)
                 for block in structure.blocks
             ]
         )
@@ -190,7 +192,7 @@ def _characteristic_roots(invasion: Invasion, whole: Floats) -> tuple[Floats, Fl
         is_above = exponents(weighed(middle), is_map=False).real.max(axis=1) > middle
         low, high = np.where(is_above, middle, low), np.where(is_above, high, middle)
     rates = np.where(is_valid, low, np.nan)
-    has_losses = ((whole < 0) & ~np.eye(*whole.shape[1:], dtype=bool)).any(axis=(1, 2))
+    has_losses = ((whole < 0) & (np.eye(size, whole.shape[2]) == 0)).any(axis=(1, 2))
     for point in np.flatnonzero(has_losses & is_valid):
         picks = np.eye(whole.shape[2] - size)
         now = whole[point, :, :size]

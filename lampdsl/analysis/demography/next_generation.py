@@ -108,10 +108,12 @@ class _Generations:
         is_delayed = np.array([term.source != self.cycle.origin(term) for term in self.cycle.terms], bool)
         if (is_delayed & self.is_negative & self.values.any(axis=0)).any():
             message = f"a loss of {names} is delayed, so no next-generation matrix exists"
-            return answers.note(points, "E652", message, f"leave out a stage that only waits; {_USE_GROWTH}")
+            answers.note(points, "E652", message, f"leave out a stage that only waits; {_USE_GROWTH}")
+            return None
         if not (sure | unsure).any():
             message = f"no term of {names} makes new individuals: each is a loss, or a transition"
-            return answers.note(points, "E652", message, f"give births a term of their own, or {_AS_FLOWS}")
+            answers.note(points, "E652", message, f"give births a term of their own, or {_AS_FLOWS}")
+            return None
         narrow, wide = self._radius(sure), self._radius(sure | unsure)
         # Without them nothing would be born. If all lead to one stage, none is a move between two.
         are_births = ~(narrow > 0) & (len(set(self.rows[unsure & (self.rows != self.columns)])) <= 1)
@@ -155,7 +157,7 @@ class _Generations:
 
     def _sum(self, terms: Flags) -> Floats:
         matrices = np.zeros(self.whole.shape)
-        np.add.at(matrices, (slice(None), self.rows[terms], self.columns[terms]), self.values[:, terms])
+        np.add.at(matrices.T, (self.columns[terms], self.rows[terms]), self.values.T[terms])
         return matrices
 
     def _radius(self, terms: Flags) -> Floats:
@@ -163,7 +165,7 @@ class _Generations:
         new = self._sum(terms)
         moves = np.where(abs(new - self.whole) > self.rounding, new - self.whole, 0)
         # A stage that leads to no birth, such as the recovered, need not be left again.
-        backwards = Structure(moves.any(axis=0).T, 0)
+        backwards = Structure(np.asarray(moves.any(axis=0)).T, 0)
         kept = sorted(backwards.reached(np.flatnonzero(new.any(axis=(0, 1))).tolist()))
         if not kept:
             return np.zeros(len(new))

@@ -72,6 +72,22 @@ class Rarity:
         )
 
     @cached_property
+    def certain_motion(self) -> Motion:
+        """Gives the motion of those residents on which chance has no effect."""
+        motion, random = self.resident_motion, {*self.motion.draws, *self.motion.noises}
+        names = [*motion.changes, *motion.pasts]
+        reads = {name: set().union(*map(self._reads, self._needs(name))) for name in names}
+        while more := {name for name in names if name not in random and reads[name] & random}:
+            random |= more
+        jumps = (Jump(j.event, {s: v for s, v in j.values.items() if s not in random}) for j in motion.jumps)
+        return Motion(
+            motion.program,
+            {state: change for state, change in motion.changes.items() if state not in random},
+            pasts={name: past for name, past in motion.pasts.items() if name not in random},
+            jumps=tuple(jump for jump in jumps if jump.values),
+        )
+
+    @cached_property
     def interventions(self) -> list[Jump]:
         """Gives the `when` events that change a rare state. One that merely ends it is like a `stop`."""
         return [
@@ -193,7 +209,7 @@ class Rarity:
         what = f"what {name} does" if state else "a draw or a delay"
         message = f"{what} changes with t, and growth under seasons or a trend is not worked out"
         hint = f"hold what varies with --set: an amplitude at 0, or a let at its mean; {_WHOLE_RUN}"
-        self.refuse(message, hint, state and state.rate_span, "E651")
+        self.refuse(message, hint, state.rate_span if state else None, "E651")
 
     def _refuse_the_unfit(self) -> None:
         motion, system = self.motion, self.motion.system

@@ -77,8 +77,7 @@ def _with_all_stages(motion: Motion, own: tuple[Expr, ...], batch: Batch, points
     if (size := max(len(rarity.states), len(rarity.residents))) > MAX_STATES:
         message = f"growth would depend on {size:,} states at once; the limit is {MAX_STATES:,}"
         rarity.refuse(message, None, None)
-    initial = np.reshape(list(batch.values(rarity.residents).values()), (-1, batch.points)).T
-    whole = Invasion(rarity, batch, settle(rarity.resident_motion, batch, initial), points)
+    whole = Invasion(rarity, batch, _settled(rarity.resident_motion, batch), points)
     may_be_stage = np.array([s in motion.species or s in motion.helpers for s in rarity.residents], bool)
     for is_absent, members in alike((whole.rest.states == 0) & may_be_stage):
         part = whole.at(members)
@@ -87,6 +86,12 @@ def _with_all_stages(motion: Motion, own: tuple[Expr, ...], batch: Batch, points
             yield from _with_all_stages(motion, wider, part.batch, part.points)
         else:
             yield part
+
+
+def _settled(motion: Motion, batch: Batch) -> Rest:
+    return settle(
+        motion, batch, np.reshape(list(batch.values(motion.changes).values()), (-1, batch.points)).T
+    )
 
 
 def _other_stages(invasion: Invasion, absent: list[Expr]) -> set[Expr]:
@@ -127,7 +132,10 @@ def admitted(invasion: Invasion, answers: Answers) -> Ints:
         answers.note(np.flatnonzero(flags & is_open), code, message, hint)
         is_open[flags] = False
 
-    for fate, words in _NOT_AT_REST.items() if not rarity.is_random else ():
+    if rarity.is_random and (fates > Fate.BALANCES).any():
+        # Runs that all follow one cycle would agree, and hide their error.
+        fates = _settled(rarity.certain_motion, invasion.batch).fates
+    for fate, words in _NOT_AT_REST.items():
         hint = "list with the rare states those that should be absent too; a run with a rare invader tells"
         refuse(fates == fate, f"without {names}, {invasion.residents} {words}", hint, "E651")
     for jump in rarity.interventions:
@@ -136,7 +144,7 @@ def admitted(invasion: Invasion, answers: Answers) -> Ints:
         message = f"the event on line {jump.event.span.line} changes {names} while rare"
         refuse(is_on, f"{message}, and growth under pulses is not worked out", "switch it off", "E651")
     for state, is_fed in zip(rarity.states, _is_fed(invasion).T, strict=True):
-        hint = "set immigration to 0 with --set, or list the states that feed it too"
+        hint = "list just the states that are rare, or set immigration to 0 with --set"
         refuse(is_fed, f"{state} changes even without {names}, so there is no growth rate per head", hint)
     roundings = (r for s in rarity.states for r in rarity.motion.changes[s].atoms(Floor, Ceil, Round))
     if any(rounding.has(*rarity.variables) and rarity.vanishes(rounding) for rounding in roundings):

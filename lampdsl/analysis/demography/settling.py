@@ -117,7 +117,7 @@ class _Settling:
         self.swinging_runs, self.still_runs = np.zeros((2, batch.points), int)
 
     def run(self) -> None:
-        self._close(~np.isfinite(self.initial).all(axis=1), Fate.FAILS)
+        self._close(np.asarray(~np.isfinite(self.initial).all(axis=1)), Fate.FAILS)
         if self.field.needs_no_run and len(self.pending):
             self._solve_directly()
         duration = self._first_duration() if len(self.pending) else 0.0
@@ -169,7 +169,7 @@ class _Settling:
 
     def _judge(self, samples: Floats, duration: float) -> None:
         rest, points = self.rest, self.pending
-        has_failed = ~np.isfinite(samples).all(axis=(1, 2))
+        has_failed = np.asarray(~np.isfinite(samples).all(axis=(1, 2)))
         samples = np.where(has_failed[:, None, None], rest.states[points, :, None], samples)
         ends, earlier_peaks = samples[..., -1], rest.peaks[points]
         peaks = rest.peaks[points] = np.maximum(earlier_peaks, abs(samples).max(axis=2))

@@ -56,7 +56,6 @@ def estimate(invasion: Invasion, mix: Floats, answers: Answers) -> None:
     common = noise[..., :1, :1]
     is_exact = is_fit & ~is_local & (noise == common * np.eye(len(rarity.states))).all(axis=(1, 2, 3))
     is_exact &= not (rarity.motion.is_map or rarity.resident_motion.noises or rarity.motion.helpers)
-    is_exact &= invasion.rest.fates == Fate.RESTS
     drifts = exponents(matrices[is_exact], is_map=False).real.max(axis=1, initial=-np.inf)
     answers.values[is_exact] = drifts - (common[is_exact] ** 2).sum(axis=(1, 2, 3)) / 2
     answers.scatter = np.zeros((len(matrices), _RUNS))
@@ -137,10 +136,6 @@ def _simulate(invasion: Invasion, mix: Floats, speeds: Floats, points: Ints, ans
     program, zeros = program_for(_followed(rarity)), np.zeros(batch.points)
     starts = batch.values(rarity.residents) | dict(zip(rarity.states, mix.T, strict=True))
     values = inputs(program, {**invasion.setting, **starts, _GROWTH: zeros, _IS_LOST: zeros})
-    if not (rarity.motion.is_map or program.outline.has_noise):
-        message = f"without {rarity.names}, {invasion.residents} do not come to rest"
-        answers.note(points, "E651", f"{message}, and growth on a cycle is not worked out")
-        return
     span, step, doubts = _first_span(invasion, program, values, speeds)
     longest = (step or 1) * min(_MOST_STEPS, _MOST_WORK / _RUNS / batch.points) / 3
     options = Options(dt=step, threads=batch.threads, runs=_RUNS, seed=batch.seed)
@@ -156,7 +151,7 @@ def _simulate(invasion: Invasion, mix: Floats, speeds: Floats, points: Ints, ans
         means, scatter = _mean_and_scatter((early + late) / 2)
         drifts, noise = _mean_and_scatter(late - early)
         errors, spreads = np.linalg.norm([scatter, noise], axis=2)
-        is_lost = (lost[..., -1] > 0).any(axis=1)
+        is_lost = np.asarray((lost[..., -1] > 0).any(axis=1))
         is_rough = (errors >= TARGET) & ~is_lost
         is_drifting = (abs(drifts) > 4 * spreads + TARGET / 20) & ~is_lost
         needs = 1.3 * (errors / TARGET) ** 2

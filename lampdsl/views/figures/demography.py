@@ -95,9 +95,11 @@ def _over_time(axes: Axes, result: Demography) -> None:
     times = np.linspace(0, 3 / (abs(rate) + 2 * error or 1), 200)
     axes.plot(times, np.exp(rate * times), color=COLOURS[0])
     if error:
-        band = (np.exp((rate + sign * 1.96 * error) * times) for sign in (-1, 1))
-        axes.fill_between(times, *band, color=COLOURS[0], alpha=0.2, lw=0, label="95% interval of the rate")
+        low, high = (np.exp((rate + sign * 1.96 * error) * times) for sign in (-1, 1))
+        axes.fill_between(
+            times, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="95% interval of the rate"
+        )
         axes.legend()
     axes.set_ylim(bottom=0)
     axes.set_xlabel(TIME_LABEL)
-    axes.set_ylabel(("size" if result.error is None else "typical size") + " while rare, over that at t = 0")
+    axes.set_ylabel("relative size" if result.error is None else "typical relative size")

@@ -23,7 +23,6 @@ def near(answers, expected):
         ("N *= gamma(9, 0.1) * exp(-N)", special.digamma(9) + math.log(0.1)),
         ("if bernoulli(0.1) { N *= 0.5 } else { N *= 1.2 }", 0.1 * math.log(0.5) + 0.9 * math.log(1.2)),
         ("x = 0.9 * x + normal(0.01, 0.05); N *= exp(x)", 0.1),
-        ("x = 1 - x; N *= exp(x + normal(0, 0.01))", 0.5),
     ],
 )
 def test_a_map_of_one_state(rates, step, expected):
@@ -114,6 +113,7 @@ def test_elasticities_come_from_paired_runs():
         ("next N = N + poisson(2)", "changes even without"),
         ("next N = normal(N, sqrt(N))", "no finite limit"),
         ("next N = negative_binomial(2 * N, 3)", "`negative_binomial` draw"),
+        ("state x = 0.3; next x = 4 * x * (1 - x); next N = N * lognormal(x, 1)", "cycle"),
         ("next N = N * normal(1, 1)", "failed"),
         ("noise w; species x = 1, y = 2; x' = x * (1 - y); y' = y * (x - 1); N' = N * (x + w)", "cycle"),
     ],
