@@ -19,6 +19,7 @@ _CONDITIONS: dict[str, Callable[..., Any]] = {
     "Less": np.less,
     "LessEqual": np.less_equal,
     "Equal": np.equal,
+    "IsSmall": lambda x: abs(x) < 0.5,
     "Negation": np.logical_not,
     "Both": lambda *args: reduce(np.logical_and, args),
     "Either": lambda *args: reduce(np.logical_or, args),

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.demography.batch import Batch
 from lampdsl.analysis.demography.growth_rates import Projection, growth_in
 from lampdsl.analysis.demography.matrices import Dominance, dominance
 from lampdsl.analysis.demography.next_generation import reproduction_in, term_text
 from lampdsl.analysis.demography.setting import Invasion, invasions
+from lampdsl.analysis.demography.settling import Fate
 from lampdsl.analysis.equilibria.survey import refuse_without_equations
 from lampdsl.analysis.findings import Values
 from lampdsl.analysis.reduction.skeleton import own_states
@@ -64,8 +66,11 @@ def find_growth(batch: Batch, names: str | Sequence[str], *others: str) -> Demog
     system = batch.program.system
     refuse_without_equations(system)
     chosen = _chosen(system, [*(names if isinstance(names, list | tuple) else [names]), *others])
-    (invasion,) = invasions(batch, chosen)
-    answers, projection = growth_in(invasion)
+    try:
+        (invasion,) = invasions(batch, chosen)
+        answers, projection = growth_in(invasion)
+    except Undecided as reason:
+        raise RunError(Diagnostic("E650", f"growth is not worked out here: {reason}")) from None
     if math.isnan(rate := float(answers.values[0])):
         raise RunError(*answers.faults[:1])
     rarity, warnings = invasion.rarity, list(answers.doubts)
@@ -76,11 +81,7 @@ def find_growth(batch: Batch, names: str | Sequence[str], *others: str) -> Demog
         found |= {"error": float(answers.errors[0]), "seed": batch.seed}
         notes.append("In a random environment the stages never settle, and no one matrix holds.")
     else:
-        helpers, residents = (
-            rarity.motion.helpers,
-            zip(rarity.residents, invasion.rest.states[0], strict=True),
-        )
-        found["residents"] = Values((s.name, float(value)) for s, value in residents if s not in helpers)
+        found["residents"] = Values(_residents(invasion))
         if np.isfinite(projection.matrices).all():
             found |= _of_the_matrix(invasion, projection, notes)
             found |= {} if system.is_discrete else _of_generations(invasion, notes, warnings)
@@ -117,10 +118,18 @@ def _chosen(system: System, names: Sequence[Any]) -> list[str]:
     return chosen
 
 
+def _residents(invasion: Invasion) -> Iterator[tuple[str, float]]:
+    for state, value in zip(invasion.rarity.residents, invasion.rest.states[0].tolist(), strict=True):
+        if state not in invasion.rarity.motion.helpers and invasion.rest.fates[0] != Fate.GROWS:
+            yield state.name, value
+
+
 def _on_the_setting(invasion: Invasion, chosen: list[str]) -> Iterator[str]:
     rarity, system = invasion.rarity, invasion.rarity.motion.system
     if added := [state.name for state in rarity.own if state.name not in chosen]:
         yield f"Rare too, as stages of the same life cycle: {listed(added)}."
+    if invasion.rest.fates[0] == Fate.GROWS and not rarity.is_random:
+        yield f"The growth rate is its limit as {invasion.residents} grow without bound."
     if any(isinstance(line, Stop) for line in actions(system)):
         yield "`stop` is left out."
     if any(not jump.values.keys().isdisjoint(rarity.states) for jump in rarity.motion.jumps):

@@ -9,7 +9,7 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.floats import evaluate
 from lampdsl.analysis.demography.batch import Answers, Batch, alike
-from lampdsl.analysis.demography.limits import Limits, Setting, Slopes, slopes_of
+from lampdsl.analysis.demography.limits import Limits, Setting, slopes_of
 from lampdsl.analysis.demography.matrices import blocks_of
 from lampdsl.analysis.demography.motion import Motion, motion_of
 from lampdsl.analysis.demography.rarity import RARITY, Rarity, in_model_order, rarity_of
@@ -135,6 +135,8 @@ def admitted(invasion: Invasion, answers: Answers) -> Ints:
     if rarity.is_random and (fates > Fate.BALANCES).any():
         # Runs that all follow one cycle would agree, and hide their error.
         fates = _settled(rarity.certain_motion, invasion.batch).fates
+    elif (fates == Fate.GROWS).any():
+        fates = np.where((fates == Fate.GROWS) & _has_converged(invasion), Fate.RESTS, fates)
     for fate, words in _NOT_AT_REST.items():
         hint = "list with the rare states those that should be absent too; a run with a rare invader tells"
         refuse(fates == fate, f"without {names}, {invasion.residents} {words}", hint, "E651")
@@ -178,18 +180,29 @@ def _is_fed(invasion: Invasion) -> Flags:
     return is_fed & ~np.isnan(slopes_of(rarity).values(setting))
 
 
+def _has_converged(invasion: Invasion) -> Flags:
+    """Frequency-dependent transmission, for one, is the same among hosts however many they become."""
+    late, earlier = (_slopes_among(invasion, y) for y in (invasion.rest.states, invasion.rest.halfway))
+    with np.errstate(invalid="ignore"):
+        return np.asarray(abs(late - earlier).max(axis=(1, 2)) <= 1e-9 * abs(earlier).max(axis=(1, 2)))
+
+
 def _depends_on_the_vanished(invasion: Invasion) -> Flags:
     """Frequency-dependent transmission, for one, goes on while there is any host at all."""
-    rest, slopes = invasion.rest, slopes_of(invasion.rarity)
+    rest = invasion.rest
     has_vanished = (rest.states == 0) & (rest.peaks > 0)
     if not has_vanished.any() or invasion.rarity.is_random:
         return np.zeros(len(rest.fates), bool)
-
-    def with_a_few(share: float, of: Slopes = slopes) -> Floats:
-        states = np.where(has_vanished, share * rest.peaks, rest.states)
-        return of(replace(invasion, rest=replace(rest, states=states)).setting)
-
-    none, few, fewer = with_a_few(0.0), with_a_few(1e-6), with_a_few(1e-12)
+    none, few, fewer = (
+        _slopes_among(invasion, np.where(has_vanished, share * rest.peaks, rest.states))
+        for share in (0, 1e-6, 1e-12)
+    )
     with np.errstate(invalid="ignore"):
         gaps = abs(fewer - none)
         return np.asarray(((gaps > 0.9 * abs(few - none)) & (gaps > 1e-9 * abs(fewer))).any(axis=(1, 2)))
+
+
+def _slopes_among(invasion: Invasion, residents: Floats) -> Floats:
+    return slopes_of(invasion.rarity)(
+        replace(invasion, rest=replace(invasion.rest, states=residents)).setting
+    )

@@ -48,10 +48,12 @@ class Fate(IntEnum):
 class Rest:
     """`states` is [point, state]: the equilibrium, or else the last values that were seen.
 
-    `peaks` has the largest sizes that were seen. In `durations` each forgets its start.
+    `halfway` has those in the middle of the last run, and `peaks` the largest sizes that were seen. In
+    `durations` each forgets its start.
     """
 
     states: Floats
+    halfway: Floats
     peaks: Floats
     fates: Ints
     durations: Floats
@@ -97,7 +99,7 @@ def settle(motion: Motion, batch: Batch, initial: Floats, fixed: Mapping[Expr, F
     `fixed` has the values of symbols that are no params.
     """
     size = batch.points
-    rest = Rest(initial.copy(), abs(initial), np.full(size, Fate.DRIFTS), np.zeros(size))
+    rest = Rest(initial.copy(), initial.copy(), abs(initial), np.full(size, Fate.DRIFTS), np.zeros(size))
     if not motion.changes:
         rest.fates[:] = Fate.RESTS
         return rest
@@ -201,6 +203,7 @@ class _Settling:
         }
         fates = np.select(list(verdicts.values()), list(verdicts), Fate.DRIFTS)
         rest.states[points] = np.where((fates <= Fate.BALANCES)[:, None], roots, ends)
+        rest.halfway[points] = samples[..., 0]
         rest.durations[points] = np.maximum(duration, _relaxation(exponents, tolerance) * rests)
         self._close(fates != Fate.DRIFTS, fates)
 

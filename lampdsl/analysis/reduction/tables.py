@@ -9,7 +9,7 @@ from sympy import Expr
 
 from lampdsl.analysis.arithmetic.piecewise import Line, Pieces, PiecewiseLinear
 from lampdsl.analysis.arithmetic.signs import ANY, NOT_NEGATIVE, Signs, SignSet
-from lampdsl.model.functions import Both, LessEqual, Lookup, Select
+from lampdsl.model.functions import Both, LessEqual, Lookup, LookupSlope, Select
 from lampdsl.model.system import TIME, Series, System, symbol
 
 
@@ -49,6 +49,8 @@ class Tables:
             pieces, x = pieces_of(self.system.series[int(node.args[0])]), node.args[1]
             # A table that starts at a density of 0 has no corner there, as no species goes below it.
             return (pieces.from_zero() if self._is_never_negative(x) else pieces)(x)
+        if isinstance(node, LookupSlope) and (self._in_time or TIME not in node.free_symbols):
+            return pieces_of(self.system.series[int(node.args[0])]).derivative(node.args[1])
         if isinstance(node, Select) and isinstance(node.args[0], Both):  # As `outside = 0` is written.
             tests = [test for test in node.args[0].args if not self._always_holds(test)]
             if len(tests) == 1 and isinstance(tests[0], LessEqual):

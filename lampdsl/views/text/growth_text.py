@@ -30,7 +30,7 @@ def _headline(result: Demography) -> str:
     rate = f"{result.growth_rate:.7g}"
     multiplier = f"{result.multiplier:.7g}"
     if result.error:
-        digits = max(1 - math.floor(math.log10(result.error)), 0)
+        digits = min(max(1 - math.floor(math.log10(result.error)), 0), 7)
         rate = f"{result.growth_rate:.{digits}f} ± {result.error:.{digits}f} (seed {result.seed})"
         multiplier = f"{result.multiplier:.{digits}f}"
     kind = "growth rate" if result.error is None else "stochastic growth rate"

@@ -55,6 +55,12 @@ def test_an_outbreak_among_the_residents_leaves_its_final_size(rates):
     assert rates(INVADER + text, "P").values == approx([left - 1], abs=1e-6)
 
 
+def test_hosts_that_grow_without_bound(numbers):
+    text = """species S = 1, V = 9, I = 1; S' = 0.3 * (S + V) - 0.2 * S; V' = 0.1 * S - 0.1 * V
+    I' = 8 * S * I / (S + V + I) - 2 * I"""
+    assert numbers(text, "I").values == approx([3])
+
+
 def test_members_that_cycle_have_no_value_and_the_others_theirs(rates):
     capacities = np.array([0.4, 1, 1.9, 1.99, 2.05, 4])
     answers = rates(CHAIN, "Z", K=capacities)
@@ -112,6 +118,7 @@ def test_what_is_refused(rates, refusal, text, expected):
         ("2 * N if N > 0 else 0", 2),
         ("min(3 * N, 1) - abs(N)", 2),
         ("N * exp((1 - exp(-2 * N)) / N)", math.exp(2)),
+        ("N * (1 + 2 * N)^3 - 3 * (1 - (1 + N)^-2)", -5),
         ("N / (1 + 1e30 * N)", 1),
         ("N * (2 - N(t - 5))", 2),
         ("-5 * N - N * integral(exp(-s) * N(t - s), s, 0, inf)", -5),
