@@ -58,7 +58,10 @@ _SAMPLERS = {
     "binomial": discrete_draws.binomial,
     "randint": discrete_draws.randint,
 }
-_QUANTILES = {"exponential": continuous_draws.exponential, "cauchy": continuous_draws.cauchy}
+_QUANTILES: dict[str, Callable[..., Value]] = {
+    "exponential": continuous_draws.exponential,
+    "cauchy": continuous_draws.cauchy,
+}
 _HIGHEST_UNROLLED_POWER = 32
 # LLVM's time grows faster than a function's length, so long ones are cut into parts.
 PART_LENGTH = 1500

@@ -75,7 +75,9 @@ def _draw_times(axes: Axes, t: Values, shares: Values) -> None:
     edges = np.unique([*range(0, len(t), math.ceil((len(t) - 1) / _MAX_BINS)), len(t) - 1])
     for index, share in enumerate(shares):
         density = np.diff(share[edges]) / np.diff(t[edges])
-        axes.stairs(density, t[edges], fill=len(shares) == 1, alpha=0.8, **style.line_style(index))
+        shape = {"fill": True, "alpha": 0.8} if len(shares) == 1 else {"baseline": None}
+        axes.stairs(density, t[edges], **{**shape, **style.line_style(index)})
+    axes.set_ylim(bottom=0)
     axes.set_ylabel("share that stops\nper unit of time")
 
 
