@@ -44,9 +44,6 @@ def _public(program: Program, records: Floats) -> Floats:
     """Gives the records as columns, less the private states."""
     outline = program.outline
     columns = records.reshape(-1, LOG_HEADER + len(outline.states)).T
-    # An adaptive step may leave a species just below zero, where the rows of a run show 0.
-    species = LOG_HEADER + np.flatnonzero(outline.is_species)
-    columns[species] = np.maximum(columns[species], 0.0)
     return columns[[True] * LOG_HEADER + [not state.private for state in outline.states]]
 
 

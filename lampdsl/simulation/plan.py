@@ -65,7 +65,7 @@ class SolvedMembers:
         problem = self.plan.problem
         if not problem.program.recipe.logs_events:
             return _NO_EVENTS
-        return records_of(self.outcome, self.chosen, len(problem.outline.states))
+        return records_of(self.outcome, self.chosen, problem.outline.is_species)
 
     def warnings(self) -> list[Diagnostic | CountedWarning]:
         solved = self.plan.problem, self.members, self.outcome

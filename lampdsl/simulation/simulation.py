@@ -236,6 +236,7 @@ def _stores(simulation: Simulation, checkpoint: Checkpoint, draws: Draws | None)
         "the output times": digest(problem.times.tobytes()),
         "summary": "yes" if simulation.options.summary else "no",
         **({"the log of events": "yes"} if simulation.options.events else {}),
+        **({"the kind of step": "chosen"} if problem.settings.finds_crossings else {}),
         # What was given comes before what follows from it.
         **dict(reversed([*simulation.settings.items()])),
         "the calibration": digest(

@@ -16,6 +16,7 @@ from lampdsl.solvers.steppers.workspace import LOG_HEADER, LogField
 from lampdsl.solvers.task import Task
 
 MAX_LOGGED = 50_000_000
+_STEP_ERROR = 1e-6
 NO_LOG = np.zeros(len(LogField), np.int64)
 
 
@@ -31,11 +32,16 @@ def by_member(outcome: Outcome) -> NDArray[np.object_]:
     return outcome.table("event log", dtype=object)
 
 
-def records_of(outcome: Outcome, numbers: Ints, states: int) -> Floats:
+def records_of(outcome: Outcome, numbers: Ints, is_species: Flags) -> Floats:
     """Gives those of all members, which have these `numbers`, in order."""
-    found = [np.empty((0, LOG_HEADER + states)) if np.ndim(own) == 0 else own for own in by_member(outcome)]
-    records = np.concatenate(found)
-    records[:, 0] = np.repeat(numbers, [len(own) for own in found])
+    none = np.empty((0, LOG_HEADER + len(is_species)))
+    found = [own if isinstance(own, np.ndarray) else none for own in by_member(outcome)]
+    records, counts = np.concatenate(found), [len(own) for own in found]
+    records[:, 0], states = np.repeat(numbers, counts), records[:, LOG_HEADER:]
+    # Where a step's error leaves a species just below zero, the rows of a run show 0.
+    if (is_below := (states < 0) & is_species).any():
+        peaks = np.repeat(np.fmax.reduce(outcome.y[: len(is_species)], axis=2).T, counts, axis=0)
+        states[is_below & (-states < _STEP_ERROR * peaks)] = 0.0
     return records
 
 

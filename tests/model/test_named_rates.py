@@ -109,6 +109,7 @@ def test_it_prints_and_exports(tmp_path):
         ("noise xi\nx' = xi\nclaim \"a\": final(x') > 0", "E251", "white noise xi"),
         ("let g = x'\nx' = g(t - 1)", "E205", "depends on itself"),
         ("let g = x', h = 2 * g\ny' = h(t - 1)", "E252", "h uses x'"),
+        ('let g = x\'\nclaim "a": final(g(t - 1)) > 0', "E252", "g uses x'"),
         ("let p = x(t - 1), q = p'", "E252", "p uses a past value"),
         ("y' = x'(t - 1)", "E252", "rates of the past"),
         ("let a = x''", "E110", "name the first derivative"),

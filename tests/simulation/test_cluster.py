@@ -345,3 +345,10 @@ def test_a_killed_scheduler_gives_an_error_and_no_traceback(tmp_path):
         scheduler.wait()
     said = call.communicate(timeout=120)[1].decode()
     assert "E583" in said and "Traceback" not in said
+
+
+def test_the_log_of_events_comes_back(client):
+    options = {"method": "gillespie", "runs": 300, "seed": 1, "events": True}
+    here, there = (lampdsl.loads(FLOWS).simulate(client=each, **options) for each in (None, client))
+    assert_array_equal(there.events["t"], here.stopped_at[~np.isnan(here.stopped_at)])
+    assert len(there.events) and there.events.to_pandas().equals(here.events.to_pandas())

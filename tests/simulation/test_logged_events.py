@@ -127,3 +127,10 @@ def test_the_command(tmp_path, capsys):
     assert capsys.readouterr().out == 't,event,x\n1.0,"at 1, 2",1.0\n2.0,"at 1, 2",2.0\n'
     for more, code in ((["--columns", "z"], "E417"), (["--out", str(tmp_path / "log.nc")], "E432")):
         assert main(["simulate", str(file), "--events", *more]) and code in capsys.readouterr().err
+
+
+def test_a_species_is_below_zero_only_if_an_event_takes_it_there(engine):
+    text = "species N = 1\nN' = -sqrt(abs(N)) - 1\nwhen N < 0 { stop }"
+    assert [*lampdsl.loads(text).simulate(until=3, engine=engine).events["N"]] == [0]
+    text = "species N = 1\nN' = 0\nat 1 { N -= 3 }\nat 1 { N += 4 }"
+    assert [*lampdsl.loads(text).simulate(until=3, engine=engine).events["N"]] == [-2, 2]

@@ -56,5 +56,6 @@ def kept(store: ChunkStore | None, points: Ints, columns: Iterable[Column]) -> l
         causes = tuple((index, 0, cause) for index, column in enumerate(found) for cause in column.faults)
         failures = Failures(0, causes, tuple({each: None for column in found for each in column.doubts}))
         rows = np.array([column.rows for column in found])
-        store.write(points, Chunk(rows, np.empty(0), np.empty(0, bool), failures))
+        nothing, nobody = np.empty(0), np.empty(0, bool)
+        store.write(points, Chunk(rows, nothing, nobody, nobody, nothing, failures))
     return found

@@ -7,7 +7,7 @@ from sympy import Expr, S
 
 from lampdsl.errors import Diagnostic, ModelError, Span
 from lampdsl.model.functions import Condition, Draw, Lookup, Maximum, Minimum, Select
-from lampdsl.model.placeholders import Placeholder, RateOf
+from lampdsl.model.placeholders import Delayed, Placeholder, RateOf
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, Let, State, System, symbol
 from lampdsl.model.transforms.named_rates import check_readable
@@ -33,16 +33,16 @@ class Rules:
     def faults(self, value: Expr, context: Context) -> Iterator[Diagnostic]:
         if not value.has(vocabulary.Word) and not context.is_timed:
             yield from self._moving(value, context)
-        elif isinstance(value, RateOf):
-            try:
-                check_readable(self.system, value, self.places.get(value, context.span))
-            except ModelError as error:
-                yield from error.diagnostics
         elif isinstance(value, vocabulary.Word):
             yield from self._word(value, replace(context, span=self.places.get(value, context.span)))
         elif isinstance(value, Placeholder) and value.has(vocabulary.Word):
             message = "a delay or a count of individuals cannot hold a measure or a scenario"
             yield Diagnostic("E742", message, self.places.get(value, context.span), "put those around it")
+        elif isinstance(value, RateOf | Delayed):
+            try:
+                check_readable(self.system, value, self.places.get(value, context.span))
+            except ModelError as error:
+                yield from error.diagnostics
         else:
             for part in value.args:
                 yield from self.faults(part, context)

@@ -44,10 +44,11 @@ def with_rates_named(written: System) -> System:
     return system
 
 
-def check_readable(written: System, rate: Expr, span: Span) -> None:
-    """Raises ModelError if this `RateOf`, which a measure holds, has no value."""
-    reader = Let(name="in", value=rate, span=span, private=True)  # No model can declare that name.
-    with_rates_named(replace(written, lets=(*written.lets, reader), places={**written.places, rate: span}))
+def check_readable(written: System, reading: Expr, span: Span) -> None:
+    """Raises ModelError if a measure cannot have this rate, or this past value, for a rate that is in it."""
+    reader = Let(name="in", value=reading, span=span, private=True)  # No model can declare that name.
+    places = {**written.places, **dict.fromkeys((reading, *reading.atoms(RateOf)), span)}
+    with_rates_named(replace(written, lets=(*written.lets, reader), places=places))
 
 
 class _Rates:

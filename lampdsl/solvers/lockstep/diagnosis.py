@@ -148,7 +148,11 @@ class _Step:
             "guard it with `… if … else …`, or end the run with `stop`",
         )
         if op in DRAW_OPS:
-            return DISTRIBUTIONS[op].written(*numbers[1:]), DISTRIBUTIONS[op].needs
+            drawn = DISTRIBUTIONS[op]
+            hint = (
+                "it drew a value beyond the range of a double" if drawn.is_valid(*args[1:]) else drawn.needs
+            )
+            return drawn.written(*numbers[1:]), hint
         if op == "param":
             return f"the param {system.params[int(origin.data or 0)].name}", "check its definition"
         if op == "lookup":

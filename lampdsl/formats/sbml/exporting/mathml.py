@@ -161,6 +161,8 @@ class MathWriter:
             return _apply(_OPERATORS.get(expr.func.__name__, "power"), *map(self._value, expr.args))
         if isinstance(expr, real.Draw):
             raise Inexpressible(f"a random draw from {expr.distribution.name}")
+        if isinstance(expr, real.LookupSlope):
+            raise Inexpressible("the rate of a table")
         name = BY_CLASS[kind].name if (kind := expr.func.__name__) in BY_CLASS else kind
         if not self.shifter.is_constant(expr):
             raise Inexpressible(f"the function {name}")
