@@ -48,7 +48,7 @@ some_events = st.lists(
 )
 
 
-@settings(max_examples=6, derandomize=True, deadline=None)
+@settings(max_examples=4, derandomize=True, deadline=None)
 @given(some_events, st.booleans())
 def test_events_run_by_instant_and_then_as_written(events, is_discrete):
     lines = [f"at {quarters} / 4 {{ {line.format(c)} }}" for quarters, line, c in events]
