@@ -1,10 +1,12 @@
 """The Jinja2 templates, which arrange printed code."""
 
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import lru_cache
 
 import jinja2
+from jinja2.bccache import Bucket
 
+from lampdsl import cache
 from lampdsl.codegen.numpy.printer import string_literal
 
 _LONGEST_LIST = 64
@@ -38,10 +40,27 @@ def _mapping(results: Mapping[str, str]) -> str:
     return _bracket("{", (f"{key}: {value}" for key, value in results.items()), "}")
 
 
-@cache
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Jinja2 itself checks that what it is given fits the template and this Python."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(cache.read(self._key(bucket)) or b"")
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        cache.write(self._key(bucket), bucket.bytecode_to_string())
+
+    def _key(self, bucket: Bucket) -> str:
+        return cache.key_of(
+            bucket.key, bucket.checksum, cache.fingerprint(("codegen/rendering.py",), ("jinja2",))
+        )
+
+
+@lru_cache(maxsize=1)
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("lampdsl.codegen"),
+        bytecode_cache=_CompiledTemplates(),
+        auto_reload=False,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

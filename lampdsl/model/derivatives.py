@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 import sympy
-from sympy import Add, Expr, Mul, S
+from sympy import Expr, S
 
+from lampdsl.model.canonical import add, multiply, raise_to
 from lampdsl.model.functions import Maximum, Minimum, Select, Stepwise
 
 Gradient = Mapping[Expr, Expr]
@@ -36,19 +37,19 @@ class Differentiator:
             if inner := self(arg):
                 outer = _partial(expr, position)
                 for variable, derivative in inner.items():
-                    terms[variable].append(outer * derivative)
-        return {variable: total for variable, parts in terms.items() if (total := Add(*parts)) is not S.Zero}
+                    terms[variable].append(multiply([outer, derivative]))
+        return {variable: total for variable, parts in terms.items() if (total := add(parts)) is not S.Zero}
 
 
 def _partial(expr: Expr, position: int) -> Expr:
     if expr.is_Add:
         return S.One
     if expr.is_Mul:
-        return Mul(*expr.args[:position], *expr.args[position + 1 :])
+        return multiply([*expr.args[:position], *expr.args[position + 1 :]])
     if expr.is_Pow:
         # SymPy's own form, h * x^h / x, is 0/0 where x is 0.
         base, exponent = expr.args
         if position == 0:
-            return exponent * base ** (exponent - 1)
+            return multiply([exponent, raise_to(base, add([exponent, S.NegativeOne]))])
         return expr * sympy.log(base) if base.is_number else Select(expr, expr * sympy.log(base), 0)
     return expr.fdiff(position + 1)

@@ -3,7 +3,7 @@
 import importlib
 from functools import cache as memoised
 
-from lampdsl.runtime import cache
+from lampdsl import cache
 
 
 @memoised

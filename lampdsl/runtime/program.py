@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from lampdsl import cache
 from lampdsl.codegen.outline import Outline
 from lampdsl.errors import Source
 from lampdsl.pickling import Fields, Stored
-from lampdsl.runtime import cache
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.garbage import uncollected
 from lampdsl.runtime.release import code_fingerprint

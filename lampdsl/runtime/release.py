@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-from lampdsl.runtime.cache import fingerprint
+from lampdsl.cache import fingerprint
 
 # Those whose source decides what a model compiles to.
 CODE_FOLDERS = (

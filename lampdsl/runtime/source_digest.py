@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cache as memoised
 from pathlib import Path
 
-from lampdsl.runtime import cache
+from lampdsl import cache
 from lampdsl.runtime.release import code_fingerprint
 
 _ROOT = Path(__file__).parent.parent.parent

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, get_type_hints
 
+from lampdsl import cache
 from lampdsl.codegen.abi import LANES
-from lampdsl.runtime import cache
 from lampdsl.runtime.machine_code import Library, optimised, platform, target_machine
 from lampdsl.runtime.simd.widths import with_lanes
 from lampdsl.runtime.source_digest import source_digest

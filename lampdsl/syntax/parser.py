@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from importlib.resources import files
+from functools import lru_cache
+from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, UnexpectedToken
 from lark.lexer import Lexer
 
+from lampdsl import cache
 from lampdsl.errors import Diagnostic, ModelError, Source, Span
 from lampdsl.errors.diagnostic import MAX_FAULTS
 from lampdsl.syntax import mistakes, tree
@@ -144,15 +146,22 @@ class _NoLexer(Lexer):
         return iter(())
 
 
-@cache
+@lru_cache(maxsize=1)
 def _grammar() -> tuple[Lark, dict[str, str]]:
     """Gives the parser, and its name for each sign and keyword."""
+    key = cache.key_of("grammar", cache.fingerprint(("syntax",), ("lark",)))
+    lark = Lark.load(BytesIO(cache.cached(key, _saved_parser)))
+    return lark, {terminal.pattern.value: terminal.name for terminal in lark.terminals}
+
+
+def _saved_parser() -> bytes:
     lark = Lark(
-        files("lampdsl.syntax").joinpath("grammar.lark").read_text(encoding="utf-8"),
+        Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8"),
         parser="lalr",
         lexer=_NoLexer,
         start=["statement", "changes", "action", "agent_part", "expression"],
         transformer=Shaper(),
         keep_all_tokens=True,
     )
-    return lark, {terminal.pattern.value: terminal.name for terminal in lark.terminals}
+    lark.save(saved := BytesIO())
+    return saved.getvalue()

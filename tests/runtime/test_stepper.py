@@ -61,7 +61,7 @@ def test_another_systems_stepper_is_not_taken_from_the_cache(monkeypatch):
     keys = []
     monkeypatch.setattr("lampdsl.runtime.stepper.source_digest", lambda *_: "same")
     monkeypatch.setattr("lampdsl.runtime.stepper.Library", lambda code: SimpleNamespace(address=len))
-    monkeypatch.setattr("lampdsl.runtime.cache.cached", lambda key, build: (keys.append(key) or b"", ""))
+    monkeypatch.setattr("lampdsl.cache.cached", lambda key, build: (keys.append(key) or b"", ""))
     for triple in ("x86_64-unknown-linux-gnu", "x86_64-pc-windows-msvc"):
         monkeypatch.setattr(machine_code.llvm, "get_process_triple", lambda triple=triple: triple)
         monkeypatch.setattr("lampdsl.runtime.stepper._LIBRARIES", {})

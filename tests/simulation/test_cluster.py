@@ -81,7 +81,8 @@ def test_workers_get_the_compiled_model_and_no_path(client, tmp_path):
         file.unlink()
 
     def count_compilations():
-        from lampdsl.runtime import cache, program
+        from lampdsl import cache
+        from lampdsl.runtime import program
 
         class Spy:
             fingerprint, key_of, asked = cache.fingerprint, cache.key_of, []
@@ -93,7 +94,8 @@ def test_workers_get_the_compiled_model_and_no_path(client, tmp_path):
         program.cache = Spy
 
     def compilations():
-        from lampdsl.runtime import cache, program
+        from lampdsl import cache
+        from lampdsl.runtime import program
 
         spy, program.cache = program.cache, cache
         return len(spy.asked)

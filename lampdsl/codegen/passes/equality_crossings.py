@@ -9,14 +9,15 @@ _JUMPING = STEPWISE | TABLE_OPS | {"mod", "where"}
 
 def sides(equations: Equations, condition: Node) -> dict[Node, Node]:
     """Gives, for each such equality in the condition, a node whose sign turns where it is passed."""
-    g, found = equations.graph, {}
-    states = zip(equations.states, equations.system.states, strict=True)
-    moving = {equations.time, *(node for node, state in states if state.rate != 0)}
+    g, found, states = equations.graph, {}, equations.system.states
+
+    def moves(node: Node) -> bool:
+        return node is equations.time or (node.op == "state" and states[int(node.number)].rate != 0)
 
     def is_continuous(node: Node) -> bool:
         parts = [part for part in schedule([node]) if not part.is_constant]
         is_given = (part.op == "input" and part is not equations.time for part in parts)
-        return not (moving.isdisjoint(parts) or any(is_given) or any(part.op in _JUMPING for part in parts))
+        return any(map(moves, parts)) and not (any(is_given) or any(part.op in _JUMPING for part in parts))
 
     for node in schedule([condition]):
         if node.op != "==":

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lampdsl import cache
 from lampdsl.codegen.kernels.ode.taylor.abi import ORDER
-from lampdsl.runtime import cache
 from lampdsl.runtime.source_digest import source_digest
 
 

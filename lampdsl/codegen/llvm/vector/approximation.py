@@ -2,24 +2,33 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from math import comb
+from math import lcm
 
 from lampdsl.codegen.llvm.vector.code import Operand, Value
 
 
 def economised(series: Iterable[Fraction], count: int, low: float, high: float) -> list[float]:
     """Cuts a power series to `count` terms, and folds each dropped term in by a Chebyshev polynomial."""
-    terms, start, width = list(series), Fraction(low), Fraction(high) - Fraction(low)
+    # This runs at import, so it works in whole numbers, which are many times quicker than fractions.
+    terms, denominator = _over_one_denominator([*series])
+    (start, end), scale = _over_one_denominator([Fraction(low), Fraction(high)])
+    # Multiples of T_n((2x − low − high) / (high − low)), in powers of x.
+    chebyshev = [[1], [-start - end, 2 * scale]]
+    while len(chebyshev) < len(terms):
+        powers = zip([0, *chebyshev[-1]], [*chebyshev[-1], 0], [*chebyshev[-2], 0, 0], strict=True)
+        chebyshev.append(
+            [4 * scale * a - 2 * (start + end) * b - (end - start) ** 2 * c for a, b, c in powers]
+        )
     while len(terms) > count:
-        n = len(terms) - 1
-        # T_n(2u − 1) in powers of u = (x − low) / width, and then of x.
-        in_u = [Fraction((-1) ** (n - k) * n * 4**k * comb(n + k, 2 * k), n + k) for k in range(n + 1)]
-        in_x = [
-            sum(in_u[k] * comb(k, j) * (-start) ** (k - j) / width**k for k in range(j, n + 1))
-            for j in range(n + 1)
-        ]
-        terms = [term - terms[n] * share / in_x[n] for term, share in zip(terms[:n], in_x, strict=False)]
-    return [float(term) for term in terms]
+        *shares, leading = chebyshev[len(terms) - 1]
+        terms = [term * leading - terms[-1] * share for term, share in zip(terms, shares, strict=False)]
+        denominator *= leading
+    return [term / denominator for term in terms]
+
+
+def _over_one_denominator(fractions: Sequence[Fraction]) -> tuple[list[int], int]:
+    denominator = lcm(*(each.denominator for each in fractions))
+    return [int(each * denominator) for each in fractions], denominator
 
 
 def multiply_add(a: Value, b: Operand, c: Operand) -> Value:

@@ -5,9 +5,9 @@ import warnings
 from dataclasses import replace
 from pathlib import PurePath
 
+from lampdsl import cache
 from lampdsl.errors import Diagnostic, LampWarning, ModelError, Source, UsageError
 from lampdsl.formats.sbml.importing.screening import screened
-from lampdsl.runtime import cache
 from lampdsl.syntax.source_files import read_data, read_source, source_from_text
 
 _TRANSLATOR = ("formats/sbml", "errors", "syntax", "tables", "model"), ("libsbml",)

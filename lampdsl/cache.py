@@ -52,7 +52,7 @@ def key_of(*parts: object) -> str:
 @cache
 def fingerprint(places: tuple[str, ...], libraries: tuple[str, ...]) -> str:
     """Changes with the package's own files in those places, with those libraries, and with Python."""
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parent
     digest = hashlib.sha256(sys.version.encode())
     for name in places:
         if (package / name).is_file():

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from lampdsl.runtime import cache
+from lampdsl import cache
 
 SCRIPT = """
 import sys, lampdsl
