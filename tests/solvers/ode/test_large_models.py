@@ -6,6 +6,7 @@ from scipy.linalg import expm
 
 import lampdsl
 from lampdsl.codegen.ir import equations
+from lampdsl.solvers.ode.native import lone
 from lampdsl.solvers.ode.native import solver as native
 from lampdsl.solvers.ode.scipy import solver as by_scipy
 from lampdsl.solvers.ode.scipy.sparsity import sparsity_of
@@ -73,6 +74,7 @@ def test_an_explicit_run_compiles_no_jacobian():
 
 def test_a_jacobian_beyond_its_limit_is_done_without_or_refused(monkeypatch):
     monkeypatch.setattr(equations, "MAX_JACOBIAN_ENTRIES", 100)
+    monkeypatch.setattr(lone, "_MOST_STATES", 10)
     model = lampdsl.loads(LINEAR_WEB + "# with a small limit")
     run = model.simulate(points=2, engine="scipy", rtol=1e-9)
     np.testing.assert_allclose(run["x"][:, -1], linear_web(), rtol=1e-6)
