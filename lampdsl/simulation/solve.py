@@ -25,9 +25,11 @@ from lampdsl.simulation.trajectories import Trajectories, solve_trajectories
 from lampdsl.solvers.base import Calibration
 from lampdsl.solvers.discontinuities import find_tstops
 from lampdsl.solvers.dispatch import is_random
+from lampdsl.solvers.problem import Signal
 
 if TYPE_CHECKING:
     from lampdsl.simulation.cluster.workers import Workers
+    from lampdsl.simulation.tracking import Tracks
 
 Values: TypeAlias = Mapping[str, Floats | float]
 
@@ -95,6 +97,29 @@ def solve_paths(
         plan = calibrated(plan, progress)
     log.warn(plan.warnings)
     return record_paths(plan, states, log, naming, progress)
+
+
+def solve_tracks(
+    program: Program,
+    values: Values,
+    timing: Timing,
+    options: Options,
+    signal: Signal,
+    levels: Floats | None,
+    progress: Progress,
+    *,
+    points: int,
+    log: FailureLog,
+    naming: Callable[[int], str],
+) -> Tracks:
+    """Works as `solve_paths`, but keeps only what the native engine finds of the signal."""
+    from lampdsl.simulation.tracking import track
+
+    plan = _draft(program, values, timing, options, points)
+    if program.outline.has_integrals:
+        plan = calibrated(plan, progress)
+    log.warn(plan.warnings)
+    return track(plan, signal, levels, log, naming, progress)
 
 
 def switch_times(program: Program, values: Values, timing: Timing, points: int) -> Floats:

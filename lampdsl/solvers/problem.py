@@ -35,6 +35,19 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class Signal:
+    """A weighted sum of some states, which the native ODE solver follows from the time `since` on.
+
+    It keeps the greatest value, or if it `seeks_level` the first time at which it tops a member's level.
+    """
+
+    states: tuple[int, ...]
+    weights: tuple[float, ...]
+    since: float
+    seeks_level: bool
+
+
+@dataclass(frozen=True)
 class Problem:
     """The run goes from `start` to the last of `times`. With `until`, it pauses there, and can be resumed.
 
@@ -56,6 +69,7 @@ class Problem:
     is_summarised: bool = False
     job_size: int = 1  # The count of all members, which only bounds the cost of checks.
     max_steps: int | None = None
+    signal: Signal | None = None
 
     @property
     def outline(self) -> Outline:

@@ -302,9 +302,9 @@ class Runs:
             if is_nudged:
                 values |= _nudged(setup.program, initial_values(setup.program, values, timing, options))
             solver = partial(
-                solve, setup.program, values, timing, options, self._waiting, workers=self.workers
+                solve, setup.program, values, timing, options, self.waiting, workers=self.workers
             )
-            trajectories, fault, warnings = self._run(solver, runs, frame)
+            trajectories, fault, warnings = self.logged(solver, runs, frame)
             self._keep(key, Solved(trajectories, fault, (*doubts, *warnings)))
         return cast(Solved, self._recalled(key))
 
@@ -332,7 +332,7 @@ class Runs:
         own, probes = program.recipe.watch, self.probes.get((frame.scenario, *frame.values), frame)
 
         def chosen(program: Program, values: Values) -> Step:
-            found = calibrate(program, values, whole, replace(options, draw_numbers=None), self._waiting)
+            found = calibrate(program, values, whole, replace(options, draw_numbers=None), self.waiting)
             return found.problem.settings.dt or 1.0, found.warnings
 
         watches = [Watch("passage", each) for each in self._thresholds]
@@ -383,8 +383,8 @@ class Runs:
                 Timing.at(self._start_of(frame), times),
                 options,
             )
-            solver = partial(solve_paths, *arguments, states, self._waiting)
-            paths, fault, warnings = self._run(solver, runs, frame)
+            solver = partial(solve_paths, *arguments, states, self.waiting)
+            paths, fault, warnings = self.logged(solver, runs, frame)
             self._keep(key, Recorded(Reader(paths), fault, warnings))
         return cast(Recorded, self._recalled(key))
 
@@ -393,7 +393,7 @@ class Runs:
             raise RunError(Diagnostic("E746", "the start of the run cannot be varied here"))
         return float(np.min(starts))
 
-    def _run(
+    def logged(
         self, solver: Callable[..., T], runs: int | None, frame: Frame
     ) -> tuple[T, Diagnostic | None, tuple[Diagnostic, ...]]:
         """Gives what it finds, the cause of the first failure, and the warnings."""
@@ -415,7 +415,7 @@ class Runs:
         self._solved[key] = self._solved.pop(key)  # The oldest goes first.
         return self._solved[key]
 
-    def _waiting(self, _: float) -> None:
+    def waiting(self, _: float) -> None:
         self.progress(np.nan)
 
     def _keep(self, key: object, solved: Sized) -> None:

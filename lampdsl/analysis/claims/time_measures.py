@@ -61,13 +61,12 @@ def _in_parts(
         raise Undecided(f"its window, from {window[0]:g} to {window[1]:g}, is empty")
     if window[1:] and not isinstance(word, vocabulary.At):
         faults = len(measurer.faults)
-        part = without_paths.as_it_runs(measurer, word, frame.at(points), start, (window[0], window[1]))
-        if part is not None:
+        if taken := without_paths.as_it_runs(measurer, word, frame.at(points), start, (window[0], window[1])):
+            part, may_lack = taken
             yield points, part
-            if isinstance(word, vocabulary.FirstPassage) or measurer.runs.is_jagged(frame):
+            if not may_lack or not len(points := points[np.isnan(part).any(axis=(0, 2, 3))]):
                 return
-            points = points[np.isnan(part).any(axis=(0, 2, 3))]
-            del measurer.faults[faults if len(points) else len(measurer.faults) :]
+            del measurer.faults[faults:]
     size = _at_once(measurer, frame, window)
     while len(some := points[:size]):
         try:

@@ -16,7 +16,7 @@ from lampdsl.model.placeholders import Placeholder
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, symbol
 from lampdsl.model.transforms.watches import BEYOND, KEPT, SINCE, WATCHED, Watch
-from lampdsl.runtime.arrays import Floats
+from lampdsl.runtime.arrays import Floats, Ints
 from lampdsl.runtime.program import Program
 
 
@@ -28,6 +28,10 @@ class Watchable:
     program: Program | None
     value: Expr
     levels: dict[str, Floats]
+
+    def at(self, points: Ints) -> "Watchable":
+        levels = {name: values[points] for name, values in self.levels.items()}
+        return replace(self, frame=self.frame.at(points), levels=levels)
 
 
 class _Unwatchable(Exception):

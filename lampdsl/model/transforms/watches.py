@@ -6,6 +6,7 @@ from typing import Literal
 from sympy import Expr, S, srepr
 
 from lampdsl.errors import Span
+from lampdsl.model.derivatives import Differentiator
 from lampdsl.model.functions import Both, Less, LessEqual, Select
 from lampdsl.model.statements import Action, Assign, Block, Branch, Event, Step, Stop, When
 from lampdsl.model.system import TIME, Let, Param, State, System, symbol
@@ -23,12 +24,13 @@ class Watch:
 
     With "passage", KEPT turns 1 and the run stops when the value first holds. With "maximum", it is the
     greatest value before the present one, in a map or with noise or jumps. With "sum", it is the value's
-    integral, or in a map its sum over the earlier steps.
+    integral, or in a map its sum over the earlier steps. With "rate", it follows the value by the chain
+    rule, so that the solver has a polynomial of it; the value then uses no lets.
 
     A watch that `is_late` begins at the time of the param SINCE. `levels` are further params of its own.
     """
 
-    kind: Literal["passage", "maximum", "sum"]
+    kind: Literal["passage", "maximum", "sum", "rate"]
     value: Expr
     is_late: bool = False
     levels: tuple[str, ...] = ()
@@ -48,6 +50,11 @@ class Watch:
         has_begun = LessEqual(symbol(SINCE), TIME) if self.is_late else S.One
         if self.kind == "passage":
             return _with_passage(system, Both(has_begun, self.value) if self.is_late else self.value, span)
+        if self.kind == "rate":
+            seeds = {state.symbol: {TIME: state.rate} for state in system.states} | {TIME: {TIME: S.One}}
+            rate = Differentiator(seeds)(self.value).get(TIME, S.Zero)
+            follower = replace(_state(KEPT, self.value, span), rate=rate, rate_span=span)
+            return replace(system, states=(*system.states, follower))
         if self.kind == "sum":
             return _with_sum(system, Select(has_begun, value, S.Zero), span)
         return _with_maximum(system, value, has_begun, span)

@@ -36,6 +36,9 @@ class RecordingSolver(NativeSolver):
         return False
 
     def integrate(self, task: OdeTask) -> None:
+        if (method := task.problem.settings.method) not in ("auto", "taylor", "dop853"):
+            self._run(task, method, may_give_up=False)
+            return
         finer = replace(task.controls, rtol=max(task.controls.rtol / _EXPLICIT_MARGIN, _FINEST_RTOL))
         self._run(replace(task, controls=finer), "dop853", may_give_up=True)
         stiff = task.ended_with(Status.STIFF, Status.STALLED, Status.SLOW)

@@ -11,6 +11,7 @@ def _routine(module: str, name: str) -> Stepper:
 
 
 INTEGRATE = _routine("integration", "integrate")
+TRACK_STEP = _routine("tracking", "track_step")
 _EXPLICIT = _routine("explicit", "explicit_step")
 _METHODS = {"rodas5p": _routine("rosenbrock", "rosenbrock_step"), "taylor": _routine("taylor", "taylor_step")}
 _CHECK_STEEP_TERMS = _routine("steep_terms", "check_steep_terms")

@@ -12,9 +12,10 @@ from lampdsl.runtime.memory import Fields, Layout
 from lampdsl.solvers.constants import LONGEST_STEP, RAREST
 from lampdsl.solvers.driver import Driver, Launch
 from lampdsl.solvers.ode import tableaus
-from lampdsl.solvers.ode.native import rings
+from lampdsl.solvers.ode.native import rings, tracking
 from lampdsl.solvers.ode.native.routines import INTEGRATE, routines_for
 from lampdsl.solvers.ode.native.steppers.workspace import (
+    SIGNAL_TERMS,
     SPAN_ROWS,
     TRACKER_ROWS,
     Blocks,
@@ -97,6 +98,7 @@ class Attempt:
             driver.carry("grid index", lanes("grid_index"), 1.0)
         if self._scheme.is_series:
             _give_taylor_rows(driver, task, stepping, blocks)
+        tracking.give_rows(driver, task, blocks.tracked)
         driver.report(lanes("t"), task.outcome.end_times)
         driver.report(lanes("attempts"), task.outcome.step_counts)
         driver.report(blocks.peak, task.peaks)
@@ -126,6 +128,7 @@ class Attempt:
             tstops=task.tstops.times,
             is_blurred=task.tstops.is_blurred,
             tstop_margin=task.tstops.margin,
+            **tracking.fields(task, self._layout.width),
         )
 
     def _stiff_step_cost(self) -> float:
@@ -166,6 +169,7 @@ class Attempt:
             derivatives=rows(scheme.is_implicit * (len(details.plan.entry_slots) + n)),
             factors=rows(scheme.is_implicit * len(details.plan.columns)),
             lows=rows(2 * structure.watched_count),
+            tracked=rows(SIGNAL_TERMS + scheme.degree),
             initial=rows(n if delays.delay_count else 0),
             lag=rows(delays.lag_count),
             history_values=rows(delays.delay_count),
@@ -183,6 +187,8 @@ class Attempt:
             frame=first["frame"],
             limits=first["limits"],
             span=first["span"],
+            terms=first["terms"],
+            corrections=first["corrections"],
         )
 
 

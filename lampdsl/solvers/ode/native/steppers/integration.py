@@ -92,6 +92,9 @@ def _step(ws: Workspace, active: Mask, lanes_waiting: bool) -> int:
         is_instant = accepted & (is_cut | is_due) & (ws.status == 0.0)
         until = where(is_instant, until - instant_width(ws, until), until)
     write_outputs(ws, until, lanes_in(accepted), np.True_)
+    if ws.track_step:
+        ws.chosen = where(accepted, 1.0, 0.0)
+        run(ws.track_step, ws)
     if ws.record_step:
         ws.chosen = where(accepted, 1.0, 0.0)
         run(ws.record_step, ws)

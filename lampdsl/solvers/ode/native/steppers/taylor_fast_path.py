@@ -7,6 +7,7 @@ from lampdsl.codegen.abi import GROUP, LANES
 from lampdsl.codegen.kernels.ode.taylor import abi
 from lampdsl.runtime.simd.groups import call_on_group, call_on_groups, copy_group, lanes_of, positive_in
 from lampdsl.runtime.simd.lanes import all_lanes, compiled, inlined, lane_count, lanes_in, mask_of, where
+from lampdsl.solvers.ode.native.steppers.intrinsics import run
 from lampdsl.solvers.ode.native.steppers.outputs import write_group, write_series
 from lampdsl.solvers.ode.native.steppers.step_control import STEPS_BETWEEN_PROGRESS_CHECKS
 from lampdsl.solvers.ode.native.steppers.taylor import on_groups, report
@@ -27,7 +28,7 @@ def take_plain_steps(ws: Workspace, active: int) -> int:
         most and lanes_in(ws.attempts - ws.checked_attempts >= STEPS_BETWEEN_PROGRESS_CHECKS - most) & active
     ):
         most //= 10
-    takes_turns = ws.can_overlap and active & all_lanes() == _MOST_LANES
+    takes_turns = ws.can_overlap and active & all_lanes() == _MOST_LANES and not ws.track_step
     steps = _in_turns(ws, most) if takes_turns else _together(ws, active, most)
     ws.t, ws.h = ws.control[abi.NOW], ws.control[abi.BOUND]
     ws.stiff_steps = ws.control[abi.EVIDENCE]
@@ -39,6 +40,10 @@ def take_plain_steps(ws: Workspace, active: int) -> int:
 def _together(ws: Workspace, active: int, most: int) -> int:
     steps = 0
     while steps < most and lanes_in(ws.verdict[abi.MARGIN] > 0.0) & active == active:
+        if ws.track_step:
+            report(ws)
+            ws.t, ws.chosen = ws.control[abi.NOW], where(mask_of(active), 1.0, 0.0)
+            run(ws.track_step, ws)
         for group in range(0, lane_count(all_lanes()), GROUP):
             write_series(ws, ws.next_control + abi.NOW, active, group)
             _take(ws, group)

@@ -15,6 +15,9 @@ RECORD, LOOKUP_TIME, SPAN_ROWS = range(RECORD_HEADER, RECORD_HEADER + 3)
 # and the rate of change of that.
 BREAKPOINT, BREAKPOINT_TIME, DELAYED_TIME, SPEED, TRACKER_ROWS = range(5)
 SMOOTH = 99.0
+# The rows of `tracked`: the greatest value so far, or the level to pass; when it was passed; and room for
+# the terms of one polynomial.
+BAR, PASSED_AT, SIGNAL_TERMS = range(3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +69,14 @@ class Stepping:
     tstops: Floats
     is_blurred: Ints
     tstop_margin: float
+    # These serve `tracking`. Its routine is 0 unless the problem has a signal.
+    track_step: int = 0
+    seeks_level: bool = False
+    tracked_since: float = 0.0
+    tracking_tolerance: float = 0.0
+    signal_count: int = 0
+    signal_states: Ints = ()
+    signal_weights: Floats = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +111,7 @@ class Blocks:
     factors: Rows
     scratch: Rows
     lows: Rows
+    tracked: Rows
     # These serve delays.
     initial: Rows
     lag: Rows
@@ -115,6 +127,8 @@ class Blocks:
     frame: Rows
     limits: Rows
     span: Rows
+    terms: Rows
+    corrections: Rows
 
 
 class Workspace(InLanes, Structure, Delays, SparsePlan, Routines, Scheme, Stepping, Rings, Blocks):
