@@ -68,6 +68,8 @@ class Frame:
         return "".join(words + ([] if self.draws is None else [f"in draw {self.draws[point]}, "]))
 
     def at(self, points: Ints) -> "Frame":
+        if len(points) == self.points and (np.diff(points) == 1).all():
+            return self
         values, draws = {name: v[points] for name, v in self.values.items()}, self.draws
         return replace(
             self, values=values, points=len(points), draws=None if draws is None else draws[points]

@@ -87,12 +87,15 @@ def _in_parts(
 
 def _windows(measurer: Measuring, frame: Frame, times: list[Floats]) -> Iterator[tuple[list[float], Ints]]:
     """Gives each distinct start and window, with the points that have it."""
+    if all(np.isfinite(each[0]) and (each == each[0]).all() for each in times):
+        yield [float(each[0]) for each in times[:3]], np.arange(frame.points)
+        return
     if (is_endless := np.isinf(times).any(axis=0)).any():
         reason = "its time must be finite; for the long run, there is `equilibrium(X)`"
         _refuse(measurer, frame, int(is_endless.argmax()), reason)
     known = np.flatnonzero(np.isfinite(times).all(axis=0))
     windows = np.array(times[:3])[:, known]
-    order = np.lexsort(windows[::-1]) if (windows != windows[:, :1]).any() else slice(None)
+    order = np.lexsort(windows[::-1])
     known, windows = known[order], windows[:, order]
     firsts = np.flatnonzero((windows[:, 1:] != windows[:, :-1]).any(axis=0)) + 1
     if len(known):

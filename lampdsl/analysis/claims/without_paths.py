@@ -13,7 +13,7 @@ from lampdsl.model.study import vocabulary
 from lampdsl.runtime.arrays import Floats
 
 # From so many members on, or steps of a map in all, code of its own repays the wait for the compiler.
-_MANY_MEMBERS, _MANY_STEPS = 2048, 20_000_000
+_MANY_MEMBERS, _MANY_STEPS = 256, 20_000_000
 
 
 def as_it_runs(

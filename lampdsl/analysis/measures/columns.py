@@ -18,7 +18,7 @@ from lampdsl.solvers.ode.accuracy import GAIN, SIX_DIGITS
 # Of `Column.rows`. A row that does not apply is NaN. INACCURACY is what a doubtful value may be off by.
 VALUE, ERROR, INACCURACY, STOPPED, ROWS = range(5)
 
-_FINEST_RTOL = 1e-13
+_FINEST_RTOL = 1e-12
 # These are found by a search or by differences, which magnify the solver's error.
 _INDIRECT = (vocabulary.Period, vocabulary.PeakTime, vocabulary.Argmax, vocabulary.Derivative)
 _FOUR_DIGITS = 1e-5

@@ -32,7 +32,7 @@ from lampdsl.simulation.timeline import check_size
 # The runs of an estimate, unless they are given. A run of individuals costs as much as a great many others.
 _RUNS, _RUNS_OF_AGENTS, _MIN_RUNS = 1000, 100, 10
 # A few members get the tolerance of claims. That of many is only tight enough for most to pass their check.
-_RTOL, _RTOL_OF_MANY, _MANY = 1e-10, 1e-9, 256
+_RTOL, _RTOL_OF_MANY, _MANY = 1e-10, 1e-8, 256
 _MEMBERS_AT_ONCE, _VALUES_AT_ONCE = 1 << 16, 1 << 21
 # The points that a word makes of each of its own, roughly.
 _WIDTHS = {vocabulary.Search: 128, vocabulary.Derivative: 5}

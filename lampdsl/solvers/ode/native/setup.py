@@ -169,7 +169,7 @@ class Attempt:
             derivatives=rows(scheme.is_implicit * (len(details.plan.entry_slots) + n)),
             factors=rows(scheme.is_implicit * len(details.plan.columns)),
             lows=rows(2 * structure.watched_count),
-            tracked=rows(SIGNAL_TERMS + scheme.degree),
+            tracked=rows(SIGNAL_TERMS + 2 * scheme.degree),
             initial=rows(n if delays.delay_count else 0),
             lag=rows(delays.lag_count),
             history_values=rows(delays.delay_count),

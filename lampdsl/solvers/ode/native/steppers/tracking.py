@@ -1,7 +1,8 @@
 """Follows a weighted sum of states on each step's polynomial: its greatest value, or when it passes a level.
 
-A bound on all lanes at once clears most steps. Any other step is walked through in its own lane, by stretches
-on which the polynomial is certainly monotone, so that no turn is missed.
+A bound on all lanes at once clears most steps. Any other is looked at in its own lane. A polynomial that is
+concave or monotone needs only Newton's method. The rest are walked through, by stretches on which they are
+certainly monotone, so that no turn is missed.
 """
 
 import math
@@ -18,6 +19,7 @@ from lampdsl.runtime.simd.lanes import (
     larger,
     magnitude,
     other_lanes,
+    smaller,
     where,
 )
 from lampdsl.solvers.ode.native.steppers.workspace import BAR, PASSED_AT, SIGNAL_TERMS, Workspace
@@ -25,8 +27,8 @@ from lampdsl.solvers.ode.native.steppers.workspace import BAR, PASSED_AT, SIGNAL
 # A walk takes this share of a step to get past a turn, once that can hide next to nothing.
 _STRIDE = 2.0**-12
 _MAX_STRETCHES, _MAX_ITERATIONS = 100_000, 80
-# Rounding, and the size of a step of Newton's method that leaves no more than that.
-_ROUNDING, _LAST_STEP = 1e-15, 1e-9
+# Rounding, and the steps of Newton's method that leave little more: towards a crossing, and towards a top.
+_ROUNDING, _LAST_STEP, _LAST_MOVE = 1e-15, 1e-7, 1e-4
 
 
 def track_step(ws: Workspace) -> None:
@@ -44,7 +46,7 @@ def track_step(ws: Workspace) -> None:
         ws.tracked[BAR] = bar
     left = lanes_in(chosen & (~is_whole | (ends + rise > bar + ws.tracking_tolerance * magnitude(bar))))
     while left:
-        _walk(ws, first_lane(left))
+        _examine(ws, first_lane(left))
         left = other_lanes(left)
 
 
@@ -59,10 +61,17 @@ def _signal(ws: Workspace, rows: Rows) -> Lanes:
 @inlined
 def _bulge_of_series(ws: Workspace) -> Lanes:
     """θ − θᵏ is at most (k − 1) θ(1 − θ)."""
-    total = every(0.0)
-    for k in range(abi.TERMS - 1, 0, -1):
-        total = total * ws.step + k * larger(-_signal(ws, ws.terms + k * ws.n), 0.0)
-    return total * ws.step * ws.step + abi.TERMS * larger(-_signal(ws, ws.corrections), 0.0)
+    total, own = every(0.0), ws.terms + ws.signal_states[0]
+    if ws.signal_count > 1:
+        for k in range(abi.TERMS - 1, 0, -1):
+            total = total * ws.step - k * smaller(_signal(ws, ws.terms + k * ws.n), 0.0)
+    elif ws.signal_weights[0] > 0.0:  # One state has the weight 1 or -1, which saves a product for each term.
+        for k in range(abi.TERMS - 1, 0, -1):
+            total = total * ws.step - k * smaller(own[k * ws.n], 0.0)
+    else:
+        for k in range(abi.TERMS - 1, 0, -1):
+            total = total * ws.step + k * larger(own[k * ws.n], 0.0)
+    return total * ws.step * ws.step - abi.TERMS * smaller(_signal(ws, ws.corrections), 0.0)
 
 
 @inlined
@@ -78,8 +87,8 @@ def _bulge_of_dense(ws: Workspace) -> Lanes:
 
 @inlined
 def _in_lane(ws: Workspace, rows: Rows, stride: int, lane: int) -> float:
-    total = 0.0
-    for k in range(ws.signal_count):
+    total = ws.signal_weights[0] * rows[ws.signal_states[0] * stride, lane]
+    for k in range(1, ws.signal_count):
         total += ws.signal_weights[k] * rows[ws.signal_states[k] * stride, lane]
     return total
 
@@ -111,28 +120,97 @@ def _at(ws: Workspace, terms: Rows, lane: int, theta: float) -> tuple[float, flo
 
 
 @compiled
-def _walk(ws: Workspace, lane: int) -> None:
+def _examine(ws: Workspace, lane: int) -> None:
     lanes, terms, start = by_lane(ws), ws.tracked + SIGNAL_TERMS, _in_lane(ws, ws.y, 1, lane)
-    t, step, bar = lanes.t[lane], lanes.step[lane], ws.tracked[BAR, lane]
+    t, step, level = lanes.t[lane], lanes.step[lane], ws.tracked[BAR, lane] - start
+    low, high = max((ws.tracked_since - t) / step, 0.0), (lanes.t_new[lane] - t) / step
     _expand(ws, terms, lane)
+    if low > 0.0 or high < 1.0 or level < 0.0 or ws.degree < 2:
+        _walk(ws, lane, start, low, high)
+        return
+    # These are the change over the step, its last slope, and bounds on its slope and its curvature.
+    change = last_slope = least_slope = terms[0, lane]
+    most_bend = 0.0
+    for k in range(1, ws.degree):
+        term = terms[k, lane]
+        change, last_slope = change + term, last_slope + (k + 1) * term
+        least_slope += (k + 1) * min(term, 0.0)
+        most_bend += (k + 1) * k * (term if k == 1 else max(term, 0.0))
+    if most_bend < 0.0 and terms[0, lane] > 0.0 > last_slope:
+        high, change = _summit(ws, terms, lane, terms[0, lane] / (terms[0, lane] - last_slope))
+    elif not (most_bend < 0.0 or least_slope >= 0.0 or _is_plain(ws, terms, lane, level)):
+        high = math.nan
+    if math.isnan(high):
+        _walk(ws, lane, start, 0.0, 1.0)
+    elif change > level:
+        _note(ws, lane, start, change, 0.0, high, high * level / change)
+
+
+@inlined
+def _note(
+    ws: Workspace, lane: int, start: float, change: float, low: float, high: float, guess: float
+) -> None:
+    """The signal has topped the bar at `high`, and has risen since `low`."""
+    if ws.seeks_level:
+        terms, lanes = ws.tracked + SIGNAL_TERMS, by_lane(ws)
+        theta = _crossing(ws, terms, lane, low, high, guess, ws.tracked[BAR, lane] - start)
+        ws.tracked[PASSED_AT, lane], ws.tracked[BAR, lane] = (
+            lanes.t[lane] + lanes.step[lane] * theta,
+            math.inf,
+        )
+    else:
+        ws.tracked[BAR, lane] = start + change
+
+
+@inlined
+def _summit(ws: Workspace, terms: Rows, lane: int, theta: float) -> tuple[float, float]:
+    """Gives the place and the height of a concave polynomial's top, or NaN if Newton's method strays."""
+    for _ in range(_MAX_ITERATIONS):
+        change, slope, bend = _at(ws, terms, lane, theta)
+        move = -slope / bend
+        theta += move
+        if not 0.0 <= theta <= 1.0:
+            break
+        if abs(move) <= _LAST_MOVE:  # The parabola is then right to the cube of that.
+            return theta, change + 0.5 * slope * move
+    return math.nan, math.nan
+
+
+@inlined
+def _is_plain(ws: Workspace, terms: Rows, lane: int, level: float) -> bool:
+    """Tells whether its Bernstein coefficients show it to be monotone, or to stay below the bar."""
+    points, degree, factor = terms + ws.degree, ws.degree, 1.0
+    for k in range(degree):
+        factor *= (k + 1) / (degree - k)
+        points[k, lane] = terms[k, lane] * factor
+    for first in range(degree):
+        before = points[first - 1, lane] if first else 0.0
+        for k in range(first, degree):
+            before, points[k, lane] = points[k, lane], points[k, lane] + before
+    highest = before = lowest_rise = 0.0
+    for k in range(degree):
+        highest, lowest_rise = max(highest, points[k, lane]), min(lowest_rise, points[k, lane] - before)
+        before = points[k, lane]
+    spare = ws.tracking_tolerance * abs(ws.tracked[BAR, lane])
+    return lowest_rise >= 0.0 or highest <= level + spare
+
+
+@compiled
+def _walk(ws: Workspace, lane: int, start: float, theta: float, end: float) -> None:
+    terms = ws.tracked + SIGNAL_TERMS
     jerk = 0.0  # It bounds the third derivative.
     for k in range(2, ws.degree):
         jerk += (k + 1) * k * (k - 1) * abs(terms[k, lane])
     size = jerk + abs(terms[0, lane]) + (abs(terms[1, lane]) if ws.degree > 1 else 0.0) + 1e-300
     per_size = 1.0 / size  # In these units, no square overflows.
     jerk = max(jerk * per_size, 1e-30)
-    theta, end = max((ws.tracked_since - t) / step, 0.0), (lanes.t_new[lane] - t) / step
     before = theta
     for _ in range(_MAX_STRETCHES):
         change, slope, bend = _at(ws, terms, lane, theta)
-        if start + change > bar:
+        if start + change > ws.tracked[BAR, lane]:
+            _note(ws, lane, start, change, before, theta, 0.5 * (before + theta))
             if ws.seeks_level:
-                ws.tracked[PASSED_AT, lane] = t + step * _crossing(
-                    ws, terms, lane, before, theta, bar - start
-                )
-                ws.tracked[BAR, lane] = math.inf
                 return
-            bar = ws.tracked[BAR, lane] = start + change
         if theta >= end:
             return
         slope, bend = slope * per_size, bend * per_size
@@ -145,9 +223,10 @@ def _walk(ws: Workspace, lane: int) -> None:
 
 
 @inlined
-def _crossing(ws: Workspace, terms: Rows, lane: int, low: float, high: float, level: float) -> float:
+def _crossing(
+    ws: Workspace, terms: Rows, lane: int, low: float, high: float, theta: float, level: float
+) -> float:
     """Takes Newton's steps while they stay within the bracket, and else halves it."""
-    theta = 0.5 * (low + high)
     for _ in range(_MAX_ITERATIONS):
         change, slope, _bend = _at(ws, terms, lane, theta)
         low, high = (low, theta) if change > level else (theta, high)

@@ -16,7 +16,7 @@ RECORD, LOOKUP_TIME, SPAN_ROWS = range(RECORD_HEADER, RECORD_HEADER + 3)
 BREAKPOINT, BREAKPOINT_TIME, DELAYED_TIME, SPEED, TRACKER_ROWS = range(5)
 SMOOTH = 99.0
 # The rows of `tracked`: the greatest value so far, or the level to pass; when it was passed; and room for
-# the terms of one polynomial.
+# the terms of one polynomial, in two bases.
 BAR, PASSED_AT, SIGNAL_TERMS = range(3)
 
 
