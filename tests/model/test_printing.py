@@ -89,6 +89,8 @@ def twice(v) = v * exp(v)
 """
 PLAIN = ("a", "N", "M[erie]", "g", "t", "T", "T(t + 1)", "T(mod(t, 9))", "N(t - 1)", "g(t - a)", "0.1")
 DRAWS = ("normal(0, s)", "poisson(a)", "twice(uniform(0, 1))", "(0 < normal(1, a) < 1)", "binomial(N, s)")
+DRAWS += ("gamma(mean = a, sd = s)", "beta(a, 2)", "negative_binomial(N, a)", "student_t(3, x, s)")
+RATES = ("N'", "M[erie]'^2", "-N' / a")
 INTEGRALS = ("integral(u * exp(-u / s) * N(t - u), u, 0, inf)", "integral(g(t - s), s, 0, a)", "x(t - a - s)")
 CENSUSES = ("count(F)", "count(F where age > a)", "mean(F.age where sex)", "sum(F.age * count(F))")
 
@@ -124,7 +126,7 @@ ACTIONS = blocks(values(*PLAIN, *DRAWS), LINES)
 CONTINUOUS = statements(
     ("noise xi, eta[lake] stratonovich; x' = {} + N * xi + eta[erie]", values(*PLAIN, *INTEGRALS)),
     ("history N = {}", st.sampled_from(("2", "a * exp(t)"))),
-    ("when low[lake]: M[lake] < {} {{ N += 1 }}", values(*PLAIN)),
+    ("when low[lake]: M[lake] < {} {{ N += 1 }}", values(*PLAIN, *RATES)),
     ("at cull: 1, 2 * a before low {{ {} }}", ACTIONS),
     ("every a from s {{ {} }}", ACTIONS),
 )
