@@ -14,6 +14,7 @@ from lampdsl.runtime.reporting import Progress
 from lampdsl.solvers.base import Probes, Solver
 from lampdsl.solvers.constants import RAREST
 from lampdsl.solvers.lockstep.measured_error import WeakError
+from lampdsl.solvers.lockstep.missed_stops import missed_stops
 from lampdsl.solvers.lockstep.setup import FASTEST_RATES, UNSTABLE, kernel_of, method_of
 from lampdsl.solvers.lockstep.weak_error import weak_error
 from lampdsl.solvers.members import Members
@@ -59,7 +60,13 @@ def settle_step(solver: Solver, problem: Problem, probes: Probes, progress: Prog
         return given or 1.0, ()
     members = probes(with_extremes=True)
     values = np.array(np.broadcast_arrays(*members.params.values(), *members.initial))
-    run = problem.program.recipe.key, problem.start, problem.end, method_of(problem)
+    run = (
+        problem.program.recipe.key,
+        problem.start,
+        problem.end,
+        method_of(problem),
+        problem.settings.finds_crossings,
+    )
     key = *run, sha256(values.tobytes()).digest(), given, given and problem.job_size
     if (step := _SETTLED.get(key)) is None:
         if given:
@@ -78,7 +85,9 @@ def _checked(solver: Solver, problem: Problem, probes: Members, progress: Progre
     work = min(problem.job_size * problem.span / dt, _MUCH_WORK)
     error = weak_error(solver, problem, probes, progress, _LEEWAY_WHEN_GIVEN, min(work, _LITTLE_WORK), work)
     hint = "use a smaller --dt, or leave it out"
-    return dt, (_too_long(problem, dt, error, hint),) if error.is_proven else ()
+    if error.is_proven:
+        return dt, (_too_long(problem, dt, error, hint),)
+    return dt, tuple(missed_stops(solver, problem, probes, progress, work))
 
 
 def _for_noise(solver: Solver, problem: Problem, probes: Members, progress: Progress, dt: float) -> Step:

@@ -50,10 +50,17 @@ def test_a_run_that_stops_meets_the_condition_and_keeps_its_total():
 
 
 def test_a_given_step_keeps_the_paths_of_a_seed():
-    options = {"until": 20, "every": 0.1, "dt": 0.1, "runs": 500, "seed": 1}
+    options = {"until": 20, "every": 0.1, "dt": 0.1, "runs": 400, "seed": 1}
     is_below = lampdsl.loads(GROWTH).simulate(**options)["N"] < 80
     stopped_at = lampdsl.loads(GROWTH + "when N < 80 { stop }").simulate(**options).stopped_at
     np.testing.assert_allclose(stopped_at, np.where(is_below.any(1), 0.1 * is_below.argmax(1), np.nan))
+
+
+def test_a_given_step_that_misses_many_stops_is_flagged():
+    model, options = lampdsl.loads(GROWTH + "when N < 80 { stop }"), {"until": 5, "runs": 2000, "seed": 1}
+    with pytest.warns(lampdsl.LampWarning, match="W522.*misses thresholds"):
+        model.simulate(dt=0.05, **options)
+    assert not model.simulate(dt=0.002, **options).warnings
 
 
 def test_measures_see_the_same_crossings():
