@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from lampdsl.runtime.machine_code import Library, optimised, platform, target_machine
+from lampdsl.runtime.machine_code import Library, optimised, platform, target_machine, tidied
 from lampdsl.runtime.program import Program
 
 if TYPE_CHECKING:
@@ -50,7 +50,8 @@ def kernel(program: Program, describe: Callable[..., tuple[KernelSource, D]], *o
 def _kernel(program: Program, describe: Callable[..., Any], options: tuple[object, ...]) -> Kernel[Any]:
     def build() -> Kernel[Any]:
         source, details = describe(program, *options)
-        module, effort = kernel_module(source.text)
+        # Scalar code then compiles four times as fast, and runs only a little slower.
+        module, effort = (tidied(source.text), 0) if source.is_scalar else kernel_module(source.text)
         code = target_machine(effort).emit_object(module)
         return Kernel(code, source.functions, source.params, source.constant_rows, details)
 

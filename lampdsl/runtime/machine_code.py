@@ -60,16 +60,9 @@ def optimised(text: str, effort: int = 3, only: str | None = None, linked: Itera
     With `only`, whatever that function does not need is dropped.
     """
     machine, context = target_machine(effort), llvm.create_context()
-
-    def parsed(text: str) -> Any:
-        # Otherwise the vectors that do not fit in registers straddle cache lines on the stack.
-        module = llvm.parse_assembly(_DEFINITION.sub(r"\1 alignstack(64) {", text), context)
-        module.triple, module.data_layout = machine.triple, str(machine.target_data)
-        return module
-
-    module = parsed(text)
+    module = _parsed(text, machine, context)
     for other in linked:
-        module.link_in(parsed(other))
+        module.link_in(_parsed(other, machine, context))
     for value in (*module.functions, *module.global_variables) if only else ():
         if not value.is_declaration and value.name != only:
             value.linkage = "internal"
@@ -77,6 +70,26 @@ def optimised(text: str, effort: int = 3, only: str | None = None, linked: Itera
     options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
+    return module
+
+
+def tidied(text: str) -> Any:
+    """Gives the module of this IR, after only the cheapest passes."""
+    machine, passes = target_machine(0), llvm.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.add_sroa_pass()
+    passes.add_instruction_combine_pass()  # It folds constants as `optimised` does, for the same digits.
+    passes.add_simplify_cfg_pass()
+    module = _parsed(text, machine, llvm.create_context())
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1)))
+    return module
+
+
+def _parsed(text: str, machine: Any, context: Any) -> Any:
+    # Otherwise the vectors that do not fit in registers straddle cache lines on the stack.
+    module = llvm.parse_assembly(_DEFINITION.sub(r"\1 alignstack(64) {", text), context)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
     return module
 
 

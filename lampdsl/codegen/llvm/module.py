@@ -36,6 +36,7 @@ class KernelSource:
     params: tuple[str, ...]
     constant_rows: int
     functions: tuple[str, ...]
+    is_scalar: bool = False
 
 
 def kernel_source(
@@ -92,7 +93,9 @@ def kernel_source(
     text = module_text(functions, equations.system.series, used or lanes, printers)
     text = scalarised(text) if lanes == 1 else text
     names = dict(zip(equations.params, (param.name for param in equations.system.params), strict=True))
-    return KernelSource(text, tuple(names[node] for node in params), len(constants), (*functions, *overlaps))
+    return KernelSource(
+        text, tuple(names[node] for node in params), len(constants), (*functions, *overlaps), lanes == 1
+    )
 
 
 def looped_source(

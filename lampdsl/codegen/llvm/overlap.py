@@ -71,10 +71,19 @@ class OverlapPrinter:
             self._homes |= {_Item(index, node): place for node, place in own.items()}
             for row, node in stage.rows.items():
                 self._outputs[_Item(index, node)].append((f"y{index}", row * row_length))
+        if overlap.width == 1 and len(overlap.stages) == 1:
+            self._print_as_written()
+            return
         operations = dict(self._operations())
         registers = overlap.registers - 1  # One node may take several instructions.
         operands = {item: operations[item].operands for item in ordered(operations, registers)}
         self._print(plan_loads(operands, registers, self._outputs))
+
+    def _print_as_written(self) -> None:
+        """Scalar code gains too little from an order of its own to repay the search for one."""
+        for item, places in self._outputs.items():
+            for place in places:
+                self._codes[0].store(item.node, *place)
 
     def _operations(self) -> Iterator[tuple[_Item, Operation[_Item]]]:
         known = self._known
