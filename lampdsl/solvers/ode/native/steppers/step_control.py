@@ -21,6 +21,7 @@ from lampdsl.solvers.constants import (
     SHRINKING_DOUBLINGS,
     TSTOP_MARGIN,
 )
+from lampdsl.solvers.ode.native.steppers.stiffness import confirm_stiffness
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 from lampdsl.solvers.steppers.lifecycle import end_with
 
@@ -86,6 +87,8 @@ def check_progress(ws: Workspace, accepted: Mask) -> None:
     if ws.stiff_step_cost > 0:
         evidence = larger(ws.stiff_steps + (3.0 * ws.is_stiff - 2.0), 0.0)
         ws.stiff_steps = where(accepted, smaller(evidence, 2.0 * STIFF_EVIDENCE), ws.stiff_steps)
+        if ws.is_series:
+            confirm_stiffness(ws, accepted)
         # The stiff method starts the member again, so it must repay the steps so far as well.
         repays = left > (ws.step if ws.is_series else ws.h) * ws.stiff_step_cost * (100.0 + 3.0 * ws.attempts)
         end_with(ws, (ws.stiff_steps >= STIFF_EVIDENCE) & repays, _STIFF)
