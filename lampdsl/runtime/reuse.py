@@ -47,5 +47,5 @@ def forget_all() -> None:
 def changed(instance: T, **fields: object) -> T:
     """Works as `dataclasses.replace`, in a fifth of its time, for a class that derives and caches nothing."""
     copy = object.__new__(type(instance))
-    vars(copy).update(vars(instance), **fields)
+    copy.__dict__.update(instance.__dict__, **fields)
     return copy

@@ -72,16 +72,15 @@ def _key(setup: Setup, timing: Timing, options: Options) -> Hashable:
 def _solved(plan: Plan, setup: Setup, options: Options, progress: Progress) -> RunData:
     share = plan.calibration_share
     plan = calibrated(plan, within(progress, 0, share))
-    problem, members = plan.problem, plan.members(_FIRST, _FIRST)
-    outcome = plan.solved
+    problem, outcome = plan.problem, plan.solved
     if outcome is None:
-        outcome = plan.solver.solve(problem, members, within(progress, share, 1))
+        outcome = plan.solver.solve(problem, plan.members(_FIRST, _FIRST), within(progress, share, 1))
     settings = described([plan], setup, _ALONE, options)
     if not outcome.is_all_done:
         plans, log = [replace(plan, solved=outcome)], FailureLog(1, "members")
         return whole(Simulation(_ALONE, plans, options, settings, log, progress, workers=None))
     progress(1.0)
-    program, outline, y = problem.program, problem.outline, outcome.y[:, 0]
+    program, outline, members, y = problem.program, problem.outline, outcome.members, outcome.y[:, 0]
     run_data = RunData(
         outline,
         program.recipe.sources,

@@ -15,6 +15,7 @@ from lampdsl.runtime.compilation import Kernel
 from lampdsl.runtime.memory import Block, Fields, Layout, Memory, PerThread
 from lampdsl.runtime.threads import run_in_slices, run_on_threads
 from lampdsl.solvers.event_log import NO_LOG, Recorder
+from lampdsl.solvers.problem import StepBudgetExceeded
 from lampdsl.solvers.steppers.workspace import Batch, ModelRows
 from lampdsl.solvers.task import Task
 
@@ -120,11 +121,12 @@ class Driver:
         *,
         in_slices: bool = False,
         after_member: Callable[[Memory], None] | None = None,
+        steps: Block | None = None,
     ) -> None:
         """Runs it once; see `prepared` and `Launch.run`."""
         recorder = self._logged and Recorder(self._task, clock, *self._logged)
         launch = self.prepared(fields, clock, recorder.fields if recorder else NO_LOG)
-        launch.run(stepper, self._task, in_slices, after_member)
+        launch.run(stepper, self._task, in_slices, after_member, steps)
         if recorder:
             recorder.keep()
 
@@ -205,12 +207,14 @@ class Launch:
         task: Task,
         in_slices: bool = False,
         after_member: Callable[[Memory], None] | None = None,
+        steps: Block | None = None,
     ) -> None:
         """A stepper that can work `in_slices` needs no thread of its own.
 
-        With `after_member`, the stepper must return after each member.
+        With `after_member`, the stepper must return after each member. With the row that counts the members'
+        `steps`, the problem's `max_steps` holds.
         """
-        queue, workspaces = self.batch.queue, self.workspaces
+        queue, workspaces, most = self.batch.queue, self.workspaces, task.problem.max_steps
         task.outcome.status[task.indices] = _PENDING
         queue.fill(0)
 
@@ -223,6 +227,9 @@ class Launch:
                 stepper(ws.address)
 
         def report() -> None:
+            if most and steps:
+                for ws in workspaces:
+                    _check_steps(ws.doubles[steps.offsets.start :][: len(self.clocks)], most)
             task.report(
                 ws.doubles[offset]
                 for ws in workspaces
@@ -234,3 +241,10 @@ class Launch:
             run_in_slices(work, workspaces[0], len(self.clocks), queue, report)
         else:
             run_on_threads(work, workspaces, queue, report)
+        if most and steps:
+            _check_steps(task.outcome.step_counts[task.indices], most)
+
+
+def _check_steps(counts: Floats, most: int) -> None:
+    if counts.max() > most:
+        raise StepBudgetExceeded

@@ -32,14 +32,14 @@ class Members:
     def take(self, chosen: Ints) -> Members:
         """A member that is chosen twice is copied, with its stream."""
         return Members(
-            {name: value[chosen] if np.ndim(value) else value for name, value in self.params.items()},
+            {name: value[chosen] if _is_varied(value) else value for name, value in self.params.items()},
             self.initial[:, chosen],
             None if self.runs is None else self.runs[chosen],
             self.state and self.state.take(chosen),
         )
 
     def params_of(self, member: int) -> dict[str, Floats]:
-        return {name: value[member] if np.ndim(value) else value for name, value in self.params.items()}
+        return {name: value[member] if _is_varied(value) else value for name, value in self.params.items()}
 
     def resumed(self, state: MemberState) -> Members:
         """Gives the members ready to go on from this state.
@@ -58,6 +58,10 @@ class Members:
             for name, value in self.params.items():
                 diverged |= (value != before.params[name]) & ~np.isnan(value)
         return diverged
+
+
+def _is_varied(value: Floats | float) -> bool:
+    return not isinstance(value, float) and np.ndim(value) > 0
 
 
 @dataclass(frozen=True)

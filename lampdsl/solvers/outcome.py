@@ -25,7 +25,7 @@ class Outcome:
     def __init__(self, problem: Problem, members: Members, y: Floats | None = None) -> None:
         self.y = np.empty((problem.row_count, len(members), len(problem.times))) if y is None else y
         self.saved: dict[str, NDArray[Any]] = {}
-        self._problem, self._members, state = problem, members, members.state
+        self._problem, self.members, state = problem, members, members.state
         self._tables = {name: table.copy() for name, table in state.ends.items()} if state else {}
         self.status = self.table("status", dtype=np.int64)
         self.culprits = self.table("culprits", dtype=np.int64)
@@ -49,6 +49,10 @@ class Outcome:
         if name not in self._tables:
             self._tables[name] = np.zeros((*rows, self.y.shape[1]), dtype)
         return self._tables[name]
+
+    def marks_any(self, name: str) -> bool:
+        """Tells whether the table of this name has an entry that is not zero."""
+        return name in self._tables and np.count_nonzero(self._tables[name]) > 0
 
     def to_save(self, name: str, *rows: int, dtype: type = float) -> NDArray[Any]:
         """Gives the table of this name that a resumed run will start from."""
@@ -84,7 +88,7 @@ class Outcome:
         problem = self._problem
         if not problem.is_resumable:
             raise ValueError("only a run that pauses keeps its state; see Problem.paused_after")
-        members = replace(self._members, state=None)
+        members = replace(self.members, state=None)
         return MemberState(problem, members, self._tables, self.saved)
 
     @property

@@ -51,8 +51,8 @@ class Signal:
 class Problem:
     """The run goes from `start` to the last of `times`. With `until`, it pauses there, and can be resumed.
 
-    `noise_scale` multiplies the noise of an SDE. SciPy raises StepBudgetExceeded when a member has taken
-    `max_steps`.
+    `noise_scale` multiplies the noise of an SDE. The ODE solvers raise StepBudgetExceeded when a member
+    takes more than `max_steps`.
     """
 
     program: Program

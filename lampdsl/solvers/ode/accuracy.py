@@ -3,6 +3,8 @@
 A tolerance bounds the error of one step. How those errors add up depends on the model, so it is measured.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -52,7 +54,7 @@ def choose_rtol(
         task = Task(found, probes, np.arange(len(probes)), outcome, lambda _: progress(1.0)).where(
             outcome.succeeded
         )
-        if not (warnings or outcome.table(LOST, dtype=np.int64).any()) and (doubt := unstable_rest(task)):
+        if not (warnings or outcome.marks_any(LOST)) and (doubt := unstable_rest(task)):
             warnings = (doubt,)
         if not (are_all or warnings):
             # The probes have their six digits, so a member that differs as they do has too.
@@ -64,16 +66,19 @@ def choose_rtol(
         return Calibration(found, warnings, outcome if are_all else None)
 
     rough = at(0)
-    if np.isin(rough.status, (Status.SLOW, Status.BAD_START)).all():
+    if not rough.is_all_done and np.isin(rough.status, (Status.SLOW, Status.BAD_START)).all():
         return chosen(0, rough)
     for rung in range(1, len(LADDER)):
         fine = at(rung)
-        if (rough.succeeded & np.isin(fine.status, (Status.STALLED, Status.SLOW))).any():
+        if (
+            not fine.is_all_done
+            and np.isin(fine.status[rough.succeeded], (Status.STALLED, Status.SLOW)).any()
+        ):
             return chosen(rung - 1, rough, _unconfirmed(LADDER[rung - 1]))
         errors = _estimated_errors(problem, rough, fine)
-        if errors.max(initial=0) <= SIX_DIGITS:
-            rough_suffices = errors.max(initial=0) * GAIN * _SPARE <= SIX_DIGITS and fine.succeeded.any()
-            return chosen(rung - 1, rough) if rough_suffices and not are_all else chosen(rung, fine)
+        if (worst := errors.max(initial=0)) <= SIX_DIGITS:
+            rough_suffices = not are_all and worst * GAIN * _SPARE <= SIX_DIGITS and fine.succeeded.any()
+            return chosen(rung - 1, rough) if rough_suffices else chosen(rung, fine)
         rough = fine
     return chosen(-1, fine, _inaccuracy(problem, errors, several=len(probes) > 1))
 
@@ -129,8 +134,9 @@ def check_members(solver: Solver, task: Task, allowed: float) -> None:
 
 
 def member_warnings(problem: Problem, outcome: Outcome) -> Iterator[CountedWarning]:
-    culprits, times = outcome.table(INACCURATE, dtype=np.int64), outcome.table(INACCURATE_FROM)
-    if (is_wrong := culprits > 0).any():
+    if outcome.marks_any(INACCURATE):
+        culprits, times = outcome.table(INACCURATE), outcome.table(INACCURATE_FROM)
+        is_wrong = culprits > 0
         message = f"from t = {LEAST}, some states may have fewer than six right digits{SHARE}"
         state = problem.outline.states[culprits[is_wrong][0] - 1]
         yield CountedWarning(
@@ -138,8 +144,10 @@ def member_warnings(problem: Problem, outcome: Outcome) -> Iterator[CountedWarni
             int(is_wrong.sum()),
             times[is_wrong].min(),
         )
-    lost = outcome.table(LOST, dtype=np.int64)
-    for culprit in np.unique(lost[lost > 0]) if lost.any() else ():
+    if not outcome.marks_any(LOST):
+        return
+    lost = outcome.table(LOST)
+    for culprit in np.unique(lost[lost > 0]):
         state = problem.outline.states[culprit - 1]
         message = (
             f"{state.name} falls too near zero for the solver to follow{SHARE}, and may come back from there"
@@ -150,7 +158,7 @@ def member_warnings(problem: Problem, outcome: Outcome) -> Iterator[CountedWarni
 
 def _differences(problem: Problem, rough: Floats, fine: Floats, peaks: Floats) -> Floats:
     """Gives the relative differences of the states, as [state, member, time]. Beside a NaN there is none."""
-    can_be_zero = np.array([not state.proportional for state in problem.outline.states], bool)
+    can_be_zero = ~problem.outline.is_proportional
     n = len(can_be_zero)
     floor = _NEAR_ZERO * peaks * can_be_zero[:, None] + 1e-290
     with np.errstate(all="ignore"):
@@ -160,6 +168,8 @@ def _differences(problem: Problem, rough: Floats, fine: Floats, peaks: Floats) -
 def _estimated_errors(problem: Problem, rough: Outcome, fine: Outcome) -> Floats:
     """Estimates the relative errors of the finer outcome, as [state, time]."""
     errors = _differences(problem, rough.y, fine.y, fine.table(PEAKS, len(problem.outline.states))) / GAIN
+    if rough.is_all_done and fine.is_all_done:
+        return errors.max(axis=1, initial=0)
     # The time of a stop is a result too. Where a state only nears its threshold, the solver's error decides
     # it.
     errors[:, :, -1] += abs(rough.end_times - fine.end_times) * rough.succeeded / (GAIN * problem.span or 1.0)

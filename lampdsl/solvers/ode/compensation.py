@@ -4,6 +4,7 @@ A rate errs by the rounding of its largest term. Over the run, that adds up to a
 model's slow flows, at any tolerance.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from lampdsl.codegen.abi import Status
 from lampdsl.runtime.arrays import Flags, Floats
-from lampdsl.solvers.ode.linearisation import diagonals
+from lampdsl.solvers.ode.linearisation import diagonals, lone_jacobian
 from lampdsl.solvers.ode.task import OdeTask
 
 _RARE = int(Status.RARE)
@@ -41,13 +42,15 @@ def reached_risk(task: OdeTask) -> Flags:
         return np.zeros(len(task), bool)
     outcome, peaks = task.outcome, task.peaks
     signed = np.copysign(peaks, outcome.end_states[: len(peaks)]).take(task.indices, axis=1)
-    is_too_fast = _is_too_fast(task, signed, task.problem.end)
-    return is_too_fast & (outcome.status[task.indices] != _RARE)
+    return _is_too_fast(task, signed, task.problem.end) & (outcome.status[task.indices] != _RARE)
 
 
 def _is_too_fast(task: OdeTask, states: Floats, t: float) -> Flags:
+    program, span, limit = task.problem.program, task.problem.span, max(task.controls.rtol, _HARMLESS_LEAK)
+    if (matrix := lone_jacobian(program, task.members, t, states)) is not None:
+        slopes = map(abs, filter(math.isfinite, matrix.diagonal().tolist()))
+        return np.array([max(slopes, default=0.0) * span * _ROUNDING > limit])
     fastest = np.zeros(len(task))
-    for chosen, found in diagonals(task.problem.program, task.members, t, states):
-        slopes = abs(found)
-        fastest[chosen] = np.where(np.isfinite(slopes), slopes, 0.0).max(axis=0, initial=0.0)
-    return fastest * task.problem.span * _ROUNDING > max(task.controls.rtol, _HARMLESS_LEAK)
+    for chosen, found in diagonals(program, task.members, t, states):
+        fastest[chosen] = np.where(np.isfinite(found), abs(found), 0.0).max(axis=0, initial=0.0)
+    return fastest * span * _ROUNDING > limit

@@ -38,6 +38,17 @@ def jacobians(program: Program, members: Members, t: float, states: Floats) -> I
         yield chosen, np.broadcast_to(found, (n, n, arguments[1].shape[1]))
 
 
+@np.errstate(all="ignore")
+def lone_jacobian(program: Program, members: Members, t: float, states: Floats) -> Floats | None:
+    """Gives the Jacobian of a lone member of a small model, and else None.
+
+    NumPy computes ten times as fast on numbers as on arrays of one.
+    """
+    if len(members) > 1 or program.outline.is_large or program.outline.delays:
+        return None
+    return program.module.jacobian(t, states[:, 0], members.params_of(0))
+
+
 def entries(
     program: Program, members: Members, t: float, states: Floats
 ) -> Iterator[tuple[slice, Ints, Ints, Floats]]:

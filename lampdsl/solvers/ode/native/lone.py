@@ -28,7 +28,7 @@ def attempt_alone(task: Task, attempt_of: Callable[[OdeTask, str], Attempt | Non
     `attempt_of` gives the compiled model with a method, or None if that does not suit it.
     """
     problem, members, y = task.problem, task.members, task.outcome.y
-    if y.size > _MOST_VALUES or len(y) > _MOST_STATES or problem.outline.delays:
+    if y.size > _MOST_VALUES or len(y) > _MOST_STATES or problem.outline.delays or problem.max_steps:
         return False
     if problem.is_resumable or members.runs is not None or problem.program.recipe.logs_events:
         return False
@@ -66,6 +66,8 @@ class _Workspaces:
                 attempt = self._attempt_of(task, method)
                 self._reruns[method] = attempt and attempt.rerun(task, may_give_up(asked, method))
             if not (rerun := self._reruns[method]):
+                if method != FIRST:
+                    return False
                 method = "dop853"
                 continue
             if method == STIFF_METHOD and np.count_nonzero(is_at_risk(task)):

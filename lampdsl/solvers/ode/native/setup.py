@@ -108,7 +108,8 @@ class Attempt:
     def _drive(self, driver: Driver, *own: object) -> None:
         """`own` are the parts of the workspace that belong to this task."""
         fields = [self._fields, Fields(Workspace, *own)]
-        driver.run(self._stepper, fields, self._layout.lanes("t"), in_slices=True)
+        lanes = self._layout.lanes
+        driver.run(self._stepper, fields, lanes("t"), in_slices=True, steps=lanes("attempts"))
 
     def _stepping(self, task: OdeTask, may_give_up: bool) -> Stepping:
         controls, details, dt = task.controls, self._code.details, task.problem.settings.dt

@@ -15,7 +15,7 @@ from lampdsl.runtime.program import Program
 from lampdsl.solvers.constants import MAX_HISTORY_BYTES
 from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.compensation import with_compensation
-from lampdsl.solvers.ode.linearisation import require_jacobian
+from lampdsl.solvers.ode.linearisation import has_jacobian, require_jacobian
 from lampdsl.solvers.ode.native import rings
 from lampdsl.solvers.ode.native.lone import attempt_alone
 from lampdsl.solvers.ode.native.setup import Attempt
@@ -77,7 +77,9 @@ def _has_series(code: Kernel[Details]) -> bool:
 
 
 def _suitable_attempt(task: OdeTask, method: str) -> Attempt | None:
-    return _compiled(task, method) if method != "taylor" or _has_series(_kernel(task, method)) else None
+    if method == "taylor" and not _has_series(_kernel(task, method)):
+        return None
+    return _compiled(task, method) if method != STIFF_METHOD or has_jacobian(task.problem.program) else None
 
 
 def _compiled(task: OdeTask, method: str) -> Attempt:
