@@ -121,8 +121,10 @@ def _stack(shape, rows):
     """One array of the rows, each broadcast to `shape` at least: some may be constants."""
     if not shape and all(isinstance(row, float) for row in rows):
         return np.array(rows)
-    shape = np.broadcast_shapes(shape, *map(np.shape, rows))
-    return np.array([np.broadcast_to(row, shape) for row in rows], float).reshape(len(rows), *shape)
+    stacked = np.empty((len(rows), *np.broadcast_shapes(shape, *set(map(np.shape, rows)))))
+    for i, row in enumerate(rows):
+        stacked[i] = row
+    return stacked
 
 
 def _named(shape, rows):
