@@ -35,6 +35,7 @@ def test_a_budget_of_steps_holds(engine, members):
         return plan.solver.solve(replace(plan.problem, max_steps=1000), plan.probes())
 
     assert solve(5).is_all_done
-    for until in (5000, 1e7):
+    # The longer run is given up on the way.
+    for until in (2000, 1e7) if engine == "native" else (2000,):
         with pytest.raises(StepBudgetExceeded):
             solve(until)

@@ -65,7 +65,8 @@ class ScipySolver(OdeSolver):
         outcome.status[task.indices] = Status.PENDING
         for member, index in enumerate(task.indices):
             with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module="scipy")  # A failure is reported through the status.
+                # A failure is reported through the status. `odeint` warns in its caller's name.
+                warnings.filterwarnings("ignore", module=r"scipy|.*\.scipy\.coasting")
                 run = self._begin(task, member, report)
                 outcome.status[index] = run.to_end()
             outcome.end_times[index], outcome.step_counts[index] = run.t, run.steps
