@@ -92,12 +92,12 @@ def schedule(outputs: Iterable[Node], is_given: Callable[[Node], bool] | None = 
     done: dict[Node, None] = {}
     pending = list(outputs)[::-1]
     while pending:
-        args = () if is_given and is_given(pending[-1]) else pending[-1].args
-        missing = [arg for arg in args if arg not in done]
-        if missing:
-            pending.extend(reversed(missing))
+        for arg in () if is_given and is_given(pending[-1]) else pending[-1].args:
+            if arg not in done:
+                pending.append(arg)
+                break
         else:
-            done.setdefault(pending.pop())
+            done[pending.pop()] = None
     return list(done)
 
 

@@ -23,6 +23,14 @@ _DOUBLES_IN_A_CACHE_LINE = 8
 _SUMS_AT_ONCE = 56
 
 
+class Widths(NamedTuple):
+    """The count of lanes in a row; and the widths of vectors in straight code, and in a loop."""
+
+    lanes: int
+    straight: int
+    loop: int
+
+
 class _Store(NamedTuple):
     """Element k of `values` goes to the row `first + indices[k]`, or joins it by an `operation`."""
 
@@ -43,11 +51,10 @@ class Loops:
         rows: Mapping[Node, tuple[str, int]],
         families: Mapping[Node, str],
         stream: Sequence[Node],
-        shape: tuple[int, int],
+        widths: Widths,
         sums: Sums,
     ) -> None:
-        """`shape` is the count of lanes in a row, and the width of a vector."""
-        self._equations, self._sums, (lanes, self._width) = equations, sums, shape
+        self._equations, self._sums, (lanes, self._width, self._loop_width) = equations, sums, widths
         self._arrays = arrays = Arrays()
         sizes = {block: 1 + row for block, row in sorted(rows.values())}
         blocks = {name: arrays.block(name, size, is_constant=name == "p") for name, size in sizes.items()}
@@ -159,7 +166,7 @@ class Loops:
         return self._parts[-1]
 
     def _loop(self, stores: Sequence[_Store]) -> None:
-        count, width = len(stores[0].indices), self._width
+        count, width = len(stores[0].indices), self._loop_width
         if count == 1:
             self._write(self._straight_part(), stores, "0")
             return

@@ -13,7 +13,7 @@ from lampdsl.codegen.abi import LANES
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import TRUTH_VALUED, Graph, Node, schedule
 from lampdsl.codegen.llvm.interleaving import Interleaving
-from lampdsl.codegen.llvm.loops import Loops
+from lampdsl.codegen.llvm.loops import Loops, Widths
 from lampdsl.codegen.llvm.overlap import Overlap, OverlapPrinter
 from lampdsl.codegen.llvm.printer import PART_LENGTH, Instructions
 from lampdsl.codegen.llvm.scalars import scalarised
@@ -25,7 +25,7 @@ from lampdsl.codegen.rendering import render
 from lampdsl.model.system import Series
 
 # With more operations than this, like ones become loops.
-MOST_UNROLLED = 2500
+_MOST_UNROLLED = 2500
 # A light routine is copied into its callers if all such routines together have no more calls than this.
 _MAX_COPIES = 16
 
@@ -48,21 +48,22 @@ def kernel_source(
     used: int | None = None,
     interleavings: Mapping[str, Interleaving] | None = None,
     overlaps: Mapping[str, Overlap] | None = None,
+    most_unrolled: int = _MOST_UNROLLED,
 ) -> KernelSource:
     """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first.
 
     Draws need the inputs `t.seed` and `t.run`; `t.who` is 0 unless it is given. A function takes `width`
     lanes at a time: more of them fill the waits in a long chain of operations, but take more registers, and
     longer to compile. With `used`, it computes only the first so many lanes. The `overlaps` are further
-    functions, with arguments and widths of their own. A large model gets loops, and lacks the functions that
-    have `interleavings`.
+    functions, with arguments and widths of their own. With more than `most_unrolled` operations, a model
+    gets loops, and lacks the functions that have `interleavings`.
     """
     overlaps = overlaps or {}
     wanted = [node for nodes in outputs.values() for node in nodes]
     wanted += [node for each in overlaps.values() for node in each.outputs]
     nodes = schedule(wanted)
     plain = {name: each for name, each in outputs.items() if name not in (interleavings or ())}
-    if len(nodes) > MOST_UNROLLED and not overlaps and len(schedule(chain(*plain.values()))) > MOST_UNROLLED:
+    if len(nodes) > most_unrolled and not overlaps and len(schedule(chain(*plain.values()))) > most_unrolled:
         return looped_source(equations, plain, inputs, lanes, width, used, Sums.LONG)
     params = [node for node in nodes if node.op == "param"]
     prepared = _constant_terms(nodes, wanted)
@@ -117,7 +118,9 @@ def looped_source(
     rows |= {node: ("p", row) for row, node in enumerate(params)}
     rows |= {graph("input", data=name): ("t", row) for row, name in enumerate(inputs)}
     families = {node: family_of(name) for node, name in names.items()}
-    loops = Loops(equations, rows, families, _stream(graph, inputs), (lanes, width), sums)
+    # A loop is short, so it can afford to take whole rows, which suits the cache.
+    widths = Widths(lanes, width, width if lanes == 1 else min(used or lanes, LANES))
+    loops = Loops(equations, rows, families, _stream(graph, inputs), widths, sums)
     functions = {name: loops.function(nodes) for name, nodes in outputs.items()}
     functions["prepare"] = loops.prepare()
     text = module_text(functions, system.series, used or lanes) + loops.storage.text()

@@ -41,10 +41,11 @@ def test_diffusion_damps_a_cosine(options):
 
 def test_a_member_has_the_same_digits_alone_and_in_a_sweep():
     model = lampdsl.loads(HEAT)
-    sweep = model.sweep({"D": [1, 1000]}, points=5, rtol=1e-8)
+    few, many = (model.sweep({"D": [1, 1000, *range(2, count)]}, points=5, rtol=1e-8) for count in (3, 12))
+    assert (few["U"] == many["U"][:3]).all()
     for member, rate in enumerate([1, 1000]):
-        np.testing.assert_allclose(sweep["U"][member], heat(sweep.t, rate), rtol=1e-6)
-        assert (model.simulate(set={"D": rate}, points=5, rtol=1e-8)["U"] == sweep["U"][member]).all()
+        np.testing.assert_allclose(many["U"][member], heat(many.t, rate), rtol=1e-6)
+        assert (model.simulate(set={"D": rate}, points=5, rtol=1e-8)["U"] == many["U"][member]).all()
 
 
 LINEAR_WEB = """

@@ -10,6 +10,8 @@ from lampdsl.codegen.passes.events import Events
 
 # Such a model waits mostly for its random numbers, so it gains by working on many lanes at once.
 _MAX_FLOWS_OF_A_SMALL_MODEL = 12
+# The choice of a flow is one long chain, so loops gain little here, and run at half the speed.
+_MOST_UNROLLED = 40_000
 
 
 def jump_kernel(equations: Equations, method: str, used: int, target: Target) -> tuple[KernelSource, Details]:
@@ -21,7 +23,8 @@ def jump_kernel(equations: Equations, method: str, used: int, target: Target) ->
         "round_counts": flows.rounded_counts(),
     }
     width = min(target.roomy_width, used) if len(flows.jumps) <= _MAX_FLOWS_OF_A_SMALL_MODEL else 8
-    source = kernel_source(equations, functions, [*INPUTS, *events.discrete], LANES, width, used)
+    inputs = [*INPUTS, *events.discrete]
+    source = kernel_source(equations, functions, inputs, LANES, width, used, most_unrolled=_MOST_UNROLLED)
     described = (
         FlowDetails(flow.name, flow.span, flows.states_read(jump))
         for flow, jump in zip(equations.system.flows, flows.jumps, strict=True)

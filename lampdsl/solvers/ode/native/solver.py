@@ -12,7 +12,7 @@ from lampdsl.codegen.kernels.ode.abi import Details
 from lampdsl.runtime.compilation import Kernel, kernel
 from lampdsl.runtime.machine_code import target
 from lampdsl.runtime.program import Program
-from lampdsl.solvers.constants import MAX_HISTORY_BYTES
+from lampdsl.solvers.constants import FEW_LANES, MAX_HISTORY_BYTES
 from lampdsl.solvers.ode.base import OdeSolver
 from lampdsl.solvers.ode.compensation import with_compensation
 from lampdsl.solvers.ode.linearisation import has_jacobian, require_jacobian
@@ -66,7 +66,7 @@ class NativeSolver(OdeSolver):
             with_compensation(task.ended_with(*statuses_for(STIFF_METHOD)), _run_stiff)
 
     def shortcut(self, task: Task) -> bool:
-        return _lanes(task) == 1 and attempt_alone(task, _suitable_attempt)
+        return task.problem.job_size == len(task.outcome) == 1 and attempt_alone(task, _suitable_attempt)
 
 
 SOLVER = NativeSolver()
@@ -88,8 +88,12 @@ def _compiled(task: OdeTask, method: str) -> Attempt:
 
 
 def _lanes(task: Task) -> int:
-    """A job of one member has scalar code, with the same digits. No job waits for two kernels."""
-    return 1 if task.problem.job_size == len(task.outcome) == 1 else LANES
+    """A job of one member has scalar code, with the same digits. No job waits for two kernels.
+
+    A few members of a large model go one by one too, each with vectors across its states.
+    """
+    most = FEW_LANES if task.problem.outline.is_large else 1
+    return 1 if max(task.problem.job_size, len(task.outcome)) <= most else LANES
 
 
 def _kernel(task: OdeTask, method: str) -> Kernel[Details]:
