@@ -22,10 +22,12 @@ from lampdsl.analysis.roots.krawczyk import Box, boxed_roots
 from lampdsl.analysis.roots.restricted import Restricted
 from lampdsl.analysis.roots.search import initial_state, searched_roots
 from lampdsl.analysis.roots.settling import BoundedRun
+from lampdsl.analysis.stability.spectrum import blocks
 from lampdsl.model.system import System
 
 T = TypeVar("T")
 Judge = Callable[[VectorField, Root], T]
+_MAX_NONLINEAR = 32
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ def solve_faces(
     }
     for face in faces:
         try:
+            if method != "search" and not (box and method == "intervals"):
+                _check_provable(field, face)
             found = finders[method](face)
             judged, states = [judge(field, root) for root in found.roots], list(map(Root.floats, found.roots))
             yield Outcome(face, judged, found.continua, found.box, states=states)
@@ -75,6 +79,22 @@ def solve_faces(
             yield Outcome(face, undefined=True)
         except Undecided as reason:
             yield Outcome(face, failure=str(reason))
+
+
+def _check_provable(field: VectorField, face: Face) -> None:
+    """Spares the time that a proof would use up: its cost about doubles with each such equation."""
+    if len(field.states) - len(face) <= _MAX_NONLINEAR:
+        return
+    problem = Restricted.to(field, face)
+    if len(problem.equations) != len(problem.unknowns):
+        return
+    nonlinear = {row for (row, _), slope in problem.jacobian.items() if slope.free_symbols}
+    count = max(len(nonlinear.intersection(each)) for each in blocks(nonlinear, problem.jacobian) or [[]])
+    if count > _MAX_NONLINEAR:
+        raise Undecided(
+            f"{count:,} nonlinear equations that depend on each other are too many for a proof "
+            f"(the limit is {_MAX_NONLINEAR})"
+        )
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ from lampdsl.analysis.roots.faces import Face
 from lampdsl.analysis.roots.found import Root
 from lampdsl.model.functions import Less, Select
 
-_MAX_POLISHED = 60
+# With more, roots are found in floats alone.
+MANY_UNKNOWNS = 60
 
 
 def divided(expr: Expr, factor: Symbol) -> Expr | None:
@@ -123,7 +124,7 @@ class Restricted:
 
     def polish(self, start: Array) -> Root | None:
         """Gives the root near `start`, to many digits; None if there is none, or it is on another face."""
-        if len(start) > _MAX_POLISHED:
+        if len(start) > MANY_UNKNOWNS:
             values, certain = [arb(x, abs(x) * 1e-12) for x in start], False
         else:
             if (enclosed := self.enclose(start)) is None:

@@ -7,11 +7,13 @@ from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.equilibria.field import VectorField
 from lampdsl.analysis.roots.found import Continuum, Found
 from lampdsl.analysis.roots.krawczyk import Box
-from lampdsl.analysis.roots.restricted import Restricted, distinct
+from lampdsl.analysis.roots.restricted import MANY_UNKNOWNS, Restricted, distinct
 
 _STARTS = 200
 # This many different roots with a singular Jacobian are taken for a curve of them.
 _CURVE = 12
+# From above, Newton's method comes down to a capacity. From below, it makes for 0.
+_ABOVE = 1e6
 
 
 def searched_roots(problem: Restricted, known: Array, box: Box) -> Found:
@@ -28,6 +30,8 @@ def searched_roots(problem: Restricted, known: Array, box: Box) -> Found:
                 boxed[:, column] = random.uniform(
                     max(low, 0) if problem.positive[column] else low, high, len(boxed)
                 )
+    if len(typical) > MANY_UNKNOWNS:  # Few starts are scattered then. Patches often rest at like levels.
+        starts.append(np.full((1, len(typical)), _ABOVE * typical.max()))
     return roots_from(problem, np.concatenate(starts))
 
 
@@ -89,6 +93,15 @@ def _rank(derivatives: Array) -> int:
     )
 
 
+def _least_squares(matrices: Array, residuals: Array) -> Array:
+    if matrices.shape[-1] <= MANY_UNKNOWNS or not matrices.size:
+        return np.asarray((np.linalg.pinv(matrices, rcond=1e-13) @ residuals[..., None])[..., 0])
+    from scipy.linalg import lstsq
+
+    pairs = zip(matrices, residuals, strict=True)  # A pivoted QR is several times quicker than an SVD.
+    return np.array([lstsq(matrix, residual, 1e-13, lapack_driver="gelsy")[0] for matrix, residual in pairs])
+
+
 def newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: float = 1e-12) -> list[Array]:
     """Says where the starts come to rest.
 
@@ -104,7 +117,7 @@ def newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: fl
             residual = residual / scales[..., 0]
             alive = np.isfinite(derivatives).all(axis=(1, 2)) & np.isfinite(residual).all(axis=1)
             points, residual, sizes = points[alive], residual[alive], sizes[alive]
-            steps = (np.linalg.pinv(derivatives[alive], rcond=1e-13) @ residual[..., None])[..., 0]
+            steps = _least_squares(derivatives[alive], residual)
             # No species loses more than nine tenths of itself in a step.
             steps /= np.maximum(1, np.where(positive, steps, 0).max(axis=1, keepdims=True, initial=0) / 0.9)
             points = points - steps * sizes

@@ -1,15 +1,15 @@
 """The equilibrium that a run comes to. The run takes a fixed number of steps at most, however long it is."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from lampdsl.analysis.arithmetic.floats import Array, evaluate
 from lampdsl.analysis.arithmetic.tape import Tape
-from lampdsl.analysis.equilibria.field import VectorField
+from lampdsl.analysis.equilibria.field import VectorField, jacobian_of
 from lampdsl.analysis.roots.found import Root
-from lampdsl.analysis.roots.restricted import Restricted
+from lampdsl.analysis.roots.restricted import MANY_UNKNOWNS, Restricted
 from lampdsl.analysis.roots.search import newton, roots_from
 
 # In operations of the rates. A run has between the two numbers of steps, and a map ten times as many.
@@ -29,7 +29,8 @@ class BoundedRun:
         self.field, dynamics, own = field, field.dynamics, len(field.states)
         self._variables = dynamics.variables[: field.size]
         level = {past: dynamics.resting[past] for past in dynamics.variables[field.size :]}
-        self._changes = Tape((change.xreplace(level) for change in dynamics.changes), self._variables)
+        self._expressions = tuple(change.xreplace(level) for change in dynamics.changes)
+        self._changes = Tape(self._expressions, self._variables)
         self._floor = np.where(np.isin(range(field.size), field.species), 0, -np.inf)
         self._steps = int(np.clip(_EFFORT / (len(self._changes) + 1), _FEWEST_STEPS, _MOST_STEPS))
         state = evaluate(dynamics.initial, {})
@@ -60,14 +61,25 @@ class BoundedRun:
 
         sizes = np.where(state != 0, abs(state), abs(state[state != 0]).min(initial=1.0))
         atol = sizes * np.where(self._floor == 0, 1e-16, 1e-10)
-        solver = LSODA(
-            self._change, 0, state, _LONGEST_RUN, rtol=1e-7, atol=atol, first_step=self._first(state, atol)
-        )
+        first, jacobian = self._first(state, atol), self._jacobian() if len(state) > MANY_UNKNOWNS else None
+        solver = LSODA(self._change, 0, state, _LONGEST_RUN, first, rtol=1e-7, atol=atol, jac=jacobian)
         for _ in range(self._steps):
             if solver.status != "running":
                 return
             solver.step()
             yield solver.y
+
+    def _jacobian(self) -> Callable[[float, Array], Array]:
+        """By differences, LSODA would evaluate all the rates once for each state."""
+        entries = jacobian_of(self._expressions, self._variables)
+        slopes, places = Tape(entries.values(), self._variables), np.array(list(entries), int).reshape(-1, 2)
+
+        def at(time: float, state: Array) -> Array:
+            matrix = np.zeros((len(state), len(state)))
+            matrix[tuple(places.T)] = slopes.run(np.maximum(state, self._floor))
+            return np.nan_to_num(matrix, posinf=0, neginf=0)
+
+        return at
 
     def _first(self, state: Array, atol: Array) -> float:
         """LSODA's own first step would be a share of the span, which has no end here."""
