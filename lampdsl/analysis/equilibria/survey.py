@@ -20,6 +20,7 @@ from lampdsl.analysis.reduction.omissions import WITHOUT_EVENTS
 from lampdsl.analysis.reduction.skeleton import own_states, refuse_individuals
 from lampdsl.analysis.roots.faces import MAX_FACES, Face
 from lampdsl.analysis.roots.krawczyk import WIDEST, Box
+from lampdsl.analysis.roots.restricted import MANY_UNKNOWNS
 from lampdsl.errors import Diagnostic, LampError, RunError, UsageError, did_you_mean
 from lampdsl.model.system import System
 
@@ -171,7 +172,8 @@ def _settled(result: Survey[T], run: Run, judge: Judge[T], budget: Budget) -> li
     """It has time of its own, so that what the proofs took makes no difference to it."""
     vector_field, starts = result.vector_field, list[Array | None]([None])
     # These change where a run goes, and only the solvers know them. They are also quicker for a large model.
-    if vector_field.dynamics.taps or WITHOUT_EVENTS in vector_field.notes or result.faces is None:
+    is_large = result.faces is None or len(vector_field.states) > MANY_UNKNOWNS
+    if vector_field.dynamics.taps or WITHOUT_EVENTS in vector_field.notes or is_large:
         with suppress(LampError):  # The model has no time span, or its run fails.
             end = np.asarray(run(points=2)[1], dtype=float)[: len(vector_field.states), 0, -1]
             starts[:0] = [end] * bool(np.isfinite(end).all())

@@ -13,7 +13,7 @@ _STARTS = 200
 # This many different roots with a singular Jacobian are taken for a curve of them.
 _CURVE = 12
 # From above, Newton's method comes down to a capacity. From below, it makes for 0.
-_ABOVE = 1e6
+_ABOVE, _VANISHED = 1e6, 1e-15
 
 
 def searched_roots(problem: Restricted, known: Array, box: Box) -> Found:
@@ -109,6 +109,9 @@ def newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: fl
     """
     rested: list[Array] = []
     positive = problem.positive & keep_positive
+    # In a large model, a start that makes for the empty state is too costly to follow to the end.
+    is_costly = len(positive) > MANY_UNKNOWNS and positive.all()
+    vanished = _VANISHED * abs(points).max(axis=1).min() if is_costly else -np.inf
     with np.errstate(all="ignore"):
         for _ in range(100):
             residual, derivatives = problem.linearised(points)
@@ -123,6 +126,6 @@ def newton(problem: Restricted, points: Array, *, keep_positive: bool, floor: fl
             points = points - steps * sizes
             still = np.all(abs(steps) < 1e-7, axis=1)
             rested += list(points[still & np.all(abs(residual) < 1e-5, axis=1)])
-            if not len(points := points[~still]):
+            if not len(points := points[~still & ~(points.max(axis=1, initial=0) < vanished)]):
                 break
     return rested
