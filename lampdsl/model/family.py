@@ -37,6 +37,21 @@ class FamilyLayout(Stored):
             for name in self.members
         }
 
+    def along(self, axis: int) -> list["FamilyLayout"]:
+        """Splits it into a family for each choice of the other indices, such as `N[perch, lake]`.
+
+        Their members keep their names, so they have no `places`.
+        """
+        if len(self.indices) == 1:
+            return [self]
+        parts: dict[str, list[str]] = {}
+        for member in self.members:
+            subscripts = split_member(member)[1]
+            subscripts[axis] = self.indices[axis]
+            parts.setdefault(f"{self.name}[{', '.join(subscripts)}]", []).append(member)
+        index, labels = self.indices[axis], self.labels[axis]
+        return [FamilyLayout(name, (index,), (labels,), tuple(members)) for name, members in parts.items()]
+
 
 def split_member(name: str) -> tuple[str, list[str]]:
     """Gives the family's name and the subscripts: `N[1,erie]` is `N` at 1 and erie."""

@@ -268,6 +268,11 @@ def _value(name: str, value: object) -> float | str:
 def _known(base: Program, name: str) -> str:
     name = normal_name(name.strip())
     entry = base.outline.entries.get(name)
+    if family := base.outline.named_families.get(name):
+        hint = (
+            f"name one member, as in {family.members[0]}, or a param by which the model multiplies them all"
+        )
+        refuse(f"{name} is a family, so it cannot be varied as one number", hint, "E201")
     if entry is None or entry.fixed:
         from lampdsl.model.transforms.variants import variant
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from lampdsl.errors import did_you_mean
 from lampdsl.errors.validation import refuse
 from lampdsl.model.family import FamilyLayout
+from lampdsl.simulation.family_arrays import index_dimensions
 from lampdsl.tables.grid import choices
 from lampdsl.tables.labels import Index
 
@@ -20,8 +20,11 @@ def member_values(family: FamilyLayout, given: Any) -> dict[str, object]:
     A dictionary by label may leave members out.
     """
     if isinstance(given, str) and given.lstrip().startswith("["):
-        with suppress(ValueError, RecursionError):
+        try:
             given = json.loads(given)
+        except (ValueError, RecursionError):
+            hint = f'write a list of plain numbers, such as "{family.name}=[1, 0.5]"; nest lists for a matrix'
+            refuse(f"the list of values for {family.name} cannot be read", hint)
     if isinstance(given, Mapping):
         return _by_key(family, given.items())
     if getattr(getattr(given, "index", None), "nlevels", 1) > 1 and given.ndim == 1:  # A MultiIndex.
@@ -29,12 +32,18 @@ def member_values(family: FamilyLayout, given: Any) -> dict[str, object]:
         if lacking := [name for name in family.members if name not in values]:
             refuse(f"the values of {family.name} have none for {choices(lacking)}")
         return values
-    if hasattr(given, "dims") and len(given.dims) == len(set(family.indices) & set(given.dims)):
-        given = given.transpose(*family.indices) if len(given.dims) == len(family.indices) else given
+    if hasattr(given, "dims"):
+        dimensions = index_dimensions([family], ())[family.name]
+        given = given.transpose(*dimensions) if set(given.dims) == set(dimensions) else given
+    elif hasattr(given, "toarray"):  # A sparse matrix.
+        given = given.toarray()
+    elif np.ma.is_masked(given):
+        refuse(f"some values of {family.name} are masked", "give them a value, as with `.filled(0)`")
     array = np.asarray(given, object)
     if not array.ndim:
         return dict.fromkeys(family.members, array.item())
     if array.ndim == len(family.shape):
+        _refuse_transposed(family, _labels(given))
         for axis, labels in enumerate(_labels(given)):
             array = array if labels is None else array.take(_order(family, axis, labels), axis)
     if array.shape != family.shape:
@@ -48,6 +57,17 @@ def _labels(given: Any) -> list[Sequence[object] | None]:
     if hasattr(given, "dims"):
         return [given.indexes.get(dimension) for dimension in given.dims]
     return list(getattr(given, "axes", ()))
+
+
+def _refuse_transposed(family: FamilyLayout, labels: Sequence[Sequence[object] | None]) -> None:
+    def fits(given: Sequence[object] | None, axis: int) -> bool:
+        index = _index(family, axis)
+        return given is not None and {index.place(str(each)) for each in given} == set(range(len(given)))
+
+    if len(labels) == 2 and fits(labels[0], 1) and fits(labels[1], 0) and not fits(labels[0], 0):
+        first, second = family.indices
+        message = f"the rows of {family.name} are {first}, but those of its values are {second}"
+        refuse(message, "transpose them, with `.T`")
 
 
 def _index(family: FamilyLayout, axis: int) -> Index:

@@ -56,6 +56,8 @@ class Options:
 def with_seed(options: Options, outlines: Collection[Outline], draws: Draws | None = None) -> Options:
     """Checks the options of an ensemble. The seed is then a number if anything is random, else None."""
     seed = checked_seed(options.seed)
+    if _spelled(options.method) not in METHODS and (options.runs is not None or options.summary):
+        choice("method", _spelled(options.method), ["auto", *METHODS])  # It may be a random one, misspelt.
     runs = None if options.runs is None else count("runs", options.runs)
     if runs is not None and runs > 10**12:
         refuse(f"runs must be at most 1e12, not {runs:.3g}")

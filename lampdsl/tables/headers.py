@@ -13,6 +13,9 @@ from lampdsl.tables.grid import Formula, Grid, Row, Total, Uncalculated, folded
 _SAMPLE = 500
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|median|sd|min|max):?")
 _NOTE = re.compile(r": |^\*|(\S+\s+){5}")
+_NO_UNIT = re.compile(
+    r"(?i)[-+]?(inf(inity)?|∞)|\?+|n\.? ?[dk]\.?|tb[acd]|un(known|measured)|missing|none|no(t| data)\b.*|#.+"
+)
 _NUMERAL = re.compile(r"[-+−<>~(]?\s?\.?\d")
 
 
@@ -81,7 +84,12 @@ def arrange_labelled(grid: Grid, name: str) -> Layout:
         is_unnamed = not row.cells[0] or row.cells[0] == "-" or row.cells[0][0] in "(["
         return is_unnamed and bool(columns) and not any(map(is_value, row.cells))
 
-    above = list(takewhile(lambda row: is_blank(row) and row.cells != names, reversed(rows[:start])))
+    def is_member(row: Row) -> bool:
+        """Words such as `Inf` or `unknown` for its values must be refused, and not taken for units."""
+        is_labelled = folded(name) not in map(folded, row.cells) and not is_units(row)
+        return is_blank(row) or (is_labelled and any(_NO_UNIT.fullmatch(row.cell(c)) for c in columns))
+
+    above = list(takewhile(lambda row: is_member(row) and row.cells != names, reversed(rows[:start])))
     above = [row for row in reversed(above) if any(row.cells == header for header in layout.headers)]
     below: list[Row] = []
     for before, row in pairwise(rows[end - 1 :]):

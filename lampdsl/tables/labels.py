@@ -13,6 +13,7 @@ from lampdsl.syntax.tokens import RESERVED, continues_name
 from lampdsl.tables.grid import Grid, Row, choices, folded, quoted
 
 _WHOLE = re.compile(r"([-+]?[0-9]{1,18})(?:\.0*)?")
+_R_NAME = re.compile(r"X([0-9]+)")  # R puts an X before a heading that is a number.
 _SIGNS = str.maketrans({"+": " plus ", "<": " under ", ">": " over "})
 
 
@@ -49,6 +50,8 @@ class Index:
     def place(self, cell: str) -> int | None:
         """Gives the position of the member that a cell names. Case counts only where it parts two members."""
         label = label_of(cell)
+        if label not in self._places and (number := _R_NAME.fullmatch(label)) and number[1] in self._places:
+            label = number[1]
         return self._places[label] if label in self._places else self._folded_places.get(folded(label))
 
     @cached_property

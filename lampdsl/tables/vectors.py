@@ -81,14 +81,17 @@ def read_by_label(
 
 
 def column_in_another_order(table: Table, index: Index) -> str | None:
-    """Gives the name of a column that holds the members of the index, if none holds them in its order."""
+    """Gives the name of a column that names members in other rows than theirs, if none has their order."""
     order = list(range(len(index.members)))
     found = None
     for column, name in enumerate(table.layout.headers[0] if len(table.rows) == len(order) else ()):
         places = [index.place(row.cell(column)) for row in table.rows]
         if places == order:
             return None
-        if set(places) == set(order):
+        named = {place: row for row, place in enumerate(places) if place is not None}
+        is_worded = not any(member.lstrip("-").isdecimal() for member in index.members)
+        is_misplaced = any(place != row for place, row in named.items())
+        if is_misplaced and (len(named) == len(order) or (is_worded and 2 * len(named) >= len(order))):
             found = found or name or f"#{table.layout.grid.position(column)}"
     return found
 

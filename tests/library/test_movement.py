@@ -59,3 +59,37 @@ def test_a_models_own_names_hide_the_librarys():
 def test_misuse_is_refused(text, message):
     with pytest.raises(lampdsl.ModelError, match=message):
         lampdsl.loads(f"use ecology; {text}")
+
+
+PATCHES = "use ecology; index p = 1..3; param rate[p] = [1, 2, 3]; species U[p] = [3, 0, 0]\n"
+
+
+@pytest.mark.parametrize("line", ["diffusion(U, rate)", "diffusion(U, rate[i]) for i in p"])
+def test_a_rate_for_each_patch_is_refused_with_the_flows_that_give_it(line):
+    with pytest.raises(lampdsl.ModelError) as caught:
+        lampdsl.loads(PATCHES + line)
+    (found,) = caught.value.diagnostics
+    run = lampdsl.loads(PATCHES + found.hint.split("`")[1]).simulate(times=[1], engine="scipy")
+    assert run["U"][:, 0] == pytest.approx(expm(np.array([[-1, 2, 0], [1, -4, 3], [0, 2, -3]])) @ [3, 0, 0])
+
+
+def test_movement_is_typeset_over_the_index():
+    text = lampdsl.loads(PATCHES + "advection(U, 2)").export("latex")
+    assert r"\text{for~}i \in p, j = i + 1 \in p" in text
+
+
+def test_the_equilibria_of_a_long_river_are_searched_for_at_once():
+    model = lampdsl.loads(
+        """use ecology; index p = 1..70; species U[p] = 5 * (p == 1); time 0 to 5
+        logistic_growth(U[i], rate = 2, capacity = 30) for i in p; diffusion(U, 1)"""
+    )
+    found = model.equilibria()
+    empty, full = found.equilibria
+    assert not any(empty.state.values()) and list(full.state.values()) == pytest.approx([30] * 70)
+    assert full.return_time == pytest.approx(1 / 2)
+    assert "70 nonlinear equations" in " ".join(found.notes) and not found.complete
+
+
+def test_a_long_chain_of_linear_equations_is_still_proved():
+    text = "use ecology; index p = 1..40; species U[p] = 0; U[p]' += 2 - U[p]; diffusion(U, 1)"
+    assert lampdsl.loads(text).equilibria().complete

@@ -104,3 +104,33 @@ def test_a_family_names_its_columns(model, tmp_path):
         "ratio[perch,brown_trout]",
         "ratio[brown_trout,perch]",
     ]
+
+
+MATRICES = """index s = [a, b]; index y = [2003, 2001, 2002]; param A[s, s] = 0, B[s, y] = 0
+species X = 0; X' = sum(A[i, j] for i in s, j in s) + sum(B[i, j] for i in s, j in y); time 0 to 1"""
+
+
+def test_a_square_data_array_is_matched_by_its_dimensions_and_a_sparse_matrix_is_an_array():
+    from scipy.sparse import csr_array
+
+    xarray = pytest.importorskip("xarray")
+    matrix, model = np.array([[1, 2], [0, 4]]), lampdsl.loads(MATRICES)
+    for given in (xarray.DataArray(matrix, dims=("s", "s_2")).T, csr_array(matrix)):
+        assert (model.simulate(set={"A": given}, points=2)["A"][..., 0] == matrix).all()
+
+
+def test_what_would_lose_its_meaning_as_an_array_is_refused():
+    pandas = pytest.importorskip("pandas")
+    model = lampdsl.loads(MATRICES)
+    for given, words in (
+        ({"A": np.ma.masked_equal([[1, -999], [3, 4]], -999)}, "masked"),
+        ({"B": pandas.DataFrame(0, [2001, 2002, 2003], ["a", "b"])}, "the rows of B are s"),
+        ({"A": "[[1/2, 1], [1, 1]]"}, "cannot be read"),
+    ):
+        with pytest.raises(lampdsl.UsageError, match=words):
+            model.simulate(set=given)
+    with pytest.raises(lampdsl.UsageError, match="A is a family"):
+        model.sweep({"A": [1, 2]})
+    with pytest.raises(lampdsl.UsageError, match="gillespie") as caught:
+        model.simulate(method="gilespie", runs=3)
+    assert "nothing random" not in str(caught.value)

@@ -212,3 +212,45 @@ def test_a_changed_file_is_read_again(tmp_path):
 def test_published_matrices_read_as_numpy_reads_them(path):
     expected = np.genfromtxt(path, delimiter=",")[1:, 1:]
     assert values('index s = table("f.csv", 1)\n' + MATRIX, path.read_bytes()) == expected.ravel().tolist()
+
+
+def test_a_table_inside_a_sum_is_refused_as_it_would_repeat_one_value():
+    rate = 'table("f.csv", "name", "rate")'
+    text = FISH + f"param share[i] = {rate} / sum({rate} for j in s) for i in s"
+    assert "whatever j is" in fault(text, "name,rate|perch,1|roach,3").message
+
+
+@pytest.mark.parametrize("word", ["Inf", "unknown", "n.d.", "?", "#DIV/0!"])
+def test_a_first_row_with_a_word_for_its_value_is_no_row_of_units(word):
+    text, content = 'index s = table("f.csv", "name")\n', f"name,rate|perch,{word}|roach,1|bream,2"
+    assert values(text + "param r[s] = 1", content) == [1, 1, 1]
+    assert fault(text + BY_LABEL, content).span.text == word
+
+
+def test_numbers_that_r_has_made_names_of_are_labels():
+    text = 'index s = [u]; index y = [3, 2, 1]; param A[s, y] = table("f.csv")'
+    assert values(text, '"","X1","X2","X3"|"u",10,20,30') == [30, 20, 10]
+    assert values(text.replace("3, 2, 1", "2001, 2002"), ",X2002,X2001|u,2,1") == [1, 2]
+    assert fault(text, ",X0,X1,X2|u,10,20,30").code == "E135"
+
+
+def test_a_list_warns_of_a_misplaced_member_beside_a_misspelt_one():
+    system = build(FISH + 'param r[s] = table("f.csv", "rate")', "name,rate|roach,1|pearch,2")
+    assert "W132" in [each.code for each in system.warnings]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("day,fish|1,5|2,0|3,7", None),
+        ("day,fish|1,5|2,|3,7", "no fish at the event time 2"),
+        ("day,fish|1,5|1,5|3,7", "the time 1 more than once"),
+        ("day,fish|2024-01-01,5|2025-01-01,7", "run from 2024 to 2025"),
+    ],
+)
+def test_event_times_that_do_not_act_as_their_rows_suggest_are_flagged(content, words):
+    text = """species N = 0; time 0 to 10
+    input released = table("f.csv", "day", "fish", between = "steps", outside = 0)
+    at table("f.csv", "day") { N += released }"""
+    found = [each.message for each in build(text, content).warnings if each.code == "W134"]
+    assert [words in message for message in found] == [True] * bool(words)

@@ -108,3 +108,12 @@ def test_results_become_frames():
     assert set(diagram.to_pandas(branches=True)["N"].round(6)) >= {0, 5}
     frame = model.sensitivity("final(P)").to_pandas().set_index("name")
     assert frame.loc["r", "elasticity"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_family_with_two_indices_has_a_map_for_each_member_of_the_shorter():
+    text = "index i = 1..24; index s = [a, b]; param k[s] = [1, 2]; species N[i, s] = 1\n"
+    run = lampdsl.loads(text + "N[i, s]' = -k[s] * i / 24 * N[i, s]").simulate(until=1, points=5)
+    first, second, *bars = run.plot().axes
+    assert np.allclose(cells(first), np.exp(-np.outer(RATES, run.t)))
+    assert np.allclose(cells(second), np.exp(-2 * np.outer(RATES, run.t)))
+    assert [bar.get_ylabel() for bar in bars] == ["N[i, a]", "N[i, b]"]

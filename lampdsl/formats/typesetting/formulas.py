@@ -136,9 +136,7 @@ class Formulas:
     def ranges(self, variables: Sequence[Variable], with_conditions: bool = True) -> list[Box]:
         """Gives what each variable runs over, and then the conditions."""
         found: list[Box] = [
-            row(self.naming.letter(each), Sign("∈"), self.domain(each.domain, each.scope))
-            for each in variables
-            if not each.is_implied or each in self.naming.aliases
+            self._range(each) for each in variables if not each.is_implied or each in self.naming.aliases
         ]
         found += [
             each.symbol.box for each in variables if each.is_implied and each not in self.naming.aliases
@@ -149,8 +147,20 @@ class Formulas:
             if each.condition and with_conditions
         ]
 
+    def _range(self, variable: Variable) -> Box:
+        """A successor is written `j = i + 1 ∈ patch`, which says that the last member has none."""
+        letter, (node, scope) = self.naming.letter(variable), origin(variable.domain, variable.scope)
+        argument = _argument_of("successor", node)
+        if not (argument and isinstance(before := scope.names.get(argument.root), Variable)):
+            return row(letter, Sign("∈"), self.domain(node, scope))
+        following = row(letter, Sign("="), self.naming.letter(before), Sign("+"), b.Digits("1"))
+        return row(following, Sign("∈"), self.domain(before.domain, before.scope))
+
     def domain(self, node: tree.Node, scope: Scope) -> Box:
         node, scope = origin(node, scope)
+        family = _argument_of("indices", node)
+        if family and (index := self.naming.index_of(self.symbol(family, scope).key)):
+            return self.naming.symbol(index).box
         if isinstance(node, tree.Range):
             ends = (self.value(node.low, scope), Sign("…"), self.value(node.high, scope))
             return Fenced(listed(ends), "{}")
@@ -164,3 +174,9 @@ def within(label: Symbol, name: Symbol) -> Symbol:
     """Gives a name of a labelled call."""
     above = (*label.above, replace(label, above=(), indices=()).box)
     return replace(name, key=f"{label.key}.{name.key}", above=above, indices=label.indices)
+
+
+def _argument_of(word: str, node: tree.Node) -> tree.Reference | None:
+    if not (isinstance(node, tree.Call) and node.callee.span.text == word and len(node.arguments) == 1):
+        return None
+    return node.arguments[0] if isinstance(node.arguments[0], tree.Reference) else None

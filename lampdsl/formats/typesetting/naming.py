@@ -8,6 +8,7 @@ from lampdsl.formats.typesetting.scopes import Defined, Meaning, Scope, Variable
 from lampdsl.formats.typesetting.symbols import Symbol, Symbols
 from lampdsl.model.builtins import BUILTINS, YIELDING
 from lampdsl.model.elaborate.expansion import Expansion
+from lampdsl.model.elaborate.layouts import layout_of
 from lampdsl.model.elaborate.scopes import Closure
 from lampdsl.syntax import tree
 
@@ -16,7 +17,7 @@ class Naming:
     """`aliases` renames variables, so that terms with different letters can join in one equation."""
 
     def __init__(self, expansion: Expansion) -> None:
-        self.table = expansion.table
+        self.table, self._evaluator = expansion.table, expansion.evaluator
         self.aliases: dict[Variable, Box] = {}
         self._defined: dict[tree.Definition, Defined | Variable] = {}
         files = list(expansion.definitions.scopes)
@@ -40,6 +41,12 @@ class Naming:
                 self._defined[found.statement] = self.define(found.statement, self.symbol(name), home)
             return self._defined[found.statement]
         return Symbol(name, Words(name)) if found is None and name in self.table.labels else self.symbol(name)
+
+    def index_of(self, family: str) -> str | None:
+        """Gives the index of a family that has a member for each of that one's, and no other index."""
+        layout = layout_of(self._evaluator, family)
+        is_whole = layout and layout.is_complete and len(layout.indices) == 1
+        return layout.indices[0] if layout and is_whole and layout.indices[0] in self.table.names else None
 
     @staticmethod
     def define(statement: tree.Function | tree.Index, symbol: Symbol, scope: Scope) -> Defined | Variable:

@@ -9,6 +9,7 @@ from sympy import Expr
 from lampdsl.model.arithmetic import literal
 from lampdsl.model.builtins import Form
 from lampdsl.model.elaborate.evaluator import Evaluator
+from lampdsl.model.elaborate.event_tables import timed_rows
 from lampdsl.model.elaborate.faults import Fault
 from lampdsl.model.elaborate.references import find, origin
 from lampdsl.model.elaborate.scopes import Argument, Scope, Subject, Turn, Value
@@ -21,7 +22,7 @@ from lampdsl.tables.matrix import Gaps, Values, read_matrix, read_vector
 
 T = TypeVar("T")
 # What a list is for. An index holds labels or whole numbers, and a loop labels or any numbers.
-Purpose = Literal["index", "loop", "times", "numbers"]
+Purpose = Literal["index", "loop", "events", "times", "numbers"]
 
 _OPTIONS = ("where", "sheet", "decimal", "order", "missing", "dates", "empty", "extra")
 
@@ -59,11 +60,23 @@ def element(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Expr:
             'one column gives the values of a family: `param r[s] = table("file.csv", "rate")`'
         )
         raise scope.fault("E206", "this table is a list, but stands where one value should", node.span, hint)
+    if loop := _inner_loop(scope):
+        message = f"this table gives the value of the member being declared, whatever {loop} is"
+        hint = f"read it into a param of its own, and write that with a subscript, as in `x[{loop}]`"
+        raise scope.fault("E206", message, node.span, hint)
     indices = [_index(evaluator, turn) for turn in subject.turns]
     values, empty = _once(
         evaluator, node, scope, tuple(map(id, indices)), lambda call: _values(call, indices)
     )
     return literal(_digits(values.get(tuple(turn.position for turn in subject.turns), empty)))
+
+
+def _inner_loop(scope: Scope) -> str | None:
+    """Gives the variable of a sum or the like that stands between a table and its declaration."""
+    if scope.subject or not scope.parent:
+        return None
+    names = (name for name, binding in scope.names.items() if isinstance(binding, Turn))
+    return next(names, None) or _inner_loop(scope.parent)
 
 
 def _index(evaluator: Evaluator, turn: Turn) -> Index:
@@ -102,8 +115,10 @@ def _list(call: TableCall, purpose: Purpose) -> tree.Items:
         items: Sequence[str | float]
         if not call.columns:
             items = read_vector(call.grid(), call.conventions, gaps)
-        elif purpose == "times":
-            items = vectors.read_times(call.table(), call.columns[0])
+        elif purpose in ("events", "times"):
+            items = vectors.read_times(table := call.table(), call.columns[0])
+            if purpose == "events":
+                timed_rows(call.evaluator).events.append((call, table))
         else:
             table, (name,) = call.table(has_labels=True), call.columns
             cells = [cell for cell in table.texts(name) if not numbers.is_missing(cell)]

@@ -12,11 +12,14 @@ from lampdsl.model.arithmetic import truth
 from lampdsl.model.elaborate import arrays
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.faults import Fault
-from lampdsl.model.elaborate.layouts import layouts
+from lampdsl.model.elaborate.layouts import layout_of
 from lampdsl.model.elaborate.references import DOMAINS, find, full_name, origin, resolve
 from lampdsl.model.elaborate.scopes import Argument, Closure, Domain, Label, Scope, Subject, Turn, Value
+from lampdsl.model.family import FamilyLayout
 from lampdsl.model.limits import MAX_QUANTITIES, MAX_ROUNDS
 from lampdsl.syntax import tree
+
+_MOVEMENTS = ("diffusion", "advection")
 
 
 def index_members(evaluator: Evaluator, index: Closure) -> Domain:
@@ -92,15 +95,41 @@ def _indices(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:
     name = resolve(evaluator, node, scope) if isinstance(node, tree.Reference) else None
     if isinstance(name, str) and evaluator.table.excuses(name):
         raise Fault
-    found = [member for key, member in evaluator.table.members.items() if key.startswith(f"{name}[")]
-    family = next((each for each in layouts(evaluator, found) if each.name == name), None)
+    family = layout_of(evaluator, name) if isinstance(name, str) else None
+    written, home, used = origin(node, scope)
+    is_movement = bool(scope.within) and scope.within[-1].name in _MOVEMENTS
     if family is None or len(family.indices) != 1:
-        written, home, used = origin(node, scope)
         what = "has more than one index" if family else "is not a family"
         hint = "name a family with one index, such as `N` of `species N[patch] = 0`"
+        if is_movement and (family or "[" in written.span.text):
+            hint += "; with two, write the flows: `flow N[k, i] -> N[k, j] @ rate * N[k, i] "
+            hint += "for k in kind, i in patch, j in successor(i)`"
         raise home.fault("E313", f"`{written.span.text}` {what}", written.span, hint, used)
+    if is_movement:
+        _check_one_rate(evaluator, family, scope, home)
     labels = [(family.labels[0][place], place) for (place,) in family.places.values()]
     return [Integer(label) if isinstance(label, int) else Label(label, rank) for label, rank in labels]
+
+
+def _check_one_rate(evaluator: Evaluator, family: FamilyLayout, scope: Scope, caller: Scope) -> None:
+    """Refuses two attempts at a rate for each patch. A loop would quietly add all the rates up."""
+    process, name, (index,) = scope.within[-1].name, family.name, family.indices
+    flows = f"{name}[i] -> {name}[j] @ rate[i] * {name}[i]"
+    if process == "diffusion":
+        flows = f"{flows.replace('->', '<->')}, rate[j] * {name}[j]"
+    hint = f"for a rate of each member's own, write `flow {flows} for i in {index}, j in successor(i)`"
+    if isinstance(rate := scope.local("rate"), Argument):
+        written, home, _ = origin(rate.node, rate.scope)
+        if f"{written.span.text}[{family.labels[0][0]}]" in evaluator.table.members:
+            raise home.fault("E310", f"{process} takes one rate, and not a family", written.span, hint)
+    outer: Scope | None = caller
+    while outer:
+        for turn in outer.names.values():
+            if isinstance(turn, Turn) and turn.domain == index and turn.size > 1:
+                message = f"{process} moves all of {name}, but this loop repeats it for each member"
+                call = scope.outermost(scope.within[-1].span)
+                raise caller.fault("E313", message, call, f"leave out the loop; {hint}")
+        outer = outer.parent
 
 
 def _successor(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:

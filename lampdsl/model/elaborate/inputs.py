@@ -9,6 +9,7 @@ from lampdsl.errors import Diagnostic
 from lampdsl.model.arithmetic import joined
 from lampdsl.model.elaborate import arrays
 from lampdsl.model.elaborate.evaluator import Evaluator
+from lampdsl.model.elaborate.event_tables import timed_rows
 from lampdsl.model.elaborate.faults import Fault
 from lampdsl.model.elaborate.references import origin
 from lampdsl.model.elaborate.scopes import Scope
@@ -87,6 +88,8 @@ def _read(call: TableCall) -> Points:
             find(texts[key])
         doubts: list[Diagnostic] = []
         points = table.series(texts["time"], texts["value"], doubts.append)
+    if not doubts:
+        timed_rows(call.evaluator).series.append((call, table))
     call.evaluator.placeholders.warnings += (
         replace(each, span=each.span or given["time"].span) for each in doubts
     )

@@ -26,6 +26,11 @@ def layouts(evaluator: Evaluator, members: Iterable[Member]) -> list[FamilyLayou
     return found
 
 
+def layout_of(evaluator: Evaluator, name: str) -> FamilyLayout | None:
+    found = [member for key, member in evaluator.table.members.items() if key.startswith(f"{name}[")]
+    return next((each for each in layouts(evaluator, found) if each.name == name), None)
+
+
 def _axis(evaluator: Evaluator, group: _Subscripted, axis: int) -> tuple[str, tuple[str | int, ...]]:
     """Gives the index that was written there, or else one with just these members, or else the members."""
     used = dict.fromkeys(subscripts[axis] for _, subscripts in group)

@@ -190,7 +190,7 @@ class Schedule:
     def _trigger(self, event: tree.Timed, scope: Scope) -> At | Every | When:
         nodes: list[tuple[tree.Node, Scope]] = []
         for node in event.values:
-            times = arrays.written_list(self.evaluator, node, scope, "times") if event.word == "at" else None
+            times = arrays.written_list(self.evaluator, node, scope, "events") if event.word == "at" else None
             home = references.origin(node, scope)[1]
             nodes += [(item, home) for item in times.items] if times else [(node, scope)]
         first, *others = (self.evaluator.within(contexts.TRIGGER, *node) for node in nodes)

@@ -112,7 +112,7 @@ def _with_heat_maps(
 
     mapped = {name for family in families for name in family.members}
     others = [name for name in shown if name not in mapped]
-    count = len(families) + len(others)
+    count, families = len(families) + len(others), families[:_MAX_ROWS_OF_SCENARIOS]
     notes = (
         [f"at t = {run_data.t[-1]:.10g}"] if axes else ["the mean of each member"] * _is_ensemble(run_data)
     )
@@ -133,17 +133,16 @@ def _is_ensemble(run_data: RunData) -> bool:
 
 
 def _long_families(run_data: RunData, shown: Sequence[str], is_swept: bool) -> list[FamilyLayout]:
-    """Gives those with one index that are shown whole, and have too many members for a legend."""
+    """Gives those that are shown whole, and have too many members for a legend, each with one index."""
     is_one_run = not (is_swept or run_data.grid.scenarios or _is_ensemble(run_data))
     names, most = set(shown), _MAX_LINES if is_one_run else _MAX_PANELS
     return [
-        family
+        part
         for family in run_data.outline.families
-        if len(family.indices) == 1
-        and family.is_complete
-        and len(family.members) > most
-        and names.issuperset(family.members)
-    ][:_MAX_ROWS_OF_SCENARIOS]
+        if family.is_complete and len(family.members) > most and max(family.shape) > _MAX_ROWS_OF_SCENARIOS
+        for part in family.along(int(np.argmax(family.shape)))
+        if names.issuperset(part.members)
+    ]
 
 
 def _heading(run_data: RunData) -> str:
