@@ -60,6 +60,11 @@ class Demography:
     notes: tuple[str, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
 
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
 
 def find_growth(batch: Batch, names: str | Sequence[str], *others: str) -> Demography:
     """The batch has one point. With no names, all species are rare. Raises LampError."""
@@ -146,7 +151,8 @@ def _of_the_matrix(invasion: Invasion, projection: Projection, notes: list[str])
         found["stable_stage"] = _by_name(names, modes.right[:size] / modes.right[:size].sum())
     if modes.left is not None and modes.left[:size].any():
         unit = int(np.flatnonzero(modes.left)[0])
-        found["reproductive_value"] = _by_name(names, modes.left[:size] / modes.left[unit])
+        with np.errstate(over="ignore"):
+            found["reproductive_value"] = _by_name(names, modes.left[:size] / modes.left[unit])
         if unit:
             notes.append(f"{names[0]} has no reproductive value, so that of {names[unit]} is set to 1.")
     if projection.is_local[0]:
@@ -162,7 +168,10 @@ def _of_the_matrix(invasion: Invasion, projection: Projection, notes: list[str])
         return found
     found["matrix"] = matrix[:size, :size]
     if modes.right is not None and modes.left is not None and len(modes.leaders) == 1:
-        slopes = np.outer(modes.left, modes.right)[:size, :size] / (modes.left @ modes.right)
+        if abs(overlap := modes.left @ modes.right) < 1e-280:
+            notes.append("The stable stages span too many powers of ten to give elasticities.")
+            return found
+        slopes = np.outer(modes.left, modes.right)[:size, :size] / overlap
         with np.errstate(all="ignore"):
             found["sensitivities"] = slopes * (1 if is_map else np.exp(rate))
             found["elasticities"] = slopes * found["matrix"] / (np.exp(rate) if is_map else 1) + 0.0

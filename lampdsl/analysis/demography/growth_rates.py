@@ -6,7 +6,7 @@ them. Its dominant eigenvalue is the growth rate, unless the environment is rand
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 from sympy import Add
@@ -14,7 +14,7 @@ from sympy import Add
 from lampdsl.analysis.demography import stochastic
 from lampdsl.analysis.demography.batch import Answers, Batch, alike
 from lampdsl.analysis.demography.limits import Limits, slopes_of
-from lampdsl.analysis.demography.matrices import Structure, exponents
+from lampdsl.analysis.demography.matrices import Structure, abscissas, exponents, rates_by_block
 from lampdsl.analysis.demography.motion import Motion
 from lampdsl.analysis.demography.rarity import Rarity
 from lampdsl.analysis.demography.setting import Invasion, admitted, invasions, present
@@ -119,7 +119,7 @@ def _projection(invasion: Invasion, answers: Answers) -> Projection:
 
 
 def _dominant(invasion: Invasion, matrices: Floats, points: np.ndarray, answers: Answers) -> Floats:
-    """Each block is solved alone, since equal eigenvalues of two would lose half their digits together."""
+    """Gives the rate of the fastest block, and warns where the initial values do not lead to it."""
     rarity, rates = invasion.rarity, np.empty(len(matrices))
     if not len(matrices):
         return rates
@@ -127,14 +127,7 @@ def _dominant(invasion: Invasion, matrices: Floats, points: np.ndarray, answers:
     links = matrices != 0
     for _, members in alike(np.hstack([links.reshape(len(links), -1), is_present])):
         structure = Structure(links[members[0]], len(rarity.own))
-        each = np.array(
-            [
-                exponents(
-                    matrices[members[:, None, None], np.c_[block], block], rarity.motion.is_map
-                ).real.max(axis=1)
-                for block in structure.blocks
-            ]
-        )
+        each = rates_by_block(matrices[members], structure.blocks, rarity.motion.is_map)
         rates[members] = each.max(axis=0)
         reached = structure.reached(np.flatnonzero(is_present[members[0]]).tolist())
         is_reached = np.array([block[0] in reached for block in structure.blocks])
@@ -185,20 +178,23 @@ def _characteristic_roots(invasion: Invasion, whole: Floats) -> tuple[Floats, Fl
         return present(rarity, whole, np.exp(np.minimum(-np.nan_to_num(rates)[:, None] * lags, 300)))
 
     # If nothing is taken from another state or from the past, the root is real, and bisection finds it.
-    undelayed = exponents(present(rarity, whole), is_map=False).real.max(axis=1)
+    undelayed = abscissas(present(rarity, whole))
     low, high = np.minimum(undelayed, 0), np.maximum(undelayed, 0)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        is_above = exponents(weighed(middle), is_map=False).real.max(axis=1) > middle
+        is_above = abscissas(weighed(middle)) > middle
         low, high = np.where(is_above, middle, low), np.where(is_above, high, middle)
     rates = np.where(is_valid, low, np.nan)
     has_losses = ((whole < 0) & (np.eye(size, whole.shape[2]) == 0)).any(axis=(1, 2))
     for point in np.flatnonzero(has_losses & is_valid):
-        picks = np.eye(whole.shape[2] - size)
-        now = whole[point, :, :size]
-        pasts = present(rarity, np.repeat(whole[[point]], len(picks), axis=0), picks) - now
-        system = Lagged(np.append(0, lags[point]), np.concatenate([now[None], pasts]))
-        spectrum = rightmost(partial(lambda frequency, found: found, found=system), 1)
-        rates[point] = spectrum.abscissa if spectrum.is_whole else np.nan
+        rates[point] = _rightmost(rarity, whole[point], lags[point])
         invasion.batch.progress(np.nan)
     return rates, weighed(rates)
+
+
+def _rightmost(rarity: Rarity, whole: Floats, lags: Floats) -> float:
+    now = whole[:, : len(whole)]
+    pasts = present(rarity, np.repeat(whole[None], len(lags), axis=0), np.eye(len(lags))) - now
+    system = Lagged(np.append(0, lags), np.concatenate([now[None], pasts]))
+    spectrum = rightmost(lambda _: system, 1)
+    return spectrum.abscissa if spectrum.is_whole else np.nan

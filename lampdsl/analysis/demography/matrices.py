@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lampdsl.analysis.demography.batch import alike
+from lampdsl.analysis.demography.perron import has_no_negative_link, rescaled
 from lampdsl.analysis.stability.spectrum import blocks
 from lampdsl.runtime.arrays import Flags, Floats
 
@@ -17,6 +19,8 @@ Block = list[int]
 
 # Growth rates that differ by less than this share of the matrix's fastest rate are the same.
 _SAME = 1e-10
+# Up to so many stages, the balancing that LAPACK does is enough.
+_SMALL = 3
 
 
 def exponents(matrices: Floats, is_map: bool) -> NDArray[np.complex128]:
@@ -24,6 +28,31 @@ def exponents(matrices: Floats, is_map: bool) -> NDArray[np.complex128]:
     values = (matrices[..., 0] if matrices.shape[-1] == 1 else np.linalg.eigvals(matrices)).astype(complex)
     with np.errstate(divide="ignore"):
         return np.log(values) if is_map else values
+
+
+def block_rates(matrices: Floats, is_map: bool) -> Floats:
+    """Gives the growth rate of each irreducible matrix."""
+    rates, is_open = np.empty(len(matrices)), np.ones(len(matrices), bool)
+    if matrices.shape[-1] > _SMALL:
+        points, matrices = np.flatnonzero(has_no_negative_link(matrices, is_map)), matrices.copy()
+        matrices[points], _, agree = rescaled(matrices[points])
+        values = np.median(matrices[points[agree]].sum(axis=2), axis=1)
+        rates[points[agree]], is_open[points[agree]] = np.log(values) if is_map else values, False
+    rates[is_open] = exponents(matrices[is_open], is_map).real.max(axis=1)
+    return rates
+
+
+def rates_by_block(matrices: Floats, parts: Iterable[Block], is_map: bool) -> Floats:
+    """Gives them as [block, matrix]. Solved together, equal eigenvalues would lose half their digits."""
+    return np.array([block_rates(matrices[:, np.c_[block], block], is_map) for block in parts])
+
+
+def abscissas(matrices: Floats) -> Floats:
+    """Gives the largest real part of an eigenvalue of each matrix."""
+    found, links = np.empty(len(matrices)), matrices != 0
+    for _, members in alike(links.reshape(len(links), matrices.shape[1] ** 2)):
+        found[members] = rates_by_block(matrices[members], blocks_of(links[members[0]]), False).max(axis=0)
+    return found
 
 
 def blocks_of(links: Flags) -> list[Block]:
@@ -79,7 +108,7 @@ class Dominance:
 
 def dominance(matrix: Floats, own: int, is_map: bool) -> Dominance:
     structure = Structure(matrix != 0, own)
-    each = [exponents(matrix[np.ix_(block, block)], is_map) for block in structure.blocks]
+    each = [exponents(_scaled(matrix, block)[0], is_map) for block in structure.blocks]
     rates, modes = [float(values.real.max()) for values in each], np.concatenate(each)
     rate, tolerance = max(rates), _SAME * (1 if is_map else abs(modes).max())
     leaders = [block for block, own in zip(structure.blocks, rates, strict=True) if own >= rate - tolerance]
@@ -95,6 +124,15 @@ def dominance(matrix: Floats, own: int, is_map: bool) -> Dominance:
     return Dominance(structure, rates, leaders, is_real, right, left, gap, period)
 
 
+def _scaled(matrix: Floats, block: Block) -> tuple[Floats, Floats, bool]:
+    """Gives a matrix that is similar to the block, its scales, and whether those are its eigenvector."""
+    own = matrix[np.ix_(block, block)]
+    if not has_no_negative_link(own, is_map=False):
+        return own, np.ones(len(block)), False
+    (scaled,), (logarithms,), (agree,) = rescaled(own[None])
+    return scaled, np.exp(logarithms - logarithms.max()), bool(agree)
+
+
 def _eigenvector(matrix: Floats, value: float, leaders: Collection[Block]) -> Floats | None:
     """It lives on a leading block that leads to no other, and on what follows. Elsewhere it is just 0."""
     structure = Structure(matrix != 0, len(matrix))
@@ -103,9 +141,12 @@ def _eigenvector(matrix: Floats, value: float, leaders: Collection[Block]) -> Fl
     if len(last) > 1:
         return None
     block, later = last[0][0], sorted(last[0][1])
-    values, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
+    scaled, scales, agree = _scaled(matrix, block)
     vector = np.zeros(len(matrix))
-    vector[block] = vectors[:, abs(values - value).argmin()].real
+    vector[block] = scales
+    if not agree:
+        values, vectors = np.linalg.eig(scaled)
+        vector[block] *= vectors[:, abs(values - value).argmin()].real
     vector *= np.sign(vector[abs(vector).argmax()])
     if later:
         shifted = value * np.eye(len(later)) - matrix[np.ix_(later, later)]

@@ -12,7 +12,7 @@ import numpy as np
 from lampdsl.analysis.demography.batch import Answers, Batch, alike
 from lampdsl.analysis.demography.life_cycle import Kind, LifeCycle, Term, life_cycle_of
 from lampdsl.analysis.demography.limits import Limits, slopes_of
-from lampdsl.analysis.demography.matrices import Structure
+from lampdsl.analysis.demography.matrices import Structure, abscissas
 from lampdsl.analysis.demography.rarity import Rarity
 from lampdsl.analysis.demography.setting import Invasion, admitted, invasions, present
 from lampdsl.errors import Diagnostic, RunError
@@ -171,6 +171,18 @@ class _Generations:
             return np.zeros(len(new))
         new, moves, one = new[:, kept][:, :, kept], moves[:, kept][:, :, kept], np.eye(len(kept))
         is_valid = ((new >= -self.rounding) & (moves * (1 - one) <= 0)).all(axis=(1, 2))
-        is_valid &= np.linalg.eigvals(moves).real.min(axis=1) > self.rounding[:, 0, 0]
-        generations = new @ np.linalg.inv(np.where(is_valid[:, None, None], moves, one))
-        return np.where(is_valid, abs(np.linalg.eigvals(generations)).max(axis=1), np.nan)
+        is_valid &= -abscissas(-moves) > self.rounding[:, 0, 0]
+        moves = np.where(is_valid[:, None, None], moves, one)
+        return np.where(is_valid, abscissas(np.maximum(new, 0) @ _inverse(moves)), np.nan)
+
+
+def _inverse(matrices: Floats) -> Floats:
+    """Inverts M-matrices without pivoting, so that even the tiniest entries keep their sign and digits."""
+    size = matrices.shape[1]
+    rows = np.concatenate([matrices, np.broadcast_to(np.eye(size), matrices.shape)], axis=2)
+    for k in range(size):
+        pivot_row = rows[:, k] / rows[:, k, k, None]
+        others = np.flatnonzero(rows[:, :, k].any(axis=0))
+        rows[:, others] -= rows[:, others, k, None] * pivot_row[:, None]
+        rows[:, k] = pivot_row
+    return rows[:, :, size:]

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from sympy import Expr
+from sympy import Add, Expr, expand_mul
 
-from lampdsl.analysis.arithmetic.floats import evaluate
 from lampdsl.analysis.demography.batch import Answers, Batch, alike
 from lampdsl.analysis.demography.limits import Limits, Setting, slopes_of
 from lampdsl.analysis.demography.matrices import blocks_of
@@ -21,7 +20,7 @@ from lampdsl.model.functions import Ceil, Draw, Floor, Round
 from lampdsl.model.system import TIME, symbol
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 
-# So many numbers of the matrices are held at once.
+# So many numbers of the matrices, or of the samples of runs, are held at once.
 _MAX_ENTRIES = 4_000_000
 MAX_STATES = 2_000
 _NOT_AT_REST = {
@@ -68,7 +67,7 @@ def invasions(batch: Batch, names: Sequence[str]) -> Iterator[Invasion]:
     """
     motion = motion_of(batch)
     own = in_model_order(motion, set(map(symbol, names)))
-    for points in batch.parts(_MAX_ENTRIES // len(motion.changes) ** 2):
+    for points in batch.parts(_MAX_ENTRIES // (len(motion.changes) * max(len(motion.changes), 64))):
         yield from _with_all_stages(motion, own, batch.at(points), points)
 
 
@@ -167,17 +166,18 @@ def admitted(invasion: Invasion, answers: Answers) -> Ints:
 def _is_fed(invasion: Invasion) -> Flags:
     """Tells which rare states change when all are 0, as [point, state]."""
     rarity, setting = invasion.rarity, invasion.setting
-    is_fed = slopes_of(rarity).values(setting) != 0
-    for k, state in enumerate(rarity.states):
-        inflow = rarity.absent(rarity.motion.changes[state])
+    inflows = slopes_of(rarity).values(setting)
+    is_fed = abs(inflows) > 0
+    for k in np.flatnonzero(is_fed.any(axis=0) | rarity.is_random):
+        inflow = rarity.absent(rarity.motion.changes[rarity.states[k]])
         if inflow.has(RARITY):
             continue
-        if rarity.is_random:  # An inflow may be 0 on average, and not in a run.
+        if rarity.is_random:  # It may be 0 on average, and not in a run.
             is_fed[:, k] |= inflow.has(*rarity.motion.draws, *rarity.residents)
-        elif is_fed[:, k].any() and (terms := Limits(rarity, inflow.expand().args)).values and inflow.is_Add:
-            sizes = evaluate(terms.values, setting)
-            is_fed[:, k] &= ~(abs(sizes.sum(axis=0)) <= 1e-12 * abs(sizes).sum(axis=0))
-    return is_fed & ~np.isnan(slopes_of(rarity).values(setting))
+        else:  # Terms that cancel leave their rounding.
+            terms = Limits(rarity, Add.make_args(expand_mul(inflow)))(setting)
+            is_fed[:, k] &= ~(abs(inflows[:, k]) < 1e-12 * abs(terms).sum(axis=1))
+    return is_fed
 
 
 def _has_converged(invasion: Invasion) -> Flags:

@@ -14,6 +14,7 @@ from sympy import Expr, S
 from lampdsl.analysis.arithmetic.floats import evaluate
 from lampdsl.analysis.demography.batch import Batch
 from lampdsl.analysis.demography.motion import Motion
+from lampdsl.analysis.demography.rarity import RARITY
 from lampdsl.analysis.demography.running import constants, inputs, params_of, program_for
 from lampdsl.analysis.equilibria.field import jacobian_of
 from lampdsl.analysis.reduction.tables import Tables
@@ -35,7 +36,8 @@ _ROUNDING, _NEWTON_STEPS = 1e-12, 60
 _REVERSALS = 8
 # The runs in a row that make a swing a cycle; and that do so around an equilibrium which may yet attract it.
 _RUNS_OF_A_CYCLE, _RUNS_OF_A_FOCUS, _RUNS_OF_STILLNESS = 2, 5, 3
-_UNBOUNDED = 1e25
+# As shares of a size, or of 1. What the rare states feed stays below the first.
+_NOTHING, _UNBOUNDED = 1e-30, 1e25
 
 
 class Fate(IntEnum):
@@ -76,6 +78,8 @@ class _Field:
         self.params = motion.constants_in([*self.rates, *self.times, *self.lags])
         is_linear = not any(slope.has(*self.states) for slope in self.jacobian.values())
         self.needs_no_run = is_linear and not (motion.jumps or motion.pasts)
+        # Such a state, as the males where females are rare, may rest as near to 0 as the rare ones are.
+        self.reads_the_rare = np.array([rate.has(RARITY) for rate in self.rates])
         self.is_species = np.array([state in motion.species for state in self.states])
 
     def __call__(self, known: Mapping[Expr, Floats], y: Floats) -> tuple[Floats, Floats]:
@@ -179,7 +183,10 @@ class _Settling:
         sizes = np.where(abs(roots) > _NEAR**2 * peaks, abs(roots), peaks) + 1e-300
         gaps = abs(samples - roots[..., None])
         distances = np.where(is_root, (gaps.max(axis=2) / sizes).max(axis=1), np.inf)
-        exponents, tolerance = self._exponents(roots, (samples == 0).all(axis=2) & (roots == 0))
+        # Rates alone never take a state to 0: one that has come there is only too small for a double.
+        is_absent = (samples == 0).all(axis=2) if self.field.motion.jumps else peaks < _NOTHING
+        is_absent |= self.field.reads_the_rare & (abs(samples).max(axis=2) < _ROUNDING * peaks)
+        exponents, tolerance = self._exponents(roots, is_absent & (roots == 0))
         is_stable = is_root & (exponents.real <= tolerance).all(axis=1)
         if self.field.motion.pasts:  # These exponents are not those of a delay equation.
             is_rising = ((roots == 0) & (gaps[..., -1] > 2 * gaps[..., 0])).any(axis=1)
@@ -192,13 +199,16 @@ class _Settling:
         lasts = (swings > 0) & (swings > 0.5 * self.swings[points])
         self.swinging_runs[points] = np.where(lasts, self.swinging_runs[points] + 1, 0)
         self.swings[points] = np.where(swings > 0, swings, np.inf)
+        is_still = self.still_runs[points] >= _RUNS_OF_STILLNESS
+        # What can come back from near 0 will do so, as in a heteroclinic cycle.
+        comes_back = is_still & (self._exponents(roots, roots == 0)[0].real <= tolerance).all(axis=1)
+        has_cycled = self.swinging_runs[points] >= np.where(is_stable, _RUNS_OF_A_FOCUS, _RUNS_OF_A_CYCLE)
         scale = np.maximum(abs(self.initial[points]).max(axis=1), 1)
         verdicts = {
             Fate.FAILS: has_failed,
             Fate.RESTS: rests,
-            Fate.BALANCES: self.still_runs[points] >= _RUNS_OF_STILLNESS,
-            Fate.CYCLES: self.swinging_runs[points]
-            >= np.where(is_stable, _RUNS_OF_A_FOCUS, _RUNS_OF_A_CYCLE),
+            Fate.BALANCES: is_still & ~comes_back,
+            Fate.CYCLES: has_cycled | (comes_back & ((abs(ends) < 1e-290) & ~is_absent).any(axis=1)),
             Fate.GROWS: peaks.max(axis=1) > _UNBOUNDED * scale,
         }
         fates = np.select(list(verdicts.values()), list(verdicts), Fate.DRIFTS)
@@ -210,7 +220,7 @@ class _Settling:
     def _roots(self, start: Floats, peaks: Floats) -> tuple[Floats, Flags]:
         """Gives where Newton's method leads, and whether that is an equilibrium."""
         field, known, y = self.field, self._known(), start
-        scales = np.where(peaks > 1e-30, peaks, 1.0)
+        scales = np.where(peaks > _NOTHING, peaks, 1.0)
         for _ in range(_NEWTON_STEPS):
             rates, jacobians = field(known, y)
             scaled = jacobians * scales[:, None, :] / scales[:, :, None]
@@ -221,10 +231,10 @@ class _Settling:
         # What is next to nothing has died out, if nothing feeds it.
         zeroed = np.where(abs(y) < 10 * _ROUNDING * scales, 0.0, y)
         speeds = np.maximum(abs(scaled).max(axis=(1, 2)), 1e-3)[:, None] * scales
-        y = np.where(abs(field(known, zeroed)[0]) > 1e-30 * speeds, y, zeroed)
+        y = np.where(abs(field(known, zeroed)[0]) > _NOTHING * speeds, y, zeroed)
         rates, jacobians = field(known, y)
         gross = (abs(jacobians) @ abs(y)[..., None])[..., 0] + field.motion.is_map * abs(y)
-        is_root = (abs(rates) <= 1e-10 * gross + 1e-30 * speeds) & ~(field.is_species & (y < 0))
+        is_root = (abs(rates) <= 1e-10 * gross + _NOTHING * speeds) & ~(field.is_species & (y < 0))
         return y, is_root.all(axis=1)
 
     def _exponents(self, roots: Floats, is_absent: Flags) -> tuple[np.ndarray, Floats]:

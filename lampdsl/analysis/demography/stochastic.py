@@ -12,7 +12,7 @@ from sympy import Add, Expr, S
 
 from lampdsl.analysis.demography.batch import Answers
 from lampdsl.analysis.demography.limits import Limits, Slopes, slopes_of
-from lampdsl.analysis.demography.matrices import exponents
+from lampdsl.analysis.demography.matrices import abscissas, exponents
 from lampdsl.analysis.demography.motion import Motion
 from lampdsl.analysis.demography.rarity import Rarity
 from lampdsl.analysis.demography.running import inputs, program_for
@@ -56,13 +56,14 @@ def estimate(invasion: Invasion, mix: Floats, answers: Answers) -> None:
     common = noise[..., :1, :1]
     is_exact = is_fit & ~is_local & (noise == common * np.eye(len(rarity.states))).all(axis=(1, 2, 3))
     is_exact &= not (rarity.motion.is_map or rarity.resident_motion.noises or rarity.motion.helpers)
-    drifts = exponents(matrices[is_exact], is_map=False).real.max(axis=1, initial=-np.inf)
+    drifts = abscissas(matrices[is_exact])
     answers.values[is_exact] = drifts - (common[is_exact] ** 2).sum(axis=(1, 2, 3)) / 2
     answers.scatter = np.zeros((len(matrices), _RUNS))
     if len(points := np.flatnonzero(is_fit & ~is_exact)):
         mix = np.where(is_local[:, None], mix, 1 / mix.shape[1])
-        speeds = abs(exponents(matrices, is_map=False)).max(axis=1) + (noise**2).sum(axis=1).max(axis=(1, 2))
-        _simulate(invasion.at(points), mix[points], speeds[points], points, answers)
+        speeds = abs(exponents(matrices[points], is_map=False)).max(axis=1)
+        speeds += (noise[points] ** 2).sum(axis=1).max(axis=(1, 2))
+        _simulate(invasion.at(points), mix[points], speeds, points, answers)
 
 
 @lru_cache(maxsize=32)

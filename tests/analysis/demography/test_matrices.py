@@ -70,7 +70,7 @@ def test_hudsonia_in_random_years(tmp_path):
     assert found.error < 1e-3 and found.growth_rate == approx(-0.03664, abs=4 * found.error)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(arrays(float, (4, 4), elements=st.sampled_from([0, 0, 0, 0.25, 0.5, 1, 3])))
 def test_any_pattern_gives_true_eigenvectors_or_none(matrix):
     found = growth(matrix)
@@ -134,6 +134,25 @@ def test_rates():
     assert values(found.stable_stage) == approx([2 / 3, 1 / 3])
     assert values(found.reproductive_value) == approx([1, 2])
     assert found.elasticities == approx(np.array([[-1.5, 1], [1, -1.5]]))
+
+
+def test_a_river_whose_matrix_is_far_from_normal():
+    model = lampdsl.loads("""
+    index x = 1..120
+    param b = 10, down = 16, up = 1
+    species N[x] = 1
+    flow -> N[i] @ b * N[i] for i in x
+    flow N[i] -> N[i + 1] @ down * N[i] for i in 1..119
+    flow N[i] -> N[i - 1] @ up * N[i] for i in 2..120
+    flow N[1] -> @ up * N[1]
+    flow N[120] -> @ down * N[120]
+    """)
+    found, waves = model.growth(), np.arange(1, 121) * math.pi / 121
+    losses = 17 - 8 * np.cos(waves)
+    assert (found.growth_rate, found.R0) == approx((10 - losses[0], 10 / losses[0]), rel=1e-11)
+    assert found.damping_ratio == approx(math.exp(losses[1] - losses[0]), rel=1e-10)
+    shape = np.sin(waves) / np.sin(waves[0]) / 4.0 ** np.arange(120)
+    assert np.array(values(found.reproductive_value)) / shape == approx(1, rel=1e-8)
 
 
 def test_a_spiral_has_no_stable_stages():

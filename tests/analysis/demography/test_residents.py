@@ -16,6 +16,9 @@ N' = N * (1 - N / K) - N * P / (1 + N)
 P' = N * P / (1 + N) - P / 3 - P * Z
 Z' = Z * (P - 1)
 """
+ROCK_PAPER_SCISSORS = """
+N' = N * (1 - N - 0.9 * b - 9 * c); b' = b * (1 - b - 0.9 * c - 9 * N); c' = c * (1 - c - 0.9 * N - 9 * b)
+"""
 TWO_SEXES = (
     "param b = 1\nspecies M = 5, F = 1\nlet B = b * {}\nM' = B / 2 - 0.3 * M\nF' = B / 2 - 0.1 * F - F^2"
 )
@@ -92,6 +95,7 @@ def test_maps(rates):
         (INVADER + "species N = 1; N' = N * (2 - N); when P < 0.1 { P += 1 }", "changes P while rare"),
         (INVADER + "species N = 1; N' = N * (2 - N(t - 1))", "cycle"),
         (INVADER + "species N = 1, M = 2; N' = N * (1 - M); M' = M * (N - 1)", "cycle"),
+        (INVADER + "species N = 1, b = 0.2, c = 0.1\n" + ROCK_PAPER_SCISSORS, "cycle"),
         (INVADER + "species N = 1; N' = N", "without bound"),
         (INVADER + "species N = 1; N' = 1e-9", "not come to rest"),
         ("species P = 1; P' = 1e-12 + P", "E650: P changes even without P"),
