@@ -17,11 +17,10 @@ from lampdsl.analysis.demography.limits import Limits, slopes_of
 from lampdsl.analysis.demography.matrices import Structure, abscissas, exponents, rates_by_block
 from lampdsl.analysis.demography.motion import Motion
 from lampdsl.analysis.demography.rarity import Rarity
-from lampdsl.analysis.demography.setting import Invasion, admitted, invasions, present
+from lampdsl.analysis.demography.setting import Invasion, admitted, doubt_the_unreached, invasions, present
 from lampdsl.analysis.demography.settling import Fate, settle
 from lampdsl.analysis.stability.characteristic import Lagged, rightmost
-from lampdsl.model.elaborate.faults import listed
-from lampdsl.runtime.arrays import Flags, Floats
+from lampdsl.runtime.arrays import Flags, Floats, Ints
 
 _BISECTIONS = 64
 _LEAST_SHARE = 1e-12
@@ -63,23 +62,12 @@ def growth_in(invasion: Invasion) -> tuple[Answers, Projection | None]:
         part.note(np.arange(len(points)), "W651", message, hint)
     with np.errstate(all="ignore"):
         if rarity.is_random:
-            stochastic.estimate(invasion, initial_mix(invasion), part)
+            stochastic.estimate(invasion, part)
         else:
             projection = _projection(invasion, part)
             part.values = projection.rates
     answers.include(points, part)
     return answers, projection
-
-
-def initial_mix(invasion: Invasion) -> Floats:
-    """Gives the proportions of the rare states at the start, as [point, state], with a little of each."""
-    sizes = abs(np.nan_to_num(_initial(invasion)))
-    sizes = np.where(sizes > 0, sizes, 1e-3 * sizes.sum(axis=1, keepdims=True) + 1e-300)
-    return np.asarray(sizes / sizes.sum(axis=1, keepdims=True))
-
-
-def _initial(invasion: Invasion) -> Floats:
-    return np.array(list(invasion.batch.values(invasion.rarity.states).values())).T
 
 
 def _projection(invasion: Invasion, answers: Answers) -> Projection:
@@ -107,7 +95,7 @@ def _projection(invasion: Invasion, answers: Answers) -> Projection:
         message = f"the rightmost characteristic root of {rarity.names} could not be found"
         answers.note(delayed[np.isnan(rates[delayed])], "E650", message, "look for a negative delay")
     points = points[~is_delayed[points]]
-    rates[points] = _dominant(invasion.at(points), matrices[points], points, answers)
+    rates[points] = _dominant(invasion, matrices[points], points, answers)
     if rarity.motion.is_map and rarity.motion.species.issuperset(rarity.states):
         points = points[(matrices[points] < 0).any(axis=(1, 2)) & ~is_local[points]]
         modes = exponents(matrices[points], is_map=True)
@@ -118,27 +106,14 @@ def _projection(invasion: Invasion, answers: Answers) -> Projection:
     return Projection(matrices, rates, is_local, is_delayed)
 
 
-def _dominant(invasion: Invasion, matrices: Floats, points: np.ndarray, answers: Answers) -> Floats:
-    """Gives the rate of the fastest block, and warns where the initial values do not lead to it."""
-    rarity, rates = invasion.rarity, np.empty(len(matrices))
-    if not len(matrices):
-        return rates
-    is_present = np.nan_to_num(_initial(invasion)) != 0
-    links = matrices != 0
-    for _, members in alike(np.hstack([links.reshape(len(links), -1), is_present])):
+def _dominant(invasion: Invasion, matrices: Floats, points: Ints, answers: Answers) -> Floats:
+    """Gives the rate of the fastest block at each of these points."""
+    rarity, rates, links = invasion.rarity, np.empty(len(matrices)), matrices != 0
+    for _, members in alike(links.reshape(len(links), len(rarity.states) ** 2)):
         structure = Structure(links[members[0]], len(rarity.own))
         each = rates_by_block(matrices[members], structure.blocks, rarity.motion.is_map)
         rates[members] = each.max(axis=0)
-        reached = structure.reached(np.flatnonzero(is_present[members[0]]).tolist())
-        is_reached = np.array([block[0] in reached for block in structure.blocks])
-        if is_reached.any() and (is_less := each[is_reached].max(axis=0) < rates[members] - 1e-12).any():
-            first = int(is_less.argmax())
-            fastest = [rarity.states[k].name for k in structure.blocks[each[:, first].argmax()]]
-            message = (
-                f"the growth rate is that of {listed(fastest)}, which the initial values never reach; "
-                f"from them it is {each[is_reached, first].max():.6g}"
-            )
-            answers.note(points[members[is_less]], "W652", message, "list only the states that are reached")
+        doubt_the_unreached(invasion, structure, each, points[members], answers)
     return rates
 
 
@@ -150,7 +125,7 @@ def _stable_mix(invasion: Invasion) -> tuple[Floats, Flags]:
         rarity.refuse(f"{message}, which is not worked out", "write the delay as a stage", None)
     motion = _proportions(rarity)
     fixed = {name: invasion.setting[name] for name in motion.constants_in(motion.changes.values())}
-    rest = settle(motion, invasion.batch, initial_mix(invasion), fixed)
+    rest = settle(motion, invasion.batch, invasion.initial_mix, fixed)
     return np.maximum(rest.states, _LEAST_SHARE), rest.fates <= Fate.BALANCES
 
 

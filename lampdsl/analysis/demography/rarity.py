@@ -127,6 +127,13 @@ class Rarity:
         scaled = {variable: RARITY * variable for variable in self.variables}
         return Add(*(self._near(slope, scaled) * x for x, slope in self._gradient(value).items()))
 
+    def sources(self, state: Expr) -> set[Expr]:
+        """Gives the rare states that may feed this one, whatever the params and the draws are."""
+        values = (self.motion.changes[state], *self.motion.noises.get(state, {}).values())
+        return {
+            x for value in values for x, slope in self._gradient(value).items() if self.at_zero(slope) != 0
+        }
+
     def refuse(self, message: str, hint: str | None, span: Span | None, code: str = "E650") -> NoReturn:
         raise RunError(Diagnostic(code, message, span, hint))
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from sympy import Expr, S, srepr
 
+from lampdsl import cache
 from lampdsl.analysis.demography.batch import Batch
 from lampdsl.analysis.demography.motion import Motion, meanings
 from lampdsl.analysis.demography.rarity import RARITY, RARITY_VALUE
@@ -14,7 +15,6 @@ from lampdsl.errors import Span
 from lampdsl.model.rewriting import timed_expressions
 from lampdsl.model.statements import Assign, Block, Step
 from lampdsl.model.system import START, Delay, Noise, Param, State, System, symbol
-from lampdsl.runtime import cache
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import DerivedRecipe, Program, program_of
 

@@ -9,7 +9,7 @@ from sympy import Add, Expr, expand_mul
 
 from lampdsl.analysis.demography.batch import Answers, Batch, alike
 from lampdsl.analysis.demography.limits import Limits, Setting, slopes_of
-from lampdsl.analysis.demography.matrices import blocks_of
+from lampdsl.analysis.demography.matrices import Structure, blocks_of
 from lampdsl.analysis.demography.motion import Motion, motion_of
 from lampdsl.analysis.demography.rarity import RARITY, Rarity, in_model_order, rarity_of
 from lampdsl.analysis.demography.running import constants
@@ -26,7 +26,7 @@ MAX_STATES = 2_000
 _NOT_AT_REST = {
     Fate.CYCLES: "cycle, and growth on a cycle or a chaotic attractor is not worked out",
     Fate.GROWS: "grow without bound",
-    Fate.FAILS: "grow without bound, or their run fails",
+    Fate.FAILS: "cannot be followed: their run fails",
     Fate.DRIFTS: "do not come to rest",
 }
 
@@ -53,6 +53,18 @@ class Invasion:
         values |= constants(self.batch, {*others, *(p.symbol for p in motion.system.params), TIME})
         values |= {symbol(integral.name): np.ones(self.batch.points) for integral in motion.system.integrals}
         return values | {past: values[state] for past, (state, _) in motion.pasts.items() if state in values}
+
+    @cached_property
+    def initial(self) -> Floats:
+        """Gives the sizes of the rare states at the start, as [point, state]."""
+        return np.asarray(abs(np.nan_to_num(list(self.batch.values(self.rarity.states).values()))).T, float)
+
+    @property
+    def initial_mix(self) -> Floats:
+        """Gives their proportions, with a little of each."""
+        least = 1e-3 * self.initial.sum(axis=1, keepdims=True) + 1e-300
+        sizes = np.where(self.initial > 0, self.initial, least)
+        return np.asarray(sizes / sizes.sum(axis=1, keepdims=True))
 
     @property
     def residents(self) -> str:
@@ -161,6 +173,23 @@ def admitted(invasion: Invasion, answers: Answers) -> Ints:
         message = f"the residents start with the random initial value of {listed(drawn)} at its mean"
         answers.note(np.flatnonzero(is_open), "W650", message, "give it a number with --set")
     return np.flatnonzero(is_open)
+
+
+def doubt_the_unreached(
+    invasion: Invasion, structure: Structure, rates: Floats, points: Ints, answers: Answers
+) -> None:
+    """Warns where the initial values do not lead to the fastest block. `rates` is [block, point]."""
+    for is_present, members in alike(invasion.initial[points] > 0) if len(rates) > 1 else ():
+        reached = structure.reached(np.flatnonzero(is_present).tolist())
+        is_reached, each = np.array([block[0] in reached for block in structure.blocks]), rates[:, members]
+        if is_reached.any() and (is_less := each[is_reached].max(axis=0) < each.max(axis=0) - 1e-12).any():
+            first = each[:, is_less.argmax()]
+            fastest = [invasion.rarity.states[k].name for k in structure.blocks[first.argmax()]]
+            message = (
+                f"the growth rate is that of {listed(fastest)}, which the initial values never reach; "
+                f"from them it is {first[is_reached].max():.6g}"
+            )
+            answers.note(points[members[is_less]], "W652", message, "list only the states that are reached")
 
 
 def _is_fed(invasion: Invasion) -> Flags:

@@ -12,16 +12,16 @@ from sympy import Add, Expr, S
 
 from lampdsl.analysis.demography.batch import Answers
 from lampdsl.analysis.demography.limits import Limits, Slopes, slopes_of
-from lampdsl.analysis.demography.matrices import abscissas, exponents
+from lampdsl.analysis.demography.matrices import Structure, abscissas, exponents
 from lampdsl.analysis.demography.motion import Motion
 from lampdsl.analysis.demography.rarity import Rarity
 from lampdsl.analysis.demography.running import inputs, program_for
-from lampdsl.analysis.demography.setting import Invasion
+from lampdsl.analysis.demography.setting import Invasion, doubt_the_unreached
 from lampdsl.analysis.demography.settling import Fate
 from lampdsl.errors import Diagnostic
 from lampdsl.model.functions import Equal, Magnitude, Normal, Select, built
 from lampdsl.model.system import symbol
-from lampdsl.runtime.arrays import Flags, Floats, Ints
+from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.program import Program
 from lampdsl.simulation.failure_log import FailureLog
 from lampdsl.simulation.run_options import Options
@@ -33,14 +33,15 @@ _RUNS = 64
 # A map's spans are multiples of this, so that the cycle of an imprimitive life history adds no bias.
 _WHOLE_CYCLES = 840
 # The most steps of one run, and of all runs of a batch together.
-_MOST_STEPS, _MOST_WORK = 4_000_000, 10**10
+_MOST_STEPS, _MOST_WORK = 20_000_000, 10**10
 # An estimate that would need this many times the limit gets only a small part of it.
 _HOPELESS = 6
+_MOST_BLOCKS, _CALIBRATED_SPANS = 16, 16
 _GROWTH, _IS_LOST = symbol("growth.in"), symbol("lost.in")
 
 
-def estimate(invasion: Invasion, mix: Floats, answers: Answers) -> None:
-    """Fills in the answers. `mix` has the first proportions, which count only if growth depends on them."""
+def estimate(invasion: Invasion, answers: Answers) -> None:
+    """Fills in the answers."""
     rarity, setting, slopes = invasion.rarity, invasion.setting, slopes_of(invasion.rarity)
     matrices, is_local = slopes(setting), slopes.depend_on_the_mix(setting)
     factors = _noise_factors(rarity)
@@ -60,10 +61,29 @@ def estimate(invasion: Invasion, mix: Floats, answers: Answers) -> None:
     answers.values[is_exact] = drifts - (common[is_exact] ** 2).sum(axis=(1, 2, 3)) / 2
     answers.scatter = np.zeros((len(matrices), _RUNS))
     if len(points := np.flatnonzero(is_fit & ~is_exact)):
-        mix = np.where(is_local[:, None], mix, 1 / mix.shape[1])
         speeds = abs(exponents(matrices[points], is_map=False)).max(axis=1)
         speeds += (noise[points] ** 2).sum(axis=1).max(axis=(1, 2))
-        _simulate(invasion.at(points), mix[points], speeds, points, answers)
+        answers.include(points, _fastest_block(invasion.at(points), speeds, bool(is_local.any())))
+
+
+def _fastest_block(invasion: Invasion, speeds: Floats, is_local: bool) -> Answers:
+    """Each block runs alone: the total of two that grow about equally fast settles only as 1/√t."""
+    rarity, answers = invasion.rarity, Answers(invasion.batch)
+    sources, everyone = map(rarity.sources, rarity.states), np.arange(invasion.batch.points)
+    structure = Structure(np.array([[s in own for s in rarity.states] for own in sources]), len(rarity.own))
+    if is_local or len(structure.blocks) > _MOST_BLOCKS:
+        return _simulated(invasion, rarity.states, invasion.initial_mix, speeds)
+    parts = []
+    for block in structure.blocks:
+        mix = np.full((len(everyone), len(block)), 1 / len(block))
+        parts.append(_simulated(invasion, tuple(rarity.states[k] for k in block), mix, speeds))
+        answers.faults += parts[-1].faults
+        answers.doubts += parts[-1].doubts
+    rates = np.array([part.values for part in parts])
+    answers.values = rates.max(axis=0)
+    answers.scatter = np.array([part.scatter for part in parts])[rates.argmax(axis=0), everyone]
+    doubt_the_unreached(invasion, structure, rates, everyone, answers)
+    return answers
 
 
 @lru_cache(maxsize=32)
@@ -94,10 +114,11 @@ def _in_a_good_year(rarity: Rarity) -> tuple[Slopes, Limits]:
 
 
 @lru_cache(maxsize=32)
-def _followed(rarity: Rarity) -> Motion:
-    """Gives the residents' motion, with the proportions of the rare and the logarithm of their total."""
+def _followed(rarity: Rarity, states: tuple[Expr, ...]) -> Motion:
+    """Gives the residents' motion, with the proportions of these rare states and the log of their total."""
     motion, residents = rarity.motion, rarity.resident_motion
-    changes = {state: rarity.tangent(motion.changes[state]) for state in rarity.states}
+    others = {state: S.Zero for state in rarity.states if state not in states}
+    changes = {state: rarity.tangent(motion.changes[state]).xreplace(others) for state in states}
     if motion.is_map:
         total = Add(*map(Magnitude, changes.values()))
         is_lost = Equal(total, 0)
@@ -113,7 +134,8 @@ def _followed(rarity: Rarity) -> Motion:
     drifts = {state: change - growth * state for state, change in changes.items()}
     noises: dict[Expr, dict[str, Expr]] = {state: {} for state in changes}
     for name in sorted({name for state in changes for name in motion.noises.get(state, ())}):
-        factors = {s: rarity.tangent(motion.noises.get(s, {}).get(name, S.Zero)) for s in changes}
+        factors = {s: motion.noises.get(s, {}).get(name, S.Zero) for s in changes}
+        factors = {state: rarity.tangent(factor).xreplace(others) for state, factor in factors.items()}
         mean = Add(*factors.values()) / total
         growth -= mean**2 / 2
         for state, factor in factors.items():
@@ -128,17 +150,21 @@ def _followed(rarity: Rarity) -> Motion:
     )
 
 
-def _simulate(invasion: Invasion, mix: Floats, speeds: Floats, points: Ints, answers: Answers) -> None:
+def _simulated(invasion: Invasion, states: tuple[Expr, ...], mix: Floats, speeds: Floats) -> Answers:
     """A run has three equal spans. The first is dropped, and the other two must agree.
 
     All points take the same spans and random numbers, so that their differences are smooth.
     """
     rarity, batch = invasion.rarity, invasion.batch
-    program, zeros = program_for(_followed(rarity)), np.zeros(batch.points)
-    starts = batch.values(rarity.residents) | dict(zip(rarity.states, mix.T, strict=True))
+    program, zeros = program_for(_followed(rarity, states)), np.zeros(batch.points)
+    starts = batch.values(rarity.residents) | dict(zip(states, mix.T, strict=True))
     values = inputs(program, {**invasion.setting, **starts, _GROWTH: zeros, _IS_LOST: zeros})
-    span, step, doubts = _first_span(invasion, program, values, speeds)
-    longest = (step or 1) * min(_MOST_STEPS, _MOST_WORK / _RUNS / batch.points) / 3
+    span, step, doubts = _first_span(invasion, program, values, speeds * (len(states) > 1))
+    longest = (
+        (step or (1 if rarity.motion.is_map else span))
+        * min(_MOST_STEPS, _MOST_WORK / _RUNS / batch.points)
+        / 3
+    )
     options = Options(dt=step, threads=batch.threads, runs=_RUNS, seed=batch.seed)
     is_cut_short, span = span > longest, min(span, longest) if step else span
     while True:
@@ -162,19 +188,24 @@ def _simulate(invasion: Invasion, mix: Floats, speeds: Floats, points: Ints, ans
         needed = needs[is_rough].max(initial=0)
         span *= int(np.clip(np.ceil(needed), 2, min(16, longest // span)))
 
-    assert answers.scatter is not None
-    answers.values[points] = np.where(is_lost, -np.inf, means)
-    answers.scatter[points] = np.where(is_lost[:, None], 0, scatter)
+    answers = Answers(batch)
+    answers.values, answers.scatter = (
+        np.where(is_lost, -np.inf, means),
+        np.where(is_lost[:, None], 0, scatter),
+    )
     answers.doubts += doubts
     if log.failed:
         fault = log.errors()[0]
         message = f"a run in which {rarity.names} stays rare failed: {fault.message.split(' failed: ')[-1]}"
-        answers.note(points[np.isnan(answers.values[points])], "E650", message, fault.hint)
+        answers.note(np.flatnonzero(np.isnan(answers.values)), "E650", message, fault.hint)
     stopped = f"after {_RUNS} runs to t = {3 * span:.3g}, the growth rate of {rarity.names}"
     message = f"{stopped} still has a standard error of {errors[is_rough].max(initial=0):.2g}"
-    answers.note(points[is_rough], "W653", message, "the residents may have several fates, or slow swings")
+    answers.note(
+        np.flatnonzero(is_rough), "W653", message, "the residents may have several fates, or slow swings"
+    )
     hint = "the residents or the proportions may never settle"
-    answers.note(points[is_drifting | is_cut_short], "W653", f"{stopped} may still be changing", hint)
+    answers.note(np.flatnonzero(is_drifting | is_cut_short), "W653", f"{stopped} may still be changing", hint)
+    return answers
 
 
 def _first_span(
@@ -186,9 +217,12 @@ def _first_span(
     if invasion.rarity.motion.is_map:
         return _WHOLE_CYCLES * max(np.ceil(settled / _WHOLE_CYCLES), 1), None, ()
     span = settled or float(rest.durations.max()) or 1.0
-    if len(invasion.rarity.states) > 1 and speeds.any():
+    if speeds.any():
         span = max(span * bool(settled), 100 / float(np.median(speeds[speeds > 0])))
-    timing = Timing(batch.start, batch.start + span, last_only=True)
+    if not program.outline.has_noise:  # That of a single state is all in its drift.
+        return span, None, ()
+    # A run has at least 1,000 steps, which over a short span would be needlessly small.
+    timing = Timing(batch.start, batch.start + _CALIBRATED_SPANS * span, last_only=True)
     options = Options(threads=batch.threads, runs=_RUNS, seed=batch.seed)
     found = calibrate(program, values, timing, options, lambda _: batch.progress(np.nan))
     # The step of a run keeps variances within 1%, and a growth rate may be a small difference of those.

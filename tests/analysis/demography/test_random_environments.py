@@ -41,6 +41,20 @@ def test_an_imprimitive_life_cycle_has_no_bias(rates):
     near(rates(text, "a b c"), math.log(10) / 3)
 
 
+def test_each_block_grows_by_itself(rates):
+    text = """param m = 0; species A = 1, B = 0
+    next A = A * lognormal(0, 0.3) / (1 + A + B) + B; next B = B * lognormal(m, 0.3) / (1 + A + B)"""
+    answers = rates(text, "A B", m=[-0.1, 0, 0.1])
+    near(answers, [0, 0, 0.1])
+    assert {doubt.code for doubt in answers.doubts} == {"W652"}
+
+
+@pytest.mark.parametrize(("noise", "expected"), [(0.2, 0.28), (1, 0.1)])
+def test_states_with_their_own_noise(rates, noise, expected):
+    text = f"species A = 1, B = 1; noise u, w; A' = A * (0.3 + {noise} * u); B' = A + B * (0.6 + w)"
+    assert rates(text, "A B").values == approx([expected])
+
+
 def test_a_slow_transient_is_dropped(rates):
     text = """species N = 1e-12, P = 1
     next N = N * exp(0.005 * (1 - N) + normal(0, 0.001)); next P = P * exp(0.8 - N)"""
