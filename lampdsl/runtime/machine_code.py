@@ -89,6 +89,9 @@ def tidied(text: str) -> Any:
 def _parsed(text: str, machine: Any, context: Any) -> Any:
     # Otherwise the vectors that do not fit in registers straddle cache lines on the stack.
     module = llvm.parse_assembly(_DEFINITION.sub(r"\1 alignstack(64) {", text), context)
+    # The context frees its modules. If they freed themselves too, the cycle collector, which may finalise the
+    # context first, would crash on them.
+    module._owned = True
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     return module
 
