@@ -111,14 +111,14 @@ def cached(key: str, build: Callable[[], T]) -> T:
 
 
 def prune(place: Path, max_bytes: int = _MAX_BYTES, max_entries: int = _MAX_ENTRIES) -> None:
-    entries = sorted(
-        ((path.stat(), path) for path in place.glob(f"*{_SUFFIX}")), key=lambda e: -e[0].st_mtime_ns
-    )
+    with os.scandir(place) as listing:
+        entries = [(entry.stat(), entry.path) for entry in listing if entry.name.endswith(_SUFFIX)]
+    entries.sort(key=lambda entry: -entry[0].st_mtime_ns)
     total = 0
     for count, (status, path) in enumerate(entries, start=1):
         total += status.st_size
         if total > max_bytes or count > max_entries:
-            path.unlink(missing_ok=True)
+            Path(path).unlink(missing_ok=True)
 
 
 def _checksum(key: str, payload: bytes) -> bytes:

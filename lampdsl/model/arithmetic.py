@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Add, Expr, Mul, Pow, Rational, S
 
-from lampdsl.model.canonical import is_inert, multiply, raise_to, unevaluated
+from lampdsl.model.canonical import call, multiply, raise_to
 from lampdsl.model.estimates import estimate
 from lampdsl.model.functions import SMOOTH, Both, Condition, Either, Equal, Maximum, Negation, RealFunction
 
@@ -118,8 +118,8 @@ def apply(function: Callable[..., Expr], arguments: Sequence[Expr]) -> Expr:
     if any(argument is S.NaN for argument in arguments):
         return S.NaN
     first = arguments[0]
-    if is_inert(function, first):
-        return unevaluated(function, arguments)
+    if (found := call(function, arguments)) is not None:
+        return found
     if function is sympy.exp and any(map(_hides_power, Add.make_args(first))):
         return _rounded(sympy.exp(first, evaluate=False)) if first.is_number else sympy.exp(held(first))
     if function is sympy.erfc and first.could_extract_minus_sign():  # 2 - erfc(x) has lost the tail

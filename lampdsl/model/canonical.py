@@ -20,6 +20,7 @@ _ASSUMPTIONS = [
     (slot, getattr(_REAL, slot)) for slot in ("_assumptions", *Symbol.__slots__) if slot != "name"
 ]
 _LARGEST_EXPONENT = 200
+_FINEST_EXACT_ANGLE = 240  # SymPy writes the sine of π / 240 in roots.
 _COMPARED = cmp_to_key(Basic.compare)
 # At a positive fraction other than 1, SymPy leaves these as they are.
 _INERT_AT_FRACTIONS = frozenset((sympy.sin, sympy.cos, sympy.tan, sympy.sinh, sympy.cosh, sympy.tanh))
@@ -150,13 +151,31 @@ def raise_to(base: Expr, exponent: Expr) -> Expr:
     return Pow(base, exponent)
 
 
-def is_inert(function: object, argument: Expr) -> bool:
-    """Tells whether SymPy is sure to leave this call of one of its functions as it is."""
-    if not argument.is_Rational:
-        return function is sympy.exp and _is_plain_exponent(argument)
-    if argument is _ZERO or argument is _ONE:
-        return False
-    return function is sympy.exp or (argument.p > 0 and function in _INERT_AT_FRACTIONS)
+def call(function: Any, arguments: Sequence[Expr]) -> Expr | None:
+    """Gives `function(*arguments)` for some of SymPy's functions, or None if it takes SymPy to tell."""
+    x = arguments[0]
+    if x.is_Rational and x is not _ZERO and x is not _ONE:
+        is_inert = function is sympy.exp or (x.p > 0 and function in _INERT_AT_FRACTIONS)
+        return unevaluated(function, arguments) if is_inert else None
+    if function is sympy.exp:
+        return unevaluated(function, arguments) if _is_plain_exponent(x) else None
+    if function in (sympy.sin, sympy.cos) and x.is_Mul and len(x._args) == 2 and x._args[1] is S.Pi:
+        share = x._args[0]
+        if share.is_Rational and share.q > _FINEST_EXACT_ANGLE:
+            return _of_angle(function, share.p, share.q)
+    return None
+
+
+def _of_angle(function: Any, p: int, q: int) -> Expr:
+    """Gives the sine or cosine of π · p / q, with the angle taken to the first quadrant."""
+    is_sine, rest = function is sympy.sin, p % (2 * q)
+    if p < 0:
+        return negate(_of_angle(function, -p, q)) if is_sine else _of_angle(function, -p, q)
+    if rest > q:
+        return negate(_of_angle(function, rest - q, q))
+    if 2 * rest > q:
+        return _of_angle(function, q - rest, q) if is_sine else negate(_of_angle(function, q - rest, q))
+    return unevaluated(function, [_scaled(Rational(rest if is_sine else p, q), [S.Pi])])
 
 
 def unevaluated(function: Any, arguments: Sequence[Expr]) -> Expr:
@@ -195,7 +214,7 @@ def _is_monomial(term: Expr) -> bool:
 
 def _base(factor: Expr) -> Expr | None:
     """Gives what another factor must share to merge with it, or None if SymPy may rewrite it even alone."""
-    if factor.is_Symbol or factor.is_Add:
+    if factor.is_Symbol or factor.is_Add or factor is S.Pi:
         return factor
     if factor.is_Pow:
         return factor._args[0] if _is_plain_power(*factor._args) else None

@@ -13,6 +13,7 @@ from sympy import Expr
 _ROUNDING = 2.0**-50
 _MAX_ERROR = 1e-6
 _SMALLEST, _LARGEST = 1e-100, 1e100
+_NAMED = {sympy.pi: math.pi, sympy.E: math.e}
 # None of these is steeper than 1.
 _GENTLE: dict[type, Callable[[float], float]] = {
     sympy.sin: math.sin,
@@ -45,8 +46,8 @@ def _bounded(expr: Expr) -> tuple[float, float]:
 def _computed(expr: Expr) -> tuple[float, float]:
     if expr.is_Rational:
         return expr.p / expr.q, 0
-    if expr.is_NumberSymbol:
-        return float(expr), 0
+    if expr in _NAMED:
+        return _NAMED[expr], 0
     if not expr.args:
         raise _Doubtful
     parts = [_bounded(arg) for arg in expr.args]

@@ -51,8 +51,18 @@ def test_each_constructor_gives_what_sympy_does(parts, one, exponent):
     assert stored(canonical.raise_to(one, exponent)) == stored(Pow(one, exponent))
     assert canonical.symbols_in([one]) == one.free_symbols
     for function in (sympy.exp, sympy.sin, sympy.cos, sympy.tan, sympy.sinh, sympy.cosh, sympy.tanh):
-        if canonical.is_inert(function, one):
-            assert stored(canonical.unevaluated(function, [one])) == stored(function(one))
+        if (found := canonical.call(function, [one])) is not None:
+            assert stored(found) == stored(function(one))
+
+
+@quick
+@given(
+    st.sampled_from([sympy.sin, sympy.cos]), st.integers(-3000, 3000), st.sampled_from([241, 257, 480, 1000])
+)
+def test_angles_are_reduced_as_by_sympy(function, p, q):
+    angle = sympy.pi * p / q
+    found = canonical.call(function, [angle])
+    assert Rational(p, q).q <= 240 if found is None else stored(found) == stored(function(angle))
 
 
 def test_a_symbol_is_sympys_real_one():

@@ -22,10 +22,12 @@ _MAX_TRACKED_DELAYS = 16
 class Equations:
     """If `is_compensated`, the rates are computed in double-double arithmetic.
 
-    `events` has the timetables and the indices of the other events, in the order in which they run.
+    `events` has the timetables and the indices of the other events, in the order in which they run. The
+    timetables' own series follow the `declared_series` in `system`.
     """
 
     def __init__(self, system: System, is_compensated: bool = False) -> None:
+        self.declared_series = system.series
         system, self.events = timetabled(system)
         self.system, self.is_compensated = system, is_compensated
         self.graph = graph = Graph([(min(series.values), max(series.values)) for series in system.series])

@@ -50,6 +50,8 @@ def numpy_module(equations: Equations, only: Collection[str] | None = None) -> s
     individuals = PrintedIndividuals(system) if system.agents and _wants(only, "act") else None
     functions = [*filter(None, setup.values()), *(part.function for part in parts)]
     functions += individuals.functions if individuals else []
+    # The engines' own code runs beside `parameters`, and reads the timetables.
+    tables = system.series if only and "parameters" in only else equations.declared_series
     graph, rates = equations.graph, equations.rates if only is None else []
     return render(
         "module.py.jinja",
@@ -66,7 +68,7 @@ def numpy_module(equations: Equations, only: Collection[str] | None = None) -> s
         built_in=_built_in(system),
         state_aliases=_keyword_aliases(system.states),
         given=_given(system),
-        tables=[_table(series) for series in system.series],
+        tables=[_table(series) for series in tables],
         needs_special=any(function.needs_special for function in functions),
         draws={node.op for function in functions for node in function.nodes} & DRAW_OPS,
         has_pulses=bool(time_switches(graph, rates) or time_landmarks(graph, rates)),

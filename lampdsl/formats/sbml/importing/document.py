@@ -9,11 +9,11 @@ from lampdsl.errors import Diagnostic, ModelError, Source
 from lampdsl.formats.sbml.importing.checks import check_no_circle
 from lampdsl.formats.sbml.importing.packages import without_optional_packages
 from lampdsl.formats.sbml.importing.screening import line_span
-from lampdsl.model.limits import MAX_QUANTITIES
 
 # libSBML's numbers for faults of metaids, SBO terms, unit ids, annotations and notes: none changes a result.
 _HARMLESS = {*range(10307, 10310), 10311, *range(10401, 10405), *range(10701, 10720), *range(10801, 10806)}
 _MAX_SHOWN = 10
+_MAX_ELEMENTS = 100_000
 _MAX_SUBMODELS = 2_000
 
 
@@ -75,6 +75,6 @@ def _check_size(document: Any, xml: Source) -> None:
     for name in TopologicalSorter(parts).static_order():
         sizes[name] = models[name].getListOfAllElements().getSize() + sum(sizes[p] for p in parts[name])
         copies[name] = sum(1 + copies[part] for part in parts[name])
-    if sizes[main.getId()] > MAX_QUANTITIES or copies[main.getId()] > _MAX_SUBMODELS:
-        limits = f"{MAX_QUANTITIES:,} elements or {_MAX_SUBMODELS:,} submodels"
+    if sizes[main.getId()] > _MAX_ELEMENTS or copies[main.getId()] > _MAX_SUBMODELS:
+        limits = f"{_MAX_ELEMENTS:,} elements or {_MAX_SUBMODELS:,} submodels"
         raise ModelError(Diagnostic("E705", f"flattened, {xml.name} has more than {limits}"))

@@ -11,6 +11,7 @@ from lampdsl.codegen.ir.graph import Node, schedule
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
 from lampdsl.codegen.kernels.ode.taylor.abi import TERMS
 from lampdsl.codegen.kernels.ode.taylor.step import Step
+from lampdsl.codegen.llvm.module import MOST_UNROLLED
 from lampdsl.codegen.llvm.overlap import Overlap, Stage
 from lampdsl.codegen.outline import Outline
 from lampdsl.codegen.passes.taylor_series import has_recurrence
@@ -40,6 +41,8 @@ def taylor_functions(
         or not rates
         or _operations(rates) > _LARGEST_RATES
     ):
+        return {}
+    if _operations(dynamics.events.round) > MOST_UNROLLED:  # It needs loops, which such a kernel lacks.
         return {}
     if not all(map(has_recurrence, schedule(rates))) or len(rates) * TERMS**2 / 2 > _LARGEST_STEP:
         return {}
