@@ -25,7 +25,7 @@ from lampdsl.codegen.rendering import render
 from lampdsl.model.system import Series
 
 # With more operations than this, like ones become loops.
-_MOST_UNROLLED = 2500
+MOST_UNROLLED = 2500
 # A light routine is copied into its callers if all such routines together have no more calls than this.
 _MAX_COPIES = 16
 
@@ -48,7 +48,7 @@ def kernel_source(
     used: int | None = None,
     interleavings: Mapping[str, Interleaving] | None = None,
     overlaps: Mapping[str, Overlap] | None = None,
-    most_unrolled: int = _MOST_UNROLLED,
+    most_unrolled: int = MOST_UNROLLED,
 ) -> KernelSource:
     """Each function writes its nodes to the rows of `out`. The rows of `t` hold the `inputs`, time first.
 
