@@ -18,6 +18,8 @@ from lampdsl.tables import Table, parse_table
 from lampdsl.tables.grid import choices
 from lampdsl.tables.names import reference
 
+_WIDE_BRACKETS = str.maketrans("（）［］，", "()[],")
+
 
 def read_params(outline: Outline, table: Any) -> tuple[dict[str, Floats], list[Diagnostic]]:
     """Gives the values of each name that the table sets, and a note on the columns that set none."""
@@ -37,7 +39,7 @@ def read_params(outline: Outline, table: Any) -> tuple[dict[str, Floats], list[D
 def _read(
     outline: Outline, title: str, headings: Sequence[str], numbers: Callable[[int], Floats]
 ) -> tuple[dict[str, Floats], list[Diagnostic]]:
-    written = [normal_name(heading.strip()) for heading in headings]
+    written = [normal_name(heading.strip().translate(_WIDE_BRACKETS)) for heading in headings]
     settable = [entry for entry in outline.entries.values() if entry.kind != "let" and not entry.fixed]
     names, present = {}, set(written)
     for entry in settable:
@@ -70,11 +72,11 @@ def _cells(table: Table, column: int) -> Floats:
     try:
         values = table.numbers(reference(table.layout, column))
     except ModelError as error:
-        if (fault := error.diagnostics[0]).code != "E134":
-            raise
-        # The reader's hint names an argument of `table(…)`.
-        hint = "write the cell in a way that leaves no doubt, such as 1234e-3, or remove its row"
-        hint = "remove its row, or pass the table from Python" if "missing" in fault.message else hint
+        # The reader's own hints name arguments of `table(…)`, and take an empty cell for a way out.
+        fault = error.diagnostics[0]
+        hint = "write a plain number, such as 1234 or 1.2340, or remove the row"
+        if fault.code == "E134" and "missing" in fault.message:
+            hint = "remove the row; if it is a value, pass the table from Python"
         raise ModelError(replace(fault, hint=hint)) from None
     for row, value in zip(table.rows, values, strict=True):
         if math.isnan(value):
