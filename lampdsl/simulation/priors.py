@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -61,16 +61,32 @@ class Priors:
     ) -> dict[str, Floats]:
         """Gives the values of these names in these draws. Raises RunError if a distribution is not valid."""
         wanted, entries = set(names), self._program.outline.entries
-        ordered = sorted((each for each in self._uncertain if each.name in wanted), key=lambda e: e.level)
+        ordered = [each for each in self._uncertain if each.name in wanted]
+        ordered.sort(key=lambda each: (each.level, each.distribution))
         found: dict[str, Floats] = {}
         for _, level in groupby(ordered, lambda each: each.level):
             earlier = {name: values for name, values in found.items() if entries[name].kind == "param"}
             laws = self.distributions({**params, **earlier})
-            for each in level:
-                values = found[each.name] = laws[each.name].quantile(uniforms(seed, each.name, draws))
-                if not (is_finite := np.isfinite(values)).all():
-                    raise RunError(_fault(each, laws[each.name], draws, int(is_finite.argmin())))
+            for _, alike in groupby(level, lambda each: each.distribution):
+                group = list(alike)
+                shares = np.array([uniforms(seed, each.name, draws) for each in group])
+                quantiles = _stacked([laws[each.name] for each in group]).quantile(shares)
+                for each, values in zip(group, quantiles, strict=True):
+                    if not (is_finite := np.isfinite(values)).all():
+                        raise RunError(_fault(each, laws[each.name], draws, int(is_finite.argmin())))
+                    found[each.name] = values
         return {name: found[name] for name in names}
+
+
+def _stacked(laws: Sequence[Truncated]) -> Truncated:
+    """Gives them as the rows of one, since SciPy takes a millisecond to set up each."""
+    if len(laws) == 1:
+        return laws[0]
+    columns = zip(*((*law.arguments, law.low, law.high) for law in laws), strict=True)
+    *arguments, low, high = (
+        np.array(np.broadcast_arrays(*each), float).reshape(len(laws), -1) for each in columns
+    )
+    return replace(laws[0], arguments=tuple(arguments), low=low, high=high)
 
 
 def uniforms(seed: int, name: str, draws: Ints) -> Floats:

@@ -354,3 +354,9 @@ def test_the_log_of_events_comes_back(client):
     here, there = (lampdsl.loads(FLOWS).simulate(client=each, **options) for each in (None, client))
     assert_array_equal(there.events["t"], here.stopped_at[~np.isnan(here.stopped_at)])
     assert len(there.events) and there.events.to_pandas().equals(here.events.to_pandas())
+
+
+def test_draws_and_their_runs_are_the_same_on_a_cluster(client):
+    model = lampdsl.loads(FLOWS.replace("b = 1\n", "b = 1 ~ uniform(0.8, 1.2)\n"))
+    options = {"draws": 300, "runs": 3, "seed": 1, "method": "gillespie", "points": 3}
+    assert_same(model.simulate(client=client, **options), model.simulate(**options))
