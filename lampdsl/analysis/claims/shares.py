@@ -21,8 +21,7 @@ from lampdsl.simulation.draws import Draws
 
 MAX_DRAWS = 1_000_000
 # A draw starts with few runs, and gets more only while they could reverse its verdict.
-_FIRST_RUNS, _MORE_RUNS = 20, 5
-_MAX_RUNS, _MAX_RUNS_OF_AGENTS = 500, 100
+_FIRST_RUNS, _MOST_RUNS = 20, 100
 # A map keeps each step of each member, and a random model has many members for each draw.
 _DRAWS_AT_ONCE, _DRAWS_OF_A_MAP, _DRAWS_OF_A_RANDOM_MODEL = 256, 32, 16
 
@@ -44,13 +43,12 @@ def with_shares(
     assert draws.seed is not None
     size, done = _draws_at_once(program, verdicts), 0.0
     shared = Runs(program, seed=draws.seed, threads=threads, progress=lambda _: progress(done), draws=draws)
-    most = runs or (_MAX_RUNS_OF_AGENTS if program.outline.has_agents else _MAX_RUNS)
     tallies = [_Tally.empty(claim, draws.count) for claim in program.system.claims]
     # All claims take the same draws in turn, so that they share their runs.
     for first in range(0, draws.count, size):
         chosen = np.arange(first, min(first + size, draws.count))
         for tally in tallies:
-            tally.settle(shared, chosen, Effort(runs=runs or _FIRST_RUNS), most)
+            tally.settle(shared, chosen, Effort(runs=runs or _FIRST_RUNS), runs or _MOST_RUNS)
             progress(done := done + len(chosen) / draws.count / len(tallies))
         shared.forget()
     seed = draws.seed if draws.needs_seed else None
@@ -61,11 +59,11 @@ def with_shares(
 
 
 def _draws_at_once(program: Program, verdicts: Sequence[Verdict]) -> int:
-    if program.outline.has_agents:
-        return 1  # Then one run to the end serves all the windows that the claims look at.
-    if any(verdict.runs for verdict in verdicts):
-        return _DRAWS_OF_A_RANDOM_MODEL
-    return _DRAWS_OF_A_MAP if program.outline.is_discrete else _DRAWS_AT_ONCE
+    is_random = any(verdict.runs for verdict in verdicts)
+    if program.outline.is_discrete:
+        # With one draw at a time, its runs are made once, to the end, for all the windows of all claims.
+        return 1 if is_random else _DRAWS_OF_A_MAP
+    return _DRAWS_OF_A_RANDOM_MODEL if is_random else _DRAWS_AT_ONCE
 
 
 def _drawn_values(program: Program, draws: Draws) -> tuple[dict[str, Floats], dict[str, float]]:
@@ -102,7 +100,7 @@ class _Tally:
         if effort.rtol > FINEST_RTOL and len(close := chosen[np.isin(doubts, (Doubt.ERROR, Doubt.TIE))]):
             self.settle(runs, close, replace(effort, rtol=FINEST_RTOL), max_runs)
         if effort.runs < max_runs and len(noisy := chosen[doubts == Doubt.SAMPLING]):
-            self.settle(runs, noisy, replace(effort, runs=_MORE_RUNS * effort.runs), max_runs)
+            self.settle(runs, noisy, replace(effort, runs=max_runs), max_runs)
 
     def _judge(self, runs: Runs, chosen: Ints, effort: Effort) -> None:
         claim, trial = self.claim, Trial(runs, effort, Frame(points=len(chosen), draws=chosen))

@@ -67,9 +67,9 @@ def test_a_fault_that_stops_a_batch_is_traced_to_its_draw(judge):
 
 def test_random_claims_get_the_runs_that_each_draw_needs(judge):
     model = "param drift = 1\nstate x = 0\nnext x = x + normal(drift, 1)\ntime 0 to 1"
-    verdict = judge(model, "expected(final(x)) > 0", params={"drift": [3, 0.3, -0.3, -3, 0]})
+    verdict = judge(model, "expected(final(x)) > 0", params={"drift": [3, 0.55, -0.55, -3, 0]})
     assert verdict.share in (0.4, 0.6) and verdict.share_flagged == 0.2
-    assert verdict.counterexample == {"drift": -0.3}
+    assert verdict.counterexample == {"drift": -0.55}
 
 
 def test_a_model_with_nothing_uncertain_keeps_its_one_verdict(judge):
