@@ -25,9 +25,9 @@ lint-specs: .venv/installed-dev
 	$(BIN)/lampdsl compile specs --check
 	$(BIN)/lampdsl verify specs
 
-# `make bench ROWS=food_chain` runs one row.
+# `make bench ROWS=food_chain` runs one row. BIOMODELS names a folder of SBML files, for the row that needs them.
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks $(ROWS)
+	$(BIN)/python -m benchmarks $(ROWS) $(if $(BIOMODELS),--biomodels "$(BIOMODELS)")
 
 generated: .venv/installed
 	$(BIN)/lampdsl compile specs

@@ -1,33 +1,76 @@
-"""Timing, and printing a row."""
+"""What a row gives, and how work is timed."""
 
 import math
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+import uuid
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+_ROUNDS, _SECONDS_IN_A_ROUND, _MOST_SECONDS = 8, 0.05, 1.5
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`seconds` is for each member. If the solver cannot meet the row's bound, it is not `accurate`."""
+    """`seconds` is for each member. If the solver cannot meet the row's bound, it is not `accurate`.
+
+    A peer that is not installed has no time, and `settings` says what it lacks.
+    """
 
     solver: str
     seconds: float
     error: float
     settings: str
     accurate: bool = True
-    by_wall_clock: bool = False
+    is_installed: bool = True
+
+
+@dataclass(frozen=True)
+class Target:
+    """A least ratio, to this `peer` or else to the fastest."""
+
+    ratio: float
+    peer: str = ""
+
+
+@dataclass(frozen=True)
+class Race:
+    """Ours is the first of the `measurements`."""
+
+    work: str
+    measurements: Sequence[Measurement]
+    must: Target | None = None
+    goal: Target | None = None
+
+    @property
+    def accurate(self) -> bool:
+        return self.measurements[0].accurate
+
+    @property
+    def peers(self) -> list[Measurement]:
+        """Gives those that met the bound, the fastest first."""
+        return sorted(
+            (each for each in self.measurements[1:] if each.accurate), key=lambda each: each.seconds
+        )
+
+    def ratio(self, peer: str = "") -> float:
+        """Gives this peer's time over ours, or the fastest one's. NaN if either has none that counts."""
+        theirs = next((each.seconds for each in self.peers if peer in ("", each.solver)), math.nan)
+        return theirs / self.measurements[0].seconds if self.accurate else math.nan
 
 
 @dataclass(frozen=True)
 class Figure:
-    """A measurement that has a target in place of peers."""
+    """A measurement without peers. It `must` be no more than that, or no less if `more_is_better`."""
 
     what: str
     value: float
     unit: str
-    target: str = ""
+    must: float | None = None
+    goal: float | None = None
+    accurate: bool = True
+    more_is_better: bool = False
 
 
 def cpu_time() -> float:
@@ -37,7 +80,7 @@ def cpu_time() -> float:
 
 
 def best_time(
-    work: Callable[[], object], repeats: int = 3, seconds: float = 1.0, clock: Callable[[], float] = cpu_time
+    work: Callable[[], object], repeats: int = 3, seconds: float = 0.3, clock: Callable[[], float] = cpu_time
 ) -> float:
     """The fastest of at least `repeats` calls, which go on for at least `seconds`. Warm the work first.
 
@@ -51,42 +94,23 @@ def best_time(
     return min(times)
 
 
-def best_times(works: Sequence[Callable[[], object]], rounds: int = 12, seconds: float = 0.3) -> list[float]:
-    """In turns, so that a busy spell of a shared machine does not fall on one alone."""
-    times = [[best_time(work, repeats=1, seconds=seconds) for work in works] for _ in range(rounds)]
-    return [min(each) for each in zip(*times, strict=True)]
+def best_times(works: Sequence[Callable[[], object]]) -> list[float]:
+    """In turns, so that a busy spell of a shared machine does not fall on one alone. Slow ones get fewer."""
+    best, spent = [math.inf] * len(works), [0.0] * len(works)
+    for _ in range(_ROUNDS):
+        for index, work in enumerate(works):
+            if spent[index] < _MOST_SECONDS:
+                start = cpu_time()
+                best[index] = min(best[index], best_time(work, repeats=1, seconds=_SECONDS_IN_A_ROUND))
+                spent[index] += cpu_time() - start
+    return best
+
+
+def uncached(text: str) -> str:
+    """Gives the same model, in a text that no cache has seen."""
+    return f"{text}\n# {uuid.uuid4()}\n"
 
 
 def log(text: str) -> None:
-    """What was tried on the way goes to standard error, so that standard output is the table alone."""
+    """What was tried on the way goes to standard error, so that standard output is the tables alone."""
     print(f"    {text}", file=sys.stderr, flush=True)
-
-
-def show_figures(title: str, figures: Iterable[Figure]) -> None:
-    print(f"\n{title}", flush=True)
-    for each in figures:
-        target = f"target: {each.target}" if each.target else ""
-        print(f"  {each.what:<66}{each.value:>9.2f} {each.unit:<4}{target}", flush=True)
-
-
-def show_row(title: str, measurements: Iterable[Measurement]) -> bool:
-    """Returns whether ours, which comes first, is accurate."""
-    print(f"\n{title}", flush=True)
-    wall, own = time.perf_counter(), cpu_time()
-    ours, *peers = measurements
-    share = (cpu_time() - own) / (time.perf_counter() - wall)
-    if share < 0.9 and not ours.by_wall_clock:  # a process that lives on is missing from the share
-        print(f"  Only {share:.0%} of the core was ours: other work may have slowed even these CPU times.")
-    print(f"  {'solver':<22}{'µs a member':>12}{'ratio':>9}{'error':>10}  settings")
-    for each in (ours, *peers):
-        figures = f"{each.seconds * 1e6:>12,.1f}{each.seconds / ours.seconds:>9,.1f}{each.error:>10.1e}"
-        print(
-            f"  {each.solver:<22}{figures}  {each.settings}{'' if each.accurate else ' MISSES THE ACCURACY'}"
-        )
-    fastest = min(peers, key=lambda peer: peer.seconds if peer.accurate else math.inf)
-    if ours.accurate and fastest.accurate:
-        print(
-            f"  {fastest.seconds / ours.seconds:.1f} × the speed of the fastest peer, {fastest.solver}",
-            flush=True,
-        )
-    return ours.accurate

@@ -1,26 +1,27 @@
 """Races the ODE solvers on one sweep."""
 
-from collections.abc import Iterator
-
-import numpy as np
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from benchmarks.measuring import Measurement, log
-from benchmarks.ode_solvers import SOLVERS, solve_ivp_method
-from benchmarks.ode_work import OdeWork
-from benchmarks.racing import CHECKED_MEMBERS, Reference, checked, race_methods
+from benchmarks.ode_solvers import SOLVERS, odeint_methods, solve_ivp_method
+from benchmarks.ode_work import Method, OdeWork
+from benchmarks.racing import Reference, race_methods, spread
 
 
-def race(work: OdeWork) -> Iterator[Measurement]:
-    return race_methods(((name, methods(work)) for name, methods in SOLVERS.items()), _reference(work))
+def race_ode(
+    work: OdeWork, solvers: Mapping[str, Callable[[OdeWork], list[Method]]] = SOLVERS
+) -> list[Measurement]:
+    return race_methods({name: partial(methods, work) for name, methods in solvers.items()}, _reference(work))
 
 
 def _reference(work: OdeWork) -> Reference:
-    """By SciPy from the hand-written equations, and trusted only if a method of another family agrees."""
-    first, second = ("LSODA", "Radau") if work.stiff else ("DOP853", "LSODA")
-    states = np.asarray(solve_ivp_method(work, first).solve(checked(work.values), 1e-13, 1e-15))
-    reference = Reference(work.values, states, work.error_bound)
-    gap = reference.error(solve_ivp_method(work, second), 1e-12, slice(None, None, CHECKED_MEMBERS - 1))
-    log(f"reference: {first} at rtol 1e-13; {second} differs by {gap:.1e}")
-    if gap > work.error_bound / 100:
+    """By LSODA from the hand-written equations, and trusted only if a method of another family agrees."""
+    lsoda, other = odeint_methods(work)[0], "Radau" if work.stiff else "DOP853"
+    states = lsoda.arrange(lsoda.solve(spread(work.values, work.checked), 1e-13, 1e-13 * work.atol_over_rtol))
+    reference = Reference(work.values, states, atol_over_rtol=work.atol_over_rtol)
+    gap = reference.error(solve_ivp_method(work, other), 1e-11, count=2)
+    log(f"reference: LSODA at rtol 1e-13; {other} differs by {gap:.1e}")
+    if gap > reference.error_bound / 100:
         raise RuntimeError("the reference is not tight enough for this error bound")
     return reference

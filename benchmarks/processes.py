@@ -1,4 +1,4 @@
-"""Timing whole commands, each in a process of its own with a cache of its own."""
+"""Timing whole commands, each in a process of its own."""
 
 import os
 import subprocess
@@ -18,14 +18,18 @@ if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, range(os.cpu_count()))
 start = time.perf_counter()
 output = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE, text=True, check=True).stdout
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 print(output[:1000])
 """
 
 
 @dataclass(frozen=True)
 class Cost:
+    """`seconds` are by the wall clock."""
+
     seconds: float
+    cpu_seconds: float
     megabytes: float
     output: str
 
@@ -33,15 +37,16 @@ class Cost:
 @dataclass(frozen=True)
 class Shell:
     folder: Path
+    cache: Path
 
     def python(self, *arguments: str | Path) -> Cost:
-        """On all cores, by the wall clock."""
-        environment = os.environ | {"LAMPDSL_CACHE_DIR": str(self.folder / "cache")}
+        """Runs on all cores."""
+        environment = os.environ | {"LAMPDSL_CACHE_DIR": str(self.cache)}
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
         command = [sys.executable, "-c", _METER, sys.executable, *arguments]
         report = subprocess.check_output(command, cwd=self.folder, env=environment, text=True)
-        seconds, megabytes, *output = report.split(maxsplit=2)
-        return Cost(float(seconds), float(megabytes), "".join(output))
+        seconds, cpu_seconds, megabytes, *output = report.split(maxsplit=3)
+        return Cost(float(seconds), float(cpu_seconds), float(megabytes), "".join(output))
 
     def lampdsl(self, *arguments: str | Path) -> Cost:
         return self.python("-m", "lampdsl", *arguments)
@@ -52,6 +57,8 @@ class Shell:
 
 
 @contextmanager
-def fresh_shell() -> Iterator[Shell]:
+def fresh_shell(is_cache_empty: bool = False) -> Iterator[Shell]:
+    """Unless its cache is to be empty, it shares ours, with the steppers that earlier rows have compiled."""
     with tempfile.TemporaryDirectory() as folder:
-        yield Shell(Path(folder))
+        ours = None if is_cache_empty else os.environ.get("LAMPDSL_CACHE_DIR")
+        yield Shell(Path(folder), Path(ours) if ours else Path(folder, "cache"))

@@ -1,41 +1,84 @@
-"""Races the solvers on one sweep, all under the same rules.
+"""The rules of every race.
 
-The error is the largest difference from a reference, as a share of that state's range in that member, over
-all output times of 64 evenly spread members. Each method gets the loosest tolerance of a ladder that meets
-the bound, and each solver its fastest method. One that would take over a second is timed on evenly spread
-members. The fastest methods are then timed again, in turns.
+Each solver enters its ways of doing the work. All are timed in turns, and the fastest accurate one counts.
+
+For a solver with a tolerance, the error is the largest difference from a reference, as a share of that
+state's range in that member, over all output times of evenly spread members. Each method gets the loosest
+tolerance of its ladder that meets the bound. A slow one is timed on evenly spread members.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks.measuring import Measurement, best_time, best_times, log
 from benchmarks.ode_work import Method, Values
 
-CHECKED_MEMBERS = 64
-LADDER = [10 ** (-quarter / 4) for quarter in range(16, 49)]  # rtol, from 1e-4 to 1e-12
-ATOL_OVER_RTOL = 1e-2
-_SECONDS_FOR_A_PASS = 1.0
-_LONGEST_BLOCK_SECONDS = 4.0
+T = TypeVar("T", bound=np.generic)
+
+_SECONDS_FOR_A_PASS = 0.1
 # The order of the methods changes with the size of the block.
 _NEAR_THE_BEST = 1.6
 
 
 @dataclass(frozen=True)
+class Entry:
+    """A call of `work`, which has been warmed, solves so many `members`."""
+
+    work: Callable[[], object]
+    members: float
+    error: float
+    accurate: bool
+    settings: str = ""
+
+
+def race(solvers: Mapping[str, Callable[[], Iterable[Entry]]]) -> list[Measurement]:
+    """Ours comes first. A peer whose package or compiler is missing is left out, with a note."""
+    entries: list[tuple[str, Entry]] = []
+    found = {}
+    for solver, enter in solvers.items():
+        log(solver)
+        try:
+            entries += [(solver, entry) for entry in enter()]
+            found[solver] = Measurement(solver, math.nan, math.inf, "at any tolerance", accurate=False)
+        except ModuleNotFoundError as error:
+            found[solver] = Measurement(solver, math.nan, math.nan, f"{error.name} is missing", False, False)
+    for (solver, entry), seconds in zip(
+        entries, best_times([entry.work for _, entry in entries]), strict=True
+    ):
+        new, old = (
+            Measurement(solver, seconds / entry.members, entry.error, entry.settings, entry.accurate),
+            found[solver],
+        )
+        if math.isnan(old.seconds) or (not new.accurate, new.seconds) < (not old.accurate, old.seconds):
+            found[solver] = new
+    return [*found.values()]
+
+
+@dataclass(frozen=True)
 class Reference:
-    """`states` is [state, member, time], for the members that `checked` picks from all the `values`."""
+    """`states` is [state, member, time], for members that `spread` picks from all the `values`."""
 
     values: Values
     states: Values
     error_bound: float = 1e-6
+    atol_over_rtol: float = 1e-2
 
-    def error(self, method: Method, rtol: float, members: slice = slice(None)) -> float:
+    def work(self, method: Method, values: Values, rtol: float) -> Callable[[], object]:
+        return partial(method.solve, values, rtol, rtol * self.atol_over_rtol)
+
+    def error(self, method: Method, rtol: float, count: int | None = None) -> float:
+        """With a `count`, only so many of the members are checked."""
+        checked = self.states.shape[1]
+        members = spread(np.arange(checked), count or checked)
         exact = self.states[:, members]
-        found = np.asarray(method.solve(checked(self.values)[members], rtol, rtol * ATOL_OVER_RTOL))
-        worst = np.max(np.abs(found - exact) / np.ptp(exact, axis=2, keepdims=True))
+        found = method.arrange(self.work(method, spread(self.values, checked)[members], rtol)())
+        worst = np.max(np.abs(found[:, : len(members)] - exact) / np.ptp(exact, axis=2, keepdims=True))
         return float(worst) if np.isfinite(worst) else math.inf
 
 
@@ -47,70 +90,56 @@ class _Trial:
     seconds: float
 
 
-def checked(values: Values) -> Values:
-    return values[np.linspace(0, len(values) - 1, CHECKED_MEMBERS).round().astype(int)]
+def spread(values: NDArray[T], count: int) -> NDArray[T]:
+    return values[np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)]
 
 
-def race_methods(solvers: Iterable[tuple[str, list[Method]]], reference: Reference) -> Iterator[Measurement]:
-    entries = {solver: _fastest(solver, methods, reference) for solver, methods in solvers}
-    finalists = {solver: trial for solver, trial in entries.items() if trial}
-    samples = {solver: _sample(reference, each.method, each.seconds) for solver, each in finalists.items()}
-    works = [_work(each.method, samples[solver], each.rtol) for solver, each in finalists.items()]
-    times = dict(zip(finalists, best_times(works), strict=True))
-    for solver, best in entries.items():
-        if not best:
-            yield Measurement(solver, math.nan, math.nan, f"rtol down to {LADDER[-1]:.0e}", accurate=False)
-            continue
-        members = len(samples[solver])
-        settings = f"{best.method.name}, rtol {best.rtol:.1e}, {members:,} members timed"
-        seconds = min(times[solver] / members, best.seconds)
-        yield Measurement(solver, seconds, best.error, settings, best.error <= reference.error_bound)
+def race_methods(
+    solvers: Mapping[str, Callable[[], list[Method]]], reference: Reference
+) -> list[Measurement]:
+    return race({solver: partial(_finalists, methods, reference) for solver, methods in solvers.items()})
 
 
-def _fastest(solver: str, methods: list[Method], reference: Reference) -> _Trial | None:
-    log(solver)
-    trials = [trial for method in methods if (trial := _tuned(reference, method))]
-    if not trials:
-        return None
-    least = min(trial.seconds for trial in trials)
-    for near in [trial for trial in trials if trial.seconds < _NEAR_THE_BEST * least]:
+def _finalists(methods: Callable[[], list[Method]], reference: Reference) -> Iterator[Entry]:
+    trials = [trial for method in methods() if (trial := _tuned(reference, method))]
+    for near in _near_the_best(trials):
         for method in near.method.other_blocks:
-            if method.block * near.seconds < _LONGEST_BLOCK_SECONDS:
-                error = reference.error(method, near.rtol)
-                trials.append(_timed(reference, method, near.rtol, error, near.seconds))
-    return min(trials, key=lambda trial: trial.seconds)
+            trials.append(_timed(reference, method, near.rtol, reference.error(method, near.rtol)))
+    for trial in _near_the_best(trials):
+        values = _sample(reference, trial.method, trial.seconds)
+        tolerance = f"tolerance {trial.rtol:.1e}" if trial.rtol else "no tolerance given"
+        settings = f"{trial.method.name}, {tolerance}, {len(values):,} timed"
+        work = reference.work(trial.method, values, trial.rtol)
+        yield Entry(work, len(values), trial.error, trial.error <= reference.error_bound, settings)
+
+
+def _near_the_best(trials: list[_Trial]) -> list[_Trial]:
+    least = min((trial.seconds for trial in trials), default=0.0)
+    return [trial for trial in trials if trial.seconds <= _NEAR_THE_BEST * least]
 
 
 def _tuned(reference: Reference, method: Method) -> _Trial | None:
-    few = slice(None, None, (CHECKED_MEMBERS - 1) // 3)
-    for rtol in LADDER:
+    for rtol in method.ladder:
         # A few members rule most rungs out cheaply.
-        if reference.error(method, rtol, few) <= reference.error_bound:
+        if reference.error(method, rtol, count=3) <= reference.error_bound:
             error = reference.error(method, rtol)
             if error <= reference.error_bound:
-                rough = _time(reference, method, rtol, math.inf, repeats=1)
-                return _timed(reference, method, rtol, error, rough * 4)
+                return _timed(reference, method, rtol, error)
     log(f"  {method.name}: misses the bound")
     return None
 
 
-def _timed(reference: Reference, method: Method, rtol: float, error: float, estimate: float) -> _Trial:
-    seconds = _time(reference, method, rtol, estimate, repeats=2)
-    log(f"  {method.name}, rtol {rtol:.1e}: error {error:.1e}, {seconds * 1e6:,.1f} µs")
+def _timed(reference: Reference, method: Method, rtol: float, error: float) -> _Trial:
+    seconds = math.inf
+    for _ in range(2):  # The first pass, of one block, sets the size of the second.
+        values = _sample(reference, method, seconds)
+        seconds = best_time(reference.work(method, values, rtol), repeats=1, seconds=0.02) / len(values)
+    log(f"  {method.name}, tolerance {rtol:.1e}: error {error:.1e}, {seconds * 1e6:,.1f} µs")
     return _Trial(method, rtol, error, seconds)
 
 
-def _time(reference: Reference, method: Method, rtol: float, estimate: float, repeats: int) -> float:
-    """Seconds for each member. `estimate` is a guess at that."""
-    values = _sample(reference, method, estimate)
-    return best_time(_work(method, values, rtol), repeats, seconds=0.2 * repeats) / len(values)
-
-
-def _sample(reference: Reference, method: Method, estimate: float) -> Values:
-    blocks = reference.values.reshape(-1, method.block)
-    count = max(1, min(len(blocks), int(_SECONDS_FOR_A_PASS / (estimate * method.block))))
+def _sample(reference: Reference, method: Method, seconds: float) -> Values:
+    """Gives whole blocks, for a method that takes about so many seconds for each member."""
+    blocks = reference.values.reshape(-1, min(method.block, len(reference.values)))
+    count = max(1, min(len(blocks), int(_SECONDS_FOR_A_PASS / (seconds * blocks.shape[1]))))
     return blocks[((np.arange(count) + 0.5) * len(blocks) / count).astype(int)].ravel()
-
-
-def _work(method: Method, values: Values, rtol: float) -> Callable[[], object]:
-    return lambda: method.solve(values, rtol, rtol * ATOL_OVER_RTOL)

@@ -7,6 +7,7 @@ with libRoadRunner. Exits with 1 if any result is wrong.
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -69,19 +70,26 @@ def _case_fault(file: Path, seed: int = 1) -> str | None:
     return None
 
 
-def _difference_from_peer(file: Path) -> float:
-    """The largest, up to t = 100, as a share of each species' largest value."""
+def _species(file: Path) -> dict[str, bool]:
+    """Tells of each whether it is an amount, and not a concentration."""
+    found = ElementTree.parse(file).iterfind(".//{*}listOfSpecies/{*}species")
+    return {one.attrib["id"]: one.get("hasOnlySubstanceUnits") == "true" for one in found}
+
+
+def run_peer(file: Path, rtol: float, columns: Sequence[str] = ()) -> NDArray[np.float64]:
+    """Gives libRoadRunner's 101 rows, up to t = 100."""
     import roadrunner
 
-    ours = lampdsl.load(file).simulate(until=100, points=101, rtol=1e-10, atol=1e-16)
     peer = roadrunner.RoadRunner(str(file))
-    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-12, 1e-14
-    species = {
-        one.attrib["id"]: one.get("hasOnlySubstanceUnits") == "true"
-        for one in ElementTree.parse(file).iterfind(".//{*}listOfSpecies/{*}species")
-    }
-    theirs = peer.simulate(
-        0, 100, 101, [name if is_amount else f"[{name}]" for name, is_amount in species.items()]
+    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = rtol, rtol / 100
+    return peer.simulate(0, 100, 101, *([columns] if columns else []))
+
+
+def difference(ours: lampdsl.Result, file: Path) -> float:
+    """Gives the largest from libRoadRunner, as a share of each species' largest value."""
+    species = _species(file)
+    theirs = run_peer(
+        file, 1e-12, [name if is_amount else f"[{name}]" for name, is_amount in species.items()]
     )
     gaps = np.abs(np.array([_column(ours, name) for name in species]).T - theirs)
     return float(np.max(gaps / np.maximum(np.abs(theirs).max(axis=0), 1e-300)))
@@ -92,8 +100,9 @@ def _verdict(file: Path, is_case: bool) -> str:
         if is_case:
             fault = _case_fault(file)
         else:
-            print(f"{file.name}: {(difference := _difference_from_peer(file)):.1e}")
-            fault = None if difference <= 1e-6 else "differs from libRoadRunner"
+            ours = lampdsl.load(file).simulate(until=100, points=101, rtol=1e-10, atol=1e-16)
+            print(f"{file.name}: {(gap := difference(ours, file)):.1e}")
+            fault = None if gap <= 1e-6 else "differs from libRoadRunner"
     except lampdsl.ModelError as error:
         return f"refused: {error.diagnostics[0].message}"
     except lampdsl.RunError as error:

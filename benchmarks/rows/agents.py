@@ -1,81 +1,67 @@
 """Agents: the ESC lampreys, about 100,000 of them for 30 steps. The error is that of their mean number."""
 
-import gc
-import statistics
 from collections.abc import Callable, Iterator
+from functools import partial
 
-import mesa
+import numpy as np
+from numpy.typing import ArrayLike
 
 import lampdsl
+from benchmarks.hand_loops import in_numba
+from benchmarks.lampdsl_methods import QUIET
 from benchmarks.lamprey_stages import FOOD, FOUNDERS, SPEC, STEPS, expected_counts
-from benchmarks.measuring import Measurement, best_time
+from benchmarks.measuring import Race, Target
+from benchmarks.ode_work import Values
+from benchmarks.racing import Entry, race
 
 # One run's mean number has a standard deviation of about 0.1%.
 TOLERANCE = 0.01
 
 
-class Lamprey(mesa.Agent):
-    def __init__(self, model: "River", stage: int, female: bool) -> None:
-        super().__init__(model)
-        self.stage, self.female = stage, female
-
-    def step(self, river: "River", random: Callable[[], float]) -> None:
-        if self.stage == 7:
-            if self.female:
-                for _ in range(river.rng.poisson(river.brood)):
-                    Lamprey(river, 1, False)
-            self.remove()
-        elif random() < (0.1 if self.female else 0.05):
-            self.remove()
-        else:
-            self.stage += 1
-            if self.stage == 5:
-                self.female = random() < river.maturing_female
-
-
-class River(mesa.Model):
-    """What all share is worked out once a step, and nothing is shuffled or collected but the count."""
-
-    def __init__(self, seed: int) -> None:
-        super().__init__(rng=seed)
-        for _ in range(FOUNDERS):
-            stage = self.random.randint(1, 7)
-            Lamprey(self, stage, stage >= 5 and self.random.random() < 0.5)
-        self.counts = [FOUNDERS]
-
-    def step(self) -> None:
-        lampreys = list(self.agents)
-        adults = [lamprey.female for lamprey in lampreys if lamprey.stage >= 5]
-        share = sum(adults) / len(adults)
-        load = len(lampreys) * (4 * share + 1) / FOOD
-        self.brood = 12 * (1 - share) * (share + 0.5) * min(max(2 * (1 - load), 0), 1)
-        self.maturing_female = min(max(0.65 - 0.7 * load, 0.2), 0.65)
-        random = self.random.random
-        for lamprey in lampreys:
-            lamprey.step(self, random)
-        self.counts.append(len(self.agents))
+def loop(rng: np.random.Generator, out: Values) -> None:
+    stage, female = np.empty(10 * FOUNDERS, np.int8), np.empty(10 * FOUNDERS, np.bool_)
+    count = out[0, 0] = FOUNDERS
+    for i in range(count):
+        stage[i] = 1 + int(7 * rng.random())
+        female[i] = stage[i] >= 5 and rng.random() < 0.5
+    for step in range(1, STEPS + 1):
+        adults = females = born = kept = 0
+        for i in range(count):
+            adults += stage[i] >= 5
+            females += female[i]
+        share = females / adults
+        load = count * (4 * share + 1) / FOOD
+        brood = 12 * (1 - share) * (share + 0.5) * min(max(2 * (1 - load), 0), 1)
+        maturing_female = min(max(0.65 - 0.7 * load, 0.2), 0.65)
+        for i in range(count):
+            if stage[i] == 7:
+                if female[i]:
+                    born += rng.poisson(brood)
+            elif rng.random() >= (0.1 if female[i] else 0.05):
+                female[kept] = rng.random() < maturing_female if stage[i] == 4 else female[i]
+                stage[kept] = stage[i] + 1
+                kept += 1
+        count = out[0, step] = kept + born
+        stage[kept:count], female[kept:count] = 1, False
 
 
-def with_mesa() -> list[int]:
-    gc.disable()  # The collector would go through all the living again and again.
-    try:
-        river = River(seed=1)
-        for _ in range(STEPS):
-            river.step()
-    finally:
-        gc.enable()
-    return river.counts
+def _entries(work: Callable[[], ArrayLike]) -> list[Entry]:
+    counts = np.ravel(work())
+    error = abs(counts.mean() / np.mean(expected_counts()) - 1)
+    return [Entry(work, counts[:-1].sum(), error, error < TOLERANCE)]
 
 
-def run() -> Iterator[Measurement]:
-    model, expected = lampdsl.load(SPEC), statistics.fmean(expected_counts())
+def by_mesa() -> list[Entry]:
+    from benchmarks.mesa_lampreys import counts
 
-    def with_lampdsl() -> list[int]:
-        changes = {"founders": FOUNDERS, "plenty": FOOD}
-        return list(model.simulate(until=STEPS, set=changes, seed=1, threads=1, progress=False)["S"])
+    return _entries(counts)
 
-    for name, work in (("lampdsl", with_lampdsl), (f"Mesa {mesa.__version__}", with_mesa)):
-        counts = work()
-        seconds, error = best_time(work), abs(statistics.fmean(counts) / expected - 1)
-        settings = f"{seconds / sum(counts[:-1]) * 1e9:.1f} ns for a step of an individual"
-        yield Measurement(name, seconds, error, settings, error < TOLERANCE)
+
+def run() -> Iterator[Race]:
+    model, changes = lampdsl.load(SPEC), {"founders": FOUNDERS, "plenty": FOOD}
+    solvers = {
+        "lampdsl": lambda: _entries(lambda: model.simulate(until=STEPS, set=changes, seed=1, **QUIET)["S"]),
+        "A Numba loop": lambda: _entries(partial(in_numba(loop, STEPS + 1), 1)),
+        "Mesa": by_mesa,
+    }
+    yield Race("A step of an individual, of 100,000", race(solvers), Target(0.7), Target(2))

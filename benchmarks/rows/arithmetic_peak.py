@@ -47,7 +47,7 @@ def _is_product(node: Node) -> bool:
     return node.op in ("*", "fmuladd") and not is_free
 
 
-def figures() -> Iterator[Figure]:
+def run() -> Iterator[Figure]:
     program, count = lampdsl.load(WORK.model)._program, len(WORK.values)
     functions = taylor_functions(Dynamics(program.equations), program.outline, target())
     parts = (schedule(functions[name].outputs) for name in ("taylor_series", "taylor_conclusion"))
@@ -62,6 +62,6 @@ def figures() -> Iterator[Figure]:
 
     steps, peak = float(solve().step_counts.mean()), peak_rate()
     least = steps * products / peak
-    yield Figure("the peak, in multiplications a nanosecond", peak / 1e9, "")
+    yield Figure("The peak, in multiplications a nanosecond", peak / 1e9, "")
     yield Figure(f"{steps:.0f} steps of {products} multiplications, at that peak", least * 1e6, "µs")
-    yield Figure("that, as a share of the solver's time", 100 * least * count / best_time(solve), "%")
+    yield Figure("That, as a share of the solver's time", 100 * least * count / best_time(solve), "%")

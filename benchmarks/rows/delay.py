@@ -5,21 +5,20 @@ import math
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
-from importlib.metadata import version
 from pathlib import Path
 
-import jitcdde
 import numpy as np
-import symengine
 from scipy.integrate import solve_ivp
 
 import lampdsl
-from benchmarks.measuring import Measurement
+from benchmarks.lampdsl_methods import by_sweep
+from benchmarks.measuring import Race
 from benchmarks.ode_work import Method, Values
-from benchmarks.racing import Reference, checked, race_methods
+from benchmarks.racing import Reference, race_methods, spread
 
 SPEC = Path(__file__).parents[2] / "specs" / "classics" / "mackey_glass.lamp"
 LAGS, TIMES, START = np.linspace(10, 20, 256), np.linspace(0, 300, 101), 1.2
+CHECKED = 32
 
 
 def rate(x: float, old: float) -> float:
@@ -39,18 +38,15 @@ def by_steps(lag: float) -> Values:
     return np.array([pieces[math.ceil(t / lag)](t)[0] for t in TIMES])
 
 
-def with_lampdsl() -> Method:
-    model = lampdsl.load(SPEC)
-
-    def solve(lags: Values, rtol: float, atol: float) -> list[Values]:
-        options = {"rtol": rtol, "atol": atol, "threads": 1, "progress": False}
-        return [model.sweep({"tau": lags}, until=TIMES[-1], points=len(TIMES), **options)["x"]]  # type: ignore[arg-type]
-
-    return Method("auto", solve, block=len(LAGS))
+def with_lampdsl() -> list[Method]:
+    return [by_sweep(lampdsl.load(SPEC), "tau", ["x"], TIMES, "auto")]
 
 
-def with_jitcdde() -> Method:
+def with_jitcdde() -> list[Method]:
     """Compiled once, with the lag as a control parameter."""
+    import jitcdde
+    import symengine
+
     lag = symengine.Symbol("lag")
     rates = [rate(jitcdde.y(0), jitcdde.y(0, jitcdde.t - lag))]
     solver = jitcdde.jitcdde(rates, control_pars=[lag], max_delay=LAGS[-1], verbose=False)
@@ -69,10 +65,10 @@ def with_jitcdde() -> Method:
         with warnings.catch_warnings(action="ignore"):  # That an output lies within the last step.
             return [np.array([member(value, rtol, atol) for value in lags.tolist()])]
 
-    return Method("Bogacki–Shampine", solve)
+    return [Method("Bogacki–Shampine", solve)]
 
 
-def run() -> Iterator[Measurement]:
-    reference = Reference(LAGS, np.array([[by_steps(lag) for lag in checked(LAGS)]]))
-    solvers = [("lampdsl", [with_lampdsl()]), (f"JiTCDDE {version('jitcdde')}", [with_jitcdde()])]
-    return race_methods(solvers, reference)
+def run() -> Iterator[Race]:
+    reference = Reference(LAGS, np.array([[by_steps(lag) for lag in spread(LAGS, CHECKED)]]))
+    solvers = {"lampdsl": with_lampdsl, "JiTCDDE": with_jitcdde}
+    yield Race("Mackey–Glass: a lag of 256", race_methods(solvers, reference))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import Measurement
-from benchmarks.ode_race import race
+from benchmarks.measuring import Race, Target
+from benchmarks.ode_race import race_ode
 from benchmarks.ode_work import OdeWork
 
 ANTIMONY = """
@@ -19,10 +19,10 @@ hunter' = hunting - 0.01 * hunter
 """
 
 
-def rates(t: float, b1: float, plant: float, grazer: float, hunter: float) -> list[float]:
+def rates(t: float, b1: float, plant: float, grazer: float, hunter: float) -> tuple[float, ...]:
     grazing = 5 * plant / (1 + b1 * plant) * grazer
     hunting = 0.1 * grazer / (1 + 2 * grazer) * hunter
-    return [plant * (1 - plant) - grazing, grazing - hunting - 0.4 * grazer, hunting - 0.01 * hunter]
+    return plant * (1 - plant) - grazing, grazing - hunting - 0.4 * grazer, hunting - 0.01 * hunter
 
 
 def jacobian(t: float, b1: float, plant: float, grazer: float, hunter: float) -> list[list[float]]:
@@ -44,12 +44,12 @@ WORK = OdeWork(
     values=np.linspace(2, 3, 4096),
     times=np.linspace(0, 200, 101),
     initial={"plant": 0.8, "grazer": 0.2, "hunter": 8},
-    rates=rates,
+    rates=lambda _: rates,
     jacobian=jacobian,
     antimony=ANTIMONY,
     stiff=False,
 )
 
 
-def run() -> Iterator[Measurement]:
-    return race(WORK)
+def run() -> Iterator[Race]:
+    yield Race("A three-species food chain: a member of 4,096", race_ode(WORK), Target(6.7), Target(10))

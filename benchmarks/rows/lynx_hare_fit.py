@@ -12,7 +12,7 @@ from scipy.integrate import odeint, solve_ivp
 from scipy.optimize import least_squares
 
 import lampdsl
-from benchmarks.measuring import Measurement, best_time, cpu_time, log
+from benchmarks.measuring import Measurement, Race, best_time, cpu_time, log
 
 Floats = NDArray[np.float64]
 Solver = Callable[[Floats, float], Floats]
@@ -68,7 +68,11 @@ def peer_fit(solver: Solver, counts: Floats, starts: Floats, rtol: float, tolera
     return np.asarray(start * np.exp(best.x))
 
 
-def run() -> Iterator[Measurement]:
+def run() -> Iterator[Race]:
+    yield Race(f"A fit from {STARTS} starts", [*_measurements()])
+
+
+def _measurements() -> Iterator[Measurement]:
     counts = pelts()
     data = {"year": YEARS, "Hare": counts[0], "Lynx": counts[1]}
     ours = partial(lampdsl.loads(TEXT).fit, data, FREE, scale="log", starts=STARTS, threads=1)
@@ -85,7 +89,7 @@ def run() -> Iterator[Measurement]:
         for rtol in RTOLS:
             began = cpu_time()
             values = peer_fit(solver, counts, found.starts, rtol)
-            peer = measured(f"SciPy, {name}", cpu_time() - began, values, f"least_squares, rtol {rtol:g}")
+            peer = measured(f"SciPy with {name}", cpu_time() - began, values, f"least_squares, rtol {rtol:g}")
             log(f"{name} at rtol {rtol:g}: error {peer.error:.1e}")
             if peer.accurate:
                 break

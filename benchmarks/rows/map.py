@@ -1,28 +1,28 @@
-"""Map: the two-sex model in a random context, 1,000 runs of 10,000 steps, 101 outputs.
+"""Map: the two-sex model in a random context, for 10,000 steps. The error is in standard errors.
 
-The error is that of 1,000 steps with the context held still, against the other solver. The random runs must
-agree too: in their mean logarithm of numbers at each output, within five standard errors.
+With the context held still, lampdsl and the NumPy loop must also agree to nine digits.
 """
 
 from collections.abc import Iterator
-from importlib.metadata import version
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtri
 
 import lampdsl
-from benchmarks.measuring import Measurement, best_time
+from benchmarks.hand_loops import in_c
+from benchmarks.lampdsl_methods import QUIET
+from benchmarks.measuring import Race, Target
 from benchmarks.ode_work import Values
+from benchmarks.random_race import Sampler, gap, race_samplers
 
-RUNS, STEPS, OUTPUTS, DRIFT = 1000, 10_000, 101, 0.01
+RUNS, STEPS, OUTPUTS, DRIFT = 1024, 10_000, 101, 0.01
 MODEL = Path(__file__).parents[2] / "specs" / "two_sex" / "random_context.lamp"
 
 
-def ours(model: lampdsl.Model, runs: int, steps: int, drift: float) -> Values:
-    result = model.simulate(
-        until=steps, points=OUTPUTS, runs=runs, seed=1, set={"drift": drift}, threads=1, progress=False
-    )
+def ours(model: lampdsl.Model, runs: int, steps: int = STEPS, drift: float = DRIFT) -> Values:
+    result = model.simulate(until=steps, points=OUTPUTS, runs=runs, seed=1, set={"drift": drift}, **QUIET)
     return result["NF"] + result["NM"]
 
 
@@ -35,9 +35,9 @@ def freedom(n: Values) -> Values:
     return 1 / (20000 / ((1 + 50 * np.exp(-4e-5 * n)) * n) + 0.5) - 1
 
 
-def by_numpy(runs: int, steps: int, drift: float) -> Values:
+def by_numpy(runs: int, steps: int = STEPS, drift: float = DRIFT, seed: int = 1) -> Values:
     """With the constants folded by hand. A run that has died out keeps its numbers."""
-    rng = np.random.Generator(np.random.SFC64(1))
+    rng = np.random.Generator(np.random.SFC64(seed))
     context, females, males = np.full((2, runs), 0.5), np.full(runs, 5e4), np.full(runs, 5e4)
     a, n = habitat(context), females + males
     h, food, chance = freedom(n), np.log(a * 240000 / (males + 1.5 * females)), np.full(runs, 0.5)
@@ -62,14 +62,14 @@ def by_numpy(runs: int, steps: int, drift: float) -> Values:
     return np.transpose(out)
 
 
-def run() -> Iterator[Measurement]:
-    model = lampdsl.load(MODEL)
-    error = float(abs(ours(model, 1, 1000, 0) / by_numpy(1, 1000, 0) - 1).max())
-    a, b = (np.log1p(n[:, 1:]) for n in (ours(model, RUNS, STEPS, DRIFT), by_numpy(RUNS, STEPS, DRIFT)))
-    agree = error < 1e-9 and bool(
-        (abs(a.mean(0) - b.mean(0)) < 5 * np.sqrt((a.var(0) + b.var(0)) / RUNS)).all()
-    )
-    seconds = best_time(lambda: ours(model, RUNS, STEPS, DRIFT)) / RUNS
-    yield Measurement(f"lampdsl {version('lampdsl')}", seconds, error, "", agree)
-    seconds = best_time(lambda: by_numpy(RUNS, STEPS, DRIFT), repeats=2) / RUNS
-    yield Measurement(f"numpy {version('numpy')}", seconds, error, "all runs at once, SFC64", agree)
+def run() -> Iterator[Race]:
+    model, reference = lampdsl.load(MODEL), np.log1p(by_numpy(RUNS, seed=2)[:, 10::10])
+    if not np.allclose(ours(model, 1, 1000, 0), by_numpy(1, 1000, 0), rtol=1e-9, atol=0):
+        raise RuntimeError("without drift, lampdsl and the NumPy loop differ")
+    solvers = {
+        "lampdsl": lambda: [Sampler(partial(ours, model), RUNS, RUNS)],
+        "Vectorised C": lambda: [Sampler(in_c("map", OUTPUTS), 256, RUNS)],
+        "NumPy": lambda: [Sampler(by_numpy, RUNS, RUNS, "all runs at once, SFC64")],
+    }
+    found = race_samplers(solvers, lambda runs: gap(reference, np.log1p(runs[:, 10::10])))
+    yield Race("A run of 10,000 random steps, of 1,024", found, Target(0.8), Target(1.5))

@@ -1,29 +1,23 @@
-"""Noise: host and parasite, 10,000 paths of 10,000 steps, 101 outputs.
+"""Noise: host and parasite, in paths of 10,000 of Euler and Maruyama's steps, with 101 outputs.
 
-All take Euler and Maruyama's steps. lampdsl's default method, of weak order 2, is timed beside them.
 The error is that of the mean over t = 50 to 100, as a share of the exact long-run average.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
-from importlib.metadata import version
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import diffrax
-import jax
-import lineax
 import numpy as np
 
 import lampdsl
-from benchmarks.measuring import Measurement, best_times
+from benchmarks.hand_loops import in_c, in_numba
+from benchmarks.lampdsl_methods import QUIET
+from benchmarks.measuring import Race, Target
 from benchmarks.ode_work import Values
+from benchmarks.random_race import Sampler, race_samplers
 
-jax.config.update("jax_enable_x64", True)
-
-PATHS, STEPS, OUTPUTS, DT, SIGMA = 10_000, 10_000, 101, 0.01, 0.2
+PATHS, STEPS, OUTPUTS, DT, SIGMA = 4096, 10_000, 101, 0.01, 0.2
 START = np.array([20.0, 5.0])
 GROWTH, EFFECTS = np.array([1, -0.3]), np.array([[-0.02, 0.005], [0.01, -0.03]])
 # The mean growth of each logarithm is zero in the long run.
@@ -32,20 +26,25 @@ AVERAGES = np.linalg.solve(EFFECTS, SIGMA**2 / 2 - GROWTH)
 ERROR_BOUND = 0.02
 MODEL = Path(__file__).parents[2] / "specs" / "tri_trophic" / "host_parasite_noise.lamp"
 
-# From a count of paths to their values, as [state, path, time].
-Solve = Callable[[int], Any]
 
-
-def ours(method: str) -> Solve:
+def by_lampdsl(method: str) -> list[Sampler]:
     model = lampdsl.load(MODEL)
 
-    def solve(paths: int) -> list[Values]:
-        runs = model.simulate(
-            runs=paths, seed=1, dt=DT, points=OUTPUTS, method=method, threads=1, progress=False
-        )
-        return [runs["x1"], runs["x2"]]
+    def solve(paths: int) -> lampdsl.Result:
+        return model.simulate(runs=paths, seed=1, dt=DT, points=OUTPUTS, method=method, **QUIET)
 
-    return solve
+    return [Sampler(solve, PATHS, PATHS, method, lambda runs: np.stack([runs["x1"], runs["x2"]], axis=-1))]
+
+
+def loop(rng: np.random.Generator, out: Values) -> None:
+    for path in range(len(out)):
+        x, y = out[path, 0] = 20.0, 5.0
+        for output in range(1, OUTPUTS):
+            for _ in range(STEPS // (OUTPUTS - 1)):
+                change = x * (0.01 * (1 - 0.02 * x + 0.005 * y) + 0.02 * rng.standard_normal())
+                y += y * (0.01 * (-0.3 + 0.01 * x - 0.03 * y) + 0.02 * rng.standard_normal())
+                x += change
+            out[path, output] = x, y
 
 
 def by_numpy(paths: int) -> Values:
@@ -64,11 +63,14 @@ def by_numpy(paths: int) -> Values:
             factor += shocks
             x *= factor
         out[output] = x
-    return out.transpose(1, 2, 0)
+    return out.transpose(2, 0, 1)
 
 
-def by_diffrax() -> Solve:
+def by_diffrax() -> list[Sampler]:
     """All paths as one diagonal system, with the Brownian path that keeps nothing."""
+    import diffrax
+    import jax
+    import lineax
 
     def solve(paths: int) -> Any:
         start = jax.numpy.tile(START[:, None], paths)
@@ -91,25 +93,22 @@ def by_diffrax() -> Solve:
         ).ys
 
     compiled = jax.jit(solve, static_argnums=0)
-    return lambda paths: np.asarray(compiled(paths)).transpose(1, 2, 0)
+    return [Sampler(lambda paths: np.asarray(compiled(paths)).transpose(2, 0, 1), 2048, 2048)]
 
 
-def error_of(solve: Solve, paths: int) -> float:
-    means = np.asarray(solve(paths))[:, :, OUTPUTS // 2 :].mean(axis=(1, 2))
-    return float(abs(means / AVERAGES - 1).max())
+def error_of(paths: Values) -> float:
+    return float(abs(paths[:, OUTPUTS // 2 :].mean(axis=(0, 1)) / AVERAGES - 1).max())
 
 
-def run() -> Iterator[Measurement]:
-    name, sizes = f"lampdsl {version('lampdsl')}", (PATHS // 5, PATHS)
-    entries = [(name, method, ours(method), PATHS) for method in ("platen", "euler")]
-    for peer, settings, solve in [("numpy", "Euler, SFC64", by_numpy), ("diffrax", "Euler", by_diffrax())]:
-        entries += [(f"{peer} {version(peer)}", settings, solve, paths) for paths in sizes]
-    errors = [error_of(solve, paths) for *_, solve, paths in entries]
-    times = best_times([partial(solve, paths) for *_, solve, paths in entries], rounds=5, seconds=1.5)
-    default, euler, *peers = (
-        Measurement(solver, seconds / paths, error, f"{how}, {paths:,} paths at once", error <= ERROR_BOUND)
-        for (solver, how, _, paths), seconds, error in zip(entries, times, errors, strict=True)
-    )
-    yield replace(euler, settings=f"{euler.settings} (platen: {default.seconds * 1e6:.1f} µs)")
-    for _, trials in groupby(peers, key=lambda trial: trial.solver):
-        yield min(trials, key=lambda trial: trial.seconds)
+def run() -> Iterator[Race]:
+    solvers = {
+        "lampdsl": partial(by_lampdsl, "euler"),
+        "Vectorised C": lambda: [Sampler(in_c("noise", OUTPUTS, 2), 1024, PATHS)],
+        "A Numba loop": lambda: [Sampler(in_numba(loop, OUTPUTS, 2), 512, PATHS)],
+        "NumPy": lambda: [Sampler(by_numpy, PATHS, PATHS, "all paths at once, SFC64")],
+        "Diffrax": by_diffrax,
+    }
+    found = race_samplers(solvers, error_of, ERROR_BOUND)
+    yield Race("A path of 10,000 Euler steps, of 4,096", found, Target(1), Target(1.5))
+    (default,) = race_samplers({"lampdsl": partial(by_lampdsl, "platen")}, error_of, ERROR_BOUND)
+    yield Race("The same by the default method, of weak order 2, beside Euler's", [default, *found[1:2]])

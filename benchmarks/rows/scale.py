@@ -1,20 +1,19 @@
-"""Scale: food webs in which each species meets ten others. Whole commands, from an empty cache."""
+"""Scale: food webs in which each species meets ten others. Whole commands, by the wall clock."""
 
 from collections.abc import Iterator
 
-from benchmarks.measuring import Figure
+from benchmarks.measuring import Figure, uncached
 from benchmarks.processes import fresh_shell
 from benchmarks.webs import web_text
 
 
-def figures() -> Iterator[Figure]:
+def run() -> Iterator[Figure]:
     with fresh_shell() as shell:
-        shell.lampdsl("simulate", shell.write("warm.lamp", web_text(50)), "--engine", "native")
-        for species, limit in ((200, "10 s"), (2000, "about 100 s")):
-            web = shell.write(f"web{species}.lamp", web_text(species))
-            yield Figure(f"compile, {species:,} species", shell.lampdsl("compile", web).seconds, "s", limit)
-            yield Figure("  a first simulate, on SciPy", shell.lampdsl("simulate", web).seconds, "s")
+        shell.lampdsl("simulate", shell.write("warm.lamp", web_text(50)))
+        for species, limit in ((200, 10), (2000, 100)):
+            web = shell.write(f"web{species}.lamp", uncached(web_text(species)))
+            what = f"{species:,} species that each meet 10 others: `compile`"
+            yield Figure(what, shell.lampdsl("compile", web).seconds, "s", limit)
+            yield Figure("Their first `simulate`", shell.lampdsl("simulate", web).seconds, "s")
             if species == 200:
-                for what, target in (("then on the native engine", "30 s"), ("and again", "")):
-                    seconds = shell.lampdsl("simulate", web, "--engine", "native").seconds
-                    yield Figure(f"  {what}", seconds, "s", target)
+                yield Figure("The next", shell.lampdsl("simulate", web).seconds, "s")

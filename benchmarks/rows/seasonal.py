@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import jax.numpy as jnp
-
-from benchmarks.measuring import Measurement
-from benchmarks.ode_race import race
+from benchmarks.measuring import Race, Target
+from benchmarks.ode_race import race_ode
+from benchmarks.ode_work import Rates
 from benchmarks.rows import food_chain
 
 ANTIMONY = """
@@ -21,12 +20,16 @@ hunter' = hunting - 0.01 * hunter
 """
 
 
-def rates(t: float, b1: float, plant: float, grazer: float, hunter: float) -> list[float]:
-    maths: Any = math if isinstance(plant, float) else jnp
-    grazing = 5 * plant / (1 + b1 * plant) * grazer
-    hunting = 0.05 * (1 - maths.exp(-2 * grazer)) * hunter
-    growth = (1 + 0.3 * maths.sin(math.pi / 5 * t)) * plant * (1 - plant)
-    return [growth - grazing, grazing - hunting - 0.4 * grazer, hunting - 0.01 * hunter]
+def rates_with(maths: Any) -> Rates:
+    sin, exp = maths.sin, maths.exp
+
+    def rates(t: float, b1: float, plant: float, grazer: float, hunter: float) -> tuple[float, ...]:
+        grazing = 5 * plant / (1 + b1 * plant) * grazer
+        hunting = 0.05 * (1 - exp(-2 * grazer)) * hunter
+        growth = (1 + 0.3 * sin(math.pi / 5 * t)) * plant * (1 - plant)
+        return growth - grazing, grazing - hunting - 0.4 * grazer, hunting - 0.01 * hunter
+
+    return rates
 
 
 def jacobian(t: float, b1: float, plant: float, grazer: float, hunter: float) -> list[list[float]]:
@@ -43,11 +46,11 @@ def jacobian(t: float, b1: float, plant: float, grazer: float, hunter: float) ->
 WORK = replace(
     food_chain.WORK,
     model=food_chain.WORK.model.with_name("seasonal.lamp"),
-    rates=rates,
+    rates=rates_with,
     jacobian=jacobian,
     antimony=ANTIMONY,
 )
 
 
-def run() -> Iterator[Measurement]:
-    return race(WORK)
+def run() -> Iterator[Race]:
+    yield Race("The food chain with a `sin` and an `exp`", race_ode(WORK), Target(3.9), Target(10))

@@ -1,7 +1,6 @@
-"""Start-up, threads and memory."""
+"""Start-up, threads and memory: whole commands, by the wall clock, on all cores."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from benchmarks.measuring import Figure
 from benchmarks.processes import ROOT, fresh_shell
@@ -28,47 +27,35 @@ text = open({str(CHAIN)!r}).read()
 seconds(model := lampdsl.loads(text), 32, 1)
 """
 NEW_MODEL = f"""{SWEEP}
-print(seconds(lampdsl.loads(text.replace("(1 - plant)", "(1 - plant^2)")), 32, 1))
+print(seconds(lampdsl.loads(text.replace("(1 - plant)", "(1 - plant^2)") + f"# {{time.time()}}"), 32, 1))
 """
 THREADS = f"""{SWEEP}
-one, two = map(min, zip(*[[seconds(model, 10**5, threads) for threads in (1, 2)] for _ in range(20)]))
+one, two = map(min, zip(*[[seconds(model, 10**5, threads) for threads in (1, 2)] for _ in range(6)]))
 print(one / two)
 """
 
 
-def figures() -> Iterator[Figure]:
+def run() -> Iterator[Figure]:
     with fresh_shell() as shell:
-        yield Figure("lampdsl --help", min(shell.lampdsl("--help").seconds for _ in range(5)), "s", "0.3 s")
+        yield Figure("`lampdsl --help`", min(shell.lampdsl("--help").seconds for _ in range(5)), "s", 0.3)
         # In turns, so that a slow spell of the machine falls on both.
-        simulate = partial(shell.lampdsl, "simulate", LAMPREY)
         turns = [
-            (simulate().seconds, simulate("--rtol", "1e-8").seconds, shell.python("-c", PLAIN_SCRIPT).seconds)
-            for _ in range(12)
+            (shell.lampdsl("simulate", LAMPREY).seconds, shell.python("-c", PLAIN_SCRIPT).seconds)
+            for _ in range(6)
         ]
-        ours, unchecked, plain = map(min, zip(*turns, strict=True))
+        ours, plain = map(min, zip(*turns, strict=True))
         yield Figure(
-            f"a repeated simulate ({ours:.2f} s), over a plain SciPy script", ours / plain, "×", "1.3"
+            f"A repeated `simulate` ({ours:.2f} s), over a plain SciPy script", ours / plain, "×", 1.3
         )
-        yield Figure("  with the script's rtol, and so no check of its digits", unchecked / plain, "×")
-        first = shell.lampdsl("sweep", CHAIN, "--vary", "b1=2:3:32")
-        yield Figure("the first sweep on a machine", first.seconds, "s")
-        yield Figure(
-            "the wait for a new small model", float(shell.python("-c", NEW_MODEL).output), "s", "1 s"
-        )
-        yield Figure("two threads over one", float(shell.python("-c", THREADS).output), "×", "at least 1.7")
+        yield Figure("The wait for a new small model", float(shell.python("-c", NEW_MODEL).output), "s", 1)
+        gain = float(shell.python("-c", THREADS).output)
+        yield Figure("Two threads over one", gain, "×", 1.7, more_is_better=True)
         million = shell.lampdsl(
             "sweep", CHAIN, "--vary", "b1=2:3:1000000", "--rtol", "1e-7", "--out", "last.csv"
         )
-        yield Figure(
-            f"a million members, last rows to CSV ({million.seconds:.0f} s)",
-            million.megabytes,
-            "MB",
-            "500 MB",
-        )
+        what = f"A million members, last rows to CSV ({million.seconds:.1f} s)"
+        yield Figure(what, million.megabytes, "MB", 500)
         for name in ("all.csv", "all.parquet", "all.nc"):
-            cost = shell.lampdsl("sweep", CHAIN, "--vary", "b1=2:3:100000", "--all-times", "--out", name)
-            size = (shell.folder / name).stat().st_size / 1e9
+            cost = shell.lampdsl("sweep", CHAIN, "--vary", "b1=2:3:25000", "--all-times", "--out", name)
             (shell.folder / name).unlink()
-            yield Figure(
-                f"20 million rows to {name} ({size:.1f} GB, {cost.seconds:.0f} s)", cost.megabytes, "MB"
-            )
+            yield Figure(f"5 million rows to `{name}` ({cost.seconds:.1f} s)", cost.megabytes, "MB")

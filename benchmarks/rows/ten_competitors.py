@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import lampdsl
-from benchmarks.measuring import Measurement, best_time
+from benchmarks.measuring import Measurement, Race, best_time
 
 SIZE = 10
 _random = np.random.default_rng(1)
@@ -35,13 +35,17 @@ def by_hand() -> NDArray[np.float64]:
     return np.array(rows)
 
 
-def run() -> Iterator[Measurement]:
+def run() -> Iterator[Race]:
+    yield Race("1,024 equilibria, exact and with proof", [*_measurements()])
+
+
+def _measurements() -> Iterator[Measurement]:
     model, expected = lampdsl.loads(TEXT), by_hand()
     found = model.equilibria()
     rows = [[*one.state.values(), one.eigenvalues[0].real] for one in found]
     rows.sort(key=lambda row: [value > 0 for value in row[:SIZE]])
     error = float(abs(rows - expected).max()) if len(rows) == len(expected) else np.inf
     accurate = found.complete and error < 1e-12
-    seconds = best_time(model.equilibria, clock=time.perf_counter)
-    yield Measurement("lampdsl", seconds, error, "exact, with proof", accurate, by_wall_clock=True)
-    yield Measurement("NumPy, by hand", best_time(by_hand), 0.0, "floats, for this form of model alone")
+    seconds = best_time(model.equilibria, repeats=1, clock=time.perf_counter)
+    yield Measurement("lampdsl", seconds, error, "exact, with proof; by the wall clock", accurate)
+    yield Measurement("NumPy in floats", best_time(by_hand), 0.0, "floats, for this form of model alone")
