@@ -76,13 +76,13 @@ def _species(file: Path) -> dict[str, bool]:
     return {one.attrib["id"]: one.get("hasOnlySubstanceUnits") == "true" for one in found}
 
 
-def run_peer(file: Path, rtol: float, columns: Sequence[str] = ()) -> NDArray[np.float64]:
+def run_peer(file: Path, rtol: float, columns: Sequence[str] | None = None) -> NDArray[np.float64]:
     """Gives libRoadRunner's 101 rows, up to t = 100."""
     import roadrunner
 
     peer = roadrunner.RoadRunner(str(file))
     peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = rtol, rtol / 100
-    return peer.simulate(0, 100, 101, *([columns] if columns else []))
+    return peer.simulate(0, 100, 101, columns)
 
 
 def difference(ours: lampdsl.Result, file: Path) -> float:

@@ -1,7 +1,6 @@
 """Dense: 50 Lotka-Volterra species that all meet, with the strength of their meetings swept."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,13 +89,13 @@ def run() -> Iterator[Race | Figure]:
 
     solvers = {
         "lampdsl": lambda: [by_simulate(model, "p", NAMES, TIMES, LADDER)],
-        "heyoka": partial(by_heyoka, 1),
+        "heyoka": lambda: by_heyoka(1),
     }
     what = f"{SIZE} species that all meet: one run, with `rtol`"
     yield Race(what, race_methods(solvers | peers, reference), Target(0.7), Target(2))
 
     sweep = by_sweep(model, "p", NAMES, TIMES, "auto")
-    solvers = {"lampdsl": lambda: [sweep], "heyoka": partial(by_heyoka, 8)}
+    solvers = {"lampdsl": lambda: [sweep], "heyoka": lambda: by_heyoka(8)}
     solvers |= {"solve_ivp": as_one_system, "Diffrax": by_diffrax}
     yield Race("The same: a member of 256", race_methods(solvers | peers, reference), Target(3), Target(8))
 

@@ -15,7 +15,7 @@ from benchmarks.racing import spread
 from benchmarks.rows.food_chain import WORK, rates
 from benchmarks.rows.symbolic_web import WEB
 
-PEAK, FIRST, DRAWS = "peak(grazer)", "first(hunter > 8.5)", 1000
+PEAK, FIRST, DRAWS = "peak(grazer)", "first(t * grazer > 20)", 1000
 
 
 def _by_scipy(b1: float) -> tuple[float, float]:
@@ -24,7 +24,7 @@ def _by_scipy(b1: float) -> tuple[float, float]:
     def slopes(t: float, y: Values) -> tuple[float, ...]:
         return rates(t, b1, *y.tolist())
 
-    events = (lambda t, y: slopes(t, y)[1], lambda t, y: y[2] - 8.5)
+    events = (lambda t, y: slopes(t, y)[1], lambda t, y: t * y[1] - 20)
     found = solve_ivp(
         slopes, WORK.times[[0, -1]], WORK.start, "DOP853", events=events, rtol=1e-12, atol=1e-14
     )

@@ -102,7 +102,7 @@ def error_of(paths: Values) -> float:
 
 def run() -> Iterator[Race]:
     solvers = {
-        "lampdsl": partial(by_lampdsl, "euler"),
+        "lampdsl": lambda: by_lampdsl("euler"),
         "Vectorised C": lambda: [Sampler(in_c("noise", OUTPUTS, 2), 1024, PATHS)],
         "A Numba loop": lambda: [Sampler(in_numba(loop, OUTPUTS, 2), 512, PATHS)],
         "NumPy": lambda: [Sampler(by_numpy, PATHS, PATHS, "all paths at once, SFC64")],

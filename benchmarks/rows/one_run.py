@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import lampdsl
 from benchmarks.lampdsl_methods import by_simulate
@@ -17,8 +16,11 @@ def _race(work: OdeWork, ladder: Sequence[float]) -> list[Measurement]:
     def ours(work: OdeWork) -> list[Method]:
         return [by_simulate(lampdsl.load(work.model), work.param, [*work.initial], work.times, ladder)]
 
+    def by_heyoka(work: OdeWork) -> list[Method]:
+        return heyoka_methods(work, blocks=[1])
+
     peers = {name: SOLVERS[name] for name in ("numbalsoda", "libRoadRunner", "odeint")}
-    solvers = {"lampdsl": ours, "heyoka": partial(heyoka_methods, blocks=[1]), **peers}
+    solvers = {"lampdsl": ours, "heyoka": by_heyoka, **peers}
     return race_ode(replace(work, values=work.values[::64], checked=4), solvers)
 
 
