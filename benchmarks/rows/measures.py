@@ -33,14 +33,14 @@ def _by_scipy(b1: float) -> tuple[float, float]:
 
 def _over_a_sweep() -> Iterator[Figure]:
     model, vary = lampdsl.load(WORK.model), {"b1": np.linspace(2, 3, 16_384)}
-    plain = partial(model.sweep, vary, points=101, **QUIET)
+    plain = partial(model.sweep, vary, last_only=True, **QUIET)
     plain()
     expected = np.transpose([_by_scipy(b1) for b1 in spread(vary["b1"], 8)])
     for measure, exact in zip((PEAK, FIRST), expected, strict=True):
         work = partial(model.measure, {"found": measure}, vary=vary, **QUIET)
         is_accurate = np.allclose(spread(work()["found"], 8), exact, rtol=1e-6, atol=0)  # type: ignore[index]
         measuring, sweeping = best_times([work, plain])
-        what = f"`{measure}` for 16,384 food chains ({measuring * 1e3:.0f} ms), over a plain sweep"
+        what = f"`{measure}` for 16,384 food chains ({measuring * 1e3:.0f} ms), over a sweep of last rows"
         yield Figure(what, measuring / sweeping, "×", 2, accurate=is_accurate)
 
 
