@@ -94,6 +94,7 @@ class State(Quantity):
     `history` is its value before the start, in time and params; None keeps the initial value.
     `diffusion` holds the factor of each noise in its rate; `rate` is what is left without them.
     With noise or jumps, a state that has an `update` takes that value in each step, from the step's start.
+    One that `is_integral` grows at its rate between jumps too; nothing else reads it.
     """
 
     is_species: bool
@@ -104,6 +105,7 @@ class State(Quantity):
     history_span: Span | None = None
     diffusion: tuple[tuple[str, sympy.Expr], ...] = ()
     update: sympy.Expr | None = None
+    is_integral: bool = False
 
 
 @dataclass(frozen=True)

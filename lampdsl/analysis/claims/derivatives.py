@@ -85,7 +85,7 @@ def derivative(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
         # What is below the solver's error is no slope.
         slopes = np.where(abs(new.replicas) <= rtol * scale / share, 0.0, new.replicas)
         found[:, pending[is_better]], doubts[pending[is_better]] = slopes[:, is_better], doubt[is_better]
-        is_corner[pending[is_better]] = new.is_corner.any(axis=1)[is_better]
+        is_corner[pending[is_better]] = new.is_corner[is_better].any(axis=1)
         has_value[pending] = ~np.isnan(y[0, ..., 2]).any(axis=1)
         if not (pending := pending[has_value[pending] & ~(doubt <= GOOD_ENOUGH)]).size:
             break

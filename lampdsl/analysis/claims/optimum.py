@@ -109,7 +109,8 @@ def top_of(
     flat |= (is_rival & (abs(tops - best) > 1.5 * np.diff(x).max(axis=-1, keepdims=True))).any(axis=1)
     is_rising = (highest - earlier > _RIPPLE * size[:, 0]) & (zooms == _MAX_ROUNDS - 1)
     place, highest = np.where(flat | failed, np.nan, best[:, 0]), np.where(failed, np.nan, highest)
-    return Top(*(each.reshape(1, -1, 1) for each in (place, highest, flat, is_rising)))
+    own = np.s_[None, :, None]
+    return Top(place[own], highest[own], flat[own], is_rising[own])
 
 
 def spaced(low: Floats, high: Floats, shares: Floats) -> Floats:

@@ -49,7 +49,10 @@ def statistic(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     # What never came up in these runs may still happen in one of so many.
     unseen = np.isin(first, (0, 1)) & (values == first).all(axis=2, keepdims=True)
     rare = np.arange(REPLICAS).reshape(-1, 1, 1, 1) % 2 * 2 / count
-    return first + shift + unseen * (1 - 2 * first) * rare + endless
+    found = first + shift + unseen * (1 - 2 * first) * rare
+    if isinstance(word, vocabulary.Probability):  # It is then the very count over the runs.
+        found[0] = values[0].mean(axis=1, keepdims=True)
+    return found + endless
 
 
 def _means(values: Floats, seed: int) -> Floats:

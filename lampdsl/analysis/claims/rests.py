@@ -51,7 +51,7 @@ def rests_at(runs: Runs, frame: Frame) -> Rests:
 
 
 def _found(runs: Runs, frame: Frame) -> Rests:
-    rests = Rests(*np.full((2, frame.points), np.nan), np.ones(frame.points, bool))
+    rests = Rests(np.full(frame.points, np.nan), np.full(frame.points, np.nan), np.ones(frame.points, bool))
     for points, solver, values in _groups(runs, frame) if runs.solves_rests_together else ():
         runs.progress(np.nan)
         found = solver.stable(values)
@@ -65,7 +65,7 @@ def _found(runs: Runs, frame: Frame) -> Rests:
     while len(pending):
         done = 0
         try:
-            for point, each in zip(pending, runs.equilibria(frame.at(pending)), strict=True):
+            for point, each in zip(pending.tolist(), runs.equilibria(frame.at(pending)), strict=True):
                 rests.counts[point], rests.is_complete[point] = len(stable := each.stable), each.complete
                 rests.omits_events |= WITHOUT_EVENTS in each.notes
                 for name in each.states:

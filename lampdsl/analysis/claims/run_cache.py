@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Protocol, TypeVar, cast
 
@@ -12,6 +12,7 @@ from sympy import Expr
 from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
 from lampdsl.analysis.claims.frame import SEED, Effort, Frame, Window
 from lampdsl.analysis.claims.readings import Reader, states_read
+from lampdsl.analysis.claims.solved import Recorded, Solved
 from lampdsl.analysis.equilibria.listing import find_equilibria
 from lampdsl.analysis.findings import EquilibriumSet
 from lampdsl.analysis.reduction.tables import Tables
@@ -21,7 +22,7 @@ from lampdsl.model.notation import Notation
 from lampdsl.model.placeholders import Placeholder
 from lampdsl.model.rewriting import timed_expressions
 from lampdsl.model.study import vocabulary
-from lampdsl.model.system import TIME, System, symbol
+from lampdsl.model.system import System, symbol
 from lampdsl.model.transforms.watches import Watch
 from lampdsl.runtime.arrays import Floats
 from lampdsl.runtime.program import Program, Recipe, program_of
@@ -40,7 +41,6 @@ from lampdsl.simulation.solve import (
     switch_times,
 )
 from lampdsl.simulation.timeline import DEFAULT_POINTS, Timing
-from lampdsl.simulation.trajectories import Trajectories
 from lampdsl.solvers.dispatch import is_random
 from lampdsl.solvers.lockstep.step_size import Step
 from lampdsl.solvers.methods import JUMP_METHODS
@@ -68,57 +68,6 @@ _MAX_SHARED_ROWS = 1_000_000
 # SciPy needs no compiler, but a measure solves many times. After one slow solve, the wait is worth it.
 _SLOW_SECONDS = 1.0
 _NUDGE = 1 + 2.0**-50
-
-
-@dataclass(frozen=True)
-class Solved:
-    """`fault` says why the first member that failed did so."""
-
-    trajectories: Trajectories
-    fault: Diagnostic | None
-    warnings: tuple[Diagnostic, ...]
-
-    @cached_property
-    def lets(self) -> dict[str, Floats]:
-        return self.trajectories.lets()
-
-    @property
-    def size(self) -> int:
-        outline = self.trajectories.problem.outline
-        return (
-            len(self.trajectories.chosen)
-            * len(self.trajectories.times)
-            * (len(self.trajectories.y) + len(outline.lets))
-        )
-
-    def column(self, name: str, times: Floats) -> Floats:
-        """Gives its values as [point, run, time]. For a run that has stopped, time stands still."""
-        trajectories = self.trajectories
-        if name == TIME.name:
-            values = np.where(
-                trajectories.is_valid(),
-                np.minimum(trajectories.times, trajectories.end_times[:, None]),
-                np.nan,
-            )
-        else:
-            values = states[name] if name in (states := trajectories.states()) else self.lets[name]
-        if len(times) < len(trajectories.times):
-            values = values[:, np.searchsorted(trajectories.times, times - 1e-6)]
-        return values.reshape(*trajectories.shape, -1)
-
-
-@dataclass(frozen=True)
-class Recorded:
-    """It is to paths what `Solved` is to trajectories."""
-
-    reader: Reader
-    fault: Diagnostic | None
-    warnings: tuple[Diagnostic, ...]
-
-    @property
-    def size(self) -> int:
-        pieces = self.reader.paths.pieces
-        return pieces.coefficients.size + 5 * len(pieces.starts)
 
 
 class Runs:

@@ -143,7 +143,8 @@ def _tracked(
         tracks, _, warnings = runs.logged(
             partial(solve_tracks, *arguments, runs.waiting), options.runs, frame
         )
-        return _Tracked(*(each.reshape(frame.points, -1) for each in (tracks.found, tracks.drift)), warnings)
+        shape = frame.points, -1
+        return _Tracked(tracks.found.reshape(shape), tracks.drift.reshape(shape), warnings)
 
     own = tuple(each.tobytes() for each in (*subject.levels.values(), *([] if levels is None else [levels])))
     key = total.program, frame.key, signal, own, window, options.rtol, options.runs

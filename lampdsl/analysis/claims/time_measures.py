@@ -260,7 +260,7 @@ def _sampler(
     def steps(_: bool) -> tuple[Floats, Floats, Floats]:
         check_size(high - low)
         first, last = without_paths.whole_steps(start, window)
-        times = start + np.arange(round(first - start), round(last - start) + 1)
+        times = start + np.arange(round(first - start), round(last - start) + 1, dtype=float)
         return times, (values := trajectory(times)), values.mean(axis=-1)
 
     def grid(is_rough: bool) -> tuple[Floats, Floats, Floats]:

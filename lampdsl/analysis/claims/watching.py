@@ -9,7 +9,7 @@ from sympy import Expr
 from lampdsl.analysis.claims.courses import leaves_of
 from lampdsl.analysis.claims.frame import REPLICAS, Frame, Window
 from lampdsl.analysis.claims.measuring import Measuring
-from lampdsl.analysis.claims.run_cache import Solved
+from lampdsl.analysis.claims.solved import Solved
 from lampdsl.errors import Diagnostic
 from lampdsl.model.functions import LessEqual, Lookup, Magnitude
 from lampdsl.model.placeholders import Placeholder
@@ -40,7 +40,10 @@ class _Unwatchable(Exception):
 
 def watchable(measurer: Measuring, subject: Expr, frame: Frame) -> Watchable | None:
     """Gives None if it reads the runs of several scenarios, or a measure that differs from run to run."""
-    scenarios, levels = set(measurer.scenarios(subject, frame.scenario)) or {frame.scenario}, {}
+    scenarios, levels = (
+        set(measurer.scenarios(subject, frame.scenario)) or {frame.scenario},
+        dict[str, Floats](),
+    )
     own = replace(frame, scenario=scenarios.pop())
 
     def level(value: Expr, frame: Frame) -> Expr:
@@ -102,6 +105,9 @@ def maximum(measurer: Measuring, subject: Watchable, start: float, window: Windo
 def mean(measurer: Measuring, subject: Watchable, start: float, window: Window) -> Floats:
     """Gives it as [point, run]. A run that stops keeps its last value to the end."""
     (low, high), times = window, np.array(window[1:])
+    if low > start and measurer.runs.method(subject.frame) != "auto":  # No jump comes just at `low`.
+        early, whole = (mean(measurer, subject, start, (start, end)) * (end - start) for end in window)
+        return (whole - early) / (high - low)
     solved = _solved(measurer, "sum", subject, start, window, window[1:])
     total, last, ends = (solved.column(name, times)[..., 0] for name in (KEPT, WATCHED, TIME.name))
     both_ends = measurer.runs.program.outline.is_discrete
@@ -126,7 +132,7 @@ def _solved(
     times: tuple[float, ...],
 ) -> Solved:
     watch = Watch(kind, subject.value, window[0] > start, tuple(subject.levels))
-    numbers = {**subject.levels, **({SINCE: window[0]} if watch.is_late else {})}
+    numbers: dict[str, Floats | float] = {**subject.levels, **({SINCE: window[0]} if watch.is_late else {})}
     effort = measurer.effort if subject.frame.in_runs else replace(measurer.effort, runs=REPLICAS)
     frame = replace(subject.frame, times=np.array(times))
     solved = measurer.runs.watch(frame, effort, subject.program, watch, numbers)

@@ -75,7 +75,6 @@ def _is_worth_watching(measurer: Measuring, word: Expr, frame: Frame, window: Wi
     if outline.is_discrete:
         return window[0] < window[1] and members * (window[1] - window[0]) >= _MANY_STEPS
     if runs.is_jagged(frame):
-        return measurer.effort.is_streamed and not (
-            isinstance(word, vocabulary.Average) and runs.method(frame) != "auto"
-        )
+        is_leaping = isinstance(word, vocabulary.Average) and runs.method(frame) == "tau-leap"
+        return measurer.effort.is_streamed and not is_leaping
     return members >= _MANY_MEMBERS

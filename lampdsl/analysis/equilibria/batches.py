@@ -108,7 +108,7 @@ class Parametric:
                 matrices[:, :, j] -= column * weights[:, None]
         free = sorted(set(range(field.size)) - {law.pivot for law in field.laws})
         matrices = matrices[:, free][:, :, free]
-        is_finite = np.isfinite(matrices).all(axis=(1, 2))
+        is_finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
         roots = np.linalg.eigvals(np.where(is_finite[:, None, None], matrices, 0))
         growth = np.log(abs(1 + roots)) if field.dynamics.is_map else roots.real
         return np.where(is_finite, growth.max(axis=1), np.nan), abs(roots).max(axis=1)

@@ -119,6 +119,6 @@ def doubts_of_steps(runs: Runs, value: Expr, frame: Frame, effort: Effort, count
         if is_seen.any():
             what, way = ("peak", "low") if isinstance(word, vocabulary.Peak) else ("trough", "high")
             message = f"a {what} is read at the ends of steps, so it is too {way}"
-            message += f", by about {bias[is_seen].max():.1g}"
+            message += f", by about {bias[is_seen].max():.2g}"
             doubts.append(Diagnostic("W763", message, hint="a hundredth of --dt leaves a tenth of that"))
     return doubts

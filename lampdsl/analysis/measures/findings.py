@@ -54,7 +54,7 @@ class MeasureData(Stored):
         """Gives each measure and then its error, or else the statistics of a summary."""
         if self.is_summary:
             return self._statistics()
-        found = {}
+        found: dict[str, NDArray[Any]] = {}
         for name, values in self.values.items():
             found |= {name: values} | ({f"error({name})": self.errors[name]} if name in self.errors else {})
         return found
@@ -70,7 +70,7 @@ class MeasureData(Stored):
         return Table.of({name: np.atleast_1d(values) for name, values in columns.items()}, keys=len(keys))
 
     def _statistics(self) -> dict[str, NDArray[Any]]:
-        shape, found = self.grid.summarised.shape, {}
+        shape, found = self.grid.summarised.shape, dict[str, Floats]()
         blocks = {name: values.reshape(int(np.prod(shape)), -1) for name, values in self.values.items()}
         counts = np.any([~np.isnan(block) for block in blocks.values()], axis=0).sum(axis=1)
         for name, block in blocks.items():

@@ -42,8 +42,8 @@ def _headed(expressions: Iterable[Expressions]) -> Iterator[tuple[str, str]]:
                     refuse("a mapping of measures gives each name the text of an expression", hint, "E760")
                 yield name, text
             continue
-        for text in item if isinstance(item, list | tuple) else [item]:
-            if not isinstance(text, str):
-                refuse(f'a measure is a text, such as "peak(N)", not {text!r}', code="E760")
-            named = _NAMED.fullmatch(text)
-            yield (named[1], named[2].strip()) if named else (" ".join(text.split()), text.strip())
+        for each in item if isinstance(item, list | tuple) else [item]:
+            if not isinstance(each, str):
+                refuse(f'a measure is a text, such as "peak(N)", not {each!r}', code="E760")
+            named = _NAMED.fullmatch(each)
+            yield (named[1], named[2].strip()) if named else (" ".join(each.split()), each.strip())

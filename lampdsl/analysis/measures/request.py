@@ -1,21 +1,20 @@
 """Turns a call's arguments into measures, a block of points at a time."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sympy import Expr
 
-from lampdsl.analysis.claims.batches import causes
 from lampdsl.analysis.claims.frame import SEED, Effort, Frame
 from lampdsl.analysis.claims.run_cache import Runs
 from lampdsl.analysis.measures import keeping
-from lampdsl.analysis.measures.columns import ERROR, ROWS, VALUE, Column, doubts_of_steps, take_column
+from lampdsl.analysis.measures.columns import Column, doubts_of_steps, take_column
 from lampdsl.analysis.measures.findings import MeasureData, key_name
 from lampdsl.analysis.measures.headings import Expressions, named_measures
-from lampdsl.analysis.measures.remarks import remarks_on
+from lampdsl.analysis.measures.tally import Tally
 from lampdsl.errors import Diagnostic
 from lampdsl.errors.validation import finite, refuse
 from lampdsl.model.study import vocabulary
@@ -77,13 +76,17 @@ class _Job:
         self.options = options = self._checked(options, first)
         self.setups = {label: setup.seeded(options.seed) for label, setup in setups.items()}
         has_rows = self.is_random and not all(_is_estimate(each.value) for each in self.measures.values())
-        scenarios, draws = tuple(label for label in setups if label), request.draws and request.draws.count
+        scenarios, draws = (
+            tuple(label for label in setups if label),
+            request.draws.count if request.draws else None,
+        )
         self.grid = Grid(scenarios, first.axes, options.runs if has_rows else None, draws, drawn)
         if options.summary and not (self.grid.runs or draws):
             hint = "give --runs and a measure of single runs, such as `peak(N)`; or give --draws or --params"
             refuse("a summary is made of many runs or draws, and these measures have one value", hint, "E404")
-        check_size(min(math.prod(self.grid.shape), 10**200) * (ROWS * len(self.measures) + len(drawn)))
+        check_size(min(math.prod(self.grid.shape), 10**200) * (2 * len(self.measures) + len(drawn)))
         self._progress, self._done, self._program = progress, 0.0, program
+        self._doubts: dict[object, Diagnostic] = {}
         self.runs = Runs(
             program,
             request.given,
@@ -109,54 +112,49 @@ class _Job:
         return replace(options, method=settings.method, runs=seeded.runs, seed=seeded.seed)
 
     def finished(self) -> MeasureData:
-        points, names = math.prod(next(iter(self.setups.values())).shape), list(self.measures)
-        rows = np.empty((len(names), ROWS, len(self.setups), points, self.grid.runs or 1))
-        drawn = np.empty((len(self.grid.drawn), len(self.setups), points))
-        faults: dict[str, tuple[Diagnostic, ...]] = dict.fromkeys(names, ())
-        doubts = list(notes_on_draws(self.setups.values()))
+        points, runs = math.prod(next(iter(self.setups.values())).shape), self.grid.runs or 1
+        total = points * len(self.setups)
+        tallies = [Tally(name, measure, total, runs) for name, measure in self.measures.items()]
+        drawn = {name: np.empty(total) for name in self.grid.drawn}
         size, settings = self._block_size(), self._settings()
         stores = keeping.stores(self.checkpoint, self.setups, self.measures, settings, size)
+        self._note(notes_on_draws(self.setups.values()))
         for index, setup in enumerate(self.setups.values()):
-            doubts += self._prepare(setup, points)
+            self._note(self._prepare(setup, points))
             for first in range(0, points, size):
-                chosen, block = np.arange(first, min(first + size, points)), slice(first, first + size)
+                chosen, place = np.arange(first, min(first + size, points)), index * points + first
                 frame = self._frame(setup, chosen)
-                columns = keeping.kept(
-                    stores[index], chosen, self._columns(frame, 1 / len(self.setups) / points)
-                )
-                for own, name, column in zip(rows, names, columns, strict=True):
-                    own[:, index, block] = column.rows
-                    faults[name] = causes([*faults[name], *column.faults]) if column.faults else faults[name]
-                    doubts += column.doubts
-                for own, name in zip(drawn, self.grid.drawn, strict=True):
-                    own[index, block] = self.runs.present(frame, name)
-                doubts = list({(each.code, each.span): each for each in reversed(doubts)}.values())[::-1]
+                columns = keeping.kept(stores[index], chosen, self._columns(frame, place, total))
+                for tally, column in zip(tallies, columns, strict=True):
+                    tally.add(place, column)
+                    self._note(column.doubts)
+                for name, values in drawn.items():
+                    values[place : place + len(chosen)] = self.runs.present(frame, name)
                 self.runs.forget()
-                self._done = (index + (chosen[-1] + 1) / points) / len(self.setups)
-                self._progress(self._done)
-        by_name, shape = dict(zip(names, rows, strict=True)), self.grid.shape
-        estimates = [n for n, own in by_name.items() if self._has_error(n) or not np.isnan(own[ERROR]).all()]
-        without_runs = replace(self.grid, runs=self.grid.runs and 1).shape
-        if estimates and "seed" not in settings:
-            settings["seed"] = self.runs.seed
+        self._progress(1.0)
         if self.runs.has_spared_workers:
             message = "the cluster was not used for what reads the solver's steps"
-            doubts.append(Diagnostic("W764", message, hint="this machine took those measures"))
+            self._note([Diagnostic("W764", message, hint="this machine took those measures")])
+        shape, without_runs = self.grid.shape, replace(self.grid, runs=self.grid.runs and 1).shape
+        errors = {each.name: each.errors.reshape(shape) for each in tallies if each.errors is not None}
+        counted = (warning for each in tallies for warning in each.warnings(self.options.summary))
         return MeasureData(
             outline=self._program.outline,
             sources=self._program.recipe.sources,
             start=float(np.min(self.runs.span(frame)[0])),
             grid=self.grid,
-            values={name: own[VALUE].reshape(shape).copy() for name, own in by_name.items()},
-            errors={name: by_name[name][ERROR].reshape(shape).copy() for name in estimates},
-            drawn={name: own.reshape(without_runs) for name, own in zip(self.grid.drawn, drawn, strict=True)},
+            values={each.name: each.values.reshape(shape) for each in tallies},
+            errors=errors,
+            drawn={name: values.reshape(without_runs) for name, values in drawn.items()},
             is_summary=self.options.summary,
-            warnings=(*remarks_on(self.measures, by_name, faults, self.options.summary), *doubts),
-            settings=settings,
+            warnings=(*counted, *self._doubts.values()),
+            settings={**settings, "seed": self.runs.seed} if errors else settings,
         )
 
-    def _has_error(self, name: str) -> bool:
-        return bool(self.measures[name].value.has(vocabulary.OverRuns))
+    def _note(self, doubts: Iterable[Diagnostic]) -> None:
+        """Keeps the first of each kind and place."""
+        for doubt in doubts:
+            self._doubts.setdefault((doubt.code, doubt.span), doubt)
 
     def _prepare(self, setup: Setup, points: int) -> Iterator[Diagnostic]:
         """Looks at points that stand for all. They choose the one step of a model with noise."""
@@ -176,10 +174,12 @@ class _Job:
         draws = places[-1] if setup.draws else None
         return Frame(setup.program.recipe.scenario, values, len(points), in_runs=self.is_random, draws=draws)
 
-    def _columns(self, frame: Frame, share_of_a_point: float) -> Iterator[Column]:
-        for value in self.runs.measures:
+    def _columns(self, frame: Frame, before: int, total: int) -> Iterator[Column]:
+        """So many of the `total` points come `before` the frame's."""
+        for index, value in enumerate(self.runs.measures):
+            self._done = (before + frame.points * index / len(self.measures)) / total
+            self._progress(self._done)
             yield take_column(self.runs, value, frame, self._effort(value), self.grid.runs or 1)
-            self._done += share_of_a_point * frame.points / len(self.measures)
 
     def _effort(self, value: Expr) -> Effort:
         usual = _RUNS_OF_AGENTS if self._program.outline.has_agents else _RUNS

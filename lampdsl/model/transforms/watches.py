@@ -87,7 +87,8 @@ def _with_passage(system: System, condition: Expr, span: Span) -> System:
 def _with_sum(system: System, term: Expr, span: Span) -> System:
     total = _state(KEPT, S.Zero, span)
     if not system.is_discrete:
-        return replace(system, states=(*system.states, replace(total, rate=term, rate_span=span)))
+        total = replace(total, rate=term, rate_span=span, is_integral=True)
+        return replace(system, states=(*system.states, total))
     step = Step(None, (Assign(KEPT, total.symbol + term, span),), span)
     return replace(system, states=(*system.states, total), steps=(step, *system.steps))
 

@@ -63,7 +63,7 @@ def measure_figure(data: MeasureData, names: Sequence[str] = ()) -> Figure:
                 heading = ", ".join([text, *grid.scenarios[scenario : scenario + 1]])
                 panel.set(title=heading, xlabel=labels[0], ylabel=labels[1])
             elif axes:
-                _curves(panel, *axes.values(), values, errors, text)
+                _curves(panel, next(iter(axes.values())), values, errors, text)
                 panel.set_xlabel(labels[0])
             elif members > 1:
                 _histograms(panel, values)

@@ -27,8 +27,12 @@ def attempt(flows: Flows, events: Events, leaps: bool) -> list[Node]:
     watched = [*(jump.rate for jump in flows.jumps), *events.watched]
     is_windowed = leaps or flows.t in schedule(watched)
     results = _Window(flows, events).attempt(leaps) if is_windowed else _direct(flows, events)
+    g, lower = flows.graph, flows.equations.lower
     for i, state in enumerate(flows.equations.system.states):
-        results[i] = results[i] if state.update is None else flows.equations.lower(state.update)
+        if state.update is not None:
+            results[i] = lower(state.update)
+        elif state.is_integral:
+            results[i] = g("fmuladd", lower(state.rate), g("-", results[len(flows.y)], flows.t), flows.y[i])
     return results
 
 

@@ -248,8 +248,9 @@ def _draw_bars(axes: Axes, names: list[str], values: np.ndarray) -> None:
     height = 0.7 / len(values)
     for number, row in enumerate(values):
         places = np.arange(len(names)) + (number + 0.5) * height - 0.35
-        bars = axes.barh(places, row, height, color=style.line_style(number)["color"])
-        axes.bar_label(bars, fmt="%.4g", padding=3, fontsize=8)
+        lengths = np.where(np.isinf(row), 0, row)
+        bars = axes.barh(places, lengths, height, color=style.line_style(number)["color"])
+        axes.bar_label(bars, ["" if np.isnan(each) else f"{each:.4g}" for each in row], padding=3, fontsize=8)
     axes.set_yticks(range(len(names)), [style.plain(name, 30) for name in names])
     axes.axvline(0, color="0.3", linewidth=0.7)
     axes.use_sticky_edges = not (values < 0).any()

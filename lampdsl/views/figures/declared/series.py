@@ -49,6 +49,10 @@ class Series:
         runs = np.stack(np.broadcast_arrays(*(self._runs(measure, each.frame) for each in self.repeats)))
         if np.isnan(runs).all():
             raise self._no_value(measure)
+        if self.figure.kind in ("curve", "surface") and measure.value.has(vocabulary.FirstPassage):
+            if (is_endless := np.isinf(runs).any(axis=1, keepdims=True)).any():
+                self.measurer.refuse(f"{measure.text} is infinite there")
+            runs = np.where(is_endless, np.nan, runs)
         if runs.shape[1] == 1:
             return Spread(runs[:, 0])
         if runs.ndim != 3:
