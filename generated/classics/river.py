@@ -193,7 +193,7 @@ class _Parameters(dict):
 
 
 def _parameters(given, shape, parts):
-    p = _Parameters.fromkeys(PARAMS)
+    p = _Parameters(dict.fromkeys(PARAMS))
     for where, values in parts:
         names = [PARAMS[where]] if isinstance(where, int) else _NAMES[where]
         if np.ndim(values) > len(shape):
@@ -201,6 +201,7 @@ def _parameters(given, shape, parts):
         else:
             p.update(dict.fromkeys(names, np.asarray(values, float)[()]))
     p.update((name, _value(given, name, None)) for name in given)
+    p.shape, p.families = shape, {}
     return p
 
 
