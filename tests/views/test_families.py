@@ -117,3 +117,13 @@ def test_a_family_with_two_indices_has_a_map_for_each_member_of_the_shorter():
     assert np.allclose(cells(first), np.exp(-np.outer(RATES, run.t)))
     assert np.allclose(cells(second), np.exp(-2 * np.outer(RATES, run.t)))
     assert [bar.get_ylabel() for bar in bars] == ["N[i, a]", "N[i, b]"]
+
+
+def test_cells_are_centred_on_a_logarithmic_axis():
+    axes = lampdsl.loads(DECAY).sweep({"k": np.logspace(-3, 1, 5)}, last_only=True).plot().axes[0]
+    assert np.allclose(axes.collections[0].get_coordinates()[0, :, 0], np.logspace(-3.5, 1.5, 6))
+
+
+def test_a_colour_bar_names_what_was_written_and_not_its_first_member():
+    (figure,) = lampdsl.loads(DECAY + 'figure "map": N[i] against i, t').figures().values()
+    assert figure.axes[-1].get_ylabel() == "N[i]"

@@ -1,5 +1,7 @@
 """A figure that is drawn against an index: `N against i, t`."""
 
+from dataclasses import replace
+
 from lampdsl.model.elaborate import families
 from lampdsl.model.elaborate.scopes import Label, Scope
 from lampdsl.model.study.declarations import IndexAxis, Measure
@@ -21,7 +23,7 @@ def read_index_axis(
         if all(f"{text}[{label}]" in reader.table.members for label in labels):
             panels.append(tuple(Measure(text, symbol(f"{text}[{label}]"), item.span) for label in labels))
         elif node.root in reader.names_in(item, rounds[0]) and not isinstance(item, tree.Items | tree.Pair):
-            panels.append(tuple(reader.measure(item, inner) for inner in rounds))
+            panels.append(tuple(replace(reader.measure(item, inner), text=text) for inner in rounds))
         else:
             hint = f"show a family over {node.root}, or an expression in it, such as `log(N[{node.root}, 1])`"
             raise scope.fault("E745", f"`{text}` is not one value for each {node.root}", item.span, hint)

@@ -32,6 +32,8 @@ def family_figure(
         grid = figure.subplots(
             len(heights), columns, sharex=True, sharey="row", squeeze=False, height_ratios=heights
         )
+        if along != "t":
+            grid[0, 0].set_xscale(axis_scale(x))
         for row, (family, values) in zip(grid, families.items(), strict=False):
             scale = colour_scale(values, log)
             for axes, cells in zip(row, values, strict=True):
@@ -50,7 +52,7 @@ def family_figure(
                 style.set_time_axis(axes, outline)
             else:
                 prefix = "initial " * (outline.entries[along].kind in ("species", "state"))
-                axes.set(xlabel=style.label(outline, along, 44, prefix), xscale=axis_scale(x))
+                axes.set_xlabel(style.label(outline, along, 44, prefix))
         figure.align_ylabels()
     return figure
 

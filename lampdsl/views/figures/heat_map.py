@@ -51,12 +51,15 @@ def draw_cells(axes: Axes, x: Values, y: Values, values: Values, scale: Normaliz
     low, high = scale.vmin or 0, scale.vmax or 0
     colours = matplotlib.colormaps[_DIVERGING_MAP if low == -high != 0 else style.COLOUR_MAP]
     shown = np.maximum(values, low) if isinstance(scale, LogNorm) else values  # A zero is not a gap.
+    edges = _edges(x, axes.get_xscale()), _edges(y, axes.get_yscale())
     return axes.pcolormesh(
-        _edges(x), _edges(y), shown.T, cmap=colours.with_extremes(bad=_NO_VALUE), norm=scale, rasterized=True
+        *edges, shown.T, cmap=colours.with_extremes(bad=_NO_VALUE), norm=scale, rasterized=True
     )
 
 
-def _edges(points: Values) -> Values:
+def _edges(points: Values, scale: str = "linear") -> Values:
+    if scale == "log":
+        return np.exp(_edges(np.log(points)))
     if len(points) == 1:
         return points[0] + np.array([-0.5, 0.5])
     middles = (points[1:] + points[:-1]) / 2

@@ -18,7 +18,8 @@ VAN_DER_POL = "param p = 1; state x = 2, v = 0\nx' = v; v' = p * (1 - x^2) * v -
 
 @pytest.mark.parametrize("rtol", [1e-5, 1e-7, 1e-10])
 @pytest.mark.parametrize(
-    ("text", "low", "high", "stiff"), [(CYCLES, 0.5, 3, 0), (VAN_DER_POL, 0.1, 2, 0), (VAN_DER_POL, 300, 2000, 64)]
+    ("text", "low", "high", "stiff"),
+    [(CYCLES, 0.5, 3, 0), (VAN_DER_POL, 0.1, 2, 0), (VAN_DER_POL, 300, 2000, 64)],
 )
 def test_only_stiff_members_go_to_the_stiff_method(text, low, high, stiff, rtol, monkeypatch):
     counts, run = [], solver._run_stiff
