@@ -3,9 +3,9 @@
 A stepper takes members by raising `queue[0]`, and returns soon after `queue[1]` is set.
 """
 
+import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 
 from lampdsl.runtime.arrays import Ints
 from lampdsl.runtime.memory import Memory
@@ -21,15 +21,31 @@ _DOUBLES_IN_A_FIRST_SLICE = 1_000_000
 def run_on_threads(
     work: Callable[[Memory], None], workspaces: Sequence[Memory], queue: Ints, report: Callable[[], None]
 ) -> None:
-    with ThreadPoolExecutor(len(workspaces)) as pool:
+    """It starts bare threads, since a pool takes longer to start and end than a short run."""
+    errors: list[BaseException] = []
+    ends: list[threading.Event] = []
+
+    def run(ws: Memory, end: threading.Event) -> None:
         try:
-            running = [pool.submit(work, ws) for ws in workspaces]
-            while wait(running, POLL_SECONDS).not_done:
-                report()
-            for each in running:
-                each.result()
+            work(ws)
+        except BaseException as error:
+            errors.append(error)
         finally:
-            queue[1] = 1  # As on Ctrl-C.
+            end.set()
+
+    try:
+        for ws in workspaces:
+            threading.Thread(target=run, args=(ws, end := threading.Event())).start()
+            ends.append(end)
+        for end in ends:
+            while not end.wait(POLL_SECONDS):
+                report()
+    finally:
+        queue[1] = 1  # As on Ctrl-C.
+        for end in ends:
+            end.wait()
+    if errors:
+        raise errors[0]
 
 
 def run_in_slices(

@@ -122,11 +122,12 @@ class Driver:
         in_slices: bool = False,
         after_member: Callable[[Memory], None] | None = None,
         steps: Block | None = None,
+        is_brief: bool = False,
     ) -> None:
         """Runs it once; see `prepared` and `Launch.run`."""
         recorder = self._logged and Recorder(self._task, clock, *self._logged)
         launch = self.prepared(fields, clock, recorder.fields if recorder else NO_LOG)
-        launch.run(stepper, self._task, in_slices, after_member, steps)
+        launch.run(stepper, self._task, in_slices, after_member, steps, is_brief)
         if recorder:
             recorder.keep()
 
@@ -208,8 +209,9 @@ class Launch:
         in_slices: bool = False,
         after_member: Callable[[Memory], None] | None = None,
         steps: Block | None = None,
+        is_brief: bool = False,
     ) -> None:
-        """A stepper that can work `in_slices` needs no thread of its own.
+        """A stepper that can work `in_slices` needs no thread of its own, nor does work that `is_brief`.
 
         With `after_member`, the stepper must return after each member. With the row that counts the members'
         `steps`, the problem's `max_steps` holds.
@@ -237,7 +239,9 @@ class Launch:
                 if ws.fields.member[lane] >= 0
             )
 
-        if in_slices and len(workspaces) == 1:
+        if is_brief and len(workspaces) == 1:
+            work(workspaces[0])
+        elif in_slices and len(workspaces) == 1:
             run_in_slices(work, workspaces[0], len(self.clocks), queue, report)
         else:
             run_on_threads(work, workspaces, queue, report)

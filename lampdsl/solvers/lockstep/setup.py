@@ -41,6 +41,8 @@ UNSTABLE = 2.0
 
 _MAPS = Stepper(f"{__package__}.steppers.maps", "iterate_map")
 _SDES = Stepper(f"{__package__}.steppers.sde", "integrate_sde")
+# In steps times the size of the code and its memory: some milliseconds, for which Ctrl-C can wait.
+_BRIEF = 1e8
 _FIRST_RECORDS = 1024
 # So many steps repay functions of their own for a few members.
 _LONG = 100_000
@@ -143,7 +145,9 @@ def _run(task: Task, stepper: Callable[[int], None], code: Kernel[Details], used
         driver.carry_whole("records", blocks.records)
     stepping, cache = _stepping(problem, code, tstops), _term_cache(task, details, tstops, used)
     fields = Fields(Workspace, rows, blocks, history, stepping, cache, address_of=code.address)
-    driver.run(stepper, [fields], lanes("t"))
+    steps = math.ceil(len(task) / LANES) * (problem.span / stepping.dt + len(tstops.times))
+    is_brief = not problem.outline.events and steps * (len(code.code) + driver.layout.size) < _BRIEF
+    driver.run(stepper, [fields], lanes("t"), is_brief=is_brief)
 
 
 def _set_up_noise(driver: Driver, task: Task, rows: ModelRows, blocks: Blocks) -> None:
