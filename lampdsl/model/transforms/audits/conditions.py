@@ -21,7 +21,7 @@ from lampdsl.model.transforms.audits.audit import Audit
 
 def watching_conditions(system: System, not_positive: Collection[str] = ()) -> Audit:
     """All other params are known to be positive."""
-    watch = _Watch(system, not_positive)
+    watch = _Watch(system, set(not_positive))
     at_all_times: dict[Span, list[Expr]] = {}
     for span, value in _standing_values(system):
         if (undefined := watch.undefined(value)) != 0:

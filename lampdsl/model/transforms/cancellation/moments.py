@@ -159,16 +159,19 @@ class Rewriter:
     def replacement(self, expr: Expr, at: Moment) -> Expr | None:
         """Gives None to leave it as it is.
 
-        Its arguments, and the names that it uses, are rewritten already.
+        Its arguments, and the names that it uses, are rewritten already. A product of names and numbers
+        is not offered.
         """
         raise NotImplementedError
 
     def rewritten(self, expr: Expr, at: Moment) -> Expr:
-        if expr.args and expr not in at.rewritten:
+        if not expr.args or (expr.is_Mul and not any(factor.args for factor in expr.args)):
+            return expr
+        if expr not in at.rewritten:
             new = rebuilt(expr, lambda arg: self.rewritten(arg, at))
             found = self.replacement(new, at)
             at.rewritten[expr] = new if found is None else found
-        return at.rewritten.get(expr, expr)
+        return at.rewritten[expr]
 
     def whole(self, expr: Expr, at: Moment) -> Expr:
         """Rewrites an expression that is no part of another."""
