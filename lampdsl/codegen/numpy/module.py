@@ -12,7 +12,6 @@ from sympy import Expr
 from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import DRAW_OPS, Node
 from lampdsl.codegen.numpy.function_printer import Function, Output
-from lampdsl.codegen.numpy.individuals import PrintedIndividuals
 from lampdsl.codegen.numpy.printer import WIDTH, number_literal, printable, string_literal
 from lampdsl.codegen.numpy.printers import Printers
 from lampdsl.codegen.passes.if_conversion import Execution
@@ -47,7 +46,11 @@ def numpy_module(equations: Equations, only: Collection[str] | None = None) -> s
             ends = _unnamed(equations.lower(end, True) for end in system.time)
             setup["time_span"] = printers.scalars.function(ends, False)
     parts = _Parts(printers, only).all()
-    individuals = PrintedIndividuals(system) if system.agents and _wants(only, "act") else None
+    individuals = None
+    if system.agents and _wants(only, "act"):
+        from lampdsl.codegen.numpy.individuals import PrintedIndividuals
+
+        individuals = PrintedIndividuals(system)
     functions = [*filter(None, setup.values()), *(part.function for part in parts)]
     functions += individuals.functions if individuals else []
     # The engines' own code runs beside `parameters`, and reads the timetables.

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 from sympy import Expr
 
 from lampdsl.model.arithmetic import literal
-from lampdsl.model.builtins import Form
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.event_tables import timed_rows
 from lampdsl.model.elaborate.faults import Fault
-from lampdsl.model.elaborate.references import find, origin
-from lampdsl.model.elaborate.scopes import Argument, Scope, Subject, Turn, Value
-from lampdsl.model.elaborate.table_calls import TableCall, file_and_columns
+from lampdsl.model.elaborate.references import origin
+from lampdsl.model.elaborate.scopes import Argument, Scope, Turn, Value
+from lampdsl.model.elaborate.table_calls import TableCall
+from lampdsl.model.elaborate.table_forms import Purpose
 from lampdsl.model.limits import MAX_QUANTITIES
 from lampdsl.syntax import tree
 from lampdsl.tables import numbers, vectors
@@ -21,35 +21,11 @@ from lampdsl.tables.labels import Index, label_of
 from lampdsl.tables.matrix import Gaps, Values, read_matrix, read_vector
 
 T = TypeVar("T")
-# What a list is for. An index holds labels or whole numbers, and a loop labels or any numbers.
-Purpose = Literal["index", "loop", "events", "times", "numbers"]
-
 _OPTIONS = ("where", "sheet", "decimal", "order", "missing", "dates", "empty", "extra")
 
 
-def written_list(evaluator: Evaluator, node: tree.Node, scope: Scope, purpose: Purpose) -> tree.Items | None:
-    """Gives the list that a node is: one in brackets, or a table's column as if it had been written so."""
-    node, scope, _ = origin(node, scope)
-    if isinstance(node, tree.Items):
-        return node
-    if not (isinstance(node, tree.Call) and is_table(evaluator, node, scope) and is_array(node, scope, None)):
-        return None
+def column(evaluator: Evaluator, node: tree.Call, scope: Scope, purpose: Purpose) -> tree.Items:
     return _once(evaluator, node, scope, purpose, lambda call: _list(call, purpose))
-
-
-def is_table(evaluator: Evaluator, node: tree.Call, scope: Scope) -> bool:
-    callee = node.callee
-    if not callee.is_plain:
-        return callee.span.text == "math.table"
-    return callee.root == "table" and isinstance(find(evaluator.table, "table", scope, callee.span), Form)
-
-
-def is_array(node: tree.Call, scope: Scope, subject: Subject | None) -> bool:
-    """Tells a list or a matrix from a series, which has two lists, or a file and two columns."""
-    given = file_and_columns(node)
-    is_file = bool(given) and not isinstance(origin(given[0], scope)[0], tree.Items | tree.Call)
-    is_by_label = subject is not None and subject.kind == "param"
-    return is_file and (len(given) < 3 or is_by_label)
 
 
 def element(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Expr:

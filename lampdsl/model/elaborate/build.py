@@ -7,7 +7,7 @@ from pathlib import PurePath
 from sympy import Expr, S
 
 from lampdsl.errors import Diagnostic, ModelError, Source, Span
-from lampdsl.model.elaborate import checks, contexts, event_tables, families, references
+from lampdsl.model.elaborate import checks, contexts, families, references
 from lampdsl.model.elaborate.calls import skip_unused
 from lampdsl.model.elaborate.expansion import Expansion
 from lampdsl.model.elaborate.layouts import layouts
@@ -65,7 +65,10 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
         places=placeholders.places,
     )
     system = with_medians(system)
-    placeholders.warnings += event_tables.doubts(expansion.evaluator, time)
+    if expansion.table.arrays:
+        from lampdsl.model.elaborate import event_tables
+
+        placeholders.warnings += event_tables.doubts(expansion.evaluator, time)
     mentioned = expansion.evaluator.mentioned | study.mentioned
     system = study.added_to(
         replace(system, warnings=(*dict.fromkeys(placeholders.warnings), *warnings(system, mentioned)))

@@ -9,7 +9,7 @@ from sympy import Expr, Integer
 from lampdsl.errors import Span, did_you_mean
 from lampdsl.errors.wording import counted
 from lampdsl.model.arithmetic import truth
-from lampdsl.model.elaborate import arrays
+from lampdsl.model.elaborate import lists, table_forms
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.faults import Fault
 from lampdsl.model.elaborate.layouts import layout_of
@@ -28,7 +28,7 @@ def index_members(evaluator: Evaluator, index: Closure) -> Domain:
     known, node = evaluator.indices, index.statement.domain
     if index not in known:
         known[index] = None
-        if isinstance(node, tree.Call) and arrays.is_table(evaluator, node, index.scope):
+        if isinstance(node, tree.Call) and table_forms.is_table(evaluator, node, index.scope):
             members = _from_table(evaluator, node, index.scope)
         elif isinstance(node, tree.Items):
             members = [_listed(evaluator, item, rank, index.scope) for rank, item in enumerate(node.items)]
@@ -53,7 +53,7 @@ def _from_table(evaluator: Evaluator, node: tree.Call, scope: Scope) -> Domain:
     """Makes its labels known. As in written lists, the first index that has a label gives its rank."""
     table, was_whole = evaluator.table, evaluator.table.is_whole
     table.is_whole = False  # After a fault, any unknown name may be one of its labels.
-    if not (written := arrays.written_list(evaluator, node, scope, "index")):
+    if not (written := lists.written_list(evaluator, node, scope, "index")):
         hint = 'name one column: `table("file.csv", "name")`'
         raise scope.fault("E313", "a series in time is not an index", node.span, hint)
     table.is_whole = was_whole
@@ -76,7 +76,7 @@ def domain(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Domain:
             raise scope.fatal("E314", f"this range has more than {MAX_QUANTITIES:,} members", node.span)
         return [Integer(value) for value in range(low, high + 1)]
     written, scope, used = origin(node, scope)
-    if items := arrays.written_list(evaluator, written, scope, "loop"):
+    if items := lists.written_list(evaluator, written, scope, "loop"):
         return [evaluator.label(item, scope) or Argument(item, scope) for item in items.items]
     if isinstance(written, tree.Call) and written.callee.span.text in DOMAINS and len(written.arguments) == 1:
         find_members = _indices if written.callee.root == "indices" else _successor

@@ -7,7 +7,7 @@ from sympy import Expr, Integer, Rational
 
 from lampdsl.errors import Diagnostic
 from lampdsl.model.arithmetic import joined
-from lampdsl.model.elaborate import arrays
+from lampdsl.model.elaborate import lists
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.event_tables import timed_rows
 from lampdsl.model.elaborate.faults import Fault
@@ -35,8 +35,8 @@ def lookup(evaluator: Evaluator, given: dict[str, tree.Node], node: tree.Call, s
     beyond = None
     if "outside" in given and not isinstance(origin(given["outside"], scope)[0], tree.Text):
         beyond = _beyond(evaluator, given.pop("outside"), scope)
-    lists = ("file", "time") if is_listed else ()
-    texts = {key: text_of(key, value, scope) for key, value in given.items() if key not in lists}
+    listed = ("file", "time") if is_listed else ()
+    texts = {key: text_of(key, value, scope) for key, value in given.items() if key not in listed}
     if is_listed:
         points = _listed(evaluator, given, scope)
     else:
@@ -65,7 +65,7 @@ def _listed(evaluator: Evaluator, given: dict[str, tree.Node], scope: Scope) -> 
     columns = []
     for key in ("file", "time"):
         node, home, _ = origin(given[key], scope)
-        written = arrays.written_list(evaluator, node, home, "times" if key == "file" else "numbers")
+        written = lists.written_list(evaluator, node, home, "times" if key == "file" else "numbers")
         values = [evaluator.number(item, home) for item in written.items] if written else []
         if len(values) < 2 or not all(value.is_number and value.is_finite for value in values):
             raise home.fault("E206", "this must be a list of two or more plain numbers", node.span)

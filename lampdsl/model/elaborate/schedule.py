@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, Span, did_you_mean
-from lampdsl.model.elaborate import arrays, contexts, families, references
+from lampdsl.model.elaborate import contexts, families, lists, references
 from lampdsl.model.elaborate.actions import BlockBuilder, Update, check_count
 from lampdsl.model.elaborate.censuses import with_traits
 from lampdsl.model.elaborate.definitions import check_name, check_replacement
@@ -190,7 +190,7 @@ class Schedule:
     def _trigger(self, event: tree.Timed, scope: Scope) -> At | Every | When:
         nodes: list[tuple[tree.Node, Scope]] = []
         for node in event.values:
-            times = arrays.written_list(self.evaluator, node, scope, "events") if event.word == "at" else None
+            times = lists.written_list(self.evaluator, node, scope, "events") if event.word == "at" else None
             home = references.origin(node, scope)[1]
             nodes += [(item, home) for item in times.items] if times else [(node, scope)]
         first, *others = (self.evaluator.within(contexts.TRIGGER, *node) for node in nodes)

@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, S
 
 from lampdsl.errors import did_you_mean
-from lampdsl.model.elaborate import arrays, censuses, inputs, table_calls
+from lampdsl.model.elaborate import censuses, table_forms
 from lampdsl.model.elaborate.definitions import check_name
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.references import member, origin, resolve
@@ -22,7 +22,9 @@ def call(evaluator: Evaluator, name: str, node: tree.Call, scope: Scope) -> Expr
     if name == "integral":
         return _integral(evaluator, node, scope)
     if name == "table":
-        if arrays.is_array(node, scope, scope.defining()):
+        from lampdsl.model.elaborate import arrays, inputs, table_calls
+
+        if table_forms.is_array(node, scope, scope.defining()):
             return arrays.element(evaluator, node, scope)
         given = arguments(name, inputs.ARGUMENTS, 2, node, scope, table_calls.USAGE)
         return inputs.lookup(evaluator, given, node, scope)

@@ -10,6 +10,7 @@ from lampdsl.errors import LampError, Source, Span, did_you_mean
 from lampdsl.model.elaborate.evaluator import Evaluator
 from lampdsl.model.elaborate.references import origin
 from lampdsl.model.elaborate.scopes import Scope
+from lampdsl.model.elaborate.table_forms import LEADING, file_and_columns
 from lampdsl.syntax import tree
 from lampdsl.tables import Conventions, Table, parse_grid, parse_labelled, parse_table
 from lampdsl.tables.dates import names_an_origin
@@ -24,7 +25,6 @@ CHOICES = {
     "order": ("dmy", "mdy"),
     "dates": ("years", "days", "days since 2020-01-31"),
 }
-_LEADING = ("file", "time", "value")
 _NEXT_CONDITION = re.compile(r"(?:,| and )(?=[^,=]*=)")
 
 
@@ -50,7 +50,7 @@ class TableCall:
         file, *named_columns = file_and_columns(node)
         given, columns = {"file": file}, [text_of("value", item, scope) for item in named_columns]
         for item in node.arguments:
-            if isinstance(item, tree.Named) and item.value and item.name not in _LEADING:
+            if isinstance(item, tree.Named) and item.value and item.name not in LEADING:
                 if item.name not in options:
                     hint = did_you_mean(item.name, options) or f"it takes {', '.join(options)}"
                     message = f"a table that gives a list or a family has no argument {item.name}"
@@ -116,27 +116,12 @@ class TableCall:
         return loader.data(beside, self.file)
 
 
-def file_and_columns(node: tree.Call) -> list[tree.Node]:
-    """Gives the arguments that have no name, then those that are named as a series' first three are."""
-    named = [
-        item
-        for key in _LEADING
-        for item in node.arguments
-        if isinstance(item, tree.Named) and item.name == key
-    ]
-    unnamed = [item for item in node.arguments if not isinstance(item, tree.Named)]
-    if not unnamed and not (named and named[0].name == "file"):
-        return []
-    files = [item.value for item in named if item.value and item.name == "file"]
-    return [*files, *unnamed, *(item.value for item in named if item.value and item.name != "file")]
-
-
 def text_of(key: str, node: tree.Node, scope: Scope) -> str:
     node, scope, used = origin(node, scope)
     if key in ("time", "value") and isinstance(node, tree.Number) and node.digits.isdecimal():
         return f"#{node.digits}"
     choices = CHOICES.get(key)
-    usage = f"write `{USAGE}`" if key in _LEADING else f'write `{key} = "{node.span.text}"`'
+    usage = f"write `{USAGE}`" if key in LEADING else f'write `{key} = "{node.span.text}"`'
     if choices:
         usage = "write " + " or ".join(f'`{key} = "{choice}"`' for choice in choices)
         usage += ", or give a value: `outside = 0`" * (key == "outside")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sympy import Expr
 
 from lampdsl.errors import Diagnostic, ModelError, Span
-from lampdsl.model.elaborate import arrays, families, references, special_forms
+from lampdsl.model.elaborate import families, lists, references, special_forms
 from lampdsl.model.elaborate.scopes import Closure, Scope
 from lampdsl.model.study import vocabulary
 from lampdsl.model.study.checks import Context, Rules
@@ -125,7 +125,7 @@ def _each(reader: Reader, loops: tuple[tree.Loop, ...], scope: Scope) -> tuple[s
     if not loops:
         return None
     loop = loops[0]
-    listed = arrays.written_list(reader, loop.domain, scope, "numbers")
+    listed = lists.written_list(reader, loop.domain, scope, "numbers")
     if loops[1:] or loop.condition or not listed:
         hint = "write `for p in [1, 2, 5]`; for a range, `against p in low..high`"
         raise scope.fault("E745", "a figure is repeated for one list of values", loops[-1].span, hint)
