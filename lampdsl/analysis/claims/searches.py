@@ -25,6 +25,14 @@ def greatest(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     """Gives the greatest value, or for `argmax` its place."""
     scan, everyone = _Scan(measurer, word, frame), np.arange(frame.points)
     is_solved = scan.subject.has(vocabulary.Timed) and not measurer.runs.program.outline.is_discrete
+    if is_solved and frame.points > 1:
+        # A run that fails is slow, and one is enough to leave a point without a top.
+        first = scan.values(everyone, scan.low[:, None])
+        if len(kept := everyone[~np.isnan(first).any(axis=(0, 2, 3))]) < frame.points:
+            part = greatest(measurer, word, frame.at(kept)) if len(kept) else first[:, :0]
+            found = np.full((len(part), frame.points, *part.shape[2:]), np.nan)
+            found[:, kept] = part
+            return found
     top = optimum.top_of(lambda x: scan.values(everyone, x), scan.low, scan.high, scan.grid(), is_solved)
     if isinstance(word, vocabulary.Argmax):
         measurer.refuse_flat(word, top.is_flat)

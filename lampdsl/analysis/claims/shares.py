@@ -8,7 +8,7 @@ import numpy as np
 from lampdsl.analysis.claims.deciding import deciding_names, nearest
 from lampdsl.analysis.claims.frame import Effort, Frame
 from lampdsl.analysis.claims.run_cache import Runs
-from lampdsl.analysis.claims.trials import FINEST_RTOL, Doubt, Trial
+from lampdsl.analysis.claims.trials import FINEST_RTOL, Doubt, Findings, Trial
 from lampdsl.analysis.claims.verdicts import Verdict
 from lampdsl.errors import LampError
 from lampdsl.errors.validation import refuse
@@ -105,9 +105,12 @@ class _Tally:
     def _judge(self, runs: Runs, chosen: Ints, effort: Effort) -> None:
         claim, trial = self.claim, Trial(runs, effort, Frame(points=len(chosen), draws=chosen))
         try:
-            measured = (trial.replicas(measure.value) for measure in (*claim.shown, claim.condition))
-            has_value = ~np.any([np.isnan(replicas).any(axis=0) for replicas in measured], axis=0)
-            findings = trial.findings(claim.condition.value)
+            for measure in (*claim.shown, claim.condition):
+                if (lacks_value := np.isnan(trial.replicas(measure.value)).any(axis=0)).any():
+                    break
+            else:
+                self._record(trial, chosen, trial.findings(claim.condition.value))
+                return
         except LampError as error:
             # One draw, or the size of the batch, must not decide the others.
             for half in np.array_split(chosen, 2) if len(chosen) > 1 else ():
@@ -116,15 +119,19 @@ class _Tally:
                 self.reasons.setdefault(int(chosen[0]), error.diagnostics[0].message)
             return
         # A greater effort that finds no value leaves a numerical doubt as it was. More runs may find a fault.
-        is_news = has_value | (self.doubts[chosen] == Doubt.SAMPLING)
-        self.holds[chosen[is_news]] = findings.holds[is_news]
-        self.doubts[chosen[is_news]] = np.where(has_value, findings.doubts, Doubt.NO_VALUE)[is_news]
-        for point in np.flatnonzero(self.doubts[chosen] >= Doubt.ERROR):
-            if has_value[point]:
-                reason = trial.explained(claim.condition, Doubt(findings.doubts[point]), point).message
-            else:
-                reason = trial.fine.faults[0].message if trial.fine.faults else "a side is not a number"
-            self.reasons.setdefault(int(chosen[point]), reason)
+        lacking, faults = chosen[lacks_value], trial.fine.faults
+        self.doubts[lacking[self.doubts[lacking] == Doubt.SAMPLING]] = Doubt.NO_VALUE
+        for draw in lacking.tolist():
+            self.reasons.setdefault(draw, faults[0].message if faults else f"{measure.text} is not a number")
+        # A run that fails can cost a thousand that do not, so those draws are not measured further.
+        if not lacks_value.all():
+            self._judge(runs, chosen[~lacks_value], effort)
+
+    def _record(self, trial: Trial, chosen: Ints, findings: Findings) -> None:
+        self.holds[chosen], self.doubts[chosen] = findings.holds, findings.doubts
+        for point in np.flatnonzero(findings.doubts >= Doubt.ERROR).tolist():
+            doubt = trial.explained(self.claim.condition, Doubt(findings.doubts[point]), point)
+            self.reasons[int(chosen[point])] = doubt.message
 
     def added_to(self, verdict: Verdict, values: Mapping[str, Floats], own: Mapping[str, float]) -> Verdict:
         is_decided = self.doubts < Doubt.ERROR
