@@ -52,7 +52,7 @@ class Outcome:
 
     def marks_any(self, name: str) -> bool:
         """Tells whether the table of this name has an entry that is not zero."""
-        return name in self._tables and np.count_nonzero(self._tables[name]) > 0
+        return name in self._tables and bool(np.count_nonzero(self._tables[name]))
 
     def to_save(self, name: str, *rows: int, dtype: type = float) -> NDArray[Any]:
         """Gives the table of this name that a resumed run will start from."""

@@ -64,7 +64,7 @@ class _Workspaces:
         while method:
             if method not in self._reruns:
                 attempt = self._attempt_of(task, method)
-                self._reruns[method] = attempt and attempt.rerun(task, may_give_up(asked, method))
+                self._reruns[method] = attempt.rerun(task, may_give_up(asked, method)) if attempt else None
             if not (rerun := self._reruns[method]):
                 if method != FIRST:
                     return False
