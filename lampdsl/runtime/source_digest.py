@@ -28,18 +28,26 @@ def source_digest(modules: tuple[str, ...], libraries: tuple[str, ...]) -> str:
 
 
 def imported_files(modules: tuple[str, ...], root: Path = _ROOT) -> set[Path]:
-    """Gives the files of these modules and of all in the same package that they import, even indirectly."""
+    """Gives the files of these modules and of all in the same package that they import, even indirectly.
+
+    The package's own `__init__` does not count, since it imports all the rest on demand.
+    """
     found, pending, package = set[Path](), list(modules), modules[0].partition(".")[0]
     while pending:
         stem = root.joinpath(*pending.pop().split("."))
         for path in (stem.with_suffix(".py"), stem / "__init__.py"):
             if path not in found and path.is_file():
                 found.add(path)
-                pending += (name for name in _imports(path, root) if name.partition(".")[0] == package)
+                pending += (name for name in _imports(path, root) if name.startswith(f"{package}."))
     return found
 
 
-def _imports(path: Path, root: Path) -> Iterator[str]:
+@memoised
+def _imports(path: Path, root: Path) -> tuple[str, ...]:
+    return tuple(_named_modules(path, root))
+
+
+def _named_modules(path: Path, root: Path) -> Iterator[str]:
     """Yields each name that may be a module. Imports within functions count too."""
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):

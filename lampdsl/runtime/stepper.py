@@ -9,6 +9,7 @@ from typing import Any, get_type_hints
 
 from lampdsl import cache
 from lampdsl.codegen.abi import LANES
+from lampdsl.runtime.garbage import uncollected
 from lampdsl.runtime.machine_code import Library, optimised, platform, target_machine
 from lampdsl.runtime.simd.widths import with_lanes
 from lampdsl.runtime.source_digest import source_digest
@@ -64,7 +65,7 @@ class Stepper:
         return cache.key_of(self.module, self.name, sources, platform(), form)
 
     def _translated(self) -> tuple[tuple[str, ...], str]:
-        with _own_settings():
+        with _own_settings(), uncollected():
             from lampdsl.runtime.simd import front_end, lane_types
 
             function = getattr(importlib.import_module(self.module), self.name)

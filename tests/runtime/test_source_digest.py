@@ -29,3 +29,8 @@ def test_a_stepper_depends_on_the_shared_rules_but_not_on_the_language():
     }
     assert {"codegen/abi.py", "solvers/steppers/events.py", "runtime/simd/lane_types.py"} <= names
     assert not any(name.startswith(("syntax/", "model/")) for name in names)
+
+
+def test_the_package_itself_does_not_bring_in_all_its_modules():
+    names = {path.parent.name for path in imported_files(("lampdsl.runtime.stepper",))}
+    assert "simd" in names and not names & {"api", "syntax", "analysis"}
