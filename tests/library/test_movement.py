@@ -93,3 +93,19 @@ def test_the_equilibria_of_a_long_river_are_searched_for_at_once():
 def test_a_long_chain_of_linear_equations_is_still_proved():
     text = "use ecology; index p = 1..40; species U[p] = 0; U[p]' += 2 - U[p]; diffusion(U, 1)"
     assert lampdsl.loads(text).equilibria().complete
+
+
+def test_the_rate_of_a_long_front_is_fitted():
+    from scipy.integrate import solve_ivp
+
+    def rates(t, u):
+        return 0.8 * u * (1 - u / 100) + 0.7 * np.diff(u, 2, prepend=u[0], append=u[-1])
+
+    times = [0, 10, 20, 40, 70, 100]
+    solved = solve_ivp(rates, (0, 100), 100 * np.eye(200)[0], "DOP853", times, rtol=1e-9, atol=1e-40)
+    model = lampdsl.loads(
+        """use ecology; index p = 1..200; param r = 0.9; species U[p] = 100 * (p == 1); time 0 to 100
+        logistic_growth(U[i], r, 100) for i in p; diffusion(U, 0.7); let total = sum(U[i] for i in p)"""
+    )
+    fit = model.fit({"t": times, "total": solved.y.sum(axis=0)}, free=["r"], starts=1)
+    assert fit.estimates["r"] == pytest.approx(0.8, rel=1e-6)

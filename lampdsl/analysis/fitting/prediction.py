@@ -50,6 +50,10 @@ class Predictor:
         """Gives the values, and their derivatives as [member, name, time, free name]."""
         if self.obstacle:
             return self._differences(values, names, times)
+        if self.program.outline.is_large and self.rtol < FINE_RTOL:
+            # Behind a front, the derivatives fall to rounding noise, which no step could follow more finely.
+            derivatives_only = replace(self, rtol=FINE_RTOL).linearise(values, names, times)[1]
+            return self.predict(values, names, times), derivatives_only
         program = program_of(replace(self.program.recipe, sensitivities=self.free))
         derivatives = [derivative_name(name, by) for name in names for by in self.free]
         found = self._run(program, values, [*names, *derivatives], times)
