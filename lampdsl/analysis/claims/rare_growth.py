@@ -1,5 +1,6 @@
 """The words that ask how states grow while they are rare."""
 
+from dataclasses import replace
 from functools import cache
 from weakref import WeakKeyDictionary
 
@@ -14,7 +15,9 @@ from lampdsl.runtime.arrays import Floats
 
 # What rounding may leave wrong, as a share of the value, or of 1 if that is more.
 _ROUNDING = 1e-13
-# No effort changes an answer, so the last ones serve again when a claim is taken roughly.
+# What a transient or a step may leave wrong in an estimate, however many runs it has.
+_BIAS = 2e-5
+# No tolerance changes an answer, so the last ones serve again when a claim is taken roughly.
 _KEPT_ANSWERS = 64
 _kept: WeakKeyDictionary[Runs, dict[object, object]] = WeakKeyDictionary()
 
@@ -25,10 +28,11 @@ def growth(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     from lampdsl.analysis.demography.next_generation import reproduction_numbers
 
     runs, setup = measurer.runs, measurer.runs.setup(frame)
-    kept, key = _kept.setdefault(runs, {}), (word, frame.key)
+    kept, key = _kept.setdefault(runs, {}), (word, frame.key, measurer.effort.runs)
     if not isinstance(answers := kept.get(key), Answers):
         given = runs.values(frame, setup)
         batch = Batch(setup.program, given, frame.points, runs.seed, runs.threads, runs.progress, frame.place)
+        batch = replace(batch, runs=measurer.effort.runs)
         find = growth_rates if isinstance(word, vocabulary.GrowthRate) else reproduction_numbers
         answers = kept[key] = find(batch, [state.name for state in word.args])
         if len(kept) > _KEPT_ANSWERS:
@@ -38,6 +42,7 @@ def growth(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     values = answers.values
     if measurer.effort.is_rough:
         values = values + _ROUNDING * np.maximum(abs(np.nan_to_num(values, posinf=0, neginf=0)), 1)
+        values = values if answers.errors is None else values + _BIAS * (answers.errors > 0)
     if answers.scatter is None:
         return by_point(values)
     measurer.uses_runs = True
@@ -45,11 +50,11 @@ def growth(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
 
 
 @cache
-def _mixing(runs: int) -> Floats:
-    """Gives each run's weight in each replica but the first.
+def _mixing(groups: int) -> Floats:
+    """Gives the weight of each group of runs in each replica but the first.
 
     The weights are orthogonal, so that the replicas have just the standard error of the runs, and so has any
     difference between points, whose runs are paired.
     """
-    weights = np.random.default_rng(SEED).normal(size=(REPLICAS - 1, runs))
-    return np.vstack([np.zeros(runs), np.linalg.qr(weights - weights.mean(axis=0))[0] * np.sqrt(REPLICAS)])
+    weights = np.random.default_rng(SEED).normal(size=(REPLICAS - 1, groups))
+    return np.vstack([np.zeros(groups), np.linalg.qr(weights - weights.mean(axis=0))[0] * np.sqrt(REPLICAS)])

@@ -8,7 +8,7 @@ import numpy as np
 from sympy import Expr, S
 
 from lampdsl.analysis.arithmetic.floats import Floats as Arithmetic
-from lampdsl.analysis.claims.frame import SEED
+from lampdsl.analysis.claims.frame import REPLICAS, SEED
 from lampdsl.analysis.reduction.stepping import at_mean
 from lampdsl.analysis.reduction.tables import Tables
 from lampdsl.errors import Diagnostic
@@ -35,6 +35,7 @@ class Batch:
     threads: int | None = None
     progress: Progress = no_progress
     place: Callable[[int], str] = lambda _: ""
+    runs: int = REPLICAS
 
     def at(self, points: Ints) -> "Batch":
         given = {name: v[points] if isinstance(v, np.ndarray) else v for name, v in self.given.items()}
@@ -85,7 +86,7 @@ def batch_of_one(
 class Answers:
     """A value for each point, or NaN for a reason that is among the `faults`.
 
-    In a random environment, `scatter` has each run's part in the error of an estimate, as [point, run].
+    In a random environment, `scatter` has each group of runs' part in the error, as [point, group].
     """
 
     def __init__(self, batch: Batch) -> None:

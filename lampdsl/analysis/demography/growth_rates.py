@@ -19,6 +19,7 @@ from lampdsl.analysis.demography.motion import Motion
 from lampdsl.analysis.demography.rarity import Rarity
 from lampdsl.analysis.demography.setting import Invasion, admitted, doubt_the_unreached, invasions, present
 from lampdsl.analysis.demography.settling import Fate, settle
+from lampdsl.analysis.demography.totals import doubt_the_totals
 from lampdsl.analysis.stability.characteristic import Lagged, rightmost
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 
@@ -56,6 +57,7 @@ def growth_in(invasion: Invasion) -> tuple[Answers, Projection | None]:
         return answers, None
     invasion = invasion if len(points) == len(answers.values) else invasion.at(points)
     part, projection = Answers(invasion.batch), None
+    doubt_the_totals(invasion, part)
     if rarity.has_counts:
         message = f"the `poisson` and `binomial` counts of {rarity.names} are taken at their means"
         hint = "this is the growth of a line that survives; `probability(...)` tells how many die out"

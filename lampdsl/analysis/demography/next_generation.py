@@ -15,6 +15,7 @@ from lampdsl.analysis.demography.limits import Limits, slopes_of
 from lampdsl.analysis.demography.matrices import Structure, abscissas
 from lampdsl.analysis.demography.rarity import Rarity
 from lampdsl.analysis.demography.setting import Invasion, admitted, invasions, present
+from lampdsl.analysis.demography.totals import doubt_the_totals
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.elaborate.faults import listed
 from lampdsl.model.notation import Notation
@@ -59,6 +60,7 @@ def reproduction_in(invasion: Invasion) -> tuple[Answers, Split | None]:
         rarity.refuse(message, f"write the delay as stages; {_USE_GROWTH}", None, "E652")
     cycle, slopes, is_open = life_cycle_of(rarity), slopes_of(rarity), np.zeros(len(answers.values), bool)
     is_open[admitted(invasion, answers)] = True
+    doubt_the_totals(invasion, answers)
     with np.errstate(all="ignore"):
         whole, values = present(rarity, slopes(invasion.setting)), _term_values(cycle)(invasion.setting)
         is_linear = np.isfinite(whole).all(axis=(1, 2)) & np.isfinite(values).all(axis=1)

@@ -211,7 +211,7 @@ def _is_fed(invasion: Invasion) -> Flags:
 
 def _has_converged(invasion: Invasion) -> Flags:
     """Frequency-dependent transmission, for one, is the same among hosts however many they become."""
-    late, earlier = (_slopes_among(invasion, y) for y in (invasion.rest.states, invasion.rest.halfway))
+    late, earlier = (slopes_among(invasion, y) for y in (invasion.rest.states, invasion.rest.halfway))
     with np.errstate(invalid="ignore"):
         return np.asarray(abs(late - earlier).max(axis=(1, 2)) <= 1e-9 * abs(earlier).max(axis=(1, 2)))
 
@@ -223,7 +223,7 @@ def _depends_on_the_vanished(invasion: Invasion) -> Flags:
     if not has_vanished.any() or invasion.rarity.is_random:
         return np.zeros(len(rest.fates), bool)
     none, few, fewer = (
-        _slopes_among(invasion, np.where(has_vanished, share * rest.peaks, rest.states))
+        slopes_among(invasion, np.where(has_vanished, share * rest.peaks, rest.states))
         for share in (0, 1e-6, 1e-12)
     )
     with np.errstate(invalid="ignore"):
@@ -231,7 +231,7 @@ def _depends_on_the_vanished(invasion: Invasion) -> Flags:
         return np.asarray(((gaps > 0.9 * abs(few - none)) & (gaps > 1e-9 * abs(fewer))).any(axis=(1, 2)))
 
 
-def _slopes_among(invasion: Invasion, residents: Floats) -> Floats:
+def slopes_among(invasion: Invasion, residents: Floats) -> Floats:
     return slopes_of(invasion.rarity)(
         replace(invasion, rest=replace(invasion.rest, states=residents)).setting
     )

@@ -4,12 +4,14 @@ Independent runs follow the residents, the proportions of the rare, and that log
 drift is added up (Khasminskii's formula), which has the same mean and varies far less.
 """
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from sympy import Add, Expr, S
 
+from lampdsl.analysis.claims.frame import REPLICAS
 from lampdsl.analysis.demography.batch import Answers
 from lampdsl.analysis.demography.limits import Limits, Slopes, slopes_of
 from lampdsl.analysis.demography.matrices import Structure, abscissas, exponents
@@ -29,11 +31,14 @@ from lampdsl.simulation.solve import Values, calibrate, solve
 from lampdsl.simulation.timeline import Timing
 
 TARGET = 1e-3
-_RUNS = 64
+# The runs of a point fall into so many groups, whose means give the error.
+_GROUPS = 50
+# A batch has more than the fewest runs at each point only as far as all together are within this.
+_MOST_RUNS = 50_000
 # A map's spans are multiples of this, so that the cycle of an imprimitive life history adds no bias.
 _WHOLE_CYCLES = 840
-# The most steps of one run, and of all runs of a batch together.
-_MOST_STEPS, _MOST_WORK = 20_000_000, 10**10
+# The most steps of all runs of a point, and of all runs of a batch.
+_MOST_STEPS, _MOST_WORK = 10**9, 10**10
 # An estimate that would need this many times the limit gets only a small part of it.
 _HOPELESS = 6
 _MOST_BLOCKS, _CALIBRATED_SPANS = 16, 16
@@ -59,7 +64,7 @@ def estimate(invasion: Invasion, answers: Answers) -> None:
     is_exact &= not (rarity.motion.is_map or rarity.resident_motion.noises or rarity.motion.helpers)
     drifts = abscissas(matrices[is_exact])
     answers.values[is_exact] = drifts - (common[is_exact] ** 2).sum(axis=(1, 2, 3)) / 2
-    answers.scatter = np.zeros((len(matrices), _RUNS))
+    answers.scatter = np.zeros((len(matrices), _GROUPS))
     if len(points := np.flatnonzero(is_fit & ~is_exact)):
         speeds = abs(exponents(matrices[points], is_map=False)).max(axis=1)
         speeds += (noise[points] ** 2).sum(axis=1).max(axis=(1, 2))
@@ -160,20 +165,18 @@ def _simulated(invasion: Invasion, states: tuple[Expr, ...], mix: Floats, speeds
     starts = batch.values(rarity.residents) | dict(zip(states, mix.T, strict=True))
     values = inputs(program, {**invasion.setting, **starts, _GROWTH: zeros, _IS_LOST: zeros})
     span, step, doubts = _first_span(invasion, program, values, speeds * (len(states) > 1))
-    longest = (
-        (step or (1 if rarity.motion.is_map else span))
-        * min(_MOST_STEPS, _MOST_WORK / _RUNS / batch.points)
-        / 3
-    )
-    options = Options(dt=step, threads=batch.threads, runs=_RUNS, seed=batch.seed)
+    runs = _GROUPS * math.ceil(max(min(batch.runs, _MOST_RUNS // batch.points), REPLICAS) / _GROUPS)
+    most_steps = min(_MOST_STEPS, _MOST_WORK / batch.points) / runs
+    longest = (step or (1 if rarity.motion.is_map else span)) * most_steps / 3
+    options = Options(dt=step, threads=batch.threads, runs=runs, seed=batch.seed)
     is_cut_short, span = span > longest, min(span, longest) if step else span
     while True:
-        log = FailureLog(batch.points * _RUNS, "runs")
+        log = FailureLog(batch.points * runs, "runs")
         timing = Timing.at(batch.start, batch.start + span * np.arange(1.0, 4))
         solved = solve(
             program, values, timing, options, lambda _: batch.progress(np.nan), points=batch.points, log=log
         )
-        lost, totals = solved.y[len(program.outline.states) - 2 :][:2].reshape(2, batch.points, _RUNS, 3)
+        lost, totals = solved.y[len(program.outline.states) - 2 :][:2].reshape(2, batch.points, runs, 3)
         early, late = np.moveaxis(np.diff(totals) / span, 2, 0)
         means, scatter = _mean_and_scatter((early + late) / 2)
         drifts, noise = _mean_and_scatter(late - early)
@@ -198,7 +201,7 @@ def _simulated(invasion: Invasion, states: tuple[Expr, ...], mix: Floats, speeds
         fault = log.errors()[0]
         message = f"a run in which {rarity.names} stays rare failed: {fault.message.split(' failed: ')[-1]}"
         answers.note(np.flatnonzero(np.isnan(answers.values)), "E650", message, fault.hint)
-    stopped = f"after {_RUNS} runs to t = {3 * span:.3g}, the growth rate of {rarity.names}"
+    stopped = f"after {runs:,} runs to t = {3 * span:.3g}, the growth rate of {rarity.names}"
     message = f"{stopped} still has a standard error of {errors[is_rough].max(initial=0):.2g}"
     answers.note(
         np.flatnonzero(is_rough), "W653", message, "the residents may have several fates, or slow swings"
@@ -223,7 +226,7 @@ def _first_span(
         return span, None, ()
     # A run has at least 1,000 steps, which over a short span would be needlessly small.
     timing = Timing(batch.start, batch.start + _CALIBRATED_SPANS * span, last_only=True)
-    options = Options(threads=batch.threads, runs=_RUNS, seed=batch.seed)
+    options = Options(threads=batch.threads, runs=REPLICAS, seed=batch.seed)
     found = calibrate(program, values, timing, options, lambda _: batch.progress(np.nan))
     # The step of a run keeps variances within 1%, and a growth rate may be a small difference of those.
     step = (found.problem.settings.dt or span) / 2
@@ -232,5 +235,5 @@ def _first_span(
 
 def _mean_and_scatter(runs: Floats) -> tuple[Floats, Floats]:
     """The length of each point's scatter is the standard error of its mean."""
-    means = runs.mean(axis=1)
-    return means, (runs - means[:, None]) / np.sqrt(_RUNS * (_RUNS - 1))
+    groups, means = runs.reshape(len(runs), _GROUPS, -1).mean(axis=2), runs.mean(axis=1)
+    return means, (groups - means[:, None]) / np.sqrt(_GROUPS * (_GROUPS - 1))

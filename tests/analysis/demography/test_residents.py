@@ -181,6 +181,12 @@ def test_a_stage_that_is_not_listed_is_rare_too():
     assert found.states == ("J", "A") and found.growth_rate == approx(1)
 
 
+@pytest.mark.parametrize(("force", "codes"), [("P", ["W655"]), ("P / (E + P)", [])])
+def test_a_large_share_of_a_total_is_flagged_where_it_matters(rates, force, codes):
+    answers = rates(f"species E = 0.5, P = 0.5; flow E -> P @ 3 * E * {force}; flow P -> E @ P", "P")
+    assert [doubt.code for doubt in answers.doubts] == codes
+
+
 def test_a_conserved_total_is_that_of_the_residents():
     text = "species S = 990, I = 10; flow S -> I @ 0.3 * S * I / 1000; flow I -> S @ 0.1 * I"
     found = lampdsl.loads(text).growth("I")
