@@ -80,7 +80,9 @@ def top_of(
     if not y.shape[0] == y.shape[2] == 1:
         near, values = summit(x[:, None], y)
         place = vertex(near, values)
-        height = np.where(failed, np.nan, _on_parabola(near, values, place))
+        # A mean over runs is smooth, but one run's values may jump.
+        height = y.max(axis=-1) if y.shape[2] > 1 else _on_parabola(near, values, place)
+        height = np.where(failed, np.nan, height)
         return Top(np.where(flat | failed, np.nan, place), height, flat, np.zeros_like(flat))
     y, flat, failed = y[0, :, 0], flat[0, :, 0], failed[0, :, 0]
     around = np.clip(_hills(y, _size(x, y)), 1, len(shares) - 2)[..., None] + np.arange(-1, 2)

@@ -37,6 +37,7 @@ def greatest(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     if isinstance(word, vocabulary.Argmax):
         measurer.refuse_flat(word, top.is_flat)
         return top.place[..., None]
+    scan.doubt_single_runs(top.height)
     if top.is_rising.any():
         where = frame.place(int(top.is_rising.argmax()))
         measurer.refuse(f"{where}the measure has no bound over this range of {scan.name}", "look for a pole")
@@ -53,6 +54,7 @@ def root(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
         )
     else:
         found, reasons = zeros.root_of_estimate(scan.values, x, y)
+        scan.doubt_single_runs(found)
     for reason, (what, hint) in _WITHOUT_A_ROOT.items():
         for point in np.flatnonzero(reasons == reason)[:1]:
             span = f"for {scan.name} from {scan.low[point]:g} to {scan.high[point]:g}"
@@ -90,6 +92,13 @@ class _Scan:
             message += f", so {missed} may be missed"
             measurer.doubts.append(Diagnostic("W745", message, hint="narrow the range"))
         return shares
+
+    def doubt_single_runs(self, found: Floats) -> None:
+        """`found` is [replica, point, run]. No closer look can serve many runs at once."""
+        if found.shape[2] > 1:
+            message = f"each run is tried at only a few values of {self.name}, so its result is rough"
+            hint = "search for that of an `expected(...)`, or narrow the range"
+            self._measurer.doubts.append(Diagnostic("W745", message, hint=hint))
 
     def values(self, points: Ints, x: Floats, may_sidestep: bool = True) -> Floats:
         """`x` has a row for each of these points. Gives the values as [replica, point, run, x]."""

@@ -48,7 +48,7 @@ def watchable(measurer: Measuring, subject: Expr, frame: Frame) -> Watchable | N
 
     def level(value: Expr, frame: Frame) -> Expr:
         found = measurer(value, frame)
-        if found.shape[0] > 1 or found.shape[2] > 1:
+        if not np.array_equal(found, np.broadcast_to(found[:1, :, :1], found.shape), equal_nan=True):
             raise _Unwatchable
         levels[name := f"level{len(levels)}.in"] = np.broadcast_to(found[0, :, 0, 0], frame.points)
         return symbol(name)

@@ -119,6 +119,12 @@ def test_estimates_with_infinite_times():
         assert DEATHS.measure("expected(first(N == 0))", seed=1) == math.inf
 
 
+def test_a_threshold_from_the_runs_own_start():
+    options = {"runs": 20, "seed": 2, "method": "gillespie"}
+    found = DEATHS.measure("a=first(N < N(0) / 2)", "b=first(N == 0)", **options)
+    assert (found["a"] == found["b"]).all()
+
+
 def test_a_quantile_is_numpys():
     options = {"runs": 50, "seed": 2, "until": 100, "method": "gillespie"}
     times = DEATHS.measure("x=first(N == 0)", **options)["x"]
