@@ -41,7 +41,7 @@ def parameters(**given):
 def initial(p, /, t=None, **given):
     """The states at the start `t`. Any of them may be given by name; the others follow."""
     _check(given, STATES)
-    p, _shape = _batch(p, *map(np.shape, given.values()))
+    p, _shape = _batch(p, PARAMS, *map(np.shape, given.values()))
     K = p["K"]
 
     _x1 = np.zeros((100, *_shape))
@@ -60,7 +60,7 @@ def time_span(p):
 
 def rhs(t, y, p):
     """The rate of change of each state."""
-    p, _shape = _batch(p, np.shape(y)[1:])
+    p, _shape = _batch(p, ["r", "K", "D", "v"], np.shape(y)[1:])
     y = _rows(y, _shape)
     r = p["r"]
     N = y
@@ -83,7 +83,7 @@ def rhs(t, y, p):
 
 def _jacobian(t, y, p):
     """The shape of the batch; and some rows, their columns and their entries, at a time."""
-    p, _shape = _batch(p, np.shape(y)[1:])
+    p, _shape = _batch(p, ["r", "K", "v", "D"], np.shape(y)[1:])
     y = _rows(y, _shape)
     r = p["r"]
     N = y
@@ -121,7 +121,7 @@ def sparse_jacobian(t, y, p):
 
 def propensities(t, y, p):
     """The rate of each flow, in the order written."""
-    p, _shape = _batch(p, np.shape(y)[1:])
+    p, _shape = _batch(p, ["", "r", "K"], np.shape(y)[1:])
     y = _rows(y, _shape)
     _p = _family(p, "", _shape)
     N = y
@@ -133,10 +133,12 @@ def propensities(t, y, p):
 
 def observe(t, y, p):
     """The derived quantities, by name."""
-    p, _shape = _batch(p, np.shape(y)[1:])
+    p, _shape = _batch(p, [], np.shape(y)[1:])
 
-    _names = ()
-    return dict(zip(_names, _joined(0, _shape, [])))
+    return _by_name(_OBSERVE_NAMES, _shape, [])
+
+
+_OBSERVE_NAMES = ()
 
 
 def _check(given, names, aliases=()):
@@ -226,10 +228,12 @@ def _values(given, names, default, shape):
     return values
 
 
-def _batch(p, *shapes):
-    """The params, and the shape to which they and the others broadcast."""
-    p = p if hasattr(p, "batch_shape") else _Parameters(p)
-    shapes = {p.batch_shape(), *shapes}
+def _batch(p, read, *shapes):
+    """The params; and the shape to which those that are read, and the others, broadcast."""
+    p, shapes = p if hasattr(p, "batch_shape") else _Parameters(p), set(shapes)
+    for name in read if p.batch_shape() else ():
+        members = _NAMES[_FAMILIES[name]] if name in _FAMILIES else [name]
+        shapes.update(np.shape(p[member]) for member in members)
     return p, shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
 
@@ -258,6 +262,10 @@ def _matvec(matrix, vector):
     if matrix[0, 0].size == 1:
         return np.tensordot(matrix.reshape(matrix.shape[:2]), vector, 1)
     return np.einsum("ij...,j...->i...", matrix, vector)
+
+
+def _by_name(names, shape, parts):
+    return dict(zip(names, _joined(len(names), shape, parts), strict=True))
 
 
 def _merged(count, shape, parts):

@@ -53,14 +53,14 @@ def time_span(p):
 
 def rhs(t, y, p):
     """The rate of change of each state."""
-    p, _shape = _batch(p, np.shape(y)[1:])
+    p, _shape = _batch(p, [], np.shape(y)[1:])
 
     return _joined(0, _shape, [])
 
 
 def _jacobian(t, y, p):
     """The shape of the batch; and some rows, their columns and their entries, at a time."""
-    p, _shape = _batch(p, np.shape(y)[1:])
+    p, _shape = _batch(p, [], np.shape(y)[1:])
 
     return _shape, []
 
@@ -80,7 +80,7 @@ def sparse_jacobian(t, y, p):
 
 def observe(t, y, p):
     """The derived quantities, by name."""
-    p, _shape = _batch(p, np.shape(y)[1:])
+    p, _shape = _batch(p, ["rating", "weight"], np.shape(y)[1:])
     rating = _family(p, "rating", _shape)
     weight = _family(p, "weight", _shape)
 
@@ -118,8 +118,10 @@ def observe(t, y, p):
         + rating[21] * weight[5]
     )
 
-    _names = ("score[equal]", "score[male]", "score[female]")
-    return dict(zip(_names, _joined(3, _shape, [(0, score_equal), (1, score_male), (2, score_female)])))
+    return _by_name(_OBSERVE_NAMES, _shape, [(0, score_equal), (1, score_male), (2, score_female)])
+
+
+_OBSERVE_NAMES = ("score[equal]", "score[male]", "score[female]")
 
 
 def _check(given, names, aliases=()):
@@ -209,10 +211,12 @@ def _values(given, names, default, shape):
     return values
 
 
-def _batch(p, *shapes):
-    """The params, and the shape to which they and the others broadcast."""
-    p = p if hasattr(p, "batch_shape") else _Parameters(p)
-    shapes = {p.batch_shape(), *shapes}
+def _batch(p, read, *shapes):
+    """The params; and the shape to which those that are read, and the others, broadcast."""
+    p, shapes = p if hasattr(p, "batch_shape") else _Parameters(p), set(shapes)
+    for name in read if p.batch_shape() else ():
+        members = _NAMES[_FAMILIES[name]] if name in _FAMILIES else [name]
+        shapes.update(np.shape(p[member]) for member in members)
     return p, shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
 
@@ -241,6 +245,10 @@ def _matvec(matrix, vector):
     if matrix[0, 0].size == 1:
         return np.tensordot(matrix.reshape(matrix.shape[:2]), vector, 1)
     return np.einsum("ij...,j...->i...", matrix, vector)
+
+
+def _by_name(names, shape, parts):
+    return dict(zip(names, _joined(len(names), shape, parts), strict=True))
 
 
 def _merged(count, shape, parts):

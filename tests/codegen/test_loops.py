@@ -202,3 +202,22 @@ def test_the_length_of_code_does_not_follow_the_count_of_patches():
 def test_a_food_web_is_a_matrix_product():
     text = lampdsl.loads(model_text(9, TERMS[4:5], ["0"])).compile()
     assert "dX_dt = X * _matvec(A, X)" in text
+
+
+def test_names_of_python_serve_as_families(monkeypatch):
+    text = """
+        index i = 1..9
+        param dict[i] = i, zip = 2, itertools = 3, class[i] = 1
+        species y[i] = dict[i], dy_dt = 2
+        let range[i] = y[i] * zip + dict[i]
+        y[i]' = dy_dt * class[i] - range[i] / itertools
+    """
+    check(text, monkeypatch)
+    arrays = modules_of(text, monkeypatch)[0]
+    assert arrays.observe(0, np.ones(10), arrays.parameters())["range[3]"] == 5
+
+
+def test_a_param_that_is_not_read_adds_no_axis(pair):
+    y = pair[1].initial(pair[1].parameters())
+    for module in pair:
+        assert np.shape(module.observe(0, y, module.parameters(c=SWEPT))["total"]) == ()

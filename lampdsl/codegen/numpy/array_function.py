@@ -54,6 +54,7 @@ class ArrayFunction:
                 places |= {nodes[source][at]: Place(block, k, family) for k, at in enumerate(positions)}
         self.rerolling = Rerolling(equations, self._arrays, outputs, places, Sums.ALL, self._settable)
         self._unpacked: dict[str, str] = {}
+        self._params_read: dict[str, None] = {}
         self._variables: dict[Node, str] = {}
         self._stems: Counter[str] = Counter()
         self._read: set[Node] = set()
@@ -84,7 +85,8 @@ class ArrayFunction:
         shapes = [f"np.shape({name})" for name in _CLOCK if name in blocks]
         shapes += ["given.shape[1:]"] * ("given" in blocks)
         shapes.append("*map(np.shape, given.values())" if self._settable else "np.shape(y)[1:]")
-        lines.append(f"p, _shape = _batch(p, {', '.join(shapes)})")
+        read = "PARAMS" if self._settable else f"[{', '.join(self._params_read)}]"
+        lines.append(f"p, _shape = _batch(p, {read}, {', '.join(shapes)})")
         return lines + [f"{name} = _rows({name}, _shape)" for name in ("y", "given") if name in blocks]
 
     def member_of(self, block: Node, index: int) -> str | None:
@@ -96,6 +98,8 @@ class ArrayFunction:
             return None
         label = self._labels[source][positions[index]]
         key = string_literal(label) if source == "p" else positions[index]
+        if source == "p":
+            self._params_read[str(key)] = None
         self._unpacked[self._names[label]] = f"{source}[{key}]"
         return self._names[label]
 
@@ -109,6 +113,7 @@ class ArrayFunction:
         source, family, positions = self._blocks[block]
         name = self._names[family] if family else f"_{source}"
         if source == "p":
+            self._params_read[string_literal(family)] = None
             self._unpacked[name] = f"_family(p, {string_literal(family)}, _shape)"
         elif len(positions) == len(self._labels[source]) and not family:
             return source
