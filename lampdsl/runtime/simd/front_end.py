@@ -12,7 +12,7 @@ from numba.core import codegen, compiler, compiler_machinery, registry, typed_pa
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
-# Steppers have no closures, arrays or `with`, so most of the usual passes would find nothing to do.
+# Steppers have no closures, arrays or reference counts, so most of the usual passes would find nothing to do.
 _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
@@ -20,7 +20,6 @@ _PASSES = (
     untyped_passes.ReconstructSSA,
     typed_passes.NopythonTypeInference,
     typed_passes.PreLowerStripPhis,
-    typed_passes.IRLegalization,
     typed_passes.AnnotateTypes,
     typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from llvmlite import ir
 from numba import types
@@ -114,6 +114,8 @@ def _define(function: Any, result: Any, arguments: tuple[Any, ...], emit: Callab
 
     @infer_global(function)
     class Typing(AbstractTemplate):
+        metadata: ClassVar = {"target": "cpu"}  # So it is tried before the many that serve any target.
+
         def generic(self, args: Any, _: Any) -> Any:
             matches = len(args) == len(arguments) and all(map(fits, args, arguments))
             ours = any(isinstance(arg, MachineType) for arg in args)
