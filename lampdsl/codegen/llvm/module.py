@@ -5,7 +5,7 @@ with the terms that depend on params alone, so that the others need not compute 
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -16,16 +16,16 @@ from lampdsl.codegen.llvm.interleaving import Interleaving
 from lampdsl.codegen.llvm.loops import Loops, Widths
 from lampdsl.codegen.llvm.overlap import Overlap, OverlapPrinter
 from lampdsl.codegen.llvm.printer import PART_LENGTH, Instructions
-from lampdsl.codegen.llvm.scalars import scalarised
+from lampdsl.codegen.llvm.scalars import scalarised, scalarised_by_function
 from lampdsl.codegen.llvm.tables import grids_of
 from lampdsl.codegen.llvm.vector.code import Code, Routine
 from lampdsl.codegen.loops.rerolling import Sums
-from lampdsl.codegen.loops.shapes import family_of
+from lampdsl.codegen.loops.shapes import family_of, is_repetitive
 from lampdsl.codegen.rendering import render
 from lampdsl.model.system import Series
 
-# With more operations than this, like ones become loops.
-MOST_UNROLLED = 2500
+# With more operations than this, like ones become loops. With more than the second, they do however few.
+MOST_UNROLLED, _MOST_UNLIKE = 2500, 20_000
 # A light routine is copied into its callers if all such routines together have no more calls than this.
 _MAX_COPIES = 16
 
@@ -63,7 +63,7 @@ def kernel_source(
     wanted += [node for each in overlaps.values() for node in each.outputs]
     nodes = schedule(wanted)
     plain = {name: each for name, each in outputs.items() if name not in (interleavings or ())}
-    if len(nodes) > most_unrolled and not overlaps and len(schedule(chain(*plain.values()))) > most_unrolled:
+    if len(nodes) > most_unrolled and not overlaps and needs_loops(chain(*plain.values()), most_unrolled):
         return looped_source(equations, plain, inputs, lanes, width, used, Sums.LONG)
     params = [node for node in nodes if node.op == "param"]
     prepared = _constant_terms(nodes, wanted)
@@ -99,6 +99,12 @@ def kernel_source(
     )
 
 
+def needs_loops(outputs: Iterable[Node], most_unrolled: int) -> bool:
+    """Loops compile far sooner, but over few like operations they run at half the speed."""
+    nodes = schedule(outputs)
+    return len(nodes) > most_unrolled and (len(nodes) > _MOST_UNLIKE or is_repetitive(nodes))
+
+
 def looped_source(
     equations: Equations,
     outputs: Mapping[str, Sequence[Node]],
@@ -123,7 +129,7 @@ def looped_source(
     loops = Loops(equations, rows, families, _stream(graph, inputs), widths, sums)
     functions = {name: loops.function(nodes) for name, nodes in outputs.items()}
     functions["prepare"] = loops.prepare()
-    text = module_text(functions, system.series, used or lanes) + loops.storage.text()
+    text = scalarised_by_function(module_text(functions, system.series, used or lanes)) + loops.storage.text()
     return KernelSource(text, tuple(params.values()), loops.row_count, tuple(functions))
 
 

@@ -20,3 +20,8 @@ def scalarised(text: str) -> str:
     for pattern, replacement in _RULES:
         text = pattern.sub(replacement, text)
     return text
+
+
+def scalarised_by_function(text: str) -> str:
+    """Serves a module in which other functions have wider vectors."""
+    return "\n}\n".join(scalarised(each) if "<1 x " in each else each for each in text.split("\n}\n"))

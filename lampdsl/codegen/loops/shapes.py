@@ -12,6 +12,7 @@ _CHAINS = {"+": "+", "-": "+", "or": "or", "and": "and", "minimum": "minimum", "
 # Fewer like terms than this are not worth a loop.
 FEWEST = 4
 LONG_CHAIN = 8
+_MANY, _MOST = 12, 0.75
 _BOUNDED = frozenset(
     {"+", "-", "*", "negative", "named", "where", "number", "minimum", "maximum", "abs", "exp", "tanh"}
     | TRUTH_VALUED
@@ -36,6 +37,22 @@ class Shape(NamedTuple):
 def family_of(name: str) -> str:
     """Gives the name without its indices, or "" if it has none."""
     return re.sub(r"\[[^\]]*\]", "", name) if "[" in name else ""
+
+
+def is_repetitive(nodes: Sequence[Node]) -> bool:
+    """Tells, sooner than `Shapes` could, whether most of these scheduled nodes have many others like them."""
+    kinds: dict[Node, Hashable] = {}
+    numbers: dict[Hashable, int] = {}
+    for node in nodes:
+        args = [kinds[arg] for arg in node.args]
+        if node.op in _CHAINS:
+            kinds[node] = frozenset().union(
+                *(each if isinstance(each, frozenset) else {each} for each in args)
+            )
+        else:
+            kinds[node] = numbers.setdefault((node.op, *args), len(numbers))
+    counts = Counter(kind for node, kind in kinds.items() if node.args)
+    return sum(count for count in counts.values() if count >= _MANY) >= _MOST * counts.total()
 
 
 class Shapes:

@@ -8,7 +8,7 @@ from lampdsl.codegen.kernels.ode.abi import INPUTS, Delays, Details, StiffWork, 
 from lampdsl.codegen.kernels.ode.dynamics import Dynamics
 from lampdsl.codegen.kernels.ode.sparse_lu import SparsePlan, plan_factors
 from lampdsl.codegen.kernels.ode.taylor.kernel import taylor_functions
-from lampdsl.codegen.llvm.module import KernelSource, kernel_source, looped_source
+from lampdsl.codegen.llvm.module import KernelSource, kernel_source, looped_source, needs_loops
 from lampdsl.codegen.loops.rerolling import Sums
 from lampdsl.codegen.outline import Outline
 
@@ -67,7 +67,7 @@ def ode_kernel(
         len(events.discrete),
         events.memory,
     )
-    if equations.is_large:
+    if equations.is_large and needs_loops(dynamics.rates, 0):
         width = target.register_width if lanes == 1 else min(lanes, _WIDTH)
         return looped_source(equations, functions, inputs, lanes, width, None, Sums.ALL), details
     return kernel_source(equations, functions, inputs, lanes, min(lanes, _WIDTH), overlaps=overlaps), details
