@@ -262,7 +262,7 @@ def _rank(kind: type) -> int:
 
 def _sort_key(expr: Expr, depth: int = 3) -> tuple[Any, ...]:
     """Sorts as `Basic.compare` does, which only ties that lie deep are left to."""
-    kind = type(expr)
+    kind: Any = type(expr)
     if kind is Symbol:
         content = expr._hashable_content()
         return _rank(kind), len(content), content

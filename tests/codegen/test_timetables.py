@@ -42,6 +42,14 @@ def test_many_harvests(engine):
     assert model.simulate(until=26, points=2, engine=engine)["N"][-1] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize("engine", ["scipy", "native"])
+def test_many_conditions_fire_in_turn(engine):
+    """N grows at 1, so it passes i + 1/2 at that time."""
+    text = "species N = 0\nstate x = 0\nN' = 1\nwhen N > i + 0.5 { x = x / 2 + t } for i in 1..70"
+    expected = sum((i + 0.5) / 2 ** (12 - i) for i in range(1, 13))
+    assert lampdsl.loads(text).simulate(until=13, points=2, engine=engine)["x"][-1] == pytest.approx(expected)
+
+
 LINES = {"x += {}": lambda x, c: x + c, "x *= {}": lambda x, c: x * c, "x = {} - x": lambda x, c: c - x}
 some_events = st.lists(
     st.tuples(st.integers(-2, 24), st.sampled_from(list(LINES)), st.integers(-2, 3)), min_size=20, max_size=40

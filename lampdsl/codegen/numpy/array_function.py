@@ -81,7 +81,8 @@ class ArrayFunction:
             return ["_shape = np.broadcast_shapes(*map(np.shape, given.values()))"]
         blocks = {str(node.data).split(" ")[0] for node in nodes if node.op == "block"}
         lines = ["t = np.asarray(t, float)[()]"] * ("t" in blocks)
-        lines += ["given = _stack((), given)"] * ("given" in blocks)
+        stacked = "given = np.asarray(given, float) if isinstance(given, np.ndarray) else _stack((), given)"
+        lines += [stacked] * ("given" in blocks)
         shapes = [f"np.shape({name})" for name in _CLOCK if name in blocks]
         shapes += ["given.shape[1:]"] * ("given" in blocks)
         shapes.append("*map(np.shape, given.values())" if self._settable else "np.shape(y)[1:]")

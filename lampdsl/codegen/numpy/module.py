@@ -37,7 +37,9 @@ class _Part:
 
 def numpy_module(equations: Equations, only: Collection[str] | None = None) -> str:
     """With `only`, it has just those functions. `initial` and `time_span` come with `parameters`."""
-    system, printers = equations.system, Printers(equations)
+    # The engines' own code runs beside `parameters`, and uses that module's helpers and timetables.
+    is_host = only is not None and "parameters" in only
+    system, printers = equations.system, Printers(equations, runs_events=is_host)
     setup: dict[str, Function | None] = dict.fromkeys(("parameters", "initial", "time_span"))
     if _wants(only, "parameters"):
         setup["parameters"] = printers.definitions(system.params)
@@ -53,8 +55,7 @@ def numpy_module(equations: Equations, only: Collection[str] | None = None) -> s
         individuals = PrintedIndividuals(system)
     functions = [*filter(None, setup.values()), *(part.function for part in parts)]
     functions += individuals.functions if individuals else []
-    # The engines' own code runs beside `parameters`, and reads the timetables.
-    tables = system.series if only and "parameters" in only else equations.declared_series
+    tables = system.series if is_host else equations.declared_series
     graph, rates = equations.graph, equations.rates if only is None else []
     return render(
         "module.py.jinja",

@@ -12,16 +12,19 @@ from lampdsl.model.system import Let, Quantity
 
 # NumPy is quicker on this many numbers in an array than on each alone.
 _LONG_FAMILY = 8
+_MANY_EVENTS = 24
 
 
 class Printers:
     """A function with draws goes member by member, since their order decides what a seed gives."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, runs_events: bool = False) -> None:
+        """Code that `runs_events` also has arrays if those are many."""
         self.equations, self.scalars = equations, FunctionPrinter(equations)
         system = equations.system
         is_long = any(len(family.members) >= _LONG_FAMILY for family in system.families)
-        has_arrays = (is_long or equations.is_large) and not system.agents
+        self.has_many_events = runs_events and len(equations.events) >= _MANY_EVENTS
+        has_arrays = (is_long or self.has_many_events or equations.is_large) and not system.agents
         self.arrays = ArrayPrinter(self.scalars) if has_arrays else None
 
     def _arrays_for(self, nodes: Iterable[Node]) -> ArrayPrinter | None:

@@ -17,16 +17,26 @@ from lampdsl.codegen.passes.switches import of_time_alone, time_landmarks, time_
 from lampdsl.codegen.rendering import render
 from lampdsl.model.statements import When
 
+_LONGEST_SCALAR = 200  # operations
+
 
 def support_text(
-    equations: Equations, functions: Mapping[str, Sequence[Node]], given: Sequence[str] = ()
+    equations: Equations,
+    functions: Mapping[str, Sequence[Node]],
+    inputs: Sequence[str] = (),
+    bounds: Sequence[str] = (),
 ) -> str:
-    """The keys are signatures, of `t`, `y`, `p`, `given` and the window of time `_from`, `_to`."""
-    printers, printed = Printers(equations), {}
+    """The keys are signatures, of `t`, `y`, `p`, `given` and the window of time `_from`, `_to`.
+
+    `given` holds the `inputs`, and for a window then the `bounds`. An array is sliced from its end too, so
+    its length must be exact.
+    """
+    printers, printed = Printers(equations, runs_events=True), {}
     for signature, nodes in functions.items():
         outputs = [Output(str(i), node) for i, node in enumerate(nodes)]
-        takes_states = " y," in signature
-        if takes_states and equations.is_large:
+        takes_states, given = " y," in signature, [*inputs, *bounds] if "_from" in signature else inputs
+        is_long = printers.has_many_events and len(schedule(nodes)) > _LONGEST_SCALAR
+        if takes_states and (equations.is_large or is_long):
             printed[signature] = printers.stacked(outputs, given), len(nodes)
         else:
             printed[signature] = printers.scalars.function(outputs, takes_states, given), len(nodes)
@@ -83,8 +93,8 @@ def tstop_finder(
 def event_code(equations: Equations) -> tuple[str, tuple[object, ...]] | None:
     """Gives the text of `rates`, `event_round` and `watch`, and the other fields of `EventCode`.
 
-    `given` holds the start, the span, the discrete state, the tolerances and the bounds. The result is None
-    if the model has neither events nor switches.
+    `given` holds the start, the span, the discrete state, the tolerances, and for `watch` the bounds. The
+    result is None if the model has neither events nor switches.
     """
     dynamics = Dynamics(equations)
     if not dynamics.has_events:
@@ -95,10 +105,10 @@ def event_code(equations: Equations) -> tuple[str, tuple[object, ...]] | None:
         "watch(_from, t, y, p, given)": dynamics.watch,
     }
     events = dynamics.events
-    given = ["t.start", "t.span", *events.discrete, *events.tolerances.values(), *dynamics.bounds]
+    given = ["t.start", "t.span", *events.discrete, *events.tolerances.values()]
     watched = dynamics.watched if events.watched else None
     details = len(events.discrete), events.memory, list(events.tolerances), watched
-    return support_text(equations, functions, given), details
+    return support_text(equations, functions, given, dynamics.bounds), details
 
 
 def steep_terms(equations: Equations) -> tuple[str, list[int]] | None:

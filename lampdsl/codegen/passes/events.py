@@ -37,7 +37,7 @@ class _Firing(NamedTuple):
 
     fires: Node
     block: Block
-    count: Node
+    times_fired: Node
     tick: Node
     event: Node
     row: Node | None = None
@@ -78,7 +78,7 @@ class Events:
         # Who fires is decided before any block runs, so no event of an instant can prevent another.
         firings = [self._firing(entry) for entry in equations.events]
         for firing in firings:
-            self._updates[firing.count] = g("+", firing.count, g("number", firing.fires))
+            self._updates[firing.times_fired] = g("+", firing.times_fired, g("number", firing.fires))
             effects.run(firing.block, firing.fires, firing.tick, firing.event, firing.row)
         self.tolerances = {i: str(given.data) for i, given in effects.snapped.items() if self._is_ode}
         for i, peak in effects.snapped.items() if not self._is_ode else ():

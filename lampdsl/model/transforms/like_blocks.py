@@ -54,7 +54,7 @@ class _Shape:
             elif isinstance(line, Branch):
                 lines.append((self._of(line.condition), *map(self.of_block, (line.then, line.otherwise))))
             else:
-                lines.append(type(line))
+                lines.append(type(line).__name__)
         return tuple(lines)
 
     def _of(self, expr: Expr) -> Hashable:

@@ -109,11 +109,13 @@ class Events:
         first, last = values[:, :-1], values[:, 1:]
         slack = abs(np.diff(values, 2)).max(axis=1, keepdims=True) / 4  # Twice what the curvature allows.
         slack = np.where(abs(last - first) >= 4 * slack, 0.0, slack)
-        ends = zip(np.minimum(first, last) - slack, np.maximum(first, last) + slack, strict=True)
-        given = [*self.given, *(end for pair in ends for end in pair)]
+        given = np.empty((len(self.given) + 2 * len(values), _WINDOWS))
+        held, bounds = given[: len(self.given)], given[len(self.given) :]
+        held[:] = self.given[:, None]
+        bounds[::2], bounds[1::2] = np.minimum(first, last) - slack, np.maximum(first, last) + slack
         hits, may = self._module.watch(times[:-1], times[1:], y[:, 1:], self._p, given)
         return np.broadcast_to(hits > 0, _WINDOWS), np.broadcast_to(may > 0, _WINDOWS)
 
     def _changes(self, t: float, y: Floats) -> int:
-        given = [*self.given, *np.repeat(y[self._code.watched or []], 2)]
+        given = np.append(self.given, np.repeat(y[self._code.watched or []], 2))
         return int(self._module.watch(t, t, y, self._p, given)[0])
