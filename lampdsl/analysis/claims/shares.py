@@ -1,9 +1,10 @@
 """Judges the claims in each draw: how often each stands, its nearest counterexample, and what decides it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sympy import Expr
 
 from lampdsl.analysis.claims.deciding import deciding_names, nearest
 from lampdsl.analysis.claims.frame import Effort, Frame
@@ -12,12 +13,15 @@ from lampdsl.analysis.claims.trials import FINEST_RTOL, Doubt, Findings, Trial
 from lampdsl.analysis.claims.verdicts import Verdict
 from lampdsl.errors import LampError
 from lampdsl.errors.validation import refuse
+from lampdsl.model.study import vocabulary
 from lampdsl.model.study.declarations import Claim
+from lampdsl.model.system import Let, Param, System
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
 from lampdsl.simulation.changes import prepare_each
 from lampdsl.simulation.draws import Draws
+from lampdsl.simulation.run_options import Options, engine_for_many_runs
 
 MAX_DRAWS = 1_000_000
 # A draw starts with few runs, and gets more only while they could reverse its verdict.
@@ -43,19 +47,49 @@ def with_shares(
     assert draws.seed is not None
     size, done = _draws_at_once(program, verdicts), 0.0
     shared = Runs(program, seed=draws.seed, threads=threads, progress=lambda _: progress(done), draws=draws)
+    # Draws whose windows differ are solved one by one, each of which alone would go to SciPy.
+    shared.asked = Options(engine=engine_for_many_runs())
     tallies = [_Tally.empty(claim, draws.count) for claim in program.system.claims]
+    effort, most, moving = Effort(runs=runs or _FIRST_RUNS), runs or _MOST_RUNS, list[_Tally]()
+    for tally in tallies:
+        if _may_read(tally.claim.condition.value, values.keys(), program.system):
+            moving.append(tally)
+        else:
+            tally.settle(shared, np.arange(1), effort, most)
+            tally.holds[:], tally.doubts[:] = tally.holds[0], tally.doubts[0]
     # All claims take the same draws in turn, so that they share their runs.
     for first in range(0, draws.count, size):
         chosen = np.arange(first, min(first + size, draws.count))
-        for tally in tallies:
-            tally.settle(shared, chosen, Effort(runs=runs or _FIRST_RUNS), runs or _MOST_RUNS)
-            progress(done := done + len(chosen) / draws.count / len(tallies))
+        for tally in moving:
+            tally.settle(shared, chosen, effort, most)
+            progress(done := done + len(chosen) / draws.count / len(moving))
         shared.forget()
     seed = draws.seed if draws.needs_seed else None
     return [
         tally.added_to(replace(verdict, seed=verdict.seed if seed is None else seed), values, own)
         for tally, verdict in zip(tallies, verdicts, strict=True)
     ]
+
+
+def _may_read(value: Expr, drawn: Collection[str], system: System) -> bool:
+    """It is false only of formulas, and searches in them, that no drawn name enters."""
+    pending, seen = [(value, frozenset[Expr]())], set()
+    while pending:
+        if (item := pending.pop()) in seen:
+            continue
+        seen.add(item)
+        part, held = item
+        if isinstance(part, vocabulary.Given | vocabulary.Search):
+            pending += [(part.args[0], held | {part.args[1]}), *((end, held) for end in part.args[2:])]
+        elif isinstance(part, vocabulary.Word):
+            return True
+        elif not part.is_Symbol:
+            pending += [(argument, held) for argument in part.args]
+        elif part not in held:
+            if part.name in drawn or not isinstance(known := system.quantities.get(part.name), Param | Let):
+                return True
+            pending.append((known.value, held))
+    return False
 
 
 def _draws_at_once(program: Program, verdicts: Sequence[Verdict]) -> int:

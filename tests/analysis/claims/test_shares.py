@@ -44,6 +44,13 @@ def test_a_scenario_and_a_loop_win_over_a_draw(judge):
     assert judge(HARVEST, "final(N) ~ K / 2 within 0.1% for r in [0.4]", draws=20).share == 1
 
 
+def test_a_formula_meets_the_draws_of_all_but_what_it_varies(judge):
+    model = "param x = 1, a = 1, twice = 2 * a\nlet hill = -(x - twice)^2"
+    table = {"x": [0, 5, 9, 9], "a": [1, 0.2, 2, 3]}
+    assert judge(model, "argmax(hill, x in 0..9) > 1", params=table).share == 0.75
+    assert judge(model, "argmax(hill, x in 0..9) > 1 for a in [2]", params=table).share == 1
+
+
 def test_a_name_that_only_a_scenario_draws_can_decide(judge):
     verdict = judge(
         "param a = 1\nlet b = 2 * a\nscenario wet { a = 1 ~ uniform(0, 2) }", "wet.b > 1", draws=100
