@@ -7,8 +7,9 @@ import numpy as np
 
 from lampdsl.errors.extras import require
 from lampdsl.formats.tabular import STOPPED_AT_DOC, axis_name, column_docs, dimensions, quantities
+from lampdsl.model.family import index_dimensions
 from lampdsl.runtime.arrays import Floats
-from lampdsl.simulation.family_arrays import Columns, family_array, index_dimensions
+from lampdsl.simulation.family_arrays import Columns, family_array
 from lampdsl.simulation.run_data import RunData
 
 if TYPE_CHECKING:

@@ -1,5 +1,6 @@
 """A family's indices and members, as plain data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -63,3 +64,17 @@ def split_member(name: str) -> tuple[str, list[str]]:
         stem += between
         subscripts += inside.split(",")
     return stem, subscripts
+
+
+def index_dimensions(families: Iterable[FamilyLayout], taken: Iterable[str]) -> dict[str, list[str]]:
+    """Gives each family's dimensions. One whose name is in use, as in `A[s, s]`, is numbered: `s_2`."""
+    labels: dict[str, object] = dict.fromkeys(taken)
+    dimensions: dict[str, list[str]] = {}
+    for family in families:
+        own = dimensions[family.name] = []
+        for index, members in zip(family.indices, family.labels, strict=True):
+            name, count = index, 1
+            while name in own or labels.setdefault(name, members) != members:
+                name = f"{index}_{(count := count + 1)}"
+            own.append(name)
+    return dimensions

@@ -1,7 +1,7 @@
 """A family's values in a result, as one array whose indices are the axes before time."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -41,17 +41,3 @@ def family_array(run_data: RunData, columns: Columns) -> Floats:
     for member, column in zip(names, values, strict=True):
         by_member[family.places[member]] = column[..., :times]
     return np.broadcast_to(array, (*array.shape[:-1], len(run_data.t)))
-
-
-def index_dimensions(families: Iterable[FamilyLayout], taken: Iterable[str]) -> dict[str, list[str]]:
-    """Gives each family's dimensions. One whose name is in use, as in `A[s, s]`, is numbered: `s_2`."""
-    labels: dict[str, object] = dict.fromkeys(taken)
-    dimensions: dict[str, list[str]] = {}
-    for family in families:
-        own = dimensions[family.name] = []
-        for index, members in zip(family.indices, family.labels, strict=True):
-            name, count = index, 1
-            while name in own or labels.setdefault(name, members) != members:
-                name = f"{index}_{(count := count + 1)}"
-            own.append(name)
-    return dimensions

@@ -8,8 +8,7 @@ import numpy as np
 
 from lampdsl.errors import did_you_mean
 from lampdsl.errors.validation import refuse
-from lampdsl.model.family import FamilyLayout
-from lampdsl.simulation.family_arrays import index_dimensions
+from lampdsl.model.family import FamilyLayout, index_dimensions
 from lampdsl.tables.grid import choices
 from lampdsl.tables.labels import Index
 
