@@ -1,5 +1,6 @@
 """Measures: `peak` and `first` over a sweep of the food chain, and equilibria for draws of a food web."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -71,4 +72,6 @@ def _equilibria() -> Figure:
 def run() -> Iterator[Figure]:
     yield from _over_a_sweep()
     yield _memory()
-    yield _equilibria()
+    with warnings.catch_warnings(action="ignore", category=lampdsl.LampWarning):  # A few draws never settle.
+        found = _equilibria()
+    yield found
