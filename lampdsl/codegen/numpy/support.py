@@ -73,7 +73,7 @@ def tstop_finder(
         return None
     series = equations.system.series
     tables = [each for each in switches if each.op == "segment"]
-    grids = {(series[int(each.number)].times, *each.args): each for each in tables}
+    grids = {(series[int(each.number)].times, each.args[0]): each for each in tables}
     rows = np.unique([t for times, time in grids if time is equations.time for t in times]).astype(float)
     switches = [each for each in switches if each.op != "segment"]
     switches += [each for (_, time), each in grids.items() if time is not equations.time]
