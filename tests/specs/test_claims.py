@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+import sympy
 
 import lampdsl
 
@@ -28,3 +29,23 @@ def test_a_spoilt_model_fails_its_claim(spec, right, wrong, text):
     source = (SPECS / f"{spec}.lamp").read_text(encoding="utf-8")
     for written, ok in ((source, True), (source.replace(right, wrong), False)):
         assert [v.ok for v in lampdsl.loads(written).verify() if text in v.text] == [ok]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(SPECS.glob("*/*.lamp")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_chosen_constants_follow_the_rule_of_the_papers_page(path):
+    system = lampdsl.load(path)._program.system
+    states = {state.symbol for state in system.states}
+    for quantity in (*system.params, *system.states):
+        value, prior = quantity.value, quantity.prior
+        if prior is None:
+            assert not quantity.doc.startswith("chosen") or value == 0 or value.free_symbols & states
+            continue
+        centre, width = prior.arguments
+        if prior.distribution == "lognormal":
+            assert (sympy.exp(centre), float(width)) == (value, 0.35)
+        elif prior.distribution == "beta_by_moments":
+            assert (centre, float(width)) == (value, pytest.approx(0.35 * float(value * (1 - value))))
+        else:
+            assert (prior.distribution, centre, width) == ("negative_binomial", value, 8)

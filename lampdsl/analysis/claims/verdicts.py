@@ -130,7 +130,7 @@ class Verdict(Stored):
         """Gives the 95% confidence interval of `share`, for the error of having only so many draws."""
         if self.share is None or not self.draws:
             return None if self.share is None else (self.share, self.share)
-        low, high = np.clip(wilson_interval(np.float64(self.share), np.float64(self.draws)), 0, 1)
+        low, high = np.clip(wilson_interval(np.array(self.share), np.array(self.draws)), 0, 1)
         return min(float(low), self.share), max(float(high), self.share)
 
     def _of_draws(self) -> list[str]:
