@@ -35,6 +35,7 @@ from lampdsl.model.system import System, symbol
 
 # The most nodes for each width of vector: a wide one is faster, but takes longer to compile.
 _WIDTHS = {32: 200, 16: 1000}
+_LONGEST_WIDE_ROUND = 1000  # A round of more operations would keep the compiler for seconds.
 
 
 class _Recording(CheckedExecution):
@@ -149,6 +150,8 @@ class Functions:
             nodes["unrolled_steps"] = unrolled
         size = len(schedule(nodes["step"]))
         width = next((width for width, most in _WIDTHS.items() if size <= most), 8)
+        if len(schedule(nodes.get("round", ()))) > _LONGEST_WIDE_ROUND:
+            width = 8
         inputs = [
             *self.inputs,
             *(str(each.data) for each in (*(scheme.drawn if scheme else ()), *timed.inputs)),
