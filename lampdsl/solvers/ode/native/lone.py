@@ -34,7 +34,7 @@ def attempt_alone(task: Task, attempt_of: Callable[[OdeTask, str], Attempt | Non
         return False
     program, settings = problem.program, problem.settings
     finder = program.tstop_finder(with_landmarks=not settings.dt)
-    tstops = finder and tuple(members.params[name].item() for name in finder.params)
+    tstops = finder and tuple(np.asarray(members.params[name]).item() for name in finder.params)
     key: Hashable = program, problem.start, problem.times.tobytes(), settings, tstops
     workspaces = _KEPT.take(key) or _Workspaces(task, attempt_of)
     is_made = workspaces.attempt(task)

@@ -215,8 +215,8 @@ class Rerun:
 
     def __call__(self, task: OdeTask) -> int:
         """Gives the status with which it ends."""
-        params = task.members.params
-        self._params[:] = [params[name].item() for name in self._names]
+        params = task.members.params_of(0)
+        self._params[:] = [params[name] for name in self._names]
         self._initial[:], self._atol[:] = task.members.initial[:, 0], task.controls.atol[:, 0]
         self._memory.doubles[:] = self._fresh
         self._launch.run(self._stepper, task, in_slices=True)
