@@ -12,7 +12,7 @@ from lampdsl.cli import console
 from lampdsl.cli.options import model_file, run_options, split_names, together, vary_option
 from lampdsl.cli.output import Output, plot_option, run_table_options
 from lampdsl.errors import Diagnostic, UsageError, did_you_mean
-from lampdsl.formats.saving import RUN_FORMATS, TABLE_FORMATS
+from lampdsl.formats.saving import RECORDED_TABLE_FORMATS, RUN_FORMATS
 from lampdsl.syntax.names import normal_name
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def sweep(
 
 
 def _formats(options: dict[str, Any]) -> Iterable[str]:
-    return TABLE_FORMATS if options["events"] else RUN_FORMATS
+    return RECORDED_TABLE_FORMATS if options["events"] else RUN_FORMATS
 
 
 def _chosen(model: "Model", columns: str | None) -> list[str]:
@@ -129,7 +129,7 @@ def _run(
         result = model.simulate(**options) if vary is None else model.sweep(vary, **options)
         _note_randomness(data_of(result), options["seed"])
         if options["events"]:
-            output.table(event_table(data_of(result), names))
+            output.recorded_table(event_table(data_of(result), names), data_of(result))
         else:
             output.run_data(data_of(result), names)
         if output.plot:

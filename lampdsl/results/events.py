@@ -3,21 +3,22 @@
 import os
 import shutil
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from lampdsl.errors import Diagnostic, Source, did_you_mean
+from lampdsl.errors import Diagnostic, did_you_mean
 from lampdsl.errors.diagnostic import UnknownName
 from lampdsl.errors.wording import counted
 from lampdsl.formats.aligned_text import short_html, short_text
-from lampdsl.formats.files import check_writable, files_of, write_file
-from lampdsl.formats.saving import table_chunks, table_format
-from lampdsl.formats.tabular import Table
+from lampdsl.formats.files import check_writable, files_of
+from lampdsl.formats.saving import RECORDED_TABLE_FORMATS, save_table, table_format
+from lampdsl.formats.tabular import Table, event_table
 from lampdsl.pickling import Stored
+from lampdsl.simulation.run_data import RunData
 from lampdsl.syntax.names import normal_name
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class EventLog(Stored):
 
     _columns: dict[str, NDArray[Any]]
     _keys: int
-    _sources: tuple[Source, ...]
+    _origin: RunData  # It holds no values.
 
     @cached_property
     def _table(self) -> Table:
@@ -42,6 +43,11 @@ class EventLog(Stored):
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(self._columns)
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """Gives those of the runs, and says if the solver's error decides the times of events."""
+        return self._origin.warnings
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if (name := normal_name(str(name))) not in self._columns:
@@ -60,14 +66,21 @@ class EventLog(Stored):
         return self._table.to_pandas()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes all rows to a .csv, .tsv, .json or .txt file, whole or not at all."""
+        """Writes all rows to a .csv, .tsv, .json, .txt or .parquet file, whole or not at all."""
         file = Path(path)
-        format = table_format(file)
-        check_writable(file, spare=files_of(self._sources))
-        write_file(file, table_chunks(self._table, format))
+        format = table_format(file, among=RECORDED_TABLE_FORMATS)
+        check_writable(file, spare=files_of(self._origin.sources))
+        save_table(file, self._table, format, self._origin)
 
     def __repr__(self) -> str:
         return f"{counted(len(self), 'event')}\n{short_text(self._table, shutil.get_terminal_size().columns)}"
 
     def _repr_html_(self) -> str:
         return short_html(self._table, counted(len(self), "event"))
+
+
+def event_log(run_data: RunData) -> EventLog:
+    table = event_table(run_data)
+    warnings = (*run_data.warnings, *run_data.events.get("warnings", ()))
+    origin = replace(run_data, params={}, states={}, lets={}, drawn={}, events={}, warnings=warnings)
+    return EventLog(dict(table.columns), table.keys, origin)

@@ -3,6 +3,7 @@
 import math
 import os
 import shutil
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +14,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from lampdsl.errors import Diagnostic
+from lampdsl.errors import Diagnostic, LampWarning
 from lampdsl.errors.wording import counted
 from lampdsl.formats.aligned_text import short_html, short_text
 from lampdsl.formats.datasets import dataset
 from lampdsl.formats.files import check_writable, files_of
 from lampdsl.formats.saving import RUN_FORMATS, save_parts, table_format
-from lampdsl.formats.tabular import event_table, run_table
+from lampdsl.formats.tabular import run_table
 from lampdsl.pickling import Stored
 from lampdsl.simulation.family_arrays import Columns, family_array, family_columns
 from lampdsl.simulation.run_data import RunData
@@ -86,10 +87,12 @@ class Result(Stored):
     @property
     def events(self) -> "EventLog":
         """Gives the log of events. Unless the call had `events=True`, the first use makes the runs again."""
-        from lampdsl.results.events import EventLog
+        from lampdsl.results.events import event_log
 
-        table = event_table(self._data)
-        return EventLog(dict(table.columns), table.keys, self._data.sources)
+        log = event_log(self._data)
+        for warning in log.warnings[len(self.warnings) :]:
+            warnings.warn(LampWarning(warning), stacklevel=2)
+        return log
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -102,16 +103,16 @@ def _events(simulation: Simulation, trajectories: list[Trajectories]) -> Mapping
     return OnRequest(partial(replayed_events, simulation.plans))
 
 
-def replayed_events(plans: Sequence[Plan]) -> dict[str, Floats]:
-    """Solves the members again, here, for the log of their events."""
-    logs = []
+def replayed_events(plans: Sequence[Plan]) -> dict[str, Any]:
+    """Solves the members again, here, for the log of their events and the `warnings` against it."""
+    logs, faults = [], FailureLog(sum(map(len, plans)), "members")
     for plan in plans:
         log: list[Floats] = []
         if plan.problem.outline.events:
-            for block in solve_blocks(plan.with_event_log(), FailureLog(len(plan), "runs"), no_progress):
+            for block in solve_blocks(plan.with_event_log(), faults, no_progress):
                 appended(log, block.events)
         logs.append(concatenated(log))
-    return _logged(plans, logs)
+    return _logged(plans, logs) | {"warnings": tuple(w for w in faults.warnings("") if w.code == "W416")}
 
 
 def _logged(plans: Sequence[Plan], logs: Sequence[Floats]) -> dict[str, Floats]:

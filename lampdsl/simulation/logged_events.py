@@ -31,7 +31,8 @@ def event_columns(programs: Sequence[Program], logs: Sequence[Floats], members: 
     check_length(sum(part.size for part in parts))
     numbers, times, events, *_ = columns = np.concatenate(parts, axis=1)
     firsts = np.repeat(members * np.arange(len(parts)), [part.shape[1] for part in parts])
-    labels = np.array(_labels(programs[0]) if len(times) else [], object)
+    # Text keeps its type in a file, even with no rows.
+    labels = np.array(_labels(programs[0]), object) if len(times) else np.array([], str)
     return {
         "member": firsts + numbers.astype(np.int64),
         "t": times,

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -98,7 +99,7 @@ class RunData(Stored):
     members: range | None = None
     stopped_at: Floats | None = None  # Like `failed_at`. An older pickle has none.
     drawn: Mapping[str, Floats] = field(default_factory=dict)
-    events: Mapping[str, Floats] = field(default_factory=dict)  # Those of `event_columns`, if they are known.
+    events: Mapping[str, Any] = field(default_factory=dict)  # Those of `event_columns`, if they are known.
 
     @property
     def shape(self) -> tuple[int, ...]:

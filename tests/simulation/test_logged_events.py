@@ -1,6 +1,7 @@
 """The log of events, under every method."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -117,6 +118,57 @@ def test_a_log_has_a_limit(engine, monkeypatch):
     assert len(model.simulate(until=25, engine=engine).events) == 25
     with pytest.raises(lampdsl.RunError, match="E416"):
         model.simulate(until=26, engine=engine, events=True)
+
+
+DAMPED = (
+    "param k = 0.6\nspecies H = 5, P = 2\nH' = H * (1 - H / 10) - 0.5 * H * P\nP' = 0.2 * H * P - k * P\n"
+)
+
+
+@pytest.mark.parametrize("options", [{}, {"rtol": 1e-6}, {"rtol": 1e-12}, {"method": "rk4", "dt": 0.1}])
+@pytest.mark.filterwarnings("ignore:(?s).*W507")
+def test_peaks_that_are_lost_in_the_solvers_error_are_flagged(options):
+    model = lampdsl.loads(DAMPED + "when top: H' < 0 { }")
+    assert not model.simulate(until=40, events=True, **options).warnings
+    result = model.simulate(until=400, **options)
+    with pytest.warns(lampdsl.LampWarning, match="W416") as caught:
+        log = result.events
+    warning = log.warnings[-1]
+    assert len(caught) == 1 and warning.span.line == 5
+    # Until then, the peaks have the period of the linearised cycle.
+    sound = log["t"][log["t"] < float(warning.message.split()[3].rstrip(",")) - 1]
+    assert len(sound) > 4
+    assert_allclose(np.diff(sound[3:]), 2 * np.pi / np.sqrt(0.42 - 0.15**2), rtol=0.01)
+
+
+def test_a_doubtful_log_counts_its_members_and_a_margin_mends_it():
+    with pytest.warns(lampdsl.LampWarning, match="W416.*in 1 of 2 members") as caught:
+        model = lampdsl.loads(DAMPED + "when H' < 0 { }")
+        result = model.sweep({"k": [0.05, 0.6]}, until=400, events=True)
+        assert result.events.warnings == result.warnings
+    assert len(caught) == 1
+    assert not lampdsl.loads(DAMPED + "when H' < -1e-6 { }").simulate(until=400).events.warnings
+
+
+def test_scipy_does_not_creep_along_a_threshold_at_rest():
+    model = lampdsl.loads(DAMPED + "state n = 0\nwhen H' < 0 { n += 1 }\nwhen n > 200 { stop }")
+    with warnings.catch_warnings(action="ignore"):
+        assert np.isnan(model.simulate(until=200, engine="scipy", rtol=1e-8).stopped_at)
+
+
+@pytest.mark.parametrize("until", [0.5, 5])
+def test_parquet_has_the_log_and_its_origin(tmp_path, until):
+    parquet = pytest.importorskip("pyarrow.parquet")
+    (file := tmp_path / "model.lamp").write_text(EVENTS + ODE)
+    log = lampdsl.load(file).simulate(until=until).events
+    pickle.loads(pickle.dumps(log)).save(tmp_path / "a.parquet")
+    assert (
+        main(["simulate", str(file), "--events", f"--until={until}", "-o", str(tmp_path / "b.parquet")]) == 0
+    )
+    for name in ("a.parquet", "b.parquet"):
+        table = parquet.read_table(tmp_path / name)
+        assert table.to_pydict() == {name: log[name].tolist() for name in log}
+        assert table.schema.field("event").type == "string" and b"at add" in table.schema.metadata[b"lampdsl"]
 
 
 def test_the_command(tmp_path, capsys):

@@ -41,6 +41,8 @@ _AIM, _LEEWAY_WHEN_GIVEN = 0.5, 10.0
 _LEEWAY_WHEN_UNPROVEN = 2.0  # For an error that is only expected, from that of a longer step.
 # A smaller job would spend most of its time checking a given step. Fewer steps are meant to be rough.
 _CHECKED_FROM_MEMBERS, _CHECKED_FROM_STEPS = 500, 10
+# Missed stops are cheap to find. The sampling error of fewer runs hides any bias.
+_STOPS_CHECKED_FROM_MEMBERS = 20
 _MAX_REMEMBERED = 256
 
 # A step, and the warnings against it.
@@ -55,7 +57,8 @@ def settle_step(solver: Solver, problem: Problem, probes: Probes, progress: Prog
     that outputs seldom cut it.
     """
     given = problem.settings.dt
-    is_small = problem.job_size < _CHECKED_FROM_MEMBERS or problem.span < _CHECKED_FROM_STEPS * (given or 0)
+    fewest = _STOPS_CHECKED_FROM_MEMBERS if problem.outline.can_stop else _CHECKED_FROM_MEMBERS
+    is_small = problem.job_size < fewest or problem.span < _CHECKED_FROM_STEPS * (given or 0)
     if not problem.span or (given and is_small):
         return given or 1.0, ()
     members = probes(with_extremes=True)
@@ -82,6 +85,9 @@ def settle_step(solver: Solver, problem: Problem, probes: Probes, progress: Prog
 
 def _checked(solver: Solver, problem: Problem, probes: Members, progress: Progress) -> Step:
     dt = problem.settings.dt or 1.0
+    if problem.job_size < _CHECKED_FROM_MEMBERS:
+        work = min(_CHECKED_FROM_MEMBERS * problem.span * len(problem.outline.states) / dt, _LITTLE_WORK)
+        return dt, tuple(missed_stops(solver, problem, probes, progress, work))
     work = min(problem.job_size * problem.span / dt, _MUCH_WORK)
     error = weak_error(solver, problem, probes, progress, _LEEWAY_WHEN_GIVEN, min(work, _LITTLE_WORK), work)
     hint = "use a smaller --dt, or leave it out"

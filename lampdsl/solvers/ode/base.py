@@ -10,6 +10,7 @@ from lampdsl.solvers.base import Calibration, Solver
 from lampdsl.solvers.counted_warnings import CountedWarning
 from lampdsl.solvers.members import Members
 from lampdsl.solvers.ode import accuracy, diagnosis, fallbacks
+from lampdsl.solvers.ode.event_times import doubtful_events
 from lampdsl.solvers.ode.task import OdeTask
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
@@ -40,7 +41,10 @@ class OdeSolver(Solver):
     def warnings(
         self, problem: Problem, members: Members, outcome: Outcome, runs: int
     ) -> list[Diagnostic | CountedWarning]:
-        return list(accuracy.member_warnings(problem, outcome))
+        return [
+            *accuracy.member_warnings(problem, outcome),
+            *doubtful_events(self, problem, members, outcome),
+        ]
 
     @abstractmethod
     def integrate(self, task: OdeTask) -> None:

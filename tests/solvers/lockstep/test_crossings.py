@@ -49,6 +49,7 @@ def test_a_run_that_stops_meets_the_condition_and_keeps_its_total():
     np.testing.assert_allclose(result["A"] + result["B"], 100)
 
 
+@pytest.mark.filterwarnings("ignore:(?s).*W522")
 def test_a_given_step_keeps_the_paths_of_a_seed():
     options = {"until": 20, "every": 0.1, "dt": 0.1, "runs": 400, "seed": 1}
     is_below = lampdsl.loads(GROWTH).simulate(**options)["N"] < 80
@@ -56,10 +57,11 @@ def test_a_given_step_keeps_the_paths_of_a_seed():
     np.testing.assert_allclose(stopped_at, np.where(is_below.any(1), 0.1 * is_below.argmax(1), np.nan))
 
 
-def test_a_given_step_that_misses_many_stops_is_flagged():
-    model, options = lampdsl.loads(GROWTH + "when N < 80 { stop }"), {"until": 5, "runs": 2000, "seed": 1}
+@pytest.mark.parametrize(("runs", "dt"), [(2000, 0.05), (50, 0.25)])
+def test_a_given_step_that_misses_many_stops_is_flagged(runs, dt):
+    model, options = lampdsl.loads(GROWTH + "when N < 80 { stop }"), {"until": 5, "runs": runs, "seed": 1}
     with pytest.warns(lampdsl.LampWarning, match="W522.*misses thresholds"):
-        model.simulate(dt=0.05, **options)
+        model.simulate(dt=dt, **options)
     assert not model.simulate(dt=0.002, **options).warnings
 
 

@@ -290,17 +290,18 @@ class Run:
             function = module.sparse_jacobian if sparsity and sparsity.is_sparse else module.jacobian
             return finite_part(function(min(max(origin + t, earliest), latest), whole(y), p), present)
 
-        first_step, self.first_step = min(constants.FIRST_STEP * length, self.first_step), np.inf
+        after_a_crossing, self.first_step = self.first_step, np.inf
         return Segment(
             rates,
             jacobian if has_jacobian(program) else None,
             length=length,
-            first_step=first_step,
+            first_step=min(constants.FIRST_STEP * length, after_a_crossing),
             longest_step=constants.LONGEST_STEP * self.problem.span,
             rtol=rtol,
             relative=self.controls.relative[present],
             atol=lambda: (self.atol + rtol * self.controls.memory * self.peak)[present],
             band=band if band and max(band) < len(present) else None,
+            follows_a_crossing=after_a_crossing < np.inf,
         )
 
     def _accept(self, step: Step, origin: float, t: float, until: float) -> None:

@@ -59,6 +59,7 @@ class Segment:
     relative: Floats
     atol: Callable[[], Floats]
     band: tuple[int, int] | None = None
+    follows_a_crossing: bool = False
 
     @property
     def dense_jacobian(self) -> Callable[[float, Floats], Floats] | None:
@@ -125,9 +126,15 @@ def _solver(segment: Segment, name: str, start: Step, atol: Floats) -> Any:
         options["lband"], options["uband"] = segment.band
     elif name == "LSODA":
         options["jac"] = segment.dense_jacobian
-    if name not in ("LSODA", "BDF"):
+    if name not in ("LSODA", "BDF") or (segment.follows_a_crossing and _is_at_rest(segment, start, atol)):
         options["first_step"] = min(segment.first_step, segment.length - start.end)
     return getattr(integrate, name)(segment.rates, start.end, start.y, segment.length, **options)
+
+
+def _is_at_rest(segment: Segment, start: Step, atol: Floats) -> bool:
+    """There, a first step of LSODA's or BDF's own choice leads back across a threshold, again and again."""
+    change = segment.first_step * abs(segment.rates(start.end, start.y))
+    return bool((change <= atol + segment.relative_tolerances * abs(start.y)).all())
 
 
 def _steps_of(solver: Any) -> Iterator[Step]:
