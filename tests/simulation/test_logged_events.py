@@ -57,6 +57,14 @@ def test_each_event_has_the_states_after_it(path):
     assert_array_equal(asked.events["N"], log["N"])
 
 
+@pytest.mark.parametrize("path", ["taylor", "sde", "gillespie", "tau-leap"])
+def test_time_passes_through_an_equality_under_every_method(path):
+    text, options = PATHS[path]
+    model = lampdsl.loads(text + "\nwhen once: t == 1.03 { }\nwhen again: mod(t, 0.7) == 0.2 { }")
+    log = model.simulate(until=1.9, points=2, seed=1, events=True, **options).events
+    assert_allclose(log["t"], [0.2, 0.9, 1.03, 1.6] * options.get("runs", 1))
+
+
 def test_the_peaks_of_a_cycle(engine):
     model = lampdsl.loads("param w = 1\nstate x = 0, v = w\nx' = v\nv' = -w^2 * x\nwhen top: x' < 0 { }")
     log = model.sweep({"w": [1, 0.1, 2]}, until=10, engine=engine).events

@@ -7,17 +7,28 @@ from lampdsl.codegen.passes.switches import STEPWISE
 _JUMPING = STEPWISE | TABLE_OPS | {"mod", "where"}
 
 
-def sides(equations: Equations, condition: Node) -> dict[Node, Node]:
-    """Gives, for each such equality in the condition, a node whose sign turns where it is passed."""
-    g, found, states = equations.graph, {}, equations.system.states
+def sides(equations: Equations, condition: Node, is_ode: bool) -> dict[Node, Node]:
+    """Gives, for each such equality in the condition, a node whose sign turns where it is passed.
+
+    Noise jumps past a value, and so do the counts of a run that is neither an ODE nor an SDE.
+    """
+    g, system, states = equations.graph, equations.system, equations.system.states
+    found: dict[Node, Node] = {}
+    if system.is_discrete:
+        return found
 
     def moves(node: Node) -> bool:
         return node is equations.time or (node.op == "state" and states[int(node.number)].rate != 0)
 
+    def jumps(node: Node) -> bool:
+        if node.op != "state" or is_ode:
+            return node.op in _JUMPING
+        return bool(states[int(node.number)].diffusion) if system.noises else moves(node)
+
     def is_continuous(node: Node) -> bool:
         parts = [part for part in schedule([node]) if not part.is_constant]
         is_given = (part.op == "input" and part is not equations.time for part in parts)
-        return any(map(moves, parts)) and not (any(is_given) or any(part.op in _JUMPING for part in parts))
+        return any(map(moves, parts)) and not (any(is_given) or any(map(jumps, parts)))
 
     for node in schedule([condition]):
         if node.op != "==":

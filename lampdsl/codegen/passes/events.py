@@ -201,7 +201,7 @@ class Events:
             holds, held = g.truth(lower(trigger.condition, exact=True)), self._discrete(f"{own} held")
             # Events may share a condition; they then hold the same value.
             self._watched[holds] = held
-            holds = self._with_crossings(own, holds) if self._is_ode else holds
+            holds = self._with_crossings(own, holds)
             self._updates[held] = g("number", holds)
             fires = g("and", holds, g("==", held, 0))
             self._report(self._count_recurrence(own, fires, 1.0, self._chatter_gap), index)
@@ -227,7 +227,7 @@ class Events:
     def _with_crossings(self, own: str, holds: Node) -> Node:
         """An equality is not crossed by an event's jump, nor by turning back where it has just fired."""
         g, crossed, last_round = self.graph, {}, self._discrete("last round")
-        for k, (equality, side) in enumerate(sides(self._equations, holds).items()):
+        for k, (equality, side) in enumerate(sides(self._equations, holds, self._is_ode).items()):
             before = self._watched[side] = self._discrete(f"{own} side {k}")
             self._updates |= {before: side, last_round: self._t}
             is_clear = g("<", self._chatter_gap, g("-", self._t, self._discrete(f"{own} last")))

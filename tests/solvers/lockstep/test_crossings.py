@@ -65,6 +65,12 @@ def test_a_given_step_that_misses_many_stops_is_flagged(runs, dt):
     assert not model.simulate(dt=0.002, **options).warnings
 
 
+def test_a_census_sees_the_state_of_its_instant_alone():
+    model = lampdsl.loads("noise w\nstate x = 1\nx' = w\nwhen x < 0 and t == 1 or x == 2 { stop }")
+    result = model.simulate(until=100, points=2, runs=RUNS, seed=1, summary=True)
+    assert result["stopped"][-1] == pytest.approx(stats.norm.cdf(-1), abs=0.007)
+
+
 def test_measures_see_the_same_crossings():
     risk = lampdsl.loads(GROWTH + "time 0 to 100").measure(
         "probability(first(N < 80) <= 10)", runs=RUNS, seed=1
