@@ -33,16 +33,16 @@ class StopCounts:
     def effective_runs(self, valid: Floats) -> Floats:
         """Gives how many independent runs would tell the share as well as the `valid` ones do.
 
-        The runs of one draw resemble each other, so they are a cluster sample (Kish 1965).
+        The runs of one draw resemble each other, so they are a cluster sample (Kish 1965). A few draws
+        may lack the rare one that holds most of the risk, so the variance among them is taken with half a
+        draw more in which all runs stop, and half a one in which none does.
         """
         draws, runs = self._draws, self._runs
         if min(draws, runs) == 1:
             return valid
-        share = self.stopped / (draws * runs)
-        variance = (self._squares / (draws * runs**2) - share**2) / (draws - 1)
-        with np.errstate(all="ignore"):
-            size = np.where(share * (1 - share) > 0, share * (1 - share) / np.maximum(variance, 0), draws)
-        return np.clip(size, draws, draws * runs) * (valid / (draws * runs))
+        share = (self.stopped / runs + 0.5) / (draws + 1)
+        variance = (self._squares / runs**2 + 0.5) / (draws + 1) - share**2
+        return np.minimum(share * (1 - share) / variance, runs) * valid / runs
 
 
 def count_by(ends: Floats, times: Floats) -> Floats:

@@ -13,7 +13,7 @@ from scipy import stats
 
 import lampdsl
 from lampdsl.results.result import Result, data_of
-from lampdsl.simulation.stops import wilson_interval
+from lampdsl.simulation.stops import StopCounts, wilson_interval
 from lampdsl.views.figures.bands import risk_of
 
 DECAY = "param k = 1\nspecies N = 1\nN' = -k * N\nwhen N < 0.5 { stop }\ntime 0 to 2"
@@ -110,3 +110,14 @@ def test_the_figure_of_risk(summary):
     assert_allclose(result.plot().axes[-1].lines[0].get_ydata(), share)
     (swept,) = model.sweep({"p": [0.2, 0]}, last_only=True, **options).plot("stopped").axes
     assert_allclose(swept.lines[0].get_xydata(), [[0, 0], [0.2, share[-1]]])
+
+
+@pytest.mark.parametrize(("draws", "runs", "a", "b"), [(30, 20, 0.05, 2), (5, 100, 2, 3), (100, 10, 2, 3)])
+def test_the_band_covers_the_risk_however_it_is_spread_among_draws(draws, runs, a, b):
+    rng, trials = np.random.default_rng(1), 2000
+    stops = rng.random((trials, draws, runs)) < rng.beta(a, b, (trials, draws, 1))
+    counts = StopCounts(trials, np.array([1.0]), draws, runs)
+    counts.add(np.where(stops, 0.5, np.nan).reshape(trials, -1))
+    valid = np.full((trials, 1), draws * runs)
+    low, high = wilson_interval(counts.stopped / valid, counts.effective_runs(valid))
+    assert 0.935 < np.mean((low <= a / (a + b)) & (a / (a + b) <= high)) < 0.998
