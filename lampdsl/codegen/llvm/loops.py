@@ -19,16 +19,18 @@ from lampdsl.codegen.loops.rerolling import Rerolling, Sums
 _IDENTITIES = {"+": 0.0, "maximum": -math.inf, "minimum": math.inf}
 _ALWAYS_STORED = ("named", "reduce", "matvec", *SCATTERS)
 _DOUBLES_IN_A_CACHE_LINE = 8
-# A matrix product keeps so many doubles of its sums in registers.
-_SUMS_AT_ONCE = 56
 
 
 class Widths(NamedTuple):
-    """The count of lanes in a row; and the widths of vectors in straight code, and in a loop."""
+    """The count of lanes in a row; and the widths of vectors in straight code, and in a loop.
+
+    A matrix product keeps `sums` doubles in registers.
+    """
 
     lanes: int
     straight: int
     loop: int
+    sums: int
 
 
 class _Store(NamedTuple):
@@ -54,7 +56,8 @@ class Loops:
         widths: Widths,
         sums: Sums,
     ) -> None:
-        self._equations, self._sums, (lanes, self._width, self._loop_width) = equations, sums, widths
+        self._equations, self._sums, lanes = equations, sums, widths.lanes
+        self._width, self._loop_width, self._sums_at_once = widths[1:]
         self._arrays = arrays = Arrays()
         sizes = {block: 1 + row for block, row in sorted(rows.values())}
         blocks = {name: arrays.block(name, size, is_constant=name == "p") for name, size in sizes.items()}
@@ -192,7 +195,7 @@ class Loops:
         arrays, (matrix, vector), rows = self._arrays, product.args, self._arrays.sizes[product]
         columns, stride = arrays.sizes[vector], self._width if self.storage.lanes == 1 else 1
         vectors = math.ceil(rows / stride)
-        blocks = math.ceil(vectors / max(_SUMS_AT_ONCE // self._width, 1))
+        blocks = math.ceil(vectors / max(self._sums_at_once // self._width, 1))
         height = stride * math.ceil(vectors / blocks)
         by_column = [
             min(top + row, rows - 1) * columns + column

@@ -26,6 +26,8 @@ from lampdsl.model.system import Series
 
 # With more operations than this, like ones become loops. With more than the second, they do however few.
 MOST_UNROLLED, _MOST_UNLIKE = 2500, 20_000
+# So many registers hide the latency of a matrix product's sums, and leave two for its operands.
+_ACCUMULATORS = 14
 # A light routine is copied into its callers if all such routines together have no more calls than this.
 _MAX_COPIES = 16
 
@@ -113,6 +115,7 @@ def looped_source(
     width: int,
     used: int | None,
     sums: Sums,
+    register_width: int = 4,
 ) -> KernelSource:
     """Works as `kernel_source`, with loops. With one lane, a vector of the `width` runs across the states."""
     graph, system = equations.graph, equations.system
@@ -125,7 +128,9 @@ def looped_source(
     rows |= {graph("input", data=name): ("t", row) for row, name in enumerate(inputs)}
     families = {node: family_of(name) for node, name in names.items()}
     # A loop is short, so it can afford to take whole rows, which suits the cache.
-    widths = Widths(lanes, width, width if lanes == 1 else min(used or lanes, LANES))
+    widths = Widths(
+        lanes, width, width if lanes == 1 else min(used or lanes, LANES), _ACCUMULATORS * register_width
+    )
     loops = Loops(equations, rows, families, _stream(graph, inputs), widths, sums)
     functions = {name: loops.function(nodes) for name, nodes in outputs.items()}
     functions["prepare"] = loops.prepare()

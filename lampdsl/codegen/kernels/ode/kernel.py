@@ -69,7 +69,10 @@ def ode_kernel(
     )
     if equations.is_large and needs_loops(dynamics.rates, 0):
         width = target.register_width if lanes == 1 else min(lanes, _WIDTH)
-        return looped_source(equations, functions, inputs, lanes, width, None, Sums.ALL), details
+        source = looped_source(
+            equations, functions, inputs, lanes, width, None, Sums.ALL, target.register_width
+        )
+        return source, details
     return kernel_source(equations, functions, inputs, lanes, min(lanes, _WIDTH), overlaps=overlaps), details
 
 
