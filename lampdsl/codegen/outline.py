@@ -59,6 +59,7 @@ class Outline(Stored):
     has_draws: bool = False
     has_integrals: bool = False
     can_stop: bool = False
+    has_absorbing_threshold: bool = False  # A `when` may stop the run, or sets a state to 0.
     built_in: frozenset[str] = frozenset()  # The params whose values decide how many helper states there are.
     families: tuple[FamilyLayout, ...] = ()
     # The names whose value is a median without a formula, each with the params that it would follow.

@@ -7,7 +7,7 @@ from sympy import Expr
 from lampdsl.codegen.outline import Entry, Outline
 from lampdsl.model.functions import Draw
 from lampdsl.model.rewriting import actions
-from lampdsl.model.statements import Event, Stop, expressions_of
+from lampdsl.model.statements import Event, Stop, When, expressions_of, lines_of, zeroed_by
 from lampdsl.model.system import System, in_dependency_order, symbol
 from lampdsl.model.transforms.medians import params_behind_medians
 from lampdsl.model.transforms.proportional import Factoring
@@ -50,6 +50,11 @@ def outline_of(system: System) -> Outline:
         is_discrete=system.is_discrete,
         has_agents=bool(system.agents),
         can_stop=any(isinstance(line, Stop) for line in actions(system)),
+        has_absorbing_threshold=any(
+            zeroed_by(event.block) or any(isinstance(line, Stop) for line in lines_of(event.block))
+            for event in system.events
+            if isinstance(event.trigger, When)
+        ),
         has_noise=bool(system.noises),
         has_draws=any(value.has(Draw) for value in _instant_values(system) if value.args),
     )

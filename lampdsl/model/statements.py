@@ -62,6 +62,11 @@ def lines_of(block: Block) -> Iterator[Action]:
             yield from lines_of((*line.then, *line.otherwise))
 
 
+def zeroed_by(block: Block) -> set[str]:
+    """Gives the names that a line outside any `if` sets to 0."""
+    return {line.name for line in block if isinstance(line, Assign) and line.value == 0}
+
+
 def expressions_of(block: Block) -> Iterator[Expr]:
     for line in lines_of(block):
         match line:

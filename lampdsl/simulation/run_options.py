@@ -100,7 +100,8 @@ def settle(options: Options, outline: Outline, members: int, span: float) -> Set
         return _native(_for_jumps(asked), f"the method {asked.method}")
     if outline.has_noise:
         # A seed keeps its path under the user's own step.
-        asked = replace(asked, finds_crossings=outline.can_stop and (dt is None or options.is_dt_chosen))
+        is_chosen = dt is None or options.is_dt_chosen
+        asked = replace(asked, finds_crossings=outline.has_absorbing_threshold and is_chosen)
         return _native(_for_noise(asked), "a model with noise")
     if outline.delays or outline.has_draws:
         asked = _native(asked, f"a model with {'delays' if outline.delays else 'random draws'}")

@@ -19,8 +19,8 @@ class Settings:
 
     With `step_budget`, SciPy is only on trial: a run that takes it more steps goes to the native engine.
     With a `loose_difference`, the tolerance was chosen on other members. It serves for one whose results
-    differ by no more than that at a looser tolerance. An SDE that `finds_crossings` also stops for a
-    threshold that is crossed within a step.
+    differ by no more than that at a looser tolerance. An SDE that `finds_crossings` also meets an
+    absorbing threshold that is crossed within a step.
     """
 
     engine: str

@@ -75,6 +75,21 @@ def test_a_map_and_its_module_draw_from_each_distribution(everything):
             np.testing.assert_allclose((sample[:, None] <= edges).mean(0), law.cdf(edges), atol=0.015)
 
 
+@pytest.mark.parametrize(
+    ("name", "arguments", "mean", "variance"),
+    [
+        ("poisson", (1e20,), 1e20, 1e20),
+        ("binomial", (1e20, 0.75), 7.5e19, 1.875e19),
+        ("binomial", (1e20, 3e-20), 3, 3),
+        ("negative_binomial", (1e20, 4), 1e20, 2.5e39),
+    ],
+)
+def test_the_module_draws_counts_beyond_the_integers(everything, name, arguments, mean, variance):
+    drawn = getattr(everything._program.module._Draws(1, (10_000,)), name)(*arguments)
+    scores = (drawn - mean) / variance**0.5
+    assert abs(scores.mean()) < 0.04 and abs(scores.std() - 1) < 0.04
+
+
 def test_the_module_takes_just_the_valid_arguments(everything):
     draws = everything._program.module._Draws(1, ())
     for op in DISTRIBUTIONS.keys() - {"normal", "lognormal", "uniform", "randint", "binomial", "poisson"}:

@@ -57,7 +57,7 @@ def settle_step(solver: Solver, problem: Problem, probes: Probes, progress: Prog
     that outputs seldom cut it.
     """
     given = problem.settings.dt
-    fewest = _STOPS_CHECKED_FROM_MEMBERS if problem.outline.can_stop else _CHECKED_FROM_MEMBERS
+    fewest = _STOPS_CHECKED_FROM_MEMBERS if problem.outline.has_absorbing_threshold else _CHECKED_FROM_MEMBERS
     is_small = problem.job_size < fewest or problem.span < _CHECKED_FROM_STEPS * (given or 0)
     if not problem.span or (given and is_small):
         return given or 1.0, ()

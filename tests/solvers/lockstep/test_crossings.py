@@ -29,8 +29,12 @@ def passed(t, distance, drift, sd):
             (4, 0, 5**0.5),
         ),
         ("noise w\nspecies N = 9\nN' = 0.25 + sqrt(N) * w\nwhen N < 4 { stop }", (1, 0, 0.5)),
+        (
+            GROWTH + "when N < 90 { if t < 0 { stop } }\nwhen N < 80 { if N > 999 { } else { stop } }",
+            (np.log(1.25), -0.02, 0.2),
+        ),
     ],
-    ids=["geometric", "twice", "two noises", "demographic"],
+    ids=["geometric", "twice", "two noises", "demographic", "within an if"],
 )
 @pytest.mark.filterwarnings("ignore:(?s).*W520")
 def test_no_crossing_within_a_step_is_missed(text, law):
@@ -38,6 +42,21 @@ def test_no_crossing_within_a_step_is_missed(text, law):
     expected = passed(result.t[1:], *law)
     assert result.settings["dt"] == 0.1
     assert (abs(result["stopped"][1:] - expected) < 3.5 * np.sqrt(expected * (1 - expected) / RUNS)).all()
+
+
+def test_a_threshold_that_empties_a_species_misses_no_crossing():
+    model = lampdsl.loads(GROWTH + "when N < 80 { N = 0 }")
+    result = model.simulate(times=[1, 10, 100], runs=RUNS, seed=1, summary=True)
+    np.testing.assert_allclose(result["extinct(N)"], passed(result.t, np.log(1.25), -0.02, 0.2), atol=0.008)
+    with pytest.warns(lampdsl.LampWarning, match="W522.*share that has died out"):
+        model.simulate(until=5, dt=0.25, runs=100, seed=1)
+
+
+def test_a_path_is_mirrored_only_if_it_stops():
+    options = {"until": 20, "points": 2, "runs": 200, "seed": 1}
+    plain = lampdsl.loads(GROWTH).simulate(**options)
+    guarded = lampdsl.loads(GROWTH + "when N < 80 { if t > 50 { stop } }").simulate(**options)
+    np.testing.assert_allclose(guarded["N"], plain["N"])
 
 
 def test_a_run_that_stops_meets_the_condition_and_keeps_its_total():

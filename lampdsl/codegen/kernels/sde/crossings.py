@@ -1,4 +1,4 @@
-"""Finds the paths that cross a threshold within a step and come back, where crossing it ends the run.
+"""Finds the paths that cross an absorbing threshold within a step and come back.
 
 A Brownian bridge between two points, at distances a and b on one side of a level, meets it with the
 probability exp(−2ab / variance). The end of a path that does is mirrored in the level, as by the reflection
@@ -8,10 +8,12 @@ principle. The event's condition then holds, and it fires as after any other ste
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from lampdsl.codegen.ir.equations import Equations
 from lampdsl.codegen.ir.graph import CONTINUOUS, Node, schedule
 from lampdsl.codegen.kernels.sde.ito import ItoForm
 from lampdsl.codegen.kernels.sde.zero_boundary import BRIDGE_SITES
-from lampdsl.model.statements import Stop, When
+from lampdsl.model.functions import Draw
+from lampdsl.model.statements import Assign, Block, Branch, Stop, When, lines_of, zeroed_by
 
 # The share of a step's noise over which the slope of a distance is taken.
 _PROBE = 1 / 64
@@ -27,18 +29,39 @@ def with_crossings(form: ItoForm, moved: Sequence[Node], later: Mapping[Node, No
         return g.rewrite([node], {**later, **dict(zip(equations.states, values, strict=True))})[0]
 
     for event in equations.system.events:
-        if not (isinstance(event.trigger, When) and any(isinstance(line, Stop) for line in event.block)):
+        if not isinstance(event.trigger, When):
             continue
         holds = g.truth(equations.lower(event.trigger.condition, exact=True))
-        is_missed = g("not", at_the_end(holds, states))
+        noisy = {equations.system.states[i].name for i in _noisy_states(form, holds)}
+        # A mirrored path must not go on: the event has to stop it, or to set what was mirrored to 0.
+        absorbs = g("==", 0, 0) if noisy <= zeroed_by(event.block) else _stops(equations, event.block)
+        if absorbs is None:
+            continue
+        is_missed = g("not", g("or", holds, at_the_end(holds, states)))
         for has_crossed, mirrored in _crossings(form, holds, moved, later):
-            counts = g.fold("and", [is_missed, has_crossed, at_the_end(holds, mirrored)])
+            counts = g.fold("and", [is_missed, has_crossed, at_the_end(g("and", holds, absorbs), mirrored)])
             states = [
                 old if new is end else g("where", counts, new, old)
                 for old, new, end in zip(states, mirrored, moved, strict=True)
             ]
             is_missed = g("and", is_missed, g("not", counts))
     return states
+
+
+def _stops(equations: Equations, block: Block) -> Node | None:
+    """Gives a condition under which the block is sure to stop the run, if one can be told before it runs."""
+    g, found = equations.graph, []
+    if any(isinstance(line, Stop) for line in block):
+        return g("==", 0, 0)
+    for line in block:
+        if isinstance(line, Branch) and not line.condition.has(Draw):
+            is_taken = g.truth(equations.lower(line.condition, exact=True))
+            for side, lines in ((is_taken, line.then), (g("not", is_taken), line.otherwise)):
+                if (stops := _stops(equations, lines)) is not None:
+                    found.append(g("and", side, stops))
+        if any(isinstance(each, Assign) for each in lines_of((line,))):
+            break
+    return g.fold("or", found) if found else None
 
 
 def _crossings(
