@@ -304,11 +304,21 @@ class _Draws:
         return np.floor(self.uniform(np.ceil(low), np.floor(high) + 1))
 
     def poisson(self, mean):
-        return self._of("poisson", mean >= 0, mean)
+        is_huge = mean > 1e18  # Beyond NumPy's integers, where the law is normal to nine digits.
+        drawn = self._of("poisson", (mean >= 0) & np.logical_not(is_huge), mean)
+        return np.where(is_huge, self.normal(mean, np.sqrt(abs(mean))), drawn) if np.any(is_huge) else drawn
 
     def binomial(self, n, chance):
         is_possible = (n >= 0) & (chance >= 0) & (chance <= 1)
-        return self._of("binomial", is_possible, np.where(is_possible, n, 0).astype(np.int64), chance)
+        fits, is_huge = is_possible & (n <= 9e18), is_possible & (n > 9e18)
+        drawn = self._of("binomial", fits, np.where(fits, n, 0).astype(np.int64), chance)
+        if not np.any(is_huge):
+            return drawn
+        # Beyond NumPy's integers, the count of the rarer outcome is as good as Poisson, or as normal.
+        rarer = np.minimum(chance, 1 - chance)
+        spread = np.sqrt(abs(n * rarer * (1 - rarer)))
+        count = np.where(rarer < 1e-8, self.poisson(n * rarer), np.rint(self.normal(n * rarer, spread)))
+        return np.where(is_huge, np.where(chance > 0.5, n - count, count), drawn)
 
     def bernoulli(self, chance):
         return self.binomial(np.float64(1), chance)

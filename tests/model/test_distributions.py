@@ -85,13 +85,13 @@ def test_a_map_and_its_module_draw_from_each_distribution(everything):
     ],
 )
 def test_the_module_draws_counts_beyond_the_integers(everything, name, arguments, mean, variance):
-    drawn = getattr(everything._program.module._Draws(1, (10_000,)), name)(*arguments)
+    drawn = getattr(everything._program.module.step.__globals__["_Draws"](1, (10_000,)), name)(*arguments)
     scores = (drawn - mean) / variance**0.5
     assert abs(scores.mean()) < 0.04 and abs(scores.std() - 1) < 0.04
 
 
 def test_the_module_takes_just_the_valid_arguments(everything):
-    draws = everything._program.module._Draws(1, ())
+    draws = everything._program.module.step.__globals__["_Draws"](1, ())
     for op in DISTRIBUTIONS.keys() - {"normal", "lognormal", "uniform", "randint", "binomial", "poisson"}:
         entry = DISTRIBUTIONS[op]
         values = [-1, 0, 0.25, 1, 3, np.inf, np.nan]
