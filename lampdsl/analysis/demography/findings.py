@@ -10,8 +10,9 @@ import numpy as np
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.demography.batch import Batch
 from lampdsl.analysis.demography.growth_rates import Projection, growth_in
-from lampdsl.analysis.demography.matrices import Dominance, dominance
+from lampdsl.analysis.demography.matrices import Dominance, blocks_of, dominance, exponents
 from lampdsl.analysis.demography.next_generation import reproduction_in, term_text
+from lampdsl.analysis.demography.rarity import Rarity
 from lampdsl.analysis.demography.setting import Invasion, invasions
 from lampdsl.analysis.demography.settling import Fate
 from lampdsl.analysis.equilibria.survey import refuse_without_equations
@@ -27,6 +28,8 @@ from lampdsl.runtime.arrays import Floats
 from lampdsl.syntax.names import normal_name
 
 _MAX_BLOCKS_NAMED = 6
+# Stable proportions are found by a run, so a mode that neither grows nor fades shows within this share.
+_NEUTRAL = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -87,8 +90,12 @@ def find_growth(batch: Batch, names: str | Sequence[str], *others: str) -> Demog
         notes.append("In a random environment the stages never settle, and no one matrix holds.")
     else:
         found["residents"] = Values(_residents(invasion))
-        if np.isfinite(projection.matrices).all():
+        if not np.isfinite(projection.matrices).all():
+            notes.append(f"The change of {rarity.names} per head has no bound as they become rare.")
+        else:
             found |= _of_the_matrix(invasion, projection, notes)
+            if not (names or others) and _is_no_one_population(projection, rarity):
+                notes.append("All species are rare together. For an invader or a disease, name its states.")
             found |= {} if system.is_discrete else _of_generations(invasion, notes, warnings)
     with np.errstate(over="ignore"):
         multiplier = float(np.exp(rate))
@@ -141,9 +148,26 @@ def _on_the_setting(invasion: Invasion, chosen: list[str]) -> Iterator[str]:
         yield f"What events do to {rarity.names} is left out, as it does not recur while they are rare."
 
 
+def _is_no_one_population(projection: Projection, rarity: Rarity) -> bool:
+    matrix = projection.matrices[0]
+    return len(blocks_of((matrix != 0) | (matrix.T != 0))) > 1 or _has_no_one_mix(projection, rarity)
+
+
+def _has_no_one_mix(projection: Projection, rarity: Rarity) -> bool:
+    """Tells whether the proportions rest wherever they come to, as those of a closed epidemic do."""
+    if not projection.is_local[0]:
+        return False
+    modes = exponents(projection.matrices[0], rarity.motion.is_map)
+    tolerance = _NEUTRAL * (1 if rarity.motion.is_map else abs(projection.matrices[0]).max())
+    return int((abs(modes - projection.rates[0]) <= tolerance).sum()) > 1
+
+
 def _of_the_matrix(invasion: Invasion, projection: Projection, notes: list[str]) -> dict[str, Any]:
     rarity, matrix, rate = invasion.rarity, projection.matrices[0], float(projection.rates[0])
     names, is_map = [state.name for state in rarity.own], rarity.motion.is_map
+    if _has_no_one_mix(projection, rarity):
+        notes.append("Growth depends on the proportions of the stages, which the initial values decide.")
+        return {}
     size, modes = len(names), dominance(matrix, len(names), is_map)
     notes += _on_the_structure(modes, names, rate)
     found: dict[str, Any] = {}

@@ -98,6 +98,8 @@ def _projection(invasion: Invasion, answers: Answers) -> Projection:
         answers.note(delayed[np.isnan(rates[delayed])], "E650", message, "look for a negative delay")
     points = points[~is_delayed[points]]
     rates[points] = _dominant(invasion, matrices[points], points, answers)
+    # A share that is all but 0 leaves its trace in a rate that is 0, as a closed epidemic's is.
+    rates[is_local & (abs(rates) < _LEAST_SHARE * abs(matrices).max(axis=(1, 2)))] = 0
     if rarity.motion.is_map and rarity.motion.species.issuperset(rarity.states):
         points = points[(matrices[points] < 0).any(axis=(1, 2)) & ~is_local[points]]
         modes = exponents(matrices[points], is_map=True)

@@ -10,11 +10,12 @@ from functools import lru_cache
 import numpy as np
 
 from lampdsl.analysis.demography.batch import Answers, Batch, alike
-from lampdsl.analysis.demography.life_cycle import Kind, LifeCycle, Term, life_cycle_of
+from lampdsl.analysis.demography.life_cycle import LifeCycle, life_cycle_of
 from lampdsl.analysis.demography.limits import Limits, slopes_of
 from lampdsl.analysis.demography.matrices import Structure, abscissas
 from lampdsl.analysis.demography.rarity import Rarity
 from lampdsl.analysis.demography.setting import Invasion, admitted, invasions, present
+from lampdsl.analysis.demography.terms import Kind, Term
 from lampdsl.analysis.demography.totals import doubt_the_totals
 from lampdsl.errors import Diagnostic, RunError
 from lampdsl.model.elaborate.faults import listed
@@ -126,9 +127,12 @@ class _Generations:
             what = self._named(unsure & (self.values[is_doubtful.argmax()] != 0))
             message = f"it is unclear whether {what} makes new individuals, or is a transition"
             answers.note(points[is_doubtful], "E652", message, _AS_FLOWS)
-        message = f"the births of {names} are negative, or their losses do not end every life"
+        is_invalid = np.isnan(found) & ~is_doubtful
         hint = f"write births and deaths as separate terms; {_USE_GROWTH}"
-        answers.note(points[np.isnan(found) & ~is_doubtful], "E652", message, hint)
+        is_negative = (self._sum(sure) < -self.rounding).any(axis=(1, 2))
+        answers.note(points[is_invalid & is_negative], "E652", f"the births of {names} are negative", hint)
+        message = f"the losses of {names} do not end every life, so a generation has no end"
+        answers.note(points[is_invalid & ~is_negative], "E652", message, hint)
         answers.values[points] = found
         self._doubt_the_presumed(sure, found, points, answers)
         if np.isnan(found).all():

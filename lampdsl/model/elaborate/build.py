@@ -10,6 +10,7 @@ from lampdsl.errors import Diagnostic, ModelError, Source, Span
 from lampdsl.model.elaborate import checks, contexts, families, references
 from lampdsl.model.elaborate.calls import skip_unused
 from lampdsl.model.elaborate.expansion import Expansion
+from lampdsl.model.elaborate.gross_sums import APART
 from lampdsl.model.elaborate.layouts import layouts
 from lampdsl.model.elaborate.priors import read_prior
 from lampdsl.model.elaborate.rates import Rates
@@ -25,9 +26,13 @@ from lampdsl.model.transforms.variants import changed
 from lampdsl.syntax import tree
 
 
-def build_system(source: Source, known: Iterable[Source] = ()) -> System:
-    """Raises ModelError with all the faults that it finds. Sources in `known` stand in for their files."""
+def build_system(source: Source, known: Iterable[Source] = (), is_gross: bool = False) -> System:
+    """Raises ModelError with all the faults that it finds. Sources in `known` stand in for their files.
+
+    In a system that `is_gross`, gains and losses stay apart: see `gross_sums.py`.
+    """
     expansion = Expansion(source, known)
+    expansion.evaluator.is_gross = is_gross
     placeholders = expansion.evaluator.placeholders
     placeholders.loader = expansion.loader
     schedule, rates = Schedule(expansion), Rates(expansion)
@@ -45,6 +50,8 @@ def build_system(source: Source, known: Iterable[Source] = ()) -> System:
         expansion.faults.add(diagnostic)
     expansion.faults.raise_any()
 
+    if is_gross:
+        quantities[APART.name] = Param(name=APART.name, value=S.One, span=Span(source, 0, 0), private=True)
     header = expansion.main.header
     system = System(
         name=(header and header.name) or PurePath(source.name).stem,

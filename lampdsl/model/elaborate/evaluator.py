@@ -23,6 +23,7 @@ class Evaluator(Protocol):
     def_calls: int
     open_defs: int
     is_guarded: bool
+    is_gross: bool
 
     def value(self, node: tree.Node, scope: Scope) -> Value: ...
     def number(self, node: tree.Node, scope: Scope, guarded: bool = False) -> Expr: ...

@@ -1,7 +1,7 @@
 """Turns an expression's tree into SymPy, with names resolved, defs written out and constants checked."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +13,7 @@ from lampdsl.model.builtins import Builtin, Form
 from lampdsl.model.canonical import add, negate, raise_to
 from lampdsl.model.elaborate import calls, contexts, families, references, special_forms
 from lampdsl.model.elaborate.faults import Fatal, Fault, Faults
+from lampdsl.model.elaborate.gross_sums import add_apart
 from lampdsl.model.elaborate.scopes import Argument, Closure, Domain, Label, Member, Scope, Table, Turn, Value
 from lampdsl.model.elaborate.subscripts import plain_whole
 from lampdsl.model.functions import Both, Draw, Either, Equal, Less, LessEqual, Negation, Select
@@ -38,6 +39,7 @@ class TreeEvaluator:
         self.table, self.faults = table, faults
         self.placeholders = Placeholders()
         self.gauge = arithmetic.Gauge()
+        self.is_gross = False  # gains and losses stay apart
         self.indices: dict[Closure, Domain | None] = {}
         self.called: set[tree.Definition] = set()
         self.mentioned: set[str] = set()  # by text that was skipped
@@ -100,6 +102,9 @@ class TreeEvaluator:
         value = self.number(node, scope)
         contexts.check(self.placeholders, self.table, context, value, node, scope)
         return value
+
+    def total(self, terms: Sequence[Expr]) -> Expr:
+        return add_apart(terms) if self.is_gross and not all(x.is_number for x in terms) else add(terms)
 
     def constant(self, node: tree.Node, scope: Scope) -> Expr:
         """Evaluates a value that shapes the model. The params that it uses become fixed."""
@@ -229,12 +234,20 @@ class TreeEvaluator:
         return arithmetic.power(*self._operands((node.base, node.exponent), scope))
 
     def _sum(self, node: tree.Sum, scope: Scope) -> Expr:
+        return self.total(self._signed(node, scope))
+
+    def _signed(self, node: tree.Sum, scope: Scope) -> list[Expr]:
         first, *rest = self._operands(node.operands, scope)
         signed = zip(node.operators, rest, strict=True)
-        return add([first, *(x if sign == "+" else negate(x) for sign, x in signed)])
+        return [first, *(x if sign == "+" else negate(x) for sign, x in signed)]
 
     def _product(self, node: tree.Product, scope: Scope) -> Expr:
-        first, *rest = self._operands(node.operands, scope)
+        values = self._operands(node.operands, scope)
+        if self.is_gross and not all(value.is_number for value in values):  # as in `(0.3 - 0.1) * I`
+            for k, part in enumerate(node.operands):
+                if isinstance(part, tree.Sum) and all(isinstance(x, tree.Number) for x in part.operands):
+                    values[k] = add_apart(self._signed(part, scope))
+        first, *rest = values
         factors = [first]
         for sign, factor, place in zip(node.operators, rest, node.operands[1:], strict=True):
             if sign == "/" and factor is S.Zero and not self.is_guarded:

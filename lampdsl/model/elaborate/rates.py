@@ -32,6 +32,7 @@ class Rates:
         self.evaluator = expansion.evaluator
         self.flows: list[Flow] = []
         self._terms: dict[str, list[Expr]] = defaultdict(list)
+        self._direct_terms: dict[str, list[Expr]] = defaultdict(list)
         self._spans: dict[str, Span] = {}
         self._direct_spans: dict[str, Span] = {}
         self._lines: dict[object, _Line] = {}
@@ -55,7 +56,8 @@ class Rates:
     def complete(self, state: State, scope: Scope) -> State:
         if (span := self._spans.get(state.name)) is None:
             return state
-        rate = self.evaluator.checked(add(self._terms[state.name]), tree.Node(span), scope)
+        direct = [self.evaluator.total(terms)] if (terms := self._direct_terms[state.name]) else []
+        rate = self.evaluator.checked(add(self._terms[state.name] + direct), tree.Node(span), scope)
         return replace(state, rate=rate, rate_span=span, direct_span=self._direct_spans.get(state.name))
 
     def _gather(self, statement: tree.Rate | tree.Flow, site: Site) -> None:
@@ -95,7 +97,7 @@ class Rates:
     def _add_term(self, statement: tree.Rate, line: _Line) -> None:
         assert line.name
         value = self.evaluator.within(contexts.RATE, statement.value, line.scope)
-        self._terms[line.name].append(negate(value) if statement.operator == "-=" else value)
+        self._direct_terms[line.name].append(negate(value) if statement.operator == "-=" else value)
         self._direct_spans.setdefault(line.name, _outermost(line))
         if statement.operator == "=" or line.name not in self._spans:
             self._spans[line.name] = _outermost(line)

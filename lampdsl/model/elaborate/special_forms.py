@@ -10,6 +10,7 @@ from lampdsl.errors import did_you_mean
 from lampdsl.model.elaborate import censuses, table_forms
 from lampdsl.model.elaborate.definitions import check_name
 from lampdsl.model.elaborate.evaluator import Evaluator
+from lampdsl.model.elaborate.gross_sums import net_of
 from lampdsl.model.elaborate.references import member, origin, resolve
 from lampdsl.model.elaborate.scopes import Local, Member, Scope
 from lampdsl.model.functions import Ceil, Draw, Floor, Log1p, Maximum, Minimum, Modulo, Round, Select
@@ -101,6 +102,7 @@ def delayed(evaluator: Evaluator, found: Member, node: tree.Call, scope: Scope) 
             raise scope.fault("E223", f"the future of {found.name} is not known", node.span, hint)
     else:
         return None
+    lag = net_of(lag) if evaluator.is_gross else lag
     if lag.is_number and (not lag.is_finite or (lag.is_negative and not is_input)):
         raise scope.fault("E223", f"a delay must be finite and at least 0, not {float(lag):g}", time.span)
     _refuse_draws(lag, "a delay", node, scope)

@@ -9,6 +9,7 @@ from lampdsl.errors import Diagnostic, ModelError, Span, UsageError, did_you_mea
 from lampdsl.model.elaborate import checks, contexts
 from lampdsl.model.elaborate.expansion import Expansion
 from lampdsl.model.elaborate.faults import listed
+from lampdsl.model.elaborate.gross_sums import APART
 from lampdsl.model.functions import Draw
 from lampdsl.model.placeholders import Placeholders
 from lampdsl.model.system import Change, Let, Param, Q, Quantity, System
@@ -95,6 +96,7 @@ def _settable(system: System, name: str) -> Quantity:
 def _parsed(system: System, changes: Mapping[str, str], placeholders: Placeholders) -> Iterator[Change]:
     expansion = Expansion(system.sources[0], system.sources)  # for the defs, which a System does not keep
     expansion.evaluator.placeholders = placeholders
+    expansion.evaluator.is_gross = APART.name in system.quantities
     for key, text in changes.items():
         quantity = _settable(system, normal_name(key.strip()))
         name, context = quantity.name, contexts.of_kind(checks.kind_of(quantity))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ from lampdsl.model.family import split_member
 from lampdsl.views.figures.style import COLOURS, TIME_LABEL, paper_figure, plain
 
 _PANELS = ("stable_stage", "reproductive_value", "elasticities")
-_MAX_LABELS, _MAX_CELLS_WRITTEN = 20, 8
+_MAX_LABELS, _MAX_COLUMN_LABELS, _MAX_CELLS_WRITTEN = 20, 12, 8
 # Values that span more than this factor get a logarithmic axis.
 _WIDE = 300
 
@@ -53,9 +54,9 @@ def _short_names(states: Sequence[str]) -> list[str]:
     return [plain(name, 24, 1) for name in (map(", ".join, subscripts) if is_one else states)]
 
 
-def _label(axis: Axis, names: list[str], **style: object) -> None:
-    stride = math.ceil(len(names) / _MAX_LABELS)
-    axis.set_ticks(range(0, len(names), stride), names[::stride], **style)  # type: ignore[arg-type]
+def _label(axis: Axis, names: list[str], most: int = _MAX_LABELS, **style: Any) -> None:
+    stride = math.ceil(len(names) / most)
+    axis.set_ticks(range(0, len(names), stride), names[::stride], **style)
 
 
 def _bars(axes: Axes, values: Mapping[str, float], panel: str) -> None:
@@ -83,8 +84,9 @@ def _elasticities(figure: Figure, axes: Axes, result: Demography, names: list[st
         colour = "white" if abs(values[row, column]) > 0.6 * largest else "black"
         text = f"{values[row, column]:.2f}".replace("-", "−")
         axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=7.5)
-    is_long = sum(map(len, names[:_MAX_LABELS])) > 36
-    _label(axes.xaxis, names, **{"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_long else {})
+    is_long = max(map(len, names)) * min(len(names), _MAX_COLUMN_LABELS) > 30
+    style = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_long else {}
+    _label(axes.xaxis, names, _MAX_COLUMN_LABELS, **style)
     axes.set_xlabel("elasticity, from each column to each row")
 
 

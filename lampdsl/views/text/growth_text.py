@@ -63,7 +63,8 @@ def _largest_elasticities(result: Demography) -> Iterator[str]:
         return
     sizes = abs(result.elasticities).round(12)
     places = np.argsort(-sizes, axis=None, kind="stable")[: min(_MAX_ENTRIES, np.count_nonzero(sizes))]
-    yield "The largest elasticities of the multiplier:"
+    if len(places):
+        yield "The largest elasticities of the multiplier:"
     for row, column in zip(*np.unravel_index(places, sizes.shape), strict=True):
         yield f"  {result.elasticities[row, column]:7.4f}  {result.states[column]} -> {result.states[row]}"
 
@@ -72,7 +73,8 @@ def _generations(result: Demography) -> Iterator[str]:
     if result.R0 is None or result.new is None or result.transitions is None:
         return
     terms = [f"{text} in {name}" for name, text in (result.new_terms or {}).items()]
-    yield f"R0 is {result.R0:.7g}. New are: {listed(terms, '; ') or 'none'}. All else is transition."
+    new = listed(terms, "; ") or "none"
+    yield f"R0 is {result.R0:.7g}. New individuals: {new}. The other terms are transitions."
     if 1 < len(result.states) <= _MAX_STATES_OF_A_MATRIX:
         yield from _matrix("F, the new", result.new, result.states)
         yield from _matrix("V, the transitions", result.transitions, result.states)

@@ -199,3 +199,16 @@ def test_figures():
 def test_wrong_states(states):
     with pytest.raises(lampdsl.UsageError, match="E653"):
         projection(2).growth(states)
+
+
+def test_a_closed_epidemic_as_a_whole_has_no_stable_stages():
+    text = "species S = 999, I = 1, R = 0; flow S -> I @ 0.4 * S * I / (S + I + R); flow I -> R @ 0.1 * I"
+    found = lampdsl.loads(text).growth()
+    assert found.growth_rate == 0 and found.stable_stage is None and found.elasticities is None
+    assert any("name its states" in note for note in found.notes)
+
+
+def test_unrelated_species_are_pointed_out_unless_they_were_named():
+    model = lampdsl.loads("species N = 1, P = 1; N' = N * (1 - N - P); P' = P * (N - 0.5)")
+    assert any("name its states" in note for note in model.growth().notes)
+    assert not any("name its states" in note for note in model.growth(["N", "P"]).notes)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import lampdsl
+
 PARAMS = "param beta = 2, sigma = 0.5, gamma = 0.25, mu = 0.05, p = 0.6\n"
 HOSTS = PARAMS + "species S = 0.5, E = 0, I = 0.01, A = 0, R = 0\nS' = mu - mu * S - beta * S * I\n"
 SEIR = 2 * 0.5 / (0.55 * 0.3)
@@ -61,6 +63,14 @@ STAGES = PARAMS + "species J = 1, A = 1\n"
         (STAGES + "J' = 3 * A - J; A' = J - 2 * A", "J A", 1.5),
         (STAGES + "J' = beta * J - mu * J + p * (A - J); A' = -gamma * A + p * (J - A)", "J A", 1.7 / 0.1925),
         (STAGES + "A' = beta * exp(-mu * p) * A(t - p) - mu * A", "A", 40 * math.exp(-0.03)),
+        (STAGES + "J' = J * (1 - gamma)", "J", 4),
+        (STAGES + "J' = (1 - 0.1) * beta * J - (1 - 0.4) * mu * J", "J", 60),
+        (
+            PARAMS + "species S = 1, I = 0.01; S' = mu * (1 - p * I) - beta * S * I - mu * S\n"
+            "I' = beta * S * I + p * mu * I - (gamma + mu) * I",
+            "I",
+            2.03 / 0.3,
+        ),
         ("use ecology; species N = 1; logistic_growth(N, 3, 10); mortality(N, 2)", "N", 1.5),
     ],
 )
@@ -68,6 +78,50 @@ def test_closed_forms(numbers, text, names, expected):
     answers = numbers(text, names)
     assert answers.values == approx([expected], rel=1e-12), answers.faults
     assert not answers.doubts
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "I' = 0.5 * I - 0.1 * I - mu * I",
+        "I' = 10 * mu * I - 2 * mu * I - mu * I",
+        "I' = (0.5 - 0.1) * I - mu * I",
+        "I' = I * (0.5 - 0.1 - mu)",
+        "I' = I * (0.5 - mu) - 0.1 * I",
+        "I' = I * (0.5 * (1 - I) - 0.1) - mu * I",
+        "I' = I * (0.5 / (1 + I) - 0.1) - mu * I",
+        "I' = (0.5 * I - 0.1 * I) / (1 + I) - mu * I",
+        "I' = 0.2 * I - (0.1 * I - 0.3 * I) - mu * I",
+        "I' += 0.5 * I; I' -= 0.1 * I; I' -= mu * I",
+        "let births = 0.5 * I, deaths = 0.1 * I; I' = births - deaths - mu * I",
+        "let net = 0.5 * I - 0.1 * I; I' = net - mu * I",
+        "def net(x) = 0.5 * x - 0.1 * x\nI' = net(I) - mu * I",
+        "I' = (0.5 * I - 0.1 * I if I < 5 else 0) - mu * I",
+        "param d = 0.1; I' = I * (beta / 4 - d if I < 5 else 0) - mu * I",
+        "I' = 0.3 * I + 0.1 * I(t - 2 * p) + 0.1 * I(t - (3 * p - p)) - 0.15 * I",
+        "flow -> I @ 0.3 * I; I' += 0.2 * I - 0.15 * I",
+    ],
+)
+def test_gains_and_losses_count_as_written(numbers, lines):
+    answers = numbers(PARAMS + "species I = 0.01\n" + lines, "I")
+    assert answers.values == approx([0.5 / 0.15], rel=1e-12), answers.faults
+
+
+def test_a_changed_let_counts_as_written():
+    text = "species I = 1; let net = I; I' = net - I / 20; scenario s { net = 0.5 * I - 0.1 * I }"
+    model = lampdsl.loads(text)
+    assert model.measure("R0(I)", scenario="s") == approx(0.5 / 0.15)
+    assert model.measure("R0(I)", set={"net": "0.6 * I - 0.1 * I"}) == approx(0.6 / 0.15)
+
+
+@pytest.mark.parametrize(
+    "mixing", ["sum(m * (N[j] - N[i]) for j in g)", "sum(m * N[j] for j in g) - 3 * m * N[i]"]
+)
+def test_what_a_patch_sends_to_itself_is_no_birth(numbers, mixing):
+    text = "index g = 1..3; param b[g] = [1, 2, 3], m = 0.3, d = 0.25; species N[g] = 1\n"
+    answers = numbers(f"{text}N[i]' = b[i] * N[i] - d * N[i] + {mixing} for i in g", "N[1] N[2] N[3]")
+    generations = np.diag([1, 2, 3]) @ np.linalg.inv(1.15 * np.eye(3) - 0.3)
+    assert answers.values == approx([abs(np.linalg.eigvals(generations)).max()])
 
 
 def test_several_groups(numbers):
@@ -105,8 +159,11 @@ def test_a_gain_without_a_matching_loss_is_new_and_flagged(numbers):
         (HOSTS + "E' = 2 * S * I - 0.55 * E; I' = 0.5 * E - 0.3 * I", "E I", "unclear whether"),
         (STAGES + "J' = 0.1 * A - 0.5 * J; A' = 0.3 * J - 0.2 * A", "J A", "unclear whether"),
         (HOSTS + "I' = beta * S * I + p * mu * I - mu * I", "I", "unclear whether"),
+        (STAGES + "J' = J * (1 - gamma) - mu * J", "J", "unclear whether"),
+        (STAGES + "J' = beta * J * (1 - exp(-J)) - mu * J", "J", "makes new individuals"),
+        (STAGES + "flow -> J @ (mu - p) * J; flow J -> @ J", "J", "are negative"),
         (HOSTS + EXPOSED + INFECTIOUS, "I", "`R0(E, I)`"),
-        (STAGES + "J' = beta * J * (1 - J)", "J", "losses do not end"),
+        (STAGES + "J' = beta * J * (1 - J)", "J", "do not end every life"),
         (STAGES + "flow J -> A @ J; flow A -> 3 * J @ A", "J A", "makes new individuals"),
         (STAGES + "J' = sqrt(J * A) - J; A' = sqrt(J * A) - A", "J A", "not linear"),
         (STAGES + "J' = 2 * J - J(t - 1)", "J", "is delayed"),
