@@ -21,7 +21,17 @@ from lampdsl.analysis.demography.running import inputs, program_for
 from lampdsl.analysis.demography.setting import Invasion, doubt_the_unreached
 from lampdsl.analysis.demography.settling import Fate
 from lampdsl.errors import Diagnostic
-from lampdsl.model.functions import Equal, Magnitude, Normal, Select, built
+from lampdsl.model.functions import (
+    Bernoulli,
+    Binomial,
+    Equal,
+    Magnitude,
+    Normal,
+    Poisson,
+    Select,
+    Stepwise,
+    built,
+)
 from lampdsl.model.system import symbol
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.runtime.program import Program
@@ -30,7 +40,7 @@ from lampdsl.simulation.run_options import Options
 from lampdsl.simulation.solve import Values, calibrate, solve
 from lampdsl.simulation.timeline import Timing
 
-TARGET = 1e-3
+TARGET, _ROUNDING = 1e-3, 1e-14
 # The runs of a point fall into so many groups, whose means give the error.
 _GROUPS = 50
 # A batch has more than the fewest runs at each point only as far as all together are within this.
@@ -69,6 +79,25 @@ def estimate(invasion: Invasion, answers: Answers) -> None:
         speeds = abs(exponents(matrices[points], is_map=False)).max(axis=1)
         speeds += (noise[points] ** 2).sum(axis=1).max(axis=(1, 2))
         answers.include(points, _fastest_block(invasion.at(points), speeds, bool(is_local.any())))
+        _doubt_the_uneventful(invasion, answers)
+
+
+def _doubt_the_uneventful(invasion: Invasion, answers: Answers) -> None:
+    """Runs in which a rare event never came all agree, and so would seem exact. A param at 0 rules it out."""
+    rarity, motion = invasion.rarity, invasion.rarity.motion
+    draws = {name: draw for name, draw in motion.draws.items() if name in rarity.used}
+    changes = [motion.changes[state] for state in (*rarity.states, *rarity.residents)]
+    events = {step for change in changes for step in change.atoms(Stepwise) if step.free_symbols & {*draws}}
+    events |= {draw for draw in draws.values() if isinstance(draw, Bernoulli | Binomial | Poisson)}
+    is_possible = np.zeros(len(answers.values), bool)
+    for event in events:
+        params = motion.constants_in([event.xreplace(draws)])
+        is_possible |= np.all([invasion.setting[name] != 0 for name in params], axis=0)
+    assert answers.errors is not None
+    is_uneventful = is_possible & (answers.errors < _ROUNDING) & np.isfinite(answers.values)
+    message = f"chance made no difference to {rarity.names} in any run, so a rare event may have been missed"
+    hint = "the growth rate is that without it; raise its probability to see what it does"
+    answers.note(np.flatnonzero(is_uneventful), "W653", message, hint)
 
 
 def _fastest_block(invasion: Invasion, speeds: Floats, is_local: bool) -> Answers:

@@ -134,3 +134,10 @@ def test_elasticities_come_from_paired_runs():
 )
 def test_what_is_refused(rates, refusal, text, expected):
     assert expected in refusal(rates, f"species N = 1; {text}", "N")
+
+
+@pytest.mark.parametrize("event", ["uniform(0, 1) < p", "bernoulli(p)"])
+def test_an_event_that_no_run_meets_is_flagged(rates, event):
+    text = f"param p = 0.1; species N = 1; next N = N * (0 if {event} else 1.1)"
+    assert "rare event" in rates(text, "N", p=[1e-12]).doubts[0].message
+    assert not rates(text, "N", p=[0, 0.1]).doubts
