@@ -134,7 +134,9 @@ def _gross_system(program: Program) -> System:
 
 
 def _carried(system: System) -> list[str]:
-    return [each.name for each in (*system.states, *system.delays, *system.integrals)]
+    """Gives the names of the states, and of their pasts."""
+    pasts = [delay.name for delay in system.delays] + [integral.name for integral in system.integrals]
+    return [state.name for state in system.states] + pasts
 
 
 def _apart(value: Expr) -> Expr:
