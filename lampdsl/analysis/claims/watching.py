@@ -8,6 +8,7 @@ from sympy import Expr
 
 from lampdsl.analysis.claims.courses import leaves_of
 from lampdsl.analysis.claims.frame import REPLICAS, Frame, Window
+from lampdsl.analysis.claims.landmarks import reads_time
 from lampdsl.analysis.claims.measuring import Measuring
 from lampdsl.analysis.claims.solved import Solved
 from lampdsl.errors import Diagnostic
@@ -85,12 +86,28 @@ def watchable(measurer: Measuring, subject: Expr, frame: Frame) -> Watchable | N
 
 def first_passage(measurer: Measuring, subject: Watchable, start: float, window: Window) -> Floats:
     """Gives the times as [point, run]. An event locates each."""
-    solved = _solved(measurer, "passage", subject, start, window, window[1:])
-    has_passed = solved.column(KEPT, np.array(window[1:]))[..., 0]
+    (low, high), is_gillespie = window, measurer.runs.method(subject.frame) == "gillespie"
+    if low > start and is_gillespie and not moves_with_time(measurer, subject):
+        return _with_levels(subject, _first_jump(measurer, subject, start, window))
+    solved = _solved(measurer, "passage", subject, start, window, (high,))
+    has_passed = solved.column(KEPT, np.array([high]))[..., 0]
     ends = solved.trajectories.end_times.reshape(has_passed.shape)
-    return _with_levels(
-        subject, np.where(has_passed == 0, np.inf, np.maximum(ends, window[0]) + 0 * has_passed)
-    )
+    if (is_over := ends < low).any():  # A run that stops keeps its last values.
+        has_passed = np.where(is_over, solved.column(WATCHED, np.array([high]))[..., 0], has_passed)
+    return _with_levels(subject, np.where(has_passed == 0, np.inf, np.maximum(ends, low) + 0 * has_passed))
+
+
+def moves_with_time(measurer: Measuring, subject: Watchable) -> bool:
+    """Tells whether it may change while the states stand still."""
+    return reads_time(subject.value, measurer.runs.setup(subject.frame, subject.program).program.system)
+
+
+def _first_jump(measurer: Measuring, subject: Watchable, start: float, window: Window) -> Floats:
+    solved, times = _solved(measurer, "jump", subject, start, window, window), np.array(window)
+    noted, holds = solved.column(KEPT, times)[..., 1], solved.column(WATCHED, times) != 0
+    ends = solved.trajectories.end_times.reshape(noted.shape)
+    found = np.where(noted >= BEYOND, np.where(holds[..., 1], ends, np.inf), noted)
+    return np.where(holds[..., 0] & ~np.isnan(noted), window[0], found)
 
 
 def maximum(measurer: Measuring, subject: Watchable, start: float, window: Window) -> tuple[Floats, float]:
@@ -125,7 +142,7 @@ def arranged(measurer: Measuring, values: Floats, frame: Frame) -> Floats:
 
 def _solved(
     measurer: Measuring,
-    kind: Literal["passage", "maximum", "sum"],
+    kind: Literal["passage", "jump", "maximum", "sum"],
     subject: Watchable,
     start: float,
     window: Window,
@@ -143,7 +160,9 @@ def _solved(
 
 def _placed(found: Diagnostic) -> Diagnostic:
     """A watch has no place in the model's text."""
-    return replace(found, span=None) if found.span and not found.span.end else found
+    if found.span is None or found.span.end:
+        return found
+    return replace(found, span=None, message=found.message.replace("line 1 has", "a measure has", 1))
 
 
 def _with_levels(subject: Watchable, values: Floats) -> Floats:

@@ -6,7 +6,6 @@ from sympy import Expr
 from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims import signals, watching
 from lampdsl.analysis.claims.frame import Frame, Window
-from lampdsl.analysis.claims.landmarks import reads_time
 from lampdsl.analysis.claims.measuring import Measuring
 from lampdsl.codegen.abi import SAME_INSTANT
 from lampdsl.model.study import vocabulary
@@ -48,9 +47,7 @@ def as_it_runs(
         found[found - window[0] <= SAME_INSTANT * (window[1] - window[0])] = window[0]
         return watching.arranged(measurer, found, frame), False
     # Between two jumps, and after a stop, only the states stand still.
-    if (outline.can_stop or runs.method(frame) != "auto") and reads_time(
-        subject.value, runs.setup(subject.frame, subject.program).program.system
-    ):
+    if (outline.can_stop or runs.method(frame) != "auto") and watching.moves_with_time(measurer, subject):
         return None
     if isinstance(word, vocabulary.Average):
         found = watching.mean(*arguments)

@@ -13,14 +13,17 @@ ONE, NONE, SEVERAL, JUMP, UNKNOWN = range(5)
 # Takes some points, and a row of places for each.
 Measure = Callable[[Ints, Floats], Floats]
 
-_ZOOM_POINTS, _MAX_ZOOMS = 9, 14
+# Each zoom narrows a dip four times, in the end to rounding, which the tip of a V needs.
+_ZOOM_POINTS, _MAX_ZOOMS = 9, 24
 # A dip is given up once it is further from 0 than so many times what its samples differ.
 _HEADROOM = 2
 _NARROWEST, _ROUNDING = 1e-13, 1e-14
 # Across a root, a bracket that is so many times as wide has a gap that is at least so many times as large.
 _WIDER, _LARGER = 1e5, 3
-_ERROR_IN_TOLERANCES = 100
+_ERROR_IN_TOLERANCES, _HUGE = 100, 1e150
 _STANDARD_ERRORS = 3
+# Of the next value: an end that counts as 0, and the least that a line through 0 falls to.
+_AT_AN_END, _LINEAR = 1e-10, 0.1
 
 
 def only_root(measure: Measure, x: Floats, y: Floats, rtol: float) -> tuple[Floats, Ints]:
@@ -29,6 +32,7 @@ def only_root(measure: Measure, x: Floats, y: Floats, rtol: float) -> tuple[Floa
     # Beside a pole, the greatest value would say nothing of the others' errors.
     sizes = np.quantile(finite, 0.9, axis=1)
     failed = np.asarray(np.isnan(y).any(axis=1))
+    y = _with_roots_at_the_ends(y)
     (points, low, high), touches = _brackets(measure, x, y, _ROUNDING * sizes, failed)
     roots, is_root = _closed_in(measure, points, low, high, _ERROR_IN_TOLERANCES * rtol * sizes[points], x)
     failed[points[np.isnan(roots)]] = True
@@ -39,6 +43,17 @@ def only_root(measure: Measure, x: Floats, y: Floats, rtol: float) -> tuple[Floa
     cases = [totals > 1, failed, totals == 1, np.bincount(points, minlength=count) > 0]
     reasons = np.select(cases, [SEVERAL, UNKNOWN, ONE, JUMP], NONE)
     return np.where(reasons == ONE, found, np.nan), reasons
+
+
+def _with_roots_at_the_ends(y: Floats) -> Floats:
+    """Rounding may put one just outside the range, as that of sin(p) at pi."""
+    y, ends, inner = y.copy(), [0, -1], [1, -2]
+    is_root = (abs(y[:, ends]) <= _AT_AN_END * abs(y[:, inner])) & np.isfinite(y[:, inner])
+    is_root &= y[:, ends] * y[:, inner] > 0
+    # A tail that only nears 0 falls as steeply before that.
+    is_root &= abs(y[:, inner]) >= _LINEAR * abs(y[:, [2, -3]])
+    y[:, ends] = np.where(is_root, 0, y[:, ends])
+    return y
 
 
 def _brackets(
@@ -92,14 +107,14 @@ def _closed_in(
     from scipy.optimize.elementwise import find_root
 
     def bounded(x: Floats, points: Ints) -> Floats:
-        return np.clip(measure(points, x[:, None])[:, 0], -1e150, 1e150)
+        return np.clip(measure(points, x[:, None])[:, 0], -_HUGE, _HUGE)
 
     spans = grid[:, -1] - grid[:, 0]
     tolerances = {"xrtol": _NARROWEST, "xatol": _NARROWEST**2 * spans.min()}
     found = find_root(bounded, (low, high), args=(points,), tolerances=tolerances, maxiter=200)
     (left, right), gap = found.bracket, abs(found.f_bracket[0] - found.f_bracket[1])
     is_root = found.success & ((found.f_x == 0) | (gap <= noise))
-    if (unsure := np.flatnonzero(found.success & ~is_root)).size:
+    if (unsure := np.flatnonzero(found.success & ~is_root & (gap < _HUGE))).size:
         reach = _WIDER * (right - left)[unsure, None] * np.array([-1, 1])
         wide = measure(
             points[unsure], np.clip(found.x[unsure, None] + reach, low[unsure, None], high[unsure, None])
@@ -135,7 +150,7 @@ def root_of_estimate(measure: Measure, x: Floats, y: Floats) -> tuple[Floats, In
 
 def _crossing(x: Floats, y: Floats, is_above: Flags) -> Floats:
     """Adds up the lengths over which the lines between the values have the first sign."""
-    y = np.clip(np.where(is_above, y, -y), -1e150, 1e150)
+    y = np.clip(np.where(is_above, y, -y), -_HUGE, _HUGE)
     before, after = y[..., :-1], y[..., 1:]
     shares = np.where(before * after < 0, np.maximum(before, after) / abs(before - after), before + after > 0)
     return x[:, :1] + (np.where(np.isnan(before + after), np.nan, shares) * np.diff(x)[:, None]).sum(axis=-1)

@@ -155,6 +155,9 @@ class Reader(TreeEvaluator):
         is_free = callee.is_plain and not (scope.local(name) or self._hides(found, node))
         if name in vocabulary.USAGE and (is_free or callee.span.text == f"math.{name}"):
             return self._word(name, node, scope)
+        if name in vocabulary.USAGE and callee.is_plain and isinstance(found, str) and not _is_a_time(node):
+            hint = f"write `math.{name}(...)` for the measure"
+            raise scope.fault("E111", f"the model's own {name} hides the measure", callee.span, hint)
         if found is None and callee.is_plain and name not in BUILTINS and not self.table.excuses(name):
             hint = f"write {_ELSEWHERE[name]}" if name in _ELSEWHERE else did_you_mean(name, vocabulary.USAGE)
             if hint:
@@ -255,6 +258,11 @@ class Reader(TreeEvaluator):
             "probability": vocabulary.Probability,
             "spread": vocabulary.Deviation,
         }[word](value)
+
+
+def _is_a_time(node: tree.Call) -> bool:
+    """Tells whether the call may ask for a quantity's value at some time."""
+    return len(node.arguments) == 1 and not isinstance(node.arguments[0], tree.Comparison | tree.Logic)
 
 
 def loop_variable(loop: tree.Loop) -> tree.Reference:

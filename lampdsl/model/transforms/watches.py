@@ -1,4 +1,4 @@
-"""Systems that take a measure as they run. Each draws the same random numbers as the model itself."""
+"""Systems that take a measure as they run. Only a passage's event may change a random path."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -7,7 +7,7 @@ from sympy import Expr, S, srepr
 
 from lampdsl.errors import Span
 from lampdsl.model.derivatives import Differentiator
-from lampdsl.model.functions import Both, Less, LessEqual, Select
+from lampdsl.model.functions import Both, Either, Less, LessEqual, Select
 from lampdsl.model.statements import Action, Assign, Block, Branch, Event, Step, Stop, When
 from lampdsl.model.system import TIME, Let, Param, State, System, symbol
 
@@ -22,15 +22,16 @@ _BEYOND = S(10) ** 300
 class Watch:
     """Adds the let WATCHED, which is the `value`, and the state KEPT.
 
-    With "passage", KEPT turns 1 and the run stops when the value first holds. With "maximum", it is the
-    greatest value before the present one, in a map or with noise or jumps. With "sum", it is the value's
+    With "passage", KEPT turns 1 and the run stops when the value first holds. With "jump", it is the time of
+    the first jump or event after which the value holds, and the run stops soon after. With "maximum", it is
+    the greatest value before the present one, in a map or with noise or jumps. With "sum", it is the value's
     integral, or in a map its sum over the earlier steps. With "rate", it follows the value by the chain
     rule, so that the solver has a polynomial of it; the value then uses no lets.
 
     A watch that `is_late` begins at the time of the param SINCE. `levels` are further params of its own.
     """
 
-    kind: Literal["passage", "maximum", "sum", "rate"]
+    kind: Literal["passage", "jump", "maximum", "sum", "rate"]
     value: Expr
     is_late: bool = False
     levels: tuple[str, ...] = ()
@@ -50,6 +51,8 @@ class Watch:
         has_begun = LessEqual(symbol(SINCE), TIME) if self.is_late else S.One
         if self.kind == "passage":
             return _with_passage(system, Both(has_begun, self.value) if self.is_late else self.value, span)
+        if self.kind == "jump":
+            return _with_time_of_jump(system, Both(has_begun, self.value), span)
         if self.kind == "rate":
             seeds = {state.symbol: {TIME: state.rate} for state in system.states} | {TIME: {TIME: S.One}}
             rate = Differentiator(seeds)(self.value).get(TIME, S.Zero)
@@ -66,13 +69,14 @@ def _state(name: str, start: Expr, span: Span) -> State:
 
 def _with_passage(system: System, condition: Expr, span: Span) -> System:
     """No event sees what a block does just before it stops the run, so each `stop` looks for itself."""
+    look = Assign(KEPT, Either(symbol(KEPT), condition), span)
 
     def looking(block: Block) -> Block:
         lines: list[Action] = []
         for line in block:
             if isinstance(line, Branch):
                 line = replace(line, then=looking(line.then), otherwise=looking(line.otherwise))
-            lines += [Assign(KEPT, condition, span), line] if isinstance(line, Stop) else [line]
+            lines += [look, line] if isinstance(line, Stop) else [line]
         return tuple(lines)
 
     watch = Event(None, When(condition), (Assign(KEPT, S.One, span), Stop(span)), span)
@@ -82,6 +86,17 @@ def _with_passage(system: System, condition: Expr, span: Span) -> System:
         events=(watch, *(replace(event, block=looking(event.block)) for event in system.events)),
         steps=tuple(replace(step, block=looking(step.block)) for step in system.steps),
     )
+
+
+def _with_time_of_jump(system: System, condition: Expr, span: Span) -> System:
+    """An event that read the time would change the draws, so this one waits for the time to be noted."""
+    kept = _state(KEPT, _BEYOND, span)
+    is_noted = Less(kept.symbol, _BEYOND)
+    noted = Select(is_noted, kept.symbol, Select(condition, TIME, _BEYOND))
+    look = Assign(KEPT, noted, span)
+    events = (replace(e, block=(look, *e.block)) if isinstance(e.trigger, When) else e for e in system.events)
+    watch = Event(None, When(is_noted), (Stop(span),), span)
+    return replace(system, states=(*system.states, replace(kept, update=noted)), events=(*events, watch))
 
 
 def _with_sum(system: System, term: Expr, span: Span) -> System:

@@ -33,7 +33,7 @@ _ROUNDING, _LAST_STEP, _LAST_MOVE = 1e-15, 1e-7, 1e-4
 
 def track_step(ws: Workspace) -> None:
     """Works on the `chosen` lanes, whose step goes from `t` to `t_new`."""
-    chosen, bar = (ws.chosen > 0.0) & (ws.t_new >= ws.tracked_since), ws.tracked[BAR]
+    chosen, bar = (ws.chosen > 0.0) & (ws.t_new > ws.tracked_since), ws.tracked[BAR]
     if not lanes_in(chosen & (bar < math.inf)):
         return
     first, last = _signal(ws, ws.y), _signal(ws, ws.y_new)
