@@ -84,7 +84,8 @@ class Analyses(Stored):
             found = find_measures(self._program, request, report)
         for warning in found.warnings:
             warnings.warn(LampWarning(warning), stacklevel=2)
-        if len(expressions) == 1 and isinstance(expressions[0], str) and not found.grid.shape:
+        is_one_text = len(expressions) == 1 and isinstance(expressions[0], str)
+        if is_one_text and not (found.grid.shape or found.families):
             return float(*found.values.values())
         return Measures(found)
 

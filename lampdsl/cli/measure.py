@@ -51,6 +51,7 @@ def measure(
     assert not isinstance(result, float)
     if options["seed"] is None and result.seed is not None:
         console.note(f"seed {result.seed} (--seed {result.seed} repeats this result)")
+    result._data.warn_of_losses(output.format)
     output.recorded_table(result._table, result._data)
     if plot:
         output.figure(result.plot())

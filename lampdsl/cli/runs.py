@@ -153,7 +153,5 @@ def _note_randomness(run_data: "RunData", given_seed: int | None) -> None:
         console.note(f"seed {seed} (--seed {seed} repeats this result)")
     if error := run_data.settings.get("rank_error"):
         console.note(f"each quantile is within {100 * float(error):.2g}% of the runs of its exact rank")
-    if (summary := run_data.summary) and summary.stopped is not None:
-        shares = [each["extinct"][..., -1] for each in summary.statistics.values() if "extinct" in each]
-        if shares and (sum(shares) < summary.stopped[..., -1]).any():
-            console.note("`extinct` misses runs that stop above 0, and `stopped` counts them")
+    if run_data.summary and (missed := run_data.summary.missed_stops):
+        console.note(missed.message)

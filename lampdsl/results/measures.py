@@ -22,6 +22,7 @@ from lampdsl.formats.saving import RECORDED_TABLE_FORMATS, save_table, table_for
 from lampdsl.formats.tabular import Table
 from lampdsl.pickling import Stored
 from lampdsl.results.result import read_only
+from lampdsl.simulation.family_arrays import Columns
 
 if TYPE_CHECKING:
     import pandas
@@ -34,7 +35,8 @@ class Measures(Stored):
     """A value of each measure for each member. It cannot be changed, and its arrays are read-only.
 
     `measures[name]` is a column. Its axes are a list of scenarios, each name that was varied, the draws and
-    the runs, as far as the call had them. A summary holds names such as `median(name)`.
+    the runs, as far as the call had them. A summary holds names such as `median(name)`. A measure of a whole
+    family has a column for each member, and under its own name gives them all, with the indices last.
     """
 
     _data: MeasureData
@@ -70,13 +72,23 @@ class Measures(Stored):
         return MappingProxyType(dict(self._data.settings))
 
     def __getitem__(self, name: str) -> NDArray[Any]:
+        if name in self._families:
+            family, headings = self._families[name]
+            array = np.full((*self._data.grid.shape, *family.shape), np.nan)
+            for member, heading in headings.items():
+                array[(..., *family.places[member])] = self[heading]
+            return read_only(array)
         if name not in (columns := self._table.columns):
             hint = did_you_mean(str(name), columns) or f"it has {', '.join(columns)}"
             raise UnknownName(Diagnostic("E201", f"there is no column called {name}", hint=hint))
         return read_only(columns[name].reshape([len(axis) for axis in self._data.dimensions().values()]))
 
+    @property
+    def _families(self) -> Mapping[str, Columns]:
+        return {} if self._data.is_summary else self._data.families
+
     def __contains__(self, name: object) -> bool:
-        return name in self._table.columns
+        return name in self._table.columns or name in self._families
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)
@@ -101,6 +113,7 @@ class Measures(Stored):
         file = Path(path)
         format = table_format(file, among=RECORDED_TABLE_FORMATS)
         check_writable(file, spare=files_of(self._data.sources))
+        self._data.warn_of_losses(format)
         save_table(file, self._table, format, self._data)
 
     def __repr__(self) -> str:

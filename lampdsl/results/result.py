@@ -107,9 +107,15 @@ class Result(Stored):
     def __getitem__(self, name: str) -> NDArray[np.float64]:
         if name == "t":
             return np.broadcast_to(self.t, (*self._data.shape, len(self.t)))
+        if str(name).startswith("extinct(") and (missed := self._missed_stops):
+            warnings.warn(LampWarning(missed), stacklevel=2)
         if name not in self._data.outline.entries and (family := self._families.get(normal_name(str(name)))):
             return family_array(self._data, family)
         return self._data.column(name)
+
+    @property
+    def _missed_stops(self) -> Diagnostic | None:
+        return self._data.summary.missed_stops if self._data.summary else None
 
     @cached_property
     def _families(self) -> dict[str, Columns]:
@@ -171,7 +177,8 @@ class Result(Stored):
         parts += [counted(runs, "run") + " each" * bool(over or draws)] if runs else []
         if not run_data.summary and (failures := np.count_nonzero(~np.isnan(run_data.failed_at))):
             parts[-1] += f" ({failures:,} failed)"
-        return ", ".join([*parts, *([] if self.seed is None else [f"seed {self.seed}"]), times])
+        caption = ", ".join([*parts, *([] if self.seed is None else [f"seed {self.seed}"]), times])
+        return f"{caption}\nNote: {missed.message}" if (missed := self._missed_stops) else caption
 
 
 def data_of(result: Result) -> RunData:

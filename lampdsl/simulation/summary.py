@@ -43,6 +43,14 @@ class Summary(Stored):
     stopped_at: Floats | None = None
     effective_runs: Floats | None = None
 
+    @property
+    def missed_stops(self) -> Diagnostic | None:
+        """Says so if more runs have stopped in the end than count as extinct."""
+        shares = [each["extinct"][..., -1] for each in self.statistics.values() if "extinct" in each]
+        if self.stopped is None or not shares or not (sum(shares) < self.stopped[..., -1]).any():
+            return None
+        return Diagnostic("W767", "`extinct` misses runs that stop above 0, and `stopped` counts them")
+
 
 def summarise(
     plan: Plan,

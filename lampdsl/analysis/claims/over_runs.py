@@ -10,6 +10,7 @@ from lampdsl.analysis.arithmetic.walk import Undecided
 from lampdsl.analysis.claims import resting
 from lampdsl.analysis.claims.frame import REPLICAS, Frame
 from lampdsl.analysis.claims.measuring import Measuring
+from lampdsl.analysis.claims.shared_paths import doubts_of_pairing
 from lampdsl.errors import Diagnostic
 from lampdsl.model.study import vocabulary
 from lampdsl.runtime.arrays import Floats, Ints
@@ -27,6 +28,7 @@ def statistic(measurer: Measuring, word: Expr, frame: Frame) -> Floats:
     if values.shape[2] == 1:
         return 0 * values if isinstance(word, vocabulary.Deviation) else values
     measurer.uses_runs = True
+    measurer.doubts += doubts_of_pairing(runs, word.args[:1], inner)
     measurer.uses_jumps |= runs.method(inner) != "auto"
     if isinstance(word, vocabulary.Quantile):
         shares = measurer.certain(word.args[1], frame.timeless, "share")

@@ -289,7 +289,7 @@ class Runs:
             setup = self.setup(probes)
             programs = (program_of(replace(setup.program.recipe, watch=each)) for each in (None, *watches))
             self._steps[key] = _shortest(chosen(each, self.values(probes, setup)) for each in programs)
-        if own and own.kind == "passage" and own not in watches:
+        if own and own.kind == "passage" and replace(own, is_late=False) not in watches:
             return _shortest([self._steps[key], chosen(program, values)])
         return self._steps[key]
 

@@ -14,6 +14,7 @@ from lampdsl.analysis.claims.solved import Solved
 from lampdsl.errors import Diagnostic
 from lampdsl.model.functions import LessEqual, Lookup, Magnitude
 from lampdsl.model.placeholders import Placeholder
+from lampdsl.model.statements import When
 from lampdsl.model.study import vocabulary
 from lampdsl.model.system import TIME, symbol
 from lampdsl.model.transforms.watches import BEYOND, KEPT, SINCE, WATCHED, Watch
@@ -86,15 +87,22 @@ def watchable(measurer: Measuring, subject: Expr, frame: Frame) -> Watchable | N
 
 def first_passage(measurer: Measuring, subject: Watchable, start: float, window: Window) -> Floats:
     """Gives the times as [point, run]. An event locates each."""
-    (low, high), is_gillespie = window, measurer.runs.method(subject.frame) == "gillespie"
-    if low > start and is_gillespie and not moves_with_time(measurer, subject):
-        return _with_levels(subject, _first_jump(measurer, subject, start, window))
-    solved = _solved(measurer, "passage", subject, start, window, (high,))
-    has_passed = solved.column(KEPT, np.array([high]))[..., 0]
-    ends = solved.trajectories.end_times.reshape(has_passed.shape)
-    if (is_over := ends < low).any():  # A run that stops keeps its last values.
-        has_passed = np.where(is_over, solved.column(WATCHED, np.array([high]))[..., 0], has_passed)
-    return _with_levels(subject, np.where(has_passed == 0, np.inf, np.maximum(ends, low) + 0 * has_passed))
+    # A scheduled event may come at the very start, and the window opens after it.
+    events = measurer.runs.system(subject.frame).events
+    is_late = window[0] > start or any(not isinstance(event.trigger, When) for event in events)
+    is_gillespie = measurer.runs.method(subject.frame) == "gillespie"
+    notes_jump = is_late and is_gillespie and not moves_with_time(measurer, subject)
+    times = window if is_late else window[1:]
+    solved = _solved(measurer, "jump" if notes_jump else "passage", subject, is_late, window, times)
+    kept = solved.column(KEPT, np.array(times))[..., -1]
+    ends = solved.trajectories.end_times.reshape(kept.shape)
+    found = np.where(kept == 0, np.inf, ends)
+    if is_late:  # It may hold as the window opens, also in a run that has stopped by then.
+        holds = solved.column(WATCHED, np.array(times)) != 0
+        if notes_jump:
+            found = np.where(kept < BEYOND, kept, np.where(holds[..., 1], ends, np.inf))
+        found = np.where(holds[..., 0], window[0], found)
+    return _with_levels(subject, np.where(np.isnan(kept), np.nan, found))
 
 
 def moves_with_time(measurer: Measuring, subject: Watchable) -> bool:
@@ -102,17 +110,9 @@ def moves_with_time(measurer: Measuring, subject: Watchable) -> bool:
     return reads_time(subject.value, measurer.runs.setup(subject.frame, subject.program).program.system)
 
 
-def _first_jump(measurer: Measuring, subject: Watchable, start: float, window: Window) -> Floats:
-    solved, times = _solved(measurer, "jump", subject, start, window, window), np.array(window)
-    noted, holds = solved.column(KEPT, times)[..., 1], solved.column(WATCHED, times) != 0
-    ends = solved.trajectories.end_times.reshape(noted.shape)
-    found = np.where(noted >= BEYOND, np.where(holds[..., 1], ends, np.inf), noted)
-    return np.where(holds[..., 0] & ~np.isnan(noted), window[0], found)
-
-
 def maximum(measurer: Measuring, subject: Watchable, start: float, window: Window) -> tuple[Floats, float]:
     """Gives that of a map, or of a run with noise or jumps, as [point, run]; and the step, if it has one."""
-    solved, times = _solved(measurer, "maximum", subject, start, window, window), np.array(window)
+    solved, times = _solved(measurer, "maximum", subject, window[0] > start, window, window), np.array(window)
     kept = solved.column(KEPT, times)[..., 1]
     kept = np.where(abs(kept) < BEYOND, kept, np.where(kept > BEYOND, np.nan, kept * np.inf))
     found = np.maximum(kept, solved.column(WATCHED, times).max(axis=-1))
@@ -125,7 +125,7 @@ def mean(measurer: Measuring, subject: Watchable, start: float, window: Window) 
     if low > start and measurer.runs.method(subject.frame) != "auto":  # No jump comes just at `low`.
         early, whole = (mean(measurer, subject, start, (start, end)) * (end - start) for end in window)
         return (whole - early) / (high - low)
-    solved = _solved(measurer, "sum", subject, start, window, window[1:])
+    solved = _solved(measurer, "sum", subject, low > start, window, window[1:])
     total, last, ends = (solved.column(name, times)[..., 0] for name in (KEPT, WATCHED, TIME.name))
     both_ends = measurer.runs.program.outline.is_discrete
     rest = high - np.maximum(ends, low) + both_ends
@@ -144,11 +144,11 @@ def _solved(
     measurer: Measuring,
     kind: Literal["passage", "jump", "maximum", "sum"],
     subject: Watchable,
-    start: float,
+    is_late: bool,
     window: Window,
     times: tuple[float, ...],
 ) -> Solved:
-    watch = Watch(kind, subject.value, window[0] > start, tuple(subject.levels))
+    watch = Watch(kind, subject.value, is_late, tuple(subject.levels))
     numbers: dict[str, Floats | float] = {**subject.levels, **({SINCE: window[0]} if watch.is_late else {})}
     effort = measurer.effort if subject.frame.in_runs else replace(measurer.effort, runs=REPLICAS)
     frame = replace(subject.frame, times=np.array(times))

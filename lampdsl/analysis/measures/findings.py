@@ -1,5 +1,6 @@
 """The numbers that `measure` gives."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lampdsl.codegen.outline import Outline
-from lampdsl.errors import Diagnostic, Source
+from lampdsl.errors import Diagnostic, LampWarning, Source
 from lampdsl.formats.tabular import Table
 from lampdsl.pickling import Stored
 from lampdsl.runtime.arrays import Floats
+from lampdsl.simulation.family_arrays import Columns
 from lampdsl.simulation.run_data import Grid
 from lampdsl.simulation.statistics import Moments, Quantiles
 from lampdsl.simulation.summary import QUANTILES
@@ -22,7 +24,7 @@ class MeasureData(Stored):
     """`values` has each measure by its name, in the grid's shape, and `errors` that of each estimate.
 
     `drawn` has the values that the draws set, which broadcast to that shape. A summary shows their statistics
-    over the draws and the runs.
+    over the draws and the runs. `families` has the columns that each measure of a whole family became.
     """
 
     outline: Outline
@@ -35,6 +37,7 @@ class MeasureData(Stored):
     is_summary: bool = False
     warnings: tuple[Diagnostic, ...] = ()
     settings: Mapping[str, str | float] = field(default_factory=dict)
+    families: Mapping[str, Columns] = field(default_factory=dict)
 
     def label(self, word: str) -> str:
         """Gives the name of a column of our own, such as `run`, which must not hide another."""
@@ -68,6 +71,13 @@ class MeasureData(Stored):
             keys = dict(list(keys.items())[:after]) | drawn | keys
         columns = keys | self.columns()
         return Table.of({name: np.atleast_1d(values) for name, values in columns.items()}, keys=len(keys))
+
+    def warn_of_losses(self, format: str | None) -> None:
+        """A time that never comes must not pass for one that was not found."""
+        if format == "json" and (names := [n for n, each in self.columns().items() if np.isinf(each).any()]):
+            message = f"JSON has no infinity, so in {names[0]} it is written as null, like a missing value"
+            hint = "CSV and Parquet keep the two apart"
+            warnings.warn(LampWarning(Diagnostic("W766", message, hint=hint)), stacklevel=3)
 
     def _statistics(self) -> dict[str, NDArray[Any]]:
         shape, found = self.grid.summarised.shape, dict[str, Floats]()

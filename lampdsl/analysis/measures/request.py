@@ -10,6 +10,7 @@ from sympy import Expr
 
 from lampdsl.analysis.claims.frame import SEED, Effort, Frame
 from lampdsl.analysis.claims.run_cache import Runs
+from lampdsl.analysis.claims.shared_paths import doubts_of_pairing
 from lampdsl.analysis.measures import keeping
 from lampdsl.analysis.measures.columns import Column, doubts_of_steps, take_column
 from lampdsl.analysis.measures.findings import MeasureData, key_name
@@ -67,7 +68,7 @@ class _Job:
         first, drawn = next(iter(setups.values())), drawn_names(setups.values())
         keys = [key_name(program.outline, name) for name in (*first.axes, *drawn)]
         pinned = {*first.axes, *first.numbers}
-        self.measures = named_measures(first.program.system, request.expressions, pinned, keys)
+        self.measures, self._families = named_measures(first.program, request.expressions, pinned, keys)
         self.checkpoint = keeping.opened(request.options.checkpoint)
         options = request.options
         if self.checkpoint and options.seed is None:
@@ -149,6 +150,7 @@ class _Job:
             is_summary=self.options.summary,
             warnings=(*counted, *self._doubts.values()),
             settings={**settings, "seed": self.runs.seed} if errors else settings,
+            families=self._families,
         )
 
     def _note(self, doubts: Iterable[Diagnostic]) -> None:
@@ -162,6 +164,7 @@ class _Job:
         frame = self._frame(setup, np.union1d(spread.astype(np.int64), [points - 1]))
         if runs.span(frame)[1] is None and any(value.has(vocabulary.LAST) for value in runs.measures):
             refuse("the run has no end", "give --until, or add a line such as `time 0 to 100`", "E402")
+        yield from doubts_of_pairing(runs, runs.measures, frame)
         if runs.program.outline.has_noise:
             runs.probes[frame.scenario, *frame.values] = frame
             for value in runs.measures:

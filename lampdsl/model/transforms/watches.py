@@ -50,7 +50,9 @@ class Watch:
         )
         has_begun = LessEqual(symbol(SINCE), TIME) if self.is_late else S.One
         if self.kind == "passage":
-            return _with_passage(system, Both(has_begun, self.value) if self.is_late else self.value, span)
+            # What holds just before the events at SINCE is outside the window.
+            condition = Both(Less(symbol(SINCE), TIME), self.value) if self.is_late else self.value
+            return _with_passage(system, condition, span)
         if self.kind == "jump":
             return _with_time_of_jump(system, Both(has_begun, self.value), span)
         if self.kind == "rate":

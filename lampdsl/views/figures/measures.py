@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import matplotlib
 import numpy as np
@@ -25,7 +26,8 @@ _STANDARD_ERRORS = 2
 
 
 def measure_figure(data: MeasureData, names: Sequence[str] = ()) -> Figure:
-    grid, shown = data.grid, list(dict.fromkeys(names or data.values))
+    each = (data.families[name][1].values() if name in data.families else [name] for name in names)
+    grid, shown = data.grid, list(dict.fromkeys(chain(*each)) or data.values)
     check_drawable(grid.axes.values())
     for name in (name for name in shown if name not in data.values):
         hint = did_you_mean(str(name), data.values)
