@@ -127,7 +127,7 @@ def _run(
         raise UsageError(Diagnostic("E417", message, hint="assign it to a state in the event's block"))
     if options["events"] or not output.is_streamed:
         result = model.simulate(**options) if vary is None else model.sweep(vary, **options)
-        _note_randomness(data_of(result), options["seed"])
+        _note_randomness(data_of(result), options["seed"], names)
         if options["events"]:
             output.recorded_table(event_table(data_of(result), names), data_of(result))
         else:
@@ -140,7 +140,7 @@ def _run(
         for index, part in enumerate(parts):
             console.report(*part.warnings)
             if not index:
-                _note_randomness(part, options["seed"])
+                _note_randomness(part, options["seed"], names)
             yield part
 
     # A pipe has no disk whose size could tell of a mistake in the call.
@@ -148,10 +148,13 @@ def _run(
         output.stream(noted(), names)
 
 
-def _note_randomness(run_data: "RunData", given_seed: int | None) -> None:
+def _note_randomness(run_data: "RunData", given_seed: int | None, names: Sequence[str]) -> None:
     if given_seed is None and (seed := run_data.settings.get("seed")) is not None:
         console.note(f"seed {seed} (--seed {seed} repeats this result)")
     if error := run_data.settings.get("rank_error"):
         console.note(f"each quantile is within {100 * float(error):.2g}% of the runs of its exact rank")
     if run_data.summary and (missed := run_data.summary.missed_stops):
-        console.note(missed.message)
+        statistics = run_data.summary.statistics
+        shown = run_data.outline.members_of(names) or statistics
+        if any("extinct" in statistics.get(name, ()) for name in shown):
+            console.note(missed.message)
