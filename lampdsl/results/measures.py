@@ -74,10 +74,11 @@ class Measures(Stored):
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name in self._families:
             family, headings = self._families[name]
-            array = np.full((*self._data.grid.shape, *family.shape), np.nan)
+            array = np.full((*family.shape, *self._data.grid.shape), np.nan)
             for member, heading in headings.items():
-                array[(..., *family.places[member])] = self[heading]
-            return read_only(array)
+                array[family.places[member]] = self[heading]
+            indices = len(family.shape)
+            return read_only(np.moveaxis(array, range(indices), range(-indices, 0)))
         if name not in (columns := self._table.columns):
             hint = did_you_mean(str(name), columns) or f"it has {', '.join(columns)}"
             raise UnknownName(Diagnostic("E201", f"there is no column called {name}", hint=hint))

@@ -39,7 +39,7 @@ def take_column(runs: Runs, value: Expr, frame: Frame, effort: Effort, shown_run
     measurer = Measurer(runs, effort)
     rows = np.full((ROWS, frame.points, shown_runs), np.nan)
     replicas = _taken(measurer, value, frame)[:, :, :shown_runs]
-    rows[VALUE] = replicas[0]
+    rows[VALUE] = replicas[0] + 0.0  # A table should not show -0.
     if measurer.uses_runs:
         rows[ERROR] = standard_errors(replicas)
     if runs.program.outline.can_stop and _reads_past_a_stop(value, runs.is_random(frame)):

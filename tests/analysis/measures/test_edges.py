@@ -139,3 +139,14 @@ def test_a_share_extinct_that_misses_the_stops_warns():
     assert "misses runs that stop" in repr(summary)
     with pytest.warns(LampWarning, match="W767"):
         assert summary["extinct(N)"][-1] == 0
+
+
+def test_the_lets_of_a_family_of_processes_are_a_whole_family():
+    model = lampdsl.loads(
+        "index lake = [a, b]\nspecies N[lake] = [1, 2]\n"
+        "process decay(X) {\n let lost = X / 2\n flow X -> @ lost\n}\nhunt[lake]: decay(N[lake])\ntime 0 to 2"
+    )
+    found = model.measure("final(hunt.lost)", "x=peak(N) / peak(hunt.lost)")
+    assert found.columns == ("final(hunt[a].lost)", "final(hunt[b].lost)", "x[a]", "x[b]")
+    assert found["final(hunt.lost)"] == pytest.approx([0.5 / math.e, 1 / math.e])
+    assert found["x"] == pytest.approx([2, 2])
