@@ -156,8 +156,8 @@ class Reader(TreeEvaluator):
         if name in vocabulary.USAGE and (is_free or callee.span.text == f"math.{name}"):
             return self._word(name, node, scope)
         if name in vocabulary.USAGE and callee.is_plain and isinstance(found, str) and not _is_a_time(node):
-            hint = f"write `math.{name}(...)` for the measure"
-            raise scope.fault("E111", f"the model's own {name} hides the measure", callee.span, hint)
+            message = f"the model's own {name} hides the measure"
+            raise scope.fault("E111", message, callee.span, f"write `math.{name}(...)` for the measure")
         if found is None and callee.is_plain and name not in BUILTINS and not self.table.excuses(name):
             hint = f"write {_ELSEWHERE[name]}" if name in _ELSEWHERE else did_you_mean(name, vocabulary.USAGE)
             if hint:
