@@ -17,12 +17,22 @@ _FLAT = frozenset({"number", "slope", "segment", *TRUTH_VALUED})
 
 
 def entry_estimate(outputs: Sequence[Node], variables: Sequence[Node]) -> int:
-    """Bounds from above the count of derivatives that are not zero, without making them."""
-    reach = dict.fromkeys(variables, 1)
-    for node in schedule(outputs):
-        if node.args and not node.is_constant and node.op not in _FLAT:
-            reach[node] = min(sum(reach.get(arg, 0) for arg in node.args), len(variables))
-    return sum(reach.get(node, 0) for node in outputs)
+    """Counts the variables that each output reads, without making the derivatives. A few may be zero."""
+    nodes, wanted, count = schedule(outputs), Counter(outputs), 0
+    left = Counter(arg for node in nodes for arg in node.args)
+    numbers = {variable: number for number, variable in enumerate(variables)}
+    reads: dict[Node, int] = {}  # A bit for each variable, kept until the node's last use.
+    for node in nodes:
+        bits = 0
+        for arg in node.args:
+            left[arg] -= 1
+            bits |= 1 << numbers[arg] if arg in numbers else reads[arg] if left[arg] else reads.pop(arg)
+        bits = 0 if node.op in _FLAT else bits
+        if node in wanted:
+            count += wanted[node] * (1 if node in numbers else bits.bit_count())
+        if left[node]:
+            reads[node] = bits
+    return count
 
 
 def gradients(graph: Graph, outputs: Sequence[Node], variables: Sequence[Node]) -> list[Gradient]:

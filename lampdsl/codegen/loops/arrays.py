@@ -79,6 +79,10 @@ class Arrays:
             return self.take(array.args[0], chosen) if array.args else self.table(chosen)
         return self("take", array, data=self._id("take", indices), size=len(indices))
 
+    def filled(self, array: Node, size: int) -> Node:
+        """Gives a scalar that many elements, for an operation that counts them."""
+        return array if self.sizes[array] == size else self.scatter("merge", size, [(range(size), array)])
+
     def scatter(self, op: str, size: int, parts: Sequence[tuple[Sequence[int], Node]]) -> Node:
         targets = tuple(tuple(indices) for indices, _ in parts)
         return self(op, *(values for _, values in parts), data=self._id(f"{op} {size}", targets), size=size)

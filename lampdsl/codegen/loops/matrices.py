@@ -15,7 +15,7 @@ _LEAST_FILL = 0.2
 
 @dataclass(frozen=True)
 class Product:
-    """Sum i is scales[i] · Σ entries[i, j] · vector[j], plus its terms in `rest`.
+    """Sum i is ± scales[i] · Σ entries[i, j] · vector[j], plus its terms in `rest`.
 
     The entries are constant, and go row by row.
     """
@@ -24,6 +24,7 @@ class Product:
     vector: list[Node]
     scales: list[Node]
     rest: list[Term]
+    is_subtracted: bool
 
 
 class _Factors(NamedTuple):
@@ -54,12 +55,14 @@ def product_in(
     index = {key: column for column, key in enumerate(order)}
     entries: list[float | Node] = [0.0] * (rows * len(order))
     rest = []
+    is_subtracted = all(each.number < 0 for each, key in zip(factors, columns, strict=True) if key in index)
     for term, each, key in zip(terms, factors, columns, strict=True):
         if key in index and not entries[at := term.row * len(order) + index[key]]:
-            entries[at] = _coefficient(each, graph)
+            entries[at] = _coefficient(each._replace(number=-each.number) if is_subtracted else each, graph)
         else:
             rest.append(term)
-    return Product(entries, [chosen[key] for key in order], [x or graph.const(1) for x in scales], rest)
+    vector = [chosen[key] for key in order]
+    return Product(entries, vector, [x or graph.const(1) for x in scales], rest, is_subtracted)
 
 
 def _factors(term: Term, rank: Callable[[Node], int | None]) -> _Factors:

@@ -42,12 +42,15 @@ class Rerolling:
         self._sums = Sums.NONE if equations.is_compensated else sums
         self._shapes = Shapes(outputs, places, equations.positions, self._sums != Sums.NONE)
         self.members: dict[Node, list[Node]] = {}
-        for group in groups_to_keep(self._shapes):
-            value = self._as_number(self._computed(group), group)
-            size = len(group) if group[0].data in settable else 0
-            array = arrays("named", value, data=len(arrays.sizes), size=size)
-            self.members[array] = group
-            self._places.update((node, Place(array, position)) for position, node in enumerate(group))
+        for alike in groups_to_keep(self._shapes):
+            for own in _grouped(alike, lambda node: node.data in settable):
+                self._keep([alike[index] for index in own], alike[own[0]].data in settable)
+
+    def _keep(self, group: list[Node], is_settable: bool) -> None:
+        arrays, value = self.arrays, self._as_number(self._computed(group), group)
+        array = arrays("named", value, data=len(arrays.sizes), size=len(group) if is_settable else 0)
+        self.members[array] = group
+        self._places.update((node, Place(array, position)) for position, node in enumerate(group))
 
     def in_groups(self, outputs: Sequence[Node]) -> list[tuple[Indices, Node]]:
         """Gives arrays that together hold the outputs, and which of them each holds."""
@@ -127,7 +130,7 @@ class Rerolling:
     def _reduction(self, chain: Node) -> Node:
         arrays, operands = self.arrays, self._shapes.chains[chain]
         op = {"or": "maximum", "and": "minimum"}.get(chain.op, chain.op)
-        values = self._as_number(self.array(operands), operands)
+        values = arrays.filled(self._as_number(self.array(operands), operands), len(operands))
         return self._as_truth(arrays("reduce", values, data=op, size=1), [chain])
 
     def _sum(self, nodes: Sequence[Node]) -> Node:
@@ -142,7 +145,7 @@ class Rerolling:
         while self._sums == Sums.ALL and (
             found := product_in(terms, size, self._graph, self._shapes, self._rank)
         ):
-            whole.append((False, self._product(found)))
+            whole.append((found.is_subtracted, self._product(found)))
             terms = found.rest
         parts: list[tuple[Sequence[int], Node]] = []
         for layer in layers_of(terms, self._shapes):
@@ -163,7 +166,8 @@ class Rerolling:
         return parts[0][1] if whole and len(parts) == 1 else arrays.scatter("accumulate", size, parts)
 
     def _added(self, terms: Sequence[tuple[bool, Node]]) -> Node:
-        (is_subtracted, total), *others = terms
+        # b - a reads better than -a + b, and has the same digits.
+        (is_subtracted, total), *others = *sorted(terms[:2], key=lambda term: term[0]), *terms[2:]
         total = self.arrays("negative", total) if is_subtracted else total
         for is_subtracted, values in others:
             total = self.arrays("-" if is_subtracted else "+", total, values)
@@ -180,7 +184,7 @@ class Rerolling:
         else:
             matrix = self.array([e if isinstance(e, Node) else self._graph.const(e) for e in entries])
         rows, scales = len(product.scales), self.array(product.scales)
-        vector = self.array(product.vector)
+        vector = arrays.filled(self.array(product.vector), len(product.vector))
         if arrays.sizes[matrix] == 1:
             found = arrays("*", matrix, arrays("reduce", vector, data="+", size=1))
         else:

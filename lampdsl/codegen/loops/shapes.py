@@ -14,7 +14,7 @@ FEWEST = 4
 LONG_CHAIN = 8
 _MANY, _MOST = 12, 0.75
 _BOUNDED = frozenset(
-    {"+", "-", "*", "negative", "named", "where", "number", "minimum", "maximum", "abs", "exp", "tanh"}
+    {"+", "-", "*", "negative", "named", "where", "number", "minimum", "maximum", "abs", "tanh"}
     | TRUTH_VALUED
 )
 
@@ -121,7 +121,9 @@ class Shapes:
         widest = parts[0]
         for part in parts:
             widest = part if part.extent > widest.extent else widest
-        anchor, stays_finite = widest.anchor, node.op in _BOUNDED and all(p.stays_finite for p in parts)
+        # In log space, the exponential of a state is a species. Any other may overflow.
+        is_bounded = node.op in _BOUNDED or (node.op == "exp" and node.args[0].op == "state")
+        anchor, stays_finite = widest.anchor, is_bounded and all(p.stays_finite for p in parts)
         if node.op == "named":
             family = family_of(str(node.data))
             kind = self._id("named", family or parts[0].kind)

@@ -50,8 +50,9 @@ class ArrayBody(Body):
             self._visit_named(node)
         elif node.op == "table":
             table = self._tables.numbers(self._arrays.data_of(node))
-            self.statements.append(Assignment(table.lower(), Code((f"_rows({table}, _shape)",))))
-            self._codes[node] = Code((table.lower(),))
+            self._codes[node] = Code((f"_rows({table}, _shape)",))
+            if self._uses[node] > 1:
+                self._name(node)
         elif node.op == "take":
             self._codes[node] = self._take(node)
         elif node.op != "block":

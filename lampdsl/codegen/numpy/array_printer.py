@@ -10,7 +10,7 @@ from lampdsl.codegen.loops.shapes import FEWEST, family_of
 from lampdsl.codegen.numpy.array_function import ArrayFunction
 from lampdsl.codegen.numpy.function_printer import Function, FunctionPrinter
 from lampdsl.codegen.numpy.printer import string_literal
-from lampdsl.codegen.numpy.tables import Tables
+from lampdsl.codegen.numpy.tables import Tables, names_in_short
 from lampdsl.model.system import Let, Quantity, in_dependency_order
 
 _MOST_DIAGONALS = 32
@@ -56,6 +56,16 @@ class ArrayPrinter:
         size = len(self.system.params)
         return {string_literal(name): self.tables.selection(own, size) for name, own in self.families.items()}
 
+    def orders(self) -> dict[str, list[str]]:
+        """Gives the members of each family that was declared in another order than that of its array."""
+        positions, found = self.equations.positions, {}
+        settable = {each.name for each in (*self.system.params, *self.system.states)}
+        for family in self.system.families:
+            own = [member for member in family.members if member in settable]
+            if own != sorted(own, key=positions.__getitem__):
+                found[string_literal(family.name)] = names_in_short(own, [family])
+        return found
+
     def matrix(self, entries: Mapping[tuple[int, int], Node], given: Sequence[str] = ()) -> Function:
         """The results are arrays, by the rows and the columns that they fill."""
         printing = self._function(list(entries.values()), given)
@@ -83,7 +93,13 @@ class ArrayPrinter:
         """Each settable quantity takes the value given for it, else that of its definition."""
         values = _settable_nodes(self.equations, settable, lets)
         printing = self._function(values, (), [quantity.name for quantity in settable])
-        groups = printing.rerolling.in_groups(values)
+        rerolling, groups = printing.rerolling, list[tuple[Sequence[int], Node]]()
+        for own, array in rerolling.in_groups(values):
+            if array.op == "merge":  # Its parts can go straight to their places.
+                parts = zip(rerolling.arrays.data_of(array), array.args, strict=True)
+                groups += (([own[index] for index in indices], part) for indices, part in parts)
+            else:
+                groups.append((own, array))
         return printing.printed(
             [(self.tables.selection(own, len(values)), array, "") for own, array in groups]
         )
