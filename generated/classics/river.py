@@ -33,9 +33,8 @@ def parameters(**given):
     D = _value(given, "D", 0.5)  # chosen: rate of moving to each neighbouring reach
     v = _value(given, "v", 0)  # chosen: rate of drifting to the next reach downstream
     s = _value(given, "s", 1)  # steepness of the leading edge; only the claims use it
-    _x1 = _merged(5, _shape, [(0, r), (1, K), (2, D), (3, v), (4, s)])
 
-    return _parameters(given, _shape, [(np.s_[:], _x1)])
+    return _parameters(given, _shape, [(0, r), (1, K), (2, D), (3, v), (4, s)])
 
 
 def initial(p, /, t=None, **given):
@@ -146,7 +145,8 @@ def _check(given, names, aliases=()):
         if alias in given:
             given[name] = given.pop(alias)
     for family in given and given.keys() - set(names):
-        _spread(given, family, [name for name in names if name.startswith(f"{family}[")])
+        members = [name for name in names if name.startswith(f"{family}[") and name.endswith("]")]
+        _spread(given, family, members)
     if unknown := given and given.keys() - set(names):
         raise TypeError(f"unknown name {min(unknown)!r}; the names are {names}")
 

@@ -31,8 +31,7 @@ def parameters(**given):
     _check(given, PARAMS)
     _shape = np.broadcast_shapes(*map(np.shape, given.values()))
 
-    _c1 = _rows(_C1, _shape)
-    rating = _c1  # index in the paper's table
+    rating = _rows(_C1, _shape)  # index in the paper's table
     weight = 0.2  # chosen: weight of an index
 
     return _parameters(given, _shape, [(np.s_[:24], rating), (np.s_[24:], weight)])
@@ -129,7 +128,8 @@ def _check(given, names, aliases=()):
         if alias in given:
             given[name] = given.pop(alias)
     for family in given and given.keys() - set(names):
-        _spread(given, family, [name for name in names if name.startswith(f"{family}[")])
+        members = [name for name in names if name.startswith(f"{family}[") and name.endswith("]")]
+        _spread(given, family, members)
     if unknown := given and given.keys() - set(names):
         raise TypeError(f"unknown name {min(unknown)!r}; the names are {names}")
 

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 import lampdsl
 from lampdsl.codegen.ir.equations import Equations
+from lampdsl.codegen.ir.graph import schedule
+from lampdsl.codegen.kernels.sde import coupling
 from lampdsl.codegen.llvm.module import looped_source
 from lampdsl.codegen.loops.rerolling import Sums
 from lampdsl.codegen.numpy import printers
@@ -204,6 +206,22 @@ def test_a_food_web_is_a_matrix_product():
     assert "dX_dt = X * _matvec(A, X)" in text
 
 
+def test_a_dense_web_lists_no_indices():
+    text = """
+        index s = 1..33
+        param r[s] = 1
+        param A[i, j] = 0.5 for i in s, j in s
+        species R = 1, N[s] = 1
+        N[i]' = N[i] * (r[i] - sum(A[i, j] * N[j] for j in s)) for i in s
+        R' = -R
+    """
+    model, y = lampdsl.loads(text), np.linspace(1, 2, 34)
+    assert "dN_dt = N * (r - _matvec(A, N))" in model.compile() and ".split(), int)" not in model.compile()
+    module = model._program.module
+    expected = np.diag(np.full(33, 1 - y[1:].sum() / 2)) - y[1:, None] / 2
+    assert_close(module.jacobian(0, y, module.parameters())[1:, 1:], expected)
+
+
 def test_names_of_python_serve_as_families(monkeypatch):
     text = """
         index i = 1..9
@@ -221,3 +239,84 @@ def test_a_param_that_is_not_read_adds_no_axis(pair):
     y = pair[1].initial(pair[1].parameters())
     for module in pair:
         assert np.shape(module.observe(0, y, module.parameters(c=SWEPT))["total"]) == ()
+
+
+EQUAL_VALUES = """
+    index s = 1..10
+    param K = 3
+    param A[i, j] = 1 / (i + 3 * j) for i in s, j in s
+    species X[s] = s, R = 1
+    let w[s] = R * K
+    let bell[s] = exp(800 * (X[s] - 0.55))
+    R' = -R
+"""
+
+
+@pytest.mark.parametrize("term", ["A[i, j] * w[j]", "2 * w[j]"])
+def test_a_sum_counts_each_of_many_equal_lets(term, monkeypatch):
+    text = EQUAL_VALUES.replace("800", "1") + f"X[i]' = X[i]^2 + sum({term} for j in s) for i in s"
+    check(text, monkeypatch)
+
+
+def test_an_overflow_reaches_only_the_sums_that_read_it(monkeypatch):
+    text = EQUAL_VALUES + "X[i]' = 1 / (1 + sum(A[i, j] * bell[j] for j in s if j != i)) for i in s"
+    arrays, y = modules_of(text, monkeypatch)[0], np.array([2.0, *[0.55] * 9, 1])
+    with np.errstate(over="ignore"):
+        rates = arrays.rhs(0, y, arrays.parameters())
+    assert_close(rates[:10], [1 / (1 + sum(1 / (1 + 3 * j) for j in range(2, 11))), *[0] * 9])
+
+
+@pytest.mark.parametrize("place", [0, 30])
+def test_a_let_among_like_initial_values_leaves_them_settable(place):
+    lines = (f"species x{i} = {'k' if i == place else i}\nx{i}' = -x{i}" for i in range(40))
+    module = lampdsl.loads("\n".join(["let k = 0.5", *lines]))._program.module
+    assert module.initial(module.parameters(), x3=77)[[3, place]].tolist() == [77, 0.5]
+
+
+@pytest.mark.parametrize(
+    "loops", [["j in s, i in s"], ["i in s, j in s if i == j", "i in s, j in s if i != j"]], ids=str
+)
+def test_a_whole_family_goes_by_its_indices_in_whatever_order_it_was_declared(loops):
+    lines = ["index s = 1..3", *(f"param A[i, j] = 0 for {each}" for each in loops), "state x = 1", "x' = x"]
+    matrix = np.arange(9.0).reshape(3, 3)
+    p = lampdsl.loads("\n".join(lines))._program.module.parameters(A=matrix)
+    assert [[p[f"A[{i},{j}]"] for j in (1, 2, 3)] for i in (1, 2, 3)] == matrix.tolist()
+
+
+def test_the_count_of_entries_ignores_how_often_a_state_is_read():
+    lets = (f"let a{k + 1}[s] = sin(a{k}[s]) + cos(a{k}[s])" for k in range(8))
+    text = "\n".join(["index s = 1..40", "state a0[s] = 1", *lets, "a0[i]' = a8[i] for i in s"])
+    assert lampdsl.loads(text)._program.equations.entry_estimate == 40
+
+
+def test_the_gradient_of_a_long_product_is_short():
+    text = "index s = 1..200\nstate x[s] = 1, z = 0\nx[s]' = 0\nz' = prod(1 + x[j] for j in s)"
+    program, y = lampdsl.loads(text)._program, np.linspace(-0.1, 0.1, 201)
+    assert len(schedule(program.equations.jacobian.values())) < 200 * 12
+    assert_close(program.module.jacobian(0, y, {})[-1, :-1], np.prod(1 + y[:-1]) / (1 + y[:-1]))
+
+
+@pytest.mark.parametrize(
+    "rate, is_exact",
+    [("x[i] * (1 - total / 9)", True), ("(x[i - 1] if i > 1 else 0) - x[i] * total + squares / i", False)],
+)
+def test_gershgorins_sums_go_through_totals(rate, is_exact, monkeypatch):
+    monkeypatch.setattr(coupling, "_MOST_ENTRIES", 0)
+    program = lampdsl.loads(f"""
+        index s = 1..40
+        state x[s] = 1
+        let total = sum(x[j] for j in s)
+        let squares = sum(x[j]^2 for j in s)
+        x[i]' = {rate} for i in s
+    """)._program
+    equations, y = program.equations, np.linspace(0.5, 2, 40)
+    entries, others = coupling.coupling_of(equations)
+    assert len(entries) < 3 * 40
+    nodes = [*entries.values(), *(equations.graph.fold("+", terms) for terms in others)]
+    values, sparse = natively(equations, nodes, Sums.LONG, 0, y[:, None], {})[:, 0], np.zeros((40, 40))
+    places, exact = tuple(zip(*entries, strict=True)), program.module.jacobian(0, y, {})
+    sparse[places] = values[:-40]
+    assert_close(sparse[places], exact[places])
+    found, expected = (np.sqrt(abs(each * each.T)).sum(axis=1) for each in (sparse, exact))
+    ratios = (found + values[-40:]) / expected
+    assert ratios.min() > 1 - 1e-12 and (ratios.max() < 1 + 1e-12) == is_exact

@@ -1,7 +1,7 @@
 """Sparse derivatives of nodes, in forward mode. For a large model this is far quicker than SymPy."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cache
 
 import sympy
@@ -14,6 +14,7 @@ from lampdsl.model.primitives import BY_OP
 
 Gradient = dict[int, Node]
 _FLAT = frozenset({"number", "slope", "segment", *TRUTH_VALUED})
+_ASSOCIATIVE, _LONGEST_CHAIN = ("*", "minimum", "maximum"), 16
 
 
 def entry_estimate(outputs: Sequence[Node], variables: Sequence[Node]) -> int:
@@ -36,11 +37,16 @@ def entry_estimate(outputs: Sequence[Node], variables: Sequence[Node]) -> int:
 
 
 def gradients(graph: Graph, outputs: Sequence[Node], variables: Sequence[Node]) -> list[Gradient]:
-    """Gives for each output its derivatives that are not always zero, by the variable's index."""
-    nodes, rules = schedule(outputs), _Rules(graph)
+    """Gives for each output its derivatives that are not always zero, by the variable's index.
+
+    A variable may be an operation, which then counts as free of the others.
+    """
+    rules = _Rules(graph)
+    known = {variable: {index: rules.one} for index, variable in enumerate(variables)}
+    outputs = _balanced(graph, outputs, known.keys())
+    nodes = [node for node in schedule(outputs, known.__contains__) if node not in known]
     left = Counter(arg for node in nodes for arg in node.args)
     left.update(outputs)
-    known = {variable: {index: rules.one} for index, variable in enumerate(variables)}
     for node in nodes:
         if node.op in _FLAT or known.keys().isdisjoint(node.args):
             continue
@@ -52,6 +58,33 @@ def gradients(graph: Graph, outputs: Sequence[Node], variables: Sequence[Node]) 
         if gradient := rules.gradient(node, inner):
             known[node] = gradient
     return [known.get(node, {}) for node in outputs]
+
+
+def _balanced(graph: Graph, outputs: Sequence[Node], variables: Container[Node]) -> Sequence[Node]:
+    """Makes a tree of each long product, minimum or maximum. As a chain, its gradient takes n² operations."""
+    nodes = schedule(outputs, variables.__contains__)
+    uses = Counter([*outputs, *(arg for node in nodes for arg in node.args)])
+    chains: dict[Node, list[Node]] = {}
+    for node in nodes:
+        if node.op in _ASSOCIATIVE and node not in variables:
+            first, second = node.args
+            goes_on = first.op == node.op and first in chains and uses[first] == 1
+            chains[node] = chains.pop(first) if goes_on else [first]
+            chains[node].append(second)
+    if all(len(operands) <= _LONGEST_CHAIN for operands in chains.values()):
+        return outputs
+    done: dict[Node, Node] = {}
+    for node in nodes:
+        if node in variables:
+            done[node] = node
+        elif len(chains.get(node, ())) > _LONGEST_CHAIN:
+            level = [done[operand] for operand in chains[node]]
+            while len(level) > 1:
+                level = [graph.fold(node.op, level[k : k + 2]) for k in range(0, len(level), 2)]
+            done[node] = level[0]
+        else:
+            done[node] = graph.with_args(node, tuple(done[arg] for arg in node.args))
+    return [done[node] for node in outputs]
 
 
 class _Rules:

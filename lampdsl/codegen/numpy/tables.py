@@ -29,7 +29,7 @@ class Tables:
         """Gives an expression for an array of these."""
         if evenly := as_range(values):
             return f"np.arange({_bounds(evenly)})"
-        return self._defined("_I", _on_a_grid(values) or _listed(values, "int"))
+        return self._defined("_I", _on_a_grid(values) or _off_diagonal(values) or _listed(values, "int"))
 
     def subscript(self, values: Sequence[int], size: int) -> str:
         """Gives what picks these from an array of that size."""
@@ -97,6 +97,18 @@ def _on_a_grid(values: Sequence[int]) -> str | None:
     if list(values) != [values[0] + i * jump + k * step for i in range(rows) for k in range(length)]:
         return None
     return f"{values[0]} + np.add.outer({jump} * np.arange({rows}), {step} * np.arange({length})).ravel()"
+
+
+def _off_diagonal(values: Sequence[int]) -> str | None:
+    """Recognises the columns of a square matrix's entries beside its diagonal, and their flat positions."""
+    n = math.isqrt(len(values)) + 1
+    if n < _SHORTEST_RUN or len(values) != n * (n - 1):
+        return None
+    first, beside = values[0] - 1, f"1 - np.eye({n})"
+    for row_length, code in ((0, f"np.nonzero({beside})[1]"), (n, f"np.flatnonzero({beside})")):
+        if list(values) == [first + row_length * i + j for i in range(n) for j in range(n) if i != j]:
+            return f"{first} + {code}" if first else code
+    return None
 
 
 def _listed(values: Sequence[float], kind: str) -> str:

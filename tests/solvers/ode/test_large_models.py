@@ -8,7 +8,7 @@ import lampdsl
 from lampdsl.codegen.ir import equations
 from lampdsl.solvers.ode.native import lone
 from lampdsl.solvers.ode.native import solver as native
-from lampdsl.solvers.ode.scipy import solver as by_scipy
+from lampdsl.solvers.ode.scipy import run as by_scipy
 from lampdsl.solvers.ode.scipy.sparsity import sparsity_of
 
 N = 60

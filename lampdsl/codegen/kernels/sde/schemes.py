@@ -7,9 +7,11 @@ Here an increment is a standard normal number, and a swing is a noise's factor t
 import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 from lampdsl.codegen.ir.graph import Graph, Node, schedule
 from lampdsl.codegen.kernels.lockstep.abi import INCREMENTS_AT_ONCE
+from lampdsl.codegen.kernels.sde.coupling import Coupling, coupling_of
 from lampdsl.codegen.kernels.sde.crossings import with_crossings
 from lampdsl.codegen.kernels.sde.ito import ItoForm
 from lampdsl.codegen.kernels.sde.zero_boundary import ZeroBoundary
@@ -78,10 +80,14 @@ class Scheme:
         first = g("where", g("and", is_finite, g("<=", 0, g.fold("smaller", species))), values[0], math.nan)
         return [first, *values[1:], *(g("state", data=row) for row in range(len(values), len(self.step)))]
 
+    @cached_property
+    def _coupling(self) -> Coupling:
+        return coupling_of(self.form.equations)
+
     def fastest_rate(self) -> list[Node]:
         """Gives Gershgorin's sums of the Jacobian, with each pair of entries balanced to be free of units."""
-        g, jacobian = self.graph, self.form.equations.jacobian
-        parts: list[list[Node]] = [[] for _ in self._y]
+        g, jacobian = self.graph, self._coupling.entries
+        parts = [list(terms) for terms in self._coupling.others]
         for (i, j), entry in jacobian.items():
             if i == j:
                 terms = self.form.states[i]
@@ -103,7 +109,7 @@ class Scheme:
 
     def growth_when_rare(self) -> list[Node]:
         """Gives the rate of the logarithm of each species that goes as N * g(…), near zero. Else NaN."""
-        g, jacobian, rates = self.graph, self.form.equations.jacobian, []
+        g, jacobian, rates = self.graph, self._coupling.entries, []
         for i, terms in enumerate(self.form.states):
             lost = [(g("*", -0.5, derivative), derivative) for derivative in terms.derivatives]
             if terms.is_logged:

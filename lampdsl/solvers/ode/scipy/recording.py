@@ -7,7 +7,8 @@ import numpy as np
 from lampdsl.codegen.abi import Status
 from lampdsl.runtime.arrays import Floats
 from lampdsl.solvers.ode.dense_output import POWERS_OF_TERMS, TERMS, Recording
-from lampdsl.solvers.ode.scipy.solver import Run, ScipySolver
+from lampdsl.solvers.ode.scipy.run import Run
+from lampdsl.solvers.ode.scipy.solver import ScipySolver
 from lampdsl.solvers.ode.scipy.steps import Step
 from lampdsl.solvers.ode.task import OdeTask
 
