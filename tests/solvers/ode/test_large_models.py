@@ -9,7 +9,9 @@ from lampdsl.codegen.ir import equations
 from lampdsl.solvers.ode.native import lone
 from lampdsl.solvers.ode.native import solver as native
 from lampdsl.solvers.ode.scipy import run as by_scipy
+from lampdsl.solvers.ode.scipy.coasting import coast
 from lampdsl.solvers.ode.scipy.sparsity import sparsity_of
+from lampdsl.solvers.ode.scipy.steps import Segment
 
 N = 60
 HEAT = f"""
@@ -111,6 +113,22 @@ def test_scipy_does_not_step_from_python_without_events(monkeypatch):
     run = lampdsl.loads("state x = 1, v = 0\nx' = v\nv' = -x").simulate(until=200, engine="scipy", rtol=1e-10)
     np.testing.assert_allclose(run["x"], np.cos(run.t), atol=1e-6)
     assert len(steps) < 50
+
+
+@pytest.mark.parametrize("rate, start", [("z^2", 0.01), ("exp(z) / 100", 0)])
+def test_scipy_still_names_a_blow_up(rate, start):
+    model = lampdsl.loads(f"state x = 1, v = 0, z = {start}\nx' = v\nv' = -x\nz' = {rate}")
+    with pytest.raises(lampdsl.LampError, match="z grows without bound near t = 100"):
+        model.simulate(until=150, points=3, engine="scipy", rtol=1e-9)
+
+
+def test_a_rejected_step_is_no_peak():
+    def rates(t, y):
+        return np.array([1 if t < 5 else -1e6 * (y[0] - 5)])
+
+    segment = Segment(rates, None, 10.0, 0.1, 10.0, 1e-8, np.ones(1), lambda: np.full(1, 1e-8))
+    found = coast(segment, np.zeros(1), np.array([10.0]), lambda *_: True)
+    assert (found.end, found.peak[0]) == (10, pytest.approx(5, rel=1e-5))
 
 
 def test_scipy_still_finds_a_late_dip_below_zero():

@@ -1,7 +1,8 @@
 """Lets LSODA run through a long segment by itself, which is several times faster than to step it from Python.
 
-Its steps are then out of sight, so the points at which it asks for the rates are watched instead. If any of
-them gives cause, the work is dropped, and the segment is stepped.
+Its steps are then out of sight, so the points at which it asks for the rates are watched instead: the last
+one before it moves on in time is that of an accepted step. If any gives cause, the work is dropped, and the
+segment is stepped.
 """
 
 from collections.abc import Callable
@@ -38,7 +39,8 @@ def coast(
     """`is_sound` takes a time, the latest points as rows, and the largest sizes so far."""
     from scipy.integrate import odeint
 
-    points, peak, most = [y], abs(y), max(min(_VALUES_AT_ONCE // len(y), 512), 8)
+    points, peak, most = [y, y], abs(y), max(min(_VALUES_AT_ONCE // len(y), 512), 8)
+    latest = 0.0
 
     def check(t: float) -> None:
         seen = np.array(points)
@@ -48,9 +50,13 @@ def coast(
         del points[:-2]
 
     def rates(t: float, y: Floats) -> Floats:
-        points.append(y.copy())
-        if len(points) > most:
+        nonlocal latest
+        if t <= latest:  # The last point was only a trial, and may lie anywhere.
+            points.pop()
+        elif len(points) > most:
             check(t)
+        points.append(y.copy())
+        latest = t
         return segment.rates(t, y)
 
     times = np.union1d(np.linspace(0.0, segment.length, _FEWEST_TIMES), wanted)
@@ -75,9 +81,11 @@ def coast(
         is_reached = report["tcur"] >= times[1:] - 100 * np.spacing(segment.length)
         if not (last := int(np.argmin(np.append(is_reached, False)))):
             return None
-        points.append(found[last])
+        points[-1] = found[last]
         check(times[last])
     except _Doubt:
         return None
+    if last < len(times) - 1:  # The steps beyond that time are dropped, and so are their sizes.
+        peak = abs(found[: last + 1]).max(axis=0)
     outputs = found[np.searchsorted(times, wanted[wanted <= times[last]])].T
     return Coast(float(times[last]), found[last], outputs, peak, int(report["nst"][last - 1]))
