@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lampdsl.codegen.abi import Status
+from lampdsl.codegen.abi import MAX_JACOBIAN_ENTRIES, Status
 from lampdsl.errors import Diagnostic
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.solvers.constants import MAX_STEPS
 from lampdsl.solvers.diagnosis import UNDEFINED_HINT, undefined_among
 from lampdsl.solvers.members import Members
+from lampdsl.solvers.ode.linearisation import has_jacobian
 from lampdsl.solvers.ode.task import END_DELAYS, PEAKS
 from lampdsl.solvers.outcome import Outcome
 from lampdsl.solvers.problem import Problem
@@ -138,7 +139,9 @@ def _slow(end: _End) -> Diagnostic:
         message = f"from t = {end.t:.6g}, the run would take over {MAX_STEPS:g} steps"
         hint = "if an event recurs very often, replace it by a rate; else run a shorter span"
         return Diagnostic("E505", message, events[0][1] if len(events) == 1 else None, hint)
-    if end.problem.settings.method in ("dop853", "rk45"):
+    if not has_jacobian(end.problem.program):
+        hint = f"the model may be stiff, but its Jacobian has over {MAX_JACOBIAN_ENTRIES:,} entries: {hint}"
+    elif end.problem.settings.method in ("dop853", "rk45"):
         hint = "the model may be stiff: leave out --method"
     return end.fault("E505", _most_abrupt(end), message, hint)
 

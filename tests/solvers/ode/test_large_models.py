@@ -83,6 +83,8 @@ def test_a_jacobian_beyond_its_limit_is_done_without_or_refused(monkeypatch):
     np.testing.assert_allclose(run["x"][:, -1], linear_web(), rtol=1e-6)
     with pytest.raises(lampdsl.LampError, match="needs the Jacobian"):
         model.simulate(method="rodas5p")
+    with pytest.raises(lampdsl.LampError, match="may be stiff, but its Jacobian has over"):
+        model.simulate(until=1e12, points=2, rtol=1e-6)
 
 
 @pytest.mark.parametrize("engine", ["native", "scipy"])
