@@ -29,7 +29,7 @@ def measure(
     plot: Path | None,
     **options: Any,
 ) -> None:
-    """Print measures of a model, such as a peak, a first passage or a risk, for each member.
+    """Print measures, such as a peak, a first passage or a risk.
 
     An expression is written as in a claim. NAME=EXPR names its column.
 

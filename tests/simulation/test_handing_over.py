@@ -1,4 +1,4 @@
-"""A single run of a large model starts on SciPy, and moves to the native engine if it has far to go."""
+"""A run that starts on SciPy, as an analysis may prefer, moves to the native engine if it has far to go."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ PULSED = lampdsl.loads("state x = 0\nx' = 1 if mod(t, 1) < 0.25 else 0")
 @pytest.fixture(autouse=True)
 def little_patience(monkeypatch):
     monkeypatch.setattr(run_options, "_NATIVE_FROM_STEPS", 1000)
-    monkeypatch.setattr(run_options, "_MOST_STATES_OF_A_SMALL_MODEL", 0)
+    monkeypatch.setattr(run_options, "_is_native_quicker", lambda *_: False)
 
 
 @pytest.mark.parametrize("rtol", [None, 1e-10])
