@@ -245,13 +245,14 @@ def _rows(array, shape):
 
 
 def _family(p, name, shape):
-    if name in p.families:
-        return _rows(p.families[name], shape)
+    key = name, _family  # Another module may be given the same params, and lay them out differently.
+    if key in p.families:
+        return _rows(p.families[key], shape)
     values = [p[member] for member in _NAMES[_FAMILIES[name]]]
     if p.shape:  # Arrays may be changed in place, so these are not kept.
         return _rows(np.broadcast_arrays(*values), shape)
-    p.families[name] = np.array(values, float)
-    return _rows(p.families[name], shape)
+    p.families[key] = np.array(values, float)
+    return _rows(p.families[key], shape)
 
 
 def _matvec(matrix, vector):

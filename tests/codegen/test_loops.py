@@ -172,6 +172,14 @@ def test_a_change_to_the_params_takes_effect(pair):
             assert_close(arrays.rhs(0, y, each), scalars.rhs(0, y, p))
 
 
+def test_one_set_of_params_serves_two_modules():
+    text = "index s = {}\nparam r[s] = 1\nstate x[s] = 1\nx[i]' = r[i] * x[i] for i in s"
+    first, second = (lampdsl.loads(text.format(s))._program.module for s in ("1..10", "2..10"))
+    p = first.parameters(r=np.arange(10.0))
+    assert first.rhs(0, np.ones(10), p).tolist() == list(range(10))
+    assert second.rhs(0, np.ones(9), p).tolist() == list(range(1, 10))
+
+
 def test_a_family_may_be_given_whole(pair):
     matrix = np.arange(81.0).reshape(9, 9)
     assert pair[0].parameters(A=matrix)["A[2,3]"] == matrix[1, 2]
