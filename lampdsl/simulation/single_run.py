@@ -59,6 +59,8 @@ def run(setups: Setups, timing: Timing, options: Options, progress: Progress) ->
             options = with_seed(options, kept.outlines)
             plan = changed(plan, problem=changed(plan.problem, seed=options.seed or 0))
         check_values(plan)
+    # The result hands out its times, so it must not share them with the plan that is kept.
+    plan = changed(plan, problem=changed(plan.problem, times=plan.problem.times.copy()))
     return _solved(plan, setup, options, never_back(progress))
 
 

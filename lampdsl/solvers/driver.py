@@ -54,7 +54,8 @@ class Driver:
                 self._first[offset] = value
                 continue
             self._first[offset] = value[0]
-            if np.count_nonzero(value != value[0]):
+            # A lone NaN differs from itself, but is not varied: a rerun must be able to replace it.
+            if np.count_nonzero(value[1:] != value[0]):
                 self._varied[offset] = value
 
     def reset(self, block: Block, values: Values) -> None:

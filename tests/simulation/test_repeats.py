@@ -1,9 +1,11 @@
 """A single run keeps its plan and its workspace for the next call, and must give what a fresh call would."""
 
 import dataclasses
+import gc
 import math
 import pickle
 import warnings
+import weakref
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,10 +14,17 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lampdsl
+from lampdsl.runtime import compilation
+from lampdsl.runtime.program import Recipe, program_of
+from lampdsl.runtime.reporting import no_progress
 from lampdsl.runtime.reuse import Recent
-from lampdsl.simulation import in_memory, plan, single_run
+from lampdsl.simulation import in_memory, plan, single_run, tracking
+from lampdsl.simulation.failure_log import FailureLog
+from lampdsl.simulation.run_options import Options
+from lampdsl.simulation.timeline import Timing
 from lampdsl.solvers import driver
 from lampdsl.solvers.ode.native import solver
+from lampdsl.solvers.problem import Signal
 
 DECAY = "species N = 2\nN' = -k * N\nlet half = N / 2\ntime 0 to 3"
 STIFF = "state x = 1, y = 0\nx' = -x; y' = k * (x - y)\ntime 0 to 9"
@@ -43,6 +52,11 @@ CASES = {
 
 def loads(text):
     return lampdsl.loads(f"param k = 1\n{text}")
+
+
+def single_run_plan(model):
+    program = program_of(Recipe(model.simulate()._data.sources))
+    return plan.draft(program, 1, lambda _: {}, Timing(), Options(rtol=1e-8), kept=1)
 
 
 def plain(value):
@@ -93,6 +107,44 @@ def test_later_calls_leave_a_result_as_it_was():
     for k, run in enumerate([pickle.loads(pickle.dumps(runs[0])), *runs[1:]], 1):
         assert_allclose([run["N"], 2 * run["half"]], [2 * np.exp(-k * run.t)] * 2, rtol=1e-6)
         assert not (run["N"].flags.writeable or run.t.flags.writeable)
+
+
+def test_writing_to_a_result_leaves_later_calls_as_they_were():
+    model = loads(DECAY + "\nlet clock = t")
+    for _ in range(3):
+        run = model.simulate(points=4)
+        assert_array_equal([run.t, run["clock"]], [[0, 1, 2, 3]] * 2)
+        assert_allclose(run["N"], 2 * np.exp(-run.t), rtol=1e-6)
+        for array in (run.t, run["N"]):
+            array.flags.writeable = True
+            array *= 7
+
+
+def test_a_sweep_of_one_member_leaves_no_nan_behind():
+    model = loads("param root = sqrt(k)\nstate x = 0\nx' = 1 if root > x else 2\ntime 0 to 1")
+    with warnings.catch_warnings(action="ignore"):
+        model.sweep({"k": [-1.0]}, rtol=1e-6)
+    assert_allclose(model.simulate(set={"k": 4}, rtol=1e-6)["x"][-1], 1)
+
+
+def test_a_kept_workspace_keeps_its_machine_code():
+    """Work on many other models drops a kernel from the caches, and to call it then would crash."""
+    model = loads(DECAY)
+    program = program_of(Recipe(model.simulate()._data.sources))
+    library = weakref.ref(solver.kernel_for(program, "taylor", 1).library)
+    compilation._kernel.cache_clear()
+    solver._attempt.cache_clear()
+    gc.collect()
+    assert library()
+    assert_allclose(model.simulate()["N"][-1], 2 * math.exp(-3), rtol=1e-6)
+
+
+def test_each_signal_of_a_lone_member_is_followed_afresh():
+    one, log = single_run_plan(loads(DECAY)), FailureLog(1, "members")
+    falling = Signal((0,), (-1.0,), 0.0, seeks_level=True)
+    for level in (1.0, 0.5):
+        found = tracking.track(one, falling, np.array([-level]), log, str, no_progress).found
+        assert_allclose(found, math.log(2 / level), rtol=1e-6)
 
 
 def test_threads_may_call_at_once():

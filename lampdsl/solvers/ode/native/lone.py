@@ -30,9 +30,9 @@ def attempt_alone(task: Task, attempt_of: Callable[[OdeTask, str], Attempt | Non
     problem, members, y = task.problem, task.members, task.outcome.y
     if y.size > _MOST_VALUES or len(y) > _MOST_STATES or problem.outline.delays or problem.max_steps:
         return False
-    if problem.is_resumable or members.runs is not None or problem.program.recipe.logs_events:
-        return False
     program, settings = problem.program, problem.settings
+    if problem.is_resumable or problem.signal or members.runs is not None or program.recipe.logs_events:
+        return False
     finder = program.tstop_finder(with_landmarks=not settings.dt)
     tstops = finder and tuple(np.asarray(members.params[name]).item() for name in finder.params)
     key: Hashable = program, problem.start, problem.times.tobytes(), settings, tstops
@@ -58,7 +58,7 @@ class _Workspaces:
     def attempt(self, given: Task) -> bool:
         if given.members.initial.tobytes() != self._initial:
             self._start_from(given)
-        task = changed(self._task, members=given.members, progress=given.progress)
+        task = changed(self._task, problem=given.problem, members=given.members, progress=given.progress)
         asked = task.problem.settings.method
         method: str | None = FIRST if asked == "auto" else asked
         while method:

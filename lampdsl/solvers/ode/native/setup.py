@@ -83,7 +83,7 @@ class Attempt:
         return Rerun(
             self._stepper,
             driver.prepared(fields, self._layout.lanes("t")),
-            code.params,
+            code,
             self._rows,
             self._blocks,
         )
@@ -200,23 +200,24 @@ class Rerun:
         self,
         stepper: Callable[[int], None],
         launch: Launch,
-        params: tuple[str, ...],
+        code: Kernel[Details],
         rows: ModelRows,
         blocks: Blocks,
     ) -> None:
-        self._stepper, self._launch, self._names = stepper, launch, params
+        self._stepper, self._launch = stepper, launch
+        self._code = code  # The workspace holds only the addresses of its functions.
         (self._memory,) = launch.workspaces
         self._fresh = self._memory.doubles.copy()
         self._params, self._atol = (
             self._fresh[block.offsets.start : block.offsets.stop]
-            for block in (rows.p[: len(params)], blocks.atol)
+            for block in (rows.p[: len(code.params)], blocks.atol)
         )
         self._initial = launch.reset_values(rows.y)
 
     def __call__(self, task: OdeTask) -> int:
         """Gives the status with which it ends."""
         params = task.members.params_of(0)
-        self._params[:] = [params[name] for name in self._names]
+        self._params[:] = [params[name] for name in self._code.params]
         self._initial[:], self._atol[:] = task.members.initial[:, 0], task.controls.atol[:, 0]
         self._memory.doubles[:] = self._fresh
         self._launch.run(self._stepper, task, in_slices=True)
