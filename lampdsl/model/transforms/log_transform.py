@@ -10,12 +10,15 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
+from lampdsl.model.canonical import add, multiply, unevaluated
 from lampdsl.model.functions import Both, Equal, Less, LessEqual, Maximum, Select
 from lampdsl.model.numerics import EVENT_SLACK, LARGEST_LOG, LOG_OF_ZERO
 from lampdsl.model.statements import Action, Assign, Block, Branch, Event, When
 from lampdsl.model.system import Delay, Let, State, System, symbol
 from lampdsl.model.transforms.proportional import Factoring
 from lampdsl.model.transforms.shifting import substituted
+
+_SLACK, _LOG_OF_ZERO = sympy.Rational(str(EVENT_SLACK)), sympy.Integer(int(LOG_OF_ZERO))
 
 
 def log_space_form(system: System) -> System:
@@ -33,10 +36,13 @@ def _followed(name: str) -> Expr:
 
 def _log(value: Expr, shift: Expr = sympy.S.Zero, former: Expr | None = None) -> Expr:
     """Gives `shift + log(value)`. A value within rounding below zero, beside the `former` one, is zero."""
-    is_zero = Equal(value, 0)
+    logarithm = add([shift, unevaluated(sympy.log, [value])])
+    if value.is_Rational and value.p > 0:  # SymPy is slow to compare numbers, and events may be many.
+        return logarithm
+    is_zero = Equal(value, sympy.S.Zero)
     if former is not None:
-        is_zero = Both(LessEqual(value, 0), LessEqual(-sympy.Rational(str(EVENT_SLACK)) * former, value))
-    return Select(is_zero, int(LOG_OF_ZERO), shift + sympy.log(value, evaluate=False))
+        is_zero = Both(LessEqual(value, sympy.S.Zero), LessEqual(multiply([-_SLACK, former]), value))
+    return Select(is_zero, _LOG_OF_ZERO, logarithm)
 
 
 class _Form:
