@@ -2,19 +2,19 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lampdsl.codegen.outline import Outline
-from lampdsl.errors import Diagnostic, ModelError, did_you_mean
+from lampdsl.errors import Diagnostic, ModelError, Source, did_you_mean
 from lampdsl.errors.validation import refuse
 from lampdsl.runtime.arrays import Floats
 from lampdsl.syntax.names import normal_name
 from lampdsl.syntax.source_files import read_data
-from lampdsl.tables import Table, parse_table
+from lampdsl.tables import Conventions, Table, parse_labelled, parse_table
 from lampdsl.tables.grid import choices
 from lampdsl.tables.names import reference
 
@@ -22,10 +22,13 @@ _WIDE_BRACKETS = str.maketrans("（）［］，", "()[],")
 
 
 def read_params(outline: Outline, table: Any) -> tuple[dict[str, Floats], list[Diagnostic]]:
-    """Gives the values of each name that the table sets, and a note on the columns that set none."""
+    """Gives the values of each name that the table sets, and notes on what is passed over."""
     if isinstance(table, str | os.PathLike):
-        opened = parse_table(read_data(table), words=outline.entries)
-        return _read(outline, os.fspath(table), opened.layout.headers[0], lambda c: _cells(opened, c))
+        opened = _opened(outline, read_data(table))
+        values, notes = _read(
+            outline, os.fspath(table), opened.layout.headers[0], lambda c: _cells(opened, c)
+        )
+        return values, notes + _rows_passed_over(opened, values)
     try:
         pairs = [(str(heading), column) for heading, column in table.items()]
     except (AttributeError, TypeError, ValueError):
@@ -36,10 +39,42 @@ def read_params(outline: Outline, table: Any) -> tuple[dict[str, Floats], list[D
     return values, notes
 
 
+def _opened(outline: Outline, file: Source) -> Table:
+    """A row is a thing, not a time, so one at either end that lacks its numbers must not pass for a note."""
+    plain = parse_table(file, words=outline.entries)
+    for heading in plain.layout.headers[0]:
+        if _name(heading) in outline.entries:
+            return parse_labelled(file, Conventions(), None, [heading, *outline.entries])
+    return plain
+
+
+def _written(heading: str) -> str:
+    return normal_name(heading.strip().translate(_WIDE_BRACKETS))
+
+
+def _name(heading: str) -> str:
+    written = _written(heading)
+    return written.removeprefix("initial(").removesuffix(")") if written.startswith("initial(") else written
+
+
+def _rows_passed_over(table: Table, names: Collection[str]) -> list[Diagnostic]:
+    """A set that is labelled `max`, or one of mistyped words, looks to the reader like a total or units."""
+    grid, header, kept = table.layout.grid, tuple(table.layout.headers[0]), set(table.rows)
+    columns = [column for column, heading in enumerate(header) if _name(heading) in names]
+    top = next((row.start for row in grid.rows if row.cells == header), table.rows[0].start)
+    others = (row for row in grid.rows if row.start > top and not row.is_comment and row not in kept)
+    if not (lost := [row for row in others if row.cells != header and any(map(row.cell, columns))]):
+        return []
+    rows = "this row is" if len(lost) == 1 else f"this row and {len(lost) - 1} more are"
+    message = f"{rows} taken for units, a total or a note, and passed over"
+    hint = "if it is a set of params, write its values as numbers, under a label other than `mean` or `max`"
+    return [Diagnostic("W410", message, grid.span(lost[0]), hint)]
+
+
 def _read(
     outline: Outline, title: str, headings: Sequence[str], numbers: Callable[[int], Floats]
 ) -> tuple[dict[str, Floats], list[Diagnostic]]:
-    written = [normal_name(heading.strip().translate(_WIDE_BRACKETS)) for heading in headings]
+    written = [_written(heading) for heading in headings]
     settable = [entry for entry in outline.entries.values() if entry.kind != "let" and not entry.fixed]
     names, present = {}, set(written)
     for entry in settable:

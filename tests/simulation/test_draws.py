@@ -186,3 +186,26 @@ def test_a_member_that_fails_is_named_by_its_draw():
     with pytest.warns(LampWarning, match=r"in draw \d+ \(a = 1\.\d+\), with seed 1"):
         result = model.simulate(draws=20, seed=1, points=2)
     assert (np.isnan(result.failed_at) == (result.draws["a"] < 1)).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lake,r\nHuron,\nErie,0.5\nOntario,0.6\n",
+        "lake,r\nHuron,0.4\nErie,0.5\nOntario,NA\n",
+        "lake,initial(N)\nHuron,4\nErie,5\nOntario,\n",
+        "r,c\nNA,NA\n0.5,1\n0.6,2\n",
+        "r\n0.4\n0.5\nNaN\n",
+        "r\n0.4\n0.5\nfailed\n",
+    ],
+)
+def test_a_first_or_last_row_without_its_values_is_refused(decay, tmp_path, text):
+    (file := tmp_path / "sets.csv").write_text(text)
+    assert refusal(lambda: decay.sweep(params=file)).code in ("E411", "E132")
+
+
+@pytest.mark.parametrize("text", ["r,c\n1/yr,kg\n0.4,1\n0.5,2\n", "r,c\n0.4,1\n0.5,2\nmean,1.5\n"])
+def test_a_row_of_units_or_totals_is_passed_over_with_a_note(decay, tmp_path, text):
+    (file := tmp_path / "sets.csv").write_text(text)
+    with pytest.warns(LampWarning, match="W410.*this row is taken for"):
+        assert decay.sweep(params=file, last_only=True).draws["r"].tolist() == [0.4, 0.5]
