@@ -1,6 +1,6 @@
 """Which of the drawn values decide a claim: a regional sensitivity analysis, by rank tests.
 
-The draws are split into those in which the claim stands and the rest. A name that has no bearing on the claim
+The draws are split into those in which the claim stands and the others. A name that has no bearing on it
 is distributed alike in both groups, whatever its distribution and whatever the other names do.
 """
 

@@ -173,6 +173,8 @@ class _Tally:
         fails, is_flagged = is_decided & ~is_ok, is_decided & (self.doubts != Doubt.NONE)
         surely_fails = fails & ~is_flagged
         draw = nearest(values, own, surely_fails if surely_fails.any() else fails) if fails.any() else None
+        # Runs may break down for another cause than that of the failures, and would hide it.
+        compared = is_decided if fails.any() else np.ones_like(is_ok)
         return replace(
             verdict,
             draws=len(is_ok),
@@ -182,5 +184,5 @@ class _Tally:
             why_undecided=None if is_decided.all() else self.reasons[int(is_decided.argmin())],
             counterexample=None if draw is None else {name: float(v[draw]) for name, v in values.items()},
             counterexample_draw=draw,
-            deciding=deciding_names(values, is_ok),
+            deciding=deciding_names({name: v[compared] for name, v in values.items()}, is_ok[compared]),
         )

@@ -165,7 +165,8 @@ class Verdict(Stored):
         assert self.share is not None and self.draws
         if self.deciding:
             return "not where " + ", ".join(f"{each.name} is {each.where}" for each in self.deciding)
-        if round(min(self.share, 1 - self.share) * self.draws) < _ENOUGH_TO_EXPLAIN:
+        others = 1 - self.share - (self.undecided or 0) * bool(self.counterexample)
+        if round(min(self.share, others) * self.draws) < _ENOUGH_TO_EXPLAIN:
             return "too few draws differ to say why"
         return "no one name explains the rest"
 

@@ -65,6 +65,16 @@ def test_a_draw_without_a_value_is_undecided_and_spoils_no_other(judge):
     assert "draw 1" in verdict.why_undecided and "N" in verdict.why_undecided
 
 
+def test_undecided_draws_do_not_hide_the_cause_of_the_failures(judge):
+    # N(1) = 1 - a, which is negative for most draws, and above 0.7 where a < 0.3.
+    model = "param a = 0.5 ~ uniform(0, 3)\nspecies N = 1\nN' = -a\ntime 0 to 1"
+    verdict = judge(model, "final(N) < 0.7", draws=200)
+    assert verdict.undecided > 0.5
+    assert [(each.name, each.where, each.strength) for each in verdict.deciding] == [("a", "low", 1)]
+    never_fails = judge(model, "final(N) < 2", draws=200)
+    assert [(each.name, each.where) for each in never_fails.deciding] == [("a", "high")]
+
+
 def test_a_fault_that_stops_a_batch_is_traced_to_its_draw(judge):
     verdict = judge(
         "param top = 1, x = 0", "argmax(x, x in 0..top) > 0.5", params={"top": [1, 2, -1, 0.2, 3]}
