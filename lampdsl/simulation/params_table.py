@@ -15,10 +15,11 @@ from lampdsl.runtime.arrays import Floats
 from lampdsl.syntax.names import normal_name
 from lampdsl.syntax.source_files import read_data
 from lampdsl.tables import Conventions, Table, parse_labelled, parse_table
-from lampdsl.tables.grid import choices
+from lampdsl.tables.grid import Grid, Row, choices
 from lampdsl.tables.names import reference
 
 _WIDE_BRACKETS = str.maketrans("（）［］，", "()[],")
+_RELABEL = "write a set of params as numbers, under a label other than `mean` or `max`, with no `#` before it"
 
 
 def read_params(outline: Outline, table: Any) -> tuple[dict[str, Floats], list[Diagnostic]]:
@@ -30,7 +31,7 @@ def read_params(outline: Outline, table: Any) -> tuple[dict[str, Floats], list[D
         )
         return values, notes + _rows_passed_over(opened, values)
     try:
-        pairs = [(str(heading), column) for heading, column in table.items()]
+        pairs = [*_index_levels(outline, table), *((str(key), column) for key, column in table.items())]
     except (AttributeError, TypeError, ValueError):
         refuse("params must be a file's path, a DataFrame, or a mapping of names to columns", code="E411")
     values, notes = _read(outline, "the table", [pair[0] for pair in pairs], lambda c: _numbers(*pairs[c]))
@@ -39,10 +40,27 @@ def read_params(outline: Outline, table: Any) -> tuple[dict[str, Floats], list[D
     return values, notes
 
 
+def _index_levels(outline: Outline, table: Any) -> list[tuple[str, Any]]:
+    """pandas moves a column into the index in `set_index` and `groupby`, where `items` does not see it."""
+    names = getattr(getattr(table, "index", None), "names", ())
+    return [
+        (name, table.index.get_level_values(level))
+        for level, name in enumerate(names)
+        if isinstance(name, str) and _name(name) in outline.entries and name not in table
+    ]
+
+
 def _opened(outline: Outline, file: Source) -> Table:
     """A row is a thing, not a time, so one at either end that lacks its numbers must not pass for a note."""
-    plain = parse_table(file, words=outline.entries)
-    for heading in plain.layout.headers[0]:
+    try:
+        plain = parse_table(file, words=outline.entries)
+    except ModelError as error:
+        if "below its header" not in (fault := error.diagnostics[0]).message:
+            raise
+        raise ModelError(replace(fault, hint=_RELABEL)) from None
+    # Under a lone heading, `0,5` is one number, and the plain reader takes that heading for a title.
+    lone = (row.cells[0] for row in plain.layout.grid.rows[:1] if len(row.cells) == 1)
+    for heading in (*plain.layout.headers[0], *lone):
         if _name(heading) in outline.entries:
             return parse_labelled(file, Conventions(), None, [heading, *outline.entries])
     return plain
@@ -62,13 +80,19 @@ def _rows_passed_over(table: Table, names: Collection[str]) -> list[Diagnostic]:
     grid, header, kept = table.layout.grid, tuple(table.layout.headers[0]), set(table.rows)
     columns = [column for column, heading in enumerate(header) if _name(heading) in names]
     top = next((row.start for row in grid.rows if row.cells == header), table.rows[0].start)
-    others = (row for row in grid.rows if row.start > top and not row.is_comment and row not in kept)
+    below = (row for row in grid.rows if row.start > top and row not in kept)
+    others = (row for row in below if _may_be_a_set(grid, row, len(header)))
     if not (lost := [row for row in others if row.cells != header and any(map(row.cell, columns))]):
         return []
     rows = "this row is" if len(lost) == 1 else f"this row and {len(lost) - 1} more are"
     message = f"{rows} taken for units, a total or a note, and passed over"
-    hint = "if it is a set of params, write its values as numbers, under a label other than `mean` or `max`"
-    return [Diagnostic("W410", message, grid.span(lost[0]), hint)]
+    return [Diagnostic("W410", message, grid.span(lost[0]), _RELABEL)]
+
+
+def _may_be_a_set(grid: Grid, row: Row, width: int) -> bool:
+    """A label such as `#1` makes a comment of its row. A sampler's comments have a space after the `#`."""
+    is_tight = row.is_comment and not grid.source.text[row.start : row.end].lstrip().startswith("# ")
+    return not row.is_comment or (is_tight and len(row.cells) == width > 1)
 
 
 def _read(
@@ -128,7 +152,7 @@ def _numbers(heading: str, column: Any) -> Floats:
         values = None
     if values is None or values.ndim != 1 or not values.size:
         refuse(f"the column {heading} must be a list of one or more numbers", code="E411")
-    if (missing := np.isnan(values)).any():
+    if (missing := np.isnan(values) | np.ma.getmask(column)).any():
         message = f"row {missing.argmax()} of the table, counted from 0, has no value for {heading}"
         refuse(message, "fill it in, or remove the row", "E411")
     return values

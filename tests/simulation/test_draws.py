@@ -209,3 +209,31 @@ def test_a_row_of_units_or_totals_is_passed_over_with_a_note(decay, tmp_path, te
     (file := tmp_path / "sets.csv").write_text(text)
     with pytest.warns(LampWarning, match="W410.*this row is taken for"):
         assert decay.sweep(params=file, last_only=True).draws["r"].tolist() == [0.4, 0.5]
+
+
+@pytest.mark.filterwarnings("ignore:.*these columns")
+def test_a_set_whose_label_makes_it_a_comment_is_noted(decay, tmp_path):
+    (file := tmp_path / "sets.csv").write_text("pond,r\n#1,0.3\nErie,0.4\n#2,0.5\n# by eye, 2020\n")
+    with pytest.warns(LampWarning, match="W410.*this row and 1 more are taken for"):
+        assert decay.sweep(params=file, last_only=True).draws["r"].tolist() == [0.4]
+
+
+def test_sets_that_all_look_like_totals_are_refused_with_the_cause(decay, tmp_path):
+    (file := tmp_path / "sets.csv").write_text("set,r\nmin,1\nmean,2\nmax,3\n")
+    assert "label" in refusal(lambda: decay.sweep(params=file)).hint
+
+
+def test_one_column_may_have_decimal_commas(decay, tmp_path):
+    (file := tmp_path / "sets.csv").write_text("r\n0,45\n1,5\n")
+    assert decay.sweep(params=file, last_only=True).draws["r"].tolist() == [0.45, 1.5]
+
+
+def test_a_named_index_is_a_column(decay):
+    frame = pandas.DataFrame({"r": [1, 2], "c": [3, 4]})
+    for table in (frame.set_index("r"), frame.set_index("r", drop=False)):
+        assert decay.sweep(params=table, last_only=True).draws["r"].tolist() == [1, 2]
+
+
+def test_a_masked_value_is_missing(decay):
+    fault = refusal(lambda: decay.sweep(params={"r": np.ma.array([1, 2], mask=[False, True])}))
+    assert fault.code == "E411" and "row 1" in fault.message
