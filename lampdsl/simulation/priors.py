@@ -73,7 +73,8 @@ class Priors:
                 quantiles = _stacked([laws[each.name] for each in group]).quantile(shares)
                 for each, values in zip(group, quantiles, strict=True):
                     if not (is_finite := np.isfinite(values)).all():
-                        raise RunError(_fault(each, laws[each.name], draws, int(is_finite.argmin())))
+                        place, scenario = int(is_finite.argmin()), self._program.recipe.scenario
+                        raise RunError(_fault(each, laws[each.name], draws, place, scenario))
                     found[each.name] = values
         return {name: found[name] for name in names}
 
@@ -101,7 +102,9 @@ def uniforms(seed: int, name: str, draws: Ints) -> Floats:
     return (((bits ^ bits >> 31) >> 12) + 0.5) / 2.0**52
 
 
-def _fault(uncertain: _Uncertain, law: Truncated, draws: Ints, place: int) -> Diagnostic:
+def _fault(
+    uncertain: _Uncertain, law: Truncated, draws: Ints, place: int, scenario: str | None
+) -> Diagnostic:
     *arguments, low, high = (
         float(np.broadcast_to(value, draws.shape).flat[place])
         for value in (*law.arguments, law.low, law.high)
@@ -114,7 +117,9 @@ def _fault(uncertain: _Uncertain, law: Truncated, draws: Ints, place: int) -> Di
     else:
         cause, hint = "the value is too large to hold", "truncate it, as in `in 0..1e9`"
     message = f"in draw {draws.flat[place]}, {uncertain.name} cannot be drawn from {written}: {cause}"
-    return Diagnostic("E412", message, uncertain.span, hint)
+    return Diagnostic(
+        "E412", f"in the scenario {scenario}, " * bool(scenario) + message, uncertain.span, hint
+    )
 
 
 def _compiled(program: Program) -> tuple[str, tuple[_Uncertain, ...]] | None:

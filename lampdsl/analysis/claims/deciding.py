@@ -22,7 +22,7 @@ def deciding_names(values: Mapping[str, Floats], is_ok: Flags) -> tuple[Deciding
     """Gives those whose values differ between the two groups by more than chance, the strongest first."""
     if is_ok.all() or not is_ok.any():
         return ()
-    varied = {name: each for name, each in values.items() if np.ptp(each) > 0}
+    varied = {name: each for name, each in values.items() if each.min() < each.max()}
     found = []
     for name, each in varied.items():
         ranks = stats.rankdata(each)
@@ -50,6 +50,9 @@ def nearest(values: Mapping[str, Floats], own: Mapping[str, float], among: Flags
     """Gives the draw that is nearest to the `own` values, with each name in units of its own scatter."""
     distances = np.zeros(len(among))
     for name, each in values.items():
-        if (scale := stats.iqr(each) or each.std()) > 0 and np.isfinite(own[name]):
-            distances += ((each - own[name]) / scale) ** 2
+        if each.min() < each.max() and np.isfinite(own[name]):
+            # A table may hold `inf`, which is infinitely far, and has no part in the scatter.
+            finite = each[np.isfinite(each)]
+            scale = (stats.iqr(finite) or finite.std()) if len(np.unique(finite)) > 1 else 1.0
+            distances = np.hypot(distances, (each - own[name]) / scale)
     return int(np.flatnonzero(among)[distances[among].argmin()])

@@ -1,6 +1,6 @@
 """Judges the claims in each draw: how often each stands, its nearest counterexample, and what decides it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from lampdsl.errors import LampError
 from lampdsl.errors.validation import refuse
 from lampdsl.model.study import vocabulary
 from lampdsl.model.study.declarations import Claim
-from lampdsl.model.system import Let, Param, System
+from lampdsl.model.system import TIME, Let, Param, System
 from lampdsl.runtime.arrays import Flags, Floats, Ints
 from lampdsl.runtime.program import Program
 from lampdsl.runtime.reporting import Progress
@@ -28,6 +28,7 @@ MAX_DRAWS = 1_000_000
 _FIRST_RUNS, _MOST_RUNS = 20, 100
 # A map keeps each step of each member, and a random model has many members for each draw.
 _DRAWS_AT_ONCE, _DRAWS_OF_A_MAP, _DRAWS_OF_A_RANDOM_MODEL = 256, 32, 16
+_TIMES = (TIME, vocabulary.FIRST, vocabulary.MIDDLE, vocabulary.LAST)
 
 
 def with_shares(
@@ -41,8 +42,9 @@ def with_shares(
     """Adds the draws to the verdicts on the model's own values. Raises RunError if one cannot be drawn."""
     if draws.count > MAX_DRAWS:
         refuse(f"claims are judged in at most {MAX_DRAWS:,} draws, not {draws.count:,}", code="E403")
-    values, own = _drawn_values(program, draws)
-    if not values:
+    read = [set(_scenarios_read(claim.condition.value)) or {None} for claim in program.system.claims]
+    values, own = _drawn_values(program, draws, set[str | None]().union(*read))
+    if not own:
         return [replace(v, draws=0, share=float(v.ok), undecided=float(v.holds is None)) for v in verdicts]
     assert draws.seed is not None
     size, done = _draws_at_once(program, verdicts), 0.0
@@ -52,7 +54,7 @@ def with_shares(
     tallies = [_Tally.empty(claim, draws.count) for claim in program.system.claims]
     effort, most, moving = Effort(runs=runs or _FIRST_RUNS), runs or _MOST_RUNS, list[_Tally]()
     for tally in tallies:
-        if _may_read(tally.claim.condition.value, values.keys(), program.system):
+        if _may_read(tally.claim.condition.value, values[None], program.system):
             moving.append(tally)
         else:
             tally.settle(shared, np.arange(1), effort, most)
@@ -65,9 +67,13 @@ def with_shares(
             progress(done := done + len(chosen) / draws.count / len(moving))
         shared.forget()
     seed = draws.seed if draws.needs_seed else None
+    met = (
+        {name: each for scenario in values if scenario in its for name, each in values[scenario].items()}
+        for its in read
+    )
     return [
-        tally.added_to(replace(verdict, seed=verdict.seed if seed is None else seed), values, own)
-        for tally, verdict in zip(tallies, verdicts, strict=True)
+        tally.added_to(replace(verdict, seed=verdict.seed if seed is None else seed), its, own)
+        for tally, verdict, its in zip(tallies, verdicts, met, strict=True)
     ]
 
 
@@ -100,17 +106,38 @@ def _draws_at_once(program: Program, verdicts: Sequence[Verdict]) -> int:
     return _DRAWS_OF_A_RANDOM_MODEL if is_random else _DRAWS_AT_ONCE
 
 
-def _drawn_values(program: Program, draws: Draws) -> tuple[dict[str, Floats], dict[str, float]]:
-    """Gives each drawn name in every draw, and its own value. One that only a scenario draws is `wet.r`."""
-    system, values, own = program.system, dict[str, Floats](), dict[str, float]()
-    uncertain = [each.name for each in system.scenarios if any(change.prior for change in each.changes)]
-    runs = Runs(program)
-    for scenario in (None, *(uncertain if draws.needs_seed else ())):
-        setup, frame = prepare_each(program, scenario, None, None, draws)[None], Frame(scenario)
+def _scenarios_read(value: Expr, scenario: str | None = None) -> Iterator[str | None]:
+    """None stands for the model as it is declared."""
+    if isinstance(value, vocabulary.Under):
+        yield from _scenarios_read(value.args[0], value.args[1].name or None)
+        return
+    if isinstance(value, vocabulary.ReturnTime) or (value.is_Symbol and value not in _TIMES):
+        yield scenario
+    for part in value.args:
+        yield from _scenarios_read(part, scenario)
+
+
+def _drawn_values(
+    program: Program, draws: Draws, wanted: Collection[str | None]
+) -> tuple[dict[str | None, dict[str, Floats]], dict[str, float]]:
+    """Gives the names that each scenario draws, in every draw; and the own value of each name.
+
+    One that a scenario draws otherwise than the model does, or that it alone draws, is `wet.r`.
+    """
+    values, own, runs = dict[str | None, dict[str, Floats]](), dict[str, float](), Runs(program)
+    scenarios = [
+        each.name
+        for each in program.system.scenarios
+        if each.name in wanted or (draws.needs_seed and any(change.prior for change in each.changes))
+    ]
+    for scenario in (None, *scenarios):
+        setup, values[scenario] = prepare_each(program, scenario, None, None, draws)[None], {}
         for name, drawn in setup.drawn(np.arange(draws.count), {}).items():
-            if name not in values:
+            if name in values[None] and np.array_equal(drawn, values[None][name]):
+                values[scenario][name] = values[None][name]
+            else:
                 key = f"{scenario}.{name}" if scenario else name
-                values[key], own[key] = drawn, float(runs.present(frame, name)[0])
+                values[scenario][key], own[key] = drawn, float(runs.present(Frame(scenario), name)[0])
     return values, own
 
 
@@ -172,7 +199,8 @@ class _Tally:
         is_ok = is_decided & (self.holds == (self.claim.kind == "claim"))
         fails, is_flagged = is_decided & ~is_ok, is_decided & (self.doubts != Doubt.NONE)
         surely_fails = fails & ~is_flagged
-        draw = nearest(values, own, surely_fails if surely_fails.any() else fails) if fails.any() else None
+        examples = surely_fails if surely_fails.any() else fails
+        draw = nearest(values, own, examples) if values and examples.any() else None
         # Runs may break down for another cause than that of the failures, and would hide it.
         compared = is_decided if fails.any() else np.ones_like(is_ok)
         return replace(

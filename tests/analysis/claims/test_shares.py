@@ -128,3 +128,44 @@ def test_a_name_with_no_bearing_is_seldom_blamed(failures):
 def test_a_share_never_passes_for_all_or_none():
     shares = [0, 0.0004, 0.005, 0.5, 0.99, 0.995, 0.9999, 1]
     assert " ".join(map(percent, shares)) == "0% 0.04% 0.5% 50% 99% 99.5% 99.99% 100%"
+
+
+SHIFTED = """
+param r = 0.5 ~ uniform(0, 1)
+param d ~ uniform(r, r + 1)
+species N = 1
+N' = -r * N
+time 0 to 1
+scenario wet { r = 2.5 ~ uniform(2, 3) }
+scenario high { r = 10 }
+"""
+
+
+@pytest.mark.parametrize(
+    ("condition", "names", "cause", "least"),
+    [
+        ("final(wet.N) > exp(-2.7)", ["wet.r", "wet.d"], "wet.r", 2.7),
+        ("high.d < 10.7", ["high.d"], "high.d", 10.7),
+        ("wet.r - 0.001 * r < 2.7", ["r", "d", "wet.r", "wet.d"], "wet.r", 2.7),
+        ("r < 0.7", ["r", "d"], "r", 0.7),
+    ],
+)
+def test_a_counterexample_has_the_values_at_which_the_claim_fails(judge, condition, names, cause, least):
+    verdict = judge(SHIFTED, condition, draws=60)
+    assert list(verdict.counterexample) == names and verdict.counterexample[cause] > least
+    assert (cause, "high", 1) in [(each.name, each.where, each.strength) for each in verdict.deciding]
+
+
+def test_an_infinite_value_is_not_the_nearest(judge):
+    verdict = judge("param a = 0.5", "a < 0.6", params={"a": [0.1, np.inf, 0.9]})
+    assert verdict.counterexample == {"a": 0.9}
+
+
+def test_a_claim_that_meets_no_drawn_name_has_no_counterexample(judge):
+    verdict = judge("param a = 1\nscenario wet { a = 1 ~ uniform(0, 2) }", "a > 1.5", draws=10)
+    assert (verdict.share, verdict.counterexample, verdict.counterexample_draw) == (0, None, None)
+
+
+def test_a_scenario_that_cannot_be_drawn_is_named(judge):
+    with pytest.raises(lampdsl.LampError, match="E412: in the scenario odd, in draw 0, d cannot"):
+        judge("param s = 1\nparam d = 0 ~ normal(0, s)\nscenario odd { s = -1 }", "odd.d < 3", draws=10)
