@@ -85,3 +85,24 @@ def test_a_table_leaves_the_draws_as_they_were():
         for own in (lines, [*lines[:5], "when t < -1 { x = 0 }", *lines[5:]])
     ]
     np.testing.assert_array_equal(*runs)
+
+
+@pytest.mark.parametrize(
+    ("formula", "in_doubles"),
+    [
+        ("h * {} * y", lambda i: i * 0.7 * 10),
+        ("({} / 10 + k) * h * y * 10", lambda i: 10 * 0.7 * (i / 10 + 0.3) * 10),
+    ],
+)
+def test_a_table_rounds_as_single_events_do(formula, in_doubles):
+    """Constants are multiplied first: 3 * 0.7 * 10 is below 21, and 0.7 * 10 * 3 is not."""
+    lines = [f"at {i} {{ x = floor({formula.format(i)}) }}" for i in range(1, 31)]
+    text = "\n".join(["param h = 0.7, k = 0.3", "state x = 0", "state y = 10", "x' = 0", "y' = 0", *lines])
+    found = lampdsl.loads(text).simulate(start=1, until=30, every=1, engine="scipy")["x"]
+    assert list(found) == [math.floor(in_doubles(i)) for i in range(1, 31)]
+
+
+def test_events_at_both_ends_of_a_step_run_as_written():
+    lines = ["at 2 { x *= 2 }", "at 1.0000000001 { x += 1 }", *(f"at {i} {{ x = 0 }}" for i in range(3, 12))]
+    found = lampdsl.loads("\n".join(["state x = 1", "next x = x", *lines])).simulate(until=2)
+    assert list(found["x"]) == [1, 1, 3]

@@ -30,7 +30,8 @@ class Equations:
         self.declared_series = system.series
         system, self.events = timetabled(system)
         self.system, self.is_compensated = system, is_compensated
-        self.graph = graph = Graph([(min(series.values), max(series.values)) for series in system.series])
+        ranges = [(min(series.values), max(series.values)) for series in system.series]
+        self.graph = graph = Graph(ranges, range(len(self.declared_series), len(ranges)))
         self.time = graph("input", data="t")
         self.states = [graph("state", data=index) for index in range(len(system.states))]
         self.params = [graph("param", data=index) for index in range(len(system.params))]

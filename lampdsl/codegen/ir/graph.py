@@ -25,12 +25,15 @@ class Node:
 
     const: the number `data`. input: the argument called `data`, such as `t`. state, param: the one at index
     `data`. named: its argument, which the model calls `data`. number: a truth value as 1 or 0.
+
+    `is_row_constant` says that it would be constant if the numbers of a timetable's row were written out.
     """
 
     op: str
     args: tuple["Node", ...]
     data: float | str | None
     is_constant: bool
+    is_row_constant: bool
 
     @property
     def number(self) -> float:
@@ -42,10 +45,12 @@ class Node:
 
 
 class Graph:
-    """`table_ranges` holds the lowest and highest value of each series."""
+    """`table_ranges` holds the lowest and highest value of each series. `timetables` are some of them."""
 
-    def __init__(self, table_ranges: Sequence[tuple[float, float]] = ()) -> None:
-        self.table_ranges = table_ranges
+    def __init__(
+        self, table_ranges: Sequence[tuple[float, float]] = (), timetables: range = range(0)
+    ) -> None:
+        self.table_ranges, self._timetables = table_ranges, timetables
         self._nodes: dict[tuple[object, ...], Node] = {}
 
     def __call__(self, op: str, *args: Node | float, data: float | str | None = None) -> Node:
@@ -53,8 +58,14 @@ class Graph:
         key = (op, repr(data), *operands)
         if key not in self._nodes:
             is_constant = all(arg.is_constant for arg in operands) if operands else op in ("const", "param")
-            self._nodes[key] = Node(op, operands, data, is_constant and op not in DRAW_OPS)
+            in_row = is_constant or (bool(operands) and all(arg.is_row_constant for arg in operands))
+            if op in DRAW_OPS:
+                is_constant = in_row = False
+            self._nodes[key] = Node(op, operands, data, is_constant, in_row or self.reads_timetable(op, data))
         return self._nodes[key]
+
+    def reads_timetable(self, op: str, data: float | str | None) -> bool:
+        return op == "lookup" and data in self._timetables
 
     def const(self, value: float) -> Node:
         return self("const", data=float(value))

@@ -109,7 +109,7 @@ class Lowering:
             node = self._coefficient(_as_float(size), size) if size.is_Rational else self(size, exact)
             terms.append((negative, node))
         # Constant terms come first, so that their sum is one node that is computed once.
-        terms.sort(key=lambda term: (not term[1].is_constant, term[0]))
+        terms.sort(key=lambda term: (not term[1].is_row_constant, term[0]))
         negative, total = terms.pop(next((i for i, term in enumerate(terms) if not term[0]), 0))
         total = self.graph("negative", total) if negative else total
         for negative, node in terms:
@@ -128,8 +128,8 @@ class Lowering:
         factors = sympy.Mul.make_args(rest)
         above = [self(factor, exact) for factor in factors if not is_divisor(factor)]
         below = [self(_reciprocal(factor), exact) for factor in factors if is_divisor(factor)]
-        above.sort(key=_reading_order)
-        below.sort(key=_reading_order)
+        above.sort(key=self._reading_order)
+        below.sort(key=self._reading_order)
         multiplier, divisor = _as_ratio(coefficient, exact)
         if abs(multiplier) != 1 or not above or (self._long_coefficients and abs(coefficient) != 1):
             above.insert(0, self._coefficient(multiplier, coefficient * int(divisor)))
@@ -139,6 +139,17 @@ class Lowering:
             below.insert(0, self.graph.const(divisor))
         product = self.graph.fold("*", above)
         return self.graph("/", product, self.graph.fold("*", below)) if below else product
+
+    def _reading_order(self, factor: Node) -> tuple[bool, int, float]:
+        """Constants before variables; among each, params, states and lets before brackets.
+
+        A timetable's number stands where the coefficient would, so that the product is rounded alike.
+        """
+        if self.graph.reads_timetable(factor.op, factor.data):
+            return False, -1, 0
+        kinds = ("const", "param", "input", "state", "named")
+        kind = kinds.index(factor.op) if factor.op in kinds else len(kinds)
+        return not factor.is_row_constant, kind, factor.data if isinstance(factor.data, int) else 0
 
 
 def _as_float(number: Expr) -> float:
@@ -162,10 +173,3 @@ def _as_ratio(coefficient: Expr, exact: bool) -> tuple[float, float]:
 
 def _reciprocal(power: Expr) -> Expr:
     return power.base if power.exp == -1 else sympy.Pow(power.base, -power.exp, evaluate=False)
-
-
-def _reading_order(factor: Node) -> tuple[bool, int, float]:
-    """Constants before variables; among each, params, states and lets before brackets."""
-    kinds = ("const", "param", "input", "state", "named")
-    kind = kinds.index(factor.op) if factor.op in kinds else len(kinds)
-    return not factor.is_constant, kind, factor.data if isinstance(factor.data, int) else 0

@@ -1,13 +1,16 @@
-"""Finds the blocks that differ only in their numbers, and writes one block that stands for them all."""
+"""Finds the blocks that differ only in their numbers, and writes one block that stands for them all.
+
+It keeps their terms and factors in order. Another order rounds otherwise, which `floor` or `<` would show.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
-from sympy import Expr, Rational, S
+from sympy import Expr, Mul, Pow, Rational, S
 
-from lampdsl.model.arithmetic import power, product
+from lampdsl.model.canonical import sign
 from lampdsl.model.functions import Draw, Lookup, LookupSlope
-from lampdsl.model.rewriting import rebuilt, rewritten_block
+from lampdsl.model.rewriting import rewritten_block
 from lampdsl.model.statements import Assign, Block, Branch
 from lampdsl.model.system import System
 
@@ -63,8 +66,12 @@ class _Shape:
             return None
         if not expr.args:
             return self._locals.get(expr.name, expr.name) if expr.is_Symbol else (expr,)
-        parts = enumerate(expr.args)
-        return type(expr), *((x,) if x.is_Rational and _is_kept(expr, k) else self._of(x) for k, x in parts)
+        parts = [
+            (x,) if x.is_Rational and _is_kept(expr, k) else self._of(x) for k, x in enumerate(expr.args)
+        ]
+        if expr.is_Add and len(parts) > 2:  # Their signs decide the order in which the terms are added.
+            parts += [sign(term.as_coeff_Mul()[0]) for term in expr.args]
+        return type(expr), *parts
 
 
 def _merged(block: Block, numbers: dict[int, list[Rational]], column: Callable[[int], Expr]) -> LikeBlocks:
@@ -72,30 +79,36 @@ def _merged(block: Block, numbers: dict[int, list[Rational]], column: Callable[[
     places = zip(*numbers.values(), strict=True)
     columns: list[list[float]] = []
 
-    def stand_in(values: Sequence[Expr | int], as_float: Callable[..., float] = float) -> Expr:
-        if len(set(values)) == 1:
-            return S(values[0])
-        columns.append([*map(as_float, values)])
+    def stand_in(values: Sequence[float]) -> Expr:
+        columns.append([*map(float, values)])
         return column(len(columns) - 1)
 
-    def number(is_factor: bool) -> Expr:
+    def factors(is_coefficient: bool) -> list[Expr]:
+        """Gives those of the next number. A sign that all share stays in sight."""
         values = next(places)
-        if is_factor and all(max(abs(each.p), each.q) < _EXACT_INTEGERS for each in values):
-            # N * 3 / 10 is whole where N * 0.3 may not be.
-            above, below = stand_in([each.p for each in values]), stand_in([each.q for each in values])
-            return product([above, power(below, S.NegativeOne)])
-        return stand_in(values, lambda each: each.p / each.q)
+        if len(set(values)) == 1:
+            return [values[0]]
+        shared = -1 if all(each.p < 0 for each in values) else 1
+        above, below = zip(*(_ratio(each, is_coefficient) for each in values), strict=True)
+        found = [S(shared), stand_in([shared * each for each in above])]
+        return [*found, Pow(stand_in(below), -1, evaluate=False)] if set(below) != {1} else found
 
     def rewrite(expr: Expr) -> Expr:
         if expr.is_Rational:
-            return number(is_factor=False)
-        parts = iter(
-            [
-                rewrite(x) if not x.is_Rational else x if _is_kept(expr, k) else number(expr.is_Mul)
-                for k, x in enumerate(expr.args)
-            ]
-        )
-        return rebuilt(expr, lambda _: next(parts))
+            return Mul(*factors(is_coefficient=False), evaluate=False)
+        parts: list[Expr] = []
+        for k, x in enumerate(expr.args):
+            if x.is_Rational and expr.is_Mul:
+                parts += factors(is_coefficient=True)
+            else:
+                parts.append(x if x.is_Rational and _is_kept(expr, k) else rewrite(x))
+        return expr if tuple(parts) == expr.args else expr.func(*parts, evaluate=False)
 
     merged = rewritten_block(block, lambda value, _: rewrite(value))
     return LikeBlocks(merged, list(numbers), [[each[k] for each in columns] for k in range(len(numbers))])
+
+
+def _ratio(number: Rational, is_coefficient: bool) -> tuple[float, float]:
+    """N * 3 / 10 is whole where N * 0.3 may not be."""
+    is_exact = is_coefficient and max(abs(number.p), number.q) < _EXACT_INTEGERS
+    return (number.p, number.q) if is_exact else (number.p / number.q, 1)

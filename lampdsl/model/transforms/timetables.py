@@ -4,8 +4,9 @@ A round fires one row of a timetable at most. Events that can be due together th
 timetables, which run in the order in which those events were written.
 """
 
+import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -81,8 +82,10 @@ def _times(event: Event) -> _Times | None:
 def _groups(system: System, times: dict[int, _Times]) -> Iterator[list[int]]:
     """Gives all events in an order in which they may run, in groups of which one at most is ever due."""
     largest = max((abs(number) for each in times.values() for number in each.numbers), default=0)
-    # In discrete time, all that falls within a step is due at its end.
-    gap = 1 - _NEAR if system.is_discrete else _NEAR * largest
+
+    def gap(time: float) -> float:
+        """In discrete time, all that falls within a step is due at its end. Times may have been rounded."""
+        return max(1 - 4 * math.ulp(abs(time) + 1), 0.5) if system.is_discrete else _NEAR * largest
 
     def offset_if_sharing(index: int) -> Expr | None:
         if index not in times:
@@ -92,21 +95,25 @@ def _groups(system: System, times: dict[int, _Times]) -> Iterator[list[int]]:
             return offset
         # A draw depends on how often its own event has fired.
         has_draws = any(value.has(Draw) for value in expressions_of(system.events[index].block))
-        return None if has_draws or any(b - a <= gap for a, b in pairwise(numbers)) else offset
+        return None if has_draws or any(b - a <= gap(b) for a, b in pairwise(numbers)) else offset
 
     for offset, run in groupby(range(len(system.events)), offset_if_sharing):
         indices = list(run)
         yield from ([index] for index in indices) if offset is None else _layers(indices, times, gap)
 
 
-def _layers(indices: Sequence[int], times: dict[int, _Times], gap: float) -> list[list[int]]:
+def _layers(
+    indices: Sequence[int], times: dict[int, _Times], gap: Callable[[float], float]
+) -> list[list[int]]:
     """Puts each event in the first layer after those of the earlier events that may be due with it."""
     moments = sorted({number for index in indices for number in times[index].numbers})
     next_free = dict.fromkeys(moments, 0)
     layers: list[list[int]] = []
     for index in indices:
         numbers = times[index].numbers
-        near = (moments[bisect_left(moments, x - gap) : bisect_right(moments, x + gap)] for x in numbers)
+        near = (
+            moments[bisect_left(moments, x - gap(x)) : bisect_right(moments, x + gap(x))] for x in numbers
+        )
         layer = max(next_free[moment] for each in near for moment in each)
         if layer == len(layers):
             layers.append([])
