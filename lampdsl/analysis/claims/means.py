@@ -12,12 +12,14 @@ from lampdsl.runtime.arrays import Floats
 # However narrow a cell is, it may have this share of the error.
 _LEAST_SHARE = 1e-3
 _NEGLIGIBLE, _INTEGRABLE = 1e-7, 1e-5  # of the mean size
+# Rounding may hold a state on a pole for this share of the window.
+_ON_A_POLE = 1e-9
 
 
 def mean(course: Course, effort: Effort) -> tuple[Floats, Floats]:
     """Gives each member's mean, and how far that may be off beyond the tolerance."""
     division, (start, end) = Subdivision(course, effort.is_rough), course.window
-    total, size, gaps, weight = np.zeros((4, len(course)))
+    total, size, gaps, weight, infinite, infinite_share = np.zeros((6, len(course)))
 
     def find(look: Look) -> tuple[Any, ...]:
         middle = division.values(look.cells.members, look.cells.at(0.0))
@@ -39,9 +41,16 @@ def mean(course: Course, effort: Effort) -> tuple[Floats, Floats]:
         errors = np.where(division.is_narrowest & is_finite, np.fmin(errors, abs(middles)), errors)
         chosen = division.can_cut(is_open | has_gaps)
         is_done = ~chosen & (shares > 0)
-        total += summed(np.where(is_done, np.where(is_open, middles, means) * shares, 0))
+        parts = np.where(is_done, np.where(is_open, middles, means) * shares, 0)
+        is_infinite = np.isinf(parts)
+        total += summed(np.where(is_infinite, 0, parts))
+        infinite += summed(np.where(is_infinite, parts, 0))
+        infinite_share += summed(np.where(is_infinite, shares, 0))
         gaps += summed(np.where(is_done & is_open, errors * shares, 0))
         size += summed(np.where(is_done, sizes, 0))
         weight += summed(np.where(is_done, shares, 0))
         division.cut(chosen)
+    # A sample that hits a pole does not show that the integral diverges, nor that it does not.
+    total += np.where(infinite_share > _ON_A_POLE, infinite, 0)
+    gaps[(infinite_share > 0) & (infinite_share <= _ON_A_POLE)] = np.inf
     return np.where(division.failed, np.nan, total / weight), np.where(gaps > _NEGLIGIBLE * size, gaps, 0)

@@ -128,6 +128,14 @@ def test_what_cannot_be_bounded_is_undecided_and_says_why(judge, condition):
     assert (verdict.holds, verdict.notes[-1].code) == (None, "W745")
 
 
+@pytest.mark.filterwarnings("ignore:.*W745")
+@pytest.mark.parametrize("subject", ["t", "1e6 * (x - 1)"])
+def test_a_sample_on_an_integrable_pole_leaves_the_mean_finite(sweep, subject):
+    model, c = "param c = 1\nstate x = 1\nx' = 1e-6\ntime 0 to 1000", np.array([777.7, 250])
+    found = sweep(model, f"average(1 / sqrt(abs({subject} - c)))", c=c)
+    assert found == pytest.approx((c**0.5 + (1000 - c) ** 0.5) / 500, rel=1e-5)
+
+
 def test_a_brief_gap_in_the_values_is_found(judge):
     assert "not a number" in judge(SPRING, "peak(sqrt(x + 0.999)) > 0").evidence
 
