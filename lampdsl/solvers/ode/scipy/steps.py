@@ -28,6 +28,7 @@ _FINEST_RTOL = 100 * float(np.finfo(float).eps)
 _RESCUE_STEPS = 20
 _STEPS_BETWEEN_STIFFNESS_CHECKS, _STIFF_STEPS = 64, 100
 _MAX_IDLE_STEPS = 200
+_MAX_EQUAL_STEPS = 512
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def adaptive_steps(segment: Segment, y: Floats, method: str) -> Iterator[Step]:
     helper = ("DOP853", 1) if name in ("LSODA", "BDF") and (abs(y) <= 1e6 * segment.atol()).any() else None
     budget = 256
     while last.end < segment.length:
-        atol, jacobians = segment.atol(), 0
+        atol, jacobians, is_stuck = segment.atol(), 0, _stuck_detector()
         solver = _solver(segment, helper[0] if helper else name, last, atol)
         for count, last in enumerate(_steps_of(solver), start=1):
             yield last
@@ -100,10 +101,29 @@ def adaptive_steps(segment: Segment, y: Floats, method: str) -> Iterator[Step]:
                     helper = ("BDF", _STIFF_STEPS)
                     break
                 jacobians = solver.njev
+            if name == "LSODA" and not helper and is_stuck(solver):
+                break
         else:
             if name != "LSODA" or (helper and helper[0] == "DOP853"):
                 return
             helper = ("DOP853", _RESCUE_STEPS)
+
+
+def _stuck_detector() -> Callable[[Any], bool]:
+    """Gives what tells, at each step, whether LSODA has long taken explicit steps of one size.
+
+    It bounds those by an estimate of stiffness, which it renews only when its corrector iterates. So the
+    bound can outlast its cause, and only a new solver forgets it.
+    """
+    size, jacobians, equal = 0.0, 0, 0
+
+    def is_stuck(solver: Any) -> bool:
+        nonlocal size, jacobians, equal
+        is_same = solver.njev == jacobians and math.isclose(solver.step_size, size, rel_tol=1e-3)
+        size, jacobians, equal = solver.step_size, solver.njev, equal + 1 if is_same else 0
+        return equal >= _MAX_EQUAL_STEPS
+
+    return is_stuck
 
 
 def _is_held_back(segment: Segment, solver: Any) -> bool:
