@@ -9,11 +9,13 @@ from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.solvers import event_log
 from lampdsl.solvers.members import Members, MemberState
 from lampdsl.solvers.ode.records import END, HIGHEST_DEGREE, PER_STEP, RECORD_HEADER, START
-from lampdsl.solvers.ode.task import END_DELAYS
+from lampdsl.solvers.ode.task import END_DELAYS, LOST
 from lampdsl.solvers.task import Task
 
 # The saved table that marks the members whose state is in log space already.
 IS_IN_LOG_SPACE = "is in log space"
+# A logarithm that comes back from further down has been rounded by more than the sixth digit of its species.
+_DEEPEST = 1e8
 
 
 def into_log_space(members: Members, logs: Flags) -> Members:
@@ -74,4 +76,14 @@ def out_of_log_space(task: Task, logs: Flags, peaks: Floats) -> None:
         initial, first = task.members.initial[state], outcome.y[state, indices, 0]
         if problem.times[0] == problem.start:  # exp(log(100)) is not 100.
             outcome.y[state, indices, 0] = np.where(abs(first - initial) <= 1e-12 * initial, initial, first)
+        _mark_returns(task, state, peaks[state, indices])
         peaks[state, indices] = np.maximum(initial, outcome.end_states[state, indices])
+
+
+def _mark_returns(task: Task, state: int, depths: Floats) -> None:
+    outcome, deep = task.outcome, task.indices[(depths > _DEEPEST) & (depths < -LOG_OF_ZERO / 2)]
+    if len(deep):
+        is_present = (outcome.y[state, deep] > 0) & (task.problem.times < outcome.end_times[deep, None])
+        has_returned = (is_present[:, 1:] > is_present[:, :-1]).any(axis=1)
+        has_returned |= outcome.end_states[state, deep] > 0
+        outcome.table(LOST, dtype=np.int64)[deep[has_returned & outcome.succeeded[deep]]] = 1 + state

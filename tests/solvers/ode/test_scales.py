@@ -194,3 +194,27 @@ def test_many_windows_with_corners():
     model = lampdsl.loads(f"index i = 1..70\nstate D = 0, x[i] = 0\nD' = 10\n{windows}")
     result = model.simulate(until=365, points=2, engine="native")
     assert [result[f"x[{j}]"][-1] for j in range(1, 71)] == pytest.approx([0.4 / 3] * 70)
+
+
+def test_a_species_that_has_died_out_does_not_hold_the_steps_short(engine):
+    model = lampdsl.loads(
+        "species N = 1, A = 1, B = 0\nN' = -1e7 * N\nflow A -> B @ 1e3 * A\nflow B -> A @ 3e3 * B"
+    )
+    result = model.simulate(until=1e8, points=2, engine=engine)
+    assert [result[name][-1] for name in "NAB"] == pytest.approx([0, 0.75, 0.25], rel=1e-6)
+
+
+def dipping(rate):
+    """N is exp(rate · (t² / 2 − t)), so it is back at 1 when t is 2."""
+    return lampdsl.loads(f"species N = 1\nstate x = 0\nx' = 1\nN' = {rate} * (x - 1) * N")
+
+
+def test_a_species_comes_back_from_far_below_the_smallest_double(engine):
+    assert dipping(1e6).simulate(until=2, points=2, engine=engine)["N"][-1] == pytest.approx(1, rel=1e-6)
+
+
+def test_a_species_that_comes_back_from_where_its_logarithm_is_rounded_is_flagged(engine):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lampdsl.LampWarning)
+        result = dipping(1e9).simulate(until=2, points=2, engine=engine)
+    assert "W504" in [warning.code for warning in result.warnings]

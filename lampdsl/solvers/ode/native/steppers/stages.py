@@ -8,6 +8,10 @@ from lampdsl.solvers.constants import RAREST
 from lampdsl.solvers.ode.native.steppers.intrinsics import run
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 
+# An estimate of error is itself rounded, by up to this share of the step's change. A logarithm has an
+# absolute tolerance, so one that falls for ever would be held to short steps by that alone.
+_ROUNDING_OF_ESTIMATES = 2.0**-43
+
 
 @inlined
 def ring_of(ws: Workspace, lane: int) -> int:
@@ -49,7 +53,10 @@ def evaluate(ws: Workspace, node: float, y: Rows, out: Rows) -> None:
 @inlined
 def tolerance(ws: Workspace, i: int) -> Lanes:
     size = larger(larger(magnitude(ws.y[i]), ws.memory[i] * ws.peak[i]), magnitude(ws.y_new[i]))
-    return ws.atol[i] + (ws.rtol * ws.relative[i]) * size
+    allowed = ws.atol[i] + (ws.rtol * ws.relative[i]) * size
+    if ws.relative[i]:
+        return allowed
+    return larger(allowed, _ROUNDING_OF_ESTIMATES * magnitude(ws.y_new[i] - ws.y[i]))
 
 
 @inlined
