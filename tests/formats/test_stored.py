@@ -145,7 +145,7 @@ def test_boxes_cover_a_stretch(shape, data):
 
 def test_memory_follows_a_block_and_not_the_file(tmp_path, monkeypatch):
     model = lampdsl.loads("param a = 1\nstate x = 0\nnext x = x + a")
-    model.stream(tmp_path / "warm.nc", {"a": [1]}, until=1)
+    model.stream(tmp_path / "warm.nc", {"a": np.arange(100)}, until=1)  # A batch compiles its own stepper.
     monkeypatch.setattr(chunking, "_BLOCK_VALUES", 1 << 16)
     monkeypatch.setattr(timeline, "MAX_VALUES", 1_000_000)
     tracemalloc.start()

@@ -40,7 +40,7 @@ def test_a_summary_is_that_of_the_same_runs(deaths):
 
 def test_a_summary_does_not_hold_its_runs(deaths, monkeypatch):
     monkeypatch.setattr(summary, "_BLOCK_VALUES", 1 << 15)
-    deaths.simulate(runs=2, summary=True, **EXACT)
+    deaths.simulate(runs=100, summary=True, **EXACT)  # A few runs would compile another stepper.
     tracemalloc.start()
     found = deaths.simulate(runs=400_000, summary=True, **EXACT)
     peak = tracemalloc.get_traced_memory()[1]
