@@ -4,6 +4,9 @@ MAX_STEPS = 1e8
 MAX_FIXED_STEPS = 20 * MAX_STEPS  # Events cut them, so there may be more than the step alone gives.
 # Well above the range where doubles lose digits.
 RAREST = 1e-250
+# A logarithm that grows back from below this has lost its species' sixth digit, to rounding and to the least
+# error that a step can be held to. One that an event lifts from there starts afresh.
+DEEPEST_LOG = -1e7
 # No step is longer than this share of the run, so that a quiet stretch cannot hide what follows it.
 LONGEST_STEP = 0.1
 FIRST_STEP = 1e-4

@@ -7,6 +7,7 @@ import numpy as np
 from lampdsl.model.numerics import LOG_OF_ZERO
 from lampdsl.runtime.arrays import Flags, Floats
 from lampdsl.solvers import event_log
+from lampdsl.solvers.constants import DEEPEST_LOG
 from lampdsl.solvers.members import Members, MemberState
 from lampdsl.solvers.ode.records import END, HIGHEST_DEGREE, PER_STEP, RECORD_HEADER, START
 from lampdsl.solvers.ode.task import END_DELAYS, LOST
@@ -14,8 +15,6 @@ from lampdsl.solvers.task import Task
 
 # The saved table that marks the members whose state is in log space already.
 IS_IN_LOG_SPACE = "is in log space"
-# A logarithm that comes back from further down has been rounded by more than the sixth digit of its species.
-_DEEPEST = 1e8
 
 
 def into_log_space(members: Members, logs: Flags) -> Members:
@@ -72,7 +71,7 @@ def out_of_log_space(task: Task, logs: Flags, peaks: Floats) -> None:
             values[np.ix_(chosen, indices)] = np.exp(values[np.ix_(chosen, indices)])
     if problem.program.recipe.logs_events:
         event_log.out_of_log_space(task, logs)
-    for state in np.flatnonzero(logs):
+    for state in np.flatnonzero(logs).tolist():
         initial, first = task.members.initial[state], outcome.y[state, indices, 0]
         if problem.times[0] == problem.start:  # exp(log(100)) is not 100.
             outcome.y[state, indices, 0] = np.where(abs(first - initial) <= 1e-12 * initial, initial, first)
@@ -81,9 +80,11 @@ def out_of_log_space(task: Task, logs: Flags, peaks: Floats) -> None:
 
 
 def _mark_returns(task: Task, state: int, depths: Floats) -> None:
-    outcome, deep = task.outcome, task.indices[(depths > _DEEPEST) & (depths < -LOG_OF_ZERO / 2)]
-    if len(deep):
+    outcome, deep = task.outcome, task.indices[(depths > -DEEPEST_LOG) & (depths < -LOG_OF_ZERO / 2)]
+    if not len(deep):
+        return
+    has_returned = outcome.end_states[state, deep] > 0
+    if not task.problem.outline.events:  # Else a return among the outputs may be an event's doing.
         is_present = (outcome.y[state, deep] > 0) & (task.problem.times < outcome.end_times[deep, None])
-        has_returned = (is_present[:, 1:] > is_present[:, :-1]).any(axis=1)
-        has_returned |= outcome.end_states[state, deep] > 0
-        outcome.table(LOST, dtype=np.int64)[deep[has_returned & outcome.succeeded[deep]]] = 1 + state
+        has_returned |= (is_present[:, 1:] > is_present[:, :-1]).any(axis=1)
+    outcome.table(LOST, dtype=np.int64)[deep[has_returned & outcome.succeeded[deep]]] = 1 + state

@@ -218,3 +218,19 @@ def test_a_species_that_comes_back_from_where_its_logarithm_is_rounded_is_flagge
         warnings.simplefilter("ignore", lampdsl.LampWarning)
         result = dipping(1e9).simulate(until=2, points=2, engine=engine)
     assert "W504" in [warning.code for warning in result.warnings]
+
+
+def test_a_deep_return_is_flagged_in_a_species_that_was_absent_at_first(engine):
+    model = lampdsl.loads("species N = 0\nstate x = 0\nx' = 1\nN' = 1e11 * (x - 1) * N\nat 0.25 { N += 1 }")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lampdsl.LampWarning)
+        result = model.simulate(until=1.75, points=2, engine=engine)
+    assert "W504" in [warning.code for warning in result.warnings]
+
+
+@pytest.mark.parametrize(("until", "expected"), [(800, (1, 4)), (900, (0, 5))])
+def test_doses_that_are_cleared_fast_raise_no_alarm(engine, until, expected):
+    text = "species N = 1\nstate A = 0\nN' = -1e6 * N\nA' = 1e6 * N\nevery 200 from 200 { N += 1 }"
+    result = lampdsl.loads(text).simulate(until=until, points=until // 100 + 1, engine=engine)
+    assert (result["N"][-1], result["A"][-1]) == pytest.approx(expected, rel=1e-6)
+    assert not result.warnings

@@ -96,7 +96,9 @@ class Run:
     def _handle_instant(self) -> Status:
         status, until = Status.PENDING, self.t
         if self.events:
+            is_deep = (self.controls.relative == 0) & (self.y < constants.DEEPEST_LOG)
             self.y, status = self.events.apply(self.t, self.y, self.lowest)
+            self.peak[is_deep & (self.y > constants.DEEPEST_LOG)] = 0.0
             self.peak, until = np.fmax(self.peak, abs(self.y)), self.t + self.events.width(self.t)
         self._write(until, lambda times: np.tile(self.y[:, None], len(times)))
         return status

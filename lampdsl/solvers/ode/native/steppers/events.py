@@ -11,6 +11,7 @@ from lampdsl.runtime.simd.lanes import (
     smaller,
     where,
 )
+from lampdsl.solvers.constants import DEEPEST_LOG
 from lampdsl.solvers.ode.native.steppers.stages import lowest_allowed, set_time
 from lampdsl.solvers.ode.native.steppers.workspace import Workspace
 from lampdsl.solvers.steppers.event_log import log_events
@@ -28,6 +29,7 @@ def apply_events(ws: Workspace) -> None:
             ws.tolerances[k] = -lowest_allowed(ws, ws.event_species[k])
         compute_round(ws)
         _note_jumps(ws, going)
+        _forget_depths(ws, going)
         fired = take_round(ws, going)
         log_events(ws, lanes_in(fired))
         going = fired & (ws.status == 0.0)
@@ -59,6 +61,14 @@ def _note_jumps(ws: Workspace, going: Mask) -> None:
         ws.order = where(going & ~(ws.results[ws.n + k] == ws.discrete[k]), smaller(ws.order, 1.0), ws.order)
     for i in range(ws.n):
         ws.order = where(going & ~(ws.results[i] == ws.y[i]), 0.0, ws.order)
+
+
+@inlined
+def _forget_depths(ws: Workspace, going: Mask) -> None:
+    for i in range(ws.n):
+        if not ws.relative[i]:
+            is_lifted = going & (ws.y[i] < DEEPEST_LOG) & (ws.results[i] > DEEPEST_LOG)
+            ws.peak[i] = where(is_lifted, 0.0, ws.peak[i])
 
 
 @inlined
