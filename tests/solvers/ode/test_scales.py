@@ -214,16 +214,14 @@ def test_a_species_comes_back_from_far_below_the_smallest_double(engine):
 
 
 def test_a_species_that_comes_back_from_where_its_logarithm_is_rounded_is_flagged(engine):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", lampdsl.LampWarning)
+    with pytest.warns(lampdsl.LampWarning):
         result = dipping(1e9).simulate(until=2, points=2, engine=engine)
     assert "W504" in [warning.code for warning in result.warnings]
 
 
 def test_a_deep_return_is_flagged_in_a_species_that_was_absent_at_first(engine):
     model = lampdsl.loads("species N = 0\nstate x = 0\nx' = 1\nN' = 1e11 * (x - 1) * N\nat 0.25 { N += 1 }")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", lampdsl.LampWarning)
+    with pytest.warns(lampdsl.LampWarning):
         result = model.simulate(until=1.75, points=2, engine=engine)
     assert "W504" in [warning.code for warning in result.warnings]
 
